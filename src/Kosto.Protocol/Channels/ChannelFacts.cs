@@ -1,0 +1,47 @@
+namespace Kosto.Protocol;
+
+/// <summary>What the contract holds about a channel.</summary>
+/// <param name="Id">The channel.</param>
+/// <param name="Payer">Who deposits and promises.</param>
+/// <param name="Payee">Who is paid.</param>
+/// <param name="Token">The currency.</param>
+/// <param name="WindowSeconds">How long a close without agreement lasts.</param>
+/// <param name="Phase">Where it is in its life.</param>
+/// <param name="Deposit">All that the payer has put in.</param>
+/// <param name="Withdrawn">All that the payee has taken out.</param>
+/// <param name="ClosesAt">When closing: the block time, in Unix seconds, from which it can be settled.</param>
+/// <param name="Nonce">When closing: the latest state shown.</param>
+/// <param name="Claimed">When closing: all that the payee is due under that state, withdrawals included.</param>
+internal sealed record ChannelFacts(
+    ChannelId Id,
+    Address Payer,
+    Address Payee,
+    Address Token,
+    long WindowSeconds,
+    ChannelPhase Phase,
+    Amount Deposit,
+    Amount Withdrawn,
+    long ClosesAt,
+    long Nonce,
+    Amount Claimed);
+
+/// <summary>Numbered as in the contract, where zero is a channel that was never opened.</summary>
+internal enum ChannelPhase
+{
+    Open = 1,
+    Closing = 2,
+    Closed = 3,
+}
+
+/// <summary>The contract that a signature is bound to.</summary>
+internal sealed record Deployment(long ChainId, Address Contract)
+{
+    /// <summary>The ids that the embedded chain, anvil, Hardhat and <c>geth --dev</c> use. Their coins are worthless.</summary>
+    public bool IsDevelopment() => ChainId is 1337 or 31337;
+}
+
+/// <summary>An entry in the contract's secret registry.</summary>
+/// <param name="Root">The root that the opening leads to.</param>
+/// <param name="Opening">What was revealed.</param>
+/// <param name="Time">The block time, in Unix seconds.</param>
+internal sealed record Revelation(Hash Root, Opening Opening, long Time);

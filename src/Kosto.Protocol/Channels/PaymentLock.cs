@@ -1,0 +1,22 @@
+namespace Kosto.Protocol;
+
+/// <summary>
+/// Money that the payee earns by opening a leaf of a Merkle tree of hash locks. A work lock's tree is a ladder, and
+/// its price is <c>Cap / Budget</c>. A delivery lock's tree is one leaf, worth the whole cap.
+/// </summary>
+/// <param name="Id">Ties the lock to one purpose in one attempt. Unique within a state.</param>
+/// <param name="Root">The tree's root.</param>
+/// <param name="Cap">What the last leaf is worth.</param>
+/// <param name="Budget">The last leaf's units. At least one.</param>
+/// <param name="Expiry">The last block time, in Unix seconds, at which a secret counts; or <see cref="Never"/>.</param>
+internal sealed record PaymentLock(Hash Id, Hash Root, Amount Cap, Units Budget, long Expiry)
+{
+    /// <summary>Far in the future, and still exact as a JSON number.</summary>
+    public const long Never = (1L << 53) - 1;
+
+    public Amount ValueAt(Units units) => Cap.Scale(Math.Min(units.Count, Budget.Count), Budget.Count);
+
+    public Amount ValueOf(Opening? opening) => opening is null ? Amount.Zero : ValueAt(opening.Units);
+
+    public bool IsOpenedBy(Opening opening) => opening.Proof.Count <= Opening.MaxProofLength && opening.ComputeRoot() == Root;
+}

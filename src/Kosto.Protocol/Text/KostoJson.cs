@@ -1,0 +1,23 @@
+using System.Diagnostics.CodeAnalysis;
+using System.Text.Json;
+using System.Text.Json.Serialization;
+
+namespace Kosto.Protocol;
+
+/// <summary>The JSON of stores, HTTP bodies and <c>--json</c>: snake_case, enums by name, and no missing or null field that the type forbids.</summary>
+[RequiresUnreferencedCode("Uses reflection. Code that runs in an enclave has source-generated contexts instead.")]
+[RequiresDynamicCode("Uses reflection. Code that runs in an enclave has source-generated contexts instead.")]
+internal static class KostoJson
+{
+    public static JsonSerializerOptions Options { get; } = Configure(new JsonSerializerOptions());
+
+    public static JsonSerializerOptions Configure(JsonSerializerOptions options)
+    {
+        options.PropertyNamingPolicy = JsonNamingPolicy.SnakeCaseLower;
+        options.RespectNullableAnnotations = true;
+        options.RespectRequiredConstructorParameters = true;
+        options.AllowDuplicateProperties = false;
+        options.Converters.Add(new JsonStringEnumConverter(JsonNamingPolicy.SnakeCaseLower, allowIntegerValues: false));
+        return options;
+    }
+}

@@ -1,0 +1,14 @@
+namespace Kosto;
+
+/// <summary>How a guest ended. Every ending is a result, and none is retried.</summary>
+public enum Outcome
+{
+    /// <summary>It exited, with any code.</summary>
+    Exited = 0,
+
+    /// <summary>It trapped.</summary>
+    Trapped = 1,
+
+    /// <summary>It used its whole budget.</summary>
+    OutOfBudget = 2,
+}
