@@ -1,0 +1,69 @@
+using System.Buffers.Binary;
+using Kosto.Protocol;
+
+namespace Kosto.Payments;
+
+/// <summary>Encodes one tuple in Solidity's ABI: a head of 32-byte words, then the parts whose size varies.</summary>
+internal sealed class AbiWriter
+{
+    public const int WordSize = 32;
+
+    private readonly List<byte> _head = [];
+    private readonly List<(int HeadOffset, byte[] Bytes)> _tails = [];
+
+    /// <summary>The first four bytes of a function's or an error's hashed signature.</summary>
+    public static byte[] Selector(string signature) => Keccak.Of(signature).ToArray()[..4];
+
+    public AbiWriter Add(Hash hash) => AddWord(hash.ToArray());
+
+    public AbiWriter Add(Address address) => AddWord(address.ToArray());
+
+    public AbiWriter Add(long number) => Add(new Amount(checked((ulong)number)));
+
+    public AbiWriter Add(Amount amount)
+    {
+        Span<byte> bytes = stackalloc byte[16];
+        BinaryPrimitives.WriteUInt128BigEndian(bytes, amount.Value);
+        return AddWord(bytes);
+    }
+
+    public AbiWriter Add(ChannelState state) => Add(state.Channel.Hash).Add(state.Nonce).Add(state.Settled).Add(state.LocksRoot);
+
+    public AbiWriter AddBytes(byte[] bytes) =>
+        AddTail([.. new AbiWriter().Add(bytes.Length).ToArray(), .. bytes, .. new byte[-bytes.Length & (WordSize - 1)]]);
+
+    public AbiWriter AddArray<T>(IReadOnlyCollection<T> items, Func<AbiWriter, T, AbiWriter> add) =>
+        AddTail([.. new AbiWriter().Add(items.Count).ToArray(), .. items.Aggregate(new AbiWriter(), add).ToArray()]);
+
+    /// <summary>A struct with a field whose size varies. One without is just its fields.</summary>
+    public AbiWriter AddTuple(AbiWriter tuple) => AddTail(tuple.ToArray());
+
+    public byte[] ToArray()
+    {
+        var bytes = new byte[_head.Count + _tails.Sum(tail => tail.Bytes.Length)];
+        _head.CopyTo(bytes);
+        var end = _head.Count;
+        foreach (var (headOffset, tail) in _tails)
+        {
+            BinaryPrimitives.WriteInt32BigEndian(bytes.AsSpan(headOffset + WordSize - sizeof(int)), end);
+            tail.CopyTo(bytes, end);
+            end += tail.Length;
+        }
+
+        return bytes;
+    }
+
+    private AbiWriter AddTail(byte[] bytes)
+    {
+        _tails.Add((_head.Count, bytes));
+        return AddWord([]);
+    }
+
+    private AbiWriter AddWord(ReadOnlySpan<byte> bytes)
+    {
+        Span<byte> word = stackalloc byte[WordSize];
+        bytes.CopyTo(word[(WordSize - bytes.Length)..]);
+        _head.AddRange(word);
+        return this;
+    }
+}

@@ -1,0 +1,51 @@
+using Kosto.Protocol;
+
+namespace Kosto.Payments;
+
+/// <summary>Signs and checks channel states as EIP-712 typed data, bound to a chain, a contract and a purpose.</summary>
+internal static class StateSignatures
+{
+    private static readonly Hash DomainType = Keccak.Of("EIP712Domain(string name,string version,uint256 chainId,address verifyingContract)");
+    private static readonly Hash Name = Keccak.Of("Kosto");
+    private static readonly Hash Version = Keccak.Of("1");
+    private static readonly Hash PromiseType = TypeNamed("Promise");
+    private static readonly Hash AcknowledgementType = TypeNamed("Acknowledgement");
+    private static readonly Hash ReleaseType = TypeNamed("Release");
+
+    // A process nearly always serves one deployment, and the separator is two of a digest's four Keccak blocks.
+    private static Tuple<Deployment, Hash>? _lastDomain;
+
+    public static SignedState Sign(Account account, Deployment deployment, StatePurpose purpose, ChannelState state) =>
+        new(state, account.Sign(Digest(deployment, purpose, state)));
+
+    /// <summary>Whether the contract would accept the signature as that party's.</summary>
+    public static bool IsSignedBy(Address party, Deployment deployment, StatePurpose purpose, SignedState signed) =>
+        signed.State.Nonce >= 0 && Account.Recover(Digest(deployment, purpose, signed.State), signed.Signature) == party;
+
+    public static Hash Digest(Deployment deployment, StatePurpose purpose, ChannelState state)
+    {
+        var type = purpose switch
+        {
+            StatePurpose.Promise => PromiseType,
+            StatePurpose.Acknowledgement => AcknowledgementType,
+            StatePurpose.Release => ReleaseType,
+            _ => throw new ArgumentOutOfRangeException(nameof(purpose)),
+        };
+        var message = Keccak.Of(new AbiWriter().Add(type).Add(state).ToArray());
+        return Keccak.Of([0x19, 0x01, .. DomainSeparator(deployment).ToArray(), .. message.ToArray()]);
+    }
+
+    public static Hash DomainSeparator(Deployment deployment)
+    {
+        var domain = _lastDomain;
+        if (domain?.Item1 != deployment)
+        {
+            var encoded = new AbiWriter().Add(DomainType).Add(Name).Add(Version).Add(deployment.ChainId).Add(deployment.Contract);
+            _lastDomain = domain = Tuple.Create(deployment, Keccak.Of(encoded.ToArray()));
+        }
+
+        return domain.Item2;
+    }
+
+    private static Hash TypeNamed(string name) => Keccak.Of($"{name}(bytes32 channel,uint64 nonce,uint128 settled,bytes32 locksRoot)");
+}
