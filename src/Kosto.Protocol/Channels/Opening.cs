@@ -11,5 +11,7 @@ internal sealed record Opening(Units Units, Secret Secret, IReadOnlyList<Hash> P
 
     public static Opening OfDelivery(Secret secret) => new(DeliveryUnits, secret, []);
 
+    public static Opening? Better(Opening? known, Opening? other) => known is null || other?.Units > known.Units ? other : known;
+
     public Hash ComputeRoot() => Proof.Aggregate(MerkleTree.Leaf(Units, Secret.Hash), MerkleTree.Parent);
 }
