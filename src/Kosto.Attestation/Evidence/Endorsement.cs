@@ -1,0 +1,40 @@
+namespace Kosto.Attestation;
+
+/// <summary>What the vendor's collateral says about the platform that made some evidence.</summary>
+internal sealed record Endorsement
+{
+    public bool UnderTestRoot { get; init; }
+
+    /// <summary>When the first certificate, revocation list or signed document lapses.</summary>
+    public DateTimeOffset ValidUntil { get; init; } = DateTimeOffset.MaxValue;
+
+    /// <summary>Intel: the status of all <see cref="Components"/> together.</summary>
+    public TcbStatus? TcbStatus { get; init; }
+
+    public IReadOnlyList<TcbComponent> Components { get; init; } = [];
+
+    /// <summary>Intel: the lower of the TCB info's and the quoting enclave identity's <c>tcbEvaluationDataNumber</c>.</summary>
+    public int? TcbEvaluationNumber { get; init; }
+
+    /// <summary>AMD: the processor family, from the certificate.</summary>
+    public SnpProduct? SnpProduct { get; init; }
+
+    /// <summary>AMD: the firmware versions that the certificate vouches for.</summary>
+    public SnpTcb? SnpTcb { get; init; }
+
+    /// <summary>AMD: the firmware versions when the VM was launched.</summary>
+    public SnpTcb? SnpLaunchTcb { get; init; }
+
+    /// <summary>False for a report that came without AMD's revocation list.</summary>
+    public bool RevocationChecked { get; init; }
+
+    public IReadOnlyList<string> AdvisoryIds() => [.. Components.SelectMany(component => component.AdvisoryIds).Distinct()];
+}
+
+/// <summary>The standing of the platform TCB, the quoting enclave or the TDX module.</summary>
+internal sealed record TcbComponent(string Name, TcbStatus Status, IReadOnlyList<string> AdvisoryIds)
+{
+    public const string Platform = "platform TCB";
+    public const string QuotingEnclave = "quoting enclave";
+    public const string TdxModule = "TDX module";
+}

@@ -1,0 +1,45 @@
+using System.Runtime.InteropServices;
+using System.Security.Cryptography;
+
+namespace Kosto.Attestation;
+
+/// <summary>The hash of an enclave's binaries, which stands for the measurement that hardware takes.</summary>
+internal static class SimulatedMeasurement
+{
+    /// <summary>Measures a single executable, or the names and contents of all files in a folder that this machine could load.</summary>
+    public static Hash Of(string path)
+    {
+        var digest = new CanonicalWriter("kosto/simulated/measurement/1");
+        try
+        {
+            if (File.Exists(path))
+            {
+                return digest.Add(HashOf(path)).ToHash();
+            }
+
+            var names = Directory.EnumerateFiles(path, "*", SearchOption.AllDirectories)
+                .Select(file => Path.GetRelativePath(path, file).Replace(Path.DirectorySeparatorChar, '/'))
+                .Where(CanBeLoaded)
+                .Order(StringComparer.Ordinal);
+            return names.Aggregate(digest, (writer, name) => writer.Add(name).Add(HashOf(Path.Combine(path, name)))).ToHash();
+        }
+        catch (Exception error) when (error is IOException or UnauthorizedAccessException)
+        {
+            throw new KostoException(
+                KostoError.NotFound, $"The enclave's binaries cannot be measured: {Printable.Line(error.Message)}", "Build or install Kosto again.", error);
+        }
+    }
+
+    // A portable build carries Wasmtime for every system, and hashing them all would slow each runner's start severalfold.
+    private static bool CanBeLoaded(string name) => name.Split('/') is not ["runtimes", var runtime, _, ..] || !runtime.Contains('-') || IsThisMachine(runtime);
+
+    private static bool IsThisMachine(string runtime) =>
+        runtime.StartsWith(OperatingSystem.IsWindows() ? "win" : OperatingSystem.IsMacOS() ? "osx" : "linux", StringComparison.Ordinal)
+        && runtime.EndsWith($"-{RuntimeInformation.ProcessArchitecture}", StringComparison.OrdinalIgnoreCase);
+
+    private static Hash HashOf(string path)
+    {
+        using var file = new FileStream(path, FileMode.Open, FileAccess.Read, FileShare.Read, bufferSize: 64 << 10);
+        return new Hash(SHA256.HashData(file));
+    }
+}
