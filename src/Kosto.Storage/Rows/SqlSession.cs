@@ -1,0 +1,45 @@
+using System.Data.Common;
+
+namespace Kosto.Storage;
+
+/// <summary>One connection to an SQL back end, used by one thread at a time: the part of a store that differs between databases.</summary>
+internal abstract class SqlSession : IDisposable
+{
+    /// <summary>Whether the connection to a server was lost.</summary>
+    public virtual bool IsBroken => false;
+
+    /// <summary>Takes the store's one write lock, and sees every commit that came before.</summary>
+    public abstract void BeginWrite();
+
+    public abstract void BeginRead();
+
+    /// <summary>Commits durably, and tells any replicas of the topics.</summary>
+    public abstract void Commit(IReadOnlyCollection<string> topics);
+
+    public abstract void Execute(string sql);
+
+    public abstract byte[]? Find(string table, string key);
+
+    public abstract List<(string Key, byte[] Json)> Scan(RowRange range);
+
+    public abstract int Count(string table, string group);
+
+    public abstract void Put(RowPlace place, byte[] json);
+
+    public abstract void Delete(string table, string key);
+
+    /// <summary>Also rolls back an open transaction.</summary>
+    public abstract void Dispose();
+
+    protected static List<(string Key, byte[] Json)> ReadRows(DbCommand command)
+    {
+        var rows = new List<(string, byte[])>();
+        using var reader = command.ExecuteReader();
+        while (reader.Read())
+        {
+            rows.Add((reader.GetString(0), reader.GetFieldValue<byte[]>(1)));
+        }
+
+        return rows;
+    }
+}

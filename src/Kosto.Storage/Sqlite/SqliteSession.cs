@@ -1,0 +1,99 @@
+using Microsoft.Data.Sqlite;
+
+namespace Kosto.Storage;
+
+internal sealed class SqliteSession : SqlSession
+{
+    /// <summary>How long a writer waits for other processes.</summary>
+    public const int LockWaitSeconds = 60;
+
+    private const string Range = "SELECT key, json FROM records WHERE tbl = $1 AND grp = $2 AND rank BETWEEN $3 AND $4";
+
+    private readonly SqliteConnection _connection;
+    private readonly Dictionary<string, SqliteCommand> _prepared = [];
+
+    public SqliteSession(string path)
+    {
+        // Never created here: a store that has vanished must not come back empty and readable by all.
+        var settings = new SqliteConnectionStringBuilder { DataSource = path, Mode = SqliteOpenMode.ReadWrite, Pooling = false, DefaultTimeout = LockWaitSeconds };
+        _connection = new SqliteConnection(settings.ConnectionString);
+        try
+        {
+            _connection.Open();
+            Execute($"PRAGMA busy_timeout = {LockWaitSeconds * 1000}");
+
+            // fullfsync matters on macOS alone, where a plain fsync leaves data in the drive's cache.
+            Execute("PRAGMA synchronous = FULL; PRAGMA fullfsync = ON; PRAGMA cell_size_check = ON; PRAGMA temp_store = MEMORY; PRAGMA journal_size_limit = 16777216");
+        }
+        catch
+        {
+            Dispose();
+            throw;
+        }
+    }
+
+    public override void BeginWrite()
+    {
+        Execute("BEGIN IMMEDIATE");
+
+        // A newer Kosto may have migrated the file since this one opened it.
+        SqliteFormat.RefuseNewer(_connection.DataSource, Number("PRAGMA user_version"));
+    }
+
+    public override void BeginRead() => Execute("BEGIN");
+
+    public override void Commit(IReadOnlyCollection<string> topics) => Execute("COMMIT");
+
+    public override void Execute(string sql) => Command(sql).ExecuteNonQuery();
+
+    public object? Scalar(string sql, params ReadOnlySpan<object> arguments) => Command(sql, arguments).ExecuteScalar();
+
+    public long Number(string sql, params ReadOnlySpan<object> arguments) => Scalar(sql, arguments) as long? ?? 0;
+
+    public override byte[]? Find(string table, string key) =>
+        ReadRows(Command("SELECT key, json FROM records WHERE tbl = $1 AND key = $2", table, key)) is [var row] ? row.Json : null;
+
+    public override List<(string Key, byte[] Json)> Scan(RowRange range) => ReadRows(Command(
+        range.Descending ? $"{Range} ORDER BY rank DESC, key DESC LIMIT $5" : $"{Range} ORDER BY rank, key LIMIT $5",
+        range.Table, range.Group, range.From, range.To, range.Limit));
+
+    public override int Count(string table, string group) => (int)Number("SELECT count(*) FROM records WHERE tbl = $1 AND grp = $2", table, group);
+
+    public override void Put(RowPlace place, byte[] json) => Command(
+        """
+        INSERT INTO records (tbl, key, grp, rank, json) VALUES ($1, $2, $3, $4, $5)
+        ON CONFLICT (tbl, key) DO UPDATE SET grp = $3, rank = $4, json = $5 WHERE (grp, rank, json) <> ($3, $4, $5)
+        """,
+        place.Table, place.Key, place.Group, place.Rank, json).ExecuteNonQuery();
+
+    public override void Delete(string table, string key) => Command("DELETE FROM records WHERE tbl = $1 AND key = $2", table, key).ExecuteNonQuery();
+
+    public override void Dispose()
+    {
+        foreach (var command in _prepared.Values)
+        {
+            command.Dispose();
+        }
+
+        _connection.Dispose();
+    }
+
+    private SqliteCommand Command(string sql, params ReadOnlySpan<object> arguments)
+    {
+        if (!_prepared.TryGetValue(sql, out var command))
+        {
+            _prepared[sql] = command = new SqliteCommand(sql, _connection);
+            for (var i = 1; i <= arguments.Length; i++)
+            {
+                command.Parameters.Add(new SqliteParameter { ParameterName = $"${i}" });
+            }
+        }
+
+        for (var i = 0; i < arguments.Length; i++)
+        {
+            command.Parameters[i].Value = arguments[i];
+        }
+
+        return command;
+    }
+}
