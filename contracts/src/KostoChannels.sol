@@ -2,14 +2,14 @@
 pragma solidity 0.8.37;
 
 import {ECDSA} from "@openzeppelin/contracts/utils/cryptography/ECDSA.sol";
-import {EIP712} from "@openzeppelin/contracts/utils/cryptography/EIP712.sol";
+import {MessageHashUtils} from "@openzeppelin/contracts/utils/cryptography/MessageHashUtils.sol";
 import {Math} from "@openzeppelin/contracts/utils/math/Math.sol";
 import {SecretRegistry} from "./SecretRegistry.sol";
 import {Vault} from "./Vault.sol";
 
 /// @title One-way payment channels with concurrent locks
 /// @notice The contract has no owner and cannot be upgraded.
-contract KostoChannels is EIP712("Kosto", "1"), SecretRegistry, Vault {
+contract KostoChannels is SecretRegistry, Vault {
     enum Phase {
         None,
         Open,
@@ -26,7 +26,7 @@ contract KostoChannels is EIP712("Kosto", "1"), SecretRegistry, Vault {
         uint64 nonce;
         uint128 deposit;
         uint128 withdrawn;
-        /// All that the payee is due under state `nonce`, withdrawals included.
+        // All that the payee is due under state `nonce`, withdrawals included.
         uint128 claimed;
         address token;
     }
@@ -50,6 +50,8 @@ contract KostoChannels is EIP712("Kosto", "1"), SecretRegistry, Vault {
     uint256 public constant MAX_LOCKS = 256;
     uint256 public constant MAX_WINDOW = 30 days;
 
+    bytes32 private constant DOMAIN =
+        keccak256("EIP712Domain(string name,string version,uint256 chainId,address verifyingContract)");
     /// @dev Signed by the payer, who owes this state.
     bytes32 private constant PROMISE = keccak256("Promise(bytes32 channel,uint64 nonce,uint128 settled,bytes32 locksRoot)");
     /// @dev Signed by the payee, who gives up every earlier state.
@@ -61,8 +63,8 @@ contract KostoChannels is EIP712("Kosto", "1"), SecretRegistry, Vault {
     /// @notice A closed channel keeps its record, so that its id, and with it its states, can never be used again.
     mapping(bytes32 id => Channel) public channels;
 
-    /// @notice Emitted by every change to a channel, so that a party follows its channels with one filter.
-    event Changed(bytes32 indexed id, address indexed payer, address indexed payee, Channel channel);
+    /// @notice Emitted by every change to a channel, with all that the contract then holds about it.
+    event Changed(bytes32 indexed id, address indexed payer, address indexed payee, uint256 sequence, Channel channel);
 
     error BadPayee();
     error BadWindow();
@@ -137,7 +139,8 @@ contract KostoChannels is EIP712("Kosto", "1"), SecretRegistry, Vault {
         _record(state, channel, due);
     }
 
-    /// @notice The payer starts the window, with no help and no state.
+    /// @notice The payer starts the window, with no help and no state. One who holds an acknowledgement calls
+    /// `dispute` instead: a stale close in the window's last block would leave no time to show it.
     function exit(bytes32 id) external nonReentrant {
         Channel storage channel = _live(id);
         _requireCaller(channel.payer);
@@ -178,6 +181,11 @@ contract KostoChannels is EIP712("Kosto", "1"), SecretRegistry, Vault {
         _payOut(state.channel, channel, state.settled);
     }
 
+    /// @notice The EIP-712 domain. It follows the chain's id, so a state does not survive a fork that changes it.
+    function domainSeparator() public view returns (bytes32) {
+        return keccak256(abi.encode(DOMAIN, keccak256("Kosto"), keccak256("1"), block.chainid, address(this)));
+    }
+
     function _enterWindow(Channel storage channel) private {
         if (channel.phase == Phase.Open) {
             channel.phase = Phase.Closing;
@@ -208,7 +216,7 @@ contract KostoChannels is EIP712("Kosto", "1"), SecretRegistry, Vault {
     }
 
     function _announce(bytes32 id, Channel storage channel) private {
-        emit Changed(id, channel.payer, channel.payee, channel);
+        emit Changed(id, channel.payer, channel.payee, ++eventCount, channel);
     }
 
     function _valueOf(bytes32 locksRoot, Lock[] calldata locks, uint64[] calldata units) private view returns (uint256 value) {
@@ -240,7 +248,8 @@ contract KostoChannels is EIP712("Kosto", "1"), SecretRegistry, Vault {
     function _requireSigner(address party, bytes32 purpose, State calldata state, bytes calldata signature) private view {
         // Some EVMs' `ecrecover` accepts other values of `v`, so the check is made here.
         if (signature.length != 65 || (signature[64] != 0x1b && signature[64] != 0x1c)) revert BadSignature();
-        (address signer, , ) = ECDSA.tryRecoverCalldata(_hashTypedDataV4(keccak256(abi.encode(purpose, state))), signature);
+        bytes32 digest = MessageHashUtils.toTypedDataHash(domainSeparator(), keccak256(abi.encode(purpose, state)));
+        (address signer, , ) = ECDSA.tryRecoverCalldata(digest, signature);
         if (signer != party) revert BadSignature();
     }
 }

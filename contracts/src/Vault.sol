@@ -16,6 +16,9 @@ abstract contract Vault is ReentrancyGuardTransient {
     /// @dev Ample for a token's transfer, and a bound on what a hostile recipient can burn.
     uint256 private constant PUSH_GAS = 300_000;
 
+    /// @dev A call is given at most 63/64 of the gas left (EIP-150), after its own cost.
+    uint256 private constant GAS_BEFORE_PUSH = (PUSH_GAS * 64) / 63 + 5_000;
+
     /// @notice Money whose transfer failed, for its owner to `collect`.
     mapping(address token => mapping(address owner => uint256 amount)) public credit;
 
@@ -23,9 +26,12 @@ abstract contract Vault is ReentrancyGuardTransient {
 
     error WrongValue();
     error OnlySelf();
+    error BadRecipient();
+    error TooLittleGas();
 
     /// @notice Sends the caller's credit to an address of the caller's choice.
     function collect(address token, address to) external nonReentrant {
+        if (to == address(0)) revert BadRecipient();
         uint256 amount = credit[token][msg.sender];
         delete credit[token][msg.sender];
         _transfer(token, to, amount);
@@ -48,9 +54,12 @@ abstract contract Vault is ReentrancyGuardTransient {
 
     function _pay(address token, address to, uint256 amount) internal {
         if (amount == 0) return;
+        uint256 gasBefore = gasleft();
         try this.push{gas: PUSH_GAS}(token, to, amount) {
             return;
         } catch {
+            // Otherwise the caller could turn another's payment into a credit by starving it.
+            if (gasBefore < GAS_BEFORE_PUSH) revert TooLittleGas();
             credit[token][to] += amount;
             emit Credited(token, to, amount);
         }
