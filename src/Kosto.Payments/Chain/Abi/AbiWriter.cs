@@ -1,4 +1,5 @@
 using System.Buffers.Binary;
+using System.Collections.Concurrent;
 using Kosto.Protocol;
 
 namespace Kosto.Payments;
@@ -8,11 +9,13 @@ internal sealed class AbiWriter
 {
     public const int WordSize = 32;
 
+    private static readonly ConcurrentDictionary<string, byte[]> Selectors = new();
+
     private readonly List<byte> _head = [];
     private readonly List<(int HeadOffset, byte[] Bytes)> _tails = [];
 
     /// <summary>The first four bytes of a function's or an error's hashed signature.</summary>
-    public static byte[] Selector(string signature) => Keccak.Of(signature).ToArray()[..4];
+    public static byte[] Selector(string signature) => Selectors.GetOrAdd(signature, text => Keccak.Of(text).ToArray()[..4]);
 
     public AbiWriter Add(Hash hash) => AddWord(hash.ToArray());
 
@@ -37,6 +40,8 @@ internal sealed class AbiWriter
 
     /// <summary>A struct with a field whose size varies. One without is just its fields.</summary>
     public AbiWriter AddTuple(AbiWriter tuple) => AddTail(tuple.ToArray());
+
+    public byte[] ToCall(string signature) => [.. Selector(signature), .. ToArray()];
 
     public byte[] ToArray()
     {

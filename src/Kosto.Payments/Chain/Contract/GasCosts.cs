@@ -1,0 +1,39 @@
+namespace Kosto.Payments;
+
+/// <summary>
+/// Upper bounds on the gas that a transaction uses, with an ordinary ERC-20 token and the longest proofs.
+/// Tests hold each above the real figure and near it.
+/// </summary>
+internal static class GasCosts
+{
+    public const long Open = 200_000;
+    public const long Deposit = 90_000;
+    public const long Withdraw = 115_000;
+    public const long Exit = 50_000;
+    public const long Dispute = 85_000;
+    public const long Settle = 130_000;
+    public const long Release = 140_000;
+
+    /// <summary>What one more opening adds to a reveal or a close.</summary>
+    public const long PerOpening = 58_000;
+
+    /// <summary>What one more lock adds to a close, opened or not.</summary>
+    public const long PerLock = 6_500;
+
+    /// <summary>The contract lets a recipient burn 300,000 gas, and then records a credit.</summary>
+    public const long HostileRecipient = 350_000;
+
+    /// <summary>The most that one transaction may use (EIP-7825).</summary>
+    public const long TransactionCap = 1 << 24;
+
+    public static long Reveal(int openings) => 45_000 + (openings * PerOpening);
+
+    public static long Close(int locks, int openings) => 90_000 + (locks * PerLock) + (openings * PerOpening);
+
+    /// <summary>All that a payee needs to get its money out of a channel with so many locks, alone.</summary>
+    public static long Defence(int locks) => Close(locks, locks) + (locks / ContractCall.MaxOpenings * Reveal(0)) + Settle + HostileRecipient;
+
+    /// <summary>The price of so much gas, or the largest amount if it is more.</summary>
+    public static Amount Fee(long gas, Amount gasPrice) =>
+        gas > 0 && gasPrice.Value > UInt128.MaxValue / (ulong)gas ? new Amount(UInt128.MaxValue) : gasPrice.Scale(gas, 1);
+}

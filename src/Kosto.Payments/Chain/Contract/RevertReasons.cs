@@ -1,0 +1,51 @@
+using System.Text;
+using Kosto.Protocol;
+
+namespace Kosto.Payments;
+
+/// <summary>Says why a call reverted: one of the contract's errors by name, or a token's own text.</summary>
+internal static class RevertReasons
+{
+    private const int SelectorSize = 4;
+    private const int MaxTextLength = 200;
+    private const string TextError = "08c379a0";
+
+    private static readonly Dictionary<string, string> Names = ContractArtifact.Abi
+        .Where(entry => entry.Field("type").AsText() == "error")
+        .Select(entry => $"{entry.Field("name").AsText()}({string.Join(',', entry.Field("inputs").AsList().Select(input => input.Field("type").AsText()))})")
+        .Concat(["Panic(uint256)", "ERC20InsufficientBalance(address,uint256,uint256)", "ERC20InsufficientAllowance(address,uint256,uint256)"])
+        .ToDictionary(signature => Convert.ToHexStringLower(AbiWriter.Selector(signature)), signature => signature.Split('(')[0]);
+
+    public static string Describe(RpcError error)
+    {
+        if (error.Data is not { Length: >= SelectorSize } data)
+        {
+            return Printable.Line(error.Message, MaxTextLength);
+        }
+
+        var selector = Convert.ToHexStringLower(data, 0, SelectorSize);
+        try
+        {
+            return selector == TextError
+                ? Printable.Line(Encoding.UTF8.GetString(new AbiReader(data.AsMemory(SelectorSize)).TailAt(0, 1).Span), MaxTextLength)
+                : Names.GetValueOrDefault(selector, $"error 0x{selector}");
+        }
+        catch (KostoException)
+        {
+            return "an unreadable error";
+        }
+    }
+
+    public static string? HintFor(string? reason) => reason switch
+    {
+        "BadPayee" => "The payee must be another account than the payer.",
+        "BadWindow" => "The window must be from 1 second to 30 days.",
+        "BadSignature" => "The state was not signed by the other party for this channel, contract and chain.",
+        "WrongCaller" => "Use the wallet of the channel's party that may do this.",
+        "WrongPhase" => "The channel is not in a phase that allows this. See `kosto channel list`.",
+        "StaleState" => "The contract has been shown a later state.",
+        "WindowOver" => "The channel's window has ended, so it can only be settled.",
+        "WindowNotOver" => "Wait until the channel's window has ended.",
+        _ => null,
+    };
+}

@@ -1,0 +1,22 @@
+using Kosto.Protocol;
+using Kosto.Storage;
+
+namespace Kosto.Payments;
+
+/// <summary>The confirmed block up to which the store holds every event.</summary>
+/// <param name="Deployment">What the store follows.</param>
+/// <param name="Block">The block's number.</param>
+/// <param name="Hash">Its hash.</param>
+/// <param name="Time">Its time, in Unix seconds. Later blocks may share it, so only a time past X proves that nothing more can happen by X.</param>
+/// <param name="Events">How many events the contract had emitted by then.</param>
+/// <param name="HeadTime">The time of the newest block seen.</param>
+/// <param name="SeenAt">When that was, by our clock.</param>
+/// <param name="Halted">Why the follower has stopped until its operator steps in, or null.</param>
+internal sealed record ChainCursor(
+    Deployment Deployment, long Block, Hash Hash, long Time, long Events, long HeadTime, DateTimeOffset SeenAt, string? Halted = null)
+{
+    public const string Key = "cursor";
+
+    /// <summary>Null before the first sync.</summary>
+    public static ChainCursor? Read(IReader reader) => reader.Find(ChainTables.Cursor, Key);
+}

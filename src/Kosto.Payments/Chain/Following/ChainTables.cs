@@ -1,0 +1,25 @@
+using System.Globalization;
+using Kosto.Protocol;
+using Kosto.Storage;
+
+namespace Kosto.Payments;
+
+/// <summary>What the follower knows of the chain, as of <see cref="ChainCursor"/>. Only the follower writes these.</summary>
+internal static class ChainTables
+{
+    /// <summary>This account's channels by id, as payer or payee. Anyone can open one towards it, in any token.</summary>
+    public static Table<ChannelFacts> Channels { get; } = new("chain_channels_v1", facts => facts.Id.ToString());
+
+    /// <summary>Everyone's revelations, grouped by root and ranked by units.</summary>
+    public static Table<Revelation> Revelations { get; } = new(
+        "chain_revelations_v1", found => RevelationKey(found.Root, found.Opening.Units), found => found.Root.ToString(), found => found.Opening.Units.Count);
+
+    /// <summary>The groups of <see cref="Revelations"/>, which a scan cannot list.</summary>
+    public static Table<RevealedRoot> Roots { get; } = new("chain_roots_v1", row => row.Root.ToString());
+
+    public static Table<ChainCursor> Cursor { get; } = new("chain_cursor_v1", _ => ChainCursor.Key);
+
+    public static string RevelationKey(Hash root, Units units) => string.Create(CultureInfo.InvariantCulture, $"{root}/{units.Count}");
+}
+
+internal sealed record RevealedRoot(Hash Root);

@@ -1,0 +1,112 @@
+using System.Text.Json.Nodes;
+using Kosto.Protocol;
+using static Kosto.Payments.RpcValues;
+
+namespace Kosto.Payments;
+
+/// <summary>The <c>eth_</c> methods that Kosto uses, with types. A null block is the latest.</summary>
+internal sealed class EthereumNode(IJsonRpc rpc)
+{
+    private const string Latest = "latest";
+
+    public async Task<long> ChainIdAsync(CancellationToken cancellation = default) => (await AskAsync("eth_chainId", [], cancellation)).AsNumber();
+
+    public async Task<BlockHeader> BlockAsync(long? number = null, CancellationToken cancellation = default)
+    {
+        var block = await AskAsync("eth_getBlockByNumber", [Tag(number), false], cancellation) ?? throw Behind($"has no block {Tag(number)}");
+        var baseFee = block.Field("baseFeePerGas") ?? throw new KostoException(
+            KostoError.ChainFailure, "The chain has no base fee (EIP-1559), so it is too old for the contract.", "Use a chain at Cancun or later.");
+        return new BlockHeader(block.Field("number").AsNumber(), block.Field("hash").AsHash(), block.Field("timestamp").AsNumber(), baseFee.AsAmount());
+    }
+
+    public async Task<Amount> TipAsync(CancellationToken cancellation = default) =>
+        (await AskAsync("eth_maxPriorityFeePerGas", [], cancellation)).AsAmount();
+
+    public async Task<Amount> BalanceAsync(Address owner, long? block = null, CancellationToken cancellation = default) =>
+        (await AskAsync("eth_getBalance", [owner.ToString(), Tag(block)], cancellation)).AsAmount();
+
+    public async Task<long> NonceAsync(Address owner, long? block = null, CancellationToken cancellation = default) =>
+        (await AskAsync("eth_getTransactionCount", [owner.ToString(), Tag(block)], cancellation)).AsNumber();
+
+    public async Task<bool> HasCodeAsync(Address account, CancellationToken cancellation = default) =>
+        (await AskAsync("eth_getCode", [account.ToString(), Latest], cancellation)).AsText()?.Length > "0x".Length;
+
+    /// <summary>By the block's hash (EIP-1898), so that a node on another fork, or behind, refuses instead of guessing.</summary>
+    public async Task<long> StorageNumberAsync(Address contract, long slot, Hash block, CancellationToken cancellation = default) =>
+        (await AskAsync("eth_getStorageAt", [contract.ToString(), Quantity(slot), new JsonObject { ["blockHash"] = Data(block) }], cancellation))
+        .AsNumber();
+
+    /// <summary>What a view function returns: nothing where there is no contract or it reverts.</summary>
+    public async Task<AbiReader> CallAsync(Address contract, byte[] data, long? block = null, CancellationToken cancellation = default)
+    {
+        var call = new JsonObject { ["to"] = contract.ToString(), ["data"] = Hex.Prefixed(data) };
+        var reply = await rpc.CallAsync("eth_call", [call, Tag(block)], cancellation);
+        return new AbiReader(IsRevert(reply.Error) ? [] : reply.OrThrow("eth_call").AsBytes());
+    }
+
+    public async Task<GasEstimate> EstimateAsync(Address from, ContractCall call, long? block = null, CancellationToken cancellation = default)
+    {
+        var request = new JsonObject { ["from"] = from.ToString(), ["value"] = Quantity(call.Value), ["data"] = Hex.Prefixed(call.Data) };
+        if (call.To is { } to)
+        {
+            request["to"] = to.ToString();
+        }
+
+        var reply = await rpc.CallAsync("eth_estimateGas", [request, Tag(block)], cancellation);
+        return reply.Error is { } error && IsRevert(error)
+            ? new GasEstimate(0, RevertReasons.Describe(error))
+            : new GasEstimate(reply.OrThrow("eth_estimateGas").AsNumber(), null);
+    }
+
+    /// <returns>The node's refusal, if any.</returns>
+    public async Task<RpcError?> BroadcastAsync(byte[] transaction, CancellationToken cancellation = default) =>
+        (await rpc.CallAsync("eth_sendRawTransaction", [Hex.Prefixed(transaction)], cancellation)).Error;
+
+    public async Task<TransactionReceipt?> ReceiptAsync(Hash transaction, CancellationToken cancellation = default)
+    {
+        if (await AskAsync("eth_getTransactionReceipt", [Data(transaction)], cancellation) is not { } receipt || receipt.Field("blockHash") is null)
+        {
+            return null;
+        }
+
+        // Rollups of the OP stack bill their data apart from gas.
+        var gasUsed = receipt.Field("gasUsed").AsNumber();
+        var fee = receipt.Field("effectiveGasPrice").AsAmount().Scale(gasUsed, 1) + (receipt.Field("l1Fee")?.AsAmount() ?? Amount.Zero);
+        return new TransactionReceipt(
+            receipt.Field("blockNumber").AsNumber(),
+            receipt.Field("blockHash").AsHash(),
+            receipt.Field("status").AsNumber() == 1,
+            gasUsed,
+            fee,
+            receipt.Field("contractAddress")?.AsAddress());
+    }
+
+    /// <returns>The logs, or the node's refusal, which may only mean that the range is too wide for it.</returns>
+    public async Task<(List<EventLog> Logs, RpcError? Error)> LogsAsync(
+        Address contract, IReadOnlyList<Hash> topics, long from, long to, CancellationToken cancellation = default)
+    {
+        var filter = new JsonObject
+        {
+            ["address"] = contract.ToString(),
+            ["topics"] = new JsonArray([.. topics.Select(topic => (JsonNode)Data(topic))]),
+            ["fromBlock"] = Quantity(from),
+            ["toBlock"] = Quantity(to),
+        };
+        var reply = await rpc.CallAsync("eth_getLogs", [filter], cancellation);
+        return reply.Error is null ? ([.. reply.Result.AsList().Select(ToLog)], null) : ([], reply.Error);
+    }
+
+    public static KostoException Behind(string symptom) => new(
+        KostoError.Unavailable, $"The chain's endpoint {symptom}.", "It may be catching up. If this lasts, use another endpoint.");
+
+    private static EventLog ToLog(JsonNode? log) => new(
+        log.Field("blockNumber").AsNumber(), log.Field("blockHash").AsHash(), [.. log.Field("topics").AsList().Select(RpcValues.AsHash)], log.Field("data").AsBytes());
+
+    private static bool IsRevert(RpcError? error) => error is not null && (error.Code == RpcError.Reverted
+        || error.Mentions("revert", "out of gas", "OutOfGas", "gas required exceeds", "invalid opcode", "InvalidFEOpcode", "invalid jump", "execution error"));
+
+    private static string Tag(long? block) => block is { } number ? Quantity(number) : Latest;
+
+    private async Task<JsonNode?> AskAsync(string method, JsonArray parameters, CancellationToken cancellation) =>
+        (await rpc.CallAsync(method, parameters, cancellation)).OrThrow(method);
+}

@@ -1,0 +1,41 @@
+using Kosto.Protocol;
+
+namespace Kosto.Payments;
+
+/// <summary>A call in the queue, from <see cref="TransactionQueue.Enqueue"/> until it has an outcome.</summary>
+/// <param name="Key">Its purpose.</param>
+/// <param name="Sequence">Its place in the queue. Never used twice.</param>
+/// <param name="Call">What it does.</param>
+/// <param name="Deadline">The block time by which it should be mined, in Unix seconds.</param>
+internal sealed record PendingTransaction(string Key, long Sequence, ContractCall Call, long? Deadline)
+{
+    /// <summary>Grows with every write, so that of two processes acting on one reading only the first has effect.</summary>
+    public long Revision { get; init; }
+
+    /// <summary>Null until it is signed. From then on it may be mined, so it cannot be cancelled.</summary>
+    public long? Nonce { get; init; }
+
+    /// <summary>Everything signed under that nonce, oldest first. Any one of them may be the one that is mined.</summary>
+    public IReadOnlyList<SignedVersion> Versions { get; init; } = [];
+
+    /// <summary>How many token approvals were queued for it.</summary>
+    public int Approvals { get; init; }
+
+    /// <summary>What holds it up, when that takes the operator: too little money, or a node's refusal.</summary>
+    public Obstacle? Obstacle { get; init; }
+
+    /// <summary>The block time at which its nonce was first seen spent by a transaction that is none of its versions.</summary>
+    public long? LostAt { get; init; }
+
+    /// <summary>The most that its latest version can take from the balance.</summary>
+    public Amount Cost() => Versions is [.., var last] ? GasCosts.Fee(last.GasLimit, last.Bid.MaxFee) + (last.Void ? Amount.Zero : Call.Value) : Amount.Zero;
+}
+
+/// <param name="Hash">The transaction's hash.</param>
+/// <param name="Bid">Its price.</param>
+/// <param name="GasLimit">Its gas.</param>
+/// <param name="SignedAt">The head's time, in Unix seconds.</param>
+/// <param name="Void">Whether it is an empty transfer, which only spends the nonce so that later ones can pass.</param>
+internal sealed record SignedVersion(Hash Hash, GasBid Bid, long GasLimit, long SignedAt, bool Void);
+
+internal sealed record Obstacle(KostoError Error, string Cause);

@@ -1,0 +1,128 @@
+using System.Globalization;
+using Kosto.Storage;
+
+namespace Kosto.Payments;
+
+/// <summary>The calls that one account has yet to get on chain, and how earlier ones ended. <see cref="TransactionSender"/> works it off.</summary>
+internal static class TransactionQueue
+{
+    /// <summary>Notified when a call is queued or ends.</summary>
+    public const string Topic = "transactions";
+
+    private const string CountersKey = "counters";
+
+    private static readonly Table<TransactionOutcome> LastOutcomes = new("chain_outcomes_v1", outcome => outcome.Key);
+    private static readonly Table<Counters> CounterTable = new("chain_counters_v1", _ => CountersKey);
+
+    /// <summary>By key, ranked by the order of queueing.</summary>
+    public static Table<PendingTransaction> Pending { get; } = new("chain_pending_v1", row => row.Key, Rank: row => row.Sequence);
+
+    /// <summary>Every transaction that paid for gas, ranked by block time, for statements.</summary>
+    public static Table<TransactionOutcome> Mined { get; } = new(
+        "chain_mined_v1", outcome => outcome.Sequence.ToString("D19", CultureInfo.InvariantCulture), Rank: outcome => outcome.Time);
+
+    /// <summary>Queues a call, unless one with this key is pending, whose deadline may then only come nearer.</summary>
+    /// <param name="writer">The transaction that decided on the call.</param>
+    /// <param name="key">Names the purpose, as in <c>close/ID</c>.</param>
+    /// <param name="call">What to send.</param>
+    /// <param name="deadline">A block time. It raises the fee as it nears, and does not stop a late call.</param>
+    /// <returns>Whether the call was queued.</returns>
+    public static bool Enqueue(IWriter writer, string key, ContractCall call, long? deadline = null)
+    {
+        if (writer.Find(Pending, key) is { } pending)
+        {
+            if (deadline < (pending.Deadline ?? long.MaxValue))
+            {
+                Update(writer, pending, pending with { Deadline = deadline });
+            }
+
+            return false;
+        }
+
+        var counters = CountersOf(writer);
+        writer.Put(Pending, new PendingTransaction(key, counters.Sequence, call, deadline));
+        writer.Put(CounterTable, counters with { Sequence = counters.Sequence + 1 });
+        writer.Notify(Topic);
+        return true;
+    }
+
+    /// <summary>A key that no call has had.</summary>
+    public static string FreshKey(IReader reader, string prefix) => string.Create(CultureInfo.InvariantCulture, $"{prefix}/{CountersOf(reader).Sequence}");
+
+    public static bool IsPending(IReader reader, string key) => reader.Find(Pending, key) is not null;
+
+    /// <summary>How the latest finished call with this key ended.</summary>
+    public static TransactionOutcome? OutcomeOf(IReader reader, string key) => reader.Find(LastOutcomes, key);
+
+    /// <returns>False if the call is signed, and so may still be mined.</returns>
+    public static bool Cancel(IWriter writer, string key)
+    {
+        if (writer.Find(Pending, key)?.Nonce is not null)
+        {
+            return false;
+        }
+
+        if (IsPending(writer, QueuedCalls.ApprovalKey(key)))
+        {
+            Cancel(writer, QueuedCalls.ApprovalKey(key));
+        }
+
+        writer.Delete(Pending, key);
+        return true;
+    }
+
+    /// <summary>Above every nonce that this store has signed, even if a lagging provider reports a lower one.</summary>
+    public static long NextNonce(IReader reader, long chainNonce) => Math.Max(CountersOf(reader).Nonce, chainNonce);
+
+    /// <summary>After a deep reorganisation, confirmed nonces may be free again, and a gap would hold up every later one.</summary>
+    public static void ForgetUsedNonces(IWriter writer) =>
+        writer.Put(CounterTable, CountersOf(writer) with { Nonce = writer.Scan(Pending).Max(row => row.Nonce + 1) ?? 0 });
+
+    /// <returns>The row as stored, or null if it has changed since it was read as <paramref name="read"/>.</returns>
+    public static PendingTransaction? Update(IWriter writer, PendingTransaction read, PendingTransaction next)
+    {
+        if (!IsCurrent(writer, read))
+        {
+            return null;
+        }
+
+        if (next.Nonce is { } nonce && read.Nonce is null)
+        {
+            if (NextNonce(writer, nonce) != nonce)
+            {
+                return null;
+            }
+
+            writer.Put(CounterTable, CountersOf(writer) with { Nonce = nonce + 1 });
+        }
+
+        var stored = next with { Revision = read.Revision + 1 };
+        writer.Put(Pending, stored);
+        return stored;
+    }
+
+    public static bool Finish(IWriter writer, PendingTransaction read, TransactionOutcome outcome)
+    {
+        if (!IsCurrent(writer, read))
+        {
+            return false;
+        }
+
+        writer.Delete(Pending, read.Key);
+        writer.Put(LastOutcomes, outcome);
+        if (outcome.Hash is not null)
+        {
+            writer.Put(Mined, outcome);
+        }
+
+        writer.Notify(Topic);
+        return true;
+    }
+
+    private static bool IsCurrent(IReader reader, PendingTransaction read) =>
+        reader.Find(Pending, read.Key) is { } current && (current.Sequence, current.Revision) == (read.Sequence, read.Revision);
+
+    private static Counters CountersOf(IReader reader) => reader.Find(CounterTable, CountersKey) ?? new Counters(0, 0);
+
+    private sealed record Counters(long Sequence, long Nonce);
+}
