@@ -1,0 +1,118 @@
+namespace Kosto.Sandbox;
+
+/// <summary>Copies one function with the meter's code between its instructions.</summary>
+internal sealed class FunctionRewriter
+{
+    private readonly ModuleLayout _module;
+    private readonly CallDepth _depth;
+    private readonly FunctionBody _function;
+    private readonly List<Instruction> _code;
+    private readonly FlowGraph _graph;
+    private readonly Placement _placement;
+
+    /// <summary>Decodes the function into <paramref name="scratch"/>, which it needs until it is done.</summary>
+    public FunctionRewriter(ModuleLayout module, CallDepth depth, FunctionBody function, List<Instruction> scratch)
+    {
+        (_module, _depth, _function, _code) = (module, depth, function, scratch);
+        module.Decode(function, _code);
+        _graph = new FlowGraph(module, function, _code);
+        _placement = new Placement(_graph);
+    }
+
+    /// <summary>The most by which the counter is ever ahead of the true count in this function.</summary>
+    public long MaxLead() => _graph.Edges.Max(edge => edge.Units - _placement.PendingAt(edge.To));
+
+    /// <summary>Writes the function's locals and code, and notes in <paramref name="starts"/> where each of the guest's instructions went.</summary>
+    public void Write(WasmWriter output, List<int>? starts = null)
+    {
+        var locals = new WasmReader(_module.Binary, _function.Start);
+        output.Unsigned(locals.Index() + 1).Bytes(_module.Binary.AsSpan(locals.Position.._function.CodeStart));
+        output.Unsigned(MeterCode.Locals).Byte(FunctionType.I32);
+
+        var meter = new MeterCode(output, _module.Memories.Count, _function.Locals);
+        if (!_depth.IsShallow(_function.Index))
+        {
+            meter.CheckDepthAndStop();
+        }
+
+        var (before, onJump) = (new long[_code.Count], new long[_code.Count]);
+        foreach (var edge in _graph.Edges.Where(edge => edge.Kind != EdgeKind.Fixed))
+        {
+            (edge.Kind == EdgeKind.Run ? before : onJump)[edge.Site] = _placement.UpdateOn(edge);
+        }
+
+        for (var index = 0; index < _code.Count; index++)
+        {
+            meter.Add(before[index]);
+            starts?.Add(output.Length);
+            Write(output, meter, index, onJump[index]);
+        }
+    }
+
+    /// <summary>The instruction that trapped at an offset in the rewritten function, and the units pending once it is counted.</summary>
+    public TrapSite Locate(int offset, bool inMemoryAccess)
+    {
+        var starts = new List<int>();
+        Write(new WasmWriter(), starts);
+        var index = starts.FindLastIndex(start => start <= offset);
+        if (index < 0)
+        {
+            return new TrapSite(_function.Index, _function.Start, 0, OnEntry: true);
+        }
+
+        // The compiler may fold a load into the instruction that uses its value, and then reports that one.
+        var run = _graph.Edges.FindLast(edge => edge.Kind == EdgeKind.Run && edge.Site <= index);
+        if (inMemoryAccess)
+        {
+            var access = _code.FindLastIndex(index, index - run.Site + 1, instruction => instruction.AccessesMemory);
+            index = access < 0 ? index : access;
+        }
+
+        var executed = _code[run.Site..(index + 1)].Sum(instruction => Tariff.Of(instruction.Op));
+        return new TrapSite(_function.Index, _code[index].Start, _placement.PendingAt(run.To) - run.Units + executed, OnEntry: false);
+    }
+
+    private void Write(WasmWriter output, MeterCode meter, int index, long unitsOnJump)
+    {
+        var instruction = _code[index];
+        var bytes = _module.Binary.AsSpan(instruction.Start, instruction.End - instruction.Start);
+        switch (instruction.Op)
+        {
+            case Op.BrIf when unitsOnJump != 0:
+                output.Open(Op.If);
+                meter.Add(unitsOnJump);
+                output.Emit(Op.Br, instruction.Operand + 1).Emit(Op.End);
+                break;
+            case Op.End when unitsOnJump != 0:
+                output.Emit(Op.Else);
+                meter.Add(unitsOnJump);
+                output.Emit(Op.End);
+                break;
+            case Op.Loop when _graph.Loops.Contains(index):
+                output.Bytes(bytes);
+                meter.CheckStop();
+                break;
+            case Op.MemoryFill or Op.MemoryCopy or Op.MemoryInit or Op.TableFill or Op.TableCopy or Op.TableInit:
+                meter.Bulk(bytes, ofBytes: instruction.AccessesMemory);
+                break;
+            case Op.MemoryGrow or Op.TableGrow:
+                meter.Grow(instruction, (instruction.Op == Op.MemoryGrow ? _module.Memories : _module.Tables)[instruction.Operand]);
+                break;
+            default:
+                if (instruction.IsCall && !(instruction.IsDirectCall && _depth.IsShallow(instruction.Operand)))
+                {
+                    meter.PassDepth(instruction.IsTailCall ? 0 : CallDepth.FramesOf(_function));
+                }
+
+                output.Bytes(bytes);
+                break;
+        }
+    }
+}
+
+/// <summary>A place in the guest's own module at which it trapped or made a call.</summary>
+/// <param name="Function">The function's index.</param>
+/// <param name="Offset">The instruction's offset in the module.</param>
+/// <param name="PendingUnits">What the counter lacks, with that instruction counted.</param>
+/// <param name="OnEntry">Whether it is before the function's first instruction, where only the stack can run out.</param>
+internal sealed record TrapSite(int Function, int Offset, long PendingUnits, bool OnEntry);
