@@ -1,0 +1,120 @@
+namespace Kosto.Broker;
+
+/// <summary>
+/// One call of the matcher. The sets of requests that can be served together form a matroid, so taking each request,
+/// oldest first, if an augmenting path admits it, gives the oldest maximum set. The same holds for slots by price, and by
+/// the Mendelsohn-Dulmage theorem one assignment has both sets: choosing requests first costs nothing in price.
+/// </summary>
+/// <param name="offers">Cheapest first, each with a free slot.</param>
+internal sealed class MatchRound<TRequest, TClass, TOffer, TOfferClass>(
+    WaitingLine<TRequest, TClass>[] lines, Supply<TOffer, TOfferClass>[] offers, Func<TClass, TOfferClass, bool> compatible)
+    where TOfferClass : notnull
+{
+    private readonly List<TOfferClass> _offerClasses = [];
+    private readonly int[] _classOfOffer = new int[offers.Length];
+    private readonly int[] _slotsUsed = new int[offers.Length];
+    private readonly List<(int Line, int Position)> _served = [];
+    private readonly long[] _servedOfLine = new long[lines.Length];
+
+    public Pairing<TRequest, TOffer>[] Run()
+    {
+        var slots = ClassifyOffers();
+        var (requestClasses, offerClasses) = (Array.ConvertAll(lines, line => line.Class), _offerClasses.ToArray());
+        var byAge = new ClassFlow(lines.Length, slots, (line, offer) => compatible(requestClasses[line], offerClasses[offer]));
+        ChooseRequests(byAge);
+        if (byAge.IsFull)
+        {
+            // Every slot is taken, so there are none to choose between.
+            Array.ConvertAll(offers, offer => offer.FreeSlots).CopyTo(_slotsUsed, 0);
+            return Pair(byAge.Edges().Select(edge => (edge.Left, edge.Right, edge.Units)));
+        }
+
+        var byPrice = new ClassFlow(offerClasses.Length, _servedOfLine, (offer, line) => compatible(requestClasses[line], offerClasses[offer]));
+        for (var offer = 0; offer < offers.Length && !byPrice.IsFull; offer++)
+        {
+            _slotsUsed[offer] = byPrice.Push(_classOfOffer[offer], offers[offer].FreeSlots);
+        }
+
+        return byPrice.IsFull
+            ? Pair(byPrice.Edges().Select(edge => (edge.Right, edge.Left, edge.Units)))
+            : throw new InvalidOperationException("The compatibility of two classes changed during a round.");
+    }
+
+    /// <summary>Returns the free slots of each class.</summary>
+    private long[] ClassifyOffers()
+    {
+        var numbers = new Dictionary<TOfferClass, int>();
+        var slots = new List<long>();
+        for (var offer = 0; offer < offers.Length; offer++)
+        {
+            if (!numbers.TryGetValue(offers[offer].Class, out var number))
+            {
+                numbers[offers[offer].Class] = number = slots.Count;
+                _offerClasses.Add(offers[offer].Class);
+                slots.Add(0);
+            }
+
+            _classOfOffer[offer] = number;
+            slots[number] += offers[offer].FreeSlots;
+        }
+
+        return [.. slots];
+    }
+
+    private void ChooseRequests(ClassFlow flow)
+    {
+        var oldest = new PriorityQueue<(int Line, int Position), Seniority>(lines.Select((line, number) => ((number, 0), line[0].Seniority)));
+        while (!flow.IsFull && oldest.TryDequeue(out var next, out _))
+        {
+            // Once a request is refused, so would be the younger ones of its class, and they are never looked at.
+            if (flow.Push(next.Line, 1) == 0)
+            {
+                continue;
+            }
+
+            _served.Add(next);
+            _servedOfLine[next.Line]++;
+            var line = lines[next.Line];
+            var first = WaitingLine<TRequest, TClass>.FirstChild(next.Position);
+            for (var child = first; child < Math.Min(first + 2, line.Count); child++)
+            {
+                oldest.Enqueue((next.Line, child), line[child].Seniority);
+            }
+        }
+    }
+
+    /// <summary>Turns numbers per pair of classes into pairs. Within a class, an older request never gets a dearer offer.</summary>
+    private Pairing<TRequest, TOffer>[] Pair(IEnumerable<(int Line, int OfferClass, int Units)> flow)
+    {
+        var oldestOfLine = new int[lines.Length];
+        var nextInLine = new int[_served.Count];
+        for (var request = _served.Count - 1; request >= 0; request--)
+        {
+            (nextInLine[request], oldestOfLine[_served[request].Line]) = (oldestOfLine[_served[request].Line], request);
+        }
+
+        var shares = flow.ToArray();
+        var shareOfClass = new int[_offerClasses.Count];
+        var nextShare = new int[shares.Length];
+        for (var share = 0; share < shares.Length; share++)
+        {
+            (nextShare[share], shareOfClass[shares[share].OfferClass]) = (shareOfClass[shares[share].OfferClass], share);
+        }
+
+        var pairs = new Pairing<TRequest, TOffer>[_served.Count];
+        for (var offer = 0; offer < offers.Length; offer++)
+        {
+            ref var share = ref shareOfClass[_classOfOffer[offer]];
+            for (var slot = 0; slot < _slotsUsed[offer]; slot++)
+            {
+                var line = shares[share].Line;
+                var request = oldestOfLine[line];
+                pairs[request] = new(lines[line][_served[request].Position].Request, offers[offer].Offer);
+                oldestOfLine[line] = nextInLine[request];
+                share = --shares[share].Units == 0 ? nextShare[share] : share;
+            }
+        }
+
+        return pairs;
+    }
+}
