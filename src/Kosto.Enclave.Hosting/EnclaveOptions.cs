@@ -1,0 +1,28 @@
+using Kosto.Storage;
+
+namespace Kosto.Enclave.Hosting;
+
+/// <summary>How a broker or a node starts its enclaves.</summary>
+internal sealed record EnclaveOptions
+{
+    /// <summary>Where sealed keys and compiled code are kept. Each broker and each node needs its own.</summary>
+    public required string StateFolder { get; init; }
+
+    public TeeKind Tee { get; init; } = TeeKind.Simulated;
+
+    /// <summary>The enclave's binaries. By default <c>KOSTO_ENCLAVE</c>, or else <c>enclave</c> beside this program.</summary>
+    public string? BinariesFolder { get; init; }
+
+    /// <summary>Where the platform's attestation files are, if not in their usual place.</summary>
+    public string? DeviceFolder { get; init; }
+
+    /// <summary>How many runners a node keeps started ahead of their jobs.</summary>
+    public int WarmRunners { get; init; } = 1;
+
+    /// <summary>The most that a node's sealed compiled code may take on disk. Zero turns the cache off.</summary>
+    public long CacheBytes { get; init; } = FolderCache.DefaultMaxBytes;
+
+    /// <summary>Attaches the vendor's current collateral to a certificate. Hardware evidence cannot be verified without it.</summary>
+    public Func<EnclaveCertificate, CancellationToken, Task<EnclaveCertificate>> AttachCollateral { get; init; } =
+        (certificate, _) => Task.FromResult(certificate);
+}

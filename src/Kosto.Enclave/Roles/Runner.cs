@@ -1,0 +1,92 @@
+namespace Kosto.Enclave;
+
+/// <summary>
+/// The enclave that runs one attempt. The host reads its errors, so each is a fixed text or speaks only of what the host
+/// gave it.
+/// </summary>
+internal sealed class Runner(Identity identity, ISandbox sandbox, Entropy entropy)
+{
+    public SignedReceipt Run(RunOrder order, IRunnerHost host)
+    {
+        var (terms, attempt) = (order.Terms, order.Attempt);
+        var job = Attempts.Admit(terms, attempt);
+        var keys = order.Keys.Open(identity.Keys, job, attempt);
+        Require(terms.Tariff == sandbox.Tariff, KostoError.InvalidInput, $"The job is priced under tariff {terms.Tariff}, and this runner counts under {sandbox.Tariff}.");
+
+        // The paper's runtime conditions: the node can be paid for the work, and the client can open what it pays for.
+        var ladder = new Ladder(keys.Job, attempt, terms.Pricing.Kind, terms.Budget);
+        Require(ladder.Root == terms.Ladders[attempt], KostoError.IntegrityFailure, "The ladder in the terms is not the one that the job key gives, so its steps would not pay.");
+        Require(order.DeliverySecret.Hash == order.DeliveryHash, KostoError.IntegrityFailure, "The delivery secret does not match its hash.");
+
+        var ending = RunGuest(terms, keys, ladder, host);
+
+        // The work is paid before anything else can fail.
+        host.Finished(ladder.OpenFinal(ending.Units));
+
+        var resultKey = keys.ResultKey(attempt, order.DeliverySecret);
+        using var archive = new EncryptingStream(host.CreateResult(), resultKey.BlobKey(), entropy);
+        var digests = Discreetly(() => ending.WriteResult(archive));
+        var receipt = new Receipt(
+            Receipt.CurrentVersion, job, attempt, ending.Outcome, ending.Units, archive.Complete(), order.DeliveryHash,
+            digests.Commit(resultKey), digests.Seal(resultKey, entropy));
+        return SignedReceipt.Sign(receipt, identity.Certificate, identity.Keys, keys);
+    }
+
+    private static void Require(bool holds, KostoError error, string cause)
+    {
+        if (!holds)
+        {
+            throw new KostoException(error, cause);
+        }
+    }
+
+    /// <summary>The sandbox's errors quote the program and the input, so only their kind may leave.</summary>
+    private static T Discreetly<T>(Func<T> sandboxCall)
+    {
+        const string Hint = "Run the job with --local to see the cause, which the enclave keeps from its host.";
+        try
+        {
+            return sandboxCall();
+        }
+        catch (KostoException e) when (e.Error is KostoError.InvalidProgram or KostoError.InvalidInput or KostoError.LimitExceeded)
+        {
+            throw new KostoException(e.Error, $"The sandbox refuses the job's {(e.Error == KostoError.InvalidProgram ? "program" : "program or input")}.", Hint);
+        }
+        catch (Exception e)
+        {
+            throw new KostoException(KostoError.Unavailable, $"The runner's sandbox failed with {e.GetType().Name}.", Hint);
+        }
+    }
+
+    private GuestEnding RunGuest(Terms terms, JobKeys keys, Ladder ladder, IRunnerHost host)
+    {
+        using var program = new DecryptingStream(host.OpenProgram(), keys.ProgramBlobKey(), "program", terms.Program);
+        var module = Blobs.ReadWhole(program, terms.Program.Bytes);
+
+        // Loading is metered as the input streams in, but a changed input must earn nothing: its steps wait for its end.
+        using var input = new DecryptingStream(host.OpenInput(), keys.InputBlobKey(), "input", terms.Input);
+        int? held = null;
+        void OnStep(int step)
+        {
+            held = input.IsWhole ? null : step;
+            if (held is null)
+            {
+                host.Earned(ladder.Open(step));
+            }
+        }
+
+        try
+        {
+            return Discreetly(() => sandbox.Run(new GuestJob(module, input, terms, ladder.Steps, OnStep)));
+        }
+        finally
+        {
+            // The sandbox stops reading early at a spent budget or a fault. A changed input is then the error that counts.
+            input.Finish();
+            if (held is { } step)
+            {
+                OnStep(step);
+            }
+        }
+    }
+}

@@ -1,0 +1,66 @@
+namespace Kosto.Enclave;
+
+/// <summary>Puts one of the three roles behind a <see cref="HostLink"/>.</summary>
+internal sealed class EnclaveServer(HostLink link, TimeProvider time, Entropy entropy)
+{
+    private readonly CertificateVerifier _verifier = new();
+
+    /// <param name="start">The host's first message.</param>
+    /// <param name="platform">The platform that it names.</param>
+    /// <param name="beforeSecrets">Called once the enclave has started, and before it takes any job.</param>
+    public void Serve(StartOrder start, IPlatform platform, Action beforeSecrets)
+    {
+        using var identity = Identity.Start(platform, start.Role, start.SealedSeed, entropy);
+        Action serve = start.Role switch
+        {
+            EnclaveRole.AttestationManager => () => ServeManager(new AttestationManager(identity, _verifier, time, entropy)),
+            EnclaveRole.KeyHandler => () => ServeKeyHandler(new KeyHandler(identity, _verifier, time, entropy)),
+            EnclaveRole.Runner => PrepareRunner(identity, start.HasCache),
+            _ => throw new KostoException(KostoError.InvalidInput, $"An enclave has no role {(int)start.Role}."),
+        };
+        beforeSecrets();
+        link.Send(FrameKind.Ready, Wire.Write().Add(identity.Certificate).Add(identity.SealedSeed));
+        serve();
+    }
+
+    private void ServeManager(AttestationManager manager) =>
+        PassKeys(fields => manager.Provision(fields.Terms(), fields.Envelope(), fields.Int(), fields.End(fields.Certificate())));
+
+    private void ServeKeyHandler(KeyHandler keyHandler) =>
+        PassKeys(fields => keyHandler.HandOver(fields.Terms(), fields.Grant(), fields.Int(), fields.End(fields.Certificate())));
+
+    private void PassKeys(Func<CanonicalReader, SealedKeys> pass)
+    {
+        while (true)
+        {
+            var request = link.Receive(FrameKind.PassKeys);
+            try
+            {
+                link.Send(FrameKind.Keys, Wire.Write().Add(pass(request)));
+            }
+            catch (KostoException refusal)
+            {
+                link.Send(FrameKind.Refusal, Wire.Write().Add(refusal));
+            }
+        }
+    }
+
+    private Action PrepareRunner(Identity identity, bool hasCache)
+    {
+        throw new KostoException(KostoError.Unavailable, "This build has no sandbox.");
+    }
+
+    private void ServeOneJob(Runner runner)
+    {
+        var host = new LinkedRunnerHost(link, time);
+        var request = link.Receive(FrameKind.Run);
+        try
+        {
+            host.Deliver(runner.Run(request.End(request.RunOrder()), host));
+        }
+        finally
+        {
+            host.Flush();
+        }
+    }
+}
