@@ -1,0 +1,112 @@
+using System.Security.Cryptography;
+using System.Text.Json;
+using System.Text.Json.Nodes;
+using Kosto.Protocol;
+using Nethereum.KeyStore.Crypto;
+
+namespace Kosto.Payments;
+
+/// <summary>A private key under a password, in version 3 of the Web3 Secret Storage Definition, which other Ethereum wallets read and write.</summary>
+internal sealed class Keystore
+{
+    private const int Version = 3;
+    private const string Cipher = "aes-128-ctr";
+    private const int BlockBytes = 16;
+
+    private static readonly JsonDocumentOptions Lenient = new() { AllowTrailingCommas = true, CommentHandling = JsonCommentHandling.Skip, AllowDuplicateProperties = false };
+
+    private readonly string _fileName;
+    private readonly KeyDerivation _derivation;
+    private readonly byte[] _iv;
+    private readonly byte[] _ciphertext;
+    private readonly byte[] _mac;
+
+    private Keystore(KeystoreFields root)
+    {
+        if (root.Number("version") != Version)
+        {
+            throw root.Invalid("version", $"{Version}");
+        }
+
+        var crypto = root.Object("crypto");
+        _fileName = root.FileName;
+        _iv = crypto.Is("cipher", Cipher) ? crypto.Object("cipherparams").Bytes("iv", BlockBytes, BlockBytes) : throw crypto.Invalid("cipher", Cipher);
+        _derivation = KeyDerivation.Parse(crypto);
+
+        // Early versions of geth dropped a key's leading zeros.
+        _ciphertext = crypto.Bytes("ciphertext", min: BlockBytes, max: Secret.Size);
+        _mac = crypto.Bytes("mac", Hash.Size, Hash.Size);
+        Address = root.Has("address") ? new Address(root.Bytes("address", Protocol.Address.Size, Protocol.Address.Size)) : null;
+    }
+
+    /// <summary>What the file says, which only <see cref="Unlock"/> can confirm. The format lets it be left out.</summary>
+    public Address? Address { get; }
+
+    /// <param name="fileName">Names the file in errors.</param>
+    public static Keystore Parse(string text, string fileName)
+    {
+        var shown = Printable.Line(fileName);
+        try
+        {
+            using var document = JsonDocument.Parse(text, Lenient);
+            return document.RootElement.ValueKind == JsonValueKind.Object ? new Keystore(new KeystoreFields(document.RootElement, shown)) : throw new JsonException();
+        }
+        catch (Exception error) when (error is JsonException or InvalidOperationException)
+        {
+            // The parser's own message quotes the text.
+            var place = error is JsonException { LineNumber: { } line } ? $", line {line + 1}" : "";
+            throw new KostoException(
+                KostoError.InvalidInput, $"{shown}{place}: a keystore is one JSON object with no field twice, and this is not.", "Check that the whole file was copied.");
+        }
+    }
+
+    /// <summary>The text of a new keystore file.</summary>
+    public static string Encrypt(Account account, string password, KeystoreCost cost, Entropy entropy)
+    {
+        var derivation = KeyDerivation.For(cost, entropy.NewSalt().ToArray());
+        var (iv, id) = (new byte[BlockBytes], new byte[BlockBytes]);
+        entropy.Fill(iv);
+        entropy.Fill(id);
+
+        // The version and variant bits of a random UUID (RFC 9562, 5.4).
+        (id[6], id[8]) = ((byte)((id[6] & 0x0F) | 0x40), (byte)((id[8] & 0x3F) | 0x80));
+        var key = derivation.Derive(password);
+        var ciphertext = ApplyCipher(key, iv, account.Key.Bytes.ToArray());
+        var json = new JsonObject
+        {
+            ["version"] = Version,
+            ["id"] = new Guid(id, bigEndian: true).ToString(),
+            ["address"] = Convert.ToHexStringLower(account.Address.ToArray()),
+            ["crypto"] = new JsonObject
+            {
+                ["cipher"] = Cipher,
+                ["cipherparams"] = new JsonObject { ["iv"] = Convert.ToHexStringLower(iv) },
+                ["ciphertext"] = Convert.ToHexStringLower(ciphertext),
+                ["kdf"] = derivation.Name,
+                ["kdfparams"] = derivation.ToJson(),
+                ["mac"] = Mac(key, ciphertext).ToString(),
+            },
+        };
+        return $"{json}\n";
+    }
+
+    public Account Unlock(string password)
+    {
+        var key = _derivation.Derive(password);
+        if (!CryptographicOperations.FixedTimeEquals(Mac(key, _ciphertext).ToArray(), _mac))
+        {
+            throw new KostoException(KostoError.Unauthorized, $"The password does not open {_fileName}.", "Check the password. If it is right, the file is damaged.");
+        }
+
+        var account = new Account(new Secret([.. new byte[Secret.Size - _ciphertext.Length], .. ApplyCipher(key, _iv, _ciphertext)]));
+
+        // The MAC covers neither the IV nor the address, so a change to either shows only here.
+        return Address is null || Address == account.Address
+            ? account
+            : throw new KostoException(KostoError.IntegrityFailure, $"The key in {_fileName} is not that of the address which the file names.", "Restore the file from a backup.");
+    }
+
+    private static Hash Mac(byte[] key, byte[] ciphertext) => Keccak.Of([.. key.AsSpan(BlockBytes), .. ciphertext]);
+
+    private static byte[] ApplyCipher(byte[] key, byte[] iv, byte[] input) => new KeyStoreCrypto().GenerateAesCtrCipher(iv, key[..BlockBytes], input);
+}
