@@ -1,0 +1,53 @@
+using System.Runtime.InteropServices;
+
+namespace Kosto.Sandbox;
+
+/// <summary>The calls that read a node's attributes or set its times, by descriptor or by path.</summary>
+internal static class MetadataCalls
+{
+    // Two bits of fstflags for each time: take the argument, or take the present.
+    private const uint Given = 1;
+    private const uint Now = 2;
+
+    public static Errno Get(WasiCall call) => call.TryDescriptor(Rights.FdFilestatGet, out var descriptor, out var errno) ? Get(call, descriptor.Node) : errno;
+
+    public static Errno GetAtPath(WasiCall call) => call.TryLookUp(Rights.PathFilestatGet, out var place, out var errno) ? Get(call, place.Node) : errno;
+
+    public static Errno SetTimes(WasiCall call) =>
+        call.TryDescriptor(Rights.FdFilestatSetTimes, out var descriptor, out var errno) ? SetTimes(call, descriptor.Node, 1) : errno;
+
+    public static Errno SetTimesAtPath(WasiCall call) =>
+        call.TryLookUp(Rights.PathFilestatSetTimes, out var place, out var errno) ? SetTimes(call, place.Node, 4) : errno;
+
+    private static Errno Get(WasiCall call, Node? node) => node switch
+    {
+        null => Errno.NoEnt,
+        { Type: FileType.Unknown } => call.Return(default(Attributes)),
+        _ => call.Return(new Attributes(
+            Device: 1, node.Inode, (ulong)node.Type, (ulong)node.Links, (ulong)node.SizeBytes, node.AccessedNs, node.ModifiedNs, node.StatusChangedNs)),
+    };
+
+    private static Errno SetTimes(WasiCall call, Node? node, int firstTime)
+    {
+        var (accessed, modified) = (call.U32(firstTime + 2) & 3, call.U32(firstTime + 2) >> 2);
+        if (accessed > Now || modified > Now)
+        {
+            return Errno.Inval;
+        }
+
+        if (node is null)
+        {
+            return Errno.NoEnt;
+        }
+
+        var now = node.StatusChangedNs = call.State.Clock.RealtimeNs;
+        node.AccessedNs = accessed switch { Given => call.U64(firstTime), Now => now, _ => node.AccessedNs };
+        node.ModifiedNs = modified switch { Given => call.U64(firstTime + 1), Now => now, _ => node.ModifiedNs };
+        return Errno.Success;
+    }
+
+    // WASI's filestat. The type is widened over its padding.
+    [StructLayout(LayoutKind.Sequential)]
+    private readonly record struct Attributes(
+        ulong Device, ulong Inode, ulong Type, ulong Links, ulong SizeBytes, ulong AccessedNs, ulong ModifiedNs, ulong StatusChangedNs);
+}
