@@ -1,0 +1,80 @@
+using Kosto.Protocol;
+using Kosto.Sandbox;
+
+namespace Kosto;
+
+/// <summary>Runs jobs on this machine, in the sandbox and under the meter that a node would use. There is no market and nothing is paid.</summary>
+public sealed class LocalRunner
+{
+    private readonly KostoHome _home;
+    private readonly TimeProvider _time;
+    private readonly Entropy _entropy;
+
+    /// <summary>Creates a runner that keeps compiled code in <c>KOSTO_HOME</c>, or in <c>.kosto</c> in the user's home folder.</summary>
+    public LocalRunner()
+        : this(KostoHome.FromEnvironment(), TimeProvider.System, Entropy.System)
+    {
+    }
+
+    internal LocalRunner(KostoHome home, TimeProvider time, Entropy entropy) => (_home, _time, _entropy) = (home, time, entropy);
+
+    /// <summary>Runs a job to its end, and then writes its output. The request's prices and retries do not apply.</summary>
+    /// <param name="request">The job.</param>
+    /// <param name="output">Where its output goes.</param>
+    /// <param name="progress">Told of the units as they grow, on any thread.</param>
+    /// <param name="cancellationToken">Stops the guest.</param>
+    /// <returns>How the guest ended. Its own failure is a result and not an exception.</returns>
+    /// <exception cref="KostoException">The request is invalid, a file cannot be read or written, or the timeout passed.</exception>
+    public async Task<JobResult> RunAsync(JobRequest request, JobOutput output, IProgress<JobProgress>? progress = null, CancellationToken cancellationToken = default)
+    {
+        ArgumentNullException.ThrowIfNull(request);
+        ArgumentNullException.ThrowIfNull(output);
+        var run = await RunGuestAsync(request.For(output), progress, cancellationToken).ConfigureAwait(false);
+        progress?.Report(new JobProgress(JobStage.Finished) { Units = run.Units });
+        var result = await StreamPump.RunAsync(
+            (archive, _) => run.WriteResult(archive),
+            archive => ResultUnpacker.Unpack(archive, run.Outcome, output, cancellationToken),
+            cancellationToken).ConfigureAwait(false);
+        progress?.Report(new JobProgress(JobStage.Delivered) { Units = run.Units });
+        return result with { Units = run.Units };
+    }
+
+    /// <summary>Counts that grow by a tenth: often enough to watch, and few whatever the budget.</summary>
+    private static List<Units> ReportingSteps(Units budget)
+    {
+        List<Units> steps = [];
+        for (var units = Ladder.MinimumUnits; units < budget.Count; units += units / 10)
+        {
+            steps.Add(new Units(units));
+        }
+
+        return steps;
+    }
+
+    private async Task<JobRun> RunGuestAsync(JobRequest request, IProgress<JobProgress>? progress, CancellationToken cancellation)
+    {
+        using var timeout = new CancellationTokenSource(request.Timeout ?? Timeout.InfiniteTimeSpan, _time);
+        using var either = CancellationTokenSource.CreateLinkedTokenSource(cancellation, timeout.Token);
+        var steps = ReportingSteps(request.Budget);
+        var options = new GuestOptions
+        {
+            Budget = request.Budget,
+            MemoryBytes = request.MemoryBytes,
+            Steps = steps,
+            OnStep = step => progress?.Report(new JobProgress(JobStage.Running) { Units = steps[step] }),
+            Cache = LocalCodeCache.Open(_home, _entropy, _time),
+        };
+        try
+        {
+            return await StreamPump.RunAsync(
+                (archive, stop) => InputPacker.Pack(request, archive, _entropy, stop),
+                archive => new JobSandbox(options, request.StorageBytes).Run(request.Program.Module, archive, either.Token),
+                either.Token).ConfigureAwait(false);
+        }
+        catch (OperationCanceledException) when (timeout.IsCancellationRequested && !cancellation.IsCancellationRequested)
+        {
+            throw new KostoException(
+                KostoError.TimedOut, $"The job did not end within {request.Timeout?.TotalSeconds:0.###} s.", "Raise the timeout. It includes reading stdin to its end, and compiling.");
+        }
+    }
+}

@@ -1,0 +1,76 @@
+using System.Collections.ObjectModel;
+
+namespace Kosto;
+
+/// <summary>A program, its input, and the limits and price under which to run it.</summary>
+public sealed record JobRequest
+{
+    /// <summary>Starts a request that runs <paramref name="program"/> with no input and the default limits.</summary>
+    public JobRequest(JobProgram program) => Program = program ?? throw new ArgumentNullException(nameof(program));
+
+    /// <summary>The program to run.</summary>
+    public JobProgram Program { get; init; }
+
+    /// <summary>The arguments that follow the program's name.</summary>
+    public IReadOnlyList<string> Arguments { get; init; } = [];
+
+    /// <summary>The guest's environment variables. It inherits none.</summary>
+    public IReadOnlyDictionary<string, string> Environment { get; init; } = ReadOnlyDictionary<string, string>.Empty;
+
+    /// <summary>Standard input, which is read to its end before the guest starts and is left open. Null is empty.</summary>
+    public Stream? Stdin { get; init; }
+
+    /// <summary>Folders to copy in. Where two overlap, the later one's files win.</summary>
+    public IReadOnlyList<JobFolder> Folders { get; init; } = [];
+
+    /// <summary>Single files to copy in, over the folders. With any, the guest finds <c>/</c> open.</summary>
+    public IReadOnlyList<JobFile> Files { get; init; } = [];
+
+    /// <summary>
+    /// Whether the result holds the files that the guest created or changed. If so, the guest finds <c>/</c> open.
+    /// Running a job with a <see cref="JobOutput.Folder"/> implies it; submitting one to collect later does not.
+    /// </summary>
+    public bool ReturnFiles { get; init; }
+
+    /// <summary>The most work that the job may do. The default is 10^12 units.</summary>
+    public Units Budget { get; init; } = Units.DefaultBudget;
+
+    /// <summary>The most memory that the guest may have. The default is 1 GiB and the limit 4 GiB.</summary>
+    public long MemoryBytes { get; init; } = 1L << 30;
+
+    /// <summary>The most that stdin, stdout, stderr and all files may hold together. The default is 3 GiB and the limit 16 GiB.</summary>
+    public long StorageBytes { get; init; } = 3L << 30;
+
+    /// <summary>The real time after which an unfinished job is stopped. Null is the market's default, and no limit for a local run.</summary>
+    public TimeSpan? Timeout { get; init; }
+
+    /// <summary>
+    /// Up to 32 bytes from which all the guest's randomness derives, as a big-endian number. Empty means a fresh secret seed.
+    /// The same job with the same seed gives the same result and units.
+    /// </summary>
+    public ReadOnlyMemory<byte> Seed { get; init; }
+
+    /// <summary>The most that the whole job may cost.</summary>
+    public Amount? MaxPrice { get; init; }
+
+    /// <summary>A fixed price, all due when the guest ends, in place of a price per unit.</summary>
+    public Amount? Reward { get; init; }
+
+    /// <summary>The share of the price that pays for work, from 0 to 1. The rest pays for delivery. Null is the market's default.</summary>
+    public decimal? Alpha { get; init; }
+
+    /// <summary>How many more attempts follow one whose node fails, up to 7. A guest's own failure is never retried.</summary>
+    public int Retries { get; init; }
+
+    /// <summary>Checks every value against its limit, and that the folders and files exist. Running or submitting does this too.</summary>
+    /// <exception cref="KostoException">The request cannot be run. The message says why.</exception>
+    public void Validate() => RequestRules.Check(this);
+
+    /// <summary>This request, checked, for a run that ends in <paramref name="output"/>.</summary>
+    internal JobRequest For(JobOutput output)
+    {
+        Validate();
+        output.CreateFolder();
+        return this with { ReturnFiles = ReturnFiles || output.Folder is not null };
+    }
+}
