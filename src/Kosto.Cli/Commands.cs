@@ -1,0 +1,13 @@
+using System.CommandLine;
+
+namespace Kosto.Cli;
+
+/// <summary>The commands of <c>kosto</c>, in the order of its help.</summary>
+internal static class Commands
+{
+    public static IEnumerable<Command> All(Terminal terminal) =>
+    [
+        RunCommand.Create(terminal),
+        MeterCommand.Create(terminal),
+    ];
+}

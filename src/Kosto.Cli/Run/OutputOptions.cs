@@ -1,0 +1,58 @@
+using System.CommandLine;
+
+namespace Kosto.Cli;
+
+/// <summary>The options that say where a result goes, and the end of every command that receives one.</summary>
+internal sealed class OutputOptions(Terminal terminal)
+{
+    private readonly Option<string> _folder = TypedOptions.Text("--out", "DIR", "Receive the files that the job created or changed, by guest path.");
+    private readonly Option<string> _report = TypedOptions.Text("--report", "FILE", "Write JSON: job, outcome, exit_code, units, paid, tee.");
+
+    public void AddTo(Command command) => Array.ForEach<Option>([_folder, _report], command.Add);
+
+    /// <summary>Refuses now a report that could not be written once the job is paid for.</summary>
+    public JobOutput ToOutput(ParseResult parsed)
+    {
+        var output = new JobOutput { Stdout = terminal.Stdout, Stderr = terminal.Stderr, Folder = parsed.GetValue(_folder) };
+        if (parsed.GetValue(_report) is { } report)
+        {
+            // The report may be meant for that folder.
+            output.CreateFolder();
+            JobReport.CheckPlace(report);
+        }
+
+        return output;
+    }
+
+    /// <summary>Tells how the guest ended, writes the report, and gives the exit code.</summary>
+    public int Finish(ParseResult parsed, JobResult result)
+    {
+        if (result.Trap is { } trap)
+        {
+            terminal.Say("trap", trap);
+        }
+
+        if (result.Outcome == Outcome.OutOfBudget)
+        {
+            terminal.Say("stopped", $"The program used its whole budget of {result.Units} units.");
+            terminal.Say("hint", "Raise --budget if it needs more.");
+        }
+
+        if (result.StorageExhausted)
+        {
+            terminal.Say("warning", "The job's storage was full and a write failed, so the output may be incomplete. Raise --storage.");
+        }
+
+        if (result.SkippedLinks is [var first, ..])
+        {
+            terminal.Say("warning", $"{result.SkippedLinks.Count} symbolic link(s) could not be created safely inside --out and were left out, the first being {first}.");
+        }
+
+        if (parsed.GetValue(_report) is { } report)
+        {
+            JobReport.Of(result).Write(report);
+        }
+
+        return ExitCodes.Of(result);
+    }
+}

@@ -1,0 +1,23 @@
+using System.CommandLine;
+
+namespace Kosto.Cli;
+
+/// <summary>The options that say where a job runs.</summary>
+internal sealed class PlaceOptions
+{
+    public Option<bool> Dev { get; } = TypedOptions.Flag("--dev", "Start a private market for this one command.");
+
+    public Option<bool> Local { get; } = TypedOptions.Flag("--local", "Use the same sandbox and meter on this machine: no market, no money.");
+
+    public Option<string> Broker { get; } = TypedOptions.Text("--broker", "URL", "Use this broker. [default: the one in the profile]");
+
+    public void AddTo(Command command) => Array.ForEach<Option>([Dev, Local, Broker], command.Add);
+
+    public void Check(ParseResult parsed)
+    {
+        if (Array.FindAll<Option>([Dev, Local, Broker], parsed.Has) is [var first, var second, ..])
+        {
+            throw UsageErrors.Usage($"{first.Name} and {second.Name} both say where the job runs.", "Give one of them.");
+        }
+    }
+}

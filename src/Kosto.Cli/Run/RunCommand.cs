@@ -1,0 +1,48 @@
+using System.CommandLine;
+
+namespace Kosto.Cli;
+
+/// <summary><c>kosto run</c>.</summary>
+internal sealed class RunCommand(Terminal terminal)
+{
+    private readonly PlaceOptions _place = new();
+    private readonly RunOptions _job = new();
+    private readonly OutputOptions _output = new(terminal);
+    private readonly Option<string> _stdin = TypedOptions.Text("--stdin", "FILE", "The program's standard input. [default: a pipe, if there is one]");
+    private readonly Option<bool> _detach = TypedOptions.Flag("--detach", "Print the job's id and leave. `kosto job get` collects it.");
+
+    public static Command Create(Terminal terminal)
+    {
+        var run = new RunCommand(terminal);
+        var command = new KostoCommand(
+            "run",
+            "Run a program and print its output.",
+            "kosto run --dev examples/wordcount.wasm --stdin README.md",
+            "kosto run --local --out out examples/mandelbrot.wasm -- --output /picture.png",
+            "kosto run --dir photos::/in --out thumbs --max-price 0.001eth resize.wasm -- /in");
+        run._place.AddTo(command);
+        command.Add(run._stdin);
+        run._job.AddTo(command);
+        run._output.AddTo(command);
+        command.Add(run._detach);
+        command.SetAction(run.RunAsync);
+        return command;
+    }
+
+    private async Task<int> RunAsync(ParseResult parsed, CancellationToken cancellation)
+    {
+        _place.Check(parsed);
+        if (parsed.Has(_detach) && (parsed.Has(_place.Local) || parsed.Has(_place.Dev)))
+        {
+            throw UsageErrors.Usage("--detach needs a market that outlasts this command.", "Start one with `kosto dev`, and leave out --local and --dev.");
+        }
+
+        await using var file = parsed.GetValue(_stdin) is { } path and not "-" ? HostFiles.OpenRead(path) : null;
+        var request = _job.ToRequest(parsed) with { Stdin = file ?? terminal.PipedStdin };
+        var output = _output.ToOutput(parsed);
+        var result = parsed.Has(_place.Local)
+            ? await LocalRun.RunAsync(terminal, request, output, cancellation)
+            : throw UsageErrors.Usage("This build cannot reach a market.", "Run the job with --local.");
+        return _output.Finish(parsed, result);
+    }
+}

@@ -1,0 +1,79 @@
+using System.CommandLine;
+using Kosto.Protocol;
+using static Kosto.Cli.TypedOptions;
+
+namespace Kosto.Cli;
+
+/// <summary>The arguments and options that describe a job, wherever it runs.</summary>
+internal sealed class RunOptions
+{
+    public const string GuestArgumentsName = "ARGS";
+
+    private readonly Argument<string> _program = ProgramArgument();
+    private readonly Argument<string[]> _arguments = new(GuestArgumentsName) { Description = "The program's arguments, after --." };
+    private readonly Option<string[]> _folders = Repeated("--dir", "HOST[::GUEST]", "Copy a folder in, at GUEST or at /. HOST is never written.");
+    private readonly Option<string[]> _environment = Repeated("--env", "NAME=VALUE", "Set a variable. NAME alone passes on its value here, which keeps a secret off the command line.");
+    private readonly Option<string> _budget = Text("--budget", "UNITS", "The most work, such as 5M or 1e9. [default: 1e12]");
+    private readonly Option<string> _memory = Text("--memory", "SIZE", "The most memory, up to 4GiB. [default: 1GiB]");
+    private readonly Option<string> _storage = Text("--storage", "SIZE", "The most that stdin, output and files hold together, up to 16GiB. [default: 3GiB]");
+    private readonly Option<string> _timeout = Text("--timeout", "TIME", "Give up after this long, such as 90s or 1h30m.");
+    private readonly Option<string> _seed = Text("--seed", "HEX", "Fix the program's randomness, to repeat a run. [default: fresh and secret]");
+    private readonly Option<string> _maxPrice = Text("--max-price", "AMOUNT", "The most that the whole job may cost, such as 0.01eth or 5gwei.");
+    private readonly Option<string> _reward = Text("--reward", "AMOUNT", "Pay this fixed price in place of a price per unit.");
+    private readonly Option<string> _alpha = Text("--alpha", "FRACTION", "The share of the price that pays for work. The rest pays for delivery.");
+    private readonly Option<string> _retries = Text("--retries", "N", "Try again up to N times if a node fails. [default: 0]");
+
+    public static Argument<string> ProgramArgument() => new("PROGRAM") { Description = "A WASI preview 1 module: .wasm or .wat." };
+
+    public void AddTo(Command command)
+    {
+        command.Add(_program);
+        command.Add(_arguments);
+        Array.ForEach<Option>([_folders, _environment, _budget, _memory, _storage, _timeout, _seed, _maxPrice, _reward, _alpha, _retries], command.Add);
+    }
+
+    /// <summary>Loads the program and gives the checked request, without stdin. Amounts are read as the native coin's.</summary>
+    public JobRequest ToRequest(ParseResult parsed)
+    {
+        var defaults = new JobRequest(JobProgram.FromFile(parsed.GetRequiredValue(_program)));
+        var request = InCurrency(parsed, Address.NativeCoin, defaults) with
+        {
+            Arguments = parsed.GetValue(_arguments) ?? [],
+            Environment = EnvironmentOf(parsed.GetValue(_environment) ?? []),
+            Folders = [.. (parsed.GetValue(_folders) ?? []).Select(FolderOf)],
+            Budget = parsed.Read(_budget, QuantityText.ParseUnits) ?? defaults.Budget,
+            MemoryBytes = parsed.Read(_memory, QuantityText.ParseBytes) ?? defaults.MemoryBytes,
+            StorageBytes = parsed.Read(_storage, QuantityText.ParseBytes) ?? defaults.StorageBytes,
+            Timeout = parsed.Read(_timeout, QuantityText.ParseTime),
+            Seed = parsed.Read(_seed, text => new ReadOnlyMemory<byte>(QuantityText.ParseSeed(text))) ?? default,
+            Alpha = parsed.Read(_alpha, QuantityText.ParseFraction),
+            Retries = parsed.Read(_retries, QuantityText.ParseCount) ?? defaults.Retries,
+        };
+        request.Validate();
+        return request;
+    }
+
+    /// <summary>Reads the amounts again once the market's currency is known, which refuses <c>eth</c> for a token.</summary>
+    public JobRequest InCurrency(ParseResult parsed, Address token, JobRequest request) => request with
+    {
+        MaxPrice = parsed.Read(_maxPrice, text => AmountText.Parse(text, token)),
+        Reward = parsed.Read(_reward, text => AmountText.Parse(text, token)),
+    };
+
+    private static JobFolder FolderOf(string text) => text.LastIndexOf("::", StringComparison.Ordinal) is >= 0 and var split
+        ? new JobFolder(text[..split], text[(split + 2)..])
+        : new JobFolder(text);
+
+    private static Dictionary<string, string> EnvironmentOf(string[] assignments)
+    {
+        var variables = new Dictionary<string, string>();
+        foreach (var parts in assignments.Select(text => text.Split('=', 2)))
+        {
+            variables[parts[0]] = parts is [_, var value]
+                ? value
+                : Environment.GetEnvironmentVariable(parts[0]) ?? throw UsageErrors.Usage($"--env: '{parts[0]}' has no value, and is not set here.", "Write --env NAME=VALUE.");
+        }
+
+        return variables;
+    }
+}
