@@ -1,0 +1,82 @@
+using System.ComponentModel;
+using System.Diagnostics;
+using System.Runtime.InteropServices;
+using Kosto.Protocol;
+using Kosto.Sandbox;
+using Kosto.Storage;
+using Wasmtime;
+
+namespace Kosto.Bench;
+
+/// <summary>The ways to run one workload. Each method prepares its way and returns the run to be timed.</summary>
+internal sealed class Contenders(Workload workload, string scratchFolder, Func<double> clock)
+{
+    private readonly byte[] _binary = File.ReadAllBytes(workload.PathOf(".wasm"));
+
+    private delegate uint NativeWorkload(uint rounds);
+
+    /// <summary>Built by the system's C compiler, or null when there is none.</summary>
+    public Func<Sample>? Native()
+    {
+        var library = Path.Combine(scratchFolder, workload.Name + ".so");
+        try
+        {
+            using var compiler = Process.Start(
+                Environment.GetEnvironmentVariable("CC") ?? "cc",
+                ["-O2", "-march=native", "-ffp-contract=off", "-fno-math-errno", "-shared", "-fPIC", workload.PathOf(".c"), "-o", library]);
+            compiler.WaitForExit();
+        }
+        catch (Win32Exception)
+        {
+            return null;
+        }
+
+        var run = Marshal.GetDelegateForFunctionPointer<NativeWorkload>(NativeLibrary.GetExport(NativeLibrary.Load(library), "workload"));
+        return () =>
+        {
+            var startedAt = clock();
+            var checksum = run(workload.Rounds);
+            return new Sample(clock() - startedAt, checksum);
+        };
+    }
+
+    /// <summary>The module as it is, without Kosto's meter.</summary>
+    public Func<Sample> Stock(Engine engine, bool withFuel = false)
+    {
+        var module = Module.FromBytes(engine, workload.Name, _binary);
+        return () =>
+        {
+            using var store = new Store(engine);
+            using var linker = new Linker(engine);
+            if (withFuel)
+            {
+                store.Fuel = (ulong)Units.DefaultBudget.Count;
+            }
+
+            var imports = new WorkloadImports(workload.Rounds, clock);
+            imports.Define(linker);
+            linker.Instantiate(store, module).GetAction(GuestModule.EntryPoint)?.Invoke();
+            return imports.Sample;
+        };
+    }
+
+    /// <summary>As a runner does it: the default budget, and the opening of a real ladder at each step.</summary>
+    public Func<Sample> Metered(bool explicitBoundsChecks)
+    {
+        var module = GuestModule.Load(_binary, workload.Name);
+        var ladder = new Ladder(Entropy.System.NewSecret(), 0, PricingKind.Metered, Units.DefaultBudget);
+        var options = new GuestOptions
+        {
+            Steps = ladder.Steps,
+            OnStep = step => ladder.Open(step),
+            ExplicitBoundsChecks = explicitBoundsChecks,
+            Cache = new FolderCache(scratchFolder, FolderCache.DefaultMaxBytes, TimeProvider.System),
+        };
+        return () =>
+        {
+            var imports = new WorkloadImports(workload.Rounds, clock);
+            GuestHost.Run(module, options with { DefineImports = (linker, _) => imports.Define(linker) });
+            return imports.Sample;
+        };
+    }
+}

@@ -1,0 +1,23 @@
+namespace Kosto.Bench;
+
+/// <summary>A C program in <c>bench/workloads</c>, with the rounds that take about a tenth of a second.</summary>
+internal sealed record Workload(string Name, string Title, uint Rounds)
+{
+    public static IReadOnlyList<Workload> All { get; } =
+    [
+        new("mincost", "Min-cost flow", 6),
+        new("alphabeta", "Alpha-beta search", 24),
+        new("montecarlo", "Monte Carlo tree search", 20),
+        new("sudoku", "Recursive puzzle solver", 90),
+        new("compress", "LZ compression", 8),
+        new("sha256", "SHA-256", 24),
+        new("aesgcm", "AES-GCM", 32),
+        new("matrix", "SIMD matrix product", 64),
+    ];
+
+    /// <summary>The build copies the workloads beside the executable.</summary>
+    public string PathOf(string extension) => Path.Combine(AppContext.BaseDirectory, "workloads", Name + extension);
+}
+
+/// <summary>One timed run of a workload.</summary>
+internal readonly record struct Sample(double Seconds, uint Checksum);
