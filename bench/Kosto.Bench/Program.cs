@@ -1,4 +1,6 @@
 using System.CommandLine;
 
 var root = new RootCommand("Kosto's benchmarks. Run them on an idle machine, from a Release build.");
+root.Add(Kosto.Bench.MeterBench.Command());
+root.Add(Kosto.Bench.CacheBench.Command());
 return await root.Parse(args).InvokeAsync();
