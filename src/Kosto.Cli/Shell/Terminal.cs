@@ -14,7 +14,7 @@ internal sealed class Terminal(Stream stdout, Stream stderr, Func<KostoHome> hom
     private bool _showsStatus;
 
     /// <summary>Standard input if it is a file or a pipe, and null if it is a terminal.</summary>
-    public Stream? PipedStdin { get; init; }
+    public Stream? PipedStdin { get; set; }
 
     public Stream Stdout => stdout;
 
@@ -28,11 +28,15 @@ internal sealed class Terminal(Stream stdout, Stream stderr, Func<KostoHome> hom
 
     public KostoHome Home => home();
 
-    public static Terminal OfProcess() => new(Console.OpenStandardOutput(), Console.OpenStandardError(), KostoHome.FromEnvironment)
+    public static Terminal OfProcess()
     {
-        PipedStdin = Console.IsInputRedirected ? Console.OpenStandardInput() : null,
-        IsLive = !Console.IsErrorRedirected && Environment.GetEnvironmentVariable("TERM") is not (null or "" or "dumb"),
-    };
+        var terminal = new Terminal(Console.OpenStandardOutput(), Console.OpenStandardError(), KostoHome.FromEnvironment)
+        {
+            IsLive = !Console.IsErrorRedirected && Environment.GetEnvironmentVariable("TERM") is not (null or "" or "dumb"),
+        };
+        terminal.PipedStdin = Console.IsInputRedirected ? new WatchedStdin(Console.OpenStandardInput(), terminal, TimeProvider.System) : null;
+        return terminal;
+    }
 
     /// <summary>Writes one line to stderr, with control characters escaped.</summary>
     public void Say(string line)

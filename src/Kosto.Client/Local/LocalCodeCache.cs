@@ -7,15 +7,13 @@ namespace Kosto;
 /// <summary>The compiled code of local runs. It is sealed under a key that only its owner can read, because loading it is running it.</summary>
 internal static class LocalCodeCache
 {
-    private const long MaxBytes = 2L << 30;
-
     /// <summary>Null where the home cannot be written: a run then only starts more slowly.</summary>
     public static ICodeCache? Open(KostoHome home, Entropy entropy, TimeProvider time)
     {
         try
         {
             var key = KeyIn(Path.Combine(home.Folder("local"), "cache.key"), entropy);
-            return new SealedCodeCache(key, new FolderCache(home.Folder("local", "cache"), MaxBytes, time), entropy);
+            return new SealedCodeCache(key, new FolderCache(home.Folder("local", "cache"), FolderCache.DefaultMaxBytes, time), entropy);
         }
         catch (Exception error) when (error is IOException or UnauthorizedAccessException or KostoException)
         {

@@ -132,6 +132,12 @@ internal sealed class TreeUnpacker(ArchiveReader reader, CancellationToken cance
         HostFiles.Writing(path, () => Replace(path, temporary =>
         {
             using var file = new FileStream(temporary, FileMode.CreateNew, FileAccess.Write, FileShare.None, bufferSize: 0);
+            if (!OperatingSystem.IsWindows() && File.Exists(path) && !IsLink(path))
+            {
+                // A private file stays private. Set-user-id and its like are not passed on to a job's bytes.
+                File.SetUnixFileMode(file.SafeFileHandle, File.GetUnixFileMode(path) & (UnixFileMode)0b111_111_111);
+            }
+
             ResultUnpacker.CopyContent(reader, file, path, cancellation);
         }));
         Written.Add(guestPath);

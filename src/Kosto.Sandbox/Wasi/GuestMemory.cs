@@ -7,7 +7,7 @@ namespace Kosto.Sandbox;
 /// <summary>A guest passed a host call something that it cannot go on from. As in Wasmtime, that is a trap.</summary>
 internal sealed class GuestFaultException(string message) : Exception(message);
 
-/// <summary>The guest's exported memory for the length of one call. Wasmtime runs only on little-endian hosts here, as WASI's layouts are.</summary>
+/// <summary>The guest's exported memory for the length of one call. Values are laid out as on the host, which is little-endian like WASI.</summary>
 internal readonly struct GuestMemory(Memory? memory)
 {
     /// <summary>The most that is moved at once. A guest's buffer can be longer than a span.</summary>

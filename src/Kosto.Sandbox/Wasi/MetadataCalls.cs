@@ -9,6 +9,8 @@ internal static class MetadataCalls
     private const uint Given = 1;
     private const uint Now = 2;
 
+    private static readonly Node Blank = new FileNode(FileType.Unknown);
+
     public static Errno Get(WasiCall call) => call.TryDescriptor(Rights.FdFilestatGet, out var descriptor, out var errno) ? Get(call, descriptor.Node) : errno;
 
     public static Errno GetAtPath(WasiCall call) => call.TryLookUp(Rights.PathFilestatGet, out var place, out var errno) ? Get(call, place.Node) : errno;
@@ -19,13 +21,20 @@ internal static class MetadataCalls
     public static Errno SetTimesAtPath(WasiCall call) =>
         call.TryLookUp(Rights.PathFilestatSetTimes, out var place, out var errno) ? SetTimes(call, place.Node, 4) : errno;
 
-    private static Errno Get(WasiCall call, Node? node) => node switch
+    private static Errno Get(WasiCall call, Node? node)
     {
-        null => Errno.NoEnt,
-        { Type: FileType.Unknown } => call.Return(default(Attributes)),
-        _ => call.Return(new Attributes(
-            Device: 1, node.Inode, (ulong)node.Type, (ulong)node.Links, (ulong)node.SizeBytes, node.AccessedNs, node.ModifiedNs, node.StatusChangedNs)),
-    };
+        if (node is null)
+        {
+            return Errno.NoEnt;
+        }
+
+        // As in Wasmtime, a standard stream has no attributes.
+        var (device, known) = node.Type == FileType.Unknown ? (0UL, Blank) : (1UL, node);
+        var rest = new SizeAndTimes((ulong)known.SizeBytes, known.AccessedNs, known.ModifiedNs, known.StatusChangedNs);
+        return call.IsPreview0
+            ? call.Return(new Attributes<uint>(device, known.Inode, (uint)known.Type, (uint)known.Links, rest))
+            : call.Return(new Attributes<ulong>(device, known.Inode, (ulong)known.Type, (ulong)known.Links, rest));
+    }
 
     private static Errno SetTimes(WasiCall call, Node? node, int firstTime)
     {
@@ -46,8 +55,10 @@ internal static class MetadataCalls
         return Errno.Success;
     }
 
-    // WASI's filestat. The type is widened over its padding.
+    // WASI's filestat, whose count of links has 32 bits in preview 0. The type is widened over its padding.
     [StructLayout(LayoutKind.Sequential)]
-    private readonly record struct Attributes(
-        ulong Device, ulong Inode, ulong Type, ulong Links, ulong SizeBytes, ulong AccessedNs, ulong ModifiedNs, ulong StatusChangedNs);
+    private readonly record struct Attributes<T>(ulong Device, ulong Inode, T Type, T Links, SizeAndTimes Rest);
+
+    [StructLayout(LayoutKind.Sequential)]
+    private readonly record struct SizeAndTimes(ulong SizeBytes, ulong AccessedNs, ulong ModifiedNs, ulong StatusChangedNs);
 }

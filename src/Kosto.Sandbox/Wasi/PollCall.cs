@@ -24,7 +24,7 @@ internal static class PollCall
         var shortestNs = ulong.MaxValue;
         for (var index = 0; index < waits.Length; index++)
         {
-            var subscription = call.Memory.Read<Subscription>(call.U32(0) + ((long)index * SubscriptionBytes));
+            var subscription = ReadSubscription(call, index);
             if (subscription.Type > FdWrite)
             {
                 return Errno.Inval;
@@ -47,6 +47,15 @@ internal static class PollCall
         return call.Return(count);
     }
 
+    private static Subscription ReadSubscription(WasiCall call, long index)
+    {
+        // Preview 0 has one more word, which nothing uses, before a clock's id.
+        var extraBytes = call.IsPreview0 ? sizeof(ulong) : 0;
+        var bytes = call.Memory.Span(call.U32(0) + (index * (SubscriptionBytes + extraBytes)), SubscriptionBytes + extraBytes);
+        var body = bytes[(bytes[8] == Clock ? 16 + extraBytes : 16)..];
+        return new Subscription(MemoryMarshal.Read<ulong>(bytes), bytes[8], MemoryMarshal.Read<uint>(body), MemoryMarshal.Read<ulong>(body[8..]), (body[24] & 1) != 0);
+    }
+
     private static (ulong AfterNs, Event Event) WaitForClock(GuestState state, Subscription subscription)
     {
         if (state.Clock.Read(subscription.Id) is not { } now)
@@ -54,8 +63,7 @@ internal static class PollCall
             return (0, Answer(subscription, Errno.Inval));
         }
 
-        var isAbsolute = (subscription.ClockFlags & 1) != 0;
-        return (subscription.TimeoutNs - (isAbsolute ? Math.Min(now, subscription.TimeoutNs) : 0), Answer(subscription, Errno.Success));
+        return (subscription.TimeoutNs - (subscription.IsAbsolute ? Math.Min(now, subscription.TimeoutNs) : 0), Answer(subscription, Errno.Success));
     }
 
     private static Event Readiness(GuestState state, Subscription subscription)
@@ -69,17 +77,8 @@ internal static class PollCall
     private static Event Answer(Subscription subscription, Errno errno, long readyBytes = 0) =>
         new(subscription.UserData, (ushort)errno, subscription.Type, 0, (ulong)readyBytes, 0);
 
-    [StructLayout(LayoutKind.Explicit, Size = SubscriptionBytes)]
-    private readonly struct Subscription
-    {
-        [FieldOffset(0)] public readonly ulong UserData;
-        [FieldOffset(8)] public readonly byte Type;
-
-        /// <summary>A clock or a descriptor.</summary>
-        [FieldOffset(16)] public readonly uint Id;
-        [FieldOffset(24)] public readonly ulong TimeoutNs;
-        [FieldOffset(40)] public readonly ushort ClockFlags;
-    }
+    // The id is a clock's or a descriptor's. The time applies to a clock.
+    private readonly record struct Subscription(ulong UserData, byte Type, uint Id, ulong TimeoutNs, bool IsAbsolute);
 
     // Fields are widened over WASI's padding, so that no byte of the host's stack reaches the guest.
     [StructLayout(LayoutKind.Sequential)]

@@ -21,7 +21,8 @@ internal static class TransferCalls
 
     public static Errno Seek(WasiCall call)
     {
-        var (offset, whence) = ((long)call.U64(1), call.U32(2));
+        // Preview 1 numbers the origins start, current, end, and preview 0 current, end, start.
+        var (offset, whence) = ((long)call.U64(1), call.IsPreview0 && call.U32(2) < 3 ? (call.U32(2) + 1) % 3 : call.U32(2));
         if (!call.TryDescriptor((offset, whence) == (0, 1) ? Rights.FdTell : Rights.FdSeek, out var file, out var errno))
         {
             return errno;

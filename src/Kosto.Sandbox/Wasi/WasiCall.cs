@@ -14,6 +14,9 @@ internal readonly ref struct WasiCall(GuestState state, GuestMemory memory, Read
 
     public GuestMemory Memory { get; } = memory;
 
+    /// <summary>It was imported from <c>wasi_unstable</c>, which differs in <c>whence</c>, <c>filestat</c> and <c>subscription</c>.</summary>
+    public bool IsPreview0 { get; init; }
+
     public uint U32(int index) => (uint)_arguments[index].AsInt32();
 
     public ulong U64(int index) => (ulong)_arguments[index].AsInt64();
@@ -65,7 +68,7 @@ internal readonly ref struct WasiCall(GuestState state, GuestMemory memory, Read
         return errno == Errno.Success;
     }
 
-    /// <summary>Resolves the first four arguments of a call that looks something up: folder, <c>lookupflags</c> and path.</summary>
+    /// <summary>Resolves the first arguments of a call that looks something up: folder, <c>lookupflags</c> and path.</summary>
     public bool TryLookUp(Rights needed, out Place place, out Errno errno) =>
         TryResolve(0, 2, needed, (U32(1) & 1) != 0 ? LastLink.Follow : LastLink.FollowBeforeSlash, out place, out errno);
 }

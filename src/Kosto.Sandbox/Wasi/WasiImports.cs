@@ -5,43 +5,38 @@ namespace Kosto.Sandbox;
 /// <summary>Gives a module the WASI functions that it imports. Each is charged before it has any effect.</summary>
 internal static class WasiImports
 {
-    private const string Exit = "proc_exit";
-
     public static void Define(Linker linker, GuestModule module, GuestState state, GuestMeter meter)
     {
-        var imported = module.Imports.Select(import => import.Name).ToHashSet();
-        foreach (var function in WasiFunctions.All.Where(function => imported.Contains(function.Name)))
+        // Loading checked each import's name and type.
+        foreach (var import in module.Imports.DistinctBy(import => (import.Module, import.Name)))
         {
-            linker.DefineFunction(
-                Preview1.ModuleName,
-                function.Name,
-                (_, arguments, results) => results[0] = (int)Call(function, state, meter, arguments),
-                [.. function.Parameters.Select(letter => letter == 'I' ? ValueKind.Int64 : ValueKind.Int32)],
-                [ValueKind.Int32]);
+            var callback = import.Name == "proc_exit" ? Exit(meter) : Callback(import, state, meter);
+            linker.DefineFunction(import.Module, import.Name, callback, KindsOf(import.Type.Parameters), KindsOf(import.Type.Results));
         }
-
-        linker.DefineFunction(
-            Preview1.ModuleName,
-            Exit,
-            (_, arguments, _) =>
-            {
-                meter.Charge(WasiTariff.Call);
-                throw meter.Exit(arguments[0].AsInt32());
-            },
-            [ValueKind.Int32],
-            []);
     }
 
-    private static Errno Call(WasiFunction function, GuestState state, GuestMeter meter, ReadOnlySpan<ValueBox> arguments)
+    private static ValueKind[] KindsOf(IEnumerable<byte> types) => [.. types.Select(type => type == FunctionType.I64 ? ValueKind.Int64 : ValueKind.Int32)];
+
+    private static Function.UntypedCallbackDelegate Exit(GuestMeter meter) => (_, arguments, _) =>
     {
         meter.Charge(WasiTariff.Call);
-        try
+        throw meter.Exit(arguments[0].AsInt32());
+    };
+
+    private static Function.UntypedCallbackDelegate Callback(Import import, GuestState state, GuestMeter meter)
+    {
+        var (handler, isPreview0) = (WasiFunctions.ByName[import.Name], import.Module != Preview1.ModuleName);
+        return (_, arguments, results) =>
         {
-            return function.Handler(new WasiCall(state, new GuestMemory(meter.Memory), arguments));
-        }
-        catch (GuestFaultException fault)
-        {
-            throw meter.Trap($"{function.Name}: {fault.Message}");
-        }
+            meter.Charge(WasiTariff.Call);
+            try
+            {
+                results[0] = (int)handler(new WasiCall(state, new GuestMemory(meter.Memory), arguments) { IsPreview0 = isPreview0 });
+            }
+            catch (GuestFaultException fault)
+            {
+                throw meter.Trap($"{import.Name}: {fault.Message}");
+            }
+        };
     }
 }
