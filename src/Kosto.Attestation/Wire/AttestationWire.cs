@@ -49,6 +49,7 @@ internal static class AttestationWire
     }
 }
 
-[JsonSourceGenerationOptions(RespectNullableAnnotations = true, RespectRequiredConstructorParameters = true)]
+// The generated fast path writes a null byte array as an empty one.
+[JsonSourceGenerationOptions(GenerationMode = JsonSourceGenerationMode.Metadata, RespectNullableAnnotations = true, RespectRequiredConstructorParameters = true)]
 [JsonSerializable(typeof(Collateral))]
 internal sealed partial class CollateralWireJson : JsonSerializerContext;

@@ -25,7 +25,7 @@ internal sealed class RunnerPool : IAsyncDisposable
         {
             lock (_lock)
             {
-                return [.. _warm.Where(start => start.IsCompletedSuccessfully).Select(start => start.Result.Id)];
+                return [.. _warm.Where(IsWaiting).Select(start => start.Result.Id)];
             }
         }
     }
@@ -38,7 +38,7 @@ internal sealed class RunnerPool : IAsyncDisposable
             while (TryDequeue() is { } start)
             {
                 await ((Task)start.WaitAsync(cancellationToken)).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
-                if (start is { IsCompletedSuccessfully: true, Result.Exited.IsCompleted: false })
+                if (IsWaiting(start))
                 {
                     return await start;
                 }
@@ -64,6 +64,8 @@ internal sealed class RunnerPool : IAsyncDisposable
             await DiscardAsync(start);
         }
     }
+
+    private static bool IsWaiting(Task<EnclaveProcess> start) => start.IsCompletedSuccessfully && !start.Result.Exited.IsCompleted;
 
     private static async Task DiscardAsync(Task<EnclaveProcess> start)
     {

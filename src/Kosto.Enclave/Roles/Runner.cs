@@ -40,21 +40,19 @@ internal sealed class Runner(Identity identity, ISandbox sandbox, Entropy entrop
         }
     }
 
-    /// <summary>The sandbox's errors quote the program and the input, so only their kind may leave.</summary>
+    /// <summary>The sandbox's errors quote the program and the input, so only their type may leave.</summary>
     private static T Discreetly<T>(Func<T> sandboxCall)
     {
-        const string Hint = "Run the job with --local to see the cause, which the enclave keeps from its host.";
         try
         {
             return sandboxCall();
         }
-        catch (KostoException e) when (e.Error is KostoError.InvalidProgram or KostoError.InvalidInput or KostoError.LimitExceeded)
-        {
-            throw new KostoException(e.Error, $"The sandbox refuses the job's {(e.Error == KostoError.InvalidProgram ? "program" : "program or input")}.", Hint);
-        }
         catch (Exception e)
         {
-            throw new KostoException(KostoError.Unavailable, $"The runner's sandbox failed with {e.GetType().Name}.", Hint);
+            throw new KostoException(
+                KostoError.Unavailable,
+                $"The runner's sandbox failed with {e.GetType().Name}. It keeps the details from its host.",
+                "Check that the node has the memory that the job asks for.");
         }
     }
 

@@ -13,11 +13,15 @@ internal static partial class Confinement
     private const int Stderr = 2;
     private const int RlimitCore = 4;
     private const int PrSetDumpable = 4;
+    private const int CrashExitCode = 70;
+    private const string OwnDescriptors = "/proc/self/fd";
+
+    /// <summary>A copy of stdout for the frames, which <see cref="Silence"/> leaves alone.</summary>
+    private static readonly int Frames = OperatingSystem.IsWindows() ? Stdout : Dup(Stdout);
 
     public static Stream OpenInput() => OperatingSystem.IsWindows() ? Console.OpenStandardInput() : Open(Stdin, FileAccess.Read);
 
-    /// <summary>A copy of stdout, which <see cref="Silence"/> leaves alone.</summary>
-    public static Stream OpenOutput() => OperatingSystem.IsWindows() ? Console.OpenStandardOutput() : Open(Dup(Stdout), FileAccess.Write);
+    public static Stream OpenOutput() => OperatingSystem.IsWindows() ? Console.OpenStandardOutput() : Open(Frames, FileAccess.Write);
 
     /// <summary>
     /// Called before any job's key comes in. A panic in Wasmtime or a fatal error in .NET writes to stderr, and may
@@ -25,16 +29,19 @@ internal static partial class Confinement
     /// </summary>
     public static void Silence()
     {
+        AppDomain.CurrentDomain.UnhandledException += (_, _) => Exit(CrashExitCode);
         if (OperatingSystem.IsWindows())
         {
             return;
         }
 
         using var nowhere = File.OpenHandle("/dev/null", FileMode.Open, FileAccess.Write, FileShare.ReadWrite);
-        var descriptor = (int)nowhere.DangerousGetHandle();
-        if (Dup2(descriptor, Stdout) < 0 || Dup2(descriptor, Stderr) < 0)
+        foreach (var descriptor in CopiesOfStderr().Append(Stdout).Append(Stderr))
         {
-            throw new IOException("The enclave cannot close its stderr.");
+            if (Dup2((int)nowhere.DangerousGetHandle(), descriptor) < 0)
+            {
+                throw new IOException("The enclave cannot close its stderr.");
+            }
         }
 
         // Gramine may refuse these two. There the hardware keeps the memory from dumps and debuggers.
@@ -52,6 +59,15 @@ internal static partial class Confinement
         }
 
         Environment.Exit(code);
+    }
+
+    /// <summary>The .NET runtime takes a copy of its own as it starts.</summary>
+    private static List<int> CopiesOfStderr()
+    {
+        static string? Target(int descriptor) => new FileInfo($"{OwnDescriptors}/{descriptor}").LinkTarget;
+
+        const int DescriptorsAtStart = 64;
+        return Target(Stderr) is { } stderr ? [.. Enumerable.Range(Stderr + 1, DescriptorsAtStart).Where(other => other != Frames && Target(other) == stderr)] : [];
     }
 
     private static FileStream Open(int descriptor, FileAccess access) => new(new SafeFileHandle(descriptor, ownsHandle: false), access, bufferSize: 0);

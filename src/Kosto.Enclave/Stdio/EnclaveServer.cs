@@ -1,3 +1,5 @@
+using Kosto.Sandbox;
+
 namespace Kosto.Enclave;
 
 /// <summary>Puts one of the three roles behind a <see cref="HostLink"/>.</summary>
@@ -47,7 +49,9 @@ internal sealed class EnclaveServer(HostLink link, TimeProvider time, Entropy en
 
     private Action PrepareRunner(Identity identity, bool hasCache)
     {
-        throw new KostoException(KostoError.Unavailable, "This build has no sandbox.");
+        var cache = hasCache && identity.Platform.SealingKey is { } key ? new SealedCodeCache(key, new LinkedCodeStore(link), entropy) : null;
+        Rehearsal.Run(identity, entropy);
+        return () => ServeOneJob(new Runner(identity, new WasmSandbox(identity.Platform.Kind, cache), entropy));
     }
 
     private void ServeOneJob(Runner runner)

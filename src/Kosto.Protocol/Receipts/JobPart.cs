@@ -2,7 +2,8 @@ namespace Kosto.Protocol;
 
 /// <summary>
 /// What a receipt commits to, each part under its own salt, so that each can be disclosed alone. A part's digest is the
-/// SHA-256 of the bytes named here. The first six are all that a guest can see.
+/// SHA-256 of the bytes named here. The first six are what a guest starts from. Those of the input are
+/// zero if the job ended before that was loaded.
 /// </summary>
 internal enum JobPart
 {
@@ -12,16 +13,16 @@ internal enum JobPart
     /// <summary>The arguments after the program's name, each followed by a zero byte.</summary>
     Arguments = 1,
 
-    /// <summary>The program's name, then each <c>KEY=VALUE</c>, each followed by a zero byte.</summary>
+    /// <summary>The variables, each as <c>KEY=VALUE</c> followed by a zero byte.</summary>
     Environment = 2,
 
-    /// <summary>The seed of the guest's randomness.</summary>
-    Seed = 3,
+    /// <summary>The seed in hex, the program's name and the preopened folders, each followed by a zero byte.</summary>
+    Setup = 3,
 
     /// <summary>Standard input.</summary>
     Stdin = 4,
 
-    /// <summary>A listing of the files that the guest starts with.</summary>
+    /// <summary>The <see cref="FolderDigest"/> of the root that the guest starts with.</summary>
     InputFiles = 5,
 
     /// <summary>The exit code, in decimal.</summary>
@@ -33,6 +34,6 @@ internal enum JobPart
     /// <summary>Standard error.</summary>
     Stderr = 8,
 
-    /// <summary>A listing of the files that the guest created or changed.</summary>
+    /// <summary>The <see cref="FolderDigest"/> of the files in the result.</summary>
     OutputFiles = 9,
 }

@@ -1,0 +1,54 @@
+using System.Diagnostics;
+using Microsoft.Extensions.Logging.Abstractions;
+
+namespace Kosto.Enclave.Tests;
+
+/// <summary>A manager and a node in real processes. With <c>KOSTO_ENCLAVE</c> set, they are that build's.</summary>
+public sealed class ProcessMarket : IAsyncLifetime, IDisposable
+{
+    internal TempFolder Folder { get; } = new();
+
+    internal AttestationManagerHost Manager { get; private set; }
+
+    internal NodeEnclaves Node { get; private set; }
+
+    public async Task InitializeAsync()
+    {
+        var manager = StartManagerAsync(Options("broker"));
+        Node = await StartNodeAsync(Options("node"));
+        Manager = await manager;
+    }
+
+    public async Task DisposeAsync()
+    {
+        await Manager.DisposeAsync();
+        await Node.DisposeAsync();
+    }
+
+    public void Dispose() => Folder.Dispose();
+
+    internal static Task<AttestationManagerHost> StartManagerAsync(EnclaveOptions options) => AttestationManagerHost.StartAsync(options, NullLogger.Instance, default);
+
+    internal static Task<NodeEnclaves> StartNodeAsync(EnclaveOptions options) => NodeEnclaves.StartAsync(options, NullLogger.Instance, default);
+
+    internal static void Kill(int processId)
+    {
+        using var process = Process.GetProcessById(processId);
+        process.Kill();
+    }
+
+    internal static void AssertEnded(int processId) => Assert.Throws<ArgumentException>(() => Process.GetProcessById(processId));
+
+    internal static async Task UntilAsync(Func<bool> condition)
+    {
+        using var limit = new CancellationTokenSource(TimeSpan.FromMinutes(2));
+        while (!condition())
+        {
+            await Task.Delay(20, limit.Token);
+        }
+    }
+
+    internal EnclaveOptions Options(string name) => new() { StateFolder = Folder[name], WarmRunners = 0 };
+
+    internal Task<TestRun> RunAsync(TestJob job, CancellationToken cancellationToken = default) => job.RunAsync(Manager, Node, cancellationToken);
+}
