@@ -3,4 +3,5 @@ using System.CommandLine;
 var root = new RootCommand("Kosto's benchmarks. Run them on an idle machine, from a Release build.");
 root.Add(Kosto.Bench.MeterBench.Command());
 root.Add(Kosto.Bench.CacheBench.Command());
+root.Add(Kosto.Bench.MatchingCommand.Create());
 return await root.Parse(args).InvokeAsync();
