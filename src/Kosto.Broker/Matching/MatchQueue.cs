@@ -22,9 +22,14 @@ internal sealed class MatchQueue<TRequest, TClass>
     /// <param name="arrivedAt">Lower is older. Of equal ones, the request that was added first.</param>
     public void Add(TRequest request, TClass requestClass, long arrivedAt)
     {
-        Remove(request);
+        ref var ticket = ref CollectionsMarshal.GetValueRefOrAddDefault(_tickets, request, out var isWaiting);
+        if (isWaiting)
+        {
+            Leave(ticket);
+        }
+
         var line = CollectionsMarshal.GetValueRefOrAddDefault(_lines, requestClass, out _) ??= new(requestClass, _book);
-        _tickets.Add(request, line.Add(request, new Seniority(arrivedAt, _added++)));
+        ticket = line.Add(request, new Seniority(arrivedAt, _added++));
     }
 
     public bool Remove(TRequest request)
@@ -34,13 +39,7 @@ internal sealed class MatchQueue<TRequest, TClass>
             return false;
         }
 
-        var line = _book[ticket].Line;
-        line.Remove(ticket);
-        if (line.Count == 0)
-        {
-            _lines.Remove(line.Class);
-        }
-
+        Leave(ticket);
         return true;
     }
 
@@ -56,5 +55,15 @@ internal sealed class MatchQueue<TRequest, TClass>
     {
         var free = Count == 0 ? [] : offers.Where(offer => offer.FreeSlots > 0).OrderBy(offer => offer.PriceRank).ToArray();
         return free.Length == 0 ? [] : new MatchRound<TRequest, TClass, TOffer, TOfferClass>([.. _lines.Values], free, compatible).Run();
+    }
+
+    private void Leave(int ticket)
+    {
+        var line = _book[ticket].Line;
+        line.Remove(ticket);
+        if (line.Count == 0)
+        {
+            _lines.Remove(line.Class);
+        }
     }
 }

@@ -72,7 +72,7 @@ internal sealed class SessionPool(Func<SqlSession> connect, RowCodec codec, Func
         finally
         {
             scope.End(keep: false);
-            session.Execute("ROLLBACK");
+            session.EndRead();
             Adopt(session);
         }
     }

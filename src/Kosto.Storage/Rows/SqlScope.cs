@@ -51,9 +51,14 @@ internal sealed class SqlScope(SqlSession session, RowCodec codec) : IWriter
     {
         _ended = true;
         _databaseFault?.Throw();
+        if (_hasSavepoint && !keep)
+        {
+            session.Mark("ROLLBACK TO SAVEPOINT body");
+        }
+
         if (_hasSavepoint)
         {
-            session.Execute(keep ? "RELEASE SAVEPOINT body" : "ROLLBACK TO SAVEPOINT body; RELEASE SAVEPOINT body");
+            session.Mark("RELEASE SAVEPOINT body");
         }
     }
 
@@ -61,7 +66,7 @@ internal sealed class SqlScope(SqlSession session, RowCodec codec) : IWriter
     {
         if (!_hasSavepoint)
         {
-            session.Execute("SAVEPOINT body");
+            session.Mark("SAVEPOINT body");
             _hasSavepoint = true;
         }
 

@@ -13,10 +13,13 @@ internal abstract class SqlSession : IDisposable
 
     public abstract void BeginRead();
 
+    public abstract void EndRead();
+
     /// <summary>Commits durably, and tells any replicas of the topics.</summary>
     public abstract void Commit(IReadOnlyCollection<string> topics);
 
-    public abstract void Execute(string sql);
+    /// <summary>Sets, releases or rolls back to a savepoint. Like a write, it may be held back until the next read or the commit.</summary>
+    public abstract void Mark(string statement);
 
     public abstract byte[]? Find(string table, string key);
 
@@ -31,10 +34,9 @@ internal abstract class SqlSession : IDisposable
     /// <summary>Also rolls back an open transaction.</summary>
     public abstract void Dispose();
 
-    protected static List<(string Key, byte[] Json)> ReadRows(DbCommand command)
+    protected static List<(string Key, byte[] Json)> ReadRows(DbDataReader reader)
     {
         var rows = new List<(string, byte[])>();
-        using var reader = command.ExecuteReader();
         while (reader.Read())
         {
             rows.Add((reader.GetString(0), reader.GetFieldValue<byte[]>(1)));

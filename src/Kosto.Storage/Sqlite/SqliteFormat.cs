@@ -24,7 +24,7 @@ internal static class SqliteFormat
         // The file is recognised before the journal mode is set, which would change another program's database.
         session.BeginRead();
         var version = Recognise(session, path);
-        session.Execute("ROLLBACK");
+        session.EndRead();
         if (session.Scalar("PRAGMA journal_mode = WAL") is not "wal")
         {
             throw new KostoException(

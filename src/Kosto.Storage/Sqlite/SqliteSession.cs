@@ -44,18 +44,22 @@ internal sealed class SqliteSession : SqlSession
 
     public override void Commit(IReadOnlyCollection<string> topics) => Execute("COMMIT");
 
-    public override void Execute(string sql) => Command(sql).ExecuteNonQuery();
+    public override void EndRead() => Execute("ROLLBACK");
+
+    public override void Mark(string statement) => Execute(statement);
+
+    public void Execute(string sql) => Command(sql).ExecuteNonQuery();
 
     public object? Scalar(string sql, params ReadOnlySpan<object> arguments) => Command(sql, arguments).ExecuteScalar();
 
     public long Number(string sql, params ReadOnlySpan<object> arguments) => Scalar(sql, arguments) as long? ?? 0;
 
     public override byte[]? Find(string table, string key) =>
-        ReadRows(Command("SELECT key, json FROM records WHERE tbl = $1 AND key = $2", table, key)) is [var row] ? row.Json : null;
+        Query("SELECT key, json FROM records WHERE tbl = $1 AND key = $2", table, key) is [var row] ? row.Json : null;
 
-    public override List<(string Key, byte[] Json)> Scan(RowRange range) => ReadRows(Command(
+    public override List<(string Key, byte[] Json)> Scan(RowRange range) => Query(
         range.Descending ? $"{Range} ORDER BY rank DESC, key DESC LIMIT $5" : $"{Range} ORDER BY rank, key LIMIT $5",
-        range.Table, range.Group, range.From, range.To, range.Limit));
+        range.Table, range.Group, range.From, range.To, range.Limit);
 
     public override int Count(string table, string group) => (int)Number("SELECT count(*) FROM records WHERE tbl = $1 AND grp = $2", table, group);
 
@@ -76,6 +80,12 @@ internal sealed class SqliteSession : SqlSession
         }
 
         _connection.Dispose();
+    }
+
+    private List<(string Key, byte[] Json)> Query(string sql, params ReadOnlySpan<object> arguments)
+    {
+        using var reader = Command(sql, arguments).ExecuteReader();
+        return ReadRows(reader);
     }
 
     private SqliteCommand Command(string sql, params ReadOnlySpan<object> arguments)

@@ -3,6 +3,9 @@ namespace Kosto.Storage.Tests;
 /// <summary>What a store promises that outlives its process and is shared with others.</summary>
 public abstract class DurableStoreSuite : StoreSuite
 {
+    /// <summary>The path or URL by which another process opens the same data.</summary>
+    internal abstract string Place { get; }
+
     [SkippableFact]
     public async Task Open_ByManyAtOnceOnNothing_SharesOneStoreAndLosesNoUpdate()
     {
@@ -61,5 +64,30 @@ public abstract class DurableStoreSuite : StoreSuite
         Assert.Equal(0, await store.ReadAsync(Counter));
         finish.Set();
         Assert.Equal((1, 2), (await first, await last));
+    }
+
+    [SkippableFact]
+    public async Task Write_ProcessKilledWhileAnotherWrites_KeepsAllThatWasAcknowledgedAndNoHalfOfAnything()
+    {
+        using var victim = await Child.StartAsync("count", Place, "2000");
+        using var survivor = await Child.StartAsync("count", Place, "60");
+        victim.Go();
+        List<string> counts = [await victim.ReadLineAsync()];
+        survivor.Go();
+        counts.Add(await survivor.ReadLineAsync());
+        victim.Kill();
+        counts.AddRange([.. (await victim.ReadRestAsync()).Except(["done"]), .. await survivor.ReadRestAsync()]);
+
+        Assert.True(counts.Remove("done"), counts[^1]);
+        Assert.Distinct(counts);
+        await AssertCountedAsync(counts.Count, unacknowledged: 1);
+    }
+
+    internal async Task AssertCountedAsync(int acknowledged, int unacknowledged = 0)
+    {
+        await using var store = await OpenAsync();
+        var (counter, rows) = await store.ReadAsync(reader => (Counter(reader), reader.Count(Plain)));
+        Assert.Equal(counter, rows);
+        Assert.InRange(counter, acknowledged, acknowledged + unacknowledged);
     }
 }

@@ -6,7 +6,7 @@ public sealed class SqliteStoreTests : DurableStoreSuite, IDisposable
 {
     private readonly TempFolder _folder = new();
 
-    private string StorePath => _folder["new; folder/store.db"];
+    internal override string Place => _folder["new; folder/store.db"];
 
     public void Dispose() => _folder.Dispose();
 
@@ -15,17 +15,40 @@ public sealed class SqliteStoreTests : DurableStoreSuite, IDisposable
     {
         await using var store = await OpenAsync();
         await store.WriteAsync(Increment);
-        var folder = Path.GetDirectoryName(StorePath);
+        var folder = Path.GetDirectoryName(Place);
         Assert.Equal(["store.db", "store.db-shm", "store.db-wal"], Directory.GetFiles(folder).Select(Path.GetFileName).Order());
         Assert.All([folder, .. Directory.GetFiles(folder)], Modes.AssertOwnerOnly);
+    }
+
+    [Fact]
+    public async Task Open_ByTwentyProcessesAtOnceOnNothing_LosesNoUpdate()
+    {
+        var children = await Task.WhenAll(Enumerable.Range(0, 20).Select(_ => Child.StartAsync("count", Place, "5")));
+        Array.ForEach(children, child => child.Go());
+        var outputs = await Task.WhenAll(children.Select(child => child.ReadRestAsync()));
+        Array.ForEach(children, child => child.Dispose());
+        Assert.All(outputs, output => Assert.Equal(["done"], output[5..]));
+        await AssertCountedAsync(100);
+    }
+
+    [SkippableFact]
+    public async Task Write_DiskFillsUp_IsAStoreFailureThatLosesNothing()
+    {
+        Skip.If(OperatingSystem.IsWindows(), "It needs ulimit.");
+        using var child = await Child.StartCrampedAsync("count", Place, "1000");
+        child.Go();
+        var output = await child.ReadRestAsync();
+        Assert.Equal(nameof(KostoError.StoreFailure), output[^1]);
+        Assert.InRange(output.Length, 10, 1000);
+        await AssertCountedAsync(output.Length - 1);
     }
 
     [Fact]
     public async Task Open_NewerFormat_IsRefusedAlsoByAStoreThatIsOpen()
     {
         await using var store = await OpenAsync();
-        Sql(StorePath, "PRAGMA user_version = 99");
-        AssertFailure("format 99", Record.Exception(() => SqliteStore.Open(StorePath)));
+        Sql(Place, "PRAGMA user_version = 99");
+        AssertFailure("format 99", Record.Exception(() => SqliteStore.Open(Place)));
         AssertFailure("format 99", await Record.ExceptionAsync(() => store.WriteAsync(Increment)));
     }
 
@@ -52,9 +75,9 @@ public sealed class SqliteStoreTests : DurableStoreSuite, IDisposable
             await store.WriteAsync(Increment);
         }
 
-        var bytes = File.ReadAllBytes(StorePath);
+        var bytes = File.ReadAllBytes(Place);
         bytes.AsSpan(4096).Fill(0xAB);
-        File.WriteAllBytes(StorePath, bytes);
+        File.WriteAllBytes(Place, bytes);
         await using var damaged = await OpenAsync();
         AssertFailure("damaged", await Record.ExceptionAsync(() => damaged.ReadAsync(Counter)));
         AssertFailure("damaged", await Record.ExceptionAsync(() => damaged.WriteAsync(Increment)));
@@ -79,7 +102,7 @@ public sealed class SqliteStoreTests : DurableStoreSuite, IDisposable
 
         SqliteSession Cramped()
         {
-            var session = new SqliteSession(StorePath);
+            var session = new SqliteSession(Place);
             session.Execute("PRAGMA max_page_count = 20");
             return session;
         }
@@ -90,17 +113,17 @@ public sealed class SqliteStoreTests : DurableStoreSuite, IDisposable
     {
         await using var store = await OpenAsync();
         await store.WriteAsync(Increment);
-        var logBytes = new FileInfo(StorePath + "-wal").Length;
+        var logBytes = new FileInfo(Place + "-wal").Length;
         await store.WriteAsync(Counter);
         await store.WriteAsync(writer => writer.Put(Notes, writer.Find(Notes, "counter")));
         await store.WriteAsync(writer => writer.Delete(Notes, "absent"));
-        Assert.Equal(logBytes, new FileInfo(StorePath + "-wal").Length);
+        Assert.Equal(logBytes, new FileInfo(Place + "-wal").Length);
     }
 
     [Fact]
     public async Task Backup_OfAStoreInUse_OpensAsAStoreAndNeverOverwrites()
     {
-        await using var store = SqliteStore.Open(StorePath);
+        await using var store = SqliteStore.Open(Place);
         await store.WriteAsync(Increment);
         await store.BackupAsync(_folder["backup.db"]);
         await store.WriteAsync(Increment);
@@ -111,7 +134,7 @@ public sealed class SqliteStoreTests : DurableStoreSuite, IDisposable
         Assert.Equal(2, await restored.WriteAsync(Increment));
     }
 
-    internal override Task<IStore> OpenAsync() => Task.FromResult<IStore>(SqliteStore.Open(StorePath));
+    internal override Task<IStore> OpenAsync() => Task.FromResult<IStore>(SqliteStore.Open(Place));
 
     private static void AssertFailure(string cause, Exception error)
     {

@@ -1,0 +1,58 @@
+using Amazon.S3;
+using Amazon.S3.Model;
+
+namespace Kosto.Storage.Shared;
+
+/// <summary>Sends a file as one object, which appears whole or not at all.</summary>
+internal sealed class S3Upload(IAmazonS3 client, string bucket, string key, FileStream file)
+{
+    /// <summary>A larger file goes in parts, so that a failed request repeats only one.</summary>
+    public const long PartBytes = 16 << 20;
+
+    private const int MaxParts = 10_000;
+
+    public Task SendAsync(CancellationToken cancellation)
+    {
+        file.Position = 0;
+        return file.Length > PartBytes
+            ? SendPartsAsync(cancellation)
+            : client.PutObjectAsync(
+                new PutObjectRequest { BucketName = bucket, Key = key, InputStream = file, AutoCloseStream = false, UseChunkEncoding = false, ContentType = "application/octet-stream" },
+                cancellation);
+    }
+
+    private async Task SendPartsAsync(CancellationToken cancellation)
+    {
+        var upload = (await client.InitiateMultipartUploadAsync(bucket, key, cancellation).ConfigureAwait(false)).UploadId;
+        try
+        {
+            var partBytes = Math.Max(PartBytes, (file.Length / MaxParts) + 1);
+            var parts = new List<PartETag>();
+            for (long offset = 0; offset < file.Length; offset += partBytes)
+            {
+                file.Position = offset;
+                var part = new UploadPartRequest
+                {
+                    BucketName = bucket,
+                    Key = key,
+                    UploadId = upload,
+                    PartNumber = parts.Count + 1,
+                    InputStream = file,
+                    PartSize = Math.Min(partBytes, file.Length - offset),
+                    UseChunkEncoding = false,
+                };
+                parts.Add(new PartETag(parts.Count + 1, (await client.UploadPartAsync(part, cancellation).ConfigureAwait(false)).ETag));
+            }
+
+            var completion = new CompleteMultipartUploadRequest { BucketName = bucket, Key = key, UploadId = upload, PartETags = parts };
+            await client.CompleteMultipartUploadAsync(completion, cancellation).ConfigureAwait(false);
+        }
+        catch
+        {
+            // Parts are billed until they are aborted. The first fault is the one to report.
+            using var patience = new CancellationTokenSource(TimeSpan.FromSeconds(10));
+            await ((Task)client.AbortMultipartUploadAsync(bucket, key, upload, patience.Token)).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+            throw;
+        }
+    }
+}
