@@ -29,6 +29,12 @@ internal sealed record Endorsement
     public bool RevocationChecked { get; init; }
 
     public IReadOnlyList<string> AdvisoryIds() => [.. Components.SelectMany(component => component.AdvisoryIds).Distinct()];
+
+    /// <summary>Names each component that is not up to date, as in "its TDX module is OutOfDate (INTEL-SA-01036)".</summary>
+    public string DescribeShortfall() => string.Join(" and ", Components
+        .Where(component => component.Status != Attestation.TcbStatus.UpToDate)
+        .Select(component => $"its {component.Name} is {component.Status}"
+            + (component.AdvisoryIds.Count == 0 ? "" : $" ({Printable.Line(string.Join(", ", component.AdvisoryIds), 300)})")));
 }
 
 /// <summary>The standing of the platform TCB, the quoting enclave or the TDX module.</summary>

@@ -15,6 +15,8 @@ internal static class EvidenceVerifier
             claims = parsed.Claims;
             endorsement = parsed.Verify(collateral, roots, time);
             EvidenceException.Require(!claims.Debug, RejectReason.Debug, "debugging is on, so the operator can read the enclave's memory");
+            var revoked = endorsement.Components.FirstOrDefault(component => component.Status == TcbStatus.Revoked);
+            EvidenceException.Require(revoked is null, RejectReason.Revoked, $"Intel has revoked this level of the {revoked?.Name}");
             return new Verdict(claims, endorsement, null);
         }
         catch (EvidenceException error)
@@ -31,6 +33,8 @@ internal static class EvidenceVerifier
         IEvidence parsed = kind switch
         {
             TeeKind.Simulated => new SimulatedEvidence(evidence),
+            TeeKind.Sgx or TeeKind.Tdx => new Quote(evidence),
+            TeeKind.Snp => new SnpReport(evidence),
             _ => throw new EvidenceException(RejectReason.Unsupported, "the platform is unknown"),
         };
         EvidenceException.Require(parsed.Claims.Kind == kind, RejectReason.Malformed, $"it is from {Names.Of(parsed.Claims.Kind)}, not {Names.Of(kind)}");

@@ -1,6 +1,6 @@
 namespace Kosto.Attestation;
 
-/// <summary>Intel's rating of a TCB level, in Intel's spelling.</summary>
+/// <summary>Intel's rating of a TCB level, in Intel's spelling, from best to worst.</summary>
 internal enum TcbStatus
 {
     UpToDate,

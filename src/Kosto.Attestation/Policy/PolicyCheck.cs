@@ -59,6 +59,7 @@ internal static class PolicyCheck
             new($"its platform TCB is behind: {shortfall}", "The operator must update the machine's firmware."),
         _ when endorsement.SnpLaunchTcb.GetValueOrDefault().Shortfall(required.MinimumTcb) is { } shortfall =>
             new($"its platform TCB was behind when the VM was launched: {shortfall}", "The operator must restart the VM."),
+        _ when !endorsement.RevocationChecked => new("its collateral lacks AMD's revocation list", "The operator must refresh the collateral."),
         _ => null,
     };
 
@@ -69,19 +70,8 @@ internal static class PolicyCheck
                 "The operator must refresh the collateral.")
             : null;
 
-    private static Refusal? OfTcbStatus(AttestationPolicy policy, Endorsement endorsement)
-    {
-        if (endorsement.TcbStatus is not { } status || policy.TcbStatuses.Contains(status))
-        {
-            return null;
-        }
-
-        var behind = endorsement.Components
-            .Where(component => component.Status != TcbStatus.UpToDate)
-            .Select(component => $"its {component.Name} is {component.Status}"
-                + (component.AdvisoryIds.Count == 0 ? "" : $" ({Printable.Line(string.Join(", ", component.AdvisoryIds), 300)})"));
-        return new(
-            string.Join(" and ", behind),
-            $"The operator must update the machine. If you accept the risk, add \"{status}\" to the policy's \"tcb_statuses\".");
-    }
+    private static Refusal? OfTcbStatus(AttestationPolicy policy, Endorsement endorsement) =>
+        endorsement.TcbStatus is { } status && !policy.TcbStatuses.Contains(status)
+            ? new(endorsement.DescribeShortfall(), $"The operator must update the machine. If you accept the risk, add \"{status}\" to the policy's \"tcb_statuses\".")
+            : null;
 }
