@@ -3,7 +3,7 @@ using System.Security.Cryptography;
 namespace Kosto.Attestation;
 
 /// <summary>Evidence and its collateral as files, laid out as docs/attestation.md describes.</summary>
-internal sealed record EvidenceFolder(TeeKind Kind, byte[] Evidence, Collateral Collateral)
+internal static class EvidenceFolder
 {
     private const string LayoutHint = "The folder needs quote.bin and collateral.json (Intel), or report.bin, vcek.der or vlek.der, and chain.pem (AMD).";
     private const int MaxFileBytes = 16 << 20;
@@ -17,17 +17,12 @@ internal sealed record EvidenceFolder(TeeKind Kind, byte[] Evidence, Collateral 
         {
             return (kind, EvidenceVerifier.Verify(kind, evidence, ReadCollateral(path, kind), roots, time));
         }
-        catch (KostoException error) when (error.Error != KostoError.NotFound && error.InnerException is not (IOException or UnauthorizedAccessException))
+        catch (Exception error) when (
+            error is EvidenceException or KostoException { Error: not KostoError.NotFound, InnerException: not (IOException or UnauthorizedAccessException) })
         {
             var withoutCollateral = EvidenceVerifier.Verify(kind, evidence, null, roots, time);
             return (kind, withoutCollateral with { Rejection = new Rejection(RejectReason.Malformed, error.Message.TrimEnd('.')) });
         }
-    }
-
-    public static EvidenceFolder Read(string path)
-    {
-        var (kind, evidence) = ReadEvidence(path);
-        return new EvidenceFolder(kind, evidence, ReadCollateral(path, kind));
     }
 
     private static (TeeKind Kind, byte[] Evidence) ReadEvidence(string path)
@@ -67,8 +62,10 @@ internal sealed record EvidenceFolder(TeeKind Kind, byte[] Evidence, Collateral 
 
     private static AmdCollateral ReadAmd(string path) => new(
         ReadDer(Find(path, "vcek.der", "vlek.der", "vcek.pem", "vlek.pem"))[0],
-        PemChain.Write(ReadDer(Find(path, "chain.pem", "cert_chain.pem"))),
+        PemChain.Write(ReadDer(Find(path, "chain.pem", "cert_chain.pem")).OrderBy(IsRoot)),
         TryFind(path, "crl.der", "crl.pem") is { } crl ? ReadDer(crl)[0] : null);
+
+    private static bool IsRoot(byte[] der) => Certificate.Parse(der, "a certificate in AMD's chain") is var parsed && parsed.Issuer.Span.SequenceEqual(parsed.Subject.Span);
 
     // Tools write DER and PEM under either name, and OpenSSL puts notes between the blocks.
     private static List<byte[]> ReadDer(string file)

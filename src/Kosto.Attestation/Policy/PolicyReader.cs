@@ -53,13 +53,16 @@ internal static class PolicyReader
         entry.WithKeys(KeysOf(platform));
         return new TrustedMeasurement(platform, ReadHex(entry.Required("measurement"), platform is TeeKind.Tdx or TeeKind.Snp ? Sha384Bytes : Hash.Size))
         {
-            Roles = entry["roles"]?.OneOrMany().Select(ReadName<EnclaveRole>).ToArray() ?? Enum.GetValues<EnclaveRole>(),
+            Roles = entry["roles"] is { } roles ? ReadRoles(roles) : Enum.GetValues<EnclaveRole>(),
             Rtmrs = platform == TeeKind.Tdx
                 ? [.. Enumerable.Range(0, TrustedMeasurement.PinnedRtmrs).Select(index => ReadHex(entry.Required($"rtmr{index}"), Sha384Bytes))]
                 : [],
             Snp = platform == TeeKind.Snp ? ReadSnp(entry) : null,
         };
     }
+
+    private static EnclaveRole[] ReadRoles(TypedJson roles) =>
+        roles.OneOrMany().Count > 0 ? [.. roles.OneOrMany().Select(ReadName<EnclaveRole>)] : throw roles.Error("is empty", "Leave it out to mean every role.");
 
     private static SnpRequirements ReadSnp(TypedJson entry)
     {

@@ -14,7 +14,9 @@ internal static class Spelling
         var word = Fold(typed[..Math.Min(typed.Length, MaxWordChars)]);
         var nearest = choices.MinBy(choice => Distance(word, Fold(choice)));
         var all = $"The choices are: {string.Join(", ", choices)}.";
-        return nearest is not null && Distance(word, Fold(nearest)) <= Math.Max(2, nearest.Length / 2) ? $"Did you mean \"{nearest}\"? {all}" : all;
+        return nearest is not null && Distance(word, Fold(nearest)) <= Math.Max(2, Math.Max(word.Length, nearest.Length) / 2)
+            ? $"Did you mean \"{nearest}\"? {all}"
+            : all;
     }
 
     // Levenshtein's distance, one row at a time.

@@ -1,0 +1,83 @@
+using System.Text;
+
+namespace Kosto.Attestation.Tests;
+
+/// <summary>Seeded mutations of sound input, which a parser must read or refuse cleanly. KOSTO_FUZZ_ROUNDS asks for a longer run.</summary>
+public sealed class FuzzTests
+{
+    private static readonly int Rounds = int.TryParse(Environment.GetEnvironmentVariable("KOSTO_FUZZ_ROUNDS"), out var rounds) ? rounds : 1000;
+    private static readonly IntelMachine Tdx = new(TeeKind.Tdx) { Version = 5, CurrentTeeTcbSvn = [9, 1, 9] };
+    private static readonly AmdMachine Snp = new() { OffersCertificates = true };
+
+    [Fact]
+    public void Parse_MutatedQuote_IsReadOrRejected()
+    {
+        Fuzz<EvidenceException>(Tdx.Evidence(new byte[64]), bytes => EvidenceVerifier.Parse(TeeKind.Tdx, bytes));
+        Fuzz<EvidenceException>(new IntelMachine(TeeKind.Sgx).Evidence(new byte[64]), bytes => EvidenceVerifier.Parse(TeeKind.Sgx, bytes));
+    }
+
+    [Fact]
+    public void Parse_MutatedCertificateOrList_IsReadOrRejected()
+    {
+        Fuzz<EvidenceException>(Tdx.Leaf.Der, bytes => PckExtensions.Read(Certificate.Parse(bytes, "it")));
+        Fuzz<EvidenceException>(Snp.Leaf.Der, bytes => VekExtensions.Read(Certificate.Parse(bytes, "it")));
+        Fuzz<EvidenceException>(Tdx.Collateral().Intel.PckCrl, bytes => RevocationList.Parse(bytes, "it"));
+    }
+
+    [Fact]
+    public void Parse_MutatedReportOrCertificateTable_IsReadOrRejected()
+    {
+        var report = Snp.Evidence(new byte[64]);
+
+        Fuzz<EvidenceException>(report, bytes => new SnpReport(bytes).Product);
+        Fuzz<KeyNotFoundException>(Snp.CertificateTable(), bytes => SnpCertificateTable.Read(bytes, new SnpReport(report)) ?? throw new KeyNotFoundException());
+    }
+
+    [Fact]
+    public void Parse_MutatedPolicy_IsReadOrRefused()
+    {
+        var policy = new AttestationPolicy([TeeKind.Tdx, TeeKind.Snp], [Tdx.Trusted(), Snp.Trusted()], testRoots: [default]);
+
+        Fuzz<KostoException>(Encoding.UTF8.GetBytes(policy.ToJson()), bytes => AttestationPolicy.Parse(TextDecoder.Decode(bytes, "policy")));
+    }
+
+    private static void Fuzz<TRefusal>(byte[] sound, Func<byte[], object> parse)
+        where TRefusal : Exception
+    {
+        var random = new Random(sound.Length / 64);
+        var refused = 0;
+        for (var round = 0; round < Rounds; round++)
+        {
+            var input = Mutate(sound, random);
+            var error = Record.Exception(() => parse(input));
+            if (error is not (null or TRefusal))
+            {
+                Assert.Fail($"{error}\nInput: {Convert.ToBase64String(input)}");
+            }
+
+            refused += error is null ? 0 : 1;
+        }
+
+        Assert.InRange(refused, 1, Rounds - 1);
+    }
+
+    private static byte[] Mutate(byte[] sound, Random random)
+    {
+        var bytes = sound.ToList();
+        for (var edits = random.Next(1, 4); edits > 0; edits--)
+        {
+            var at = random.Next(bytes.Count);
+            var span = Math.Min(random.Next(1, 40), bytes.Count - at);
+            switch (random.Next(6))
+            {
+                case 0: bytes.RemoveRange(at, span); break;
+                case 1: bytes.InsertRange(random.Next(bytes.Count), bytes.GetRange(at, span)); break;
+                case 2: bytes[at] = random.GetItems<byte>([0, 1, 0x30, 0x7F, 0x80, 0x84, 0xFF], 1)[0]; break;
+                case 3: bytes[at] = (byte)random.Next(256); break;
+                default: bytes[at] ^= (byte)(1 << random.Next(8)); break;
+            }
+        }
+
+        return [.. bytes];
+    }
+}

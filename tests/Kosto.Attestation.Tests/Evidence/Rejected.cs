@@ -1,0 +1,10 @@
+namespace Kosto.Attestation.Tests;
+
+internal static class Rejected
+{
+    public static void For(RejectReason reason, string cause, Verdict verdict)
+    {
+        Assert.Contains(cause, verdict.Rejection?.Cause);
+        Assert.Equal(reason, verdict.Rejection.Reason);
+    }
+}
