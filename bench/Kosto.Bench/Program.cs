@@ -4,4 +4,5 @@ var root = new RootCommand("Kosto's benchmarks. Run them on an idle machine, fro
 root.Add(Kosto.Bench.MeterBench.Command());
 root.Add(Kosto.Bench.CacheBench.Command());
 root.Add(Kosto.Bench.MatchingCommand.Create());
+root.Add(Kosto.Bench.ThroughputBench.Command());
 return await root.Parse(args).InvokeAsync();

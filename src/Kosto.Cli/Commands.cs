@@ -9,5 +9,6 @@ internal static class Commands
     [
         RunCommand.Create(terminal),
         MeterCommand.Create(terminal),
+        ReceiptCommand.Create(terminal),
     ];
 }

@@ -13,7 +13,7 @@ internal sealed record EnclaveOptions
     /// <summary>The enclave's binaries. By default <c>KOSTO_ENCLAVE</c>, or else <c>enclave</c> beside this program.</summary>
     public string? BinariesFolder { get; init; }
 
-    /// <summary>Where the platform's attestation files are, if not in their usual place.</summary>
+    /// <summary>A stand-in for the platform's attestation device, for tests. An enclave on real hardware refuses it.</summary>
     public string? DeviceFolder { get; init; }
 
     /// <summary>How many runners a node keeps started ahead of their jobs.</summary>
@@ -22,7 +22,6 @@ internal sealed record EnclaveOptions
     /// <summary>The most that a node's sealed compiled code may take on disk. Zero turns the cache off.</summary>
     public long CacheBytes { get; init; } = FolderCache.DefaultMaxBytes;
 
-    /// <summary>Attaches the vendor's current collateral to a certificate. Hardware evidence cannot be verified without it.</summary>
-    public Func<EnclaveCertificate, CancellationToken, Task<EnclaveCertificate>> AttachCollateral { get; init; } =
-        (certificate, _) => Task.FromResult(certificate);
+    /// <summary>Where the collateral of hardware evidence comes from. It is cached in <see cref="StateFolder"/> unless this names a folder.</summary>
+    public CollateralOptions Collateral { get; init; } = new();
 }

@@ -26,7 +26,7 @@ internal sealed class NodeEnclaves : INodeEnclaves, IAsyncDisposable
 
     public static async Task<NodeEnclaves> StartAsync(EnclaveOptions options, ILogger logger, CancellationToken cancellationToken)
     {
-        var launcher = new EnclaveLauncher(options);
+        var launcher = new EnclaveLauncher(options, logger);
         var pool = new RunnerPool(launcher, options.WarmRunners);
         try
         {

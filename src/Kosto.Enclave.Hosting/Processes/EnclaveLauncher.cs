@@ -1,6 +1,7 @@
 using System.Diagnostics;
 using System.Runtime.InteropServices;
 using Kosto.Storage;
+using Microsoft.Extensions.Logging;
 
 namespace Kosto.Enclave.Hosting;
 
@@ -16,15 +17,21 @@ internal sealed class EnclaveLauncher
     /// <summary>All that an enclave inherits: how to find programs and libraries, and nothing that loads code into .NET.</summary>
     private static readonly string[] Inherited = ["PATH", "SystemRoot"];
 
+    private static readonly Lazy<HttpClient> Http = new(() => new HttpClient(new SocketsHttpHandler { PooledConnectionLifetime = TimeSpan.FromMinutes(5) }));
+
     private readonly EnclaveOptions _options;
+    private readonly CollateralService? _collateral;
     private readonly Secret _simulatedMachine;
 
-    public EnclaveLauncher(EnclaveOptions options)
+    public EnclaveLauncher(EnclaveOptions options, ILogger logger)
     {
         _options = options;
         Folder = BinariesFolder(options.BinariesFolder);
         State = new EnclaveState(options.StateFolder);
         Cache = new FolderCache(State.CacheFolder, options.CacheBytes, TimeProvider.System);
+        _collateral = options.Tee == TeeKind.Simulated
+            ? null
+            : new CollateralService(options.Collateral with { CacheFolder = options.Collateral.CacheFolder ?? State.CollateralFolder }, Http.Value, TimeProvider.System, logger);
         _simulatedMachine = options.Tee == TeeKind.Simulated ? State.SimulatedMachine() : new Secret(new byte[Secret.Size]);
     }
 
@@ -41,7 +48,7 @@ internal sealed class EnclaveLauncher
         Command(role), new StartOrder(role, _options.Tee, _simulatedMachine, _options.DeviceFolder ?? "", sealedSeed, _options.CacheBytes > 0), cancellationToken);
 
     public Task<EnclaveCertificate> WithCollateralAsync(EnclaveCertificate certificate, CancellationToken cancellationToken) =>
-        _options.AttachCollateral(certificate, cancellationToken);
+        _collateral?.AttachAsync(certificate, cancellationToken) ?? Task.FromResult(certificate);
 
     public ProcessStartInfo Command(EnclaveRole role)
     {

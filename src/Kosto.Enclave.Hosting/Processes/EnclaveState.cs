@@ -12,6 +12,8 @@ internal sealed class EnclaveState(string folder)
 
     public string CacheFolder => Path.Combine(folder, "code");
 
+    public string CollateralFolder => Path.Combine(folder, "collateral");
+
     /// <summary>The simulated platform's stand-in for a processor's key. That the host has it is why that platform protects nothing.</summary>
     public Secret SimulatedMachine()
     {

@@ -1,4 +1,5 @@
 using System.Diagnostics;
+using Microsoft.Extensions.Logging.Abstractions;
 using static Kosto.Enclave.Tests.Refusals;
 
 namespace Kosto.Enclave.Tests;
@@ -72,7 +73,7 @@ public sealed class EnclaveLifetimeTests(ProcessMarket market) : IClassFixture<P
     [Fact]
     public void Command_HostsEnvironment_IsNotPassedOn()
     {
-        var environment = new EnclaveLauncher(market.Options("environment")).Command(EnclaveRole.Runner).Environment;
+        var environment = new EnclaveLauncher(market.Options("environment"), NullLogger.Instance).Command(EnclaveRole.Runner).Environment;
 
         Assert.Equal(["DOTNET_EnableDiagnostics", "DOTNET_EnableWriteXorExecute", "PATH", "SystemRoot"], environment.Keys.Order(StringComparer.Ordinal));
     }
@@ -123,5 +124,5 @@ public sealed class EnclaveLifetimeTests(ProcessMarket market) : IClassFixture<P
         Assert.Equal("", await process.StandardError.ReadToEndAsync());
     }
 
-    private Process StartRunner() => Process.Start(new EnclaveLauncher(market.Options("bare")).Command(EnclaveRole.Runner));
+    private Process StartRunner() => Process.Start(new EnclaveLauncher(market.Options("bare"), NullLogger.Instance).Command(EnclaveRole.Runner));
 }

@@ -1,3 +1,6 @@
+using Kosto.Attestation;
+using Kosto.Enclave.Hosting;
+using Kosto.Protocol;
 using Kosto.Sandbox;
 
 namespace Kosto.Enclave.Tests;
