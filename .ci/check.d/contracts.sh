@@ -4,3 +4,4 @@ set -euo pipefail
 cd "$(dirname "$0")/../../contracts"
 npm run --silent check
 npm run --silent lint
+npm run --silent test

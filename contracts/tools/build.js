@@ -7,10 +7,10 @@ import solc from "solc";
 const root = new URL("../", import.meta.url);
 const read = (path) => readFileSync(new URL(path.startsWith("@") ? `node_modules/${path}` : path, root), "utf8");
 
-// foundry.toml repeats these, and a forge test checks that both give the same code.
 const settings = {
   evmVersion: "prague",
-  optimizer: { enabled: true, runs: 10000 },
+  viaIR: true,
+  optimizer: { enabled: true, runs: 1000 },
   metadata: { appendCBOR: false },
 };
 
