@@ -98,6 +98,10 @@ internal sealed class DevelopmentChain : IJsonRpc, IDisposable
         return Seal(NextHeader(), [], [new AccountChange(account, balance, _history.State[account].Nonce, null, [])]);
     });
 
+    /// <summary>Gives an account code, as a delegation (EIP-7702) would, so that tests can have a party reject payments.</summary>
+    public void SetCode(Address account, byte[] code) =>
+        Locked(() => Seal(NextHeader(), [], [new AccountChange(account, _history.State[account].Balance, _history.State[account].Nonce, code, [])]));
+
     /// <summary>Holds from the next block until it is set again.</summary>
     public void SetBaseFee(Amount baseFee) => Locked(() =>
     {
@@ -140,7 +144,13 @@ internal sealed class DevelopmentChain : IJsonRpc, IDisposable
         _pool = dropTransactions ? _pool : new TransactionPool(_pool.Waiting.InsertRange(0, undone));
         _history = _history.Through(head - depth);
         _forks++;
-        return Enumerable.Range(1, depth).Select(index => Seal(new BlockHeader(head - depth + index, default, _now, _baseFee), [], [])).ToList();
+        for (var number = head - depth + 1; number <= head; number++)
+        {
+            Seal(new BlockHeader(number, default, _now, _baseFee), [], []);
+        }
+
+        MineArrivals();
+        return head;
     });
 
     /// <summary>Forgets what waits, as a node does when it restarts.</summary>
@@ -149,11 +159,7 @@ internal sealed class DevelopmentChain : IJsonRpc, IDisposable
     public Hash Submit(SignedTransaction transaction) => Locked(() =>
     {
         _pool = _pool.Admit(transaction, _history.State);
-        while (!_manual && _pool.Next(_history.State, _baseFee, MinimumTip, Block.GasLimit) is not null)
-        {
-            MineBlock();
-        }
-
+        MineArrivals();
         return transaction.Hash;
     });
 
@@ -182,6 +188,14 @@ internal sealed class DevelopmentChain : IJsonRpc, IDisposable
     }
 
     private BlockHeader NextHeader() => new(HeadNumber() + 1, default, _now, _baseFee);
+
+    private void MineArrivals()
+    {
+        while (!_manual && _pool.Next(_history.State, _baseFee, MinimumTip, Block.GasLimit) is not null)
+        {
+            MineBlock();
+        }
+    }
 
     private BlockHeader MineBlock()
     {

@@ -18,6 +18,7 @@ internal sealed record TransactionPool(ImmutableList<SignedTransaction> Waiting)
         var sender = state[message.From];
         var rival = Waiting.Find(other => other.Message.From == message.From && other.Nonce == transaction.Nonce);
         RefusedException.Unless(rival?.Hash != transaction.Hash, "already known");
+        RefusedException.Unless(sender.Code.Length == 0, "sender not an eoa");
         RefusedException.Unless(transaction.Nonce >= sender.Nonce, "nonce too low");
         RefusedException.Unless(transaction.Bid.Tip <= transaction.Bid.MaxFee, "max priority fee per gas higher than max fee per gas");
         RefusedException.Unless(message.GasLimit <= Block.GasLimit, "exceeds block gas limit");
@@ -35,6 +36,7 @@ internal sealed record TransactionPool(ImmutableList<SignedTransaction> Waiting)
     /// <summary>The first transaction that can be mined on this state.</summary>
     public SignedTransaction? Next(WorldState state, Amount baseFee, Amount minimumTip, long gasLeft) => Waiting.Find(transaction =>
         transaction.Nonce == state[transaction.Message.From].Nonce
+        && state[transaction.Message.From].Code.Length == 0
         && transaction.Bid.MaxFee >= baseFee + minimumTip
         && transaction.Bid.Tip >= minimumTip
         && transaction.Message.GasLimit <= gasLeft

@@ -20,7 +20,8 @@ internal sealed class Evm(WorldState state, BlockHeader block, Func<long, Hash> 
     /// <summary>A frame that stores must have this much gas beyond what it uses (EIP-2200).</summary>
     private const long SentryGas = 2_300;
 
-    private static readonly TransactionExecutor Executor = new(HardforkConfig.Prague, new EVMSimulator(new EvmProgramExecution(new Precompiles())));
+    private static readonly EVMSimulator Simulator = new(new EvmProgramExecution(new Precompiles()));
+    private static readonly TransactionExecutor Executor = new(HardforkConfig.Prague, Simulator);
 
     /// <summary>A rehearsal: it costs nothing and changes nothing.</summary>
     public TransactionExecutionResult Call(Message message) => Run(NewContext(message, ExecutionMode.Call, new StateView(state, blockHash)));
@@ -57,6 +58,7 @@ internal sealed class Evm(WorldState state, BlockHeader block, Func<long, Hash> 
         context.IsEip1559 = true;
         context.MaxFeePerGas = transaction.Bid.MaxFee.Value;
         context.MaxPriorityFeePerGas = transaction.Bid.Tip.Value;
+        context.EffectiveGasPrice = Amount.Min(transaction.Bid.MaxFee, block.BaseFee + transaction.Bid.Tip).Value;
         var result = Run(context);
         if (result.IsValidationError)
         {
@@ -74,11 +76,16 @@ internal sealed class Evm(WorldState state, BlockHeader block, Func<long, Hash> 
         return (mined, view.ChangesIn(context.ExecutionState));
     }
 
-    // The state is in memory, so the task is complete when it is returned.
-    private static TransactionExecutionResult Run(TransactionExecutionContext context) => Executor.ExecuteAsync(context).GetAwaiter().GetResult();
-
     private static Log ToLog(FilterLog log) => new(
         StateView.ToAddress(log.Address), [.. log.Topics.Select(topic => new Hash(Convert.FromHexString((string)topic)))], Convert.FromHexString(log.Data));
+
+    private TransactionExecutionResult Run(TransactionExecutionContext context)
+    {
+        var code = context.IsContractCreation ? [] : state[StateView.ToAddress(context.To)].Code;
+
+        // The state is in memory, so the task is complete when it is returned.
+        return (code.Length > 0 ? ContractRun.ExecuteAsync(Simulator, context, code) : Executor.ExecuteAsync(context)).GetAwaiter().GetResult();
+    }
 
     private TransactionExecutionContext NewContext(Message message, ExecutionMode mode, StateView view)
     {

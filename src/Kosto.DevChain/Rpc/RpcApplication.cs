@@ -33,9 +33,9 @@ internal sealed class RpcApplication(IJsonRpc chain) : IHttpApplication<HttpCont
             : StatusCodes.Status200OK;
         var answer = context.Response.StatusCode == StatusCodes.Status200OK
             ? await AnswerBodyAsync(request.Body, context.RequestAborted)
-            : Failure(null, new RpcError(RpcError.InvalidRequest, "POST at most 1 MiB of application/json to 127.0.0.1"));
+            : Failure(null, new RpcError(RpcError.InvalidRequest, "POST at most 1 MiB of application/json to 127.0.0.1")).ToJsonString();
         context.Response.ContentType = "application/json";
-        await context.Response.WriteAsync(answer.ToJsonString(), context.RequestAborted);
+        await context.Response.WriteAsync(answer, context.RequestAborted);
     }
 
     private static JsonObject Failure(JsonNode? id, RpcError error) => new()
@@ -45,18 +45,20 @@ internal sealed class RpcApplication(IJsonRpc chain) : IHttpApplication<HttpCont
         ["error"] = new JsonObject { ["code"] = error.Code, ["message"] = error.Message, ["data"] = error.Data is null ? null : Hex.Prefixed(error.Data) },
     };
 
-    private async Task<JsonNode> AnswerBodyAsync(Stream body, CancellationToken cancellation)
+    private async Task<string> AnswerBodyAsync(Stream body, CancellationToken cancellation)
     {
         try
         {
             var parsed = await JsonNode.ParseAsync(body, null, new JsonDocumentOptions { AllowDuplicateProperties = false }, cancellation);
-            return parsed is JsonArray { Count: > 0 and <= MaxBatch } batch
+            JsonNode answer = parsed is JsonArray { Count: > 0 and <= MaxBatch } batch
                 ? new JsonArray(await Task.WhenAll(batch.Select(request => AnswerAsync(request, cancellation))))
                 : await AnswerAsync(parsed, cancellation);
+            return answer.ToJsonString();
         }
-        catch (JsonException)
+        catch (Exception error) when (error is JsonException || error is InvalidOperationException { Source: "System.Text.Json" or "System.Text.Json.Rethrowable" })
         {
-            return Failure(null, new RpcError(ParseError, "the body is not JSON"));
+            // A string that is not Unicode is noticed only when it is read.
+            return Failure(null, new RpcError(ParseError, "the body is not JSON")).ToJsonString();
         }
     }
 

@@ -76,6 +76,9 @@ internal sealed class RpcMethods(DevelopmentChain chain, JsonArray parameters)
             case "anvil_setBalance":
                 chain.SetBalance(this[0].AsAddress(), this[1].AsAmount());
                 break;
+            case "anvil_setCode":
+                chain.SetCode(this[0].AsAddress(), this[1].AsBytes());
+                break;
             case "anvil_setNextBlockBaseFeePerGas":
                 chain.SetBaseFee(this[0].AsAmount());
                 break;
