@@ -7,12 +7,12 @@ namespace Kosto.Payments;
 internal static class GasCosts
 {
     public const long Open = 200_000;
-    public const long Deposit = 90_000;
+    public const long Deposit = 85_000;
     public const long Withdraw = 115_000;
     public const long Exit = 50_000;
     public const long Dispute = 85_000;
-    public const long Settle = 130_000;
-    public const long Release = 140_000;
+    public const long Settle = 120_000;
+    public const long Release = 128_000;
 
     /// <summary>What one more opening adds to a reveal or a close.</summary>
     public const long PerOpening = 58_000;

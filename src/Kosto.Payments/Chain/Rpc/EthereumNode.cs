@@ -16,11 +16,11 @@ internal sealed class EthereumNode(IJsonRpc rpc)
         var block = await AskAsync("eth_getBlockByNumber", [Tag(number), false], cancellation) ?? throw Behind($"has no block {Tag(number)}");
         var baseFee = block.Field("baseFeePerGas") ?? throw new KostoException(
             KostoError.ChainFailure, "The chain has no base fee (EIP-1559), so it is too old for the contract.", "Use a chain at Cancun or later.");
-        return new BlockHeader(block.Field("number").AsNumber(), block.Field("hash").AsHash(), block.Field("timestamp").AsNumber(), baseFee.AsAmount());
+        return new BlockHeader(block.Field("number").AsNumber(), block.Field("hash").AsHash(), block.Field("timestamp").AsNumber(), baseFee.AsPrice());
     }
 
     public async Task<Amount> TipAsync(CancellationToken cancellation = default) =>
-        (await AskAsync("eth_maxPriorityFeePerGas", [], cancellation)).AsAmount();
+        (await AskAsync("eth_maxPriorityFeePerGas", [], cancellation)).AsPrice();
 
     public async Task<Amount> BalanceAsync(Address owner, long? block = null, CancellationToken cancellation = default) =>
         (await AskAsync("eth_getBalance", [owner.ToString(), Tag(block)], cancellation)).AsAmount();
@@ -71,7 +71,7 @@ internal sealed class EthereumNode(IJsonRpc rpc)
 
         // Rollups of the OP stack bill their data apart from gas.
         var gasUsed = receipt.Field("gasUsed").AsNumber();
-        var fee = receipt.Field("effectiveGasPrice").AsAmount().Scale(gasUsed, 1) + (receipt.Field("l1Fee")?.AsAmount() ?? Amount.Zero);
+        var fee = receipt.Field("effectiveGasPrice").AsPrice().Scale(gasUsed, 1) + (receipt.Field("l1Fee")?.AsPrice() ?? Amount.Zero);
         return new TransactionReceipt(
             receipt.Field("blockNumber").AsNumber(),
             receipt.Field("blockHash").AsHash(),

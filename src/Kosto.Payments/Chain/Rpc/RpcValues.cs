@@ -19,7 +19,18 @@ internal static class RpcValues
 
     public static JsonArray AsList(this JsonNode? node) => node as JsonArray ?? throw Malformed("list");
 
-    public static string? AsText(this JsonNode? node) => node is JsonValue value && value.TryGetValue<string>(out var text) ? text : null;
+    public static string? AsText(this JsonNode? node)
+    {
+        try
+        {
+            return node is JsonValue value && value.TryGetValue<string>(out var text) ? text : null;
+        }
+        catch (InvalidOperationException)
+        {
+            // The parser decodes a string only now, and this one is not Unicode.
+            return null;
+        }
+    }
 
     /// <summary>Saturates, because development chains give accounts up to 2^256 wei.</summary>
     public static Amount AsAmount(this JsonNode? node)
@@ -36,6 +47,9 @@ internal static class RpcValues
 
     public static long AsNumber(this JsonNode? node) =>
         node.AsAmount().Value is var value && value <= long.MaxValue ? (long)value : throw Malformed("number");
+
+    /// <summary>Bounded, so that no sum or product of prices and gas overflows.</summary>
+    public static Amount AsPrice(this JsonNode? node) => new((ulong)node.AsNumber());
 
     public static Hash AsHash(this JsonNode? node) => Hash.TryParse(node.AsText(), out var hash) ? hash : throw Malformed("hash");
 

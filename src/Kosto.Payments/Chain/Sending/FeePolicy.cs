@@ -8,7 +8,9 @@ internal sealed record GasBid(Amount MaxFee, Amount Tip)
     public GasBid CappedAt(Amount limit) => new(Amount.Min(MaxFee, limit), Amount.Min(Tip, limit));
 
     /// <summary>Nodes replace a transaction only if both figures rise by a tenth.</summary>
-    public bool Replaces(GasBid old) => MaxFee > old.MaxFee && MaxFee >= old.MaxFee.ScaleUp(11, 10) && Tip >= old.Tip.ScaleUp(11, 10);
+    public bool Replaces(GasBid old) => MaxFee >= LeastAbove(old.MaxFee) && Tip >= LeastAbove(old.Tip);
+
+    public static Amount LeastAbove(Amount fee) => Amount.Max(fee.ScaleUp(11, 10), new Amount(1));
 }
 
 /// <summary>When to bid more for a transaction that waits, and how much.</summary>
@@ -21,7 +23,7 @@ internal sealed record FeePolicy(Amount Ceiling)
     /// <summary>How long a bid gets before it is compared with the market again, when there is no hurry.</summary>
     public const long PatienceSeconds = 120;
 
-    /// <summary>An urgent bid gets this part of the time left. It so rises 11 times, about twelvefold, each time that the time halves.</summary>
+    /// <summary>An urgent bid gets this part of the time left. Its tip so grows about elevenfold each time that the time left halves.</summary>
     private const long PartsOfTimeLeft = 16;
 
     /// <summary>A ceiling of 500 gwei.</summary>
@@ -31,7 +33,7 @@ internal sealed record FeePolicy(Amount Ceiling)
     public GasBid Market(Amount baseFee, Amount tip)
     {
         var needed = new GasBid(baseFee, tip).CappedAt(Ceiling);
-        return new GasBid(needed.MaxFee + needed.MaxFee + needed.Tip, needed.Tip).CappedAt(Ceiling);
+        return new GasBid(Reachable(needed.MaxFee + needed.MaxFee + needed.Tip), needed.Tip);
     }
 
     /// <returns>The next bid, or null to keep waiting.</returns>
@@ -47,9 +49,13 @@ internal sealed record FeePolicy(Amount Ceiling)
     /// <returns>A bid that replaces the old one and meets the market, or null if the ceiling leaves no room.</returns>
     public GasBid? Outbid(GasBid old, GasBid market)
     {
-        var raised = new GasBid(Amount.Max(market.MaxFee, Step(old.MaxFee)), Amount.Max(market.Tip, Step(old.Tip))).CappedAt(Ceiling);
+        // The tip is what builders choose by, so it climbs faster than the cap, which has only so many steps to the ceiling.
+        var tip = Amount.Max(market.Tip, Amount.Max(old.Tip.ScaleUp(5, 4), GasBid.LeastAbove(old.Tip)));
+        var maxFee = Amount.Max(market.MaxFee - market.Tip + tip, GasBid.LeastAbove(old.MaxFee));
+        var raised = new GasBid(Reachable(maxFee), tip).CappedAt(Ceiling);
         return raised.Replaces(old) ? raised : null;
     }
 
-    private static Amount Step(Amount fee) => Amount.Max(fee.ScaleUp(5, 4), new Amount(1));
+    /// <summary>A cap within a tenth of the ceiling could never be replaced, so it goes all the way.</summary>
+    private Amount Reachable(Amount maxFee) => GasBid.LeastAbove(maxFee) > Ceiling ? Ceiling : maxFee;
 }

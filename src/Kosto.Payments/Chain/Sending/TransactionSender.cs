@@ -10,6 +10,9 @@ namespace Kosto.Payments;
 /// </summary>
 internal sealed class TransactionSender(IStore store, ChainClient chain, Account account, TimeProvider time, FeePolicy? fees = null)
 {
+    /// <summary>Waiting for a signed transaction outlasts a provider's hiccup, because giving up leaves the payment in doubt.</summary>
+    private const int MaxFailuresInARow = 10;
+
     /// <summary>How often a waiting transaction is offered again, in case the node has dropped it.</summary>
     private static readonly TimeSpan RebroadcastInterval = TimeSpan.FromSeconds(5);
     private static readonly TimeSpan FirstPoll = TimeSpan.FromMilliseconds(20);
@@ -70,37 +73,56 @@ internal sealed class TransactionSender(IStore store, ChainClient chain, Account
         catch (Exception error) when (error is KostoException or OperationCanceledException)
         {
             // Whoever is told that a payment failed will try again, and must not pay twice.
-            if (await store.WriteAsync(writer => TransactionQueue.Cancel(writer, key), CancellationToken.None) || error is not KostoException failure)
+            var (cancelled, outcome) = await store.WriteAsync(
+                writer => (TransactionQueue.Cancel(writer, key), TransactionQueue.OutcomeOf(writer, key)), CancellationToken.None);
+            if (outcome?.Status == TransactionStatus.Succeeded)
+            {
+                return outcome;
+            }
+
+            if (cancelled || error is OperationCanceledException)
             {
                 throw;
             }
 
             throw new KostoException(
                 KostoError.ChainFailure,
-                $"{failure.Message} The {call.Name} transaction is signed and may still be mined.",
+                $"{error.Message} The {call.Name} transaction is signed and may still be mined.",
                 "Do not repeat it yet: it is sent again with this wallet's next transaction.",
-                failure);
+                error);
         }
     }
 
     /// <summary>Works the queue until the call with this key is confirmed. Throws unless it succeeds.</summary>
     public async Task<TransactionOutcome> WaitAsync(string key, CancellationToken cancellation = default)
     {
-        for (var pause = FirstPoll; ;)
+        var (pause, failures, signed) = (FirstPoll, 0, false);
+        while (true)
         {
-            var moved = await TickAsync(cancellation);
-            var (pending, outcome) = await store.ReadAsync(
-                reader => (reader.Find(TransactionQueue.Pending, key), TransactionQueue.OutcomeOf(reader, key)), cancellation);
+            var moved = false;
+            try
+            {
+                (moved, failures) = (await TickAsync(cancellation), 0);
+            }
+            catch (KostoException error) when (error.Error == KostoError.Unavailable && signed && failures < MaxFailuresInARow)
+            {
+                failures++;
+            }
+
+            var (pending, approval, outcome) = await store.ReadAsync(
+                reader => (reader.Find(TransactionQueue.Pending, key), reader.Find(TransactionQueue.Pending, QueuedCalls.ApprovalKey(key)), TransactionQueue.OutcomeOf(reader, key)),
+                cancellation);
             if (pending is null)
             {
                 return outcome?.Status == TransactionStatus.Succeeded ? outcome : throw Failure(outcome);
             }
 
-            if (await store.ReadAsync(reader => pending.Obstacle ?? reader.Find(TransactionQueue.Pending, QueuedCalls.ApprovalKey(key))?.Obstacle, cancellation) is { } obstacle)
+            if ((pending.Obstacle ?? approval?.Obstacle) is { } obstacle)
             {
                 throw new KostoException(obstacle.Error, obstacle.Cause, obstacle.Error == KostoError.InsufficientFunds ? $"Send more to {account}." : null);
             }
 
+            signed = pending.Nonce is not null;
             if (!moved)
             {
                 await Task.Delay(pause, time, cancellation);
