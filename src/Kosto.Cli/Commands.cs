@@ -10,5 +10,6 @@ internal static class Commands
         RunCommand.Create(terminal),
         MeterCommand.Create(terminal),
         ReceiptCommand.Create(terminal),
+        AttestationCommand.Create(terminal),
     ];
 }
