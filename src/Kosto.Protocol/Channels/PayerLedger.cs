@@ -3,9 +3,8 @@ namespace Kosto.Protocol;
 /// <summary>A lock as its payer holds it.</summary>
 /// <param name="Lock">The lock.</param>
 /// <param name="Job">The job that it pays for.</param>
-/// <param name="Reserve">Deposit kept free for the delivery lock that will follow.</param>
 /// <param name="Opening">The best opening that the payee has shown in time.</param>
-internal sealed record OwedLock(PaymentLock Lock, JobId Job, Amount Reserve = default, Opening? Opening = null);
+internal sealed record OwedLock(PaymentLock Lock, JobId Job, Opening? Opening = null);
 
 /// <summary>A lock that left the state at <paramref name="Nonce"/>. Until that is acknowledged, the payee can still claim it from an earlier state.</summary>
 internal sealed record FoldedLock(EndedLock Ended, long Nonce);
@@ -18,20 +17,23 @@ internal sealed record PayerLedger(
     SignedState? Acknowledged,
     LedgerStatus Status)
 {
+    /// <summary>Kept from work locks, so that a full channel can still deliver.</summary>
+    public const int DeliveryPlaces = 32;
+
     public static PayerLedger New(ChannelId channel) => new(ChannelState.Empty(channel), [], [], null, LedgerStatus.Active);
 
     public Amount Locked() => Amount.Sum(Open.Select(owed => owed.Lock.Cap));
 
-    public Amount Free(Amount deposit) => deposit.Less(State.Settled + Locked() + Amount.Sum(Open.Select(owed => owed.Reserve)));
+    public Amount Free(Amount deposit) => deposit.Less(State.Settled + Locked());
 
-    /// <summary>Places left for locks. Each job in the channel keeps one for its delivery lock.</summary>
-    public int FreePlaces() => ChannelState.MaxLocks - Open.Count - Open.Select(owed => owed.Job).Distinct().Count();
+    /// <summary>Places left for work locks.</summary>
+    public int FreePlaces() => ChannelState.MaxLocks - DeliveryPlaces - Open.Count;
 
     public bool IsAcknowledged() => (Acknowledged?.State.Nonce ?? 0) == State.Nonce;
 
     public OwedLock? Find(Hash lockId) => Open.FirstOrDefault(owed => owed.Lock.Id == lockId);
 
-    /// <summary>Whether the payee would accept these locks. Reserves are not counted: a delivery lock is what they are for.</summary>
+    /// <summary>Whether the payee would accept these locks.</summary>
     public bool CanAdd(IReadOnlyList<PaymentLock> locks, Amount deposit) =>
         Status == LedgerStatus.Active
         && Open.Count + locks.Count <= ChannelState.MaxLocks

@@ -78,3 +78,17 @@ internal sealed record Needs(
         terms.Deadline - terms.CreatedAt,
         terms.Policy);
 }
+
+internal static class Objections
+{
+    private const int MostShown = 3;
+
+    /// <summary>The commonest of the nodes' objections, as one clause.</summary>
+    public static string Summary(IEnumerable<string?> objections)
+    {
+        var groups = objections.OfType<string>().CountBy(objection => objection).OrderByDescending(group => group.Value).Take(MostShown).ToList();
+        return groups.Count == 0
+            ? "no node is connected"
+            : string.Join("; ", groups.Select(group => $"{(group.Value == 1 ? "one node" : $"each of {group.Value} nodes")} {group.Key}"));
+    }
+}

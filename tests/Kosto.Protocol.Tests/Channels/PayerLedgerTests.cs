@@ -13,8 +13,8 @@ public sealed class PayerLedgerTests
     }
 
     [Fact]
-    public void Free_WithAReserve_KeepsItForDelivery() =>
-        Assert.Equal(new Amount(8750), PayerLedger.New(Channel).Add([new OwedLock(Lock(1), Job, new Amount(250))], Deposit).Free(Deposit));
+    public void Free_AfterAFold_CountsWhatWasPaidAndWhatIsLocked() =>
+        Assert.Equal(new Amount(8950), Payer(1, 2).Fold([Resolved(1, 4)], now: 0).Ledger.Free(Deposit));
 
     [Fact]
     public void Fold_TwoLocksInFlight_PaysBoth()

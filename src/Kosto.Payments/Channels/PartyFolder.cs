@@ -1,0 +1,18 @@
+using Kosto.Protocol;
+
+namespace Kosto.Payments;
+
+/// <summary>Where one account keeps its records for one role on one contract. Nothing in it applies to any other.</summary>
+internal sealed class PartyFolder(string home, Role role, Deployment deployment, Address account)
+{
+    private readonly string _name = $"{deployment.ChainId}-{deployment.Contract.ToString()[2..10]}-{account.ToString()[2..10]}";
+
+    public string Root => Path.Combine(home, role.Name(), _name);
+
+    public string Store => Path.Combine(Root, "store.db");
+
+    public string Blobs => Path.Combine(Root, "blobs");
+
+    /// <summary>Outside <see cref="Root"/>, so that restoring that folder leaves it alone.</summary>
+    public string Witness => Path.Combine(home, "witness", $"{role.Name()}-{_name}");
+}

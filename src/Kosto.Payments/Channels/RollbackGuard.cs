@@ -1,0 +1,68 @@
+using System.Globalization;
+using System.Text;
+using Kosto.Protocol;
+using Kosto.Storage;
+
+namespace Kosto.Payments;
+
+/// <summary>
+/// Notices a store that was restored from a backup, without a peer's help. A counter rises in the store and then in a
+/// witness file that is kept out of backups, so a witness that is ahead proves that the store has lost writes.
+/// </summary>
+internal sealed class RollbackGuard(IStore store, string witnessPath)
+{
+    private const string Prefix = "kosto-witness-v1 ";
+
+    private static readonly Table<Generation> Generations = new("generation", _ => "current");
+
+    /// <summary>Raises the counter. If the store is behind the witness, every live channel is first marked stale.</summary>
+    /// <returns>Whether the store was behind.</returns>
+    public async Task<bool> AdvanceAsync(CancellationToken cancellation)
+    {
+        var witnessed = ReadWitness();
+        var (next, restored) = await store.WriteAsync(
+            writer =>
+            {
+                var stored = writer.Find(Generations, "current")?.Number ?? 0;
+                if (stored < witnessed)
+                {
+                    MarkAllStale(writer);
+                }
+
+                var generation = new Generation(Math.Max(stored, witnessed) + 1);
+                writer.Put(Generations, generation);
+                return (generation, stored < witnessed);
+            },
+            cancellation);
+        AtomicFile.Write(witnessPath, Encoding.ASCII.GetBytes($"{Prefix}{next.Number}\n"));
+        return restored;
+    }
+
+    private static void MarkAllStale(IWriter writer)
+    {
+        foreach (var ledger in writer.Scan(Ledgers.Outgoing, Ledgers.Live))
+        {
+            writer.Put(Ledgers.Outgoing, ledger with { Status = LedgerStatus.Stale });
+        }
+
+        foreach (var ledger in writer.Scan(Ledgers.Incoming, Ledgers.Live))
+        {
+            writer.Put(Ledgers.Incoming, ledger with { Status = LedgerStatus.Stale });
+        }
+    }
+
+    private long ReadWitness()
+    {
+        if (!File.Exists(witnessPath))
+        {
+            return 0;
+        }
+
+        var text = File.ReadAllText(witnessPath);
+        return text.StartsWith(Prefix, StringComparison.Ordinal) && long.TryParse(text.AsSpan(Prefix.Length), CultureInfo.InvariantCulture, out var number)
+            ? number
+            : throw new KostoException(KostoError.StoreFailure, $"{witnessPath} is damaged.", "Delete it, if you are sure that the store was not restored from a backup.");
+    }
+
+    private sealed record Generation(long Number);
+}

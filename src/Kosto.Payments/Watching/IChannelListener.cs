@@ -1,0 +1,14 @@
+using Kosto.Protocol;
+using Kosto.Storage;
+
+namespace Kosto.Payments;
+
+/// <summary>How a role's jobs hear of what the chain did to their locks, in the transaction that records it.</summary>
+internal interface IChannelListener
+{
+    /// <summary>Locks that this account owed can no longer be claimed for more than their openings.</summary>
+    void OnDead(IWriter writer, IReadOnlyList<EndedLock> dead);
+
+    /// <summary>A channel to this account takes no more states, so these jobs cannot be delivered. Repeated until they end.</summary>
+    void OnUnfunded(IWriter writer, IReadOnlyList<JobId> jobs);
+}

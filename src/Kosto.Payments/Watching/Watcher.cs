@@ -1,0 +1,125 @@
+using Kosto.Protocol;
+using Kosto.Storage;
+using Microsoft.Extensions.Logging;
+
+namespace Kosto.Payments;
+
+/// <summary>Follows the chain for a broker or a node and defends its channels, unattended.</summary>
+internal sealed partial class Watcher(Party party, WatchPolicy policy, IChannelListener? listener, ILogger logger)
+{
+    /// <summary>The balance must cover every defence at this multiple of today's gas price.</summary>
+    private const int GasPriceHeadroom = 2;
+
+    /// <summary>A view of the chain that lags by more than this has used up the margin that lock expiries allow for it.</summary>
+    private const long MaxLagSeconds = Timing.MarginSeconds;
+
+    private readonly ChainFollower _follower = new(
+        party.Store, party.Chain, party.Address, party.Clock, (writer, changed, _) => Track(writer, party.Address, changed));
+
+    private volatile View? _view;
+    private long? _nextWithdrawal;
+
+    /// <summary>Why no new work should be taken, or null if all is well.</summary>
+    public string? Problem => _view switch
+    {
+        null => "the chain has not been read yet",
+        { Problem: { } problem } => problem,
+        { ReadAt: var readAt } when party.Clock.GetElapsedTime(readAt).TotalSeconds > MaxLagSeconds / 2 => "the chain cannot be reached",
+        _ => null,
+    };
+
+    public bool IsOverexposed(PayeeLedger ledger, Address token) => _view?.Thresholds.IsOverexposed(ledger, token) ?? true;
+
+    /// <summary>One round: send what is queued, read the chain, and queue what that calls for.</summary>
+    public async Task TickAsync(CancellationToken cancellation)
+    {
+        // In this order, a transaction that has left the queue is in the view that decides whether to send it again.
+        await party.Sender.TickAsync(cancellation);
+        try
+        {
+            await _follower.SyncAsync(cancellation);
+        }
+        catch (KostoException error) when (error.Error == KostoError.ChainFailure && _view is { } last)
+        {
+            Publish(last with { Problem = error.Message });
+            throw;
+        }
+
+        var thresholds = new Thresholds(policy, party.Deployment, await party.Chain.GasPriceAsync(cancellation));
+        var now = await party.Store.ReadAsync(reader => reader.Time(party.Clock).Now, cancellation);
+        var mayWithdraw = now >= (_nextWithdrawal ??= now + policy.WithdrawEverySeconds);
+        var gas = await party.Store.WriteAsync(writer => Defend(writer, thresholds, mayWithdraw), cancellation);
+        if (mayWithdraw)
+        {
+            _nextWithdrawal = now + policy.WithdrawEverySeconds;
+        }
+
+        var needed = thresholds.CostOf(Math.Max(gas, GasCosts.Close(1, 1) + GasCosts.Settle) * GasPriceHeadroom);
+        var balance = await party.Chain.BalanceAsync(party.Address, Address.NativeCoin, cancellation);
+        var problem = balance < needed ? $"{party.Address} has {balance} wei for gas, and defending its channels may take {needed} wei" : null;
+        Publish(new View(thresholds, problem, party.Clock.GetTimestamp()));
+        await party.Sender.TickAsync(cancellation);
+    }
+
+    private static void Track(IWriter writer, Address account, IEnumerable<ChannelFacts> changed)
+    {
+        foreach (var facts in changed)
+        {
+            writer.Track(account, facts);
+        }
+    }
+
+    private long Defend(IWriter writer, Thresholds thresholds, bool mayWithdraw)
+    {
+        var time = writer.Time(party.Clock);
+        long gas = 0;
+
+        // What this account owes comes first: a lock that dies there tells it what to claim from the hop before.
+        foreach (var facts in writer.Scan(Ledgers.Outgoing, Ledgers.Live).Select(ledger => writer.Facts(ledger.State.Channel)).OfType<ChannelFacts>())
+        {
+            gas += PayerDefence.Defend(writer, facts, time, party.Deployment);
+            if (party.Payer.Expire(writer, facts, time) is { Count: > 0 } dead)
+            {
+                listener?.OnDead(writer, dead);
+            }
+        }
+
+        var defence = new PayeeDefence(writer, time, thresholds);
+        foreach (var ledger in writer.Scan(Ledgers.Incoming, Ledgers.Live))
+        {
+            if (writer.Facts(ledger.Promise.State.Channel) is { } facts)
+            {
+                if (ledger.Status != LedgerStatus.Active || facts.Phase != ChannelPhase.Open)
+                {
+                    listener?.OnUnfunded(writer, [.. ledger.Open.Where(held => !held.Resolved).Select(held => held.Job).OfType<JobId>().Distinct()]);
+                }
+
+                gas += defence.Defend(facts, writer.Payee(facts.Id), mayWithdraw);
+            }
+        }
+
+        return gas;
+    }
+
+    private void Publish(View view)
+    {
+        if (view.Problem is { } problem && _view?.Problem is null)
+        {
+            LogStopped(logger, problem);
+        }
+        else if (view.Problem is null && _view?.Problem is not null)
+        {
+            LogResumed(logger);
+        }
+
+        _view = view;
+    }
+
+    [LoggerMessage(LogLevel.Warning, "Taking no new work: {Problem}")]
+    private static partial void LogStopped(ILogger logger, string problem);
+
+    [LoggerMessage(LogLevel.Information, "Taking work again")]
+    private static partial void LogResumed(ILogger logger);
+
+    private sealed record View(Thresholds Thresholds, string? Problem, long ReadAt);
+}
