@@ -1,0 +1,55 @@
+using Kosto.Protocol;
+
+namespace Kosto.Api;
+
+/// <summary>The body of a response that has nothing to say.</summary>
+internal sealed record Done;
+
+/// <summary>The broker's routes, from the caller's side.</summary>
+internal sealed class HttpBrokerApi(BrokerConnection connection) : IClientApi, INodeApi
+{
+    public Task<MarketInfo> GetInfoAsync(CancellationToken cancellation) =>
+        connection.CallAsync<MarketInfo>(HttpMethod.Get, "/v1/info", null, cancellation);
+
+    public Task<Reply> SyncChannelAsync(ChannelId channel, ChannelSync sync, CancellationToken cancellation) =>
+        connection.CallAsync<Reply>(HttpMethod.Post, $"/v1/channels/{channel}/sync", sync, cancellation);
+
+    public Task<SignedState> ReleaseChannelAsync(ChannelId channel, CancellationToken cancellation) =>
+        connection.CallAsync<SignedState>(HttpMethod.Post, $"/v1/channels/{channel}/release", null, cancellation);
+
+    public Task<JobView> SubmitAsync(JobId job, Submission submission, CancellationToken cancellation) =>
+        connection.CallAsync<JobView>(HttpMethod.Put, $"/v1/jobs/{job}", submission, cancellation);
+
+    public Task<JobView> UploadAsync(JobId job, BlobRef blob, Stream content, CancellationToken cancellation) =>
+        connection.UploadAsync<JobView>($"/v1/jobs/{job}/blobs/{blob.Hash}", blob, content, cancellation);
+
+    public Task<JobView> GetJobAsync(JobId job, long after, CancellationToken cancellation) =>
+        connection.CallAsync<JobView>(HttpMethod.Get, $"/v1/jobs/{job}?after={after}", null, cancellation);
+
+    public Task<Stream> DownloadResultAsync(JobId job, int attempt, CancellationToken cancellation) =>
+        connection.DownloadAsync($"/v1/jobs/{job}/attempts/{attempt}/result", cancellation);
+
+    public Task<JobView> CollectAsync(JobId job, int attempt, DeliveryPromise delivery, CancellationToken cancellation) =>
+        connection.CallAsync<JobView>(HttpMethod.Post, $"/v1/jobs/{job}/attempts/{attempt}/collect", delivery, cancellation);
+
+    public Task<JobView> RejectAsync(JobId job, int attempt, CancellationToken cancellation) =>
+        connection.CallAsync<JobView>(HttpMethod.Post, $"/v1/jobs/{job}/attempts/{attempt}/reject", null, cancellation);
+
+    public Task<JobView> CancelAsync(JobId job, CancellationToken cancellation) =>
+        connection.CallAsync<JobView>(HttpMethod.Post, $"/v1/jobs/{job}/cancel", null, cancellation);
+
+    public Task RegisterAsync(Registration registration, CancellationToken cancellation) =>
+        connection.CallAsync<Done>(HttpMethod.Put, "/v1/node", registration, cancellation);
+
+    public Task<Orders> SyncAsync(NodeSync sync, CancellationToken cancellation) =>
+        connection.CallAsync<Orders>(HttpMethod.Post, "/v1/node/sync", sync, cancellation);
+
+    public Task WaitForOrdersAsync(long after, CancellationToken cancellation) =>
+        connection.CallAsync<Done>(HttpMethod.Get, $"/v1/node/wait?after={after}", null, cancellation);
+
+    public Task<Stream> DownloadAsync(JobId job, Hash blob, CancellationToken cancellation) =>
+        connection.DownloadAsync($"/v1/node/jobs/{job}/blobs/{blob}", cancellation);
+
+    public Task UploadResultAsync(JobId job, int attempt, BlobRef blob, Stream content, CancellationToken cancellation) =>
+        connection.UploadAsync<Done>($"/v1/node/jobs/{job}/attempts/{attempt}/results/{blob.Hash}", blob, content, cancellation);
+}

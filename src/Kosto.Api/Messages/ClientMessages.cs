@@ -1,0 +1,14 @@
+using Kosto.Protocol;
+
+namespace Kosto.Api;
+
+internal sealed record ChannelSync(Promise? Promise);
+
+/// <param name="Terms">The job.</param>
+/// <param name="Envelopes">Its keys, sealed to each attestation manager.</param>
+/// <param name="Promise">A state that holds a work lock for every attempt.</param>
+internal sealed record Submission(Terms Terms, IReadOnlyList<Envelope> Envelopes, Promise Promise);
+
+/// <param name="Expiry">The delivery lock's. The rest of the lock follows from the terms and the receipt.</param>
+/// <param name="Promise">A state that holds the lock.</param>
+internal sealed record DeliveryPromise(long Expiry, Promise Promise);

@@ -1,0 +1,39 @@
+using Kosto.Attestation;
+using Kosto.Protocol;
+
+namespace Kosto.Api;
+
+/// <param name="Offer">What the node will run.</param>
+/// <param name="KeyHandler">The certificate that clients' policies are applied to.</param>
+internal sealed record Registration(Offer Offer, EnclaveCertificate KeyHandler);
+
+/// <param name="Channels">The node's side of each channel from this broker.</param>
+/// <param name="Attempts">Each attempt that is running, or whose end the broker has not confirmed.</param>
+internal sealed record NodeSync(IReadOnlyList<Reply> Channels, IReadOnlyList<AttemptReport> Attempts)
+{
+    public const int MaxChannels = 8;
+    public const int MaxAttempts = ChannelState.MaxLocks;
+}
+
+/// <summary>An attempt with neither a receipt nor a failure is still running.</summary>
+internal sealed record AttemptReport(JobId Job, int Attempt, Opening? Step, SignedReceipt? Receipt, Problem? Failure);
+
+/// <summary>Read from one snapshot, so a lock in the promise that no order names is one that the broker has given up.</summary>
+/// <param name="Version">Rises whenever there is something new for the node.</param>
+/// <param name="Promise">The broker's latest state.</param>
+/// <param name="Assignments">Attempts to start.</param>
+/// <param name="Deliveries">Results that a client has locked payment for.</param>
+/// <param name="Stops">Reported attempts that are no longer wanted.</param>
+internal sealed record Orders(
+    long Version, Promise? Promise, IReadOnlyList<Assignment> Assignments, IReadOnlyList<DeliveryOrder> Deliveries, IReadOnlyList<AttemptId> Stops);
+
+internal sealed record Assignment(Terms Terms, int Attempt, Grant Grant);
+
+/// <param name="Attempt">Whose result.</param>
+/// <param name="Expiry">That of the client's lock, from which the node's follows.</param>
+internal sealed record DeliveryOrder(AttemptId Attempt, long Expiry);
+
+internal sealed record AttemptId(JobId Job, int Number)
+{
+    public override string ToString() => $"{Job}/{Number}";
+}
