@@ -1,0 +1,49 @@
+using Kosto.Attestation;
+using Kosto.Payments;
+using Kosto.Protocol;
+
+namespace Kosto.Broker;
+
+internal sealed record BrokerOptions
+{
+    /// <summary>The one currency that it deals in.</summary>
+    public Address Token { get; init; } = Address.NativeCoin;
+
+    public int FeePpm { get; init; } = 10_000;
+
+    /// <summary>What a channel to a node opens with, and is topped up by once less than half of that is free.</summary>
+    public Amount NodeDeposit { get; init; } = new(20_000_000_000_000_000);
+
+    /// <summary>The most that may lie unspent in all channels to nodes, which bounds what strangers can tie up.</summary>
+    public Amount MaxCommitted { get; init; } = new(1_000_000_000_000_000_000);
+
+    public long NodeWindowSeconds { get; init; } = Timing.DefaultWindowSeconds;
+
+    /// <summary>The least time between two channels to one node, since each costs the broker gas.</summary>
+    public long ReopenAfterSeconds { get; init; } = 60 * 60;
+
+    /// <summary>A node that is silent for this long has lost its attempts.</summary>
+    public long NodeLostSeconds { get; init; } = 60;
+
+    /// <summary>A node that is silent for this long has its channel closed and is forgotten.</summary>
+    public long NodeGoneSeconds { get; init; } = 7 * 24 * 60 * 60;
+
+    public long MaxKeepSeconds { get; init; } = 7 * 24 * 60 * 60;
+
+    public int MaxWaitingJobs { get; init; } = 100_000;
+
+    public int MaxNodes { get; init; } = 10_000;
+
+    /// <summary>What a node must pass to register, apart from each client's own policy.</summary>
+    public AttestationPolicy? NodePolicy { get; init; }
+
+    public WatchPolicy Watch { get; init; } = new();
+
+    public TimeSpan TickInterval { get; init; } = TimeSpan.FromSeconds(4);
+
+    /// <summary>Names this replica among those that share a store, and stays the same across its restarts.</summary>
+    public string Replica { get; init; } = "default";
+
+    /// <summary>What a channel that is kept topped up can always promise.</summary>
+    public Amount MaxNodePay => NodeDeposit.Scale(1, 2);
+}

@@ -1,0 +1,144 @@
+using Kosto.Api;
+using Kosto.Enclave.Hosting;
+using Kosto.Payments;
+using Kosto.Protocol;
+using Kosto.Storage;
+using Microsoft.Extensions.Logging;
+
+namespace Kosto.Broker;
+
+/// <summary>The broker, apart from any transport: its desks answer callers, and its two loops watch the chain and match.</summary>
+internal sealed class BrokerService : IChannelListener
+{
+    private const int DueBatch = 1000;
+
+    private readonly IAttestationManager _manager;
+    private readonly Dispatcher _dispatcher;
+    private readonly ILogger _logger;
+
+    public BrokerService(Party party, IBlobStore blobs, IAttestationManager manager, BrokerOptions options, ILogger logger)
+    {
+        (Party, Blobs, Options, _manager, _logger) = (party, blobs, options, manager, logger);
+        Topics = new Topics(party.Store, party.Clock);
+        Board = new NodeBoard(party, options);
+        Watcher = new Watcher(party, options.Watch, this, logger);
+        Admission = new Admission(party, options, Watcher, Board);
+        Vetting = new NodeVetting(options.NodePolicy, party.Deployment);
+        _dispatcher = new Dispatcher(party, Board, manager);
+    }
+
+    public Party Party { get; }
+
+    public IBlobStore Blobs { get; }
+
+    public BrokerOptions Options { get; }
+
+    public Topics Topics { get; }
+
+    public NodeBoard Board { get; }
+
+    public Watcher Watcher { get; }
+
+    /// <summary>Brings the next look at the chain forward.</summary>
+    public Pulse Nudge { get; } = new();
+
+    public Admission Admission { get; }
+
+    public NodeVetting Vetting { get; }
+
+    public IClientApi ForClient(Address client) => new ClientDesk(this, client);
+
+    public INodeApi ForNode(Address node) => new NodeDesk(this, node);
+
+    public Task<MarketInfo> GetInfoAsync(CancellationToken cancellation) => Party.Store.ReadAsync(
+        reader => new MarketInfo(
+            Party.Address,
+            Party.Deployment,
+            reader.Time(Party.Clock).Now,
+            Options.Token,
+            Options.FeePpm,
+            Options.MaxNodePay,
+            Timing.MaxTimeoutSeconds(Options.NodeWindowSeconds),
+            Options.MaxKeepSeconds,
+            reader.Managers(),
+            [.. Board.Read(reader).OrderBy(each => each.Node.Offer.Price).Take(MarketInfo.MaxOffers)
+                .Select(each => new ListedOffer(each.Node.Address, each.Node.Offer, each.Node.Tee, each.FreeSlots))]),
+        cancellation);
+
+    public void RequireHealthy()
+    {
+        if (Watcher.Problem is { } problem)
+        {
+            throw new KostoException(KostoError.Unavailable, $"The broker is making no new promises: {problem}.", "Try again later.");
+        }
+    }
+
+    public Task RunAsync(CancellationToken cancellation) => Task.WhenAll(
+        Loop.EveryAsync("Watching the chain", TickAsync, Options.TickInterval, Nudge, Party.Clock, _logger, cancellation),
+        Loop.RunAsync(
+            "Matching",
+            async () =>
+            {
+                var changed = Topics.Next(Topics.Market);
+                if (!await DispatchAsync(cancellation))
+                {
+                    await Pulse.WaitAsync(changed, Options.TickInterval, Party.Clock, cancellation);
+                }
+            },
+            Party.Clock,
+            _logger,
+            cancellation));
+
+    /// <summary>One round of all that time and the chain bring about.</summary>
+    public async Task TickAsync(CancellationToken cancellation)
+    {
+        var watched = false;
+        try
+        {
+            await Watcher.TickAsync(cancellation);
+            watched = true;
+        }
+        finally
+        {
+            // Deadlines pass and nodes are lost even while the chain cannot be reached.
+            await Party.Store.WriteAsync(writer => Upkeep(writer, watched), cancellation);
+        }
+
+        await BlobHolds.SweepAsync(Party.Store, Blobs, Party.Clock.GetUtcNow().ToUnixTimeSeconds(), cancellation);
+    }
+
+    /// <summary>One round of matching.</summary>
+    /// <returns>Whether another round may find more.</returns>
+    public async Task<bool> DispatchAsync(CancellationToken cancellation) => Watcher.Problem is null && await _dispatcher.RoundAsync(cancellation);
+
+    void IChannelListener.OnDead(IWriter writer, IReadOnlyList<EndedLock> dead)
+    {
+        foreach (var each in dead)
+        {
+            new JobLife(writer, Party).OnDead(each);
+        }
+    }
+
+    void IChannelListener.OnUnfunded(IWriter writer, IReadOnlyList<JobId> jobs)
+    {
+        foreach (var job in jobs.Select(id => writer.Find(Job.Table, $"{id}")).OfType<Job>())
+        {
+            new JobLife(writer, Party).Fail(job, Failures.Unfunded);
+        }
+    }
+
+    /// <param name="writer">The transaction.</param>
+    /// <param name="watched">The watcher has just acted on the chain as the store knows it.</param>
+    private void Upkeep(IWriter writer, bool watched)
+    {
+        writer.Announce(Options.Replica, _manager.Certificate, Party.Clock.GetUtcNow().ToUnixTimeSeconds());
+        new NodeUpkeep(writer, Party, Options, Board).Run(mayFund: watched && Watcher.Problem is null);
+
+        // A job is forgotten only after the watcher has ended its expired locks.
+        var time = writer.Time(Party.Clock);
+        foreach (var job in writer.Scan(Job.Table, to: time.Now, limit: DueBatch))
+        {
+            new JobLife(writer, Party).OnDue(job, watched ? time : time with { Confirmed = 0 });
+        }
+    }
+}

@@ -1,0 +1,207 @@
+using Kosto.Api;
+using Kosto.Payments;
+using Kosto.Protocol;
+using Kosto.Storage;
+
+namespace Kosto.Broker;
+
+/// <summary>Answers one authenticated client. Another's job or channel looks exactly like one that does not exist.</summary>
+internal sealed class ClientDesk(BrokerService broker, Address client) : IClientApi
+{
+    /// <summary>A delivery lock must leave the node this long to answer, besides the margins for both hops.</summary>
+    private const long LeastAnswerSeconds = Timing.MarginSeconds / 2;
+
+    private const long LeastDeliverySeconds = Timing.DeliveryLockSeconds - Timing.MarginSeconds + LeastAnswerSeconds;
+    private const long MostDeliverySeconds = Timing.DeliveryLockSeconds + Timing.MarginSeconds;
+
+    private readonly Party _party = broker.Party;
+
+    public Task<MarketInfo> GetInfoAsync(CancellationToken cancellation) => broker.GetInfoAsync(cancellation);
+
+    public Task<Reply> SyncChannelAsync(ChannelId channel, ChannelSync sync, CancellationToken cancellation) => _party.Store.WriteAsync(
+        writer =>
+        {
+            _party.Payee.Require(writer, channel, client);
+            if (sync.Promise is { } promise)
+            {
+                Accept(writer, channel, promise);
+            }
+
+            // A delivery lock whose request never came is too old to use by now.
+            var tooSoon = writer.Time(_party.Clock).Now + LeastDeliverySeconds;
+            writer.UpdatePayee(channel, ledger => ledger.Open
+                .Where(held => held.Job is null && held.Lock.Expiry < tooSoon)
+                .Aggregate(ledger, (each, held) => each.Resolve(held.Lock.Id, null)));
+            return _party.Payee.Reply(writer, channel);
+        },
+        cancellation);
+
+    public Task<SignedState> ReleaseChannelAsync(ChannelId channel, CancellationToken cancellation) =>
+        _party.Store.WriteAsync(writer => _party.Payee.Release(writer, _party.Payee.Require(writer, channel, client).Id), cancellation);
+
+    public Task<JobView> SubmitAsync(JobId job, Submission submission, CancellationToken cancellation)
+    {
+        var terms = submission.Terms;
+        terms.Validate();
+        if (terms.ComputeId() != job)
+        {
+            throw new KostoException(KostoError.InvalidInput, "The job's id is not the hash of its terms.");
+        }
+
+        return ChangeAsync(job, writer => Submit(writer, job, submission), cancellation);
+    }
+
+    public async Task<JobView> UploadAsync(JobId job, BlobRef blob, Stream content, CancellationToken cancellation)
+    {
+        var record = await _party.Store.ReadAsync(reader => Require(reader, job), cancellation);
+        if (blob != record.Terms.Program && blob != record.Terms.Input)
+        {
+            throw new KostoException(KostoError.IntegrityFailure, "The job's terms name no blob of that hash and length.");
+        }
+
+        if (record.Status == JobStatus.Uploading)
+        {
+            await BlobHolds.UploadAsync(
+                _party.Store, broker.Blobs, blob, content, writer => new JobLife(writer, _party).QueueIfUploaded(Require(writer, job)), cancellation);
+        }
+
+        return await _party.Store.ReadAsync(reader => View(reader, job), cancellation);
+    }
+
+    public async Task<JobView> GetJobAsync(JobId job, long after, CancellationToken cancellation)
+    {
+        await broker.Topics.WaitAsync(Topics.Of(job), reader => Require(reader, job).Version > after, cancellation);
+        return await _party.Store.ReadAsync(reader => View(reader, job), cancellation);
+    }
+
+    public async Task<Stream> DownloadResultAsync(JobId job, int attempt, CancellationToken cancellation) =>
+        (await _party.Store.ReadAsync(reader => Require(reader, job), cancellation)).Attempts.ElementAtOrDefault(attempt) is { Receipt: not null, Result: { } result }
+            ? await broker.Blobs.OpenAsync(result.Hash, cancellation)
+            : throw new KostoException(KostoError.NotFound, $"Attempt {attempt + 1} of job {job.Short} has no result.");
+
+    public Task<JobView> CollectAsync(JobId job, int attempt, DeliveryPromise delivery, CancellationToken cancellation) =>
+        ChangeAsync(job, writer => Collect(writer, job, attempt, delivery), cancellation);
+
+    public Task<JobView> RejectAsync(JobId job, int attempt, CancellationToken cancellation) =>
+        ChangeAsync(job, writer => Reject(writer, Require(writer, job), attempt), cancellation);
+
+    public Task<JobView> CancelAsync(JobId job, CancellationToken cancellation) =>
+        ChangeAsync(job, writer => new JobLife(writer, _party).Fail(Require(writer, job), Failures.Cancelled), cancellation);
+
+    private void Submit(IWriter writer, JobId job, Submission submission)
+    {
+        var terms = submission.Terms;
+        var channel = Accept(writer, terms.Channel, submission.Promise);
+        if (writer.Find(Job.Table, $"{job}") is { } known)
+        {
+            new JobLife(writer, _party).QueueIfUploaded(known);
+            return;
+        }
+
+        var ledger = writer.Payee(channel.Id);
+        if (!new JobLocks(terms, job).AllClientWork().All(ledger.Offers))
+        {
+            throw ledger.Status == LedgerStatus.Active && _party.Payee.CanRelyUntil(writer, channel.Id, writer.Time(_party.Clock).Now)
+                ? new KostoException(KostoError.ProtocolViolation, "The promise does not hold the work locks that the terms call for.")
+                : Failures.Unfunded.ToException();
+        }
+
+        var refusal = broker.Admission.Check(writer, channel, submission);
+        var keepUntil = refusal is null ? terms.KeepUntil : writer.Time(_party.Clock).Now;
+        var record = new Job
+        {
+            Id = job,
+            Client = client,
+            Terms = terms,
+            Envelopes = submission.Envelopes,
+            Status = JobStatus.Uploading,
+            ForgetAt = keepUntil + MostDeliverySeconds + Timing.MarginSeconds,
+        };
+        new JobLife(writer, _party).Admit(record, refusal);
+    }
+
+    private void Collect(IWriter writer, JobId job, int attempt, DeliveryPromise delivery)
+    {
+        var record = Require(writer, job);
+        var channel = Accept(writer, record.Terms.Channel, delivery.Promise).Id;
+        if (record.Attempts.ElementAtOrDefault(attempt)?.Receipt?.Receipt is not { } receipt)
+        {
+            throw new KostoException(KostoError.Conflict, $"Attempt {attempt + 1} of job {job.Short} has no result to collect.");
+        }
+
+        var expected = record.Locks().ClientDelivery(attempt, receipt.Units, receipt.DeliveryHash, delivery.Expiry);
+        if (!writer.Payee(channel).Offers(expected))
+        {
+            // A repeat, or a lock that the channel did not take. The view tells the client which.
+            return;
+        }
+
+        var left = expected.Expiry - writer.Time(_party.Clock).Now;
+        if (record.IsAt(attempt, JobStatus.Ready) && left is >= LeastDeliverySeconds and <= MostDeliverySeconds
+            && _party.Payee.CanRelyUntil(writer, channel, expected.Expiry))
+        {
+            broker.RequireHealthy();
+            new JobLife(writer, _party).Collect(record, expected);
+        }
+        else
+        {
+            writer.UpdatePayee(channel, ledger => ledger.Resolve(expected.Id, null));
+        }
+    }
+
+    private void Reject(IWriter writer, Job job, int attempt)
+    {
+        if (job.IsAt(attempt, JobStatus.Ready))
+        {
+            new JobLife(writer, _party).FailAttempt(job, Failures.Rejected);
+        }
+    }
+
+    private ChannelFacts Accept(IWriter writer, ChannelId channel, Promise promise)
+    {
+        if (promise.Signed.State.Channel != channel)
+        {
+            throw new KostoException(KostoError.ProtocolViolation, "The promise is for another channel.");
+        }
+
+        _party.Payee.Accept(writer, client, promise);
+        return _party.Payee.Require(writer, channel, client);
+    }
+
+    private Job Require(IReader reader, JobId job) => reader.Find(Job.Table, $"{job}") is { } record && record.Client == client
+        ? record
+        : throw new KostoException(KostoError.NotFound, $"The broker has no job {job.Short} of this account.");
+
+    private Task<JobView> ChangeAsync(JobId job, Action<IWriter> change, CancellationToken cancellation) => _party.Store.WriteAsync(
+        writer =>
+        {
+            change(writer);
+            return View(writer, job);
+        },
+        cancellation);
+
+    private JobView View(IReader reader, JobId id)
+    {
+        var job = Require(reader, id);
+        var reason = job.Status switch
+        {
+            JobStatus.Queued when reader.Find(WaitingList.Table, $"{id}") is { } waiting =>
+                broker.Watcher.Problem is { } problem ? $"the broker is taking no new work: {problem}" : broker.Board.WhyWaiting(reader, waiting.Needs),
+            JobStatus.Ready or JobStatus.Delivering when !(reader.Node(job.Attempts[^1].Node)?.SeenAt >= broker.Board.LostBefore) =>
+                "the node that holds the delivery secret is not connected",
+            _ => null,
+        };
+        return new JobView(
+            id,
+            job.Version,
+            reader.Time(_party.Clock).Now,
+            job.Status,
+            reason,
+            job.Failure,
+            job.Status == JobStatus.Uploading ? [.. job.Blobs.Where(blob => !reader.IsStored(blob))] : [],
+            [.. job.Attempts.Select(attempt => new AttemptView(attempt.Node, attempt.Units, attempt.Failure))],
+            job.Status is JobStatus.Ready or JobStatus.Delivering or JobStatus.Delivered ? job.Attempts[^1].Receipt : null,
+            job.Timeline,
+            _party.Payee.Reply(reader, job.Terms.Channel));
+    }
+}

@@ -1,0 +1,189 @@
+using Kosto.Api;
+using Kosto.Attestation;
+using Kosto.Payments;
+using Kosto.Protocol;
+using Kosto.Storage;
+
+namespace Kosto.Broker;
+
+/// <summary>Answers one authenticated node, which reaches only the attempts that it was given.</summary>
+internal sealed class NodeDesk(BrokerService broker, Address address) : INodeApi
+{
+    private readonly Party _party = broker.Party;
+
+    private long LocalTime => _party.Clock.GetUtcNow().ToUnixTimeSeconds();
+
+    public Task<MarketInfo> GetInfoAsync(CancellationToken cancellation) => broker.GetInfoAsync(cancellation);
+
+    public async Task RegisterAsync(Registration registration, CancellationToken cancellation)
+    {
+        var (offer, certificate) = registration;
+        offer.Validate();
+        if (offer.Token != broker.Options.Token || address == _party.Address)
+        {
+            throw new KostoException(KostoError.Conflict, $"The broker pays other accounts than its own, in the currency {broker.Options.Token}.");
+        }
+
+        broker.Vetting.RequireGenuine(certificate, _party.Clock.GetUtcNow());
+        await _party.Store.WriteAsync(
+            writer =>
+            {
+                var known = writer.Node(address);
+                if (known is null && writer.Count(NodeTables.Nodes) >= broker.Options.MaxNodes)
+                {
+                    throw new KostoException(KostoError.LimitExceeded, $"The broker takes at most {broker.Options.MaxNodes} nodes.");
+                }
+
+                // Counted from the clock, so that a node that was forgotten does not inherit the verdicts on its old certificate.
+                var serial = Math.Max(LocalTime, (known?.Registration ?? 0) + 1);
+                var node = known ?? new NodeRecord(address, offer, certificate.Kind, serial, LocalTime);
+                writer.Put(NodeTables.Nodes, node with { Offer = offer, Tee = certificate.Kind, Registration = serial, SeenAt = LocalTime });
+                writer.Put(NodeTables.Certificates, new NodeCertificate(address, certificate));
+                writer.Notify(Topics.Market);
+            },
+            cancellation);
+    }
+
+    public async Task<Orders> SyncAsync(NodeSync sync, CancellationToken cancellation)
+    {
+        if (sync.Channels.Count > NodeSync.MaxChannels || sync.Attempts.Count > NodeSync.MaxAttempts
+            || sync.Channels.Any(reply => reply.Resolutions.Count > ChannelState.MaxLocks))
+        {
+            throw new KostoException(KostoError.LimitExceeded, $"A node reports at most {NodeSync.MaxChannels} channels and {NodeSync.MaxAttempts} attempts.");
+        }
+
+        var (orders, heard) = await _party.Store.WriteAsync(writer => Sync(writer, sync), cancellation);
+        if (heard is { } channel && broker.Board.Hear(address, channel))
+        {
+            broker.Topics.Raise(Topics.Market);
+        }
+
+        return orders;
+    }
+
+    public Task WaitForOrdersAsync(long after, CancellationToken cancellation) =>
+        broker.Topics.WaitAsync(Topics.Of(address), reader => Require(reader).Version != after, cancellation);
+
+    public async Task<Stream> DownloadAsync(JobId job, Hash blob, CancellationToken cancellation) =>
+        await _party.Store.ReadAsync(reader => Running(reader, job, null), cancellation) is { Terms: var terms } && (blob == terms.Program.Hash || blob == terms.Input.Hash)
+            ? await broker.Blobs.OpenAsync(blob, cancellation)
+            : throw NotRunning(job);
+
+    public async Task UploadResultAsync(JobId job, int attempt, BlobRef blob, Stream content, CancellationToken cancellation)
+    {
+        await _party.Store.WriteAsync(
+            writer =>
+            {
+                var record = Running(writer, job, attempt) ?? throw NotRunning(job);
+                var known = record.Attempts[attempt].Result;
+                if (blob.Bytes > record.Terms.MaxResultBytes() || (known ?? blob) != blob)
+                {
+                    throw new KostoException(KostoError.LimitExceeded, "An attempt has one result, no larger than the job's storage.");
+                }
+
+                if (known is null)
+                {
+                    new JobLife(writer, _party).ExpectResult(record, blob);
+                }
+            },
+            cancellation);
+        await BlobHolds.UploadAsync(_party.Store, broker.Blobs, blob, content, _ => { }, cancellation);
+    }
+
+    private static KostoException NotRunning(JobId job) => new(KostoError.NotFound, $"This node is not running job {job.Short}.");
+
+    private (Orders Orders, ChannelId? Heard) Sync(IWriter writer, NodeSync sync)
+    {
+        if (Require(writer) is var seen && LocalTime - seen.SeenAt >= Topics.LongPoll.TotalSeconds / 2)
+        {
+            writer.Put(NodeTables.Nodes, seen with { SeenAt = LocalTime });
+        }
+
+        var life = new JobLife(writer, _party);
+        foreach (var report in sync.Attempts)
+        {
+            Take(writer, life, report);
+        }
+
+        foreach (var reply in sync.Channels)
+        {
+            Take(writer, life, reply);
+        }
+
+        var node = Require(writer);
+        var heard = sync.Channels.Any(reply => reply.Channel == node.Channel) ? node.Channel : null;
+        var tasks = writer.TasksOf(address);
+        var reported = sync.Attempts.Select(report => new AttemptId(report.Job, report.Attempt)).ToHashSet();
+        var orders = new Orders(
+            node.Version,
+            heard is { } channel ? _party.Payer.Promise(writer, channel) : null,
+            [.. tasks.Where(task => !reported.Contains(task.Attempt)).Select(task => task.Run).OfType<Assignment>()],
+            [.. tasks.Select(task => task.Deliver).OfType<DeliveryOrder>()],
+            [.. reported.Except(tasks.Where(task => task.Run is not null).Select(task => task.Attempt))]);
+        return (orders, heard);
+    }
+
+    private void Take(IWriter writer, JobLife life, AttemptReport report)
+    {
+        if (Running(writer, report.Job, report.Attempt) is not { } job)
+        {
+            return;
+        }
+
+        job = report.Step is { } step ? life.Step(job, report.Attempt, step) : job;
+        if (report.Receipt is { } receipt && IsFor(writer, job, receipt))
+        {
+            life.Finish(job, receipt);
+        }
+        else if (report.Receipt is not null || report.Failure is not null)
+        {
+            life.FailAttempt(job, report.Failure?.Cleaned() ?? Failures.BadReceipt);
+        }
+    }
+
+    /// <summary>The client's check is the one that counts. This one spares it a download that could only fail.</summary>
+    private static bool IsFor(IReader reader, Job job, SignedReceipt signed) =>
+        signed.Receipt is var receipt
+        && (receipt.Job, receipt.Attempt, receipt.Result) == (job.Id, job.Attempts.Count - 1, job.Attempts[^1].Result)
+        && receipt.Units <= job.Terms.Budget
+        && reader.IsStored(receipt.Result)
+        && P256.Verifies(signed.Runner.SigningKey, receipt.Encode().ToHash(), signed.Signature);
+
+    private void Take(IWriter writer, JobLife life, Reply reply)
+    {
+        if (writer.Facts(reply.Channel) is not { } facts || facts.Payer != _party.Address || facts.Payee != address)
+        {
+            return;
+        }
+
+        // An acknowledgement is worth something only while there is time to show it on chain. After that, locks die by expiry.
+        var time = writer.Time(_party.Clock);
+        if (!time.Outlasts(facts, time.Now) || writer.Payer(facts.Id).Status != LedgerStatus.Active)
+        {
+            return;
+        }
+
+        if (reply.Closing)
+        {
+            PayerDefence.Exit(writer, facts, _party.Deployment);
+            return;
+        }
+
+        var (folded, dead) = _party.Payer.Receive(writer, facts, reply, time.Now);
+        foreach (var each in folded)
+        {
+            life.OnFolded(each);
+            writer.Notify(Topics.Market);
+        }
+
+        foreach (var each in dead)
+        {
+            life.OnDead(each);
+        }
+    }
+
+    private NodeRecord Require(IReader reader) => reader.Node(address) ?? throw new KostoException(KostoError.NotFound, "This node is not registered.");
+
+    private Job? Running(IReader reader, JobId id, int? attempt) =>
+        reader.Find(Job.Table, $"{id}") is { } job && job.IsAt(attempt ?? job.Attempts.Count - 1, JobStatus.Running) && job.Attempts[^1].Node == address ? job : null;
+}

@@ -1,0 +1,116 @@
+using Kosto.Api;
+using Kosto.Enclave.Hosting;
+using Kosto.Payments;
+using Kosto.Protocol;
+using Kosto.Storage;
+
+namespace Kosto.Broker;
+
+/// <summary>
+/// Matches the queue to the free slots and provisions each pair. The matching is advice: the transaction that assigns
+/// a job checks everything again, so replicas that match the same job cannot both run it. Not thread-safe.
+/// </summary>
+internal sealed class Dispatcher(Party party, NodeBoard board, IAttestationManager manager)
+{
+    /// <summary>Jobs that ended while waiting are dropped from memory when matched, or else at this interval.</summary>
+    private static readonly TimeSpan ReloadInterval = TimeSpan.FromMinutes(1);
+
+    private MatchQueue<JobId, Needs> _queue = new();
+    private long _serial;
+    private Hash _managerKey;
+    private DateTimeOffset _reloadAt;
+
+    /// <returns>Whether the queue changed, so that another round may find more.</returns>
+    public async Task<bool> RoundAsync(CancellationToken cancellation)
+    {
+        await LoadAsync(cancellation);
+        var candidates = await party.Store.ReadAsync(board.Read, cancellation);
+        var supplies = candidates.Where(candidate => candidate.FreeSlots > 0).OrderBy(candidate => (candidate.Node.Offer.Price, candidate.Node.Running)).Index()
+            .Select(each => new Supply<Candidate, int>(each.Item, each.Index, each.Item.FreeSlots, each.Index)).ToList();
+        var pairs = _queue.Match(supplies, (needs, index) => CanServe(supplies[index].Offer, needs, candidates));
+        var outcomes = await Task.WhenAll(pairs.Select(pair => AssignAsync(pair.Request, pair.Offer, cancellation)));
+        foreach (var (pair, _) in pairs.Zip(outcomes).Where(each => each.Second))
+        {
+            _queue.Remove(pair.Request);
+        }
+
+        return outcomes.Contains(true);
+    }
+
+    /// <summary>A failing node is passed over only for what another can serve, so clients cannot shut the market by making nodes fail.</summary>
+    private bool CanServe(Candidate candidate, Needs needs, IReadOnlyList<Candidate> all) =>
+        IsFit(candidate, needs) && !(candidate.Failing && all.Any(other => !other.Failing && IsFit(other, needs)));
+
+    private bool IsFit(Candidate candidate, Needs needs) => candidate.Capacity >= needs.NodePay && board.Objection(candidate, needs) is null;
+
+    private async Task LoadAsync(CancellationToken cancellation)
+    {
+        var key = ManagerRoll.KeyOf(manager.Certificate);
+        if (key != _managerKey || party.Clock.GetUtcNow() >= _reloadAt)
+        {
+            (_queue, _serial, _managerKey, _reloadAt) = (new(), 0, key, party.Clock.GetUtcNow() + ReloadInterval);
+        }
+
+        var (arrived, managers) = await party.Store.ReadAsync(reader => (reader.Scan(WaitingList.Table, from: _serial + 1), reader.Managers()), cancellation);
+        foreach (var waiting in arrived)
+        {
+            _queue.Remove(waiting.Job);
+            if (waiting.Managers.Contains(key))
+            {
+                _queue.Add(waiting.Job, waiting.Needs, waiting.Arrival);
+            }
+            else if (!waiting.Managers.Intersect(managers.Select(ManagerRoll.KeyOf)).Any())
+            {
+                await FailAsync(waiting.Job, Failures.KeysLost, cancellation);
+            }
+
+            _serial = waiting.Serial;
+        }
+    }
+
+    /// <returns>Whether the job has left the queue.</returns>
+    private async Task<bool> AssignAsync(JobId id, Candidate candidate, CancellationToken cancellation)
+    {
+        if (await party.Store.ReadAsync(reader => reader.Find(Job.Table, $"{id}"), cancellation) is not { Status: JobStatus.Queued } job)
+        {
+            return true;
+        }
+
+        Grant grant;
+        try
+        {
+            var envelope = job.Envelopes.First(each => each.Recipient == _managerKey);
+            grant = await manager.ProvisionAsync(job.Terms, envelope, job.Attempts.Count, candidate.KeyHandler, cancellation);
+        }
+        catch (KostoException error) when (error.Error == KostoError.AttestationRefused)
+        {
+            board.Refuse(candidate, job.Terms.Policy, error.Message);
+            return false;
+        }
+        catch (KostoException error) when (error.Error is not (KostoError.Unavailable or SealedKeys.RecipientGone))
+        {
+            await FailAsync(id, Problem.Of(error), cancellation);
+            return true;
+        }
+
+        return await party.Store.WriteAsync(writer => Commit(writer, job, candidate, grant), cancellation);
+    }
+
+    private bool Commit(IWriter writer, Job provisioned, Candidate candidate, Grant grant) =>
+        writer.Find(Job.Table, $"{provisioned.Id}") is not { Status: JobStatus.Queued } job
+        || (job.Attempts.Count == provisioned.Attempts.Count
+            && writer.Node(candidate.Node.Address) is { } node
+            && (node.Registration, node.Channel) == (candidate.Node.Registration, candidate.Node.Channel)
+            && node.Running < node.Offer.Slots
+            && new JobLife(writer, party).Assign(job, node, grant));
+
+    private Task FailAsync(JobId id, Problem failure, CancellationToken cancellation) => party.Store.WriteAsync(
+        writer =>
+        {
+            if (writer.Find(Job.Table, $"{id}") is { Status: JobStatus.Queued } job)
+            {
+                new JobLife(writer, party).Fail(job, failure);
+            }
+        },
+        cancellation);
+}

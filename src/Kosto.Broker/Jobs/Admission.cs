@@ -1,0 +1,65 @@
+using Kosto.Api;
+using Kosto.Payments;
+using Kosto.Protocol;
+using Kosto.Storage;
+
+namespace Kosto.Broker;
+
+/// <summary>The rules that a funded job must pass before anything large is stored for it. Each names what it stops.</summary>
+internal sealed class Admission(Party party, BrokerOptions options, Watcher watcher, NodeBoard board)
+{
+    public Problem? Check(IReader reader, ChannelFacts channel, Submission submission) =>
+        Health() ?? Price(channel, submission.Terms) ?? Times(reader, channel, submission.Terms) ?? Keys(submission)
+        ?? Exposure(reader, channel) ?? Queue(reader) ?? Servable(reader, channel, submission.Terms);
+
+    /// <summary>Envelopes as a place to store junk.</summary>
+    private static Problem? Keys(Submission submission) =>
+        submission.Envelopes.Count is >= 1 and <= MarketInfo.MaxManagers && submission.Envelopes.All(envelope => envelope.IsWellFormed())
+            ? null
+            : new Problem(KostoError.InvalidInput, $"A job needs from 1 to {MarketInfo.MaxManagers} well-formed envelopes.");
+
+    /// <summary>Promises that the broker could not defend.</summary>
+    private Problem? Health() =>
+        watcher.Problem is { } problem ? new Problem(KostoError.Unavailable, $"The broker is taking no new work: {problem}.", "Try again later.") : null;
+
+    /// <summary>Payment in a worthless token, or without the fee.</summary>
+    private Problem? Price(ChannelFacts channel, Terms terms) =>
+        channel.Token != options.Token ? new Problem(KostoError.NoOffer, "The broker deals in another currency than this channel.", "Open a new channel.")
+        : terms.Pricing.FeePpm < options.FeePpm ? new Problem(KostoError.Conflict, "The job leaves the broker less than its fee.", "Submit it again.")
+        : terms.Pricing.LessFee(terms.Pricing.Total) > options.MaxNodePay
+            ? new Problem(KostoError.NoOffer, $"The broker promises a node at most {options.MaxNodePay} for one job.", "Lower --budget or --reward.")
+        : null;
+
+    /// <summary>A client who could leave the channel before the node's lock expires, or park a result for ever.</summary>
+    private Problem? Times(IReader reader, ChannelFacts channel, Terms terms)
+    {
+        var now = reader.Time(party.Clock).Now;
+        var longest = Timing.MaxTimeoutSeconds(Math.Min(channel.WindowSeconds, options.NodeWindowSeconds));
+        return terms.Deadline <= now ? new Problem(KostoError.TimedOut, "The job's deadline has passed.", "Allow more time with --timeout.")
+            : terms.CreatedAt > now + Timing.MarginSeconds ? new Problem(KostoError.InvalidInput, "The job is dated in the future.", "Check this machine's clock.")
+            : terms.Deadline - terms.CreatedAt > longest
+                ? new Problem(KostoError.LimitExceeded, $"The channels' windows cover a timeout of at most {Math.Max(0, longest)} s.", "Lower --timeout.")
+            : terms.KeepUntil - terms.Deadline > options.MaxKeepSeconds
+                ? new Problem(KostoError.LimitExceeded, $"The broker keeps a result for at most {options.MaxKeepSeconds} s after the deadline.")
+            : party.Payee.CanRelyUntil(reader, channel.Id, terms.Deadline + Timing.WorkLockSeconds) ? null
+            : Failures.Unfunded;
+    }
+
+    /// <summary>Many locks, each too small to be worth claiming on chain.</summary>
+    private Problem? Exposure(IReader reader, ChannelFacts channel) =>
+        watcher.IsOverexposed(reader.Payee(channel.Id), channel.Token)
+            ? new Problem(KostoError.LimitExceeded, "The channel owes too much in locks that are not worth their gas.", "Collect its jobs first.")
+            : null;
+
+    /// <summary>A queue without end.</summary>
+    private Problem? Queue(IReader reader) =>
+        reader.WaitingCount() >= options.MaxWaitingJobs
+            ? new Problem(KostoError.LimitExceeded, $"The broker's queue is full at {options.MaxWaitingJobs} jobs.", "Try again later.")
+            : null;
+
+    /// <summary>Free storage behind a price that no node would take.</summary>
+    private Problem? Servable(IReader reader, ChannelFacts channel, Terms terms) =>
+        board.WhyNone(board.Read(reader), Needs.Of(terms, channel.Token)) is { } why
+            ? new Problem(KostoError.NoOffer, $"No offer can serve the job: {why}.", "Ask for less, or try again when more nodes are connected.")
+            : null;
+}

@@ -1,0 +1,120 @@
+using System.Collections.Concurrent;
+using Kosto.Attestation;
+using Kosto.Payments;
+using Kosto.Protocol;
+using Kosto.Storage;
+
+namespace Kosto.Broker;
+
+/// <summary>A connected node at one moment.</summary>
+/// <param name="Node">Its record.</param>
+/// <param name="KeyHandler">Its certificate.</param>
+/// <param name="FreeSlots">How many attempts it can be given now.</param>
+/// <param name="Capacity">What its channel can still promise.</param>
+/// <param name="Failing">It has failed several attempts in a row, lately.</param>
+internal sealed record Candidate(NodeRecord Node, EnclaveCertificate KeyHandler, int FreeSlots, Amount Capacity, bool Failing);
+
+/// <summary>Which nodes are connected, and which of them can serve a request.</summary>
+internal sealed class NodeBoard(Party party, BrokerOptions options)
+{
+    private const int FailuresTolerated = 3;
+    private const long PassOverSeconds = 10 * 60;
+    private const int MaxVerdicts = 10_000;
+
+    /// <summary>Collateral lapses, so a verdict is not kept for long.</summary>
+    private static readonly TimeSpan VerdictLife = TimeSpan.FromMinutes(5);
+
+    private readonly long _startedAt = party.Clock.GetUtcNow().ToUnixTimeSeconds();
+    private readonly ConcurrentDictionary<Address, ChannelId> _heard = new();
+    private readonly ConcurrentDictionary<(Address, long, string), (string? Refusal, DateTimeOffset Until)> _verdicts = new();
+
+    /// <summary>Nodes last seen before this are lost. A broker that has just started has not yet given them the chance to call.</summary>
+    public long LostBefore =>
+        party.Clock.GetUtcNow().ToUnixTimeSeconds() - options.NodeLostSeconds is var limit && limit > _startedAt ? limit : 0;
+
+    /// <summary>
+    /// Notes that the node has shown its side of the channel to this process. Until then nothing is promised in it,
+    /// since only that can prove that the store is not an old backup.
+    /// </summary>
+    /// <returns>Whether that is new.</returns>
+    public bool Hear(Address node, ChannelId channel)
+    {
+        var known = _heard.GetValueOrDefault(node) == channel;
+        _heard[node] = channel;
+        return !known;
+    }
+
+    public void Forget(Address node) => _heard.TryRemove(node, out _);
+
+    public IReadOnlyList<Candidate> Read(IReader reader) =>
+        [.. reader.Scan(NodeTables.Nodes, from: LostBefore).Where(node => node.Offer.Slots > 0).Select(node => Describe(reader, node)).OfType<Candidate>()];
+
+    /// <summary>Why the node would never take the request, as the end of a sentence that starts "the node"; null if it would.</summary>
+    public string? Objection(Candidate candidate, Needs needs) => candidate.Node.Offer.Objection(needs) ?? Verdict(candidate, needs.Policy);
+
+    /// <summary>Why no connected node would ever take the request, or null if one would.</summary>
+    public string? WhyNone(IReadOnlyList<Candidate> candidates, Needs needs) =>
+        candidates.Any(candidate => Objection(candidate, needs) is null) ? null : Objections.Summary(candidates.Select(candidate => Objection(candidate, needs)));
+
+    public string WhyWaiting(IReader reader, Needs needs)
+    {
+        var candidates = Read(reader);
+        var willing = candidates.Where(candidate => Objection(candidate, needs) is null).ToList();
+        return WhyNone(candidates, needs)
+            ?? (willing.All(candidate => candidate.Capacity < needs.NodePay) ? "the broker's channels to the nodes that can run it are being funded"
+                : willing.All(candidate => candidate.FreeSlots == 0) ? $"the {willing.Count} node(s) that can run it are busy, with {reader.WaitingCount()} job(s) in the queue"
+                : $"it is one of {reader.WaitingCount()} job(s) in the queue, oldest first");
+    }
+
+    /// <summary>The attestation manager has the last word, for instance when its clock differs.</summary>
+    public void Refuse(Candidate candidate, string policy, string cause) => Remember(candidate, policy, cause);
+
+    private Candidate? Describe(IReader reader, NodeRecord node)
+    {
+        if (reader.Find(NodeTables.Certificates, $"{node.Address}") is not { } certificate)
+        {
+            return null;
+        }
+
+        var failing = node.FailuresInARow >= FailuresTolerated && party.Clock.GetUtcNow().ToUnixTimeSeconds() < node.FailedAt + PassOverSeconds;
+        if (node.Channel is not { } channel || _heard.GetValueOrDefault(node.Address) != channel
+            || reader.Facts(channel) is not { Phase: ChannelPhase.Open } facts || reader.Payer(channel) is not { Status: LedgerStatus.Active } ledger)
+        {
+            return new Candidate(node, certificate.KeyHandler, 0, Amount.Zero, failing);
+        }
+
+        var slots = Math.Max(0, Math.Min(node.Offer.Slots - node.Running, ledger.FreePlaces()));
+        return new Candidate(node, certificate.KeyHandler, slots, ledger.Free(facts.Deposit), failing);
+    }
+
+    private string? Verdict(Candidate candidate, string policy)
+    {
+        var now = party.Clock.GetUtcNow();
+        if (_verdicts.TryGetValue((candidate.Node.Address, candidate.Node.Registration, policy), out var verdict) && now < verdict.Until)
+        {
+            return verdict.Refusal;
+        }
+
+        try
+        {
+            new CertificateVerifier().Verify(candidate.KeyHandler, EnclaveRole.KeyHandler, AttestationPolicy.Parse(policy), now);
+            return Remember(candidate, policy, null);
+        }
+        catch (KostoException error)
+        {
+            return Remember(candidate, policy, error.Message);
+        }
+    }
+
+    private string? Remember(Candidate candidate, string policy, string? cause)
+    {
+        if (_verdicts.Count >= MaxVerdicts)
+        {
+            _verdicts.Clear();
+        }
+
+        var refusal = cause is null ? null : $"does not pass the attestation policy ({cause.TrimEnd('.')})";
+        _verdicts[(candidate.Node.Address, candidate.Node.Registration, policy)] = (refusal, party.Clock.GetUtcNow() + VerdictLife);
+        return refusal;
+    }
+}

@@ -1,0 +1,54 @@
+using System.Collections.Concurrent;
+using Kosto.Payments;
+using Kosto.Protocol;
+using Kosto.Storage;
+
+namespace Kosto.Broker;
+
+/// <summary>Turns the store's notifications, from this replica or another, into something to wait on.</summary>
+internal sealed class Topics
+{
+    /// <summary>A request, a slot or a channel's capacity has changed.</summary>
+    public const string Market = "market";
+
+    /// <summary>How long a waiting request is held. A node calls again at once, which is its heartbeat.</summary>
+    public static readonly TimeSpan LongPoll = TimeSpan.FromSeconds(10);
+
+    private readonly ConcurrentDictionary<string, TaskCompletionSource> _waits = new();
+    private readonly IStore _store;
+    private readonly TimeProvider _clock;
+
+    public Topics(IStore store, TimeProvider clock)
+    {
+        (_store, _clock) = (store, clock);
+        store.Notified += Raise;
+    }
+
+    public static string Of(JobId job) => $"job/{job}";
+
+    public static string Of(Address node) => $"node/{node}";
+
+    public Task Next(string topic) => _waits.GetOrAdd(topic, _ => new TaskCompletionSource(TaskCreationOptions.RunContinuationsAsynchronously)).Task;
+
+    /// <summary>Returns once <paramref name="ready"/> holds, or the topic is raised, or the long poll is over.</summary>
+    public async Task WaitAsync(string topic, Func<IReader, bool> ready, CancellationToken cancellation)
+    {
+        // Looking first, and letting it throw, keeps a stranger's topics out of the dictionary.
+        if (!await _store.ReadAsync(ready, cancellation) && Next(topic) is var next && !await _store.ReadAsync(ready, cancellation))
+        {
+            await Pulse.WaitAsync(next, LongPoll, _clock, cancellation);
+        }
+    }
+
+    /// <summary>A raised topic is forgotten. Every job and node raises its own when it is deleted.</summary>
+    public void Raise(string topic)
+    {
+        foreach (var each in topic == Notifications.Everything ? _waits.Keys : [topic])
+        {
+            if (_waits.TryRemove(each, out var wait))
+            {
+                wait.SetResult();
+            }
+        }
+    }
+}
