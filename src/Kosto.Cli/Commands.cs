@@ -8,6 +8,7 @@ internal static class Commands
     public static IEnumerable<Command> All(Terminal terminal) =>
     [
         RunCommand.Create(terminal),
+        DevCommand.Create(terminal),
         MeterCommand.Create(terminal),
         ReceiptCommand.Create(terminal),
         AttestationCommand.Create(terminal),

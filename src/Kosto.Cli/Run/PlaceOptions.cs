@@ -11,7 +11,19 @@ internal sealed class PlaceOptions
 
     public Option<string> Broker { get; } = TypedOptions.Text("--broker", "URL", "Use this broker. [default: the one in the profile]");
 
-    public void AddTo(Command command) => Array.ForEach<Option>([Dev, Local, Broker], command.Add);
+    public Option<string> Policy { get; } = TypedOptions.Text("--policy", "FILE", "Trust the enclaves that this attestation policy names. [default: the one in the profile]");
+
+    public void AddTo(Command command) => Array.ForEach<Option>([Dev, Local, Broker, Policy], command.Add);
+
+    /// <param name="terminal">The command's.</param>
+    /// <param name="parsed">Its options.</param>
+    /// <param name="privateNodes">How many nodes <c>--dev</c> starts.</param>
+    /// <param name="cancellation">Stops the start.</param>
+    public Task<MarketAccess> OpenMarketAsync(Terminal terminal, ParseResult parsed, int privateNodes, CancellationToken cancellation)
+    {
+        var options = new KostoClientOptions { Broker = parsed.GetValue(Broker) is { } url ? Profile.ParseUrl(url) : null, PolicyFile = parsed.GetValue(Policy) };
+        return MarketAccess.OpenAsync(terminal, options, parsed.Has(Dev) ? privateNodes : null, cancellation);
+    }
 
     public void Check(ParseResult parsed)
     {

@@ -40,9 +40,21 @@ internal sealed class RunCommand(Terminal terminal)
         await using var file = parsed.GetValue(_stdin) is { } path and not "-" ? HostFiles.OpenRead(path) : null;
         var request = _job.ToRequest(parsed) with { Stdin = file ?? terminal.PipedStdin };
         var output = _output.ToOutput(parsed);
-        var result = parsed.Has(_place.Local)
-            ? await LocalRun.RunAsync(terminal, request, output, cancellation)
-            : throw UsageErrors.Usage("This build cannot reach a market.", "Run the job with --local.");
-        return _output.Finish(parsed, result);
+        if (parsed.Has(_place.Local))
+        {
+            return _output.Finish(parsed, await LocalRun.RunAsync(terminal, request, output, cancellation));
+        }
+
+        await using var market = await _place.OpenMarketAsync(terminal, parsed, privateNodes: 1, cancellation);
+        request = await _job.InMarketCurrencyAsync(parsed, market.Client, request.For(output), cancellation);
+        var account = new MarketRun(terminal);
+        var job = await market.Client.SubmitAsync(request, account, cancellation);
+        if (parsed.Has(_detach))
+        {
+            terminal.Out.WriteLine(job);
+            return 0;
+        }
+
+        return _output.Finish(parsed, await account.CollectAsync(market.Client, job, output, market.Lasting, cancellation));
     }
 }

@@ -1,4 +1,5 @@
 using System.CommandLine;
+using Kosto.Payments;
 using Kosto.Protocol;
 using static Kosto.Cli.TypedOptions;
 
@@ -54,7 +55,13 @@ internal sealed class RunOptions
     }
 
     /// <summary>Reads the amounts again once the market's currency is known, which refuses <c>eth</c> for a token.</summary>
-    public JobRequest InCurrency(ParseResult parsed, Address token, JobRequest request) => request with
+    public async Task<JobRequest> InMarketCurrencyAsync(ParseResult parsed, KostoClient client, JobRequest request, CancellationToken cancellation)
+    {
+        var channels = await client.Session.Party.Store.ReadAsync(reader => ChannelAdmin.List(reader, Ledgers.Live), cancellation);
+        return InCurrency(parsed, channels.Select(channel => channel.Facts.Token).FirstOrDefault(token => token != Address.NativeCoin), request);
+    }
+
+    private JobRequest InCurrency(ParseResult parsed, Address token, JobRequest request) => request with
     {
         MaxPrice = parsed.Read(_maxPrice, text => AmountText.Parse(text, token)),
         Reward = parsed.Read(_reward, text => AmountText.Parse(text, token)),

@@ -1,4 +1,5 @@
 using System.CommandLine;
+using Kosto.Protocol;
 
 namespace Kosto.Cli;
 
@@ -26,6 +27,11 @@ internal static class TypedOptions
             throw new KostoException(error.Error, $"{option.Name}: {error.Message}", error.Hint, error);
         }
     }
+
+    public static int? ReadCount(this ParseResult parsed, Option<string> option, int least, int most) => parsed.Read(option, text =>
+        QuantityText.ParseCount(text) is var count && count >= least && count <= most
+            ? count
+            : throw new KostoException(KostoError.InvalidInput, $"{count} is out of range.", $"Give a number from {least} to {most}."));
 
     public static bool Has(this ParseResult parsed, Option option) => parsed.GetResult(option) is { Implicit: false };
 }

@@ -1,0 +1,41 @@
+using System.CommandLine;
+using System.Net;
+using Kosto.Hosting;
+using Kosto.Payments;
+using Kosto.Protocol;
+
+namespace Kosto.Cli;
+
+/// <summary><c>kosto dev</c>.</summary>
+internal static class DevCommand
+{
+    public static Command Create(Terminal terminal)
+    {
+        var nodes = TypedOptions.Text("--nodes", "N", $"How many nodes, up to {DevOptions.MaxNodes}. [default: 2]");
+        var port = TypedOptions.Text("--port", "P", $"The broker's port, with the chain on the next. 0 picks free ones. [default: {BrokerHost.DefaultPort}]");
+        var rpc = TypedOptions.Text("--rpc", "URL", "Use this development chain, such as anvil, in place of the embedded one.");
+        var command = new KostoCommand("dev", "Run a lasting local market, and write the profile that uses it.", "kosto dev --nodes 3", "kosto dev --rpc http://127.0.0.1:8545")
+        {
+            nodes, port, rpc,
+        };
+        command.SetAction(async (parsed, cancellation) =>
+        {
+            using var logs = ServiceLogs.Create(terminal);
+            var options = new DevOptions
+            {
+                Nodes = parsed.ReadCount(nodes, 0, DevOptions.MaxNodes) ?? 2,
+                Port = parsed.ReadCount(port, 0, IPEndPoint.MaxPort) ?? BrokerHost.DefaultPort,
+                Rpc = parsed.GetValue(rpc) is { } url ? HttpJsonRpc.ParseUrl(url) : null,
+                Logs = logs,
+            };
+            await using var market = await DevMarket.StartAsync(terminal.Home, options, cancellation);
+            terminal.Say("warning", MarketRun.SimulatedWarning);
+            terminal.Out.WriteLine($"chain:  {market.Chain.Url.GetLeftPart(UriPartial.Authority)} (id {market.Chain.Deployment.ChainId}, contract {market.Chain.Deployment.Contract})");
+            terminal.Out.WriteLine($"broker: {market.Broker.Url.GetLeftPart(UriPartial.Authority)} with {market.Nodes.Count} node(s)");
+            terminal.Out.WriteLine("ready");
+            await Task.Delay(Timeout.Infinite, cancellation).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+            return 0;
+        });
+        return command;
+    }
+}

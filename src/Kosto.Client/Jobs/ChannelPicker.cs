@@ -1,0 +1,92 @@
+using Kosto.Payments;
+using Kosto.Protocol;
+using Kosto.Storage;
+
+namespace Kosto;
+
+/// <summary>Finds a channel to the broker that can carry a job, or says why none can.</summary>
+internal sealed class ChannelPicker(BrokerLink link, Address token)
+{
+    private readonly Party _party = link.Party;
+
+    /// <summary>The open channels to this broker, with the most room first.</summary>
+    public async Task<IReadOnlyList<ChannelSummary>> ListAsync(CancellationToken cancellation)
+    {
+        var channels = await ReadAsync(cancellation);
+        if (channels.Count == 0)
+        {
+            await new ChannelAdmin(_party).RefreshAllAsync(cancellation);
+            channels = await ReadAsync(cancellation);
+        }
+
+        return channels.Count > 0 ? channels : throw new KostoException(
+            KostoError.InsufficientFunds, $"{_party.Address} has no open channel to the broker {link.Broker}.", "Open one with `kosto channel open --deposit AMOUNT`.");
+    }
+
+    public async Task<ChannelId> PickAsync(Quote quote, CancellationToken cancellation)
+    {
+        // The second time round, the chain may show a deposit that this store has not seen.
+        KostoException? refusal = null;
+        for (var round = 0; round < 2; round++)
+        {
+            refusal = null;
+            foreach (var id in (await ListAsync(cancellation)).Select(channel => channel.Facts.Id))
+            {
+                var reply = await link.PatientlyAsync(() => link.SyncAsync(id, cancellation), cancellation, KostoError.NotFound);
+                if ((await _party.Store.ReadAsync(reader => Refusal(reader, id, quote), cancellation) ?? (reply.Closing ? Closing(id) : null)) is not { } why)
+                {
+                    return id;
+                }
+
+                refusal ??= why;
+            }
+
+            if (round == 0 && refusal?.Error != KostoError.LimitExceeded)
+            {
+                await new ChannelAdmin(_party).RefreshAllAsync(cancellation);
+            }
+        }
+
+        throw refusal ?? Closing(default);
+    }
+
+    /// <summary>Checked again in the transaction that adds the locks, since other processes share the channel.</summary>
+    public KostoException? Refusal(IReader reader, ChannelId id, Quote quote)
+    {
+        var ledger = reader.Payer(id);
+        if (ledger.Status == LedgerStatus.Stale)
+        {
+            return new KostoException(
+                KostoError.StaleStore,
+                $"The record of channel {id.Short} is older than what this wallet has signed, as after restoring a backup. Nothing more will be signed in it.",
+                "Close it with `kosto channel close --force`, and open a new one.");
+        }
+
+        if (ledger.Status != LedgerStatus.Active || reader.Facts(id) is not { } facts)
+        {
+            return Closing(id);
+        }
+
+        var free = ledger.Free(facts.Deposit).Less(reader.Reserved(id, _party.Clock.GetUtcNow().ToUnixTimeSeconds()));
+        return free < quote.Most
+            ? new KostoException(
+                KostoError.InsufficientFunds,
+                $"The deposit is too small: the job can cost up to {AmountText.Format(quote.Most, token)}, and channel {id.Short} has {AmountText.Format(free, token)} free.",
+                "Add to it with `kosto channel deposit AMOUNT`, or lower --budget, --max-price or --reward.")
+            : ledger.FreePlaces() < quote.Attempts
+            ? new KostoException(
+                KostoError.LimitExceeded, $"Channel {id.Short} already holds {ledger.Open.Count} locks.", "Wait for some jobs to end, or open another channel.")
+            : quote.TimeoutSeconds > Timing.MaxTimeoutSeconds(facts.WindowSeconds)
+            ? new KostoException(KostoError.LimitExceeded, $"The window of channel {id.Short} does not outlast the job.", "Lower --timeout, or open a channel with a longer --window.")
+            : null;
+    }
+
+    private static KostoException Closing(ChannelId id) =>
+        new(KostoError.Conflict, $"Channel {id.Short} is closing.", "Open a new one with `kosto channel open --deposit AMOUNT`.");
+
+    private Task<List<ChannelSummary>> ReadAsync(CancellationToken cancellation) => _party.Store.ReadAsync(
+        reader => ChannelAdmin.List(reader, Ledgers.Live)
+            .Where(channel => channel.Facts is { Phase: ChannelPhase.Open } facts && facts.Payee == link.Broker && facts.Token == token && channel.Status != LedgerStatus.Closing)
+            .OrderBy(channel => channel.Status).ThenBy(channel => channel.Locks).ThenByDescending(channel => channel.Free).ToList(),
+        cancellation);
+}

@@ -1,0 +1,53 @@
+using Kosto.Payments;
+using Kosto.Protocol;
+using Kosto.Storage;
+
+namespace Kosto;
+
+/// <summary>What a client tidies in passing, and how it withdraws a job.</summary>
+internal static class Housekeeping
+{
+    private const int ChoresAtATime = 32;
+
+    /// <summary>Cancels a job. One that the broker never heard of is announced first, since only the broker can free its locks.</summary>
+    public static async Task<ClientJob> CancelAsync(BrokerLink link, ClientJob job, CancellationToken cancellation)
+    {
+        if (job.Status is null)
+        {
+            await Submitter.AnnounceAsync(link, job, cancellation);
+        }
+
+        job = await link.AbsorbAsync(job.Id, await link.Api.CancelAsync(job.Id, cancellation), cancellation);
+        return await new Collector(link, job.Id, null).SettleAsync(cancellation);
+    }
+
+    /// <summary>Frees the locks of jobs that a crash kept from their broker, and deletes results that were written out long ago.</summary>
+    public static async Task TidyAsync(BrokerLink link, long now, CancellationToken cancellation)
+    {
+        var store = link.Party.Store;
+        var due = await store.ReadAsync(reader => reader.Scan(ClientTables.Chores, to: now, limit: ChoresAtATime).Select(chore => reader.Job(chore.Job)).ToList(), cancellation);
+        foreach (var job in due.Where(job => job.Broker == link.Broker))
+        {
+            if (job.Status is not null)
+            {
+                foreach (var delivery in job.Deliveries)
+                {
+                    await link.Results.DeleteAsync(delivery.Receipt.Receipt.Result.Hash, cancellation);
+                }
+            }
+            else if (await store.ReadAsync(reader => reader.Payer(job.Terms.Channel).Status, cancellation) == LedgerStatus.Active)
+            {
+                try
+                {
+                    await CancelAsync(link, job, cancellation);
+                }
+                catch (KostoException error) when (error.Error != KostoError.Unavailable)
+                {
+                    // Its channel has closed, which frees its locks too.
+                }
+            }
+
+            await store.WriteAsync(writer => writer.Delete(ClientTables.Chores, $"{job.Id}"), cancellation);
+        }
+    }
+}

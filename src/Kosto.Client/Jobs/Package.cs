@@ -1,0 +1,99 @@
+using System.Runtime.CompilerServices;
+using Kosto.Protocol;
+
+namespace Kosto;
+
+/// <summary>A job's program and input, encrypted and ready to upload. Only ciphertext touches the disk, and it goes with this object.</summary>
+internal sealed class Package : IDisposable
+{
+    private const int InMemoryBytes = 4 << 20;
+
+    /// <summary>Jobs that share a <see cref="JobProgram"/> share its ciphertext, so that it is uploaded once.</summary>
+    private static readonly ConditionalWeakTable<JobProgram, SealedProgram> Programs = [];
+
+    private readonly SealedProgram _program;
+    private readonly Spill _input;
+
+    private Package(SealedProgram program, JobKeys keys, Spill input, BlobRef inputRef) => (_program, Keys, _input, Input) = (program, keys, input, inputRef);
+
+    public JobKeys Keys { get; }
+
+    public BlobRef Program => _program.Blob;
+
+    public BlobRef Input { get; }
+
+    /// <summary>Reads the request's stdin and files, and blocks while it does.</summary>
+    /// <param name="request">The job.</param>
+    /// <param name="scratchFolder">For an input too large to hold in memory.</param>
+    /// <param name="entropy">Makes the keys.</param>
+    /// <param name="cancellation">Stops the reading.</param>
+    public static Package Seal(JobRequest request, string scratchFolder, Entropy entropy, CancellationToken cancellation)
+    {
+        var program = Programs.GetValue(request.Program, each =>
+        {
+            var key = entropy.NewSecret();
+            var ciphertext = Blobs.Encrypt(each.Module.Binary, JobKeys.ProgramBlobKey(key), entropy);
+            return new SealedProgram(key, ciphertext, Blobs.RefOf(ciphertext));
+        });
+        var keys = new JobKeys(entropy.NewSecret(), program.Key);
+        var input = new Spill(scratchFolder);
+        try
+        {
+            using var encrypting = new EncryptingStream(input, keys.InputBlobKey(), entropy);
+            InputPacker.Pack(request, encrypting, entropy, cancellation);
+            return new Package(program, keys, input, encrypting.Complete());
+        }
+        catch
+        {
+            input.Dispose();
+            throw;
+        }
+    }
+
+    /// <summary>The blob from its start. The caller does not dispose it.</summary>
+    public Stream Open(BlobRef blob) => blob == Input ? _input.Rewind() : new MemoryStream(_program.Ciphertext, writable: false);
+
+    public void Dispose() => _input.Dispose();
+
+    private sealed record SealedProgram(Secret Key, byte[] Ciphertext, BlobRef Blob);
+
+    /// <summary>Collects bytes in memory, and past a few MiB in a file that no crash leaves behind.</summary>
+    private sealed class Spill(string folder) : ForwardStream
+    {
+        private Stream _content = new MemoryStream();
+
+        public override bool CanWrite => true;
+
+        public override void Write(ReadOnlySpan<byte> buffer)
+        {
+            try
+            {
+                if (_content is MemoryStream memory && memory.Length + buffer.Length > InMemoryBytes)
+                {
+                    var path = Path.Combine(folder, $"input-{Guid.NewGuid():N}");
+                    _content = new FileStream(path, FileMode.CreateNew, FileAccess.ReadWrite, FileShare.Delete, bufferSize: 0);
+                    File.Delete(path);
+                    memory.WriteTo(_content);
+                }
+
+                _content.Write(buffer);
+            }
+            catch (Exception error) when (error is IOException or UnauthorizedAccessException)
+            {
+                throw new KostoException(KostoError.StoreFailure, $"Cannot hold the encrypted input in {folder}: {error.Message}", "Free some space there.", error);
+            }
+        }
+
+        public Stream Rewind()
+        {
+            _content.Position = 0;
+            return _content;
+        }
+
+        protected override void Dispose(bool disposing)
+        {
+            _content.Dispose();
+            base.Dispose(disposing);
+        }
+    }
+}

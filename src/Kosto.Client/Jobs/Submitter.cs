@@ -1,0 +1,171 @@
+using Kosto.Api;
+using Kosto.Attestation;
+using Kosto.Payments;
+using Kosto.Protocol;
+using Kosto.Sandbox;
+using Kosto.Storage;
+
+namespace Kosto;
+
+/// <summary>The first half of a job's path through the client: attest, price, lock, hand over. All that can be refused is refused before the lock.</summary>
+internal sealed class Submitter(BrokerLink link, AttestationPolicy policy)
+{
+    /// <summary>0.01 ether: the most that a job in the native coin may cost unless the request says otherwise.</summary>
+    public static readonly Amount DefaultMaxPrice = new(10_000_000_000_000_000);
+
+    private const long KeepSeconds = 7 * 24 * 60 * 60;
+
+    private readonly Party _party = link.Party;
+
+    /// <summary>Checks the broker's enclaves, the offers and the deposit, and changes nothing that costs money.</summary>
+    public async Task<Plan> PlanAsync(JobRequest request, MarketInfo market, CancellationToken cancellation)
+    {
+        var managers = Attest(market);
+        var picker = new ChannelPicker(link, market.Token);
+
+        // A token's worth is unknown, so its limit is a tenth of the deposit.
+        var channels = await picker.ListAsync(cancellation);
+        var limit = market.Token == Address.NativeCoin ? DefaultMaxPrice : channels.Max(channel => channel.Facts.Deposit).Scale(1, 10);
+        var quote = Quote.For(request, market, policy, limit);
+        var channel = await picker.PickAsync(quote, cancellation);
+        if (quote.Pricing.LessFee(quote.Pricing.Total) > market.MaxNodePay)
+        {
+            throw new KostoException(
+                KostoError.NoOffer, $"The broker promises a node at most {AmountText.Format(market.MaxNodePay, market.Token)} for one job.", "Lower --budget or --reward.");
+        }
+
+        return new Plan(market, managers, quote, channel, _party.Clock.GetTimestamp());
+    }
+
+    /// <summary>Stores the job and its work locks together. Nothing has left the process yet.</summary>
+    /// <param name="request">The job.</param>
+    /// <param name="plan">Its price and channel.</param>
+    /// <param name="package">Its ciphertext.</param>
+    /// <param name="alongside">Runs in the same transaction, for a caller that must never lose track of a job.</param>
+    /// <param name="cancellation">Stops it before it is stored.</param>
+    public Task<ClientJob> LockAsync(JobRequest request, Plan plan, Package package, Action<IWriter, ClientJob>? alongside, CancellationToken cancellation)
+    {
+        var terms = TermsOf(request, plan, package);
+        terms.Validate();
+        var id = terms.ComputeId();
+        var job = new ClientJob
+        {
+            Id = id,
+            Broker = link.Broker,
+            BrokerUrl = link.Url,
+            Token = plan.Market.Token,
+            ProgramName = request.Program.Name,
+            CreatedAt = _party.Clock.GetUtcNow(),
+            Terms = terms,
+            Keys = package.Keys,
+            Envelopes = [.. plan.Managers.Select(manager => Envelope.Seal(package.Keys, id, manager.EncryptionKey, _party.Entropy))],
+            Tee = plan.Managers[0].Kind,
+        };
+        return _party.Store.WriteAsync(
+            writer =>
+            {
+                if (new ChannelPicker(link, job.Token).Refusal(writer, terms.Channel, plan.Quote) is { } refusal)
+                {
+                    throw refusal;
+                }
+
+                var deposit = writer.Facts(terms.Channel)?.Deposit ?? default;
+                writer.UpdatePayer(terms.Channel, ledger => ledger.Add([.. job.Locks().AllClientWork().Select(work => new OwedLock(work, id))], deposit));
+                writer.Put(ClientTables.Jobs, job);
+                writer.Put(ClientTables.Reserves, new Reserve(id, terms.Channel, terms.Pricing.DeliveryCap(), terms.KeepUntil));
+                writer.Put(ClientTables.Chores, new Chore(id, terms.Deadline));
+                alongside?.Invoke(writer, job);
+                return job;
+            },
+            cancellation);
+    }
+
+    /// <summary>Hands the job and its blobs to the broker. After that the client may leave.</summary>
+    public async Task HandOverAsync(ClientJob job, Package package, CancellationToken cancellation)
+    {
+        var view = await link.PatientlyAsync(() => AnnounceAsync(link, job, cancellation), cancellation, KostoError.InsufficientFunds);
+        foreach (var blob in view.Missing.Intersect([package.Program, package.Input]))
+        {
+            view = await link.PatientlyAsync(() => link.Api.UploadAsync(job.Id, blob, package.Open(blob), cancellation), cancellation);
+        }
+
+        // Another job's upload of the same program may have been the last piece.
+        if (view.Status == JobStatus.Uploading)
+        {
+            view = await link.PatientlyAsync(() => AnnounceAsync(link, job, cancellation), cancellation);
+        }
+
+        job = await link.AbsorbAsync(job.Id, view, cancellation);
+        if (job is { Status: JobStatus.Failed, Attempts: [], Failure: { } refusal })
+        {
+            await link.PushAsync(job.Terms.Channel, cancellation);
+            throw refusal.ToException();
+        }
+    }
+
+    /// <summary>Sends the terms with the channel's latest promise. A broker that has the job only reports on it.</summary>
+    public static async Task<JobView> AnnounceAsync(BrokerLink link, ClientJob job, CancellationToken cancellation)
+    {
+        var promise = await link.Party.Store.ReadAsync(reader => link.Party.Payer.Promise(reader, job.Terms.Channel), cancellation)
+            ?? throw new KostoException(KostoError.Conflict, $"The channel of job {job.Id.Short} closed before the broker had the job.");
+        return await link.Api.SubmitAsync(job.Id, new Submission(job.Terms, job.Envelopes, promise), cancellation);
+    }
+
+    /// <summary>The attestation managers that pass the policy, by this machine's clock. Only they are given the keys.</summary>
+    private List<EnclaveCertificate> Attest(MarketInfo market)
+    {
+        if (market.Broker != link.Broker || market.FeePpm is < 0 or >= Pricing.Million)
+        {
+            throw new KostoException(KostoError.ProtocolViolation, "The broker's account has changed, or its fee is not below 100%.");
+        }
+
+        List<EnclaveCertificate> passed = [];
+        KostoException? refusal = null;
+        foreach (var manager in market.Managers.Take(MarketInfo.MaxManagers))
+        {
+            try
+            {
+                new CertificateVerifier().Verify(manager, EnclaveRole.AttestationManager, policy, _party.Clock.GetUtcNow());
+                passed.Add(manager);
+            }
+            catch (KostoException error)
+            {
+                refusal ??= error;
+            }
+        }
+
+        return passed.Count > 0 ? passed : throw refusal ?? new KostoException(KostoError.Unavailable, "The broker has no attestation manager yet.", "Try again shortly.");
+    }
+
+    private Terms TermsOf(JobRequest request, Plan plan, Package package)
+    {
+        // The chain's time, as the broker read it, plus however long the input took to read.
+        var now = plan.Market.Now + (long)Math.Ceiling(_party.Clock.GetElapsedTime(plan.MadeAt).TotalSeconds);
+        var quote = plan.Quote;
+        return new Terms
+        {
+            Version = Terms.CurrentVersion,
+            Channel = plan.Channel,
+            Program = package.Program,
+            Input = package.Input,
+            Tariff = Tariff.Version,
+            Budget = quote.Budget,
+            MemoryBytes = request.MemoryBytes,
+            StorageBytes = request.StorageBytes,
+            Pricing = quote.Pricing,
+            Policy = policy.ToJson(),
+            CreatedAt = now,
+            Deadline = now + quote.TimeoutSeconds,
+            KeepUntil = now + quote.TimeoutSeconds + Math.Min(KeepSeconds, plan.Market.MaxKeepSeconds),
+            Ladders = [.. Enumerable.Range(0, quote.Attempts).Select(attempt => new Ladder(package.Keys.Job, attempt, quote.Pricing.Kind, quote.Budget).Root)],
+        };
+    }
+}
+
+/// <summary>A request that has passed every check that comes before money is locked.</summary>
+/// <param name="Market">What the broker said.</param>
+/// <param name="Managers">Its attestation managers that pass the policy.</param>
+/// <param name="Quote">The bid.</param>
+/// <param name="Channel">Where the locks will go.</param>
+/// <param name="MadeAt">A timestamp of the client's clock.</param>
+internal sealed record Plan(MarketInfo Market, IReadOnlyList<EnclaveCertificate> Managers, Quote Quote, ChannelId Channel, long MadeAt);

@@ -1,0 +1,17 @@
+namespace Kosto;
+
+/// <summary>Where a <see cref="KostoClient"/> finds its state and its market. The defaults are those of the command line.</summary>
+public sealed record KostoClientOptions
+{
+    /// <summary>The folder with the profile, wallet and jobs. The default is <c>KOSTO_HOME</c>, or <c>.kosto</c> in the user's home folder.</summary>
+    public string? Home { get; init; }
+
+    /// <summary>The broker to use, in place of those in the profile.</summary>
+    public Uri? Broker { get; init; }
+
+    /// <summary>An attestation policy's file, in place of the one in the profile.</summary>
+    public string? PolicyFile { get; init; }
+
+    /// <summary>Gives the wallet's password. The default reads <c>KOSTO_PASSWORD_FILE</c> or <c>KOSTO_PASSWORD</c>.</summary>
+    public Func<string>? Password { get; init; }
+}

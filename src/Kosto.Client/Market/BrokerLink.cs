@@ -1,0 +1,97 @@
+using Kosto.Api;
+using Kosto.Payments;
+using Kosto.Protocol;
+using Kosto.Storage;
+
+namespace Kosto;
+
+/// <summary>A client's dealings with one broker, apart from any transport.</summary>
+/// <param name="Party">The client.</param>
+/// <param name="Results">Where it keeps encrypted results.</param>
+/// <param name="Api">The broker.</param>
+/// <param name="Broker">The broker's account.</param>
+/// <param name="Url">Where the broker was found, to find it again.</param>
+internal sealed record BrokerLink(Party Party, IBlobStore Results, IClientApi Api, Address Broker, Uri Url)
+{
+    /// <summary>How long a broker may be away, as for a restart, before a call gives up. The job is not lost by that.</summary>
+    public static readonly TimeSpan Patience = TimeSpan.FromMinutes(2);
+
+    private static readonly TimeSpan FirstPause = TimeSpan.FromMilliseconds(50);
+    private static readonly TimeSpan LongestPause = TimeSpan.FromSeconds(2);
+
+    /// <summary>Repeats a call while it fails in a way that passes.</summary>
+    /// <param name="call">Safe to repeat.</param>
+    /// <param name="cancellation">Stops the waiting.</param>
+    /// <param name="alsoPassing">An error that, from this call, only means that the broker's view of the chain lags.</param>
+    public async Task<T> PatientlyAsync<T>(Func<Task<T>> call, CancellationToken cancellation, KostoError? alsoPassing = null)
+    {
+        var start = Party.Clock.GetTimestamp();
+        for (var pause = FirstPause; ; pause = pause * 2 < LongestPause ? pause * 2 : LongestPause)
+        {
+            try
+            {
+                return await call();
+            }
+            catch (KostoException error) when ((error.Error == KostoError.Unavailable || error.Error == alsoPassing) && Party.Clock.GetElapsedTime(start) < Patience)
+            {
+                await Task.Delay(pause, Party.Clock, cancellation);
+            }
+        }
+    }
+
+    /// <summary>Exchanges states until the broker has acknowledged the latest, folding all that it has resolved.</summary>
+    /// <remarks>The broker is heard before anything is signed, since it may hold proof that this store is an old backup.</remarks>
+    public async Task<Reply> SyncAsync(ChannelId channel, CancellationToken cancellation)
+    {
+        var (reply, pending) = await ExchangeAsync(channel, null, cancellation);
+        return pending is null || reply.Closing ? reply : (await ExchangeAsync(channel, pending, cancellation)).Reply;
+    }
+
+    /// <summary>Hands over the latest promise, unless the broker has acknowledged it.</summary>
+    public async Task PushAsync(ChannelId channel, CancellationToken cancellation)
+    {
+        if (await Party.Store.ReadAsync(reader => Pending(reader, channel), cancellation) is { } promise)
+        {
+            await ExchangeAsync(channel, promise, cancellation);
+        }
+    }
+
+    /// <summary>Records what the broker says of a job and its channel. A change of units alone is not worth a write.</summary>
+    public Task<ClientJob> AbsorbAsync(JobId id, JobView view, CancellationToken cancellation) => Party.Store.WriteAsync(
+        writer =>
+        {
+            Receive(writer, writer.Job(id).Terms.Channel, view.Channel);
+            return writer.Update(id, job => job.Seeing(view));
+        },
+        cancellation);
+
+    private async Task<(Reply Reply, Promise? Pending)> ExchangeAsync(ChannelId channel, Promise? promise, CancellationToken cancellation)
+    {
+        var reply = await Api.SyncChannelAsync(channel, new ChannelSync(promise), cancellation);
+        return (reply, await Party.Store.WriteAsync(
+            writer =>
+            {
+                Receive(writer, channel, reply);
+                return Pending(writer, channel);
+            },
+            cancellation));
+    }
+
+    private Promise? Pending(IReader reader, ChannelId channel) => reader.Payer(channel).IsAcknowledged() ? null : Party.Payer.Promise(reader, channel);
+
+    private void Receive(IWriter writer, ChannelId channel, Reply reply)
+    {
+        if (writer.Facts(channel) is not { } facts)
+        {
+            return;
+        }
+
+        foreach (var folded in Party.Payer.Receive(writer, facts, reply, now: null).Folded)
+        {
+            if (folded.Job is { } job)
+            {
+                writer.Update(job, each => each.Charged(folded));
+            }
+        }
+    }
+}

@@ -1,0 +1,117 @@
+using System.Collections.Concurrent;
+using Kosto.Api;
+using Kosto.Attestation;
+using Kosto.Payments;
+using Kosto.Protocol;
+using Kosto.Storage;
+
+namespace Kosto;
+
+/// <summary>A home folder opened for use: its profile, wallet, store and policy, and the connections to its brokers.</summary>
+internal sealed class ClientSession : IAsyncDisposable
+{
+    private readonly HttpJsonRpc _rpc;
+    private readonly KostoHome _home;
+    private readonly string? _policyFile;
+    private readonly ConcurrentDictionary<(Uri, Address?), BrokerConnection> _connections = new();
+    private readonly ConcurrentDictionary<Uri, Address> _accounts = new();
+
+    private ClientSession(KostoHome home, Profile profile, Account account, string? policyFile)
+    {
+        (_home, Profile, _policyFile) = (home, profile, policyFile);
+        Folder = new PartyFolder(home.Root, Role.Client, profile.Deployment(), account.Address);
+        _rpc = new HttpJsonRpc(profile.Rpc, TimeProvider.System);
+        Results = new FileBlobStore(Folder.Blobs);
+        Party = new Party(account, new ChainClient(_rpc, profile.Deployment(), profile.Confirmations), SqliteStore.Open(Folder.Store), TimeProvider.System, Entropy.System);
+    }
+
+    public Profile Profile { get; }
+
+    public PartyFolder Folder { get; }
+
+    public Party Party { get; }
+
+    public IBlobStore Results { get; }
+
+    public static async Task<ClientSession> OpenAsync(KostoHome home, Profile profile, Func<string>? password, string? policyFile, CancellationToken cancellation)
+    {
+        var session = new ClientSession(home, profile, HomeWallets.Open(home, profile.Wallet, password), policyFile);
+        try
+        {
+            await new RollbackGuard(session.Party.Store, session.Folder.Witness).AdvanceAsync(cancellation);
+            return session;
+        }
+        catch
+        {
+            await session.DisposeAsync();
+            throw;
+        }
+    }
+
+    /// <summary>The policy that the user named. Without one, only this release's simulated enclave, and only on a development chain.</summary>
+    public AttestationPolicy Policy() =>
+        (_policyFile ?? (Profile.Policy is { } named ? Path.Combine(_home.Root, named) : null)) is { } path ? AttestationPolicy.ReadFile(path)
+        : Party.Deployment.IsDevelopment() ? AttestationPolicy.Simulated(ExpectedEnclave.SimulatedMeasurement)
+        : throw new KostoException(
+            KostoError.AttestationRefused,
+            $"Chain {Profile.ChainId} is not a development chain, so simulated enclaves are refused, and no policy says which real ones to trust.",
+            $"Name a policy file with --policy, or as \"policy\" in {Profile.FileName(Role.Client)}.");
+
+    public async Task<(BrokerLink Link, MarketInfo Market)> ConnectAsync(Uri url, CancellationToken cancellation)
+    {
+        var market = await new HttpBrokerApi(Connection(url, null)).GetInfoAsync(cancellation);
+        if (market.Deployment != Party.Deployment)
+        {
+            throw new KostoException(
+                KostoError.Conflict,
+                $"The broker at {url} uses contract {market.Deployment.Contract} on chain {market.Deployment.ChainId}, and the profile names {Profile.Contract} on chain {Profile.ChainId}.",
+                $"Use another {KostoHome.Variable} for that market.");
+        }
+
+        _accounts[url] = market.Broker;
+        return (Link(url, market.Broker), market);
+    }
+
+    /// <summary>A broker by its account: at a URL of the profile if it has moved there, and otherwise where it was.</summary>
+    public async Task<BrokerLink> FindAsync(Address broker, Uri? lastUrl, CancellationToken cancellation)
+    {
+        if (lastUrl is not null && Profile.Brokers.Contains(lastUrl))
+        {
+            return Link(lastUrl, broker);
+        }
+
+        foreach (var url in Profile.Brokers)
+        {
+            try
+            {
+                if ((_accounts.TryGetValue(url, out var known) ? known : (await ConnectAsync(url, cancellation)).Link.Broker) == broker)
+                {
+                    return Link(url, broker);
+                }
+            }
+            catch (KostoException)
+            {
+                // That one is down, or on another chain.
+            }
+        }
+
+        return lastUrl is not null
+            ? Link(lastUrl, broker)
+            : throw new KostoException(KostoError.Unavailable, $"The broker {broker} does not answer at any URL of the profile.", "Name its URL with --broker.");
+    }
+
+    public async ValueTask DisposeAsync()
+    {
+        await Party.Store.DisposeAsync();
+        _rpc.Dispose();
+        foreach (var connection in _connections.Values)
+        {
+            connection.Dispose();
+        }
+    }
+
+    private BrokerLink Link(Uri url, Address broker) => new(Party, Results, new HttpBrokerApi(Connection(url, broker)), broker, url);
+
+    private BrokerConnection Connection(Uri url, Address? broker) =>
+        _connections.GetOrAdd((url, broker), _ => new BrokerConnection(url, broker is { } address ? (Party.Account, address) : null, Party.Clock));
+}

@@ -1,0 +1,78 @@
+using System.Text.Encodings.Web;
+using System.Text.Json;
+using System.Text.Json.Serialization;
+using Kosto.Payments;
+using Kosto.Protocol;
+using Kosto.Storage;
+
+namespace Kosto;
+
+/// <summary>
+/// The chain that a role trusts, its wallet and its brokers: <c>profile.json</c> for the client, and <c>broker.json</c>
+/// or <c>node.json</c> for a service. People may edit it.
+/// </summary>
+internal sealed record Profile
+{
+    private const int CurrentVersion = 1;
+
+    public int Version { get; init; } = CurrentVersion;
+
+    /// <summary>Tried in order.</summary>
+    public required IReadOnlyList<Uri> Brokers { get; init; }
+
+    public required Uri Rpc { get; init; }
+
+    public required long ChainId { get; init; }
+
+    public required Address Contract { get; init; }
+
+    public required string Wallet { get; init; }
+
+    /// <summary>An attestation policy's file, relative to the home folder.</summary>
+    public string? Policy { get; init; }
+
+    public int? Confirmations { get; init; }
+
+    /// <summary>A broker's PostgreSQL URL, in place of its SQLite file.</summary>
+    public string? Database { get; init; }
+
+    public static string FileName(Role role) => role == Role.Client ? "profile.json" : $"{role.Name()}.json";
+
+    public static Profile? TryRead(KostoHome home, Role role = Role.Client) =>
+        Path.Combine(home.Root, FileName(role)) is var path && File.Exists(path) ? Read(TypedJson.ReadFile(path), role) : null;
+
+    public static Profile Read(KostoHome home) => TryRead(home) ?? throw new KostoException(
+        KostoError.NotFound,
+        $"No market is set up: there is no {FileName(Role.Client)} in {home.Root}.",
+        "Add --dev to try a private market, start a lasting one with `kosto dev`, or join one with `kosto channel open`.");
+
+    public static Uri ParseUrl(string text) =>
+        Uri.TryCreate(text.Trim(), UriKind.Absolute, out var url) && url.Scheme is "http" or "https" && url.UserInfo.Length == 0
+            ? url
+            : throw new KostoException(KostoError.InvalidInput, $"'{Printable.Line(text, 100)}' is not a broker's URL.", "Write it as https://HOST or http://127.0.0.1:PORT.");
+
+    public Deployment Deployment() => new(ChainId, Contract);
+
+    public void Write(KostoHome home, Role role = Role.Client)
+    {
+        var options = new JsonSerializerOptions(KostoJson.Options) { WriteIndented = true, DefaultIgnoreCondition = JsonIgnoreCondition.WhenWritingNull, Encoder = JavaScriptEncoder.UnsafeRelaxedJsonEscaping };
+        AtomicFile.Write(home.File(FileName(role)), [.. JsonSerializer.SerializeToUtf8Bytes(this, options), (byte)'\n']);
+    }
+
+    private static Profile Read(TypedJson json, Role role)
+    {
+        json = json.WithKeys("version", "brokers", "rpc", "chain_id", "contract", "wallet", "policy", "confirmations", "database");
+        return new Profile
+        {
+            Version = (int)(json["version"]?.Integer(CurrentVersion, CurrentVersion) ?? CurrentVersion),
+            Brokers = [.. json.Required("brokers").OneOrMany().Select(url => url.As(ParseUrl))],
+            Rpc = json.Required("rpc").As(HttpJsonRpc.ParseUrl),
+            ChainId = json.Required("chain_id").Integer(1, long.MaxValue),
+            Contract = json.Required("contract").As(AddressText.Parse),
+            Wallet = json["wallet"]?.Text() ?? role.Name(),
+            Database = json["database"]?.Text(),
+            Policy = json["policy"]?.Text(),
+            Confirmations = (int?)json["confirmations"]?.Integer(0, ChainClient.MaxConfirmations),
+        };
+    }
+}

@@ -1,0 +1,75 @@
+using Kosto.DevChain;
+using Kosto.Payments;
+using Kosto.Protocol;
+using Kosto.Storage;
+
+namespace Kosto.Hosting;
+
+/// <summary>The chain under a development market, with the contract on it: the embedded one, or another such as anvil.</summary>
+internal sealed record DevChainAccess(Uri Url, IJsonRpc Rpc, Deployment Deployment)
+{
+    public static readonly UInt128 Ether = 1_000_000_000_000_000_000;
+
+    private static readonly Amount Allowance = new(100_000 * Ether);
+
+    public static async Task<DevChainAccess> StartEmbeddedAsync(Owned owned, string folder, int port, CancellationToken cancellation)
+    {
+        var chain = owned.Add(DevelopmentChain.Open(folder, TimeProvider.System));
+        DevChainServer server;
+        try
+        {
+            server = await DevChainServer.StartAsync(chain, port, cancellation);
+        }
+        catch (KostoException) when (port != 0)
+        {
+            server = await DevChainServer.StartAsync(chain, 0, cancellation);
+        }
+
+        return new DevChainAccess(owned.Keep(server).Url, chain, chain.Deployment);
+    }
+
+    /// <param name="owned">Owns the connection.</param>
+    /// <param name="url">The chain.</param>
+    /// <param name="known">Where the contract was last time. If it is not there, it is deployed.</param>
+    /// <param name="cancellation">Stops the deployment.</param>
+    public static async Task<DevChainAccess> ConnectAsync(Owned owned, Uri url, Address? known, CancellationToken cancellation)
+    {
+        var rpc = owned.Add(new HttpJsonRpc(url, TimeProvider.System));
+        var chainId = await new EthereumNode(rpc).ChainIdAsync(cancellation);
+        if (!new Deployment(chainId, default).IsDevelopment())
+        {
+            throw new KostoException(
+                KostoError.InvalidInput, $"Chain {chainId} is not a development chain.", "`kosto dev` takes chains 1337 and 31337. Elsewhere, run `kosto broker serve`.");
+        }
+
+        try
+        {
+            if (known is { } contract)
+            {
+                return new DevChainAccess(url, rpc, (await ChainClient.ConnectAsync(rpc, contract, cancellation: cancellation)).Deployment);
+            }
+        }
+        catch (KostoException error) when (error.Error != KostoError.Unavailable)
+        {
+            // The chain was started afresh.
+        }
+
+        // A new deployer gives a new address, so no record of an earlier chain can be taken for this one's.
+        var deployer = new Account(Entropy.System.NewSecret());
+        await rpc.SetBalanceAsync(deployer.Address, Allowance, cancellation);
+        return new DevChainAccess(url, rpc, await ContractDeployer.DeployAsync(rpc, new MemoryStore(), deployer, TimeProvider.System, cancellation: cancellation));
+    }
+
+    /// <summary>Opens a role's development wallet, which is made and given coins the first time.</summary>
+    public async Task<(Account Account, Profile Profile)> EnrolAsync(KostoHome home, Role role, CancellationToken cancellation)
+    {
+        var name = HomeWallets.DevelopmentPrefix + role.Name();
+        var account = HomeWallets.Of(home).OpenOrCreate(name, "", KeystoreCost.Development);
+        if (await new ChainClient(Rpc, Deployment).BalanceAsync(account.Address, cancellation: cancellation) == Amount.Zero)
+        {
+            await Rpc.SetBalanceAsync(account.Address, Allowance, cancellation);
+        }
+
+        return (account, new Profile { Brokers = [], Rpc = Url, ChainId = Deployment.ChainId, Contract = Deployment.Contract, Wallet = name });
+    }
+}

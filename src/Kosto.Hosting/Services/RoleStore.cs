@@ -1,0 +1,33 @@
+using Kosto.Payments;
+using Kosto.Protocol;
+using Kosto.Storage;
+using Kosto.Storage.Shared;
+
+namespace Kosto.Hosting;
+
+/// <summary>A role's store and chain, opened from its profile: by its service, or by a command beside it.</summary>
+internal sealed class RoleStore : IAsyncDisposable
+{
+    private readonly HttpJsonRpc _rpc;
+
+    private RoleStore(PartyFolder folder, Party party, HttpJsonRpc rpc) => (Folder, Party, _rpc) = (folder, party, rpc);
+
+    public PartyFolder Folder { get; }
+
+    public Party Party { get; }
+
+    public static async Task<RoleStore> OpenAsync(KostoHome home, Role role, Profile profile, Account account)
+    {
+        var folder = new PartyFolder(home.Root, role, profile.Deployment(), account.Address);
+        IStore store = profile.Database is { } url ? await PostgresStore.OpenAsync(url) : SqliteStore.Open(folder.Store);
+        var rpc = new HttpJsonRpc(profile.Rpc, TimeProvider.System);
+        var chain = new ChainClient(rpc, profile.Deployment(), profile.Confirmations);
+        return new RoleStore(folder, new Party(account, chain, store, TimeProvider.System, Entropy.System), rpc);
+    }
+
+    public async ValueTask DisposeAsync()
+    {
+        await Party.Store.DisposeAsync();
+        _rpc.Dispose();
+    }
+}

@@ -1,0 +1,50 @@
+using System.Collections.Concurrent;
+using Kosto.DevChain;
+using Kosto.Hosting;
+using Kosto.Payments;
+using Kosto.Protocol;
+
+namespace Kosto.Market.Tests;
+
+public sealed class OffChainTests
+{
+    [Fact]
+    public async Task OffChain_100Jobs20AtATime_CostNoTransactionAndCloseToTheWei()
+    {
+        await using var market = await TestMarket.StartAsync(new DevOptions { Nodes = 3, Broker = new DevOptions().Broker with { ReopenAfterSeconds = 3600 } });
+        var chain = (DevelopmentChain)market.Dev.Chain.Rpc;
+        var transactions = chain.Snapshot().Transactions().Count();
+        var (client, broker) = (market.Client.Session.Party, market.Dev.Broker.Service.Party);
+        Party[] nodes = [.. market.Dev.Nodes.Select(node => node.Service.Party)];
+        var bills = new ConcurrentBag<Bill>();
+
+        await Parallel.ForAsync(0, 100, new ParallelOptions { MaxDegreeOfParallelism = 20 }, async (index, _) =>
+        {
+            var (result, stdout, _) = await market.RunAsync(Programs.Spin(100_000 * (index + 1), $"job {index}"));
+            Assert.Equal($"job {index}", stdout);
+            bills.Add(result.Bill);
+        });
+
+        Assert.Equal(transactions, chain.Snapshot().Transactions().Count());
+        await market.NodeEarningsAsync();
+        var channel = (await market.ClientChannelAsync()).Facts;
+        var (link, _) = await market.Client.Session.ConnectAsync(market.Dev.Broker.Url, market.Token);
+        await link.SyncAsync(channel.Id, market.Token);
+        await new ChannelAdmin(client).ReleaseAsync(channel, await link.Api.ReleaseChannelAsync(channel.Id, market.Token), market.Token);
+        foreach (var node in nodes)
+        {
+            await new ChannelAdmin(node).CloseAloneAsync(Assert.Single(await market.ChannelsAsync(node)).Facts.Id, market.Token);
+        }
+
+        var start = new Amount(100_000 * DevChainAccess.Ether);
+        Assert.Equal(start - Amount.Sum(bills.Select(bill => bill.Total)), await BalanceBeforeGasAsync(client));
+        Assert.Equal(start + Amount.Sum(bills.Select(bill => bill.Fee)), await BalanceBeforeGasAsync(broker));
+        var earned = await Task.WhenAll(nodes.Select(async node => await BalanceBeforeGasAsync(node) - start));
+        Assert.Equal(Amount.Sum(bills.Select(bill => bill.Work + bill.Delivery)), Amount.Sum(earned));
+        Assert.All(earned, amount => Assert.True(amount > Amount.Zero));
+        Assert.Equal(Amount.Zero, await client.Chain.BalanceAsync(client.Deployment.Contract));
+    }
+
+    private static async Task<Amount> BalanceBeforeGasAsync(Party party) =>
+        await party.Chain.BalanceAsync(party.Address) + await party.Store.ReadAsync(reader => Amount.Sum(reader.Scan(TransactionQueue.Mined).Select(mined => mined.Fee)));
+}
