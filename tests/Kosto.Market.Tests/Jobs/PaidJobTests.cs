@@ -39,7 +39,7 @@ public sealed class PaidJobTests : IAsyncLifetime
         var (result, _, _) = await _market.RunAsync(Programs.Spin(long.MaxValue) with { MaxPrice = cap });
 
         Assert.Equal(Outcome.OutOfBudget, result.Outcome);
-        Assert.InRange(result.Bill.Total, cap.Scale(99, 100), cap);
+        Assert.InRange(result.Bill.Total.Value, cap.Scale(99, 100).Value, cap.Value);
     }
 
     [Fact]
