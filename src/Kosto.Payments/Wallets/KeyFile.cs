@@ -28,7 +28,10 @@ internal static class KeyFile
     public static Keystore ReadKeystore(string path) => Keystore.Parse(ReadText(path), path);
 
     /// <summary>The first line without its ending, as geth reads it. Spaces are part of the password.</summary>
-    public static string ReadPassword(string path) => ReadText(path).Split('\r', '\n')[0];
+    public static string ReadPassword(string path) => ReadText(path) is { Length: > 0 } text
+        ? text.Split('\r', '\n')[0]
+        : throw new KostoException(
+            KostoError.InvalidInput, $"{Printable.Line(path)} is empty.", "Put the password on its first line. For no password, give it one empty line.");
 
     private static string ReadText(string path)
     {

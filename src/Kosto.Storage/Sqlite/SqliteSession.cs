@@ -1,4 +1,6 @@
+using System.Diagnostics;
 using Microsoft.Data.Sqlite;
+using static SQLitePCL.raw;
 
 namespace Kosto.Storage;
 
@@ -6,6 +8,9 @@ internal sealed class SqliteSession : SqlSession
 {
     /// <summary>How long a writer waits for other processes.</summary>
     public const int LockWaitSeconds = 60;
+
+    /// <summary>SQLite's first three pauses between tries for a lock: 1, 2 and 5 ms.</summary>
+    private const int ShortPausesMs = 8;
 
     private const string Range = "SELECT key, json FROM records WHERE tbl = $1 AND grp = $2 AND rank BETWEEN $3 AND $4";
 
@@ -20,7 +25,7 @@ internal sealed class SqliteSession : SqlSession
         try
         {
             _connection.Open();
-            Execute($"PRAGMA busy_timeout = {LockWaitSeconds * 1000}");
+            WaitForLocks(LockWaitSeconds * 1000);
 
             // fullfsync matters on macOS alone, where a plain fsync leaves data in the drive's cache.
             Execute("PRAGMA synchronous = FULL; PRAGMA fullfsync = ON; PRAGMA cell_size_check = ON; PRAGMA temp_store = MEMORY; PRAGMA journal_size_limit = 16777216");
@@ -34,7 +39,18 @@ internal sealed class SqliteSession : SqlSession
 
     public override void BeginWrite()
     {
-        Execute("BEGIN IMMEDIATE");
+        // SQLite's pauses grow to 100 ms, so whoever has waited longest would try least often, and starve behind a busy writer.
+        WaitForLocks(ShortPausesMs);
+        var start = Stopwatch.GetTimestamp();
+        int status;
+        do
+        {
+            status = sqlite3_exec(_connection.Handle, "BEGIN IMMEDIATE");
+        }
+        while ((status & 0xFF) == SQLITE_BUSY && Stopwatch.GetElapsedTime(start).TotalSeconds < LockWaitSeconds);
+
+        SqliteException.ThrowExceptionForRC(status, _connection.Handle);
+        WaitForLocks(LockWaitSeconds * 1000);
 
         // A newer Kosto may have migrated the file since this one opened it.
         SqliteFormat.RefuseNewer(_connection.DataSource, Number("PRAGMA user_version"));
@@ -81,6 +97,8 @@ internal sealed class SqliteSession : SqlSession
 
         _connection.Dispose();
     }
+
+    private void WaitForLocks(int milliseconds) => _ = sqlite3_busy_timeout(_connection.Handle, milliseconds);
 
     private List<(string Key, byte[] Json)> Query(string sql, params ReadOnlySpan<object> arguments)
     {

@@ -35,6 +35,7 @@ internal sealed class SqliteStore : IStore
             // Kept open, because closing a file's last connection checkpoints it and deletes its log.
             store._readers.Adopt(session);
             SqliteFormat.Prepare(session, store._path);
+            SyncLog(store._path + "-wal");
             return store;
         }
         catch (Exception error)
@@ -90,6 +91,17 @@ internal sealed class SqliteStore : IStore
             }
         }
     }
+
+    /// <summary>Recovery accepts a commit that a killed process wrote and had not yet synced. It must be durable before anyone acts on it.</summary>
+    private static void SyncLog(string log) => StoreErrors.Guard(log, () =>
+    {
+        if (new FileInfo(log) is { Exists: true, Length: > 0 })
+        {
+            // SQLite holds no lock on the log itself, so closing this handle drops none.
+            using var handle = File.OpenHandle(log, FileMode.Open, FileAccess.Write, FileShare.ReadWrite);
+            RandomAccess.FlushToDisk(handle);
+        }
+    });
 
     private SqliteSession Connect() => new(_path);
 

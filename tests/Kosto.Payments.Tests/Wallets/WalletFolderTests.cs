@@ -69,6 +69,15 @@ public sealed class WalletFolderTests : IDisposable
     }
 
     [Fact]
+    public void ReadPassword_EmptyFileAsAFailedExportLeaves_IsRefusedUnlikeAnEmptyLine()
+    {
+        File.WriteAllText(_folder["nothing"], "");
+        File.WriteAllText(_folder["line"], "\n");
+        Assert.Equal(KostoError.InvalidInput, Assert.Throws<KostoException>(() => KeyFile.ReadPassword(_folder["nothing"])).Error);
+        Assert.Equal("", KeyFile.ReadPassword(_folder["line"]));
+    }
+
+    [Fact]
     public void Read_MisplacedKeyOrWrongFile_IsRefusedWithoutShowingTheKey()
     {
         var key = new string('7', 64);

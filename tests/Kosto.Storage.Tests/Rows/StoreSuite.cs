@@ -26,6 +26,7 @@ public abstract class StoreSuite
             {
                 put.ForEach(note => writer.Put(Notes, note));
                 writer.Delete(Notes, deleted);
+                Assert.Null(writer.Find(Notes, deleted));
                 _ = fails ? throw new FormatException() : 0;
             }));
             Assert.Equal(fails ? typeof(FormatException) : null, error?.GetType());
