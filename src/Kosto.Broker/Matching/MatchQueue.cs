@@ -7,39 +7,39 @@ internal sealed class MatchQueue<TRequest, TClass>
     where TRequest : notnull
     where TClass : notnull
 {
-    private readonly Dictionary<TRequest, int> _tickets = [];
     private readonly Dictionary<TClass, WaitingLine<TRequest, TClass>> _lines = [];
-    private readonly TicketBook<WaitingLine<TRequest, TClass>> _book = new();
+    private readonly TicketBook<TRequest, WaitingLine<TRequest, TClass>> _book = new();
     private long _added;
 
-    public int Count => _tickets.Count;
+    public int Count => _book.Count;
 
     public IReadOnlyCollection<TClass> Classes => _lines.Keys;
 
-    public bool Contains(TRequest request) => _tickets.ContainsKey(request);
+    public bool Contains(TRequest request) => _book.TryFind(request, out _);
 
     /// <summary>Adds the request, or replaces it if it is waiting.</summary>
     /// <param name="arrivedAt">Lower is older. Of equal ones, the request that was added first.</param>
     public void Add(TRequest request, TClass requestClass, long arrivedAt)
     {
-        ref var ticket = ref CollectionsMarshal.GetValueRefOrAddDefault(_tickets, request, out var isWaiting);
-        if (isWaiting)
-        {
-            Leave(ticket);
-        }
-
+        Remove(request);
         var line = CollectionsMarshal.GetValueRefOrAddDefault(_lines, requestClass, out _) ??= new(requestClass, _book);
-        ticket = line.Add(request, new Seniority(arrivedAt, _added++));
+        line.Add(request, new Seniority(arrivedAt, _added++));
     }
 
     public bool Remove(TRequest request)
     {
-        if (!_tickets.Remove(request, out var ticket))
+        if (!_book.TryFind(request, out var ticket))
         {
             return false;
         }
 
-        Leave(ticket);
+        var line = _book[ticket].Line;
+        line.Remove(ticket);
+        if (line.Count == 0)
+        {
+            _lines.Remove(line.Class);
+        }
+
         return true;
     }
 
@@ -55,15 +55,5 @@ internal sealed class MatchQueue<TRequest, TClass>
     {
         var free = Count == 0 ? [] : offers.Where(offer => offer.FreeSlots > 0).OrderBy(offer => offer.PriceRank).ToArray();
         return free.Length == 0 ? [] : new MatchRound<TRequest, TClass, TOffer, TOfferClass>([.. _lines.Values], free, compatible).Run();
-    }
-
-    private void Leave(int ticket)
-    {
-        var line = _book[ticket].Line;
-        line.Remove(ticket);
-        if (line.Count == 0)
-        {
-            _lines.Remove(line.Class);
-        }
     }
 }

@@ -8,12 +8,13 @@ namespace Kosto.Broker;
 /// <param name="offers">Cheapest first, each with a free slot.</param>
 internal sealed class MatchRound<TRequest, TClass, TOffer, TOfferClass>(
     WaitingLine<TRequest, TClass>[] lines, Supply<TOffer, TOfferClass>[] offers, Func<TClass, TOfferClass, bool> compatible)
+    where TRequest : notnull
     where TOfferClass : notnull
 {
     private readonly List<TOfferClass> _offerClasses = [];
     private readonly int[] _classOfOffer = new int[offers.Length];
     private readonly int[] _slotsUsed = new int[offers.Length];
-    private readonly List<(int Line, int Position)> _served = [];
+    private readonly List<(int Line, int Ticket)> _served = [];
     private readonly long[] _servedOfLine = new long[lines.Length];
 
     public Pairing<TRequest, TOffer>[] Run()
@@ -26,7 +27,7 @@ internal sealed class MatchRound<TRequest, TClass, TOffer, TOfferClass>(
         {
             // Every slot is taken, so there are none to choose between.
             Array.ConvertAll(offers, offer => offer.FreeSlots).CopyTo(_slotsUsed, 0);
-            return Pair(byAge.Edges().Select(edge => (edge.Left, edge.Right, edge.Units)));
+            return Pair([.. byAge.Edges().Select(edge => (edge.Left, edge.Right, edge.Units))]);
         }
 
         var byPrice = new ClassFlow(offerClasses.Length, _servedOfLine, (offer, line) => compatible(requestClasses[line], offerClasses[offer]));
@@ -36,7 +37,7 @@ internal sealed class MatchRound<TRequest, TClass, TOffer, TOfferClass>(
         }
 
         return byPrice.IsFull
-            ? Pair(byPrice.Edges().Select(edge => (edge.Right, edge.Left, edge.Units)))
+            ? Pair([.. byPrice.Edges().Select(edge => (edge.Right, edge.Left, edge.Units))])
             : throw new InvalidOperationException("The compatibility of two classes changed during a round.");
     }
 
@@ -63,7 +64,7 @@ internal sealed class MatchRound<TRequest, TClass, TOffer, TOfferClass>(
 
     private void ChooseRequests(ClassFlow flow)
     {
-        var oldest = new PriorityQueue<(int Line, int Position), Seniority>(lines.Select((line, number) => ((number, 0), line[0].Seniority)));
+        var oldest = new PriorityQueue<(int Line, int Position), Seniority>(lines.Select((line, number) => ((number, 0), line.SeniorityAt(0))));
         while (!flow.IsFull && oldest.TryDequeue(out var next, out _))
         {
             // Once a request is refused, so would be the younger ones of its class, and they are never looked at.
@@ -72,28 +73,21 @@ internal sealed class MatchRound<TRequest, TClass, TOffer, TOfferClass>(
                 continue;
             }
 
-            _served.Add(next);
-            _servedOfLine[next.Line]++;
             var line = lines[next.Line];
+            _served.Add((next.Line, line.TicketAt(next.Position)));
+            _servedOfLine[next.Line]++;
             var first = WaitingLine<TRequest, TClass>.FirstChild(next.Position);
             for (var child = first; child < Math.Min(first + 2, line.Count); child++)
             {
-                oldest.Enqueue((next.Line, child), line[child].Seniority);
+                oldest.Enqueue((next.Line, child), line.SeniorityAt(child));
             }
         }
     }
 
     /// <summary>Turns numbers per pair of classes into pairs. Within a class, an older request never gets a dearer offer.</summary>
-    private Pairing<TRequest, TOffer>[] Pair(IEnumerable<(int Line, int OfferClass, int Units)> flow)
+    private Pairing<TRequest, TOffer>[] Pair((int Line, int OfferClass, int Units)[] shares)
     {
-        var oldestOfLine = new int[lines.Length];
-        var nextInLine = new int[_served.Count];
-        for (var request = _served.Count - 1; request >= 0; request--)
-        {
-            (nextInLine[request], oldestOfLine[_served[request].Line]) = (oldestOfLine[_served[request].Line], request);
-        }
-
-        var shares = flow.ToArray();
+        // Each offer class's shares, as a linked list.
         var shareOfClass = new int[_offerClasses.Count];
         var nextShare = new int[shares.Length];
         for (var share = 0; share < shares.Length; share++)
@@ -101,18 +95,25 @@ internal sealed class MatchRound<TRequest, TClass, TOffer, TOfferClass>(
             (nextShare[share], shareOfClass[shares[share].OfferClass]) = (shareOfClass[shares[share].OfferClass], share);
         }
 
-        var pairs = new Pairing<TRequest, TOffer>[_served.Count];
-        for (var offer = 0; offer < offers.Length; offer++)
+        // Each line's slots, cheapest first, as a stretch of one array. It is filled from the end, which leaves the cursors at the starts.
+        var end = 0;
+        var cursors = Array.ConvertAll(_servedOfLine, served => end += (int)served);
+        var slots = new int[_served.Count];
+        for (var offer = offers.Length - 1; offer >= 0; offer--)
         {
             ref var share = ref shareOfClass[_classOfOffer[offer]];
-            for (var slot = 0; slot < _slotsUsed[offer]; slot++)
+            for (var used = 0; used < _slotsUsed[offer]; used++)
             {
-                var line = shares[share].Line;
-                var request = oldestOfLine[line];
-                pairs[request] = new(lines[line][_served[request].Position].Request, offers[offer].Offer);
-                oldestOfLine[line] = nextInLine[request];
+                slots[--cursors[shares[share].Line]] = offer;
                 share = --shares[share].Units == 0 ? nextShare[share] : share;
             }
+        }
+
+        var pairs = new Pairing<TRequest, TOffer>[_served.Count];
+        for (var request = 0; request < pairs.Length; request++)
+        {
+            var (line, ticket) = _served[request];
+            pairs[request] = new(lines[line].RequestOf(ticket), offers[slots[cursors[line]++]].Offer);
         }
 
         return pairs;

@@ -4,37 +4,34 @@ namespace Kosto.Broker;
 /// The requests of one class, as a binary heap with the oldest at position 0. A round walks down from there, so it
 /// touches only the requests that it serves and their children, however many wait behind them.
 /// </summary>
-internal sealed class WaitingLine<TRequest, TClass>(TClass requestClass, TicketBook<WaitingLine<TRequest, TClass>> book)
+internal sealed class WaitingLine<TRequest, TClass>(TClass requestClass, TicketBook<TRequest, WaitingLine<TRequest, TClass>> book)
+    where TRequest : notnull
 {
-    private Entry[] _heap = new Entry[1];
+    private readonly List<(Seniority Seniority, int Ticket)> _heap = [];
 
     public TClass Class => requestClass;
 
-    public int Count { get; private set; }
-
-    public ref readonly Entry this[int position] => ref _heap[position];
+    public int Count => _heap.Count;
 
     public static int FirstChild(int position) => (2 * position) + 1;
 
-    /// <summary>Returns the ticket that removes it.</summary>
-    public int Add(TRequest request, Seniority seniority)
-    {
-        if (Count == _heap.Length)
-        {
-            Array.Resize(ref _heap, 2 * Count);
-        }
+    public Seniority SeniorityAt(int position) => _heap[position].Seniority;
 
-        var entry = new Entry(request, seniority, book.Issue(this));
-        Settle(entry, Count++);
-        return entry.Ticket;
+    public int TicketAt(int position) => _heap[position].Ticket;
+
+    public TRequest RequestOf(int ticket) => book[ticket].Request;
+
+    public void Add(TRequest request, Seniority seniority)
+    {
+        _heap.Add((seniority, book.Issue(request, this)));
+        Settle(_heap[^1], Count - 1);
     }
 
     public void Remove(int ticket)
     {
-        var hole = book[ticket].Position;
+        var (hole, last) = (book[ticket].Position, _heap[^1]);
         book.Return(ticket);
-        var last = _heap[--Count];
-        _heap[Count] = default;
+        _heap.RemoveAt(Count - 1);
         if (hole < Count)
         {
             Settle(last, hole);
@@ -42,9 +39,9 @@ internal sealed class WaitingLine<TRequest, TClass>(TClass requestClass, TicketB
     }
 
     /// <summary>Moves a hole up or down to where the entry belongs, and puts it there.</summary>
-    private void Settle(Entry entry, int hole)
+    private void Settle((Seniority Seniority, int Ticket) entry, int hole)
     {
-        for (var parent = (hole - 1) / 2; hole > 0 && entry.IsOlderThan(_heap[parent]); parent = (hole - 1) / 2)
+        for (var parent = (hole - 1) / 2; hole > 0 && entry.Seniority.IsBefore(SeniorityAt(parent)); parent = (hole - 1) / 2)
         {
             Place(_heap[parent], hole);
             hole = parent;
@@ -52,8 +49,8 @@ internal sealed class WaitingLine<TRequest, TClass>(TClass requestClass, TicketB
 
         for (var child = FirstChild(hole); child < Count; child = FirstChild(hole))
         {
-            child += child + 1 < Count && _heap[child + 1].IsOlderThan(_heap[child]) ? 1 : 0;
-            if (entry.IsOlderThan(_heap[child]))
+            child += child + 1 < Count && SeniorityAt(child + 1).IsBefore(SeniorityAt(child)) ? 1 : 0;
+            if (entry.Seniority.IsBefore(SeniorityAt(child)))
             {
                 break;
             }
@@ -65,14 +62,5 @@ internal sealed class WaitingLine<TRequest, TClass>(TClass requestClass, TicketB
         Place(entry, hole);
     }
 
-    private void Place(in Entry entry, int position)
-    {
-        _heap[position] = entry;
-        book[entry.Ticket].Position = position;
-    }
-
-    internal readonly record struct Entry(TRequest Request, Seniority Seniority, int Ticket)
-    {
-        public bool IsOlderThan(in Entry other) => Seniority.CompareTo(other.Seniority) < 0;
-    }
+    private void Place((Seniority Seniority, int Ticket) entry, int position) => (_heap[position], book[entry.Ticket].Position) = (entry, position);
 }

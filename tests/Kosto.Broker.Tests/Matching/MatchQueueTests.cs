@@ -41,6 +41,32 @@ public sealed class MatchQueueTests
         Assert.Empty(_queue.Classes);
     }
 
+    [Theory]
+    [InlineData(7)]
+    [InlineData(5000)]
+    public void AddAndRemove_AtRandomWithCollidingHashCodes_AgreesWithADictionary(int ids)
+    {
+        var (random, queue, model) = (new Random(ids), new MatchQueue<long, int>(), new Dictionary<long, (int, int)>());
+        for (var step = 0; step < 30_000; step++)
+        {
+            // A long's hash code is the XOR of its halves.
+            var request = ((long)random.Next(4) << 32) | (long)random.Next(ids);
+            Assert.Equal(model.ContainsKey(request), queue.Contains(request));
+            if (random.Next(2) == 0)
+            {
+                Assert.Equal(model.Remove(request), queue.Remove(request));
+            }
+            else
+            {
+                model[request] = (random.Next(100), step);
+                queue.Add(request, random.Next(3), model[request].Item1);
+            }
+        }
+
+        Assert.Equal(model.Count, queue.Count);
+        Assert.Equal(model.OrderBy(entry => entry.Value).Select(entry => entry.Key), queue.Match<int, int>([new(0, 9, int.MaxValue, 0)], Fits).Select(pair => pair.Request));
+    }
+
     [Fact]
     public void Match_NoFreeSlot_AsksNothing()
     {
