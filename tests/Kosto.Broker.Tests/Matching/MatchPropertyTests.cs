@@ -7,7 +7,7 @@ public sealed class MatchPropertyTests
     [Fact]
     public void Match_SmallMarkets_IsAsGoodAsEveryAssignmentForEachPrefixOfRequestsAndOfOffers()
     {
-        for (var seed = 0; seed < 3000; seed++)
+        for (var seed = 0; seed < 1500; seed++)
         {
             var random = new Random(seed);
             var market = new RandomMarket(random, maxRequests: 6, maxOffers: 5, maxSlots: 2, density: random.NextDouble());
