@@ -14,7 +14,7 @@ const settings = {
   metadata: { appendCBOR: false },
 };
 
-const sources = ["src/Launcher.sol", "test/support/Tokens.sol"];
+const sources = ["src/Launcher.sol", "baseline/SimpleMarket.sol", "test/support/Tokens.sol"];
 const input = {
   language: "Solidity",
   sources: Object.fromEntries(sources.map((path) => [path, { content: read(path) }])),
@@ -38,6 +38,7 @@ const artifacts = {
     launcherCode: creationCode("src/Launcher.sol", "Launcher"),
     abi: channels.abi,
   },
+  "artifacts/SimpleMarket.json": { creationCode: creationCode("baseline/SimpleMarket.sol", "SimpleMarket") },
   "artifacts/TestContracts.json": {
     TestToken: creationCode("test/support/Tokens.sol", "TestToken"),
     TwoFacedRecipient: creationCode("test/support/Tokens.sol", "TwoFacedRecipient"),
