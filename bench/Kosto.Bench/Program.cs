@@ -5,4 +5,5 @@ root.Add(Kosto.Bench.MeterBench.Command());
 root.Add(Kosto.Bench.CacheBench.Command());
 root.Add(Kosto.Bench.MatchingCommand.Create());
 root.Add(Kosto.Bench.ThroughputBench.Command());
+root.Add(Kosto.Bench.GasBench.Command());
 return await root.Parse(args).InvokeAsync();

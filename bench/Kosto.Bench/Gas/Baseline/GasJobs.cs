@@ -20,4 +20,12 @@ internal static class GasJobs
 
     /// <summary>Runs for a hundred times as long as its first step.</summary>
     public static JobRequest Endless() => new(Spinner) { Budget = new Units(100_000_000_000) };
+
+    public static void RequireGreeting(byte[]? stdout)
+    {
+        if (!Greeting.SequenceEqual(stdout))
+        {
+            throw new InvalidOperationException("A job did not deliver its output.");
+        }
+    }
 }

@@ -30,8 +30,8 @@ internal sealed class SimpleMarket(DevelopmentChain chain, Address contract, Tra
 {
     public static Amount Reward { get; } = new(1_000_000_000_000_000);
 
-    /// <summary>The gas of every transaction but the deployment.</summary>
-    public long GasUsed => chain.Snapshot().Transactions().Where(mined => mined.Created is null).Sum(mined => mined.GasUsed);
+    /// <summary>Every transaction but the deployment.</summary>
+    public IReadOnlyList<MinedTransaction> Transactions => [.. chain.Snapshot().Transactions().Where(mined => mined.Created is null)];
 
     /// <summary>What the contract holds.</summary>
     public Amount InEscrow => chain.Snapshot().History.State[contract].Balance;

@@ -1,0 +1,60 @@
+using System.CommandLine;
+using System.Text.Json.Nodes;
+using Kosto.DevChain;
+
+namespace Kosto.Bench;
+
+/// <summary>The same jobs through Kosto and through the paper's SimpleMarket, with real enclave processes, counting every transaction's gas.</summary>
+internal static class GasBench
+{
+    public static Command Command()
+    {
+        var jobs = new Option<int>("--jobs") { Description = "Jobs through each market.", DefaultValueFactory = _ => 1000 };
+        var json = new Option<bool>("--json") { Description = "End with one line of JSON." };
+        var command = new Command("gas", "Gas per job, channel opening and closing included, against an escrow per job.") { jobs, json };
+        command.SetAction(async (parsed, cancellation) =>
+        {
+            var folder = Directory.CreateTempSubdirectory("kosto-bench-");
+            try
+            {
+                var figures = await MeasureAsync(folder.FullName, Math.Max(1, parsed.GetValue(jobs)), cancellation);
+                if (parsed.GetValue(json))
+                {
+                    Console.WriteLine(figures.ToJsonString());
+                }
+            }
+            finally
+            {
+                folder.Delete(recursive: true);
+            }
+        });
+        return command;
+    }
+
+    private static async Task<JsonObject> MeasureAsync(string folder, int jobs, CancellationToken cancellation)
+    {
+        var parallel = new ParallelOptions { MaxDegreeOfParallelism = 2 * Environment.ProcessorCount, CancellationToken = cancellation };
+        Console.WriteLine($"{"market",-13} {"jobs",6} {"transactions",13} {"gas",12} {"gas per job",12}");
+        var kosto = Report("Kosto", jobs, await KostoMarket.RunAsync(Path.Combine(folder, "kosto"), jobs, parallel));
+
+        await using var baseline = await SimpleMarket.StartAsync(Path.Combine(folder, "simple"), cancellation);
+        await Parallel.ForAsync(0, jobs, parallel, async (_, token) => GasJobs.RequireGreeting((await baseline.RunAsync(GasJobs.Short(), NodeConduct.Honest, token)).Stdout));
+        var simple = Report("SimpleMarket", jobs, baseline.Transactions);
+        Console.WriteLine($"SimpleMarket uses {simple / kosto:F1} times Kosto's gas. Neither figure includes deploying a contract.");
+
+        Describe("the node drops the result", await baseline.RunAsync(GasJobs.Short(), NodeConduct.Withholds, cancellation));
+        Describe("the enclave dies midway", await baseline.RunAsync(GasJobs.Endless(), NodeConduct.Aborts, cancellation));
+        return new JsonObject { ["jobs"] = jobs, ["kosto_gas_per_job"] = kosto, ["simple_market_gas_per_job"] = simple, ["ratio"] = simple / kosto };
+    }
+
+    /// <returns>The gas per job.</returns>
+    private static double Report(string market, int jobs, IReadOnlyList<MinedTransaction> transactions)
+    {
+        var gas = transactions.Sum(mined => mined.GasUsed);
+        Console.WriteLine($"{market,-13} {jobs,6:N0} {transactions.Count,13:N0} {gas,12:N0} {(double)gas / jobs,12:N1}");
+        return (double)gas / jobs;
+    }
+
+    private static void Describe(string failure, SimpleOutcome outcome) => Console.WriteLine(
+        $"In SimpleMarket, when {failure}: the node is paid {outcome.Paid} wei for {outcome.Worked} units, and the client gets {(outcome.Stdout is null ? "nothing" : "the result")}.");
+}
