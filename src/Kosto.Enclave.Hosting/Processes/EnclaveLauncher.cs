@@ -66,9 +66,13 @@ internal sealed class EnclaveLauncher
             command.Environment[name] = Environment.GetEnvironmentVariable(name);
         }
 
-        // No debugger port, profiler or dump on request. Without W^X the JIT compiler takes much less time to start.
+        // No debugger port, profiler or dump on request.
         command.Environment["DOTNET_EnableDiagnostics"] = "0";
+
+        // For the portable build, which compiles itself anew for each job: no second mapping of its code, and no optimising
+        // of a method before 4,096 calls. The native build has no JIT compiler.
         command.Environment["DOTNET_EnableWriteXorExecute"] = "0";
+        command.Environment["DOTNET_TC_CallCountThreshold"] = "0x1000";
         return command;
     }
 

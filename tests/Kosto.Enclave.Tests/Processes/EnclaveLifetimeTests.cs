@@ -75,7 +75,7 @@ public sealed class EnclaveLifetimeTests(ProcessMarket market) : IClassFixture<P
     {
         var environment = new EnclaveLauncher(market.Options("environment"), NullLogger.Instance).Command(EnclaveRole.Runner).Environment;
 
-        Assert.Equal(["DOTNET_EnableDiagnostics", "DOTNET_EnableWriteXorExecute", "PATH", "SystemRoot"], environment.Keys.Order(StringComparer.Ordinal));
+        Assert.Equal(["DOTNET_EnableDiagnostics", "DOTNET_EnableWriteXorExecute", "DOTNET_TC_CallCountThreshold", "PATH", "SystemRoot"], environment.Keys.Order(StringComparer.Ordinal));
     }
 
     [Fact]
