@@ -1,5 +1,4 @@
 using System.CommandLine;
-using System.Globalization;
 using System.Text.Json;
 using Kosto.Attestation;
 using Kosto.Protocol;
@@ -10,7 +9,7 @@ namespace Kosto.Cli;
 /// <summary><c>kosto receipt verify</c>. It needs no network, wallet or profile.</summary>
 internal sealed class ReceiptCommand(Terminal terminal)
 {
-    private readonly Argument<string> _file = new("FILE") { Description = "A receipt that a job's client saved." };
+    private readonly Argument<string> _file = new("FILE") { Description = "A receipt, as `kosto run --receipt` saves it." };
     private readonly Option<string> _policy = Text("--policy", "FILE", "The enclaves that you trust. A receipt from real hardware needs it.");
     private readonly Option<string> _at = Text("--at", "TIME", "Judge the vendor's collateral as of this time, such as 2026-03-01T12:00:00Z. [default: now]");
     private readonly Option<bool> _json = Flag("--json", "Print one JSON object.");
@@ -22,11 +21,6 @@ internal sealed class ReceiptCommand(Terminal terminal)
         ? AttestationPolicy.AnySimulated
         : throw UsageErrors.Usage(
             $"The receipt is from {Names.Of(tee)} hardware, which signs for any program. Only a policy says which measurements are Kosto's runner.", "Pass --policy FILE.");
-
-    private static DateTimeOffset ParseTime(string text) =>
-        DateTimeOffset.TryParseExact(text.Trim(), ["yyyy-MM-dd", "yyyy-MM-dd'T'HH:mm:ssK"], CultureInfo.InvariantCulture, DateTimeStyles.AssumeUniversal, out var time)
-            ? time
-            : throw UsageErrors.Usage($"'{text}' is not a time.", "Write it as 2026-03-01 or 2026-03-01T12:00:00Z.");
 
     private KostoCommand CreateVerify()
     {
@@ -48,7 +42,7 @@ internal sealed class ReceiptCommand(Terminal terminal)
     {
         var file = ReceiptFile.Read(parsed.GetRequiredValue(_file));
         var policy = parsed.GetValue(_policy) is { } path ? AttestationPolicy.ReadFile(path) : DefaultPolicy(file.Runner.Kind);
-        var verified = file.Verify(policy, new CertificateVerifier(), parsed.Read(_at, ParseTime) ?? TimeProvider.System.GetUtcNow());
+        var verified = file.Verify(policy, new CertificateVerifier(), parsed.Read(_at, TypedTime.Parse) ?? TimeProvider.System.GetUtcNow());
         var given = _parts.Read(parsed).ToList();
         given.ForEach(part => verified.Check(part.Part, part.Digest));
 

@@ -8,17 +8,20 @@ internal sealed class OutputOptions(Terminal terminal)
     private readonly Option<string> _folder = TypedOptions.Text("--out", "DIR", "Receive the files that the job created or changed, by guest path.");
     private readonly Option<string> _report = TypedOptions.Text("--report", "FILE", "Write JSON: job, outcome, exit_code, units, paid, tee.");
 
-    public void AddTo(Command command) => Array.ForEach<Option>([_folder, _report], command.Add);
+    public ReceiptOptions Receipt { get; } = new();
 
-    /// <summary>Refuses now a report that could not be written once the job is paid for.</summary>
+    public void AddTo(Command command) => Array.ForEach<Option>([_folder, _report, Receipt.File, Receipt.Disclose], command.Add);
+
+    /// <summary>Refuses now a report or a receipt that could not be written once the job is paid for.</summary>
     public JobOutput ToOutput(ParseResult parsed)
     {
         var output = new JobOutput { Stdout = terminal.Stdout, Stderr = terminal.Stderr, Folder = parsed.GetValue(_folder) };
-        if (parsed.GetValue(_report) is { } report)
+        Receipt.Check(parsed);
+        foreach (var path in new[] { parsed.GetValue(_report), parsed.GetValue(Receipt.File) }.OfType<string>())
         {
-            // The report may be meant for that folder.
+            // The file may be meant for that folder.
             output.CreateFolder();
-            JobReport.CheckPlace(report);
+            JobReport.CheckPlace(path);
         }
 
         return output;
@@ -53,6 +56,7 @@ internal sealed class OutputOptions(Terminal terminal)
             JobReport.Of(result).Write(report);
         }
 
+        Receipt.Write(parsed, result, terminal);
         return ExitCodes.Of(result);
     }
 }

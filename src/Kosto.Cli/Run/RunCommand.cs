@@ -37,6 +37,8 @@ internal sealed class RunCommand(Terminal terminal)
             throw UsageErrors.Usage("--detach needs a market that outlasts this command.", "Start one with `kosto dev`, and leave out --local and --dev.");
         }
 
+        _output.Receipt.RefuseWith(parsed, _place.Local, "A local run has no enclave to sign one. Use --dev or a broker.");
+        _output.Receipt.RefuseWith(parsed, _detach, "Pass --receipt to `kosto job get`.");
         await using var file = parsed.GetValue(_stdin) is { } path and not "-" ? HostFiles.OpenRead(path) : null;
         var request = _job.ToRequest(parsed) with { Stdin = file ?? terminal.PipedStdin };
         var output = _output.ToOutput(parsed);

@@ -1,3 +1,4 @@
+using Kosto.Attestation;
 using Kosto.Payments;
 using Kosto.Storage;
 
@@ -32,6 +33,12 @@ internal static class ResultOpener
                 writer.Put(ClientTables.Chores, new Chore(job.Id, job.Terms.KeepUntil));
             },
             cancellation);
-        return result with { JobId = job.Id, Units = receipt.Units, Tee = signed.Runner.Kind };
+        return result with
+        {
+            JobId = job.Id,
+            Units = receipt.Units,
+            Tee = signed.Runner.Kind,
+            Disclose = parts => ReceiptFile.Create(signed, job.Terms, job.Keys, secret, parts),
+        };
     }
 }

@@ -1,3 +1,6 @@
+using Kosto.Attestation;
+using Kosto.Protocol;
+
 namespace Kosto;
 
 /// <summary>How a job ended and what it cost. What the guest wrote is in the <see cref="JobOutput"/>.</summary>
@@ -32,4 +35,7 @@ public sealed record JobResult
 
     /// <summary>The guest's symbolic links that were not created, because they could lead outside the folder or this system forbids links.</summary>
     public IReadOnlyList<string> SkippedLinks { get; init; } = [];
+
+    /// <summary>Makes a receipt for a third party that discloses these parts. Null for a local run.</summary>
+    internal Func<IEnumerable<JobPart>, ReceiptFile>? Disclose { get; init; }
 }

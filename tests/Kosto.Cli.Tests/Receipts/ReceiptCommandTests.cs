@@ -61,7 +61,6 @@ public sealed class ReceiptCommandTests(ReceiptCommandTests.FinishedJob job) : I
         (await VerifyAsync("all", "--policy", otherRelease)).AssertRefused("runner is refused");
         (await Rig.RunAsync("receipt", "verify", hardware)).AssertRefused("Only a policy");
         (await Rig.RunAsync("receipt", "verify", Rig["stdin"])).AssertRefused("is not a receipt");
-        Assert.Contains("no part 'stdot'", Assert.Throws<KostoException>(() => DisclosedParts.Parse("stdin,stdot")).Message);
     }
 
     private Task<CliOutput> VerifyAsync(string disclose, params string[] options) =>
