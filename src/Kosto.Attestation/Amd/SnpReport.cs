@@ -52,7 +52,7 @@ internal sealed class SnpReport : IEvidence
     /// <summary>The host can ask the firmware to leave the chip's id out.</summary>
     public bool IsChipIdMasked => IsZero(0x1A0, 0x1E0);
 
-    public ReadOnlySpan<byte> SignedBytes => _bytes.AsSpan(0, SignatureOffset);
+    public ReadOnlyMemory<byte> SignedBytes => _bytes.AsMemory(0, SignatureOffset);
 
     /// <summary>From version 3 on, the CPUID family and model. Bergamo and Siena (19h, A0h) count as Genoa.</summary>
     public SnpProduct? Product => Claims.Version < 3 ? null : (_bytes[0x188], _bytes[0x189] >> 4) switch

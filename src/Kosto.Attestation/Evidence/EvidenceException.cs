@@ -6,7 +6,7 @@ using System.Text.Json;
 namespace Kosto.Attestation;
 
 /// <summary>Ends a verification early. <see cref="EvidenceVerifier"/> turns it into a <see cref="Rejection"/>.</summary>
-internal sealed class EvidenceException(RejectReason reason, string cause) : Exception(cause)
+internal sealed class EvidenceException(RejectReason reason, string cause) : Exception(Printable.Line(cause))
 {
     public RejectReason Reason => reason;
 

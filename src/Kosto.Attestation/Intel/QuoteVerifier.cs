@@ -92,8 +92,16 @@ internal static class QuoteVerifier
         Require(json.Length <= MaxDocumentChars, RejectReason.Malformed, $"{what} is longer than {MaxDocumentChars} characters");
         var bytes = Encoding.UTF8.GetBytes(json);
         Require(Signatures.Ecdsa(signer, bytes, signature, HashAlgorithmName.SHA256), RejectReason.BadSignature, $"the signature on {what} is wrong");
-        return Parsing(what, () => JsonSerializer.Deserialize(bytes, type) ?? throw new JsonException());
+        return Parsing(what, () => (HasNullItem(JsonElement.Parse(bytes)) ? default : JsonSerializer.Deserialize(bytes, type)) ?? throw new JsonException());
     }
+
+    // The serializer lets null into a list, and under a client's test root the signer may be anybody.
+    private static bool HasNullItem(JsonElement value) => value.ValueKind switch
+    {
+        JsonValueKind.Array => value.EnumerateArray().Any(item => item.ValueKind == JsonValueKind.Null || HasNullItem(item)),
+        JsonValueKind.Object => value.EnumerateObject().Any(member => HasNullItem(member.Value)),
+        _ => false,
+    };
 
     // Intel signs the documents of every platform with one key, so each must be the one for this platform.
     private static void CheckSubject(Quote quote, TcbInfo tcbInfo, QeIdentity identity)

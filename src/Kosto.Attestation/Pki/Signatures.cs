@@ -6,42 +6,37 @@ namespace Kosto.Attestation;
 internal static class Signatures
 {
     public static bool Ecdsa(
-        Certificate signer,
-        ReadOnlySpan<byte> data,
-        ReadOnlySpan<byte> signature,
-        HashAlgorithmName hash,
-        DSASignatureFormat format = DSASignatureFormat.IeeeP1363FixedFieldConcatenation)
-    {
-        using var key = Import(ECDsa.Create(), key => key.ImportSubjectPublicKeyInfo(signer.PublicKeyInfo.Span, out _));
-        return key is not null && key.VerifyData(data, signature, hash, format);
-    }
+        Certificate signer, ReadOnlyMemory<byte> data, byte[] signature, HashAlgorithmName hash, DSASignatureFormat format = DSASignatureFormat.IeeeP1363FixedFieldConcatenation) =>
+        Holds(() =>
+        {
+            using var key = ECDsa.Create();
+            key.ImportSubjectPublicKeyInfo(signer.PublicKeyInfo.Span, out _);
+            return key.VerifyData(data.Span, signature, hash, format);
+        });
 
     /// <summary>ECDSA with SHA-256, under a P-256 key that is given as x then y.</summary>
-    public static bool EcdsaP256(byte[] point, ReadOnlySpan<byte> data, ReadOnlySpan<byte> signature)
+    public static bool EcdsaP256(byte[] point, byte[] data, byte[] signature) => Holds(() =>
     {
-        var parameters = new ECParameters { Curve = ECCurve.NamedCurves.nistP256, Q = new ECPoint { X = point[..32], Y = point[32..] } };
-        using var key = Import(ECDsa.Create(), key => key.ImportParameters(parameters));
-        return key is not null && key.VerifyData(data, signature, HashAlgorithmName.SHA256);
-    }
+        using var key = ECDsa.Create(new ECParameters { Curve = ECCurve.NamedCurves.nistP256, Q = new ECPoint { X = point[..32], Y = point[32..] } });
+        return key.VerifyData(data, signature, HashAlgorithmName.SHA256);
+    });
 
-    public static bool RsaPssSha384(Certificate signer, ReadOnlySpan<byte> data, ReadOnlySpan<byte> signature)
+    public static bool RsaPssSha384(Certificate signer, ReadOnlyMemory<byte> data, byte[] signature) => Holds(() =>
     {
-        using var key = Import(RSA.Create(), key => key.ImportSubjectPublicKeyInfo(signer.PublicKeyInfo.Span, out _));
-        return key is not null && key.VerifyData(data, signature, HashAlgorithmName.SHA384, RSASignaturePadding.Pss);
-    }
+        using var key = RSA.Create();
+        key.ImportSubjectPublicKeyInfo(signer.PublicKeyInfo.Span, out _);
+        return key.VerifyData(data.Span, signature, HashAlgorithmName.SHA384, RSASignaturePadding.Pss);
+    });
 
-    private static T? Import<T>(T key, Action<T> import)
-        where T : AsymmetricAlgorithm
+    private static bool Holds(Func<bool> verify)
     {
         try
         {
-            import(key);
-            return key;
+            return verify();
         }
         catch (Exception error) when (error is CryptographicException or PlatformNotSupportedException)
         {
-            key.Dispose();
-            return null;
+            return false;
         }
     }
 }

@@ -46,8 +46,8 @@ internal sealed class SignedDer
     /// <summary>Intel signs with ECDSA and SHA-256, and AMD with RSA-PSS and SHA-384. Nothing else passes.</summary>
     public bool IsSignedBy(Certificate issuer) => _algorithmId switch
     {
-        EcdsaWithSha256 => Signatures.Ecdsa(issuer, _body.Span, _signature, HashAlgorithmName.SHA256, DSASignatureFormat.Rfc3279DerSequence),
-        RsaPss => Signatures.RsaPssSha384(issuer, _body.Span, _signature),
+        EcdsaWithSha256 => Signatures.Ecdsa(issuer, _body, _signature, HashAlgorithmName.SHA256, DSASignatureFormat.Rfc3279DerSequence),
+        RsaPss => Signatures.RsaPssSha384(issuer, _body, _signature),
         _ => false,
     };
 }

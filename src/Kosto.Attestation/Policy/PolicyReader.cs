@@ -67,7 +67,9 @@ internal static class PolicyReader
     private static SnpRequirements ReadSnp(TypedJson entry)
     {
         var minimum = entry.Required("minimum_tcb").WithKeys(SnpTcb.Components);
-        byte Level(string name) => (byte)(minimum[name]?.Integer(0, byte.MaxValue) ?? 0);
+
+        // A null, as a script writes for a value that it lacks, must not pass for "no minimum".
+        byte Level(string name) => (byte)(minimum.Members().FirstOrDefault(level => level.Key == name)?.Integer(0, byte.MaxValue) ?? 0);
         return new SnpRequirements(
             ReadName<SnpProduct>(entry.Required("product")),
             new SnpTcb(Level("bootloader"), Level("tee"), Level("snp"), Level("microcode"), Level("fmc")),

@@ -1,7 +1,5 @@
 using System.Security.Cryptography;
 using System.Text;
-using Kosto.Attestation;
-using Kosto.Protocol;
 
 namespace Kosto.Enclave.Hosting;
 

@@ -1,6 +1,5 @@
 using System.Text.Json;
-using Kosto.Attestation;
-using Kosto.Protocol;
+using Kosto.Storage;
 
 namespace Kosto.Enclave.Hosting;
 
@@ -37,13 +36,10 @@ internal sealed class CollateralCache(string? folder)
 
         try
         {
-            // Roles that share the folder each rename a whole file into place.
-            var partial = Path.Combine(Directory.CreateDirectory(folder).FullName, $"{key}.{Environment.ProcessId}.partial");
-            File.WriteAllBytes(partial, JsonSerializer.SerializeToUtf8Bytes(collateral, KostoJson.Options));
-            File.Move(partial, PathOf(folder, key), overwrite: true);
+            AtomicFile.Write(PathOf(folder, key), JsonSerializer.SerializeToUtf8Bytes(collateral, KostoJson.Options));
             return null;
         }
-        catch (Exception error) when (error is IOException or UnauthorizedAccessException)
+        catch (Exception error) when (error is KostoException or IOException or UnauthorizedAccessException)
         {
             return $"Collateral cannot be cached, so it will not outlast a restart: {Printable.Line(error.Message)}";
         }

@@ -1,6 +1,3 @@
-using Kosto.Attestation;
-using Kosto.Protocol;
-
 namespace Kosto.Enclave.Hosting;
 
 /// <summary>How this machine stands with its collateral, for its operator.</summary>

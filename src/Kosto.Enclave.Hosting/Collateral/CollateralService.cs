@@ -1,5 +1,4 @@
 using System.Collections.Concurrent;
-using Kosto.Attestation;
 using Microsoft.Extensions.Logging;
 
 namespace Kosto.Enclave.Hosting;

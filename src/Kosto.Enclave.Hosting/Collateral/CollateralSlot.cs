@@ -1,5 +1,4 @@
 using System.Diagnostics.CodeAnalysis;
-using Kosto.Attestation;
 using Microsoft.Extensions.Logging;
 
 namespace Kosto.Enclave.Hosting;

@@ -1,5 +1,3 @@
-using Kosto.Attestation;
-
 namespace Kosto.Enclave.Hosting;
 
 /// <summary>Fetches the collateral for one piece of evidence.</summary>

@@ -1,8 +1,6 @@
 using System.Security.Cryptography;
 using System.Text;
 using System.Text.Json;
-using Kosto.Attestation;
-using Kosto.Protocol;
 
 namespace Kosto.Enclave.Hosting;
 

@@ -1,6 +1,5 @@
 using System.Net;
 using System.Net.Http.Headers;
-using Kosto.Protocol;
 
 namespace Kosto.Enclave.Hosting;
 

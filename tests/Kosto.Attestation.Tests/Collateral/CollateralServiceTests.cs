@@ -112,7 +112,7 @@ public sealed class CollateralServiceTests : IDisposable
     [InlineData(429, "7", 7)]
     [InlineData(429, null, 10)]
     [InlineData(503, null, 1)]
-    public async Task AttachAsync_ThrottledOnce_WaitsAsAsked(int status, string retryAfter, int seconds)
+    public async Task AttachAsync_ThrottledOnce_WaitsAsAsked(int status, string? retryAfter, int seconds)
     {
         _vendor.Intercept = (_, answer) => _vendor.Requests.Count > 1 ? answer : new(status, null, retryAfter is null ? [] : [("Retry-After", retryAfter)]);
 
@@ -139,7 +139,7 @@ public sealed class CollateralServiceTests : IDisposable
     [InlineData(410, null, KostoError.Unavailable, 1)]
     [InlineData(429, "600", KostoError.Unavailable, 1)]
     [InlineData(500, null, KostoError.Unavailable, VendorHttp.MaxTries)]
-    public async Task AttachAsync_VendorRefuses_GivesItsWordsAndDoesNotPress(int status, string retryAfter, KostoError expected, int requests)
+    public async Task AttachAsync_VendorRefuses_GivesItsWordsAndDoesNotPress(int status, string? retryAfter, KostoError expected, int requests)
     {
         _vendor.Intercept = (_, _) => new(status, null, ("Error-Message", "Not today"), (retryAfter is null ? "Error-Code" : "Retry-After", retryAfter ?? "No"));
 

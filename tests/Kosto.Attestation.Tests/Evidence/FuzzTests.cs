@@ -1,4 +1,5 @@
 using System.Text;
+using System.Text.Json.Nodes;
 
 namespace Kosto.Attestation.Tests;
 
@@ -40,6 +41,39 @@ public sealed class FuzzTests
 
         Fuzz<KostoException>(Encoding.UTF8.GetBytes(policy.ToJson()), bytes => AttestationPolicy.Parse(TextDecoder.Decode(bytes, "policy")));
     }
+
+    // A client can name a test root and sign what it likes under it, and that must not bring down an enclave that others share.
+    [Fact]
+    public void Verify_SignedDocumentWithAnyValueReplaced_GivesAVerdict()
+    {
+        var (quote, sound) = (Tdx.Evidence(new byte[64]), Tdx.Collateral().Intel);
+        string[] values = ["null", "[null]", "[]", "{}", "-1", "256", "1e99", "\"\"", "\"zz\\u001b\""];
+        var random = new Random(1);
+        var reasons = new HashSet<RejectReason?>();
+        for (var round = 0; round < Rounds / 5; round++)
+        {
+            var documents = new JsonArray(JsonNode.Parse(sound.TcbInfo), JsonNode.Parse(sound.QeIdentity));
+            var (parent, place) = ((JsonNode)documents, 0);
+            while ((place = random.Next(Children(parent).Length)) >= 0 && Children(parent[place]).Length > 0 && (parent == documents || random.Next(4) > 0))
+            {
+                parent = parent[place];
+            }
+
+            parent[place] = JsonNode.Parse(random.GetItems(values, 1)[0]);
+            var rejection = Tdx.Verify(quote, Tdx.Collateral(documents[0].ToJsonString(), documents[1].ToJsonString(), Tdx.Root.TcbSigner)).Rejection;
+            Assert.DoesNotContain('\e', rejection?.Cause ?? "");
+            reasons.Add(rejection?.Reason);
+        }
+
+        Assert.Superset(new HashSet<RejectReason?> { null, RejectReason.Malformed }, reasons);
+    }
+
+    private static JsonNode[] Children(JsonNode node) => node switch
+    {
+        JsonArray items => [.. items],
+        JsonObject members => [.. members.Select(member => member.Value)],
+        _ => [],
+    };
 
     private static void Fuzz<TRefusal>(byte[] sound, Func<byte[], object> parse)
         where TRefusal : Exception

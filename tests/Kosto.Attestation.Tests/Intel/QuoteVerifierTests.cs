@@ -6,7 +6,7 @@ namespace Kosto.Attestation.Tests;
 public sealed class QuoteVerifierTests
 {
     private static readonly IntelMachine Sgx = new(TeeKind.Sgx);
-    private static readonly IntelMachine Tdx = new(TeeKind.Tdx);
+    private static readonly IntelMachine Tdx = new(TeeKind.Tdx) { IssuedAt = Sgx.IssuedAt };
 
     [Theory]
     [InlineData(TeeKind.Sgx, 3, false)]

@@ -48,6 +48,7 @@ public sealed class AttestationPolicyTests
     [InlineData("{'measurements': [{'platform': 'sgx', 'measurement': 'H32', 'roles': []}]}", "\"roles\" is empty")]
     [InlineData("{'measurements': [{'platform': 'tdx', 'measurement': 'H48', 'rtmr0': 'H48', 'rtmr1': 'H48'}]}", "needs \"rtmr2\"")]
     [InlineData("{'measurements': [{'platform': 'snp', 'measurement': 'H48', 'product': 'milan'}]}", "needs \"minimum_tcb\"")]
+    [InlineData("{'measurements': [{'platform': 'snp', 'measurement': 'H48', 'product': 'milan', 'minimum_tcb': {'snp': null}}]}", "not null")]
     [InlineData("{'platforms': 'sgx', 'measurements': [{'platform': 'simulated', 'measurement': 'H32'}]}", "not among \"platforms\"")]
     public void Parse_Mistake_IsExplained(string json, string expected)
     {
