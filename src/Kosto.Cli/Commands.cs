@@ -8,7 +8,14 @@ internal static class Commands
     public static IEnumerable<Command> All(Terminal terminal) =>
     [
         RunCommand.Create(terminal),
+        JobCommand.Create(terminal),
         DevCommand.Create(terminal),
+        BrokerCommand.Create(terminal),
+        NodeCommand.Create(terminal),
+        WalletCommand.Create(terminal),
+        ChannelCommand.Create(terminal),
+        StatementCommand.Create(terminal),
+        ContractCommand.Create(terminal),
         MeterCommand.Create(terminal),
         ReceiptCommand.Create(terminal),
         AttestationCommand.Create(terminal),

@@ -10,6 +10,7 @@ internal sealed class RunCommand(Terminal terminal)
     private readonly OutputOptions _output = new(terminal);
     private readonly Option<string> _stdin = TypedOptions.Text("--stdin", "FILE", "The program's standard input. [default: a pipe, if there is one]");
     private readonly Option<bool> _detach = TypedOptions.Flag("--detach", "Print the job's id and leave. `kosto job get` collects it.");
+    private readonly Option<bool> _dryRun = TypedOptions.Flag("--dry-run", "Check the job, and show the matching offers and the most that it can cost.");
 
     public static Command Create(Terminal terminal)
     {
@@ -25,6 +26,7 @@ internal sealed class RunCommand(Terminal terminal)
         run._job.AddTo(command);
         run._output.AddTo(command);
         command.Add(run._detach);
+        command.Add(run._dryRun);
         command.SetAction(run.RunAsync);
         return command;
     }
@@ -39,6 +41,11 @@ internal sealed class RunCommand(Terminal terminal)
 
         _output.Receipt.RefuseWith(parsed, _place.Local, "A local run has no enclave to sign one. Use --dev or a broker.");
         _output.Receipt.RefuseWith(parsed, _detach, "Pass --receipt to `kosto job get`.");
+        if (parsed.Has(_dryRun) && parsed.Has(_place.Local))
+        {
+            throw UsageErrors.Usage("--dry-run asks a market for its price, and --local has none.", "--local alone runs the job for free and shows its units.");
+        }
+
         await using var file = parsed.GetValue(_stdin) is { } path and not "-" ? HostFiles.OpenRead(path) : null;
         var request = _job.ToRequest(parsed) with { Stdin = file ?? terminal.PipedStdin };
         var output = _output.ToOutput(parsed);
@@ -48,9 +55,15 @@ internal sealed class RunCommand(Terminal terminal)
         }
 
         await using var market = await _place.OpenMarketAsync(terminal, parsed, privateNodes: 1, cancellation);
-        request = await _job.InMarketCurrencyAsync(parsed, market.Client, request.For(output), cancellation);
+        request = await _job.InMarketCurrencyAsync(parsed, market.Client, request, cancellation);
+        if (parsed.Has(_dryRun))
+        {
+            DryRun.Show(terminal, (await market.Client.PlanAsync(request, cancellation)).Plan);
+            return 0;
+        }
+
         var account = new MarketRun(terminal);
-        var job = await market.Client.SubmitAsync(request, account, cancellation);
+        var job = await market.Client.SubmitAsync(request.For(output), account, cancellation);
         if (parsed.Has(_detach))
         {
             terminal.Out.WriteLine(job);

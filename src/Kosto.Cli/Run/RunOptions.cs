@@ -63,8 +63,8 @@ internal sealed class RunOptions
 
     private JobRequest InCurrency(ParseResult parsed, Address token, JobRequest request) => request with
     {
-        MaxPrice = parsed.Read(_maxPrice, text => AmountText.Parse(text, token)),
-        Reward = parsed.Read(_reward, text => AmountText.Parse(text, token)),
+        MaxPrice = parsed.ReadAmount(_maxPrice, token),
+        Reward = parsed.ReadAmount(_reward, token),
     };
 
     private static JobFolder FolderOf(string text) => text.LastIndexOf("::", StringComparison.Ordinal) is >= 0 and var split

@@ -32,8 +32,7 @@ internal static class DevCommand
             terminal.Say("warning", MarketRun.SimulatedWarning);
             terminal.Out.WriteLine($"chain:  {market.Chain.Url.GetLeftPart(UriPartial.Authority)} (id {market.Chain.Deployment.ChainId}, contract {market.Chain.Deployment.Contract})");
             terminal.Out.WriteLine($"broker: {market.Broker.Url.GetLeftPart(UriPartial.Authority)} with {market.Nodes.Count} node(s)");
-            terminal.Out.WriteLine("ready");
-            await Task.Delay(Timeout.Infinite, cancellation).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+            await ServiceOptions.ServeAsync(terminal, cancellation);
             return 0;
         });
         return command;

@@ -33,5 +33,7 @@ internal static class TypedOptions
             ? count
             : throw new KostoException(KostoError.InvalidInput, $"{count} is out of range.", $"Give a number from {least} to {most}."));
 
+    public static Amount? ReadAmount(this ParseResult parsed, Option<string> option, Address token) => parsed.Read(option, text => AmountText.Parse(text, token));
+
     public static bool Has(this ParseResult parsed, Option option) => parsed.GetResult(option) is { Implicit: false };
 }

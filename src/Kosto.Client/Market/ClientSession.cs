@@ -16,13 +16,13 @@ internal sealed class ClientSession : IAsyncDisposable
     private readonly ConcurrentDictionary<(Uri, Address?), BrokerConnection> _connections = new();
     private readonly ConcurrentDictionary<Uri, Address> _accounts = new();
 
-    private ClientSession(KostoHome home, Profile profile, Account account, string? policyFile)
+    private ClientSession(KostoHome home, Profile profile, Address address, Lazy<Account> account, string? policyFile)
     {
         (_home, Profile, _policyFile) = (home, profile, policyFile);
-        Folder = new PartyFolder(home.Root, Role.Client, profile.Deployment(), account.Address);
+        Folder = new PartyFolder(home.Root, Role.Client, profile.Deployment(), address);
         _rpc = new HttpJsonRpc(profile.Rpc, TimeProvider.System);
         Results = new FileBlobStore(Folder.Blobs);
-        Party = new Party(account, new ChainClient(_rpc, profile.Deployment(), profile.Confirmations), SqliteStore.Open(Folder.Store), TimeProvider.System, Entropy.System);
+        Party = new Party(address, account, new ChainClient(_rpc, profile.Deployment(), profile.Confirmations), SqliteStore.Open(Folder.Store), TimeProvider.System, Entropy.System);
     }
 
     public Profile Profile { get; }
@@ -35,7 +35,7 @@ internal sealed class ClientSession : IAsyncDisposable
 
     public static async Task<ClientSession> OpenAsync(KostoHome home, Profile profile, Func<string>? password, string? policyFile, CancellationToken cancellation)
     {
-        var session = new ClientSession(home, profile, HomeWallets.Open(home, profile.Wallet, password), policyFile);
+        var session = new ClientSession(home, profile, HomeWallets.Of(home).AddressOf(profile.Wallet), new(() => HomeWallets.Open(home, profile.Wallet, password)), policyFile);
         try
         {
             await new RollbackGuard(session.Party.Store, session.Folder.Witness).AdvanceAsync(cancellation);

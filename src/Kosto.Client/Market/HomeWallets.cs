@@ -23,6 +23,8 @@ internal static class HomeWallets
     public static Account Open(KostoHome home, string name, Func<string>? ask)
     {
         var wallets = Of(home);
+
+        // A missing wallet is reported before its password is asked for.
         wallets.AddressOf(name);
         return wallets.Open(name, name.StartsWith(DevelopmentPrefix, StringComparison.Ordinal) ? "" : ask?.Invoke() ?? PasswordFromEnvironment() ?? throw new KostoException(
             KostoError.Unauthorized, $"The wallet '{name}' needs its password.", $"Set {PasswordFileVariable} to a file that holds it, or set {PasswordVariable}."));

@@ -60,16 +60,28 @@ internal sealed record DevChainAccess(Uri Url, IJsonRpc Rpc, Deployment Deployme
         return new DevChainAccess(url, rpc, await ContractDeployer.DeployAsync(rpc, new MemoryStore(), deployer, TimeProvider.System, cancellation: cancellation));
     }
 
-    /// <summary>Opens a role's development wallet, which is made and given coins the first time.</summary>
+    /// <summary>Opens a development wallet, which is made and given coins the first time.</summary>
+    public static async Task<Account> OpenWalletAsync(KostoHome home, string name, IJsonRpc rpc, Deployment deployment, CancellationToken cancellation)
+    {
+        if (!deployment.IsDevelopment())
+        {
+            throw new KostoException(
+                KostoError.Conflict, $"The wallet '{name}' has no password, and chain {deployment.ChainId} is not a development chain.", "Make one with `kosto wallet create`, and name it with --wallet.");
+        }
+
+        var account = HomeWallets.Of(home).OpenOrCreate(name, "", KeystoreCost.Development);
+        if (await new ChainClient(rpc, deployment).BalanceAsync(account.Address, cancellation: cancellation) == Amount.Zero)
+        {
+            await rpc.SetBalanceAsync(account.Address, Allowance, cancellation);
+        }
+
+        return account;
+    }
+
     public async Task<(Account Account, Profile Profile)> EnrolAsync(KostoHome home, Role role, CancellationToken cancellation)
     {
         var name = HomeWallets.DevelopmentPrefix + role.Name();
-        var account = HomeWallets.Of(home).OpenOrCreate(name, "", KeystoreCost.Development);
-        if (await new ChainClient(Rpc, Deployment).BalanceAsync(account.Address, cancellation: cancellation) == Amount.Zero)
-        {
-            await Rpc.SetBalanceAsync(account.Address, Allowance, cancellation);
-        }
-
-        return (account, new Profile { Brokers = [], Rpc = Url, ChainId = Deployment.ChainId, Contract = Deployment.Contract, Wallet = name });
+        var profile = new Profile { Brokers = [], Rpc = Url, ChainId = Deployment.ChainId, Contract = Deployment.Contract, Wallet = name };
+        return (await OpenWalletAsync(home, name, Rpc, Deployment, cancellation), profile);
     }
 }

@@ -16,13 +16,13 @@ internal sealed class RoleStore : IAsyncDisposable
 
     public Party Party { get; }
 
-    public static async Task<RoleStore> OpenAsync(KostoHome home, Role role, Profile profile, Account account)
+    public static async Task<RoleStore> OpenAsync(KostoHome home, Role role, Profile profile, Address address, Lazy<Account> account)
     {
-        var folder = new PartyFolder(home.Root, role, profile.Deployment(), account.Address);
+        var folder = new PartyFolder(home.Root, role, profile.Deployment(), address);
         IStore store = profile.Database is { } url ? await PostgresStore.OpenAsync(url) : SqliteStore.Open(folder.Store);
         var rpc = new HttpJsonRpc(profile.Rpc, TimeProvider.System);
         var chain = new ChainClient(rpc, profile.Deployment(), profile.Confirmations);
-        return new RoleStore(folder, new Party(account, chain, store, TimeProvider.System, Entropy.System), rpc);
+        return new RoleStore(folder, new Party(address, account, chain, store, TimeProvider.System, Entropy.System), rpc);
     }
 
     public async ValueTask DisposeAsync()

@@ -26,7 +26,7 @@ internal sealed record ServiceBase(Party Party, PartyFolder Folder, EnclaveOptio
         }
 
         owned.Add(HomeLock.Acquire(roleFolder));
-        var store = owned.Keep(await RoleStore.OpenAsync(settings.Home, role, settings.Profile, settings.Account));
+        var store = owned.Keep(await RoleStore.OpenAsync(settings.Home, role, settings.Profile, settings.Account.Address, new(settings.Account)));
         await store.Party.Chain.VerifyAsync(cancellation);
 
         var guard = new RollbackGuard(store.Party.Store, store.Folder.Witness);

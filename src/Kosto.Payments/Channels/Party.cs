@@ -4,11 +4,19 @@ using Kosto.Storage;
 namespace Kosto.Payments;
 
 /// <summary>One account on one chain, with its store: what each of the three roles is built on.</summary>
-internal sealed class Party(Account account, ChainClient chain, IStore store, TimeProvider clock, Entropy entropy)
+/// <remarks>The wallet is opened when something is first signed, so that looking at the books needs no password.</remarks>
+internal sealed class Party(Address address, Lazy<Account> account, ChainClient chain, IStore store, TimeProvider clock, Entropy entropy)
 {
-    public Account Account => account;
+    private readonly Lazy<TransactionSender> _sender = new(() => new TransactionSender(store, chain, account.Value, clock));
 
-    public Address Address => account.Address;
+    public Party(Account account, ChainClient chain, IStore store, TimeProvider clock, Entropy entropy)
+        : this(account.Address, new Lazy<Account>(account), chain, store, clock, entropy)
+    {
+    }
+
+    public Account Account => account.Value;
+
+    public Address Address => address;
 
     public ChainClient Chain => chain;
 
@@ -20,9 +28,9 @@ internal sealed class Party(Account account, ChainClient chain, IStore store, Ti
 
     public Entropy Entropy => entropy;
 
-    public ChannelPayer Payer { get; } = new(account, chain.Deployment, clock);
+    public ChannelPayer Payer => field ??= new(Account, chain.Deployment, clock);
 
-    public ChannelPayee Payee { get; } = new(account, chain.Deployment, clock);
+    public ChannelPayee Payee => field ??= new(Account, chain.Deployment, clock);
 
-    public TransactionSender Sender { get; } = new(store, chain, account, clock);
+    public TransactionSender Sender => _sender.Value;
 }

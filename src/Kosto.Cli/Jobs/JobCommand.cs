@@ -1,0 +1,140 @@
+using System.CommandLine;
+using Kosto.Api;
+using Kosto.Payments;
+
+namespace Kosto.Cli;
+
+/// <summary><c>kosto job</c>.</summary>
+internal sealed class JobCommand(Terminal terminal)
+{
+    private const int MostListed = 1_000_000;
+
+    private readonly Argument<string> _id = new("ID") { Description = "The job's id, or its first few digits." };
+    private readonly Option<string> _broker = TypedOptions.Text("--broker", "URL", "Where the job's broker is now. [default: where it was]");
+    private readonly Option<bool> _json = Listing.JsonFlag();
+    private readonly Option<string> _limit = TypedOptions.Text("--limit", "N", "Only the newest N jobs. [default: all]");
+    private readonly OutputOptions _output = new(terminal);
+
+    public static Command Create(Terminal terminal)
+    {
+        var job = new JobCommand(terminal);
+        var list = new KostoCommand("list", "List this home folder's jobs, newest first.", "kosto job list --limit 10") { job._limit, job._json, job._broker };
+        var show = new KostoCommand("show", "Show where a job and its money are: status, bill and timeline.", "kosto job show 3f2a9c") { job._id, job._json, job._broker };
+        var get = new KostoCommand("get", "Wait for a job, pay for its delivery and print its output.", "kosto job get 3f2a9c --out results") { job._id, job._broker };
+        var cancel = new KostoCommand("cancel", "Stop a job. Steps that are finished are still paid for.", "kosto job cancel 3f2a9c") { job._id, job._broker };
+        job._output.AddTo(get);
+        job.Handle(list, job.ListAsync);
+        job.Handle(show, job.ShowAsync);
+        job.Handle(get, job.GetAsync);
+        job.Handle(cancel, job.CancelAsync);
+        return new KostoCommand("job", "Look at, collect or cancel jobs.", "kosto job list", "kosto job get 3f2a9c") { list, show, get, cancel };
+    }
+
+    private void Handle(Command command, Func<ParseResult, KostoClient, CancellationToken, Task<int>> act) => command.SetAction(async (parsed, cancellation) =>
+    {
+        var options = new KostoClientOptions { Broker = parsed.GetValue(_broker) is { } url ? Profile.ParseUrl(url) : null };
+        await using var market = await MarketAccess.OpenAsync(terminal, options, null, cancellation);
+        return await act(parsed, market.Client, cancellation);
+    });
+
+    private async Task<int> ListAsync(ParseResult parsed, KostoClient client, CancellationToken cancellation)
+    {
+        var limit = parsed.ReadCount(_limit, 1, MostListed) ?? MostListed;
+        var stored = await client.Session.Party.Store.ReadAsync(reader => reader.Scan(ClientTables.Jobs, limit: limit, descending: true), cancellation);
+        var (jobs, silent) = (new List<JobSummary>(), new HashSet<Uri>());
+        foreach (var job in stored)
+        {
+            jobs.Add(await SummariseAsync(client, job, job.Status == JobStatus.Failed || job.DeliverySecret is not null ? null : silent, cancellation));
+        }
+
+        if (parsed.Has(_json))
+        {
+            Listing.Json(terminal, jobs);
+        }
+        else
+        {
+            Listing.Table(
+                terminal,
+                ["JOB", "CREATED", "STATUS", "UNITS", "PAID", "PROGRAM"],
+                jobs.Select(job => new[] { job.Job.Short, Listing.Time(job.Created), job.Status, $"{job.Units}", job.Money(job.Paid), job.Program }));
+        }
+
+        return 0;
+    }
+
+    private async Task<int> ShowAsync(ParseResult parsed, KostoClient client, CancellationToken cancellation)
+    {
+        var summary = await SummariseAsync(client, await FindAsync(parsed, client, cancellation), [], cancellation);
+        if (parsed.Has(_json))
+        {
+            Listing.Json(terminal, summary);
+        }
+        else
+        {
+            summary.Print(terminal);
+        }
+
+        return 0;
+    }
+
+    private async Task<int> GetAsync(ParseResult parsed, KostoClient client, CancellationToken cancellation)
+    {
+        var job = await FindAsync(parsed, client, cancellation);
+        var output = _output.ToOutput(parsed);
+        var account = new MarketRun(terminal);
+        account.Report(new JobProgress(JobStage.Attested) { Tee = job.Tee });
+        return _output.Finish(parsed, await account.CollectAsync(client, job.Id, output, lasting: true, cancellation));
+    }
+
+    private async Task<int> CancelAsync(ParseResult parsed, KostoClient client, CancellationToken cancellation)
+    {
+        var job = await FindAsync(parsed, client, cancellation);
+        var bill = await client.CancelAsync(job.Id, cancellation);
+        terminal.Say("cancelled", $"job {job.Id.Short}");
+        terminal.Say("paid", MarketRun.Describe(bill, job.Token));
+        return 0;
+    }
+
+    private Task<ClientJob> FindAsync(ParseResult parsed, KostoClient client, CancellationToken cancellation)
+    {
+        static IEnumerable<JobId> Ids(Storage.IReader reader)
+        {
+            foreach (var job in reader.Scan(ClientTables.Jobs))
+            {
+                yield return job.Id;
+            }
+        }
+
+        return client.Session.Party.Store.ReadAsync(reader => reader.Job(IdPrefix.Find(parsed.GetRequiredValue(_id), Ids(reader), "job")), cancellation);
+    }
+
+    /// <param name="client">The client.</param>
+    /// <param name="job">The stored job.</param>
+    /// <param name="silent">Brokers that have not answered and are not asked again, or null to ask none.</param>
+    /// <param name="cancellation">Stops the asking.</param>
+    private async Task<JobSummary> SummariseAsync(KostoClient client, ClientJob job, HashSet<Uri>? silent, CancellationToken cancellation)
+    {
+        JobView? view = null;
+        if (silent?.Contains(job.BrokerUrl) == false)
+        {
+            try
+            {
+                var (link, _) = await client.FindAsync(job.Id, cancellation);
+                view = await link.Api.GetJobAsync(job.Id, -1, cancellation);
+                job = await link.AbsorbAsync(job.Id, view, cancellation);
+                await link.PushAsync(job.Terms.Channel, cancellation);
+            }
+            catch (KostoException error) when (error.Error == KostoError.NotFound)
+            {
+                // The broker has forgotten a job that ended long ago, or never had it.
+            }
+            catch (KostoException error)
+            {
+                silent.Add(job.BrokerUrl);
+                terminal.Say("warning", $"{error.Message} This is what was last known.");
+            }
+        }
+
+        return JobSummary.Of(job, await client.Session.Party.Store.ReadAsync(reader => reader.Payer(job.Terms.Channel), cancellation), view);
+    }
+}

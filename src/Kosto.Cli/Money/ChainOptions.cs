@@ -1,0 +1,81 @@
+using System.CommandLine;
+using Kosto.Api;
+using Kosto.Payments;
+using Kosto.Protocol;
+
+namespace Kosto.Cli;
+
+/// <summary>The options that name a chain, a contract and a wallet. What is left out comes from the last time.</summary>
+internal sealed class ChainOptions(Terminal terminal)
+{
+    public const string RpcVariable = "KOSTO_RPC";
+
+    private readonly Option<string> _rpc = TypedOptions.Text("--rpc", "URL", $"The chain's JSON-RPC endpoint. Put one that holds a key in {RpcVariable} instead.");
+    private readonly Option<string> _contract = TypedOptions.Text("--contract", "ADDRESS", "The channel contract. [default: the broker's, once its code is verified]");
+    private readonly Option<string> _wallet = TypedOptions.Text("--wallet", "NAME", "The wallet. [default: the role's name]");
+    private readonly Option<string> _confirmations = TypedOptions.Text("--confirmations", "N", "Blocks to wait before trusting one. [default: 12, or 0 on a development chain]");
+
+    public void AddTo(Command command, bool withContract = true) =>
+        Array.ForEach<Option>(withContract ? [_rpc, _contract, _wallet, _confirmations] : [_rpc, _wallet, _confirmations], command.Add);
+
+    public static async Task<MarketInfo> AskAsync(Uri broker, CancellationToken cancellation)
+    {
+        using var connection = new BrokerConnection(broker, null, TimeProvider.System);
+        return await new HttpBrokerApi(connection).GetInfoAsync(cancellation);
+    }
+
+    public Uri Rpc(ParseResult parsed, Profile? earlier) =>
+        (parsed.GetValue(_rpc) ?? Environment.GetEnvironmentVariable(RpcVariable)) is { Length: > 0 } url
+            ? HttpJsonRpc.ParseUrl(url)
+            : earlier?.Rpc ?? throw UsageErrors.Usage("No chain is named.", $"Give its JSON-RPC endpoint with --rpc or {RpcVariable}. `kosto dev` prints that of its own.");
+
+    public int? Confirmations(ParseResult parsed) => parsed.ReadCount(_confirmations, 0, ChainClient.MaxConfirmations);
+
+    /// <summary>The wallet that was named, or the role's own. On a development chain, one that is missing is made and given coins.</summary>
+    public async Task<string> WalletAsync(ParseResult parsed, string name, string? earlier, IJsonRpc rpc, Deployment deployment, CancellationToken cancellation)
+    {
+        var wallets = HomeWallets.Of(terminal.Home);
+        var wallet = parsed.GetValue(_wallet) ?? earlier ?? (wallets.Contains(name) || !deployment.IsDevelopment() ? name : HomeWallets.DevelopmentPrefix + name);
+        if (wallet.StartsWith(HomeWallets.DevelopmentPrefix, StringComparison.Ordinal))
+        {
+            await Hosting.DevChainAccess.OpenWalletAsync(terminal.Home, wallet, rpc, deployment, cancellation);
+        }
+
+        wallets.AddressOf(wallet);
+        return wallet;
+    }
+
+    /// <summary>The role's profile under these options, with its contract verified on the chain itself.</summary>
+    /// <param name="parsed">The options.</param>
+    /// <param name="role">Whose profile.</param>
+    /// <param name="market">What a broker says that it uses, which must agree.</param>
+    /// <param name="cancellation">Stops the asking.</param>
+    public async Task<Profile> ResolveAsync(ParseResult parsed, Role role, MarketInfo? market, CancellationToken cancellation)
+    {
+        // A service's first start takes its chain from the client's profile, as beside `kosto dev`.
+        var own = Profile.TryRead(terminal.Home, role);
+        var earlier = own ?? Profile.TryRead(terminal.Home);
+        var url = Rpc(parsed, earlier);
+        var contract = parsed.Read(_contract, AddressText.Parse) ?? market?.Deployment.Contract ?? earlier?.Contract
+            ?? throw UsageErrors.Usage("No contract is named.", "Give its address with --contract. `kosto contract deploy` makes one.");
+        using var rpc = new HttpJsonRpc(url, TimeProvider.System);
+        var deployment = (await ChainClient.ConnectAsync(rpc, contract, cancellation: cancellation)).Deployment;
+        if (deployment != (market?.Deployment ?? deployment) || deployment != (own?.Deployment() ?? deployment) && !deployment.IsDevelopment())
+        {
+            throw new KostoException(
+                KostoError.Conflict,
+                $"Contract {deployment.Contract} on chain {deployment.ChainId} is not the one that {(deployment == market?.Deployment || market is null ? Profile.FileName(role) : "the broker")} names.",
+                $"Check --rpc and --contract. A home folder serves one contract: use another {KostoHome.Variable} for another.");
+        }
+
+        var wallet = await WalletAsync(parsed, role.Name(), own?.Wallet, rpc, deployment, cancellation);
+        return (own ?? new Profile { Brokers = [], Rpc = url, ChainId = 0, Contract = contract, Wallet = wallet }) with
+        {
+            Rpc = url,
+            ChainId = deployment.ChainId,
+            Contract = contract,
+            Wallet = wallet,
+            Confirmations = Confirmations(parsed) ?? own?.Confirmations,
+        };
+    }
+}

@@ -1,0 +1,57 @@
+using System.CommandLine;
+using Kosto.Payments;
+using Kosto.Protocol;
+
+namespace Kosto.Cli;
+
+/// <summary><c>kosto channel open</c>, which is also how a client joins a market.</summary>
+internal static class ChannelOpenCommand
+{
+    private static readonly TimeSpan LongestWindow = TimeSpan.FromDays(30);
+
+    public static Command Create(Terminal terminal)
+    {
+        var deposit = TypedOptions.Text("--deposit", "AMOUNT", "What to put in, such as 0.05eth.");
+        var broker = TypedOptions.Text("--broker", "URL", "The broker to pay. It is added to the profile. [default: the profile's first]");
+        var window = TypedOptions.Text("--window", "TIME", "How long a close without agreement lasts, which bounds a job's timeout. [default: 3d]");
+        var chain = new ChainOptions(terminal);
+        var command = new KostoCommand(
+            "open",
+            "Open a channel to a broker, and write the profile that uses it.",
+            "kosto channel open --deposit 1eth",
+            "kosto channel open --deposit 0.05eth --broker https://broker.example --rpc https://rpc.example")
+        {
+            deposit, broker, window,
+        };
+        deposit.Required = true;
+        chain.AddTo(command);
+        command.SetAction(async (parsed, cancellation) =>
+        {
+            var seconds = (long)(parsed.Read(window, ParseWindow)?.TotalSeconds ?? Timing.DefaultWindowSeconds);
+            
+            // An ambiguous amount is refused before anything is asked of anyone.
+            parsed.ReadAmount(deposit, Address.NativeCoin);
+            var url = parsed.GetValue(broker) is { } named ? Profile.ParseUrl(named)
+                : Profile.TryRead(terminal.Home)?.Brokers is [var first, ..] ? first
+                : throw UsageErrors.Usage("No broker is named.", "Give its URL with --broker.");
+            var market = await ChainOptions.AskAsync(url, cancellation);
+            var amount = parsed.ReadAmount(deposit, market.Token) ?? default;
+            var profile = await chain.ResolveAsync(parsed, Role.Client, market, cancellation);
+            profile = profile with { Brokers = [.. profile.Brokers.Union([url])] };
+
+            // The profile is written first, so that a channel which opens after a crash can be found.
+            profile.Write(terminal.Home);
+            await using var session = await ClientSession.OpenAsync(terminal.Home, profile, () => Passwords.Read(terminal), null, cancellation);
+            terminal.Say("opening", $"{AmountText.Format(amount, market.Token)} from {session.Party.Address} to the broker {market.Broker}");
+            var facts = await new ChannelAdmin(session.Party).OpenAsync(market.Broker, market.Token, seconds, amount, cancellation);
+            terminal.Out.WriteLine(facts.Id);
+            return 0;
+        });
+        return command;
+    }
+
+    private static TimeSpan ParseWindow(string text) =>
+        QuantityText.ParseTime(text) is var window && Timing.MaxTimeoutSeconds((long)window.TotalSeconds) >= Quote.DefaultTimeoutSeconds && window <= LongestWindow
+            ? window
+            : throw new KostoException(KostoError.InvalidInput, $"'{text}' is too short to cover a job, or longer than the contract allows.", "Give from 3h30m to 30d.");
+}

@@ -1,0 +1,31 @@
+using System.CommandLine;
+using Kosto.Payments;
+using Kosto.Protocol;
+using Kosto.Storage;
+
+namespace Kosto.Cli;
+
+/// <summary><c>kosto contract</c>.</summary>
+internal static class ContractCommand
+{
+    private const string Example = "kosto contract deploy --rpc http://127.0.0.1:8545";
+
+    public static Command Create(Terminal terminal)
+    {
+        var chain = new ChainOptions(terminal);
+        var deploy = new KostoCommand("deploy", "Deploy the channel contract, which has no owner, and print its address.", Example, $"{Example} --wallet broker");
+        chain.AddTo(deploy, withContract: false);
+        deploy.SetAction(async (parsed, cancellation) =>
+        {
+            using var rpc = new HttpJsonRpc(chain.Rpc(parsed, Profile.TryRead(terminal.Home)), TimeProvider.System);
+            var target = new Deployment(await new EthereumNode(rpc).ChainIdAsync(cancellation), default);
+            var wallet = await chain.WalletAsync(parsed, Role.Broker.Name(), null, rpc, target, cancellation);
+            var account = HomeWallets.Open(terminal.Home, wallet, () => Passwords.Read(terminal));
+            terminal.Say("deploying", $"on chain {target.ChainId} from {account.Address}");
+            await using var store = new MemoryStore();
+            var deployment = await ContractDeployer.DeployAsync(rpc, store, account, TimeProvider.System, chain.Confirmations(parsed), cancellation);
+            terminal.Out.WriteLine(AddressText.Checksummed(deployment.Contract));
+        });
+        return new KostoCommand("contract", "Deploy the channel contract.", Example) { deploy };
+    }
+}

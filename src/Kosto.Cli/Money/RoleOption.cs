@@ -1,0 +1,57 @@
+using System.CommandLine;
+using Kosto.Hosting;
+using Kosto.Payments;
+using Kosto.Protocol;
+
+namespace Kosto.Cli;
+
+/// <summary><c>--role</c>: whose books a command opens, where one home folder serves several roles.</summary>
+internal sealed class RoleOption(Terminal terminal)
+{
+    public Option<string> Option { get; } = TypedOptions.Text("--role", "ROLE", "client, broker or node. [default: the first that this home folder has]");
+
+    public (Role Role, Profile Profile) Read(ParseResult parsed)
+    {
+        var named = parsed.Read(Option, ParseRole);
+        foreach (var role in Enum.GetValues<Role>().Where(role => role == (named ?? role)))
+        {
+            if (Profile.TryRead(terminal.Home, role) is { } profile)
+            {
+                return (role, profile);
+            }
+        }
+
+        return named is null or Role.Client
+            ? (Role.Client, Profile.Read(terminal.Home))
+            : throw new KostoException(KostoError.NotFound, $"No {named.Value.Name()} has run in {terminal.Home.Root}.", $"Set {KostoHome.Variable} to its home folder.");
+    }
+
+    /// <summary>Opens the role's store, which its service may have open too.</summary>
+    public async Task<RoleStore> OpenAsync(ParseResult parsed, CancellationToken cancellation)
+    {
+        var (role, profile) = Read(parsed);
+        var account = new Lazy<Account>(() => HomeWallets.Open(terminal.Home, profile.Wallet, () => Passwords.Read(terminal)));
+        var store = await RoleStore.OpenAsync(terminal.Home, role, profile, HomeWallets.Of(terminal.Home).AddressOf(profile.Wallet), account);
+        await new RollbackGuard(store.Party.Store, store.Folder.Witness).AdvanceAsync(cancellation);
+        return store;
+    }
+
+    /// <summary>Brings a client's channels up to date from the chain, if it answers. A service keeps its own so.</summary>
+    public async Task RefreshAsync(ParseResult parsed, Party party, CancellationToken cancellation)
+    {
+        try
+        {
+            if (Read(parsed).Role == Role.Client)
+            {
+                await new ChannelAdmin(party).RefreshAllAsync(cancellation);
+            }
+        }
+        catch (KostoException error) when (error.Error == KostoError.Unavailable)
+        {
+            terminal.Say("warning", $"{error.Message} This is what was last known.");
+        }
+    }
+
+    private static Role ParseRole(string text) => Enum.GetValues<Role>().Cast<Role?>().FirstOrDefault(role => role?.Name() == text)
+        ?? throw new KostoException(KostoError.InvalidInput, $"'{text}' is not a role.", "Write client, broker or node.");
+}

@@ -1,0 +1,25 @@
+using Kosto.Attestation;
+using Kosto.Protocol;
+
+namespace Kosto.Cli;
+
+/// <summary>What <c>run --dry-run</c> prints.</summary>
+internal static class DryRun
+{
+    public static void Show(Terminal terminal, Plan plan)
+    {
+        var (quote, token, tee) = (plan.Quote, plan.Market.Token, plan.Managers[0].Kind);
+        Listing.Table(
+            terminal,
+            ["NODE", "TEE", "PRICE PER 1e9 UNITS", "FREE SLOTS"],
+            quote.Offers.Select(listed => new[] { $"{listed.Node}", Names.Of(listed.Tee), AmountText.Format(listed.Offer.Price, token), $"{listed.FreeSlots} of {listed.Offer.Slots}" }));
+        terminal.Out.WriteLine();
+        Listing.Fields(
+            terminal,
+            ("enclave", tee == TeeKind.Simulated ? MarketRun.SimulatedWarning : Names.Of(tee)),
+            ("budget", $"{quote.Budget} units"),
+            ("broker's fee", $"{plan.Market.FeePpm / 10_000m}%"),
+            ("most it can cost", $"{AmountText.Format(quote.Most, token)}{(quote.Attempts > 1 ? $", over {quote.Attempts} attempts" : "")}"));
+        terminal.Say("dry run", "Nothing was locked or paid. --local shows how many units the job takes.");
+    }
+}
