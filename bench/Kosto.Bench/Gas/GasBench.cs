@@ -1,10 +1,14 @@
 using System.CommandLine;
 using System.Text.Json.Nodes;
+using Kosto.Attestation;
 using Kosto.DevChain;
+using Kosto.Enclave;
+using Kosto.Protocol;
+using Kosto.Testing;
 
 namespace Kosto.Bench;
 
-/// <summary>The same jobs through Kosto and through the paper's SimpleMarket, with real enclave processes, counting every transaction's gas.</summary>
+/// <summary>The same jobs through Kosto and through the paper's SimpleMarket, counting every transaction's gas.</summary>
 internal static class GasBench
 {
     public static Command Command()
@@ -33,11 +37,14 @@ internal static class GasBench
 
     private static async Task<JsonObject> MeasureAsync(string folder, int jobs, CancellationToken cancellation)
     {
+        // The real key handler, runner and sandbox, without a process for each job: that would take minutes and change no gas.
+        var platform = new SimulatedPlatform(ExpectedEnclave.SimulatedMeasurement, Entropy.System.NewSecret());
+        using var enclaves = new InProcessNode(platform, new WasmSandbox(TeeKind.Simulated, cache: null), TimeProvider.System, Entropy.System);
         var parallel = new ParallelOptions { MaxDegreeOfParallelism = 2 * Environment.ProcessorCount, CancellationToken = cancellation };
         Console.WriteLine($"{"market",-13} {"jobs",6} {"transactions",13} {"gas",12} {"gas per job",12}");
-        var kosto = Report("Kosto", jobs, await KostoMarket.RunAsync(Path.Combine(folder, "kosto"), jobs, parallel));
+        var kosto = Report("Kosto", jobs, await KostoMarket.RunAsync(folder, enclaves, jobs, parallel));
 
-        await using var baseline = await SimpleMarket.StartAsync(Path.Combine(folder, "simple"), cancellation);
+        var baseline = await SimpleMarket.StartAsync(enclaves, cancellation);
         await Parallel.ForAsync(0, jobs, parallel, async (_, token) => GasJobs.RequireGreeting((await baseline.RunAsync(GasJobs.Short(), NodeConduct.Honest, token)).Stdout));
         var simple = Report("SimpleMarket", jobs, baseline.Transactions);
         Console.WriteLine($"SimpleMarket uses {simple / kosto:F1} times Kosto's gas. Neither figure includes deploying a contract.");

@@ -9,7 +9,7 @@ namespace Kosto.Testing;
 /// The real key handler and runner, without processes. A run is over when its call returns, and uses no other thread than
 /// its sandbox does. Give a new one the old one's seed to restart it.
 /// </summary>
-internal sealed class InProcessNode(IPlatform platform, ISandbox sandbox, TimeProvider time, Entropy entropy, byte[] sealedSeed = null) : INodeEnclaves, IDisposable
+internal sealed class InProcessNode(IPlatform platform, ISandbox sandbox, TimeProvider time, Entropy entropy, byte[]? sealedSeed = null) : INodeEnclaves, IDisposable
 {
     private readonly Identity _keyHandler = Identity.Start(platform, EnclaveRole.KeyHandler, sealedSeed ?? [], entropy);
 
@@ -37,7 +37,8 @@ internal sealed class InProcessNode(IPlatform platform, ISandbox sandbox, TimePr
         try
         {
             var receipt = new Runner(runner, sandbox, entropy).Run(new RunOrder(terms, attempt, handover, deliverySecret, deliveryHash), host);
-            return Task.FromResult(new RunResult(receipt with { Runner = certificate }, host.Latest));
+            var final = host.Latest ?? throw new InvalidOperationException("The runner ended without a final step.");
+            return Task.FromResult(new RunResult(receipt with { Runner = certificate }, final));
         }
         catch (KostoException) when (cancellationToken.IsCancellationRequested)
         {
@@ -49,7 +50,7 @@ internal sealed class InProcessNode(IPlatform platform, ISandbox sandbox, TimePr
 
     private sealed class Host(Stream program, Stream input, Stream result, Action<Opening> onStep, CancellationToken cancellationToken) : IRunnerHost
     {
-        public Opening Latest { get; private set; }
+        public Opening? Latest { get; private set; }
 
         public Stream OpenProgram() => program;
 

@@ -1,4 +1,6 @@
 using Kosto.Bench;
+using Kosto.Enclave.Hosting;
+using Microsoft.Extensions.Logging.Abstractions;
 
 namespace Kosto.Market.Tests;
 
@@ -35,7 +37,8 @@ public sealed class SimpleMarketTests
     private static async Task<SimpleOutcome> RunAsync(JobRequest request, NodeConduct conduct)
     {
         using var folder = new TempFolder();
-        await using var market = await SimpleMarket.StartAsync(folder.Path, CancellationToken.None);
+        await using var enclaves = await NodeEnclaves.StartAsync(new EnclaveOptions { StateFolder = folder.Path, WarmRunners = 0 }, NullLogger.Instance, CancellationToken.None);
+        var market = await SimpleMarket.StartAsync(enclaves, CancellationToken.None);
         var outcome = await market.RunAsync(request, conduct, CancellationToken.None);
         Assert.Equal(Amount.Zero, market.InEscrow);
         return outcome;

@@ -5,7 +5,6 @@ using Kosto.Enclave.Hosting;
 using Kosto.Payments;
 using Kosto.Protocol;
 using Kosto.Storage;
-using Microsoft.Extensions.Logging.Abstractions;
 
 namespace Kosto.Bench;
 
@@ -26,7 +25,7 @@ internal enum NodeConduct
 internal sealed record SimpleOutcome(Units Worked, Amount Paid, byte[]? Stdout);
 
 /// <summary>The paper's baseline, with one client and one node: an escrow for each job, which pays all or nothing.</summary>
-internal sealed class SimpleMarket(DevelopmentChain chain, Address contract, TransactionSender client, TransactionSender node, NodeEnclaves enclaves) : IAsyncDisposable
+internal sealed class SimpleMarket(DevelopmentChain chain, Address contract, TransactionSender client, TransactionSender node, INodeEnclaves enclaves)
 {
     public static Amount Reward { get; } = new(1_000_000_000_000_000);
 
@@ -36,7 +35,7 @@ internal sealed class SimpleMarket(DevelopmentChain chain, Address contract, Tra
     /// <summary>What the contract holds.</summary>
     public Amount InEscrow => chain.Snapshot().History.State[contract].Balance;
 
-    public static async Task<SimpleMarket> StartAsync(string folder, CancellationToken cancellation)
+    public static async Task<SimpleMarket> StartAsync(INodeEnclaves enclaves, CancellationToken cancellation)
     {
         var chain = DevelopmentChain.InMemory(TimeProvider.System);
         var (client, node) = (NewParty(chain), NewParty(chain));
@@ -44,7 +43,6 @@ internal sealed class SimpleMarket(DevelopmentChain chain, Address contract, Tra
             ?? throw new InvalidOperationException("The baseline's artifact is not embedded.");
         var code = (await JsonNode.ParseAsync(artifact, cancellationToken: cancellation)).Field("creationCode").AsBytes();
         var deployed = await client.SendAsync(new ContractCall("deploy", null, Amount.Zero, code), cancellation);
-        var enclaves = await NodeEnclaves.StartAsync(new EnclaveOptions { StateFolder = folder }, NullLogger.Instance, cancellation);
         return new SimpleMarket(chain, deployed.Created.GetValueOrDefault(), client, node, enclaves);
     }
 
@@ -66,12 +64,6 @@ internal sealed class SimpleMarket(DevelopmentChain chain, Address contract, Tra
 
         var stdout = receipt is null || conduct == NodeConduct.Withholds ? null : job.Open(receipt, ciphertext.ToArray(), resultSecret);
         return new SimpleOutcome(last.Units, paid ? Reward : Amount.Zero, stdout);
-    }
-
-    public async ValueTask DisposeAsync()
-    {
-        await enclaves.DisposeAsync();
-        chain.Dispose();
     }
 
     private static TransactionSender NewParty(DevelopmentChain chain)
