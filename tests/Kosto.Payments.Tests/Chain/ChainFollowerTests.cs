@@ -7,7 +7,6 @@ namespace Kosto.Payments.Tests;
 
 public sealed class ChainFollowerTests : ChainTest
 {
-    private readonly FaultyStore _store = new(new MemoryStore(roundTrip: true));
     private readonly List<long> _heard = [];
 
     [Fact]
@@ -19,7 +18,7 @@ public sealed class ChainFollowerTests : ChainTest
 
         var cursor = await Follower().SyncAsync();
 
-        Assert.Equal([own], (await _store.ReadAsync(reader => reader.Scan(ChainTables.Channels))).Select(facts => facts.Id));
+        Assert.Equal([own], (await Store.ReadAsync(reader => reader.Scan(ChainTables.Channels))).Select(facts => facts.Id));
         Assert.Equal([1, 2], _heard);
         Assert.Equal((Chain.Head.Hash, 4L), (cursor.Hash, cursor.Events));
         Assert.Equal(Chain.Head.Time, Assert.Single(await RevelationsAsync(2)).Time);
@@ -69,10 +68,10 @@ public sealed class ChainFollowerTests : ChainTest
         Assert.Contains("reorganised deeper", error.Message);
         Assert.Empty(Rpc.Calls);
 
-        await _store.WriteAsync(ChainFollower.Reset);
+        await Store.WriteAsync(ChainFollower.Reset);
         Assert.Equal(0, (await Follower(2).SyncAsync()).Events);
         Assert.Empty(await RevelationsAsync(1));
-        Assert.Equal(0, await _store.ReadAsync(reader => reader.Count(ChainTables.Channels)));
+        Assert.Equal(0, await Store.ReadAsync(reader => reader.Count(ChainTables.Channels)));
     }
 
     [SkippableFact]
@@ -99,13 +98,13 @@ public sealed class ChainFollowerTests : ChainTest
     public async Task Sync_HookOrDiskFailsThenARestart_SkipsNoEvent()
     {
         await RevealAsync(1);
-        var failing = new ChainFollower(_store, Payee.Chain, Payee.Address, Time, (_, _, _) => throw new InvalidOperationException());
+        var failing = new ChainFollower(Store, Payee.Chain, Payee.Address, Time, (_, _, _) => throw new InvalidOperationException());
         await Assert.ThrowsAsync<InvalidOperationException>(() => failing.SyncAsync());
-        _store.Full = true;
+        Store.Full = true;
         await AssertFailsAsync(KostoError.StoreFailure, () => Follower().SyncAsync());
         Assert.Empty(await RevelationsAsync(1));
 
-        _store.Full = false;
+        Store.Full = false;
         await RevealAsync(2);
         await Follower().SyncAsync();
         await Follower().SyncAsync();
@@ -139,7 +138,7 @@ public sealed class ChainFollowerTests : ChainTest
 
         await AssertFailsAsync(KostoError.Unavailable, () => follower.SyncAsync());
         var hidden = await Payer.Chain.FindRevelationAsync(ChainParty.OpeningOf(missing).ComputeRoot(), ChainParty.OpeningOf(missing).Units);
-        Assert.True(((await _store.ReadAsync(ChainCursor.Read))?.Time ?? 0) < hidden.Time);
+        Assert.True(((await Store.ReadAsync(ChainCursor.Read))?.Time ?? 0) < hidden.Time);
 
         Rpc.After = null;
         await follower.SyncAsync();
@@ -172,7 +171,7 @@ public sealed class ChainFollowerTests : ChainTest
         };
 
         await AssertFailsAsync(KostoError.Unavailable, () => Follower().SyncAsync());
-        Assert.Null(await _store.ReadAsync(ChainCursor.Read));
+        Assert.Null(await Store.ReadAsync(ChainCursor.Read));
     }
 
     [Fact]
@@ -182,7 +181,7 @@ public sealed class ChainFollowerTests : ChainTest
         await RevealAsync(1);
         await Follower().SyncAsync();
 
-        await AssertFailsAsync(KostoError.Unavailable, () => new ChainParty("payee", lagging, Deployment, Time, 0, _store).Follower.SyncAsync());
+        await AssertFailsAsync(KostoError.Unavailable, () => new ChainParty("payee", lagging, Deployment, Time, 0, Store).Follower.SyncAsync());
         Assert.Null((await Follower().SyncAsync()).Halted);
     }
 
@@ -193,14 +192,14 @@ public sealed class ChainFollowerTests : ChainTest
         Rpc.Before = (method, _) => method == "eth_chainId" ? new RpcReply("0x1") : null;
 
         Assert.Contains("chain 1,", (await AssertFailsAsync(KostoError.ChainFailure, () => Follower().SyncAsync())).Message);
-        Assert.Null((await _store.ReadAsync(ChainCursor.Read)).Halted);
+        Assert.Null((await Store.ReadAsync(ChainCursor.Read)).Halted);
     }
 
     [Fact]
     public async Task Sync_StoreOfAnotherContract_Refuses()
     {
         await Follower().SyncAsync();
-        var other = new ChainParty("payee", Chain, Deployment with { Contract = Payer.Address }, Time, 0, _store);
+        var other = new ChainParty("payee", Chain, Deployment with { Contract = Payer.Address }, Time, 0, Store);
 
         Assert.Contains("another home", (await AssertFailsAsync(KostoError.ChainFailure, () => other.Follower.SyncAsync())).Hint);
     }
@@ -234,19 +233,19 @@ public sealed class ChainFollowerTests : ChainTest
             Time.Advance(TimeSpan.FromMilliseconds(250));
         }
 
-        Assert.Equal(11, _store.Writes);
+        Assert.Equal(11, Store.Writes);
         Assert.DoesNotContain("eth_getLogs", Rpc.Calls);
     }
 
     private ChainFollower Follower(int confirmations = 0) => new(
-        _store,
+        Store,
         new ChainClient(Rpc, Deployment, confirmations),
         Payee.Address,
         Time,
         (_, _, revealed) => _heard.AddRange(revealed.Select(found => found.Opening.Units.Count - ChainParty.OpeningOf(0).Units.Count)));
 
     private Task<IReadOnlyList<Revelation>> RevelationsAsync(int seed) =>
-        _store.ReadAsync(reader => reader.Scan(ChainTables.Revelations, ChainParty.OpeningOf(seed).ComputeRoot().ToString()));
+        Store.ReadAsync(reader => reader.Scan(ChainTables.Revelations, ChainParty.OpeningOf(seed).ComputeRoot().ToString()));
 
     private async Task RevealApartAsync(int count, int blocks)
     {

@@ -25,6 +25,8 @@ public abstract class ChainTest
 
     private protected FaultyRpc Rpc { get; }
 
+    private protected FaultyStore Store { get; } = new(new MemoryStore(roundTrip: true));
+
     private protected Deployment Deployment => Chain.Deployment;
 
     /// <summary>Talks to the chain directly, as does <see cref="Payee"/>.</summary>

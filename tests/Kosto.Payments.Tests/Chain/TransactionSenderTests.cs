@@ -9,8 +9,6 @@ public sealed class TransactionSenderTests : ChainTest
 
     private static readonly Address Shop = new Account(ChainParty.SecretOf("shop")).Address;
 
-    private readonly FaultyStore _store = new(new MemoryStore(roundTrip: true));
-
     [Fact]
     public async Task Enqueue_SameKeyWhilePending_SendsOnceWithTheNearestDeadline()
     {
@@ -25,7 +23,7 @@ public sealed class TransactionSenderTests : ChainTest
         await party.DrainAsync();
 
         await AssertPaidAsync(1001);
-        var mined = await _store.ReadAsync(reader => reader.Scan(TransactionQueue.Mined));
+        var mined = await Store.ReadAsync(reader => reader.Scan(TransactionQueue.Mined));
         Assert.Equal([21_000, 21_000], mined.Select(outcome => outcome.GasUsed));
         Assert.Equal(ChainParty.Ether.Scale(100, 1) - new Amount(1001) - mined[0].Fee - mined[1].Fee, await party.Chain.BalanceAsync(party.Address));
     }
@@ -41,7 +39,7 @@ public sealed class TransactionSenderTests : ChainTest
     public async Task Tick_FullDisk_BroadcastsNothing()
     {
         await Restart().EnqueueAsync("pay", Pay(1));
-        _store.Full = true;
+        Store.Full = true;
 
         await AssertFailsAsync(KostoError.StoreFailure, () => Restart().Sender.TickAsync());
         Assert.DoesNotContain(Broadcast, Rpc.Calls);
@@ -290,10 +288,12 @@ public sealed class TransactionSenderTests : ChainTest
         await Payee.Sender.MintAsync(token, Payer.Address, new Amount(300));
         await Restart().SendAsync(ContractCall.Approve(token, Deployment.Contract, new Amount(7)));
         ContractCall Open(ulong amount) => ContractCall.Open(Deployment, Payee.Address, token, (long)amount, default, new Amount(amount));
-        var party = await WaitingAsync(("a", Open(100), null), ("b", Open(200), null));
+        var exit = ContractCall.Exit(Deployment, ChannelIds.Of(Payer.Address, Payee.Address, token, 200, default));
+        var party = await WaitingAsync(("a", Open(100), null), ("b", Open(200), null), ("exit", exit, null));
 
         await RunAsync(party, blocks: 8);
 
+        Assert.Equal(TransactionStatus.Succeeded, (await party.OutcomeAsync("exit")).Status);
         Assert.Equal(new Amount(300), await party.Chain.BalanceAsync(Deployment.Contract, token));
         Assert.All(Chain.Snapshot().Transactions(), mined => Assert.True(mined.Succeeded));
     }
@@ -344,7 +344,7 @@ public sealed class TransactionSenderTests : ChainTest
 
     private static ContractCall Pay(ulong amount) => ContractCall.Transfer(default, Shop, new Amount(amount));
 
-    private ChainParty Restart(int confirmations = 0) => Start("payer", confirmations, _store);
+    private ChainParty Restart(int confirmations = 0) => Start("payer", confirmations, Store);
 
     private async Task AssertPaidAsync(ulong amount) => Assert.Equal(new Amount(amount), await Payee.Chain.BalanceAsync(Shop));
 

@@ -14,7 +14,7 @@ public sealed class DevChainServerTests : ChainTest
     [InlineData("""{"id":"\ud800","method":"eth_chainId"}""", "application/json", null, 200, "-32700")]
     [InlineData(Request, "text/plain", null, 415, "application/json")]
     [InlineData(Request, "application/json", "rebound.example", 403, "127.0.0.1")]
-    public async Task Post_ThisRequest_GetsThatAnswer(string body, string type, string host, int status, string answer)
+    public async Task Post_ThisRequest_GetsThatAnswer(string body, string type, string? host, int status, string answer)
     {
         await using var server = await DevChainServer.StartAsync(Chain);
         using var http = new HttpClient(new SocketsHttpHandler { UseProxy = false }) { DefaultRequestHeaders = { Host = host } };

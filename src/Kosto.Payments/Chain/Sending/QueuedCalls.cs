@@ -38,7 +38,7 @@ internal sealed class QueuedCalls(SendingRound round)
         if (estimate.Revert is not null || estimate.Gas > GasCosts.TransactionCap)
         {
             // It may depend on an earlier call that is still on its way.
-            if (!round.Unmined.Any(other => other.Sequence < row.Sequence))
+            if (!round.Rows.Any(other => other.Sequence < row.Sequence && IsOnItsWay(other)))
             {
                 await RefuseAsync(row, estimate.Revert ?? $"it needs {estimate.Gas} gas, more than a transaction may use");
             }
@@ -87,7 +87,9 @@ internal sealed class QueuedCalls(SendingRound round)
         return false;
     }
 
-    private bool HoldsAllowance(PendingTransaction row) => row.Nonce is null ? row.Approvals > 0 && row.Obstacle is null : row.Nonce >= round.ChainNonce;
+    private bool IsOnItsWay(PendingTransaction row) => row.Nonce is null ? row.Obstacle is null : row.Nonce >= round.ChainNonce;
+
+    private bool HoldsAllowance(PendingTransaction row) => IsOnItsWay(row) && (row.Nonce is not null || row.Approvals > 0);
 
     private Task RefuseAsync(PendingTransaction row, string reason) =>
         round.EndAsync(row, new TransactionOutcome(row.Key, row.Sequence, row.Call.Name, TransactionStatus.Refused, round.Head.Time, reason));

@@ -27,8 +27,6 @@ internal sealed class SendingRound(TransactionSender sender, IReadOnlyList<Pendi
     /// <summary>The queue, with this tick's changes.</summary>
     public IEnumerable<PendingTransaction> Rows => _rows.Values;
 
-    public IEnumerable<PendingTransaction> Unmined => Rows.Where(row => row.Nonce >= chainNonce);
-
     public static async Task<SendingRound> StartAsync(TransactionSender sender, IReadOnlyList<PendingTransaction> pending, CancellationToken cancellation)
     {
         var head = await sender.Chain.Node.BlockAsync(null, cancellation);
@@ -39,7 +37,7 @@ internal sealed class SendingRound(TransactionSender sender, IReadOnlyList<Pendi
     public async Task<(GasBid Market, Amount Free)> FundsAsync(long nonce)
     {
         _funds ??= (sender.Fees.Market(head.BaseFee, await Node.TipAsync(cancellation)), await Node.BalanceAsync(sender.Account.Address, head.Number, cancellation));
-        return (_funds.Value.Market, Unmined.Where(row => row.Nonce < nonce).Aggregate(_funds.Value.Balance, (rest, row) => rest.Less(row.Cost())));
+        return (_funds.Value.Market, Rows.Where(row => row.Nonce >= chainNonce && row.Nonce < nonce).Aggregate(_funds.Value.Balance, (rest, row) => rest.Less(row.Cost())));
     }
 
     /// <summary>A provider that fails on one call must not keep the others from their turn.</summary>
