@@ -9,8 +9,8 @@ internal sealed class FlowGraph
     private const float TurnsPerLoop = 8;
     private const float MaxFrequency = 1e30f;
 
-    /// <summary>An update on a jump also costs a second jump.</summary>
-    private const float JumpPenalty = 1.5f;
+    /// <summary>An update on a jump also costs a second jump, so an equally frequent run is the better place.</summary>
+    private const float JumpPenalty = 1.01f;
 
     private readonly ModuleLayout _module;
     private readonly List<Label> _labels = [];
@@ -23,10 +23,10 @@ internal sealed class FlowGraph
     public FlowGraph(ModuleLayout module, FunctionBody function, List<Instruction> code)
     {
         _module = module;
-        _labels.Add(new Label(Op.Block, Settled, function.Type.Results.Length, 0, 1, 0) { IsTarget = true });
+        _labels.Add(new Label(Op.Block, Settled, function.Type.Results.Length, 1, 0) { IsTarget = true });
         for (; _index < code.Count; _index++)
         {
-            _runUnits += Tariff.Of(code[_index].Op);
+            _runUnits += Tariff.Of(code[_index]);
             Follow(code[_index]);
         }
     }
@@ -35,9 +35,6 @@ internal sealed class FlowGraph
     public List<Edge> Edges { get; } = [];
 
     public int Points { get; private set; } = 1;
-
-    /// <summary>The indices of the <c>loop</c> instructions that something jumps back to.</summary>
-    public HashSet<int> Loops { get; } = [];
 
     private void Follow(Instruction instruction)
     {
@@ -81,7 +78,7 @@ internal sealed class FlowGraph
     private void Open(Instruction block)
     {
         var loops = _labels[^1].Loops + (block.Op == Op.Loop ? 1 : 0);
-        var label = new Label(block.Op, Points++, _module.LabelArity(block), _index, _frequency, loops);
+        var label = new Label(block.Op, Points++, _module.LabelArity(block), _frequency, loops);
         switch (block.Op)
         {
             case Op.Loop:
@@ -110,11 +107,7 @@ internal sealed class FlowGraph
             Edges.Add(new Edge(EdgeKind.Skipped, fork, Reach(label, label.Frequency / 2), 0, _index, label.Frequency / 2 * JumpPenalty));
         }
 
-        if (label.IsTarget && label.Op == Op.Loop)
-        {
-            Loops.Add(label.Site);
-        }
-        else if (label.IsTarget)
+        if (label.IsTarget && label.Op != Op.Loop)
         {
             EndRun(label.Point);
             _frequency += label.Arrivals;
@@ -157,7 +150,7 @@ internal sealed class FlowGraph
         (_point, _frequency) = (Points++, 0);
     }
 
-    private sealed record Label(Op Op, int Point, int Arity, int Site, float Frequency, int Loops)
+    private sealed record Label(Op Op, int Point, int Arity, float Frequency, int Loops)
     {
         public bool IsTarget { get; set; }
 

@@ -10,11 +10,10 @@ internal sealed class FunctionRewriter
     private readonly FlowGraph _graph;
     private readonly Placement _placement;
 
-    /// <summary>Decodes the function into <paramref name="scratch"/>, which it needs until it is done.</summary>
     public FunctionRewriter(ModuleLayout module, CallDepth depth, FunctionBody function, List<Instruction> scratch)
     {
-        (_module, _depth, _function, _code) = (module, depth, function, scratch);
-        module.Decode(function, _code);
+        module.Decode(function, scratch);
+        (_module, _depth, _function, _code) = (module, depth, function, LoopShaper.Shape(scratch));
         _graph = new FlowGraph(module, function, _code);
         _placement = new Placement(_graph);
     }
@@ -68,7 +67,7 @@ internal sealed class FunctionRewriter
             index = access < 0 ? index : access;
         }
 
-        var executed = _code[run.Site..(index + 1)].Sum(instruction => Tariff.Of(instruction.Op));
+        var executed = _code[run.Site..(index + 1)].Sum(Tariff.Of);
         return new TrapSite(_function.Index, _code[index].Start, _placement.PendingAt(run.To) - run.Units + executed, OnEntry: false);
     }
 
@@ -88,15 +87,23 @@ internal sealed class FunctionRewriter
                 meter.Add(unitsOnJump);
                 output.Emit(Op.End);
                 break;
-            case Op.Loop when _graph.Loops.Contains(index):
-                output.Bytes(bytes);
+            case Op.Br or Op.BrIf:
+                output.Emit(instruction.Op, instruction.Operand);
+                break;
+            case Op.Nop when instruction == LoopShaper.Checkpoint:
                 meter.CheckStop();
                 break;
-            case Op.MemoryFill or Op.MemoryCopy or Op.MemoryInit or Op.TableFill or Op.TableCopy or Op.TableInit:
-                meter.Bulk(bytes, ofBytes: instruction.AccessesMemory);
+            case Op.Block or Op.Loop when instruction.IsInserted:
+                output.Open(instruction.Op);
+                break;
+            case var op when instruction.IsInserted:
+                output.Emit(op);
                 break;
             case Op.MemoryGrow or Op.TableGrow:
                 meter.Grow(instruction, (instruction.Op == Op.MemoryGrow ? _module.Memories : _module.Tables)[instruction.Operand]);
+                break;
+            case var _ when instruction.IsPricedBySize:
+                meter.Bulk(bytes, ofBytes: instruction.AccessesMemory);
                 break;
             default:
                 if (instruction.IsCall && !(instruction.IsDirectCall && _depth.IsShallow(instruction.Operand)))

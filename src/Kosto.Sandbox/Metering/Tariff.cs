@@ -17,7 +17,7 @@ internal static class Tariff
     /// <summary>For each element that a table instruction adds, fills or copies.</summary>
     public const long TableElement = 1;
 
-    public static int Of(Op op) => op is Op.Block or Op.Loop or Op.Else or Op.End or Op.Nop ? 0 : 1;
+    public static int Of(Instruction instruction) => instruction.IsInserted || instruction.Op is Op.Block or Op.Loop or Op.Else or Op.End or Op.Nop ? 0 : 1;
 
     public static long Loading(GuestModule module) => module.Binary.Length * LoadedByte;
 }

@@ -11,7 +11,14 @@ internal readonly record struct Instruction(Op Op, int Start, int End, int Opera
     public const int OneResult = -2;
     public const byte EmptyBlockType = 0x40;
 
-    public bool OpensBlock => Op is Op.Block or Op.Loop or Op.If or Op.TryTable;
+    /// <summary>Whether the meter made it up. It then has no bytes in the module, and no price.</summary>
+    public bool IsInserted => Start == End;
+
+    /// <summary>How it changes the depth of blocks.</summary>
+    public int Nesting => Op is Op.Block or Op.Loop or Op.If or Op.TryTable ? 1 : Op == Op.End ? -1 : 0;
+
+    public bool IsPricedBySize =>
+        Op is Op.MemoryGrow or Op.MemoryFill or Op.MemoryCopy or Op.MemoryInit or Op.TableGrow or Op.TableFill or Op.TableCopy or Op.TableInit;
 
     public bool IsTailCall => Op is Op.ReturnCall or Op.ReturnCallIndirect or Op.ReturnCallRef;
 
@@ -22,6 +29,8 @@ internal readonly record struct Instruction(Op Op, int Start, int End, int Opera
     public bool AccessesMemory =>
         Op is (>= Op.I32Load and <= Op.I64Store32) or (>= Op.V128Load and <= Op.V128Store) or (>= Op.V128Load8Lane and <= Op.V128Load64Zero)
             or Op.MemoryInit or Op.MemoryCopy or Op.MemoryFill;
+
+    public static Instruction Inserted(Op op, int operand = 0) => new(op, 0, 0, operand);
 
     /// <summary>Decodes the next instruction. An unknown one is refused, since the meter could not tell where it ends or leads.</summary>
     public static Instruction Read(ref WasmReader reader)

@@ -63,6 +63,8 @@ internal sealed class ModuleLayout
     /// <summary>How many entries the section of this kind has.</summary>
     public int CountOf(SectionId id) => Sections.Where(section => section.Id == id).Sum(section => new WasmReader(Binary, section.Start).Index());
 
+    public int BytesOf(SectionId id) => Sections.Where(section => section.Id == id).Sum(section => section.End - section.Start);
+
     /// <summary>How many values a branch to this block's label carries.</summary>
     public int LabelArity(Instruction block) => block.Operand switch
     {

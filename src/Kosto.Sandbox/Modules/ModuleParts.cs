@@ -49,6 +49,8 @@ internal sealed record FunctionType(byte[] Parameters, byte[] Results)
     public const byte I32 = 0x7F;
     public const byte I64 = 0x7E;
 
+    public int Values => Parameters.Length + Results.Length;
+
     public bool Matches(FunctionType other) => Parameters.AsSpan().SequenceEqual(other.Parameters) && Results.AsSpan().SequenceEqual(other.Results);
 
     public override string ToString() => $"({Names(Parameters)}) -> ({Names(Results)})";
