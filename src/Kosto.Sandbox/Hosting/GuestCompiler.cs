@@ -40,14 +40,12 @@ internal sealed class GuestCompiler(GuestModule module, GuestOptions options)
         {
             return Module.FromBytes(Engine, ModuleName, Instrumented.Binary);
         }
-        catch (WasmtimeException error) when (error.Message.Contains("failed to compile", StringComparison.Ordinal))
-        {
-            // Another machine would fail in the same way.
-            throw Refusal.Because($"The program passes a limit of the compiler: {Refusal.OneLine(error.Message)}", "Build it with optimization, or split its largest functions.");
-        }
         catch (WasmtimeException error)
         {
-            throw new KostoException(KostoError.Unavailable, "The program could not be compiled on this machine.", "Check that the machine has enough free memory.", error);
+            // A complaint about the module, unlike one about memory, would be the same on any machine.
+            throw error.Message.Contains("failed to compile", StringComparison.Ordinal) || Module.Validate(Engine, Instrumented.Binary) is not null
+                ? Refusal.Because($"the program passes a limit of the compiler: {Refusal.OneLine(error.Message)}", hint: null)
+                : new KostoException(KostoError.Unavailable, "The program could not be compiled on this machine.", "Check that it has enough free memory.", error);
         }
     }
 

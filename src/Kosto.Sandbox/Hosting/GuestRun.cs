@@ -17,7 +17,19 @@ internal sealed class GuestRun(GuestModule module, GuestOptions options, GuestMe
             return OutOfBudget;
         }
 
-        using var compiled = _compiler.Compile();
+        try
+        {
+            using var compiled = _compiler.Compile();
+            return Run(compiled);
+        }
+        catch (KostoException refusal) when (refusal.Error == KostoError.InvalidProgram)
+        {
+            return new GuestResult(Outcome.Trapped, 0, refusal.Message, new Units(Tariff.Loading(module)));
+        }
+    }
+
+    private GuestResult Run(Module compiled)
+    {
         using var linker = new Linker(_compiler.Engine);
         using var store = new Store(_compiler.Engine);
 
@@ -25,15 +37,19 @@ internal sealed class GuestRun(GuestModule module, GuestOptions options, GuestMe
         store.SetLimits(
             memorySize: Math.Max(options.MemoryBytes, ModuleLayout.PageBytes), tableElements: CompileLimits.MaxTableElements,
             instances: 1, tables: CompileLimits.MaxTables, memories: CompileLimits.MaxMemories + 2);
-        options.DefineImports?.Invoke(linker, meter);
         try
         {
+            options.DefineImports?.Invoke(linker, meter);
             meter.Charge(Tariff.Loading(module));
             var instance = linker.Instantiate(store, compiled);
             meter.Attach(instance, module.Layout, options.MemoryBytes);
             instance.GetAction(Instrumenter.StartExport)?.Invoke();
             instance.GetAction(GuestModule.EntryPoint)!.Invoke(); // Loading checked its name and type.
             return Ended(Outcome.Exited);
+        }
+        catch (GuestEndedException)
+        {
+            return OutOfBudget;
         }
         catch (WasmtimeException error)
         {

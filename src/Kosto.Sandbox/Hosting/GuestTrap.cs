@@ -37,6 +37,7 @@ internal sealed class GuestTrap
         // The cause is Wasmtime's last line. The backtrace before it holds names that the guest chose.
         var cause = error.Message.TrimEnd().Split('\n')[^1].Trim();
         return cause.EndsWith("thrown Wasm exception", StringComparison.Ordinal) ? "uncaught exception"
+            : cause.Contains("GC heap out of memory", StringComparison.Ordinal) ? "out of memory for exceptions"
             : error is TrapException { Type: not TrapCode.Undefined } ? cause.Split("wasm trap: ")[^1]
             : null;
     }

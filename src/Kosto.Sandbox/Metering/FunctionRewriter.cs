@@ -59,22 +59,33 @@ internal sealed class FunctionRewriter
             return new TrapSite(_function.Index, _function.Start, 0, OnEntry: true);
         }
 
-        // The compiler may fold a load into the instruction that uses its value, and then reports that one.
         var run = _graph.Edges.FindLast(edge => edge.Kind == EdgeKind.Run && edge.Site <= index);
-        if (inMemoryAccess)
-        {
-            var access = _code.FindLastIndex(index, index - run.Site + 1, instruction => instruction.AccessesMemory);
-            index = access < 0 ? index : access;
-        }
-
+        index = inMemoryAccess ? BlameAccess(run.Site, index) : index;
         var executed = _code[run.Site..(index + 1)].Sum(Tariff.Of);
         return new TrapSite(_function.Index, _code[index].Start, _placement.PendingAt(run.To) - run.Units + executed, OnEntry: false);
     }
 
+    /// <summary>
+    /// The compiler may fold a load into the instruction that uses it, or a load, an operation and a store into one, and then reports
+    /// the last of them. Blaming the load wherever it could have done so gives one answer for every configuration.
+    /// </summary>
+    private int BlameAccess(int runStart, int reported)
+    {
+        int LastAccess(int last) => last < runStart ? -1 : _code.FindLastIndex(last, last - runStart + 1, instruction => instruction.AccessesMemory);
+
+        var access = LastAccess(reported);
+        var load = LastAccess(access - 1);
+        var mayBeOneUpdate = load >= 0 && _code[load].Op is >= Op.I32Load and < Op.I32Store && _code[access].Op is >= Op.I32Store and <= Op.I64Store32
+            && _code[access - 1].Op is >= Op.I32Add and <= Op.I64Xor && BytesOf(_code[load])[1..].SequenceEqual(BytesOf(_code[access])[1..]);
+        return mayBeOneUpdate ? load : access >= 0 ? access : reported;
+    }
+
+    private ReadOnlySpan<byte> BytesOf(Instruction instruction) => _module.Binary.AsSpan(instruction.Start..instruction.End);
+
     private void Write(WasmWriter output, MeterCode meter, int index, long unitsOnJump)
     {
         var instruction = _code[index];
-        var bytes = _module.Binary.AsSpan(instruction.Start, instruction.End - instruction.Start);
+        var bytes = BytesOf(instruction);
         switch (instruction.Op)
         {
             case Op.BrIf when unitsOnJump != 0:
@@ -89,6 +100,9 @@ internal sealed class FunctionRewriter
                 break;
             case Op.Br or Op.BrIf:
                 output.Emit(instruction.Op, instruction.Operand);
+                break;
+            case Op.Unreachable when index == 0 || !_code[index - 1].IsCall:
+                meter.Unreachable();
                 break;
             case Op.Nop when instruction == LoopShaper.Checkpoint:
                 meter.CheckStop();

@@ -7,7 +7,7 @@ namespace Kosto.Sandbox;
 internal sealed class Instrumenter
 {
     /// <summary>Part of the cache's key. It changes whenever the same module would be rewritten differently.</summary>
-    public const int Version = 2;
+    public const int Version = 3;
 
     public const string MeterExport = Reserved + "meter";
     public const string StartExport = Reserved + "start";

@@ -47,6 +47,13 @@ internal sealed class MeterCode(WasmWriter output, int memory, int firstLocal)
         Access(Op.I32Store, MeterWord.Depth);
     }
 
+    /// <summary>The compiler folds a bare <c>unreachable</c> into the branch that leads to it. A store keeps the trap at its own offset.</summary>
+    public void Unreachable()
+    {
+        output.I32(0).I32(-1);
+        Access(Op.I32Store, MeterWord.Depth).Emit(Op.Unreachable);
+    }
+
     /// <summary>A bulk instruction, charged after it has run: one that is out of bounds traps before it does any work.</summary>
     public void Bulk(ReadOnlySpan<byte> instruction, bool ofBytes)
     {

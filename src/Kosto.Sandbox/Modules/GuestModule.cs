@@ -22,50 +22,40 @@ internal sealed class GuestModule
     /// <param name="bytes">A module in the binary or the text format. It must not change afterwards.</param>
     /// <param name="fileName">Names the program in an error.</param>
     /// <param name="memoryBytes">The job's memory.</param>
-    public static GuestModule Load(byte[] bytes, string fileName, long memoryBytes = Terms.MaxMemoryBytes)
+    public static GuestModule Load(byte[] bytes, string fileName, long memoryBytes = Terms.MaxMemoryBytes) => Naming(fileName, () =>
+    {
+        var binary = ToBinary(bytes);
+        if (Module.Validate(Engines.Standard, binary) is { } complaint)
+        {
+            throw Refusal.Invalid(complaint);
+        }
+
+        var layout = new ModuleLayout(binary);
+        layout.Imports.ForEach(CheckImport);
+        CheckEntryPoint(layout);
+        CompileLimits.Check(layout);
+        return new GuestModule(layout).CheckMemory(memoryBytes);
+    });
+
+    /// <summary>Throws unless the program's memories, as it starts, fit in the job's.</summary>
+    public void RequireMemory(long memoryBytes) => Naming("The program", () => CheckMemory(memoryBytes));
+
+    private static GuestModule Naming(string fileName, Func<GuestModule> check)
     {
         try
         {
-            var binary = ToBinary(bytes);
-            if (Module.Validate(Engines.Standard, binary) is { } complaint)
-            {
-                throw Refusal.Invalid(complaint);
-            }
-
-            var layout = new ModuleLayout(binary);
-            layout.Imports.ForEach(CheckImport);
-            CheckEntryPoint(layout);
-            CheckMemory(layout, memoryBytes);
-            CompileLimits.Check(layout);
-            return new GuestModule(layout);
+            return check();
         }
         catch (KostoException refusal)
         {
-            throw new KostoException(KostoError.InvalidProgram, $"{Printable.Line(fileName)} {refusal.Message}", refusal.Hint);
+            throw Refusal.Because($"{Printable.Line(fileName)} {refusal.Message}", refusal.Hint);
         }
     }
 
-    /// <summary>Throws unless the program's memories, as it starts, fit in the job's.</summary>
-    public void RequireMemory(long memoryBytes)
+    private GuestModule CheckMemory(long memoryBytes)
     {
-        if (MemoryRefusal(Layout, memoryBytes) is { } refusal)
-        {
-            throw Refusal.Because($"The program {refusal.Message}", refusal.Hint ?? "");
-        }
-    }
-
-    private static void CheckMemory(ModuleLayout layout, long memoryBytes)
-    {
-        if (MemoryRefusal(layout, memoryBytes) is { } refusal)
-        {
-            throw refusal;
-        }
-    }
-
-    private static KostoException? MemoryRefusal(ModuleLayout layout, long memoryBytes)
-    {
-        var neededBytes = layout.InitialPages * ModuleLayout.PageBytes;
-        return neededBytes <= memoryBytes ? null : Refusal.Because(
+        var neededBytes = Layout.InitialPages * ModuleLayout.PageBytes;
+        return neededBytes <= memoryBytes ? this : throw Refusal.Because(
             $"starts with {neededBytes >> 10} KiB of memory, and the job has only {memoryBytes >> 10} KiB.",
             neededBytes <= Terms.MaxMemoryBytes ? $"Pass --memory {(neededBytes + (1 << 20) - 1) >> 20}MiB or more." : "A job has at most 4 GiB. Build it with less initial memory.");
     }
@@ -80,7 +70,7 @@ internal sealed class GuestModule
 
     private static void CheckImport(Import import)
     {
-        if (import.Module != Preview1.ModuleName || !Preview1.Signatures.TryGetValue(import.Name, out var expected))
+        if (import.Module is not (Preview1.ModuleName or Preview1.OldModuleName) || !Preview1.Signatures.TryGetValue(import.Name, out var expected))
         {
             throw Refusal.UnknownImport(import.Module, import.Name, ExternalKind.Function);
         }

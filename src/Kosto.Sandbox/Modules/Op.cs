@@ -53,6 +53,7 @@ internal enum Op
     I64Add = 0x7C,
     I64Mul = 0x7E,
     I64DivU = 0x80,
+    I64Xor = 0x85,
     I64ExtendI32U = 0xAD,
     I64Extend32S = 0xC4,
     RefNull = 0xD0,

@@ -7,7 +7,7 @@ internal static class Refusal
 {
     public const string BuildHint = "Build it as a WASI preview 1 command: clang --target=wasm32-wasip1, cargo build --target wasm32-wasip1 or GOOS=wasip1 GOARCH=wasm go build.";
 
-    public static KostoException Because(string cause, string hint) => new(KostoError.InvalidProgram, cause, hint);
+    public static KostoException Because(string cause, string? hint) => new(KostoError.InvalidProgram, cause, hint);
 
     public static KostoException Unsupported(string feature, string hint = "Build it without that feature.") =>
         Because($"uses {feature}, which Kosto does not support.", hint);

@@ -9,7 +9,9 @@ internal static class Wat
     public const string Exit = """(import "wasi_snapshot_preview1" "proc_exit" (func $exit (param i32)))""";
     public const string Yield = """(import "wasi_snapshot_preview1" "sched_yield" (func $yield (result i32)))""";
 
-    public static GuestOptions Options { get; } = new()
+    public static GuestOptions Options { get; } = OnYield(() => { });
+
+    public static GuestOptions OnYield(Action effect) => new()
     {
         DefineImports = (linker, meter) =>
         {
@@ -17,6 +19,7 @@ internal static class Wat
             linker.DefineFunction(Preview1.ModuleName, "sched_yield", () =>
             {
                 meter.Charge(YieldUnits);
+                effect();
                 return 0;
             });
         },
