@@ -1,5 +1,5 @@
-# Starts PostgreSQL and an S3-compatible server on loopback, and installs SciPy for the matching benchmark.
-apt_install postgresql python3-scipy
+# Starts PostgreSQL and an S3-compatible server on loopback.
+apt_install postgresql python3
 
 storage_free_port() {
     /usr/bin/python3 -c 'import socket; s = socket.socket(); s.bind(("127.0.0.1", 0)); print(s.getsockname()[1])'

@@ -19,7 +19,7 @@ internal sealed class FileBlobStore : IBlobStore
 
     public Task<BlobRef> CreateAsync(Func<Stream, Task> write, CancellationToken cancellation) => StoreAsync(write, null, cancellation);
 
-    public Task<Stream> OpenAsync(Hash blob, CancellationToken cancellation) => Immediate.Run(() => StoreErrors.Guard(_folder, () => Open(blob)), cancellation);
+    public Task<Stream> OpenAsync(Hash blob, CancellationToken cancellation) => Immediate.Run<Stream>(() => StoreErrors.Guard(_folder, () => Open(blob)), cancellation);
 
     public Task<bool> ContainsAsync(Hash blob, CancellationToken cancellation) => Immediate.Run(() => File.Exists(PathOf(blob)), cancellation);
 
@@ -39,7 +39,7 @@ internal sealed class FileBlobStore : IBlobStore
         return blob;
     }
 
-    private Stream Open(Hash blob)
+    private FileStream Open(Hash blob)
     {
         try
         {

@@ -8,7 +8,7 @@ public sealed class S3AddressTests
     [InlineData(" http://127.0.0.1:9000/blobs ", null, "http://127.0.0.1:9000/blobs/", "us-east-1")]
     [InlineData("https://s3.eu-west-1.amazonaws.com/blobs/a//b", "other", "https://s3.eu-west-1.amazonaws.com/blobs/a/b/", "eu-west-1")]
     [InlineData("s3://blobs/a", "eu-north-1", "https://s3.eu-north-1.amazonaws.com/blobs/a/", "eu-north-1")]
-    public void Parse_EachForm_GivesThePlaceAndRegion(string url, string variable, string place, string region)
+    public void Parse_EachForm_GivesThePlaceAndRegion(string url, string? variable, string place, string region)
     {
         var address = S3Address.Parse(url, _ => variable);
         Assert.Equal((place, region), (address.ToString(), address.Region));
