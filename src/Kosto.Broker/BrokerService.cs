@@ -132,7 +132,7 @@ internal sealed class BrokerService : IChannelListener
     private void Upkeep(IWriter writer, bool watched)
     {
         writer.Announce(Options.Replica, _manager.Certificate, Party.Clock.GetUtcNow().ToUnixTimeSeconds());
-        new NodeUpkeep(writer, Party, Options, Board).Run(mayFund: watched && Watcher.Problem is null);
+        new NodeUpkeep(writer, Party, Options, Board).Run(watched ? Watcher.Spare : Amount.Zero);
 
         // A job is forgotten only after the watcher has ended its expired locks.
         var time = writer.Time(Party.Clock);

@@ -216,5 +216,5 @@ internal sealed partial class NodeService
             .Where(channel => reader.Facts(channel) is { Phase: ChannelPhase.Open } facts && facts.Payer == Options.Broker).Take(NodeSync.MaxChannels),
     ];
 
-    private void Start(NodeAttempt attempt) => _running.Start(attempt.Id, new AttemptRun(attempt, Party, _broker, _enclaves, _blobs, _changed.Raise).RunAsync);
+    private void Start(NodeAttempt attempt) => _running.Start(attempt.Id, new AttemptRun(attempt, Party, _broker, _enclaves, _blobs, _changed.Raise));
 }

@@ -39,7 +39,7 @@ internal sealed class ClientDesk(BrokerService broker, Address client) : IClient
     public Task<SignedState> ReleaseChannelAsync(ChannelId channel, CancellationToken cancellation) =>
         _party.Store.WriteAsync(writer => _party.Payee.Release(writer, _party.Payee.Require(writer, channel, client).Id), cancellation);
 
-    public Task<JobView> SubmitAsync(JobId job, Submission submission, CancellationToken cancellation)
+    public async Task<JobView> SubmitAsync(JobId job, Submission submission, CancellationToken cancellation)
     {
         var terms = submission.Terms;
         terms.Validate();
@@ -48,7 +48,9 @@ internal sealed class ClientDesk(BrokerService broker, Address client) : IClient
             throw new KostoException(KostoError.InvalidInput, "The job's id is not the hash of its terms.");
         }
 
-        return ChangeAsync(job, writer => Submit(writer, job, submission), cancellation);
+        // The refusal comes after the commit, which may have marked the channel's record as stale.
+        return await _party.Store.WriteAsync(writer => Submit(writer, job, submission) ? View(writer, job) : null, cancellation)
+            ?? throw Failures.Unfunded.ToException();
     }
 
     public async Task<JobView> UploadAsync(JobId job, BlobRef blob, Stream content, CancellationToken cancellation)
@@ -88,22 +90,23 @@ internal sealed class ClientDesk(BrokerService broker, Address client) : IClient
     public Task<JobView> CancelAsync(JobId job, CancellationToken cancellation) =>
         ChangeAsync(job, writer => new JobLife(writer, _party).Fail(Require(writer, job), Failures.Cancelled), cancellation);
 
-    private void Submit(IWriter writer, JobId job, Submission submission)
+    /// <returns>False if the channel takes no more promises.</returns>
+    private bool Submit(IWriter writer, JobId job, Submission submission)
     {
         var terms = submission.Terms;
         var channel = Accept(writer, terms.Channel, submission.Promise);
         if (writer.Find(Job.Table, $"{job}") is { } known)
         {
             new JobLife(writer, _party).QueueIfUploaded(known);
-            return;
+            return true;
         }
 
         var ledger = writer.Payee(channel.Id);
         if (!new JobLocks(terms, job).AllClientWork().All(ledger.Offers))
         {
-            throw ledger.Status == LedgerStatus.Active && _party.Payee.CanRelyUntil(writer, channel.Id, writer.Time(_party.Clock).Now)
-                ? new KostoException(KostoError.ProtocolViolation, "The promise does not hold the work locks that the terms call for.")
-                : Failures.Unfunded.ToException();
+            return _party.Payee.CanRelyUntil(writer, channel.Id, writer.Time(_party.Clock).Now)
+                ? throw new KostoException(KostoError.ProtocolViolation, "The promise does not hold the work locks that the terms call for.")
+                : false;
         }
 
         var refusal = broker.Admission.Check(writer, channel, submission);
@@ -118,6 +121,7 @@ internal sealed class ClientDesk(BrokerService broker, Address client) : IClient
             ForgetAt = keepUntil + MostDeliverySeconds + Timing.MarginSeconds,
         };
         new JobLife(writer, _party).Admit(record, refusal);
+        return true;
     }
 
     private void Collect(IWriter writer, JobId job, int attempt, DeliveryPromise delivery)

@@ -9,36 +9,36 @@ internal sealed class NodeUpkeep(IWriter writer, Party party, BrokerOptions opti
 {
     private readonly long _now = party.Clock.GetUtcNow().ToUnixTimeSeconds();
 
-    /// <param name="mayFund">False while the balance is needed for defence.</param>
-    public void Run(bool mayFund)
+    /// <param name="spare">The native coin that is not needed for defence.</param>
+    public void Run(Amount spare)
     {
         var nodes = writer.Scan(NodeTables.Nodes);
         var lostBefore = board.LostBefore;
-        var committed = Committed(nodes);
+        var funding = options.NodeDeposit.Scale(nodes.Count(node => TransactionQueue.IsUnderWay(writer, FundingKey(node))), 1);
+        var room = options.MaxCommitted.Less(Committed());
+        room = options.Token == Address.NativeCoin || spare == Amount.Zero ? Amount.Min(room, spare) : room;
         foreach (var node in nodes)
         {
             if (node.SeenAt < lostBefore)
             {
                 Lose(node);
             }
-            else if (mayFund && node.Offer.Slots > 0 && node.SeenAt + options.NodeLostSeconds >= _now
-                && committed + options.NodeDeposit <= options.MaxCommitted && Fund(node))
+            else if (node.Offer.Slots > 0 && node.SeenAt + options.NodeLostSeconds >= _now && funding + options.NodeDeposit <= room && Fund(node))
             {
-                committed += options.NodeDeposit;
+                funding += options.NodeDeposit;
             }
         }
     }
 
     private static string FundingKey(NodeRecord node) => $"fund/{node.Address}";
 
-    private Amount Committed(IEnumerable<NodeRecord> nodes) =>
-        Amount.Sum(writer.Scan(Ledgers.Outgoing, Ledgers.Live).Select(ledger => writer.Facts(ledger.State.Channel)?.Deposit.Less(ledger.State.Settled) ?? default))
-        + options.NodeDeposit.Scale(nodes.Count(node => TransactionQueue.IsPending(writer, FundingKey(node))), 1);
+    private Amount Committed() =>
+        Amount.Sum(writer.Scan(Ledgers.Outgoing, Ledgers.Live).Select(ledger => writer.Facts(ledger.State.Channel)?.Deposit.Less(ledger.State.Settled) ?? default));
 
     /// <returns>Whether a deposit was queued.</returns>
     private bool Fund(NodeRecord node)
     {
-        if (TransactionQueue.IsPending(writer, FundingKey(node)))
+        if (TransactionQueue.IsUnderWay(writer, FundingKey(node)))
         {
             return false;
         }

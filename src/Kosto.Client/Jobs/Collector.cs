@@ -15,44 +15,32 @@ internal sealed class Collector(BrokerLink link, JobId id, IProgress<JobProgress
     /// <summary>How long to wait for the last locks to fold. Any later command folds what is left.</summary>
     private static readonly TimeSpan SettleLimit = TimeSpan.FromSeconds(5);
 
+    /// <summary>How often the chain is searched while a delivery lock is unanswered.</summary>
+    private static readonly TimeSpan SearchInterval = TimeSpan.FromSeconds(5);
+
     private readonly Party _party = link.Party;
     private readonly Narrator _narrator = new(id, progress);
     private readonly HashSet<int> _rejected = [];
     private Hash? _signed;
+    private DateTimeOffset _searchAt;
 
     /// <summary>Returns once the job's delivery secret is stored, or throws why it will not be.</summary>
+    /// <remarks>A broker can be paid on chain and then say anything, so no answer of its keeps the client from looking there.</remarks>
     public async Task<ClientJob> ObtainAsync(CancellationToken cancellation)
     {
-        var job = await ReadAsync(cancellation);
-        for (long seen = -1; job.DeliverySecret is null;)
+        try
         {
-            var view = await link.PatientlyAsync(() => LookAsync(job, seen, cancellation), cancellation);
-            job = view is null ? await ReadAsync(cancellation) : await link.AbsorbAsync(id, view, cancellation);
-            if (view is null || job.DeliverySecret is not null)
-            {
-                break;
-            }
-
-            _narrator.Tell(job, view);
-            var stalled = view.Version == seen;
-            seen = view.Version;
-            if (view is { Status: JobStatus.Ready, Receipt: { } receipt })
-            {
-                // Every answer to a delivery is looked at, even one that leaves the job's version as it was.
-                seen = await DeliverAsync(job, receipt, view.Now, cancellation) ? -1 : seen;
-                job = await ReadAsync(cancellation);
-            }
-            else if (view.Status is JobStatus.Failed or JobStatus.Delivered || stalled)
-            {
-                job = await SearchChainAsync(job, cancellation);
-                if (job.DeliverySecret is null && view.Status == JobStatus.Failed)
-                {
-                    throw Failed(await SettleAsync(cancellation));
-                }
-            }
+            return await FollowAsync(cancellation);
         }
+        catch (KostoException)
+        {
+            if (await SearchChainAsync(await ReadAsync(cancellation), cancellation) is { DeliverySecret: not null } job)
+            {
+                return job;
+            }
 
-        return job;
+            throw;
+        }
     }
 
     /// <summary>Folds the job's last locks and hands the broker the result. The money is safe whether or not that works now.</summary>
@@ -108,6 +96,40 @@ internal sealed class Collector(BrokerLink link, JobId id, IProgress<JobProgress
         return (failure with { Message = $"{failure.Message} {paid}" }).ToException();
     }
 
+    private async Task<ClientJob> FollowAsync(CancellationToken cancellation)
+    {
+        var job = await ReadAsync(cancellation);
+        for (long seen = -1; job.DeliverySecret is null;)
+        {
+            var view = await link.PatientlyAsync(() => LookAsync(job, seen, cancellation), cancellation);
+            job = view is null ? await ReadAsync(cancellation) : await link.AbsorbAsync(id, view, cancellation);
+            if (job is { DeliverySecret: null, Deliveries.Count: > 0 } && _party.Clock.GetUtcNow() >= _searchAt)
+            {
+                job = await SearchChainAsync(job, cancellation);
+            }
+
+            if (view is null || job.DeliverySecret is not null)
+            {
+                break;
+            }
+
+            _narrator.Tell(job, view);
+            seen = view.Version;
+            if (view is { Status: JobStatus.Ready, Receipt: { } receipt })
+            {
+                // Every answer to a delivery is looked at, even one that leaves the job's version as it was.
+                seen = await DeliverAsync(job, receipt, view.Now, cancellation) ? -1 : seen;
+                job = await ReadAsync(cancellation);
+            }
+            else if (view.Status == JobStatus.Failed)
+            {
+                throw Failed(await SettleAsync(cancellation));
+            }
+        }
+
+        return job;
+    }
+
     private bool HoldsLocks(IReader reader, ChannelId channel) => reader.Payer(channel) is { Status: LedgerStatus.Active } ledger && ledger.Open.Any(owed => owed.Job == id);
 
     private Task<ClientJob> ReadAsync(CancellationToken cancellation) => _party.Store.ReadAsync(reader => reader.Job(id), cancellation);
@@ -137,6 +159,7 @@ internal sealed class Collector(BrokerLink link, JobId id, IProgress<JobProgress
 
     private async Task<ClientJob> SearchChainAsync(ClientJob job, CancellationToken cancellation)
     {
+        _searchAt = _party.Clock.GetUtcNow() + SearchInterval;
         try
         {
             return await SearchChainAsync(_party, job, cancellation);
@@ -153,7 +176,7 @@ internal sealed class Collector(BrokerLink link, JobId id, IProgress<JobProgress
     {
         if (job.Charges.Any(charge => charge.Lock == _signed) && job.Deliveries[^1].Receipt.Receipt.Attempt == receipt.Receipt.Attempt)
         {
-            return (await SearchChainAsync(job, cancellation)).DeliverySecret is not null ? false : throw new KostoException(
+            throw new KostoException(
                 KostoError.Unavailable, "The node did not reveal the delivery secret, and the delivery share was not paid.", $"Try again later with `kosto job get {id.Short}`.");
         }
 
@@ -235,7 +258,7 @@ internal sealed class Collector(BrokerLink link, JobId id, IProgress<JobProgress
         var delivery = new Delivery(receipt, job.Locks().ClientDelivery(receipt.Receipt.Attempt, receipt.Receipt.Units, receipt.Receipt.DeliveryHash, expiry));
         writer.Put(Ledgers.Outgoing, ledger.Add([new OwedLock(delivery.Lock, id)], facts.Deposit));
         writer.Update(id, each => each with { Deliveries = [.. each.Deliveries, delivery] });
-        _signed = delivery.Lock.Id;
+        (_signed, _searchAt) = (delivery.Lock.Id, _party.Clock.GetUtcNow() + SearchInterval);
         return (delivery, _party.Payer.Promise(writer, channel));
     }
 

@@ -19,7 +19,6 @@ internal sealed class AttemptRun(NodeAttempt attempt, Party party, INodeApi brok
 
     private static readonly TimeSpan RetryPause = TimeSpan.FromSeconds(1);
 
-    private readonly Pulse _stepped = new();
     private volatile Opening? _step = attempt.Step;
 
     /// <summary>Stores the attempt's best step, and with a receipt or a failure ends its run and gives the final word on its work lock.</summary>
@@ -34,7 +33,8 @@ internal sealed class AttemptRun(NodeAttempt attempt, Party party, INodeApi brok
     }
 
     /// <param name="stop">Kills the runner. What it has earned is still recorded.</param>
-    public async Task RunAsync(CancellationToken stop)
+    /// <param name="quit">The node is shutting down, and can no longer wait for its disk.</param>
+    public async Task RunAsync(CancellationToken stop, CancellationToken quit)
     {
         if (attempt.Phase == AttemptPhase.Running)
         {
@@ -49,14 +49,14 @@ internal sealed class AttemptRun(NodeAttempt attempt, Party party, INodeApi brok
             {
                 ended.Cancel();
                 await keeping;
-                await SaveAsync(writer => Record(writer, attempt, _step, outcome.Receipt, outcome.Failure), stop);
+                await SaveAsync(writer => Record(writer, attempt, _step, outcome.Receipt, outcome.Failure), quit);
             }
         }
 
         if (attempt is { Phase: AttemptPhase.Uploading, Receipt.Receipt.Result: var result })
         {
             var failure = await UploadAsync(result, stop);
-            await SaveAsync(writer => Put(writer, attempt with { Phase = AttemptPhase.Reporting, Failure = failure }), stop);
+            await SaveAsync(writer => Put(writer, attempt with { Phase = AttemptPhase.Reporting, Failure = failure }), quit);
             await blobs.DeleteAsync(result.Hash, CancellationToken.None);
         }
     }
@@ -104,11 +104,7 @@ internal sealed class AttemptRun(NodeAttempt attempt, Party party, INodeApi brok
         return result?.Receipt;
     }
 
-    private void OnStep(Opening step)
-    {
-        _step = step;
-        _stepped.Raise();
-    }
+    private void OnStep(Opening step) => _step = step;
 
     private async Task KeepStepsAsync(CancellationToken ended)
     {
@@ -116,16 +112,12 @@ internal sealed class AttemptRun(NodeAttempt attempt, Party party, INodeApi brok
         {
             try
             {
-                var next = _stepped.Next;
-                if (_step == attempt.Step)
-                {
-                    await next.WaitAsync(ended);
-                }
-
                 await Task.Delay(StepInterval, party.Clock, ended);
-                var step = _step;
-                attempt = await party.Store.WriteAsync(writer => Record(writer, attempt, step), CancellationToken.None);
-                changed();
+                if (_step is var step && step != attempt.Step)
+                {
+                    attempt = await party.Store.WriteAsync(writer => Record(writer, attempt, step), CancellationToken.None);
+                    changed();
+                }
             }
             catch (Exception error) when (error is OperationCanceledException or KostoException { Error: KostoError.StoreFailure })
             {
@@ -161,7 +153,7 @@ internal sealed class AttemptRun(NodeAttempt attempt, Party party, INodeApi brok
     }
 
     /// <summary>Earned money is at stake, so a full disk is waited out.</summary>
-    private async Task SaveAsync(Func<IWriter, NodeAttempt> write, CancellationToken stop)
+    private async Task SaveAsync(Func<IWriter, NodeAttempt> write, CancellationToken quit)
     {
         while (true)
         {
@@ -172,7 +164,7 @@ internal sealed class AttemptRun(NodeAttempt attempt, Party party, INodeApi brok
             }
             catch (KostoException error) when (error.Error == KostoError.StoreFailure)
             {
-                await Task.Delay(RetryPause, party.Clock, stop);
+                await Task.Delay(RetryPause, party.Clock, quit);
             }
         }
     }

@@ -7,7 +7,7 @@ namespace Kosto.Node;
 internal sealed partial class RunningAttempts(ILogger logger, Action ended)
 {
     private readonly Lock _gate = new();
-    private readonly Dictionary<AttemptId, (CancellationTokenSource Stop, TaskCompletionSource Done)> _running = [];
+    private readonly Dictionary<AttemptId, Entry> _running = [];
 
     public bool Contains(AttemptId id)
     {
@@ -17,15 +17,15 @@ internal sealed partial class RunningAttempts(ILogger logger, Action ended)
         }
     }
 
-    public void Start(AttemptId id, Func<CancellationToken, Task> run)
+    public void Start(AttemptId id, AttemptRun run)
     {
-        var entry = (Stop: new CancellationTokenSource(), Done: new TaskCompletionSource(TaskCreationOptions.RunContinuationsAsynchronously));
+        var entry = new Entry(new(), new(), new(TaskCreationOptions.RunContinuationsAsynchronously));
         lock (_gate)
         {
             _running.Add(id, entry);
         }
 
-        _ = SuperviseAsync(id, run, entry.Done, entry.Stop.Token);
+        _ = SuperviseAsync(id, run, entry);
     }
 
     public void Stop(AttemptId id)
@@ -33,7 +33,7 @@ internal sealed partial class RunningAttempts(ILogger logger, Action ended)
         CancellationTokenSource? stop;
         lock (_gate)
         {
-            stop = _running.GetValueOrDefault(id).Stop;
+            stop = _running.GetValueOrDefault(id)?.Stop;
         }
 
         stop?.Cancel();
@@ -42,27 +42,28 @@ internal sealed partial class RunningAttempts(ILogger logger, Action ended)
     /// <summary>Completes once each has recorded what it earned.</summary>
     public Task StopAllAsync()
     {
-        List<(CancellationTokenSource Stop, TaskCompletionSource Done)> all;
+        List<Entry> all;
         lock (_gate)
         {
             all = [.. _running.Values];
         }
 
         all.ForEach(entry => entry.Stop.Cancel());
+        all.ForEach(entry => entry.Quit.Cancel());
         return Task.WhenAll(all.Select(entry => entry.Done.Task));
     }
 
     [LoggerMessage(LogLevel.Error, "Attempt {Attempt} broke off")]
     private static partial void LogBroken(ILogger logger, Exception error, AttemptId attempt);
 
-    private async Task SuperviseAsync(AttemptId id, Func<CancellationToken, Task> run, TaskCompletionSource done, CancellationToken stop)
+    private async Task SuperviseAsync(AttemptId id, AttemptRun run, Entry entry)
     {
         try
         {
             await Task.Yield();
-            await run(stop);
+            await run.RunAsync(entry.Stop.Token, entry.Quit.Token);
         }
-        catch (OperationCanceledException) when (stop.IsCancellationRequested)
+        catch (OperationCanceledException) when (entry.Stop.IsCancellationRequested)
         {
             // The stored attempt says what is left to do.
         }
@@ -77,8 +78,10 @@ internal sealed partial class RunningAttempts(ILogger logger, Action ended)
                 _running.Remove(id);
             }
 
-            done.SetResult();
+            entry.Done.SetResult();
             ended();
         }
     }
+
+    private sealed record Entry(CancellationTokenSource Stop, CancellationTokenSource Quit, TaskCompletionSource Done);
 }

@@ -168,7 +168,7 @@ internal sealed class ChannelAdmin(Party party)
         }
 
         writer.Put(Ledgers.Incoming, ledger with { Status = LedgerStatus.Closing });
-        return new Claim(ledger, writer.Registry(), writer.Time(party.Clock).Now, Amount.Zero).Enqueue(writer, party.Deployment, null);
+        return new Claim(ledger, writer.Registry(), writer.Time(party.Clock), Amount.Zero).Enqueue(writer, party.Deployment, null);
     }
 
     private async Task RequireBalanceAsync(Address token, Amount amount, CancellationToken cancellation)

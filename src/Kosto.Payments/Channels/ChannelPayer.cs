@@ -30,7 +30,7 @@ internal sealed class ChannelPayer(Account account, Deployment deployment, TimeP
         if (reply.Held is { } held && IsNews(ledger, held.State))
         {
             RequireOurs(facts, held);
-            if (held.State.Nonce >= ledger.State.Nonce && held.State != ledger.State)
+            if ((held.State.Nonce >= ledger.State.Nonce && held.State != ledger.State) || held.State.Settled > ledger.State.Settled)
             {
                 // The payee holds this account's signature on a state that the store has never seen.
                 writer.Put(Ledgers.Outgoing, ledger with { Status = ledger.Status == LedgerStatus.Closed ? ledger.Status : LedgerStatus.Stale });

@@ -35,7 +35,7 @@ internal sealed class PayeeDefence(IWriter writer, ChainTime time, Thresholds th
         }
 
         var relied = ledger.Open.Count(held => held.Job is not null);
-        return relied == 0 && !IsWorthIt(facts, unpaid) ? 0 : GasCosts.Close(ledger.Open.Count, relied) + GasCosts.Settle;
+        return relied == 0 && !IsWorthIt(facts, unpaid) ? 0 : GasCosts.Close(ledger.Open.Count, relied) + GasCosts.Settle + GasCosts.HostileRecipient;
     }
 
     private static LedgerStatus StatusOf(ChannelFacts facts, PayeeLedger ledger) => facts switch
@@ -76,7 +76,7 @@ internal sealed class PayeeDefence(IWriter writer, ChainTime time, Thresholds th
         }
 
         // A claim under an earlier state secures nothing, since the payer can void it.
-        var claim = new Claim(ledger, writer.Registry(), time.Now, thresholds.ClaimCost(facts.Token));
+        var claim = new Claim(ledger, writer.Registry(), time, thresholds.ClaimCost(facts.Token));
         var first = facts.Nonce < ledger.Promise.State.Nonce || facts.Claimed <= ledger.Promise.State.Settled;
         var gain = claim.Due.Less(claim.NeedsNoWindow || facts.Nonce < ledger.Promise.State.Nonce ? facts.Withdrawn : secured);
 

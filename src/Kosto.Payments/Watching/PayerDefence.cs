@@ -10,7 +10,11 @@ internal static class PayerDefence
     public static long Defend(IWriter writer, ChannelFacts facts, ChainTime time, Deployment deployment)
     {
         writer.UpdatePayer(facts.Id, ledger => StatusOf(facts, ledger) is var status && status != ledger.Status ? ledger with { Status = status } : ledger);
-        if (facts.Phase == ChannelPhase.Closing)
+        if (facts.Phase == ChannelPhase.Open && writer.Payer(facts.Id).Status == LedgerStatus.Closing && TransactionQueue.HasFailed(writer, $"dispute/{facts.Id}"))
+        {
+            Exit(writer, facts, deployment);
+        }
+        else if (facts.Phase == ChannelPhase.Closing)
         {
             if (time.Confirmed >= facts.ClosesAt)
             {
@@ -22,7 +26,7 @@ internal static class PayerDefence
             }
         }
 
-        return facts.Phase == ChannelPhase.Closed ? 0 : GasCosts.Dispute + GasCosts.Settle;
+        return facts.Phase == ChannelPhase.Closed ? 0 : GasCosts.Dispute + GasCosts.Settle + GasCosts.HostileRecipient;
     }
 
     /// <summary>

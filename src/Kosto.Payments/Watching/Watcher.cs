@@ -16,6 +16,7 @@ internal sealed partial class Watcher(Party party, WatchPolicy policy, IChannelL
     private readonly ChainFollower _follower = new(
         party.Store, party.Chain, party.Address, party.Clock, (writer, changed, _) => Track(writer, party.Address, changed));
 
+    private readonly HashSet<ChannelId> _stale = [];
     private volatile View? _view;
     private long? _nextWithdrawal;
 
@@ -28,13 +29,24 @@ internal sealed partial class Watcher(Party party, WatchPolicy policy, IChannelL
         _ => null,
     };
 
+    /// <summary>How much of the native coin can be spent with enough left to defend every channel.</summary>
+    public Amount Spare => _view is { } view && Problem is null ? view.Spare : Amount.Zero;
+
     public bool IsOverexposed(PayeeLedger ledger, Address token) => _view?.Thresholds.IsOverexposed(ledger, token) ?? true;
 
     /// <summary>One round: send what is queued, read the chain, and queue what that calls for.</summary>
     public async Task TickAsync(CancellationToken cancellation)
     {
         // In this order, a transaction that has left the queue is in the view that decides whether to send it again.
-        await party.Sender.TickAsync(cancellation);
+        try
+        {
+            await party.Sender.TickAsync(cancellation);
+        }
+        catch (KostoException)
+        {
+            // One call that the provider fails must not stop every defence. The round's last step reports it if it lasts.
+        }
+
         try
         {
             await _follower.SyncAsync(cancellation);
@@ -54,10 +66,15 @@ internal sealed partial class Watcher(Party party, WatchPolicy policy, IChannelL
             _nextWithdrawal = now + policy.WithdrawEverySeconds;
         }
 
-        var needed = thresholds.CostOf(Math.Max(gas, GasCosts.Close(1, 1) + GasCosts.Settle) * GasPriceHeadroom);
+        var needed = thresholds.CostOf(Math.Max(gas, GasCosts.Defence(1)) * GasPriceHeadroom);
         var balance = await party.Chain.BalanceAsync(party.Address, Address.NativeCoin, cancellation);
         var problem = balance < needed ? $"{party.Address} has {balance} wei for gas, and defending its channels may take {needed} wei" : null;
-        Publish(new View(thresholds, problem, party.Clock.GetTimestamp()));
+        Publish(new View(thresholds, problem, balance.Less(needed), party.Clock.GetTimestamp()));
+        foreach (var channel in (await party.Store.ReadAsync(StaleChannels, cancellation)).Where(_stale.Add))
+        {
+            LogStale(logger, channel);
+        }
+
         await party.Sender.TickAsync(cancellation);
     }
 
@@ -68,6 +85,12 @@ internal sealed partial class Watcher(Party party, WatchPolicy policy, IChannelL
             writer.Track(account, facts);
         }
     }
+
+    private static List<ChannelId> StaleChannels(IReader reader) =>
+    [
+        .. reader.Scan(Ledgers.Outgoing, Ledgers.Live).Where(ledger => ledger.Status == LedgerStatus.Stale).Select(ledger => ledger.State.Channel),
+        .. reader.Scan(Ledgers.Incoming, Ledgers.Live).Where(ledger => ledger.Status == LedgerStatus.Stale).Select(ledger => ledger.Promise.State.Channel),
+    ];
 
     private long Defend(IWriter writer, Thresholds thresholds, bool mayWithdraw)
     {
@@ -121,5 +144,8 @@ internal sealed partial class Watcher(Party party, WatchPolicy policy, IChannelL
     [LoggerMessage(LogLevel.Information, "Taking work again")]
     private static partial void LogResumed(ILogger logger);
 
-    private sealed record View(Thresholds Thresholds, string? Problem, long ReadAt);
+    [LoggerMessage(LogLevel.Critical, "The record of channel {Channel} is stale, as after restoring a backup. Nothing more will be signed or claimed from it")]
+    private static partial void LogStale(ILogger logger, ChannelId channel);
+
+    private sealed record View(Thresholds Thresholds, string? Problem, Amount Spare, long ReadAt);
 }

@@ -51,6 +51,11 @@ internal static class TransactionQueue
 
     public static bool IsPending(IReader reader, string key) => reader.Find(Pending, key) is not null;
 
+    /// <summary>Whether the call is pending, or is confirmed in a block that the follower has yet to read.</summary>
+    public static bool IsUnderWay(IReader reader, string key) => IsPending(reader, key) || OutcomeOf(reader, key)?.Block > ChainCursor.Read(reader)?.Block;
+
+    public static bool HasFailed(IReader reader, string key) => !IsUnderWay(reader, key) && OutcomeOf(reader, key) is { Status: not TransactionStatus.Succeeded };
+
     /// <summary>How the latest finished call with this key ended.</summary>
     public static TransactionOutcome? OutcomeOf(IReader reader, string key) => reader.Find(LastOutcomes, key);
 
