@@ -1,0 +1,40 @@
+using System.Text.Json.Nodes;
+
+namespace Kosto.Simulation;
+
+/// <summary>An anvil that mines when the simulator says so, at the simulator's time, with the contract where the embedded chain has it.</summary>
+internal sealed class AnvilChain : SimulatedChain
+{
+    public static readonly string[] Arguments = ["--no-mining", "--order", "fifo", "--chain-id", $"{DevelopmentChain.ChainId}", "--timestamp", $"{PreparedMarket.Genesis}"];
+
+    private readonly VirtualClock _clock;
+
+    public AnvilChain(Anvil anvil, VirtualClock clock)
+        : base(new BlockingRpc(anvil.Rpc))
+    {
+        _clock = clock;
+        Rpc.CommandAsync("anvil_setCode", [$"{Deployment.Contract}", Hex.Prefixed(ContractArtifact.RuntimeCode)]).Now();
+    }
+
+    public override void SetBalance(Address account, Amount balance)
+    {
+        Rpc.SetBalanceAsync(account, balance).Now();
+        MineBlocks(1);
+    }
+
+    protected override void MineBlocks(int blocks)
+    {
+        for (var block = 0; block < blocks; block++)
+        {
+            Rpc.CommandAsync("anvil_setNextBlockBaseFeePerGas", [RpcValues.Quantity(1_000_000_000)]).Now();
+            Rpc.CommandAsync("evm_mine", [RpcValues.Quantity(_clock.Now)]).Now();
+        }
+    }
+
+    /// <summary>Holds the simulator's thread during a call, so that the network's timing cannot reorder anything.</summary>
+    private sealed class BlockingRpc(IJsonRpc inner) : IJsonRpc
+    {
+        public Task<RpcReply> CallAsync(string method, JsonArray parameters, CancellationToken cancellation = default) =>
+            Task.FromResult(Task.Run(() => inner.CallAsync(method, parameters, cancellation), cancellation).GetAwaiter().GetResult());
+    }
+}

@@ -1,0 +1,42 @@
+using System.Numerics;
+
+namespace Kosto.Simulation;
+
+/// <summary>Who has paid whom since the run began, from the chain alone.</summary>
+internal sealed class Books
+{
+    private readonly World _world;
+    private readonly Dictionary<Actor, BigInteger> _opening;
+
+    public Books(World world)
+    {
+        (_world, OpenedAt) = (world, world.Now);
+        world.Chain.ForgetBroadcasts();
+        _opening = world.Actors.ToDictionary(actor => actor, Holdings);
+    }
+
+    public long OpenedAt { get; }
+
+    public IEnumerable<ChannelFacts> ChannelsOf(Actor actor) => _world.Chain.Channels.Where(channel => channel.Payer == actor.Address || channel.Payee == actor.Address);
+
+    public Amount PaidBy(Actor payer) => Amount.Sum(_world.Chain.Channels.Where(channel => channel.Payer == payer.Address).Select(channel => channel.Withdrawn));
+
+    public Amount PaidTo(Actor payee) => Amount.Sum(_world.Chain.Channels.Where(channel => channel.Payee == payee.Address).Select(channel => channel.Withdrawn));
+
+    /// <summary>What lies in the channels that are not closed, of one payer or of all.</summary>
+    public Amount Deposited(Actor payer = null) => Amount.Sum(_world.Chain.Channels
+        .Where(channel => channel.Phase != ChannelPhase.Closed && (payer is null || channel.Payer == payer.Address))
+        .Select(channel => channel.Deposit - channel.Withdrawn));
+
+    public Amount BalanceOf(Address account) => _world.Chain.Reader.BalanceAsync(account, _world.Token).Now();
+
+    /// <summary>How much each party's wallet and deposits have grown, gas aside.</summary>
+    public Dictionary<Actor, BigInteger> Gains()
+    {
+        var mined = _world.Token == Address.NativeCoin ? _world.Chain.Mined() : [];
+        return _world.Actors.ToDictionary(
+            actor => actor, actor => Holdings(actor) - _opening[actor] + Amount.Sum(mined.Where(each => each.Sender == actor).Select(each => each.Receipt.Fee)).Value);
+    }
+
+    private BigInteger Holdings(Actor actor) => (BalanceOf(actor.Address) + Deposited(actor)).Value;
+}

@@ -1,0 +1,21 @@
+namespace Kosto.Simulation;
+
+internal sealed record Violation(string Guarantee, string Problem)
+{
+    public override string ToString() => $"{Guarantee}: {Problem}";
+}
+
+/// <summary>Holds one guarantee against a finished run. It reads the chain and what really happened, never a party's own accounts.</summary>
+internal abstract class Checker(string guarantee)
+{
+    public static IReadOnlyList<Checker> All { get; } =
+    [
+        new BoundedBill(), new AtomicDelivery(), new PaidWork(), new SolventBroker(), new Exit(), new Integrity(), new Confidentiality(),
+        new OfflineClient(), new OffChain(), new Conservation(), new NoSurprises(),
+    ];
+
+    public string Guarantee => guarantee;
+
+    /// <returns>Each way in which the guarantee was broken.</returns>
+    public abstract IEnumerable<string> Check(Run run);
+}

@@ -1,0 +1,30 @@
+using System.Buffers;
+using System.Text;
+using System.Text.Json;
+
+namespace Kosto.Simulation;
+
+/// <summary>No plaintext and no job's key is in a message, in a row or log of the broker or a node, or in a cheater's hands.</summary>
+internal sealed class Confidentiality() : Checker(Name)
+{
+    public const string Name = "Confidentiality";
+
+    public override IEnumerable<string> Check(Run run)
+    {
+        var seen = new ArrayBufferWriter<byte>(1 << 16);
+        using var json = new Utf8JsonWriter(seen, new JsonWriterOptions { SkipValidation = true });
+        foreach (var item in run.World.Exposed.Distinct(ReferenceEqualityComparer.Instance))
+        {
+            JsonSerializer.Serialize(json, item, item.GetType(), KostoJson.Options);
+        }
+
+        var keys = run.World.Errands.Select(errand => errand.Stored?.Keys).OfType<JobKeys>().SelectMany(each => new[] { each.Job, each.Program }).Distinct();
+        return [.. keys.Select(key => ("a job's key", key.Bytes.ToArray())).Append(("plaintext", Encoding.ASCII.GetBytes(Guest.Canary)))
+            .Where(secret => Spellings(secret.Item2).Any(spelling => seen.WrittenSpan.IndexOf(spelling) >= 0))
+            .Select(secret => $"{secret.Item1} was exposed")];
+    }
+
+    /// <summary>As it is, in hex, and in Base64 from each of the three offsets.</summary>
+    private static IEnumerable<byte[]> Spellings(byte[] secret) =>
+        [secret, .. Enumerable.Range(0, 3).Select(offset => Convert.ToBase64String(secret, offset, 24)).Append(Convert.ToHexStringLower(secret)).Select(Encoding.ASCII.GetBytes)];
+}

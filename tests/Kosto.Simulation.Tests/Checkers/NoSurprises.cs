@@ -1,0 +1,7 @@
+namespace Kosto.Simulation;
+
+/// <summary>Whatever a party is sent and whatever fails, the only exception is a <see cref="KostoException"/>.</summary>
+internal sealed class NoSurprises() : Checker("No unexpected exception")
+{
+    public override IEnumerable<string> Check(Run run) => run.World.Surprises.Select(surprise => $"{surprise}").Distinct();
+}

@@ -1,0 +1,149 @@
+using System.Text;
+using Microsoft.Extensions.Logging;
+
+namespace Kosto.Simulation;
+
+/// <summary>A party: its key, its disk, the production code of its role in a process that can crash, and an operator who closes its channels.</summary>
+internal abstract class Actor(World world, Role role, string name) : ILogger, IDisposable
+{
+    private readonly Dictionary<string, Task> _tasks = [];
+    private bool _hasQuit;
+
+    public World World => world;
+
+    public Role Role => role;
+
+    public string Name => name;
+
+    public Account Account { get; } = new(SecretOf(name));
+
+    public Address Address => Account.Address;
+
+    public Disk Disk { get; } = new();
+
+    public Life Life { get; private set; }
+
+    public Party Party { get; private set; }
+
+    public bool IsUp => Life is { IsOver: false };
+
+    public bool IsHonest { get; set; } = true;
+
+    /// <summary>It exchanges no messages.</summary>
+    public bool IsCutOff { get; set; }
+
+    /// <summary>The transactions of its software never reach the chain.</summary>
+    public bool IsOffChain { get; set; }
+
+    /// <summary>A method that its provider always refuses.</summary>
+    public string RefusedMethod { get; set; }
+
+    /// <summary>Its operator is closing every channel, without anyone's help.</summary>
+    public bool IsLeaving { get; set; }
+
+    public List<KostoException> Errors { get; } = [];
+
+    public List<(LogLevel Level, string Text)> Logs { get; } = [];
+
+    public static Secret SecretOf(string name) => new(Hash.Of(Encoding.UTF8.GetBytes(name)).ToArray());
+
+    public T Read<T>(Func<IReader, T> body) => Disk.Store.ReadAsync(body).Now();
+
+    /// <summary>Changes the store behind the software's back.</summary>
+    public void Write(Action<IWriter> body) => Disk.Store.WriteAsync(body).Now();
+
+    public void Start()
+    {
+        if (IsUp || _hasQuit)
+        {
+            return;
+        }
+
+        Life = new Life(this);
+        _tasks.Clear();
+        var disk = new FaultyStore(world, Life);
+        var chain = new ChainClient(new Provider(world, Life), SimulatedChain.Deployment, SimulatedChain.Confirmations);
+        Party = new Party(Account, chain, disk, world.Clock, world.Dice);
+        OnStart(disk, new RemoteBroker(world, Life));
+        Tick();
+    }
+
+    public void Stop()
+    {
+        OnStop();
+        Life?.End();
+    }
+
+    public void Crash(long awaySeconds)
+    {
+        Stop();
+        world.After(awaySeconds, Start);
+    }
+
+    /// <summary>Its software never runs again.</summary>
+    public void Quit()
+    {
+        _hasQuit = true;
+        Stop();
+    }
+
+    /// <param name="ticks">Whether its watcher's interval has passed.</param>
+    public IEnumerable<Action> Acts(bool ticks) => !IsUp ? [] : [ticks ? Tick : () => { }, world.Network.IsDown ? () => { } : Work, CloseChannels];
+
+    public void Log<TState>(LogLevel logLevel, EventId eventId, TState state, Exception exception, Func<TState, Exception, string> formatter)
+    {
+        var text = formatter(state, exception);
+        Logs.Add((logLevel, text));
+        world.Exposed.Add(text);
+        if (exception is not (null or KostoException))
+        {
+            world.Surprises.Add(exception);
+        }
+    }
+
+    public bool IsEnabled(LogLevel logLevel) => true;
+
+    public IDisposable BeginScope<TState>(TState state) => null;
+
+    public abstract void Dispose();
+
+    protected abstract void OnStart(IBlobStore blobs, RemoteBroker broker);
+
+    protected virtual void OnStop()
+    {
+    }
+
+    /// <summary>Looks at the chain.</summary>
+    protected abstract void Tick();
+
+    /// <summary>Deals with the other parties.</summary>
+    protected abstract void Work();
+
+    /// <summary>Starts a task, unless the last of that name is still running.</summary>
+    protected void Do(string task, Func<Task> start)
+    {
+        if (IsUp && _tasks.GetValueOrDefault(task) is not { IsCompleted: false })
+        {
+            _tasks[task] = world.Spawn(this, start());
+        }
+    }
+
+    private void CloseChannels()
+    {
+        if (!IsLeaving)
+        {
+            return;
+        }
+
+        // A service settles by itself, unless it has nothing to gain.
+        var settlesAfter = role == Role.Client ? 0 : World.IdleSeconds;
+        foreach (var listed in Read(reader => ChannelAdmin.List(reader, Ledgers.Live)))
+        {
+            var channel = world.Chain[listed.Facts.Id];
+            if (channel.Phase == ChannelPhase.Open || (channel.Phase == ChannelPhase.Closing && world.Now >= channel.ClosesAt + settlesAfter))
+            {
+                Do($"close {channel.Id}", () => new ChannelAdmin(Party).CloseAloneAsync(channel.Id, default));
+            }
+        }
+    }
+}

@@ -1,0 +1,44 @@
+namespace Kosto.Simulation;
+
+internal sealed class BrokerActor(World world) : Actor(world, Role.Broker, "broker")
+{
+    /// <summary>It outlives a crash, as one with sealed keys does.</summary>
+    public InProcessManager Manager { get; } = new(Platforms.Genuine, world.Clock, world.Dice);
+
+    public BrokerService Service { get; private set; }
+
+    /// <summary>The window that it tells clients its channels to nodes have, if that is not the truth.</summary>
+    public long? ClaimedWindowSeconds { get; set; }
+
+    public bool HasOffers => Read(Service.Board.Read).Count(node => node.FreeSlots > 0) == World.Nodes.Count;
+
+    public Job Job(JobId id) => Read(reader => reader.Find(Broker.Job.Table, $"{id}"));
+
+    public override void Dispose() => Manager.Dispose();
+
+    protected override void OnStart(IBlobStore blobs, RemoteBroker broker)
+    {
+        var setup = World.Setup;
+        var options = new BrokerOptions
+        {
+            Token = World.Token,
+            FeePpm = setup.FeePpm,
+            NodeDeposit = setup.NodeDeposit,
+            MaxCommitted = setup.MaxCommitted,
+            NodeWindowSeconds = ClaimedWindowSeconds ?? setup.NodeWindowSeconds,
+            NodeLostSeconds = World.IdleSeconds + 100,
+            Watch = setup.Watch,
+        };
+        Service = new BrokerService(Party, blobs, Manager, options, this);
+    }
+
+    protected override void Tick() => Do("tick", () => Service.TickAsync(default));
+
+    protected override void Work()
+    {
+        if (Read(reader => reader.WaitingCount()) > 0)
+        {
+            Do("dispatch", () => Service.DispatchAsync(default));
+        }
+    }
+}

@@ -1,0 +1,144 @@
+using System.Text;
+
+namespace Kosto.Simulation;
+
+/// <summary>A user with one job, who submits it, may leave, and then collects or cancels it. After an error the command is run again.</summary>
+internal sealed class Errand
+{
+    public const long TimeoutSeconds = 20 * 60;
+
+    /// <summary>How long the user lets one command wait.</summary>
+    public const long PatienceSeconds = 5 * 60;
+
+    private const int SubmissionTries = 4;
+
+    private readonly World _world;
+    private long _dueAt;
+    private int _tries;
+    private bool _recalled;
+
+    public Errand(ClientActor client, JobScript script, int number)
+    {
+        (Client, Script, Number, _world) = (client, script, number, client.World);
+        Stdin = Encoding.ASCII.GetBytes($"{Guest.Canary} job {number};");
+        DueIn(script.StartSeconds);
+    }
+
+    public ClientActor Client { get; }
+
+    public JobScript Script { get; }
+
+    public int Number { get; }
+
+    public byte[] Stdin { get; }
+
+    public JobId? Id { get; private set; }
+
+    /// <summary>The job as the client has it, if its locks were stored.</summary>
+    public ClientJob Stored => Id is { } id ? Client.Read(reader => reader.Find(ClientTables.Jobs, $"{id}")) : null;
+
+    public bool IsHandedOver { get; private set; }
+
+    /// <summary>The decrypted result.</summary>
+    public byte[] Output { get; private set; }
+
+    public bool HasBegun => _tries > 0;
+
+    public bool IsOver { get; private set; }
+
+    public bool IsDue => !IsOver && _world.Now >= _dueAt;
+
+    public void Recall()
+    {
+        _recalled = true;
+        DueIn(0);
+    }
+
+    public void Suspend() => _dueAt = long.MaxValue;
+
+    public async Task AdvanceAsync()
+    {
+        using var patience = new CancellationTokenSource(TimeSpan.FromSeconds(PatienceSeconds), _world.Clock);
+        var (link, job) = (Client.Link, Stored);
+        _world.Stir();
+
+        // Each try waits longer than the last, and one that crashes is followed by the next as soon as the client is back.
+        _tries++;
+        try
+        {
+            await (job is null ? SubmitAsync(link, patience.Token)
+                : job.Deliveries.Count == 0 && (Script.Cancels || !IsHandedOver) ? CancelAsync(link, job, patience.Token)
+                : CollectAsync(link, job.Id, patience.Token));
+        }
+        catch (Exception error) when (error is KostoException or OperationCanceledException)
+        {
+            IsOver = Stored is null ? _tries >= SubmissionTries : Stored is { Status: JobStatus.Failed, Deliveries: [] };
+            if (_dueAt != long.MaxValue)
+            {
+                _dueAt = _world.Now + (_tries < SubmissionTries ? 2 : World.IdleSeconds * (_recalled ? 1 : _tries));
+            }
+
+            throw;
+        }
+    }
+
+    private void DueIn(long seconds)
+    {
+        _dueAt = _world.Now + seconds;
+        _world.After(seconds, _world.Stir);
+    }
+
+    private async Task SubmitAsync(BrokerLink link, CancellationToken cancellation)
+    {
+        var request = new JobRequest(Guest.Program)
+        {
+            Arguments = [Guest.Canary],
+            Environment = new Dictionary<string, string> { ["SECRET"] = Guest.Canary },
+            Stdin = new MemoryStream(Stdin),
+            Budget = new Units(Script.Budget),
+            Reward = Script.IsReward ? Setup.Milliether : null,
+            MaxPrice = Submitter.DefaultMaxPrice,
+            Retries = Script.Retries,
+            Timeout = TimeSpan.FromSeconds(TimeoutSeconds),
+        };
+        var market = await link.Api.GetInfoAsync(cancellation);
+        await Housekeeping.TidyAsync(link, _world.Now, cancellation);
+        var submitter = new Submitter(link, Platforms.Policy);
+        var plan = await submitter.PlanAsync(request, market, cancellation);
+        using var package = Package.Seal(request, "", _world.Dice, cancellation);
+        var before = Client.Read(reader => reader.Payer(plan.Channel));
+        await submitter.LockAsync(request, plan, package, (writer, job) => Id = Client.ChangeTerms is null ? job.Id : Relock(writer, before, job), cancellation);
+        await submitter.HandOverAsync(Stored, package, cancellation);
+        IsHandedOver = true;
+        if (_dueAt != long.MaxValue)
+        {
+            DueIn(_recalled ? 0 : Script.AwaySeconds);
+        }
+    }
+
+    private JobId Relock(IWriter writer, PayerLedger before, ClientJob made)
+    {
+        var terms = Client.ChangeTerms(made.Terms);
+        var id = terms.ComputeId();
+        var job = made with { Id = id, Terms = terms, Envelopes = [Envelope.Seal(made.Keys, id, _world.Broker.Manager.Certificate.EncryptionKey, _world.Dice)] };
+        writer.Put(ClientTables.Jobs, job);
+        writer.Put(Ledgers.Outgoing, before.Add([.. job.Locks().AllClientWork().Select(work => new OwedLock(work, id))], writer.Facts(terms.Channel).Deposit));
+        return id;
+    }
+
+    private async Task CancelAsync(BrokerLink link, ClientJob job, CancellationToken cancellation)
+    {
+        await Housekeeping.CancelAsync(link, job, cancellation);
+        IsOver = true;
+    }
+
+    private async Task CollectAsync(BrokerLink link, JobId id, CancellationToken cancellation)
+    {
+        var collector = new Collector(link, id, null);
+        var job = await collector.ObtainAsync(cancellation);
+        var signed = job.Delivered().Receipt;
+        Output = signed.OpenResult(await link.Results.OpenAsync(signed.Receipt.Result.Hash, cancellation), job.Keys, job.DeliverySecret).ReadAll();
+        await collector.SettleAsync(cancellation);
+        IsOver = true;
+    }
+}

@@ -1,0 +1,22 @@
+using System.Text;
+
+namespace Kosto.Simulation;
+
+/// <summary>The program that every job names, and the function that the scripted sandbox computes in its place.</summary>
+internal static class Guest
+{
+    /// <summary>In the program, the arguments, the environment, the input and the output, so that any of them is found where it should not be.</summary>
+    public const string Canary = "only-the-client-and-the-enclave";
+
+    public static JobProgram Program { get; } = Sealed(JobProgram.FromBytes(
+        Encoding.ASCII.GetBytes($"""(module (memory (export "memory") 1) (data (i32.const 0) "{Canary}") (func (export "_start")))""")));
+
+    public static byte[] ResultOf(byte[] program, byte[] stdin) => Encoding.ASCII.GetBytes($"{Canary} {Hash.Of([.. program, .. stdin])}");
+
+    /// <summary>A program is encrypted at its first use. That is done here, so that no run's randomness depends on being the first.</summary>
+    private static JobProgram Sealed(JobProgram program)
+    {
+        Package.Seal(new JobRequest(program), "", new Dice(0), default).Dispose();
+        return program;
+    }
+}

@@ -1,0 +1,136 @@
+namespace Kosto.Simulation;
+
+/// <summary>A node's real key handler and runner. The guest runs at once, and its steps then reach the host as the clock passes.</summary>
+internal sealed class PacedEnclaves : INodeEnclaves, IDisposable
+{
+    /// <summary>A round in which a step came may be half over, so it takes two before the host has had a whole one to store it.</summary>
+    private const int RoundsToStore = 2;
+
+    private readonly NodeActor _node;
+    private readonly World _world;
+    private readonly List<FreshStep> _fresh = [];
+    private readonly Dictionary<GuestRun, Units> _stored = [];
+    private InProcessNode _enclaves;
+    private Errand _running;
+
+    public PacedEnclaves(NodeActor node)
+    {
+        (_node, _world) = (node, node.World);
+        _world.EachRound += AgeSteps;
+    }
+
+    public EnclaveCertificate Certificate => Enclaves.Certificate;
+
+    /// <summary>The enclave is another program, which shows its host the plaintext and makes up a result.</summary>
+    public bool IsRogue { get; set; }
+
+    /// <summary>How many of a run's steps the node's software is told of. A cheater keeps the rest to itself.</summary>
+    public int StepsTold { get; set; } = int.MaxValue;
+
+    /// <summary>Lets a cheater give the enclave another delivery secret than its own.</summary>
+    public Func<Secret, Secret> SwapSecret { get; set; } = secret => secret;
+
+    /// <summary>Lets a cheater change the receipt, knowing its own delivery secret.</summary>
+    public Func<SignedReceipt, Secret, SignedReceipt> Forge { get; set; } = (receipt, _) => receipt;
+
+    /// <summary>The host runs each job in a second runner too.</summary>
+    public bool RunsTwice { get; set; }
+
+    private InProcessNode Enclaves => _enclaves ??= new(IsRogue ? Platforms.Rogue : Platforms.Genuine, new ScriptedSandbox(Play, reports: 3), _world.Clock, _world.Dice);
+
+    public async Task<RunResult> RunAsync(
+        Terms terms, int attempt, Grant grant, Secret deliverySecret, Hash deliveryHash,
+        Stream program, Stream input, Stream resultSink, Action<Opening> onStep, CancellationToken cancellationToken)
+    {
+        var life = _node.Life;
+        var secret = SwapSecret(deliverySecret);
+        List<Opening> steps = [];
+        Task<RunResult> Execute(Stream sink) => Try(() =>
+        {
+            (program.Position, input.Position, _running) = (0, 0, null);
+            steps.Clear();
+            return Enclaves.RunAsync(terms, attempt, grant, secret, secret.Hash, program, input, sink, steps.Add, CancellationToken.None);
+        });
+
+        var executed = RunsTwice && Execute(Stream.Null).IsFaulted ? Execute(Stream.Null) : Execute(resultSink);
+        if (_running is null)
+        {
+            return await executed;
+        }
+
+        var run = new GuestRun(_node, _running, terms, attempt, secret);
+        _world.Runs.Add(run);
+        if (!_node.IsHonest)
+        {
+            steps.ForEach(_world.Adversary.Learn);
+            _world.Adversary.Learn(Opening.OfDelivery(deliverySecret));
+            run.Worked = steps.LastOrDefault()?.Units ?? default;
+        }
+
+        foreach (var (index, step) in steps.Index())
+        {
+            _world.After(run.Errand.Script.StepSeconds, _world.Stir);
+            await _world.Clock.DelayAsync(run.Errand.Script.StepSeconds, cancellationToken);
+            await life.GoOnAsync();
+            (run.Worked, run.Earned) = (step.Units > run.Worked ? step.Units : run.Worked, step.Units);
+            _fresh.Add(new FreshStep(run, step.Units));
+            if (index < StepsTold)
+            {
+                onStep(step);
+            }
+        }
+
+        var result = await executed;
+        run.Receipt = result.Receipt.Receipt;
+        return result with { Receipt = Forge(result.Receipt, deliverySecret) };
+    }
+
+    /// <summary>A step that the host had no chance to store is lost with it.</summary>
+    public void OnCrash()
+    {
+        _fresh.ForEach(step => step.Run.Earned = _stored.GetValueOrDefault(step.Run));
+        _fresh.Clear();
+    }
+
+    public void Dispose() => _enclaves?.Dispose();
+
+    private static Task<RunResult> Try(Func<Task<RunResult>> run)
+    {
+        try
+        {
+            return run();
+        }
+        catch (KostoException error)
+        {
+            return Task.FromException<RunResult>(error);
+        }
+    }
+
+    private GuestScript Play(byte[] program, byte[] input)
+    {
+        _running = _world.Errands.Single(errand => input.AsSpan().IndexOf(errand.Stdin) >= 0);
+        if (IsRogue)
+        {
+            _world.Exposed.Add(input);
+        }
+
+        var dies = _world.Runs.Count(run => run.Errand == _running) < _running.Script.Deaths;
+        return new GuestScript(_running.Script.Units, IsRogue ? "made up"u8.ToArray() : Guest.ResultOf(program, _running.Stdin), Dies: dies);
+    }
+
+    private void AgeSteps()
+    {
+        _fresh.ForEach(step => step.Rounds = _node.Disk.IsFull ? -1 : step.Rounds + 1);
+        foreach (var step in _fresh.Where(step => step.Rounds >= RoundsToStore))
+        {
+            _stored[step.Run] = step.Units;
+        }
+
+        _fresh.RemoveAll(step => step.Rounds >= RoundsToStore);
+    }
+
+    private sealed record FreshStep(GuestRun Run, Units Units)
+    {
+        public int Rounds { get; set; }
+    }
+}

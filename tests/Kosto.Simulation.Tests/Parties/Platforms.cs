@@ -1,0 +1,9 @@
+namespace Kosto.Simulation;
+
+/// <summary>Two builds of the enclave on the simulated platform. Clients' policies name the first; the second does as its host pleases.</summary>
+internal static class Platforms
+{
+    public static readonly SimulatedPlatform Genuine = new(Hash.Of("genuine"u8), Actor.SecretOf("machine"));
+    public static readonly SimulatedPlatform Rogue = new(Hash.Of("rogue"u8), Actor.SecretOf("machine"));
+    public static readonly AttestationPolicy Policy = AttestationPolicy.Simulated(Hash.Of("genuine"u8));
+}

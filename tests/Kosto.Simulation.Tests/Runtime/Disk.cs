@@ -1,0 +1,24 @@
+namespace Kosto.Simulation;
+
+/// <summary>What a party keeps across a crash, and the faults that are due on it.</summary>
+internal sealed class Disk
+{
+    public MemoryStore Store { get; set; } = new();
+
+    public MemoryBlobStore Blobs { get; } = new();
+
+    public bool IsFull { get; set; }
+
+    /// <summary>The process crashes at the write that brings this to zero.</summary>
+    public int WritesUntilCrash { get; set; }
+
+    public bool CrashesBeforeCommit { get; set; }
+
+    public void RequireSpace()
+    {
+        if (IsFull)
+        {
+            throw new KostoException(KostoError.StoreFailure, "The disk is full.");
+        }
+    }
+}

@@ -1,0 +1,82 @@
+namespace Kosto.Simulation;
+
+[Flags]
+internal enum Faults
+{
+    None = 0,
+    Messages = 1,
+    Crashes = 2,
+    FullDisks = 4,
+    Reorganisations = 8,
+    FeeSpikes = 16,
+    ProviderErrors = 32,
+}
+
+/// <summary>
+/// Brings about the faults that are nobody's doing. The protocol assumes that an honest party gets a transaction confirmed
+/// within <see cref="Timing.MarginSeconds"/>, so a fault that lasts is followed by a margin without another.
+/// </summary>
+internal sealed class Weather(World world)
+{
+    /// <summary>How many lines of the tally are faults.</summary>
+    public const int Kinds = 17;
+
+    private const int LongestFaultSeconds = 10 * 60;
+    private static readonly Amount Gwei = new(1_000_000_000);
+
+    private long _nextLongFault;
+    private long _nextReorganisation;
+
+    public Faults Faults { get; set; }
+
+    public bool Has(Faults fault) => (Faults & fault) != 0;
+
+    public void Strike()
+    {
+        var dice = world.Dice;
+        var actor = dice.Pick(world.Actors);
+        if (Has(Faults.Crashes) && actor.Disk.WritesUntilCrash <= 0 && dice.Chance(world.IsBusy ? 0.2 : 0.08))
+        {
+            (actor.Disk.WritesUntilCrash, actor.Disk.CrashesBeforeCommit) = (dice.Between(1, 5), dice.Chance(0.5));
+        }
+
+        if (Has(Faults.Crashes) && actor.IsUp && dice.Chance(0.03) && TakeLongFault() is { } away)
+        {
+            world.Trace.Count(actor.Name, "fault: away for minutes");
+            actor.Crash(away);
+        }
+
+        if (Has(Faults.FullDisks) && !actor.Disk.IsFull && dice.Chance(0.08) && (world.IsBusy && dice.Chance(0.8) ? dice.Between(2, 12) : TakeLongFault()) is { } full)
+        {
+            actor.Disk.IsFull = true;
+            world.After(full, () => actor.Disk.IsFull = false);
+        }
+
+        if (Has(Faults.FeeSpikes) && world.Chain.IsInUse && dice.Chance(0.2) && TakeLongFault() is { } spike)
+        {
+            world.Trace.Count("chain", "fault: base fee spikes");
+            world.Chain.Embedded.SetBaseFee(Gwei.Scale(dice.Between(5, 200), 1));
+            world.After(spike * 3, () => world.Chain.Embedded.SetBaseFee(Gwei));
+        }
+
+        if (Has(Faults.Reorganisations) && world.Chain.IsInUse && world.Now >= _nextReorganisation && dice.Chance(0.3))
+        {
+            _nextReorganisation = world.Now + LongestFaultSeconds;
+            var drops = dice.Chance(0.5);
+            world.Trace.Count("chain", drops ? "fault: reorganisation drops transactions" : "fault: reorganisation");
+            world.Chain.Reorganise(dice.Between(1, SimulatedChain.Confirmations), drops);
+        }
+    }
+
+    private int? TakeLongFault()
+    {
+        if (world.Now < _nextLongFault)
+        {
+            return null;
+        }
+
+        var seconds = world.Dice.Between(60, LongestFaultSeconds);
+        _nextLongFault = world.Now + seconds + Timing.MarginSeconds;
+        return seconds;
+    }
+}

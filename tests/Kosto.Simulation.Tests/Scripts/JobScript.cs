@@ -1,0 +1,48 @@
+namespace Kosto.Simulation;
+
+/// <summary>One job: what its guest does, and what its client does about it.</summary>
+internal sealed record JobScript
+{
+    public int Client { get; init; }
+
+    public long StartSeconds { get; init; }
+
+    /// <summary>A little above the minimum charge, which keeps the ladder at about twenty steps.</summary>
+    public long Budget { get; init; } = 1_200_000;
+
+    public long Units { get; init; } = 1_150_000;
+
+    /// <summary>A fixed reward, on a ladder of sixteen equal steps.</summary>
+    public bool IsReward { get; init; }
+
+    public int Retries { get; init; }
+
+    /// <summary>How long the guest works between two reports of its steps.</summary>
+    public long StepSeconds { get; init; } = 1;
+
+    /// <summary>How many runs of the guest end with the runner's death.</summary>
+    public int Deaths { get; init; }
+
+    /// <summary>How long the client stays away after handing the job over.</summary>
+    public long AwaySeconds { get; init; }
+
+    public bool Cancels { get; init; }
+
+    public static JobScript Of(Dice dice, int clients)
+    {
+        var reward = dice.Chance(0.2);
+        return new JobScript
+        {
+            Client = dice.Between(0, clients - 1),
+            StartSeconds = dice.Pick(0, 0, 0, dice.Between(1, 15), dice.Between(15, 3000)),
+            IsReward = reward,
+            Budget = reward ? 16 : 1_200_000,
+            Units = reward ? dice.Between(1, 18) : dice.Between(950_000, 1_230_000),
+            Retries = dice.Pick(0, 0, 1, 2),
+            StepSeconds = dice.Chance(0.85) ? 1 : dice.Between(30, 500),
+            Deaths = dice.Chance(0.15) ? 1 : 0,
+            AwaySeconds = dice.Pick(0, 0, 0, dice.Between(2, 10), dice.Between(600, 7200)),
+            Cancels = dice.Chance(0.08),
+        };
+    }
+}

@@ -1,0 +1,103 @@
+namespace Kosto.Simulation;
+
+/// <summary>One run, top to bottom: start the market, let it work, let every honest party leave on its own, and check.</summary>
+internal sealed class Run : IDisposable
+{
+    /// <summary>Beyond the window: a margin each for the start of a close and its settlement, and two for a channel that was still being opened.</summary>
+    public const long ExitSeconds = Setup.WindowSeconds + (4 * Timing.MarginSeconds);
+
+    public Run(Script script, Func<VirtualClock, SimulatedChain> freshChain = null)
+    {
+        (Script, World) = (script, new World(script.Seed, script.Setup, freshChain));
+        foreach (var cheat in script.Cheats)
+        {
+            cheat.Install(World);
+        }
+
+        foreach (var actor in World.Actors)
+        {
+            actor.Start();
+        }
+
+        World.Stir();
+        World.PassUntil(() => World.Broker.HasOffers, 10);
+        World.Weather.Faults = script.Faults;
+        foreach (var job in script.Jobs)
+        {
+            World.Clients[job.Client].Take(job);
+        }
+    }
+
+    public Script Script { get; }
+
+    public World World { get; }
+
+    /// <summary>How many transactions were sent before the parties began to leave.</summary>
+    public int TransactionsBeforeExit { get; private set; }
+
+    /// <summary>The jobs whose result lay at the broker when their client came back for the last time.</summary>
+    public IReadOnlyList<Errand> Waiting { get; private set; } = [];
+
+    public IReadOnlyList<Violation> Violations { get; private set; }
+
+    public static Run Play(Script script, Action<World> arrange = null, Func<VirtualClock, SimulatedChain> freshChain = null)
+    {
+        using var run = new Run(script, freshChain);
+        arrange?.Invoke(run.World);
+        run.World.Pass(script.Seconds);
+        run.Finish();
+        return run;
+    }
+
+    public void Finish()
+    {
+        if (!Script.IsAbrupt)
+        {
+            Collect();
+        }
+
+        TransactionsBeforeExit = World.Chain.Broadcasts;
+        Leave();
+
+        // A client that has left its channel comes back once more, for any secret that it paid for on chain.
+        (World.Network.IsDown, World.Weather.Faults) = (false, Faults.None);
+        World.PassUntil(() => World.Clients.All(client => !client.IsHonest || client is { IsUp: true, Disk.IsFull: false }), Timing.MarginSeconds);
+        World.Chain.Mine(SimulatedChain.Confirmations);
+        Recall(errand => errand.Stored?.Deliveries.Count > 0, Errand.PatienceSeconds + World.IdleSeconds);
+
+        Violations = [.. Checker.All.SelectMany(checker => checker.Check(this).Select(problem => new Violation(checker.Guarantee, problem)))];
+        Outcomes.Count(World);
+    }
+
+    public void Dispose() => World.Dispose();
+
+    public override string ToString() => $"{Script}\n{string.Join('\n', Violations ?? [])}";
+
+    private void Collect()
+    {
+        World.PassUntil(() => World.Errands.All(errand => !errand.Client.IsHonest || errand.HasBegun), Timing.WorkLockSeconds);
+        Waiting = [.. World.Errands.Where(errand => errand.Id is { } id && World.Broker.Job(id)?.Status is JobStatus.Ready or JobStatus.Delivering)];
+        Recall(errand => true, Script.Cheats.Count == 0 ? Timing.DeliveryLockSeconds : World.IdleSeconds);
+    }
+
+    private void Recall(Func<Errand, bool> wanted, long limitSeconds)
+    {
+        var errands = World.Errands.Where(errand => errand.Client.IsHonest && !errand.IsOver && wanted(errand)).ToList();
+        errands.ForEach(errand => errand.Recall());
+        World.PassUntil(() => errands.All(errand => errand.IsOver), limitSeconds);
+    }
+
+    private void Leave()
+    {
+        World.Errands.ForEach(errand => errand.Suspend());
+        var honest = World.Actors.Where(actor => actor.IsHonest).ToList();
+        foreach (var client in World.Clients.Where(client => Script.ClosesByAgreement && client is { IsHonest: true, IsUp: true }))
+        {
+            World.Spawn(client, client.CloseByAgreementAsync());
+        }
+
+        World.Network.IsDown = true;
+        honest.ForEach(actor => World.After(World.Dice.Pick(1, World.IdleSeconds), () => actor.IsLeaving = true));
+        World.PassUntil(() => !World.Chain.IsInUse && honest.SelectMany(World.Books.ChannelsOf).All(channel => channel.Phase == ChannelPhase.Closed), ExitSeconds);
+    }
+}

@@ -1,0 +1,75 @@
+using System.Diagnostics;
+using System.Globalization;
+using Xunit.Abstractions;
+
+namespace Kosto.Simulation;
+
+public sealed class SeedTests(ITestOutputHelper output)
+{
+    private const int DefaultSeeds = 300;
+
+    /// <summary><c>KOSTO_SEEDS</c> is one seed, whose trace is printed, or a range such as <c>0-9999</c>.</summary>
+    [Fact]
+    public void Play_Seeds_KeepEveryGuarantee()
+    {
+        var range = (Environment.GetEnvironmentVariable("KOSTO_SEEDS") ?? $"0-{DefaultSeeds - 1}").Split('-').Select(end => int.Parse(end, CultureInfo.InvariantCulture)).ToList();
+        var progress = Environment.GetEnvironmentVariable("KOSTO_SEEDS_LOG");
+        var seeds = range[^1] - range[0] + 1;
+        var start = Environment.CpuUsage.TotalTime;
+        SortedDictionary<string, (int Seeds, int Times)> tally = new(StringComparer.Ordinal);
+        List<string> failures = [];
+        foreach (var seed in Enumerable.Range(range[0], seeds))
+        {
+            var run = Play(seed);
+            failures.AddRange(run.Violations.Count > 0 ? [$"{run}"] : []);
+            foreach (var (what, times) in run.World.Trace.Tally)
+            {
+                tally[what] = (tally.GetValueOrDefault(what).Seeds + 1, tally.GetValueOrDefault(what).Times + times);
+            }
+
+            if (progress is not null)
+            {
+                File.AppendAllText(progress, $"{(run.Violations.Count > 0 ? $"FAILED {run}" : $"ok {seed}")}\n");
+            }
+
+            if (seeds == 1)
+            {
+                output.WriteLine($"{run}\n{run.World.Trace}");
+            }
+        }
+
+        output.WriteLine($"{seeds} seeds, {failures.Count} failed, {(Environment.CpuUsage.TotalTime - start).TotalSeconds:F0} s of the process's CPU\n  seeds   times");
+        output.WriteLine(string.Join('\n', tally.Select(each => $"{each.Value.Seeds,7} {each.Value.Times,7}  {each.Key}")));
+        Assert.True(failures.Count == 0, string.Join("\n\n", failures.Take(20)));
+        if (seeds >= DefaultSeeds)
+        {
+            Assert.All(Cheat.All, cheat => Assert.Contains(cheat.Label, tally.Keys));
+            Assert.Equal(Weather.Kinds, tally.Keys.Count(what => what.StartsWith("fault:", StringComparison.Ordinal)));
+            Assert.InRange(tally["job: delivered"].Seeds, seeds / 4, seeds);
+        }
+    }
+
+    [Fact]
+    public void Play_SameSeed_GivesTheSameTrace()
+    {
+        var seeds = Enumerable.Range(0, 100).Where(seed => Script.Of(seed) is { Faults: > Faults.FeeSpikes, Cheats.Count: > 0 }).Take(6).ToList();
+        List<Hash> Traces() => [.. seeds.Select(seed => Play(seed).World.Trace.ToHash())];
+
+        var first = Traces();
+
+        Assert.Equal(first, Traces());
+        Assert.Equal(seeds.Count, first.Distinct().Count());
+    }
+
+    private static Run Play(int seed)
+    {
+        try
+        {
+            return Run.Play(Script.Of(seed));
+        }
+        catch (Exception error)
+        {
+            throw new UnreachableException($"The simulator broke on {Script.Of(seed)}", error);
+        }
+    }
+}
