@@ -19,5 +19,6 @@ internal static class Commands
         MeterCommand.Create(terminal),
         ReceiptCommand.Create(terminal),
         AttestationCommand.Create(terminal),
+        DoctorCommand.Create(terminal),
     ];
 }

@@ -29,7 +29,7 @@ internal static class SnpVerifier
             "the report claims a chip other than its VCEK's");
         return new Endorsement
         {
-            UnderTestRoot = check.UnderTestRoot,
+            TestRoot = check.TestRoot,
             ValidUntil = check.ValidUntil,
             SnpProduct = product,
             SnpTcb = tcb,

@@ -3,7 +3,10 @@ namespace Kosto.Attestation;
 /// <summary>What the vendor's collateral says about the platform that made some evidence.</summary>
 internal sealed record Endorsement
 {
-    public bool UnderTestRoot { get; init; }
+    /// <summary>The root that the evidence chains to, if that is not a vendor's.</summary>
+    public Hash? TestRoot { get; init; }
+
+    public bool UnderTestRoot => TestRoot is not null;
 
     /// <summary>When the first certificate, revocation list or signed document lapses.</summary>
     public DateTimeOffset ValidUntil { get; init; } = DateTimeOffset.MaxValue;

@@ -39,7 +39,7 @@ internal static class QuoteVerifier
         var (status, components) = Parsing("the TCB info or QE identity", () => TcbEvaluation.Of(quote, tcbInfo, identity));
         return new Endorsement
         {
-            UnderTestRoot = check.UnderTestRoot,
+            TestRoot = check.TestRoot,
             ValidUntil = check.ValidUntil,
             TcbStatus = status,
             Components = components,

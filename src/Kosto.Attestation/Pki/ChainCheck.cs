@@ -13,15 +13,15 @@ internal sealed class ChainCheck
     public ChainCheck(Certificate root, IReadOnlyList<Hash> vendorRoots, IReadOnlyList<Hash> testRoots, DateTimeOffset time)
     {
         var pin = Hash.Of(root.Der);
-        UnderTestRoot = !vendorRoots.Contains(pin);
-        Require(!UnderTestRoot || testRoots.Contains(pin), RejectReason.UntrustedRoot, $"it chains to a root that is not the vendor's (SHA-256 {pin})");
+        TestRoot = vendorRoots.Contains(pin) ? null : pin;
+        Require(TestRoot is null || testRoots.Contains(pin), RejectReason.UntrustedRoot, $"it chains to a root that is not the vendor's (SHA-256 {pin})");
         (Root, _time) = (root, time);
         Current($"the certificate \"{root.CommonName}\"", root.NotBefore, root.NotAfter);
     }
 
     public Certificate Root { get; }
 
-    public bool UnderTestRoot { get; }
+    public Hash? TestRoot { get; }
 
     /// <summary>When the first of the things checked so far lapses.</summary>
     public DateTimeOffset ValidUntil { get; private set; } = DateTimeOffset.MaxValue;

@@ -56,6 +56,22 @@ internal sealed class AttestationPolicy : IEquatable<AttestationPolicy>
     /// <summary>Simulated enclaves with this measurement, in every role.</summary>
     public static AttestationPolicy Simulated(Hash measurement) => new([TeeKind.Simulated], [new TrustedMeasurement(TeeKind.Simulated, measurement.ToString())]);
 
+    /// <summary>The strictest policy that this evidence passes. It trusts whatever was measured, so it is for one's own machine only.</summary>
+    public static AttestationPolicy Fitting(Claims claims, Endorsement endorsement)
+    {
+        var entry = new TrustedMeasurement(claims.Kind, claims.Measurement)
+        {
+            Rtmrs = [.. claims.Rtmrs.Take(TrustedMeasurement.PinnedRtmrs)],
+            Snp = (claims.Snp, endorsement) is ({ } snp, { SnpProduct: { } product, SnpTcb: { } tcb }) ? new(product, tcb, snp.GuestPolicy, snp.Vmpl) : null,
+        };
+        return new(
+            [claims.Kind],
+            [entry],
+            [endorsement.TcbStatus ?? TcbStatus.UpToDate],
+            endorsement.TcbEvaluationNumber ?? DefaultMinimumTcbEvaluationNumber,
+            endorsement.TestRoot is { } root ? [root] : []);
+    }
+
     public static AttestationPolicy ReadFile(string path) => PolicyReader.Read(TypedJson.ReadFile(path, MaxFileBytes));
 
     /// <summary>Reads what a person typed, or what <see cref="ToJson"/> wrote.</summary>

@@ -29,7 +29,7 @@ internal sealed class AttestationCommand(Terminal terminal)
         ("exposure", summary.Details.Exposure),
         ("guest policy", summary.Details.GuestPolicy),
         ("vmpl", summary.Details.Vmpl),
-        ("tcb", summary.Details.ReportedTcb is { } tcb ? string.Join(", ", SnpTcb.Components.Zip(tcb.Levels(), (name, level) => $"{name} {level}")) : null),
+        ("tcb", summary.Details.ReportedTcb),
         ("tcb status", summary.TcbStatus),
         ("tcb evaluation", summary.Details.TcbEvaluationDataNumber),
         ("advisories", summary.AdvisoryIds.Count > 0 ? string.Join(", ", summary.AdvisoryIds) : null),

@@ -1,0 +1,61 @@
+using System.CommandLine;
+using System.Text.Json;
+using Kosto.Attestation;
+using Kosto.Hosting;
+using Kosto.Protocol;
+
+namespace Kosto.Cli;
+
+/// <summary><c>kosto doctor</c>.</summary>
+internal sealed class DoctorCommand(Terminal terminal)
+{
+    private const int SomethingFailed = 1;
+
+    private readonly TeeOptions _tee = new("the one that this machine has");
+    private readonly Option<bool> _selfTest = TypedOptions.Flag("--self-test", "Also run a job through all three enclaves, in a private market.");
+    private readonly Option<bool> _json = TypedOptions.Flag("--json", "Print a JSON list of the findings.");
+
+    public static Command Create(Terminal terminal)
+    {
+        var it = new DoctorCommand(terminal);
+        var command = new KostoCommand(
+            "doctor", "Check this machine's TEE, chain and gas money, and say what to do about each.", "kosto doctor", "kosto doctor --tee tdx --self-test")
+        {
+            it._selfTest,
+            it._json,
+        };
+        it._tee.AddTo(command);
+        command.SetAction(it.RunAsync);
+        return command;
+    }
+
+    private async Task<int> RunAsync(ParseResult parsed, CancellationToken cancellation)
+    {
+        var platform = _tee.ToEnclaves(parsed, _tee.Chosen(parsed) ?? PlatformDoctor.Detect());
+        List<Finding> findings = [];
+        await foreach (var finding in Doctor.ExamineAsync(terminal.Home, platform, parsed.GetValue(_selfTest), cancellation))
+        {
+            findings.Add(finding);
+            if (!parsed.GetValue(_json))
+            {
+                Print(Names.Of(finding.Status), finding.Check, finding.Detail);
+                Print("", "", finding.Advice);
+            }
+        }
+
+        if (parsed.GetValue(_json))
+        {
+            terminal.Out.WriteLine(JsonSerializer.Serialize(findings, KostoJson.Options));
+        }
+
+        return findings.Exists(finding => finding.Status == Health.Failed) ? SomethingFailed : ExitCodes.Success;
+    }
+
+    private void Print(string status, string check, string? text)
+    {
+        if (text is not null)
+        {
+            terminal.Out.WriteLine(Printable.Line($"{status,-9}{check,-16}{text}"));
+        }
+    }
+}

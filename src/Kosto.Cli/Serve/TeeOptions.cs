@@ -1,0 +1,31 @@
+using System.CommandLine;
+using Kosto.Attestation;
+using Kosto.Enclave.Hosting;
+
+namespace Kosto.Cli;
+
+/// <summary>The options that choose a platform and the source of its collateral.</summary>
+/// <param name="defaultInWords">The platform without <c>--tee</c>, for the help.</param>
+internal sealed class TeeOptions(string defaultInWords)
+{
+    private readonly Option<string> _tee = TypedOptions.Text("--tee", "KIND", $"simulated, sgx, tdx or snp. [default: {defaultInWords}]");
+    private readonly Option<string> _pccs = TypedOptions.Text("--pccs", "URL", "Fetch Intel's collateral from this PCCS. [default: Intel's service]");
+    private readonly Option<string> _kds = TypedOptions.Text("--kds", "URL", "Fetch AMD's collateral from this mirror. [default: AMD's service]");
+
+    public void AddTo(Command command) => Array.ForEach<Option>([_tee, _pccs, _kds], command.Add);
+
+    public TeeKind? Chosen(ParseResult parsed) => parsed.Read(_tee, ParseTee);
+
+    public Func<EnclaveOptions, EnclaveOptions> ToEnclaves(ParseResult parsed, TeeKind tee)
+    {
+        var (pccs, kds) = (parsed.GetValue(_pccs) is { } intel ? Profile.ParseUrl(intel) : null, parsed.GetValue(_kds) is { } amd ? Profile.ParseUrl(amd) : null);
+        return options => options with
+        {
+            Tee = tee,
+            Collateral = options.Collateral with { IntelUrl = pccs ?? options.Collateral.IntelUrl, AmdUrl = kds ?? options.Collateral.AmdUrl },
+        };
+    }
+
+    private static TeeKind ParseTee(string text) => Enum.GetValues<TeeKind>().Cast<TeeKind?>().FirstOrDefault(kind => Names.Of(kind.GetValueOrDefault()) == text)
+        ?? throw new KostoException(KostoError.InvalidInput, $"'{text}' is not a platform.", "Write simulated, sgx, tdx or snp.");
+}

@@ -1,0 +1,103 @@
+using System.Runtime.CompilerServices;
+using Kosto.Api;
+using Kosto.Attestation;
+using Kosto.Payments;
+using Kosto.Protocol;
+
+namespace Kosto.Hosting;
+
+/// <summary>Checks the chain, gas money, brokers and policy of each role that a home folder is set up for. It signs nothing and needs no password.</summary>
+internal static class MarketDoctor
+{
+    /// <summary>Enough to defend a busy channel at this many times today's gas price.</summary>
+    private const int GasMargin = 4;
+    private const int LocksToDefend = 20;
+
+    public static async IAsyncEnumerable<Finding> ExamineAsync(KostoHome home, [EnumeratorCancellation] CancellationToken cancellation)
+    {
+        var roles = Enum.GetValues<Role>().Where(role => File.Exists(Path.Combine(home.Root, Profile.FileName(role)))).ToList();
+        if (roles.Count == 0)
+        {
+            yield return new("chain", Health.Warning, $"No market is set up in {home.Root}.", "Start a local one with `kosto dev`, or join one with `kosto channel open`.");
+        }
+
+        foreach (var role in roles)
+        {
+            foreach (var finding in await ExamineAsync(home, role, cancellation))
+            {
+                yield return finding with { Check = $"{role.Name()} {finding.Check}" };
+            }
+        }
+    }
+
+    private static async Task<List<Finding>> ExamineAsync(KostoHome home, Role role, CancellationToken cancellation)
+    {
+        Profile profile;
+        try
+        {
+            profile = Profile.TryRead(home, role) ?? throw new KostoException(KostoError.NotFound, $"{Profile.FileName(role)} has gone.");
+        }
+        catch (KostoException error)
+        {
+            return [Finding.Failure("profile", error)];
+        }
+
+        using var rpc = new HttpJsonRpc(profile.Rpc, TimeProvider.System);
+        var chain = new ChainClient(rpc, profile.Deployment(), profile.Confirmations);
+        List<Finding> findings = [await Finding.OfAsync("chain", () => OfChainAsync(chain, cancellation))];
+        if (findings[0].Status != Health.Failed)
+        {
+            findings.Add(await Finding.OfAsync("gas", () => OfGasAsync(chain, HomeWallets.Of(home).AddressOf(profile.Wallet), cancellation)));
+        }
+
+        foreach (var url in profile.Brokers)
+        {
+            findings.Add(await Finding.OfAsync("broker", () => OfBrokerAsync(url, profile, cancellation)));
+        }
+
+        return role == Role.Client ? [.. findings, await Finding.OfAsync("policy", () => Task.FromResult(OfPolicy(home, profile)))] : findings;
+    }
+
+    private static async Task<Finding> OfChainAsync(ChainClient chain, CancellationToken cancellation)
+    {
+        await chain.VerifyAsync(cancellation);
+        var (block, deployment) = (await chain.ConfirmedBlockAsync(cancellation), chain.Deployment);
+        var age = TimeProvider.System.GetUtcNow() - DateTimeOffset.FromUnixTimeSeconds(block.Time);
+        var detail = $"Chain {deployment.ChainId} has Kosto's contract at {AddressText.Checksummed(deployment.Contract)}; block {block.Number} is confirmed";
+        return deployment.IsDevelopment() || age < TimeSpan.FromHours(1)
+            ? new("chain", Health.Ok, $"{detail}.")
+            : new("chain", Health.Warning, $"{detail}, but is {age.TotalHours:F0} hour(s) old.", "Check this machine's clock, and that the chain's node is in sync.");
+    }
+
+    private static async Task<Finding> OfGasAsync(ChainClient chain, Address account, CancellationToken cancellation)
+    {
+        var (balance, price) = (await chain.BalanceAsync(account, cancellation: cancellation), await chain.GasPriceAsync(cancellation));
+        var (least, wanted) = (GasCosts.Fee(GasCosts.Defence(1), price), GasCosts.Fee(GasMargin * GasCosts.Defence(LocksToDefend), price));
+        var (holds, advice) = ($"{AddressText.Checksummed(account)} has {AmountText.Format(balance)}", $"Send it coins until it has {AmountText.Format(wanted)}.");
+        return balance < least ? new("gas", Health.Failed, $"{holds}, too little to close a channel.", advice)
+            : balance < wanted ? new("gas", Health.Warning, $"{holds}, which a rise in the gas price would outrun.", advice)
+            : new("gas", Health.Ok, $"{holds}.");
+    }
+
+    private static async Task<Finding> OfBrokerAsync(Uri url, Profile profile, CancellationToken cancellation)
+    {
+        using var connection = new BrokerConnection(url, null, TimeProvider.System);
+        var market = await new HttpBrokerApi(connection).GetInfoAsync(cancellation);
+        return market.Deployment == profile.Deployment()
+            ? new("broker", Health.Ok, $"{url} answers, with {market.Offers.Count} offer(s).")
+            : new("broker", Health.Failed, $"{url} uses another chain or contract than the profile.", $"Use another {KostoHome.Variable} for that market.");
+    }
+
+    private static Finding OfPolicy(KostoHome home, Profile profile)
+    {
+        var advice = $"Name a policy file with your platforms' measurements as \"policy\" in {Profile.FileName(Role.Client)}.";
+        return (profile.Policy is { } file ? AttestationPolicy.ReadFile(Path.Combine(home.Root, file)) : null) switch
+        {
+            null when profile.Deployment().IsDevelopment() => new("policy", Health.Ok, "None is named, so this development chain's simulated enclaves pass."),
+            null => new("policy", Health.Warning, "None is named, so a job without --policy is refused.", advice),
+            { IsSimulated: true } or { TestRoots.Count: > 0 } => new("policy", Health.Warning, "It accepts simulated enclaves or a test root, which protect nothing.", advice),
+            { Measurements.Count: 0 } => new("policy", Health.Failed, "It names no measurement, so it accepts nothing.", advice),
+            var policy => new("policy", Health.Ok, $"It trusts {policy.Measurements.Count} measurement(s) on {string.Join(", ", policy.Platforms.Select(Names.Of))}."),
+        };
+    }
+}
