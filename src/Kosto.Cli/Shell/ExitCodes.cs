@@ -14,7 +14,7 @@ internal static class ExitCodes
     public static int Of(JobResult result) => result switch
     {
         { Outcome: Outcome.OutOfBudget } => OutOfBudget,
-        { ExitCode: not { } } => Trap,
+        { ExitCode: null } => Trap,
 
         // Only the low byte survives on Unix, and a failure must not become a success.
         { ExitCode: { } code } => code != 0 && (byte)code == 0 ? 1 : (byte)code,

@@ -18,7 +18,8 @@ internal sealed class Terminal(Stream stdout, Stream stderr, Func<KostoHome> hom
 
     public Stream Stdout => stdout;
 
-    public Stream Stderr => stderr;
+    /// <summary>Stderr, for a guest's bytes.</summary>
+    public GuestStderr Stderr { get; } = new(stderr);
 
     /// <summary>Stdout, for text. Other people's text goes through <see cref="Printable"/> first.</summary>
     public TextWriter Out { get; } = TextOver(stdout);
@@ -44,6 +45,7 @@ internal sealed class Terminal(Stream stdout, Stream stderr, Func<KostoHome> hom
         lock (_gate)
         {
             ClearStatus();
+            Stderr.EndLine();
             _error.WriteLine(Printable.Line(line, maxLength: 4000));
         }
     }

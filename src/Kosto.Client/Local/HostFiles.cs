@@ -38,7 +38,12 @@ internal static class HostFiles
 
     private static KostoException Failure(string verb, string path, Exception error, string hint) => new(
         KostoError.InvalidInput,
-        $"Cannot {verb} '{path}': {(Directory.Exists(path) && error is UnauthorizedAccessException ? "it is a folder, or access is denied." : error.Message)}",
+        $"Cannot {verb} '{path}': " + error switch
+        {
+            ArgumentException => "the path is empty.",
+            UnauthorizedAccessException when Directory.Exists(path) => "it is a folder, or access is denied.",
+            _ => error.Message,
+        },
         hint,
         error);
 }

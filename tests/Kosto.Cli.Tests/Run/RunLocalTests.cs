@@ -43,10 +43,14 @@ public sealed class RunLocalTests : IDisposable
     [InlineData(256, 1)]
     public async Task Run_GuestFails_GivesItsCodeAndStderr(int guestCode, int code)
     {
-        var run = await Run(Guests.With($"(call $send (i32.const 2) (i32.const 4)) (call $exit (i32.const {guestCode}))", "bad\\n"), "--report", _cli["r.json"]);
+        var run = await Run(Guests.With($"(call $send (i32.const 2) (i32.const 3)) (call $exit (i32.const {guestCode}))", "bad"), "--report", _cli["r.json"]);
         Assert.Equal((code, guestCode), (run.Code, (int)Report()["exit_code"]));
-        Assert.StartsWith("bad\n", run.Stderr);
+        Assert.StartsWith("bad\nunits: ", run.Stderr);
     }
+
+    [Fact]
+    public async Task Run_Preview0Imports_Work() =>
+        Assert.Equal("g.wat\0", (await Run(Guests.Echo.Replace("wasi_snapshot_preview1", "wasi_unstable"))).Text);
 
     [Fact]
     public async Task Run_Trap_Exits134WithTheOutputSoFar()
