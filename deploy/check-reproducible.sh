@@ -1,26 +1,23 @@
 #!/bin/bash
-# Builds the enclave twice, from copies of the sources in different folders, and compares the bytes of both
-# the portable and the native build. With an argument, it keeps the native build in that folder.
+# Makes the portable and the native build of the enclave twice each, in different folders, and compares the bytes.
+# With an argument, it keeps the native build in that folder.
 set -euo pipefail
-root=$(cd "$(dirname "$0")/.." && pwd)
 scratch=$(mktemp -d)
 trap 'rm -r "$scratch"' EXIT
 
 build() {
-    mkdir -p "$1"
-    tar -C "$root" --exclude bin --exclude obj -c global.json .editorconfig Directory.Build.props Directory.Packages.props \
-        deploy/build-enclave.sh src/Kosto.{Enclave,Attestation,Sandbox,Protocol} | tar -C "$1" -x
-    dotnet build "$1/src/Kosto.Enclave" --configuration Release --verbosity quiet --output "$1/built/portable" > "$1/log" || { cat "$1/log"; return 1; }
-    "$1/deploy/build-enclave.sh" "$1/built/native"
+    mkdir -p "$2"
+    TMPDIR=$2 "$(dirname "$0")/build-enclave.sh" --portable "$1/portable"
+    TMPDIR=$2 "$(dirname "$0")/build-enclave.sh" "$1/native"
 }
 
-build "$scratch/one" & first=$!
-build "$scratch/another/and deeper" & second=$!
+build "$scratch/first" "$scratch/here" & first=$!
+build "$scratch/second" "$scratch/somewhere/else" & second=$!
 failed=0
 wait $first || failed=1
 wait $second || failed=1
 [ $failed -eq 0 ]
 
-diff --recursive --brief "$scratch/one/built" "$scratch/another/and deeper/built" || { echo "The enclave's build depends on its folder." >&2; exit 1; }
+[ $# -eq 0 ] || cp -R "$scratch/first/native/." "$1"
+diff --recursive --brief "$scratch/first" "$scratch/second" || { echo "The enclave's build depends on its folder." >&2; exit 1; }
 echo "Both builds of the enclave are reproducible."
-[ $# -eq 0 ] || cp -R "$scratch/one/built/native/." "$1"

@@ -5,5 +5,6 @@ root.Add(Kosto.Bench.MeterBench.Command());
 root.Add(Kosto.Bench.CacheBench.Command());
 root.Add(Kosto.Bench.MatchingCommand.Create());
 root.Add(Kosto.Bench.ThroughputBench.Command());
+root.Add(Kosto.Bench.LargeInputBench.Command());
 root.Add(Kosto.Bench.GasBench.Command());
 return await root.Parse(args).InvokeAsync();

@@ -21,22 +21,14 @@ internal static class ThroughputBench
         var rounds = new Option<int>("--rounds") { Description = "Runs of each size, of which the median counts.", DefaultValueFactory = _ => 7 };
         var json = new Option<bool>("--json") { Description = "End with one line of JSON." };
         var command = new Command("throughput", "Encrypted input to encrypted output through a runner, against plain AES-GCM.") { rounds, json };
-        command.SetAction(async (parsed, cancellation) =>
+        command.SetAction((parsed, cancellation) => Scratch.InFolderAsync(async folder =>
         {
-            var folder = Directory.CreateTempSubdirectory("kosto-bench-");
-            try
+            var sizes = await MeasureAsync(folder, Math.Max(1, parsed.GetValue(rounds)), cancellation);
+            if (parsed.GetValue(json))
             {
-                var sizes = await MeasureAsync(folder.FullName, Math.Max(1, parsed.GetValue(rounds)), cancellation);
-                if (parsed.GetValue(json))
-                {
-                    Console.WriteLine(new JsonObject { ["sizes"] = sizes }.ToJsonString());
-                }
+                Console.WriteLine(new JsonObject { ["sizes"] = sizes }.ToJsonString());
             }
-            finally
-            {
-                folder.Delete(recursive: true);
-            }
-        });
+        }));
         return command;
     }
 

@@ -1,0 +1,73 @@
+using System.Diagnostics;
+
+namespace Kosto.Bench;
+
+/// <summary>The real <c>kosto</c> command in a process of its own, with the most memory that it has held.</summary>
+internal sealed class KostoProcess : IAsyncDisposable
+{
+    private static readonly TimeSpan SampleInterval = TimeSpan.FromMilliseconds(10);
+
+    private readonly Process _process;
+    private readonly Task<string> _stderr;
+    private long _peakBytes;
+
+    public KostoProcess(KostoHome home, params string[] arguments)
+    {
+        var command = new ProcessStartInfo(Path.Combine(AppContext.BaseDirectory, "kosto"), arguments)
+        {
+            RedirectStandardOutput = true,
+            RedirectStandardError = true,
+            Environment = { [KostoHome.Variable] = home.Root },
+        };
+        _process = Process.Start(command) ?? throw new InvalidOperationException("kosto did not start.");
+        _stderr = _process.StandardError.ReadToEndAsync();
+    }
+
+    /// <summary>The system's high-water mark of resident memory, without child processes.</summary>
+    public double PeakMib()
+    {
+        try
+        {
+            _process.Refresh();
+            _peakBytes = Math.Max(_peakBytes, _process.PeakWorkingSet64);
+        }
+        catch (Exception error) when (error is InvalidOperationException or System.ComponentModel.Win32Exception)
+        {
+            // It has ended, and the last reading stands.
+        }
+
+        return _peakBytes / (double)(1 << 20);
+    }
+
+    /// <summary>What a service prints before "ready".</summary>
+    public async Task<string> ReadyAsync(CancellationToken cancellation)
+    {
+        var said = "";
+        for (string? line; (line = await _process.StandardOutput.ReadLineAsync(cancellation)) != "ready";)
+        {
+            said += line ?? throw new InvalidOperationException(await _stderr);
+        }
+
+        return said;
+    }
+
+    /// <summary>A command's stdout, once it has succeeded.</summary>
+    public async Task<string> FinishAsync(CancellationToken cancellation)
+    {
+        var stdout = _process.StandardOutput.ReadToEndAsync(cancellation);
+        while (!_process.HasExited)
+        {
+            PeakMib();
+            await Task.Delay(SampleInterval, cancellation);
+        }
+
+        return _process.ExitCode == 0 ? await stdout : throw new InvalidOperationException(await _stderr);
+    }
+
+    public async ValueTask DisposeAsync()
+    {
+        _process.Kill();
+        await _process.WaitForExitAsync();
+        _process.Dispose();
+    }
+}

@@ -1,0 +1,80 @@
+using System.CommandLine;
+using System.Globalization;
+using System.Text;
+using System.Text.Json.Nodes;
+using Kosto.Hosting;
+using Kosto.Payments;
+using Kosto.Protocol;
+
+namespace Kosto.Bench;
+
+/// <summary>Counts the words of large inputs through a client, a broker and a node that are each a <c>kosto</c> process, over HTTP on loopback.</summary>
+internal static class LargeInputBench
+{
+    private const int Mib = 1 << 20;
+
+    public static Command Command()
+    {
+        var sizes = new Option<int[]>("--mib") { Description = "The inputs' sizes, rising.", AllowMultipleArgumentsPerToken = true, DefaultValueFactory = _ => [1, 100, 256, 512, 1024] };
+        var json = new Option<bool>("--json") { Description = "End with one line of JSON." };
+        var command = new Command("large-input", "The time of a job, and the peak memory of the client, broker and node, by the size of its input.") { sizes, json };
+        command.SetAction((parsed, cancellation) => Scratch.InFolderAsync(async folder =>
+        {
+            var rows = await MeasureAsync(new KostoHome(folder), parsed.GetRequiredValue(sizes), cancellation);
+            if (parsed.GetValue(json))
+            {
+                Console.WriteLine(new JsonObject { ["sizes"] = rows }.ToJsonString());
+            }
+        }));
+        return command;
+    }
+
+    private static async Task<JsonArray> MeasureAsync(KostoHome home, int[] sizesMib, CancellationToken cancellation)
+    {
+        // A development market leaves behind a chain with funded wallets and open channels. Only that chain runs in this process.
+        await (await DevMarket.StartAsync(home, new DevOptions { Nodes = 1 }, cancellation)).DisposeAsync();
+        await using var owned = new Owned();
+        var chain = await DevChainAccess.StartEmbeddedAsync(owned, home.Folder("dev", "chain"), port: 0, cancellation);
+        async Task<KostoHome> JoinAsync(KostoHome place, Role role, params Uri[] brokers)
+        {
+            ((await chain.EnrolAsync(place, role, cancellation)).Profile with { Brokers = brokers }).Write(place, role);
+            return place;
+        }
+
+        await using var broker = new KostoProcess(await JoinAsync(new(home.Folder("dev", "broker")), Role.Broker), "broker", "serve", "--listen", "127.0.0.1:0");
+        var url = new Uri((await broker.ReadyAsync(cancellation)).Split(' ')[1]);
+        await using var node = new KostoProcess(await JoinAsync(new(home.Folder("dev", "node-1")), Role.Node, url), "node", "serve");
+        await node.ReadyAsync(cancellation);
+        await JoinAsync(home, Role.Client, url);
+
+        var rows = new JsonArray();
+        Console.WriteLine($"{"MiB",6} {"seconds",8} {"s/GiB",7}   peak MiB: {"client",6} {"broker",6} {"node",6}");
+        foreach (var mib in sizesMib)
+        {
+            var (seconds, client) = await RunAsync(home, mib, cancellation);
+            Console.WriteLine($"{mib,6} {seconds,8:F2} {seconds * 1024 / mib,7:F1}             {client,6:F0} {broker.PeakMib(),6:F0} {node.PeakMib(),6:F0}");
+            rows.Add(new JsonObject { ["input_mib"] = mib, ["seconds"] = seconds, ["client_mib"] = client, ["broker_mib"] = broker.PeakMib(), ["node_mib"] = node.PeakMib() });
+        }
+
+        return rows;
+    }
+
+    private static async Task<(double Seconds, double ClientMib)> RunAsync(KostoHome home, int mib, CancellationToken cancellation)
+    {
+        var (input, text) = (home.File("input.txt"), Encoding.ASCII.GetBytes(string.Concat(Enumerable.Repeat("fair pay for some honest work..\n", Mib / 32))));
+        await using (var file = File.Create(input))
+        {
+            for (var written = 0; written < mib; written++)
+            {
+                await file.WriteAsync(text, cancellation);
+            }
+        }
+
+        var startedAt = Clocks.Wall();
+        await using var client = new KostoProcess(home, "run", Path.Combine(AppContext.BaseDirectory, "wordcount.wasm"), "--stdin", input);
+        var counts = await client.FinishAsync(cancellation);
+        return counts.TrimEnd().EndsWith(((long)mib * Mib).ToString(CultureInfo.InvariantCulture), StringComparison.Ordinal)
+            ? (Clocks.Wall() - startedAt, client.PeakMib())
+            : throw new InvalidOperationException($"The guest counted {counts}");
+    }
+}
