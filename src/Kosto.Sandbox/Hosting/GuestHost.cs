@@ -9,7 +9,10 @@ internal static class GuestHost
     /// <summary>For the host calls and Wasmtime's own frames, below the deepest guest.</summary>
     private const int HostStackBytes = 8 << 20;
 
-    private static readonly TimeSpan WatchInterval = TimeSpan.FromMilliseconds(1);
+    /// <summary>A step is 1% of the units so far, so at 20 units a nanosecond this makes a wait as long as one step.</summary>
+    private const long UnitsPerWaitMillisecond = 2_000_000_000;
+
+    private const int MaxWaitMilliseconds = 16;
 
     /// <summary>The compiler cannot be interrupted, nor a host call that waits for input. Past this, either is left to end by itself.</summary>
     private static readonly TimeSpan StopPatience = TimeSpan.FromSeconds(1);
@@ -26,10 +29,10 @@ internal static class GuestHost
         thread.Start();
         try
         {
-            while (!thread.Join(WatchInterval))
+            for (var earned = 0L; !thread.Join((int)Math.Clamp(earned / UnitsPerWaitMillisecond, 1, MaxWaitMilliseconds));)
             {
                 cancellation.ThrowIfCancellationRequested();
-                var earned = meter.Earned();
+                earned = meter.Earned();
                 if (earned > options.Budget.Count)
                 {
                     meter.Stop();
