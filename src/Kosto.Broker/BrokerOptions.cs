@@ -9,6 +9,9 @@ internal sealed record BrokerOptions
     /// <summary>The one currency that it deals in.</summary>
     public Address Token { get; init; } = Address.NativeCoin;
 
+    /// <summary>The account is a node's, which takes jobs for itself alone.</summary>
+    public bool Direct { get; init; }
+
     public int FeePpm { get; init; } = 10_000;
 
     /// <summary>What a channel to a node opens with, and is topped up by once less than half of that is free.</summary>

@@ -1,4 +1,5 @@
 using Kosto.Api;
+using Kosto.Attestation;
 using Kosto.Enclave.Hosting;
 using Kosto.Payments;
 using Kosto.Protocol;
@@ -12,19 +13,22 @@ internal sealed class BrokerService : IChannelListener
 {
     private const int DueBatch = 1000;
 
-    private readonly IAttestationManager _manager;
-    private readonly Dispatcher _dispatcher;
+    private readonly Func<EnclaveCertificate> _keyHolder;
+    private readonly Dispatcher? _dispatcher;
     private readonly ILogger _logger;
 
     public BrokerService(Party party, IBlobStore blobs, IAttestationManager manager, BrokerOptions options, ILogger logger)
+        : this(party, blobs, () => manager.Certificate, null, options, logger) => _dispatcher = new Dispatcher(party, Board, manager);
+
+    /// <summary>The desks alone, with no matching: clients seal their keys to <paramref name="keyHolder"/>, and a node may share its <paramref name="watcher"/>.</summary>
+    public BrokerService(Party party, IBlobStore blobs, Func<EnclaveCertificate> keyHolder, Watcher? watcher, BrokerOptions options, ILogger logger)
     {
-        (Party, Blobs, Options, _manager, _logger) = (party, blobs, options, manager, logger);
+        (Party, Blobs, Options, _keyHolder, _logger) = (party, blobs, options, keyHolder, logger);
         Topics = new Topics(party.Store, party.Clock);
         Board = new NodeBoard(party, options);
-        Watcher = new Watcher(party, options.Watch, this, logger);
+        Watcher = watcher ?? new Watcher(party, options.Watch, this, logger);
         Admission = new Admission(party, options, Watcher, Board);
         Vetting = new NodeVetting(options.NodePolicy, party.Deployment);
-        _dispatcher = new Dispatcher(party, Board, manager);
     }
 
     public Party Party { get; }
@@ -104,12 +108,14 @@ internal sealed class BrokerService : IChannelListener
             await Party.Store.WriteAsync(writer => Upkeep(writer, watched), cancellation);
         }
 
-        await BlobHolds.SweepAsync(Party.Store, Blobs, Party.Clock.GetUtcNow().ToUnixTimeSeconds(), cancellation);
+        await SweepAsync(cancellation);
     }
+
+    public Task SweepAsync(CancellationToken cancellation) => BlobHolds.SweepAsync(Party.Store, Blobs, Party.Clock.GetUtcNow().ToUnixTimeSeconds(), cancellation);
 
     /// <summary>One round of matching.</summary>
     /// <returns>Whether another round may find more.</returns>
-    public async Task<bool> DispatchAsync(CancellationToken cancellation) => Watcher.Problem is null && await _dispatcher.RoundAsync(cancellation);
+    public async Task<bool> DispatchAsync(CancellationToken cancellation) => Watcher.Problem is null && _dispatcher is not null && await _dispatcher.RoundAsync(cancellation);
 
     void IChannelListener.OnDead(IWriter writer, IReadOnlyList<EndedLock> dead)
     {
@@ -129,10 +135,13 @@ internal sealed class BrokerService : IChannelListener
 
     /// <param name="writer">The transaction.</param>
     /// <param name="watched">The watcher has just acted on the chain as the store knows it.</param>
-    private void Upkeep(IWriter writer, bool watched)
+    public void Upkeep(IWriter writer, bool watched)
     {
-        writer.Announce(Options.Replica, _manager.Certificate, Party.Clock.GetUtcNow().ToUnixTimeSeconds());
-        new NodeUpkeep(writer, Party, Options, Board).Run(watched ? Watcher.Spare : Amount.Zero);
+        writer.Announce(Options.Replica, _keyHolder(), Party.Clock.GetUtcNow().ToUnixTimeSeconds());
+        if (!Options.Direct)
+        {
+            new NodeUpkeep(writer, Party, Options, Board).Run(watched ? Watcher.Spare : Amount.Zero);
+        }
 
         // A job is forgotten only after the watcher has ended its expired locks.
         var time = writer.Time(Party.Clock);

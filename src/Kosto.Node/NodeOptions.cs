@@ -5,8 +5,8 @@ namespace Kosto.Node;
 
 internal sealed record NodeOptions
 {
-    /// <summary>The account whose channels the node is paid through.</summary>
-    public required Address Broker { get; init; }
+    /// <summary>The account of the broker that the node is built with, if it is built with one.</summary>
+    public Address Broker { get; init; }
 
     public required Offer Offer { get; init; }
 

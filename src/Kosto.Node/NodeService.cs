@@ -1,3 +1,4 @@
+using System.Collections.Concurrent;
 using Kosto.Api;
 using Kosto.Enclave.Hosting;
 using Kosto.Payments;
@@ -7,29 +8,28 @@ using Microsoft.Extensions.Logging;
 
 namespace Kosto.Node;
 
-/// <summary>The node, apart from any transport: one loop exchanges reports for orders, and one watches the chain.</summary>
-internal sealed partial class NodeService
+/// <summary>The node, apart from any transport: one wallet, store, watcher and workshop, and an engagement with each of its brokers.</summary>
+internal sealed class NodeService
 {
     private const int ForgetBatch = 1000;
 
-    private readonly INodeApi _broker;
-    private readonly INodeEnclaves _enclaves;
-    private readonly IBlobStore _blobs;
     private readonly ILogger _logger;
-    private readonly RunningAttempts _running;
-    private readonly Pulse _changed = new();
-    private Registration? _registered;
-    private Task _orders = Task.CompletedTask;
-    private long _ordersVersion = -1;
-    private int _channelsSeen;
+    private readonly ConcurrentQueue<Engagement> _engagements = new();
+    private readonly Engagement? _first;
+    private List<ChannelId> _channelsSeen = [];
     private volatile bool _draining;
 
+    /// <summary>A node that works for the broker which <paramref name="options"/> names.</summary>
     public NodeService(Party party, INodeApi broker, INodeEnclaves enclaves, IBlobStore blobs, NodeOptions options, ILogger logger)
+        : this(party, enclaves, blobs, options, null, logger) => _first = Engage(options.Broker, broker);
+
+    /// <summary>A node with no broker yet, whose direct jobs hear from the watcher through <paramref name="listener"/>.</summary>
+    public NodeService(Party party, INodeEnclaves enclaves, IBlobStore blobs, NodeOptions options, IChannelListener? listener, ILogger logger)
     {
         options.Offer.Validate();
-        (Party, Options, _broker, _enclaves, _blobs, _logger) = (party, options, broker, enclaves, blobs, logger);
-        Watcher = new Watcher(party, options.Watch, null, logger);
-        _running = new RunningAttempts(logger, _changed.Raise);
+        (Party, Options, _logger) = (party, options, logger);
+        Watcher = new Watcher(party, options.Watch, listener, logger);
+        Workshop = new Workshop(party, enclaves, blobs, options.Offer.Slots, logger);
     }
 
     public Party Party { get; }
@@ -38,24 +38,40 @@ internal sealed partial class NodeService
 
     public Watcher Watcher { get; }
 
+    public Workshop Workshop { get; }
+
     /// <summary>Brings the next look at the chain forward.</summary>
     public Pulse Nudge { get; } = new();
+
+    public bool IsDraining => _draining;
+
+    /// <summary>What the node offers now: no slot while it drains, or could not defend a lock.</summary>
+    public Registration Registration() =>
+        new(Watcher.Problem is null && !_draining ? Options.Offer : Options.Offer with { Slots = 0 }, Workshop.Enclaves.Certificate);
+
+    /// <summary>Adds a broker, once. The caller runs the engagement, and stops it before the node.</summary>
+    public Engagement Engage(Address broker, INodeApi api)
+    {
+        var engagement = new Engagement(this, broker, api, _logger);
+        _engagements.Enqueue(engagement);
+        return engagement;
+    }
 
     /// <summary>Runs until cancelled, and then kills its runners and records what they earned.</summary>
     public async Task RunAsync(CancellationToken cancellation)
     {
         await Task.WhenAll(
             Loop.EveryAsync("Watching the chain", TickAsync, Options.TickInterval, Nudge, Party.Clock, _logger, cancellation),
-            Loop.RunAsync("Calling the broker", () => ExchangeAndWaitAsync(cancellation), Party.Clock, _logger, cancellation));
-        await _running.StopAllAsync();
+            _first?.RunAsync(cancellation) ?? Task.CompletedTask);
+        await Workshop.StopAllAsync();
     }
 
-    /// <summary>Withdraws the offer, and completes once every attempt has ended and every lock is folded.</summary>
+    /// <summary>Withdraws the offer, and completes once every attempt has ended and every broker's lock is folded.</summary>
     public async Task DrainAsync(CancellationToken cancellation)
     {
         _draining = true;
-        _changed.Raise();
-        while (_registered?.Offer.Slots > 0 || await Party.Store.ReadAsync(IsBusy, cancellation))
+        Workshop.Wake();
+        while (await Party.Store.ReadAsync(IsBusy, cancellation))
         {
             await Task.Delay(AttemptRun.StepInterval, Party.Clock, cancellation);
         }
@@ -64,157 +80,40 @@ internal sealed partial class NodeService
     /// <summary>One round of all that time and the chain bring about.</summary>
     public async Task TickAsync(CancellationToken cancellation)
     {
-        // Work past the deadline might not be paid, whether or not the chain can be reached.
-        var (now, active) = await Party.Store.ReadAsync(reader => (reader.Time(Party.Clock).Now, reader.Scan(NodeAttempt.Table, NodeAttempt.Active)), cancellation);
-        foreach (var late in active.Where(attempt => attempt.Phase == AttemptPhase.Running && attempt.Order.Terms.Deadline <= now))
-        {
-            _running.Stop(late.Id);
-        }
+        // Deadlines pass whether or not the chain can be reached.
+        var now = await Party.Store.ReadAsync(reader => reader.Time(Party.Clock).Now, cancellation);
+        await Workshop.TickAsync(now, cancellation);
 
         var problem = Watcher.Problem;
         await Watcher.TickAsync(cancellation);
         var channels = await Party.Store.WriteAsync(
             writer =>
             {
-                foreach (var old in writer.Scan(NodeAttempt.Table, NodeAttempt.Finished, to: now, limit: ForgetBatch))
-                {
-                    writer.Delete(NodeAttempt.Table, $"{old.Id}");
-                }
-
-                return ChannelsOf(writer).Count;
+                Forget(writer, now);
+                return writer.Scan(Ledgers.Incoming, Ledgers.Live).Select(ledger => ledger.Promise.State.Channel)
+                    .Where(channel => writer.Facts(channel)?.Phase == ChannelPhase.Open).ToList();
             },
             cancellation);
-        if (Interlocked.Exchange(ref _channelsSeen, channels) != channels || problem != Watcher.Problem)
+        if (!Interlocked.Exchange(ref _channelsSeen, channels).SequenceEqual(channels) || problem != Watcher.Problem)
         {
-            _changed.Raise();
+            Workshop.Wake();
         }
     }
 
-    /// <summary>One exchange with the broker. Not thread-safe.</summary>
+    /// <summary>One exchange with the broker that the node was built with. Not thread-safe.</summary>
     /// <returns>Whether the node now has more to tell.</returns>
-    public async Task<bool> ExchangeAsync(CancellationToken cancellation)
+    public Task<bool> ExchangeAsync(CancellationToken cancellation) => _first?.ExchangeAsync(cancellation) ?? Task.FromResult(false);
+
+    /// <summary>An attempt that is still active by then was for a broker that the node no longer works for.</summary>
+    private void Forget(IWriter writer, long now)
     {
-        await ResumeAsync(cancellation);
-        await RegisterAsync(cancellation);
-        var sync = await Party.Store.ReadAsync(
-            reader => new NodeSync(
-                [.. ChannelsOf(reader).Select(channel => Party.Payee.Reply(reader, channel))],
-                [.. reader.Scan(NodeAttempt.Table, NodeAttempt.Active, limit: NodeSync.MaxAttempts).Select(attempt => attempt.Report())]),
-            cancellation);
-        var orders = await SyncAsync(sync, cancellation);
-        _ordersVersion = orders.Version;
-        foreach (var stopped in orders.Stops)
+        var orphans = writer.Scan(NodeAttempt.Table, NodeAttempt.Active, to: now).Where(attempt => !Workshop.IsEnlisted(attempt.Employer));
+        foreach (var old in writer.Scan(NodeAttempt.Table, NodeAttempt.Finished, to: now, limit: ForgetBatch).Concat(orphans))
         {
-            _running.Stop(stopped);
+            writer.Delete(NodeAttempt.Table, $"{old.Id}");
         }
-
-        // Two bodies, so that a refused promise does not undo the first, in one commit.
-        var marking = Party.Store.WriteAsync(writer => MarkReported(writer, sync), cancellation);
-        var taking = Party.Store.WriteAsync(writer => Take(writer, orders), cancellation);
-        await Task.WhenAll(marking, taking);
-        var (started, news) = await taking;
-        foreach (var attempt in started)
-        {
-            LogStarted(_logger, attempt.Id);
-            Start(attempt);
-        }
-
-        return news;
-    }
-
-    private static void MarkReported(IWriter writer, NodeSync sync)
-    {
-        foreach (var report in sync.Attempts.Where(report => report.Receipt is not null || report.Failure is not null))
-        {
-            if (writer.Find(NodeAttempt.Table, $"{new AttemptId(report.Job, report.Attempt)}") is { } attempt)
-            {
-                writer.Put(NodeAttempt.Table, attempt with { Phase = AttemptPhase.Done });
-            }
-        }
-    }
-
-    [LoggerMessage(LogLevel.Information, "Running attempt {Attempt}")]
-    private static partial void LogStarted(ILogger logger, AttemptId attempt);
-
-    private (IReadOnlyList<NodeAttempt> Started, bool News) Take(IWriter writer, Orders orders)
-    {
-        if (orders.Promise is not { Signed.State.Channel: var channel } promise)
-        {
-            return ([], false);
-        }
-
-        var before = writer.Payee(channel);
-        var started = new OrderTaker(writer, Party, Options, Watcher, _draining).Take(orders, promise);
-        var after = writer.Payee(channel);
-        return (started, after.Promise.State != before.Promise.State || after.Resolutions().Count != before.Resolutions().Count);
     }
 
     private bool IsBusy(IReader reader) =>
-        reader.Count(NodeAttempt.Table, NodeAttempt.Active) > 0 || ChannelsOf(reader).Any(channel => reader.Payee(channel) is { Status: LedgerStatus.Active, Open.Count: > 0 });
-
-    private async Task ExchangeAndWaitAsync(CancellationToken cancellation)
-    {
-        var changed = _changed.Next;
-        if (await ExchangeAsync(cancellation))
-        {
-            return;
-        }
-
-        // A wait that is still open stays open: it only ever ends too early.
-        if (_orders.IsCompleted)
-        {
-            _orders = _broker.WaitForOrdersAsync(_ordersVersion, cancellation);
-        }
-
-        await await Task.WhenAny(changed, _orders).WaitAsync(cancellation);
-    }
-
-    /// <summary>Picks up attempts that no task is working on, as after a restart. A run cannot be resumed, but its steps are still owed.</summary>
-    private async Task ResumeAsync(CancellationToken cancellation)
-    {
-        var active = await Party.Store.ReadAsync(reader => reader.Scan(NodeAttempt.Table, NodeAttempt.Active), cancellation);
-        foreach (var id in active.Where(attempt => attempt.Phase != AttemptPhase.Reporting && !_running.Contains(attempt.Id)).Select(attempt => attempt.Id))
-        {
-            var attempt = await Party.Store.WriteAsync(
-                writer => writer.Find(NodeAttempt.Table, $"{id}") is var stored && stored?.Phase == AttemptPhase.Running
-                    ? AttemptRun.Record(writer, stored, stored.Step, failure: new Problem(KostoError.Unavailable, "The node restarted during the attempt."))
-                    : stored,
-                cancellation);
-            if (attempt?.Phase == AttemptPhase.Uploading)
-            {
-                Start(attempt);
-            }
-        }
-    }
-
-    private async Task RegisterAsync(CancellationToken cancellation)
-    {
-        var wanted = new Registration(Watcher.Problem is null && !_draining ? Options.Offer : Options.Offer with { Slots = 0 }, _enclaves.Certificate);
-        if (wanted != _registered)
-        {
-            await _broker.RegisterAsync(wanted, cancellation);
-            _registered = wanted;
-        }
-    }
-
-    private async Task<Orders> SyncAsync(NodeSync sync, CancellationToken cancellation)
-    {
-        try
-        {
-            return await _broker.SyncAsync(sync, cancellation);
-        }
-        catch (KostoException error) when (error.Error == KostoError.NotFound)
-        {
-            _registered = null;
-            throw;
-        }
-    }
-
-    private List<ChannelId> ChannelsOf(IReader reader) =>
-    [
-        .. reader.Scan(Ledgers.Incoming, Ledgers.Live).OrderBy(ledger => ledger.Status).Select(ledger => ledger.Promise.State.Channel)
-            .Where(channel => reader.Facts(channel) is { Phase: ChannelPhase.Open } facts && facts.Payer == Options.Broker).Take(NodeSync.MaxChannels),
-    ];
-
-    private void Start(NodeAttempt attempt) => _running.Start(attempt.Id, new AttemptRun(attempt, Party, _broker, _enclaves, _blobs, _changed.Raise));
+        reader.Scan(NodeAttempt.Table, NodeAttempt.Active).Any(attempt => Workshop.IsEnlisted(attempt.Employer)) || _engagements.Any(each => each.IsBusy(reader));
 }

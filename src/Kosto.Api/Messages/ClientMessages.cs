@@ -7,7 +7,11 @@ internal sealed record ChannelSync(Promise? Promise);
 /// <param name="Terms">The job.</param>
 /// <param name="Envelopes">Its keys, sealed to each attestation manager.</param>
 /// <param name="Promise">A state that holds a work lock for every attempt.</param>
-internal sealed record Submission(Terms Terms, IReadOnlyList<Envelope> Envelopes, Promise Promise);
+internal sealed record Submission(Terms Terms, IReadOnlyList<Envelope> Envelopes, Promise Promise)
+{
+    /// <summary>In place of envelopes, for a node that is paid directly: the keys sealed to its key handler, once for each attempt.</summary>
+    public IReadOnlyList<Grant> Grants { get; init; } = [];
+}
 
 /// <param name="Expiry">The delivery lock's. The rest of the lock follows from the terms and the receipt.</param>
 /// <param name="Promise">A state that holds the lock.</param>

@@ -12,7 +12,7 @@ namespace Kosto.Api;
 /// <param name="MaxNodePay">The most that it will promise a node for one attempt.</param>
 /// <param name="MaxTimeoutSeconds">The longest job that its channels to nodes cover.</param>
 /// <param name="MaxKeepSeconds">How long after a job's deadline it will keep the result.</param>
-/// <param name="Managers">The attestation manager of each of its replicas.</param>
+/// <param name="Managers">The attestation manager of each of its replicas, or the key handler of a node that is paid directly.</param>
 /// <param name="Offers">The nodes that are connected, cheapest first.</param>
 internal sealed record MarketInfo(
     Address Broker,
@@ -28,6 +28,9 @@ internal sealed record MarketInfo(
 {
     public const int MaxManagers = 16;
     public const int MaxOffers = 1000;
+
+    /// <summary>Whether this is a node, which runs the jobs itself. A false claim gains nothing: the role is part of what is attested.</summary>
+    public bool IsDirect() => Managers is [{ Role: EnclaveRole.KeyHandler }];
 }
 
 internal sealed record ListedOffer(Address Node, Offer Offer, TeeKind Tee, int FreeSlots);

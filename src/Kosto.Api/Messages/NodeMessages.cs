@@ -9,7 +9,8 @@ internal sealed record Registration(Offer Offer, EnclaveCertificate KeyHandler);
 
 /// <param name="Channels">The node's side of each channel from this broker.</param>
 /// <param name="Attempts">Each attempt that is running, or whose end the broker has not confirmed.</param>
-internal sealed record NodeSync(IReadOnlyList<Reply> Channels, IReadOnlyList<AttemptReport> Attempts)
+/// <param name="BusySlots">How many of its slots are taken by work for others.</param>
+internal sealed record NodeSync(IReadOnlyList<Reply> Channels, IReadOnlyList<AttemptReport> Attempts, int BusySlots = 0)
 {
     public const int MaxChannels = 8;
     public const int MaxAttempts = ChannelState.MaxLocks;

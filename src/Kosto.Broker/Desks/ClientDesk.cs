@@ -117,6 +117,7 @@ internal sealed class ClientDesk(BrokerService broker, Address client) : IClient
             Client = client,
             Terms = terms,
             Envelopes = submission.Envelopes,
+            Grants = submission.Grants,
             Status = JobStatus.Uploading,
             ForgetAt = keepUntil + MostDeliverySeconds + Timing.MarginSeconds,
         };

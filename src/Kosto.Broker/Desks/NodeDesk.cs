@@ -25,23 +25,23 @@ internal sealed class NodeDesk(BrokerService broker, Address address) : INodeApi
         }
 
         broker.Vetting.RequireGenuine(certificate, _party.Clock.GetUtcNow());
-        await _party.Store.WriteAsync(
-            writer =>
-            {
-                var known = writer.Node(address);
-                if (known is null && writer.Count(NodeTables.Nodes) >= broker.Options.MaxNodes)
-                {
-                    throw new KostoException(KostoError.LimitExceeded, $"The broker takes at most {broker.Options.MaxNodes} nodes.");
-                }
+        await _party.Store.WriteAsync(writer => Register(writer, offer, certificate), cancellation);
+    }
 
-                // Counted from the clock, so that a node that was forgotten does not inherit the verdicts on its old certificate.
-                var serial = Math.Max(LocalTime, (known?.Registration ?? 0) + 1);
-                var node = known ?? new NodeRecord(address, offer, certificate.Kind, serial, LocalTime);
-                writer.Put(NodeTables.Nodes, node with { Offer = offer, Tee = certificate.Kind, Registration = serial, SeenAt = LocalTime });
-                writer.Put(NodeTables.Certificates, new NodeCertificate(address, certificate));
-                writer.Notify(Topics.Market);
-            },
-            cancellation);
+    public void Register(IWriter writer, Offer offer, EnclaveCertificate certificate)
+    {
+        var known = writer.Node(address);
+        if (known is null && writer.Count(NodeTables.Nodes) >= broker.Options.MaxNodes)
+        {
+            throw new KostoException(KostoError.LimitExceeded, $"The broker takes at most {broker.Options.MaxNodes} nodes.");
+        }
+
+        // Counted from the clock, so that a node that was forgotten does not inherit the verdicts on its old certificate.
+        var serial = Math.Max(LocalTime, (known?.Registration ?? 0) + 1);
+        var node = known ?? new NodeRecord(address, offer, certificate.Kind, serial, LocalTime);
+        writer.Put(NodeTables.Nodes, node with { Offer = offer, Tee = certificate.Kind, Registration = serial, SeenAt = LocalTime });
+        writer.Put(NodeTables.Certificates, new NodeCertificate(address, certificate));
+        writer.Notify(Topics.Market);
     }
 
     public async Task<Orders> SyncAsync(NodeSync sync, CancellationToken cancellation)
@@ -90,13 +90,17 @@ internal sealed class NodeDesk(BrokerService broker, Address address) : INodeApi
         await BlobHolds.UploadAsync(_party.Store, broker.Blobs, blob, content, _ => { }, cancellation);
     }
 
-    private static KostoException NotRunning(JobId job) => new(KostoError.NotFound, $"This node is not running job {job.Short}.");
-
-    private (Orders Orders, ChannelId? Heard) Sync(IWriter writer, NodeSync sync)
+    public (Orders Orders, ChannelId? Heard) Sync(IWriter writer, NodeSync sync)
     {
-        if (Require(writer) is var seen && LocalTime - seen.SeenAt >= Topics.LongPoll.TotalSeconds / 2)
+        var (seen, busy) = (Require(writer), Math.Clamp(sync.BusySlots, 0, Offer.MaxSlots));
+        if (LocalTime - seen.SeenAt >= Topics.LongPoll.TotalSeconds / 2 || busy != seen.BusySlots)
         {
-            writer.Put(NodeTables.Nodes, seen with { SeenAt = LocalTime });
+            writer.Put(NodeTables.Nodes, seen with { SeenAt = LocalTime, BusySlots = busy });
+        }
+
+        if (busy < seen.BusySlots)
+        {
+            writer.Notify(Topics.Market);
         }
 
         var life = new JobLife(writer, _party);
@@ -122,6 +126,8 @@ internal sealed class NodeDesk(BrokerService broker, Address address) : INodeApi
             [.. reported.Except(tasks.Where(task => task.Run is not null).Select(task => task.Attempt))]);
         return (orders, heard);
     }
+
+    private static KostoException NotRunning(JobId job) => new(KostoError.NotFound, $"This node is not running job {job.Short}.");
 
     private void Take(IWriter writer, JobLife life, AttemptReport report)
     {

@@ -101,7 +101,7 @@ internal sealed class Dispatcher(Party party, NodeBoard board, IAttestationManag
         || (job.Attempts.Count == provisioned.Attempts.Count
             && writer.Node(candidate.Node.Address) is { } node
             && (node.Registration, node.Channel) == (candidate.Node.Registration, candidate.Node.Channel)
-            && node.Running < node.Offer.Slots
+            && node.FreeSlots() > 0
             && new JobLife(writer, party).Assign(job, node, grant));
 
     private Task FailAsync(JobId id, Problem failure, CancellationToken cancellation) => party.Store.WriteAsync(

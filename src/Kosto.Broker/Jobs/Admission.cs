@@ -8,23 +8,29 @@ namespace Kosto.Broker;
 /// <summary>The rules that a funded job must pass before anything large is stored for it. Each names what it stops.</summary>
 internal sealed class Admission(Party party, BrokerOptions options, Watcher watcher, NodeBoard board)
 {
+    private readonly string _self = options.Direct ? "node" : "broker";
+
     public Problem? Check(IReader reader, ChannelFacts channel, Submission submission) =>
         Health() ?? Price(channel, submission.Terms) ?? Times(reader, channel, submission.Terms) ?? Keys(submission)
         ?? Exposure(reader, channel) ?? Queue(reader) ?? Servable(reader, channel, submission.Terms);
 
     /// <summary>Envelopes as a place to store junk.</summary>
-    private static Problem? Keys(Submission submission) =>
-        submission.Envelopes.Count is >= 1 and <= MarketInfo.MaxManagers && submission.Envelopes.All(envelope => envelope.IsWellFormed())
-            ? null
-            : new Problem(KostoError.InvalidInput, $"A job needs from 1 to {MarketInfo.MaxManagers} well-formed envelopes.");
+    private Problem? Keys(Submission submission) => (submission.Envelopes.Count, submission.Grants.Count) switch
+    {
+        ( >= 1 and <= MarketInfo.MaxManagers, 0) when !options.Direct && submission.Envelopes.All(envelope => envelope.IsWellFormed()) => null,
+        (0, var grants) when options.Direct && grants == submission.Terms.Ladders.Count && submission.Grants.All(grant => grant.IsWellFormed()) => null,
+        _ => new Problem(
+            KostoError.InvalidInput,
+            options.Direct ? "A job needs one well-formed grant for each attempt." : $"A job needs from 1 to {MarketInfo.MaxManagers} well-formed envelopes."),
+    };
 
     /// <summary>Promises that the broker could not defend.</summary>
     private Problem? Health() =>
-        watcher.Problem is { } problem ? new Problem(KostoError.Unavailable, $"The broker is taking no new work: {problem}.", "Try again later.") : null;
+        watcher.Problem is { } problem ? new Problem(KostoError.Unavailable, $"The {_self} is taking no new work: {problem}.", "Try again later.") : null;
 
     /// <summary>Payment in a worthless token, or without the fee.</summary>
     private Problem? Price(ChannelFacts channel, Terms terms) =>
-        channel.Token != options.Token ? new Problem(KostoError.NoOffer, "The broker deals in another currency than this channel.", "Open a new channel.")
+        channel.Token != options.Token ? new Problem(KostoError.NoOffer, $"The {_self} deals in another currency than this channel.", "Open a new channel.")
         : terms.Pricing.FeePpm < options.FeePpm ? new Problem(KostoError.Conflict, "The job leaves the broker less than its fee.", "Submit it again.")
         : terms.Pricing.LessFee(terms.Pricing.Total) > options.MaxNodePay
             ? new Problem(KostoError.NoOffer, $"The broker promises a node at most {options.MaxNodePay} for one job.", "Lower --budget or --reward.")
@@ -54,7 +60,7 @@ internal sealed class Admission(Party party, BrokerOptions options, Watcher watc
     /// <summary>A queue without end.</summary>
     private Problem? Queue(IReader reader) =>
         reader.WaitingCount() >= options.MaxWaitingJobs
-            ? new Problem(KostoError.LimitExceeded, $"The broker's queue is full at {options.MaxWaitingJobs} jobs.", "Try again later.")
+            ? new Problem(KostoError.LimitExceeded, $"The {_self}'s queue is full at {options.MaxWaitingJobs} jobs.", "Try again later.")
             : null;
 
     /// <summary>Free storage behind a price that no node would take.</summary>

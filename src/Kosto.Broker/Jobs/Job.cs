@@ -18,6 +18,9 @@ internal sealed record Job
 
     public required IReadOnlyList<Envelope> Envelopes { get; init; }
 
+    /// <summary>Each attempt's keys, if the client sealed them to the node itself.</summary>
+    public IReadOnlyList<Grant> Grants { get; init; } = [];
+
     public required JobStatus Status { get; init; }
 
     /// <summary>When the record can go, in Unix seconds: no lock of the job is alive by then.</summary>
@@ -56,7 +59,7 @@ internal sealed record Job
 }
 
 /// <param name="Node">Who runs it.</param>
-/// <param name="Channel">The channel that holds the node's work lock.</param>
+/// <param name="Channel">The channel that holds the node's work lock: the client's own, if the node is paid directly.</param>
 internal sealed record Attempt(Address Node, ChannelId Channel)
 {
     public Units Units { get; init; }

@@ -10,6 +10,7 @@ namespace Kosto.Broker;
 /// A job's path through the broker, top to bottom, within one transaction. One rule keeps the broker solvent: a
 /// client's lock is resolved only with the opening at which its mirror died, or when it never had a mirror.
 /// </summary>
+/// <remarks>At a node that is paid directly the path is the same, and each of the client's locks stands for its own mirror.</remarks>
 internal sealed class JobLife(IWriter writer, Party party)
 {
     private const int MaxEvents = 64;
@@ -20,7 +21,7 @@ internal sealed class JobLife(IWriter writer, Party party)
         writer.UpdatePayee(job.Terms.Channel, ledger => job.Locks().AllClientWork().Aggregate(ledger, (held, work) => held.Rely(work.Id, job.Id)));
         if (refusal is not null)
         {
-            Fail(job with { Envelopes = [] }, refusal);
+            Fail(job with { Envelopes = [], Grants = [] }, refusal);
             return;
         }
 
@@ -48,7 +49,7 @@ internal sealed class JobLife(IWriter writer, Party party)
             return true;
         }
 
-        if (node.Channel is not { } channel || !TryMirror(channel, work, job.Id))
+        if (Mirror(job, node, work) is not { } channel)
         {
             return false;
         }
@@ -86,7 +87,7 @@ internal sealed class JobLife(IWriter writer, Party party)
     public void Collect(Job job, PaymentLock delivery)
     {
         var node = job.Attempts[^1].Node;
-        if (writer.Node(node)?.Channel is not { } channel || !TryMirror(channel, job.Locks().NodeDelivery(delivery), job.Id))
+        if (Mirror(job, writer.Node(node), job.Locks().NodeDelivery(delivery)) is null)
         {
             throw new KostoException(KostoError.Unavailable, "The broker's channel to the node cannot take the delivery lock now.", "Try again shortly.");
         }
@@ -183,6 +184,12 @@ internal sealed class JobLife(IWriter writer, Party party)
         var arrival = writer.Enqueue(job, Needs.Of(job.Terms, writer.Facts(job.Terms.Channel)?.Token ?? default));
         Save(job with { Status = JobStatus.Queued, Arrival = arrival }, "queued");
     }
+
+    /// <returns>The channel that the node is paid through, or null if that cannot take the lock.</returns>
+    private ChannelId? Mirror(Job job, NodeRecord? node, PaymentLock mirror) =>
+        node?.Address == party.Address ? job.Terms.Channel
+        : node?.Channel is { } channel && TryMirror(channel, mirror, job.Id) ? channel
+        : null;
 
     private bool TryMirror(ChannelId channel, PaymentLock mirror, JobId job)
     {

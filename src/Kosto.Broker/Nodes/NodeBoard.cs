@@ -76,6 +76,12 @@ internal sealed class NodeBoard(Party party, BrokerOptions options)
             return null;
         }
 
+        if (options.Direct)
+        {
+            // No channel lies between the desk and its own node.
+            return new Candidate(node, certificate.KeyHandler, node.FreeSlots(), options.MaxNodePay, Failing: false);
+        }
+
         var failing = node.FailuresInARow >= FailuresTolerated && party.Clock.GetUtcNow().ToUnixTimeSeconds() < node.FailedAt + PassOverSeconds;
         if (node.Channel is not { } channel || _heard.GetValueOrDefault(node.Address) != channel
             || reader.Facts(channel) is not { Phase: ChannelPhase.Open } facts || reader.Payer(channel) is not { Status: LedgerStatus.Active } ledger)
@@ -83,7 +89,7 @@ internal sealed class NodeBoard(Party party, BrokerOptions options)
             return new Candidate(node, certificate.KeyHandler, 0, Amount.Zero, failing);
         }
 
-        var slots = Math.Max(0, Math.Min(node.Offer.Slots - node.Running, ledger.FreePlaces()));
+        var slots = Math.Max(0, Math.Min(node.FreeSlots(), ledger.FreePlaces()));
         return new Candidate(node, certificate.KeyHandler, slots, ledger.Free(facts.Deposit), failing);
     }
 

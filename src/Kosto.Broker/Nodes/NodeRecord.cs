@@ -23,9 +23,14 @@ internal sealed record NodeRecord(Address Address, Offer Offer, TeeKind Tee, lon
 
     public int Running { get; init; }
 
+    /// <summary>The slots that it says are taken by work for others.</summary>
+    public int BusySlots { get; init; }
+
     public int FailuresInARow { get; init; }
 
     public long FailedAt { get; init; }
+
+    public int FreeSlots() => Math.Max(0, Offer.Slots - Running - BusySlots);
 }
 
 /// <summary>Kept apart from the record, which changes with every job, because collateral is large.</summary>

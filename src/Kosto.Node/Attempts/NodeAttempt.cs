@@ -21,11 +21,12 @@ internal enum AttemptPhase
 
 /// <summary>An attempt as the node stores it.</summary>
 /// <param name="Id">The attempt.</param>
+/// <param name="Employer">The broker that ordered it, or the node itself for a direct job.</param>
 /// <param name="Order">What the broker sent.</param>
 /// <param name="Channel">The channel that holds its work lock.</param>
 /// <param name="DeliverySecret">It leaves the node only against a delivery lock.</param>
 /// <param name="Phase">Where it is.</param>
-internal sealed record NodeAttempt(AttemptId Id, Assignment Order, ChannelId Channel, Secret DeliverySecret, AttemptPhase Phase)
+internal sealed record NodeAttempt(AttemptId Id, Address Employer, Assignment Order, ChannelId Channel, Secret DeliverySecret, AttemptPhase Phase)
 {
     public const string Active = "active";
     public const string Finished = "done";
@@ -38,6 +39,20 @@ internal sealed record NodeAttempt(AttemptId Id, Assignment Order, ChannelId Cha
     public SignedReceipt? Receipt { get; init; }
 
     public Problem? Failure { get; init; }
+
+    public static IReadOnlyList<NodeAttempt> ActiveFor(IReader reader, Address employer) => [.. reader.Scan(Table, Active).Where(attempt => attempt.Employer == employer)];
+
+    /// <summary>Retires the attempts whose end the employer has heard.</summary>
+    public static void MarkReported(IWriter writer, NodeSync sync)
+    {
+        foreach (var report in sync.Attempts.Where(report => report.Receipt is not null || report.Failure is not null))
+        {
+            if (writer.Find(Table, $"{new AttemptId(report.Job, report.Attempt)}") is { } attempt)
+            {
+                writer.Put(Table, attempt with { Phase = AttemptPhase.Done });
+            }
+        }
+    }
 
     public JobLocks Locks() => new(Order.Terms, Id.Job);
 

@@ -6,19 +6,23 @@ using Kosto.Storage;
 namespace Kosto.Node;
 
 /// <summary>Holds a broker's orders against its promise, within one transaction. The node acts only on a lock that it could claim alone.</summary>
-internal sealed class OrderTaker(IWriter writer, Party party, NodeOptions options, Watcher watcher, bool draining)
+internal sealed class OrderTaker(IWriter writer, Party party, Address broker, NodeOptions options, Watcher watcher, bool draining)
 {
     /// <summary>A node keeps a delivery secret at most this long.</summary>
     private const long MaxKeepSeconds = 90 * 24 * 60 * 60;
 
-    /// <summary>A stopped attempt's runner may outlive the order for its successor by a moment.</summary>
+    /// <summary>A stopped attempt's runner may outlive the order for its successor by a moment. Attempts beyond the slots wait for one.</summary>
     private int MaxRunning => 2 * options.Offer.Slots;
+
+    /// <summary>Whether the secret of a delivery lock could still be registered and claimed without the payer.</summary>
+    public static bool CanDefend(IReader reader, Party party, ChannelId channel, PaymentLock delivery) =>
+        reader.Time(party.Clock).Now + Timing.MarginSeconds <= delivery.Expiry && party.Payee.CanRelyUntil(reader, channel, delivery.Expiry);
 
     /// <returns>The attempts to start.</returns>
     public IReadOnlyList<NodeAttempt> Take(Orders orders, Promise promise)
     {
-        party.Payee.Accept(writer, options.Broker, promise);
-        var channel = party.Payee.Require(writer, promise.Signed.State.Channel, options.Broker);
+        party.Payee.Accept(writer, broker, promise);
+        var channel = party.Payee.Require(writer, promise.Signed.State.Channel, broker);
         if (writer.Payee(channel.Id).Promise.State != promise.Signed.State)
         {
             return [];
@@ -55,7 +59,7 @@ internal sealed class OrderTaker(IWriter writer, Party party, NodeOptions option
         }
 
         var id = new AttemptId(order.Terms.ComputeId(), order.Attempt);
-        var attempt = new NodeAttempt(id, order, channel.Id, party.Entropy.NewSecret(), AttemptPhase.Running);
+        var attempt = new NodeAttempt(id, broker, order, channel.Id, party.Entropy.NewSecret(), AttemptPhase.Running);
         var work = attempt.Locks().NodeWork(id.Number);
         if (writer.Find(NodeAttempt.Table, $"{id}") is not null || !writer.Payee(channel.Id).Offers(work))
         {
@@ -82,22 +86,21 @@ internal sealed class OrderTaker(IWriter writer, Party party, NodeOptions option
                     ? "does not accept the job's times"
                 : !party.Payee.CanRelyUntil(writer, channel.Id, work.Expiry) ? "has no channel whose window outlasts the job"
                 : watcher.IsOverexposed(writer.Payee(channel.Id), channel.Token) ? "is owed too much in locks that are not worth their gas"
-                : writer.Scan(NodeAttempt.Table, NodeAttempt.Active).Count(each => each.Phase == AttemptPhase.Running) >= MaxRunning ? "has no free slot"
+                : NodeAttempt.ActiveFor(writer, broker).Count(each => each.Phase == AttemptPhase.Running) >= MaxRunning ? "has no free slot"
                 : null);
     }
 
     /// <returns>The id of a lock that is right, but that the node cannot defend just now.</returns>
     private Hash? Deliver(ChannelId channel, DeliveryOrder order)
     {
-        if (writer.Find(NodeAttempt.Table, $"{order.Attempt}") is not { Receipt.Receipt: var receipt } attempt)
+        if (writer.Find(NodeAttempt.Table, $"{order.Attempt}") is not { Receipt.Receipt: var receipt } attempt || attempt.Employer != broker)
         {
             return null;
         }
 
         var locks = attempt.Locks();
         var delivery = locks.NodeDelivery(locks.ClientDelivery(receipt.Attempt, receipt.Units, attempt.DeliverySecret.Hash, order.Expiry));
-        if (!writer.Payee(channel).Offers(delivery) || writer.Time(party.Clock).Now + Timing.MarginSeconds > delivery.Expiry
-            || !party.Payee.CanRelyUntil(writer, channel, delivery.Expiry))
+        if (!writer.Payee(channel).Offers(delivery) || !CanDefend(writer, party, channel, delivery))
         {
             return null;
         }
