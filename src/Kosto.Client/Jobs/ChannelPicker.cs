@@ -5,7 +5,7 @@ using Kosto.Storage;
 namespace Kosto;
 
 /// <summary>Finds a channel to the broker that can carry a job, or says why none can.</summary>
-internal sealed class ChannelPicker(BrokerLink link, Address token)
+internal sealed class ChannelPicker(BrokerLink link, Address token, bool direct = false)
 {
     private readonly Party _party = link.Party;
 
@@ -20,7 +20,9 @@ internal sealed class ChannelPicker(BrokerLink link, Address token)
         }
 
         return channels.Count > 0 ? channels : throw new KostoException(
-            KostoError.InsufficientFunds, $"{_party.Address} has no open channel to the broker {link.Broker}.", "Open one with `kosto channel open --deposit AMOUNT`.");
+            KostoError.InsufficientFunds,
+            $"{_party.Address} has no open channel to the {(direct ? "node" : "broker")} {link.Broker}.",
+            $"Open one with `kosto channel open --deposit AMOUNT{(direct ? $" --node {link.Url}" : "")}`.");
     }
 
     public async Task<ChannelId> PickAsync(Quote quote, CancellationToken cancellation)

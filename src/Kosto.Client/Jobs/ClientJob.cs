@@ -25,7 +25,10 @@ internal sealed record ClientJob
 
     public required IReadOnlyList<Envelope> Envelopes { get; init; }
 
-    /// <summary>The attestation manager's platform.</summary>
+    /// <summary>In place of envelopes, if <see cref="Broker"/> is a node that is paid directly.</summary>
+    public IReadOnlyList<Grant> Grants { get; init; } = [];
+
+    /// <summary>The platform of the enclave that the keys are sealed to.</summary>
     public required TeeKind Tee { get; init; }
 
     /// <summary>The broker's last word, or null if it has not been heard to have the job.</summary>

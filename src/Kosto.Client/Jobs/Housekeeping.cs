@@ -9,6 +9,9 @@ internal static class Housekeeping
 {
     private const int ChoresAtATime = 32;
 
+    /// <summary>More than are done at a time, so that those for a broker that is down do not hold up the rest.</summary>
+    private const int ChoresInView = 1024;
+
     /// <summary>Cancels a job. One that the broker never heard of is announced first, since only the broker can free its locks.</summary>
     public static async Task<ClientJob> CancelAsync(BrokerLink link, ClientJob job, CancellationToken cancellation)
     {
@@ -21,12 +24,25 @@ internal static class Housekeeping
         return await new Collector(link, job.Id, null).SettleAsync(cancellation);
     }
 
-    /// <summary>Frees the locks of jobs that a crash kept from their broker, and deletes results that were written out long ago.</summary>
+    /// <summary>Gives up a job that its broker did not answer for. It is cancelled when that broker is next used.</summary>
+    public static void Abandon(IWriter writer, JobId job)
+    {
+        writer.Delete(ClientTables.Reserves, $"{job}");
+        if (writer.Job(job).Status is null)
+        {
+            writer.Put(ClientTables.Chores, new Chore(job, 0));
+        }
+    }
+
+    /// <summary>Frees the locks of jobs that never reached their broker, and deletes results that were written out long ago.</summary>
     public static async Task TidyAsync(BrokerLink link, long now, CancellationToken cancellation)
     {
         var store = link.Party.Store;
-        var due = await store.ReadAsync(reader => reader.Scan(ClientTables.Chores, to: now, limit: ChoresAtATime).Select(chore => reader.Job(chore.Job)).ToList(), cancellation);
-        foreach (var job in due.Where(job => job.Broker == link.Broker))
+        var due = await store.ReadAsync(
+            reader => reader.Scan(ClientTables.Chores, to: now, limit: ChoresInView).Select(chore => reader.Job(chore.Job))
+                .Where(job => job.Broker == link.Broker).Take(ChoresAtATime).ToList(),
+            cancellation);
+        foreach (var job in due)
         {
             if (job.Status is not null)
             {

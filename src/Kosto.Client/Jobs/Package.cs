@@ -35,12 +35,29 @@ internal sealed class Package : IDisposable
             var ciphertext = Blobs.Encrypt(each.Module.Binary, JobKeys.ProgramBlobKey(key), entropy);
             return new SealedProgram(key, ciphertext, Blobs.RefOf(ciphertext));
         });
+        return Seal(program, plaintext => InputPacker.Pack(request, plaintext, entropy, cancellation), scratchFolder, entropy);
+    }
+
+    /// <summary>The same input under a fresh job key, for another job: under one key, both jobs' locks would have the same secrets.</summary>
+    public Package Reseal(string scratchFolder, Entropy entropy)
+    {
+        using var input = new DecryptingStream(_input.Rewind(), Keys.InputBlobKey(), "input", Input);
+        return Seal(_program, input.CopyTo, scratchFolder, entropy);
+    }
+
+    /// <summary>The blob from its start. The caller does not dispose it.</summary>
+    public Stream Open(BlobRef blob) => blob == Input ? _input.Rewind() : new MemoryStream(_program.Ciphertext, writable: false);
+
+    public void Dispose() => _input.Dispose();
+
+    private static Package Seal(SealedProgram program, Action<Stream> writeInput, string scratchFolder, Entropy entropy)
+    {
         var keys = new JobKeys(entropy.NewSecret(), program.Key);
         var input = new Spill(scratchFolder);
         try
         {
             using var encrypting = new EncryptingStream(input, keys.InputBlobKey(), entropy);
-            InputPacker.Pack(request, encrypting, entropy, cancellation);
+            writeInput(encrypting);
             return new Package(program, keys, input, encrypting.Complete());
         }
         catch
@@ -49,11 +66,6 @@ internal sealed class Package : IDisposable
             throw;
         }
     }
-
-    /// <summary>The blob from its start. The caller does not dispose it.</summary>
-    public Stream Open(BlobRef blob) => blob == Input ? _input.Rewind() : new MemoryStream(_program.Ciphertext, writable: false);
-
-    public void Dispose() => _input.Dispose();
 
     private sealed record SealedProgram(Secret Key, byte[] Ciphertext, BlobRef Blob);
 

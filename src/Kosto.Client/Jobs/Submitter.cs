@@ -17,11 +17,13 @@ internal sealed class Submitter(BrokerLink link, AttestationPolicy policy)
 
     private readonly Party _party = link.Party;
 
+    public BrokerLink Link => link;
+
     /// <summary>Checks the broker's enclaves, the offers and the deposit, and changes nothing that costs money.</summary>
     public async Task<Plan> PlanAsync(JobRequest request, MarketInfo market, CancellationToken cancellation)
     {
         var managers = Attest(market);
-        var picker = new ChannelPicker(link, market.Token);
+        var picker = new ChannelPicker(link, market.Token, market.IsDirect());
 
         // A token's worth is unknown, so its limit is a tenth of the deposit.
         var channels = await picker.ListAsync(cancellation);
@@ -48,6 +50,7 @@ internal sealed class Submitter(BrokerLink link, AttestationPolicy policy)
         var terms = TermsOf(request, plan, package);
         terms.Validate();
         var id = terms.ComputeId();
+        var direct = plan.Market.IsDirect();
         var job = new ClientJob
         {
             Id = id,
@@ -58,7 +61,8 @@ internal sealed class Submitter(BrokerLink link, AttestationPolicy policy)
             CreatedAt = _party.Clock.GetUtcNow(),
             Terms = terms,
             Keys = package.Keys,
-            Envelopes = [.. plan.Managers.Select(manager => Envelope.Seal(package.Keys, id, manager.EncryptionKey, _party.Entropy))],
+            Envelopes = direct ? [] : [.. plan.Managers.Select(manager => Envelope.Seal(package.Keys, id, manager.EncryptionKey, _party.Entropy))],
+            Grants = direct ? [.. terms.Ladders.Select((_, attempt) => Grant.Seal(package.Keys, id, attempt, plan.Managers[0].EncryptionKey, _party.Entropy))] : [],
             Tee = plan.Managers[0].Kind,
         };
         return _party.Store.WriteAsync(
@@ -108,10 +112,10 @@ internal sealed class Submitter(BrokerLink link, AttestationPolicy policy)
     {
         var promise = await link.Party.Store.ReadAsync(reader => link.Party.Payer.Promise(reader, job.Terms.Channel), cancellation)
             ?? throw new KostoException(KostoError.Conflict, $"The channel of job {job.Id.Short} closed before the broker had the job.");
-        return await link.Api.SubmitAsync(job.Id, new Submission(job.Terms, job.Envelopes, promise), cancellation);
+        return await link.Api.SubmitAsync(job.Id, new Submission(job.Terms, job.Envelopes, promise) { Grants = job.Grants }, cancellation);
     }
 
-    /// <summary>The attestation managers that pass the policy, by this machine's clock. Only they are given the keys.</summary>
+    /// <summary>The attestation managers that pass the policy, or a node's own key handler, by this machine's clock. Only they are given the keys.</summary>
     private List<EnclaveCertificate> Attest(MarketInfo market)
     {
         if (market.Broker != link.Broker || market.FeePpm is < 0 or >= Pricing.Million)
@@ -119,13 +123,14 @@ internal sealed class Submitter(BrokerLink link, AttestationPolicy policy)
             throw new KostoException(KostoError.ProtocolViolation, "The broker's account has changed, or its fee is not below 100%.");
         }
 
+        var role = market.IsDirect() ? EnclaveRole.KeyHandler : EnclaveRole.AttestationManager;
         List<EnclaveCertificate> passed = [];
         KostoException? refusal = null;
         foreach (var manager in market.Managers.Take(MarketInfo.MaxManagers))
         {
             try
             {
-                new CertificateVerifier().Verify(manager, EnclaveRole.AttestationManager, policy, _party.Clock.GetUtcNow());
+                new CertificateVerifier().Verify(manager, role, policy, _party.Clock.GetUtcNow());
                 passed.Add(manager);
             }
             catch (KostoException error)
@@ -164,7 +169,7 @@ internal sealed class Submitter(BrokerLink link, AttestationPolicy policy)
 
 /// <summary>A request that has passed every check that comes before money is locked.</summary>
 /// <param name="Market">What the broker said.</param>
-/// <param name="Managers">Its attestation managers that pass the policy.</param>
+/// <param name="Managers">Its attestation managers that pass the policy, or the key handler of a node.</param>
 /// <param name="Quote">The bid.</param>
 /// <param name="Channel">Where the locks will go.</param>
 /// <param name="MadeAt">A timestamp of the client's clock.</param>
