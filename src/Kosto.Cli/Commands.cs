@@ -8,6 +8,7 @@ internal static class Commands
     public static IEnumerable<Command> All(Terminal terminal) =>
     [
         RunCommand.Create(terminal),
+        BatchCommand.Create(terminal),
         JobCommand.Create(terminal),
         DevCommand.Create(terminal),
         BrokerCommand.Create(terminal),

@@ -44,7 +44,7 @@ public sealed class KostoClient : IAsyncDisposable
     public Task<JobId> SubmitAsync(JobRequest request, IProgress<JobProgress>? progress = null, CancellationToken cancellationToken = default)
     {
         ArgumentNullException.ThrowIfNull(request);
-        return Task.Run(() => SubmitAsync(request, null, progress, cancellationToken), cancellationToken);
+        return Task.Run(async () => await SubmitAsync(request, await PlanAsync(request, cancellationToken), null, progress, cancellationToken), cancellationToken);
     }
 
     /// <summary>Waits for a job that this home folder submitted, pays for its delivery, and writes its output. A repeat pays nothing more.</summary>
@@ -90,20 +90,30 @@ public sealed class KostoClient : IAsyncDisposable
         return (await Session.FindAsync(job.Broker, job.BrokerUrl, cancellation), job);
     }
 
-    /// <summary>Plans the job with the first broker that can take it. If none can, the error is that of the first which answered.</summary>
-    internal async Task<(Submitter Submitter, Plan Plan)> PlanAsync(JobRequest request, CancellationToken cancellation)
+    internal Task<(Submitter Submitter, Plan Plan)> PlanAsync(JobRequest request, CancellationToken cancellation)
     {
         request.Validate();
         var policy = Session.Policy();
+        return WithFirstBrokerAsync(
+            async (link, market) =>
+            {
+                await Housekeeping.TidyAsync(link, Session.Party.Clock.GetUtcNow().ToUnixTimeSeconds(), cancellation);
+                var submitter = new Submitter(link, policy);
+                return (submitter, await submitter.PlanAsync(request, market, cancellation));
+            },
+            cancellation);
+    }
+
+    /// <summary>Tries the profile's brokers in order. If none will do, the error is that of the first which answered.</summary>
+    internal async Task<T> WithFirstBrokerAsync<T>(Func<BrokerLink, MarketInfo, Task<T>> use, CancellationToken cancellation)
+    {
         KostoException? refusal = null;
         foreach (var url in Session.Profile.Brokers)
         {
             try
             {
                 var (link, market) = await Session.ConnectAsync(url, cancellation);
-                await Housekeeping.TidyAsync(link, Session.Party.Clock.GetUtcNow().ToUnixTimeSeconds(), cancellation);
-                var submitter = new Submitter(link, policy);
-                return (submitter, await submitter.PlanAsync(request, market, cancellation));
+                return await use(link, market);
             }
             catch (KostoException error)
             {
@@ -114,9 +124,10 @@ public sealed class KostoClient : IAsyncDisposable
         throw refusal ?? new KostoException(KostoError.InvalidInput, "The profile names no broker.", "Name one with --broker.");
     }
 
-    internal async Task<JobId> SubmitAsync(JobRequest request, Action<IWriter, ClientJob>? alongside, IProgress<JobProgress>? progress, CancellationToken cancellation)
+    internal async Task<JobId> SubmitAsync(
+        JobRequest request, (Submitter, Plan) planned, Action<IWriter, ClientJob>? alongside, IProgress<JobProgress>? progress, CancellationToken cancellation)
     {
-        var (submitter, plan) = await PlanAsync(request, cancellation);
+        var (submitter, plan) = planned;
         progress?.Report(new JobProgress(JobStage.Attested) { Tee = plan.Managers[0].Kind });
         using var package = await Task.Factory.StartNew(
             () => Package.Seal(request, Session.Folder.Root, Session.Party.Entropy, cancellation), cancellation, TaskCreationOptions.LongRunning, TaskScheduler.Default)

@@ -6,7 +6,7 @@ using static Kosto.Cli.TypedOptions;
 namespace Kosto.Cli;
 
 /// <summary>The arguments and options that describe a job, wherever it runs.</summary>
-internal sealed class RunOptions
+internal sealed class RunOptions(string maxPriceDescription = "The most that the whole job may cost, such as 0.01eth or 5gwei. [default: 0.01eth]")
 {
     public const string GuestArgumentsName = "ARGS";
 
@@ -19,7 +19,7 @@ internal sealed class RunOptions
     private readonly Option<string> _storage = Text("--storage", "SIZE", "The most that stdin, output and files hold together, up to 16GiB. [default: 3GiB]");
     private readonly Option<string> _timeout = Text("--timeout", "TIME", "Give up after this long, such as 90s or 1h30m.");
     private readonly Option<string> _seed = Text("--seed", "HEX", "Fix the program's randomness, to repeat a run. [default: fresh and secret]");
-    private readonly Option<string> _maxPrice = Text("--max-price", "AMOUNT", "The most that the whole job may cost, such as 0.01eth or 5gwei.");
+    private readonly Option<string> _maxPrice = Text("--max-price", "AMOUNT", maxPriceDescription);
     private readonly Option<string> _reward = Text("--reward", "AMOUNT", "Pay this fixed price in place of a price per unit.");
     private readonly Option<string> _alpha = Text("--alpha", "FRACTION", "The share of the price that pays for work. The rest pays for delivery.");
     private readonly Option<string> _retries = Text("--retries", "N", "Try again up to N times if a node fails. [default: 0]");

@@ -58,7 +58,7 @@ internal sealed record Quote(Pricing Pricing, Units Budget, int Attempts, long T
         return new Quote(pricing, units, attempts, needs.TimeoutSeconds, [.. offers.Where(each => each.Offer.PriceOf(units) <= pricing.LessFee(pricing.Total))]);
     }
 
-    private static Amount MostOf(Pricing pricing, int attempts) => pricing.WorkCap().Scale(attempts, 1) + pricing.DeliveryCap();
+    public static Amount MostOf(Pricing pricing, int attempts) => pricing.WorkCap().Scale(attempts, 1) + pricing.DeliveryCap();
 
     private static Needs NeedsOf(JobRequest request, MarketInfo market, AttestationPolicy policy)
     {

@@ -1,0 +1,96 @@
+using System.CommandLine;
+using Kosto.Protocol;
+
+namespace Kosto.Cli;
+
+/// <summary><c>kosto batch</c>.</summary>
+internal sealed class BatchCommand(Terminal terminal)
+{
+    private const string DefaultFolder = "results";
+    private const int MaxParallel = 200;
+
+    /// <summary>Jobs in flight for each slot, so that a node's next job is already waiting when it ends one.</summary>
+    private const int JobsPerSlot = 3;
+
+    private readonly PlaceOptions _place = new();
+    private readonly RunOptions _job = new("The most that the whole batch may cost, over all its runs.");
+    private readonly Option<string> _list = TypedOptions.Text("--jobs", "FILE", "JSON Lines, a job a line: name, args, env, stdin, files, dirs, budget, seed.");
+    private readonly Option<string> _folder = TypedOptions.Text("--out", "DIR", $"Gets a folder for each job. Run again to resume. [default: {DefaultFolder}]");
+    private readonly Option<string> _parallel = TypedOptions.Text("--parallel", "N", $"Jobs in flight, up to {MaxParallel}. [default: {JobsPerSlot} for each slot on offer]");
+    private readonly Option<string[]> _each = TypedOptions.Repeated("--each", "FILE...", $"One job for each file: its stdin, or copied in where ARGS say {JobList.FileMark}.");
+
+    public static Command Create(Terminal terminal)
+    {
+        var it = new BatchCommand(terminal);
+        it._each.AllowMultipleArgumentsPerToken = true;
+        var command = new KostoCommand(
+            "batch",
+            "Run one program over many inputs.",
+            "kosto batch examples/wordcount.wasm --each docs/*.md --max-price 0.001eth",
+            "kosto batch --dev examples/mandelbrot.wasm --jobs examples/tiles.jsonl --out tiles")
+        {
+            it._each, it._list, it._folder, it._parallel,
+        };
+        it._place.AddTo(command);
+        it._job.AddTo(command);
+        command.SetAction(it.RunAsync);
+        return command;
+    }
+
+    private async Task<int> RunAsync(ParseResult parsed, CancellationToken cancellation)
+    {
+        _place.Check(parsed);
+        if (parsed.Has(_each) == parsed.Has(_list))
+        {
+            throw UsageErrors.Usage("A batch takes its jobs from one of --each and --jobs.", "See `kosto batch --help`.");
+        }
+
+        var common = _job.ToRequest(parsed);
+        var jobs = parsed.GetValue(_list) is { } list ? JobList.Read(common, list) : JobList.OfFiles(common, parsed.GetValue(_each) ?? []);
+        var parallel = parsed.ReadCount(_parallel, 1, MaxParallel);
+        using var folder = new BatchFolder(parsed.GetValue(_folder) ?? DefaultFolder);
+        if (parsed.Has(_place.Local))
+        {
+            var runner = new LocalRunner(terminal.Home, TimeProvider.System, Entropy.System);
+            var local = new Batch(folder, (job, _, output, stop) => job.WithRequestAsync(request => runner.RunAsync(request, output, null, stop)));
+            return await WatchAsync(local, folder, jobs, parallel ?? Environment.ProcessorCount, Address.NativeCoin, cancellation);
+        }
+
+        await using var access = await _place.OpenMarketAsync(terminal, parsed, Math.Clamp(Environment.ProcessorCount, 2, 8), cancellation);
+        var allowance = new Allowance((await _job.InMarketCurrencyAsync(parsed, access.Client, common, cancellation)).MaxPrice);
+        var market = new BatchMarket(access.Client, folder.Id, allowance);
+        var submitted = await market.LoadAsync(cancellation);
+
+        // A private market keeps no record of its own from one run to the next.
+        allowance.Carry(Amount.Sum(jobs.Where(job => !submitted.Contains(job.Name)).Select(job => folder.ReportOf(job.Name)?.Paid ?? Amount.Zero)));
+        var info = await access.Client.WithFirstBrokerAsync((_, listed) => Task.FromResult(listed), cancellation);
+        if (info.Managers.Any(manager => manager.Kind == TeeKind.Simulated))
+        {
+            terminal.Say("warning", MarketRun.SimulatedWarning);
+        }
+
+        var paid = new Batch(folder, (job, fingerprint, output, stop) => market.RunAsync(job with { Request = job.Request with { MaxPrice = null } }, fingerprint, output, stop));
+        parallel ??= Math.Clamp(JobsPerSlot * info.Offers.Sum(listed => listed.Offer.Slots), 1, MaxParallel);
+        return await WatchAsync(paid, folder, jobs, parallel.Value, info.Token, cancellation);
+    }
+
+    private async Task<int> WatchAsync(Batch batch, BatchFolder folder, IReadOnlyList<BatchJob> jobs, int parallel, Address token, CancellationToken cancellation)
+    {
+        var progress = new BatchProgress(terminal, jobs.Count, token);
+        progress.Show();
+        try
+        {
+            await batch.RunAsync(jobs, parallel, progress.Report, cancellation);
+            return progress.ExitCode;
+        }
+        catch (OperationCanceledException) when (cancellation.IsCancellationRequested)
+        {
+            terminal.Say("detached", "Run the same command again to resume. Nothing is paid for twice.");
+            throw;
+        }
+        finally
+        {
+            progress.Summarise(folder.Root);
+        }
+    }
+}

@@ -1,0 +1,62 @@
+using Kosto.Protocol;
+
+namespace Kosto.Cli;
+
+/// <summary>A batch's progress bar, its failures as they come, and its last line.</summary>
+internal sealed class BatchProgress(Terminal terminal, int jobs, Address token)
+{
+    private const int BarCells = 24;
+
+    /// <summary>A log, which cannot redraw a line, gets this many.</summary>
+    private const int LogLines = 10;
+
+    private readonly Lock _gate = new();
+    private int _ended;
+    private int _earlier;
+    private int _guestFailures;
+    private int _failures;
+    private Amount _paid;
+
+    public int ExitCode => _failures > 0 ? ExitCodes.Failure : _guestFailures > 0 ? 1 : ExitCodes.Success;
+
+    public void Report(BatchEnding ending)
+    {
+        lock (_gate)
+        {
+            _ended++;
+            _earlier += ending.Earlier ? 1 : 0;
+            _paid += ending.Report?.Paid ?? Amount.Zero;
+            if (ending.Failure is { } failure)
+            {
+                _failures++;
+                terminal.Say("failed", $"{ending.Name}: {failure.Message}");
+            }
+            else if (ending.Report is { ExitCode: not 0 } report)
+            {
+                _guestFailures++;
+                terminal.Say("ended", $"{ending.Name}: {Listing.Word(report.Outcome)}{(report.ExitCode is { } code ? $" with code {code}" : "")}");
+            }
+
+            Show();
+        }
+    }
+
+    public void Show()
+    {
+        var filled = (int)((long)BarCells * _ended / jobs);
+        var line = $"[{new string('#', filled)}{new string('.', BarCells - filled)}] {_ended}/{jobs} jobs, {AmountText.Format(_paid, token)}";
+        if (terminal.IsLive)
+        {
+            terminal.ShowStatus(line);
+        }
+        else if (_ended > 0 && (long)_ended * LogLines / jobs > (long)(_ended - 1) * LogLines / jobs)
+        {
+            terminal.Say(line);
+        }
+    }
+
+    public void Summarise(string folder) => terminal.Say(
+        "batch",
+        $"{_ended - _failures} of {jobs} results are in {folder}" + (_earlier > 0 ? $", {_earlier} from earlier" : "")
+        + (_guestFailures > 0 ? $"; {_guestFailures} did not exit with 0" : "") + $"; they cost {AmountText.Format(_paid, token)}");
+}

@@ -1,0 +1,49 @@
+using Kosto.Protocol;
+
+namespace Kosto;
+
+/// <summary>How one job of a batch ended: with a report, or with Kosto's failure to run it.</summary>
+/// <param name="Name">The job.</param>
+/// <param name="Report">Its result.</param>
+/// <param name="Failure">Why it has none. Running the batch again tries it anew.</param>
+/// <param name="Earlier">An earlier run of the batch had finished it.</param>
+internal sealed record BatchEnding(string Name, BatchReport? Report, KostoException? Failure, bool Earlier);
+
+/// <summary>Runs the jobs that a folder has no result for, some at a time.</summary>
+/// <param name="folder">Where results go.</param>
+/// <param name="run">Runs one job, given its fingerprint.</param>
+internal sealed class Batch(BatchFolder folder, Func<BatchJob, Hash, JobOutput, CancellationToken, Task<JobResult>> run)
+{
+    /// <summary>A fault that every other job would meet too lets those in flight finish, and starts no more.</summary>
+    public async Task RunAsync(IReadOnlyList<BatchJob> jobs, int parallel, Action<BatchEnding> ended, CancellationToken cancellation)
+    {
+        var program = Hash.Of(jobs[0].Request.Program.Module.Binary);
+        KostoException? fatal = null;
+        var options = new ParallelOptions { MaxDegreeOfParallelism = parallel, CancellationToken = cancellation };
+        await Parallel.ForEachAsync(jobs.TakeWhile(_ => Volatile.Read(ref fatal) is null), options, async (job, stop) =>
+        {
+            try
+            {
+                var fingerprint = await job.FingerprintAsync(program, stop);
+                ended(folder.ReportOf(job.Name) is { } report && report.Fingerprint == fingerprint
+                    ? new BatchEnding(job.Name, report, null, Earlier: true)
+                    : new BatchEnding(job.Name, folder.Finish(job.Name, await folder.FillAsync(job.Name, output => run(job, fingerprint, output, stop)), fingerprint), null, false));
+            }
+            catch (KostoException error) when (IsTheJobsOwn(error))
+            {
+                ended(new BatchEnding(job.Name, null, error, Earlier: false));
+            }
+            catch (KostoException error)
+            {
+                Interlocked.CompareExchange(ref fatal, error, null);
+            }
+        });
+        if (fatal is not null)
+        {
+            throw fatal;
+        }
+    }
+
+    private static bool IsTheJobsOwn(KostoException error) => error.Error
+        is KostoError.JobFailed or KostoError.TimedOut or KostoError.Cancelled or KostoError.IntegrityFailure or KostoError.NotFound or KostoError.LimitExceeded;
+}

@@ -1,0 +1,149 @@
+using Kosto.Api;
+using Kosto.Payments;
+using Kosto.Protocol;
+using Kosto.Storage;
+
+namespace Kosto;
+
+/// <summary>
+/// Runs a batch's jobs on the market. Each is tied to its place in the batch by the transaction that locks its price, so a
+/// resumed batch collects what it had submitted and pays for nothing twice.
+/// </summary>
+internal sealed class BatchMarket(KostoClient client, Hash batch, Allowance allowance)
+{
+    private static readonly Table<Entry> Entries = new("batch-jobs", entry => $"{entry.Job}", entry => $"{entry.Batch}", entry => entry.CreatedAtTicks);
+
+    private readonly IStore _store = client.Session.Party.Store;
+    private readonly Dictionary<string, (Entry Entry, Amount Cost)> _latest = [];
+
+    /// <summary>Counts earlier runs against the cap.</summary>
+    /// <returns>The names of the jobs that they submitted.</returns>
+    public async Task<IReadOnlySet<string>> LoadAsync(CancellationToken cancellation)
+    {
+        var earlier = await _store.ReadAsync(reader => reader.Scan(Entries, $"{batch}").Select(entry => (entry, CostOf(reader, entry.Job))).ToList(), cancellation);
+        foreach (var (entry, cost) in earlier)
+        {
+            allowance.Carry(cost);
+            _latest[entry.Name] = (entry, cost);
+        }
+
+        return _latest.Keys.ToHashSet();
+    }
+
+    public async Task<JobResult> RunAsync(BatchJob job, Hash fingerprint, JobOutput output, CancellationToken cancellation)
+    {
+        if (_latest.TryGetValue(job.Name, out var earlier) && earlier.Entry.Fingerprint == fingerprint)
+        {
+            allowance.Carry(Amount.Zero, inFlight: 1);
+            try
+            {
+                if (await IsWorthCollectingAsync(earlier.Entry, cancellation) && await client.CollectAsync(earlier.Entry.Job, output, null, cancellation) is var result
+                    && !earlier.Entry.WasCutShort(result))
+                {
+                    return result;
+                }
+            }
+            finally
+            {
+                await SettleAsync(earlier.Cost, earlier.Entry.Job);
+            }
+        }
+
+        return await job.WithRequestAsync(request => SubmitAndCollectAsync(job.Name, request, fingerprint, output, cancellation));
+    }
+
+    /// <summary>The most that a job can still come to.</summary>
+    private static Amount CostOf(IReader reader, JobId id)
+    {
+        var job = reader.Job(id);
+        var over = job.DeliverySecret is not null || job.Status == JobStatus.Failed;
+        return over && reader.Payer(job.Terms.Channel).Open.All(owed => owed.Job != id) ? job.Bill().Total : Quote.MostOf(job.Terms.Pricing, job.Terms.Ladders.Count);
+    }
+
+    private async Task<JobResult> SubmitAndCollectAsync(string name, JobRequest request, Hash fingerprint, JobOutput output, CancellationToken cancellation)
+    {
+        while (true)
+        {
+            var changed = allowance.Changed;
+            var (planned, entry) = (default((Submitter, Plan Plan)?), default(Entry));
+            try
+            {
+                planned = await TryReserveAsync(request, cancellation);
+                if (planned is { Plan.Quote: var quote } reserved)
+                {
+                    void Record(IWriter writer, ClientJob made) => writer.Put(
+                        Entries, entry = new Entry(made.Id, batch, name, fingerprint, made.CreatedAt.UtcTicks, allowance.Cap is not null && quote.Budget < request.Budget));
+                    var result = await client.CollectAsync(await client.SubmitAsync(request, reserved, Record, null, cancellation), output, null, cancellation);
+                    return entry?.WasCutShort(result) == true ? throw CapReached(null) : result;
+                }
+            }
+            catch (KostoException error) when (entry is null && error.Error is KostoError.InsufficientFunds or KostoError.LimitExceeded
+                && (changed.IsCompleted || allowance.Read().InFlight > (planned is null ? 0 : 1)) && request.Stdin is not { CanSeek: false })
+            {
+                // The channel is full of this batch's own jobs.
+                request.Stdin?.Seek(0, SeekOrigin.Begin);
+            }
+            finally
+            {
+                if (planned is { Plan.Quote.Most: var most })
+                {
+                    await SettleAsync(most, entry?.Job);
+                }
+            }
+
+            await changed.WaitAsync(cancellation);
+        }
+    }
+
+    /// <returns>Null if the job must wait for others to give back what they reserved.</returns>
+    private async Task<(Submitter, Plan Plan)?> TryReserveAsync(JobRequest request, CancellationToken cancellation)
+    {
+        var planned = await client.PlanAsync(request, cancellation);
+        if (allowance.TryReserve(planned.Plan.Quote.Most))
+        {
+            return planned;
+        }
+
+        if (allowance.Read() is not (var left, 0))
+        {
+            return null;
+        }
+
+        // What is left buys less than the default budget, which may still be enough.
+        try
+        {
+            planned = await client.PlanAsync(request with { MaxPrice = left }, cancellation);
+            return allowance.TryReserve(planned.Plan.Quote.Most) ? planned : null;
+        }
+        catch (KostoException error) when (error.Error is KostoError.NoOffer or KostoError.InvalidInput)
+        {
+            throw CapReached(error);
+        }
+    }
+
+    /// <summary>A job that failed is run anew, and so is one whose upload was cut off, which has cost nothing.</summary>
+    private async Task<bool> IsWorthCollectingAsync(Entry entry, CancellationToken cancellation)
+    {
+        var (link, job) = await client.FindAsync(entry.Job, cancellation);
+        if (job is { DeliverySecret: null, Status: not JobStatus.Failed })
+        {
+            var view = await (job.Status is null ? Submitter.AnnounceAsync(link, job, cancellation) : link.Api.GetJobAsync(job.Id, -1, cancellation));
+            job = await link.AbsorbAsync(job.Id, view, cancellation);
+            job = view.Status == JobStatus.Uploading ? await Housekeeping.CancelAsync(link, job, cancellation) : job;
+        }
+
+        return job.DeliverySecret is not null || job.Status != JobStatus.Failed;
+    }
+
+    private async Task SettleAsync(Amount reserved, JobId? job) => allowance.Settle(
+        reserved, job is { } id ? await _store.ReadAsync(reader => reader.Find(Entries, $"{id}") is null ? Amount.Zero : CostOf(reader, id)) : Amount.Zero);
+
+    private static KostoException CapReached(Exception? cause) =>
+        new(KostoError.InsufficientFunds, "The batch has reached its spending cap.", "Run it again with a higher --max-price: finished jobs are kept.", cause);
+
+    /// <summary>A job's place in a batch. It is <c>Capped</c> if the cap bought it less than its budget.</summary>
+    private sealed record Entry(JobId Job, Hash Batch, string Name, Hash Fingerprint, long CreatedAtTicks, bool Capped)
+    {
+        public bool WasCutShort(JobResult result) => Capped && result.Outcome == Outcome.OutOfBudget;
+    }
+}
