@@ -21,5 +21,6 @@ internal static class Commands
         ReceiptCommand.Create(terminal),
         AttestationCommand.Create(terminal),
         DoctorCommand.Create(terminal),
+        CompletionCommand.Create(terminal),
     ];
 }

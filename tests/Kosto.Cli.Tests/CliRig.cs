@@ -36,10 +36,12 @@ internal sealed class CliRig : IDisposable
         return this[name];
     }
 
-    public async Task<CliOutput> RunAsync(params string[] args)
+    public Task<CliOutput> RunAsync(params string[] args) => RunInAsync("home", args);
+
+    public async Task<CliOutput> RunInAsync(string home, params string[] args)
     {
         using MemoryStream stdout = new(), stderr = new();
-        var code = await CommandLine.RunAsync(args, new Terminal(stdout, stderr, () => new KostoHome(this["home"])) { PipedStdin = Stdin }, CancellationToken.None);
+        var code = await CommandLine.RunAsync(args, new Terminal(stdout, stderr, () => new KostoHome(this[home])) { PipedStdin = Stdin }, CancellationToken.None);
         return new CliOutput(code, stdout.ToArray(), Encoding.UTF8.GetString(stderr.ToArray()));
     }
 
