@@ -7,4 +7,5 @@ root.Add(Kosto.Bench.MatchingCommand.Create());
 root.Add(Kosto.Bench.ThroughputBench.Command());
 root.Add(Kosto.Bench.LargeInputBench.Command());
 root.Add(Kosto.Bench.GasBench.Command());
+root.Add(Kosto.Bench.MarketBench.Command());
 return await root.Parse(args).InvokeAsync();

@@ -1,12 +1,7 @@
-using Kosto.Api;
 using Kosto.DevChain;
 using Kosto.Enclave.Hosting;
 using Kosto.Hosting;
-using Kosto.Node;
 using Kosto.Payments;
-using Kosto.Protocol;
-using Kosto.Storage;
-using Microsoft.Extensions.Logging.Abstractions;
 
 namespace Kosto.Bench;
 
@@ -21,8 +16,7 @@ internal static class KostoMarket
         await using var market = await DevMarket.StartAsync(new KostoHome(folder), options, cancellation);
         await using var client = await KostoClient.OpenAsync(new KostoClientOptions { Home = folder }, cancellation);
         await using var owned = new Owned();
-        var node = await StartNodeAsync(owned, market, enclaves, options.Offer with { Slots = parallel.MaxDegreeOfParallelism }, cancellation);
-        await UntilAsync(async () => (await market.Broker.Service.Party.Store.ReadAsync(market.Broker.Service.Board.Read, cancellation)).Any(each => each.Capacity > Amount.Zero), cancellation);
+        var node = await BenchMarket.AddNodeAsync(owned, market, enclaves, options.Offer with { Slots = parallel.MaxDegreeOfParallelism }, cancellation);
         await Parallel.ForAsync(0, jobs, parallel, async (_, token) =>
         {
             var stdout = new MemoryStream();
@@ -30,7 +24,7 @@ internal static class KostoMarket
             GasJobs.RequireGreeting(stdout.ToArray());
         });
 
-        await UntilAsync(async () => (await ChannelOfAsync(node, cancellation)).Locks == 0, cancellation);
+        await BenchMarket.UntilAsync(async () => (await ChannelOfAsync(node, cancellation)).Locks == 0, cancellation);
         var payer = client.Session.Party;
         var channel = (await ChannelOfAsync(payer, cancellation)).Facts;
         var (link, _) = await client.Session.ConnectAsync(market.Broker.Url, cancellation);
@@ -40,25 +34,6 @@ internal static class KostoMarket
         return await payer.Chain.BalanceAsync(payer.Deployment.Contract, cancellation: cancellation) == Amount.Zero
             ? [.. ((DevelopmentChain)market.Chain.Rpc).Snapshot().Transactions()]
             : throw new InvalidOperationException("A channel is still open, so its closing would not be counted.");
-    }
-
-    private static async Task<Party> StartNodeAsync(Owned owned, DevMarket market, INodeEnclaves enclaves, Offer offer, CancellationToken cancellation)
-    {
-        var (home, broker) = (new KostoHome(market.Home.Folder("node")), market.Broker.Service.Party.Address);
-        var (account, profile) = await market.Chain.EnrolAsync(home, Role.Node, cancellation);
-        var (party, folder, _, logger) = await ServiceBase.StartAsync(owned, Role.Node, new ServiceSettings(home, profile, account, NullLoggerFactory.Instance), cancellation);
-        var api = new HttpBrokerApi(owned.Add(new BrokerConnection(market.Broker.Url, (account, broker), party.Clock)));
-        var options = new NodeOptions { Broker = broker, Offer = offer, TickInterval = TimeSpan.FromSeconds(1) };
-        owned.Run(new NodeService(party, api, enclaves, new FileBlobStore(folder.Blobs), options, logger).RunAsync);
-        return party;
-    }
-
-    private static async Task UntilAsync(Func<Task<bool>> condition, CancellationToken cancellation)
-    {
-        while (!await condition())
-        {
-            await Task.Delay(TimeSpan.FromMilliseconds(50), cancellation);
-        }
     }
 
     private static Task<ChannelSummary> ChannelOfAsync(Party party, CancellationToken cancellation) =>

@@ -41,7 +41,7 @@ internal static class EvidenceFolder
 
     private static IntelCollateral ReadIntel(string path)
     {
-        var json = TypedJson.ReadFile(Find(path, "collateral.json"), MaxFileBytes);
+        var json = SmallFile.ReadJson(Find(path, "collateral.json"), MaxFileBytes);
         string Text(string key) => json.Required(key).Text();
         byte[] Bytes(string key) => new byte[Text(key).Trim().Length / 2] is var bytes && Hex.TryDecode(Text(key).Trim(), bytes)
             ? bytes

@@ -72,7 +72,7 @@ internal sealed class AttestationPolicy : IEquatable<AttestationPolicy>
             endorsement.TestRoot is { } root ? [root] : []);
     }
 
-    public static AttestationPolicy ReadFile(string path) => PolicyReader.Read(TypedJson.ReadFile(path, MaxFileBytes));
+    public static AttestationPolicy ReadFile(string path) => PolicyReader.Read(SmallFile.ReadJson(path, MaxFileBytes));
 
     /// <summary>Reads what a person typed, or what <see cref="ToJson"/> wrote.</summary>
     public static AttestationPolicy Parse(string text, string fileName = "policy") => text.Length <= MaxFileBytes

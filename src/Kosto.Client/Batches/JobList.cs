@@ -1,4 +1,5 @@
 using System.Text;
+using Kosto.Attestation;
 using Kosto.Protocol;
 
 namespace Kosto;

@@ -1,6 +1,7 @@
 using System.Text.Encodings.Web;
 using System.Text.Json;
 using System.Text.Json.Serialization;
+using Kosto.Attestation;
 using Kosto.Payments;
 using Kosto.Protocol;
 using Kosto.Storage;
@@ -14,6 +15,13 @@ namespace Kosto;
 internal sealed record Profile
 {
     private const int CurrentVersion = 1;
+
+    private static readonly JsonSerializerOptions Readable = new(KostoJson.Options)
+    {
+        WriteIndented = true,
+        DefaultIgnoreCondition = JsonIgnoreCondition.WhenWritingNull,
+        Encoder = JavaScriptEncoder.UnsafeRelaxedJsonEscaping,
+    };
 
     public int Version { get; init; } = CurrentVersion;
 
@@ -39,7 +47,7 @@ internal sealed record Profile
     public static string FileName(Role role) => role == Role.Client ? "profile.json" : $"{role.Name()}.json";
 
     public static Profile? TryRead(KostoHome home, Role role = Role.Client) =>
-        Path.Combine(home.Root, FileName(role)) is var path && File.Exists(path) ? Read(TypedJson.ReadFile(path), role) : null;
+        Path.Combine(home.Root, FileName(role)) is var path && File.Exists(path) ? Read(SmallFile.ReadJson(path), role) : null;
 
     public static Profile Read(KostoHome home) => TryRead(home) ?? throw new KostoException(
         KostoError.NotFound,
@@ -53,11 +61,8 @@ internal sealed record Profile
 
     public Deployment Deployment() => new(ChainId, Contract);
 
-    public void Write(KostoHome home, Role role = Role.Client)
-    {
-        var options = new JsonSerializerOptions(KostoJson.Options) { WriteIndented = true, DefaultIgnoreCondition = JsonIgnoreCondition.WhenWritingNull, Encoder = JavaScriptEncoder.UnsafeRelaxedJsonEscaping };
-        AtomicFile.Write(home.File(FileName(role)), [.. JsonSerializer.SerializeToUtf8Bytes(this, options), (byte)'\n']);
-    }
+    public void Write(KostoHome home, Role role = Role.Client) =>
+        AtomicFile.Write(home.File(FileName(role)), [.. JsonSerializer.SerializeToUtf8Bytes(this, Readable), (byte)'\n']);
 
     private static Profile Read(TypedJson json, Role role)
     {

@@ -1,4 +1,4 @@
-using Kosto.Protocol;
+using Kosto.Attestation;
 using Kosto.Sandbox;
 
 namespace Kosto;

@@ -7,8 +7,6 @@ namespace Kosto.Protocol;
 internal sealed class TypedJson(
     string fileName, int line, string? key, JsonValueKind kind, string text, IReadOnlyList<TypedJson> children)
 {
-    public const int DefaultMaxBytes = 1 << 20;
-
     public int Line => line;
 
     /// <summary>The key that this value, or the list that holds it, stands under. Empty at the top.</summary>
@@ -18,8 +16,6 @@ internal sealed class TypedJson(
 
     /// <summary>The value under a key of this object, or null when it is absent or <c>null</c>.</summary>
     public TypedJson? this[string name] => Members().FirstOrDefault(member => member.Key == name && member.Kind != JsonValueKind.Null);
-
-    public static TypedJson ReadFile(string path, int maxBytes = DefaultMaxBytes) => Parse(SmallFile.ReadText(path, maxBytes), path);
 
     /// <summary>One value. Comments and trailing commas are allowed, duplicate keys are not.</summary>
     public static TypedJson Parse(string text, string fileName, int firstLine = 1) =>

@@ -55,17 +55,4 @@ public sealed class TypedJsonTests
 
         Assert.Equal(("f, line 3: \"price\" is wrong: 5 has no unit.", "Add one."), (error.Message, error.Hint));
     }
-
-    [Fact]
-    public void ReadFile_TooLargeMissingOrAFolder_SaysSo()
-    {
-        using var folder = new TempFolder();
-        File.WriteAllText(folder["f"], "[1, 2]");
-        KostoException Failure(string path) => Assert.Throws<KostoException>(() => TypedJson.ReadFile(path, maxBytes: 5));
-
-        Assert.Equal(2, TypedJson.ReadFile(folder["f"], maxBytes: 6).Items().Count);
-        Assert.Equal(KostoError.LimitExceeded, Failure(folder["f"]).Error);
-        Assert.Equal(KostoError.NotFound, Failure(folder["g"]).Error);
-        Assert.Contains("it is a folder", Failure(folder.Path).Message);
-    }
 }

@@ -1,8 +1,10 @@
-namespace Kosto.Protocol;
+namespace Kosto.Attestation;
 
 /// <summary>Reads a whole file that a user named, up to a limit. It may be a pipe or a device, whose length is unknown.</summary>
 internal static class SmallFile
 {
+    public static TypedJson ReadJson(string path, int maxBytes = 1 << 20) => TypedJson.Parse(ReadText(path, maxBytes), path);
+
     public static string ReadText(string path, int maxBytes) => TextDecoder.Decode(ReadBytes(path, maxBytes), Printable.Line(path));
 
     public static byte[] ReadBytes(string path, int maxBytes)

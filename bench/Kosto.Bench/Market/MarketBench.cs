@@ -1,0 +1,96 @@
+using System.CommandLine;
+using System.Diagnostics;
+using System.Text.Json.Nodes;
+using Kosto.Protocol;
+
+namespace Kosto.Bench;
+
+/// <summary>What the market adds to a job, and how many jobs it carries. Client, broker, nodes and chain all share this machine.</summary>
+internal static class MarketBench
+{
+    private const double LongJobSeconds = 5;
+
+    public static Command Command()
+    {
+        var queue = new Option<int>("--queue") { Description = "The shorter queue. The longer is ten times as long; 0 leaves both out.", DefaultValueFactory = _ => 1000 };
+        var json = new Option<bool>("--json") { Description = "End with one line of JSON." };
+        var command = new Command("market", "Latency and throughput of paid jobs, with real signatures, durable writes and enclaves.") { queue, json };
+        command.SetAction(async (parsed, cancellation) =>
+        {
+            var figures = new JsonObject();
+            void Report(string key, double value, string what)
+            {
+                figures[key] = Math.Round(value, 3);
+                Console.WriteLine($"{value,10:F3}  {what}");
+            }
+
+            await using (var rig = await MarketRig.StartAsync(cancellation))
+            {
+                var enclaves = await rig.RealEnclavesAsync(Environment.ProcessorCount, cancellation);
+                await rig.AddNodeAsync(enclaves, Environment.ProcessorCount, cancellation);
+                Task WarmAsync() => BenchMarket.UntilAsync(() => Task.FromResult(enclaves.WarmRunners.Count == Environment.ProcessorCount), cancellation);
+                await RateAsync(rig, 30, 8, cancellation);
+                Report("jobs_per_second", await RateAsync(rig, 60, 8, cancellation), "empty jobs a second, each in a fresh runner process");
+                Report("empty_job_ms", await MedianAsync(21, async () => await SecondsAsync(WarmAsync, () => rig.RunAsync(MarketRig.EmptyJob, cancellation)) * 1000), "ms for an empty job, with a warm runner");
+                Report("paid_to_local_ratio", await PaidToLocalAsync(rig, WarmAsync, cancellation), "a five-second job, paid against local");
+            }
+
+            await using (var rig = await MarketRig.StartAsync(cancellation))
+            {
+                await rig.AddNodeAsync(rig.StandInEnclaves(), 16, cancellation);
+                await rig.AddNodeAsync(rig.StandInEnclaves(), 16, cancellation);
+                await RateAsync(rig, 600, 48, cancellation);
+                Report("broker_jobs_per_second", await RateAsync(rig, 1000, 48, cancellation), "empty jobs a second, with stand-ins for the runners");
+            }
+
+            if (parsed.GetValue(queue) is > 0 and var length && await QueueTrial.MeasureAsync([length, 10 * length], cancellation) is [var few, var many])
+            {
+                Report("rate_at_tenfold_queue_ratio", many.Real / few.Real, $"{many.Real:F1} jobs a second with {many.Waiting:N0} waiting, against {few.Real:F1} with {few.Waiting:N0}");
+                Report("broker_rate_at_tenfold_queue_ratio", many.StandIn / few.StandIn, $"the same with stand-ins: {many.StandIn:F1} against {few.StandIn:F1}");
+            }
+
+            if (parsed.GetValue(json))
+            {
+                Console.WriteLine(figures.ToJsonString());
+            }
+        });
+        return command;
+    }
+
+    private static async Task<double> PaidToLocalAsync(MarketRig rig, Func<Task> warm, CancellationToken cancellation)
+    {
+        const long TrialTurns = 500_000_000;
+        var runner = new LocalRunner(rig.Market.Home, TimeProvider.System, Entropy.System);
+        Task<double> LocalAsync(JobRequest request) => SecondsAsync(warm, async () => MarketRig.RequireSuccess(await runner.RunAsync(request, new JobOutput(), null, cancellation)));
+        await LocalAsync(MarketRig.EmptyJob);
+        var job = MarketRig.Spin((long)(TrialTurns * LongJobSeconds / await LocalAsync(MarketRig.Spin(TrialTurns))));
+        return await MedianAsync(3, async () => await SecondsAsync(warm, () => rig.RunAsync(job, cancellation)) / await LocalAsync(job));
+    }
+
+    private static async Task<double> RateAsync(MarketRig rig, int jobs, int parallel, CancellationToken cancellation)
+    {
+        var clock = Stopwatch.StartNew();
+        await Parallel.ForAsync(0, jobs, new ParallelOptions { MaxDegreeOfParallelism = parallel, CancellationToken = cancellation }, async (_, stop) =>
+            await rig.RunAsync(MarketRig.EmptyJob, stop));
+        return jobs / clock.Elapsed.TotalSeconds;
+    }
+
+    private static async Task<double> SecondsAsync(Func<Task> prepare, Func<Task> act)
+    {
+        await prepare();
+        var clock = Stopwatch.StartNew();
+        await act();
+        return clock.Elapsed.TotalSeconds;
+    }
+
+    private static async Task<double> MedianAsync(int count, Func<Task<double>> measure)
+    {
+        List<double> samples = [];
+        while (samples.Count < count)
+        {
+            samples.Add(await measure());
+        }
+
+        return samples.Order().ElementAt(count / 2);
+    }
+}

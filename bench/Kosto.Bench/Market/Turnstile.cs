@@ -1,0 +1,36 @@
+using Kosto.Attestation;
+using Kosto.Enclave.Hosting;
+using Kosto.Protocol;
+
+namespace Kosto.Bench;
+
+/// <summary>Holds a node's attempts before its enclaves, so that a queue can build up behind them and then be served for a while.</summary>
+internal sealed class Turnstile(INodeEnclaves inner) : INodeEnclaves, IDisposable
+{
+    private readonly SemaphoreSlim _passes = new(0);
+    private Action<JobId> _ran = _ => { };
+
+    public EnclaveCertificate Certificate => inner.Certificate;
+
+    public void Admit(int jobs, Action<JobId> ran)
+    {
+        _ran = ran;
+        _passes.Release(jobs);
+    }
+
+    public async Task<RunResult> RunAsync(
+        Terms terms, int attempt, Grant grant, Secret deliverySecret, Hash deliveryHash,
+        Stream program, Stream input, Stream resultSink, Action<Opening> onStep, CancellationToken cancellationToken)
+    {
+        // The downloads are read now, since the broker would not hold them open for so long.
+        using MemoryStream programCopy = new(), inputCopy = new();
+        await Task.WhenAll(program.CopyToAsync(programCopy, cancellationToken), input.CopyToAsync(inputCopy, cancellationToken));
+        (programCopy.Position, inputCopy.Position) = (0, 0);
+        await _passes.WaitAsync(cancellationToken);
+        var result = await inner.RunAsync(terms, attempt, grant, deliverySecret, deliveryHash, programCopy, inputCopy, resultSink, onStep, cancellationToken);
+        _ran(result.Receipt.Receipt.Job);
+        return result;
+    }
+
+    public void Dispose() => _passes.Dispose();
+}
