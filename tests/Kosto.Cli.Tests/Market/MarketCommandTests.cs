@@ -1,4 +1,6 @@
 using System.Text.Json;
+using Kosto.DevChain;
+using Kosto.Hosting;
 using Kosto.Payments;
 
 namespace Kosto.Cli.Tests;
