@@ -1,4 +1,5 @@
 using System.Diagnostics.CodeAnalysis;
+using System.Globalization;
 using System.Text.Json;
 
 namespace Kosto.Attestation;
@@ -65,8 +66,7 @@ internal sealed record ReceiptFile
                     KostoError.InvalidInput, $"{Printable.Line(fileName)} has version {number}, and this release reads receipts of version {CurrentVersion}.", "Use a newer release of Kosto.");
             }
 
-            var lenient = new JsonSerializerOptions(KostoJson.Options) { AllowTrailingCommas = true, ReadCommentHandling = JsonCommentHandling.Skip };
-            return JsonSerializer.Deserialize<ReceiptFile>(text, lenient) ?? throw new JsonException();
+            return JsonSerializer.Deserialize<ReceiptFile>(text, Json.Options) ?? throw new JsonException();
         }
         catch (JsonException e)
         {
@@ -78,12 +78,12 @@ internal sealed record ReceiptFile
 
     [RequiresUnreferencedCode(UsesReflection)]
     [RequiresDynamicCode(UsesReflection)]
-    public string ToJson() => JsonSerializer.Serialize(this, new JsonSerializerOptions(KostoJson.Options) { WriteIndented = true, NewLine = "\n" }) + "\n";
+    public string ToJson() => JsonSerializer.Serialize(this, Json.Options) + "\n";
 
     /// <summary>Checks, offline, the runner's evidence and signature and every disclosure.</summary>
     public VerifiedReceipt Verify(AttestationPolicy policy, CertificateVerifier verifier, DateTimeOffset time)
     {
-        var runner = new SignedReceipt(Receipt, Runner, Signature, Mac: []).Verify(policy, verifier, time);
+        var runner = VerifyRunner(policy, verifier, time);
         var digests = new Dictionary<JobPart, Hash>();
         foreach (var disclosure in Disclosures)
         {
@@ -99,5 +99,26 @@ internal sealed record ReceiptFile
         }
 
         return verified;
+    }
+
+    private AttestedEnclave VerifyRunner(AttestationPolicy policy, CertificateVerifier verifier, DateTimeOffset time)
+    {
+        try
+        {
+            return new SignedReceipt(Receipt, Runner, Signature, Mac: []).Verify(policy, verifier, time);
+        }
+        catch (KostoException e) when (e.Error == KostoError.AttestationRefused && Runner.Collateral is not null && StatedAt > 0 && StatedAt < time.ToUnixTimeSeconds() - TimeSpan.SecondsPerDay)
+        {
+            var stated = DateTimeOffset.FromUnixTimeSeconds(StatedAt).ToString("yyyy-MM-dd'T'HH:mm:ss'Z'", CultureInfo.InvariantCulture);
+            throw new KostoException(e.Error, e.Message, $"If its collateral has only expired, and you believe the job's unproven date, pass --at {stated}.", e);
+        }
+    }
+
+    [RequiresUnreferencedCode(UsesReflection)]
+    [RequiresDynamicCode(UsesReflection)]
+    private static class Json
+    {
+        public static JsonSerializerOptions Options { get; } =
+            new(KostoJson.Options) { WriteIndented = true, NewLine = "\n", AllowTrailingCommas = true, ReadCommentHandling = JsonCommentHandling.Skip };
     }
 }

@@ -13,6 +13,8 @@ internal static partial class Confinement
     private const int Stderr = 2;
     private const int RlimitCore = 4;
     private const int PrSetDumpable = 4;
+    private const int Sigint = 2;
+    private const nint IgnoreSignal = 1;
     private const int CrashExitCode = 70;
     private const string OwnDescriptors = "/proc/self/fd";
 
@@ -43,6 +45,9 @@ internal static partial class Confinement
                 throw new IOException("The enclave cannot close its stderr.");
             }
         }
+
+        // Ctrl+C reaches every process of a terminal, and it is for the host to end its enclaves in order.
+        _ = Signal(Sigint, IgnoreSignal);
 
         // Gramine may refuse these two. There the hardware keeps the memory from dumps and debuggers.
         _ = SetRlimit(RlimitCore, [0, 0]);
@@ -77,6 +82,9 @@ internal static partial class Confinement
 
     [LibraryImport(Libc, EntryPoint = "dup2")]
     private static partial int Dup2(int from, int to);
+
+    [LibraryImport(Libc, EntryPoint = "signal")]
+    private static partial nint Signal(int signal, nint handler);
 
     [LibraryImport(Libc, EntryPoint = "setrlimit")]
     private static partial int SetRlimit(int resource, ReadOnlySpan<ulong> softAndHard);

@@ -59,11 +59,10 @@ internal sealed class DecryptingStream(Stream source, Secret key, string name, B
     /// <summary>Reads and drops what is left, so that the whole blob is checked.</summary>
     public void Finish()
     {
-        do
+        while (ReadByte() >= 0)
         {
             _plaintext = default;
         }
-        while (Read(stackalloc byte[1]) > 0);
     }
 
     protected override void Dispose(bool disposing)

@@ -35,7 +35,10 @@ public sealed class StandInHardwareTests
         var afterRestart = await Record.ExceptionAsync(() => manager.ProvisionAsync(job.Terms, envelope, 0, node.Certificate, default));
 
         Assert.Equal([1, 2, 3], run.Output().Stdout);
-        Assert.Equal(tee, ReceiptFile.Parse(run.Disclose().ToJson(), "receipt").Verify(machine.Policy(), new CertificateVerifier(), DateTimeOffset.UtcNow).Runner.Kind);
+        var receipt = ReceiptFile.Parse(run.Disclose().ToJson(), "receipt") with { StatedAt = 1_700_000_000 };
+        Assert.Equal(tee, receipt.Verify(machine.Policy(), new CertificateVerifier(), DateTimeOffset.UtcNow).Runner.Kind);
+        var expired = Assert.Throws<KostoException>(() => receipt.Verify(machine.Policy(), new CertificateVerifier(), DateTimeOffset.UtcNow.AddDays(60)));
+        Assert.Contains("--at 2023-11-14T22:13:20Z", expired.Hint, StringComparison.Ordinal);
         Assert.Equal(seals ? null : SealedKeys.RecipientGone, afterRestart is null ? (KostoError?)null : Assert.IsType<KostoException>(afterRestart).Error);
         Assert.Equal(seals, Directory.EnumerateFiles(options.StateFolder, "*.entry", SearchOption.AllDirectories).Any());
     }
