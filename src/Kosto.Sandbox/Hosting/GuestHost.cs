@@ -9,10 +9,8 @@ internal static class GuestHost
     /// <summary>For the host calls and Wasmtime's own frames, below the deepest guest.</summary>
     private const int HostStackBytes = 8 << 20;
 
-    /// <summary>A step is 1% of the units so far, so at 20 units a nanosecond this makes a wait as long as one step.</summary>
-    private const long UnitsPerWaitMillisecond = 2_000_000_000;
-
-    private const int MaxWaitMilliseconds = 16;
+    /// <summary>How late a step can be reported, or a guest stopped. On a busy machine each look costs the guest its turn and its caches.</summary>
+    private static readonly TimeSpan WatchInterval = TimeSpan.FromMilliseconds(8);
 
     /// <summary>The compiler cannot be interrupted, nor a host call that waits for input. Past this, either is left to end by itself.</summary>
     private static readonly TimeSpan StopPatience = TimeSpan.FromSeconds(1);
@@ -29,10 +27,10 @@ internal static class GuestHost
         thread.Start();
         try
         {
-            for (var earned = 0L; !thread.Join((int)Math.Clamp(earned / UnitsPerWaitMillisecond, 1, MaxWaitMilliseconds));)
+            while (!thread.Join(WatchInterval))
             {
                 cancellation.ThrowIfCancellationRequested();
-                earned = meter.Earned();
+                var earned = meter.Earned();
                 if (earned > options.Budget.Count)
                 {
                     meter.Stop();

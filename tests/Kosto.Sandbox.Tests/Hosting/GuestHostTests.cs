@@ -34,6 +34,10 @@ public sealed class GuestHostTests
     public void Run_UncaughtException_Traps() => Assert.StartsWith("uncaught exception", Wat.Run("(throw $oops)", "(tag $oops)").Trap);
 
     [Fact]
+    public void Run_HostCannotInstantiate_ThrowsInsteadOfBlamingTheGuest() =>
+        Assert.Equal(KostoError.Unavailable, Assert.Throws<KostoException>(() => Wat.Run("", Wat.Yield, new GuestOptions())).Error);
+
+    [Fact]
     public void Run_HostCallFails_ThrowsItsException()
     {
         var options = new GuestOptions

@@ -28,18 +28,21 @@ public sealed class InstrumenterTests
         Assert.Equal(new GuestResult(Outcome.Exited, 0, null, new Units(700 + 3)), Wat.Run($"{Wat.Repeat(100)} (i64.store (i32.const 0) (i64.const 0))", Decoys));
     }
 
-    [Fact]
-    public void Instrument_RunInAnotherEngine_CountsWithoutLimits()
+    [Theory]
+    [InlineData(2, MeterWord.Counter, 700 + 3 + 8192)]
+    [InlineData(2, MeterWord.HostOutOfMemory, 0)]
+    [InlineData(1, MeterWord.HostOutOfMemory, 1)]
+    public void Instrument_GrowthInABareEngine_IsCountedOrBlamedOnTheMachine(int pagesAvailable, object word, long value)
     {
         var binary = Instrumenter.Instrument(Wat.Program($"{Wat.Repeat(100)} (drop (memory.grow (i32.const 1)))", "(memory 1)")).Binary;
-        using var engine = new Engine(new Config().WithMacosMachPorts(false));
-        using var module = Module.FromBytes(engine, "metered", binary);
-        using var store = new Store(engine);
+        using var module = Module.FromBytes(Engines.Standard, "metered", binary);
+        using var store = new Store(Engines.Standard);
+        store.SetLimits(memorySize: pagesAvailable * ModuleLayout.PageBytes);
         var instance = new Instance(store, module);
 
-        instance.GetAction("_start")();
+        var failure = Record.Exception(instance.GetAction("_start"));
 
-        Assert.Equal(700 + 3 + 8192, instance.GetMemory(Instrumenter.MeterExport).ReadInt64((int)MeterWord.Counter));
+        Assert.Equal((pagesAvailable == 1, value), (failure is TrapException, instance.GetMemory(Instrumenter.MeterExport).ReadInt64((int)(MeterWord)word)));
     }
 
     [Fact]
