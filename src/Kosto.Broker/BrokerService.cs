@@ -111,7 +111,7 @@ internal sealed class BrokerService : IChannelListener
         await SweepAsync(cancellation);
     }
 
-    public Task SweepAsync(CancellationToken cancellation) => BlobHolds.SweepAsync(Party.Store, Blobs, Party.Clock.GetUtcNow().ToUnixTimeSeconds(), cancellation);
+    public Task SweepAsync(CancellationToken cancellation) => BlobHolds.SweepAsync(Party.Store, Blobs, Party.Clock, cancellation);
 
     /// <summary>One round of matching.</summary>
     /// <returns>Whether another round may find more.</returns>

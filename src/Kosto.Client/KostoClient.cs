@@ -19,7 +19,7 @@ public sealed class KostoClient : IAsyncDisposable
         {
             var home = options?.Home is { } path ? new KostoHome(path) : KostoHome.FromEnvironment();
             var profile = Profile.Read(home);
-            profile = options?.Broker is { } broker ? profile with { Brokers = [Profile.ParseUrl(broker.OriginalString)] } : profile;
+            profile = options?.Broker is { } broker ? profile with { Brokers = [Profile.ParseUrl(broker.OriginalString), .. options.Fallbacks] } : profile;
             return new KostoClient(await ClientSession.OpenAsync(home, profile, options?.Password, options?.PolicyFile, cancellationToken));
         },
         cancellationToken);

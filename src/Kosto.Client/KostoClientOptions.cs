@@ -9,6 +9,9 @@ public sealed record KostoClientOptions
     /// <summary>The broker to use, in place of those in the profile.</summary>
     public Uri? Broker { get; init; }
 
+    /// <summary>More URLs to try after <see cref="Broker"/>, from a repeated <c>--broker</c>.</summary>
+    internal IReadOnlyList<Uri> Fallbacks { get; init; } = [];
+
     /// <summary>An attestation policy's file, in place of the one in the profile.</summary>
     public string? PolicyFile { get; init; }
 

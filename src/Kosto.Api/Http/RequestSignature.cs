@@ -5,35 +5,49 @@ using Kosto.Protocol;
 namespace Kosto.Api;
 
 /// <summary>
-/// The <c>Authorization</c> header: <c>Kosto v1.account.time.nonce.signature</c>. The signature covers the broker, the method,
-/// the path with its query, and the body's hash.
+/// The <c>Authorization</c> header: <c>Kosto v1.account.time.session.nonce.body.signature</c>. The signature also covers the broker,
+/// the method, and the path with its query. The body's hash is in the header, so all of it is checked before any of the body is read.
 /// </summary>
-internal sealed record RequestSignature(Address Caller, long Time, Hash Nonce, byte[] Signature)
+/// <param name="Caller">Who signs.</param>
+/// <param name="Time">When, in Unix seconds.</param>
+/// <param name="Session">The one broker process that may take the request, or zero for any.</param>
+/// <param name="Nonce">Never used twice.</param>
+/// <param name="Body">The hash of the JSON body, or of nothing.</param>
+internal sealed record RequestSignature(Address Caller, long Time, Hash Session, Hash Nonce, Hash Body)
 {
     public const string Scheme = "Kosto";
 
+    /// <summary>The header in which every response names the process that gave it.</summary>
+    public const string SessionHeader = "Kosto-Session";
+
     private const int SignatureBytes = 65;
 
-    public static RequestSignature Sign(Account account, Address broker, string method, string target, Hash body, long time, Hash nonce) =>
-        new(account.Address, time, nonce, account.Sign(Digest(broker, method, target, body, time, nonce)));
+    /// <summary>For a request without a body, and for an upload, whose hash is in its path.</summary>
+    public static Hash NoBody { get; } = Hash.Of([]);
+
+    public byte[] Signature { get; private init; } = [];
 
     public static RequestSignature? Parse(string? header)
     {
         var signature = new byte[SignatureBytes];
-        return header?.Split(' ', '.') is [Scheme, "v1", var caller, var time, var nonce, var hex]
+        return header?.Split(' ', '.') is [Scheme, "v1", var caller, var time, var session, var nonce, var body, var hex]
             && Address.TryParse(caller, out var address)
             && long.TryParse(time, NumberStyles.None, CultureInfo.InvariantCulture, out var seconds)
+            && Hash.TryParse(session, out var process)
             && Hash.TryParse(nonce, out var once)
+            && Hash.TryParse(body, out var content)
             && Hex.TryDecode(hex, signature)
-                ? new RequestSignature(address, seconds, once, signature)
+                ? new RequestSignature(address, seconds, process, once, content) { Signature = signature }
                 : null;
     }
 
-    public bool Covers(Address broker, string method, string target, Hash body) =>
-        Account.Recover(Digest(broker, method, target, body, Time, Nonce), Signature) == Caller;
+    public RequestSignature Sign(Account account, Address broker, string method, string target) =>
+        this with { Signature = account.Sign(Digest(broker, method, target)) };
 
-    public string ToHeader() => $"{Scheme} v1.{Caller}.{Time}.{Nonce}.{Convert.ToHexStringLower(Signature)}";
+    public bool Covers(Address broker, string method, string target) => Account.Recover(Digest(broker, method, target), Signature) == Caller;
 
-    private static Hash Digest(Address broker, string method, string target, Hash body, long time, Hash nonce) =>
-        new CanonicalWriter("kosto/v1/request").Add(broker).Add(method).Add(target).Add(body).Add(time).Add(nonce).ToHash();
+    public string ToHeader() => $"{Scheme} v1.{Caller}.{Time}.{Session}.{Nonce}.{Body}.{Convert.ToHexStringLower(Signature)}";
+
+    private Hash Digest(Address broker, string method, string target) =>
+        new CanonicalWriter("kosto/v1/request").Add(broker).Add(method).Add(target).Add(Time).Add(Session).Add(Nonce).Add(Body).ToHash();
 }

@@ -116,6 +116,11 @@ internal sealed class NodeDesk(BrokerService broker, Address address) : INodeApi
 
         var node = Require(writer);
         var heard = sync.Channels.Any(reply => reply.Channel == node.Channel) ? node.Channel : null;
+        if (heard is not null && (heard != node.Heard || node.HeardAt < node.SeenAt))
+        {
+            writer.Put(NodeTables.Nodes, node with { Heard = heard, HeardAt = LocalTime });
+        }
+
         var tasks = writer.TasksOf(address);
         var reported = sync.Attempts.Select(report => new AttemptId(report.Job, report.Attempt)).ToHashSet();
         var orders = new Orders(

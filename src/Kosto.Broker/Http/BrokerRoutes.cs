@@ -2,24 +2,28 @@ using Kosto.Api;
 using Kosto.Protocol;
 using Microsoft.AspNetCore.Builder;
 using Microsoft.AspNetCore.Http;
-using Microsoft.AspNetCore.Http.Metadata;
 using Microsoft.AspNetCore.Routing;
 
 namespace Kosto.Broker;
 
 /// <summary>The broker's routes under <c>/v1</c>. Each authenticates its caller and hands the call to that caller's desk.</summary>
-internal sealed class BrokerRoutes(BrokerService broker, IEndpointRouteBuilder routes)
+internal sealed class BrokerRoutes(BrokerService broker, Authenticator authenticator, BodyReader bodies, IEndpointRouteBuilder routes)
 {
-    private const string Bytes = "application/octet-stream";
-
-    private readonly Authenticator _authenticator = new(broker.Party.Address, broker.Party.Clock);
+    private readonly List<RouteFacts> _mapped = [];
 
     public void Map()
     {
-        Route<MarketInfo>("GET", "/v1/info", "The broker's terms, attestation managers and offers. The only route that needs no signature.",
+        Route(new("GET", "/v1/info", "The broker's terms, attestation managers and offers.", typeof(MarketInfo)) { Signed = false },
             async http => await Json(http, await broker.GetInfoAsync(http.RequestAborted)));
         MapClientRoutes();
         MapNodeRoutes();
+
+        var document = new Lazy<string>(() => OpenApiDocument.Describe(_mapped));
+        routes.MapGet("/v1/openapi.json", http =>
+        {
+            http.Response.ContentType = RouteFacts.Json;
+            return http.Response.WriteAsync(document.Value, http.RequestAborted);
+        });
     }
 
     private static Task Json<T>(HttpContext http, T value) => http.Response.WriteAsJsonAsync(value, KostoJson.Options, http.RequestAborted);
@@ -57,7 +61,7 @@ internal sealed class BrokerRoutes(BrokerService broker, IEndpointRouteBuilder r
         Map<Registration, Done>("PUT", "/v1/node", "Register the caller's offer and key handler.",
             (call, body) => AsDone(Node(call).RegisterAsync(body, call.Aborted)));
         Map<NodeSync, Orders>("POST", "/v1/node/sync", "Report attempts and channels, and receive orders.",
-            (call, body) => Node(call).SyncAsync(body, call.Aborted));
+            (call, body) => Node(call).SyncAsync(body, call.Aborted), HttpLimits.NodeSyncBytes);
         Map("GET", "/v1/node/wait", "With ?after=VERSION, wait up to 10 s for new orders.",
             call => AsDone(Node(call).WaitForOrdersAsync(call.After, call.Aborted)));
         MapDownload("/v1/node/jobs/{job}/blobs/{blob}", "Download an assigned job's encrypted program or input.",
@@ -70,28 +74,29 @@ internal sealed class BrokerRoutes(BrokerService broker, IEndpointRouteBuilder r
 
     private INodeApi Node(Call call) => broker.ForNode(call.Caller);
 
-    private IEndpointConventionBuilder Route<TResult>(string method, string pattern, string summary, RequestDelegate handle) =>
-        routes.MapMethods(pattern, [method], handle).WithSummary(summary).WithMetadata(
-            new ProducesResponseTypeMetadata(StatusCodes.Status200OK, typeof(TResult), [typeof(TResult) == typeof(Stream) ? Bytes : "application/json"]));
+    private void Route(RouteFacts facts, RequestDelegate handle)
+    {
+        _mapped.Add(facts);
+        routes.MapMethods(facts.Pattern, [facts.Method], handle);
+    }
 
-    private IEndpointConventionBuilder Map<TResult>(string method, string pattern, string summary, Func<Call, Task<TResult>> handle) =>
-        Route<TResult>(method, pattern, summary, async http => await Json(http, await handle(_authenticator.Authenticate(http, []))));
+    private void Map<TResult>(string method, string pattern, string summary, Func<Call, Task<TResult>> handle, Type? body = null) =>
+        Route(new(method, pattern, summary, typeof(TResult)) { Body = body }, async http => await Json(http, await handle(await authenticator.AuthenticateAsync(http))));
 
-    private void Map<TBody, TResult>(string method, string pattern, string summary, Func<Call, TBody, Task<TResult>> handle) =>
-        Route<TResult>(method, pattern, summary, async http =>
+    private void Map<TBody, TResult>(string method, string pattern, string summary, Func<Call, TBody, Task<TResult>> handle, int maxBytes = HttpLimits.MessageBytes) =>
+        Route(new(method, pattern, summary, typeof(TResult)) { Body = typeof(TBody), MaxBytes = maxBytes }, async http =>
         {
-            var bytes = await Call.ReadBodyAsync(http);
-            await Json(http, await handle(_authenticator.Authenticate(http, bytes), Call.Parse<TBody>(bytes)));
-        }).WithMetadata(new AcceptsMetadata(["application/json"], typeof(TBody)));
+            var call = await authenticator.AuthenticateAsync(http);
+            await Json(http, await handle(call, await bodies.ReadAsync<TBody>(http, call.Body, maxBytes)));
+        });
 
-    private void MapUpload<TResult>(string pattern, string summary, Func<Call, Task<TResult>> handle) =>
-        Map("PUT", pattern, summary, handle).WithMetadata(new AcceptsMetadata([Bytes], typeof(Stream)));
+    private void MapUpload<TResult>(string pattern, string summary, Func<Call, Task<TResult>> handle) => Map("PUT", pattern, summary, handle, typeof(Stream));
 
     private void MapDownload(string pattern, string summary, Func<Call, Task<Stream>> open) =>
-        Route<Stream>("GET", pattern, summary, async http =>
+        Route(new("GET", pattern, summary, typeof(Stream)), async http =>
         {
-            await using var content = await open(_authenticator.Authenticate(http, []));
-            http.Response.ContentType = Bytes;
+            await using var content = await open(await authenticator.AuthenticateAsync(http));
+            http.Response.ContentType = RouteFacts.Bytes;
             await content.CopyToAsync(http.Response.Body, 1 << 16, http.RequestAborted);
         });
 }

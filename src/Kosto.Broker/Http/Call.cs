@@ -1,5 +1,5 @@
 using System.Globalization;
-using System.Text.Json;
+using Kosto.Api;
 using Kosto.Protocol;
 using Microsoft.AspNetCore.Http;
 using Microsoft.AspNetCore.Http.Features;
@@ -7,12 +7,12 @@ using Microsoft.AspNetCore.Http.Features;
 namespace Kosto.Broker;
 
 /// <summary>An authenticated request, with its route's values as types.</summary>
-internal sealed class Call(HttpContext http, Address caller)
+internal sealed class Call(HttpContext http, RequestSignature signature)
 {
-    /// <summary>A full channel's promise is about 80 KiB, and a node's report with collateral for 64 receipts about 4 MiB.</summary>
-    public const int MaxJsonBytes = 8 << 20;
+    public Address Caller => signature.Caller;
 
-    public Address Caller => caller;
+    /// <summary>The hash that the caller signed for the body.</summary>
+    public Hash Body => signature.Body;
 
     public CancellationToken Aborted => http.RequestAborted;
 
@@ -41,26 +41,6 @@ internal sealed class Call(HttpContext http, Address caller)
         {
             http.Features.GetRequiredFeature<IHttpMaxRequestBodySizeFeature>().MaxRequestBodySize = Upload.Bytes;
             return http.Request.Body;
-        }
-    }
-
-    public static async Task<byte[]> ReadBodyAsync(HttpContext http)
-    {
-        http.Features.GetRequiredFeature<IHttpMaxRequestBodySizeFeature>().MaxRequestBodySize = MaxJsonBytes;
-        using var body = new MemoryStream();
-        await http.Request.Body.CopyToAsync(body, http.RequestAborted);
-        return body.ToArray();
-    }
-
-    public static T Parse<T>(byte[] body)
-    {
-        try
-        {
-            return JsonSerializer.Deserialize<T>(body, KostoJson.Options) ?? throw new JsonException("It is null.");
-        }
-        catch (JsonException error)
-        {
-            throw new KostoException(KostoError.InvalidInput, $"The request's body is malformed: {Printable.Line(error.Message, 300)}", innerException: error);
         }
     }
 

@@ -12,6 +12,9 @@ internal static class BlobHolds
     /// <summary>A batch's next job will name the same program.</summary>
     private const long ProgramLingerSeconds = 10 * 60;
 
+    /// <summary>Other replicas leave a marked blob alone for this long. A second, late deletion could take a copy that was uploaded since.</summary>
+    private const long SweepLeaseSeconds = 60;
+
     private const int SweepBatch = 256;
 
     private static readonly Table<Row> Table = new("blobs", row => $"{row.Blob}", row => row.Holders > 0 && !row.Deleting ? Held : Free, row => row.FreeAt);
@@ -31,7 +34,7 @@ internal static class BlobHolds
     {
         foreach (var blob in blobs)
         {
-            writer.Change(blob.Hash, row => row with { Holders = row.Holders - 1, FreeAt = now + (blob == program ? ProgramLingerSeconds : 0) });
+            writer.Change(blob.Hash, row => row with { Holders = row.Holders - 1, FreeAt = row.Deleting ? row.FreeAt : now + (blob == program ? ProgramLingerSeconds : 0) });
         }
     }
 
@@ -58,15 +61,18 @@ internal static class BlobHolds
     }
 
     /// <summary>The row is marked first, so that no job counts on a blob that is about to go, and a crash leaves no orphan.</summary>
-    public static async Task SweepAsync(IStore store, IBlobStore blobs, long now, CancellationToken cancellation)
+    public static async Task SweepAsync(IStore store, IBlobStore blobs, TimeProvider clock, CancellationToken cancellation)
     {
-        var doomed = await store.WriteAsync(writer => Mark(writer, now), cancellation);
-        foreach (var blob in doomed)
+        var doomed = await store.WriteAsync(writer => Mark(writer, clock.GetUtcNow().ToUnixTimeSeconds()), cancellation);
+        var start = clock.GetTimestamp();
+        List<Hash> deleted = [];
+        foreach (var blob in doomed.TakeWhile(_ => clock.GetElapsedTime(start).TotalSeconds < SweepLeaseSeconds / 2))
         {
             await blobs.DeleteAsync(blob, cancellation);
+            deleted.Add(blob);
         }
 
-        await store.WriteAsync(writer => doomed.ForEach(blob => writer.Unmark(blob)), cancellation);
+        await store.WriteAsync(writer => deleted.ForEach(blob => writer.Unmark(blob)), cancellation);
     }
 
     private static List<Hash> Mark(IWriter writer, long now)
@@ -74,7 +80,7 @@ internal static class BlobHolds
         var rows = writer.Scan(Table, Free, to: now, limit: SweepBatch);
         foreach (var row in rows)
         {
-            writer.Put(Table, row with { Stored = false, Deleting = true });
+            writer.Put(Table, row with { Stored = false, Deleting = true, FreeAt = now + SweepLeaseSeconds });
         }
 
         return [.. rows.Select(row => row.Blob)];

@@ -83,7 +83,7 @@ internal sealed class NodeBoard(Party party, BrokerOptions options)
         }
 
         var failing = node.FailuresInARow >= FailuresTolerated && party.Clock.GetUtcNow().ToUnixTimeSeconds() < node.FailedAt + PassOverSeconds;
-        if (node.Channel is not { } channel || _heard.GetValueOrDefault(node.Address) != channel
+        if (node.Channel is not { } channel || !IsHeard(node, channel)
             || reader.Facts(channel) is not { Phase: ChannelPhase.Open } facts || reader.Payer(channel) is not { Status: LedgerStatus.Active } ledger)
         {
             return new Candidate(node, certificate.KeyHandler, 0, Amount.Zero, failing);
@@ -92,6 +92,9 @@ internal sealed class NodeBoard(Party party, BrokerOptions options)
         var slots = Math.Max(0, Math.Min(node.FreeSlots(), ledger.FreePlaces()));
         return new Candidate(node, certificate.KeyHandler, slots, ledger.Free(facts.Deposit), failing);
     }
+
+    /// <summary>What a replica heard after this process started is as good: a backup holds nothing so recent.</summary>
+    private bool IsHeard(NodeRecord node, ChannelId channel) => _heard.GetValueOrDefault(node.Address) == channel || (node.Heard == channel && node.HeardAt > _startedAt);
 
     private string? Verdict(Candidate candidate, string policy)
     {

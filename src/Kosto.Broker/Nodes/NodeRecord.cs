@@ -18,6 +18,11 @@ internal sealed record NodeRecord(Address Address, Offer Offer, TeeKind Tee, lon
 
     public long ChannelOpenedAt { get; init; }
 
+    /// <summary>The channel whose side it last showed to any replica, and when.</summary>
+    public ChannelId? Heard { get; init; }
+
+    public long HeardAt { get; init; }
+
     /// <summary>The version of its orders.</summary>
     public long Version { get; init; }
 

@@ -18,12 +18,6 @@ internal sealed class ChainOptions(Terminal terminal)
     public void AddTo(Command command, bool withContract = true) =>
         Array.ForEach<Option>(withContract ? [_rpc, _contract, _wallet, _confirmations] : [_rpc, _wallet, _confirmations], command.Add);
 
-    public static async Task<MarketInfo> AskAsync(Uri broker, CancellationToken cancellation)
-    {
-        using var connection = new BrokerConnection(broker, null, TimeProvider.System);
-        return await new HttpBrokerApi(connection).GetInfoAsync(cancellation);
-    }
-
     public Uri Rpc(ParseResult parsed, Profile? earlier) =>
         (parsed.GetValue(_rpc) ?? Environment.GetEnvironmentVariable(RpcVariable)) is { Length: > 0 } url
             ? HttpJsonRpc.ParseUrl(url)

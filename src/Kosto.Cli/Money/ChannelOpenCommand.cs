@@ -12,7 +12,7 @@ internal static class ChannelOpenCommand
     public static Command Create(Terminal terminal)
     {
         var deposit = TypedOptions.Text("--deposit", "AMOUNT", "What to put in, such as 0.05eth.");
-        var broker = TypedOptions.Text("--broker", "URL", "The broker to pay. It is added to the profile. [default: the profile's first]");
+        var broker = new BrokerUrlOptions(terminal, "The broker to pay, once for each of its replicas. It is added to the profile. [default: the profile's]");
         var window = TypedOptions.Text("--window", "TIME", "How long a close without agreement lasts, which bounds a job's timeout. [default: 3d]");
         var chain = new ChainOptions(terminal);
         var command = new KostoCommand(
@@ -21,9 +21,10 @@ internal static class ChannelOpenCommand
             "kosto channel open --deposit 1eth",
             "kosto channel open --deposit 0.05eth --broker https://broker.example --rpc https://rpc.example")
         {
-            deposit, broker, window,
+            deposit, window,
         };
         deposit.Required = true;
+        broker.AddTo(command);
         chain.AddTo(command);
         command.SetAction(async (parsed, cancellation) =>
         {
@@ -31,13 +32,11 @@ internal static class ChannelOpenCommand
             
             // An ambiguous amount is refused before anything is asked of anyone.
             parsed.ReadAmount(deposit, Address.NativeCoin);
-            var url = parsed.GetValue(broker) is { } named ? Profile.ParseUrl(named)
-                : Profile.TryRead(terminal.Home)?.Brokers is [var first, ..] ? first
-                : throw UsageErrors.Usage("No broker is named.", "Give its URL with --broker.");
-            var market = await ChainOptions.AskAsync(url, cancellation);
+            var earlier = Profile.TryRead(terminal.Home);
+            var market = await broker.AskAsync(parsed, earlier, cancellation);
             var amount = parsed.ReadAmount(deposit, market.Token) ?? default;
             var profile = await chain.ResolveAsync(parsed, Role.Client, market, cancellation);
-            profile = profile with { Brokers = [.. profile.Brokers.Union([url])] };
+            profile = broker.Remember(parsed, earlier, profile) with { Brokers = [.. profile.Brokers.Union(broker.Urls(parsed, earlier))] };
 
             // The profile is written first, so that a channel which opens after a crash can be found.
             profile.Write(terminal.Home);

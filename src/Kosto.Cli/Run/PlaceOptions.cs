@@ -9,7 +9,7 @@ internal sealed class PlaceOptions
 
     public Option<bool> Local { get; } = TypedOptions.Flag("--local", "Use the same sandbox and meter on this machine: no market, no money.");
 
-    public Option<string> Broker { get; } = TypedOptions.Text("--broker", "URL", "Use this broker. [default: the one in the profile]");
+    public Option<string[]> Broker { get; } = TypedOptions.Repeated("--broker", "URL", "Use this broker. Repeat it for others to fall back on. [default: the profile's]");
 
     public Option<string> Policy { get; } = TypedOptions.Text("--policy", "FILE", "Trust the enclaves that this attestation policy names. [default: the one in the profile]");
 
@@ -21,7 +21,8 @@ internal sealed class PlaceOptions
     /// <param name="cancellation">Stops the start.</param>
     public Task<MarketAccess> OpenMarketAsync(Terminal terminal, ParseResult parsed, int privateNodes, CancellationToken cancellation)
     {
-        var options = new KostoClientOptions { Broker = parsed.GetValue(Broker) is { } url ? Profile.ParseUrl(url) : null, PolicyFile = parsed.GetValue(Policy) };
+        var urls = (parsed.GetValue(Broker) ?? []).Select(Profile.ParseUrl).ToList();
+        var options = new KostoClientOptions { Broker = urls.FirstOrDefault(), Fallbacks = [.. urls.Skip(1)], PolicyFile = parsed.GetValue(Policy) };
         return MarketAccess.OpenAsync(terminal, options, parsed.Has(Dev) ? privateNodes : null, cancellation);
     }
 

@@ -1,5 +1,4 @@
 using System.CommandLine;
-using System.Net;
 using Kosto.Attestation;
 using Kosto.Broker;
 using Kosto.Hosting;
@@ -14,29 +13,32 @@ internal sealed class BrokerCommand(Terminal terminal)
     private const string Example = "kosto broker serve --rpc http://127.0.0.1:8545 --contract 0x5FbDB2315678afecb367f032d93F642f64180aa3";
 
     private readonly ServiceOptions _service = new(terminal);
-    private readonly Option<string> _listen = TypedOptions.Text("--listen", "IP:PORT", $"Where to listen. [default: 127.0.0.1:{BrokerHost.DefaultPort}]");
+    private readonly AdminOptions _admin = new(terminal, AdminServer.BrokerPort, defaultDrain: "30s");
+    private readonly ListenOptions _listen = new($"Where to listen. [default: 127.0.0.1:{BrokerHost.DefaultPort}]");
     private readonly Option<string> _token = TypedOptions.Text("--token", "ADDRESS", "Deal in this ERC-20 token. [default: the native coin]");
     private readonly Option<string> _fee = TypedOptions.Text("--fee", "FRACTION", "The broker's share of every payment. [default: 0.01]");
     private readonly Option<string> _nodeDeposit = TypedOptions.Text("--node-deposit", "AMOUNT", "Open and top up each node's channel with this. [default: 0.02eth]");
     private readonly Option<string> _maxCommitted = TypedOptions.Text("--max-committed", "AMOUNT", "The most that may lie unspent in nodes' channels. [default: 50 deposits]");
     private readonly Option<string> _nodePolicy = TypedOptions.Text("--node-policy", "FILE", "Take only nodes that pass this attestation policy. [default: any real hardware]");
+    private readonly Option<string> _maxQueue = TypedOptions.Text("--max-queue", "N", "Refuse new jobs while this many wait. [default: 100000]");
+    private readonly Option<string> _maxKeep = TypedOptions.Text("--max-keep", "TIME", "The longest to keep a result after its job's deadline. [default: 7d]");
+    private readonly Option<string> _database = TypedOptions.Text("--database", "URL", "Share this PostgreSQL database with replicas. [default: as last time, or SQLite]");
+    private readonly Option<string> _blobs = TypedOptions.Text("--blobs", "URL", "Keep blobs in this S3-compatible bucket. [default: as last time, or local files]");
 
     public static Command Create(Terminal terminal)
     {
         var it = new BrokerCommand(terminal);
         var serve = new KostoCommand("serve", "Match clients' jobs to nodes, and route their payments.", Example)
         {
-            it._listen, it._token, it._fee, it._nodeDeposit, it._maxCommitted, it._nodePolicy,
+            it._token, it._fee, it._nodeDeposit, it._maxCommitted, it._nodePolicy, it._maxQueue, it._maxKeep, it._database, it._blobs,
         };
+        it._listen.AddTo(serve);
         it._service.AddTo(serve);
+        it._admin.AddTo(serve);
+        serve.HandlesSignals = true;
         serve.SetAction(it.ServeAsync);
-        return new KostoCommand("broker", "Run a broker.", Example) { serve };
+        return new KostoCommand("broker", "Run a broker.", Example) { serve, BackupCommand.Create(terminal, Role.Broker) };
     }
-
-    private static IPEndPoint ParseEndPoint(string text) =>
-        IPEndPoint.TryParse(text, out var listen) && text.EndsWith($":{listen.Port}", StringComparison.Ordinal)
-            ? listen
-            : throw UsageErrors.Usage($"--listen: '{text}' is not an address and a port.", $"Write it as 127.0.0.1:{BrokerHost.DefaultPort}.");
 
     private static int ParseFee(string text) => (int)Math.Round(QuantityText.ParseFraction(text) * Pricing.Million) is var fee and < Pricing.Million
         ? fee
@@ -44,10 +46,11 @@ internal sealed class BrokerCommand(Terminal terminal)
 
     private async Task ServeAsync(ParseResult parsed, CancellationToken cancellation)
     {
-        var listen = parsed.GetValue(_listen) is { } text ? ParseEndPoint(text) : new IPEndPoint(IPAddress.Loopback, BrokerHost.DefaultPort);
+        using var logs = _admin.CreateLogs(parsed);
+        var listen = _listen.Read(parsed, BrokerHost.DefaultPort, logs);
         var options = ToOptions(parsed);
         var profile = await _service.Chain.ResolveAsync(parsed, Role.Broker, null, cancellation);
-        using var logs = ServiceLogs.Create(terminal);
+        profile = profile with { Database = parsed.GetValue(_database) ?? profile.Database, Blobs = parsed.GetValue(_blobs) ?? profile.Blobs };
         var settings = _service.ToSettings(parsed, profile, logs);
         options = options with
         {
@@ -56,12 +59,13 @@ internal sealed class BrokerCommand(Terminal terminal)
         };
         await using var broker = await BrokerHost.StartAsync(settings, options, listen, cancellation);
         terminal.Out.WriteLine($"broker: {broker.Url.GetLeftPart(UriPartial.Authority)} (account {settings.Account.Address})");
-        await ServiceOptions.ServeAsync(terminal, cancellation);
+        await _admin.ServeAsync(parsed, new Served(broker, []), logs, cancellation);
     }
 
     private BrokerOptions ToOptions(ParseResult parsed)
     {
         const int DefaultDeposits = 50;
+        const int LongestQueue = 10_000_000;
         var defaults = new BrokerOptions();
         var token = parsed.Read(_token, AddressText.Parse) ?? Address.NativeCoin;
         var deposit = parsed.ReadAmount(_nodeDeposit, token) ?? (token == Address.NativeCoin
@@ -74,6 +78,8 @@ internal sealed class BrokerCommand(Terminal terminal)
             NodeDeposit = deposit,
             MaxCommitted = parsed.ReadAmount(_maxCommitted, token) ?? deposit.Scale(DefaultDeposits, 1),
             NodePolicy = parsed.GetValue(_nodePolicy) is { } path ? AttestationPolicy.ReadFile(path) : null,
+            MaxWaitingJobs = parsed.ReadCount(_maxQueue, 1, LongestQueue) ?? defaults.MaxWaitingJobs,
+            MaxKeepSeconds = (long?)parsed.Read(_maxKeep, QuantityText.ParseTime)?.TotalSeconds ?? defaults.MaxKeepSeconds,
             Watch = _service.ToWatchPolicy(parsed, token),
         };
     }

@@ -14,13 +14,16 @@ internal static class DevCommand
         var nodes = TypedOptions.Text("--nodes", "N", $"How many nodes, up to {DevOptions.MaxNodes}. [default: 2]");
         var port = TypedOptions.Text("--port", "P", $"The broker's port, with the chain on the next. 0 picks free ones. [default: {BrokerHost.DefaultPort}]");
         var rpc = TypedOptions.Text("--rpc", "URL", "Use this development chain, such as anvil, in place of the embedded one.");
+        var admin = new AdminOptions(terminal, defaultPort: 0, defaultDrain: null);
         var command = new KostoCommand("dev", "Run a lasting local market, and write the profile that uses it.", "kosto dev --nodes 3", "kosto dev --rpc http://127.0.0.1:8545")
         {
             nodes, port, rpc,
         };
+        admin.AddTo(command);
+        command.HandlesSignals = true;
         command.SetAction(async (parsed, cancellation) =>
         {
-            using var logs = ServiceLogs.Create(terminal);
+            using var logs = admin.CreateLogs(parsed);
             var options = new DevOptions
             {
                 Nodes = parsed.ReadCount(nodes, 0, DevOptions.MaxNodes) ?? 2,
@@ -29,10 +32,10 @@ internal static class DevCommand
                 Logs = logs,
             };
             await using var market = await DevMarket.StartAsync(terminal.Home, options, cancellation);
-            terminal.Say("warning", MarketRun.SimulatedWarning);
+            logs.Warn(MarketRun.SimulatedWarning);
             terminal.Out.WriteLine($"chain:  {market.Chain.Url.GetLeftPart(UriPartial.Authority)} (id {market.Chain.Deployment.ChainId}, contract {market.Chain.Deployment.Contract})");
             terminal.Out.WriteLine($"broker: {market.Broker.Url.GetLeftPart(UriPartial.Authority)} with {market.Nodes.Count} node(s)");
-            await ServiceOptions.ServeAsync(terminal, cancellation);
+            await admin.ServeAsync(parsed, new Served(market.Broker, market.Nodes), logs, cancellation);
             return 0;
         });
         return command;

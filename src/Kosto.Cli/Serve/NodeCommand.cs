@@ -12,7 +12,8 @@ internal sealed class NodeCommand(Terminal terminal)
     private const string Example = "kosto node serve --broker http://127.0.0.1:8640 --rpc http://127.0.0.1:8641";
 
     private readonly ServiceOptions _service = new(terminal);
-    private readonly Option<string> _broker = TypedOptions.Text("--broker", "URL", "The broker to work for. [default: the last one]");
+    private readonly AdminOptions _admin = new(terminal, AdminServer.NodePort, defaultDrain: "10m");
+    private readonly BrokerUrlOptions _broker = new(terminal, "The broker to work for, once for each of its replicas. [default: as last time]");
     private readonly Option<string> _slots = TypedOptions.Text("--slots", "N", $"How many jobs to run at once, up to {Offer.MaxSlots}. [default: 1]");
     private readonly Option<string> _price = TypedOptions.Text("--price", "AMOUNT", "The least to take for 1e9 units. [default: 1gwei]");
     private readonly Option<string> _minAlpha = TypedOptions.Text("--min-alpha", "FRACTION", "The least share of the price that must pay for work. [default: 0.5]");
@@ -26,22 +27,24 @@ internal sealed class NodeCommand(Terminal terminal)
         var it = new NodeCommand(terminal);
         var serve = new KostoCommand("serve", "Run strangers' jobs in enclaves, for pay.", Example, "kosto node serve --slots 8 --price 2gwei --tee tdx")
         {
-            it._broker, it._slots, it._price, it._minAlpha, it._memory, it._storage, it._maxBudget, it._maxTimeout,
+            it._slots, it._price, it._minAlpha, it._memory, it._storage, it._maxBudget, it._maxTimeout,
         };
+        it._broker.AddTo(serve);
         it._service.AddTo(serve);
+        it._admin.AddTo(serve);
+        serve.HandlesSignals = true;
         serve.SetAction(it.ServeAsync);
-        return new KostoCommand("node", "Run a node.", Example) { serve };
+        return new KostoCommand("node", "Run a node.", Example) { serve, BackupCommand.Create(terminal, Role.Node) };
     }
 
     private async Task ServeAsync(ParseResult parsed, CancellationToken cancellation)
     {
-        var url = parsed.GetValue(_broker) is { } named ? Profile.ParseUrl(named)
-            : (Profile.TryRead(terminal.Home, Role.Node) ?? Profile.TryRead(terminal.Home))?.Brokers is [var first, ..] ? first
-            : throw UsageErrors.Usage("No broker is named.", "Give its URL with --broker.");
-        var market = await ChainOptions.AskAsync(url, cancellation);
+        using var logs = _admin.CreateLogs(parsed);
+        var earlier = Profile.TryRead(terminal.Home, Role.Node) ?? Profile.TryRead(terminal.Home);
+        var market = await _broker.AskAsync(parsed, earlier, cancellation);
         var offer = ToOffer(parsed, market.Token);
-        var profile = await _service.Chain.ResolveAsync(parsed, Role.Node, market, cancellation) with { Brokers = [url] };
-        using var logs = ServiceLogs.Create(terminal);
+        var profile = await _service.Chain.ResolveAsync(parsed, Role.Node, market, cancellation);
+        profile = _broker.Remember(parsed, earlier, profile) with { Brokers = _broker.Urls(parsed, earlier) };
         var settings = _service.ToSettings(parsed, profile, logs);
         var options = new NodeOptions
         {
@@ -52,7 +55,7 @@ internal sealed class NodeCommand(Terminal terminal)
         };
         await using var node = await NodeHost.StartAsync(settings, options, cancellation);
         terminal.Out.WriteLine($"node: {settings.Account.Address}, {offer.Slots} slot(s) at {AmountText.Format(offer.Price, offer.Token)} for 1e9 units");
-        await ServiceOptions.ServeAsync(terminal, cancellation);
+        await _admin.ServeAsync(parsed, new Served(null, [node]), logs, cancellation);
     }
 
     private Offer ToOffer(ParseResult parsed, Address token)

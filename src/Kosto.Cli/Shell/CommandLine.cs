@@ -16,7 +16,8 @@ internal static class CommandLine
             // An argument that starts with @ belongs to the guest, and is not the name of a response file.
             var parsed = Root(terminal).Parse(args is [] ? ["--help"] : args, new ParserConfiguration { ResponseFileTokenReplacer = null });
             UsageErrors.ThrowIfAny(parsed);
-            var invocation = new InvocationConfiguration { Output = terminal.Out, EnableDefaultExceptionHandler = false, ProcessTerminationTimeout = InterruptGrace };
+            TimeSpan? grace = parsed.CommandResult.Command is KostoCommand { HandlesSignals: true } ? null : InterruptGrace;
+            var invocation = new InvocationConfiguration { Output = terminal.Out, EnableDefaultExceptionHandler = false, ProcessTerminationTimeout = grace };
             return await parsed.InvokeAsync(invocation, cancellation);
         }
         catch (Exception error)

@@ -6,4 +6,7 @@ namespace Kosto.Cli;
 internal sealed class KostoCommand(string name, string description, params string[] examples) : Command(name, description)
 {
     public IReadOnlyList<string> Examples => examples;
+
+    /// <summary>It takes Ctrl+C and SIGTERM itself once it is ready. Before that they end the process, which loses nothing.</summary>
+    public bool HandlesSignals { get; set; }
 }

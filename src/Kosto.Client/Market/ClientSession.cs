@@ -13,6 +13,7 @@ internal sealed class ClientSession : IAsyncDisposable
     private readonly HttpJsonRpc _rpc;
     private readonly KostoHome _home;
     private readonly string? _policyFile;
+    private readonly ConcurrentDictionary<Uri, BrokerEndpoint> _endpoints = new();
     private readonly ConcurrentDictionary<(Uri, Address?), BrokerConnection> _connections = new();
     private readonly ConcurrentDictionary<Uri, Address> _accounts = new();
 
@@ -104,14 +105,18 @@ internal sealed class ClientSession : IAsyncDisposable
     {
         await Party.Store.DisposeAsync();
         _rpc.Dispose();
-        foreach (var connection in _connections.Values)
+        foreach (var endpoint in _endpoints.Values)
         {
-            connection.Dispose();
+            endpoint.Dispose();
         }
     }
 
     private BrokerLink Link(Uri url, Address broker) => new(Party, Results, new HttpBrokerApi(Connection(url, broker)), broker, url);
 
-    private BrokerConnection Connection(Uri url, Address? broker) =>
-        _connections.GetOrAdd((url, broker), _ => new BrokerConnection(url, broker is { } address ? (Party.Account, address) : null, Party.Clock));
+    /// <summary>Once its account is known, a broker is also sought at the profile's other URLs, which may be its replicas.</summary>
+    private BrokerConnection Connection(Uri url, Address? broker) => _connections.GetOrAdd((url, broker), _ => broker is { } address
+        ? new BrokerConnection([.. Profile.Brokers.Prepend(url).Distinct().Select(Endpoint)], (Party.Account, address), Party.Clock)
+        : new BrokerConnection([Endpoint(url)], null, Party.Clock));
+
+    private BrokerEndpoint Endpoint(Uri url) => _endpoints.GetOrAdd(url, _ => new BrokerEndpoint(url, Profile.Trust(_home)));
 }

@@ -1,6 +1,7 @@
 using System.Text.Encodings.Web;
 using System.Text.Json;
 using System.Text.Json.Serialization;
+using Kosto.Api;
 using Kosto.Attestation;
 using Kosto.Payments;
 using Kosto.Protocol;
@@ -25,7 +26,7 @@ internal sealed record Profile
 
     public int Version { get; init; } = CurrentVersion;
 
-    /// <summary>Tried in order.</summary>
+    /// <summary>Tried in order. Those with one account are replicas, between which a job moves freely.</summary>
     public required IReadOnlyList<Uri> Brokers { get; init; }
 
     public required Uri Rpc { get; init; }
@@ -44,6 +45,15 @@ internal sealed record Profile
     /// <summary>A broker's PostgreSQL URL, in place of its SQLite file.</summary>
     public string? Database { get; init; }
 
+    /// <summary>A broker's S3 bucket, in place of its folder of blobs.</summary>
+    public string? Blobs { get; init; }
+
+    /// <summary>A PEM file, relative to the home folder, of authorities to trust for brokers' TLS certificates besides the system's.</summary>
+    public string? Ca { get; init; }
+
+    /// <summary>Allows plain HTTP to a broker on another machine.</summary>
+    public bool? InsecureHttp { get; init; }
+
     public static string FileName(Role role) => role == Role.Client ? "profile.json" : $"{role.Name()}.json";
 
     public static Profile? TryRead(KostoHome home, Role role = Role.Client) =>
@@ -61,12 +71,14 @@ internal sealed record Profile
 
     public Deployment Deployment() => new(ChainId, Contract);
 
+    public BrokerTrust Trust(KostoHome home) => new(Ca is null ? null : Path.Combine(home.Root, Ca), InsecureHttp ?? false);
+
     public void Write(KostoHome home, Role role = Role.Client) =>
         AtomicFile.Write(home.File(FileName(role)), [.. JsonSerializer.SerializeToUtf8Bytes(this, Readable), (byte)'\n']);
 
     private static Profile Read(TypedJson json, Role role)
     {
-        json = json.WithKeys("version", "brokers", "rpc", "chain_id", "contract", "wallet", "policy", "confirmations", "database");
+        json = json.WithKeys("version", "brokers", "rpc", "chain_id", "contract", "wallet", "policy", "confirmations", "database", "blobs", "ca", "insecure_http");
         return new Profile
         {
             Version = (int)(json["version"]?.Integer(CurrentVersion, CurrentVersion) ?? CurrentVersion),
@@ -76,6 +88,9 @@ internal sealed record Profile
             Contract = json.Required("contract").As(AddressText.Parse),
             Wallet = json["wallet"]?.Text() ?? role.Name(),
             Database = json["database"]?.Text(),
+            Blobs = json["blobs"]?.Text(),
+            Ca = json["ca"]?.Text(),
+            InsecureHttp = json["insecure_http"]?.Boolean(),
             Policy = json["policy"]?.Text(),
             Confirmations = (int?)json["confirmations"]?.Integer(0, ChainClient.MaxConfirmations),
         };

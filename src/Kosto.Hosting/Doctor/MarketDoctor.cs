@@ -52,7 +52,7 @@ internal static class MarketDoctor
 
         foreach (var url in profile.Brokers)
         {
-            findings.Add(await Finding.OfAsync("broker", () => OfBrokerAsync(url, profile, cancellation)));
+            findings.Add(await Finding.OfAsync("broker", () => OfBrokerAsync(url, home, profile, cancellation)));
         }
 
         return role == Role.Client ? [.. findings, await Finding.OfAsync("policy", () => Task.FromResult(OfPolicy(home, profile)))] : findings;
@@ -79,9 +79,9 @@ internal static class MarketDoctor
             : new("gas", Health.Ok, $"{holds}.");
     }
 
-    private static async Task<Finding> OfBrokerAsync(Uri url, Profile profile, CancellationToken cancellation)
+    private static async Task<Finding> OfBrokerAsync(Uri url, KostoHome home, Profile profile, CancellationToken cancellation)
     {
-        using var connection = new BrokerConnection(url, null, TimeProvider.System);
+        using var connection = new BrokerConnection([url], profile.Trust(home), null, TimeProvider.System);
         var market = await new HttpBrokerApi(connection).GetInfoAsync(cancellation);
         return market.Deployment == profile.Deployment()
             ? new("broker", Health.Ok, $"{url} answers, with {market.Offers.Count} offer(s).")

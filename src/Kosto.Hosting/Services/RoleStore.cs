@@ -1,7 +1,6 @@
 using Kosto.Payments;
 using Kosto.Protocol;
 using Kosto.Storage;
-using Kosto.Storage.Shared;
 
 namespace Kosto.Hosting;
 
@@ -16,10 +15,11 @@ internal sealed class RoleStore : IAsyncDisposable
 
     public Party Party { get; }
 
-    public static async Task<RoleStore> OpenAsync(KostoHome home, Role role, Profile profile, Address address, Lazy<Account> account)
+    public static async Task<RoleStore> OpenAsync(KostoHome home, Role role, Profile profile, Address address, Lazy<Account> account, ServiceEvents? events = null)
     {
         var folder = new PartyFolder(home.Root, role, profile.Deployment(), address);
-        IStore store = profile.Database is { } url ? await PostgresStore.OpenAsync(url) : SqliteStore.Open(folder.Store);
+        IStore store = profile.Database is { } url ? await Replica.OpenStoreAsync(url, folder, address) : SqliteStore.Open(folder.Store);
+        store = events is null ? store : new ObservedStore(store, events);
         var rpc = new HttpJsonRpc(profile.Rpc, TimeProvider.System);
         var chain = new ChainClient(rpc, profile.Deployment(), profile.Confirmations);
         return new RoleStore(folder, new Party(address, account, chain, store, TimeProvider.System, Entropy.System), rpc);

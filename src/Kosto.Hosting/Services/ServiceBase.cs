@@ -3,6 +3,7 @@ using Kosto.Payments;
 using Kosto.Protocol;
 using Kosto.Storage;
 using Microsoft.Extensions.Logging;
+using Microsoft.Extensions.Logging.Abstractions;
 
 namespace Kosto.Hosting;
 
@@ -26,7 +27,10 @@ internal sealed record ServiceBase(Party Party, PartyFolder Folder, EnclaveOptio
         }
 
         owned.Add(HomeLock.Acquire(roleFolder));
-        var store = owned.Keep(await RoleStore.OpenAsync(settings.Home, role, settings.Profile, settings.Account.Address, new(settings.Account)));
+
+        // A private market has neither a log nor metrics, and should not pay for them.
+        var events = settings.Logs is NullLoggerFactory ? null : new ServiceEvents(role, settings.Account.Address, logger);
+        var store = owned.Keep(await RoleStore.OpenAsync(settings.Home, role, settings.Profile, settings.Account.Address, new(settings.Account), events));
         await store.Party.Chain.VerifyAsync(cancellation);
 
         var guard = new RollbackGuard(store.Party.Store, store.Folder.Witness);

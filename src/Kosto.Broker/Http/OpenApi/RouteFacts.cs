@@ -1,0 +1,14 @@
+namespace Kosto.Broker;
+
+/// <summary>A route as it is both served and described. A <see cref="Stream"/> is a blob.</summary>
+internal sealed record RouteFacts(string Method, string Pattern, string Summary, Type Result)
+{
+    public const string Json = "application/json";
+    public const string Bytes = "application/octet-stream";
+
+    public Type? Body { get; init; }
+
+    public int? MaxBytes { get; init; }
+
+    public bool Signed { get; init; } = true;
+}

@@ -1,0 +1,35 @@
+using Kosto.Payments;
+using Kosto.Protocol;
+using Kosto.Storage;
+
+namespace Kosto.Hosting;
+
+/// <summary>Whether a process takes new work, and if not, why.</summary>
+internal sealed record Readiness(bool Ready, IReadOnlyList<RoleReadiness> Roles)
+{
+    /// <summary>Below the ten seconds for which Prometheus waits.</summary>
+    private static readonly TimeSpan StoreTimeout = TimeSpan.FromSeconds(8);
+
+    public static async Task<Readiness> CheckAsync(Served served, CancellationToken cancellation)
+    {
+        var roles = await Task.WhenAll(served.Hosts.Select(async host =>
+            new RoleReadiness(host.Role, host.Party.Address, (await ReadAsync(host, ChainCursor.Read, cancellation)).Problem)));
+        return new Readiness(roles.All(role => role.Problem is null), roles);
+    }
+
+    /// <summary>Reads from a role's store, whose failure is then the role's problem and not the caller's.</summary>
+    public static async Task<(T? Value, string? Problem)> ReadAsync<T>(IServiceHost host, Func<IReader, T?> read, CancellationToken cancellation)
+        where T : class
+    {
+        try
+        {
+            return (await Task.Run(() => host.Party.Store.ReadAsync(read, cancellation), cancellation).WaitAsync(StoreTimeout, cancellation), host.Problem);
+        }
+        catch (Exception error) when (error is KostoException or TimeoutException)
+        {
+            return (null, error is TimeoutException ? "its store does not answer" : error.Message);
+        }
+    }
+}
+
+internal sealed record RoleReadiness(Role Role, Address Account, string? Problem);

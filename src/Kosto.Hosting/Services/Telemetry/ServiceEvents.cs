@@ -1,0 +1,143 @@
+using System.Diagnostics;
+using System.Diagnostics.Metrics;
+using Kosto.Api;
+using Kosto.Attestation;
+using Kosto.Broker;
+using Kosto.Node;
+using Kosto.Payments;
+using Kosto.Protocol;
+using Microsoft.Extensions.Logging;
+
+namespace Kosto.Hosting;
+
+/// <summary>What a change to the store means to an operator, as a line in the log and a count. Nothing here is a secret.</summary>
+internal sealed partial class ServiceEvents(Role role, Address account, ILogger logger)
+{
+    public const string MeterName = "Kosto";
+
+    private static readonly Meter Meter = new(MeterName);
+    private static readonly Counter<long> Jobs = Meter.CreateCounter<long>("kosto.jobs", description: "Jobs that reached each status.");
+    private static readonly Counter<long> Attempts = Meter.CreateCounter<long>("kosto.attempts", description: "Attempts that a node started, finished or failed.");
+    private static readonly Counter<double> Payments = Meter.CreateCounter<double>("kosto.payments", description: "Money settled off chain, in the smallest unit.");
+    private static readonly Counter<long> Transactions = Meter.CreateCounter<long>("kosto.transactions", description: "Transactions that were mined.");
+    private static readonly Counter<double> Gas = Meter.CreateCounter<double>("kosto.gas.fees", description: "Wei spent on gas.");
+    private static readonly Histogram<double> Writes = Meter.CreateHistogram(
+        "kosto.store.write.duration",
+        "s",
+        "From asking for a write until it is durable.",
+        advice: new InstrumentAdvice<double> { HistogramBucketBoundaries = [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 5] });
+
+    private readonly TagList _tags = TagsOf(role, account);
+
+    public static TagList TagsOf(Role role, Address account) => new() { { "role", role.Name() }, { "account", $"{account}" } };
+
+    public static bool Watches(object table) =>
+        ReferenceEquals(table, Job.Table) || ReferenceEquals(table, NodeAttempt.Table) || ReferenceEquals(table, NodeTables.Certificates)
+        || ReferenceEquals(table, Ledgers.Payments) || ReferenceEquals(table, ChainTables.Channels) || ReferenceEquals(table, TransactionQueue.Mined);
+
+    public void Committed(TimeSpan took, IEnumerable<(object? Before, object After)> changes)
+    {
+        Writes.Record(took.TotalSeconds, _tags);
+        foreach (var change in changes)
+        {
+            Report(change.Before, change.After);
+        }
+    }
+
+    [LoggerMessage(Message = "Job {Job} of {Client} is {Status}", EventName = "job")]
+    private static partial void LogJob(ILogger logger, LogLevel level, JobId job, Address client, JobStatus status);
+
+    [LoggerMessage(LogLevel.Information, "Job {Job} of {Client} failed: {Cause}", EventName = "job_failed")]
+    private static partial void LogJobFailed(ILogger logger, JobId job, Address client, string cause);
+
+    [LoggerMessage(LogLevel.Warning, "Attempt {Attempt} on {Node} failed: {Cause}", EventName = "attempt_failed")]
+    private static partial void LogAttemptFailed(ILogger logger, AttemptId attempt, Address node, string cause);
+
+    [LoggerMessage(LogLevel.Information, "Attempt {Attempt} finished after {Units} units", EventName = "attempt_finished")]
+    private static partial void LogAttemptFinished(ILogger logger, AttemptId attempt, long units);
+
+    [LoggerMessage(LogLevel.Information, "Node {Node} registered with a {Tee} key handler", EventName = "node_registered")]
+    private static partial void LogNode(ILogger logger, Address node, TeeKind tee);
+
+    [LoggerMessage(LogLevel.Information, "Channel {Channel} from {Payer} to {Payee} is {Phase}, with {Deposit} deposited and {Withdrawn} withdrawn", EventName = "channel")]
+    private static partial void LogChannel(ILogger logger, ChannelId channel, Address payer, Address payee, ChannelPhase phase, Amount deposit, Amount withdrawn);
+
+    [LoggerMessage(Message = "The {Call} transaction {Hash} is mined: {Status}, for {Fee} wei", EventName = "transaction")]
+    private static partial void LogTransaction(ILogger logger, LogLevel level, string call, Hash? hash, TransactionStatus status, Amount fee);
+
+    private void Report(object? before, object after)
+    {
+        switch (after)
+        {
+            case Job job:
+                Report(before as Job, job);
+                break;
+            case NodeAttempt attempt:
+                Report(before as NodeAttempt, attempt);
+                break;
+            case NodeCertificate node:
+                LogNode(logger, node.Node, node.KeyHandler.Kind);
+                break;
+            case Payment paid when before is null:
+                Payments.Add((double)paid.Amount.Value, With("direction", paid.Incoming ? "in" : "out"));
+                break;
+            case ChannelFacts facts when !facts.Equals(before):
+                LogChannel(logger, facts.Id, facts.Payer, facts.Payee, facts.Phase, facts.Deposit, facts.Withdrawn);
+                break;
+            case TransactionOutcome mined:
+                Transactions.Add(1, With("status", Label.Of(mined.Status)));
+                Gas.Add((double)mined.Fee.Value, _tags);
+                LogTransaction(logger, mined.Status == TransactionStatus.Succeeded ? LogLevel.Information : LogLevel.Warning, mined.Name, mined.Hash, mined.Status, mined.Fee);
+                break;
+        }
+    }
+
+    private void Report(Job? before, Job job)
+    {
+        if (job.Attempts is [.., { Failure: { } failure } last] && before?.Attempts is [.., { Failure: null }])
+        {
+            LogAttemptFailed(logger, new AttemptId(job.Id, job.Attempts.Count - 1), last.Node, failure.Message);
+        }
+
+        if (job.Status == before?.Status)
+        {
+            return;
+        }
+
+        Jobs.Add(1, With("status", Label.Of(job.Status)));
+        if (job is { Status: JobStatus.Failed, Failure.Message: var cause })
+        {
+            LogJobFailed(logger, job.Id, job.Client, cause);
+        }
+        else
+        {
+            LogJob(logger, job.Status is JobStatus.Queued or JobStatus.Delivered ? LogLevel.Information : LogLevel.Debug, job.Id, job.Client, job.Status);
+        }
+    }
+
+    private void Report(NodeAttempt? before, NodeAttempt attempt)
+    {
+        if (before is null)
+        {
+            Attempts.Add(1, With("event", "started"));
+        }
+
+        if (attempt.Failure is { } failure && before?.Failure is null)
+        {
+            Attempts.Add(1, With("event", "failed"));
+            LogAttemptFailed(logger, attempt.Id, account, failure.Message);
+        }
+        else if (attempt.Receipt is { } signed && before?.Receipt is null)
+        {
+            Attempts.Add(1, With("event", "finished"));
+            LogAttemptFinished(logger, attempt.Id, signed.Receipt.Units.Count);
+        }
+    }
+
+    private TagList With(string name, string value)
+    {
+        var tags = _tags;
+        tags.Add(name, value);
+        return tags;
+    }
+}
