@@ -1,0 +1,43 @@
+using Kosto.Broker;
+using Kosto.Protocol;
+using Kosto.Storage;
+using Microsoft.Extensions.Time.Testing;
+
+namespace Kosto.Market.Tests;
+
+public sealed class BlobSweepTests
+{
+    private static readonly BlobRef Blob = new(Hash.Of([1]), 1);
+
+    private readonly MemoryStore _store = new();
+    private readonly MemoryBlobStore _blobs = new();
+    private readonly FakeTimeProvider _clock = new();
+
+    [Fact]
+    public async Task Sweep_ABlobThatAnotherReplicaIsDeleting_LeavesItToThatOneUntilItsLeaseEnds()
+    {
+        await _store.WriteAsync(writer => writer.Hold([Blob]));
+        await BlobHolds.UploadAsync(_store, _blobs, Blob, new MemoryStream([1]), writer => writer.Release([Blob], new BlobRef(default, 0), 0), default);
+        _ = BlobHolds.SweepAsync(_store, new Hanging(), _clock, default);
+
+        await BlobHolds.SweepAsync(_store, _blobs, _clock, default);
+        Assert.True(await _blobs.ContainsAsync(Blob.Hash, default));
+
+        _clock.Advance(TimeSpan.FromMinutes(1));
+        await BlobHolds.SweepAsync(_store, _blobs, _clock, default);
+        Assert.False(await _blobs.ContainsAsync(Blob.Hash, default));
+    }
+
+    private sealed class Hanging : IBlobStore
+    {
+        public Task DeleteAsync(Hash blob, CancellationToken cancellation) => new TaskCompletionSource().Task;
+
+        public Task PutAsync(BlobRef blob, Stream content, CancellationToken cancellation) => throw new NotSupportedException();
+
+        public Task<BlobRef> CreateAsync(Func<Stream, Task> write, CancellationToken cancellation) => throw new NotSupportedException();
+
+        public Task<Stream> OpenAsync(Hash blob, CancellationToken cancellation) => throw new NotSupportedException();
+
+        public Task<bool> ContainsAsync(Hash blob, CancellationToken cancellation) => throw new NotSupportedException();
+    }
+}
