@@ -1,0 +1,2 @@
+# systemd-analyze, for the units in deploy/systemd.
+apt_install systemd
