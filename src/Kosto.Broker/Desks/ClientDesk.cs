@@ -169,8 +169,15 @@ internal sealed class ClientDesk(BrokerService broker, Address client) : IClient
             throw new KostoException(KostoError.ProtocolViolation, "The promise is for another channel.");
         }
 
+        // The watcher spends gas on whatever a channel owes, so a stranger's worthless token must never be owed.
+        var facts = _party.Payee.Require(writer, channel, client);
+        if (facts.Token != broker.Options.Token && writer.Payee(channel).Promise.State.Nonce == 0)
+        {
+            throw broker.Admission.OtherCurrency.ToException();
+        }
+
         _party.Payee.Accept(writer, client, promise);
-        return _party.Payee.Require(writer, channel, client);
+        return facts;
     }
 
     private Job Require(IReader reader, JobId job) => reader.Find(Job.Table, $"{job}") is { } record && record.Client == client

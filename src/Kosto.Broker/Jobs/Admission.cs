@@ -10,6 +10,8 @@ internal sealed class Admission(Party party, BrokerOptions options, Watcher watc
 {
     private readonly string _self = options.Direct ? "node" : "broker";
 
+    public Problem OtherCurrency => new(KostoError.NoOffer, $"The {_self} deals in another currency than this channel.", "Open a new channel.");
+
     public Problem? Check(IReader reader, ChannelFacts channel, Submission submission) =>
         Health() ?? Price(channel, submission.Terms) ?? Times(reader, channel, submission.Terms) ?? Keys(submission)
         ?? Exposure(reader, channel) ?? Queue(reader) ?? Servable(reader, channel, submission.Terms);
@@ -30,7 +32,7 @@ internal sealed class Admission(Party party, BrokerOptions options, Watcher watc
 
     /// <summary>Payment in a worthless token, or without the fee.</summary>
     private Problem? Price(ChannelFacts channel, Terms terms) =>
-        channel.Token != options.Token ? new Problem(KostoError.NoOffer, $"The {_self} deals in another currency than this channel.", "Open a new channel.")
+        channel.Token != options.Token ? OtherCurrency
         : terms.Pricing.FeePpm < options.FeePpm ? new Problem(KostoError.Conflict, "The job leaves the broker less than its fee.", "Submit it again.")
         : terms.Pricing.LessFee(terms.Pricing.Total) > options.MaxNodePay
             ? new Problem(KostoError.NoOffer, $"The broker promises a node at most {options.MaxNodePay} for one job.", "Lower --budget or --reward.")

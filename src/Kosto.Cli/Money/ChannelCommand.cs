@@ -27,7 +27,7 @@ internal sealed class ChannelCommand(Terminal terminal)
             it.Handle(
                 new KostoCommand("close", "Close a channel. After a window, run it again to pay out.", "kosto channel close", "kosto channel close 9b1c --force") { it._id, it._all, it._force },
                 it.CloseAsync),
-            it.Handle(new KostoCommand("resync", "Read the chain again from the start, after a deep reorganisation.", "kosto channel resync --role broker"), it.ResyncAsync),
+            it.Handle(new KostoCommand("resync", "Read the chain again from the start, after a deep reorganisation or a restored backup.", "kosto channel resync --role broker"), it.ResyncAsync),
         };
     }
 
@@ -111,6 +111,14 @@ internal sealed class ChannelCommand(Terminal terminal)
     private async Task ResyncAsync(ParseResult parsed, Party party, CancellationToken cancellation)
     {
         await party.Store.WriteAsync(ChainFollower.Reset, cancellation);
+        if (_role.Read(parsed).Role == Role.Client)
+        {
+            // A client has no follower to find its channels again.
+            await new ChannelAdmin(party).RecoverAsync(cancellation);
+            ChannelRow.Print(terminal, party.Address, [.. (await ReadAsync(party, cancellation)).Select(ChannelRow.Of)]);
+            return;
+        }
+
         terminal.Out.WriteLine("The service will read the chain again from the start.");
     }
 

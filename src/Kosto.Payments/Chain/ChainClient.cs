@@ -88,6 +88,22 @@ internal sealed class ChainClient
         return channel.Words > 0 && ContractEvents.ToFacts(id, channel) is { Phase: not 0 } facts ? facts : null;
     }
 
+    /// <summary>Every channel that an account has opened. It reads the contract's whole history.</summary>
+    public async Task<IReadOnlyList<ChannelId>> FindChannelsAsync(Address payer, CancellationToken cancellation = default)
+    {
+        List<ChannelId> found = [];
+        var (from, to) = (await FirstBlockAsync(cancellation), (await ConfirmedBlockAsync(cancellation)).Number);
+        while (from <= to)
+        {
+            var (logs, through) = await Logs.NextAsync([ContractEvents.Changed], from, to, cancellation);
+            found.AddRange(logs.Where(log => log.Topics is [var kind, _, ..] && kind == ContractEvents.Changed).Select(ContractEvents.ToFacts)
+                .Where(facts => facts.Payer == payer).Select(facts => facts.Id));
+            from = through + 1;
+        }
+
+        return [.. found.Distinct()];
+    }
+
     /// <summary>One leaf's revelation, such as a delivery secret. The contract's storage decides, so null is a proof of absence.</summary>
     public async Task<Revelation?> FindRevelationAsync(Hash root, Units units, CancellationToken cancellation = default)
     {

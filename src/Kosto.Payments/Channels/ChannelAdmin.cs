@@ -95,6 +95,24 @@ internal sealed class ChannelAdmin(Party party)
         }
     }
 
+    /// <summary>Searches the contract's history for channels from this account that the store has lost. Their records start stale.</summary>
+    public async Task RecoverAsync(CancellationToken cancellation)
+    {
+        foreach (var id in await party.Chain.FindChannelsAsync(party.Address, cancellation))
+        {
+            await party.Store.WriteAsync(
+                writer =>
+                {
+                    if (writer.Find(Ledgers.Outgoing, $"{id}") is null && writer.Find(Intents, $"{id}") is null)
+                    {
+                        writer.UpdatePayer(id, ledger => ledger with { Status = LedgerStatus.Stale });
+                    }
+                },
+                cancellation);
+            await TryRefreshAsync(id, cancellation);
+        }
+    }
+
     public async Task<ChannelFacts> RefreshAsync(ChannelId id, CancellationToken cancellation) =>
         await TryRefreshAsync(id, cancellation) ?? throw new KostoException(
             KostoError.NotFound, $"{party.Address} has no confirmed channel {id.Short}.", "`kosto channel list` shows its channels.");

@@ -23,13 +23,13 @@ internal sealed class RollbackGuard(IStore store, string witnessPath)
         var (next, restored) = await store.WriteAsync(
             writer =>
             {
-                var stored = writer.Find(Generations, "current")?.Number ?? 0;
+                var (stored, catchingUp) = Current(writer);
                 if (stored < witnessed)
                 {
                     MarkAllStale(writer);
                 }
 
-                var generation = new Generation(Math.Max(stored, witnessed) + 1);
+                var generation = new Generation(Math.Max(stored, witnessed) + 1, catchingUp || stored < witnessed);
                 writer.Put(Generations, generation);
                 return (generation, stored < witnessed);
             },
@@ -37,6 +37,25 @@ internal sealed class RollbackGuard(IStore store, string witnessPath)
         AtomicFile.Write(witnessPath, Encoding.ASCII.GetBytes($"{Prefix}{next.Number}\n"));
         return restored;
     }
+
+    /// <summary>A channel that a restored store first sees while it catches up with the chain was opened after the backup, and is as stale.</summary>
+    public static void OnChannelsSeen(IWriter writer)
+    {
+        if (Current(writer).CatchingUp)
+        {
+            MarkAllStale(writer);
+        }
+    }
+
+    public static void OnCaughtUp(IWriter writer)
+    {
+        if (Current(writer) is { CatchingUp: true } generation)
+        {
+            writer.Put(Generations, generation with { CatchingUp = false });
+        }
+    }
+
+    private static Generation Current(IReader reader) => reader.Find(Generations, "current") ?? new Generation(0);
 
     private static void MarkAllStale(IWriter writer)
     {
@@ -64,5 +83,5 @@ internal sealed class RollbackGuard(IStore store, string witnessPath)
             : throw new KostoException(KostoError.StoreFailure, $"{witnessPath} is damaged.", "Delete it, if you are sure that the store was not restored from a backup.");
     }
 
-    private sealed record Generation(long Number);
+    private sealed record Generation(long Number, bool CatchingUp = false);
 }

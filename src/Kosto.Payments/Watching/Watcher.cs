@@ -84,6 +84,8 @@ internal sealed partial class Watcher(Party party, WatchPolicy policy, IChannelL
         {
             writer.Track(account, facts);
         }
+
+        RollbackGuard.OnChannelsSeen(writer);
     }
 
     private static List<ChannelId> StaleChannels(IReader reader) =>
@@ -94,6 +96,7 @@ internal sealed partial class Watcher(Party party, WatchPolicy policy, IChannelL
 
     private long Defend(IWriter writer, Thresholds thresholds, bool mayWithdraw)
     {
+        RollbackGuard.OnCaughtUp(writer);
         var time = writer.Time(party.Clock);
         long gas = 0;
 

@@ -7,6 +7,9 @@ internal sealed class AnvilChain : SimulatedChain
 {
     public static readonly string[] Arguments = ["--no-mining", "--order", "fifo", "--chain-id", $"{DevelopmentChain.ChainId}", "--timestamp", $"{PreparedMarket.Genesis}"];
 
+    /// <summary>A tip is only advice, so the parties are given the embedded chain's, and must then pay the same fees on both.</summary>
+    private const long EmbeddedTip = 100_000_000;
+
     private readonly VirtualClock _clock;
 
     public AnvilChain(Anvil anvil, VirtualClock clock)
@@ -35,6 +38,8 @@ internal sealed class AnvilChain : SimulatedChain
     private sealed class BlockingRpc(IJsonRpc inner) : IJsonRpc
     {
         public Task<RpcReply> CallAsync(string method, JsonArray parameters, CancellationToken cancellation = default) =>
-            Task.FromResult(Task.Run(() => inner.CallAsync(method, parameters, cancellation), cancellation).GetAwaiter().GetResult());
+            Task.FromResult(method == "eth_maxPriorityFeePerGas"
+                ? new RpcReply(RpcValues.Quantity(EmbeddedTip))
+                : Task.Run(() => inner.CallAsync(method, parameters, cancellation), cancellation).GetAwaiter().GetResult());
     }
 }

@@ -37,7 +37,7 @@ internal static class NodeCheats
         plot.RevealAtExpiry(0);
         plot.CloseAtTheLastMoment();
         plot.WhenGuestEnds(() => plot.World.After(plot.Dice.Between(20, Timing.WorkLockSeconds), plot.Strike(plot).Dice.Chance(0.7) ? plot.Raid : plot.Actor.Quit));
-    });
+    }, WithoutDelivery);
 
     /// <summary>It reports a low step, gives no valid acknowledgement of the state that folds it, and registers a high one at expiry.</summary>
     public static Cheat ReportsLowThenRegistersHigh { get; } = new(Role.Node, plot =>
@@ -50,7 +50,7 @@ internal static class NodeCheats
             : reply);
         plot.RevealAtExpiry(0);
         plot.CloseAtTheLastMoment();
-    });
+    }, WithoutDelivery);
 
     /// <summary>It says nothing once it has a job, and shows its work only on chain, in its lock's last second.</summary>
     public static Cheat ClaimsOnlyAtExpiry { get; } = new(Role.Node, plot =>
@@ -80,4 +80,8 @@ internal static class NodeCheats
         plot.World.Node.Enclaves.IsRogue = true;
         plot.Network.Rewrite<Registration>(plot.Actor, plot.Strike);
     });
+
+    /// <summary>An earlier state is worth most when no delivery was paid after it, so in every other seed the client cancels.</summary>
+    private static Script WithoutDelivery(Script script) =>
+        script.Seed % 2 == 0 ? script with { Jobs = [.. script.Jobs.Select(job => job with { Cancels = true, AwaySeconds = 15 })] } : script;
 }

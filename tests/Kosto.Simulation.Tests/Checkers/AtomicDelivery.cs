@@ -10,7 +10,7 @@ internal sealed class AtomicDelivery() : Checker(Name)
         var world = run.World;
         foreach (var client in world.Clients.Where(client => client.IsHonest))
         {
-            var shares = Amount.Sum(client.Errands.Where(errand => errand.Output is not null).Select(errand => errand.Stored.Delivered().Lock.Cap));
+            var shares = Amount.Sum(client.Errands.Select(errand => errand.Share));
             if (world.Books.PaidBy(client).Less(BoundedBill.WorkOf(world, client)) is var paid && paid > shares)
             {
                 yield return $"{client.Name} paid {paid} beyond the work, and decrypted results whose shares are {shares}";

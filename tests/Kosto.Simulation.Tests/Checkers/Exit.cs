@@ -5,9 +5,5 @@ internal sealed class Exit() : Checker(Name)
 {
     public const string Name = "Exit";
 
-    public override IEnumerable<string> Check(Run run) =>
-        from actor in run.World.Actors
-        from channel in run.World.Books.ChannelsOf(actor)
-        where actor.IsHonest && channel.Phase != ChannelPhase.Closed
-        select $"{actor.Name} could not leave {channel}";
+    public override IEnumerable<string> Check(Run run) => run.Stuck.Select(channel => $"money is stuck in {channel}");
 }

@@ -52,6 +52,10 @@ internal abstract class Actor(World world, Role role, string name) : ILogger, ID
     /// <summary>Changes the store behind the software's back.</summary>
     public void Write(Action<IWriter> body) => Disk.Store.WriteAsync(body).Now();
 
+    /// <summary>The contract's functions that its software has called with success during the run.</summary>
+    public List<string> Calls() =>
+        [.. Read(reader => reader.Scan(TransactionQueue.Mined, from: world.Books.OpenedAt + 1)).Where(sent => sent.Status == TransactionStatus.Succeeded).Select(sent => sent.Name)];
+
     public void Start()
     {
         if (IsUp || _hasQuit)

@@ -42,6 +42,9 @@ internal sealed class Errand
     /// <summary>The decrypted result.</summary>
     public byte[] Output { get; private set; }
 
+    /// <summary>The delivery share that was locked for that result.</summary>
+    public Amount Share { get; private set; }
+
     public bool HasBegun => _tries > 0;
 
     public bool IsOver { get; private set; }
@@ -138,6 +141,7 @@ internal sealed class Errand
         var job = await collector.ObtainAsync(cancellation);
         var signed = job.Delivered().Receipt;
         Output = signed.OpenResult(await link.Results.OpenAsync(signed.Receipt.Result.Hash, cancellation), job.Keys, job.DeliverySecret).ReadAll();
+        Share = job.Delivered().Lock.Cap;
         await collector.SettleAsync(cancellation);
         IsOver = true;
     }

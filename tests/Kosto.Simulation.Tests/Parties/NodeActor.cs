@@ -11,11 +11,14 @@ internal sealed class NodeActor : Actor
 
     public NodeService Service { get; private set; }
 
+    /// <summary>A gwei a unit, unless it is changed before a start.</summary>
+    public Amount Price { get; set; } = new(1_000_000_000_000_000_000);
+
     public Offer Offer => new()
     {
         Slots = 2,
         Token = World.Token,
-        Price = new Amount(1_000_000_000_000_000_000),
+        Price = Price,
         MinAlphaPpm = 0,
         Tariff = Sandbox.Tariff.Version,
         MemoryBytes = Terms.MaxMemoryBytes,

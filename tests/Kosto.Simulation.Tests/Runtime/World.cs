@@ -1,3 +1,5 @@
+using System.Runtime.CompilerServices;
+
 namespace Kosto.Simulation;
 
 /// <summary>A market on one thread. Time passes in rounds: the clock jumps, blocks are mined, and the parties act in a random order.</summary>
@@ -134,6 +136,15 @@ internal sealed class World : IDisposable
         }
 
         return true;
+    }
+
+    /// <summary>Holds rounds until the condition holds, which it must within two windows.</summary>
+    public void PassUntil(Func<bool> condition, [CallerArgumentExpression(nameof(condition))] string text = "")
+    {
+        if (!PassUntil(condition, 2 * Setup.WindowSeconds))
+        {
+            throw new TimeoutException($"It never came to {text}:\n{Trace}");
+        }
     }
 
     /// <summary>Holds rounds until the task has ended.</summary>

@@ -18,10 +18,7 @@ internal static class Outcomes
 
         foreach (var actor in world.Actors.Where(actor => actor.IsHonest))
         {
-            foreach (var sent in actor.Read(reader => reader.Scan(TransactionQueue.Mined)).Where(sent => sent.Time > world.Books.OpenedAt && sent.Status == TransactionStatus.Succeeded))
-            {
-                trace.Count(actor.Name, $"chain: honest {actor.Role.Name()} calls {sent.Name}");
-            }
+            actor.Calls().ForEach(call => trace.Count(actor.Name, $"chain: honest {actor.Role.Name()} calls {call}"));
         }
 
         trace.Note("chain", $"{world.Chain.Reader.Node.BlockAsync().Now()}");

@@ -38,6 +38,9 @@ internal sealed class Run : IDisposable
     /// <summary>The jobs whose result lay at the broker when their client came back for the last time.</summary>
     public IReadOnlyList<Errand> Waiting { get; private set; } = [];
 
+    /// <summary>The channels of honest parties that were not paid out when the time for leaving was over.</summary>
+    public IReadOnlyList<ChannelFacts> Stuck { get; private set; }
+
     public IReadOnlyList<Violation> Violations { get; private set; }
 
     public static Run Play(Script script, Action<World> arrange = null, Func<VirtualClock, SimulatedChain> freshChain = null)
@@ -58,6 +61,10 @@ internal sealed class Run : IDisposable
 
         TransactionsBeforeExit = World.Chain.Broadcasts;
         Leave();
+        foreach (var node in World.Nodes)
+        {
+            node.Quit();
+        }
 
         // A client that has left its channel comes back once more, for any secret that it paid for on chain.
         (World.Network.IsDown, World.Weather.Faults) = (false, Faults.None);
@@ -91,13 +98,16 @@ internal sealed class Run : IDisposable
     {
         World.Errands.ForEach(errand => errand.Suspend());
         var honest = World.Actors.Where(actor => actor.IsHonest).ToList();
-        foreach (var client in World.Clients.Where(client => Script.ClosesByAgreement && client is { IsHonest: true, IsUp: true }))
+        foreach (var client in World.Clients.Where(client => client.IsUp))
         {
-            World.Spawn(client, client.CloseByAgreementAsync());
+            // Folding first takes from the broker every lock that it has freed too soon.
+            World.Spawn(client, Script.ClosesByAgreement && client.IsHonest ? client.CloseByAgreementAsync() : client.Link.SyncAsync(client.Channel, default));
         }
 
         World.Network.IsDown = true;
         honest.ForEach(actor => World.After(World.Dice.Pick(1, World.IdleSeconds), () => actor.IsLeaving = true));
-        World.PassUntil(() => !World.Chain.IsInUse && honest.SelectMany(World.Books.ChannelsOf).All(channel => channel.Phase == ChannelPhase.Closed), ExitSeconds);
+        var live = honest.SelectMany(World.Books.ChannelsOf).Where(channel => channel.Phase != ChannelPhase.Closed);
+        World.PassUntil(() => !World.Chain.IsInUse && !live.Any(), ExitSeconds);
+        Stuck = [.. live.Distinct()];
     }
 }

@@ -27,7 +27,7 @@ internal sealed record Script(int Seed)
     {
         var dice = new Dice(~seed);
         var kind = dice.Between(0, 9);
-        var setup = new Setup { Clients = dice.Chance(0.15) ? 2 : 1, Nodes = dice.Chance(0.25) ? 2 : 1, FeePpm = dice.Pick(0, 0, 10_000) };
+        var setup = new Setup { Clients = dice.Chance(0.15) ? 2 : 1, Nodes = dice.Chance(0.25) ? 2 : 1, FeePpm = dice.Pick(0, 0, 10_000), InToken = dice.Chance(0.04) };
         var script = new Script(seed)
         {
             Setup = kind > 0 && dice.Chance(0.15) ? setup with { Watch = new() { WithdrawAt = new Amount(1), WithdrawEverySeconds = 600 } } : setup,

@@ -1,0 +1,41 @@
+namespace Kosto.Simulation;
+
+/// <summary>What the deterministic tests share.</summary>
+internal static class Scenario
+{
+    /// <summary>The default job: 1,150,000 units, billed as the step above, at a gwei each. Four fifths of that is the work share.</summary>
+    public static readonly Amount Price = new(1_160_964_000_000_000);
+    public static readonly Amount Work = Price.Scale(4, 5);
+
+    public static Script Calm => new(0);
+
+    /// <summary>A market in which the test submits the jobs.</summary>
+    public static Script Idle => Calm with { Jobs = [] };
+
+    /// <summary>Plays a script to its end, and asserts that every cheat occurred and every guarantee held.</summary>
+    public static World Holds(Script script, Action<World> arrange = null) => Checked(Run.Play(script, arrange));
+
+    /// <summary>Lets the parties leave, and asserts that every guarantee held.</summary>
+    public static void End(this Run run)
+    {
+        run.Finish();
+        Checked(run);
+    }
+
+    public static void AssertBetween(Amount amount, Amount least, Amount most) => Assert.InRange(amount.Value, least.Value, most.Value);
+
+    public static Errand RunJob(this World world, JobScript job = null)
+    {
+        var errand = world.Client.Take(job ?? new());
+        world.PassUntil(() => errand.IsOver);
+        world.PassUntil(() => !world.IsBusy);
+        return errand;
+    }
+
+    private static World Checked(Run run)
+    {
+        Assert.True(run.Violations.Count == 0, $"{run}\n{run.World.Trace}");
+        Assert.All(run.Script.Cheats, cheat => Assert.Contains(cheat.Label, run.World.Trace.Tally.Keys));
+        return run.World;
+    }
+}

@@ -1,0 +1,218 @@
+using Microsoft.Extensions.Logging;
+using static Kosto.Simulation.Scenario;
+
+namespace Kosto.Simulation;
+
+/// <summary>What a broker and a node do with nobody watching them.</summary>
+public sealed class WatcherTests
+{
+    [Fact]
+    public void Tick_LockIsNotFolded_RegistersItsSecretInTheLastMargin()
+    {
+        using var run = new Run(Calm.With(ClientCheats.NeverFolds));
+        var world = run.World;
+
+        world.PassUntil(() => world.Chain.Revelations.Count > 0);
+
+        var expiry = world.Errands[0].Stored.Deliveries[0].Lock.Expiry;
+        Assert.InRange(world.Chain.Revelations[0].Time, expiry - Timing.MarginSeconds, expiry);
+        run.End();
+        Assert.Equal(Price, world.Books.PaidTo(world.Broker));
+    }
+
+    [Fact]
+    public void Tick_PayerExitsWithNoState_ClaimsWhatWasSettled()
+    {
+        using var run = new Run(Idle);
+        var world = run.World;
+        world.RunJob();
+        world.Network.IsDown = true;
+
+        world.Broker.Quit();
+        world.Adversary.Exit(world.Broker, showsAcknowledgement: false);
+        world.PassUntil(() => world.Chain[world.Node.Channel].Phase == ChannelPhase.Closed);
+
+        Assert.Equal(Price, world.Books.PaidTo(world.Node));
+    }
+
+    [Fact]
+    public void Tick_PayeeClosesWithAnEarlierState_DisputesAndSettles()
+    {
+        using var run = new Run(Idle);
+        var world = run.World;
+        world.Node.IsHonest = false;
+        world.Node.Enclaves.StepsTold = 1;
+        world.RunJob();
+        var acknowledged = world.Broker.Read(reader => reader.Payer(world.Node.Channel).State.Settled);
+        var first = world.Adversary.PromisesIn(world.Node.Channel).First();
+
+        world.Node.Quit();
+        var high = new Ladder(world.Errands[0].Stored.Keys.Job, 0, PricingKind.Metered, first.Locks[0].Budget).OpenFinal(first.Locks[0].Budget);
+        Assert.True(world.Adversary.Send(world.Node, ContractCall.Close(SimulatedChain.Deployment, first.Signed, first.Locks, [high.Units], [high])).Succeeded);
+        world.PassUntil(() => world.Broker.Calls().Contains("settle"));
+
+        Assert.Equal(["dispute", "settle"], world.Broker.Calls());
+        Assert.Equal(acknowledged, world.Books.PaidTo(world.Node));
+    }
+
+    [Fact]
+    public void Tick_SettledAmountIsWorthTheGas_WithdrawsAndKeepsTheChannel()
+    {
+        using var run = new Run(Idle);
+        var world = run.World;
+        world.RunJob();
+        world.Pass(2 * new WatchPolicy().WithdrawEverySeconds);
+        Assert.Equal(0, world.Chain.Broadcasts);
+
+        // With no base fee, a hundred withdrawals cost less than the job earned.
+        world.Chain.Embedded.SetBaseFee(Amount.Zero);
+        world.PassUntil(() => world.Node.Calls().Contains("withdraw") && world.Broker.Calls().Contains("withdraw"));
+        Assert.Equal(Price, world.Books.PaidTo(world.Node));
+        Assert.All(world.Chain.Channels, channel => Assert.Equal(ChannelPhase.Open, channel.Phase));
+    }
+
+    [Fact]
+    public void Tick_ProviderRefusesOneCall_StillFollowsTheChainAndQueuesDefences()
+    {
+        using var run = new Run(Idle);
+        var (world, node) = (run.World, run.World.Node);
+        world.RunJob();
+        node.RefusedMethod = "eth_estimateGas";
+        node.Write(writer => TransactionQueue.Enqueue(writer, "stuck", ContractCall.Transfer(default, node.Address, Amount.Zero)));
+
+        world.Adversary.Exit(world.Broker, showsAcknowledgement: false);
+        world.Pass(Timing.MarginSeconds);
+
+        Assert.True(node.Read(reader => TransactionQueue.IsPending(reader, $"claim/{node.Channel}")));
+        Assert.Contains(node.Errors, error => error.Message.Contains("eth_estimateGas", StringComparison.Ordinal));
+    }
+
+    [Fact]
+    public void Tick_ExitWasNotMined_SendsItAgain()
+    {
+        using var run = new Run(Idle);
+        var (world, channel) = (run.World, run.World.Node.Channel);
+
+        world.Broker.Write(writer =>
+        {
+            TransactionQueue.Enqueue(writer, $"dispute/{channel}", ContractCall.Settle(SimulatedChain.Deployment, channel));
+            PayerDefence.Exit(writer, world.Chain[channel], SimulatedChain.Deployment);
+        });
+        world.Pass(Timing.MarginSeconds);
+
+        Assert.Equal(ChannelPhase.Closing, world.Chain[channel].Phase);
+    }
+
+    [Theory]
+    [InlineData(1000, false)]
+    [InlineData(1001, true)]
+    public void Claim_SecretMayBeRegisteredAndUnconfirmed_KeepsTheWindow(long confirmed, bool givesUp)
+    {
+        var opening = Opening.OfDelivery(Actor.SecretOf("delivery"));
+        var held = new HeldLock(new PaymentLock(default, opening.ComputeRoot(), Price, opening.Units, Expiry: 1000), default(JobId), opening, Resolved: true);
+
+        var claim = new Claim(PayeeLedger.New(default) with { Open = [held] }, _ => null, new ChainTime(1010, confirmed), Amount.Zero);
+
+        Assert.Equal(givesUp, claim.NeedsNoWindow);
+    }
+
+    [Theory]
+    [InlineData("broker")]
+    [InlineData("node0")]
+    public void Tick_GasBalanceTooLow_WarnsAndTakesNoWorkUntilFunded(string name)
+    {
+        using var run = new Run(Idle);
+        var world = run.World;
+        var actor = world.Actors.Single(each => each.Name == name);
+        var balance = world.Books.BalanceOf(actor.Address);
+
+        world.Chain.SetBalance(actor.Address, Setup.Milliether.Scale(1, 10));
+        world.Pass(2 * World.IdleSeconds);
+
+        Assert.Null(world.RunJob().Output);
+        Assert.Empty(world.Runs);
+        Assert.Single(actor.Logs, line => line.Level == LogLevel.Warning && line.Text.Contains("for gas", StringComparison.Ordinal));
+        world.Chain.SetBalance(actor.Address, balance);
+        world.Pass(2 * World.IdleSeconds);
+        Assert.NotNull(world.RunJob().Output);
+    }
+
+    [Fact]
+    public void Tick_StrangerPromisesAnotherCurrencyAndExits_SpendsNoGas()
+    {
+        using var run = new Run(Idle with { Setup = new() { InToken = true } });
+        var (world, client) = (run.World, run.World.Client);
+        var channel = world.Await(new ChannelAdmin(client.Party).OpenAsync(world.Broker.Address, Address.NativeCoin, Setup.WindowSeconds, Price, default)).Id;
+        world.Pass(World.IdleSeconds);
+        var signed = StateSignatures.Sign(client.Account, SimulatedChain.Deployment, StatePurpose.Promise, ChannelState.Empty(channel) with { Nonce = 1, Settled = Price });
+
+        var refusal = Assert.Throws<KostoException>(() => client.Link.Api.SyncChannelAsync(channel, new(new Promise(signed, [], null)), default).Now());
+        world.Adversary.Exit(client, showsAcknowledgement: false);
+        world.Pass(Timing.MarginSeconds);
+
+        Assert.Equal(KostoError.NoOffer, refusal.Error);
+        Assert.Empty(world.Broker.Calls());
+    }
+
+    [Fact]
+    public void Tick_LockIsNotWorthItsGas_SendsNothing()
+    {
+        using var run = new Run(Idle with { Setup = new() { Watch = new() { MinClaim = Price } } });
+        var world = run.World;
+        world.Network.RewritePromises(world.Broker, promise => promise.Signed.State.Nonce == 1 ? promise : null);
+
+        world.Client.Take(new() { AwaySeconds = Setup.WindowSeconds });
+        world.Pass(Errand.TimeoutSeconds + Timing.WorkLockSeconds);
+
+        Assert.Equal(Work, world.Node.Read(reader => reader.Payee(world.Node.Channel).Exposure(Price)));
+        Assert.Equal(0, world.Chain.Broadcasts);
+    }
+
+    [Fact]
+    public void Admit_DustPastTheExposureCap_BrokerRefusesTheJob()
+    {
+        var watch = new WatchPolicy { MinClaim = Price, MaxExposure = Price };
+        using var run = new Run(Calm with { Setup = new() { Watch = watch }, Jobs = [new(), new(), new()] });
+
+        run.World.Pass(Errand.TimeoutSeconds);
+
+        Assert.Equal([true, true, false], run.World.Errands.Select(errand => errand.Output is not null));
+        Assert.Equal(KostoError.LimitExceeded, run.World.Errands[2].Stored.Failure.Error);
+    }
+
+    [Fact]
+    public void Admit_DustForfeitedPastTheExposureCap_NodeRefusesTheJob()
+    {
+        using var run = new Run(Idle with { Setup = new() { Watch = new() { MinClaim = Price, MaxExposure = Price } } });
+        var world = run.World;
+
+        world.Node.Write(writer => writer.UpdatePayee(world.Node.Channel, ledger => ledger with { Forfeited = Price }));
+
+        Assert.Contains("not worth their gas", world.RunJob().Stored.Failure.Message, StringComparison.Ordinal);
+        Assert.Empty(world.Runs);
+    }
+
+    [Fact]
+    public void Tick_ReorganisationDeeperThanTheDepth_StopsBrokerAndNodeLoudlyEvenAfterARestart()
+    {
+        using var run = new Run(Idle);
+        var world = run.World;
+        world.Pass(2 * World.IdleSeconds);
+
+        world.Chain.Reorganise(SimulatedChain.Confirmations + 1, dropTransactions: false);
+        world.Pass(World.IdleSeconds);
+
+        Assert.All<Actor>([world.Broker, world.Node], actor => Assert.Contains(actor.Logs, line => line.Text.Contains("reorganised deeper", StringComparison.Ordinal)));
+        Assert.Null(world.RunJob().Output);
+        foreach (var actor in new Actor[] { world.Broker, world.Node })
+        {
+            actor.Errors.Clear();
+            actor.Crash(1);
+            world.Pass(2);
+            Assert.Contains(actor.Errors, error => error.Error == KostoError.ChainFailure);
+        }
+
+        Assert.Null(world.RunJob().Output);
+        Assert.Empty(world.Runs);
+    }
+}
