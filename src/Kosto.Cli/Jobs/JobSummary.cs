@@ -56,7 +56,7 @@ internal sealed record JobSummary(
             job.Timeline);
     }
 
-    public string Money(Amount amount) => AmountText.Format(amount, Token);
+    public string Money(Amount amount) => AmountText.Format(amount, Token, beside: Paid);
 
     public void Print(Terminal terminal)
     {
@@ -72,7 +72,7 @@ internal sealed record JobSummary(
             ("delivery", Money(Bill.Delivery)),
             ("broker's fee", Money(Bill.Fee)),
             ("total", Money(Paid)),
-            ("still locked", Locked == Amount.Zero ? null : $"{Money(Locked)} in channel {Channel.Short}"),
+            ("still locked", Locked == Amount.Zero ? null : $"{AmountText.Format(Locked, Token)} in channel {Channel.Short}"),
             ("deadline", Status is "uploading" or "queued" or "running" ? Listing.Time(Deadline) : null),
             ("collect", Status is "ready" or "delivering" ? $"with `kosto job get {Job.Short}` by {Listing.Time(KeepUntil)}" : null));
         if (Attempts.Count > 0)

@@ -13,9 +13,11 @@ internal sealed class MarketRun(Terminal terminal) : IProgress<JobProgress>
 
     private Units _logged;
 
-    public static string Describe(Bill bill, Address token) =>
-        $"{AmountText.Format(bill.Total, token)} = work {AmountText.Format(bill.Work, token)} + delivery {AmountText.Format(bill.Delivery, token)}"
-        + $" + broker's fee {AmountText.Format(bill.Fee, token)}";
+    public static string Describe(Bill bill, Address token)
+    {
+        string Money(Amount amount) => AmountText.Format(amount, token, beside: bill.Total);
+        return $"{Money(bill.Total)} = work {Money(bill.Work)} + delivery {Money(bill.Delivery)} + broker's fee {Money(bill.Fee)}";
+    }
 
     /// <summary>Waits for a job and tells its bill. Ctrl+C leaves the job running.</summary>
     public async Task<JobResult> CollectAsync(KostoClient client, JobId job, JobOutput output, bool lasting, CancellationToken cancellation)

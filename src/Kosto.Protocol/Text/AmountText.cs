@@ -40,11 +40,14 @@ internal static class AmountText
     }
 
     /// <summary>The exact amount in the unit that reads best. <see cref="Parse"/> reads it back.</summary>
-    public static string Format(Amount amount, Address token = default) => amount.Value switch
+    /// <param name="amount">The amount.</param>
+    /// <param name="token">The currency.</param>
+    /// <param name="beside">An amount whose unit to use, so that the parts of a sum can be compared.</param>
+    public static string Format(Amount amount, Address token = default, Amount? beside = null) => (beside ?? amount).Value switch
     {
         _ when token != Address.NativeCoin => $"{amount} base",
-        var wei when wei >= 100_000_000_000_000 => Scaled(wei, EthDecimals, "eth"),
-        var wei when wei >= 1_000_000 => Scaled(wei, GweiDecimals, "gwei"),
+        var wei when wei >= 100_000_000_000_000 => Scaled(amount.Value, EthDecimals, "eth"),
+        var wei when wei >= 1_000_000 => Scaled(amount.Value, GweiDecimals, "gwei"),
         _ => $"{amount} wei",
     };
 
