@@ -9,7 +9,9 @@ namespace Kosto;
 /// </summary>
 public sealed class KostoClient : IAsyncDisposable
 {
-    private KostoClient(ClientSession session) => Session = session;
+    private readonly BrokerChoice _brokers;
+
+    private KostoClient(ClientSession session, bool direct) => (Session, _brokers) = (session, new BrokerChoice(session, direct));
 
     internal ClientSession Session { get; }
 
@@ -18,9 +20,15 @@ public sealed class KostoClient : IAsyncDisposable
         async () =>
         {
             var home = options?.Home is { } path ? new KostoHome(path) : KostoHome.FromEnvironment();
+            if (options is { Broker: not null, Node: not null })
+            {
+                throw new KostoException(KostoError.InvalidInput, "The options name both a broker and a node.", "Set one of Broker and Node.");
+            }
+
             var profile = Profile.Read(home);
+            profile = options?.Node is { } node ? profile with { Brokers = [Profile.ParseUrl(node.OriginalString)] } : profile;
             profile = options?.Broker is { } broker ? profile with { Brokers = [Profile.ParseUrl(broker.OriginalString), .. options.Fallbacks] } : profile;
-            return new KostoClient(await ClientSession.OpenAsync(home, profile, options?.Password, options?.PolicyFile, cancellationToken));
+            return new KostoClient(await ClientSession.OpenAsync(home, profile, options?.Password, options?.PolicyFile, cancellationToken), direct: options?.Node is not null);
         },
         cancellationToken);
 
@@ -90,49 +98,56 @@ public sealed class KostoClient : IAsyncDisposable
         return (await Session.FindAsync(job.Broker, job.BrokerUrl, cancellation), job);
     }
 
-    internal Task<(Submitter Submitter, Plan Plan)> PlanAsync(JobRequest request, CancellationToken cancellation)
-    {
-        request.Validate();
-        var policy = Session.Policy();
-        return WithFirstBrokerAsync(
-            async (link, market) =>
-            {
-                await Housekeeping.TidyAsync(link, Session.Party.Clock.GetUtcNow().ToUnixTimeSeconds(), cancellation);
-                var submitter = new Submitter(link, policy);
-                return (submitter, await submitter.PlanAsync(request, market, cancellation));
-            },
-            cancellation);
-    }
+    internal Task<(Submitter Submitter, Plan Plan)> PlanAsync(JobRequest request, CancellationToken cancellation) => PlanAsync(request, Session.Profile.Brokers, cancellation);
 
-    /// <summary>Tries the profile's brokers in order. If none will do, the error is that of the first which answered.</summary>
-    internal async Task<T> WithFirstBrokerAsync<T>(Func<BrokerLink, MarketInfo, Task<T>> use, CancellationToken cancellation)
-    {
-        KostoException? refusal = null;
-        foreach (var url in Session.Profile.Brokers)
-        {
-            try
-            {
-                var (link, market) = await Session.ConnectAsync(url, cancellation);
-                return await use(link, market);
-            }
-            catch (KostoException error)
-            {
-                refusal = refusal is null or { Error: KostoError.Unavailable } ? error : refusal;
-            }
-        }
-
-        throw refusal ?? new KostoException(KostoError.InvalidInput, "The profile names no broker.", "Name one with --broker.");
-    }
+    internal Task<T> WithFirstBrokerAsync<T>(Func<BrokerLink, MarketInfo, Task<T>> use, CancellationToken cancellation) =>
+        _brokers.FirstAsync(Session.Profile.Brokers, (link, market, _) => use(link, market), cancellation);
 
     internal async Task<JobId> SubmitAsync(
         JobRequest request, (Submitter, Plan) planned, Action<IWriter, ClientJob>? alongside, IProgress<JobProgress>? progress, CancellationToken cancellation)
     {
         var (submitter, plan) = planned;
         progress?.Report(new JobProgress(JobStage.Attested) { Tee = plan.Managers[0].Kind });
-        using var package = await Task.Factory.StartNew(
-            () => Package.Seal(request, Session.Folder.Root, Session.Party.Entropy, cancellation), cancellation, TaskCreationOptions.LongRunning, TaskScheduler.Default)
-            .WaitAsync(cancellation);
-        var job = await submitter.LockAsync(request, plan, package, alongside, cancellation);
+        var (scratch, entropy) = (Session.Folder.Root, Session.Party.Entropy);
+        var package = await OnOwnThreadAsync(() => Package.Seal(request, scratch, entropy, cancellation), cancellation);
+        try
+        {
+            var job = await submitter.LockAsync(request, plan, package, alongside, cancellation);
+            var others = Session.Profile.Brokers.ToHashSet();
+            while (others.Remove(submitter.Link.Url) && others.Count > 0 && await _brokers.FailsToTakeAsync(submitter.Link, job, cancellation)
+                && await PlanElsewhereAsync(request, others, alongside is null ? null : plan.Quote, cancellation) is { } next)
+            {
+                if (next.Submitter.Link.Broker == job.Broker)
+                {
+                    // A replica takes the same job.
+                    submitter = next.Submitter;
+                    continue;
+                }
+
+                await Session.Party.Store.WriteAsync(writer => Housekeeping.Abandon(writer, job.Id), cancellation);
+                progress?.Report(new JobProgress(JobStage.Retrying) { Detail = $"{submitter.Link.Url} did not take the job, so it goes to {next.Submitter.Link.Url}." });
+                (submitter, plan) = next;
+                using var used = package;
+                package = await OnOwnThreadAsync(() => used.Reseal(scratch, entropy), CancellationToken.None);
+                job = await submitter.LockAsync(request, plan, package, alongside, cancellation);
+            }
+
+            await HandOverAsync(submitter, job, package, cancellation);
+            var shrunk = plan.Quote.Budget < request.Budget ? $"the price buys a budget of {plan.Quote.Budget} units" : null;
+            progress?.Report(new JobProgress(JobStage.Submitted) { JobId = job.Id, Detail = shrunk });
+            return job.Id;
+        }
+        finally
+        {
+            package.Dispose();
+        }
+    }
+
+    private static Task<Package> OnOwnThreadAsync(Func<Package> seal, CancellationToken cancellation) =>
+        Task.Factory.StartNew(seal, cancellation, TaskCreationOptions.LongRunning, TaskScheduler.Default).WaitAsync(cancellation);
+
+    private static async Task HandOverAsync(Submitter submitter, ClientJob job, Package package, CancellationToken cancellation)
+    {
         try
         {
             await submitter.HandOverAsync(job, package, cancellation);
@@ -141,9 +156,34 @@ public sealed class KostoClient : IAsyncDisposable
         {
             throw new KostoException(error.Error, error.Message, $"Free the job's locks with `kosto job cancel {job.Id.Short}`, or wait for its deadline.", error);
         }
+    }
 
-        var shrunk = plan.Quote.Budget < request.Budget ? $"the price buys a budget of {plan.Quote.Budget} units" : null;
-        progress?.Report(new JobProgress(JobStage.Submitted) { JobId = job.Id, Detail = shrunk });
-        return job.Id;
+    private Task<(Submitter Submitter, Plan Plan)> PlanAsync(JobRequest request, IEnumerable<Uri> urls, CancellationToken cancellation)
+    {
+        request.Validate();
+        var policy = Session.Policy();
+        return _brokers.FirstAsync(
+            urls,
+            async (link, market, stop) =>
+            {
+                await Housekeeping.TidyAsync(link, Session.Party.Clock.GetUtcNow().ToUnixTimeSeconds(), stop);
+                var submitter = new Submitter(link, policy);
+                return (submitter, await submitter.PlanAsync(request, market, stop));
+            },
+            cancellation);
+    }
+
+    /// <returns>Null if no other broker will do. A batch has <paramref name="reserved"/> a quote against its cap, and takes no worse one.</returns>
+    private async Task<(Submitter Submitter, Plan Plan)?> PlanElsewhereAsync(JobRequest request, HashSet<Uri> others, Quote? reserved, CancellationToken cancellation)
+    {
+        try
+        {
+            var next = await PlanAsync(request, Session.Profile.Brokers.Where(others.Contains), cancellation);
+            return reserved is null || (next.Plan.Quote.Most <= reserved.Most && next.Plan.Quote.Budget == reserved.Budget) ? next : null;
+        }
+        catch (KostoException)
+        {
+            return null;
+        }
     }
 }

@@ -12,6 +12,9 @@ public sealed record KostoClientOptions
     /// <summary>More URLs to try after <see cref="Broker"/>, from a repeated <c>--broker</c>.</summary>
     internal IReadOnlyList<Uri> Fallbacks { get; init; } = [];
 
+    /// <summary>A node to attest and pay directly, in place of any broker. <c>kosto channel open --node</c> opens the channel to it.</summary>
+    public Uri? Node { get; init; }
+
     /// <summary>An attestation policy's file, in place of the one in the profile.</summary>
     public string? PolicyFile { get; init; }
 

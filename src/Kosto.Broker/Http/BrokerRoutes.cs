@@ -16,7 +16,10 @@ internal sealed class BrokerRoutes(BrokerService broker, Authenticator authentic
         Route(new("GET", "/v1/info", "The broker's terms, attestation managers and offers.", typeof(MarketInfo)) { Signed = false },
             async http => await Json(http, await broker.GetInfoAsync(http.RequestAborted)));
         MapClientRoutes();
-        MapNodeRoutes();
+        if (!broker.Options.Direct)
+        {
+            MapNodeRoutes();
+        }
 
         var document = new Lazy<string>(() => OpenApiDocument.Describe(_mapped));
         routes.MapGet("/v1/openapi.json", http =>

@@ -10,7 +10,7 @@ internal sealed class JobCommand(Terminal terminal)
     private const int MostListed = 1_000_000;
 
     private readonly Argument<string> _id = new("ID") { Description = "The job's id, or its first few digits." };
-    private readonly Option<string> _broker = TypedOptions.Text("--broker", "URL", "Where the job's broker is now. [default: where it was]");
+    private readonly Option<string> _broker = TypedOptions.Text("--broker", "URL", "Where the job's broker or node is now. [default: where it was]");
     private readonly Option<bool> _json = Listing.JsonFlag();
     private readonly Option<string> _limit = TypedOptions.Text("--limit", "N", "Only the newest N jobs. [default: all]");
     private readonly OutputOptions _output = new(terminal);
@@ -18,6 +18,7 @@ internal sealed class JobCommand(Terminal terminal)
     public static Command Create(Terminal terminal)
     {
         var job = new JobCommand(terminal);
+        job._broker.Aliases.Add("--node");
         var list = new KostoCommand("list", "List this home folder's jobs, newest first.", "kosto job list --limit 10") { job._limit, job._json, job._broker };
         var show = new KostoCommand("show", "Show where a job and its money are: status, bill and timeline.", "kosto job show 3f2a9c") { job._id, job._json, job._broker };
         var get = new KostoCommand("get", "Wait for a job, pay for its delivery and print its output.", "kosto job get 3f2a9c --out results") { job._id, job._broker };

@@ -23,6 +23,8 @@ internal sealed class ChainOptions(Terminal terminal)
             ? HttpJsonRpc.ParseUrl(url)
             : earlier?.Rpc ?? throw UsageErrors.Usage("No chain is named.", $"Give its JSON-RPC endpoint with --rpc or {RpcVariable}. `kosto dev` prints that of its own.");
 
+    public bool NamesContract(ParseResult parsed) => parsed.Has(_contract);
+
     public int? Confirmations(ParseResult parsed) => parsed.ReadCount(_confirmations, 0, ChainClient.MaxConfirmations);
 
     /// <summary>The wallet that was named, or the role's own. On a development chain, one that is missing is made and given coins.</summary>

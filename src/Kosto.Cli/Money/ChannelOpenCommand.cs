@@ -13,15 +13,16 @@ internal static class ChannelOpenCommand
     {
         var deposit = TypedOptions.Text("--deposit", "AMOUNT", "What to put in, such as 0.05eth.");
         var broker = new BrokerUrlOptions(terminal, "The broker to pay, once for each of its replicas. It is added to the profile. [default: the profile's]");
+        var node = TypedOptions.Text("--node", "URL", "Pay this node directly, in place of a broker. See `kosto run --node`.");
         var window = TypedOptions.Text("--window", "TIME", "How long a close without agreement lasts, which bounds a job's timeout. [default: 3d]");
         var chain = new ChainOptions(terminal);
         var command = new KostoCommand(
             "open",
-            "Open a channel to a broker, and write the profile that uses it.",
+            "Open a channel to a broker or a node, and write the profile that uses it.",
             "kosto channel open --deposit 1eth",
             "kosto channel open --deposit 0.05eth --broker https://broker.example --rpc https://rpc.example")
         {
-            deposit, window,
+            deposit, node, window,
         };
         deposit.Required = true;
         broker.AddTo(command);
@@ -33,15 +34,27 @@ internal static class ChannelOpenCommand
             // An ambiguous amount is refused before anything is asked of anyone.
             parsed.ReadAmount(deposit, Address.NativeCoin);
             var earlier = Profile.TryRead(terminal.Home);
-            var market = await broker.AskAsync(parsed, earlier, cancellation);
+            var direct = parsed.GetValue(node) is { } named ? Profile.ParseUrl(named) : null;
+            if (direct is not null && broker.AreNamed(parsed))
+            {
+                throw UsageErrors.Usage("--broker and --node both say whom to pay.", "Give one of them.");
+            }
+
+            var market = await broker.AskAsync(parsed, earlier, direct is null ? broker.Urls(parsed, earlier) : [direct], cancellation);
+            if (direct is not null && !market.IsDirect())
+            {
+                throw BrokerChoice.NotANode(direct);
+            }
+
             var amount = parsed.ReadAmount(deposit, market.Token) ?? default;
             var profile = await chain.ResolveAsync(parsed, Role.Client, market, cancellation);
-            profile = broker.Remember(parsed, earlier, profile) with { Brokers = [.. profile.Brokers.Union(broker.Urls(parsed, earlier))] };
+            profile = broker.Remember(parsed, earlier, profile);
+            profile = direct is null ? profile with { Brokers = [.. profile.Brokers.Union(broker.Urls(parsed, earlier))] } : profile.WithNode(direct);
 
             // The profile is written first, so that a channel which opens after a crash can be found.
             profile.Write(terminal.Home);
             await using var session = await ClientSession.OpenAsync(terminal.Home, profile, () => Passwords.Read(terminal), null, cancellation);
-            terminal.Say("opening", $"{AmountText.Format(amount, market.Token)} from {session.Party.Address} to the broker {market.Broker}");
+            terminal.Say("opening", $"{AmountText.Format(amount, market.Token)} from {session.Party.Address} to the {(market.IsDirect() ? "node" : "broker")} {market.Broker}");
             var facts = await new ChannelAdmin(session.Party).OpenAsync(market.Broker, market.Token, seconds, amount, cancellation);
             terminal.Out.WriteLine(facts.Id);
             return 0;

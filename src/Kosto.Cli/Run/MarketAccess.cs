@@ -17,8 +17,13 @@ internal sealed class MarketAccess(Owned owned, KostoClient client, bool lasting
     public static Task<MarketAccess> OpenAsync(Terminal terminal, KostoClientOptions options, int? privateNodes, CancellationToken cancellation) => Owned.BuildAsync(async owned =>
     {
         var home = privateNodes is { } nodes ? owned.Keep(await PrivateMarket.StartAsync(terminal.Home, nodes, cancellation)).Market.Home : terminal.Home;
-        var client = await KostoClient.OpenAsync(options with { Home = home.Root, Password = () => Passwords.Read(terminal) }, cancellation);
-        return new MarketAccess(owned, owned.Keep(client), privateNodes is null);
+        var client = owned.Keep(await KostoClient.OpenAsync(options with { Home = home.Root, Password = () => Passwords.Read(terminal) }, cancellation));
+        if (options.Node is not null && client.Session.Party.Deployment.IsDevelopment())
+        {
+            await DevelopmentChannel.EnsureAsync(terminal, client, cancellation);
+        }
+
+        return new MarketAccess(owned, client, privateNodes is null);
     });
 
     public ValueTask DisposeAsync() => owned.DisposeAsync();

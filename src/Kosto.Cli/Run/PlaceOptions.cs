@@ -11,9 +11,11 @@ internal sealed class PlaceOptions
 
     public Option<string[]> Broker { get; } = TypedOptions.Repeated("--broker", "URL", "Use this broker. Repeat it for others to fall back on. [default: the profile's]");
 
+    public Option<string> Node { get; } = TypedOptions.Text("--node", "URL", "Attest and pay this node directly: no broker, no fee.");
+
     public Option<string> Policy { get; } = TypedOptions.Text("--policy", "FILE", "Trust the enclaves that this attestation policy names. [default: the one in the profile]");
 
-    public void AddTo(Command command) => Array.ForEach<Option>([Dev, Local, Broker, Policy], command.Add);
+    public void AddTo(Command command) => Array.ForEach<Option>([Dev, Local, Broker, Node, Policy], command.Add);
 
     /// <param name="terminal">The command's.</param>
     /// <param name="parsed">Its options.</param>
@@ -22,13 +24,14 @@ internal sealed class PlaceOptions
     public Task<MarketAccess> OpenMarketAsync(Terminal terminal, ParseResult parsed, int privateNodes, CancellationToken cancellation)
     {
         var urls = (parsed.GetValue(Broker) ?? []).Select(Profile.ParseUrl).ToList();
-        var options = new KostoClientOptions { Broker = urls.FirstOrDefault(), Fallbacks = [.. urls.Skip(1)], PolicyFile = parsed.GetValue(Policy) };
+        var node = parsed.GetValue(Node) is { } named ? Profile.ParseUrl(named) : null;
+        var options = new KostoClientOptions { Node = node, Broker = urls.FirstOrDefault(), Fallbacks = [.. urls.Skip(1)], PolicyFile = parsed.GetValue(Policy) };
         return MarketAccess.OpenAsync(terminal, options, parsed.Has(Dev) ? privateNodes : null, cancellation);
     }
 
     public void Check(ParseResult parsed)
     {
-        if (Array.FindAll<Option>([Dev, Local, Broker], parsed.Has) is [var first, var second, ..])
+        if (Array.FindAll<Option>([Dev, Local, Broker, Node], parsed.Has) is [var first, var second, ..])
         {
             throw UsageErrors.Usage($"{first.Name} and {second.Name} both say where the job runs.", "Give one of them.");
         }

@@ -14,6 +14,8 @@ internal sealed class BrokerUrlOptions(Terminal terminal, string description)
 
     public void AddTo(Command command) => Array.ForEach<Option>([_brokers, _ca, _insecure], command.Add);
 
+    public bool AreNamed(ParseResult parsed) => parsed.Has(_brokers);
+
     /// <summary>The URLs that were named, or else the earlier profile's.</summary>
     public IReadOnlyList<Uri> Urls(ParseResult parsed, Profile? earlier) =>
         parsed.GetValue(_brokers) is { Length: > 0 } named ? [.. named.Select(Profile.ParseUrl).Distinct()]
@@ -21,9 +23,9 @@ internal sealed class BrokerUrlOptions(Terminal terminal, string description)
         : throw UsageErrors.Usage("No broker is named.", "Give its URL with --broker.");
 
     /// <summary>The terms of the first broker that answers.</summary>
-    public async Task<MarketInfo> AskAsync(ParseResult parsed, Profile? earlier, CancellationToken cancellation)
+    public async Task<MarketInfo> AskAsync(ParseResult parsed, Profile? earlier, IReadOnlyList<Uri> urls, CancellationToken cancellation)
     {
-        var (urls, trust) = (Urls(parsed, earlier), Trust(parsed, earlier));
+        var trust = Trust(parsed, earlier);
         urls.ToList().ForEach(trust.Require);
         using var connection = new BrokerConnection(urls, trust, null, TimeProvider.System);
         return await new HttpBrokerApi(connection).GetInfoAsync(cancellation);

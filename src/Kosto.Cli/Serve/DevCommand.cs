@@ -29,12 +29,18 @@ internal static class DevCommand
                 Nodes = parsed.ReadCount(nodes, 0, DevOptions.MaxNodes) ?? 2,
                 Port = parsed.ReadCount(port, 0, IPEndPoint.MaxPort) ?? BrokerHost.DefaultPort,
                 Rpc = parsed.GetValue(rpc) is { } url ? HttpJsonRpc.ParseUrl(url) : null,
+                Direct = new DirectOptions(new WebListener(new IPEndPoint(IPAddress.Loopback, 0))),
                 Logs = logs,
             };
             await using var market = await DevMarket.StartAsync(terminal.Home, options, cancellation);
             logs.Warn(MarketRun.SimulatedWarning);
             terminal.Out.WriteLine($"chain:  {market.Chain.Url.GetLeftPart(UriPartial.Authority)} (id {market.Chain.Deployment.ChainId}, contract {market.Chain.Deployment.Contract})");
             terminal.Out.WriteLine($"broker: {market.Broker.Url.GetLeftPart(UriPartial.Authority)} with {market.Nodes.Count} node(s)");
+            foreach (var node in market.Nodes)
+            {
+                terminal.Out.WriteLine($"node:   {node.Url?.GetLeftPart(UriPartial.Authority)} ({node.Party.Address})");
+            }
+
             await admin.ServeAsync(parsed, new Served(market.Broker, market.Nodes), logs, cancellation);
             return 0;
         });

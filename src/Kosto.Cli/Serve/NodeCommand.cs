@@ -1,4 +1,5 @@
 using System.CommandLine;
+using Kosto.Api;
 using Kosto.Hosting;
 using Kosto.Node;
 using Kosto.Payments;
@@ -9,11 +10,16 @@ namespace Kosto.Cli;
 /// <summary><c>kosto node</c>.</summary>
 internal sealed class NodeCommand(Terminal terminal)
 {
+    private const int MaxQueue = 100_000;
     private const string Example = "kosto node serve --broker http://127.0.0.1:8640 --rpc http://127.0.0.1:8641";
 
     private readonly ServiceOptions _service = new(terminal);
     private readonly AdminOptions _admin = new(terminal, AdminServer.NodePort, defaultDrain: "10m");
-    private readonly BrokerUrlOptions _broker = new(terminal, "The broker to work for, once for each of its replicas. [default: as last time]");
+    private readonly BrokerUrlOptions _broker = new(terminal, "A broker to work for. Repeat it for others, and for replicas. [default: as last time]");
+    private readonly Option<bool> _noBroker = TypedOptions.Flag("--no-broker", "Work for no broker, whatever was named last time. Needs --listen.");
+    private readonly ListenOptions _direct = new("Also take jobs straight from clients, here. [default: do not]");
+    private readonly Option<string> _queue = TypedOptions.Text("--queue", "N", $"How many direct jobs may wait for a slot. [default: {DirectOptions.DefaultMaxWaitingJobs}]");
+    private readonly Option<string> _token = TypedOptions.Text("--token", "ADDRESS", "The ERC-20 token to be paid in. [default: the first broker's, or the native coin]");
     private readonly Option<string> _slots = TypedOptions.Text("--slots", "N", $"How many jobs to run at once, up to {Offer.MaxSlots}. [default: 1]");
     private readonly Option<string> _price = TypedOptions.Text("--price", "AMOUNT", "The least to take for 1e9 units. [default: 1gwei]");
     private readonly Option<string> _minAlpha = TypedOptions.Text("--min-alpha", "FRACTION", "The least share of the price that must pay for work. [default: 0.5]");
@@ -30,6 +36,8 @@ internal sealed class NodeCommand(Terminal terminal)
             it._slots, it._price, it._minAlpha, it._memory, it._storage, it._maxBudget, it._maxTimeout,
         };
         it._broker.AddTo(serve);
+        Array.ForEach<Option>([it._noBroker, it._token, it._queue], serve.Add);
+        it._direct.AddTo(serve);
         it._service.AddTo(serve);
         it._admin.AddTo(serve);
         serve.HandlesSignals = true;
@@ -40,22 +48,55 @@ internal sealed class NodeCommand(Terminal terminal)
     private async Task ServeAsync(ParseResult parsed, CancellationToken cancellation)
     {
         using var logs = _admin.CreateLogs(parsed);
-        var earlier = Profile.TryRead(terminal.Home, Role.Node) ?? Profile.TryRead(terminal.Home);
-        var market = await _broker.AskAsync(parsed, earlier, cancellation);
-        var offer = ToOffer(parsed, market.Token);
+        var direct = parsed.Has(_direct.Listen)
+            ? new DirectOptions(_direct.Read(parsed, 0, logs), parsed.ReadCount(_queue, 1, MaxQueue) ?? DirectOptions.DefaultMaxWaitingJobs)
+            : null;
+        var own = Profile.TryRead(terminal.Home, Role.Node);
+        var earlier = own ?? Profile.TryRead(terminal.Home);
+        var brokers = Brokers(parsed, own, earlier);
+        var market = brokers.Count == 0 ? null : await AskAsync(parsed, earlier, brokers, needed: own is null && !_service.Chain.NamesContract(parsed), cancellation);
+        var offer = ToOffer(parsed, parsed.Read(_token, AddressText.Parse) ?? market?.Token ?? own?.Token ?? Address.NativeCoin);
         var profile = await _service.Chain.ResolveAsync(parsed, Role.Node, market, cancellation);
-        profile = _broker.Remember(parsed, earlier, profile) with { Brokers = _broker.Urls(parsed, earlier) };
+        profile = _broker.Remember(parsed, earlier, profile) with { Brokers = brokers };
         var settings = _service.ToSettings(parsed, profile, logs);
         var options = new NodeOptions
         {
-            Broker = market.Broker,
             Offer = offer,
-            Watch = _service.ToWatchPolicy(parsed, market.Token),
+            Watch = _service.ToWatchPolicy(parsed, offer.Token),
             TickInterval = ServiceOptions.TickInterval(profile),
         };
-        await using var node = await NodeHost.StartAsync(settings, options, cancellation);
+        await using var node = await NodeHost.StartAsync(settings, options, direct, cancellation);
         terminal.Out.WriteLine($"node: {settings.Account.Address}, {offer.Slots} slot(s) at {AmountText.Format(offer.Price, offer.Token)} for 1e9 units");
+        if (node.Url is { } url)
+        {
+            terminal.Out.WriteLine($"direct: {url.GetLeftPart(UriPartial.Authority)}");
+        }
+
         await _admin.ServeAsync(parsed, new Served(null, [node]), logs, cancellation);
+    }
+
+    /// <summary>A node that listens needs no broker, and does not take one from the client's profile.</summary>
+    private IReadOnlyList<Uri> Brokers(ParseResult parsed, Profile? own, Profile? earlier) =>
+        parsed.Has(_noBroker) && (_broker.AreNamed(parsed) || !parsed.Has(_direct.Listen))
+            ? throw UsageErrors.Usage("--no-broker leaves a node only its direct jobs.", "Give --listen, and no --broker.")
+        : parsed.Has(_noBroker) ? []
+        : parsed.Has(_direct.Listen) && !_broker.AreNamed(parsed) ? own?.Brokers ?? []
+        : _broker.Urls(parsed, earlier);
+
+    /// <summary>A broker's terms are <paramref name="needed"/> only to learn the contract. A node that knows it starts while every broker is down.</summary>
+    private async Task<MarketInfo?> AskAsync(ParseResult parsed, Profile? earlier, IReadOnlyList<Uri> brokers, bool needed, CancellationToken cancellation)
+    {
+        using var limit = CancellationTokenSource.CreateLinkedTokenSource(cancellation);
+        limit.CancelAfter(needed ? Timeout.InfiniteTimeSpan : BrokerChoice.Haste);
+        try
+        {
+            return await _broker.AskAsync(parsed, earlier, brokers, limit.Token);
+        }
+        catch (Exception error) when (!needed && !cancellation.IsCancellationRequested && error is OperationCanceledException or KostoException { Error: KostoError.Unavailable })
+        {
+            // The node keeps calling each, and logs why it fails.
+            return null;
+        }
     }
 
     private Offer ToOffer(ParseResult parsed, Address token)

@@ -46,7 +46,7 @@ internal sealed class BrokerChoice(ClientSession session, bool direct)
         throw refusal ?? new KostoException(KostoError.InvalidInput, "The profile names no broker.", "Name one with --broker, or a node with --node.");
     }
 
-    /// <summary>Tells the broker of a job, and says whether it is down or has refused it. It has none of the input yet, so the job can cost nothing there.</summary>
+    /// <summary>Tells the broker of a job, and says whether it is down or has refused it. It has none of the input yet, so the job cannot run there.</summary>
     public async Task<bool> FailsToTakeAsync(BrokerLink link, ClientJob job, CancellationToken cancellation)
     {
         try

@@ -73,32 +73,29 @@ internal sealed class ClientSession : IAsyncDisposable
         return (Link(url, market.Broker), market);
     }
 
-    /// <summary>A broker by its account: at a URL of the profile if it has moved there, and otherwise where it was.</summary>
+    /// <summary>A broker or a node by its account: at a URL of the profile if it has moved there, and otherwise where it was.</summary>
     public async Task<BrokerLink> FindAsync(Address broker, Uri? lastUrl, CancellationToken cancellation)
     {
-        if (lastUrl is not null && Profile.Brokers.Contains(lastUrl))
+        var urls = Profile.Brokers.Union(Profile.Nodes ?? []).ToList();
+        if (lastUrl is not null && urls.Contains(lastUrl))
         {
             return Link(lastUrl, broker);
         }
 
-        foreach (var url in Profile.Brokers)
+        // All are asked at once, so that one which hangs holds up no other.
+        using var found = CancellationTokenSource.CreateLinkedTokenSource(cancellation);
+        await foreach (var asked in Task.WhenEach(urls.Select(async url => (Url: url, Account: await AccountAtAsync(url, found.Token))).ToList()))
         {
-            try
+            if (await asked is var answer && answer.Account == broker)
             {
-                if ((_accounts.TryGetValue(url, out var known) ? known : (await ConnectAsync(url, cancellation)).Link.Broker) == broker)
-                {
-                    return Link(url, broker);
-                }
-            }
-            catch (KostoException)
-            {
-                // That one is down, or on another chain.
+                await found.CancelAsync();
+                return Link(answer.Url, broker);
             }
         }
 
         return lastUrl is not null
             ? Link(lastUrl, broker)
-            : throw new KostoException(KostoError.Unavailable, $"The broker {broker} does not answer at any URL of the profile.", "Name its URL with --broker.");
+            : throw new KostoException(KostoError.Unavailable, $"The broker or node {broker} does not answer at any URL of the profile.", "Add its URL to the profile.");
     }
 
     public async ValueTask DisposeAsync()
@@ -108,6 +105,19 @@ internal sealed class ClientSession : IAsyncDisposable
         foreach (var endpoint in _endpoints.Values)
         {
             endpoint.Dispose();
+        }
+    }
+
+    /// <returns>Null if that one is down, or on another chain.</returns>
+    private async Task<Address?> AccountAtAsync(Uri url, CancellationToken cancellation)
+    {
+        try
+        {
+            return _accounts.TryGetValue(url, out var known) ? known : (await ConnectAsync(url, cancellation)).Link.Broker;
+        }
+        catch (KostoException)
+        {
+            return null;
         }
     }
 

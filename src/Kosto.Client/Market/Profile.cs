@@ -29,6 +29,9 @@ internal sealed record Profile
     /// <summary>Tried in order. Those with one account are replicas, between which a job moves freely.</summary>
     public required IReadOnlyList<Uri> Brokers { get; init; }
 
+    /// <summary>Nodes that are paid directly, kept so that their jobs and channels are found again. None is used unless it is named.</summary>
+    public IReadOnlyList<Uri>? Nodes { get; init; }
+
     public required Uri Rpc { get; init; }
 
     public required long ChainId { get; init; }
@@ -39,6 +42,9 @@ internal sealed record Profile
 
     /// <summary>An attestation policy's file, relative to the home folder.</summary>
     public string? Policy { get; init; }
+
+    /// <summary>A node's currency, for a start at which no broker answers.</summary>
+    public Address? Token { get; init; }
 
     public int? Confirmations { get; init; }
 
@@ -67,7 +73,9 @@ internal sealed record Profile
     public static Uri ParseUrl(string text) =>
         Uri.TryCreate(text.Trim(), UriKind.Absolute, out var url) && url.Scheme is "http" or "https" && url.UserInfo.Length == 0
             ? url
-            : throw new KostoException(KostoError.InvalidInput, $"'{Printable.Line(text, 100)}' is not a broker's URL.", "Write it as https://HOST or http://127.0.0.1:PORT.");
+            : throw new KostoException(KostoError.InvalidInput, $"'{Printable.Line(text, 100)}' is not a broker's URL, or a node's.", "Write it as https://HOST or http://127.0.0.1:PORT.");
+
+    public Profile WithNode(Uri url) => this with { Nodes = [.. (Nodes ?? []).Union([url])] };
 
     public Deployment Deployment() => new(ChainId, Contract);
 
@@ -78,11 +86,13 @@ internal sealed record Profile
 
     private static Profile Read(TypedJson json, Role role)
     {
-        json = json.WithKeys("version", "brokers", "rpc", "chain_id", "contract", "wallet", "policy", "confirmations", "database", "blobs", "ca", "insecure_http");
+        json = json.WithKeys("version", "brokers", "nodes", "token", "rpc", "chain_id", "contract", "wallet", "policy", "confirmations", "database", "blobs", "ca", "insecure_http");
         return new Profile
         {
             Version = (int)(json["version"]?.Integer(CurrentVersion, CurrentVersion) ?? CurrentVersion),
             Brokers = [.. json.Required("brokers").OneOrMany().Select(url => url.As(ParseUrl))],
+            Nodes = json["nodes"]?.OneOrMany().Select(url => url.As(ParseUrl)).ToList(),
+            Token = json["token"]?.As(AddressText.Parse),
             Rpc = json.Required("rpc").As(HttpJsonRpc.ParseUrl),
             ChainId = json.Required("chain_id").Integer(1, long.MaxValue),
             Contract = json.Required("contract").As(AddressText.Parse),

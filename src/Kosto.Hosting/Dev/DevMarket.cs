@@ -48,6 +48,11 @@ internal sealed class DevMarket(Owned owned, KostoHome home, DevChainAccess chai
             owned.Keep(await StartNodeAsync(new KostoHome(home.Folder("dev", $"node-{number}")), chain, broker, broker.Url, options, cancellation))));
         await Task.WhenAll(funding, starting);
         var market = new DevMarket(owned, home, chain, broker, await starting);
+        if (options.Direct is not null)
+        {
+            (Profile.Read(home) with { Nodes = [.. market.Nodes.Select(node => node.Url).OfType<Uri>()] }).Write(home);
+        }
+
         await market.WaitUntilReadyAsync(await funding, cancellation);
         return market;
     });
@@ -58,8 +63,8 @@ internal sealed class DevMarket(Owned owned, KostoHome home, DevChainAccess chai
     {
         var (account, profile) = await chain.EnrolAsync(home, Role.Node, cancellation);
         var settings = new ServiceSettings(home, profile with { Brokers = [url] }, account, options.Logs) { Enclaves = options.NodeEnclaves };
-        var node = new NodeOptions { Broker = broker.Service.Party.Address, Offer = options.Offer, TickInterval = options.Broker.TickInterval };
-        return await NodeHost.StartAsync(settings, node, cancellation);
+        var node = new NodeOptions { Offer = options.Offer, TickInterval = options.Broker.TickInterval };
+        return await NodeHost.StartAsync(settings, node, options.Direct, cancellation);
     }
 
     private static async Task<ChannelId> FundClientAsync(KostoHome home, Profile? earlier, DevChainAccess chain, BrokerHost broker, Amount deposit, CancellationToken cancellation)

@@ -23,6 +23,9 @@ internal sealed record DevOptions
 
     public Offer Offer { get; init; } = NodeHost.DefaultOffer with { MinAlphaPpm = 0, StorageBytes = Terms.MaxStorageBytes };
 
+    /// <summary>With this, each node takes direct jobs too. Its port must be zero, which picks a free one.</summary>
+    public DirectOptions? Direct { get; init; }
+
     public BrokerOptions Broker { get; init; } = new()
     {
         NodeDeposit = new Amount(100 * DevChainAccess.Ether),

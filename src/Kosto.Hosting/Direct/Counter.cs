@@ -15,8 +15,6 @@ namespace Kosto.Hosting;
 /// </summary>
 internal sealed class Counter : IChannelListener
 {
-    public const int DefaultMaxWaitingJobs = 1000;
-
     /// <summary>The longest that the contract allows, so that only the offer and the client's window bound a timeout.</summary>
     private const long LongestWindowSeconds = 30 * 24 * 60 * 60;
 

@@ -1,4 +1,4 @@
-using Kosto.Api;
+using Kosto.Broker;
 using Kosto.Enclave.Hosting;
 using Kosto.Node;
 using Kosto.Payments;
@@ -8,8 +8,8 @@ using Kosto.Storage;
 
 namespace Kosto.Hosting;
 
-/// <summary>A running node: its store, key handler, runners and loops. It listens on nothing.</summary>
-internal sealed class NodeHost(Owned owned, NodeService service, NodeEnclaves enclaves, BrokerConnection connection) : IServiceHost
+/// <summary>A running node: its store, key handler, runners and loops. It listens only if it takes direct jobs.</summary>
+internal sealed class NodeHost(Owned owned, NodeService service, NodeEnclaves enclaves, BrokerRoster brokers, Uri? url) : IServiceHost
 {
     /// <summary>How long a draining node that runs nothing waits for its broker to fold its locks. They are as safe in its store.</summary>
     private static readonly TimeSpan FoldPatience = TimeSpan.FromSeconds(5);
@@ -20,11 +20,14 @@ internal sealed class NodeHost(Owned owned, NodeService service, NodeEnclaves en
 
     public NodeEnclaves Enclaves => enclaves;
 
+    /// <summary>Where it takes direct jobs, if it does.</summary>
+    public Uri? Url => url;
+
     public Role Role => Role.Node;
 
     public Party Party => service.Party;
 
-    public string? Problem => _draining ? "it is stopping" : service.Watcher.Problem ?? connection.Problem;
+    public string? Problem => _draining ? "it is stopping" : service.Watcher.Problem ?? (url is null ? brokers.Problem : null);
 
     /// <summary>One slot, at a wei a unit, with the sandbox's own limits.</summary>
     public static Offer DefaultOffer { get; } = new()
@@ -40,16 +43,31 @@ internal sealed class NodeHost(Owned owned, NodeService service, NodeEnclaves en
         MaxTimeoutSeconds = Timing.MaxTimeoutSeconds(Timing.DefaultWindowSeconds),
     };
 
-    public static Task<NodeHost> StartAsync(ServiceSettings settings, NodeOptions options, CancellationToken cancellation) => Owned.BuildAsync(async owned =>
+    public static Task<NodeHost> StartAsync(ServiceSettings settings, NodeOptions options, CancellationToken cancellation) => StartAsync(settings, options, null, cancellation);
+
+    /// <summary>Starts a node that works for every broker of its profile, whether or not they answer yet.</summary>
+    public static Task<NodeHost> StartAsync(ServiceSettings settings, NodeOptions options, DirectOptions? direct, CancellationToken cancellation) => Owned.BuildAsync(async owned =>
     {
+        direct?.Listener.RequireSafe();
         var (party, folder, enclaveOptions, logger) = await ServiceBase.StartAsync(owned, Role.Node, settings, cancellation);
         var enclaves = owned.Keep(await NodeEnclaves.StartAsync(enclaveOptions, logger, cancellation));
-        var connection = owned.Add(new BrokerConnection(settings.Profile.Brokers, settings.Profile.Trust(settings.Home), (party.Account, options.Broker), party.Clock));
-        var service = new NodeService(party, new HttpBrokerApi(connection), enclaves, new FileBlobStore(folder.Blobs), options, logger);
-        await service.TickAsync(cancellation);
-        owned.Run(service.RunAsync);
-        settings.Profile.Write(settings.Home, Role.Node);
-        return new NodeHost(owned, service, enclaves, connection);
+
+        // The counter runs without a listener too, so that the direct jobs of an earlier start are seen to their end.
+        var jobBlobs = new FileBlobStore(Path.Combine(folder.Root, "direct"));
+        var counter = new Counter(party, enclaves, new FileBlobStore(folder.Blobs), jobBlobs, options, direct?.MaxWaitingJobs ?? 0, logger);
+        var brokers = owned.Add(new BrokerRoster(counter.Node, settings.Profile.Brokers, settings.Profile.Trust(settings.Home), logger));
+        await counter.Node.TickAsync(cancellation);
+        await counter.TickAsync(cancellation);
+        owned.Run(counter.Node.RunAsync);
+        await counter.ExchangeAsync(cancellation);
+        owned.Run(counter.RunAsync);
+        owned.Run(brokers.RunAsync);
+
+        var url = direct is { Listener: var listener }
+            ? await WebServer.StartAsync(owned, listener, owned.Add(new BrokerApi(counter.Desks, listener.Limits, logger)).Map, cancellation)
+            : null;
+        (settings.Profile with { Token = options.Offer.Token }).Write(settings.Home, Role.Node);
+        return new NodeHost(owned, counter.Node, enclaves, brokers, url);
     });
 
     /// <summary>Withdraws the offer, and lets running attempts finish and hand over their results.</summary>

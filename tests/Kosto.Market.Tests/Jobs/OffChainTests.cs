@@ -37,14 +37,11 @@ public sealed class OffChainTests
         }
 
         var start = new Amount(100_000 * DevChainAccess.Ether);
-        Assert.Equal(start - Amount.Sum(bills.Select(bill => bill.Total)), await BalanceBeforeGasAsync(client));
-        Assert.Equal(start + Amount.Sum(bills.Select(bill => bill.Fee)), await BalanceBeforeGasAsync(broker));
-        var earned = await Task.WhenAll(nodes.Select(async node => await BalanceBeforeGasAsync(node) - start));
+        Assert.Equal(start - Amount.Sum(bills.Select(bill => bill.Total)), await Balances.BeforeGasAsync(client));
+        Assert.Equal(start + Amount.Sum(bills.Select(bill => bill.Fee)), await Balances.BeforeGasAsync(broker));
+        var earned = await Task.WhenAll(nodes.Select(async node => await Balances.BeforeGasAsync(node) - start));
         Assert.Equal(Amount.Sum(bills.Select(bill => bill.Work + bill.Delivery)), Amount.Sum(earned));
         Assert.All(earned, amount => Assert.True(amount > Amount.Zero));
         Assert.Equal(Amount.Zero, await client.Chain.BalanceAsync(client.Deployment.Contract));
     }
-
-    private static async Task<Amount> BalanceBeforeGasAsync(Party party) =>
-        await party.Chain.BalanceAsync(party.Address) + await party.Store.ReadAsync(reader => Amount.Sum(reader.Scan(TransactionQueue.Mined).Select(mined => mined.Fee)));
 }
