@@ -41,7 +41,10 @@ internal static class DefenceList
         new("The broker waits for the acknowledgement before it frees the client's lock", SolventBroker.Name, Calm.With(NodeCheats.ReportsLowThenRegistersHigh),
             new Patch(typeof(JobLife), nameof(JobLife.OnFolded), FreeAtOnce)),
         new("The broker checks the acknowledgement's signature", SolventBroker.Name, Calm.With(NodeCheats.ReportsLowThenRegistersHigh),
-            new Patch(typeof(ChannelPayer), "RequireOurs")),
+            new Patch(typeof(ChannelPayer), "RequireOurs"))
+        {
+            Arrange = (world, _) => world.After(Errand.TimeoutSeconds + Timing.WorkLockSeconds + 60, () => world.Adversary.CloseWithBestState(world.Node, world.Node.Channel)),
+        },
         new("The broker disputes a stale close", SolventBroker.Name, Calm.With(NodeCheats.ReportsLowThenClosesStale), new Patch(typeof(PayerDefence), "DisputeFor")),
         new("The broker reads the registry when a lock expires", SolventBroker.Name, Calm.With(NodeCheats.ClaimsOnlyAtExpiry),
             new Patch(typeof(PayerLedger), nameof(PayerLedger.Expire), call => call.Original(call.Arguments[0], (Registry)(_ => null)))),
@@ -51,7 +54,7 @@ internal static class DefenceList
         new("The broker has each dropped lock paid for", SolventBroker.Name, Calm.With(ClientCheats.DropsItsLocks), NothingDue),
         new("The broker answers an exit", SolventBroker.Name, Calm.With(ClientCheats.ExitsAfterSubmitting), new Patch(typeof(PayeeDefence), "AnswerClose")),
         new("The broker registers secrets before expiry", SolventBroker.Name, Calm.With(ClientCheats.NeverFolds), NoRegistering),
-        new("The node's delivery lock expires before the client's", SolventBroker.Name, Calm.With(NodeCheats.WithholdsTheSecret),
+        new("The node's delivery lock expires before the client's", SolventBroker.Name, Calm.With(ClientCheats.NeverFolds, NodeCheats.WithholdsTheSecret),
             new Patch(typeof(JobLocks), nameof(JobLocks.NodeDelivery), call => (PaymentLock)call.Original() with { Expiry = ((PaymentLock)call.Arguments[0]).Expiry + 60 })),
         new("Write to disk, then send", SolventBroker.Name, Calm) { Arrange = CrashAfterPromising },
 

@@ -108,7 +108,7 @@ public sealed class JobTests
         var actor = world.Actors.Single(each => each.Name == name);
 
         actor.Disk.IsFull = true;
-        var errand = world.Client.Take(new());
+        world.Client.Take(new());
         world.Pass(60);
 
         Assert.Contains(world.Actors.SelectMany(each => each.Errors), error => error.Error == KostoError.StoreFailure);
