@@ -11,6 +11,9 @@ internal sealed class Topics
     /// <summary>A request, a slot or a channel's capacity has changed.</summary>
     public const string Market = "market";
 
+    /// <summary>A job's topic is this and its id.</summary>
+    public const string JobPrefix = "job/";
+
     /// <summary>How long a waiting request is held. A node calls again at once, which is its heartbeat.</summary>
     public static readonly TimeSpan LongPoll = TimeSpan.FromSeconds(10);
 
@@ -24,7 +27,7 @@ internal sealed class Topics
         store.Notified += Raise;
     }
 
-    public static string Of(JobId job) => $"job/{job}";
+    public static string Of(JobId job) => $"{JobPrefix}{job}";
 
     public static string Of(Address node) => $"node/{node}";
 

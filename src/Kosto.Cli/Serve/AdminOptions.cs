@@ -15,7 +15,7 @@ internal sealed partial class AdminOptions(Terminal terminal, int defaultPort, s
     private static readonly TimeSpan LongestDrain = TimeSpan.FromDays(30);
 
     private readonly Option<string> _admin = TypedOptions.Text(
-        "--admin", "IP:PORT", $"Where to serve health and metrics, to anyone who can reach it. [default: {(defaultPort == 0 ? "a free port" : $"port {defaultPort}")} on 127.0.0.1]");
+        "--admin", "IP:PORT", $"Where to serve the dashboard, health and metrics, to anyone who can reach it. [default: {(defaultPort == 0 ? "a free port" : $"port {defaultPort}")} on 127.0.0.1]");
 
     private readonly Option<string> _format = TypedOptions.Text("--log-format", "FORMAT", "text or json. [default: text]");
     private readonly Option<string> _level = TypedOptions.Text("--log-level", "LEVEL", "debug, information, warning or error. [default: information]");
@@ -37,6 +37,7 @@ internal sealed partial class AdminOptions(Terminal terminal, int defaultPort, s
         var logger = logs.CreateLogger("kosto");
         await using var admin = await StartAdminAsync(parsed, served, logs, cancellation);
         terminal.Out.WriteLine($"admin:  {admin.Url.GetLeftPart(UriPartial.Authority)}");
+        terminal.Out.WriteLine($"dashboard: {admin.Url}");
         using var signals = new StopSignals(cancellation);
         terminal.Out.WriteLine("ready");
         await Task.Delay(Timeout.Infinite, signals.Asked).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);

@@ -14,11 +14,14 @@ internal sealed class ChannelAdmin(Party party)
 {
     private static readonly Table<Intent> Intents = new("channel-intents", intent => $"{intent.Channel}");
 
-    public static IReadOnlyList<ChannelSummary> List(IReader reader, params string[] groups) =>
+    public static IReadOnlyList<ChannelSummary> List(IReader reader, params string[] groups) => List(reader, int.MaxValue, groups);
+
+    /// <summary>At most <paramref name="limit"/> of each group in each direction.</summary>
+    public static IReadOnlyList<ChannelSummary> List(IReader reader, int limit, params string[] groups) =>
     [
-        .. groups.SelectMany(group => reader.Scan(Ledgers.Outgoing, group)).Select(ledger => reader.Facts(ledger.State.Channel) is { } facts
+        .. groups.SelectMany(group => reader.Scan(Ledgers.Outgoing, group, limit: limit)).Select(ledger => reader.Facts(ledger.State.Channel) is { } facts
             ? new ChannelSummary(facts, false, ledger.Status, ledger.State.Nonce, ledger.State.Settled, ledger.Locked(), ledger.Open.Count) : null).OfType<ChannelSummary>(),
-        .. groups.SelectMany(group => reader.Scan(Ledgers.Incoming, group)).Select(ledger => ledger.Promise.State is var state && reader.Facts(state.Channel) is { } facts
+        .. groups.SelectMany(group => reader.Scan(Ledgers.Incoming, group, limit: limit)).Select(ledger => ledger.Promise.State is var state && reader.Facts(state.Channel) is { } facts
             ? new ChannelSummary(facts, true, ledger.Status, state.Nonce, state.Settled, ledger.Locked(), ledger.Open.Count) : null).OfType<ChannelSummary>(),
     ];
 

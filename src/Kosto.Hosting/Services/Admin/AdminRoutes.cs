@@ -9,6 +9,7 @@ internal static class AdminRoutes
 {
     public static void Map(WebApplication app, Served served)
     {
+        DashboardRoutes.Map(app, served);
         string[] reading = [HttpMethods.Get, HttpMethods.Head];
         app.MapMethods("/health/live", reading, http => http.Response.WriteAsJsonAsync(new { Live = true }, KostoJson.Options));
         app.MapMethods("/health/ready", reading, async http =>

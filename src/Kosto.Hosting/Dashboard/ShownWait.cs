@@ -1,0 +1,23 @@
+using Kosto.Broker;
+using Kosto.Protocol;
+using Kosto.Storage;
+
+namespace Kosto.Hosting;
+
+/// <summary>A job in a broker's queue, or in that of a node which clients pay directly.</summary>
+internal sealed record ShownWait(JobId Job, long Since, int Attempt, string Reason)
+{
+    public const int Max = 5;
+
+    /// <param name="reader">The role's store.</param>
+    /// <param name="why">Asked once for each class of request.</param>
+    public static Shown<ShownWait> Read(IReader reader, Func<Needs, string> why)
+    {
+        var waiting = reader.Scan(WaitingList.Table, limit: Max);
+        var reasons = waiting.Select(each => each.Needs).Distinct().ToDictionary(needs => needs, needs => Printable.Line(why(needs)));
+        var shown = waiting.Select(each => reader.Find(Broker.Job.Table, $"{each.Job}") is { } job
+            ? new ShownWait(job.Id, BrokerWork.ChangedAt(job).ToUnixTimeSeconds(), job.Attempts.Count, reasons[each.Needs])
+            : null);
+        return new(reader.WaitingCount(), [.. shown.OfType<ShownWait>()]);
+    }
+}
