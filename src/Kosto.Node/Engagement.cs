@@ -13,6 +13,9 @@ internal sealed class Engagement(NodeService node, Address broker, INodeApi api,
     private readonly Pulse _news = node.Workshop.Enlist(broker);
     private volatile Registration? _registered;
     private volatile bool _answering;
+
+    /// <summary>A draining node still takes what the broker assigned before it heard, so that stopping fails nobody's job.</summary>
+    private volatile bool _withdrawn;
     private Task _orders = Task.CompletedTask;
     private long _ordersVersion = -1;
 
@@ -20,7 +23,7 @@ internal sealed class Engagement(NodeService node, Address broker, INodeApi api,
         Loop.RunAsync($"Calling the broker {broker}", () => ExchangeAndWaitAsync(cancellation), _party.Clock, logger, cancellation);
 
     /// <summary>Whether the broker may send more work, or has locks to fold.</summary>
-    public bool IsBusy(IReader reader) => (_answering && _registered?.Offer.Slots > 0)
+    public bool IsBusy(IReader reader) => (_answering && !_withdrawn)
         || Channels(reader).Any(channel => reader.Payee(channel) is { Status: LedgerStatus.Active, Open.Count: > 0 });
 
     /// <summary>One exchange. Not thread-safe.</summary>
@@ -42,6 +45,7 @@ internal sealed class Engagement(NodeService node, Address broker, INodeApi api,
             node.Workshop.Start(attempt, api);
         }
 
+        _withdrawn = node.IsDraining && _registered?.Offer.Slots == 0;
         return news;
     }
 
@@ -79,7 +83,7 @@ internal sealed class Engagement(NodeService node, Address broker, INodeApi api,
         }
 
         var before = writer.Payee(channel);
-        var started = new OrderTaker(writer, _party, broker, node.Options, node.Watcher, node.IsDraining).Take(orders, promise);
+        var started = new OrderTaker(writer, _party, broker, node.Options, node.Watcher, _withdrawn).Take(orders, promise);
         var after = writer.Payee(channel);
         return (started, after.Promise.State != before.Promise.State || after.Resolutions().Count != before.Resolutions().Count);
     }

@@ -83,7 +83,18 @@ internal sealed class BrokerConnection(IReadOnlyList<BrokerEndpoint> endpoints, 
         },
         cancellation);
 
-    public Task<Stream> DownloadAsync(string target, CancellationToken cancellation) => AnywhereAsync<Stream>(
+    public async Task<Stream> DownloadAsync(string target, CancellationToken cancellation) =>
+        new ResumedStream(await OpenAsync(target, cancellation), () => OpenAsync(target, cancellation));
+
+    public void Dispose()
+    {
+        foreach (var endpoint in endpoints)
+        {
+            endpoint.Dispose();
+        }
+    }
+
+    private Task<Stream> OpenAsync(string target, CancellationToken cancellation) => AnywhereAsync<Stream>(
         endpoints.Count,
         async endpoint =>
         {
@@ -103,14 +114,6 @@ internal sealed class BrokerConnection(IReadOnlyList<BrokerEndpoint> endpoints, 
             }
         },
         cancellation);
-
-    public void Dispose()
-    {
-        foreach (var endpoint in endpoints)
-        {
-            endpoint.Dispose();
-        }
-    }
 
     /// <summary>Tries the URLs in turn from the one that last answered. If none does, the error is the first one's.</summary>
     private async Task<T> AnywhereAsync<T>(int tries, Func<BrokerEndpoint, Task<T>> call, CancellationToken cancellation)

@@ -21,7 +21,7 @@ internal sealed class BrokerApi(BrokerService broker, HttpLimits limits, ILogger
             _throttle.ChargeAddress(http);
             return next(http);
         });
-        new BrokerRoutes(broker, new Authenticator(broker.Party, _throttle, replays), new BodyReader(limits), app).Map();
+        new BrokerRoutes(broker, new Authenticator(broker.Party, _throttle, replays), _throttle, new BodyReader(limits), app).Map();
     }
 
     public void Dispose() => _throttle.Dispose();

@@ -7,7 +7,7 @@ using Microsoft.AspNetCore.Routing;
 namespace Kosto.Broker;
 
 /// <summary>The broker's routes under <c>/v1</c>. Each authenticates its caller and hands the call to that caller's desk.</summary>
-internal sealed class BrokerRoutes(BrokerService broker, Authenticator authenticator, BodyReader bodies, IEndpointRouteBuilder routes)
+internal sealed class BrokerRoutes(BrokerService broker, Authenticator authenticator, Throttle throttle, BodyReader bodies, IEndpointRouteBuilder routes)
 {
     private readonly List<RouteFacts> _mapped = [];
 
@@ -93,7 +93,16 @@ internal sealed class BrokerRoutes(BrokerService broker, Authenticator authentic
             await Json(http, await handle(call, await bodies.ReadAsync<TBody>(http, call.Body, maxBytes)));
         });
 
-    private void MapUpload<TResult>(string pattern, string summary, Func<Call, Task<TResult>> handle) => Map("PUT", pattern, summary, handle, typeof(Stream));
+    private void MapUpload<TResult>(string pattern, string summary, Func<Call, Task<TResult>> handle) => Map(
+        "PUT",
+        pattern,
+        summary,
+        async call =>
+        {
+            using var turn = throttle.EnterUpload(call);
+            return await handle(call);
+        },
+        typeof(Stream));
 
     private void MapDownload(string pattern, string summary, Func<Call, Task<Stream>> open) =>
         Route(new("GET", pattern, summary, typeof(Stream)), async http =>

@@ -6,7 +6,7 @@ using Microsoft.AspNetCore.Http;
 
 namespace Kosto.Broker;
 
-/// <summary>Rates for each address and each account. Nothing is queued: a request past its rate is refused at once, with 429.</summary>
+/// <summary>Rates for each address and each account. Nothing is queued: a request past a limit is refused at once, with 429.</summary>
 internal sealed class Throttle(HttpLimits limits) : IDisposable
 {
     /// <summary>Accounts are free, so a request that makes the broker write its nonce is charged to its address at this many.</summary>
@@ -14,8 +14,13 @@ internal sealed class Throttle(HttpLimits limits) : IDisposable
 
     private const int SitePrefixBytes = 8;
 
+    /// <summary>A repeat may overtake an upload whose connection is dead but not yet known to be.</summary>
+    private const int CopiesInFlight = 2;
+
     private readonly PartitionedRateLimiter<string> _addresses = PerSecond(limits.RequestsPerAddress);
     private readonly PartitionedRateLimiter<string> _accounts = PerSecond(limits.RequestsPerAccount);
+    private readonly PartitionedRateLimiter<string> _uploads = PartitionedRateLimiter.Create<string, string>(
+        key => RateLimitPartition.GetConcurrencyLimiter(key, _ => new ConcurrencyLimiterOptions { PermitLimit = CopiesInFlight }));
 
     /// <summary>An IPv4 address, or the /64 of an IPv6 one, which is what one subscriber has.</summary>
     public static string SiteOf(IPAddress? address) => (address is { IsIPv4MappedToIPv6: true } ? address.MapToIPv4() : address) switch
@@ -29,8 +34,14 @@ internal sealed class Throttle(HttpLimits limits) : IDisposable
 
     public void ChargeAccount(Address account) => Charge(_accounts, $"{account}", 1, "account", limits.RequestsPerAccount);
 
+    /// <summary>Each copy in flight takes disk, and a job has paid for one.</summary>
+    public IDisposable EnterUpload(Call call) => _uploads.AttemptAcquire($"{call.Caller}/{call.Job}/{call.Blob}") is { IsAcquired: true } lease
+        ? lease
+        : throw new BadHttpRequestException("This blob is already being uploaded for this job.", StatusCodes.Status429TooManyRequests);
+
     public void Dispose()
     {
+        _uploads.Dispose();
         _addresses.Dispose();
         _accounts.Dispose();
     }

@@ -12,7 +12,7 @@ internal static class ChannelOpenCommand
     public static Command Create(Terminal terminal)
     {
         var deposit = TypedOptions.Text("--deposit", "AMOUNT", "What to put in, such as 0.05eth.");
-        var broker = new BrokerUrlOptions(terminal, "The broker to pay, once for each of its replicas. It is added to the profile. [default: the profile's]");
+        var broker = new BrokerUrlOptions(terminal, "The broker to pay, once for each of its replicas. It is added to the profile. [default: the profile's first]");
         var node = TypedOptions.Text("--node", "URL", "Pay this node directly, in place of a broker. See `kosto run --node`.");
         var window = TypedOptions.Text("--window", "TIME", "How long a close without agreement lasts, which bounds a job's timeout. [default: 3d]");
         var chain = new ChainOptions(terminal);
@@ -33,7 +33,9 @@ internal static class ChannelOpenCommand
             
             // An ambiguous amount is refused before anything is asked of anyone.
             parsed.ReadAmount(deposit, Address.NativeCoin);
-            var earlier = Profile.TryRead(terminal.Home);
+
+            // Money does not go to the profile's second broker just because its first is down.
+            var earlier = Profile.TryRead(terminal.Home) is { } saved ? saved with { Brokers = [.. saved.Brokers.Take(1)] } : null;
             var direct = parsed.GetValue(node) is { } named ? Profile.ParseUrl(named) : null;
             if (direct is not null && broker.AreNamed(parsed))
             {

@@ -56,7 +56,7 @@ internal sealed class ServiceBackup(KostoHome home, Role role, Profile profile)
         }
 
         string[] keys = [home.File(Profile.FileName(role)), wallets.PathOf(profile.Wallet), .. FilesIn(Path.Combine(home.Root, role.Name(), "enclave"))];
-        foreach (var path in keys.Concat(FilesIn(live.Blobs)))
+        foreach (var path in keys.Concat(FilesIn(live.Blobs)).Concat(FilesIn(live.DirectBlobs)))
         {
             await CopyAsync(path, Path.Combine(root, Path.GetRelativePath(home.Root, path)), mayVanish: !keys.Contains(path), cancellation);
         }

@@ -13,6 +13,9 @@ internal sealed class PartyFolder(string home, Role role, Deployment deployment,
 
     public string Blobs => Path.Combine(Root, "blobs");
 
+    /// <summary>A node's, for the jobs that clients bring to it themselves.</summary>
+    public string DirectBlobs => Path.Combine(Root, "direct");
+
     /// <summary>Outside <see cref="Root"/>, so that restoring that folder leaves it alone.</summary>
     public string Witness => Path.Combine(home, "witness", $"{role.Name()}-{_name}");
 }

@@ -13,6 +13,7 @@ public sealed class FailoverTests(HttpMarket http)
     [Fact]
     public async Task Call_WhenItsUrlDies_MovesToAReplicaAndSendsNothingSignedToAnotherBroker()
     {
+        http.Market.Renew();
         await using Owned first = new(), rest = new();
         var (seen, impostor) = (new ConcurrentQueue<string>(), await http.Broker.GetInfoAsync(default) with { Broker = HttpMarket.Stranger().Address });
         Task AnswerAsync(HttpContext context)
@@ -36,8 +37,37 @@ public sealed class FailoverTests(HttpMarket http)
     }
 
     [Fact]
+    public async Task Download_WhenItsReplicaDiesHalfway_GoesOnFromAnother()
+    {
+        await using Owned first = new(), second = new();
+        var blob = Enumerable.Range(0, 300_000).Select(index => (byte)(index % 251)).ToArray();
+        async Task HalfAsync(HttpContext context)
+        {
+            await context.Response.Body.WriteAsync(blob.AsMemory(0, blob.Length / 2));
+            await Task.Delay(Timeout.Infinite, context.RequestAborted);
+        }
+
+        Uri[] urls =
+        [
+            await WebServer.StartAsync(first, HttpMarket.AnyPort, app => app.Run(HalfAsync), default),
+            await WebServer.StartAsync(second, HttpMarket.AnyPort, app => app.Run(context => context.Response.Body.WriteAsync(blob).AsTask()), default),
+        ];
+        using var connection = new BrokerConnection(urls, new BrokerTrust(), null, TimeProvider.System);
+        await using var download = await connection.DownloadAsync("/blob", default);
+        var received = new byte[blob.Length];
+        await download.ReadExactlyAsync(received.AsMemory(0, 100_001));
+
+        await first.DisposeAsync();
+        await download.ReadExactlyAsync(received.AsMemory(100_001));
+
+        Assert.Equal(blob, received);
+        Assert.Equal(-1, download.ReadByte());
+    }
+
+    [Fact]
     public async Task Run_ThroughABalancerThatAlternatesBetweenProcesses_Completes()
     {
+        http.Market.Renew();
         await using var owned = new Owned();
         Uri[] replicas = [http.Url, await http.ServeAsync(owned)];
         var (onward, turn) = (owned.Add(new HttpClient(new SocketsHttpHandler { UseProxy = false })), 0);

@@ -89,6 +89,28 @@ public sealed class LimitTests(HttpMarket http) : IAsyncLifetime
     }
 
     [Fact]
+    public async Task Upload_OfOneBlobManyTimesAtOnce_IsRefusedPastTwo()
+    {
+        var (submission, package) = await http.PrepareAsync(Programs.Count("thrice"));
+        package.Dispose();
+        var (id, input) = (submission.Terms.ComputeId(), submission.Terms.Input);
+        var target = $"/v1/jobs/{id}/blobs/{input.Hash}";
+        using var client = http.Caller(http.Client);
+        await client.CallAsync("PUT", $"/v1/jobs/{id}", submission);
+        List<int> statuses = [];
+
+        // The server says 100 once it is reading the body.
+        while (statuses.Count < 3)
+        {
+            var head = $"PUT {target} HTTP/1.1\r\nHost: localhost\r\nAuthorization: {client.Sign("PUT", target)}\r\nContent-Length: {input.Bytes}\r\nExpect: 100-continue\r\n\r\n";
+            statuses.Add(await RawCaller.StatusAsync(_owned.Add(await client.OpenAsync(head))));
+        }
+
+        await http.Market.Client.CancelAsync(id);
+        Assert.Equal([100, 100, 429], statuses);
+    }
+
+    [Fact]
     public async Task Connections_PastTheLimit_AreClosed()
     {
         const string Request = "GET /v1/info HTTP/1.1\r\nHost: localhost\r\n\r\n";

@@ -29,7 +29,7 @@ public sealed class ServiceProcessTests : IAsyncLifetime
 
         await node.TerminateAsync();
         Assert.Equal(0, await node.ExitAsync());
-        Assert.Equal(["draining", "attempt_finished", "drained"], node.Log().Select(line => $"{line["event"]}").Intersect(["draining", "attempt_finished", "drained"]));
+        Assert.Equal(["attempt_finished", "drained"], node.Log().Select(line => $"{line["event"]}").Intersect(["attempt_finished", "attempt_failed", "drained"]));
         await broker.TerminateAsync();
         Assert.Equal(0, await broker.ExitAsync());
         Assert.Single(broker.Events("drained"));

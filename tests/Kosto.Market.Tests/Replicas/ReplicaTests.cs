@@ -31,7 +31,7 @@ public sealed class ReplicaTests
         var nodes = await Task.WhenAll(market.ServeAsync("m", "node", [.. Reach(0, 1), "--slots", "2"]), market.ServeAsync("n", "node", Reach(1, 0)));
         var client = await market.JoinAsync(nodes: 2, Reach(0, 1));
 
-        // The client and one node are on the first replica when it dies, with jobs at every stage.
+        // Each replica has seen free slots on both nodes. The client and one node are on the first replica when it dies, with jobs at every stage.
         var done = 0;
         async Task<List<JobId>> LaneAsync(int lane)
         {

@@ -25,6 +25,9 @@ internal sealed class TestMarket(Owned owned, TempFolder folder, DevMarket dev, 
     /// <summary>Fails a test that would otherwise hang.</summary>
     public CancellationToken Token => _limit.Token;
 
+    /// <summary>Starts the limit afresh, for the next test on a market that tests share.</summary>
+    public void Renew() => _limit.CancelAfter(Limit);
+
     public static Task<TestMarket> StartAsync(DevOptions options = null) => Owned.BuildAsync(async owned =>
     {
         options ??= new DevOptions { Nodes = 1 };
