@@ -17,8 +17,8 @@ internal sealed class Ladder
     {
         _pricing = pricing;
         _steps = [.. StepsOf(pricing, budget)];
-        var key = jobKey.Derive("kosto/v1/ladder", new CanonicalWriter("attempt").Add(attempt).Bytes);
-        _secrets = [.. _steps.Select(step => key.Derive("kosto/v1/step", new CanonicalWriter("units").Add(step.Count).Bytes))];
+        var key = jobKey.Derive(KeyLabels.Ladder, new CanonicalWriter("attempt").Add(attempt).Bytes);
+        _secrets = [.. _steps.Select(step => key.Derive(KeyLabels.Step, new CanonicalWriter("units").Add(step.Count).Bytes))];
         _tree = new MerkleTree([.. _steps.Zip(_secrets, (step, secret) => MerkleTree.Leaf(step, secret.Hash))]);
     }
 
