@@ -33,6 +33,17 @@ public sealed class MarketCommandTests : MarketRig
     }
 
     [Fact]
+    public async Task Resync_AsAClient_KeepsItsChannelUsable()
+    {
+        var before = (await SucceedAsync("channel", "list")).Text;
+
+        var resynced = await SucceedAsync("channel", "resync");
+
+        Assert.Equal(before, resynced.Text);
+        Assert.Equal("1 2 4\n", (await SucceedAsync("run", CliRig.Wordcount, "--stdin", Cli.Write("in.txt", "a b\n"))).Text);
+    }
+
+    [Fact]
     public async Task Run_DryRun_ShowsOffersAndTheMostAndLocksNothing()
     {
         var output = await SucceedAsync("run", "--dry-run", CliRig.Wordcount, "--budget", "1e9", "--reward", "5 gwei", "--retries", "1");
