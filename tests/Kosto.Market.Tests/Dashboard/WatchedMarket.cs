@@ -8,9 +8,9 @@ namespace Kosto.Market.Tests;
 
 internal static class WatchedMarket
 {
-    /// <summary>The listener that <c>kosto dev</c> starts, or with <paramref name="served"/> that of one role.</summary>
-    public static Task<AdminServer> ServeDashboardAsync(this TestMarket market, Served served = null, int port = 0) =>
-        AdminServer.StartAsync(new IPEndPoint(IPAddress.Loopback, port), served ?? new Served(market.Dev.Broker, market.Dev.Nodes), NullLogger.Instance, market.Token);
+    /// <summary>The listener that <c>kosto dev</c> starts.</summary>
+    public static Task<AdminServer> ServeDashboardAsync(this TestMarket market, int port = 0) =>
+        AdminServer.StartAsync(new IPEndPoint(IPAddress.Loopback, port), new Served(market.Dev.Broker, market.Dev.Nodes), NullLogger.Instance, market.Token);
 
     public static Task<Job> BrokerJobAsync(this TestMarket market, JobId job) => market.Dev.Broker.Party.Store.ReadAsync(reader => reader.Find(Job.Table, $"{job}"));
 

@@ -1,6 +1,6 @@
 import { h } from './dom.js';
 import { plural, ratio } from './format.js';
-import { account, amount, card, empty, id, more, percent, pill } from './parts.js';
+import { account, amount, byName, card, empty, id, more, percent, pill } from './parts.js';
 
 const SHARES = [['settled', 'Settled'], ['locked', 'Locked'], ['free', 'Free']];
 
@@ -9,8 +9,9 @@ const SLIVER = 0.012;
 
 export function channels(role, view) {
   const shown = role.books.channels;
+  const sorted = shown.items.toSorted((one, other) => other.incoming - one.incoming || byName(one.peer, other.peer, view));
   return card('channels', 'Channels', shown.count > 0 && plural(shown.count, 'channel'),
-    shown.items.length > 0 ? h('ul.rows', shown.items.map(channel => row(channel, view))) : empty('No channel is open.'),
+    sorted.length > 0 ? h('ul.rows', sorted.map(channel => row(channel, view))) : empty('No channel is open.'),
     more(shown, 'that “kosto channel list” shows'));
 }
 

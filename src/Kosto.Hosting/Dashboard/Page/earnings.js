@@ -5,6 +5,9 @@ import { amount, card, facts } from './parts.js';
 const RANGES = ['5 min', '1 hour', '1 day', '30 days'];
 const HEIGHT = 100;
 
+const least = amounts => amounts.reduce((one, other) => (other < one ? other : one));
+const most = amounts => amounts.reduce((one, other) => (other > one ? other : one));
+
 export const net = flow => BigInt(flow.in) - BigInt(flow.out);
 
 export function earnings(role, view) {
@@ -28,16 +31,19 @@ function fittingRange(series) {
   return payments.indexOf(payments.at(-1));
 }
 
+/** A broker pays a node before the client's lock is folded, and such a dip dwarfs the fee. Only a fall that has not been made good is drawn. */
+const withoutDips = levels => levels.map((_, index) => least([most(levels.slice(0, index + 1)), most(levels.slice(index))]));
+
 /** The running total, which is drawn as steps because that is how it moves. */
 function chart({ period_seconds: seconds, flows }, periods, total, token, now) {
   const first = Math.floor(now / seconds) - periods + 1;
   const changes = Array(periods).fill(0n);
   for (const flow of flows) changes[Math.min(periods - 1, Math.max(0, flow.time / seconds - first))] += net(flow);
 
-  const levels = [changes.reduce((level, change) => level - change, total)];
-  for (const change of changes) levels.push(levels.at(-1) + change);
-  const low = levels.reduce((least, level) => (level < least ? level : least));
-  const high = levels.reduce((most, level) => (level > most ? level : most));
+  const totals = [changes.reduce((level, change) => level - change, total)];
+  for (const change of changes) totals.push(totals.at(-1) + change);
+  const levels = withoutDips(totals);
+  const [low, high] = [least(levels), most(levels)];
   const y = level => (HEIGHT * (1 - ratio(level - low, high - low))).toFixed(2);
   const line = `M0 ${y(levels[0])}${levels.slice(1).map((level, index) => `V${y(level)}H${index + 1}`).join('')}`;
   const span = duration(seconds * periods);
@@ -47,7 +53,7 @@ function chart({ period_seconds: seconds, flows }, periods, total, token, now) {
     high > low && h('p.note.low', amount(low, token)),
     h('svg.chart', { viewBox: `0 0 ${periods} ${HEIGHT}`, preserveAspectRatio: 'none', role: 'img', 'aria-label': summary },
       [0, HEIGHT / 2, HEIGHT].map(at => h('line', { x1: 0, x2: periods, y1: at, y2: at })),
-      h('path.area', { d: `${line}V${y(low < 0n && high > 0n ? 0n : high <= 0n ? high : low)}H0Z` }),
+      h('path.area', { d: `${line}V${y(least([high, most([low, 0n])]))}H0Z` }),
       h('path.line', { d: line })),
     h('p.note.spread', h('span', `${span} ago`), h('span', 'now')));
 }

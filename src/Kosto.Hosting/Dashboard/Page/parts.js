@@ -15,6 +15,9 @@ export const more = (shown, what) => shown.count > shown.items.length && h('p.mo
 /** An account, by its name on this page if it has one. */
 export const account = (address, view) => (view.names.has(address) ? h('span', { title: address }, view.names.get(address)) : h('code', { title: address }, shortAddress(address)));
 
+/** Orders accounts by their names on this page, and leaves strangers as they are. */
+export const byName = (one, other, view) => (view.names.get(one) ?? '').localeCompare(view.names.get(other) ?? '', 'en', { numeric: true });
+
 /** Every digit, with the far decimals set back so that the eye can skip them. */
 export function amount(value, token) {
   const { whole, fraction, unit } = money(value, token);

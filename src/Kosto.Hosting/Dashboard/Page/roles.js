@@ -1,7 +1,7 @@
 import { channels } from './channels.js';
 import { h } from './dom.js';
 import { earnings, net } from './earnings.js';
-import { count, plural, sentence, shortAddress } from './format.js';
+import { count, sentence, shortAddress } from './format.js';
 import { attestation, watcher } from './health.js';
 import { jobs } from './jobs.js';
 import { offers, queue } from './market.js';
@@ -16,7 +16,7 @@ export function namesOf(roles) {
 /** A role at a glance, and the link to the rest. */
 export function summary(role, view, chosen) {
   const work = role.books?.work;
-  const load = work && [`${count(work.busy_slots)} of ${plural(work.slots, 'slot')} busy`, work.queue.count > 0 && ` · ${count(work.queue.count)} waiting`];
+  const load = work && [`${count(work.busy_slots)} of ${count(work.slots)} busy`, work.queue.count > 0 && ` · ${count(work.queue.count)} waiting`];
   return h('a.role', { href: `#${role.account}`, 'aria-current': chosen ? 'page' : null },
     h('span.spread',
       h('span.name', h('strong', view.names.get(role.account)), h('code.note', { title: role.account }, shortAddress(role.account))),
