@@ -62,8 +62,8 @@ internal sealed class NodeBoard(Party party, BrokerOptions options)
         var willing = candidates.Where(candidate => Objection(candidate, needs) is null).ToList();
         return WhyNone(candidates, needs)
             ?? (willing.All(candidate => candidate.Capacity < needs.NodePay) ? "the broker's channels to the nodes that can run it are being funded"
-                : willing.All(candidate => candidate.FreeSlots == 0) ? $"the {willing.Count} node(s) that can run it are busy, with {reader.WaitingCount()} job(s) in the queue"
-                : $"it is one of {reader.WaitingCount()} job(s) in the queue, oldest first");
+                : willing.All(candidate => candidate.FreeSlots == 0) ? $"every node that can run it is busy, and the queue holds {reader.WaitingCount():N0}"
+                : $"the queue holds {reader.WaitingCount():N0}, and is served oldest first");
     }
 
     /// <summary>The attestation manager has the last word, for instance when its clock differs.</summary>
