@@ -105,7 +105,7 @@ internal sealed class BrokerService : IChannelListener
         finally
         {
             // Deadlines pass and nodes are lost even while the chain cannot be reached.
-            await Party.Store.WriteAsync(writer => Upkeep(writer, watched), cancellation);
+            await UpkeepAsync(watched, cancellation);
         }
 
         await SweepAsync(cancellation);
@@ -148,6 +148,19 @@ internal sealed class BrokerService : IChannelListener
         foreach (var job in writer.Scan(Job.Table, to: time.Now, limit: DueBatch))
         {
             new JobLife(writer, Party).OnDue(job, watched ? time : time with { Confirmed = 0 });
+        }
+    }
+
+    private async Task UpkeepAsync(bool watched, CancellationToken cancellation)
+    {
+        try
+        {
+            await Party.Store.WriteAsync(writer => Upkeep(writer, watched), cancellation);
+        }
+        catch (KostoException error) when (error.Error is KostoError.StoreFailure or KostoError.Unavailable)
+        {
+            Board.NoteStoreFailure();
+            throw;
         }
     }
 }

@@ -27,10 +27,14 @@ internal sealed class NodeBoard(Party party, BrokerOptions options)
     private readonly long _startedAt = party.Clock.GetUtcNow().ToUnixTimeSeconds();
     private readonly ConcurrentDictionary<Address, ChannelId> _heard = new();
     private readonly ConcurrentDictionary<(Address, long, string), (string? Refusal, DateTimeOffset Until)> _verdicts = new();
+    private long _deafAt;
 
-    /// <summary>Nodes last seen before this are lost. A broker that has just started has not yet given them the chance to call.</summary>
+    /// <summary>Nodes last seen before this are lost. None is until it has had the chance to call a broker that could record it.</summary>
     public long LostBefore =>
-        party.Clock.GetUtcNow().ToUnixTimeSeconds() - options.NodeLostSeconds is var limit && limit > _startedAt ? limit : 0;
+        party.Clock.GetUtcNow().ToUnixTimeSeconds() - options.NodeLostSeconds is var limit && limit > Math.Max(_startedAt, Volatile.Read(ref _deafAt)) ? limit : 0;
+
+    /// <summary>Notes that the store has just failed, so that the nodes' silence is not theirs.</summary>
+    public void NoteStoreFailure() => Volatile.Write(ref _deafAt, party.Clock.GetUtcNow().ToUnixTimeSeconds());
 
     /// <summary>
     /// Notes that the node has shown its side of the channel to this process. Until then nothing is promised in it,

@@ -30,7 +30,7 @@ internal static class ChannelOpenCommand
         command.SetAction(async (parsed, cancellation) =>
         {
             var seconds = (long)(parsed.Read(window, ParseWindow)?.TotalSeconds ?? Timing.DefaultWindowSeconds);
-            
+
             // An ambiguous amount is refused before anything is asked of anyone.
             parsed.ReadAmount(deposit, Address.NativeCoin);
 
