@@ -49,7 +49,7 @@ internal sealed class AttemptRun(NodeAttempt attempt, Party party, INodeApi brok
             {
                 ended.Cancel();
                 await keeping;
-                await SaveAsync(writer => Record(writer, attempt, _step, outcome.Receipt, outcome.Failure), quit);
+                await SaveAsync(writer => Record(writer, attempt, _step, outcome.Receipt, Explain(writer, outcome.Failure)), quit);
             }
         }
 
@@ -66,6 +66,11 @@ internal sealed class AttemptRun(NodeAttempt attempt, Party party, INodeApi brok
         writer.Put(NodeAttempt.Table, row);
         return row;
     }
+
+    /// <summary>The node may see the deadline a moment before the broker does, and the client should hear the same from either.</summary>
+    private Problem? Explain(IReader reader, Problem? failure) => failure == Stopped && reader.Time(party.Clock).Now >= attempt.Order.Terms.Deadline
+        ? new Problem(KostoError.TimedOut, "It was still running at its deadline.")
+        : failure;
 
     private async Task<(SignedReceipt? Receipt, Problem? Failure)> ExecuteAsync(CancellationToken stop)
     {

@@ -97,6 +97,22 @@ public sealed class JobTests
         Assert.NotEqual(Amount.Zero, world.Books.PaidTo(world.Node));
     }
 
+    [Fact]
+    public void Job_RunsWhileTheBrokersDiskIsFull_ItsNodeIsNotLost()
+    {
+        using var run = new Run(Calm with { Jobs = [new() { StepSeconds = 60 }] });
+        var world = run.World;
+        world.PassUntil(() => world.Runs.Count > 0);
+
+        world.Broker.Disk.IsFull = true;
+        world.Pass(90);
+        world.Broker.Disk.IsFull = false;
+        world.PassUntil(() => world.Errands[0].Output is not null || world.Errands[0].Stored.Failure is not null);
+        run.End();
+
+        Assert.Null(Assert.Single(world.Errands[0].Stored.Attempts).Failure);
+    }
+
     [Theory]
     [InlineData("client0")]
     [InlineData("broker")]
