@@ -105,7 +105,7 @@ public sealed class JobTests
         world.PassUntil(() => world.Runs.Count > 0);
 
         world.Broker.Disk.IsFull = true;
-        world.Pass(90);
+        world.Pass(world.Broker.Service.Options.NodeLostSeconds + 60);
         world.Broker.Disk.IsFull = false;
         world.PassUntil(() => world.Errands[0].Output is not null || world.Errands[0].Stored.Failure is not null);
         run.End();
