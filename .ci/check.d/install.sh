@@ -26,7 +26,7 @@ while IFS= read -r -u 3 line; do
 done 3<"$work/readme.sh"
 
 # The SDK's example, on the packed SDK. A package folder of its own keeps an earlier build of this version out.
-dotnet pack src/Kosto.Client --no-build --verbosity quiet
+dotnet pack src/Kosto.Client --verbosity quiet
 dotnet build examples/sdk -p:Lint=true -p:RestorePackagesPath="$work/packages" --verbosity quiet --output "$work/sdk" \
     -p:RestoreAdditionalProjectFallbackFolders="$(dotnet nuget locals global-packages --list | sed 's/^[^:]*: //')"
 dotnet format whitespace --folder examples/sdk --verify-no-changes
