@@ -13,8 +13,9 @@ internal static class MarketBench
     public static Command Command()
     {
         var queue = new Option<int>("--queue") { Description = "The shorter queue. The longer is ten times as long; 0 leaves both out.", DefaultValueFactory = _ => 1000 };
+        var only = new Option<bool>("--stand-ins-only") { Description = "Leave out the figures with runner processes, as for profiling the broker." };
         var json = new Option<bool>("--json") { Description = "End with one line of JSON." };
-        var command = new Command("market", "Latency and throughput of paid jobs, with real signatures, durable writes and enclaves.") { queue, json };
+        var command = new Command("market", "Latency and throughput of paid jobs, with real signatures, durable writes and enclaves.") { queue, only, json };
         command.SetAction(async (parsed, cancellation) =>
         {
             var figures = new JsonObject();
@@ -24,8 +25,9 @@ internal static class MarketBench
                 Console.WriteLine($"{value,10:F3}  {what}");
             }
 
-            await using (var rig = await MarketRig.StartAsync(cancellation))
+            if (!parsed.GetValue(only))
             {
+                await using var rig = await MarketRig.StartAsync(cancellation);
                 var enclaves = await rig.RealEnclavesAsync(Environment.ProcessorCount, cancellation);
                 await rig.AddNodeAsync(enclaves, Environment.ProcessorCount, cancellation);
                 Task WarmAsync() => BenchMarket.UntilAsync(() => Task.FromResult(enclaves.WarmRunners.Count == Environment.ProcessorCount), cancellation);

@@ -12,9 +12,6 @@ internal static class KeyLabels
     public const string ReceiptMac = "kosto/v1/receipt";
     public const string Result = "kosto/v1/result";
 
-    // From an attempt's ladder key.
-    public const string Step = "kosto/v1/step";
-
     // From an attempt's result key.
     public const string ResultBlob = "kosto/v1/result-blob";
     public const string Digests = "kosto/v1/digests";

@@ -1,3 +1,6 @@
+using System.Buffers.Binary;
+using System.Security.Cryptography;
+
 namespace Kosto.Protocol;
 
 /// <summary>One attempt's hash locks. Whoever holds the job key can build it: the client and the runner.</summary>
@@ -18,7 +21,7 @@ internal sealed class Ladder
         _pricing = pricing;
         _steps = [.. StepsOf(pricing, budget)];
         var key = jobKey.Derive(KeyLabels.Ladder, new CanonicalWriter("attempt").Add(attempt).Bytes);
-        _secrets = [.. _steps.Select(step => key.Derive(KeyLabels.Step, new CanonicalWriter("units").Add(step.Count).Bytes))];
+        _secrets = SecretsOf(key, _steps);
         _tree = new MerkleTree([.. _steps.Zip(_secrets, (step, secret) => MerkleTree.Leaf(step, secret.Hash))]);
     }
 
@@ -35,6 +38,19 @@ internal sealed class Ladder
 
     /// <summary>What the node has earned when the guest ends: the step in progress counts as finished.</summary>
     public Opening OpenFinal(Units metered) => Open(Array.BinarySearch(_steps, Billed(_pricing, _steps[^1], metered)));
+
+    /// <summary>A step's secret is the HMAC-SHA256 of its units, under a key that serves this ladder alone.</summary>
+    private static Secret[] SecretsOf(Secret key, Units[] steps)
+    {
+        using var hmac = IncrementalHash.CreateHMAC(HashAlgorithmName.SHA256, key.Bytes);
+        var units = new byte[sizeof(long)];
+        return Array.ConvertAll(steps, step =>
+        {
+            BinaryPrimitives.WriteInt64BigEndian(units, step.Count);
+            hmac.AppendData(units);
+            return new Secret(hmac.GetHashAndReset());
+        });
+    }
 
     private static IEnumerable<Units> StepsOf(PricingKind pricing, Units budget)
     {

@@ -10,6 +10,10 @@ internal readonly record struct Hash : ITextValue<Hash>, IComparable<Hash>
 {
     public const int Size = 32;
 
+    /// <summary>A ladder takes thousands of short hashes, and setting up a context costs more than each.</summary>
+    [ThreadStatic]
+    private static IncrementalHash? _sha256;
+
     private readonly UInt128 _high;
     private readonly UInt128 _low;
 
@@ -24,7 +28,9 @@ internal readonly record struct Hash : ITextValue<Hash>, IComparable<Hash>
     public static Hash Of(ReadOnlySpan<byte> data)
     {
         Span<byte> digest = stackalloc byte[Size];
-        SHA256.HashData(data, digest);
+        var sha256 = _sha256 ??= IncrementalHash.CreateHash(HashAlgorithmName.SHA256);
+        sha256.AppendData(data);
+        sha256.GetHashAndReset(digest);
         return new Hash(digest);
     }
 
@@ -51,5 +57,10 @@ internal readonly record struct Hash : ITextValue<Hash>, IComparable<Hash>
 
     public int CompareTo(Hash other) => (_high, _low).CompareTo((other._high, other._low));
 
-    public override string ToString() => Convert.ToHexStringLower(ToArray());
+    public override string ToString()
+    {
+        Span<byte> bytes = stackalloc byte[Size];
+        CopyTo(bytes);
+        return Convert.ToHexStringLower(bytes);
+    }
 }
