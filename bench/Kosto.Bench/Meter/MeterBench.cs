@@ -21,6 +21,7 @@ internal static class MeterBench
         command.SetAction(parsed =>
         {
             var rounds = parsed.GetValue(quick) ? QuickRounds : FullRounds;
+            OneCore.Pin();
             var rows = MeasureAll(rounds, parsed.GetValue(threadTime) ? Clocks.Thread : Clocks.Wall);
             var mean = MeterRow.GeometricMean(rows);
             Print(mean);
