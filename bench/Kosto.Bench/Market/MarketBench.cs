@@ -41,14 +41,14 @@ internal static class MarketBench
             {
                 await rig.AddNodeAsync(rig.StandInEnclaves(), 16, cancellation);
                 await rig.AddNodeAsync(rig.StandInEnclaves(), 16, cancellation);
-                await RateAsync(rig, 600, 48, cancellation);
-                Report("broker_jobs_per_second", await RateAsync(rig, 1000, 48, cancellation), "empty jobs a second, with stand-ins for the runners");
+                await RateAsync(rig, 500, 16, cancellation);
+                Report("broker_jobs_per_second", await RateAsync(rig, 500, 16, cancellation), "empty jobs a second, with stand-ins for the runners");
             }
 
             if (parsed.GetValue(queue) is > 0 and var length && await QueueTrial.MeasureAsync([length, 10 * length], cancellation) is [var few, var many])
             {
-                Report("rate_at_tenfold_queue_ratio", many.Real / few.Real, $"{many.Real:F1} jobs a second with {many.Waiting:N0} waiting, against {few.Real:F1} with {few.Waiting:N0}");
-                Report("broker_rate_at_tenfold_queue_ratio", many.StandIn / few.StandIn, $"the same with stand-ins: {many.StandIn:F1} against {few.StandIn:F1}");
+                Report("rate_at_tenfold_queue_ratio", many.Real / few.Real, "the longer queue's rate against the shorter's");
+                Report("broker_rate_at_tenfold_queue_ratio", many.StandIn / few.StandIn, "the same with stand-ins");
             }
 
             if (parsed.GetValue(json))

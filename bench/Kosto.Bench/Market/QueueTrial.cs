@@ -16,13 +16,13 @@ internal static class QueueTrial
     private const int JobsPerChannel = 200;
 
     private const int RealJobs = 40;
-    private const int StandInJobs = 400;
+    private const int StandInJobs = 200;
 
     public static async Task<List<QueueRates>> MeasureAsync(IEnumerable<int> lengths, CancellationToken cancellation)
     {
         await using var rig = await MarketRig.StartAsync(cancellation);
-        using var real = new Turnstile(await rig.RealEnclavesAsync(Environment.ProcessorCount, cancellation));
-        using var standIn = new Turnstile(rig.StandInEnclaves());
+        var real = new Turnstile(await rig.RealEnclavesAsync(Environment.ProcessorCount, cancellation));
+        var standIn = new Turnstile(rig.StandInEnclaves());
         await rig.AddNodeAsync(real, Environment.ProcessorCount, cancellation);
         await rig.AddNodeAsync(standIn, 16, cancellation);
         var (rates, channels) = (new List<QueueRates>(), 1);
@@ -43,6 +43,7 @@ internal static class QueueTrial
             await RateAsync(rig, standIn, StandInJobs, cancellation);
             await RateAsync(rig, real, RealJobs / 4, cancellation);
             rates.Add(new QueueRates(length, await RateAsync(rig, real, RealJobs, cancellation), await RateAsync(rig, standIn, StandInJobs, cancellation)));
+            Console.WriteLine($"{"",10}  with {length:N0} waiting: {rates[^1].Real:F1} jobs a second, and {rates[^1].StandIn:F1} with stand-ins");
         }
 
         return rates;

@@ -1,3 +1,4 @@
+using System.Threading.Channels;
 using Kosto.Attestation;
 using Kosto.Enclave.Hosting;
 using Kosto.Protocol;
@@ -5,9 +6,9 @@ using Kosto.Protocol;
 namespace Kosto.Bench;
 
 /// <summary>Holds a node's attempts before its enclaves, so that a queue can build up behind them and then be served for a while.</summary>
-internal sealed class Turnstile(INodeEnclaves inner) : INodeEnclaves, IDisposable
+internal sealed class Turnstile(INodeEnclaves inner) : INodeEnclaves
 {
-    private readonly SemaphoreSlim _passes = new(0);
+    private readonly Channel<int> _passes = Channel.CreateUnbounded<int>();
     private Action<JobId> _ran = _ => { };
 
     public EnclaveCertificate Certificate => inner.Certificate;
@@ -15,7 +16,10 @@ internal sealed class Turnstile(INodeEnclaves inner) : INodeEnclaves, IDisposabl
     public void Admit(int jobs, Action<JobId> ran)
     {
         _ran = ran;
-        _passes.Release(jobs);
+        for (var pass = 0; pass < jobs; pass++)
+        {
+            _passes.Writer.TryWrite(pass);
+        }
     }
 
     public async Task<RunResult> RunAsync(
@@ -26,11 +30,9 @@ internal sealed class Turnstile(INodeEnclaves inner) : INodeEnclaves, IDisposabl
         using MemoryStream programCopy = new(), inputCopy = new();
         await Task.WhenAll(program.CopyToAsync(programCopy, cancellationToken), input.CopyToAsync(inputCopy, cancellationToken));
         (programCopy.Position, inputCopy.Position) = (0, 0);
-        await _passes.WaitAsync(cancellationToken);
+        await _passes.Reader.ReadAsync(cancellationToken);
         var result = await inner.RunAsync(terms, attempt, grant, deliverySecret, deliveryHash, programCopy, inputCopy, resultSink, onStep, cancellationToken);
         _ran(result.Receipt.Receipt.Job);
         return result;
     }
-
-    public void Dispose() => _passes.Dispose();
 }

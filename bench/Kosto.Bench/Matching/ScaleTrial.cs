@@ -16,7 +16,10 @@ internal sealed record ScaleTrial(MarketShape Shape, int Matched, double TenthMs
         var million = new SyntheticMarket(shape, 1_000_000, 100_000, classed: true, maxSlots: 8);
         MatchTiming.WarmUp(() => tenth.Match());
         var small = MatchTiming.Of(() => tenth.Match().Count);
-        var large = MatchTiming.Of(() => million.Match().Count, budgetSeconds: 2);
+
+        // Both sizes are warmed up, so that neither pays for the process's first touch of its memory.
+        MatchTiming.WarmUp(() => million.Match());
+        var large = MatchTiming.Of(() => million.Match().Count, budgetSeconds: 5);
         var queue = million.Enqueue();
         var round = MatchTiming.Of(() => million.Match(queue).Count, budgetSeconds: 0.5);
         million.Check(million.Match(queue));

@@ -26,8 +26,7 @@ internal sealed class Submitter(BrokerLink link, AttestationPolicy policy)
         var picker = new ChannelPicker(link, market.Token, market.IsDirect());
 
         // A token's worth is unknown, so its limit is a tenth of the deposit.
-        var channels = await picker.ListAsync(cancellation);
-        var limit = market.Token == Address.NativeCoin ? DefaultMaxPrice : channels.Max(channel => channel.Facts.Deposit).Scale(1, 10);
+        var limit = market.Token == Address.NativeCoin ? DefaultMaxPrice : (await picker.ListAsync(cancellation)).Max(channel => channel.Facts.Deposit).Scale(1, 10);
         var quote = Quote.For(request, market, policy, limit);
         var channel = await picker.PickAsync(quote, cancellation);
         if (quote.Pricing.LessFee(quote.Pricing.Total) > market.MaxNodePay)
