@@ -8,18 +8,21 @@ namespace Kosto.Bench;
 /// <param name="PeakMib">The most memory that the whole process has held so far, the market's own data included.</param>
 internal sealed record ScaleTrial(MarketShape Shape, int Matched, double TenthMs, double MillionMs, double RoundMs, double PeakMib)
 {
+    private const int Pairs = 7;
+
     public double Ratio => MillionMs / TenthMs;
 
     public static ScaleTrial Run(MarketShape shape)
     {
         var tenth = new SyntheticMarket(shape, 100_000, 10_000, classed: true, maxSlots: 8);
         var million = new SyntheticMarket(shape, 1_000_000, 100_000, classed: true, maxSlots: 8);
-        MatchTiming.WarmUp(() => tenth.Match());
-        var small = MatchTiming.Of(() => tenth.Match().Count);
 
-        // Both sizes are warmed up, so that neither pays for the process's first touch of its memory.
+        // Both sizes are warmed up, and they take turns, so that a drift in the machine's speed favours neither.
+        MatchTiming.WarmUp(() => tenth.Match());
         MatchTiming.WarmUp(() => million.Match());
-        var large = MatchTiming.Of(() => million.Match().Count, budgetSeconds: 5);
+        var (small, large) = Enumerable.Range(0, Pairs)
+            .Select(_ => (Small: MatchTiming.Of(() => tenth.Match().Count, budgetSeconds: 0.3), Large: MatchTiming.Of(() => million.Match().Count, budgetSeconds: 0.3)))
+            .OrderBy(pair => pair.Large.Milliseconds / pair.Small.Milliseconds).ElementAt(Pairs / 2);
         var queue = million.Enqueue();
         var round = MatchTiming.Of(() => million.Match(queue).Count, budgetSeconds: 0.5);
         million.Check(million.Match(queue));
