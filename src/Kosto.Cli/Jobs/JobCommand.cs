@@ -82,6 +82,13 @@ internal sealed class JobCommand(Terminal terminal)
     {
         var job = await FindAsync(parsed, client, cancellation);
         var output = _output.ToOutput(parsed);
+        if (job.ReturnsFiles != (output.Folder is not null))
+        {
+            terminal.Say("note", job.ReturnsFiles
+                ? "The job was run with --out. Give --out here too to receive its files; a repeat pays nothing more."
+                : "The job was run without --out, so its result holds no files.");
+        }
+
         var account = new MarketRun(terminal);
         account.Report(new JobProgress(JobStage.Attested) { Tee = job.Tee });
         return _output.Finish(parsed, await account.CollectAsync(client, job.Id, output, lasting: true, cancellation));

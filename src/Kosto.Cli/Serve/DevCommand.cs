@@ -32,6 +32,9 @@ internal static class DevCommand
                 Direct = new DirectOptions(new WebListener(new IPEndPoint(IPAddress.Loopback, 0))),
                 Logs = logs,
             };
+
+            // The market's own setting up would bury the addresses that follow.
+            logs.Hushed = true;
             await using var market = await DevMarket.StartAsync(terminal.Home, options, cancellation);
             logs.Warn(MarketRun.SimulatedWarning);
             terminal.Out.WriteLine($"chain:  {market.Chain.Url.GetLeftPart(UriPartial.Authority)} (id {market.Chain.Deployment.ChainId}, contract {market.Chain.Deployment.Contract})");
@@ -41,6 +44,7 @@ internal static class DevCommand
                 terminal.Out.WriteLine($"node:   {node.Url?.GetLeftPart(UriPartial.Authority)} ({node.Party.Address})");
             }
 
+            logs.Hushed = false;
             await admin.ServeAsync(parsed, new Served(market.Broker, market.Nodes), logs, cancellation);
             return 0;
         });

@@ -29,6 +29,9 @@ internal sealed class ServiceLogs : ILoggerFactory
         _writer.Start();
     }
 
+    /// <summary>While set, only warnings and errors are written.</summary>
+    public bool Hushed { get; set; }
+
     public ILogger CreateLogger(string categoryName) => new Logger(this, categoryName);
 
     public void AddProvider(ILoggerProvider provider) => throw new NotSupportedException();
@@ -153,7 +156,7 @@ internal sealed class ServiceLogs : ILoggerFactory
 
         public void Log<TState>(LogLevel logLevel, EventId eventId, TState state, Exception? exception, Func<TState, Exception?, string> formatter)
         {
-            if (IsEnabled(logLevel))
+            if (IsEnabled(logLevel) && (logLevel >= LogLevel.Warning || !logs.Hushed))
             {
                 logs.Add(new Entry(logLevel, source, eventId.Name, formatter(state, exception), [.. state as IEnumerable<KeyValuePair<string, object?>> ?? []], exception));
             }

@@ -35,10 +35,10 @@ internal static class JobList
         })];
     }
 
-    /// <summary>One job for each line of JSON. Its paths are relative to the list's folder, and its arguments follow the common ones.</summary>
+    /// <summary>One job for each line of JSON, or each item of a list. Its paths are relative to the list's folder, and its arguments follow the common ones.</summary>
     public static IReadOnlyList<BatchJob> Read(JobRequest common, string path)
     {
-        var lines = Limited(TypedJson.ParseLines(SmallFile.ReadText(path, MaxFileBytes), path));
+        var lines = Limited([.. TypedJson.ParseLines(SmallFile.ReadText(path, MaxFileBytes), path).SelectMany(value => value.OneOrMany())]);
         var folder = Path.GetDirectoryName(path) ?? "";
         var names = new HashSet<string>(StringComparer.OrdinalIgnoreCase);
         return [.. lines.Select((line, index) =>
@@ -79,7 +79,7 @@ internal static class JobList
         if (name is "" or "." or ".." or BatchFolder.StateName || name.Any(each => each is '/' or '\\' || char.IsControl(each))
             || name.IndexOfAny(Path.GetInvalidFileNameChars()) >= 0 || Encoding.UTF8.GetByteCount(name) > MaxNameBytes)
         {
-            throw new KostoException(KostoError.InvalidInput, $"'{name}' cannot name a result folder.", $"Use up to {MaxNameBytes} bytes, without slashes.");
+            throw new KostoException(KostoError.InvalidInput, $"'{name}' cannot name a result folder.", $"Use up to {MaxNameBytes} bytes, without slashes or control characters.");
         }
 
         return taken.Add(name) ? name : throw new KostoException(KostoError.InvalidInput, $"Two jobs are named '{name}'.", "Each needs a result folder of its own.");

@@ -31,6 +31,9 @@ internal sealed record ClientJob
     /// <summary>The platform of the enclave that the keys are sealed to.</summary>
     public required TeeKind Tee { get; init; }
 
+    /// <summary>Whether its result holds the files that the guest wrote.</summary>
+    public bool ReturnsFiles { get; init; }
+
     /// <summary>The broker's last word, or null if it has not been heard to have the job.</summary>
     public JobStatus? Status { get; init; }
 

@@ -62,6 +62,7 @@ internal sealed class Submitter(BrokerLink link, AttestationPolicy policy)
             Keys = package.Keys,
             Envelopes = direct ? [] : [.. plan.Managers.Select(manager => Envelope.Seal(package.Keys, id, manager.EncryptionKey, _party.Entropy))],
             Grants = direct ? [.. terms.Ladders.Select((_, attempt) => Grant.Seal(package.Keys, id, attempt, plan.Managers[0].EncryptionKey, _party.Entropy))] : [],
+            ReturnsFiles = request.ReturnFiles,
             Tee = plan.Managers[0].Kind,
         };
         return _party.Store.WriteAsync(

@@ -30,11 +30,13 @@ public sealed class JobListTests : IDisposable
         Assert.Equal("echo.wat\0-i=/a.txt\0", await File.ReadAllTextAsync(_cli["out/a.txt/stdout"]));
     }
 
-    [Fact]
-    public async Task Batch_AGuestThatFails_EndsWithOneAndKeepsTheOthers()
+    [Theory]
+    [InlineData("{\"stdin\": \"in.txt\"}\n{\"budget\": 10}")]
+    [InlineData("[\n  {\"stdin\": \"in.txt\"},\n  {\"budget\": 10}\n]")]
+    public async Task Batch_AGuestThatFails_EndsWithOneAndKeepsTheOthers(string jobs)
     {
         _cli.Write("lists/in.txt", "a b");
-        var list = _cli.Write("lists/jobs.jsonl", "{\"stdin\": \"in.txt\"}\n{\"budget\": 10}");
+        var list = _cli.Write("lists/jobs.jsonl", jobs);
 
         var output = await _cli.RunAsync("batch", "--local", CliRig.Wordcount, "--jobs", list, "--out", _cli["out"]);
 

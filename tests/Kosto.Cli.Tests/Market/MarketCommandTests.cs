@@ -12,11 +12,12 @@ public sealed class MarketCommandTests : MarketRig
     {
         var id = (await SucceedAsync("run", "--detach", CliRig.Wordcount, "--stdin", Cli.Write("in.txt", "a b\n"))).Text.Trim();
 
-        var got = await SucceedAsync("job", "get", id[..8], "--report", Cli["report.json"]);
+        var got = await SucceedAsync("job", "get", id[..8], "--report", Cli["report.json"], "--out", Cli["out"]);
 
         var report = JsonElement.Parse(await File.ReadAllBytesAsync(Cli["report.json"]));
         var shown = await JsonAsync("job", "show", id);
         Assert.Equal("1 2 4\n", got.Text);
+        Assert.Contains("run without --out", got.Stderr);
         Assert.Matches(@"(?s)attested: simulated.*matched: .*paid: .* = work .* \+ delivery .* \+ broker's fee", got.Stderr);
         Assert.Equal((id, "exited", "simulated"), (report.GetProperty("job").GetString(), report.GetProperty("outcome").GetString(), report.GetProperty("tee").GetString()));
         Assert.Equal(("delivered", Wei(report, "paid")), (shown.GetProperty("status").GetString(), Wei(shown.GetProperty("bill"), "total")));
