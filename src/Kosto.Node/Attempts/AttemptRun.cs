@@ -143,7 +143,7 @@ internal sealed class AttemptRun(NodeAttempt attempt, Party party, INodeApi brok
                 await broker.UploadResultAsync(attempt.Id.Job, attempt.Id.Number, result, content, stop);
                 return null;
             }
-            catch (KostoException error) when (error.Error != KostoError.Unavailable)
+            catch (KostoException error) when (error.Error is not (KostoError.Unavailable or KostoError.StoreFailure))
             {
                 return new Problem(error.Error, "The node could not hand over the result.");
             }
@@ -153,7 +153,7 @@ internal sealed class AttemptRun(NodeAttempt attempt, Party party, INodeApi brok
             }
             catch (KostoException)
             {
-                // The broker will be back.
+                // The broker will be back, or its disk will have room again.
             }
         }
     }
