@@ -1,5 +1,4 @@
 using Kosto.Broker;
-using Kosto.Protocol;
 
 namespace Kosto.Bench;
 
@@ -20,7 +19,7 @@ internal sealed class SyntheticMarket
 {
     public const int FewClasses = 300;
 
-    private readonly (JobId Id, Profile Class)[] _requests;
+    private readonly (Ticket Ticket, Profile Class)[] _requests;
     private readonly Supply<int, Profile>[] _offers;
     private readonly Func<Profile, Profile, bool> _compatible;
 
@@ -29,7 +28,7 @@ internal sealed class SyntheticMarket
         var random = new Random(1);
         var needs = Profiles(classed ? FewClasses : requests, skew: 1);
         var sizes = Profiles(classed ? FewClasses : offers, skew: 2);
-        _requests = [.. Enumerable.Range(0, requests).Select(i => (NewId(), needs[classed ? random.Next(FewClasses) : i]))];
+        _requests = [.. Enumerable.Range(0, requests).Select(i => (new Ticket(i, i), needs[classed ? random.Next(FewClasses) : i]))];
         _offers = [.. Enumerable.Range(0, offers).Select(i => new Supply<int, Profile>(i, sizes[classed ? random.Next(FewClasses) : i], random.Next(maxSlots) + 1, random.Next()))];
         var threshold = (ulong)((shape == MarketShape.Dense ? 0.85 : 5.0 / sizes.Length) * ulong.MaxValue);
         _compatible = shape == MarketShape.Skewed
@@ -38,33 +37,26 @@ internal sealed class SyntheticMarket
 
         Profile[] Profiles(int count, int skew) =>
             [.. Enumerable.Range(0, count).Select(_ => new Profile((ulong)random.NextInt64(), Math.Pow(random.NextDouble(), skew), Math.Pow(random.NextDouble(), skew)))];
-
-        JobId NewId()
-        {
-            Span<byte> bytes = stackalloc byte[Hash.Size];
-            random.NextBytes(bytes);
-            return new JobId(new Hash(bytes));
-        }
     }
 
     /// <summary>All that the broker's matcher does for this market, from an empty queue to the pairs.</summary>
-    public IReadOnlyList<Pairing<JobId, int>> Match() => Match(Enqueue());
+    public IReadOnlyList<Pairing<Ticket, Profile, int>> Match() => Match(Enqueue());
 
-    public IReadOnlyList<Pairing<JobId, int>> Match(MatchQueue<JobId, Profile> queue) => queue.Match(_offers, _compatible);
+    public IReadOnlyList<Pairing<Ticket, Profile, int>> Match(MatchQueue<Ticket, Profile> queue) => queue.Match(_offers, _compatible);
 
-    public MatchQueue<JobId, Profile> Enqueue()
+    public MatchQueue<Ticket, Profile> Enqueue()
     {
-        var queue = new MatchQueue<JobId, Profile>();
-        for (var i = 0; i < _requests.Length; i++)
+        var queue = new MatchQueue<Ticket, Profile>();
+        foreach (var (ticket, needs) in _requests)
         {
-            queue.Add(_requests[i].Id, _requests[i].Class, arrivedAt: i);
+            queue.Add(ticket, needs);
         }
 
         return queue;
     }
 
     /// <summary>Throws unless the pairs are an assignment in this market.</summary>
-    public void Check(IReadOnlyList<Pairing<JobId, int>> pairs)
+    public void Check(IReadOnlyList<Pairing<Ticket, Profile, int>> pairs)
     {
         var waiting = _requests.ToDictionary();
         var free = Array.ConvertAll(_offers, offer => offer.FreeSlots);

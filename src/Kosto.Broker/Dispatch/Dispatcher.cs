@@ -12,10 +12,10 @@ namespace Kosto.Broker;
 /// </summary>
 internal sealed class Dispatcher(Party party, NodeBoard board, IAttestationManager manager)
 {
-    /// <summary>Jobs that ended while waiting are dropped from memory when matched, or else at this interval.</summary>
+    /// <summary>Jobs that ended while waiting, or that another replica took, are dropped from memory when matched, or else at this interval.</summary>
     private static readonly TimeSpan ReloadInterval = TimeSpan.FromMinutes(1);
 
-    private MatchQueue<JobId, Needs> _queue = new();
+    private MatchQueue<Ticket, Needs> _queue = new();
     private long _serial;
     private Hash _managerKey;
     private DateTimeOffset _reloadAt;
@@ -31,7 +31,7 @@ internal sealed class Dispatcher(Party party, NodeBoard board, IAttestationManag
         var outcomes = await Task.WhenAll(pairs.Select(pair => AssignAsync(pair.Request, pair.Offer, cancellation)));
         foreach (var (pair, _) in pairs.Zip(outcomes).Where(each => each.Second))
         {
-            _queue.Remove(pair.Request);
+            _queue.Remove(pair.Request, pair.Class);
         }
 
         return outcomes.Contains(true);
@@ -54,10 +54,9 @@ internal sealed class Dispatcher(Party party, NodeBoard board, IAttestationManag
         var (arrived, managers) = await party.Store.ReadAsync(reader => (reader.Scan(WaitingList.Table, from: _serial + 1), reader.Managers()), cancellation);
         foreach (var waiting in arrived)
         {
-            _queue.Remove(waiting.Job);
             if (waiting.Managers.Contains(key))
             {
-                _queue.Add(waiting.Job, waiting.Needs, waiting.Arrival);
+                _queue.Add(new Ticket(waiting.Arrival, waiting.Serial), waiting.Needs);
             }
             else if (!waiting.Managers.Intersect(managers.Select(ManagerRoll.KeyOf)).Any())
             {
@@ -68,10 +67,10 @@ internal sealed class Dispatcher(Party party, NodeBoard board, IAttestationManag
         }
     }
 
-    /// <returns>Whether the job has left the queue.</returns>
-    private async Task<bool> AssignAsync(JobId id, Candidate candidate, CancellationToken cancellation)
+    /// <returns>Whether the ticket has left the queue.</returns>
+    private async Task<bool> AssignAsync(Ticket ticket, Candidate candidate, CancellationToken cancellation)
     {
-        if (await party.Store.ReadAsync(reader => reader.Find(Job.Table, $"{id}"), cancellation) is not { Status: JobStatus.Queued } job)
+        if (await party.Store.ReadAsync(reader => reader.JobOf(ticket), cancellation) is not { Status: JobStatus.Queued } job)
         {
             return true;
         }
@@ -89,7 +88,7 @@ internal sealed class Dispatcher(Party party, NodeBoard board, IAttestationManag
         }
         catch (KostoException error) when (error.Error is not (KostoError.Unavailable or SealedKeys.RecipientGone))
         {
-            await FailAsync(id, Problem.Of(error), cancellation);
+            await FailAsync(job.Id, Problem.Of(error), cancellation);
             return true;
         }
 

@@ -20,6 +20,10 @@ internal static class WaitingList
 
     public static int WaitingCount(this IReader reader) => TotalsOf(reader).Count;
 
+    /// <summary>Null once the ticket has left the queue, even if its job is back under another.</summary>
+    public static Job? JobOf(this IReader reader, Ticket ticket) =>
+        reader.Scan(Table, from: ticket.Serial, to: ticket.Serial) is [var waiting] ? reader.Find(Job.Table, $"{waiting.Job}") : null;
+
     /// <returns>The job's place in the order of arrival.</returns>
     public static long Enqueue(this IWriter writer, Job job, Needs needs)
     {

@@ -3,43 +3,36 @@ using System.Runtime.InteropServices;
 namespace Kosto.Broker;
 
 /// <summary>The requests that wait for a node, in classes that suit the same offers. It has no store or clock, and is not thread-safe.</summary>
+/// <typeparam name="TRequest">Sorts before a younger one.</typeparam>
+/// <typeparam name="TClass">What a request asks of a node.</typeparam>
 internal sealed class MatchQueue<TRequest, TClass>
-    where TRequest : notnull
+    where TRequest : struct, IComparable<TRequest>
     where TClass : notnull
 {
-    private readonly Dictionary<TClass, WaitingLine<TRequest, TClass>> _lines = [];
-    private readonly TicketBook<TRequest, WaitingLine<TRequest, TClass>> _book = new();
-    private long _added;
+    private readonly Dictionary<TClass, WaitingLine<TRequest>> _lines = [];
 
-    public int Count => _book.Count;
+    public int Count { get; private set; }
 
-    public IReadOnlyCollection<TClass> Classes => _lines.Keys;
-
-    public bool Contains(TRequest request) => _book.TryFind(request, out _);
-
-    /// <summary>Adds the request, or replaces it if it is waiting.</summary>
-    /// <param name="arrivedAt">Lower is older. Of equal ones, the request that was added first.</param>
-    public void Add(TRequest request, TClass requestClass, long arrivedAt)
+    public void Add(TRequest request, TClass requestClass)
     {
-        Remove(request);
-        var line = CollectionsMarshal.GetValueRefOrAddDefault(_lines, requestClass, out _) ??= new(requestClass, _book);
-        line.Add(request, new Seniority(arrivedAt, _added++));
+        var line = CollectionsMarshal.GetValueRefOrAddDefault(_lines, requestClass, out _) ??= new();
+        line.Add(request);
+        Count++;
     }
 
-    public bool Remove(TRequest request)
+    public bool Remove(TRequest request, TClass requestClass)
     {
-        if (!_book.TryFind(request, out var ticket))
+        if (!_lines.TryGetValue(requestClass, out var line) || !line.Remove(request))
         {
             return false;
         }
 
-        var line = _book[ticket].Line;
-        line.Remove(ticket);
         if (line.Count == 0)
         {
-            _lines.Remove(line.Class);
+            _lines.Remove(requestClass);
         }
 
+        Count--;
         return true;
     }
 
@@ -49,11 +42,11 @@ internal sealed class MatchQueue<TRequest, TClass>
     /// slot that suits it went to an older one. The queue is not changed: remove the requests that really start.
     /// </summary>
     /// <param name="compatible">Must give one answer for a pair throughout the call. It is asked only about the pairs that matter.</param>
-    public IReadOnlyList<Pairing<TRequest, TOffer>> Match<TOffer, TOfferClass>(
+    public IReadOnlyList<Pairing<TRequest, TClass, TOffer>> Match<TOffer, TOfferClass>(
         IEnumerable<Supply<TOffer, TOfferClass>> offers, Func<TClass, TOfferClass, bool> compatible)
         where TOfferClass : notnull
     {
         var free = Count == 0 ? [] : offers.Where(offer => offer.FreeSlots > 0).OrderBy(offer => offer.PriceRank).ToArray();
-        return free.Length == 0 ? [] : new MatchRound<TRequest, TClass, TOffer, TOfferClass>([.. _lines.Values], free, compatible).Run();
+        return free.Length == 0 ? [] : new MatchRound<TRequest, TClass, TOffer, TOfferClass>([.. _lines.Keys], [.. _lines.Values], free, compatible).Run();
     }
 }

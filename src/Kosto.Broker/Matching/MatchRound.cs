@@ -7,20 +7,22 @@ namespace Kosto.Broker;
 /// </summary>
 /// <param name="offers">Cheapest first, each with a free slot.</param>
 internal sealed class MatchRound<TRequest, TClass, TOffer, TOfferClass>(
-    WaitingLine<TRequest, TClass>[] lines, Supply<TOffer, TOfferClass>[] offers, Func<TClass, TOfferClass, bool> compatible)
-    where TRequest : notnull
+    TClass[] requestClasses, WaitingLine<TRequest>[] lines, Supply<TOffer, TOfferClass>[] offers, Func<TClass, TOfferClass, bool> compatible)
+    where TRequest : struct, IComparable<TRequest>
     where TOfferClass : notnull
 {
     private readonly List<TOfferClass> _offerClasses = [];
     private readonly int[] _classOfOffer = new int[offers.Length];
     private readonly int[] _slotsUsed = new int[offers.Length];
-    private readonly List<(int Line, int Ticket)> _served = [];
     private readonly long[] _servedOfLine = new long[lines.Length];
 
-    public Pairing<TRequest, TOffer>[] Run()
+    /// <summary>The line of each request that is served, oldest first.</summary>
+    private readonly List<int> _served = [];
+
+    public Pairing<TRequest, TClass, TOffer>[] Run()
     {
         var slots = ClassifyOffers();
-        var (requestClasses, offerClasses) = (Array.ConvertAll(lines, line => line.Class), _offerClasses.ToArray());
+        var offerClasses = _offerClasses.ToArray();
         var byAge = new ClassFlow(lines.Length, slots, (line, offer) => compatible(requestClasses[line], offerClasses[offer]));
         ChooseRequests(byAge);
         if (byAge.IsFull)
@@ -64,28 +66,25 @@ internal sealed class MatchRound<TRequest, TClass, TOffer, TOfferClass>(
 
     private void ChooseRequests(ClassFlow flow)
     {
-        var oldest = new PriorityQueue<(int Line, int Position), Seniority>(lines.Select((line, number) => ((number, 0), line.SeniorityAt(0))));
-        while (!flow.IsFull && oldest.TryDequeue(out var next, out _))
+        var oldest = new PriorityQueue<int, TRequest>(lines.Select((line, number) => (number, line[0])));
+        while (!flow.IsFull && oldest.TryDequeue(out var line, out _))
         {
             // Once a request is refused, so would be the younger ones of its class, and they are never looked at.
-            if (flow.Push(next.Line, 1) == 0)
+            if (flow.Push(line, 1) == 0)
             {
                 continue;
             }
 
-            var line = lines[next.Line];
-            _served.Add((next.Line, line.TicketAt(next.Position)));
-            _servedOfLine[next.Line]++;
-            var first = WaitingLine<TRequest, TClass>.FirstChild(next.Position);
-            for (var child = first; child < Math.Min(first + 2, line.Count); child++)
+            _served.Add(line);
+            if ((int)++_servedOfLine[line] is var next && next < lines[line].Count)
             {
-                oldest.Enqueue((next.Line, child), line.SeniorityAt(child));
+                oldest.Enqueue(line, lines[line][next]);
             }
         }
     }
 
     /// <summary>Turns numbers per pair of classes into pairs. Within a class, an older request never gets a dearer offer.</summary>
-    private Pairing<TRequest, TOffer>[] Pair((int Line, int OfferClass, int Units)[] shares)
+    private Pairing<TRequest, TClass, TOffer>[] Pair((int Line, int OfferClass, int Units)[] shares)
     {
         // Each offer class's shares, as a linked list.
         var shareOfClass = new int[_offerClasses.Count];
@@ -109,11 +108,12 @@ internal sealed class MatchRound<TRequest, TClass, TOffer, TOfferClass>(
             }
         }
 
-        var pairs = new Pairing<TRequest, TOffer>[_served.Count];
+        var pairs = new Pairing<TRequest, TClass, TOffer>[_served.Count];
+        var positions = new int[lines.Length];
         for (var request = 0; request < pairs.Length; request++)
         {
-            var (line, ticket) = _served[request];
-            pairs[request] = new(lines[line].RequestOf(ticket), offers[slots[cursors[line]++]].Offer);
+            var line = _served[request];
+            pairs[request] = new(lines[line][positions[line]++], requestClasses[line], offers[slots[cursors[line]++]].Offer);
         }
 
         return pairs;

@@ -8,4 +8,4 @@ namespace Kosto.Broker;
 internal readonly record struct Supply<TOffer, TClass>(TOffer Offer, TClass Class, int FreeSlots, long PriceRank);
 
 /// <summary>One request given one slot of an offer.</summary>
-internal readonly record struct Pairing<TRequest, TOffer>(TRequest Request, TOffer Offer);
+internal readonly record struct Pairing<TRequest, TClass, TOffer>(TRequest Request, TClass Class, TOffer Offer);

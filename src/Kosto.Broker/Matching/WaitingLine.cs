@@ -1,66 +1,75 @@
 namespace Kosto.Broker;
 
 /// <summary>
-/// The requests of one class, as a binary heap with the oldest at position 0. A round walks down from there, so it
-/// touches only the requests that it serves and their children, however many wait behind them.
+/// The requests of one class, oldest first. They join at the back and leave from near the front, and a round reads only
+/// those that it serves, so nothing but a retry touches the rest, however many wait.
 /// </summary>
-internal sealed class WaitingLine<TRequest, TClass>(TClass requestClass, TicketBook<TRequest, WaitingLine<TRequest, TClass>> book)
-    where TRequest : notnull
+internal sealed class WaitingLine<TRequest>
+    where TRequest : struct, IComparable<TRequest>
 {
-    private readonly List<(Seniority Seniority, int Ticket)> _heap = [];
+    private const int PageSize = 128;
 
-    public TClass Class => requestClass;
+    /// <summary>A full page is never copied, because filling a long queue is bound by the memory that it touches.</summary>
+    private readonly List<TRequest[]> _pages = [new TRequest[1]];
+    private int _front;
 
-    public int Count => _heap.Count;
+    public int Count { get; private set; }
 
-    public static int FirstChild(int position) => (2 * position) + 1;
+    public TRequest this[int position] => At(position);
 
-    public Seniority SeniorityAt(int position) => _heap[position].Seniority;
-
-    public int TicketAt(int position) => _heap[position].Ticket;
-
-    public TRequest RequestOf(int ticket) => book[ticket].Request;
-
-    public void Add(TRequest request, Seniority seniority)
+    public void Add(TRequest request)
     {
-        _heap.Add((seniority, book.Issue(request, this)));
-        Settle(_heap[^1], Count - 1);
-    }
-
-    public void Remove(int ticket)
-    {
-        var (hole, last) = (book[ticket].Position, _heap[^1]);
-        book.Return(ticket);
-        _heap.RemoveAt(Count - 1);
-        if (hole < Count)
+        MakeRoom();
+        var position = Count++;
+        for (; position > 0 && request.CompareTo(At(position - 1)) < 0; position--)
         {
-            Settle(last, hole);
-        }
-    }
-
-    /// <summary>Moves a hole up or down to where the entry belongs, and puts it there.</summary>
-    private void Settle((Seniority Seniority, int Ticket) entry, int hole)
-    {
-        for (var parent = (hole - 1) / 2; hole > 0 && entry.Seniority.IsBefore(SeniorityAt(parent)); parent = (hole - 1) / 2)
-        {
-            Place(_heap[parent], hole);
-            hole = parent;
+            At(position) = At(position - 1);
         }
 
-        for (var child = FirstChild(hole); child < Count; child = FirstChild(hole))
-        {
-            child += child + 1 < Count && SeniorityAt(child + 1).IsBefore(SeniorityAt(child)) ? 1 : 0;
-            if (entry.Seniority.IsBefore(SeniorityAt(child)))
-            {
-                break;
-            }
-
-            Place(_heap[child], hole);
-            hole = child;
-        }
-
-        Place(entry, hole);
+        At(position) = request;
     }
 
-    private void Place((Seniority Seniority, int Ticket) entry, int position) => (_heap[position], book[entry.Ticket].Position) = (entry, position);
+    public bool Remove(TRequest request)
+    {
+        var position = 0;
+        while (position < Count && At(position).CompareTo(request) < 0)
+        {
+            position++;
+        }
+
+        if (position == Count || At(position).CompareTo(request) != 0)
+        {
+            return false;
+        }
+
+        for (; position > 0; position--)
+        {
+            At(position) = At(position - 1);
+        }
+
+        (_front, Count) = ((_front + 1) % PageSize, Count - 1);
+        if (_front == 0)
+        {
+            _pages.RemoveAt(0);
+        }
+
+        return true;
+    }
+
+    private ref TRequest At(int position) => ref _pages[(_front + position) / PageSize][(_front + position) % PageSize];
+
+    /// <summary>The first page starts small, for a market in which every request has a line of its own.</summary>
+    private void MakeRoom()
+    {
+        var (page, place) = Math.DivRem(_front + Count, PageSize);
+        if (page == _pages.Count)
+        {
+            _pages.Add(new TRequest[PageSize]);
+        }
+        else if (_pages[page] is var last && place == last.Length)
+        {
+            Array.Resize(ref last, 2 * place);
+            _pages[page] = last;
+        }
+    }
 }

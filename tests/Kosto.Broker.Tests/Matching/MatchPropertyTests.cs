@@ -71,7 +71,7 @@ public sealed class MatchPropertyTests
     }
 
     /// <summary>How many of the k oldest requests are served, for each k, and then how many slots of the k cheapest offers are used.</summary>
-    private static int[] Score(RandomMarket market, IReadOnlyList<Pairing<int, int>> pairs)
+    private static int[] Score(RandomMarket market, IReadOnlyList<Pairing<int, int, int>> pairs)
     {
         var used = 0;
         return
@@ -81,7 +81,7 @@ public sealed class MatchPropertyTests
         ];
     }
 
-    private static IEnumerable<Pairing<int, int>[]> AllAssignments(RandomMarket market, Pairing<int, int>[] chosen, int request) =>
+    private static IEnumerable<Pairing<int, int, int>[]> AllAssignments(RandomMarket market, Pairing<int, int, int>[] chosen, int request) =>
         request == market.ClassOf.Length
             ? [chosen]
             : market.Offers

@@ -7,10 +7,10 @@ public sealed class MatchQueueTests
     [Fact]
     public void Match_OldestCouldTakeTheOnlyNodeOfAnother_MovesItAside()
     {
-        _queue.Add(1, requestClass: 1, arrivedAt: 1);
-        _queue.Add(2, requestClass: 8, arrivedAt: 2);
+        _queue.Add(1, requestClass: 1);
+        _queue.Add(2, requestClass: 8);
         Supply<string, int>[] offers = [new("small", 1, 1, PriceRank: 5), new("large", 8, 1, PriceRank: 1), new("dear", 1, 1, PriceRank: 9)];
-        Assert.Equal([new(1, "small"), new(2, "large")], _queue.Match(offers, Fits));
+        Assert.Equal([new(1, 1, "small"), new(2, 8, "large")], _queue.Match(offers, Fits));
         Assert.Equal(2, _queue.Count);
     }
 
@@ -20,65 +20,65 @@ public sealed class MatchQueueTests
         var served = new List<int>();
         for (var request = 0; request < 20; request++)
         {
-            _queue.Add(request, request == 6 ? 8 : 1, arrivedAt: 0);
+            _queue.Add(request, request == 6 ? 8 : 1);
             if (request % 2 == 1)
             {
-                served.Add(Assert.Single(_queue.Match<string, int>([new("node", 8, 1, 0)], Fits)).Request);
-                _queue.Remove(served[^1]);
+                var pair = Assert.Single(_queue.Match<string, int>([new("node", 8, 1, 0)], Fits));
+                served.Add(pair.Request);
+                _queue.Remove(pair.Request, pair.Class);
             }
         }
 
         Assert.Equal(Enumerable.Range(0, 10), served);
     }
 
-    [Fact]
-    public void Add_RequestThatIsWaiting_ReplacesIt()
-    {
-        _queue.Add(1, 8, 0);
-        _queue.Add(1, 2, 0);
-        Assert.Equal([2], _queue.Classes);
-        Assert.Equal((true, true, false, false), (_queue.Contains(1), _queue.Remove(1), _queue.Remove(1), _queue.Contains(1)));
-        Assert.Empty(_queue.Classes);
-    }
-
     [Theory]
     [InlineData(7)]
     [InlineData(5000)]
-    public void AddAndRemove_AtRandomWithCollidingHashCodes_AgreesWithADictionary(int ids)
+    public void AddAndRemove_AtRandom_AgreeWithASortedSet(int ids)
     {
-        var (random, queue, model) = (new Random(ids), new MatchQueue<long, int>(), new Dictionary<long, (int, int)>());
+        var (random, model) = (new Random(ids), new SortedSet<int>());
         for (var step = 0; step < 30_000; step++)
         {
-            // A long's hash code is the XOR of its halves.
-            var request = ((long)random.Next(4) << 32) | (long)random.Next(ids);
-            Assert.Equal(model.ContainsKey(request), queue.Contains(request));
+            var request = random.Next(ids);
             if (random.Next(2) == 0)
             {
-                Assert.Equal(model.Remove(request), queue.Remove(request));
+                Assert.Equal(model.Remove(request), _queue.Remove(request, request % 3));
             }
-            else
+            else if (model.Add(request))
             {
-                model[request] = (random.Next(100), step);
-                queue.Add(request, random.Next(3), model[request].Item1);
+                _queue.Add(request, request % 3);
             }
+
+            Assert.Equal(model.Count, _queue.Count);
         }
 
-        Assert.Equal(model.Count, queue.Count);
-        Assert.Equal(model.OrderBy(entry => entry.Value).Select(entry => entry.Key), queue.Match<int, int>([new(0, 9, int.MaxValue, 0)], Fits).Select(pair => pair.Request));
+        Assert.Equal(model, _queue.Match<int, int>([new(0, 9, int.MaxValue, 0)], Fits).Select(pair => pair.Request));
+        Assert.All(model, request => Assert.True(_queue.Remove(request, request % 3)));
+        Assert.Equal(0, _queue.Count);
+    }
+
+    [Fact]
+    public void Match_ARetry_GoesBeforeThoseThatCameAfterItsFirstAttempt()
+    {
+        var queue = new MatchQueue<Ticket, int>();
+        Ticket[] tickets = [new(Arrival: 1, Serial: 1), new(3, 3), new(2, 4), new(5, 5)];
+        Array.ForEach(tickets, ticket => queue.Add(ticket, 1));
+        Assert.Equal([1, 4, 3], queue.Match<int, int>([new(0, 1, 3, 0)], Fits).Select(pair => pair.Request.Serial));
     }
 
     [Fact]
     public void Match_NoFreeSlot_AsksNothing()
     {
-        _queue.Add(1, 1, 0);
+        _queue.Add(1, 1);
         Assert.Empty(_queue.Match<string, int>([new("busy", 1, 0, 0), new("overbooked", 1, -1, 0)], (_, _) => throw new InvalidOperationException()));
     }
 
     [Fact]
     public void Match_SlotsThatAddUpPastAnInt_ServesEveryone()
     {
-        _queue.Add(1, 1, 0);
-        Assert.Equal([new(1, "a")], _queue.Match<string, int>([new("a", 1, int.MaxValue, 0), new("b", 1, int.MaxValue, 0)], Fits));
+        _queue.Add(1, 1);
+        Assert.Equal([new(1, 1, "a")], _queue.Match<string, int>([new("a", 1, int.MaxValue, 0), new("b", 1, int.MaxValue, 0)], Fits));
     }
 
     [Fact]
@@ -92,7 +92,7 @@ public sealed class MatchQueueTests
             var queue = new MatchQueue<int, int>();
             for (var request = 0; request < waiting; request++)
             {
-                queue.Add(request, request % 5, request);
+                queue.Add(request, request % 5);
             }
 
             var (questions, before) = (0, GC.GetAllocatedBytesForCurrentThread());
@@ -107,7 +107,7 @@ public sealed class MatchQueueTests
         const int Length = 1500;
         for (var request = 0; request <= Length; request++)
         {
-            _queue.Add(request, request, request);
+            _queue.Add(request, request);
         }
 
         var offers = Enumerable.Range(0, Length + 1).Select(offer => new Supply<int, int>(offer, offer, 1, offer));

@@ -22,8 +22,9 @@ internal sealed class RandomMarket
         // Requests arrive out of order, among others that leave again.
         int[] arrivals = [.. Enumerable.Range(-requests, 2 * requests)];
         random.Shuffle(arrivals);
-        Array.ForEach(arrivals, request => Queue.Add(request, request < 0 ? random.Next(requestClasses) : ClassOf[request], Math.Abs(request)));
-        Assert.All(arrivals.Where(request => request < 0), request => Assert.True(Queue.Remove(request)));
+        int ClassOfAny(int request) => ClassOf[request < 0 ? ~request : request];
+        Array.ForEach(arrivals, request => Queue.Add(request, ClassOfAny(request)));
+        Assert.All(arrivals.Where(request => request < 0), request => Assert.True(Queue.Remove(request, ClassOfAny(request))));
     }
 
     public MatchQueue<int, int> Queue { get; } = new();
@@ -38,7 +39,7 @@ internal sealed class RandomMarket
     public bool Suits(int request, int offer) => _suits[ClassOf[request], Offers[offer].Class];
 
     /// <summary>Matches, and asserts that the result is an assignment at all.</summary>
-    public IReadOnlyList<Pairing<int, int>> Match()
+    public IReadOnlyList<Pairing<int, int, int>> Match()
     {
         var pairs = Queue.Match(Offers, (request, offer) => _suits[request, offer]);
         Assert.All(pairs, pair => Assert.True(Suits(pair.Request, pair.Offer)));
