@@ -18,18 +18,11 @@ internal static class GasBench
         var command = new Command("gas", "Gas per job, channel opening and closing included, against an escrow per job.") { jobs, json };
         command.SetAction(async (parsed, cancellation) =>
         {
-            var folder = Directory.CreateTempSubdirectory("kosto-bench-");
-            try
+            using var folder = new TempFolder();
+            var figures = await MeasureAsync(folder.Path, Math.Max(1, parsed.GetValue(jobs)), cancellation);
+            if (parsed.GetValue(json))
             {
-                var figures = await MeasureAsync(folder.FullName, Math.Max(1, parsed.GetValue(jobs)), cancellation);
-                if (parsed.GetValue(json))
-                {
-                    Console.WriteLine(figures.ToJsonString());
-                }
-            }
-            finally
-            {
-                folder.Delete(recursive: true);
+                Console.WriteLine(figures.ToJsonString());
             }
         });
         return command;

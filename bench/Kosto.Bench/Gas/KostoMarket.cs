@@ -24,7 +24,7 @@ internal static class KostoMarket
             GasJobs.RequireGreeting(stdout.ToArray());
         });
 
-        await BenchMarket.UntilAsync(async () => (await ChannelOfAsync(node, cancellation)).Locks == 0, cancellation);
+        await Poll.UntilAsync(async () => (await ChannelOfAsync(node, cancellation)).Locks == 0, cancellation);
         var payer = client.Session.Party;
         var channel = (await ChannelOfAsync(payer, cancellation)).Facts;
         var (link, _) = await client.Session.ConnectAsync(market.Broker.Url, cancellation);

@@ -4,7 +4,6 @@ using System.Text;
 using System.Text.Json.Nodes;
 using Kosto.Hosting;
 using Kosto.Payments;
-using Kosto.Protocol;
 
 namespace Kosto.Bench;
 
@@ -18,34 +17,25 @@ internal static class LargeInputBench
         var sizes = new Option<int[]>("--mib") { Description = "The inputs' sizes, rising.", AllowMultipleArgumentsPerToken = true, DefaultValueFactory = _ => [1, 100, 256, 512, 1024] };
         var json = new Option<bool>("--json") { Description = "End with one line of JSON." };
         var command = new Command("large-input", "The time of a job, and the peak memory of the client, broker and node, by the size of its input.") { sizes, json };
-        command.SetAction((parsed, cancellation) => Scratch.InFolderAsync(async folder =>
+        command.SetAction(async (parsed, cancellation) =>
         {
-            var rows = await MeasureAsync(new KostoHome(folder), parsed.GetRequiredValue(sizes), cancellation);
+            using var folder = new TempFolder();
+            var rows = await MeasureAsync(new KostoHome(folder.Path), parsed.GetRequiredValue(sizes), cancellation);
             if (parsed.GetValue(json))
             {
                 Console.WriteLine(new JsonObject { ["sizes"] = rows }.ToJsonString());
             }
-        }));
+        });
         return command;
     }
 
     private static async Task<JsonArray> MeasureAsync(KostoHome home, int[] sizesMib, CancellationToken cancellation)
     {
-        // A development market leaves behind a chain with funded wallets and open channels. Only that chain runs in this process.
-        await (await DevMarket.StartAsync(home, new DevOptions { Nodes = 1 }, cancellation)).DisposeAsync();
         await using var owned = new Owned();
-        var chain = await DevChainAccess.StartEmbeddedAsync(owned, home.Folder("dev", "chain"), port: 0, cancellation);
-        async Task<KostoHome> JoinAsync(KostoHome place, Role role, params Uri[] brokers)
-        {
-            ((await chain.EnrolAsync(place, role, cancellation)).Profile with { Brokers = brokers }).Write(place, role);
-            return place;
-        }
-
-        await using var broker = new KostoProcess(await JoinAsync(new(home.Folder("dev", "broker")), Role.Broker), "broker", "serve", "--listen", "127.0.0.1:0");
-        var url = new Uri((await broker.ReadyAsync(cancellation)).Split(' ')[1]);
-        await using var node = new KostoProcess(await JoinAsync(new(home.Folder("dev", "node-1")), Role.Node, url), "node", "serve");
+        var market = await ServedMarket.StartAsync(owned, home, nodes: 1, cancellation);
+        var (broker, node) = (market.Broker, owned.Keep(new MeasuredProcess(await market.JoinAsync(new(home.Folder("dev", "node-1")), Role.Node, cancellation), "node", "serve")));
         await node.ReadyAsync(cancellation);
-        await JoinAsync(home, Role.Client, url);
+        await market.JoinAsync(home, Role.Client, cancellation);
 
         var rows = new JsonArray();
         Console.WriteLine($"{"MiB",6} {"seconds",8} {"s/GiB",7}   peak MiB: {"client",6} {"broker",6} {"node",6}");
@@ -71,7 +61,7 @@ internal static class LargeInputBench
         }
 
         var startedAt = Clocks.Wall();
-        await using var client = new KostoProcess(home, "run", Path.Combine(AppContext.BaseDirectory, "wordcount.wasm"), "--stdin", input);
+        await using var client = new MeasuredProcess(home, "run", Path.Combine(AppContext.BaseDirectory, "wordcount.wasm"), "--stdin", input);
         var counts = await client.FinishAsync(cancellation);
         return counts.TrimEnd().EndsWith(((long)mib * Mib).ToString(CultureInfo.InvariantCulture), StringComparison.Ordinal)
             ? (Clocks.Wall() - startedAt, client.PeakMib())

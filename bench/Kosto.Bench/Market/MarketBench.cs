@@ -9,6 +9,7 @@ namespace Kosto.Bench;
 internal static class MarketBench
 {
     private const double LongJobSeconds = 5;
+    private const int BrokerJobs = 1000;
 
     public static Command Command()
     {
@@ -30,20 +31,17 @@ internal static class MarketBench
                 await using var rig = await MarketRig.StartAsync(cancellation);
                 var enclaves = await rig.RealEnclavesAsync(Environment.ProcessorCount, cancellation);
                 await rig.AddNodeAsync(enclaves, Environment.ProcessorCount, cancellation);
-                Task WarmAsync() => BenchMarket.UntilAsync(() => Task.FromResult(enclaves.WarmRunners.Count == Environment.ProcessorCount), cancellation);
+                Task WarmAsync() => Poll.UntilAsync(() => enclaves.WarmRunners.Count == Environment.ProcessorCount, cancellation);
                 await RateAsync(rig, 30, 8, cancellation);
                 Report("jobs_per_second", await RateAsync(rig, 60, 8, cancellation), "empty jobs a second, each in a fresh runner process");
                 Report("empty_job_ms", await MedianAsync(21, async () => await SecondsAsync(WarmAsync, () => rig.RunAsync(MarketRig.EmptyJob, cancellation)) * 1000), "ms for an empty job, with a warm runner");
                 Report("paid_to_local_ratio", await PaidToLocalAsync(rig, WarmAsync, cancellation), "a five-second job, paid against local");
             }
 
-            await using (var rig = await MarketRig.StartAsync(cancellation))
-            {
-                await rig.AddNodeAsync(rig.StandInEnclaves(), 16, cancellation);
-                await rig.AddNodeAsync(rig.StandInEnclaves(), 16, cancellation);
-                await RateAsync(rig, 500, 16, cancellation);
-                Report("broker_jobs_per_second", await RateAsync(rig, 500, 16, cancellation), "empty jobs a second, with stand-ins for the runners");
-            }
+            var alone = await BrokerTrial.RunAsync(BrokerJobs, cancellation);
+            Report("broker_jobs_per_second", alone.JobsPerSecond, "jobs a second through the broker alone, with stand-ins on the same cores");
+            Report("broker_cpu_ms_per_job", alone.BrokerCpuMs, "ms of processor time for each, at the broker and its attestation manager");
+            Report("stand_in_cpu_ms_per_job", alone.StandInCpuMs, "ms at the stand-ins");
 
             if (parsed.GetValue(queue) is > 0 and var length && await QueueTrial.MeasureAsync([length, 10 * length], cancellation) is [var few, var many])
             {
@@ -85,14 +83,5 @@ internal static class MarketBench
         return clock.Elapsed.TotalSeconds;
     }
 
-    private static async Task<double> MedianAsync(int count, Func<Task<double>> measure)
-    {
-        List<double> samples = [];
-        while (samples.Count < count)
-        {
-            samples.Add(await measure());
-        }
-
-        return samples.Order().ElementAt(count / 2);
-    }
+    private static async Task<double> MedianAsync(int count, Func<Task<double>> measure) => (await Samples.TakeAsync(count, measure)).Median();
 }

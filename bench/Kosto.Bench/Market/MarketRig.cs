@@ -4,7 +4,6 @@ using Kosto.Enclave.Hosting;
 using Kosto.Hosting;
 using Kosto.Protocol;
 using Kosto.Sandbox;
-using Kosto.Testing;
 using Microsoft.Extensions.Logging.Abstractions;
 
 namespace Kosto.Bench;
@@ -22,18 +21,13 @@ internal sealed class MarketRig(Owned owned, DevMarket market, KostoClient clien
 
     public static Task<MarketRig> StartAsync(CancellationToken cancellation) => Owned.BuildAsync(async owned =>
     {
-        var folder = Directory.CreateTempSubdirectory("kosto-bench-");
-        owned.Defer(() =>
-        {
-            folder.Delete(recursive: true);
-            return ValueTask.CompletedTask;
-        });
-        var market = owned.Keep(await DevMarket.StartAsync(new KostoHome(folder.FullName), new DevOptions { Nodes = 0 }, cancellation));
+        var folder = owned.Add(new TempFolder());
+        var market = owned.Keep(await DevMarket.StartAsync(new KostoHome(folder.Path), new DevOptions { Nodes = 0 }, cancellation));
 
         // Any build of the enclave will do, so that KOSTO_ENCLAVE can name the native one.
         var policy = market.Home.File("policy.json");
         await File.WriteAllTextAsync(policy, AttestationPolicy.AnySimulated.ToJson(), cancellation);
-        return new MarketRig(owned, market, owned.Keep(await KostoClient.OpenAsync(new KostoClientOptions { Home = folder.FullName, PolicyFile = policy }, cancellation)));
+        return new MarketRig(owned, market, owned.Keep(await KostoClient.OpenAsync(new KostoClientOptions { Home = folder.Path, PolicyFile = policy }, cancellation)));
     });
 
     /// <summary>Multiplies for as many turns, each of which must wait for the last.</summary>

@@ -17,23 +17,16 @@ internal static class CacheBench
         command.SetAction(parsed =>
         {
             var path = parsed.GetRequiredValue(program).FullName;
-            var folder = Directory.CreateTempSubdirectory("kosto-bench-");
-            try
+            using var folder = new TempFolder();
+            var store = new FolderCache(folder.Path, FolderCache.DefaultMaxBytes, TimeProvider.System);
+            var cache = new SealedCodeCache(Entropy.System.NewSecret(), store, Entropy.System);
+            var (first, second) = (SecondsToStart(path, cache), SecondsToStart(path, cache));
+            var entryBytes = new DirectoryInfo(folder.Path).GetFiles().Sum(file => file.Length);
+            Console.WriteLine($"First run {first:F3} s, second run {second:F3} s: {first / second:F1} times sooner. The entry holds {entryBytes / 1e6:F1} MB.");
+            if (parsed.GetValue(json))
             {
-                var store = new FolderCache(folder.FullName, FolderCache.DefaultMaxBytes, TimeProvider.System);
-                var cache = new SealedCodeCache(Entropy.System.NewSecret(), store, Entropy.System);
-                var (first, second) = (SecondsToStart(path, cache), SecondsToStart(path, cache));
-                var entryBytes = folder.GetFiles().Sum(file => file.Length);
-                Console.WriteLine($"First run {first:F3} s, second run {second:F3} s: {first / second:F1} times sooner. The entry holds {entryBytes / 1e6:F1} MB.");
-                if (parsed.GetValue(json))
-                {
-                    var summary = new JsonObject { ["first_seconds"] = first, ["second_seconds"] = second, ["speedup"] = first / second, ["entry_bytes"] = entryBytes };
-                    Console.WriteLine(summary.ToJsonString());
-                }
-            }
-            finally
-            {
-                folder.Delete(recursive: true);
+                var summary = new JsonObject { ["first_seconds"] = first, ["second_seconds"] = second, ["speedup"] = first / second, ["entry_bytes"] = entryBytes };
+                Console.WriteLine(summary.ToJsonString());
             }
         });
         return command;

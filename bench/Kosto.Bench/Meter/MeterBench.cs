@@ -45,17 +45,10 @@ internal static class MeterBench
     {
         Console.WriteLine($"Time over unmetered Wasmtime, as the median of {rounds} paired ratios. \"Bounds\" is with explicit bounds checks, as for SGX.\n");
         Console.WriteLine($"{"Workload",-24}{"Wasmtime",10}{"Native",9}{"Fuel",9}{"Metered",9}{"Bounds",9}{"Bounds, metered",17}");
-        var scratch = Directory.CreateTempSubdirectory("kosto-bench-");
+        using var scratch = new TempFolder();
         using var stock = new Engine();
         using var fueled = new Engine(new Config().WithFuelConsumption(true));
-        try
-        {
-            return [.. Workload.All.Select(workload => Print(Measure(workload, new Contenders(workload, scratch.FullName, clock))))];
-        }
-        finally
-        {
-            scratch.Delete(recursive: true);
-        }
+        return [.. Workload.All.Select(workload => Print(Measure(workload, new Contenders(workload, scratch.Path, clock))))];
 
         MeterRow Measure(Workload workload, Contenders ways)
         {
@@ -66,9 +59,9 @@ internal static class MeterBench
                 ways.Stock(Engines.For(explicitBoundsChecks: true)), ways.Metered(explicitBoundsChecks: true), .. native is null ? [] : new[] { native },
             ];
             var seconds = Interleave(runs, rounds);
-            double Ratio(int run) => Median(seconds.Select(round => round[run] / round[0]));
+            double Ratio(int run) => seconds.Select(round => round[run] / round[0]).Median();
             return new MeterRow(
-                workload.Title, Median(seconds.Select(round => round[0] * 1000)), native is null ? null : Ratio(5), Ratio(2), Ratio(1), Ratio(3), Ratio(4));
+                workload.Title, seconds.Select(round => round[0] * 1000).Median(), native is null ? null : Ratio(5), Ratio(2), Ratio(1), Ratio(3), Ratio(4));
         }
     }
 
@@ -91,12 +84,6 @@ internal static class MeterBench
         }
 
         return seconds[1..];
-    }
-
-    private static double Median(IEnumerable<double> values)
-    {
-        var sorted = values.Order().ToList();
-        return sorted[sorted.Count / 2];
     }
 
     private static MeterRow Print(MeterRow row)

@@ -20,17 +20,9 @@ internal static class BenchMarket
         var api = new HttpBrokerApi(owned.Add(new BrokerConnection(market.Broker.Url, (account, broker.Party.Address), party.Clock)));
         var options = new NodeOptions { Broker = broker.Party.Address, Offer = offer, TickInterval = TimeSpan.FromSeconds(1) };
         owned.Run(new NodeService(party, api, enclaves, new FileBlobStore(folder.Blobs), options, logger).RunAsync);
-        await UntilAsync(
+        await Poll.UntilAsync(
             async () => (await broker.Party.Store.ReadAsync(broker.Board.Read, cancellation)).Any(each => each.Node.Address == party.Address && each.Capacity > Amount.Zero),
             cancellation);
         return party;
-    }
-
-    public static async Task UntilAsync(Func<Task<bool>> condition, CancellationToken cancellation)
-    {
-        while (!await condition())
-        {
-            await Task.Delay(TimeSpan.FromMilliseconds(50), cancellation);
-        }
     }
 }

@@ -21,14 +21,15 @@ internal static class ThroughputBench
         var rounds = new Option<int>("--rounds") { Description = "Runs of each size, of which the median counts.", DefaultValueFactory = _ => 7 };
         var json = new Option<bool>("--json") { Description = "End with one line of JSON." };
         var command = new Command("throughput", "Encrypted input to encrypted output through a runner, against plain AES-GCM.") { rounds, json };
-        command.SetAction((parsed, cancellation) => Scratch.InFolderAsync(async folder =>
+        command.SetAction(async (parsed, cancellation) =>
         {
-            var sizes = await MeasureAsync(folder, Math.Max(1, parsed.GetValue(rounds)), cancellation);
+            using var folder = new TempFolder();
+            var sizes = await MeasureAsync(folder.Path, Math.Max(1, parsed.GetValue(rounds)), cancellation);
             if (parsed.GetValue(json))
             {
                 Console.WriteLine(new JsonObject { ["sizes"] = sizes }.ToJsonString());
             }
-        }));
+        });
         return command;
     }
 
@@ -54,7 +55,7 @@ internal static class ThroughputBench
                 runner.Add(await job.SecondsThroughAsync(node, grant, cancellation));
             }
 
-            var (runnerSeconds, plainSeconds) = (runner.Order().ElementAt(rounds / 2), plain.Order().ElementAt(rounds / 2));
+            var (runnerSeconds, plainSeconds) = (runner.Median(), plain.Median());
             Console.WriteLine(
                 $"{bytes,10} {runnerSeconds * 1e3,10:F1} {bytes / runnerSeconds / 1e6,9:F2} {plainSeconds * 1e3,11:F4} {bytes / plainSeconds / 1e6,9:F0} {runnerSeconds / plainSeconds,8:F1}");
             sizes.Add(new JsonObject { ["bytes"] = bytes, ["runner_seconds"] = runnerSeconds, ["aes_gcm_seconds"] = plainSeconds, ["ratio"] = runnerSeconds / plainSeconds });

@@ -38,19 +38,14 @@ internal sealed class Submitter(BrokerLink link, AttestationPolicy policy)
         return new Plan(market, managers, quote, channel, _party.Clock.GetTimestamp());
     }
 
-    /// <summary>Stores the job and its work locks together. Nothing has left the process yet.</summary>
-    /// <param name="request">The job.</param>
-    /// <param name="plan">Its price and channel.</param>
-    /// <param name="package">Its ciphertext.</param>
-    /// <param name="alongside">Runs in the same transaction, for a caller that must never lose track of a job.</param>
-    /// <param name="cancellation">Stops it before it is stored.</param>
-    public Task<ClientJob> LockAsync(JobRequest request, Plan plan, Package package, Action<IWriter, ClientJob>? alongside, CancellationToken cancellation)
+    /// <summary>The job with its terms, and its keys sealed to the enclaves of the plan.</summary>
+    public ClientJob Draft(JobRequest request, Plan plan, Package package)
     {
         var terms = TermsOf(request, plan, package);
         terms.Validate();
         var id = terms.ComputeId();
         var direct = plan.Market.IsDirect();
-        var job = new ClientJob
+        return new ClientJob
         {
             Id = id,
             Broker = link.Broker,
@@ -65,10 +60,20 @@ internal sealed class Submitter(BrokerLink link, AttestationPolicy policy)
             ReturnsFiles = request.ReturnFiles,
             Tee = plan.Managers[0].Kind,
         };
+    }
+
+    /// <summary>Stores the job and its work locks together. Nothing has left the process yet.</summary>
+    /// <param name="job">A draft.</param>
+    /// <param name="quote">Its price.</param>
+    /// <param name="alongside">Runs in the same transaction, for a caller that must never lose track of a job.</param>
+    /// <param name="cancellation">Stops it before it is stored.</param>
+    public Task<ClientJob> LockAsync(ClientJob job, Quote quote, Action<IWriter, ClientJob>? alongside, CancellationToken cancellation)
+    {
+        var (id, terms) = (job.Id, job.Terms);
         return _party.Store.WriteAsync(
             writer =>
             {
-                if (new ChannelPicker(link, job.Token).Refusal(writer, terms.Channel, plan.Quote) is { } refusal)
+                if (new ChannelPicker(link, job.Token).Refusal(writer, terms.Channel, quote) is { } refusal)
                 {
                     throw refusal;
                 }

@@ -86,6 +86,6 @@ public sealed class MatchPropertyTests
             ? [chosen]
             : market.Offers
                 .Where(offer => market.Suits(request, offer.Offer) && chosen.Count(pair => pair.Offer == offer.Offer) < offer.FreeSlots)
-                .SelectMany(offer => AllAssignments(market, [.. chosen, new(request, offer.Offer)], request + 1))
+                .SelectMany(offer => AllAssignments(market, [.. chosen, new(request, market.ClassOf[request], offer.Offer)], request + 1))
                 .Concat(AllAssignments(market, chosen, request + 1));
 }

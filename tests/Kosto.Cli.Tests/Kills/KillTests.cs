@@ -82,15 +82,6 @@ public sealed class KillTests : IDisposable
         }
     }
 
-    private static async Task UntilAsync(Func<Task<bool>> condition)
-    {
-        using var limit = new CancellationTokenSource(TimeSpan.FromMinutes(3));
-        while (!await condition())
-        {
-            await Task.Delay(20, limit.Token);
-        }
-    }
-
     private static UInt128 Sum(IEnumerable<JsonElement> rows, string key) => rows.Aggregate(UInt128.Zero, (sum, row) => sum + MarketRig.Wei(row, key));
 
     private KostoProcess Start(string home, params string[] args)
@@ -111,14 +102,14 @@ public sealed class KillTests : IDisposable
     private async Task KillUnderLoadAsync(KostoProcess victim, KostoProcess batch)
     {
         var before = Results();
-        await UntilAsync(() => Task.FromResult(Results() > before || batch.HasExited));
+        await Poll.UntilAsync(() => Task.FromResult(Results() > before || batch.HasExited));
         await Task.Delay(_random.Next(400));
         var enclaves = Directory.GetDirectories("/proc").Select(Path.GetFileName).Where(pid => pid.All(char.IsDigit) && StatOf(pid)[1] == $"{victim.Id}").ToList();
 
         victim.Kill();
 
         Assert.True(victim == batch || enclaves.Count > 0);
-        await UntilAsync(() => Task.FromResult(enclaves.All(pid => StatOf(pid)[0] == "Z")));
+        await Poll.UntilAsync(() => Task.FromResult(enclaves.All(pid => StatOf(pid)[0] == "Z")));
     }
 
     private async Task AssertFinishesAndBalancesAsync(KostoProcess batch, string broker, params string[] nodes)
@@ -130,13 +121,13 @@ public sealed class KillTests : IDisposable
         }
 
         // Closing by agreement works only once no job holds a lock.
-        await UntilAsync(async () => (await _cli.RunAsync("channel", "close")).Code == 0);
+        await Poll.UntilAsync(async () => (await _cli.RunAsync("channel", "close")).Code == 0);
         var jobs = (await JsonAsync("home", "job", "list")).EnumerateArray().ToList();
         var bills = jobs.ConvertAll(job => job.GetProperty("bill"));
         List<JsonElement> earned = [];
         foreach (var node in nodes)
         {
-            await UntilAsync(async () => (await JsonAsync(node, "channel", "list")).EnumerateArray().All(channel => channel.GetProperty("locks").GetInt32() == 0));
+            await Poll.UntilAsync(async () => (await JsonAsync(node, "channel", "list")).EnumerateArray().All(channel => channel.GetProperty("locks").GetInt32() == 0));
             Assert.Equal(0, (await _cli.RunInAsync(node, "channel", "close", "--all")).Code);
             earned.AddRange((await JsonAsync(node, "statement")).GetProperty("channels").EnumerateArray());
         }

@@ -16,7 +16,7 @@ public sealed class EnclaveLifetimeTests(ProcessMarket market) : IClassFixture<P
     {
         var (envelope, certificate, keyHandler) = (_job.SealTo(market.Manager), market.Node.Certificate, market.Node.KeyHandlerProcessId);
         ProcessMarket.Kill(keyHandler);
-        await ProcessMarket.UntilAsync(() => market.Node.KeyHandlerProcessId != keyHandler);
+        await Poll.UntilAsync(() => market.Node.KeyHandlerProcessId != keyHandler);
         ProcessMarket.Kill(market.Manager.ProcessId);
 
         var grant = await market.Manager.ProvisionAsync(_job.Terms, envelope, 0, certificate, default);

@@ -138,13 +138,13 @@ public sealed class RunnerProcessTests(ProcessMarket market) : IClassFixture<Pro
     public async Task Run_WarmRunners_AreUsedReplacedWhenDeadAndEndedWithTheNode()
     {
         var node = await ProcessMarket.StartNodeAsync(market.Options("warm") with { WarmRunners = 2 });
-        await ProcessMarket.UntilAsync(() => node.WarmRunners.Count == 2);
+        await Poll.UntilAsync(() => node.WarmRunners.Count == 2);
         var (warm, used) = (node.WarmRunners, 0);
         ProcessMarket.Kill(warm[0]);
-        await ProcessMarket.UntilAsync(() => node.WarmRunners.Count == 1);
+        await Poll.UntilAsync(() => node.WarmRunners.Count == 1);
 
         await (TestJob.Of(Guests.Cat(), Guests.Input([])) with { OnStep = _ => used = node.BusyRunners.Keys.Single() }).RunAsync(market.Manager, node);
-        await ProcessMarket.UntilAsync(() => node.WarmRunners.Count == 2);
+        await Poll.UntilAsync(() => node.WarmRunners.Count == 2);
         int[] all = [.. warm, .. node.WarmRunners, node.KeyHandlerProcessId];
         await node.DisposeAsync();
 

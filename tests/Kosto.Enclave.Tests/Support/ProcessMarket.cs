@@ -39,15 +39,6 @@ public sealed class ProcessMarket : IAsyncLifetime, IDisposable
 
     internal static void AssertEnded(int processId) => Assert.Throws<ArgumentException>(() => Process.GetProcessById(processId));
 
-    internal static async Task UntilAsync(Func<bool> condition)
-    {
-        using var limit = new CancellationTokenSource(TimeSpan.FromMinutes(2));
-        while (!condition())
-        {
-            await Task.Delay(20, limit.Token);
-        }
-    }
-
     internal EnclaveOptions Options(string name) => new() { StateFolder = Folder[name], WarmRunners = 0 };
 
     internal Task<TestRun> RunAsync(TestJob job, CancellationToken cancellationToken = default) => job.RunAsync(Manager, Node, cancellationToken);

@@ -44,7 +44,7 @@ public sealed class HttpMarket : IAsyncLifetime, ICollectionFixture<HttpMarket>
         var party = Market.Client.Session.Party;
         var (submitter, plan) = await Market.Client.PlanAsync(request, CancellationToken.None);
         var package = Package.Seal(request, Market.Folder.Path, party.Entropy, CancellationToken.None);
-        var job = await submitter.LockAsync(request, plan, package, null, CancellationToken.None);
+        var job = await submitter.LockAsync(submitter.Draft(request, plan, package), plan.Quote, null, CancellationToken.None);
         return (new Submission(job.Terms, job.Envelopes, await party.Store.ReadAsync(reader => party.Payer.Promise(reader, job.Terms.Channel))), package);
     }
 

@@ -66,13 +66,7 @@ internal sealed class ProcessMarket(Owned owned, TempFolder folder, DevChainAcce
         return owned.Keep(await RoleStore.OpenAsync(home, role, profile, HomeWallets.Of(home).AddressOf(profile.Wallet), new(() => null))).Party;
     }
 
-    public async Task UntilAsync(Func<Task<bool>> condition)
-    {
-        while (!await condition())
-        {
-            await Task.Delay(100, Token);
-        }
-    }
+    public Task UntilAsync(Func<Task<bool>> condition) => Poll.UntilAsync(condition, Token);
 
     public ValueTask DisposeAsync() => owned.DisposeAsync();
 }

@@ -76,13 +76,7 @@ internal sealed class TestMarket(Owned owned, TempFolder folder, DevMarket dev, 
         runner.Kill();
     }
 
-    public async Task UntilAsync(Func<Task<bool>> condition)
-    {
-        while (!await condition())
-        {
-            await Task.Delay(25, Token);
-        }
-    }
+    public Task UntilAsync(Func<Task<bool>> condition) => Poll.UntilAsync(condition, Token);
 
     public async ValueTask DisposeAsync()
     {

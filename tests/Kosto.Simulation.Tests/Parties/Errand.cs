@@ -110,7 +110,7 @@ internal sealed class Errand
         var plan = await submitter.PlanAsync(request, market, cancellation);
         using var package = Package.Seal(request, "", _world.Dice, cancellation);
         var before = Client.Read(reader => reader.Payer(plan.Channel));
-        await submitter.LockAsync(request, plan, package, (writer, job) => Id = Client.ChangeTerms is null ? job.Id : Relock(writer, before, job), cancellation);
+        await submitter.LockAsync(submitter.Draft(request, plan, package), plan.Quote, (writer, job) => Id = Client.ChangeTerms is null ? job.Id : Relock(writer, before, job), cancellation);
         await submitter.HandOverAsync(Stored, package, cancellation);
         IsHandedOver = true;
         if (_dueAt != long.MaxValue)

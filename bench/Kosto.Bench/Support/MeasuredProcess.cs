@@ -2,8 +2,8 @@ using System.Diagnostics;
 
 namespace Kosto.Bench;
 
-/// <summary>The real <c>kosto</c> command in a process of its own, with the most memory that it has held.</summary>
-internal sealed class KostoProcess : IAsyncDisposable
+/// <summary>The real <c>kosto</c> command in a process of its own, with the memory and processor time that it takes.</summary>
+internal sealed class MeasuredProcess : IAsyncDisposable
 {
     private static readonly TimeSpan SampleInterval = TimeSpan.FromMilliseconds(10);
 
@@ -11,7 +11,7 @@ internal sealed class KostoProcess : IAsyncDisposable
     private readonly Task<string> _stderr;
     private long _peakBytes;
 
-    public KostoProcess(KostoHome home, params string[] arguments)
+    public MeasuredProcess(KostoHome home, params string[] arguments)
     {
         var command = new ProcessStartInfo(Path.Combine(AppContext.BaseDirectory, "kosto"), arguments)
         {
@@ -38,6 +38,9 @@ internal sealed class KostoProcess : IAsyncDisposable
 
         return _peakBytes / (double)(1 << 20);
     }
+
+    /// <summary>With that of its living children, which only Linux names.</summary>
+    public TimeSpan CpuTime() => Process.GetProcesses().Where(each => each.Id == _process.Id || IsChild(each.Id)).Aggregate(TimeSpan.Zero, (sum, each) => sum + each.TotalProcessorTime);
 
     /// <summary>What a service prints before "ready".</summary>
     public async Task<string> ReadyAsync(CancellationToken cancellation)
@@ -69,5 +72,17 @@ internal sealed class KostoProcess : IAsyncDisposable
         _process.Kill();
         await _process.WaitForExitAsync();
         _process.Dispose();
+    }
+
+    private bool IsChild(int id)
+    {
+        try
+        {
+            return File.ReadLines($"/proc/{id}/status").Contains($"PPid:\t{_process.Id}");
+        }
+        catch (Exception error) when (error is IOException or UnauthorizedAccessException)
+        {
+            return false;
+        }
     }
 }

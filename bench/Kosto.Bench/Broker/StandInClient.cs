@@ -1,0 +1,43 @@
+using Kosto.Api;
+using Kosto.Attestation;
+using Kosto.Protocol;
+
+namespace Kosto.Bench;
+
+/// <summary>Makes the calls of <see cref="KostoClient.RunAsync"/> with its code, for jobs that were encrypted beforehand. It does not decrypt their results.</summary>
+internal sealed class StandInClient(BrokerLink link, StandInEnclaves enclaves, string scratch)
+{
+    private readonly Submitter _submitter = new(link, AttestationPolicy.AnySimulated);
+
+    public Task<MarketInfo> LookAsync(CancellationToken cancellation) => link.Api.GetInfoAsync(cancellation);
+
+    public async Task<List<(ClientJob Job, Package Package)>> PrepareAsync(int jobs, CancellationToken cancellation)
+    {
+        var plan = await PlanAsync(cancellation);
+        List<(ClientJob, Package)> prepared = [];
+        while (prepared.Count < jobs)
+        {
+            var package = Package.Seal(MarketRig.EmptyJob, scratch, Entropy.System, cancellation);
+            var job = _submitter.Draft(MarketRig.EmptyJob, plan, package);
+            enclaves.Expect(job);
+            prepared.Add((job, package));
+        }
+
+        return prepared;
+    }
+
+    public async ValueTask RunAsync((ClientJob Job, Package Package) prepared, CancellationToken cancellation)
+    {
+        using var package = prepared.Package;
+        var job = await _submitter.LockAsync(prepared.Job, (await PlanAsync(cancellation)).Quote, null, cancellation);
+        await _submitter.HandOverAsync(job, package, cancellation);
+        var collector = new Collector(link, job.Id, null);
+        await collector.ObtainAsync(cancellation);
+        if ((await collector.SettleAsync(cancellation)).Charges.Count <= job.Terms.Ladders.Count)
+        {
+            throw new InvalidOperationException("A job's locks were not all folded.");
+        }
+    }
+
+    private async Task<Plan> PlanAsync(CancellationToken cancellation) => await _submitter.PlanAsync(MarketRig.EmptyJob, await LookAsync(cancellation), cancellation);
+}
