@@ -21,6 +21,9 @@ internal interface IClientApi
     /// <summary>Answers once the job's version is past <paramref name="after"/>, or after a few seconds.</summary>
     Task<JobView> GetJobAsync(JobId job, long after, CancellationToken cancellation);
 
+    /// <summary>The same, but only a job that has a result or has ended is answered early.</summary>
+    Task<JobView> GetOutcomeAsync(JobId job, long after, CancellationToken cancellation);
+
     Task<Stream> DownloadResultAsync(JobId job, int attempt, CancellationToken cancellation);
 
     /// <summary>Hands over the delivery lock.</summary>

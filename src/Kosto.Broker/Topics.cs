@@ -29,18 +29,25 @@ internal sealed class Topics
 
     public static string Of(JobId job) => $"{JobPrefix}{job}";
 
+    /// <summary>Raised for those changes to a job that leave it with an outcome.</summary>
+    public static string OutcomeOf(JobId job) => $"outcome/{job}";
+
     public static string Of(Address node) => $"node/{node}";
 
     public Task Next(string topic) => _waits.GetOrAdd(topic, _ => new TaskCompletionSource(TaskCreationOptions.RunContinuationsAsynchronously)).Task;
 
-    /// <summary>Returns once <paramref name="ready"/> holds, or the topic is raised, or the long poll is over.</summary>
-    public async Task WaitAsync(string topic, Func<IReader, bool> ready, CancellationToken cancellation)
+    /// <summary>Returns what <paramref name="look"/> finds; or else null, once the topic is raised or the long poll is over.</summary>
+    public async Task<T?> WaitAsync<T>(string topic, Func<IReader, T?> look, CancellationToken cancellation)
+        where T : class
     {
         // Looking first, and letting it throw, keeps a stranger's topics out of the dictionary.
-        if (!await _store.ReadAsync(ready, cancellation) && Next(topic) is var next && !await _store.ReadAsync(ready, cancellation))
+        var found = await _store.ReadAsync(look, cancellation);
+        if (found is null && Next(topic) is var next && (found = await _store.ReadAsync(look, cancellation)) is null)
         {
             await Pulse.WaitAsync(next, LongPoll, _clock, cancellation);
         }
+
+        return found;
     }
 
     /// <summary>A raised topic is forgotten. Every job and node raises its own when it is deleted.</summary>

@@ -26,6 +26,9 @@ internal sealed class HttpBrokerApi(BrokerConnection connection) : IClientApi, I
     public Task<JobView> GetJobAsync(JobId job, long after, CancellationToken cancellation) =>
         connection.CallAsync<JobView>(HttpMethod.Get, $"/v1/jobs/{job}?after={after}", null, cancellation);
 
+    public Task<JobView> GetOutcomeAsync(JobId job, long after, CancellationToken cancellation) =>
+        connection.CallAsync<JobView>(HttpMethod.Get, $"/v1/jobs/{job}/outcome?after={after}", null, cancellation);
+
     public Task<Stream> DownloadResultAsync(JobId job, int attempt, CancellationToken cancellation) =>
         connection.DownloadAsync($"/v1/jobs/{job}/attempts/{attempt}/result", cancellation);
 

@@ -61,20 +61,26 @@ internal sealed class ClientDesk(BrokerService broker, Address client) : IClient
             throw new KostoException(KostoError.IntegrityFailure, "The job's terms name no blob of that hash and length.");
         }
 
-        if (record.Status == JobStatus.Uploading)
-        {
-            await BlobHolds.UploadAsync(
-                _party.Store, broker.Blobs, blob, content, writer => new JobLife(writer, _party).QueueIfUploaded(Require(writer, job)), cancellation);
-        }
-
-        return await _party.Store.ReadAsync(reader => View(reader, job), cancellation);
+        return record.Status == JobStatus.Uploading
+            ? await BlobHolds.UploadAsync(
+                _party.Store,
+                broker.Blobs,
+                blob,
+                content,
+                writer =>
+                {
+                    new JobLife(writer, _party).QueueIfUploaded(Require(writer, job));
+                    return View(writer, job);
+                },
+                cancellation)
+            : await _party.Store.ReadAsync(reader => View(reader, job), cancellation);
     }
 
-    public async Task<JobView> GetJobAsync(JobId job, long after, CancellationToken cancellation)
-    {
-        await broker.Topics.WaitAsync(Topics.Of(job), reader => Require(reader, job).Version > after, cancellation);
-        return await _party.Store.ReadAsync(reader => View(reader, job), cancellation);
-    }
+    public Task<JobView> GetJobAsync(JobId job, long after, CancellationToken cancellation) =>
+        WaitAsync(job, Topics.Of(job), record => record.Version > after, cancellation);
+
+    public Task<JobView> GetOutcomeAsync(JobId job, long after, CancellationToken cancellation) =>
+        WaitAsync(job, Topics.OutcomeOf(job), record => record.Version > after && record.HasOutcome(), cancellation);
 
     public async Task<Stream> DownloadResultAsync(JobId job, int attempt, CancellationToken cancellation) =>
         (await _party.Store.ReadAsync(reader => Require(reader, job), cancellation)).Attempts.ElementAtOrDefault(attempt) is { Receipt: not null, Result: { } result }
@@ -183,6 +189,10 @@ internal sealed class ClientDesk(BrokerService broker, Address client) : IClient
     private Job Require(IReader reader, JobId job) => reader.Find(Job.Table, $"{job}") is { } record && record.Client == client
         ? record
         : throw new KostoException(KostoError.NotFound, $"The broker has no job {job.Short} of this account.");
+
+    private async Task<JobView> WaitAsync(JobId job, string topic, Func<Job, bool> ready, CancellationToken cancellation) =>
+        await broker.Topics.WaitAsync(topic, reader => ready(Require(reader, job)) ? View(reader, job) : null, cancellation)
+        ?? await _party.Store.ReadAsync(reader => View(reader, job), cancellation);
 
     private Task<JobView> ChangeAsync(JobId job, Action<IWriter> change, CancellationToken cancellation) => _party.Store.WriteAsync(
         writer =>

@@ -62,7 +62,7 @@ internal sealed class NodeDesk(BrokerService broker, Address address) : INodeApi
     }
 
     public Task WaitForOrdersAsync(long after, CancellationToken cancellation) =>
-        broker.Topics.WaitAsync(Topics.Of(address), reader => Require(reader).Version != after, cancellation);
+        broker.Topics.WaitAsync(Topics.Of(address), reader => Require(reader) is var node && node.Version != after ? node : null, cancellation);
 
     public async Task<Stream> DownloadAsync(JobId job, Hash blob, CancellationToken cancellation) =>
         await _party.Store.ReadAsync(reader => Running(reader, job, null), cancellation) is { Terms: var terms } && (blob == terms.Program.Hash || blob == terms.Input.Hash)
@@ -87,7 +87,7 @@ internal sealed class NodeDesk(BrokerService broker, Address address) : INodeApi
                 }
             },
             cancellation);
-        await BlobHolds.UploadAsync(_party.Store, broker.Blobs, blob, content, _ => { }, cancellation);
+        await BlobHolds.UploadAsync(_party.Store, broker.Blobs, blob, content, _ => true, cancellation);
     }
 
     public (Orders Orders, ChannelId? Heard) Sync(IWriter writer, NodeSync sync)

@@ -15,7 +15,10 @@ internal static class BlobHolds
     /// <summary>Other replicas leave a marked blob alone for this long. A second, late deletion could take a copy that was uploaded since.</summary>
     private const long SweepLeaseSeconds = 60;
 
-    private const int SweepBatch = 256;
+    /// <summary>Several times what a busy broker frees between two sweeps.</summary>
+    private const int SweepBatch = 8192;
+
+    private const int DeletionsAtOnce = 32;
 
     private static readonly Table<Row> Table = new("blobs", row => $"{row.Blob}", row => row.Holders > 0 && !row.Deleting ? Held : Free, row => row.FreeAt);
 
@@ -41,7 +44,7 @@ internal static class BlobHolds
     public static bool IsStored(this IReader reader, BlobRef blob) => reader.Find(Table, $"{blob.Hash}") is { Stored: true };
 
     /// <summary>Stores a held blob and then runs <paramref name="then"/> in the transaction that records it.</summary>
-    public static async Task UploadAsync(IStore store, IBlobStore blobs, BlobRef blob, Stream content, Action<IWriter> then, CancellationToken cancellation)
+    public static async Task<T> UploadAsync<T>(IStore store, IBlobStore blobs, BlobRef blob, Stream content, Func<IWriter, T> then, CancellationToken cancellation)
     {
         if (await store.ReadAsync(reader => reader.Find(Table, $"{blob.Hash}"), cancellation) is { Deleting: true })
         {
@@ -49,13 +52,13 @@ internal static class BlobHolds
         }
 
         await blobs.PutAsync(blob, content, cancellation);
-        await store.WriteAsync(
+        return await store.WriteAsync(
             writer =>
             {
                 // If the job ended during the upload, the row is free or gone, and the next sweep takes the blob.
                 var row = writer.Find(Table, $"{blob.Hash}") ?? new Row(blob.Hash, 0, false, false, 0);
                 writer.Put(Table, row with { Stored = !row.Deleting });
-                then(writer);
+                return then(writer);
             },
             CancellationToken.None);
     }
@@ -66,10 +69,10 @@ internal static class BlobHolds
         var doomed = await store.WriteAsync(writer => Mark(writer, clock.GetUtcNow().ToUnixTimeSeconds()), cancellation);
         var start = clock.GetTimestamp();
         List<Hash> deleted = [];
-        foreach (var blob in doomed.TakeWhile(_ => clock.GetElapsedTime(start).TotalSeconds < SweepLeaseSeconds / 2))
+        foreach (var some in doomed.Chunk(DeletionsAtOnce).TakeWhile(_ => clock.GetElapsedTime(start).TotalSeconds < SweepLeaseSeconds / 2))
         {
-            await blobs.DeleteAsync(blob, cancellation);
-            deleted.Add(blob);
+            await Task.WhenAll(some.Select(blob => blobs.DeleteAsync(blob, cancellation)));
+            deleted.AddRange(some);
         }
 
         await store.WriteAsync(writer => deleted.ForEach(blob => writer.Unmark(blob)), cancellation);

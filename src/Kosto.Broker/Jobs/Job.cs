@@ -44,6 +44,9 @@ internal sealed record Job
 
     public bool HasEnded() => Status is JobStatus.Delivered or JobStatus.Failed;
 
+    /// <summary>Whether it has a result, or has ended without one.</summary>
+    public bool HasOutcome() => Status is not (JobStatus.Uploading or JobStatus.Queued or JobStatus.Running);
+
     /// <summary>Whether the attempt is the latest one, and the job is in that status.</summary>
     public bool IsAt(int attempt, JobStatus status) => Status == status && attempt == Attempts.Count - 1;
 

@@ -74,8 +74,9 @@ internal sealed class JobLife(IWriter writer, Party party)
         return Save(job.WithLast(attempt => attempt with { Units = step.Units }), null);
     }
 
+    /// <summary>The client sees nothing of this, so the version stays.</summary>
     public void ExpectResult(Job job, BlobRef result) =>
-        Save(job.WithLast(attempt => attempt with { Result = result }) with { Blobs = [.. job.Blobs, .. writer.Hold([result])] }, null);
+        writer.Put(Job.Table, job.WithLast(attempt => attempt with { Result = result }) with { Blobs = [.. job.Blobs, .. writer.Hold([result])] });
 
     public void Finish(Job job, SignedReceipt receipt)
     {
@@ -173,7 +174,7 @@ internal sealed class JobLife(IWriter writer, Party party)
         else if (time.Confirmed > job.ForgetAt)
         {
             writer.Delete(Job.Table, $"{job.Id}");
-            writer.Notify(Topics.Of(job.Id));
+            Announce(job);
         }
     }
 
@@ -239,7 +240,16 @@ internal sealed class JobLife(IWriter writer, Party party)
         var timeline = what is null ? job.Timeline : [.. job.Timeline.TakeLast(MaxEvents - 1), new JobEvent(party.Clock.GetUtcNow(), what)];
         var saved = job with { Version = job.Version + 1, Timeline = timeline };
         writer.Put(Job.Table, saved);
-        writer.Notify(Topics.Of(job.Id));
+        Announce(saved);
         return saved;
+    }
+
+    private void Announce(Job job)
+    {
+        writer.Notify(Topics.Of(job.Id));
+        if (job.HasOutcome())
+        {
+            writer.Notify(Topics.OutcomeOf(job.Id));
+        }
     }
 }

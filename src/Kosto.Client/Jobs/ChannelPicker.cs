@@ -34,6 +34,11 @@ internal sealed class ChannelPicker(BrokerLink link, Address token, bool direct 
             refusal = null;
             foreach (var id in (await ListAsync(cancellation)).Select(channel => channel.Facts.Id))
             {
+                if (link.Heard.IsOpen(id) && await _party.Store.ReadAsync(reader => Refusal(reader, id, quote), cancellation) is null)
+                {
+                    return id;
+                }
+
                 var reply = await link.PatientlyAsync(() => link.SyncAsync(id, cancellation), cancellation, KostoError.NotFound);
                 if ((await _party.Store.ReadAsync(reader => Refusal(reader, id, quote), cancellation) ?? (reply.Closing ? Closing(id) : null)) is not { } why)
                 {

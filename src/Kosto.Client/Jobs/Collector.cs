@@ -1,15 +1,11 @@
 using Kosto.Api;
-using Kosto.Attestation;
 using Kosto.Payments;
 using Kosto.Protocol;
 using Kosto.Storage;
 
 namespace Kosto;
 
-/// <summary>
-/// The second half of a job's path through the client: wait, download, check, lock the delivery share, learn the secret.
-/// The lock is signed only once the checked ciphertext is durable here, so whoever is paid for the secret has delivered.
-/// </summary>
+/// <summary>The second half of a job's path through the client: wait, pay for delivery, learn the secret, fold the locks.</summary>
 internal sealed class Collector(BrokerLink link, JobId id, IProgress<JobProgress>? progress)
 {
     /// <summary>How long to wait for the last locks to fold. Any later command folds what is left.</summary>
@@ -20,9 +16,11 @@ internal sealed class Collector(BrokerLink link, JobId id, IProgress<JobProgress
 
     private readonly Party _party = link.Party;
     private readonly Narrator _narrator = new(id, progress);
-    private readonly HashSet<int> _rejected = [];
-    private Hash? _signed;
-    private DateTimeOffset _searchAt;
+    private readonly DeliveryPayer _payer = new(link, id);
+    private DateTimeOffset _searchedAt;
+
+    /// <summary>The broker's version of the job in the last view that was stored.</summary>
+    private long _seen = -1;
 
     /// <summary>Returns once the job's delivery secret is stored, or throws why it will not be.</summary>
     /// <remarks>A broker can be paid on chain and then say anything, so no answer of its keeps the client from looking there.</remarks>
@@ -34,9 +32,9 @@ internal sealed class Collector(BrokerLink link, JobId id, IProgress<JobProgress
         }
         catch (KostoException)
         {
-            if (await SearchChainAsync(await ReadAsync(cancellation), cancellation) is { DeliverySecret: not null } job)
+            if (await IsOnChainAsync(cancellation))
             {
-                return job;
+                return await ReadAsync(cancellation);
             }
 
             throw;
@@ -51,11 +49,11 @@ internal sealed class Collector(BrokerLink link, JobId id, IProgress<JobProgress
         var channel = (await ReadAsync(cancellation)).Terms.Channel;
         try
         {
-            for (long seen = -1; await _party.Store.ReadAsync(reader => HoldsLocks(reader, channel), either.Token);)
+            while (await _party.Store.ReadAsync(reader => HoldsLocks(reader, channel), either.Token))
             {
-                var view = await link.Api.GetJobAsync(id, seen, either.Token);
+                var view = await link.Api.GetJobAsync(id, _seen, either.Token);
                 await link.AbsorbAsync(id, view, either.Token);
-                seen = view.Version;
+                _seen = view.Version;
             }
         }
         catch (Exception error) when (error is KostoException or OperationCanceledException && !cancellation.IsCancellationRequested)
@@ -99,13 +97,13 @@ internal sealed class Collector(BrokerLink link, JobId id, IProgress<JobProgress
     private async Task<ClientJob> FollowAsync(CancellationToken cancellation)
     {
         var job = await ReadAsync(cancellation);
-        for (long seen = -1; job.DeliverySecret is null;)
+        for (JobView? view = null; job.DeliverySecret is null;)
         {
-            var view = await link.PatientlyAsync(() => LookAsync(job, seen, cancellation), cancellation);
-            job = view is null ? await ReadAsync(cancellation) : await link.AbsorbAsync(id, view, cancellation);
-            if (job is { DeliverySecret: null, Deliveries.Count: > 0 } && _party.Clock.GetUtcNow() >= _searchAt)
+            view ??= await link.PatientlyAsync(() => LookAsync(job, cancellation), cancellation);
+            job = await ReadAsync(cancellation);
+            if (job is { DeliverySecret: null, Deliveries.Count: > 0 } && IsSearchDue() && await IsOnChainAsync(cancellation))
             {
-                job = await SearchChainAsync(job, cancellation);
+                job = await ReadAsync(cancellation);
             }
 
             if (view is null || job.DeliverySecret is not null)
@@ -114,17 +112,15 @@ internal sealed class Collector(BrokerLink link, JobId id, IProgress<JobProgress
             }
 
             _narrator.Tell(job, view);
-            seen = view.Version;
-            if (view is { Status: JobStatus.Ready, Receipt: { } receipt })
-            {
-                // Every answer to a delivery is looked at, even one that leaves the job's version as it was.
-                seen = await DeliverAsync(job, receipt, view.Now, cancellation) ? -1 : seen;
-                job = await ReadAsync(cancellation);
-            }
-            else if (view.Status == JobStatus.Failed)
+            _seen = view.Version;
+            if (view.Status == JobStatus.Failed)
             {
                 throw Failed(await SettleAsync(cancellation));
             }
+
+            // The answer to a delivery is looked at, even one that leaves the job's version as it was.
+            view = view is { Status: JobStatus.Ready, Receipt: { } receipt } ? await _payer.PayAsync(job, receipt, view.Now, cancellation) : null;
+            job = await ReadAsync(cancellation);
         }
 
         return job;
@@ -134,134 +130,47 @@ internal sealed class Collector(BrokerLink link, JobId id, IProgress<JobProgress
 
     private Task<ClientJob> ReadAsync(CancellationToken cancellation) => _party.Store.ReadAsync(reader => reader.Job(id), cancellation);
 
-    /// <returns>Null if the broker has no answer but the chain has the secret.</returns>
-    private async Task<JobView?> LookAsync(ClientJob job, long seen, CancellationToken cancellation)
+    /// <summary>Waits for the broker's next view and stores it. With nobody to tell of progress, it waits for one that needs the client.</summary>
+    /// <returns>Null if the broker is away but the chain has the secret.</returns>
+    private async Task<JobView?> LookAsync(ClientJob job, CancellationToken cancellation)
     {
         try
         {
-            return job.Status is null ? await Submitter.AnnounceAsync(link, job, cancellation) : await link.Api.GetJobAsync(id, seen, cancellation);
+            var view = await (job.Status is null ? Submitter.AnnounceAsync(link, job, cancellation)
+                : progress is null ? link.Api.GetOutcomeAsync(id, _seen, cancellation)
+                : link.Api.GetJobAsync(id, _seen, cancellation));
+            await link.AbsorbAsync(id, view, cancellation);
+            return view;
         }
-        catch (KostoException error)
+        catch (KostoException error) when (error.Error == KostoError.NotFound && job.Status == JobStatus.Failed)
         {
-            if ((await SearchChainAsync(await ReadAsync(cancellation), cancellation)).DeliverySecret is not null)
+            throw Failed(job);
+        }
+        catch (KostoException error) when (error.Error == KostoError.Unavailable)
+        {
+            if (await IsOnChainAsync(cancellation))
             {
                 return null;
-            }
-
-            if (error.Error == KostoError.NotFound && job.Status == JobStatus.Failed)
-            {
-                throw Failed(job);
             }
 
             throw;
         }
     }
 
-    private async Task<ClientJob> SearchChainAsync(ClientJob job, CancellationToken cancellation)
+    /// <returns>Whether the store now has the delivery secret.</returns>
+    private async Task<bool> IsOnChainAsync(CancellationToken cancellation)
     {
-        _searchAt = _party.Clock.GetUtcNow() + SearchInterval;
+        _searchedAt = _party.Clock.GetUtcNow();
         try
         {
-            return await SearchChainAsync(_party, job, cancellation);
+            return (await SearchChainAsync(_party, await ReadAsync(cancellation), cancellation)).DeliverySecret is not null;
         }
         catch (KostoException error) when (error.Error == KostoError.Unavailable)
         {
             // The chain keeps the secret, and the next look asks again.
-            return job;
-        }
-    }
-
-    /// <returns>Whether the broker was told something.</returns>
-    private async Task<bool> DeliverAsync(ClientJob job, SignedReceipt receipt, long now, CancellationToken cancellation)
-    {
-        if (job.Charges.Any(charge => charge.Lock == _signed) && job.Deliveries[^1].Receipt.Receipt.Attempt == receipt.Receipt.Attempt)
-        {
-            throw new KostoException(
-                KostoError.Unavailable, "The node did not reveal the delivery secret, and the delivery share was not paid.", $"Try again later with `kosto job get {id.Short}`.");
-        }
-
-        try
-        {
-            receipt.CheckAsClient(job.Terms, job.Keys);
-            await link.PatientlyAsync(() => DownloadAsync(receipt.Receipt, cancellation), cancellation);
-        }
-        catch (KostoException error) when (error.Error == KostoError.IntegrityFailure)
-        {
-            // Without a retry the job is left as it is, since a later download may be sound.
-            var attempt = job.Attempts.Count - 1;
-            if (job.Attempts.Count >= job.Terms.Ladders.Count || !_rejected.Add(attempt))
-            {
-                await link.PushAsync(job.Terms.Channel, cancellation);
-                throw new KostoException(error.Error, $"{error.Message} The delivery share was not paid.", $"`kosto job get {id.Short}` tries again.", error);
-            }
-
-            await link.PatientlyAsync(() => link.Api.RejectAsync(id, attempt, cancellation), cancellation);
-            return true;
-        }
-
-        var (delivery, promise) = await link.PatientlyAsync(() => _party.Store.WriteAsync(writer => Lock(writer, receipt, now), cancellation), cancellation);
-        if (delivery is null || promise is null)
-        {
             return false;
         }
-
-        var request = new DeliveryPromise(delivery.Lock.Expiry, promise);
-        var view = await link.PatientlyAsync(() => link.Api.CollectAsync(id, delivery.Receipt.Receipt.Attempt, request, cancellation), cancellation);
-        job = await link.AbsorbAsync(id, view, cancellation);
-        if (view.Status == JobStatus.Ready && view.Channel.Closing)
-        {
-            throw ChannelGone(job);
-        }
-
-        // A lock that was signed earlier and is now too old has just been released, and a fresh one follows.
-        return view.Status != JobStatus.Ready || job.Charges.Any(charge => charge.Lock == delivery.Lock.Id);
     }
 
-    private async Task<bool> DownloadAsync(Receipt receipt, CancellationToken cancellation)
-    {
-        if (!await link.Results.ContainsAsync(receipt.Result.Hash, cancellation))
-        {
-            await using var content = await link.Api.DownloadResultAsync(id, receipt.Attempt, cancellation);
-            await link.Results.PutAsync(receipt.Result, content, cancellation);
-        }
-
-        return true;
-    }
-
-    /// <summary>A state never holds two delivery locks of one job, so no state pays for two.</summary>
-    private (Delivery? Delivery, Promise? Promise) Lock(IWriter writer, SignedReceipt receipt, long now)
-    {
-        var job = writer.Job(id);
-        var (channel, ledger) = (job.Terms.Channel, writer.Payer(job.Terms.Channel));
-        if (job.DeliverySecret is not null)
-        {
-            return default;
-        }
-
-        if (ledger.Status != LedgerStatus.Active || writer.Facts(channel) is not { } facts)
-        {
-            throw ChannelGone(job);
-        }
-
-        if (job.Deliveries.FirstOrDefault(each => ledger.Find(each.Lock.Id) is not null) is { } open)
-        {
-            return (open, _party.Payer.Promise(writer, channel));
-        }
-
-        if (ledger.Open.Count >= ChannelState.MaxLocks)
-        {
-            throw new KostoException(KostoError.Unavailable, $"Channel {channel.Short} has no place for a delivery lock.", "Try again when other jobs have been collected.");
-        }
-
-        // Each lock has a later expiry than the last, and so its own id.
-        var expiry = Math.Max(Math.Clamp(now, 0, PaymentLock.Never / 2) + Timing.DeliveryLockSeconds, (job.Deliveries is [.., var last] ? last.Lock.Expiry : 0) + 1);
-        var delivery = new Delivery(receipt, job.Locks().ClientDelivery(receipt.Receipt.Attempt, receipt.Receipt.Units, receipt.Receipt.DeliveryHash, expiry));
-        writer.Put(Ledgers.Outgoing, ledger.Add([new OwedLock(delivery.Lock, id)], facts.Deposit));
-        writer.Update(id, each => each with { Deliveries = [.. each.Deliveries, delivery] });
-        (_signed, _searchAt) = (delivery.Lock.Id, _party.Clock.GetUtcNow() + SearchInterval);
-        return (delivery, _party.Payer.Promise(writer, channel));
-    }
-
-    private static KostoException ChannelGone(ClientJob job) =>
-        new(KostoError.Conflict, $"Channel {job.Terms.Channel.Short} takes no more promises, so the result of job {job.Id.Short} cannot be paid for.", "Run the job again.");
+    private bool IsSearchDue() => _party.Clock.GetUtcNow() - SearchInterval is var lately && _searchedAt <= lately && _payer.SignedAt <= lately;
 }

@@ -19,6 +19,8 @@ internal sealed record BrokerLink(Party Party, IBlobStore Results, IClientApi Ap
     private static readonly TimeSpan FirstPause = TimeSpan.FromMilliseconds(50);
     private static readonly TimeSpan LongestPause = TimeSpan.FromSeconds(2);
 
+    public HeardChannels Heard { get; init; } = new(Party.Clock);
+
     /// <summary>Repeats a call while it fails in a way that passes.</summary>
     /// <param name="call">Safe to repeat.</param>
     /// <param name="cancellation">Stops the waiting.</param>
@@ -39,6 +41,14 @@ internal sealed record BrokerLink(Party Party, IBlobStore Results, IClientApi Ap
         }
     }
 
+    public Task PatientlyAsync(Func<Task> call, CancellationToken cancellation) => PatientlyAsync(
+        async () =>
+        {
+            await call();
+            return true;
+        },
+        cancellation);
+
     /// <summary>Exchanges states until the broker has acknowledged the latest, folding all that it has resolved.</summary>
     /// <remarks>The broker is heard before anything is signed, since it may hold proof that this store is an old backup.</remarks>
     public async Task<Reply> SyncAsync(ChannelId channel, CancellationToken cancellation)
@@ -57,24 +67,31 @@ internal sealed record BrokerLink(Party Party, IBlobStore Results, IClientApi Ap
     }
 
     /// <summary>Records what the broker says of a job and its channel. A change of units alone is not worth a write.</summary>
-    public Task<ClientJob> AbsorbAsync(JobId id, JobView view, CancellationToken cancellation) => Party.Store.WriteAsync(
-        writer =>
-        {
-            Receive(writer, writer.Job(id).Terms.Channel, view.Channel);
-            return writer.Update(id, job => job.Seeing(view));
-        },
-        cancellation);
+    public async Task<ClientJob> AbsorbAsync(JobId id, JobView view, CancellationToken cancellation)
+    {
+        var job = await Party.Store.WriteAsync(
+            writer =>
+            {
+                Receive(writer, writer.Job(id).Terms.Channel, view.Channel);
+                return writer.Update(id, each => each.Seeing(view));
+            },
+            cancellation);
+        Heard.Note(job.Terms.Channel, view.Channel);
+        return job;
+    }
 
     private async Task<(Reply Reply, Promise? Pending)> ExchangeAsync(ChannelId channel, Promise? promise, CancellationToken cancellation)
     {
         var reply = await Api.SyncChannelAsync(channel, new ChannelSync(promise), cancellation);
-        return (reply, await Party.Store.WriteAsync(
+        var pending = await Party.Store.WriteAsync(
             writer =>
             {
                 Receive(writer, channel, reply);
                 return Pending(writer, channel);
             },
-            cancellation));
+            cancellation);
+        Heard.Note(channel, reply);
+        return (reply, pending);
     }
 
     private Promise? Pending(IReader reader, ChannelId channel) => reader.Payer(channel).IsAcknowledged() ? null : Party.Payer.Promise(reader, channel);

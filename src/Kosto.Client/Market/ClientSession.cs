@@ -16,6 +16,7 @@ internal sealed class ClientSession : IAsyncDisposable
     private readonly ConcurrentDictionary<Uri, BrokerEndpoint> _endpoints = new();
     private readonly ConcurrentDictionary<(Uri, Address?), BrokerConnection> _connections = new();
     private readonly ConcurrentDictionary<Uri, Address> _accounts = new();
+    private readonly HeardChannels _heard = new(TimeProvider.System);
 
     private ClientSession(KostoHome home, Profile profile, Address address, Lazy<Account> account, string? policyFile)
     {
@@ -121,7 +122,7 @@ internal sealed class ClientSession : IAsyncDisposable
         }
     }
 
-    private BrokerLink Link(Uri url, Address broker) => new(Party, Results, new HttpBrokerApi(Connection(url, broker)), broker, url);
+    private BrokerLink Link(Uri url, Address broker) => new(Party, Results, new HttpBrokerApi(Connection(url, broker)), broker, url) { Heard = _heard };
 
     /// <summary>Once its account is known, a broker is also sought at the profile's other URLs, which may be its replicas.</summary>
     private BrokerConnection Connection(Uri url, Address? broker) => _connections.GetOrAdd((url, broker), _ => broker is { } address

@@ -41,7 +41,8 @@ internal sealed class BrokerHost(Owned owned, BrokerService service, Attestation
             var (party, folder, enclaves, logger) = await ServiceBase.StartAsync(owned, Role.Broker, settings, cancellation);
             var blobs = settings.Profile.Blobs is { } bucket ? await Replica.OpenBlobsAsync(owned, bucket, folder, cancellation) : new FileBlobStore(folder.Blobs);
             var manager = owned.Keep(await AttestationManagerHost.StartAsync(enclaves, logger, cancellation));
-            var service = new BrokerService(party, blobs, manager, settings.Profile.Database is null ? options : options with { Replica = Replica.NameOf(settings.Home) }, logger);
+            var own = settings.Profile.Database is null ? options : options with { Replica = Replica.NameOf(settings.Home) };
+            var service = new BrokerService(party, new TieredBlobStore(party.Store, blobs), manager, own, logger);
             await service.TickAsync(cancellation);
             owned.Run(service.RunAsync);
 

@@ -53,7 +53,7 @@ internal sealed class NodeHost(Owned owned, NodeService service, NodeEnclaves en
         var enclaves = owned.Keep(await NodeEnclaves.StartAsync(enclaveOptions, logger, cancellation));
 
         // The counter runs without a listener too, so that the direct jobs of an earlier start are seen to their end.
-        var jobBlobs = new FileBlobStore(folder.DirectBlobs);
+        var jobBlobs = new TieredBlobStore(party.Store, new FileBlobStore(folder.DirectBlobs));
         var counter = new Counter(party, enclaves, new FileBlobStore(folder.Blobs), jobBlobs, options, direct?.MaxWaitingJobs ?? 0, logger);
         var brokers = owned.Add(new BrokerRoster(counter.Node, settings.Profile.Brokers, settings.Profile.Trust(settings.Home), logger));
         await counter.Node.TickAsync(cancellation);

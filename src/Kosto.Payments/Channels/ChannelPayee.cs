@@ -6,6 +6,8 @@ namespace Kosto.Payments;
 /// <summary>The paid end of an account's channels: the broker's from its clients, and the node's from its broker.</summary>
 internal sealed class ChannelPayee(Account account, Deployment deployment, TimeProvider clock)
 {
+    private readonly StateSigner _acknowledgements = new(account, deployment, StatePurpose.Acknowledgement);
+
     /// <summary>The channel, if it is confirmed and runs from <paramref name="payer"/> to this account.</summary>
     public ChannelFacts Require(IReader reader, ChannelId channel, Address payer) =>
         reader.Facts(channel) is { } facts && facts.Payer == payer && facts.Payee == account.Address
@@ -61,7 +63,7 @@ internal sealed class ChannelPayee(Account account, Deployment deployment, TimeP
         var ledger = reader.Payee(channel);
         var (state, active) = (ledger.Promise.State, ledger.Status == LedgerStatus.Active);
         var held = active && state.Nonce > 0
-            ? new HeldState(state, ledger.Promise.Signature, StateSignatures.Sign(account, deployment, StatePurpose.Acknowledgement, state).Signature)
+            ? new HeldState(state, ledger.Promise.Signature, _acknowledgements.Sign(state).Signature)
             : null;
         return new Reply(channel, held, ledger.Resolutions(), Closing: !active);
     }
@@ -90,5 +92,5 @@ internal sealed class ChannelPayee(Account account, Deployment deployment, TimeP
         acknowledged is { State: var shown }
         && shown.Channel == ledger.Promise.State.Channel
         && shown.Nonce > ledger.Promise.State.Nonce
-        && StateSignatures.IsSignedBy(account.Address, deployment, StatePurpose.Acknowledgement, acknowledged);
+        && _acknowledgements.HasSigned(acknowledged);
 }

@@ -9,11 +9,12 @@ namespace Kosto.Payments;
 /// </summary>
 internal sealed class ChannelPayer(Account account, Deployment deployment, TimeProvider clock)
 {
+    private readonly StateSigner _promises = new(account, deployment, StatePurpose.Promise);
+
     /// <summary>The latest state, or null if there is none to sign.</summary>
     public Promise? Promise(IReader reader, ChannelId channel) =>
         reader.Payer(channel) is { Status: LedgerStatus.Active, State.Nonce: > 0 } ledger
-            ? new Promise(
-                StateSignatures.Sign(account, deployment, StatePurpose.Promise, ledger.State), [.. ledger.Open.Select(owed => owed.Lock)], ledger.Acknowledged)
+            ? new Promise(_promises.Sign(ledger.State), [.. ledger.Open.Select(owed => owed.Lock)], ledger.Acknowledged)
             : null;
 
     /// <summary>Takes the payee's acknowledgement and folds what it has resolved.</summary>
@@ -68,7 +69,7 @@ internal sealed class ChannelPayer(Account account, Deployment deployment, TimeP
     private void RequireOurs(ChannelFacts facts, HeldState held)
     {
         if (held.State.Channel != facts.Id || held.State.Nonce < 1
-            || !StateSignatures.IsSignedBy(account.Address, deployment, StatePurpose.Promise, new SignedState(held.State, held.Promise))
+            || !_promises.HasSigned(new SignedState(held.State, held.Promise))
             || !StateSignatures.IsSignedBy(facts.Payee, deployment, StatePurpose.Acknowledgement, new SignedState(held.State, held.Acknowledgement)))
         {
             throw new KostoException(KostoError.ProtocolViolation, $"The state that the payee of channel {facts.Id.Short} holds is not signed by both parties.");

@@ -16,15 +16,12 @@ internal sealed class PostgresSession : SqlSession
     /// <summary>"kosto" in ASCII.</summary>
     private const long WriteLock = 0x6B6F73746F;
 
-    private const string Range = "SELECT key, json FROM kosto_records WHERE tbl = $1 AND grp = $2 AND rank BETWEEN $3 AND $4";
+    private const string Range = "SELECT key, rank, json FROM kosto_records WHERE tbl = $1 AND grp = $2 AND rank BETWEEN $3 AND $4";
 
     private readonly PostgresAddress _address;
     private readonly string _sender;
     private readonly NpgsqlConnection _connection;
     private readonly NpgsqlBatch _batch;
-
-    /// <summary>What this transaction has found or written, which no one else can change. The bodies of a batch mostly want the same few rows.</summary>
-    private readonly Dictionary<(string Table, string Key), byte[]?> _known = [];
 
     /// <param name="sender">Marks this store's notifications, so that its own listener can pass over them.</param>
     public PostgresSession(NpgsqlDataSource source, PostgresAddress address, string sender)
@@ -61,7 +58,7 @@ internal sealed class PostgresSession : SqlSession
 
     public override void EndRead()
     {
-        Mark("ROLLBACK");
+        Hold("ROLLBACK");
         Flush();
     }
 
@@ -72,45 +69,28 @@ internal sealed class PostgresSession : SqlSession
             Hold("SELECT pg_notify($1, $2)", PostgresListener.Channel, _sender + topic);
         }
 
-        _known.Clear();
         Hold("COMMIT");
         Flush();
     }
 
-    public override void Mark(string statement)
-    {
-        if (statement.StartsWith("ROLLBACK", StringComparison.Ordinal))
-        {
-            _known.Clear();
-        }
+    public override byte[]? Find(string table, string key) =>
+        Query(ReadRows, "SELECT key, rank, json FROM kosto_records WHERE tbl = $1 AND key = $2", table, key) is [var row] ? row.Json : null;
 
-        Hold(statement);
-    }
+    public override string? GroupOf(string table, string key) =>
+        Query(reader => reader.Read() ? reader.GetString(0) : null, "SELECT grp FROM kosto_records WHERE tbl = $1 AND key = $2", table, key);
 
-    public override byte[]? Find(string table, string key) => _known.TryGetValue((table, key), out var json)
-        ? json
-        : _known[(table, key)] = Query(ReadRows, "SELECT key, json FROM kosto_records WHERE tbl = $1 AND key = $2", table, key) is [var row] ? row.Json : null;
-
-    public override List<(string Key, byte[] Json)> Scan(RowRange range) => Query(
+    public override List<StoredRow> Scan(RowRange range) => Query(
         ReadRows,
         range.Descending ? $"{Range} ORDER BY rank DESC, key DESC LIMIT $5" : $"{Range} ORDER BY rank, key LIMIT $5",
         range.Table, range.Group, range.From, range.To, range.Limit);
 
     public override int Count(string table, string group) => (int)Number("SELECT count(*) FROM kosto_records WHERE tbl = $1 AND grp = $2", table, group);
 
-    public override void Put(RowPlace place, byte[] json)
-    {
-        _known[(place.Table, place.Key)] = json;
-        Hold(
-            "INSERT INTO kosto_records (tbl, key, grp, rank, json) VALUES ($1, $2, $3, $4, $5) ON CONFLICT (tbl, key) DO UPDATE SET grp = $3, rank = $4, json = $5",
-            place.Table, place.Key, place.Group, place.Rank, json);
-    }
+    public override void Put(RowPlace place, byte[] json) => Hold(
+        "INSERT INTO kosto_records (tbl, key, grp, rank, json) VALUES ($1, $2, $3, $4, $5) ON CONFLICT (tbl, key) DO UPDATE SET grp = $3, rank = $4, json = $5",
+        place.Table, place.Key, place.Group, place.Rank, json);
 
-    public override void Delete(string table, string key)
-    {
-        _known[(table, key)] = null;
-        Hold("DELETE FROM kosto_records WHERE tbl = $1 AND key = $2", table, key);
-    }
+    public override void Delete(string table, string key) => Hold("DELETE FROM kosto_records WHERE tbl = $1 AND key = $2", table, key);
 
     public long Number(string sql, params ReadOnlySpan<object> arguments) => Query(reader => reader.Read() ? reader.GetInt64(0) : 0, sql, arguments);
 

@@ -10,11 +10,11 @@ internal sealed class MemoryScope(Dictionary<string, MemoryTable> tables, bool r
 
     public T? Find<T>(Table<T> table, string key)
         where T : class =>
-        Rows(table.Name).Find(key) is { } row ? As<T>(row) : null;
+        Rows(table.Name).Find(key) is { } row ? RowCodec.Convert<T>(row.Place, row.Value) : null;
 
     public IReadOnlyList<T> Scan<T>(Table<T> table, string group, long from, long to, int limit, bool descending)
         where T : class =>
-        [.. Rows(table.Name).Scan(new RowRange(table.Name, group, from, to, limit, descending)).Select(As<T>)];
+        [.. Rows(table.Name).Scan(new RowRange(table.Name, group, from, to, limit, descending)).Select(row => RowCodec.Convert<T>(row.Place, row.Value))];
 
     public int Count<T>(Table<T> table, string group)
         where T : class =>
@@ -42,11 +42,6 @@ internal sealed class MemoryScope(Dictionary<string, MemoryTable> tables, bool r
             change.Table.Exchange(change.Key, change.Row);
         }
     }
-
-    /// <summary>A row that was put as another type is read through its JSON, as it would be from a database.</summary>
-    private static T As<T>(MemoryRow row)
-        where T : class =>
-        row.Value as T ?? RowCodec.Parse<T>(row.Place.Table, row.Place.Key, RowCodec.Serialize(row.Place.Table, row.Value));
 
     private void Exchange(MemoryTable table, string key, MemoryRow? row) => _replaced.Push((table, key, table.Exchange(key, row)));
 

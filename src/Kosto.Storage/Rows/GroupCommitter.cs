@@ -66,25 +66,21 @@ internal sealed class GroupCommitter(Func<SqlSession> connect, RowCodec codec, F
 
     private List<string> Commit(List<QueuedWrite> batch)
     {
-        var session = Begin();
+        var rows = new SqlRows(Begin(), codec);
         var topics = new List<string>();
         for (var i = 0; i < batch.Count; i++)
         {
-            var scope = new SqlScope(session, codec);
-            var succeeded = batch[i].Run(scope);
-            scope.End(keep: succeeded);
-            if (succeeded)
-            {
-                topics.AddRange(scope.Topics.Distinct());
-            }
-
+            var scope = new SqlScope(rows);
+            batch[i].Run(scope);
+            rows.RequireSound();
+            topics.AddRange(scope.Topics.Distinct());
             if (batch.Count < MaxBatch && _queue.TryTake(out var next))
             {
                 batch.Add(next);
             }
         }
 
-        session.Commit(topics);
+        rows.Commit(topics);
         return topics;
     }
 

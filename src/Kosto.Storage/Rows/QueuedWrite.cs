@@ -5,8 +5,7 @@ internal abstract class QueuedWrite
 {
     private int _claimed;
 
-    /// <summary>Returns whether the body ran to its end.</summary>
-    public abstract bool Run(IWriter writer);
+    public abstract void Run(SqlScope scope);
 
     /// <summary>Hands over the body's result or exception, which may rest on other writes of its batch and so waits for the commit.</summary>
     public abstract void Complete();
@@ -27,23 +26,21 @@ internal sealed class QueuedWrite<T>(Func<IWriter, T> body) : QueuedWrite
         return await _completion.Task.ConfigureAwait(false);
     }
 
-    public override bool Run(IWriter writer)
+    public override void Run(SqlScope scope)
     {
         if (!TryClaim())
         {
-            return false;
+            return;
         }
 
         try
         {
-            var result = body(writer);
+            var result = scope.Run(body);
             _deliver = () => _completion.TrySetResult(result);
-            return true;
         }
         catch (Exception error)
         {
             _deliver = () => Fail(error);
-            return false;
         }
     }
 

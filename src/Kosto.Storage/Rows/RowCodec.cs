@@ -5,23 +5,25 @@ using Kosto.Protocol;
 namespace Kosto.Storage;
 
 /// <summary>
-/// Turns rows into JSON and back, and remembers the large ones. A remembered row is used only when the stored bytes
+/// Turns rows into JSON and back, and remembers the latest. A remembered row is used only when the stored bytes
 /// equal its own, so neither a rollback nor another process's write can make it stale.
 /// </summary>
 internal sealed class RowCodec
 {
     public const int MaxRowBytes = 64 << 20;
 
-    private const int MinRememberedBytes = 1024;
-    private const long MaxRememberedBytes = 32 << 20;
+    /// <summary>What a remembered row is counted at besides its JSON, so that small ones are bounded too.</summary>
+    private const int EntryBytes = 256;
+
+    private const long MaxRememberedBytes = 16 << 20;
 
     private readonly ConcurrentDictionary<(string Table, string Key), (byte[] Json, object Row)> _remembered = new();
     private readonly Lock _remembering = new();
     private long _rememberedBytes;
 
-    public static byte[] Serialize<T>(string table, T row)
+    public static byte[] Serialize(string table, object row)
     {
-        var json = JsonSerializer.SerializeToUtf8Bytes(row, KostoJson.Options);
+        var json = JsonSerializer.SerializeToUtf8Bytes(row, row.GetType(), KostoJson.Options);
         return json.Length <= MaxRowBytes
             ? json
             : throw new KostoException(KostoError.LimitExceeded, $"A record of '{table}' has {json.Length} bytes, and the limit is {MaxRowBytes}.");
@@ -40,8 +42,11 @@ internal sealed class RowCodec
         }
     }
 
-    public byte[] Encode<T>(string table, string key, T row)
-        where T : class
+    /// <summary>A row that was put as another type is read through its JSON, as it would be from a database.</summary>
+    public static T Convert<T>(RowPlace place, object row)
+        where T : class => row as T ?? Parse<T>(place.Table, place.Key, Serialize(place.Table, row));
+
+    public byte[] Encode(string table, string key, object row)
     {
         var json = Serialize(table, row);
         Remember(table, key, json, row);
@@ -51,7 +56,7 @@ internal sealed class RowCodec
     public T Decode<T>(string table, string key, byte[] json)
         where T : class
     {
-        if (json.Length >= MinRememberedBytes && _remembered.TryGetValue((table, key), out var known) && known.Row is T same && json.AsSpan().SequenceEqual(known.Json))
+        if (_remembered.TryGetValue((table, key), out var known) && known.Row is T same && json.AsSpan().SequenceEqual(known.Json))
         {
             return same;
         }
@@ -63,20 +68,20 @@ internal sealed class RowCodec
 
     private void Remember(string table, string key, byte[] json, object row)
     {
-        if (json.Length < MinRememberedBytes || json.Length > MaxRememberedBytes / 8)
+        if (json.Length > MaxRememberedBytes / 8)
         {
             return;
         }
 
         lock (_remembering)
         {
-            _rememberedBytes += json.Length - (_remembered.TryGetValue((table, key), out var replaced) ? replaced.Json.Length : 0);
+            _rememberedBytes += json.Length - (_remembered.TryGetValue((table, key), out var replaced) ? replaced.Json.Length : -EntryBytes);
 
             // Forgetting everything costs each hot row one parse, and spares reads the upkeep of an eviction order.
             if (_rememberedBytes > MaxRememberedBytes)
             {
                 _remembered.Clear();
-                _rememberedBytes = json.Length;
+                _rememberedBytes = json.Length + EntryBytes;
             }
 
             _remembered[(table, key)] = (json, row);

@@ -10,6 +10,8 @@ internal static class RowKey
     /// <summary>A key and a group together must fit PostgreSQL's index entry of about 2,700 bytes.</summary>
     public const int MaxBytes = 1024;
 
+    public static IComparer<string> Order { get; } = Comparer<string>.Create(Compare);
+
     public static bool IsValid(string text)
     {
         if (text.Length > MaxBytes || text.Contains('\0'))

@@ -64,14 +64,14 @@ internal sealed class SessionPool(Func<SqlSession> connect, RowCodec codec, Func
     private T Read<T>(SqlSession session, Func<IReader, T> body)
     {
         session.BeginRead();
-        var scope = new SqlScope(session, codec);
+        var rows = new SqlRows(session, codec);
         try
         {
-            return body(scope);
+            return new SqlScope(rows).Run(body);
         }
         finally
         {
-            scope.End(keep: false);
+            rows.RequireSound();
             session.EndRead();
             Adopt(session);
         }

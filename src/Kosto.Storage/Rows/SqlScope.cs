@@ -1,93 +1,75 @@
-using System.Data.Common;
-using System.Runtime.ExceptionServices;
-
 namespace Kosto.Storage;
 
-/// <summary>One body's view of an open transaction. Its writes are under a savepoint, so that they can be undone alone.</summary>
-internal sealed class SqlScope(SqlSession session, RowCodec codec) : IWriter
+/// <summary>One body's view of an open transaction. It remembers how to undo its writes alone.</summary>
+internal sealed class SqlScope(SqlRows rows) : IWriter
 {
-    private ExceptionDispatchInfo? _databaseFault;
-    private bool _hasSavepoint;
+    private readonly Dictionary<(string Table, string Key), (RowChange? Before, RowChange After)> _written = [];
     private bool _ended;
 
     public List<string> Topics { get; } = [];
 
+    private SqlRows Rows => _ended ? throw new ObjectDisposedException(nameof(SqlScope)) : rows;
+
+    /// <summary>If the body throws, or has put a row that cannot be stored, its writes and topics are undone.</summary>
+    public T Run<T>(Func<IWriter, T> body)
+    {
+        try
+        {
+            var result = body(this);
+            foreach (var (_, after) in _written.Values)
+            {
+                after.Encode(rows.Codec);
+            }
+
+            return result;
+        }
+        catch
+        {
+            Topics.Clear();
+            foreach (var ((table, key), (before, _)) in _written)
+            {
+                rows.Exchange(table, key, before);
+            }
+
+            throw;
+        }
+        finally
+        {
+            _ended = true;
+        }
+    }
+
     public T? Find<T>(Table<T> table, string key)
         where T : class =>
-        RowKey.IsValid(key) && Ask(() => session.Find(table.Name, key)) is { } json ? codec.Decode<T>(table.Name, key, json) : null;
+        RowKey.IsValid(key) ? Rows.Find(table, key) : null;
 
     public IReadOnlyList<T> Scan<T>(Table<T> table, string group, long from, long to, int limit, bool descending)
-        where T : class
-    {
-        var range = new RowRange(table.Name, group, from, to, limit, descending);
-        return range.IsEmpty ? [] : Ask(() => session.Scan(range)).ConvertAll(row => codec.Decode<T>(table.Name, row.Key, row.Json));
-    }
+        where T : class =>
+        new RowRange(table.Name, group, from, to, limit, descending) is { IsEmpty: false } range ? Rows.Scan(table, range) : [];
 
     public int Count<T>(Table<T> table, string group)
         where T : class =>
-        RowKey.IsValid(group) ? Ask(() => session.Count(table.Name, group)) : 0;
+        RowKey.IsValid(group) ? Rows.Count(table.Name, group) : 0;
 
     public void Put<T>(Table<T> table, T row)
-        where T : class
-    {
-        var place = RowPlace.Of(table, row);
-        var json = codec.Encode(table.Name, place.Key, row);
-        Change(() => session.Put(place, json));
-    }
+        where T : class =>
+        Write(new RowChange(RowPlace.Of(table, row), row));
 
     public void Delete<T>(Table<T> table, string key)
         where T : class
     {
         if (RowKey.IsValid(key))
         {
-            Change(() => session.Delete(table.Name, key));
+            Write(new RowChange(new RowPlace(table.Name, key, "", 0), null));
         }
     }
 
     public void Notify(string topic) => Topics.Add(RowKey.Require(topic));
 
-    /// <summary>Keeps or undoes the body's writes. Throws if the database failed, even if the body swallowed that.</summary>
-    public void End(bool keep)
+    private void Write(RowChange change)
     {
-        _ended = true;
-        _databaseFault?.Throw();
-        if (_hasSavepoint && !keep)
-        {
-            session.Mark("ROLLBACK TO SAVEPOINT body");
-        }
-
-        if (_hasSavepoint)
-        {
-            session.Mark("RELEASE SAVEPOINT body");
-        }
-    }
-
-    private void Change(Action change) => Ask(() =>
-    {
-        if (!_hasSavepoint)
-        {
-            session.Mark("SAVEPOINT body");
-            _hasSavepoint = true;
-        }
-
-        change();
-        return true;
-    });
-
-    private T Ask<T>(Func<T> statement)
-    {
-        ObjectDisposedException.ThrowIf(_ended, this);
-
-        // After some faults SQLite has rolled back by itself, and a further statement would commit on its own.
-        _databaseFault?.Throw();
-        try
-        {
-            return statement();
-        }
-        catch (DbException error)
-        {
-            _databaseFault = ExceptionDispatchInfo.Capture(error);
-            throw;
-        }
+        var name = (change.Place.Table, change.Place.Key);
+        var replaced = Rows.Exchange(name.Table, name.Key, change);
+        _written[name] = (_written.TryGetValue(name, out var earlier) ? earlier.Before : replaced, change);
     }
 }

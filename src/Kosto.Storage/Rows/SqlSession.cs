@@ -18,12 +18,11 @@ internal abstract class SqlSession : IDisposable
     /// <summary>Commits durably, and tells any replicas of the topics.</summary>
     public abstract void Commit(IReadOnlyCollection<string> topics);
 
-    /// <summary>Sets, releases or rolls back to a savepoint. Like a write, it may be held back until the next read or the commit.</summary>
-    public abstract void Mark(string statement);
-
     public abstract byte[]? Find(string table, string key);
 
-    public abstract List<(string Key, byte[] Json)> Scan(RowRange range);
+    public abstract string? GroupOf(string table, string key);
+
+    public abstract List<StoredRow> Scan(RowRange range);
 
     public abstract int Count(string table, string group);
 
@@ -34,12 +33,12 @@ internal abstract class SqlSession : IDisposable
     /// <summary>Also rolls back an open transaction.</summary>
     public abstract void Dispose();
 
-    protected static List<(string Key, byte[] Json)> ReadRows(DbDataReader reader)
+    protected static List<StoredRow> ReadRows(DbDataReader reader)
     {
-        var rows = new List<(string, byte[])>();
+        var rows = new List<StoredRow>();
         while (reader.Read())
         {
-            rows.Add((reader.GetString(0), reader.GetFieldValue<byte[]>(1)));
+            rows.Add(new StoredRow(reader.GetString(0), reader.GetInt64(1), reader.GetFieldValue<byte[]>(2)));
         }
 
         return rows;

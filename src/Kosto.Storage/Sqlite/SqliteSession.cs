@@ -12,7 +12,7 @@ internal sealed class SqliteSession : SqlSession
     /// <summary>SQLite's first three pauses between tries for a lock: 1, 2 and 5 ms.</summary>
     private const int ShortPausesMs = 8;
 
-    private const string Range = "SELECT key, json FROM records WHERE tbl = $1 AND grp = $2 AND rank BETWEEN $3 AND $4";
+    private const string Range = "SELECT key, rank, json FROM records WHERE tbl = $1 AND grp = $2 AND rank BETWEEN $3 AND $4";
 
     private readonly SqliteConnection _connection;
     private readonly Dictionary<string, SqliteCommand> _prepared = [];
@@ -62,8 +62,6 @@ internal sealed class SqliteSession : SqlSession
 
     public override void EndRead() => Execute("ROLLBACK");
 
-    public override void Mark(string statement) => Execute(statement);
-
     public void Execute(string sql) => Command(sql).ExecuteNonQuery();
 
     public object? Scalar(string sql, params ReadOnlySpan<object> arguments) => Command(sql, arguments).ExecuteScalar();
@@ -71,9 +69,11 @@ internal sealed class SqliteSession : SqlSession
     public long Number(string sql, params ReadOnlySpan<object> arguments) => Scalar(sql, arguments) as long? ?? 0;
 
     public override byte[]? Find(string table, string key) =>
-        Query("SELECT key, json FROM records WHERE tbl = $1 AND key = $2", table, key) is [var row] ? row.Json : null;
+        Query("SELECT key, rank, json FROM records WHERE tbl = $1 AND key = $2", table, key) is [var row] ? row.Json : null;
 
-    public override List<(string Key, byte[] Json)> Scan(RowRange range) => Query(
+    public override string? GroupOf(string table, string key) => Scalar("SELECT grp FROM records WHERE tbl = $1 AND key = $2", table, key) as string;
+
+    public override List<StoredRow> Scan(RowRange range) => Query(
         range.Descending ? $"{Range} ORDER BY rank DESC, key DESC LIMIT $5" : $"{Range} ORDER BY rank, key LIMIT $5",
         range.Table, range.Group, range.From, range.To, range.Limit);
 
@@ -100,7 +100,7 @@ internal sealed class SqliteSession : SqlSession
 
     private void WaitForLocks(int milliseconds) => _ = sqlite3_busy_timeout(_connection.Handle, milliseconds);
 
-    private List<(string Key, byte[] Json)> Query(string sql, params ReadOnlySpan<object> arguments)
+    private List<StoredRow> Query(string sql, params ReadOnlySpan<object> arguments)
     {
         using var reader = Command(sql, arguments).ExecuteReader();
         return ReadRows(reader);

@@ -18,7 +18,7 @@ internal static class DefenceList
         new("The client checks the receipt before it pays", AtomicDelivery.Name, Calm.With(NodeCheats.GivesAnotherDeliveryHash),
             new Patch(typeof(SignedReceipt), nameof(SignedReceipt.CheckAsClient))),
         new("The client holds the ciphertext before it pays", AtomicDelivery.Name, Calm.With(BrokerCheats.ServesAnotherResult),
-            new Patch(typeof(Collector), "DownloadAsync", _ => Task.FromResult(true))),
+            new Patch(typeof(DeliveryPayer), "DownloadAsync", _ => Task.CompletedTask)),
         new("The client reads the secret from the chain", AtomicDelivery.Name, Calm.With(BrokerCheats.RevealsOnlyOnChain),
             new Patch(typeof(ChainClient), nameof(ChainClient.FindRevelationAsync), _ => Task.FromResult<Revelation>(null))),
 

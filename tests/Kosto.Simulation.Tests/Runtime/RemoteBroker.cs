@@ -30,6 +30,8 @@ internal sealed class RemoteBroker(World world, Life life) : IClientApi, INodeAp
         return await AsClient("get job", job, (desk, sent) => desk.GetJobAsync(sent, -1, default));
     }
 
+    public Task<JobView> GetOutcomeAsync(JobId job, long after, CancellationToken cancellation) => GetJobAsync(job, after, cancellation);
+
     public async Task<Stream> DownloadResultAsync(JobId job, int attempt, CancellationToken cancellation) =>
         new MemoryStream((await AsClient("download result", job, async (desk, sent) => new ResultBytes((await desk.DownloadResultAsync(sent, attempt, default)).ReadAll()))).Bytes);
 

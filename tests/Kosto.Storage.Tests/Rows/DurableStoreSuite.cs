@@ -30,6 +30,22 @@ public abstract class DurableStoreSuite : StoreSuite
     }
 
     [SkippableFact]
+    public async Task Write_RowPastTheLimitAmongOthers_FailsOnlyItsOwnBody()
+    {
+        await using var store = await OpenAsync();
+        var large = new Note("large", Text: new string('x', RowCodec.MaxRowBytes));
+        var (before, refused, after) = (store.WriteAsync(Increment), store.WriteAsync(writer => (Increment(writer), Put(writer))), store.WriteAsync(Increment));
+        Assert.Equal(KostoError.LimitExceeded, (await Assert.ThrowsAsync<KostoException>(() => refused)).Error);
+        Assert.Equal((1, 2), (await before, await after));
+
+        bool Put(IWriter writer)
+        {
+            writer.Put(Notes, large);
+            return true;
+        }
+    }
+
+    [SkippableFact]
     public async Task Find_LargeRow_IsParsedOnceUntilAnotherProcessChangesIt()
     {
         await using var store = await OpenAsync();

@@ -22,30 +22,38 @@ public abstract class StoreSuite
         {
             var put = Enumerable.Range(0, 3).Select(_ => new Note(Any(keys), Any(groups), Any(ranks), new string('x', random.Next(3000)))).ToList();
             var (deleted, fails) = (Any(keys), random.Next(4) == 0);
+            var changed = new Dictionary<string, Note>(model);
+            put.ForEach(note => changed[note.Id] = note);
+            changed.Remove(deleted);
             var error = await Record.ExceptionAsync(() => store.WriteAsync(writer =>
             {
+                AssertHolds(writer, model);
                 put.ForEach(note => writer.Put(Notes, note));
                 writer.Delete(Notes, deleted);
                 Assert.Null(writer.Find(Notes, deleted));
+                AssertHolds(writer, changed);
                 _ = fails ? throw new FormatException() : 0;
             }));
             Assert.Equal(fails ? typeof(FormatException) : null, error?.GetType());
-            if (!fails)
+            model = fails ? model : changed;
+            await store.ReadAsync(reader => AssertHolds(reader, model));
+        }
+
+        bool AssertHolds(IReader reader, Dictionary<string, Note> notes)
+        {
+            for (var probe = 0; probe < 4; probe++)
             {
-                put.ForEach(note => model[note.Id] = note);
-                model.Remove(deleted);
+                var (key, group, from, to, limit, descending) = (Any(keys), Any(groups), Any(ranks), Any(ranks), random.Next(6), random.Next(2) == 0);
+                var ordered = notes.Values.Where(note => note.Group == group).OrderBy(note => note.Rank)
+                    .ThenBy(note => Convert.ToHexString(System.Text.Encoding.UTF8.GetBytes(note.Id)), StringComparer.Ordinal).ToList();
+                var inRange = ordered.Where(note => note.Rank >= from && note.Rank <= to);
+                Assert.Equal(notes.GetValueOrDefault(key), reader.Find(Notes, key));
+                Assert.Equal(ordered.Count, reader.Count(Notes, group));
+                Assert.Equal(ordered, reader.Scan(Notes, group));
+                Assert.Equal((descending ? inRange.Reverse() : inRange).Take(limit), reader.Scan(Notes, group, from, to, limit, descending));
             }
 
-            var (key, group, from, to, limit, descending) = (Any(keys), Any(groups), Any(ranks), Any(ranks), random.Next(6), random.Next(2) == 0);
-            var ordered = model.Values.Where(note => note.Group == group).OrderBy(note => note.Rank)
-                .ThenBy(note => Convert.ToHexString(System.Text.Encoding.UTF8.GetBytes(note.Id)), StringComparer.Ordinal).ToList();
-            var inRange = ordered.Where(note => note.Rank >= from && note.Rank <= to);
-            var (found, count, all, some) = await store.ReadAsync(reader =>
-                (reader.Find(Notes, key), reader.Count(Notes, group), reader.Scan(Notes, group), reader.Scan(Notes, group, from, to, limit, descending)));
-            Assert.Equal(model.GetValueOrDefault(key), found);
-            Assert.Equal(ordered.Count, count);
-            Assert.Equal(ordered, all);
-            Assert.Equal((descending ? inRange.Reverse() : inRange).Take(limit), some);
+            return true;
         }
 
         T Any<T>(T[] values) => values[random.Next(values.Length)];

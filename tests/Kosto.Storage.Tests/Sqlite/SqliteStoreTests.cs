@@ -84,7 +84,7 @@ public sealed class SqliteStoreTests : DurableStoreSuite, IDisposable
     }
 
     [Fact]
-    public async Task Write_BodyThatSwallowsAFullDisk_StillFailsWhole()
+    public async Task Write_DiskFillsUpPartWayThroughTheCommit_FailsWhole()
     {
         await using var store = await OpenAsync();
         await using var cramped = new GroupCommitter(Cramped, new RowCodec(), error => error, _ => { });
@@ -92,8 +92,9 @@ public sealed class SqliteStoreTests : DurableStoreSuite, IDisposable
             writer =>
             {
                 Increment(writer);
-                _ = Record.Exception(() => writer.Put(Notes, new Note("large", Text: new string('x', 1 << 20))));
-                return Record.Exception(() => writer.Put(Notes, new Note("after")));
+                writer.Put(Notes, new Note("large", Text: new string('x', 1 << 20)));
+                writer.Put(Notes, new Note("after"));
+                return true;
             },
             default));
         Assert.Equal(SQLitePCL.raw.SQLITE_FULL, error.SqliteErrorCode);

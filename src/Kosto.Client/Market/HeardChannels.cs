@@ -1,0 +1,17 @@
+using System.Collections.Concurrent;
+using Kosto.Protocol;
+
+namespace Kosto;
+
+/// <summary>The channels whose payee has just shown this process its side. A busy client hears that with every answer, and need not ask.</summary>
+internal sealed class HeardChannels(TimeProvider clock)
+{
+    private static readonly TimeSpan Freshness = TimeSpan.FromSeconds(1);
+
+    private readonly ConcurrentDictionary<ChannelId, (long At, bool Closing)> _heard = new();
+
+    /// <summary>Call it once the reply is in the store.</summary>
+    public void Note(ChannelId channel, Reply reply) => _heard[channel] = (clock.GetTimestamp(), reply.Closing);
+
+    public bool IsOpen(ChannelId channel) => _heard.TryGetValue(channel, out var heard) && !heard.Closing && clock.GetElapsedTime(heard.At) < Freshness;
+}
