@@ -5,7 +5,7 @@ using System.Text.Json.Serialization;
 namespace Kosto.Protocol;
 
 /// <summary>A 32-byte digest. Ordered as the EVM orders <c>bytes32</c>.</summary>
-[JsonConverter(typeof(TextValueConverter<Hash>))]
+[JsonConverter(typeof(HashConverter))]
 internal readonly record struct Hash : ITextValue<Hash>, IComparable<Hash>
 {
     public const int Size = 32;

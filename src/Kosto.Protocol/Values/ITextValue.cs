@@ -10,7 +10,7 @@ internal interface ITextValue<TSelf>
     static abstract bool TryParse(string? text, out TSelf value);
 }
 
-internal sealed class TextValueConverter<T> : JsonConverter<T>
+internal class TextValueConverter<T> : JsonConverter<T>
     where T : struct, ITextValue<T>
 {
     public override T Read(ref Utf8JsonReader reader, Type typeToConvert, JsonSerializerOptions options) =>

@@ -73,7 +73,7 @@ internal sealed class PostgresSession : SqlSession
         Flush();
     }
 
-    public override byte[]? Find(string table, string key) =>
+    public override byte[]? Find(string table, string key, byte[]? likely) =>
         Query(ReadRows, "SELECT key, rank, json FROM kosto_records WHERE tbl = $1 AND key = $2", table, key) is [var row] ? row.Json : null;
 
     public override string? GroupOf(string table, string key) =>
@@ -114,6 +114,17 @@ internal sealed class PostgresSession : SqlSession
     {
         _batch.Dispose();
         _connection.Dispose();
+    }
+
+    private static List<StoredRow> ReadRows(NpgsqlDataReader reader)
+    {
+        var rows = new List<StoredRow>();
+        while (reader.Read())
+        {
+            rows.Add(new StoredRow(reader.GetString(0), reader.GetInt64(1), reader.GetFieldValue<byte[]>(2)));
+        }
+
+        return rows;
     }
 
     private void Flush()

@@ -53,6 +53,9 @@ internal sealed class RowCodec
         return json;
     }
 
+    /// <summary>The bytes that the row had when this process last saw it.</summary>
+    public byte[]? Remembered(string table, string key) => _remembered.TryGetValue((table, key), out var known) ? known.Json : null;
+
     public T Decode<T>(string table, string key, byte[] json)
         where T : class
     {

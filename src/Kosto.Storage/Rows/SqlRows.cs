@@ -25,7 +25,7 @@ internal sealed class SqlRows(SqlSession session, RowCodec codec)
 
         if (!_found.TryGetValue((table.Name, key), out var row) || row is not (T or null))
         {
-            _found[(table.Name, key)] = row = Ask(() => session.Find(table.Name, key)) is { } json ? codec.Decode<T>(table.Name, key, json) : null;
+            _found[(table.Name, key)] = row = Ask(() => session.Find(table.Name, key, codec.Remembered(table.Name, key))) is { } json ? codec.Decode<T>(table.Name, key, json) : null;
         }
 
         return (T?)row;

@@ -1,5 +1,3 @@
-using System.Data.Common;
-
 namespace Kosto.Storage;
 
 /// <summary>One connection to an SQL back end, used by one thread at a time: the part of a store that differs between databases.</summary>
@@ -18,7 +16,8 @@ internal abstract class SqlSession : IDisposable
     /// <summary>Commits durably, and tells any replicas of the topics.</summary>
     public abstract void Commit(IReadOnlyCollection<string> topics);
 
-    public abstract byte[]? Find(string table, string key);
+    /// <summary>If the stored bytes equal <paramref name="likely"/>, that array may stand for them, which saves a copy.</summary>
+    public abstract byte[]? Find(string table, string key, byte[]? likely);
 
     public abstract string? GroupOf(string table, string key);
 
@@ -32,15 +31,4 @@ internal abstract class SqlSession : IDisposable
 
     /// <summary>Also rolls back an open transaction.</summary>
     public abstract void Dispose();
-
-    protected static List<StoredRow> ReadRows(DbDataReader reader)
-    {
-        var rows = new List<StoredRow>();
-        while (reader.Read())
-        {
-            rows.Add(new StoredRow(reader.GetString(0), reader.GetInt64(1), reader.GetFieldValue<byte[]>(2)));
-        }
-
-        return rows;
-    }
 }

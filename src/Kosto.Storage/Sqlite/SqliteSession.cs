@@ -12,10 +12,13 @@ internal sealed class SqliteSession : SqlSession
     /// <summary>SQLite's first three pauses between tries for a lock: 1, 2 and 5 ms.</summary>
     private const int ShortPausesMs = 8;
 
-    private const string Range = "SELECT key, rank, json FROM records WHERE tbl = $1 AND grp = $2 AND rank BETWEEN $3 AND $4";
+    /// <summary>Keys are hashes, so writes fall all over the indexes, which the default of 2 MiB soon fails to hold.</summary>
+    private const int CacheKib = 16 << 10;
+
+    private const string Range = "SELECT key, rank, json FROM records WHERE tbl = ?1 AND grp = ?2 AND rank BETWEEN ?3 AND ?4";
 
     private readonly SqliteConnection _connection;
-    private readonly Dictionary<string, SqliteCommand> _prepared = [];
+    private readonly Dictionary<string, SqliteStatement> _prepared = [];
 
     public SqliteSession(string path)
     {
@@ -29,6 +32,7 @@ internal sealed class SqliteSession : SqlSession
 
             // fullfsync matters on macOS alone, where a plain fsync leaves data in the drive's cache.
             Execute("PRAGMA synchronous = FULL; PRAGMA fullfsync = ON; PRAGMA cell_size_check = ON; PRAGMA temp_store = MEMORY; PRAGMA journal_size_limit = 16777216");
+            Execute($"PRAGMA cache_size = -{CacheKib}");
         }
         catch
         {
@@ -56,43 +60,56 @@ internal sealed class SqliteSession : SqlSession
         SqliteFormat.RefuseNewer(_connection.DataSource, Number("PRAGMA user_version"));
     }
 
-    public override void BeginRead() => Execute("BEGIN");
+    public override void BeginRead() => Statement("BEGIN").Execute();
 
-    public override void Commit(IReadOnlyCollection<string> topics) => Execute("COMMIT");
+    public override void Commit(IReadOnlyCollection<string> topics) => Statement("COMMIT").Execute();
 
-    public override void EndRead() => Execute("ROLLBACK");
+    public override void EndRead() => Statement("ROLLBACK").Execute();
 
-    public void Execute(string sql) => Command(sql).ExecuteNonQuery();
+    public void Execute(string sql) => Scalar(sql);
 
-    public object? Scalar(string sql, params ReadOnlySpan<object> arguments) => Command(sql, arguments).ExecuteScalar();
+    /// <summary>For what is run seldom. It tries again where SQLite reports a lock without waiting for it, as when the journal mode changes.</summary>
+    public object? Scalar(string sql, string? argument = null)
+    {
+        using var command = new SqliteCommand(sql, _connection);
+        command.Parameters.AddWithValue("$1", argument ?? "");
+        return command.ExecuteScalar();
+    }
 
-    public long Number(string sql, params ReadOnlySpan<object> arguments) => Scalar(sql, arguments) as long? ?? 0;
+    public long Number(string sql, params ReadOnlySpan<object> arguments) => Statement(sql).Query(static row => sqlite3_column_int64(row, 0), arguments)[0];
 
-    public override byte[]? Find(string table, string key) =>
-        Query("SELECT key, rank, json FROM records WHERE tbl = $1 AND key = $2", table, key) is [var row] ? row.Json : null;
+    public override byte[]? Find(string table, string key, byte[]? likely) =>
+        Statement("SELECT json FROM records WHERE tbl = ?1 AND key = ?2")
+            .Query(row => sqlite3_column_blob(row, 0) is var json && likely is not null && json.SequenceEqual(likely) ? likely : json.ToArray(), table, key)
+            .FirstOrDefault();
 
-    public override string? GroupOf(string table, string key) => Scalar("SELECT grp FROM records WHERE tbl = $1 AND key = $2", table, key) as string;
+    public override string? GroupOf(string table, string key) =>
+        Statement("SELECT grp FROM records WHERE tbl = ?1 AND key = ?2").Query(static row => sqlite3_column_text(row, 0).utf8_to_string(), table, key).FirstOrDefault();
 
-    public override List<StoredRow> Scan(RowRange range) => Query(
-        range.Descending ? $"{Range} ORDER BY rank DESC, key DESC LIMIT $5" : $"{Range} ORDER BY rank, key LIMIT $5",
-        range.Table, range.Group, range.From, range.To, range.Limit);
+    public override List<StoredRow> Scan(RowRange range) =>
+        Statement(range.Descending ? $"{Range} ORDER BY rank DESC, key DESC LIMIT ?5" : $"{Range} ORDER BY rank, key LIMIT ?5").Query(
+            static row => new StoredRow(sqlite3_column_text(row, 0).utf8_to_string(), sqlite3_column_int64(row, 1), sqlite3_column_blob(row, 2).ToArray()),
+            range.Table, range.Group, range.From, range.To, (long)range.Limit);
 
-    public override int Count(string table, string group) => (int)Number("SELECT count(*) FROM records WHERE tbl = $1 AND grp = $2", table, group);
+    public override int Count(string table, string group) => (int)Number("SELECT count(*) FROM records WHERE tbl = ?1 AND grp = ?2", table, group);
 
-    public override void Put(RowPlace place, byte[] json) => Command(
-        """
-        INSERT INTO records (tbl, key, grp, rank, json) VALUES ($1, $2, $3, $4, $5)
-        ON CONFLICT (tbl, key) DO UPDATE SET grp = $3, rank = $4, json = $5 WHERE (grp, rank, json) <> ($3, $4, $5)
-        """,
-        place.Table, place.Key, place.Group, place.Rank, json).ExecuteNonQuery();
+    public override void Put(RowPlace place, byte[] json)
+    {
+        // Setting an indexed column rewrites its index, even to the same value. Pages whose bytes stay the same are not written.
+        ReadOnlySpan<object> row = [place.Table, place.Key, place.Group, place.Rank, json];
+        if (Statement("UPDATE records SET json = ?5 WHERE tbl = ?1 AND key = ?2 AND grp = ?3 AND rank = ?4").Execute(row) == 0)
+        {
+            Statement("INSERT INTO records (tbl, key, grp, rank, json) VALUES (?1, ?2, ?3, ?4, ?5) ON CONFLICT (tbl, key) DO UPDATE SET grp = ?3, rank = ?4, json = ?5").Execute(row);
+        }
+    }
 
-    public override void Delete(string table, string key) => Command("DELETE FROM records WHERE tbl = $1 AND key = $2", table, key).ExecuteNonQuery();
+    public override void Delete(string table, string key) => Statement("DELETE FROM records WHERE tbl = ?1 AND key = ?2").Execute(table, key);
 
     public override void Dispose()
     {
-        foreach (var command in _prepared.Values)
+        foreach (var statement in _prepared.Values)
         {
-            command.Dispose();
+            statement.Dispose();
         }
 
         _connection.Dispose();
@@ -100,28 +117,5 @@ internal sealed class SqliteSession : SqlSession
 
     private void WaitForLocks(int milliseconds) => _ = sqlite3_busy_timeout(_connection.Handle, milliseconds);
 
-    private List<StoredRow> Query(string sql, params ReadOnlySpan<object> arguments)
-    {
-        using var reader = Command(sql, arguments).ExecuteReader();
-        return ReadRows(reader);
-    }
-
-    private SqliteCommand Command(string sql, params ReadOnlySpan<object> arguments)
-    {
-        if (!_prepared.TryGetValue(sql, out var command))
-        {
-            _prepared[sql] = command = new SqliteCommand(sql, _connection);
-            for (var i = 1; i <= arguments.Length; i++)
-            {
-                command.Parameters.Add(new SqliteParameter { ParameterName = $"${i}" });
-            }
-        }
-
-        for (var i = 0; i < arguments.Length; i++)
-        {
-            command.Parameters[i].Value = arguments[i];
-        }
-
-        return command;
-    }
+    private SqliteStatement Statement(string sql) => _prepared.TryGetValue(sql, out var statement) ? statement : _prepared[sql] = new(_connection, sql);
 }
