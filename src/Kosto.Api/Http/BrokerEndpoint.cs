@@ -113,7 +113,7 @@ internal sealed class BrokerEndpoint(Uri url, BrokerTrust trust) : IDisposable
         using (response)
         {
             await response.Content.LoadIntoBufferAsync(MaxResponseBytes, cancellation);
-            return JsonSerializer.Deserialize<T>(await response.Content.ReadAsStreamAsync(cancellation), KostoJson.Options) ?? throw new JsonException("The body is null.");
+            return JsonSerializer.Deserialize<T>(await response.Content.ReadAsByteArrayAsync(cancellation), KostoJson.Options) ?? throw new JsonException("The body is null.");
         }
     }
 }

@@ -1,3 +1,4 @@
+using System.Text.Json;
 using Kosto.Api;
 using Kosto.Protocol;
 using Microsoft.AspNetCore.Builder;
@@ -29,7 +30,13 @@ internal sealed class BrokerRoutes(BrokerService broker, Authenticator authentic
         });
     }
 
-    private static Task Json<T>(HttpContext http, T value) => http.Response.WriteAsJsonAsync(value, KostoJson.Options, http.RequestAborted);
+    /// <summary>With its length stated, an answer leaves in one write, where a chunked one takes a second to end it.</summary>
+    private static async Task Json<T>(HttpContext http, T value)
+    {
+        var body = JsonSerializer.SerializeToUtf8Bytes(value, KostoJson.Options);
+        (http.Response.ContentType, http.Response.ContentLength) = (RouteFacts.Json, body.Length);
+        await http.Response.Body.WriteAsync(body, http.RequestAborted);
+    }
 
     private static async Task<Done> AsDone(Task task)
     {
@@ -110,7 +117,7 @@ internal sealed class BrokerRoutes(BrokerService broker, Authenticator authentic
         Route(new("GET", pattern, summary, typeof(Stream)), async http =>
         {
             await using var content = await open(await authenticator.AuthenticateAsync(http));
-            http.Response.ContentType = RouteFacts.Bytes;
+            (http.Response.ContentType, http.Response.ContentLength) = (RouteFacts.Bytes, content.CanSeek ? content.Length : null);
             await content.CopyToAsync(http.Response.Body, 1 << 16, http.RequestAborted);
         });
 }

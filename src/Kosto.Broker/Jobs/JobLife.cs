@@ -116,6 +116,7 @@ internal sealed class JobLife(IWriter writer, Party party)
             return;
         }
 
+        var owed = writer.Payee(job.Terms.Channel).Find(dead.Lock.Id) is { Resolved: false };
         writer.UpdatePayee(job.Terms.Channel, ledger => ledger.Resolve(dead.Lock.Id, dead.Opening));
         if (IsDelivery(job, dead))
         {
@@ -125,7 +126,7 @@ internal sealed class JobLife(IWriter writer, Party party)
         {
             FailAttempt(job, Failures.Declined);
         }
-        else
+        else if (owed)
         {
             Save(job, null);
         }

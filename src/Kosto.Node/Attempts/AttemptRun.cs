@@ -8,7 +8,8 @@ using Kosto.Storage;
 namespace Kosto.Node;
 
 /// <summary>An attempt's path through the node, top to bottom: run it, keep each step, resolve its work lock, upload its result.</summary>
-internal sealed class AttemptRun(NodeAttempt attempt, Party party, INodeApi broker, INodeEnclaves enclaves, IBlobStore blobs, Slots slots, Action changed)
+internal sealed class AttemptRun(
+    NodeAttempt attempt, Party party, INodeApi broker, INodeEnclaves enclaves, IBlobStore blobs, ProgramShelf programs, Slots slots, Action changed)
 {
     /// <summary>The most finished work that a crash of the whole node can forget. The runner's death alone loses none.</summary>
     public static readonly TimeSpan StepInterval = TimeSpan.FromMilliseconds(100);
@@ -101,7 +102,7 @@ internal sealed class AttemptRun(NodeAttempt attempt, Party party, INodeApi brok
     {
         var (terms, number, grant) = attempt.Order;
         using var slot = await slots.TakeAsync(attempt.Employer, stop);
-        await using var program = await broker.DownloadAsync(attempt.Id.Job, terms.Program.Hash, stop);
+        await using var program = await programs.OpenAsync(terms.Program, () => broker.DownloadAsync(attempt.Id.Job, terms.Program.Hash, stop), stop);
         await using var input = await broker.DownloadAsync(attempt.Id.Job, terms.Input.Hash, stop);
         RunResult? result = null;
         await blobs.CreateAsync(

@@ -14,6 +14,7 @@ internal sealed partial class Workshop
     private static readonly Problem Restarted = new(KostoError.Unavailable, "The node restarted during the attempt.");
 
     private readonly ConcurrentDictionary<Address, Pulse> _employers = new();
+    private readonly ProgramShelf _programs = new();
     private readonly Party _party;
     private readonly IBlobStore _blobs;
     private readonly ILogger _logger;
@@ -50,7 +51,7 @@ internal sealed partial class Workshop
             LogStarted(_logger, attempt.Id);
         }
 
-        _running.Start(attempt.Id, new AttemptRun(attempt, _party, employer, Enclaves, _blobs, Slots, Enlist(attempt.Employer).Raise));
+        _running.Start(attempt.Id, new AttemptRun(attempt, _party, employer, Enclaves, _blobs, _programs, Slots, Enlist(attempt.Employer).Raise));
     }
 
     /// <summary>Obeys an employer's stops, which reach only the attempts that were reported to it.</summary>

@@ -15,6 +15,9 @@ internal sealed class SqliteSession : SqlSession
     /// <summary>Keys are hashes, so writes fall all over the indexes, which the default of 2 MiB soon fails to hold.</summary>
     private const int CacheKib = 16 << 10;
 
+    /// <summary>Just under the log's limit. A checkpoint copies each page once, however often it was written since the last.</summary>
+    private const int CheckpointPages = 3500;
+
     private const string Range = "SELECT key, rank, json FROM records WHERE tbl = ?1 AND grp = ?2 AND rank BETWEEN ?3 AND ?4";
 
     private readonly SqliteConnection _connection;
@@ -32,7 +35,7 @@ internal sealed class SqliteSession : SqlSession
 
             // fullfsync matters on macOS alone, where a plain fsync leaves data in the drive's cache.
             Execute("PRAGMA synchronous = FULL; PRAGMA fullfsync = ON; PRAGMA cell_size_check = ON; PRAGMA temp_store = MEMORY; PRAGMA journal_size_limit = 16777216");
-            Execute($"PRAGMA cache_size = -{CacheKib}");
+            Execute($"PRAGMA cache_size = -{CacheKib}; PRAGMA wal_autocheckpoint = {CheckpointPages}");
         }
         catch
         {
