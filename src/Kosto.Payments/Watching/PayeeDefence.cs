@@ -38,6 +38,17 @@ internal sealed class PayeeDefence(IWriter writer, ChainTime time, Thresholds th
         return relied == 0 && !IsWorthIt(facts, unpaid) ? 0 : GasCosts.Close(ledger.Open.Count, relied) + GasCosts.Settle + GasCosts.HostileRecipient;
     }
 
+    public void RegisterAllExpiringSecrets()
+    {
+        foreach (var ledger in writer.Scan(Ledgers.Incoming, Ledgers.Live))
+        {
+            if (writer.Facts(ledger.Promise.State.Channel) is { Phase: not ChannelPhase.Closed } facts)
+            {
+                RegisterExpiringSecrets(facts, ledger);
+            }
+        }
+    }
+
     private static LedgerStatus StatusOf(ChannelFacts facts, PayeeLedger ledger) => facts switch
     {
         { Phase: ChannelPhase.Closed } => LedgerStatus.Closed,
@@ -50,9 +61,11 @@ internal sealed class PayeeDefence(IWriter writer, ChainTime time, Thresholds th
     {
         foreach (var held in ledger.Open.Where(held => time.Now + Timing.MarginSeconds >= held.Lock.Expiry))
         {
-            if (held.Opening is { } opening && Claim.IsWorthRegistering(held, writer.Registry()(held.Lock), time.Now, thresholds.ClaimCost(facts.Token)))
+            if (held.Opening is { } opening && Claim.IsWorthRegistering(held, writer.Registry()(held.Lock), time.Now, thresholds.ClaimCost(facts.Token))
+                && $"reveal/{held.Lock.Root}/{opening.Units.Count}" is var key && (TransactionQueue.IsPending(writer, key) || !TransactionQueue.IsUnderWay(writer, key)))
             {
-                TransactionQueue.Enqueue(writer, $"reveal/{held.Lock.Root}/{opening.Units.Count}", ContractCall.Reveal(_deployment, [opening]), held.Lock.Expiry);
+                // One that is mined, but not yet in the registry's copy, is not sent again.
+                TransactionQueue.Enqueue(writer, key, ContractCall.Reveal(_deployment, [opening]), held.Lock.Expiry);
             }
         }
     }

@@ -51,13 +51,18 @@ internal sealed partial class Watcher(Party party, WatchPolicy policy, IChannelL
         {
             await _follower.SyncAsync(cancellation);
         }
-        catch (KostoException error) when (error.Error == KostoError.ChainFailure && _view is { } last)
+        catch (KostoException error)
         {
-            Publish(last with { Problem = error.Message });
+            if (error.Error == KostoError.ChainFailure && _view is { } last)
+            {
+                Publish(last with { Problem = error.Message });
+            }
+
+            await RegisterUnseenAsync(cancellation);
             throw;
         }
 
-        var thresholds = new Thresholds(policy, party.Deployment, await party.Chain.GasPriceAsync(cancellation));
+        var thresholds = await ReadThresholdsAsync(cancellation);
         var now = await party.Store.ReadAsync(reader => reader.Time(party.Clock).Now, cancellation);
         var mayWithdraw = now >= (_nextWithdrawal ??= now + policy.WithdrawEverySeconds);
         var gas = await party.Store.WriteAsync(writer => Defend(writer, thresholds, mayWithdraw), cancellation);
@@ -93,6 +98,22 @@ internal sealed partial class Watcher(Party party, WatchPolicy policy, IChannelL
         .. reader.Scan(Ledgers.Outgoing, Ledgers.Live).Where(ledger => ledger.Status == LedgerStatus.Stale).Select(ledger => ledger.State.Channel),
         .. reader.Scan(Ledgers.Incoming, Ledgers.Live).Where(ledger => ledger.Status == LedgerStatus.Stale).Select(ledger => ledger.Promise.State.Channel),
     ];
+
+    private async Task<Thresholds> ReadThresholdsAsync(CancellationToken cancellation) => new(policy, party.Deployment, await party.Chain.GasPriceAsync(cancellation));
+
+    /// <summary>A lock expires whether or not the chain's events can be read, and registering its secret needs none of them.</summary>
+    private async Task RegisterUnseenAsync(CancellationToken cancellation)
+    {
+        try
+        {
+            var thresholds = _view?.Thresholds ?? await ReadThresholdsAsync(cancellation);
+            await party.Store.WriteAsync(writer => new PayeeDefence(writer, writer.Time(party.Clock), thresholds).RegisterAllExpiringSecrets(), cancellation);
+        }
+        catch (KostoException)
+        {
+            // The follower's error is the one to report, and the next round tries again.
+        }
+    }
 
     private long Defend(IWriter writer, Thresholds thresholds, bool mayWithdraw)
     {

@@ -20,6 +20,28 @@ public sealed class WatcherTests
         Assert.Equal(Price, world.Books.PaidTo(world.Broker));
     }
 
+    [Theory]
+    [InlineData("eth_getLogs")]
+    [InlineData("eth_getStorageAt")]
+    public void Tick_ChainCannotBeFollowed_StillRegistersAnExpiringSecretOnce(string refused)
+    {
+        using var run = new Run(Calm.With(ClientCheats.NeverFolds));
+        var world = run.World;
+        world.PassUntil(() => world.Broker.Read(reader => reader.Scan(Job.Table)) is [{ Status: JobStatus.Delivered }]);
+        var expiry = world.Errands[0].Stored.Deliveries[0].Lock.Expiry;
+
+        // An event that the broker cannot read holds its cursor back.
+        world.Broker.RefusedMethod = refused;
+        Assert.True(world.Adversary.Send(world.Client, ContractCall.Deposit(SimulatedChain.Deployment, world.Errands[0].Stored.Terms.Channel, world.Token, Price)).Succeeded);
+        world.Pass(expiry - world.Now + 60);
+
+        Assert.NotNull(world.Broker.Service.Watcher.Problem);
+        Assert.Equal(["reveal"], world.Broker.Calls());
+        world.Broker.RefusedMethod = null;
+        run.Finish();
+        Assert.Equal(Price, world.Books.PaidTo(world.Broker));
+    }
+
     [Fact]
     public void Tick_PayerExitsWithNoState_ClaimsWhatWasSettled()
     {
