@@ -48,7 +48,7 @@ internal sealed class RunCommand(Terminal terminal)
 
         await using var file = parsed.GetValue(_stdin) is { } path and not "-" ? HostFiles.OpenRead(path) : null;
         var request = _job.ToRequest(parsed) with { Stdin = file ?? terminal.PipedStdin };
-        var output = _output.ToOutput(parsed);
+        var output = parsed.Has(_dryRun) ? new JobOutput() : _output.ToOutput(parsed);
         if (parsed.Has(_place.Local))
         {
             return _output.Finish(parsed, await LocalRun.RunAsync(terminal, request, output, cancellation));

@@ -55,6 +55,14 @@ public sealed class MarketCommandTests : MarketRig
     }
 
     [Fact]
+    public async Task Run_DryRunWithAFolderAndAReport_WritesNeither()
+    {
+        await SucceedAsync("run", "--dry-run", CliRig.Wordcount, "--out", Cli["out"], "--report", Cli["out/report.json"]);
+
+        Assert.False(Directory.Exists(Cli["out"]));
+    }
+
+    [Fact]
     public async Task Channel_TooSmallUntilADeposit_ThenRunsAndExitsAlone()
     {
         await SucceedAsync("channel", "close");
