@@ -1,6 +1,6 @@
 namespace Kosto.Broker;
 
-/// <summary>What one broker process lets its callers take. A job is about eight requests of its client and six of its node.</summary>
+/// <summary>What one broker process lets its callers take. A job is about eight requests of its client and three to six of its node.</summary>
 internal sealed record HttpLimits
 {
     /// <summary>A full channel's promise is about 80 KiB, and a certificate with its collateral about 60 KiB.</summary>

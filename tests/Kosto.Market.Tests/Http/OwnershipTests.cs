@@ -24,6 +24,7 @@ public sealed class OwnershipTests(HttpMarket http)
             [
                 await other.CallAsync("GET", $"/v1/jobs/{id}"),
                 await other.CallAsync("GET", $"/v1/jobs/{id}?after={long.MaxValue}"),
+                await other.CallAsync("GET", $"/v1/jobs/{id}/outcome"),
                 await other.CallAsync("GET", $"/v1/jobs/{id}/attempts/0/result"),
                 await other.CallAsync("POST", $"/v1/jobs/{id}/cancel"),
                 await other.CallAsync("POST", $"/v1/jobs/{id}/attempts/0/reject"),

@@ -17,7 +17,7 @@ public sealed class BlobSweepTests
     public async Task Sweep_ABlobThatAnotherReplicaIsDeleting_LeavesItToThatOneUntilItsLeaseEnds()
     {
         await _store.WriteAsync(writer => writer.Hold([Blob]));
-        await BlobHolds.UploadAsync(_store, _blobs, Blob, new MemoryStream([1]), writer => writer.Release([Blob], new BlobRef(default, 0), 0), default);
+        await StoreAndReleaseAsync(Blob, [1]);
         _ = BlobHolds.SweepAsync(_store, new Hanging(), _clock, default);
 
         await BlobHolds.SweepAsync(_store, _blobs, _clock, default);
@@ -26,6 +26,26 @@ public sealed class BlobSweepTests
         _clock.Advance(TimeSpan.FromMinutes(1));
         await BlobHolds.SweepAsync(_store, _blobs, _clock, default);
         Assert.False(await _blobs.ContainsAsync(Blob.Hash, default));
+    }
+
+    [Fact]
+    public async Task Sweep_WhatABusyBrokerFreesInOneTick_DeletesItAll()
+    {
+        foreach (var content in Enumerable.Range(0, 2000).Select(BitConverter.GetBytes))
+        {
+            await _store.WriteAsync(writer => writer.Hold([Blobs.RefOf(content)]));
+            await StoreAndReleaseAsync(Blobs.RefOf(content), content);
+        }
+
+        await BlobHolds.SweepAsync(_store, _blobs, _clock, default);
+
+        Assert.Equal(0, _blobs.Count);
+    }
+
+    private async Task StoreAndReleaseAsync(BlobRef blob, byte[] content)
+    {
+        await BlobHolds.UploadAsync(_store, _blobs, blob, new MemoryStream(content), _ => true, default);
+        await _store.WriteAsync(writer => writer.Release([blob], new BlobRef(default, 0), 0));
     }
 
     private sealed class Hanging : IBlobStore

@@ -31,6 +31,22 @@ public sealed class SigningTests
     }
 
     [Fact]
+    public void StateSigner_MoreStatesThanItRemembers_SignsEachAndKnowsOnlyItsOwnSignatures()
+    {
+        var (account, deployment) = (new Account(ChainParty.SecretOf("signer")), new Deployment(1, default));
+        var signer = new StateSigner(account, deployment, StatePurpose.Promise);
+        Parallel.For(0, 3000, index =>
+        {
+            var state = new ChannelState(default, index / 2, default, default);
+            var signed = signer.Sign(state);
+            Assert.Equal(StateSignatures.Sign(account, deployment, StatePurpose.Promise, state).Signature, signed.Signature);
+            Assert.True(signer.HasSigned(signed));
+            Assert.False(signer.HasSigned(StateSignatures.Sign(account, deployment, StatePurpose.Acknowledgement, state)));
+            Assert.False(signer.HasSigned(signed with { State = state with { Settled = new Amount(1) } }));
+        });
+    }
+
+    [Fact]
     public void IsSignedBy_NegativeNonce_IsFalse() => Assert.False(StateSignatures.IsSignedBy(
         default, new Deployment(1, default), StatePurpose.Promise, new SignedState(new ChannelState(default, -1, default, default), new byte[65])));
 

@@ -1,0 +1,22 @@
+using Kosto.Protocol;
+using Microsoft.Extensions.Time.Testing;
+
+namespace Kosto.Market.Tests;
+
+public sealed class HeardChannelsTests
+{
+    [Theory]
+    [InlineData(false, 999, true)]
+    [InlineData(false, 1000, false)]
+    [InlineData(true, 0, false)]
+    public void IsOpen_AfterAReply_HoldsOnlyForThatChannelWhileItIsFreshAndNotClosing(bool closing, int laterMs, bool open)
+    {
+        var (clock, channel) = (new FakeTimeProvider(), new ChannelId(Hash.Of([1])));
+        var heard = new HeardChannels(clock);
+
+        heard.Note(channel, new Reply(channel, null, [], closing));
+        clock.Advance(TimeSpan.FromMilliseconds(laterMs));
+
+        Assert.Equal((open, false), (heard.IsOpen(channel), heard.IsOpen(default)));
+    }
+}
