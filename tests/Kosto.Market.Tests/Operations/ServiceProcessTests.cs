@@ -1,6 +1,7 @@
 using System.Net;
 using Kosto.Payments;
 using Kosto.Protocol;
+using Kosto.Storage;
 
 namespace Kosto.Market.Tests;
 
@@ -47,7 +48,7 @@ public sealed class ServiceProcessTests : IAsyncLifetime
         string[] reach = ["--broker", $"{broker.UrlOf("broker")}"];
         var node = await _market.ServeAsync("node", "node", reach);
         var client = await _market.JoinAsync(nodes: 1, reach);
-        var job = await client.SubmitAsync(Programs.Spin(long.MaxValue), null, _market.Token);
+        var job = await client.SubmitAsync(Programs.Spin(long.MaxValue) with { Stdin = new MemoryStream(new byte[TieredBlobStore.MaxSmallBytes]) }, null, _market.Token);
         await node.UntilLoggedAsync("started");
         var terms = await client.Session.Party.Store.ReadAsync(reader => reader.Job(job).Terms);
 
@@ -74,6 +75,7 @@ public sealed class ServiceProcessTests : IAsyncLifetime
         var restored = await _market.ServeAsync("broker-backup", "broker");
         await restored.UntilLoggedAsync("restored");
         var books = await _market.BooksAsync("broker-backup", Role.Broker);
+        Assert.True(await new TieredBlobStore(books.Store, new MemoryBlobStore()).ContainsAsync(terms.Program.Hash, _market.Token));
         var channels = await books.Store.ReadAsync(reader => ChannelAdmin.List(reader, Ledgers.Live));
         Assert.Equal([LedgerStatus.Stale, LedgerStatus.Stale], channels.Select(channel => channel.Status));
     }
