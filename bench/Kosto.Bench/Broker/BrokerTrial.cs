@@ -19,13 +19,16 @@ namespace Kosto.Bench;
 /// <param name="StandInCpuMs">That of the clients, the nodes and the chain.</param>
 internal sealed record BrokerTrial(double JobsPerSecond, double BrokerCpuMs, double StandInCpuMs)
 {
+    private const int JobsPerRound = 1000;
+    private const int WarmUpRounds = 2;
+    private const int Rounds = 5;
     private const int Clients = 8;
     private const int JobsInFlightEach = 8;
     private const int Nodes = 2;
     private const int SlotsEach = 16;
 
-    /// <summary>The median of three rounds, after one that lets the runtime compile both processes' code.</summary>
-    public static async Task<BrokerTrial> RunAsync(int jobs, CancellationToken cancellation)
+    /// <summary>The median round, after those that let the runtime compile both processes' code.</summary>
+    public static async Task<BrokerTrial> RunAsync(CancellationToken cancellation)
     {
         using var folder = new TempFolder();
         await using var owned = new Owned();
@@ -57,18 +60,20 @@ internal sealed record BrokerTrial(double JobsPerSecond, double BrokerCpuMs, dou
         }
 
         await Poll.UntilAsync(async () => (await clients[0].LookAsync(cancellation)).Offers.Count(offer => offer.FreeSlots > 0) == Nodes, cancellation);
-        await RoundAsync(market.Broker, clients, 2 * jobs, cancellation);
-        return (await Samples.TakeAsync(3, () => RoundAsync(market.Broker, clients, jobs, cancellation))).MedianBy(round => round.JobsPerSecond);
+
+        // Nothing comes between the rounds, so the blobs that one frees are swept on the next one's time.
+        var rounds = new Queue<List<PreparedJob>[]>(await Samples.TakeAsync(
+            WarmUpRounds + Rounds, () => Task.WhenAll(clients.Select(client => Task.Run(() => client.PrepareAsync(JobsPerRound / Clients, cancellation), cancellation)))));
+        var trials = await Samples.TakeAsync(rounds.Count, () => RoundAsync(market.Broker, clients, rounds.Dequeue(), cancellation));
+        return trials.Skip(WarmUpRounds).MedianBy(round => round.JobsPerSecond);
     }
 
-    private static async Task<BrokerTrial> RoundAsync(MeasuredProcess broker, List<StandInClient> clients, int jobs, CancellationToken cancellation)
+    private static async Task<BrokerTrial> RoundAsync(MeasuredProcess broker, List<StandInClient> clients, List<PreparedJob>[] prepared, CancellationToken cancellation)
     {
-        var each = Math.Max(1, jobs / Clients);
-        var prepared = await Task.WhenAll(clients.Select(client => Task.Run(() => client.PrepareAsync(each, cancellation), cancellation)));
         var inFlight = new ParallelOptions { MaxDegreeOfParallelism = JobsInFlightEach, CancellationToken = cancellation };
         var (brokerCpu, ownCpu, clock) = (broker.CpuTime(), Environment.CpuUsage.TotalTime, Stopwatch.StartNew());
         await Task.WhenAll(clients.Zip(prepared, (client, its) => Parallel.ForEachAsync(its, inFlight, client.RunAsync)));
-        var (seconds, own, done) = (clock.Elapsed.TotalSeconds, Environment.CpuUsage.TotalTime - ownCpu, each * Clients);
+        var (seconds, own, done) = (clock.Elapsed.TotalSeconds, Environment.CpuUsage.TotalTime - ownCpu, prepared.Sum(its => its.Count));
         var round = new BrokerTrial(done / seconds, (broker.CpuTime() - brokerCpu).TotalMilliseconds / done, own.TotalMilliseconds / done);
         Console.WriteLine($"{"",10}  {done:N0} jobs: {round.JobsPerSecond:F0} a second, each {round.BrokerCpuMs:F1} ms at the broker and {round.StandInCpuMs:F1} ms at the stand-ins");
         return round;

@@ -4,6 +4,8 @@ using Kosto.Protocol;
 
 namespace Kosto.Bench;
 
+internal sealed record PreparedJob(ClientJob Job, Package Package);
+
 /// <summary>Makes the calls of <see cref="KostoClient.RunAsync"/> with its code, for jobs that were encrypted beforehand. It does not decrypt their results.</summary>
 internal sealed class StandInClient(BrokerLink link, StandInEnclaves enclaves, string scratch)
 {
@@ -11,22 +13,22 @@ internal sealed class StandInClient(BrokerLink link, StandInEnclaves enclaves, s
 
     public Task<MarketInfo> LookAsync(CancellationToken cancellation) => link.Api.GetInfoAsync(cancellation);
 
-    public async Task<List<(ClientJob Job, Package Package)>> PrepareAsync(int jobs, CancellationToken cancellation)
+    public async Task<List<PreparedJob>> PrepareAsync(int jobs, CancellationToken cancellation)
     {
         var plan = await PlanAsync(cancellation);
-        List<(ClientJob, Package)> prepared = [];
+        List<PreparedJob> prepared = [];
         while (prepared.Count < jobs)
         {
             var package = Package.Seal(MarketRig.EmptyJob, scratch, Entropy.System, cancellation);
             var job = _submitter.Draft(MarketRig.EmptyJob, plan, package);
             enclaves.Expect(job);
-            prepared.Add((job, package));
+            prepared.Add(new PreparedJob(job, package));
         }
 
         return prepared;
     }
 
-    public async ValueTask RunAsync((ClientJob Job, Package Package) prepared, CancellationToken cancellation)
+    public async ValueTask RunAsync(PreparedJob prepared, CancellationToken cancellation)
     {
         using var package = prepared.Package;
         var job = await _submitter.LockAsync(prepared.Job, (await PlanAsync(cancellation)).Quote, null, cancellation);

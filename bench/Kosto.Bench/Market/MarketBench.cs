@@ -9,14 +9,13 @@ namespace Kosto.Bench;
 internal static class MarketBench
 {
     private const double LongJobSeconds = 5;
-    private const int BrokerJobs = 1000;
 
     public static Command Command()
     {
         var queue = new Option<int>("--queue") { Description = "The shorter queue. The longer is ten times as long; 0 leaves both out.", DefaultValueFactory = _ => 1000 };
         var only = new Option<bool>("--stand-ins-only") { Description = "Leave out the figures with runner processes, as for profiling the broker." };
         var json = new Option<bool>("--json") { Description = "End with one line of JSON." };
-        var command = new Command("market", "Latency and throughput of paid jobs, with real signatures, durable writes and enclaves.") { queue, only, json };
+        var command = new Command("market", "Latency and throughput of paid jobs, with real signatures, durable writes and enclaves; and of the broker alone.") { queue, only, json };
         command.SetAction(async (parsed, cancellation) =>
         {
             var figures = new JsonObject();
@@ -38,7 +37,7 @@ internal static class MarketBench
                 Report("paid_to_local_ratio", await PaidToLocalAsync(rig, WarmAsync, cancellation), "a five-second job, paid against local");
             }
 
-            var alone = await BrokerTrial.RunAsync(BrokerJobs, cancellation);
+            var alone = await BrokerTrial.RunAsync(cancellation);
             Report("broker_jobs_per_second", alone.JobsPerSecond, "jobs a second through the broker alone, with stand-ins on the same cores");
             Report("broker_cpu_ms_per_job", alone.BrokerCpuMs, "ms of processor time for each, at the broker and its attestation manager");
             Report("stand_in_cpu_ms_per_job", alone.StandInCpuMs, "ms at the stand-ins");
@@ -46,7 +45,7 @@ internal static class MarketBench
             if (parsed.GetValue(queue) is > 0 and var length && await QueueTrial.MeasureAsync([length, 10 * length], cancellation) is [var few, var many])
             {
                 Report("rate_at_tenfold_queue_ratio", many.Real / few.Real, "the longer queue's rate against the shorter's");
-                Report("broker_rate_at_tenfold_queue_ratio", many.StandIn / few.StandIn, "the same with stand-ins");
+                Report("broker_rate_at_tenfold_queue_ratio", many.InProcess / few.InProcess, "the same with the runners in this process");
             }
 
             if (parsed.GetValue(json))

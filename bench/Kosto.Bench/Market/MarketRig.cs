@@ -42,7 +42,7 @@ internal sealed class MarketRig(Owned owned, DevMarket market, KostoClient clien
         """)));
 
     /// <summary>The real key handler and runner logic in this process, with a guest that does nothing.</summary>
-    public InProcessNode StandInEnclaves()
+    public InProcessNode InProcessEnclaves()
     {
         using MemoryStream input = new(), result = new();
         InputPacker.Pack(EmptyJob, input, Entropy.System, CancellationToken.None);

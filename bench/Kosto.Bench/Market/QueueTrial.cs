@@ -8,7 +8,7 @@ using Kosto.Protocol;
 namespace Kosto.Bench;
 
 /// <summary>Jobs a second, from match to paid delivery, while at least so many others wait.</summary>
-internal sealed record QueueRates(int Waiting, double Real, double StandIn);
+internal sealed record QueueRates(int Waiting, double Real, double InProcess);
 
 internal static class QueueTrial
 {
@@ -16,19 +16,19 @@ internal static class QueueTrial
     private const int JobsPerChannel = 200;
 
     private const int RealJobs = 40;
-    private const int StandInJobs = 200;
+    private const int InProcessJobs = 200;
 
     public static async Task<List<QueueRates>> MeasureAsync(IEnumerable<int> lengths, CancellationToken cancellation)
     {
         await using var rig = await MarketRig.StartAsync(cancellation);
         var real = new Turnstile(await rig.RealEnclavesAsync(Environment.ProcessorCount, cancellation));
-        var standIn = new Turnstile(rig.StandInEnclaves());
+        var inProcess = new Turnstile(rig.InProcessEnclaves());
         await rig.AddNodeAsync(real, Environment.ProcessorCount, cancellation);
-        await rig.AddNodeAsync(standIn, 16, cancellation);
+        await rig.AddNodeAsync(inProcess, 16, cancellation);
         var (rates, channels) = (new List<QueueRates>(), 1);
         foreach (var length in lengths)
         {
-            var wanted = length + (2 * (RealJobs + StandInJobs));
+            var wanted = length + (2 * (RealJobs + InProcessJobs));
             for (; channels * JobsPerChannel < wanted; channels++)
             {
                 await new ChannelAdmin(rig.Client.Session.Party)
@@ -40,10 +40,10 @@ internal static class QueueTrial
             await Parallel.ForAsync(0, missing, filling, async (_, stop) => await rig.Client.SubmitAsync(MarketRig.EmptyJob, null, stop));
 
             // The first pass of each is a warm-up.
-            await RateAsync(rig, standIn, StandInJobs, cancellation);
+            await RateAsync(rig, inProcess, InProcessJobs, cancellation);
             await RateAsync(rig, real, RealJobs / 4, cancellation);
-            rates.Add(new QueueRates(length, await RateAsync(rig, real, RealJobs, cancellation), await RateAsync(rig, standIn, StandInJobs, cancellation)));
-            Console.WriteLine($"{"",10}  with {length:N0} waiting: {rates[^1].Real:F1} jobs a second, and {rates[^1].StandIn:F1} with stand-ins");
+            rates.Add(new QueueRates(length, await RateAsync(rig, real, RealJobs, cancellation), await RateAsync(rig, inProcess, InProcessJobs, cancellation)));
+            Console.WriteLine($"{"",10}  with {length:N0} waiting: {rates[^1].Real:F1} jobs a second, and {rates[^1].InProcess:F1} with the runners in this process");
         }
 
         return rates;

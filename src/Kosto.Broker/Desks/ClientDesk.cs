@@ -61,19 +61,13 @@ internal sealed class ClientDesk(BrokerService broker, Address client) : IClient
             throw new KostoException(KostoError.IntegrityFailure, "The job's terms name no blob of that hash and length.");
         }
 
-        return record.Status == JobStatus.Uploading
-            ? await BlobHolds.UploadAsync(
-                _party.Store,
-                broker.Blobs,
-                blob,
-                content,
-                writer =>
-                {
-                    new JobLife(writer, _party).QueueIfUploaded(Require(writer, job));
-                    return View(writer, job);
-                },
-                cancellation)
-            : await _party.Store.ReadAsync(reader => View(reader, job), cancellation);
+        if (record.Status == JobStatus.Uploading)
+        {
+            await BlobHolds.UploadAsync(
+                _party.Store, broker.Blobs, blob, content, writer => new JobLife(writer, _party).QueueIfUploaded(Require(writer, job)), cancellation);
+        }
+
+        return await _party.Store.ReadAsync(reader => View(reader, job), cancellation);
     }
 
     public Task<JobView> GetJobAsync(JobId job, long after, CancellationToken cancellation) =>

@@ -87,7 +87,7 @@ internal sealed class NodeDesk(BrokerService broker, Address address) : INodeApi
                 }
             },
             cancellation);
-        await BlobHolds.UploadAsync(_party.Store, broker.Blobs, blob, content, _ => true, cancellation);
+        await BlobHolds.UploadAsync(_party.Store, broker.Blobs, blob, content, _ => { }, cancellation);
     }
 
     public (Orders Orders, ChannelId? Heard) Sync(IWriter writer, NodeSync sync)

@@ -52,19 +52,19 @@ internal sealed class Dispatcher(Party party, NodeBoard board, IAttestationManag
         }
 
         var (arrived, managers) = await party.Store.ReadAsync(reader => (reader.Scan(WaitingList.Table, from: _serial + 1), reader.Managers()), cancellation);
-        foreach (var waiting in arrived)
+        var known = managers.Select(ManagerRoll.KeyOf).Append(key).ToList();
+        foreach (var orphan in arrived.Where(waiting => !waiting.Managers.Intersect(known).Any()))
         {
-            if (waiting.Managers.Contains(key))
-            {
-                _queue.Add(new Ticket(waiting.Arrival, waiting.Serial), waiting.Needs);
-            }
-            else if (!waiting.Managers.Intersect(managers.Select(ManagerRoll.KeyOf)).Any())
-            {
-                await FailAsync(waiting.Job, Failures.KeysLost, cancellation);
-            }
-
-            _serial = waiting.Serial;
+            await FailAsync(orphan.Job, Failures.KeysLost, cancellation);
         }
+
+        // Oldest first, so that after a reload no retry has to move past the others.
+        foreach (var waiting in arrived.Where(waiting => waiting.Managers.Contains(key)).OrderBy(waiting => waiting.Arrival))
+        {
+            _queue.Add(new Ticket(waiting.Arrival, waiting.Serial), waiting.Needs);
+        }
+
+        _serial = arrived is [.., var last] ? last.Serial : _serial;
     }
 
     /// <returns>Whether the ticket has left the queue.</returns>

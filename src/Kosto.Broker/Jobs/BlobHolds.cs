@@ -44,7 +44,7 @@ internal static class BlobHolds
     public static bool IsStored(this IReader reader, BlobRef blob) => reader.Find(Table, $"{blob.Hash}") is { Stored: true };
 
     /// <summary>Stores a held blob and then runs <paramref name="then"/> in the transaction that records it.</summary>
-    public static async Task<T> UploadAsync<T>(IStore store, IBlobStore blobs, BlobRef blob, Stream content, Func<IWriter, T> then, CancellationToken cancellation)
+    public static async Task UploadAsync(IStore store, IBlobStore blobs, BlobRef blob, Stream content, Action<IWriter> then, CancellationToken cancellation)
     {
         if (await store.ReadAsync(reader => reader.Find(Table, $"{blob.Hash}"), cancellation) is { Deleting: true })
         {
@@ -52,13 +52,13 @@ internal static class BlobHolds
         }
 
         await blobs.PutAsync(blob, content, cancellation);
-        return await store.WriteAsync(
+        await store.WriteAsync(
             writer =>
             {
                 // If the job ended during the upload, the row is free or gone, and the next sweep takes the blob.
                 var row = writer.Find(Table, $"{blob.Hash}") ?? new Row(blob.Hash, 0, false, false, 0);
                 writer.Put(Table, row with { Stored = !row.Deleting });
-                return then(writer);
+                then(writer);
             },
             CancellationToken.None);
     }

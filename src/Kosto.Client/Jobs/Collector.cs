@@ -100,6 +100,7 @@ internal sealed class Collector(BrokerLink link, JobId id, IProgress<JobProgress
         for (JobView? view = null; job.DeliverySecret is null;)
         {
             view ??= await link.PatientlyAsync(() => LookAsync(job, cancellation), cancellation);
+            _seen = view?.Version ?? _seen;
             job = await ReadAsync(cancellation);
             if (job is { DeliverySecret: null, Deliveries.Count: > 0 } && IsSearchDue() && await IsOnChainAsync(cancellation))
             {
@@ -112,7 +113,6 @@ internal sealed class Collector(BrokerLink link, JobId id, IProgress<JobProgress
             }
 
             _narrator.Tell(job, view);
-            _seen = view.Version;
             if (view.Status == JobStatus.Failed)
             {
                 throw Failed(await SettleAsync(cancellation));

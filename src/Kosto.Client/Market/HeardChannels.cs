@@ -10,8 +10,9 @@ internal sealed class HeardChannels(TimeProvider clock)
 
     private readonly ConcurrentDictionary<ChannelId, (long At, bool Closing)> _heard = new();
 
-    /// <summary>Call it once the reply is in the store.</summary>
-    public void Note(ChannelId channel, Reply reply) => _heard[channel] = (clock.GetTimestamp(), reply.Closing);
+    /// <summary>Call it once the reply is in the store. Replies can overtake each other, and a channel that is closing never opens again.</summary>
+    public void Note(ChannelId channel, Reply reply) =>
+        _heard.AddOrUpdate(channel, (clock.GetTimestamp(), reply.Closing), (_, known) => (clock.GetTimestamp(), known.Closing || reply.Closing));
 
     public bool IsOpen(ChannelId channel) => _heard.TryGetValue(channel, out var heard) && !heard.Closing && clock.GetElapsedTime(heard.At) < Freshness;
 }

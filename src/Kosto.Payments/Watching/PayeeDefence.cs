@@ -62,9 +62,8 @@ internal sealed class PayeeDefence(IWriter writer, ChainTime time, Thresholds th
         foreach (var held in ledger.Open.Where(held => time.Now + Timing.MarginSeconds >= held.Lock.Expiry))
         {
             if (held.Opening is { } opening && Claim.IsWorthRegistering(held, writer.Registry()(held.Lock), time.Now, thresholds.ClaimCost(facts.Token))
-                && $"reveal/{held.Lock.Root}/{opening.Units.Count}" is var key && (TransactionQueue.IsPending(writer, key) || !TransactionQueue.IsUnderWay(writer, key)))
+                && $"reveal/{held.Lock.Root}/{opening.Units.Count}" is var key && !TransactionQueue.HasSucceededUnseen(writer, key))
             {
-                // One that is mined, but not yet in the registry's copy, is not sent again.
                 TransactionQueue.Enqueue(writer, key, ContractCall.Reveal(_deployment, [opening]), held.Lock.Expiry);
             }
         }

@@ -108,6 +108,7 @@ internal sealed partial class Watcher(Party party, WatchPolicy policy, IChannelL
         {
             var thresholds = _view?.Thresholds ?? await ReadThresholdsAsync(cancellation);
             await party.Store.WriteAsync(writer => new PayeeDefence(writer, writer.Time(party.Clock), thresholds).RegisterAllExpiringSecrets(), cancellation);
+            await party.Sender.TickAsync(cancellation);
         }
         catch (KostoException)
         {

@@ -1,9 +1,9 @@
 namespace Kosto.Storage;
 
 /// <summary>One body's view of a <see cref="MemoryStore"/>. It writes in place and remembers how to undo that.</summary>
-internal sealed class MemoryScope(Dictionary<string, MemoryTable> tables, bool roundTrip) : IWriter
+internal sealed class MemoryScope(Dictionary<string, RowIndex<MemoryRow>> tables, bool roundTrip) : IWriter
 {
-    private readonly Stack<(MemoryTable Table, string Key, MemoryRow? Row)> _replaced = new();
+    private readonly Stack<(RowIndex<MemoryRow> Table, string Key, MemoryRow? Row)> _replaced = new();
     private bool _ended;
 
     public List<string> Topics { get; } = [];
@@ -43,11 +43,13 @@ internal sealed class MemoryScope(Dictionary<string, MemoryTable> tables, bool r
         }
     }
 
-    private void Exchange(MemoryTable table, string key, MemoryRow? row) => _replaced.Push((table, key, table.Exchange(key, row)));
+    private void Exchange(RowIndex<MemoryRow> table, string key, MemoryRow? row) => _replaced.Push((table, key, table.Exchange(key, row)));
 
-    private MemoryTable Rows(string name)
+    private RowIndex<MemoryRow> Rows(string name)
     {
         ObjectDisposedException.ThrowIf(_ended, this);
-        return tables.TryGetValue(name, out var table) ? table : tables[name] = new MemoryTable();
+        return tables.TryGetValue(name, out var table) ? table : tables[name] = new();
     }
 }
+
+internal sealed record MemoryRow(RowPlace Place, object Value) : IPlacedRow;

@@ -7,7 +7,7 @@ namespace Kosto.Storage;
 /// <param name="roundTrip">Passes each row through JSON, which is slower and shows a type that would not survive a restart.</param>
 internal sealed class MemoryStore(bool roundTrip = false) : IStore
 {
-    private readonly Dictionary<string, MemoryTable> _tables = [];
+    private readonly Dictionary<string, RowIndex<MemoryRow>> _tables = [];
     private readonly Lock _gate = new();
 
     public event Action<string>? Notified;
@@ -24,7 +24,7 @@ internal sealed class MemoryStore(bool roundTrip = false) : IStore
         {
             foreach (var (name, table) in _tables)
             {
-                var rows = copy._tables[name] = new MemoryTable();
+                var rows = copy._tables[name] = new();
                 foreach (var row in table.Rows)
                 {
                     rows.Exchange(row.Place.Key, row);

@@ -1,16 +1,18 @@
 namespace Kosto.Storage;
 
 /// <summary>A row that a transaction has put or deleted, and has yet to write.</summary>
-/// <param name="place">Of a deleted row, only the table and the key count.</param>
-/// <param name="row">Null for a deleted one.</param>
-internal sealed class RowChange(RowPlace place, object? row)
+internal sealed class RowChange(RowPlace place, object? row) : IPlacedRow
 {
+    /// <summary>No scan can name this group.</summary>
+    private const string Nowhere = "\0";
+
     private byte[]? _json;
 
     public RowPlace Place => place;
 
-    public object? Row => row;
+    public static RowChange Deletion(string table, string key) => new(new RowPlace(table, key, Nowhere, 0), null);
 
+    /// <returns>Null for a deleted row.</returns>
     public byte[]? Encode(RowCodec codec) => row is null ? null : _json ??= codec.Encode(place.Table, place.Key, row);
 
     public T? RowAs<T>()

@@ -12,8 +12,6 @@ internal readonly record struct RowPlace(string Table, string Key, string Group,
 internal readonly record struct RowRange(string Table, string Group, long From, long To, int Limit, bool Descending)
 {
     public bool IsEmpty => From > To || Limit <= 0 || !RowKey.IsValid(Group);
-
-    public bool Holds(RowPlace place) => place.Group == Group && place.Rank >= From && place.Rank <= To;
 }
 
 internal readonly record struct StoredRow(string Key, long Rank, byte[] Json);

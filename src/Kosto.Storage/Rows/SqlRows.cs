@@ -10,7 +10,8 @@ namespace Kosto.Storage;
 internal sealed class SqlRows(SqlSession session, RowCodec codec)
 {
     private readonly Dictionary<(string Table, string Key), object?> _found = [];
-    private readonly Dictionary<string, Dictionary<string, RowChange>> _changes = [];
+    private readonly Dictionary<(string Table, string Key), string?> _storedGroups = [];
+    private readonly Dictionary<string, RowIndex<RowChange>> _changes = [];
     private ExceptionDispatchInfo? _databaseFault;
 
     public RowCodec Codec => codec;
@@ -18,7 +19,7 @@ internal sealed class SqlRows(SqlSession session, RowCodec codec)
     public T? Find<T>(Table<T> table, string key)
         where T : class
     {
-        if (_changes.GetValueOrDefault(table.Name)?.GetValueOrDefault(key) is { } change)
+        if (_changes.GetValueOrDefault(table.Name)?.Find(key) is { } change)
         {
             return change.RowAs<T>();
         }
@@ -40,32 +41,19 @@ internal sealed class SqlRows(SqlSession session, RowCodec codec)
         }
 
         // Each change can take one stored row out of the range.
-        var stored = Ask(() => session.Scan(range with { Limit = int.CreateSaturating((long)range.Limit + changes.Count) }))
-            .Where(row => !changes.ContainsKey(row.Key)).Select(row => (row.Rank, row.Key, Row: (T?)codec.Decode<T>(table.Name, row.Key, row.Json)));
-        var changed = changes.Values.Where(change => change.Row is not null && range.Holds(change.Place)).Select(change => (change.Place.Rank, change.Place.Key, Row: change.RowAs<T>()));
+        var stored = Ask(() => session.Scan(range with { Limit = int.CreateSaturating((long)range.Limit + changes.Size) })).Where(row => changes.Find(row.Key) is null)
+            .Take(range.Limit).Select(row => (row.Rank, row.Key, Row: (T?)codec.Decode<T>(table.Name, row.Key, row.Json)));
+        var changed = changes.Scan(range).Select(change => (change.Place.Rank, change.Place.Key, Row: change.RowAs<T>()));
         var rows = stored.Concat(changed).OrderBy(row => row.Rank).ThenBy(row => row.Key, RowKey.Order).Select(row => row.Row).OfType<T>();
         return [.. (range.Descending ? rows.Reverse() : rows).Take(range.Limit)];
     }
 
-    public int Count(string table, string group)
-    {
-        var changes = _changes.GetValueOrDefault(table) ?? [];
-        return Ask(() => session.Count(table, group) - changes.Keys.Count(key => session.GroupOf(table, key) == group))
-            + changes.Values.Count(change => change.Row is not null && change.Place.Group == group);
-    }
+    public int Count(string table, string group) => Ask(() => session.Count(table, group))
+        + (_changes.TryGetValue(table, out var changes) ? changes.Count(group) - changes.Rows.Count(change => StoredGroupOf(table, change.Place.Key) == group) : 0);
 
     /// <summary>Sets or, given null, withdraws the change to a row. Returns the one that it replaces.</summary>
-    public RowChange? Exchange(string table, string key, RowChange? change)
-    {
-        var changes = _changes.TryGetValue(table, out var known) ? known : _changes[table] = [];
-        changes.Remove(key, out var replaced);
-        if (change is not null)
-        {
-            changes[key] = change;
-        }
-
-        return replaced;
-    }
+    public RowChange? Exchange(string table, string key, RowChange? change) =>
+        (_changes.TryGetValue(table, out var changes) ? changes : _changes[table] = new()).Exchange(key, change);
 
     /// <summary>Throws if the database failed, even if a body swallowed that.</summary>
     public void RequireSound() => _databaseFault?.Throw();
@@ -73,7 +61,7 @@ internal sealed class SqlRows(SqlSession session, RowCodec codec)
     public void Commit(IReadOnlyCollection<string> topics)
     {
         RequireSound();
-        foreach (var change in _changes.Values.SelectMany(changes => changes.Values))
+        foreach (var change in _changes.Values.SelectMany(changes => changes.Rows))
         {
             if (change.Encode(codec) is { } json)
             {
@@ -87,6 +75,9 @@ internal sealed class SqlRows(SqlSession session, RowCodec codec)
 
         session.Commit(topics);
     }
+
+    private string? StoredGroupOf(string table, string key) =>
+        _storedGroups.TryGetValue((table, key), out var group) ? group : _storedGroups[(table, key)] = Ask(() => session.GroupOf(table, key));
 
     private T Ask<T>(Func<T> statement)
     {

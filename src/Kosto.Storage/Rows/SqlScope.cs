@@ -60,7 +60,7 @@ internal sealed class SqlScope(SqlRows rows) : IWriter
     {
         if (RowKey.IsValid(key))
         {
-            Write(new RowChange(new RowPlace(table.Name, key, "", 0), null));
+            Write(RowChange.Deletion(table.Name, key));
         }
     }
 

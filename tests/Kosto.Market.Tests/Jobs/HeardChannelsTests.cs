@@ -15,6 +15,7 @@ public sealed class HeardChannelsTests
         var heard = new HeardChannels(clock);
 
         heard.Note(channel, new Reply(channel, null, [], closing));
+        heard.Note(channel, new Reply(channel, null, [], Closing: false));
         clock.Advance(TimeSpan.FromMilliseconds(laterMs));
 
         Assert.Equal((open, false), (heard.IsOpen(channel), heard.IsOpen(default)));

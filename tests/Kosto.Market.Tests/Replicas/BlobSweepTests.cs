@@ -44,7 +44,7 @@ public sealed class BlobSweepTests
 
     private async Task StoreAndReleaseAsync(BlobRef blob, byte[] content)
     {
-        await BlobHolds.UploadAsync(_store, _blobs, blob, new MemoryStream(content), _ => true, default);
+        await BlobHolds.UploadAsync(_store, _blobs, blob, new MemoryStream(content), _ => { }, default);
         await _store.WriteAsync(writer => writer.Release([blob], new BlobRef(default, 0), 0));
     }
 

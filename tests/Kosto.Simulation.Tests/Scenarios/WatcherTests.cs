@@ -42,6 +42,25 @@ public sealed class WatcherTests
         Assert.Equal(Price, world.Books.PaidTo(world.Broker));
     }
 
+    [Theory]
+    [InlineData(nameof(TransactionStatus.Succeeded), true)]
+    [InlineData(nameof(TransactionStatus.Reverted), false)]
+    [InlineData(nameof(TransactionStatus.Replaced), false)]
+    public void HasSucceededUnseen_MinedPastTheCursor_HoldsBackOnlyASuccess(string status, bool held)
+    {
+        using var run = new Run(Idle);
+        var node = run.World.Node;
+
+        node.Write(writer =>
+        {
+            TransactionQueue.Enqueue(writer, "call", ContractCall.Transfer(default, node.Address, Amount.Zero));
+            var pending = writer.Find(TransactionQueue.Pending, "call");
+            TransactionQueue.Finish(writer, pending, new TransactionOutcome("call", pending.Sequence, "transfer", Enum.Parse<TransactionStatus>(status), Time: 0, Block: long.MaxValue));
+        });
+
+        Assert.Equal(held, node.Read(reader => TransactionQueue.HasSucceededUnseen(reader, "call")));
+    }
+
     [Fact]
     public void Tick_PayerExitsWithNoState_ClaimsWhatWasSettled()
     {

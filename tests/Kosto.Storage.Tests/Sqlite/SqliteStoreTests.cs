@@ -110,6 +110,27 @@ public sealed class SqliteStoreTests : DurableStoreSuite, IDisposable
     }
 
     [Fact]
+    public async Task Write_BodyThatSwallowsAFailedRead_StillFailsWhole()
+    {
+        await using var store = await OpenAsync();
+        SqliteSession session = null;
+        await using var faulty = new GroupCommitter(() => session = new SqliteSession(Place), new RowCodec(), error => error, _ => { });
+
+        await Assert.ThrowsAsync<SqliteException>(() => faulty.WriteAsync(
+            writer =>
+            {
+                Increment(writer);
+                session.Execute("ALTER TABLE records RENAME TO hidden");
+                var swallowed = Record.Exception(() => writer.Find(Notes, "any"));
+                session.Execute("ALTER TABLE hidden RENAME TO records");
+                return swallowed;
+            },
+            default));
+
+        Assert.Equal(1, await faulty.WriteAsync(Increment, default));
+    }
+
+    [Fact]
     public async Task Write_ThatChangesNothing_LeavesTheLogAlone()
     {
         await using var store = await OpenAsync();

@@ -54,6 +54,10 @@ internal static class TransactionQueue
     /// <summary>Whether the call is pending, or is confirmed in a block that the follower has yet to read.</summary>
     public static bool IsUnderWay(IReader reader, string key) => IsPending(reader, key) || OutcomeOf(reader, key)?.Block > ChainCursor.Read(reader)?.Block;
 
+    /// <summary>Whether the call has succeeded in a block that the follower has yet to read.</summary>
+    public static bool HasSucceededUnseen(IReader reader, string key) =>
+        OutcomeOf(reader, key) is { Status: TransactionStatus.Succeeded } outcome && outcome.Block > ChainCursor.Read(reader)?.Block;
+
     public static bool HasFailed(IReader reader, string key) => !IsUnderWay(reader, key) && OutcomeOf(reader, key) is { Status: not TransactionStatus.Succeeded };
 
     /// <summary>How the latest finished call with this key ended.</summary>

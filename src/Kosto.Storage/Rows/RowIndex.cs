@@ -1,7 +1,8 @@
 namespace Kosto.Storage;
 
-/// <summary>The rows of one table in a <see cref="MemoryStore"/>, with their index.</summary>
-internal sealed class MemoryTable
+/// <summary>Rows of one table in memory, by key and in the order of their groups.</summary>
+internal sealed class RowIndex<TRow>
+    where TRow : class, IPlacedRow
 {
     /// <summary>A null key sorts after every other of its rank, to end a range.</summary>
     private static readonly Comparer<(long Rank, string? Key)> Order = Comparer<(long Rank, string? Key)>.Create((left, right) =>
@@ -9,16 +10,18 @@ internal sealed class MemoryTable
         : left.Key is null || right.Key is null ? (left.Key is null).CompareTo(right.Key is null)
         : RowKey.Compare(left.Key, right.Key));
 
-    private readonly Dictionary<string, MemoryRow> _rows = [];
+    private readonly Dictionary<string, TRow> _rows = [];
     private readonly Dictionary<string, SortedSet<(long Rank, string? Key)>> _groups = [];
 
-    public IEnumerable<MemoryRow> Rows => _rows.Values;
+    public IEnumerable<TRow> Rows => _rows.Values;
 
-    public MemoryRow? Find(string key) => _rows.GetValueOrDefault(key);
+    public int Size => _rows.Count;
+
+    public TRow? Find(string key) => _rows.GetValueOrDefault(key);
 
     public int Count(string group) => _groups.GetValueOrDefault(group)?.Count ?? 0;
 
-    public IEnumerable<MemoryRow> Scan(RowRange range)
+    public IEnumerable<TRow> Scan(RowRange range)
     {
         if (range.IsEmpty || !_groups.TryGetValue(range.Group, out var group))
         {
@@ -29,7 +32,7 @@ internal sealed class MemoryTable
         return InOrder().Take(range.Limit);
 
         // An iterator of its own, because LINQ would count the whole view before it took the first few.
-        IEnumerable<MemoryRow> InOrder()
+        IEnumerable<TRow> InOrder()
         {
             foreach (var (_, key) in range.Descending ? view.Reverse() : view)
             {
@@ -39,7 +42,7 @@ internal sealed class MemoryTable
     }
 
     /// <summary>Sets or, given null, deletes the row with this key. Returns the one that it replaces.</summary>
-    public MemoryRow? Exchange(string key, MemoryRow? row)
+    public TRow? Exchange(string key, TRow? row)
     {
         _rows.Remove(key, out var old);
         if (row is not null)
@@ -71,4 +74,7 @@ internal sealed class MemoryTable
     }
 }
 
-internal sealed record MemoryRow(RowPlace Place, object Value);
+internal interface IPlacedRow
+{
+    RowPlace Place { get; }
+}
