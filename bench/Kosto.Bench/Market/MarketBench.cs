@@ -42,10 +42,11 @@ internal static class MarketBench
             Report("broker_cpu_ms_per_job", alone.BrokerCpuMs, "ms of processor time for each, at the broker and its attestation manager");
             Report("stand_in_cpu_ms_per_job", alone.StandInCpuMs, "ms at the stand-ins");
 
-            if (parsed.GetValue(queue) is > 0 and var length && await QueueTrial.MeasureAsync([length, 10 * length], cancellation) is [var few, var many])
+            if (parsed.GetValue(queue) is > 0 and var length)
             {
-                Report("rate_at_tenfold_queue_ratio", many.Real / few.Real, "the longer queue's rate against the shorter's");
-                Report("broker_rate_at_tenfold_queue_ratio", many.InProcess / few.InProcess, "the same with the runners in this process");
+                var ratios = await QueueTrial.RunAsync(length, 10 * length, cancellation);
+                Report("rate_at_tenfold_queue_ratio", ratios.Real, "the longer queue's rate against the shorter's");
+                Report("broker_rate_at_tenfold_queue_ratio", ratios.InProcess, "the same with the runners in this process");
             }
 
             if (parsed.GetValue(json))

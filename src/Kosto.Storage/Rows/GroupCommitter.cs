@@ -1,5 +1,3 @@
-using System.Collections.Concurrent;
-
 namespace Kosto.Storage;
 
 /// <summary>The one thread that writes. Bodies that queue up while it waits for the disk share the next transaction and its fsync.</summary>
@@ -10,8 +8,9 @@ internal sealed class GroupCommitter(Func<SqlSession> connect, RowCodec codec, F
     /// <summary>Bounds how long the first body of a batch, and any other process, waits for the rest.</summary>
     private const int MaxBatch = 256;
 
-    private readonly BlockingCollection<QueuedWrite> _queue = [];
-    private readonly Lock _gate = new();
+    /// <summary>Its own monitor, which sleeps at once. A blocking collection first spins, after every commit.</summary>
+    private readonly Queue<QueuedWrite> _queue = new();
+    private bool _disposed;
     private Task? _writing;
     private SqlSession? _session;
 
@@ -19,15 +18,16 @@ internal sealed class GroupCommitter(Func<SqlSession> connect, RowCodec codec, F
     {
         var write = new QueuedWrite<T>(body);
         var result = write.WaitAsync(cancellation);
-        lock (_gate)
+        lock (_queue)
         {
-            if (_queue.IsAddingCompleted)
+            if (_disposed)
             {
                 write.Fail(new ObjectDisposedException(nameof(IStore)));
                 return result;
             }
 
-            _queue.Add(write, CancellationToken.None);
+            _queue.Enqueue(write);
+            Monitor.Pulse(_queue);
             _writing ??= Task.Factory.StartNew(WriteAll, CancellationToken.None, TaskCreationOptions.LongRunning, TaskScheduler.Default);
         }
 
@@ -37,16 +37,17 @@ internal sealed class GroupCommitter(Func<SqlSession> connect, RowCodec codec, F
     /// <summary>Finishes the writes that are queued.</summary>
     public ValueTask DisposeAsync()
     {
-        lock (_gate)
+        lock (_queue)
         {
-            _queue.CompleteAdding();
+            _disposed = true;
+            Monitor.Pulse(_queue);
             return new ValueTask(_writing ?? Task.CompletedTask);
         }
     }
 
     private void WriteAll()
     {
-        foreach (var first in _queue.GetConsumingEnumerable())
+        while (Take(wait: true) is { } first)
         {
             List<QueuedWrite> batch = [first];
             try
@@ -64,6 +65,19 @@ internal sealed class GroupCommitter(Func<SqlSession> connect, RowCodec codec, F
         Disconnect();
     }
 
+    private QueuedWrite? Take(bool wait)
+    {
+        lock (_queue)
+        {
+            while (wait && _queue.Count == 0 && !_disposed)
+            {
+                Monitor.Wait(_queue);
+            }
+
+            return _queue.TryDequeue(out var write) ? write : null;
+        }
+    }
+
     private List<string> Commit(List<QueuedWrite> batch)
     {
         var rows = new SqlRows(Begin(), codec);
@@ -74,7 +88,7 @@ internal sealed class GroupCommitter(Func<SqlSession> connect, RowCodec codec, F
             batch[i].Run(scope);
             rows.RequireSound();
             topics.AddRange(scope.Topics.Distinct());
-            if (batch.Count < MaxBatch && _queue.TryTake(out var next))
+            if (batch.Count < MaxBatch && Take(wait: false) is { } next)
             {
                 batch.Add(next);
             }
