@@ -10,6 +10,7 @@ internal sealed record PreparedJob(ClientJob Job, Package Package);
 internal sealed class StandInClient(BrokerLink link, StandInEnclaves enclaves, string scratch)
 {
     private readonly Submitter _submitter = new(link, AttestationPolicy.AnySimulated);
+    private readonly RecentMarket _market = new(link.Party.Clock);
 
     public Task<MarketInfo> LookAsync(CancellationToken cancellation) => link.Api.GetInfoAsync(cancellation);
 
@@ -41,5 +42,6 @@ internal sealed class StandInClient(BrokerLink link, StandInEnclaves enclaves, s
         }
     }
 
-    private async Task<Plan> PlanAsync(CancellationToken cancellation) => await _submitter.PlanAsync(MarketRig.EmptyJob, await LookAsync(cancellation), cancellation);
+    private Task<Plan> PlanAsync(CancellationToken cancellation) =>
+        _market.UseAsync(() => LookAsync(cancellation), market => _submitter.PlanAsync(MarketRig.EmptyJob, market, cancellation));
 }

@@ -15,6 +15,7 @@ internal sealed class BrokerChoice(ClientSession session, bool direct)
 
     private readonly TimeProvider _clock = session.Party.Clock;
     private readonly ConcurrentDictionary<Uri, DateTimeOffset> _slowUntil = new();
+    private readonly ConcurrentDictionary<Uri, RecentMarket> _markets = new();
 
     /// <summary>Tries the brokers in order, and then gives those that were slow their time. If none will do, the error is that of the first which answered.</summary>
     public async Task<T> FirstAsync<T>(IEnumerable<Uri> urls, Func<BrokerLink, MarketInfo, CancellationToken, Task<T>> use, CancellationToken cancellation)
@@ -23,11 +24,8 @@ internal sealed class BrokerChoice(ClientSession session, bool direct)
         KostoException? refusal = null;
         while (line.TryDequeue(out var next))
         {
-            async Task<T> UseAsync(CancellationToken stop)
-            {
-                var (link, market) = await ConnectAsync(next.Url, stop);
-                return await use(link, market, stop);
-            }
+            Task<T> UseAsync(CancellationToken stop) => _markets.GetOrAdd(next.Url, _ => new RecentMarket(_clock))
+                .UseAsync(() => AskAsync(next.Url, stop), market => use(session.Link(next.Url, market.Broker), market, stop));
 
             try
             {
@@ -85,12 +83,12 @@ internal sealed class BrokerChoice(ClientSession session, bool direct)
         }
     }
 
-    private async Task<(BrokerLink Link, MarketInfo Market)> ConnectAsync(Uri url, CancellationToken cancellation)
+    private async Task<MarketInfo> AskAsync(Uri url, CancellationToken cancellation)
     {
         try
         {
-            var found = await session.ConnectAsync(url, cancellation);
-            return !direct || found.Market.IsDirect() ? found : throw NotANode(url);
+            var (_, market) = await session.ConnectAsync(url, cancellation);
+            return !direct || market.IsDirect() ? market : throw NotANode(url);
         }
         catch (KostoException error) when (direct && error.Error == KostoError.Unavailable)
         {

@@ -99,6 +99,8 @@ internal sealed class ClientSession : IAsyncDisposable
             : throw new KostoException(KostoError.Unavailable, $"The broker or node {broker} does not answer at any URL of the profile.", "Add its URL to the profile.");
     }
 
+    public BrokerLink Link(Uri url, Address broker) => new(Party, Results, new HttpBrokerApi(Connection(url, broker)), broker, url) { Heard = _heard };
+
     public async ValueTask DisposeAsync()
     {
         await Party.Store.DisposeAsync();
@@ -121,8 +123,6 @@ internal sealed class ClientSession : IAsyncDisposable
             return null;
         }
     }
-
-    private BrokerLink Link(Uri url, Address broker) => new(Party, Results, new HttpBrokerApi(Connection(url, broker)), broker, url) { Heard = _heard };
 
     /// <summary>Once its account is known, a broker is also sought at the profile's other URLs, which may be its replicas.</summary>
     private BrokerConnection Connection(Uri url, Address? broker) => _connections.GetOrAdd((url, broker), _ => broker is { } address
