@@ -19,7 +19,7 @@ internal sealed class SyntheticMarket
 {
     public const int FewClasses = 300;
 
-    private readonly (Ticket Ticket, Profile Class)[] _requests;
+    private readonly (long Arrival, Profile Class)[] _requests;
     private readonly Supply<int, Profile>[] _offers;
     private readonly Func<Profile, Profile, bool> _compatible;
 
@@ -28,7 +28,7 @@ internal sealed class SyntheticMarket
         var random = new Random(1);
         var needs = Profiles(classed ? FewClasses : requests, skew: 1);
         var sizes = Profiles(classed ? FewClasses : offers, skew: 2);
-        _requests = [.. Enumerable.Range(0, requests).Select(i => (new Ticket(i, i), needs[classed ? random.Next(FewClasses) : i]))];
+        _requests = [.. Enumerable.Range(0, requests).Select(i => ((long)i, needs[classed ? random.Next(FewClasses) : i]))];
         _offers = [.. Enumerable.Range(0, offers).Select(i => new Supply<int, Profile>(i, sizes[classed ? random.Next(FewClasses) : i], random.Next(maxSlots) + 1, random.Next()))];
         var threshold = (ulong)((shape == MarketShape.Dense ? 0.85 : 5.0 / sizes.Length) * ulong.MaxValue);
         _compatible = shape == MarketShape.Skewed
@@ -40,23 +40,23 @@ internal sealed class SyntheticMarket
     }
 
     /// <summary>All that the broker's matcher does for this market, from an empty queue to the pairs.</summary>
-    public IReadOnlyList<Pairing<Ticket, Profile, int>> Match() => Match(Enqueue());
+    public IReadOnlyList<Pairing<long, Profile, int>> Match() => Match(Enqueue());
 
-    public IReadOnlyList<Pairing<Ticket, Profile, int>> Match(MatchQueue<Ticket, Profile> queue) => queue.Match(_offers, _compatible);
+    public IReadOnlyList<Pairing<long, Profile, int>> Match(MatchQueue<long, Profile> queue) => queue.Match(_offers, _compatible);
 
-    public MatchQueue<Ticket, Profile> Enqueue()
+    public MatchQueue<long, Profile> Enqueue()
     {
-        var queue = new MatchQueue<Ticket, Profile>();
-        foreach (var (ticket, needs) in _requests)
+        var queue = new MatchQueue<long, Profile>();
+        foreach (var (arrival, needs) in _requests)
         {
-            queue.Add(ticket, needs);
+            queue.Add(arrival, needs);
         }
 
         return queue;
     }
 
     /// <summary>Throws unless the pairs are an assignment in this market.</summary>
-    public void Check(IReadOnlyList<Pairing<Ticket, Profile, int>> pairs)
+    public void Check(IReadOnlyList<Pairing<long, Profile, int>> pairs)
     {
         var waiting = _requests.ToDictionary();
         var free = Array.ConvertAll(_offers, offer => offer.FreeSlots);

@@ -201,7 +201,7 @@ internal sealed class ClientDesk(BrokerService broker, Address client) : IClient
         var job = Require(reader, id);
         var reason = job.Status switch
         {
-            JobStatus.Queued when reader.Find(WaitingList.Table, $"{id}") is { } waiting =>
+            JobStatus.Queued when reader.WaitingOf(job) is { } waiting =>
                 broker.Watcher.Problem is { } problem ? $"the broker is taking no new work: {problem}" : broker.Board.WhyWaiting(reader, waiting.Needs),
             JobStatus.Ready or JobStatus.Delivering when !(reader.Node(job.Attempts[^1].Node)?.SeenAt >= broker.Board.LostBefore) =>
                 "the node that holds the delivery secret is not connected",

@@ -15,7 +15,7 @@ internal sealed class Dispatcher(Party party, NodeBoard board, IAttestationManag
     /// <summary>Jobs that ended while waiting, or that another replica took, are dropped from memory when matched, or else at this interval.</summary>
     private static readonly TimeSpan ReloadInterval = TimeSpan.FromMinutes(1);
 
-    private MatchQueue<Ticket, Needs> _queue = new();
+    private MatchQueue<long, Needs> _queue = new();
     private long _serial;
     private Hash _managerKey;
     private DateTimeOffset _reloadAt;
@@ -61,16 +61,16 @@ internal sealed class Dispatcher(Party party, NodeBoard board, IAttestationManag
         // Oldest first, so that after a reload no retry has to move past the others.
         foreach (var waiting in arrived.Where(waiting => waiting.Managers.Contains(key)).OrderBy(waiting => waiting.Arrival))
         {
-            _queue.Add(new Ticket(waiting.Arrival, waiting.Serial), waiting.Needs);
+            _queue.Add(waiting.Arrival, waiting.Needs);
         }
 
         _serial = arrived is [.., var last] ? last.Serial : _serial;
     }
 
-    /// <returns>Whether the ticket has left the queue.</returns>
-    private async Task<bool> AssignAsync(Ticket ticket, Candidate candidate, CancellationToken cancellation)
+    /// <returns>Whether the job has left the queue.</returns>
+    private async Task<bool> AssignAsync(long arrival, Candidate candidate, CancellationToken cancellation)
     {
-        if (await party.Store.ReadAsync(reader => reader.JobOf(ticket), cancellation) is not { Status: JobStatus.Queued } job)
+        if (await party.Store.ReadAsync(reader => reader.WaitingJob(arrival), cancellation) is not { Status: JobStatus.Queued } job)
         {
             return true;
         }

@@ -6,7 +6,7 @@ namespace Kosto.Broker;
 /// <summary>A request in the queue.</summary>
 /// <param name="Job">The job.</param>
 /// <param name="Serial">Rises with every entry, so that a replica reads only what it has not seen.</param>
-/// <param name="Arrival">The job's first serial, which is its age.</param>
+/// <param name="Arrival">The job's first serial, which is its age, and all that the matcher holds of it.</param>
 /// <param name="Needs">What it asks of a node.</param>
 /// <param name="Managers">The attestation managers that can open its keys.</param>
 internal sealed record Waiting(JobId Job, long Serial, long Arrival, Needs Needs, IReadOnlyList<Hash> Managers);
@@ -14,15 +14,16 @@ internal sealed record Waiting(JobId Job, long Serial, long Arrival, Needs Needs
 /// <summary>The durable queue, which each replica's dispatcher mirrors in memory.</summary>
 internal static class WaitingList
 {
-    public static readonly Table<Waiting> Table = new("waiting", waiting => $"{waiting.Job}", Rank: waiting => waiting.Serial);
+    public static readonly Table<Waiting> Table = new("waiting", waiting => $"{waiting.Arrival}", Rank: waiting => waiting.Serial);
 
     private static readonly Table<Totals> TotalsTable = new("waiting-totals", _ => "");
 
     public static int WaitingCount(this IReader reader) => TotalsOf(reader).Count;
 
-    /// <summary>Null once the ticket has left the queue, even if its job is back under another.</summary>
-    public static Job? JobOf(this IReader reader, Ticket ticket) =>
-        reader.Scan(Table, from: ticket.Serial, to: ticket.Serial) is [var waiting] ? reader.Find(Job.Table, $"{waiting.Job}") : null;
+    public static Waiting? WaitingOf(this IReader reader, Job job) => reader.Find(Table, $"{job.Arrival}");
+
+    /// <summary>The job of that place in the order of arrival, if it is waiting.</summary>
+    public static Job? WaitingJob(this IReader reader, long arrival) => reader.Find(Table, $"{arrival}") is { } waiting ? reader.Find(Job.Table, $"{waiting.Job}") : null;
 
     /// <returns>The job's place in the order of arrival.</returns>
     public static long Enqueue(this IWriter writer, Job job, Needs needs)
@@ -36,12 +37,12 @@ internal static class WaitingList
         return waiting.Arrival;
     }
 
-    public static void Dequeue(this IWriter writer, JobId job)
+    public static void Dequeue(this IWriter writer, Job job)
     {
-        if (writer.Find(Table, $"{job}") is not null)
+        if (writer.WaitingOf(job) is not null)
         {
             var totals = TotalsOf(writer);
-            writer.Delete(Table, $"{job}");
+            writer.Delete(Table, $"{job.Arrival}");
             writer.Put(TotalsTable, totals with { Count = totals.Count - 1 });
         }
     }

@@ -54,7 +54,7 @@ internal sealed class JobLife(IWriter writer, Party party)
             return false;
         }
 
-        writer.Dequeue(job.Id);
+        writer.Dequeue(job);
         writer.Order(new NodeTask(node.Address, new AttemptId(job.Id, number), new Assignment(job.Terms, number, grant), null));
         Save(job with { Status = JobStatus.Running, Attempts = [.. job.Attempts, new Attempt(node.Address, channel)] }, $"matched to {node.Address}");
         return true;
@@ -161,7 +161,7 @@ internal sealed class JobLife(IWriter writer, Party party)
             writer.Finish(job.Attempts[^1].Node, new AttemptId(job.Id, job.Attempts.Count - 1), succeeded: null);
         }
 
-        writer.Dequeue(job.Id);
+        writer.Dequeue(job);
         End(job with { Status = JobStatus.Failed, Failure = failure }, failure.Error == KostoError.Cancelled ? "cancelled" : "failed");
     }
 

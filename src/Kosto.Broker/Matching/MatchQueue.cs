@@ -13,11 +13,11 @@ internal sealed class MatchQueue<TRequest, TClass>
 
     public int Count { get; private set; }
 
+    /// <summary>Adds the request, unless it is waiting in that class.</summary>
     public void Add(TRequest request, TClass requestClass)
     {
         var line = CollectionsMarshal.GetValueRefOrAddDefault(_lines, requestClass, out _) ??= new();
-        line.Add(request);
-        Count++;
+        Count += line.Add(request) ? 1 : 0;
     }
 
     public bool Remove(TRequest request, TClass requestClass)

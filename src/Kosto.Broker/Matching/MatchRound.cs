@@ -19,7 +19,7 @@ internal sealed class MatchRound<TRequest, TClass, TOffer, TOfferClass>(
     /// <summary>The line of each request that is served, oldest first.</summary>
     private readonly List<int> _served = [];
 
-    public Pairing<TRequest, TClass, TOffer>[] Run()
+    public Pairings<TRequest, TClass, TOffer, TOfferClass> Run()
     {
         var slots = ClassifyOffers();
         var offerClasses = _offerClasses.ToArray();
@@ -84,7 +84,7 @@ internal sealed class MatchRound<TRequest, TClass, TOffer, TOfferClass>(
     }
 
     /// <summary>Turns numbers per pair of classes into pairs. Within a class, an older request never gets a dearer offer.</summary>
-    private Pairing<TRequest, TClass, TOffer>[] Pair((int Line, int OfferClass, int Units)[] shares)
+    private Pairings<TRequest, TClass, TOffer, TOfferClass> Pair((int Line, int OfferClass, int Units)[] shares)
     {
         // Each offer class's shares, as a linked list.
         var shareOfClass = new int[_offerClasses.Count];
@@ -108,14 +108,13 @@ internal sealed class MatchRound<TRequest, TClass, TOffer, TOfferClass>(
             }
         }
 
-        var pairs = new Pairing<TRequest, TClass, TOffer>[_served.Count];
-        var positions = new int[lines.Length];
-        for (var request = 0; request < pairs.Length; request++)
+        var (requests, takers, positions) = (new TRequest[_served.Count], new int[_served.Count], new int[lines.Length]);
+        for (var pair = 0; pair < requests.Length; pair++)
         {
-            var line = _served[request];
-            pairs[request] = new(lines[line][positions[line]++], requestClasses[line], offers[slots[cursors[line]++]].Offer);
+            var line = _served[pair];
+            (requests[pair], takers[pair]) = (lines[line][positions[line]++], slots[cursors[line]++]);
         }
 
-        return pairs;
+        return new(requests, _served, takers, requestClasses, offers);
     }
 }

@@ -7,7 +7,7 @@ namespace Kosto.Broker;
 internal sealed class WaitingLine<TRequest>
     where TRequest : struct, IComparable<TRequest>
 {
-    private const int PageSize = 128;
+    private const int PageSize = 256;
 
     /// <summary>A full page is never copied, because filling a long queue is bound by the memory that it touches.</summary>
     private readonly List<TRequest[]> _pages = [new TRequest[1]];
@@ -17,16 +17,28 @@ internal sealed class WaitingLine<TRequest>
 
     public TRequest this[int position] => At(position);
 
-    public void Add(TRequest request)
+    /// <returns>False if it is waiting already.</returns>
+    public bool Add(TRequest request)
     {
-        MakeRoom();
-        var position = Count++;
-        for (; position > 0 && request.CompareTo(At(position - 1)) < 0; position--)
+        var position = Count;
+        while (position > 0 && request.CompareTo(At(position - 1)) <= 0)
         {
-            At(position) = At(position - 1);
+            position--;
+        }
+
+        if (position < Count && request.CompareTo(At(position)) == 0)
+        {
+            return false;
+        }
+
+        MakeRoom();
+        for (var later = Count++; later > position; later--)
+        {
+            At(later) = At(later - 1);
         }
 
         At(position) = request;
+        return true;
     }
 
     public bool Remove(TRequest request)

@@ -45,8 +45,9 @@ public sealed class MatchQueueTests
             {
                 Assert.Equal(model.Remove(request), _queue.Remove(request, request % 3));
             }
-            else if (model.Add(request))
+            else
             {
+                model.Add(request);
                 _queue.Add(request, request % 3);
             }
 
@@ -59,12 +60,10 @@ public sealed class MatchQueueTests
     }
 
     [Fact]
-    public void Match_ARetry_GoesBeforeThoseThatCameAfterItsFirstAttempt()
+    public void Match_ARetry_GoesOnceAndBeforeThoseThatCameAfterItsFirstAttempt()
     {
-        var queue = new MatchQueue<Ticket, int>();
-        Ticket[] tickets = [new(Arrival: 1, Serial: 1), new(3, 3), new(2, 4), new(5, 5)];
-        Array.ForEach(tickets, ticket => queue.Add(ticket, 1));
-        Assert.Equal([1, 4, 3], queue.Match<int, int>([new(0, 1, 3, 0)], Fits).Select(pair => pair.Request.Serial));
+        Array.ForEach([1, 3, 2, 5, 2], arrival => _queue.Add(arrival, 1));
+        Assert.Equal([1, 2, 3], _queue.Match<int, int>([new(0, 1, 3, 0)], Fits).Select(pair => pair.Request));
     }
 
     [Fact]
