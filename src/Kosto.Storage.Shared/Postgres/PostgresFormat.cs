@@ -18,6 +18,9 @@ internal static class PostgresFormat
             """,
             "CREATE INDEX kosto_records_by_rank ON kosto_records (tbl, grp, rank, key)",
         ],
+
+        // A waiting job is found by its arrival. From here on small blobs are records too, which an older release would not find.
+        ["UPDATE kosto_records SET key = convert_from(json, 'UTF8')::json ->> 'arrival' WHERE tbl = 'waiting'"],
     ];
 
     public static void Prepare(PostgresSession session, PostgresAddress address)

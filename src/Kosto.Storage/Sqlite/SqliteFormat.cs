@@ -15,6 +15,9 @@ internal static class SqliteFormat
         CREATE TABLE records (tbl TEXT NOT NULL, key TEXT NOT NULL, grp TEXT NOT NULL, rank INTEGER NOT NULL, json BLOB NOT NULL, UNIQUE (tbl, key)) STRICT;
         CREATE INDEX records_by_rank ON records (tbl, grp, rank, key);
         """,
+
+        // A waiting job is found by its arrival. From here on small blobs are records too, which an older release would not find.
+        "UPDATE records SET key = CAST(json_extract(CAST(json AS TEXT), '$.arrival') AS TEXT) WHERE tbl = 'waiting'",
     ];
 
     public static int Version => Migrations.Length;

@@ -69,13 +69,15 @@ internal sealed class SqliteSession : SqlSession
 
     public override void EndRead() => Statement("ROLLBACK").Execute();
 
-    public void Execute(string sql) => Scalar(sql);
+    public void Execute(string sql)
+    {
+        using var command = Command(sql, null);
+        command.ExecuteNonQuery();
+    }
 
-    /// <summary>For what is run seldom. It tries again where SQLite reports a lock without waiting for it, as when the journal mode changes.</summary>
     public object? Scalar(string sql, string? argument = null)
     {
-        using var command = new SqliteCommand(sql, _connection);
-        command.Parameters.AddWithValue("$1", argument ?? "");
+        using var command = Command(sql, argument);
         return command.ExecuteScalar();
     }
 
@@ -119,6 +121,9 @@ internal sealed class SqliteSession : SqlSession
     }
 
     private void WaitForLocks(int milliseconds) => _ = sqlite3_busy_timeout(_connection.Handle, milliseconds);
+
+    /// <summary>For what is run seldom. It tries again where SQLite reports a lock without waiting for it, as when the journal mode changes.</summary>
+    private SqliteCommand Command(string sql, string? argument) => new(sql, _connection) { Parameters = { new SqliteParameter("$1", argument ?? "") } };
 
     private SqliteStatement Statement(string sql) => _prepared.TryGetValue(sql, out var statement) ? statement : _prepared[sql] = new(_connection, sql);
 }

@@ -85,7 +85,7 @@ public sealed class PostgresStoreTests : DurableStoreSuite, IDisposable
     public async Task Open_NewerFormat_IsRefusedAlsoByAReplicaThatIsOpen()
     {
         await using var store = await OpenAsync();
-        _database.Value.Execute("UPDATE kosto_format SET version = 99");
+        SetFormat(99);
         Assert.Contains("format 99", (await Assert.ThrowsAsync<KostoException>(OpenAsync)).Message);
         Assert.Contains("format 99", (await Assert.ThrowsAsync<KostoException>(() => store.WriteAsync(Increment))).Message);
     }
@@ -102,6 +102,8 @@ public sealed class PostgresStoreTests : DurableStoreSuite, IDisposable
             Assert.DoesNotContain("hunter2", error.ToString());
         }
     }
+
+    internal override void SetFormat(int version) => _database.Value.Execute($"UPDATE kosto_format SET version = {version}");
 
     internal override async Task<IStore> OpenAsync() => await PostgresStore.OpenAsync(Place);
 }

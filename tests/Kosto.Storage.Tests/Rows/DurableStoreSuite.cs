@@ -18,6 +18,22 @@ public abstract class DurableStoreSuite : StoreSuite
     }
 
     [SkippableFact]
+    public async Task Open_FormatOne_KeysWaitingJobsByTheirArrival()
+    {
+        var (table, job) = (new Table<Waiting>("waiting", row => row.Job, Rank: row => row.Serial), new Waiting("ab", Serial: 9, Arrival: 7));
+        await using (var old = await OpenAsync())
+        {
+            await old.WriteAsync(writer => writer.Put(table, job));
+            await old.WriteAsync(Increment);
+        }
+
+        SetFormat(1);
+
+        await using var store = await OpenAsync();
+        Assert.Equal((job, null, 1), await store.ReadAsync(reader => (reader.Find(table, "7"), reader.Find(table, "ab"), Counter(reader))));
+    }
+
+    [SkippableFact]
     public async Task Dispose_WithWritesQueued_FinishesThemAndRefusesMore()
     {
         var store = await OpenAsync();
@@ -106,4 +122,8 @@ public abstract class DurableStoreSuite : StoreSuite
         Assert.Equal(counter, rows);
         Assert.InRange(counter, acknowledged, acknowledged + unacknowledged);
     }
+
+    internal abstract void SetFormat(int version);
+
+    private sealed record Waiting(string Job, long Serial, long Arrival);
 }

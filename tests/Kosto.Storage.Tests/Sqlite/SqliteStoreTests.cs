@@ -47,7 +47,7 @@ public sealed class SqliteStoreTests : DurableStoreSuite, IDisposable
     public async Task Open_NewerFormat_IsRefusedAlsoByAStoreThatIsOpen()
     {
         await using var store = await OpenAsync();
-        Sql(Place, "PRAGMA user_version = 99");
+        SetFormat(99);
         AssertFailure("format 99", Record.Exception(() => SqliteStore.Open(Place)));
         AssertFailure("format 99", await Record.ExceptionAsync(() => store.WriteAsync(Increment)));
     }
@@ -155,6 +155,8 @@ public sealed class SqliteStoreTests : DurableStoreSuite, IDisposable
         await using var restored = SqliteStore.Open(_folder["backup.db"]);
         Assert.Equal(2, await restored.WriteAsync(Increment));
     }
+
+    internal override void SetFormat(int version) => Sql(Place, $"PRAGMA user_version = {version}");
 
     internal override Task<IStore> OpenAsync() => Task.FromResult<IStore>(SqliteStore.Open(Place));
 
