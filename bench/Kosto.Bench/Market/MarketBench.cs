@@ -30,7 +30,7 @@ internal static class MarketBench
                 await using var rig = await MarketRig.StartAsync(cancellation);
                 var enclaves = await rig.RealEnclavesAsync(Environment.ProcessorCount, cancellation);
                 await rig.AddNodeAsync(enclaves, Environment.ProcessorCount, cancellation);
-                Task WarmAsync() => Poll.UntilAsync(() => enclaves.WarmRunners.Count == Environment.ProcessorCount, cancellation);
+                Task WarmAsync() => MarketRig.UntilWarmAsync(enclaves, cancellation);
                 await RateAsync(rig, 30, 8, cancellation);
                 Report("jobs_per_second", await RateAsync(rig, 60, 8, cancellation), "empty jobs a second, each in a fresh runner process");
                 Report("empty_job_ms", await MedianAsync(21, async () => await SecondsAsync(WarmAsync, () => rig.RunAsync(MarketRig.EmptyJob, cancellation)) * 1000), "ms for an empty job, with a warm runner");

@@ -62,6 +62,9 @@ internal sealed class MarketRig(Owned owned, DevMarket market, KostoClient clien
 
     public async Task RunAsync(JobRequest request, CancellationToken cancellation) => RequireSuccess(await client.RunAsync(request, new JobOutput(), null, cancellation));
 
+    public static Task UntilWarmAsync(NodeEnclaves enclaves, CancellationToken cancellation) =>
+        Poll.UntilAsync(() => enclaves.WarmRunners.Count == Environment.ProcessorCount, cancellation);
+
     public static void RequireSuccess(JobResult result)
     {
         if (result.ExitCode != 0)

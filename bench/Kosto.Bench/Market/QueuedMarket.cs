@@ -49,7 +49,7 @@ internal sealed class QueuedMarket(MarketRig rig, NodeEnclaves enclaves)
         var rate = jobs / clock.Elapsed.TotalSeconds;
 
         // The next runners start on nobody's time.
-        await Poll.UntilAsync(() => enclaves.WarmRunners.Count == Environment.ProcessorCount, cancellation);
+        await MarketRig.UntilWarmAsync(enclaves, cancellation);
         return rate;
     }
 

@@ -22,7 +22,7 @@ internal sealed record ScaleTrial(MarketShape Shape, int Matched, double TenthMs
         MatchTiming.WarmUp(() => million.Match());
         var (small, large) = Enumerable.Range(0, Pairs)
             .Select(_ => (Small: MatchTiming.Of(() => tenth.Match().Count, budgetSeconds: 0.3), Large: MatchTiming.Of(() => million.Match().Count, budgetSeconds: 0.3)))
-            .OrderBy(pair => pair.Large.Milliseconds / pair.Small.Milliseconds).ElementAt(Pairs / 2);
+            .MedianBy(pair => pair.Large.Milliseconds / pair.Small.Milliseconds);
         var queue = million.Enqueue();
         var round = MatchTiming.Of(() => million.Match(queue).Count, budgetSeconds: 0.5);
         million.Check(million.Match(queue));

@@ -118,8 +118,14 @@ internal sealed class Collector(BrokerLink link, JobId id, IProgress<JobProgress
                 throw Failed(await SettleAsync(cancellation));
             }
 
+            if (view is not { Status: JobStatus.Ready, Receipt: { } receipt })
+            {
+                view = null;
+                continue;
+            }
+
             // The answer to a delivery is looked at, even one that leaves the job's version as it was.
-            view = view is { Status: JobStatus.Ready, Receipt: { } receipt } ? await _payer.PayAsync(job, receipt, view.Now, cancellation) : null;
+            view = await _payer.PayAsync(job, receipt, view.Now, cancellation);
             job = await ReadAsync(cancellation);
         }
 

@@ -102,14 +102,14 @@ public sealed class KillTests : IDisposable
     private async Task KillUnderLoadAsync(KostoProcess victim, KostoProcess batch)
     {
         var before = Results();
-        await Poll.UntilAsync(() => Task.FromResult(Results() > before || batch.HasExited));
+        await Poll.UntilAsync(() => Results() > before || batch.HasExited);
         await Task.Delay(_random.Next(400));
         var enclaves = Directory.GetDirectories("/proc").Select(Path.GetFileName).Where(pid => pid.All(char.IsDigit) && StatOf(pid)[1] == $"{victim.Id}").ToList();
 
         victim.Kill();
 
         Assert.True(victim == batch || enclaves.Count > 0);
-        await Poll.UntilAsync(() => Task.FromResult(enclaves.All(pid => StatOf(pid)[0] == "Z")));
+        await Poll.UntilAsync(() => enclaves.All(pid => StatOf(pid)[0] == "Z"));
     }
 
     private async Task AssertFinishesAndBalancesAsync(KostoProcess batch, string broker, params string[] nodes)
