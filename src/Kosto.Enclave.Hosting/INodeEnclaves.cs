@@ -6,6 +6,10 @@ internal interface INodeEnclaves
     /// <summary>The key handler's. Read it anew each time: its collateral is refreshed, and its keys can change with a restart.</summary>
     EnclaveCertificate Certificate { get; }
 
+    /// <summary>Has the key handler sign a claim. Read <see cref="Certificate"/> afterwards, because the call may restart it with new keys.</summary>
+    /// <exception cref="KostoException"><see cref="KostoError.Unavailable"/> for a key handler that cannot be restarted.</exception>
+    Task<byte[]> SignOwnershipAsync(OwnershipClaim claim, CancellationToken cancellationToken);
+
     /// <summary>Runs one attempt in a runner of its own. Cancelling kills the runner. The streams carry ciphertext and stay open.</summary>
     /// <remarks>
     /// <paramref name="onStep"/> gets rising openings, one at a time, and the final one before any of the result. While it

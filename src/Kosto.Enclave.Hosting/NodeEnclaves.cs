@@ -39,6 +39,8 @@ internal sealed class NodeEnclaves : INodeEnclaves, IAsyncDisposable
         }
     }
 
+    public Task<byte[]> SignOwnershipAsync(OwnershipClaim claim, CancellationToken cancellationToken) => _keyHandler.SignOwnershipAsync(claim, cancellationToken);
+
     public async Task<RunResult> RunAsync(
         Terms terms, int attempt, Grant grant, Secret deliverySecret, Hash deliveryHash,
         Stream program, Stream input, Stream resultSink, Action<Opening> onStep, CancellationToken cancellationToken)

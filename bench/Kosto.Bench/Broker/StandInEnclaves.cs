@@ -29,6 +29,14 @@ internal sealed class StandInEnclaves : INodeEnclaves, IDisposable
         _expected[job.Id] = (job.Keys, step, result, receipt);
     }
 
+    public Task<byte[]> SignOwnershipAsync(OwnershipClaim claim, CancellationToken cancellationToken)
+    {
+        lock (_keyHandler)
+        {
+            return Task.FromResult(new KeyHandler(_keyHandler, new CertificateVerifier(), TimeProvider.System, Entropy.System).SignOwnership(claim));
+        }
+    }
+
     public async Task<RunResult> RunAsync(
         Terms terms, int attempt, Grant grant, Secret deliverySecret, Hash deliveryHash,
         Stream program, Stream input, Stream resultSink, Action<Opening> onStep, CancellationToken cancellationToken)

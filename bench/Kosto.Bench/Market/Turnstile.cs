@@ -22,6 +22,8 @@ internal sealed class Turnstile(INodeEnclaves inner) : INodeEnclaves
         }
     }
 
+    public Task<byte[]> SignOwnershipAsync(OwnershipClaim claim, CancellationToken cancellationToken) => inner.SignOwnershipAsync(claim, cancellationToken);
+
     public async Task<RunResult> RunAsync(
         Terms terms, int attempt, Grant grant, Secret deliverySecret, Hash deliveryHash,
         Stream program, Stream input, Stream resultSink, Action<Opening> onStep, CancellationToken cancellationToken)

@@ -49,6 +49,8 @@ internal sealed class SnpReport : IEvidence
     /// <summary>Signed by a key that AMD gave to a cloud provider (a VLEK), not by the chip's own (a VCEK).</summary>
     public bool IsSignedByVlek => SigningKey == 1;
 
+    public ReadOnlySpan<byte> ChipId => _bytes.AsSpan(0x1A0, 64);
+
     /// <summary>The host can ask the firmware to leave the chip's id out.</summary>
     public bool IsChipIdMasked => IsZero(0x1A0, 0x1E0);
 
@@ -69,7 +71,7 @@ internal sealed class SnpReport : IEvidence
     public byte[] Signature() => [.. Scalar(SignatureOffset), .. Scalar(SignatureOffset + ScalarFieldBytes)];
 
     /// <summary>The part of CHIP_ID that AMD's certificates and service know the chip by.</summary>
-    public byte[] HardwareId(SnpProduct product) => _bytes.AsSpan(0x1A0, product == SnpProduct.Turin ? 8 : 64).ToArray();
+    public byte[] HardwareId(SnpProduct product) => ChipId[..(product == SnpProduct.Turin ? 8 : 64)].ToArray();
 
     /// <summary>The TCB that the signing key derives from.</summary>
     public SnpTcb ReportedTcb(SnpProduct product) => SnpTcb.Read(_bytes.AsSpan(0x180, 8), product);

@@ -16,12 +16,12 @@ internal sealed class CertificateVerifier(TrustRoots? roots = null)
             throw Refused(role, new Refusal($"its evidence is rejected: {verdict.Rejection?.Cause}", verdict.Rejection?.Hint));
         }
 
-        Refuse(role, claims.ReportData.SequenceEqual(certificate.ReportData()) ? null : new Refusal("its evidence was made for another role or other keys"));
+        Refuse(role, CheckBinding(certificate, claims));
         Refuse(role, PolicyCheck.OfEvidence(policy, role, claims, endorsement));
         return new AttestedEnclave(role, claims, endorsement);
     }
 
-    private static Refusal? CheckForm(EnclaveCertificate certificate, EnclaveRole role) => certificate switch
+    public static Refusal? CheckForm(EnclaveCertificate certificate, EnclaveRole role) => certificate switch
     {
         { Version: not EnclaveCertificate.CurrentVersion } =>
             new($"its certificate has version {certificate.Version}, not {EnclaveCertificate.CurrentVersion}", "Use the same release of Kosto on both sides."),
@@ -30,6 +30,9 @@ internal sealed class CertificateVerifier(TrustRoots? roots = null)
         _ when certificate.Role != role => new($"its certificate is for the role of {certificate.Role.InWords()}"),
         _ => null,
     };
+
+    public static Refusal? CheckBinding(EnclaveCertificate certificate, Claims claims) =>
+        claims.ReportData.SequenceEqual(certificate.ReportData()) ? null : new Refusal("its evidence was made for another role or other keys");
 
     private static void Refuse(EnclaveRole role, Refusal? refusal)
     {

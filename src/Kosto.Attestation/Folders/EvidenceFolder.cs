@@ -25,7 +25,7 @@ internal static class EvidenceFolder
         }
     }
 
-    private static (TeeKind Kind, byte[] Evidence) ReadEvidence(string path)
+    public static (TeeKind Kind, byte[] Evidence) ReadEvidence(string path)
     {
         if (!Directory.Exists(path))
         {
@@ -37,7 +37,7 @@ internal static class EvidenceFolder
         return (Path.GetFileName(file) == "quote.bin" ? Quote.KindOf(evidence) : TeeKind.Snp, evidence);
     }
 
-    private static Collateral ReadCollateral(string path, TeeKind kind) => kind == TeeKind.Snp ? new(Amd: ReadAmd(path)) : new(Intel: ReadIntel(path));
+    public static Collateral ReadCollateral(string path, TeeKind kind) => kind == TeeKind.Snp ? new(Amd: ReadAmd(path)) : new(Intel: ReadIntel(path));
 
     private static IntelCollateral ReadIntel(string path)
     {

@@ -33,6 +33,10 @@ internal static class AttestationWire
 
     public static SignedReceipt SignedReceipt(this CanonicalReader fields) => new(Receipt.Decode(fields.Bytes()), fields.Certificate(), fields.Bytes(), fields.Bytes());
 
+    public static CanonicalWriter Add(this CanonicalWriter fields, OwnershipClaim claim) => fields.Add(claim.Node).Add(claim.Broker).Add(claim.Time);
+
+    public static OwnershipClaim OwnershipClaim(this CanonicalReader fields) => new(fields.Address(), fields.Address(), fields.Long());
+
     // In methods of their own, so that an enclave without collateral never loads the serializer.
     private static byte[] Encode(Collateral collateral) => JsonSerializer.SerializeToUtf8Bytes(collateral, CollateralWireJson.Default.Collateral);
 

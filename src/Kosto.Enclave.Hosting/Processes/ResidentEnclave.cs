@@ -30,23 +30,15 @@ internal sealed partial class ResidentEnclave : IAsyncDisposable
     public static async Task<ResidentEnclave> StartAsync(EnclaveLauncher launcher, EnclaveRole role, ILogger logger, CancellationToken cancellationToken) =>
         new(launcher, role, logger, await LaunchAsync(launcher, role, logger, cancellationToken));
 
-    /// <summary>Has the enclave re-seal a job's keys to the next one. It keeps no state, so a call that it died in is made once more.</summary>
-    public async Task<CanonicalReader> PassKeysAsync(Terms terms, SealedKeys keys, int attempt, EnclaveCertificate next, CancellationToken cancellationToken)
+    /// <summary>Has the enclave re-seal a job's keys to the next one.</summary>
+    public Task<CanonicalReader> PassKeysAsync(Terms terms, SealedKeys keys, int attempt, EnclaveCertificate next, CancellationToken cancellationToken) =>
+        CallAsync(FrameKind.PassKeys, Wire.Write().Add(terms).Add(keys).Add(attempt).Add(next), FrameKind.Keys, cancellationToken);
+
+    /// <summary>Only a key handler answers this.</summary>
+    public async Task<byte[]> SignOwnershipAsync(OwnershipClaim claim, CancellationToken cancellationToken)
     {
-        var request = Wire.Write().Add(terms).Add(keys).Add(attempt).Add(next);
-        await _turn.WaitAsync(cancellationToken);
-        try
-        {
-            return await CallAsync(request);
-        }
-        catch (KostoException e) when (e.Error == KostoError.Unavailable)
-        {
-            return await CallAsync(request);
-        }
-        finally
-        {
-            _turn.Release();
-        }
+        var answer = await CallAsync(FrameKind.SignOwnership, Wire.Write().Add(claim), FrameKind.OwnershipSignature, cancellationToken);
+        return answer.End(answer.Bytes());
     }
 
     public async ValueTask DisposeAsync()
@@ -97,11 +89,29 @@ internal sealed partial class ResidentEnclave : IAsyncDisposable
     [LoggerMessage(LogLevel.Error, "The {Role} could not be restarted or given fresh collateral: {Cause}")]
     private static partial void LogFailed(ILogger logger, EnclaveRole role, string cause);
 
+    // The enclave keeps no state, so a call that it died in is made once more.
+    private async Task<CanonicalReader> CallAsync(FrameKind kind, CanonicalWriter request, FrameKind answer, CancellationToken cancellationToken)
+    {
+        await _turn.WaitAsync(cancellationToken);
+        try
+        {
+            return await CallOnceAsync(kind, request, answer);
+        }
+        catch (KostoException e) when (e.Error == KostoError.Unavailable)
+        {
+            return await CallOnceAsync(kind, request, answer);
+        }
+        finally
+        {
+            _turn.Release();
+        }
+    }
+
     // One caller's cancellation must not kill the enclave that all of them share.
-    private async Task<CanonicalReader> CallAsync(CanonicalWriter request)
+    private async Task<CanonicalReader> CallOnceAsync(FrameKind kind, CanonicalWriter request, FrameKind answer)
     {
         await ReviveAsync();
-        return await _running.Process.CallAsync(FrameKind.PassKeys, request, FrameKind.Keys, CallTimeout, _stop.Token);
+        return await _running.Process.CallAsync(kind, request, answer, CallTimeout, _stop.Token);
     }
 
     private async Task ReviveAsync()

@@ -12,4 +12,7 @@ internal sealed class KeyHandler(Identity identity, CertificateVerifier verifier
             ? Handover.Seal(keys, job, attempt, runner.EncryptionKey, entropy)
             : throw new KostoException(KostoError.AttestationRefused, "The runner is refused: it is not on the key handler's machine.");
     }
+
+    /// <summary>The digest is made here, so the host can have nothing but an ownership claim signed.</summary>
+    public byte[] SignOwnership(OwnershipClaim claim) => identity.Keys.Sign(claim.Encode().ToHash());
 }

@@ -25,20 +25,37 @@ internal sealed class EnclaveServer(HostLink link, TimeProvider time, Entropy en
         serve();
     }
 
-    private void ServeManager(AttestationManager manager) =>
-        PassKeys(fields => manager.Provision(fields.Terms(), fields.Envelope(), fields.Int(), fields.End(fields.Certificate())));
+    private void ServeManager(AttestationManager manager) => ServeRequests(request =>
+    {
+        var fields = Wire.Read(request.Expect(FrameKind.PassKeys));
+        var grant = manager.Provision(fields.Terms(), fields.Envelope(), fields.Int(), fields.End(fields.Certificate()));
+        link.Send(FrameKind.Keys, Wire.Write().Add(grant));
+    });
 
-    private void ServeKeyHandler(KeyHandler keyHandler) =>
-        PassKeys(fields => keyHandler.HandOver(fields.Terms(), fields.Grant(), fields.Int(), fields.End(fields.Certificate())));
+    private void ServeKeyHandler(KeyHandler keyHandler) => ServeRequests(request =>
+    {
+        if (request.Kind == FrameKind.SignOwnership)
+        {
+            var fields = Wire.Read(request.Payload);
+            var signature = keyHandler.SignOwnership(fields.End(fields.OwnershipClaim()));
+            link.Send(FrameKind.OwnershipSignature, Wire.Write().Add(signature));
+        }
+        else
+        {
+            var fields = Wire.Read(request.Expect(FrameKind.PassKeys));
+            var handover = keyHandler.HandOver(fields.Terms(), fields.Grant(), fields.Int(), fields.End(fields.Certificate()));
+            link.Send(FrameKind.Keys, Wire.Write().Add(handover));
+        }
+    });
 
-    private void PassKeys(Func<CanonicalReader, SealedKeys> pass)
+    private void ServeRequests(Action<Frame> answer)
     {
         while (true)
         {
-            var request = link.Receive(FrameKind.PassKeys);
+            var request = link.Receive();
             try
             {
-                link.Send(FrameKind.Keys, Wire.Write().Add(pass(request)));
+                answer(request);
             }
             catch (KostoException refusal)
             {

@@ -27,6 +27,8 @@ internal sealed class CanonicalReader
 
     public Hash Hash() => new(Take(Protocol.Hash.Size));
 
+    public Address Address() => new(Take(Protocol.Address.Size));
+
     public Secret Secret()
     {
         Require(Int() == Protocol.Secret.Size);

@@ -50,4 +50,10 @@ internal enum FrameKind : byte
 
     /// <summary>To a runner: the length of a cache entry, zero if there is none. Its blob follows.</summary>
     Cached = 16,
+
+    /// <summary>To a key handler: the fields of a claim that a node hosts it.</summary>
+    SignOwnership = 17,
+
+    /// <summary>From a key handler: its signature of that claim.</summary>
+    OwnershipSignature = 18,
 }

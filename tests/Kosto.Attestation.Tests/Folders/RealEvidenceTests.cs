@@ -50,6 +50,57 @@ public sealed class RealEvidenceTests
         Assert.Equal(RejectReason.UntrustedRoot, verdict.Rejection?.Reason);
     }
 
+    [SkippableFact]
+    public void MachineIdentity_RealEvidence_TellsTheChipsApart()
+    {
+        string[] names = ["sgx-v3-hardening-needed", "tdx-v4-up-to-date", "tdx-v5-up-to-date", "snp-milan-v2", "snp-turin-v5"];
+        var masked = MachineIdentity.Of(new AmdMachine { MasksChipId = true }.Certificate(EnclaveRole.KeyHandler));
+
+        var identities = names.Select(name => MachineIdentity.Of(CertificateOf(name))).ToList();
+
+        Assert.Distinct(identities.Append(masked));
+    }
+
+    [SkippableTheory]
+    [MemberData(nameof(Cases))]
+    public void EnclaveSummary_RealEvidence_AgreesWithTheVerifier(string name)
+    {
+        var (folder, expected) = Open(name);
+        var time = expected.GetProperty("verify_at").GetDateTimeOffset();
+        var (_, verdict) = EvidenceFolder.Verify(folder, TrustRoots.Vendors, time);
+
+        var summary = EnclaveSummary.Of(CertificateOf(name), null, time);
+
+        Assert.Equal(expected.GetProperty("measurement").GetString(), summary.Measurement);
+        Assert.Equal(verdict.Endorsement?.TcbStatus, summary.TcbStatus);
+        Assert.False(summary.UnderUnknownRoot);
+
+        // None of this evidence was made for a Kosto enclave's keys, which is the only flaw of the cases that verify.
+        Assert.Equal(verdict.Rejection is null, summary.Flaw.Contains("other keys", StringComparison.Ordinal));
+        if (verdict.Rejection is null)
+        {
+            var policy = AttestationPolicy.Fitting(verdict.Claims, verdict.Endorsement);
+            var refusal = PolicyCheck.OfEvidence(policy, EnclaveRole.KeyHandler, verdict.Claims, verdict.Endorsement);
+            Assert.Equal(refusal is null, (summary with { Flaw = null }).Objection(policy) is null);
+        }
+    }
+
+    private static EnclaveCertificate CertificateOf(string name)
+    {
+        var (folder, _) = Open(name);
+        var (kind, evidence) = EvidenceFolder.ReadEvidence(folder);
+        return new EnclaveCertificate
+        {
+            Version = EnclaveCertificate.CurrentVersion,
+            Kind = kind,
+            Role = EnclaveRole.KeyHandler,
+            EncryptionKey = [1],
+            SigningKey = [2],
+            Evidence = evidence,
+            Collateral = EvidenceFolder.ReadCollateral(folder, kind),
+        };
+    }
+
     private static IEnumerable<string> Strings(JsonElement list) => list.EnumerateArray().Select(item => item.GetString());
 
     private static (string Folder, JsonElement Expected) Open(string name)

@@ -21,6 +21,14 @@ internal sealed class InProcessNode(IPlatform platform, ISandbox sandbox, TimePr
 
     public Func<EnclaveCertificate, EnclaveCertificate> WithCollateral { get; init; } = certificate => certificate;
 
+    public Task<byte[]> SignOwnershipAsync(OwnershipClaim claim, CancellationToken cancellationToken)
+    {
+        lock (_keyHandler)
+        {
+            return Task.FromResult(new KeyHandler(_keyHandler, new CertificateVerifier(), time, entropy).SignOwnership(claim));
+        }
+    }
+
     public Task<RunResult> RunAsync(
         Terms terms, int attempt, Grant grant, Secret deliverySecret, Hash deliveryHash,
         Stream program, Stream input, Stream resultSink, Action<Opening> onStep, CancellationToken cancellationToken)

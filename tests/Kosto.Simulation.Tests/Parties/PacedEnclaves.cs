@@ -38,6 +38,8 @@ internal sealed class PacedEnclaves : INodeEnclaves, IDisposable
 
     private InProcessNode Enclaves => _enclaves ??= new(IsRogue ? Platforms.Rogue : Platforms.Genuine, new ScriptedSandbox(Play, reports: 3), _world.Clock, _world.Dice);
 
+    public Task<byte[]> SignOwnershipAsync(OwnershipClaim claim, CancellationToken cancellationToken) => Enclaves.SignOwnershipAsync(claim, cancellationToken);
+
     public async Task<RunResult> RunAsync(
         Terms terms, int attempt, Grant grant, Secret deliverySecret, Hash deliveryHash,
         Stream program, Stream input, Stream resultSink, Action<Opening> onStep, CancellationToken cancellationToken)
