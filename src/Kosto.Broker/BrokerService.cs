@@ -18,17 +18,21 @@ internal sealed class BrokerService : IChannelListener
     private readonly ILogger _logger;
 
     public BrokerService(Party party, IBlobStore blobs, IAttestationManager manager, BrokerOptions options, ILogger logger)
-        : this(party, blobs, () => manager.Certificate, null, options, logger) => _dispatcher = new Dispatcher(party, Board, manager);
+        : this(party, blobs, () => manager.Certificate, null, options, logger) => _dispatcher = new Dispatcher(party, Board, Funding, Credit, manager);
 
     /// <summary>The desks alone, with no matching: clients seal their keys to <paramref name="keyHolder"/>, and a node may share its <paramref name="watcher"/>.</summary>
     public BrokerService(Party party, IBlobStore blobs, Func<EnclaveCertificate> keyHolder, Watcher? watcher, BrokerOptions options, ILogger logger)
     {
+        options.Watch.RequireThresholds(options.Token, party.Deployment);
         (Party, Blobs, Options, _keyHolder, _logger) = (party, blobs, options, keyHolder, logger);
         Topics = new Topics(party.Store, party.Clock);
-        Board = new NodeBoard(party, options);
+        Funding = new FundingNotes(party.Clock, logger);
+        Board = new NodeBoard(party, options, Funding);
         Watcher = watcher ?? new Watcher(party, options.Watch, this, logger);
         Admission = new Admission(party, options, Watcher, Board);
-        Vetting = new NodeVetting(options.NodePolicy, party.Deployment);
+        Vetting = new NodeVetting(party, options);
+        Credit = new StrangerCredit(Watcher);
+        Requirements = new ChannelRequirements(options.Token, options.Watch.MinWindowOn(party.Deployment));
     }
 
     public Party Party { get; }
@@ -50,32 +54,17 @@ internal sealed class BrokerService : IChannelListener
 
     public NodeVetting Vetting { get; }
 
+    public FundingNotes Funding { get; }
+
+    public StrangerCredit Credit { get; }
+
+    public ChannelRequirements Requirements { get; }
+
     public IClientApi ForClient(Address client) => new ClientDesk(this, client);
 
     public INodeApi ForNode(Address node) => new NodeDesk(this, node);
 
-    public Task<MarketInfo> GetInfoAsync(CancellationToken cancellation) => Party.Store.ReadAsync(
-        reader => new MarketInfo(
-            Party.Address,
-            Party.Deployment,
-            reader.Time(Party.Clock).Now,
-            Options.Token,
-            Options.FeePpm,
-            Options.MaxNodePay,
-            Timing.MaxTimeoutSeconds(Options.NodeWindowSeconds),
-            Options.MaxKeepSeconds,
-            reader.Managers(),
-            [.. Board.Read(reader).OrderBy(each => each.Node.Offer.Price).Take(MarketInfo.MaxOffers)
-                .Select(each => new ListedOffer(each.Node.Address, each.Node.Offer, each.Node.Tee, each.FreeSlots))]),
-        cancellation);
-
-    public void RequireHealthy()
-    {
-        if (Watcher.Problem is { } problem)
-        {
-            throw new KostoException(KostoError.Unavailable, $"The broker is making no new promises: {problem}.", "Try again later.");
-        }
-    }
+    public Task<MarketInfo> GetInfoAsync(CancellationToken cancellation) => Party.Store.ReadAsync(Describe, cancellation);
 
     public Task RunAsync(CancellationToken cancellation) => Task.WhenAll(
         Loop.EveryAsync("Watching the chain", TickAsync, Options.TickInterval, Nudge, Party.Clock, _logger, cancellation),
@@ -140,15 +129,49 @@ internal sealed class BrokerService : IChannelListener
         writer.Announce(Options.Replica, _keyHolder(), Party.Clock.GetUtcNow().ToUnixTimeSeconds());
         if (!Options.Direct)
         {
-            new NodeUpkeep(writer, Party, Options, Board).Run(watched ? Watcher.Spare : Amount.Zero);
+            new NodeUpkeep(writer, this).Run(watched ? Watcher.Spare : Amount.Zero);
         }
 
         // A job is forgotten only after the watcher has ended its expired locks.
         var time = writer.Time(Party.Clock);
         foreach (var job in writer.Scan(Job.Table, to: time.Now, limit: DueBatch))
         {
-            new JobLife(writer, Party).OnDue(job, watched ? time : time with { Confirmed = 0 });
+            if (job.EndsAt() <= time.Now)
+            {
+                new JobLife(writer, Party).OnDue(job, watched ? time : time with { Confirmed = 0 });
+            }
+            else
+            {
+                new AttemptWatch(writer, this).Check(job);
+            }
         }
+
+        new CreditQueue(writer, Party, Credit).ReleaseAll();
+    }
+
+    /// <summary>A client of release 0.1.0 bids the cheapest offer that it sees, so the nodes that would not get its job are listed apart.</summary>
+    private MarketInfo Describe(IReader reader)
+    {
+        var nodes = Board.Read(reader).OrderBy(each => each.Node.Offer.Price).ToList();
+        bool IsReady(Candidate each) => !each.Failing && (Options.Direct || reader.ActiveChannelOf(each.Node) is not null);
+        var hasReadyNode = nodes.Exists(IsReady);
+        var listed = nodes.ToLookup(each => !hasReadyNode || IsReady(each), each => each.ToListedOffer());
+        return new MarketInfo(
+            Party.Address,
+            Party.Deployment,
+            reader.Time(Party.Clock).Now,
+            Options.Token,
+            Options.FeePpm,
+            Options.MaxNodePay,
+            Timing.MaxTimeoutSeconds(Options.NodeWindowSeconds),
+            Options.MaxKeepSeconds,
+            reader.Managers(),
+            [.. listed[true].Take(MarketInfo.MaxOffers)])
+        {
+            ReserveOffers = [.. listed[false].Take(MarketInfo.MaxOffers - Math.Min(MarketInfo.MaxOffers, listed[true].Count()))],
+            ChargesNodePrice = true,
+            MinWindowSeconds = Requirements.MinWindowSeconds,
+        };
     }
 
     private async Task UpkeepAsync(bool watched, CancellationToken cancellation)

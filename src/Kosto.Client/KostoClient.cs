@@ -1,4 +1,6 @@
 using Kosto.Api;
+using Kosto.Payments;
+using Kosto.Protocol;
 using Kosto.Storage;
 
 namespace Kosto;
@@ -28,6 +30,7 @@ public sealed class KostoClient : IAsyncDisposable
             var profile = Profile.Read(home);
             profile = options?.Node is { } node ? profile with { Brokers = [Profile.ParseUrl(node.OriginalString)] } : profile;
             profile = options?.Broker is { } broker ? profile with { Brokers = [Profile.ParseUrl(broker.OriginalString), .. options.Fallbacks] } : profile;
+            profile = profile with { MaxBond = options?.MaxBond ?? profile.MaxBond };
             return new KostoClient(await ClientSession.OpenAsync(home, profile, options?.Password, options?.PolicyFile, cancellationToken), direct: options?.Node is not null);
         },
         cancellationToken);
@@ -133,8 +136,7 @@ public sealed class KostoClient : IAsyncDisposable
             }
 
             await HandOverAsync(submitter, job, package, cancellation);
-            var shrunk = plan.Quote.Budget < request.Budget ? $"the price buys a budget of {plan.Quote.Budget} units" : null;
-            progress?.Report(new JobProgress(JobStage.Submitted) { JobId = job.Id, Detail = shrunk });
+            progress?.Report(new JobProgress(JobStage.Submitted) { JobId = job.Id, Detail = await RemarksAsync(request, plan, cancellation) });
             return job.Id;
         }
         finally
@@ -156,6 +158,19 @@ public sealed class KostoClient : IAsyncDisposable
         {
             throw new KostoException(error.Error, error.Message, $"Free the job's locks with `kosto job cancel {job.Id.Short}`, or wait for its deadline.", error);
         }
+    }
+
+    /// <summary>What the user should know of a submitted job that the request did not ask for, or null.</summary>
+    private async Task<string?> RemarksAsync(JobRequest request, Plan plan, CancellationToken cancellation)
+    {
+        var bond = await Session.Party.Store.ReadAsync(reader => reader.Payer(plan.Channel).Bonded(), cancellation);
+        string?[] remarks =
+        [
+            plan.Quote.Budget < request.Budget ? $"the price buys a budget of {plan.Quote.Budget} units" : null,
+            plan.Quote.Attempts <= request.Retries ? "the price or the deposit leaves no room for a retry" : null,
+            bond > Amount.Zero ? $"the channel holds a bond of {AmountText.Format(bond, plan.Market.Token)}" : null,
+        ];
+        return remarks.Any(remark => remark is not null) ? string.Join("; ", remarks.OfType<string>()) : null;
     }
 
     private Task<(Submitter Submitter, Plan Plan)> PlanAsync(JobRequest request, IEnumerable<Uri> urls, CancellationToken cancellation)

@@ -1,3 +1,5 @@
+using Kosto.Protocol;
+
 namespace Kosto;
 
 /// <summary>Where a <see cref="KostoClient"/> finds its state and its market. The defaults are those of the command line.</summary>
@@ -17,6 +19,12 @@ public sealed record KostoClientOptions
 
     /// <summary>An attestation policy's file, in place of the one in the profile.</summary>
     public string? PolicyFile { get; init; }
+
+    /// <summary>
+    /// The largest bond to post in a channel, in place of the one in the profile. A bond lets more jobs run at once than the
+    /// channel's credit covers, and a dishonest broker can take it. The default is a quarter of the deposit, and at most 0.01 ether.
+    /// </summary>
+    public Amount? MaxBond { get; init; }
 
     /// <summary>Gives the wallet's password. The default reads <c>KOSTO_PASSWORD_FILE</c> or <c>KOSTO_PASSWORD</c>.</summary>
     public Func<string>? Password { get; init; }

@@ -1,4 +1,5 @@
 using Kosto.Api;
+using Kosto.Attestation;
 using Kosto.Payments;
 using Kosto.Protocol;
 using Kosto.Storage;
@@ -7,7 +8,7 @@ using Microsoft.Extensions.Logging;
 namespace Kosto.Node;
 
 /// <summary>A node's dealings with one broker: a loop that exchanges reports for orders, and holds up no other broker's.</summary>
-internal sealed class Engagement(NodeService node, Address broker, INodeApi api, ILogger logger)
+internal sealed partial class Engagement(NodeService node, Address broker, INodeApi api, ILogger logger)
 {
     private readonly Party _party = node.Party;
     private readonly Pulse _news = node.Workshop.Enlist(broker);
@@ -16,6 +17,7 @@ internal sealed class Engagement(NodeService node, Address broker, INodeApi api,
 
     /// <summary>A draining node still takes what the broker assigned before it heard, so that stopping fails nobody's job.</summary>
     private volatile bool _withdrawn;
+    private bool _hasCostTooMuch;
     private Task _orders = Task.CompletedTask;
     private long _ordersVersion = -1;
 
@@ -53,12 +55,7 @@ internal sealed class Engagement(NodeService node, Address broker, INodeApi api,
     {
         try
         {
-            if (node.Registration() is var wanted && wanted != _registered)
-            {
-                await api.RegisterAsync(wanted, cancellation);
-                _registered = wanted;
-            }
-
+            await RegisterAsync(cancellation);
             _answering = true;
             var sync = await _party.Store.ReadAsync(
                 reader => new NodeSync(
@@ -75,6 +72,48 @@ internal sealed class Engagement(NodeService node, Address broker, INodeApi api,
         }
     }
 
+    [LoggerMessage(LogLevel.Error, "Taking no new work from the broker {Broker}: it has left {Lost} unpaid or spent on gas, and --max-exposure allows {Limit}")]
+    private static partial void LogAtLimit(ILogger logger, Address broker, string lost, string limit);
+
+    /// <summary>Tells the broker of the offer, if that has changed.</summary>
+    private async Task RegisterAsync(CancellationToken cancellation)
+    {
+        var hasCostTooMuch = await HasCostTooMuchAsync(cancellation);
+        var wanted = node.Registration();
+        wanted = hasCostTooMuch ? wanted with { Offer = wanted.Offer with { Slots = 0 } } : wanted;
+        if (wanted == _registered)
+        {
+            return;
+        }
+
+        // Signing can restart the key handler with other keys, so its certificate is read afterwards.
+        var claim = new OwnershipClaim(_party.Address, broker, _party.Clock.GetUtcNow().ToUnixTimeSeconds());
+        var signature = await node.Workshop.Enclaves.SignOwnershipAsync(claim, cancellation);
+        wanted = wanted with { KeyHandler = node.Workshop.Enclaves.Certificate };
+        await api.RegisterAsync(wanted with { Proof = new OwnershipProof(claim.Time, signature) }, cancellation);
+        _registered = wanted;
+    }
+
+    /// <summary>Whether what the node has lost to this broker leaves no room under its limit.</summary>
+    private async Task<bool> HasCostTooMuchAsync(CancellationToken cancellation)
+    {
+        var token = node.Options.Offer.Token;
+        if (node.Watcher.Thresholds is not { } thresholds || thresholds.ClaimCost(token) == Amount.Zero)
+        {
+            return false;
+        }
+
+        var lost = await _party.Store.ReadAsync(reader => BrokerExposure.LostTo(reader, broker), cancellation);
+        var isAtLimit = thresholds.IsAtBrokerLimit(lost, token);
+        if (isAtLimit && !_hasCostTooMuch)
+        {
+            LogAtLimit(logger, broker, AmountText.Format(lost, token), AmountText.Format(thresholds.BrokerLimit(token), token));
+        }
+
+        _hasCostTooMuch = isAtLimit;
+        return isAtLimit;
+    }
+
     private (IReadOnlyList<NodeAttempt> Started, bool News) Take(IWriter writer, Orders orders)
     {
         if (orders.Promise is not { Signed.State.Channel: var channel } promise)
@@ -83,7 +122,7 @@ internal sealed class Engagement(NodeService node, Address broker, INodeApi api,
         }
 
         var before = writer.Payee(channel);
-        var started = new OrderTaker(writer, _party, broker, node.Options, node.Watcher, _withdrawn).Take(orders, promise);
+        var started = new OrderTaker(writer, node, broker, _withdrawn).Take(orders, promise);
         var after = writer.Payee(channel);
         return (started, after.Promise.State != before.Promise.State || after.Resolutions().Count != before.Resolutions().Count);
     }
@@ -108,6 +147,7 @@ internal sealed class Engagement(NodeService node, Address broker, INodeApi api,
     private List<ChannelId> Channels(IReader reader) =>
     [
         .. reader.Scan(Ledgers.Incoming, Ledgers.Live).OrderBy(ledger => ledger.Status).Select(ledger => ledger.Promise.State.Channel)
-            .Where(channel => reader.Facts(channel) is { Phase: ChannelPhase.Open } facts && facts.Payer == broker).Take(NodeSync.MaxChannels),
+            .Where(channel => reader.Facts(channel) is { Phase: ChannelPhase.Open } facts && facts.Payer == broker && node.Requirements.Refusal(reader, facts) is null)
+            .Take(NodeSync.MaxChannels),
     ];
 }

@@ -13,6 +13,9 @@ internal sealed class NodeService
 {
     private const int ForgetBatch = 1000;
 
+    /// <summary>A slot can hold a running attempt and a stopped one, each with a delivery lock on its way.</summary>
+    private const int ExposureClaimsPerSlot = 4;
+
     private readonly ILogger _logger;
     private readonly ConcurrentQueue<Engagement> _engagements = new();
     private readonly Engagement? _first;
@@ -28,7 +31,10 @@ internal sealed class NodeService
     {
         options.Offer.Validate();
         (Party, Options, _logger) = (party, options, logger);
-        Watcher = new Watcher(party, options.Watch, listener, logger);
+        options.Watch.RequireThresholds(options.Offer.Token, party.Deployment);
+        Requirements = new ChannelRequirements(options.Offer.Token, options.Watch.MinWindowOn(party.Deployment));
+        var watch = options.Watch with { ExposureClaims = options.Watch.ExposureClaims + (ExposureClaimsPerSlot * options.Offer.Slots) };
+        Watcher = new Watcher(party, watch, listener, logger);
         Workshop = new Workshop(party, enclaves, blobs, options.Offer.Slots, logger);
     }
 
@@ -43,11 +49,16 @@ internal sealed class NodeService
     /// <summary>Brings the next look at the chain forward.</summary>
     public Pulse Nudge { get; } = new();
 
+    public ChannelRequirements Requirements { get; }
+
     public bool IsDraining => _draining;
 
-    /// <summary>What the node offers now: no slot while it drains, or could not defend a lock.</summary>
+    /// <summary>Why the node takes no new work from anyone, or null if it does.</summary>
+    public string? Problem => Watcher.Problem ?? Workshop.Storage.Problem;
+
+    /// <summary>What the node offers now: no slot while it drains, could not defend a lock, or could not store a result.</summary>
     public Registration Registration() =>
-        new(Watcher.Problem is null && !_draining ? Options.Offer : Options.Offer with { Slots = 0 }, Workshop.Enclaves.Certificate);
+        new(Problem is null && !_draining ? Options.Offer : Options.Offer with { Slots = 0 }, Workshop.Enclaves.Certificate) { MinWindowSeconds = Requirements.MinWindowSeconds };
 
     /// <summary>Adds a broker, once. The caller runs the engagement, and stops it before the node.</summary>
     public Engagement Engage(Address broker, INodeApi api)
@@ -81,20 +92,22 @@ internal sealed class NodeService
     public async Task TickAsync(CancellationToken cancellation)
     {
         // Deadlines pass whether or not the chain can be reached.
-        var now = await Party.Store.ReadAsync(reader => reader.Time(Party.Clock).Now, cancellation);
-        await Workshop.TickAsync(now, cancellation);
+        var time = await Party.Store.ReadAsync(reader => reader.Time(Party.Clock), cancellation);
+        await Workshop.TickAsync(time.Now, cancellation);
 
-        var problem = Watcher.Problem;
+        var problem = Problem;
+        await Workshop.Storage.ProbeAsync(cancellation);
         await Watcher.TickAsync(cancellation);
         var channels = await Party.Store.WriteAsync(
             writer =>
             {
-                Forget(writer, now);
+                // A delivery secret is worth money, so only the chain's time may delete it.
+                Forget(writer, time.Head);
                 return writer.Scan(Ledgers.Incoming, Ledgers.Live).Select(ledger => ledger.Promise.State.Channel)
                     .Where(channel => writer.Facts(channel)?.Phase == ChannelPhase.Open).ToList();
             },
             cancellation);
-        if (!Interlocked.Exchange(ref _channelsSeen, channels).SequenceEqual(channels) || problem != Watcher.Problem)
+        if (!Interlocked.Exchange(ref _channelsSeen, channels).SequenceEqual(channels) || problem != Problem)
         {
             Workshop.Wake();
         }

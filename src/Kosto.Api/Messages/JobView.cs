@@ -54,6 +54,7 @@ internal sealed record JobView(
 /// <param name="Node">Who ran it.</param>
 /// <param name="Units">The last step that the node has shown.</param>
 /// <param name="Failure">Why it gave no result.</param>
-internal sealed record AttemptView(Address Node, Units Units, Problem? Failure);
+/// <param name="Price">What the whole budget costs on that node, with the fee. Null if it is the terms' price.</param>
+internal sealed record AttemptView(Address Node, Units Units, Problem? Failure, Amount? Price = null);
 
 internal sealed record JobEvent(DateTimeOffset Time, string What);

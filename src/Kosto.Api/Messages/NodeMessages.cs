@@ -5,7 +5,19 @@ namespace Kosto.Api;
 
 /// <param name="Offer">What the node will run.</param>
 /// <param name="KeyHandler">The certificate that clients' policies are applied to.</param>
-internal sealed record Registration(Offer Offer, EnclaveCertificate KeyHandler);
+internal sealed record Registration(Offer Offer, EnclaveCertificate KeyHandler)
+{
+    /// <summary>A node of release 0.1.0 has none, and is paid the client's whole bid.</summary>
+    public OwnershipProof? Proof { get; init; }
+
+    /// <summary>The shortest window that the node accepts, so that the broker opens no channel in vain.</summary>
+    public long MinWindowSeconds { get; init; }
+}
+
+/// <summary>The key handler's signature on the node's account, the broker's and a time, which nobody who has only copied its certificate can give.</summary>
+/// <param name="Time">When it signed, in Unix seconds.</param>
+/// <param name="Signature">Of an <see cref="OwnershipClaim"/>.</param>
+internal sealed record OwnershipProof(long Time, byte[] Signature);
 
 /// <param name="Channels">The node's side of each channel from this broker.</param>
 /// <param name="Attempts">Each attempt that is running, or whose end the broker has not confirmed.</param>
@@ -28,7 +40,11 @@ internal sealed record AttemptReport(JobId Job, int Attempt, Opening? Step, Sign
 internal sealed record Orders(
     long Version, Promise? Promise, IReadOnlyList<Assignment> Assignments, IReadOnlyList<DeliveryOrder> Deliveries, IReadOnlyList<AttemptId> Stops);
 
-internal sealed record Assignment(Terms Terms, int Attempt, Grant Grant);
+/// <param name="Terms">The job.</param>
+/// <param name="Attempt">Which of its attempts.</param>
+/// <param name="Grant">Its keys, sealed to the node's key handler.</param>
+/// <param name="Price">What the whole budget is paid, with the broker's fee, in place of the terms' ceiling. Null in release 0.1.0.</param>
+internal sealed record Assignment(Terms Terms, int Attempt, Grant Grant, Amount? Price = null);
 
 /// <param name="Attempt">Whose result.</param>
 /// <param name="Expiry">That of the client's lock, from which the node's follows.</param>

@@ -8,11 +8,8 @@ namespace Kosto.Broker;
 /// <summary>Answers one authenticated client. Another's job or channel looks exactly like one that does not exist.</summary>
 internal sealed class ClientDesk(BrokerService broker, Address client) : IClientApi
 {
-    /// <summary>A delivery lock must leave the node this long to answer, besides the margins for both hops.</summary>
-    private const long LeastAnswerSeconds = Timing.MarginSeconds / 2;
-
-    private const long LeastDeliverySeconds = Timing.DeliveryLockSeconds - Timing.MarginSeconds + LeastAnswerSeconds;
-    private const long MostDeliverySeconds = Timing.DeliveryLockSeconds + Timing.MarginSeconds;
+    /// <summary>A channel's credit grows by this part of the fees that it pays, so that using it all up still leaves the broker ahead.</summary>
+    private const int FeesForCredit = 2;
 
     private readonly Party _party = broker.Party;
 
@@ -21,23 +18,28 @@ internal sealed class ClientDesk(BrokerService broker, Address client) : IClient
     public Task<Reply> SyncChannelAsync(ChannelId channel, ChannelSync sync, CancellationToken cancellation) => _party.Store.WriteAsync(
         writer =>
         {
-            _party.Payee.Require(writer, channel, client);
+            var facts = _party.Payee.Require(writer, channel, client);
             if (sync.Promise is { } promise)
             {
                 Accept(writer, channel, promise);
             }
+            else if (broker.Requirements.Refusal(writer, facts) is { } refusal)
+            {
+                // A client asks before it signs its first lock, so it hears this before any money is locked.
+                throw refusal;
+            }
 
             // A delivery lock whose request never came is too old to use by now.
-            var tooSoon = writer.Time(_party.Clock).Now + LeastDeliverySeconds;
+            var tooSoon = writer.Time(_party.Clock).Now + Collection.LeastDeliverySeconds;
             writer.UpdatePayee(channel, ledger => ledger.Open
                 .Where(held => held.Job is null && held.Lock.Expiry < tooSoon)
                 .Aggregate(ledger, (each, held) => each.Resolve(held.Lock.Id, null)));
-            return _party.Payee.Reply(writer, channel);
+            return Reply(writer, channel);
         },
         cancellation);
 
     public Task<SignedState> ReleaseChannelAsync(ChannelId channel, CancellationToken cancellation) =>
-        _party.Store.WriteAsync(writer => _party.Payee.Release(writer, _party.Payee.Require(writer, channel, client).Id), cancellation);
+        _party.Store.WriteAsync(writer => Release(writer, channel), cancellation);
 
     public async Task<JobView> SubmitAsync(JobId job, Submission submission, CancellationToken cancellation)
     {
@@ -118,8 +120,10 @@ internal sealed class ClientDesk(BrokerService broker, Address client) : IClient
             Terms = terms,
             Envelopes = submission.Envelopes,
             Grants = submission.Grants,
+            PaysNodePrice = submission.PaysNodePrice,
+            Avoid = submission.Avoid,
             Status = JobStatus.Uploading,
-            ForgetAt = keepUntil + MostDeliverySeconds + Timing.MarginSeconds,
+            ForgetAt = keepUntil + Collection.MostDeliverySeconds + Timing.MarginSeconds,
         };
         new JobLife(writer, _party).Admit(record, refusal);
         return true;
@@ -127,38 +131,29 @@ internal sealed class ClientDesk(BrokerService broker, Address client) : IClient
 
     private void Collect(IWriter writer, JobId job, int attempt, DeliveryPromise delivery)
     {
-        var record = Require(writer, job);
-        var channel = Accept(writer, record.Terms.Channel, delivery.Promise).Id;
-        if (record.Attempts.ElementAtOrDefault(attempt)?.Receipt?.Receipt is not { } receipt)
+        var channel = Accept(writer, Require(writer, job).Terms.Channel, delivery.Promise);
+        new Collection(writer, broker).Collect(Require(writer, job), channel, attempt, delivery.Expiry);
+    }
+
+    private SignedState Release(IWriter writer, ChannelId channel)
+    {
+        var facts = _party.Payee.Require(writer, channel, client);
+        if (broker.Credit.MustDrawOnBond(writer.Payee(channel), facts.Token))
         {
-            throw new KostoException(KostoError.Conflict, $"Attempt {attempt + 1} of job {job.Short} has no result to collect.");
+            throw new KostoException(
+                KostoError.Conflict,
+                $"Channel {channel.Short} has left more unpaid than its credit, so its bond cannot be returned whole.",
+                "Close it without agreement, with --force.");
         }
 
-        var expected = record.Locks().ClientDelivery(attempt, receipt.Units, receipt.DeliveryHash, delivery.Expiry);
-        if (!writer.Payee(channel).Offers(expected))
-        {
-            // A repeat, or a lock that the channel did not take. The view tells the client which.
-            return;
-        }
-
-        var left = expected.Expiry - writer.Time(_party.Clock).Now;
-        if (record.IsAt(attempt, JobStatus.Ready) && left is >= LeastDeliverySeconds and <= MostDeliverySeconds
-            && _party.Payee.CanRelyUntil(writer, channel, expected.Expiry))
-        {
-            broker.RequireHealthy();
-            new JobLife(writer, _party).Collect(record, expected);
-        }
-        else
-        {
-            writer.UpdatePayee(channel, ledger => ledger.Resolve(expected.Id, null));
-        }
+        return _party.Payee.Release(writer, channel);
     }
 
     private void Reject(IWriter writer, Job job, int attempt)
     {
         if (job.IsAt(attempt, JobStatus.Ready))
         {
-            new JobLife(writer, _party).FailAttempt(job, Failures.Rejected);
+            new JobLife(writer, _party).FailAttempt(job, Failures.Rejected, Blame.NodeOrClient);
         }
     }
 
@@ -169,16 +164,22 @@ internal sealed class ClientDesk(BrokerService broker, Address client) : IClient
             throw new KostoException(KostoError.ProtocolViolation, "The promise is for another channel.");
         }
 
-        // The watcher spends gas on whatever a channel owes, so a stranger's worthless token must never be owed.
+        var ended = _party.Payee.Accept(writer, client, promise, broker.Requirements);
         var facts = _party.Payee.Require(writer, channel, client);
-        if (facts.Token != broker.Options.Token && writer.Payee(channel).Promise.State.Nonce == 0)
+        var earnedCredit = Amount.Sum(ended.Select(each => each.Paid)).Scale(broker.Options.FeePpm, FeesForCredit * Pricing.Million);
+        if (earnedCredit > Amount.Zero && writer.Payee(channel) is { Credit: { } credit } ledger)
         {
-            throw broker.Admission.OtherCurrency.ToException();
+            writer.Put(Ledgers.Incoming, ledger with { Credit = credit + earnedCredit });
         }
 
-        _party.Payee.Accept(writer, client, promise);
+        new CreditQueue(writer, _party, broker.Credit).Release(channel);
         return facts;
     }
+
+    private Reply Reply(IReader reader, ChannelId channel) => _party.Payee.Reply(reader, channel) with
+    {
+        Credit = reader.Facts(channel) is { } facts ? broker.Credit.TermsOf(reader.Payee(channel), facts.Token) : null,
+    };
 
     private Job Require(IReader reader, JobId job) => reader.Find(Job.Table, $"{job}") is { } record && record.Client == client
         ? record
@@ -202,7 +203,8 @@ internal sealed class ClientDesk(BrokerService broker, Address client) : IClient
         var reason = job.Status switch
         {
             JobStatus.Queued when reader.WaitingOf(job) is { } waiting =>
-                broker.Watcher.Problem is { } problem ? $"the broker is taking no new work: {problem}" : broker.Board.WhyWaiting(reader, waiting.Needs),
+                broker.Watcher.Problem is { } problem ? $"the broker is taking no new work: {problem}" : broker.Board.WhyWaiting(reader, waiting.Needs, waiting.Routing),
+            JobStatus.Queued => CreditQueue.Reason,
             JobStatus.Ready or JobStatus.Delivering when !(reader.Node(job.Attempts[^1].Node)?.SeenAt >= broker.Board.LostBefore) =>
                 "the node that holds the delivery secret is not connected",
             _ => null,
@@ -215,9 +217,9 @@ internal sealed class ClientDesk(BrokerService broker, Address client) : IClient
             reason,
             job.Failure,
             job.Status == JobStatus.Uploading ? [.. job.Blobs.Where(blob => !reader.IsStored(blob))] : [],
-            [.. job.Attempts.Select(attempt => new AttemptView(attempt.Node, attempt.Units, attempt.Failure))],
+            [.. job.Attempts.Select(attempt => new AttemptView(attempt.Node, attempt.Units, attempt.Failure, attempt.Price))],
             job.Status is JobStatus.Ready or JobStatus.Delivering or JobStatus.Delivered ? job.Attempts[^1].Receipt : null,
             job.Timeline,
-            _party.Payee.Reply(reader, job.Terms.Channel));
+            Reply(reader, job.Terms.Channel));
     }
 }

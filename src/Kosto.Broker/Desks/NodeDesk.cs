@@ -24,24 +24,18 @@ internal sealed class NodeDesk(BrokerService broker, Address address) : INodeApi
             throw new KostoException(KostoError.Conflict, $"The broker pays other accounts than its own, in the currency {broker.Options.Token}.");
         }
 
-        broker.Vetting.RequireGenuine(certificate, _party.Clock.GetUtcNow());
-        await _party.Store.WriteAsync(writer => Register(writer, offer, certificate), cancellation);
-    }
-
-    public void Register(IWriter writer, Offer offer, EnclaveCertificate certificate)
-    {
-        var known = writer.Node(address);
-        if (known is null && writer.Count(NodeTables.Nodes) >= broker.Options.MaxNodes)
+        if (registration.MinWindowSeconds > broker.Options.NodeWindowSeconds)
         {
-            throw new KostoException(KostoError.LimitExceeded, $"The broker takes at most {broker.Options.MaxNodes} nodes.");
+            throw new KostoException(
+                KostoError.Conflict,
+                $"The broker's channels have a window of {broker.Options.NodeWindowSeconds} s, and the node asks for {registration.MinWindowSeconds} s.",
+                "Lower the node's --min-window, or raise the broker's --node-window.");
         }
 
-        // Counted from the clock, so that a node that was forgotten does not inherit the verdicts on its old certificate.
-        var serial = Math.Max(LocalTime, (known?.Registration ?? 0) + 1);
-        var node = known ?? new NodeRecord(address, offer, certificate.Kind, serial, LocalTime);
-        writer.Put(NodeTables.Nodes, node with { Offer = offer, Tee = certificate.Kind, Registration = serial, SeenAt = LocalTime });
-        writer.Put(NodeTables.Certificates, new NodeCertificate(address, certificate));
-        writer.Notify(Topics.Market);
+        var known = await _party.Store.ReadAsync(reader => reader.Node(address), cancellation);
+        var machine = broker.Vetting.Check(address, registration, isGrandfathered: known is { Channel: not null, Machine: null, TakesOwnPrice: false });
+        var enclave = EnclaveSummary.Of(certificate, broker.Options.NodePolicy, _party.Clock.GetUtcNow());
+        await _party.Store.WriteAsync(writer => new NodeEnrolment(writer, broker, address).Enrol(registration, machine, enclave), cancellation);
     }
 
     public async Task<Orders> SyncAsync(NodeSync sync, CancellationToken cancellation)
@@ -116,12 +110,17 @@ internal sealed class NodeDesk(BrokerService broker, Address address) : INodeApi
 
         var node = Require(writer);
         var heard = sync.Channels.Any(reply => reply.Channel == node.Channel) ? node.Channel : null;
-        if (heard is not null && (heard != node.Heard || node.HeardAt < node.SeenAt))
+        var isHeardAnew = heard is not null && (heard != node.Heard || node.HeardAt < node.SeenAt);
+        var tasks = writer.TasksOf(address);
+
+        // This commits before the answer leaves, so an order that is not marked has never been seen and can be taken back.
+        var hasNewOrders = tasks.Any(task => task.Version > node.FetchedVersion);
+        if (isHeardAnew || hasNewOrders)
         {
-            writer.Put(NodeTables.Nodes, node with { Heard = heard, HeardAt = LocalTime });
+            var fetched = node with { FetchedVersion = node.Version };
+            writer.Put(NodeTables.Nodes, isHeardAnew ? fetched with { Heard = heard, HeardAt = LocalTime } : fetched);
         }
 
-        var tasks = writer.TasksOf(address);
         var reported = sync.Attempts.Select(report => new AttemptId(report.Job, report.Attempt)).ToHashSet();
         var orders = new Orders(
             node.Version,
@@ -148,7 +147,7 @@ internal sealed class NodeDesk(BrokerService broker, Address address) : INodeApi
         }
         else if (report.Receipt is not null || report.Failure is not null)
         {
-            life.FailAttempt(job, report.Failure?.Cleaned() ?? Failures.BadReceipt);
+            life.FailAttempt(job, report.Failure?.Cleaned() ?? Failures.BadReceipt, report.Failure is null ? Blame.Node : Blame.NodeOrClient);
         }
     }
 
@@ -193,7 +192,7 @@ internal sealed class NodeDesk(BrokerService broker, Address address) : INodeApi
         }
     }
 
-    private NodeRecord Require(IReader reader) => reader.Node(address) ?? throw new KostoException(KostoError.NotFound, "This node is not registered.");
+    private NodeRecord Require(IReader reader) => reader.Node(address) is { IsDisplaced: false } node ? node : throw new KostoException(KostoError.NotFound, "This node is not registered.");
 
     private Job? Running(IReader reader, JobId id, int? attempt) =>
         reader.Find(Job.Table, $"{id}") is { } job && job.IsAt(attempt ?? job.Attempts.Count - 1, JobStatus.Running) && job.Attempts[^1].Node == address ? job : null;

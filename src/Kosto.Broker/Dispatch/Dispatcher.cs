@@ -10,12 +10,12 @@ namespace Kosto.Broker;
 /// Matches the queue to the free slots and provisions each pair. The matching is advice: the transaction that assigns
 /// a job checks everything again, so replicas that match the same job cannot both run it. Not thread-safe.
 /// </summary>
-internal sealed class Dispatcher(Party party, NodeBoard board, IAttestationManager manager)
+internal sealed class Dispatcher(Party party, NodeBoard board, FundingNotes funding, StrangerCredit credit, IAttestationManager manager)
 {
     /// <summary>Jobs that ended while waiting, or that another replica took, are dropped from memory when matched, or else at this interval.</summary>
     private static readonly TimeSpan ReloadInterval = TimeSpan.FromMinutes(1);
 
-    private MatchQueue<long, Needs> _queue = new();
+    private MatchQueue<long, Demand> _queue = new();
     private long _serial;
     private Hash _managerKey;
     private DateTimeOffset _reloadAt;
@@ -27,21 +27,23 @@ internal sealed class Dispatcher(Party party, NodeBoard board, IAttestationManag
         var candidates = await party.Store.ReadAsync(board.Read, cancellation);
         var supplies = candidates.Where(candidate => candidate.FreeSlots > 0).OrderBy(candidate => (candidate.Node.Offer.Price, candidate.Node.Running)).Index()
             .Select(each => new Supply<Candidate, int>(each.Item, each.Index, each.Item.FreeSlots, each.Index)).ToList();
-        var pairs = _queue.Match(supplies, (needs, index) => CanServe(supplies[index].Offer, needs, candidates));
-        var outcomes = await Task.WhenAll(pairs.Select(pair => AssignAsync(pair.Request, pair.Offer, cancellation)));
+        var choice = new NodeChoice(board, candidates, party.Clock.GetUtcNow().ToUnixTimeSeconds());
+        var pairs = _queue.Match(supplies, (demand, index) => choice.Allows(supplies[index].Offer, demand));
+        var outcomes = await Task.WhenAll(pairs.Select(pair => AssignAsync(pair.Request, pair.Class.Routing, pair.Offer, cancellation)));
         foreach (var (pair, _) in pairs.Zip(outcomes).Where(each => each.Second))
         {
             _queue.Remove(pair.Request, pair.Class);
         }
 
+        // Only the cheapest node is funded for a class at a time, since each deposit costs gas.
+        var unserved = choice.Shortfalls.Where(each => _queue.IsWaiting(each.Demand)).OrderBy(each => funding.ObstacleOf(each.Node) is not null).ThenBy(each => each.Needed);
+        foreach (var (_, node, needed) in unserved.DistinctBy(each => each.Demand))
+        {
+            funding.NoteShortfall(node, needed);
+        }
+
         return outcomes.Contains(true);
     }
-
-    /// <summary>A failing node is passed over only for what another can serve, so clients cannot shut the market by making nodes fail.</summary>
-    private bool CanServe(Candidate candidate, Needs needs, IReadOnlyList<Candidate> all) =>
-        IsFit(candidate, needs) && !(candidate.Failing && all.Any(other => !other.Failing && IsFit(other, needs)));
-
-    private bool IsFit(Candidate candidate, Needs needs) => candidate.Capacity >= needs.NodePay && board.Objection(candidate, needs) is null;
 
     private async Task LoadAsync(CancellationToken cancellation)
     {
@@ -51,7 +53,8 @@ internal sealed class Dispatcher(Party party, NodeBoard board, IAttestationManag
             (_queue, _serial, _managerKey, _reloadAt) = (new(), 0, key, party.Clock.GetUtcNow() + ReloadInterval);
         }
 
-        var (arrived, managers) = await party.Store.ReadAsync(reader => (reader.Scan(WaitingList.Table, from: _serial + 1), reader.Managers()), cancellation);
+        var (arrived, managers, now) = await party.Store.ReadAsync(
+            reader => (reader.Scan(WaitingList.Table, from: _serial + 1), reader.Managers(), reader.Time(party.Clock).Now), cancellation);
         var known = managers.Select(ManagerRoll.KeyOf).Append(key).ToList();
         foreach (var orphan in arrived.Where(waiting => !waiting.Managers.Intersect(known).Any()))
         {
@@ -61,16 +64,22 @@ internal sealed class Dispatcher(Party party, NodeBoard board, IAttestationManag
         // Oldest first, so that after a reload no retry has to move past the others.
         foreach (var waiting in arrived.Where(waiting => waiting.Managers.Contains(key)).OrderBy(waiting => waiting.Arrival))
         {
-            _queue.Add(waiting.Arrival, waiting.Needs);
+            _queue.Add(waiting.Arrival, new Demand(waiting.Needs, waiting.Routing, IsPatient: now < waiting.PatientUntil));
         }
 
         _serial = arrived is [.., var last] ? last.Serial : _serial;
     }
 
     /// <returns>Whether the job has left the queue.</returns>
-    private async Task<bool> AssignAsync(long arrival, Candidate candidate, CancellationToken cancellation)
+    private async Task<bool> AssignAsync(long arrival, Routing routing, Candidate candidate, CancellationToken cancellation)
     {
         if (await party.Store.ReadAsync(reader => reader.WaitingJob(arrival), cancellation) is not { Status: JobStatus.Queued } job)
+        {
+            return true;
+        }
+
+        // The job has been on a node since this entry was read, and has another entry for its retry.
+        if (routing.Tried.Count != job.Attempts.Count && routing != new Routing())
         {
             return true;
         }
@@ -95,13 +104,32 @@ internal sealed class Dispatcher(Party party, NodeBoard board, IAttestationManag
         return await party.Store.WriteAsync(writer => Commit(writer, job, candidate, grant), cancellation);
     }
 
-    private bool Commit(IWriter writer, Job provisioned, Candidate candidate, Grant grant) =>
-        writer.Find(Job.Table, $"{provisioned.Id}") is not { Status: JobStatus.Queued } job
-        || (job.Attempts.Count == provisioned.Attempts.Count
-            && writer.Node(candidate.Node.Address) is { } node
-            && (node.Registration, node.Channel) == (candidate.Node.Registration, candidate.Node.Channel)
-            && node.FreeSlots() > 0
-            && new JobLife(writer, party).Assign(job, node, grant));
+    /// <returns>Whether the job has left the queue.</returns>
+    private bool Commit(IWriter writer, Job provisioned, Candidate candidate, Grant grant)
+    {
+        if (writer.Find(Job.Table, $"{provisioned.Id}") is not { Status: JobStatus.Queued } job || writer.WaitingOf(job) is null)
+        {
+            return true;
+        }
+
+        if (job.Attempts.Count != provisioned.Attempts.Count || writer.Node(candidate.Node.Address) is not { } node)
+        {
+            return false;
+        }
+
+        var isAsMatched = (node.Registration, node.Channel) == (candidate.Node.Registration, candidate.Node.Channel) && node.FreeSlots() > 0;
+        if (!isAsMatched)
+        {
+            return false;
+        }
+
+        if (new CreditQueue(writer, party, credit).HoldIfUncovered(job, node))
+        {
+            return true;
+        }
+
+        return new JobLife(writer, party).Assign(job, node, grant);
+    }
 
     private Task FailAsync(JobId id, Problem failure, CancellationToken cancellation) => party.Store.WriteAsync(
         writer =>

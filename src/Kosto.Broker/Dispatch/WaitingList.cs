@@ -9,7 +9,13 @@ namespace Kosto.Broker;
 /// <param name="Arrival">The job's first serial, which is its age, and all that the matcher holds of it.</param>
 /// <param name="Needs">What it asks of a node.</param>
 /// <param name="Managers">The attestation managers that can open its keys.</param>
-internal sealed record Waiting(JobId Job, long Serial, long Arrival, Needs Needs, IReadOnlyList<Hash> Managers);
+internal sealed record Waiting(JobId Job, long Serial, long Arrival, Needs Needs, IReadOnlyList<Hash> Managers)
+{
+    public Routing Routing { get; init; } = new();
+
+    /// <summary>Half way to the job's deadline, from when a node that has failed is better than none.</summary>
+    public long PatientUntil { get; init; }
+}
 
 /// <summary>The durable queue, which each replica's dispatcher mirrors in memory.</summary>
 internal static class WaitingList
@@ -26,11 +32,15 @@ internal static class WaitingList
     public static Job? WaitingJob(this IReader reader, long arrival) => reader.Find(Table, $"{arrival}") is { } waiting ? reader.Find(Job.Table, $"{waiting.Job}") : null;
 
     /// <returns>The job's place in the order of arrival.</returns>
-    public static long Enqueue(this IWriter writer, Job job, Needs needs)
+    public static long Enqueue(this IWriter writer, Job job, Needs needs, long now)
     {
         var totals = TotalsOf(writer);
         var serial = totals.Serial + 1;
-        var waiting = new Waiting(job.Id, serial, job.Arrival == 0 ? serial : job.Arrival, needs, [.. job.Envelopes.Select(envelope => envelope.Recipient)]);
+        var waiting = new Waiting(job.Id, serial, job.Arrival == 0 ? serial : job.Arrival, needs, [.. job.Envelopes.Select(envelope => envelope.Recipient)])
+        {
+            Routing = Routing.Of(job),
+            PatientUntil = now + ((job.Terms.Deadline - now) / 2),
+        };
         writer.Put(Table, waiting);
         writer.Put(TotalsTable, new Totals(serial, totals.Count + 1));
         writer.Notify(Topics.Market);

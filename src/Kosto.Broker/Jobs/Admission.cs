@@ -10,11 +10,11 @@ internal sealed class Admission(Party party, BrokerOptions options, Watcher watc
 {
     private readonly string _self = options.Direct ? "node" : "broker";
 
-    public Problem OtherCurrency => new(KostoError.NoOffer, $"The {_self} deals in another currency than this channel.", "Open a new channel.");
+    private Problem OtherCurrency => new(KostoError.NoOffer, $"The {_self} deals in another currency than this channel.", "Open a new channel.");
 
     public Problem? Check(IReader reader, ChannelFacts channel, Submission submission) =>
         Health() ?? Price(channel, submission.Terms) ?? Times(reader, channel, submission.Terms) ?? Keys(submission)
-        ?? Exposure(reader, channel) ?? Queue(reader) ?? Servable(reader, channel, submission.Terms);
+        ?? Avoided(submission) ?? Queue(reader) ?? Servable(reader, channel, submission);
 
     /// <summary>Envelopes as a place to store junk.</summary>
     private Problem? Keys(Submission submission) => (submission.Envelopes.Count, submission.Grants.Count) switch
@@ -53,11 +53,9 @@ internal sealed class Admission(Party party, BrokerOptions options, Watcher watc
             : Failures.Unfunded;
     }
 
-    /// <summary>Many locks, each too small to be worth claiming on chain.</summary>
-    private Problem? Exposure(IReader reader, ChannelFacts channel) =>
-        watcher.IsOverexposed(reader.Payee(channel.Id), channel.Token)
-            ? new Problem(KostoError.LimitExceeded, "The channel owes too much in locks that are not worth their gas.", "Collect its jobs first.")
-            : null;
+    /// <summary>Refuses a long list of nodes to avoid, which a client could use as free storage.</summary>
+    private static Problem? Avoided(Submission submission) =>
+        submission.Avoid.Count > Submission.MaxAvoided ? new Problem(KostoError.LimitExceeded, $"A job can avoid at most {Submission.MaxAvoided} nodes.") : null;
 
     /// <summary>A queue without end.</summary>
     private Problem? Queue(IReader reader) =>
@@ -66,8 +64,8 @@ internal sealed class Admission(Party party, BrokerOptions options, Watcher watc
             : null;
 
     /// <summary>Free storage behind a price that no node would take.</summary>
-    private Problem? Servable(IReader reader, ChannelFacts channel, Terms terms) =>
-        board.WhyNone(board.Read(reader), Needs.Of(terms, channel.Token)) is { } why
+    private Problem? Servable(IReader reader, ChannelFacts channel, Submission submission) =>
+        board.WhyNone(board.Read(reader), Needs.Of(submission.Terms, channel.Token), new Routing { Avoid = submission.Avoid }) is { } why
             ? new Problem(KostoError.NoOffer, $"No offer can serve the job: {why}.", "Ask for less, or try again when more nodes are connected.")
             : null;
 }

@@ -8,6 +8,8 @@ internal static class Failures
     public static readonly Problem Cancelled = new(KostoError.Cancelled, "The job was cancelled.");
     public static readonly Problem Declined = new(KostoError.JobFailed, "The node gave the attempt back without finishing a step.");
     public static readonly Problem NodeLost = new(KostoError.Unavailable, "The node stopped answering.");
+    public static readonly Problem Stalled = new(KostoError.Unavailable, "The node showed no step in time, so the attempt was taken back.");
+
     public static readonly Problem Withheld = new(KostoError.JobFailed, "The node did not reveal the delivery secret.");
     public static readonly Problem Rejected = new(KostoError.IntegrityFailure, "The client found that the result or its receipt was changed.");
     public static readonly Problem BadReceipt = new(KostoError.IntegrityFailure, "The node's receipt is not a runner's for this result.");
@@ -29,5 +31,5 @@ internal static class Failures
     public static Problem OutOfAttempts(Problem last, int attempts) => new(
         last.Error is KostoError.IntegrityFailure or KostoError.AttestationRefused or KostoError.TimedOut ? last.Error : KostoError.JobFailed,
         $"The job failed after {attempts} attempt{(attempts == 1 ? "" : "s")}. {last.Message}",
-        last.Error == KostoError.TimedOut ? "Allow more time with --timeout." : "Only finished steps are paid for. --retries N has a failed attempt run again.");
+        last.Error == KostoError.TimedOut ? "Allow more time with --timeout." : "Only finished steps are paid for. --retries N allows more attempts.");
 }

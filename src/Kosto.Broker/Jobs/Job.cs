@@ -21,7 +21,16 @@ internal sealed record Job
     /// <summary>Each attempt's keys, if the client sealed them to the node itself.</summary>
     public IReadOnlyList<Grant> Grants { get; init; } = [];
 
+    /// <summary>The client folds its locks for less than their value when asked, and rounds a delivery share up.</summary>
+    public bool PaysNodePrice { get; init; }
+
+    /// <summary>The nodes that the client has ruled out.</summary>
+    public IReadOnlyList<Address> Avoid { get; init; } = [];
+
     public required JobStatus Status { get; init; }
+
+    /// <summary>When to see next whether its node has done its part, in Unix seconds.</summary>
+    public long? CheckAt { get; init; }
 
     /// <summary>When the record can go, in Unix seconds: no lock of the job is alive by then.</summary>
     public required long ForgetAt { get; init; }
@@ -40,7 +49,28 @@ internal sealed record Job
 
     public IReadOnlyList<JobEvent> Timeline { get; init; } = [];
 
-    public JobLocks Locks() => new(Terms, Id);
+    public JobLocks Locks(Amount? price = null) => new(Terms, Id, price);
+
+    public JobLocks LocksOf(int attempt) => Locks(Attempts[attempt].Price);
+
+    public AttemptId LastAttempt() => new(Id, Attempts.Count - 1);
+
+    /// <summary>A reward is a fixed price, and so is the bid of a client of release 0.1.0.</summary>
+    public bool IsAtNodePrice() => PaysNodePrice && Terms.Pricing.Kind == PricingKind.Metered;
+
+    /// <summary>What the whole budget costs the client on this node, or null if the node knows no price but the terms'.</summary>
+    public Amount? PriceOn(NodeRecord node)
+    {
+        if (!node.TakesOwnPrice)
+        {
+            return null;
+        }
+
+        var isDiscounted = IsAtNodePrice() && node.Offer.PriceOf(Terms.Budget) <= Terms.Pricing.LessFee(Terms.Pricing.Total);
+        return isDiscounted ? Amount.Min(Terms.Pricing.Total, node.Offer.PriceWithFee(Terms.Budget, Terms.Pricing.FeePpm)) : Terms.Pricing.Total;
+    }
+
+    public bool CanRetry(long now) => Attempts.Count < Terms.Ladders.Count && now < Terms.Deadline;
 
     public bool HasEnded() => Status is JobStatus.Delivered or JobStatus.Failed;
 
@@ -50,10 +80,16 @@ internal sealed record Job
     /// <summary>Whether the attempt is the latest one, and the job is in that status.</summary>
     public bool IsAt(int attempt, JobStatus status) => Status == status && attempt == Attempts.Count - 1;
 
-    public Job WithLast(Func<Attempt, Attempt> change) => this with { Attempts = [.. Attempts.SkipLast(1), change(Attempts[^1])] };
+    public Job WithLast(Func<Attempt, Attempt> change) => WithAttempt(Attempts.Count - 1, change);
+
+    public Job WithAttempt(int number, Func<Attempt, Attempt> change) =>
+        this with { Attempts = [.. Attempts.Select((attempt, index) => index == number ? change(attempt) : attempt)] };
 
     /// <summary>When time alone next changes the job.</summary>
-    public long Due() => Status switch
+    public long Due() => Math.Min(EndsAt(), CheckAt ?? long.MaxValue);
+
+    /// <summary>When the job runs out of time in its present status.</summary>
+    public long EndsAt() => Status switch
     {
         JobStatus.Uploading or JobStatus.Queued or JobStatus.Running => Terms.Deadline,
         JobStatus.Ready => Terms.KeepUntil,
@@ -65,7 +101,13 @@ internal sealed record Job
 /// <param name="Channel">The channel that holds the node's work lock: the client's own, if the node is paid directly.</param>
 internal sealed record Attempt(Address Node, ChannelId Channel)
 {
+    /// <summary>What the whole budget costs on this node, with the fee. See <see cref="JobLocks"/> for null.</summary>
+    public Amount? Price { get; init; }
+
     public Units Units { get; init; }
+
+    /// <summary>When the node last moved it on or was given something to do for it, in Unix seconds.</summary>
+    public long ProgressAt { get; init; }
 
     public BlobRef? Result { get; init; }
 
@@ -73,6 +115,9 @@ internal sealed record Attempt(Address Node, ChannelId Channel)
 
     /// <summary>The client's delivery lock, while it is with the node.</summary>
     public PaymentLock? Delivery { get; init; }
+
+    /// <summary>The channel that holds that lock's mirror.</summary>
+    public ChannelId? DeliveryChannel { get; init; }
 
     public Problem? Failure { get; init; }
 }

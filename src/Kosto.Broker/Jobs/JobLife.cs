@@ -15,13 +15,20 @@ internal sealed class JobLife(IWriter writer, Party party)
 {
     private const int MaxEvents = 64;
 
+    /// <summary>How soon <see cref="AttemptWatch"/> first looks at a new order. It sets the later times itself.</summary>
+    private const long FirstCheckSeconds = 15;
+
+    private long Now => writer.Time(party.Clock).Now;
+
+    private long LocalTime => party.Clock.GetUtcNow().ToUnixTimeSeconds();
+
     /// <summary>Records a job whose work locks are in its channel. With a refusal, that is all: its locks are freed.</summary>
     public void Admit(Job job, Problem? refusal)
     {
         writer.UpdatePayee(job.Terms.Channel, ledger => job.Locks().AllClientWork().Aggregate(ledger, (held, work) => held.Rely(work.Id, job.Id)));
         if (refusal is not null)
         {
-            Fail(job with { Envelopes = [], Grants = [] }, refusal);
+            Fail(job with { Envelopes = [], Grants = [], Avoid = [] }, refusal);
             return;
         }
 
@@ -37,12 +44,26 @@ internal sealed class JobLife(IWriter writer, Party party)
         }
     }
 
-    /// <summary>Mirrors the next attempt's work lock to a node.</summary>
+    public void Queue(Job job, string? what = "queued")
+    {
+        var arrival = writer.Enqueue(job, Needs.Of(job.Terms, writer.Facts(job.Terms.Channel)?.Token ?? default), Now);
+        Save(job with { Status = JobStatus.Queued, Arrival = arrival, CheckAt = null }, what);
+    }
+
+    /// <summary>Takes a job out of the queue to wait in the <see cref="CreditQueue"/>, and lets its client know.</summary>
+    public void Unqueue(Job job)
+    {
+        writer.Dequeue(job);
+        Save(job, null);
+    }
+
+    /// <summary>Mirrors the next attempt's work lock to a node, at that node's price. The caller has checked the channel's credit.</summary>
     /// <returns>False if the node's channel cannot take it.</returns>
     public bool Assign(Job job, NodeRecord node, Grant grant)
     {
-        var number = job.Attempts.Count;
-        var work = job.Locks().NodeWork(number);
+        var (number, price) = (job.Attempts.Count, job.PriceOn(node));
+        var locks = job.Locks(price);
+        var work = locks.NodeWork(number);
         if (!party.Payee.CanRelyUntil(writer, job.Terms.Channel, work.Expiry))
         {
             Fail(job, Failures.Unfunded);
@@ -54,55 +75,87 @@ internal sealed class JobLife(IWriter writer, Party party)
             return false;
         }
 
+        writer.UpdatePayee(job.Terms.Channel, ledger => ledger.Commit(work.Id, job.Id, locks.AskedWork(number).Cap));
         writer.Dequeue(job);
-        writer.Order(new NodeTask(node.Address, new AttemptId(job.Id, number), new Assignment(job.Terms, number, grant), null));
-        Save(job with { Status = JobStatus.Running, Attempts = [.. job.Attempts, new Attempt(node.Address, channel)] }, $"matched to {node.Address}");
+        writer.Order(new NodeTask(node.Address, new AttemptId(job.Id, number), new Assignment(job.Terms, number, grant, price), null) { OrderedAt = LocalTime });
+        var attempt = new Attempt(node.Address, channel) { Price = price, ProgressAt = Now };
+        Save(job with { Status = JobStatus.Running, Attempts = [.. job.Attempts, attempt], CheckAt = Now + FirstCheckSeconds }, $"matched to {node.Address}");
         return true;
+    }
+
+    /// <summary>Undoes an assignment that its node never fetched. No promise with the mirror has left the broker, so the attempt can be used again.</summary>
+    public void Retract(Job job)
+    {
+        var (attempt, id) = (job.Attempts[^1], job.LastAttempt());
+        var work = job.Locks().ClientWork(id.Number).Id;
+        writer.UpdatePayer(attempt.Channel, ledger => ledger.Retract(work));
+        writer.UpdatePayee(job.Terms.Channel, ledger => ledger.Uncommit(work));
+        writer.Finish(attempt.Node, id, node => Blamed(node, job, Blame.Node));
+        Queue(job with { Attempts = [.. job.Attempts.SkipLast(1)] }, $"taken back from {attempt.Node}, which did not fetch it");
     }
 
     /// <summary>Keeps a streamed step on both hops, so that the node is paid for it even if it never returns.</summary>
     public Job Step(Job job, int number, Opening step)
     {
         var work = job.Locks().NodeWork(number);
-        if (!job.IsAt(number, JobStatus.Running) || step.Units <= job.Attempts[number].Units || !work.IsOpenedBy(step) || writer.Time(party.Clock).Now > work.Expiry)
+        if (!job.IsAt(number, JobStatus.Running) || step.Units <= job.Attempts[number].Units || !work.IsOpenedBy(step) || Now > work.Expiry)
         {
             return job;
         }
 
         writer.UpdatePayer(job.Attempts[number].Channel, ledger => ledger.Learn(work.Id, step));
         writer.UpdatePayee(job.Terms.Channel, ledger => ledger.Learn(work.Id, step));
-        return Save(job.WithLast(attempt => attempt with { Units = step.Units }), null);
+        return Save(job.WithLast(attempt => attempt with { Units = step.Units, ProgressAt = Now }), null);
     }
 
     /// <summary>The client sees nothing of this, so the version stays.</summary>
-    public void ExpectResult(Job job, BlobRef result) =>
-        writer.Put(Job.Table, job.WithLast(attempt => attempt with { Result = result }) with { Blobs = [.. job.Blobs, .. writer.Hold([result])] });
+    public void ExpectResult(Job job, BlobRef result) => writer.Put(
+        Job.Table, job.WithLast(attempt => attempt with { Result = result, ProgressAt = Now }) with { Blobs = [.. job.Blobs, .. writer.Hold([result])] });
 
+    /// <summary>A receipt is no success for the node's record, since the node can still withhold the secret.</summary>
     public void Finish(Job job, SignedReceipt receipt)
     {
-        writer.Finish(job.Attempts[^1].Node, new AttemptId(job.Id, job.Attempts.Count - 1), succeeded: true);
+        writer.Finish(job.Attempts[^1].Node, job.LastAttempt());
         Save(job.WithLast(attempt => attempt with { Receipt = receipt }) with { Status = JobStatus.Ready }, "finished");
     }
 
-    /// <summary>Mirrors the client's delivery lock, which the caller has found in its channel.</summary>
-    public void Collect(Job job, PaymentLock delivery)
+    /// <summary>Mirrors the client's delivery lock, which the caller has found in its channel and checked against its credit.</summary>
+    /// <param name="job">It is ready.</param>
+    /// <param name="delivery">The client's lock.</param>
+    /// <param name="asked">The same at the node's price.</param>
+    /// <returns>False if the node's channel cannot take it.</returns>
+    public bool Collect(Job job, PaymentLock delivery, PaymentLock asked)
     {
-        var node = job.Attempts[^1].Node;
-        if (Mirror(job, writer.Node(node), job.Locks().NodeDelivery(delivery)) is null)
+        var (node, id) = (job.Attempts[^1].Node, job.LastAttempt());
+        if (Mirror(job, writer.Node(node), job.Locks().NodeDelivery(asked)) is not { } channel)
         {
-            throw new KostoException(KostoError.Unavailable, "The broker's channel to the node cannot take the delivery lock now.", "Try again shortly.");
+            return false;
         }
 
-        writer.UpdatePayee(job.Terms.Channel, ledger => ledger.Rely(delivery.Id, job.Id));
-        var id = new AttemptId(job.Id, job.Attempts.Count - 1);
-        writer.Order(new NodeTask(node, id, null, new DeliveryOrder(id, delivery.Expiry)));
-        Save(job.WithLast(attempt => attempt with { Delivery = delivery }) with { Status = JobStatus.Delivering }, "delivery locked");
+        writer.UpdatePayee(job.Terms.Channel, ledger => ledger.Commit(delivery.Id, job.Id, asked.Cap));
+        writer.Order(new NodeTask(node, id, null, new DeliveryOrder(id, delivery.Expiry)) { OrderedAt = LocalTime });
+        job = job.WithLast(attempt => attempt with { Delivery = delivery, DeliveryChannel = channel, ProgressAt = Now });
+        Save(job with { Status = JobStatus.Delivering, CheckAt = Now + FirstCheckSeconds }, "delivery locked");
+        return true;
+    }
+
+    /// <summary>Undoes a delivery order that its node never fetched, and gives the client its lock back. The caller saves the job.</summary>
+    public Job RetractDelivery(Job job)
+    {
+        if (job.Attempts[^1] is not { Delivery: { } delivery, DeliveryChannel: { } channel })
+        {
+            return job;
+        }
+
+        writer.UpdatePayer(channel, ledger => ledger.Retract(delivery.Id));
+        writer.UpdatePayee(job.Terms.Channel, ledger => ledger.Resolve(delivery.Id, null));
+        return job.WithLast(attempt => attempt with { Delivery = null });
     }
 
     /// <summary>A delivery secret has one value, so it goes to the client without waiting for the node's acknowledgement.</summary>
     public void OnFolded(EndedLock folded)
     {
-        if (folded.Opening is not null && JobOf(folded) is { } job && IsDelivery(job, folded))
+        if (folded.Opening is not null && JobOf(folded) is { } job && DeliveredAttempt(job, folded) is not null)
         {
             OnDead(folded);
         }
@@ -118,13 +171,13 @@ internal sealed class JobLife(IWriter writer, Party party)
 
         var owed = writer.Payee(job.Terms.Channel).Find(dead.Lock.Id) is { Resolved: false };
         writer.UpdatePayee(job.Terms.Channel, ledger => ledger.Resolve(dead.Lock.Id, dead.Opening));
-        if (IsDelivery(job, dead))
+        if (DeliveredAttempt(job, dead) is { } number)
         {
-            EndDelivery(job, revealed: dead.Opening is not null);
+            EndDelivery(job, number, revealed: dead.Opening is not null);
         }
         else if (job.Status == JobStatus.Running && dead.Opening is null && dead.Lock.Id == job.Locks().NodeWork(job.Attempts.Count - 1).Id)
         {
-            FailAttempt(job, Failures.Declined);
+            FailAttempt(job, Failures.Declined, Blame.Node);
         }
         else if (owed)
         {
@@ -132,13 +185,13 @@ internal sealed class JobLife(IWriter writer, Party party)
         }
     }
 
-    /// <summary>Ends the latest attempt without a result, and starts the next if the client signed one. The node's lock lives on until it dies.</summary>
-    public void FailAttempt(Job job, Problem failure)
+    /// <summary>Ends the latest attempt without a result, and starts the next if the client signed one. The node's locks live on until they die.</summary>
+    public void FailAttempt(Job job, Problem failure, Blame blame)
     {
-        var last = job.Attempts[^1];
-        writer.Finish(last.Node, new AttemptId(job.Id, job.Attempts.Count - 1), succeeded: false);
-        job = Save(job.WithLast(attempt => attempt with { Failure = failure }), $"attempt {job.Attempts.Count} failed");
-        if (CanRetry(job))
+        writer.Finish(job.Attempts[^1].Node, job.LastAttempt(), node => Blamed(node, job, blame));
+        var status = job.Status == JobStatus.Delivering ? JobStatus.Ready : job.Status;
+        job = Save(job.WithLast(attempt => attempt with { Failure = failure }) with { Status = status }, $"attempt {job.Attempts.Count} failed");
+        if (job.CanRetry(Now))
         {
             Queue(job);
         }
@@ -156,82 +209,117 @@ internal sealed class JobLife(IWriter writer, Party party)
             return;
         }
 
-        if (job.Status == JobStatus.Running)
-        {
-            writer.Finish(job.Attempts[^1].Node, new AttemptId(job.Id, job.Attempts.Count - 1), succeeded: null);
-        }
-
-        writer.Dequeue(job);
+        Stop(job);
         End(job with { Status = JobStatus.Failed, Failure = failure }, failure.Error == KostoError.Cancelled ? "cancelled" : "failed");
     }
 
-    /// <summary>Acts on a job whose <see cref="Job.Due"/> has come.</summary>
+    /// <summary>Acts on a job whose <see cref="Job.EndsAt"/> has come by the broker's clock.</summary>
     public void OnDue(Job job, ChainTime time)
     {
-        if (!job.HasEnded())
+        if (job.HasEnded())
         {
-            Fail(job, job.Status == JobStatus.Ready ? Failures.Uncollected : Failures.Deadline(job.Status));
+            if (time.Confirmed > job.ForgetAt)
+            {
+                writer.Delete(Job.Table, $"{job.Id}");
+                Announce(job);
+            }
         }
-        else if (time.Confirmed > job.ForgetAt)
+        else if (job.Status != JobStatus.Ready)
         {
-            writer.Delete(Job.Table, $"{job.Id}");
-            Announce(job);
+            Fail(job, Failures.Deadline(job.Status));
+        }
+        else if (time.Head >= job.Terms.KeepUntil)
+        {
+            // A result is paid for, so only the chain's time may delete it.
+            Fail(job, Failures.Uncollected);
         }
     }
 
-    private static bool IsDelivery(Job job, EndedLock ended) => job.Status == JobStatus.Delivering && job.Attempts[^1].Delivery?.Id == ended.Lock.Id;
+    /// <returns>The attempt whose delivery lock this is, if it is one.</returns>
+    private static int? DeliveredAttempt(Job job, EndedLock ended) =>
+        job.Attempts.Index().Where(each => each.Item.Delivery?.Id == ended.Lock.Id).Select(each => (int?)each.Index).FirstOrDefault();
 
-    private void Queue(Job job)
+    private NodeRecord Blamed(NodeRecord node, Job job, Blame blame) => node with
     {
-        var arrival = writer.Enqueue(job, Needs.Of(job.Terms, writer.Facts(job.Terms.Channel)?.Token ?? default));
-        Save(job with { Status = JobStatus.Queued, Arrival = arrival }, "queued");
+        Standing = blame == Blame.Node ? node.Standing.AfterFault(LocalTime) : node.Standing.AfterComplaint(job.Terms.Channel, LocalTime),
+    };
+
+    private NodeRecord Credited(NodeRecord node, Job job, int number)
+    {
+        var attempt = job.Attempts[number];
+        var price = (attempt.Price ?? job.Terms.Pricing.Total).Scale(Math.Min(attempt.Units.Count, job.Terms.Budget.Count), job.Terms.Budget.Count);
+        var fee = price - job.Terms.Pricing.LessFee(price);
+        return node with { Standing = node.Standing.AfterDelivery(job.Terms.Channel), Fees = node.Fees + fee, DeliveredAt = LocalTime };
     }
 
     /// <returns>The channel that the node is paid through, or null if that cannot take the lock.</returns>
-    private ChannelId? Mirror(Job job, NodeRecord? node, PaymentLock mirror) =>
-        node?.Address == party.Address ? job.Terms.Channel
-        : node?.Channel is { } channel && TryMirror(channel, mirror, job.Id) ? channel
-        : null;
-
-    private bool TryMirror(ChannelId channel, PaymentLock mirror, JobId job)
+    private ChannelId? Mirror(Job job, NodeRecord? node, PaymentLock mirror)
     {
-        var ledger = writer.Payer(channel);
-        if (writer.Facts(channel) is not { } facts || !writer.Time(party.Clock).Outlasts(facts, mirror.Expiry) || !ledger.CanAdd([mirror], facts.Deposit))
+        if (node?.Address == party.Address)
         {
-            return false;
+            return job.Terms.Channel;
         }
 
-        writer.Put(Ledgers.Outgoing, ledger.Add([new OwedLock(mirror, job)], facts.Deposit));
-        return true;
+        if (writer.ActiveChannelOf(node) is not var (facts, ledger))
+        {
+            return null;
+        }
+
+        // A broker that has changed its currency must not pay in the new one for a lock in the old.
+        var isSameCurrency = facts.Token == writer.Facts(job.Terms.Channel)?.Token;
+        if (!isSameCurrency || !writer.Time(party.Clock).Outlasts(facts, mirror.Expiry) || !ledger.CanAdd([mirror], facts.Deposit))
+        {
+            return null;
+        }
+
+        writer.Put(Ledgers.Outgoing, ledger.Add([new OwedLock(mirror, job.Id)], facts.Deposit));
+        return facts.Id;
     }
 
-    private void EndDelivery(Job job, bool revealed)
+    private void EndDelivery(Job job, int number, bool revealed)
     {
-        writer.Finish(job.Attempts[^1].Node, new AttemptId(job.Id, job.Attempts.Count - 1), succeeded: revealed ? null : false);
-        job = job.WithLast(attempt => attempt with { Delivery = null });
-        if (revealed)
+        var (node, id) = (job.Attempts[number].Node, new AttemptId(job.Id, number));
+        var wasAwaited = job.IsAt(number, JobStatus.Delivering);
+        job = job.WithAttempt(number, attempt => attempt with { Delivery = null });
+        if (revealed && (wasAwaited || job.Status is JobStatus.Queued or JobStatus.Running or JobStatus.Ready))
         {
+            // A secret that comes late makes the retry needless.
+            Stop(job);
+            writer.Finish(node, id, record => Credited(record, job, number));
             End(job with { Status = JobStatus.Delivered }, "delivered");
         }
-        else if (CanRetry(job))
+        else if (!wasAwaited)
         {
-            FailAttempt(job, Failures.Withheld);
+            Save(job, null);
+        }
+        else if (job.CanRetry(Now))
+        {
+            FailAttempt(job, Failures.Withheld, Blame.Node);
         }
         else
         {
             // The node may only have been away, and the work is paid for, so the client can try again.
+            writer.Finish(node, id, record => Blamed(record, job, Blame.Node));
             Save(job with { Status = JobStatus.Ready }, "delivery lapsed");
         }
     }
 
-    private bool CanRetry(Job job) => job.Attempts.Count < job.Terms.Ladders.Count && writer.Time(party.Clock).Now < job.Terms.Deadline;
+    private void Stop(Job job)
+    {
+        if (job.Status == JobStatus.Running)
+        {
+            writer.Finish(job.Attempts[^1].Node, job.LastAttempt());
+        }
+
+        writer.Dequeue(job);
+    }
 
     private void End(Job job, string what)
     {
         var unused = job.Locks().AllClientWork().Skip(job.Attempts.Count);
         writer.UpdatePayee(job.Terms.Channel, ledger => unused.Aggregate(ledger, (held, work) => held.Resolve(work.Id, null)));
-        writer.Release(job.Blobs, job.Terms.Program, party.Clock.GetUtcNow().ToUnixTimeSeconds());
-        Save(job with { Blobs = [] }, what);
+        writer.Release(job.Blobs, job.Terms.Program, LocalTime);
+        Save(job with { Blobs = [], CheckAt = null }, what);
     }
 
     private Job? JobOf(EndedLock ended) => ended.Job is { } id ? writer.Find(Job.Table, $"{id}") : null;

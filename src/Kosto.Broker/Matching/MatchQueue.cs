@@ -13,6 +13,8 @@ internal sealed class MatchQueue<TRequest, TClass>
 
     public int Count { get; private set; }
 
+    public bool IsWaiting(TClass requestClass) => _lines.ContainsKey(requestClass);
+
     /// <summary>Adds the request, unless it is waiting in that class.</summary>
     public void Add(TRequest request, TClass requestClass)
     {

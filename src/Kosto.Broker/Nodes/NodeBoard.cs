@@ -1,4 +1,5 @@
 using System.Collections.Concurrent;
+using Kosto.Api;
 using Kosto.Attestation;
 using Kosto.Payments;
 using Kosto.Protocol;
@@ -11,14 +12,16 @@ namespace Kosto.Broker;
 /// <param name="KeyHandler">Its certificate.</param>
 /// <param name="FreeSlots">How many attempts it can be given now.</param>
 /// <param name="Capacity">What its channel can still promise.</param>
-/// <param name="Failing">It has failed several attempts in a row, lately.</param>
-internal sealed record Candidate(NodeRecord Node, EnclaveCertificate KeyHandler, int FreeSlots, Amount Capacity, bool Failing);
+/// <param name="Failing">The broker is backing off from it, for every client.</param>
+internal sealed record Candidate(NodeRecord Node, EnclaveCertificate KeyHandler, int FreeSlots, Amount Capacity, bool Failing)
+{
+    public ListedOffer ToListedOffer() =>
+        new(Node.Address, Node.Offer, Node.Tee, FreeSlots) { Enclave = Node.Enclave, Delivered = Node.Standing.Delivered, Failed = Node.Standing.Failed };
+}
 
 /// <summary>Which nodes are connected, and which of them can serve a request.</summary>
-internal sealed class NodeBoard(Party party, BrokerOptions options)
+internal sealed class NodeBoard(Party party, BrokerOptions options, FundingNotes funding)
 {
-    private const int FailuresTolerated = 3;
-    private const long PassOverSeconds = 10 * 60;
     private const int MaxVerdicts = 10_000;
 
     /// <summary>Collateral lapses, so a verdict is not kept for long.</summary>
@@ -32,6 +35,9 @@ internal sealed class NodeBoard(Party party, BrokerOptions options)
     /// <summary>Nodes last seen before this are lost. None is until it has had the chance to call a broker that could record it.</summary>
     public long LostBefore =>
         party.Clock.GetUtcNow().ToUnixTimeSeconds() - options.NodeLostSeconds is var limit && limit > Math.Max(_startedAt, Volatile.Read(ref _deafAt)) ? limit : 0;
+
+    /// <summary>Whether a time is after this process started. What happened then is in the store even if that came from a backup.</summary>
+    public bool IsSinceStart(long time) => time > _startedAt;
 
     /// <summary>Notes that the store has just failed, so that the nodes' silence is not theirs.</summary>
     public void NoteStoreFailure() => Volatile.Write(ref _deafAt, party.Clock.GetUtcNow().ToUnixTimeSeconds());
@@ -51,23 +57,35 @@ internal sealed class NodeBoard(Party party, BrokerOptions options)
     public void Forget(Address node) => _heard.TryRemove(node, out _);
 
     public IReadOnlyList<Candidate> Read(IReader reader) =>
-        [.. reader.Scan(NodeTables.Nodes, from: LostBefore).Where(node => node.Offer.Slots > 0).Select(node => Describe(reader, node)).OfType<Candidate>()];
+        [.. reader.Scan(NodeTables.Nodes, from: LostBefore).Where(node => node.Offer.Slots > 0 && !node.IsDisplaced).Select(node => Describe(reader, node)).OfType<Candidate>()];
 
     /// <summary>Why the node would never take the request, as the end of a sentence that starts "the node"; null if it would.</summary>
-    public string? Objection(Candidate candidate, Needs needs) => candidate.Node.Offer.Objection(needs) ?? Verdict(candidate, needs.Policy);
+    public string? Objection(Candidate candidate, Needs needs, Routing routing) =>
+        routing.Avoid.Contains(candidate.Node.Address) ? "is one that the client avoids" : candidate.Node.Offer.Objection(needs) ?? Verdict(candidate, needs.Policy);
 
     /// <summary>Why no connected node would ever take the request, or null if one would.</summary>
-    public string? WhyNone(IReadOnlyList<Candidate> candidates, Needs needs) =>
-        candidates.Any(candidate => Objection(candidate, needs) is null) ? null : Objections.Summary(candidates.Select(candidate => Objection(candidate, needs)));
+    public string? WhyNone(IReadOnlyList<Candidate> candidates, Needs needs, Routing routing) =>
+        candidates.Any(candidate => Objection(candidate, needs, routing) is null)
+            ? null
+            : Objections.Summary(candidates.Select(candidate => Objection(candidate, needs, routing)));
 
-    public string WhyWaiting(IReader reader, Needs needs)
+    public string WhyWaiting(IReader reader, Needs needs, Routing routing)
     {
         var candidates = Read(reader);
-        var willing = candidates.Where(candidate => Objection(candidate, needs) is null).ToList();
-        return WhyNone(candidates, needs)
-            ?? (willing.All(candidate => candidate.Capacity < needs.NodePay) ? "the broker's channels to the nodes that can run it are being funded"
-                : willing.All(candidate => candidate.FreeSlots == 0) ? $"every node that can run it is busy, and the queue holds {reader.WaitingCount():N0}"
-                : $"the queue holds {reader.WaitingCount():N0}, and is served oldest first");
+        if (WhyNone(candidates, needs, routing) is { } none)
+        {
+            return none;
+        }
+
+        var willing = candidates.Where(candidate => Objection(candidate, needs, routing) is null).ToList();
+        if (willing.All(candidate => candidate.Capacity < routing.NodePay(candidate.Node, needs)))
+        {
+            return funding.ObstacleOf(willing[0].Node.Address) ?? "the broker's channels to the nodes that can run it are being funded";
+        }
+
+        return willing.All(candidate => candidate.FreeSlots == 0)
+            ? $"every node that can run it is busy, and the queue holds {reader.WaitingCount():N0}"
+            : $"the queue holds {reader.WaitingCount():N0}, and is served oldest first";
     }
 
     /// <summary>The attestation manager has the last word, for instance when its clock differs.</summary>
@@ -86,9 +104,8 @@ internal sealed class NodeBoard(Party party, BrokerOptions options)
             return new Candidate(node, certificate.KeyHandler, node.FreeSlots(), options.MaxNodePay, Failing: false);
         }
 
-        var failing = node.FailuresInARow >= FailuresTolerated && party.Clock.GetUtcNow().ToUnixTimeSeconds() < node.FailedAt + PassOverSeconds;
-        if (node.Channel is not { } channel || !IsHeard(node, channel)
-            || reader.Facts(channel) is not { Phase: ChannelPhase.Open } facts || reader.Payer(channel) is not { Status: LedgerStatus.Active } ledger)
+        var failing = node.Standing.IsBackedOff(party.Clock.GetUtcNow().ToUnixTimeSeconds());
+        if (reader.ActiveChannelOf(node) is not var (facts, ledger) || !IsHeard(node, facts.Id))
         {
             return new Candidate(node, certificate.KeyHandler, 0, Amount.Zero, failing);
         }
@@ -98,7 +115,7 @@ internal sealed class NodeBoard(Party party, BrokerOptions options)
     }
 
     /// <summary>What a replica heard after this process started is as good: a backup holds nothing so recent.</summary>
-    private bool IsHeard(NodeRecord node, ChannelId channel) => _heard.GetValueOrDefault(node.Address) == channel || (node.Heard == channel && node.HeardAt > _startedAt);
+    private bool IsHeard(NodeRecord node, ChannelId channel) => _heard.GetValueOrDefault(node.Address) == channel || (node.Heard == channel && IsSinceStart(node.HeardAt));
 
     private string? Verdict(Candidate candidate, string policy)
     {

@@ -1,5 +1,6 @@
 using Kosto.Api;
 using Kosto.Attestation;
+using Kosto.Payments;
 using Kosto.Protocol;
 using Kosto.Storage;
 
@@ -31,9 +32,27 @@ internal sealed record NodeRecord(Address Address, Offer Offer, TeeKind Tee, lon
     /// <summary>The slots that it says are taken by work for others.</summary>
     public int BusySlots { get; init; }
 
-    public int FailuresInARow { get; init; }
+    /// <summary>The version of the last orders that it fetched. It has seen no lock of a later one.</summary>
+    public long FetchedVersion { get; init; }
 
-    public long FailedAt { get; init; }
+    public NodeStanding Standing { get; init; } = new();
+
+    /// <summary>It takes a lock at its own price. A node of release 0.1.0 takes only one at the client's whole bid.</summary>
+    public bool TakesOwnPrice { get; init; }
+
+    /// <summary>The machine that it has proved to be on, where the broker asks for that.</summary>
+    public Hash? Machine { get; init; }
+
+    /// <summary>Another account has taken its machine while it was away.</summary>
+    public bool IsDisplaced { get; init; }
+
+    public EnclaveSummary? Enclave { get; init; }
+
+    /// <summary>The fees on its deliveries since the broker last spent gas on it.</summary>
+    public Amount Fees { get; init; }
+
+    /// <summary>When it last delivered a result, or zero.</summary>
+    public long DeliveredAt { get; init; }
 
     public int FreeSlots() => Math.Max(0, Offer.Slots - Running - BusySlots);
 }
@@ -42,7 +61,14 @@ internal sealed record NodeRecord(Address Address, Offer Offer, TeeKind Tee, lon
 internal sealed record NodeCertificate(Address Node, EnclaveCertificate KeyHandler);
 
 /// <summary>Something that a node has yet to do: run an attempt, or deliver its result.</summary>
-internal sealed record NodeTask(Address Node, AttemptId Attempt, Assignment? Run, DeliveryOrder? Deliver);
+internal sealed record NodeTask(Address Node, AttemptId Attempt, Assignment? Run, DeliveryOrder? Deliver)
+{
+    /// <summary>The version of the node's orders that first held it.</summary>
+    public long Version { get; init; }
+
+    /// <summary>When it was given, by the broker's clock.</summary>
+    public long OrderedAt { get; init; }
+}
 
 internal static class NodeTables
 {
@@ -52,30 +78,27 @@ internal static class NodeTables
 
     public static NodeRecord? Node(this IReader reader, Address node) => reader.Find(Nodes, $"{node}");
 
+    /// <summary>The broker's channel to the node, if it is open and takes promises.</summary>
+    public static (ChannelFacts Facts, PayerLedger Ledger)? ActiveChannelOf(this IReader reader, NodeRecord? node) =>
+        node?.Channel is { } channel && reader.Facts(channel) is { Phase: ChannelPhase.Open } facts && reader.Payer(channel) is { Status: LedgerStatus.Active } ledger
+            ? (facts, ledger)
+            : null;
+
     public static IReadOnlyList<NodeTask> TasksOf(this IReader reader, Address node) => reader.Scan(Tasks, $"{node}");
 
     public static void Order(this IWriter writer, NodeTask task)
     {
-        writer.Put(Tasks, task);
         writer.Wake(task.Node, node => node with { Running = node.Running + (task.Run is null ? 0 : 1) });
+        writer.Put(Tasks, task with { Version = writer.Node(task.Node)?.Version ?? 0 });
     }
 
-    /// <summary>Withdraws the attempt's task.</summary>
-    /// <param name="writer">The transaction.</param>
-    /// <param name="address">The node.</param>
-    /// <param name="attempt">The attempt.</param>
-    /// <param name="succeeded">Null when the end says nothing about the node.</param>
-    public static void Finish(this IWriter writer, Address address, AttemptId attempt, bool? succeeded)
+    /// <summary>Withdraws the attempt's task, and makes any other change to the node's record in the same write.</summary>
+    public static void Finish(this IWriter writer, Address address, AttemptId attempt, Func<NodeRecord, NodeRecord>? change = null)
     {
-        var task = writer.Find(Tasks, $"{attempt}");
+        var wasRunning = writer.Find(Tasks, $"{attempt}")?.Run is not null;
         writer.Delete(Tasks, $"{attempt}");
-        writer.Wake(address, node => node with
-        {
-            Running = node.Running - (task?.Run is null ? 0 : 1),
-            FailuresInARow = succeeded switch { true => 0, false => node.FailuresInARow + 1, null => node.FailuresInARow },
-            FailedAt = succeeded == false ? node.SeenAt : node.FailedAt,
-        });
-        if (task?.Run is not null)
+        writer.Wake(address, node => (change?.Invoke(node) ?? node) with { Running = node.Running - (wasRunning ? 1 : 0) });
+        if (wasRunning)
         {
             writer.Notify(Topics.Market);
         }

@@ -56,7 +56,7 @@ internal sealed class BatchCommand(Terminal terminal)
             return await WatchAsync(local, folder, jobs, parallel ?? Environment.ProcessorCount, Address.NativeCoin, cancellation);
         }
 
-        await using var access = await _place.OpenMarketAsync(terminal, parsed, Math.Clamp(Environment.ProcessorCount, 2, 8), cancellation);
+        await using var access = await _place.OpenMarketAsync(terminal, parsed, _job.MaxBond(parsed), Math.Clamp(Environment.ProcessorCount, 2, 8), cancellation);
         var allowance = new Allowance((await _job.InMarketCurrencyAsync(parsed, access.Client, common, cancellation)).MaxPrice);
         var market = new BatchMarket(access.Client, folder.Id, allowance);
         var submitted = await market.LoadAsync(cancellation);
@@ -69,7 +69,9 @@ internal sealed class BatchCommand(Terminal terminal)
             terminal.Say("warning", MarketRun.SimulatedWarning);
         }
 
-        var paid = new Batch(folder, (job, fingerprint, output, stop) => market.RunAsync(job with { Request = job.Request with { MaxPrice = null } }, fingerprint, output, stop));
+        var share = allowance.Cap?.Scale(1, jobs.Count);
+        var paid = new Batch(
+            folder, (job, fingerprint, output, stop) => market.RunAsync(job with { Request = job.Request with { MaxPrice = null, BatchShare = share } }, fingerprint, output, stop));
         parallel ??= Math.Clamp(JobsPerSlot * info.Offers.Sum(listed => listed.Offer.Slots), 1, MaxParallel);
         return await WatchAsync(paid, folder, jobs, parallel.Value, info.Token, cancellation);
     }

@@ -29,7 +29,7 @@ internal static class ChannelOpenCommand
         chain.AddTo(command);
         command.SetAction(async (parsed, cancellation) =>
         {
-            var seconds = (long)(parsed.Read(window, ParseWindow)?.TotalSeconds ?? Timing.DefaultWindowSeconds);
+            var chosenWindow = (long?)parsed.Read(window, ParseWindow)?.TotalSeconds;
 
             // An ambiguous amount is refused before anything is asked of anyone.
             parsed.ReadAmount(deposit, Address.NativeCoin);
@@ -48,6 +48,13 @@ internal static class ChannelOpenCommand
                 throw BrokerChoice.NotANode(direct);
             }
 
+            // A longer window keeps the deposit for longer, so it is never taken on the payee's word.
+            var seconds = chosenWindow ?? Timing.DefaultWindowSeconds;
+            if (seconds < market.MinWindowSeconds)
+            {
+                throw ChannelRequirements.WindowTooShort(seconds, market.MinWindowSeconds);
+            }
+
             var amount = parsed.ReadAmount(deposit, market.Token) ?? default;
             var profile = await chain.ResolveAsync(parsed, Role.Client, market, cancellation);
             profile = broker.Remember(parsed, earlier, profile);
@@ -64,7 +71,7 @@ internal static class ChannelOpenCommand
         return command;
     }
 
-    private static TimeSpan ParseWindow(string text) =>
+    public static TimeSpan ParseWindow(string text) =>
         QuantityText.ParseTime(text) is var window && Timing.MaxTimeoutSeconds((long)window.TotalSeconds) >= Quote.DefaultTimeoutSeconds && window <= LongestWindow
             ? window
             : throw new KostoException(KostoError.InvalidInput, $"'{text}' is too short to cover a job, or longer than the contract allows.", "Give from 3h30m to 30d.");

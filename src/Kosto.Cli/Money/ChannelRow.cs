@@ -18,7 +18,8 @@ internal sealed record ChannelRow(
     int Locks,
     long Nonce,
     long WindowSeconds,
-    DateTimeOffset? ClosesAt)
+    DateTimeOffset? ClosesAt,
+    Amount Bond)
 {
     public static ChannelRow Of(ChannelSummary channel)
     {
@@ -37,17 +38,18 @@ internal sealed record ChannelRow(
             closed ? 0 : channel.Locks,
             channel.Nonce,
             facts.WindowSeconds,
-            facts.Phase == ChannelPhase.Closing ? DateTimeOffset.FromUnixTimeSeconds(facts.ClosesAt) : null);
+            facts.Phase == ChannelPhase.Closing ? DateTimeOffset.FromUnixTimeSeconds(facts.ClosesAt) : null,
+            closed ? Amount.Zero : channel.Bond);
     }
 
     public static void Print(Terminal terminal, Address own, IEnumerable<ChannelRow> rows) => Listing.Table(
         terminal,
-        ["CHANNEL", "STATUS", "PEER", "DEPOSIT", "SETTLED", "LOCKED", "FREE", "WITHDRAWN"],
+        ["CHANNEL", "STATUS", "PEER", "DEPOSIT", "SETTLED", "LOCKED", "FREE", "WITHDRAWN", "BOND"],
         rows.Select(row => (string[])
         [
             row.Channel.Short,
             row.ClosesAt is { } time ? $"{row.Status} until {Listing.Time(time)}" : row.Status,
             row.Payer == own ? $"to {row.Payee}" : $"from {row.Payer}",
-            .. new[] { row.Deposit, row.Settled, row.Locked, row.Free, row.Withdrawn }.Select(amount => AmountText.Format(amount, row.Token)),
+            .. new[] { row.Deposit, row.Settled, row.Locked, row.Free, row.Withdrawn, row.Bond }.Select(amount => AmountText.Format(amount, row.Token)),
         ]));
 }

@@ -11,8 +11,8 @@ internal static class DryRun
         var (quote, token, tee) = (plan.Quote, plan.Market.Token, plan.Managers[0].Kind);
         Listing.Table(
             terminal,
-            ["NODE", "TEE", "PRICE PER 1e9 UNITS", "FREE SLOTS"],
-            quote.Offers.Select(listed => new[] { $"{listed.Node}", Names.Of(listed.Tee), AmountText.Format(listed.Offer.Price, token), $"{listed.FreeSlots} of {listed.Offer.Slots}" }));
+            ["NODE", "TEE", "PRICE PER 1e9 UNITS", "FREE SLOTS", "DELIVERED", "FAILED"],
+            quote.Offers.Select(listed => new[] { $"{listed.Node}", Names.Of(listed.Tee), AmountText.Format(listed.Offer.Price, token), $"{listed.FreeSlots} of {listed.Offer.Slots}", $"{listed.Delivered}", $"{listed.Failed}" }));
         terminal.Out.WriteLine();
         Listing.Fields(
             terminal,

@@ -1,4 +1,5 @@
 using System.CommandLine;
+using Kosto.Protocol;
 
 namespace Kosto.Cli;
 
@@ -19,13 +20,14 @@ internal sealed class PlaceOptions
 
     /// <param name="terminal">The command's.</param>
     /// <param name="parsed">Its options.</param>
+    /// <param name="maxBond">The largest bond, in place of the profile's.</param>
     /// <param name="privateNodes">How many nodes <c>--dev</c> starts.</param>
     /// <param name="cancellation">Stops the start.</param>
-    public Task<MarketAccess> OpenMarketAsync(Terminal terminal, ParseResult parsed, int privateNodes, CancellationToken cancellation)
+    public Task<MarketAccess> OpenMarketAsync(Terminal terminal, ParseResult parsed, Amount? maxBond, int privateNodes, CancellationToken cancellation)
     {
         var urls = (parsed.GetValue(Broker) ?? []).Select(Profile.ParseUrl).ToList();
         var node = parsed.GetValue(Node) is { } named ? Profile.ParseUrl(named) : null;
-        var options = new KostoClientOptions { Node = node, Broker = urls.FirstOrDefault(), Fallbacks = [.. urls.Skip(1)], PolicyFile = parsed.GetValue(Policy) };
+        var options = new KostoClientOptions { Node = node, Broker = urls.FirstOrDefault(), Fallbacks = [.. urls.Skip(1)], PolicyFile = parsed.GetValue(Policy), MaxBond = maxBond };
         return MarketAccess.OpenAsync(terminal, options, parsed.Has(Dev) ? privateNodes : null, cancellation);
     }
 

@@ -54,7 +54,7 @@ internal sealed class RunCommand(Terminal terminal)
             return _output.Finish(parsed, await LocalRun.RunAsync(terminal, request, output, cancellation));
         }
 
-        await using var market = await _place.OpenMarketAsync(terminal, parsed, privateNodes: 1, cancellation);
+        await using var market = await _place.OpenMarketAsync(terminal, parsed, _job.MaxBond(parsed), privateNodes: 1, cancellation);
         request = await _job.InMarketCurrencyAsync(parsed, market.Client, request, cancellation);
         if (parsed.Has(_dryRun))
         {

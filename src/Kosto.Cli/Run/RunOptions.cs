@@ -6,7 +6,7 @@ using static Kosto.Cli.TypedOptions;
 namespace Kosto.Cli;
 
 /// <summary>The arguments and options that describe a job, wherever it runs.</summary>
-internal sealed class RunOptions(string maxPriceDescription = "The most that the whole job may cost, such as 0.01eth or 5gwei. [default: 0.01eth]")
+internal sealed class RunOptions(string maxPriceDescription = "The most that the whole job may cost, such as 0.01eth. [default: twice the going rate, up to 0.01eth]")
 {
     public const string GuestArgumentsName = "ARGS";
 
@@ -20,9 +20,11 @@ internal sealed class RunOptions(string maxPriceDescription = "The most that the
     private readonly Option<string> _timeout = Text("--timeout", "TIME", "Give up after this long, such as 90s or 1h30m.");
     private readonly Option<string> _seed = Text("--seed", "HEX", "Fix the program's randomness, to repeat a run. [default: fresh and secret]");
     private readonly Option<string> _maxPrice = Text("--max-price", "AMOUNT", maxPriceDescription);
+    private readonly Option<string> _maxBond = Text("--max-bond", "AMOUNT", "The most to post as a bond, which lets more jobs run at once. [default: a quarter of the deposit, up to 0.01eth]");
     private readonly Option<string> _reward = Text("--reward", "AMOUNT", "Pay this fixed price in place of a price per unit.");
     private readonly Option<string> _alpha = Text("--alpha", "FRACTION", "The share of the price that pays for work. The rest pays for delivery.");
-    private readonly Option<string> _retries = Text("--retries", "N", "Try again up to N times if a node fails. [default: 0]");
+    private readonly Option<string> _retries = Text("--retries", "N", "Try again up to N times if a node fails. [default: 1]");
+    private readonly Option<string[]> _avoid = Repeated("--avoid", "ADDRESS", "Never run on the node with this account.");
 
     public static Argument<string> ProgramArgument() => new("PROGRAM") { Description = "A WASI preview 1 module: .wasm or .wat." };
 
@@ -30,7 +32,7 @@ internal sealed class RunOptions(string maxPriceDescription = "The most that the
     {
         command.Add(_program);
         command.Add(_arguments);
-        Array.ForEach<Option>([_folders, _environment, _budget, _memory, _storage, _timeout, _seed, _maxPrice, _reward, _alpha, _retries], command.Add);
+        Array.ForEach<Option>([_folders, _environment, _budget, _memory, _storage, _timeout, _seed, _maxPrice, _maxBond, _reward, _alpha, _retries, _avoid], command.Add);
     }
 
     /// <summary>Loads the program and gives the checked request, without stdin. Amounts are read as the native coin's.</summary>
@@ -48,7 +50,8 @@ internal sealed class RunOptions(string maxPriceDescription = "The most that the
             Timeout = parsed.Read(_timeout, QuantityText.ParseTime),
             Seed = parsed.Read(_seed, text => new ReadOnlyMemory<byte>(QuantityText.ParseSeed(text))) ?? default,
             Alpha = parsed.Read(_alpha, QuantityText.ParseFraction),
-            Retries = parsed.Read(_retries, QuantityText.ParseCount) ?? defaults.Retries,
+            ChosenRetries = parsed.Read(_retries, QuantityText.ParseCount),
+            AvoidNodes = parsed.GetValue(_avoid) ?? [],
         };
         request.Validate();
         return request;
@@ -58,8 +61,12 @@ internal sealed class RunOptions(string maxPriceDescription = "The most that the
     public async Task<JobRequest> InMarketCurrencyAsync(ParseResult parsed, KostoClient client, JobRequest request, CancellationToken cancellation)
     {
         var channels = await client.Session.Party.Store.ReadAsync(reader => ChannelAdmin.List(reader, Ledgers.Live), cancellation);
-        return InCurrency(parsed, channels.Select(channel => channel.Facts.Token).FirstOrDefault(token => token != Address.NativeCoin), request);
+        var currency = channels.Select(channel => channel.Facts.Token).FirstOrDefault(token => token != Address.NativeCoin);
+        _ = MaxBond(parsed, currency);
+        return InCurrency(parsed, currency, request);
     }
+
+    public Amount? MaxBond(ParseResult parsed, Address token = default) => parsed.ReadAmount(_maxBond, token);
 
     private JobRequest InCurrency(ParseResult parsed, Address token, JobRequest request) => request with
     {

@@ -17,7 +17,12 @@ internal sealed class BrokerCommand(Terminal terminal)
     private readonly ListenOptions _listen = new($"Where to listen. [default: 127.0.0.1:{BrokerHost.DefaultPort}]");
     private readonly Option<string> _token = TypedOptions.Text("--token", "ADDRESS", "Deal in this ERC-20 token. [default: the native coin]");
     private readonly Option<string> _fee = TypedOptions.Text("--fee", "FRACTION", "The broker's share of every payment. [default: 0.01]");
-    private readonly Option<string> _nodeDeposit = TypedOptions.Text("--node-deposit", "AMOUNT", "Open and top up each node's channel with this. [default: 0.02eth]");
+    private readonly Option<string> _nodeDeposit = TypedOptions.Text("--node-deposit", "AMOUNT", "Top up a node's channel by at most this at a time. [default: 0.02eth]");
+    private readonly Option<string> _firstDeposit = TypedOptions.Text("--first-deposit", "AMOUNT", "Open a node's channel with this. [default: an eighth of --node-deposit]");
+    private readonly Option<string> _nodeGas = TypedOptions.Text("--node-gas", "N", "The gas that one machine's channels may cost beyond its fees. [default: 600000]");
+    private readonly Option<string> _nodeWindow = TypedOptions.Text("--node-window", "TIME", "The window of new channels to nodes. [default: 3d]");
+    private readonly Option<string[]> _allowNode = TypedOptions.Repeated("--allow-node", "ADDRESS", "Take this node without proof that it has a machine of its own.");
+    private readonly Option<string> _stepTimeout = TypedOptions.Text("--step-timeout", "TIME", "Take back an attempt that shows no step for this long, plus time for its size. [default: 60s]");
     private readonly Option<string> _maxCommitted = TypedOptions.Text("--max-committed", "AMOUNT", "The most that may lie unspent in nodes' channels. [default: 50 deposits]");
     private readonly Option<string> _nodePolicy = TypedOptions.Text("--node-policy", "FILE", "Take only nodes that pass this attestation policy. [default: any real hardware]");
     private readonly Option<string> _maxQueue = TypedOptions.Text("--max-queue", "N", "Refuse new jobs while this many wait. [default: 100000]");
@@ -30,7 +35,8 @@ internal sealed class BrokerCommand(Terminal terminal)
         var it = new BrokerCommand(terminal);
         var serve = new KostoCommand("serve", "Match clients' jobs to nodes, and route their payments.", Example)
         {
-            it._token, it._fee, it._nodeDeposit, it._maxCommitted, it._nodePolicy, it._maxQueue, it._maxKeep, it._database, it._blobs,
+            it._token, it._fee, it._nodeDeposit, it._firstDeposit, it._maxCommitted, it._nodeGas, it._nodeWindow, it._nodePolicy, it._allowNode, it._stepTimeout,
+            it._maxQueue, it._maxKeep, it._database, it._blobs,
         };
         it._listen.AddTo(serve);
         it._service.AddTo(serve);
@@ -66,6 +72,7 @@ internal sealed class BrokerCommand(Terminal terminal)
     {
         const int DefaultDeposits = 50;
         const int LongestQueue = 10_000_000;
+        const int LeastNodeGas = (int)NodeFunding.ChannelGas;
         var defaults = new BrokerOptions();
         var token = parsed.Read(_token, AddressText.Parse) ?? Address.NativeCoin;
         var deposit = parsed.ReadAmount(_nodeDeposit, token) ?? (token == Address.NativeCoin
@@ -76,6 +83,11 @@ internal sealed class BrokerCommand(Terminal terminal)
             Token = token,
             FeePpm = parsed.Read(_fee, ParseFee) ?? defaults.FeePpm,
             NodeDeposit = deposit,
+            FirstNodeDeposit = parsed.ReadAmount(_firstDeposit, token),
+            NodeGasAllowance = parsed.ReadCount(_nodeGas, LeastNodeGas, int.MaxValue) ?? defaults.NodeGasAllowance,
+            NodeWindowSeconds = (long?)parsed.Read(_nodeWindow, ChannelOpenCommand.ParseWindow)?.TotalSeconds ?? defaults.NodeWindowSeconds,
+            AllowedNodes = [.. (parsed.GetValue(_allowNode) ?? []).Select(AddressText.Parse)],
+            StepSeconds = (long?)parsed.Read(_stepTimeout, QuantityText.ParseTime)?.TotalSeconds ?? defaults.StepSeconds,
             MaxCommitted = parsed.ReadAmount(_maxCommitted, token) ?? deposit.Scale(DefaultDeposits, 1),
             NodePolicy = parsed.GetValue(_nodePolicy) is { } path ? AttestationPolicy.ReadFile(path) : null,
             MaxWaitingJobs = parsed.ReadCount(_maxQueue, 1, LongestQueue) ?? defaults.MaxWaitingJobs,

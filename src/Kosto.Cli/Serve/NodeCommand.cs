@@ -67,6 +67,11 @@ internal sealed class NodeCommand(Terminal terminal)
         };
         await using var node = await NodeHost.StartAsync(settings, options, direct, cancellation);
         terminal.Out.WriteLine($"node: {settings.Account.Address}, {offer.Slots} slot(s) at {AmountText.Format(offer.Price, offer.Token)} for 1e9 units");
+        if (node.Service.Watcher.Thresholds?.BrokerLimit(offer.Token) is { } limit && limit > Amount.Zero)
+        {
+            terminal.Say("exposure", $"at most {AmountText.Format(limit, offer.Token)} can be lost to each broker. --max-exposure sets that.");
+        }
+
         if (node.Url is { } url)
         {
             terminal.Out.WriteLine($"direct: {url.GetLeftPart(UriPartial.Authority)}");

@@ -10,9 +10,12 @@ internal sealed class ServiceOptions(Terminal terminal)
 {
     private readonly TeeOptions _tee = new("simulated, which protects nothing");
     private readonly Option<bool> _allowSimulated = TypedOptions.Flag("--allow-simulated", "Use the simulated TEE although this is not a development chain.");
-    private readonly Option<string> _minClaim = TypedOptions.Text("--min-claim", "AMOUNT", "Claim no lock on chain that is worth less. [default: the gas that it takes]");
-    private readonly Option<string> _maxExposure = TypedOptions.Text("--max-exposure", "AMOUNT", "Refuse a channel that owes this much in such locks. [default: 20 claims]");
-    private readonly Option<string> _withdrawAt = TypedOptions.Text("--withdraw-at", "AMOUNT", "Withdraw once this much is settled. [default: 100 times the gas]");
+    private readonly Option<string> _minClaim = TypedOptions.Text("--min-claim", "AMOUNT", "What claiming one lock on chain costs. A token needs it. [default: 103,000 gas]");
+    private readonly Option<string> _maxExposure = TypedOptions.Text("--max-exposure", "AMOUNT", "The most that a node may lose to one broker, and the most credit for a client. A token needs it. [default: 20 claims and 4 a slot]");
+    private readonly Option<string> _withdrawAt = TypedOptions.Text("--withdraw-at", "AMOUNT", "Withdraw once this much is settled. A token needs it. [default: 100 times the gas]");
+    private readonly Option<string> _unbonded = TypedOptions.Text("--unbonded-jobs", "N", $"Jobs that a client may run beyond its credit without a bond. [default: {WatchPolicy.DefaultUnbondedLocks}]");
+    private readonly Option<string> _minWindow = TypedOptions.Text("--min-window", "TIME", "Take no new channel with a shorter window. [default: 3d, and any on a development chain]");
+    private readonly Option<string> _maxBlockAge = TypedOptions.Text("--max-block-age", "TIME", "Stop trading while the newest block is older. [default: 5m, and never on a development chain]");
 
     public ChainOptions Chain { get; } = new(terminal);
 
@@ -20,7 +23,7 @@ internal sealed class ServiceOptions(Terminal terminal)
     {
         Chain.AddTo(command);
         _tee.AddTo(command);
-        Array.ForEach<Option>([_allowSimulated, _minClaim, _maxExposure, _withdrawAt], command.Add);
+        Array.ForEach<Option>([_allowSimulated, _minClaim, _maxExposure, _withdrawAt, _unbonded, _minWindow, _maxBlockAge], command.Add);
     }
 
     public ServiceSettings ToSettings(ParseResult parsed, Profile profile, ServiceLogs logs)
@@ -43,6 +46,9 @@ internal sealed class ServiceOptions(Terminal terminal)
         MinClaim = parsed.ReadAmount(_minClaim, token),
         MaxExposure = parsed.ReadAmount(_maxExposure, token),
         WithdrawAt = parsed.ReadAmount(_withdrawAt, token),
+        UnbondedLocks = parsed.ReadCount(_unbonded, 0, ChannelState.MaxLocks) ?? WatchPolicy.DefaultUnbondedLocks,
+        MinWindowSeconds = (long?)parsed.Read(_minWindow, ChannelOpenCommand.ParseWindow)?.TotalSeconds,
+        MaxBlockAgeSeconds = (long?)parsed.Read(_maxBlockAge, QuantityText.ParseTime)?.TotalSeconds,
     };
 
     /// <summary>A development chain has a block each second, and costs nothing to ask.</summary>

@@ -99,6 +99,13 @@ internal sealed class BatchMarket(KostoClient client, Hash batch, Allowance allo
     private async Task<(Submitter, Plan Plan)?> TryReserveAsync(JobRequest request, CancellationToken cancellation)
     {
         var planned = await client.PlanAsync(request, cancellation);
+
+        // A job does without its retry or its headroom only when no other will give any of the deposit back.
+        if (planned.Plan.Quote.IsShortOfDeposit && allowance.Read().InFlight > 0)
+        {
+            return null;
+        }
+
         if (allowance.TryReserve(planned.Plan.Quote.Most))
         {
             return planned;

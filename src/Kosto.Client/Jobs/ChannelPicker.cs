@@ -39,8 +39,7 @@ internal sealed class ChannelPicker(BrokerLink link, Address token, bool direct 
                     return id;
                 }
 
-                var reply = await link.PatientlyAsync(() => link.SyncAsync(id, cancellation), cancellation, KostoError.NotFound);
-                if ((await _party.Store.ReadAsync(reader => Refusal(reader, id, quote), cancellation) ?? (reply.Closing ? Closing(id) : null)) is not { } why)
+                if (await RefusalAfterSyncAsync(id, quote, cancellation) is not { } why)
                 {
                     return id;
                 }
@@ -74,7 +73,7 @@ internal sealed class ChannelPicker(BrokerLink link, Address token, bool direct 
             return Closing(id);
         }
 
-        var free = ledger.Free(facts.Deposit).Less(reader.Reserved(id, _party.Clock.GetUtcNow().ToUnixTimeSeconds()));
+        var free = FreeIn(reader, id);
         return free < quote.Most
             ? new KostoException(
                 KostoError.InsufficientFunds,
@@ -88,8 +87,26 @@ internal sealed class ChannelPicker(BrokerLink link, Address token, bool direct 
             : null;
     }
 
+    /// <summary>What is neither settled, locked, nor kept for the delivery of a job in flight.</summary>
+    public Amount FreeIn(IReader reader, ChannelId id) =>
+        reader.Payer(id).Free(reader.Facts(id)?.Deposit ?? Amount.Zero).Less(reader.Reserved(id, _party.Clock.GetUtcNow().ToUnixTimeSeconds()));
+
     private static KostoException Closing(ChannelId id) =>
         new(KostoError.Conflict, $"Channel {id.Short} is closing.", "Open a new one with `kosto channel open --deposit AMOUNT`.");
+
+    private async Task<KostoException?> RefusalAfterSyncAsync(ChannelId id, Quote quote, CancellationToken cancellation)
+    {
+        try
+        {
+            var reply = await link.PatientlyAsync(() => link.SyncAsync(id, cancellation), cancellation, KostoError.NotFound);
+            return await _party.Store.ReadAsync(reader => Refusal(reader, id, quote), cancellation) ?? (reply.Closing ? Closing(id) : null);
+        }
+        catch (KostoException error) when (error.Error == KostoError.Conflict)
+        {
+            // The broker does not take this channel, as for its short window, and may take another.
+            return error;
+        }
+    }
 
     private Task<List<ChannelSummary>> ReadAsync(CancellationToken cancellation) => _party.Store.ReadAsync(
         reader => ChannelAdmin.List(reader, Ledgers.Live)

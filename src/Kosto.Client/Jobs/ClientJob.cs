@@ -34,6 +34,12 @@ internal sealed record ClientJob
     /// <summary>Whether its result holds the files that the guest wrote.</summary>
     public bool ReturnsFiles { get; init; }
 
+    /// <summary>Its broker takes the terms' price as a ceiling, which one of release 0.1.0 does not.</summary>
+    public bool PaysNodePrice { get; init; }
+
+    /// <summary>The nodes that must not run it.</summary>
+    public IReadOnlyList<Address> Avoid { get; init; } = [];
+
     /// <summary>The broker's last word, or null if it has not been heard to have the job.</summary>
     public JobStatus? Status { get; init; }
 
@@ -67,7 +73,7 @@ internal sealed record ClientJob
 
     public ClientJob Charged(EndedLock folded)
     {
-        var charged = this with { Charges = [.. Charges, new Charge(folded.Lock.Id, folded.Opening?.Units ?? default)] };
+        var charged = this with { Charges = [.. Charges, new Charge(folded.Lock.Id, folded.Opening?.Units ?? default, folded.Paid)] };
         return folded.Opening is { } opening ? charged.Knowing(opening.Secret) : charged;
     }
 
@@ -76,7 +82,8 @@ internal sealed record ClientJob
         // The secret is taken even where the channel can no longer fold its lock.
         var job = view.Channel.Resolutions.Where(resolution => Deliveries.Any(delivery => delivery.Lock.Id == resolution.Lock))
             .Select(resolution => resolution.Opening).OfType<Opening>().Aggregate(this, (each, opening) => each.Knowing(opening.Secret));
-        return view.Version < Version || (view.Status == Status && view.Attempts.Count == Attempts.Count) ? job : job with
+        var isUnchanged = view.Status == Status && view.Attempts.Select(attempt => attempt.Node).SequenceEqual(Attempts.Select(attempt => attempt.Node));
+        return view.Version < Version || isUnchanged ? job : job with
         {
             Status = view.Status,
             Version = view.Version,
@@ -89,25 +96,38 @@ internal sealed record ClientJob
     /// <summary>What was folded, and for a lock that is still open, what the broker has said that it will come to.</summary>
     public Bill Bill()
     {
-        var (locks, delivered) = (Locks(), Delivered());
+        var delivered = Delivered();
         var (paid, work) = (Amount.Zero, Amount.Zero);
         for (var attempt = 0; attempt < Terms.Ladders.Count; attempt++)
         {
-            var units = Charges.FirstOrDefault(charge => charge.Lock == locks.ClientWork(attempt).Id)?.Units
+            var locks = LocksOf(attempt);
+            var charge = ChargeFor(locks.ClientWork(attempt));
+            var units = charge?.Units
                 ?? (delivered?.Receipt.Receipt is { } receipt && receipt.Attempt == attempt
                     ? Ladder.Billed(Terms.Pricing.Kind, Terms.Budget, receipt.Units)
                     : Attempts.ElementAtOrDefault(attempt)?.Units ?? default);
-            paid += locks.ClientWork(attempt).ValueAt(units);
-            work += locks.NodeWork(attempt).ValueAt(units);
+            var cost = charge?.Paid ?? locks.AskedWork(attempt).ValueAt(units);
+            paid += cost;
+            work += Amount.Min(cost, locks.NodeWork(attempt).ValueAt(units));
         }
 
-        var share = delivered?.Lock.Cap ?? Amount.Zero;
+        // A delivery lock that was never folded was claimed on chain, where it pays its whole cap.
+        var share = delivered is null ? Amount.Zero : ChargeFor(delivered.Lock)?.Paid ?? delivered.Lock.Cap;
         var delivery = Terms.Pricing.LessFee(share);
         return new Bill { Work = work, Delivery = delivery, Fee = paid + share - work - delivery };
     }
+
+    /// <summary>An attempt's price is the broker's word, and never counts above the ceiling.</summary>
+    private JobLocks LocksOf(int attempt) =>
+        new(Terms, Id, Attempts.ElementAtOrDefault(attempt)?.Price is { } price ? Amount.Min(price, Terms.Pricing.Total) : null);
+
+    private Charge? ChargeFor(PaymentLock paymentLock) => Charges.FirstOrDefault(charge => charge.Lock == paymentLock.Id);
 }
 
 internal sealed record Delivery(SignedReceipt Receipt, PaymentLock Lock);
 
-/// <summary>The units at which a lock was folded: zero for one that was released.</summary>
-internal sealed record Charge(Hash Lock, Units Units);
+/// <summary>A lock that was folded.</summary>
+/// <param name="Lock">Its id.</param>
+/// <param name="Units">Its opening's, or zero for one that was released.</param>
+/// <param name="Paid">What it cost. Release 0.1.0 did not store this, and paid the lock's value.</param>
+internal sealed record Charge(Hash Lock, Units Units, Amount? Paid = null);

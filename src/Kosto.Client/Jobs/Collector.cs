@@ -118,6 +118,11 @@ internal sealed class Collector(BrokerLink link, JobId id, IProgress<JobProgress
                 throw Failed(await SettleAsync(cancellation));
             }
 
+            if (view.Status == JobStatus.Queued)
+            {
+                await link.PatientlyAsync(() => link.MakeRoomAsync(job.Terms.Channel, cancellation), cancellation);
+            }
+
             if (view is not { Status: JobStatus.Ready, Receipt: { } receipt })
             {
                 view = null;

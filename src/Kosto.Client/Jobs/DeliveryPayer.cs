@@ -92,6 +92,7 @@ internal sealed class DeliveryPayer(BrokerLink link, JobId id)
 
         if (job.Deliveries.FirstOrDefault(each => ledger.Find(each.Lock.Id) is not null) is { } open)
         {
+            BondPolicy.Cover(writer, link, channel);
             return (open, _party.Payer.Promise(writer, channel));
         }
 
@@ -102,9 +103,10 @@ internal sealed class DeliveryPayer(BrokerLink link, JobId id)
 
         // Each lock has a later expiry than the last, and so its own id.
         var expiry = Math.Max(Math.Clamp(now, 0, PaymentLock.Never / 2) + Timing.DeliveryLockSeconds, (job.Deliveries is [.., var last] ? last.Lock.Expiry : 0) + 1);
-        var delivery = new Delivery(receipt, job.Locks().ClientDelivery(receipt.Receipt.Attempt, receipt.Receipt.Units, receipt.Receipt.DeliveryHash, expiry));
+        var delivery = new Delivery(receipt, job.Locks().ClientDelivery(receipt.Receipt.Attempt, receipt.Receipt.Units, receipt.Receipt.DeliveryHash, expiry, job.PaysNodePrice));
         writer.Put(Ledgers.Outgoing, ledger.Add([new OwedLock(delivery.Lock, id)], facts.Deposit));
         writer.Update(id, each => each with { Deliveries = [.. each.Deliveries, delivery] });
+        BondPolicy.Cover(writer, link, channel);
         (_signed, SignedAt) = (delivery.Lock.Id, _party.Clock.GetUtcNow());
         return (delivery, _party.Payer.Promise(writer, channel));
     }

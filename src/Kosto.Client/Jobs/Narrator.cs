@@ -9,6 +9,7 @@ internal sealed class Narrator(JobId id, IProgress<JobProgress>? progress)
     private int _matched;
     private int _retried;
     private int _finished;
+    private Address _node;
     private Units _units;
     private string? _reason;
 
@@ -16,9 +17,10 @@ internal sealed class Narrator(JobId id, IProgress<JobProgress>? progress)
     {
         foreach (var (number, attempt) in view.Attempts.Take(job.Terms.Ladders.Count).Index())
         {
-            if (number >= _matched)
+            // An attempt that its node never fetched goes to another under the same number.
+            if (number >= _matched || (number == _matched - 1 && attempt.Node != _node))
             {
-                (_matched, _units) = (number + 1, default);
+                (_matched, _node, _units) = (number + 1, attempt.Node, default);
                 Report(new JobProgress(JobStage.Matched) { Node = $"{attempt.Node}" });
             }
 

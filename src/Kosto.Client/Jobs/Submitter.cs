@@ -27,8 +27,11 @@ internal sealed class Submitter(BrokerLink link, AttestationPolicy policy)
 
         // A token's worth is unknown, so its limit is a tenth of the deposit.
         var limit = market.Token == Address.NativeCoin ? DefaultMaxPrice : (await picker.ListAsync(cancellation)).Max(channel => channel.Facts.Deposit).Scale(1, 10);
-        var quote = Quote.For(request, market, policy, limit);
-        var channel = await picker.PickAsync(quote, cancellation);
+        var quoter = new Quoter(request, market, policy, limit);
+        var least = quoter.Least();
+        var channel = await picker.PickAsync(least, cancellation);
+        var (free, places) = await _party.Store.ReadAsync(reader => (picker.FreeIn(reader, channel), reader.Payer(channel).FreePlaces()), cancellation);
+        var quote = quoter.Widen(least, free, places);
         if (quote.Pricing.LessFee(quote.Pricing.Total) > market.MaxNodePay)
         {
             throw new KostoException(
@@ -58,6 +61,8 @@ internal sealed class Submitter(BrokerLink link, AttestationPolicy policy)
             Envelopes = direct ? [] : [.. plan.Managers.Select(manager => Envelope.Seal(package.Keys, id, manager.EncryptionKey, _party.Entropy))],
             Grants = direct ? [.. terms.Ladders.Select((_, attempt) => Grant.Seal(package.Keys, id, attempt, plan.Managers[0].EncryptionKey, _party.Entropy))] : [],
             ReturnsFiles = request.ReturnFiles,
+            PaysNodePrice = plan.Market.ChargesNodePrice,
+            Avoid = RequestRules.AvoidedBy(request),
             Tee = plan.Managers[0].Kind,
         };
     }
@@ -83,6 +88,7 @@ internal sealed class Submitter(BrokerLink link, AttestationPolicy policy)
                 writer.Put(ClientTables.Jobs, job);
                 writer.Put(ClientTables.Reserves, new Reserve(id, terms.Channel, terms.Pricing.DeliveryCap(), terms.KeepUntil));
                 writer.Put(ClientTables.Chores, new Chore(id, terms.Deadline));
+                BondPolicy.Cover(writer, link, terms.Channel);
                 alongside?.Invoke(writer, job);
                 return job;
             },
@@ -117,7 +123,8 @@ internal sealed class Submitter(BrokerLink link, AttestationPolicy policy)
     {
         var promise = await link.Party.Store.ReadAsync(reader => link.Party.Payer.Promise(reader, job.Terms.Channel), cancellation)
             ?? throw new KostoException(KostoError.Conflict, $"The channel of job {job.Id.Short} closed before the broker had the job.");
-        return await link.Api.SubmitAsync(job.Id, new Submission(job.Terms, job.Envelopes, promise) { Grants = job.Grants }, cancellation);
+        var submission = new Submission(job.Terms, job.Envelopes, promise) { Grants = job.Grants, PaysNodePrice = job.PaysNodePrice, Avoid = job.Avoid };
+        return await link.Api.SubmitAsync(job.Id, submission, cancellation);
     }
 
     /// <summary>The attestation managers that pass the policy, or a node's own key handler, by this machine's clock. Only they are given the keys.</summary>

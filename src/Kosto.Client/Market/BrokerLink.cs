@@ -21,6 +21,9 @@ internal sealed record BrokerLink(Party Party, IBlobStore Results, IClientApi Ap
 
     public HeardChannels Heard { get; init; } = new(Party.Clock);
 
+    /// <summary>The largest bond to post in a channel, or null for the default.</summary>
+    public Amount? MaxBond { get; init; }
+
     /// <summary>Repeats a call while it fails in a way that passes.</summary>
     /// <param name="call">Safe to repeat.</param>
     /// <param name="cancellation">Stops the waiting.</param>
@@ -63,6 +66,16 @@ internal sealed record BrokerLink(Party Party, IBlobStore Results, IClientApi Ap
         if (await Party.Store.ReadAsync(reader => Pending(reader, channel), cancellation) is { } promise)
         {
             await ExchangeAsync(channel, promise, cancellation);
+        }
+    }
+
+    /// <summary>Does what a client can for a job that waits for credit: posts a bond, and hands over the state that pays for finished jobs.</summary>
+    public async Task MakeRoomAsync(ChannelId channel, CancellationToken cancellation)
+    {
+        if (Heard.CreditOf(channel) is not null)
+        {
+            await Party.Store.WriteAsync(writer => BondPolicy.Cover(writer, this, channel), cancellation);
+            await PushAsync(channel, cancellation);
         }
     }
 

@@ -99,7 +99,7 @@ internal sealed class ClientSession : IAsyncDisposable
             : throw new KostoException(KostoError.Unavailable, $"The broker or node {broker} does not answer at any URL of the profile.", "Add its URL to the profile.");
     }
 
-    public BrokerLink Link(Uri url, Address broker) => new(Party, Results, new HttpBrokerApi(Connection(url, broker)), broker, url) { Heard = _heard };
+    public BrokerLink Link(Uri url, Address broker) => new(Party, Results, new HttpBrokerApi(Connection(url, broker)), broker, url) { Heard = _heard, MaxBond = Profile.MaxBond };
 
     public async ValueTask DisposeAsync()
     {

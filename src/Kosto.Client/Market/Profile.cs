@@ -1,3 +1,4 @@
+using System.Globalization;
 using System.Text.Encodings.Web;
 using System.Text.Json;
 using System.Text.Json.Serialization;
@@ -46,6 +47,9 @@ internal sealed record Profile
     /// <summary>A node's currency, for a start at which no broker answers.</summary>
     public Address? Token { get; init; }
 
+    /// <summary>The largest bond that the client posts in a channel, in the currency's smallest unit.</summary>
+    public Amount? MaxBond { get; init; }
+
     public int? Confirmations { get; init; }
 
     /// <summary>A broker's PostgreSQL URL, in place of its SQLite file.</summary>
@@ -84,9 +88,13 @@ internal sealed record Profile
     public void Write(KostoHome home, Role role = Role.Client) =>
         AtomicFile.Write(home.File(FileName(role)), [.. JsonSerializer.SerializeToUtf8Bytes(this, Readable), (byte)'\n']);
 
+    /// <summary>Kosto writes the amount as a whole number of the smallest unit, and a person may write it with a unit.</summary>
+    private static Amount ParseBond(string text) =>
+        UInt128.TryParse(text, NumberStyles.None, CultureInfo.InvariantCulture, out var units) ? new Amount(units) : AmountText.Parse(text, Address.NativeCoin);
+
     private static Profile Read(TypedJson json, Role role)
     {
-        json = json.WithKeys("version", "brokers", "nodes", "token", "rpc", "chain_id", "contract", "wallet", "policy", "confirmations", "database", "blobs", "ca", "insecure_http");
+        json = json.WithKeys("version", "brokers", "nodes", "token", "rpc", "chain_id", "contract", "wallet", "policy", "confirmations", "database", "blobs", "ca", "insecure_http", "max_bond");
         return new Profile
         {
             Version = (int)(json["version"]?.Integer(CurrentVersion, CurrentVersion) ?? CurrentVersion),
@@ -101,6 +109,7 @@ internal sealed record Profile
             Blobs = json["blobs"]?.Text(),
             Ca = json["ca"]?.Text(),
             InsecureHttp = json["insecure_http"]?.Boolean(),
+            MaxBond = json["max_bond"]?.As(ParseBond),
             Policy = json["policy"]?.Text(),
             Confirmations = (int?)json["confirmations"]?.Integer(0, ChainClient.MaxConfirmations),
         };

@@ -5,6 +5,8 @@ namespace Kosto;
 /// <summary>A program, its input, and the limits and price under which to run it.</summary>
 public sealed record JobRequest
 {
+    private const int DefaultRetries = 1;
+
     /// <summary>Starts a request that runs <paramref name="program"/> with no input and the default limits.</summary>
     public JobRequest(JobProgram program) => Program = program ?? throw new ArgumentNullException(nameof(program));
 
@@ -50,7 +52,7 @@ public sealed record JobRequest
     /// </summary>
     public ReadOnlyMemory<byte> Seed { get; init; }
 
-    /// <summary>The most that the whole job may cost.</summary>
+    /// <summary>The most that the whole job may cost. It may go to any node within that, and an honest broker charges that node's price.</summary>
     public Amount? MaxPrice { get; init; }
 
     /// <summary>A fixed price, all due when the guest ends, in place of a price per unit.</summary>
@@ -59,8 +61,23 @@ public sealed record JobRequest
     /// <summary>The share of the price that pays for work, from 0 to 1. The rest pays for delivery. Null is the market's default.</summary>
     public decimal? Alpha { get; init; }
 
-    /// <summary>How many more attempts follow one whose node fails, up to 7. A guest's own failure is never retried.</summary>
-    public int Retries { get; init; }
+    /// <summary>
+    /// How many more attempts follow one whose node fails, up to 7. A guest's own failure is never retried. Unless it is set
+    /// there is one, where <see cref="MaxPrice"/> and the deposit leave room for it.
+    /// </summary>
+    public int Retries
+    {
+        get => ChosenRetries ?? DefaultRetries;
+        init => ChosenRetries = value;
+    }
+
+    /// <summary>The accounts of up to 256 nodes that the broker must not give the job to, as <see cref="JobProgress.Node"/> names them.</summary>
+    public IReadOnlyList<string> AvoidNodes { get; init; } = [];
+
+    internal int? ChosenRetries { get; init; }
+
+    /// <summary>A job's even share of its batch's cap, up to which it may go to a dearer node.</summary>
+    internal Amount? BatchShare { get; init; }
 
     /// <summary>Checks every value against its limit, and that the folders and files exist. Running or submitting does this too.</summary>
     /// <exception cref="KostoException">The request cannot be run. The message says why.</exception>

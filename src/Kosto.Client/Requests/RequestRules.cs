@@ -1,4 +1,6 @@
 using System.Text;
+using Kosto.Api;
+using Kosto.Payments;
 using Kosto.Protocol;
 using Kosto.Sandbox;
 
@@ -17,6 +19,7 @@ internal static class RequestRules
         CheckLimits(request);
         request.Program.Module.RequireMemory(request.MemoryBytes);
         CheckPrice(request);
+        _ = AvoidedBy(request);
         CheckTexts("arguments", [request.Program.Name, .. request.Arguments]);
         CheckTexts("environment variables", [.. request.Environment.Select(pair => $"{pair.Key}={pair.Value}")]);
         Require(request.Environment.Keys.All(name => name != "" && !name.Contains('=')), "An environment variable's name is empty or holds '='.", "Write it as NAME=VALUE.");
@@ -33,6 +36,12 @@ internal static class RequestRules
             Require(FileLimits.Split(file.GuestPath).Length > 0, $"The guest path '{file.GuestPath}' names no file.", "End it with the file's name, as in /input.txt.");
             RequireOnHost(File.Exists(file.HostPath), "file", file.HostPath);
         }
+    }
+
+    public static IReadOnlyList<Address> AvoidedBy(JobRequest request)
+    {
+        Require(request.AvoidNodes.Count <= Submission.MaxAvoided, $"There are more than {Submission.MaxAvoided} nodes to avoid.", "Name fewer.");
+        return [.. request.AvoidNodes.Select(AddressText.Parse).Distinct()];
     }
 
     private static void CheckLimits(JobRequest request)

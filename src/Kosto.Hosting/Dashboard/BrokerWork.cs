@@ -35,7 +35,7 @@ internal static class BrokerWork
             nodes.Count(each => each.Node.Tee == TeeKind.Simulated),
             nodes.Sum(each => each.Node.Offer.Slots),
             nodes.Sum(each => each.Node.Running),
-            ShownWait.Read(reader, needs => service.Watcher.Problem ?? service.Board.WhyWaiting(reader, needs)),
+            ShownWait.Read(reader, waiting => service.Watcher.Problem ?? service.Board.WhyWaiting(reader, waiting.Needs, waiting.Routing)),
             [.. jobs.Where(job => !job.HasEnded()).OrderBy(job => job.Status != JobStatus.Running).Take(ShownJob.MaxOpen).Select(Show)],
             [.. jobs.Where(job => job.HasEnded()).Take(ShownJob.MaxEnded).Select(Show)]);
     }
@@ -47,7 +47,7 @@ internal static class BrokerWork
         each.Node.Tee,
         each.Node.Offer,
         each.Node.Running + each.Node.BusySlots,
-        each.Failing ? $"failed its last {each.Node.FailuresInARow} attempts" : each.Capacity == Amount.Zero ? "waiting for its channel" : null);
+        each.Failing ? $"passed over after failing {each.Node.Standing.Failed} of {each.Node.Standing.Failed + each.Node.Standing.Delivered} attempts" : each.Capacity == Amount.Zero ? "waiting for its channel" : null);
 
     private static ShownJob Show(Job job)
     {

@@ -29,7 +29,7 @@ internal static class NodeWork
             tee == TeeKind.Simulated ? 1 : 0,
             offer.Slots,
             busy,
-            ShownWait.Read(reader, _ => service.Watcher.Problem ?? "it waits for a free slot"),
+            ShownWait.Read(reader, _ => service.Problem ?? "it waits for a free slot"),
             [.. reader.Scan(NodeAttempt.Table, NodeAttempt.Active, limit: ShownJob.MaxOpen).Select(ShowPaid)],
             [.. ended.Select(ShowPaid).OrderByDescending(job => job.Time).Take(ShownJob.MaxEnded)]);
     }

@@ -11,12 +11,12 @@ internal sealed record ShownWait(JobId Job, long Since, int Attempt, string Reas
 
     /// <param name="reader">The role's store.</param>
     /// <param name="why">Asked once for each class of request.</param>
-    public static Shown<ShownWait> Read(IReader reader, Func<Needs, string> why)
+    public static Shown<ShownWait> Read(IReader reader, Func<Waiting, string> why)
     {
         var waiting = reader.Scan(WaitingList.Table, limit: Max);
-        var reasons = waiting.Select(each => each.Needs).Distinct().ToDictionary(needs => needs, needs => Printable.Line(why(needs)));
+        var reasons = waiting.DistinctBy(each => (each.Needs, each.Routing)).ToDictionary(each => (each.Needs, each.Routing), each => Printable.Line(why(each)));
         var shown = waiting.Select(each => reader.Find(Broker.Job.Table, $"{each.Job}") is { } job
-            ? new ShownWait(job.Id, BrokerWork.ChangedAt(job).ToUnixTimeSeconds(), job.Attempts.Count, reasons[each.Needs])
+            ? new ShownWait(job.Id, BrokerWork.ChangedAt(job).ToUnixTimeSeconds(), job.Attempts.Count, reasons[(each.Needs, each.Routing)])
             : null);
         return new(reader.WaitingCount(), [.. shown.OfType<ShownWait>()]);
     }

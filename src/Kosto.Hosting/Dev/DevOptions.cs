@@ -29,6 +29,7 @@ internal sealed record DevOptions
     public BrokerOptions Broker { get; init; } = new()
     {
         NodeDeposit = new Amount(100 * DevChainAccess.Ether),
+        FirstNodeDeposit = new Amount(100 * DevChainAccess.Ether),
         MaxCommitted = new Amount(50_000 * DevChainAccess.Ether),
         ReopenAfterSeconds = 0,
         TickInterval = TimeSpan.FromSeconds(1),

@@ -33,6 +33,7 @@ internal sealed class Counter : IChannelListener
             Direct = true,
             Token = options.Offer.Token,
             FeePpm = 0,
+            Watch = options.Watch,
             MaxWaitingJobs = maxWaitingJobs,
             NodeWindowSeconds = LongestWindowSeconds,
 
@@ -67,7 +68,7 @@ internal sealed class Counter : IChannelListener
     {
         if (Node.Registration() is var wanted && wanted != _registered)
         {
-            await _party.Store.WriteAsync(writer => _desk.Register(writer, wanted.Offer, wanted.KeyHandler), cancellation);
+            await _party.Store.WriteAsync(writer => new NodeEnrolment(writer, Desks, _party.Address).Enrol(wanted), cancellation);
             _registered = wanted;
         }
 
@@ -75,7 +76,7 @@ internal sealed class Counter : IChannelListener
         var (sync, orders, started, busy) = await _party.Store.WriteAsync(
             writer =>
             {
-                var hop = new OwnHop(writer, Node, _desk);
+                var hop = new OwnHop(writer, Node, _desk, Desks.Credit);
                 var (sync, orders) = hop.Report();
                 hop.Deliver(orders.Deliveries);
                 var started = hop.Assign(wanted.KeyHandler);

@@ -12,7 +12,7 @@ namespace Kosto.Hosting;
 /// What stands in for the hop from broker to node when they are one party. Both share a transaction, so no promise or
 /// acknowledgement passes between them: the node holds the client's own locks, and its final word on one ends it at once.
 /// </summary>
-internal sealed class OwnHop(IWriter writer, NodeService node, NodeDesk desk)
+internal sealed class OwnHop(IWriter writer, NodeService node, NodeDesk desk, StrangerCredit credit)
 {
     private static readonly Problem KeysLost = new(KostoError.JobFailed, "The node's key handler restarted without the job's keys.", "Submit the job again.");
 
@@ -48,7 +48,7 @@ internal sealed class OwnHop(IWriter writer, NodeService node, NodeDesk desk)
             {
                 End(job.Id, delivery, null);
             }
-            else if (node.Watcher.Problem is null)
+            else if (node.Watcher.CanDefend || credit.NeedsNoChain(writer.Payee(job.Terms.Channel), node.Options.Offer.Token))
             {
                 End(job.Id, delivery, Opening.OfDelivery(attempt.DeliverySecret));
             }
@@ -80,7 +80,7 @@ internal sealed class OwnHop(IWriter writer, NodeService node, NodeDesk desk)
     private NodeAttempt? Assign(Job job, Needs needs, NodeRecord self, EnclaveCertificate keyHandler)
     {
         var id = new AttemptId(job.Id, job.Attempts.Count);
-        var order = new Assignment(job.Terms, id.Number, job.Grants[id.Number]);
+        var order = new Assignment(job.Terms, id.Number, job.Grants[id.Number], job.PriceOn(self));
         var refusal = !order.Grant.IsFor(keyHandler) ? KeysLost
             : self.Offer.Objection(needs) is { } objection ? new Problem(KostoError.NoOffer, $"The node now {objection}.", "Submit the job again.")
             : writer.Find(NodeAttempt.Table, $"{id}") is not null ? new Problem(KostoError.Conflict, "A broker has sent the node the same job.")
@@ -89,7 +89,7 @@ internal sealed class OwnHop(IWriter writer, NodeService node, NodeDesk desk)
         {
             _life.Fail(job, refusal);
         }
-        else if (_life.Assign(job, self, order.Grant) && writer.Find(Job.Table, $"{job.Id}")?.Status == JobStatus.Running)
+        else if (Start(job, self, order.Grant))
         {
             var attempt = new NodeAttempt(id, _party.Address, order, job.Terms.Channel, _party.Entropy.NewSecret(), AttemptPhase.Running);
             writer.Put(NodeAttempt.Table, attempt);
@@ -99,6 +99,18 @@ internal sealed class OwnHop(IWriter writer, NodeService node, NodeDesk desk)
         // The slot is still free for the next in the queue.
         writer.Notify(Topics.Market);
         return null;
+    }
+
+    /// <returns>Whether the job is now running. It may instead wait for credit, or have failed with its channel.</returns>
+    private bool Start(Job job, NodeRecord self, Grant grant)
+    {
+        if (new CreditQueue(writer, _party, credit).HoldIfUncovered(job, self))
+        {
+            return false;
+        }
+
+        _life.Assign(job, self, grant);
+        return writer.Find(Job.Table, $"{job.Id}")?.Status == JobStatus.Running;
     }
 
     private void End(JobId job, PaymentLock held, Opening? opening) => _life.OnDead(new EndedLock(held, job, opening, held.ValueOf(opening)));

@@ -27,7 +27,7 @@ internal sealed class NodeHost(Owned owned, NodeService service, NodeEnclaves en
 
     public Party Party => service.Party;
 
-    public string? Problem => _draining ? "it is stopping" : service.Watcher.Problem ?? (url is null ? brokers.Problem : null);
+    public string? Problem => _draining ? "it is stopping" : service.Problem ?? (url is null ? brokers.Problem : null);
 
     /// <summary>One slot, at a wei a unit, with the sandbox's own limits.</summary>
     public static Offer DefaultOffer { get; } = new()

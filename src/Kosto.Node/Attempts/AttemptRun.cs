@@ -9,7 +9,7 @@ namespace Kosto.Node;
 
 /// <summary>An attempt's path through the node, top to bottom: run it, keep each step, resolve its work lock, upload its result.</summary>
 internal sealed class AttemptRun(
-    NodeAttempt attempt, Party party, INodeApi broker, INodeEnclaves enclaves, IBlobStore blobs, ProgramShelf programs, Slots slots, Action changed)
+    NodeAttempt attempt, Party party, INodeApi broker, INodeEnclaves enclaves, IBlobStore blobs, StorageHealth storage, ProgramShelf programs, Slots slots, Action changed)
 {
     /// <summary>The most finished work that a crash of the whole node can forget. The runner's death alone loses none.</summary>
     public static readonly TimeSpan StepInterval = TimeSpan.FromMilliseconds(100);
@@ -21,6 +21,7 @@ internal sealed class AttemptRun(
     private static readonly TimeSpan RetryPause = TimeSpan.FromSeconds(1);
 
     private volatile Opening? _step = attempt.Step;
+    private long _resultBytes;
 
     /// <summary>Stores the attempt's best step, and with a receipt or a failure ends its run and gives the final word on its work lock.</summary>
     public static NodeAttempt Record(IWriter writer, NodeAttempt attempt, Opening? step, SignedReceipt? receipt = null, Problem? failure = null)
@@ -92,6 +93,11 @@ internal sealed class AttemptRun(
             }
             catch (KostoException error)
             {
+                if (error.Error == KostoError.StoreFailure)
+                {
+                    storage.NoteFailure(error, _resultBytes);
+                }
+
                 // The node's own paths are no business of the client's.
                 return (null, error.Error == KostoError.StoreFailure ? new Problem(KostoError.Unavailable, "The node could not store the result.") : Problem.Of(error));
             }
@@ -100,13 +106,23 @@ internal sealed class AttemptRun(
 
     private async Task<SignedReceipt?> RunOnceAsync(CancellationToken stop)
     {
-        var (terms, number, grant) = attempt.Order;
+        var (terms, number, grant, _) = attempt.Order;
         using var slot = await slots.TakeAsync(attempt.Employer, stop);
         await using var program = await programs.OpenAsync(terms.Program, () => broker.DownloadAsync(attempt.Id.Job, terms.Program.Hash, stop), stop);
         await using var input = await broker.DownloadAsync(attempt.Id.Job, terms.Input.Hash, stop);
         RunResult? result = null;
         await blobs.CreateAsync(
-            async sink => result = await enclaves.RunAsync(terms, number, grant, attempt.DeliverySecret, attempt.DeliverySecret.Hash, program, input, sink, OnStep, stop),
+            async sink =>
+            {
+                try
+                {
+                    result = await enclaves.RunAsync(terms, number, grant, attempt.DeliverySecret, attempt.DeliverySecret.Hash, program, input, sink, OnStep, stop);
+                }
+                finally
+                {
+                    _resultBytes = sink.Length;
+                }
+            },
             stop);
         return result?.Receipt;
     }

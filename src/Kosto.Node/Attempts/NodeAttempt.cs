@@ -54,7 +54,7 @@ internal sealed record NodeAttempt(AttemptId Id, Address Employer, Assignment Or
         }
     }
 
-    public JobLocks Locks() => new(Order.Terms, Id.Job);
+    public JobLocks Locks() => new(Order.Terms, Id.Job, Order.Price);
 
     public long ForgetAt() => Order.Terms.KeepUntil + Timing.DeliveryLockSeconds + Timing.ClaimSeconds;
 

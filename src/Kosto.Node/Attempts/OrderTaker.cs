@@ -6,13 +6,24 @@ using Kosto.Storage;
 namespace Kosto.Node;
 
 /// <summary>Holds a broker's orders against its promise, within one transaction. The node acts only on a lock that it could claim alone.</summary>
-internal sealed class OrderTaker(IWriter writer, Party party, Address broker, NodeOptions options, Watcher watcher, bool draining)
+internal sealed class OrderTaker(IWriter writer, NodeService node, Address broker, bool draining)
 {
     /// <summary>A node keeps a delivery secret at most this long.</summary>
     private const long MaxKeepSeconds = 90 * 24 * 60 * 60;
 
+    private readonly Party _party = node.Party;
+    private readonly Offer _offer = node.Options.Offer;
+
+    /// <summary>The locks of orders that are right, but that the node cannot act on just now.</summary>
+    private readonly HashSet<Hash> _deferred = [];
+
+    /// <summary>What the broker has cost the node, and still can, in its other channels.</summary>
+    private Amount _exposedElsewhere;
+
     /// <summary>A stopped attempt's runner may outlive the order for its successor by a moment. Attempts beyond the slots wait for one.</summary>
-    private int MaxRunning => 2 * options.Offer.Slots;
+    private int MaxRunning => 2 * _offer.Slots;
+
+    private Amount ClaimCost => node.Watcher.Thresholds?.ClaimCost(_offer.Token) ?? Amount.Zero;
 
     /// <summary>Whether the secret of a delivery lock could still be registered and claimed without the payer.</summary>
     public static bool CanDefend(IReader reader, Party party, ChannelId channel, PaymentLock delivery) =>
@@ -21,19 +32,26 @@ internal sealed class OrderTaker(IWriter writer, Party party, Address broker, No
     /// <returns>The attempts to start.</returns>
     public IReadOnlyList<NodeAttempt> Take(Orders orders, Promise promise)
     {
-        party.Payee.Accept(writer, broker, promise);
-        var channel = party.Payee.Require(writer, promise.Signed.State.Channel, broker);
+        _party.Payee.Accept(writer, broker, promise, node.Requirements);
+        var channel = _party.Payee.Require(writer, promise.Signed.State.Channel, broker);
         if (writer.Payee(channel.Id).Promise.State != promise.Signed.State)
         {
             return [];
         }
 
+        BrokerExposure.Choose(writer, broker);
+        var hasOrders = orders.Assignments.Count + orders.Deliveries.Count > 0;
+        _exposedElsewhere = hasOrders && ClaimCost > Amount.Zero ? BrokerExposure.Of(writer, broker, ClaimCost, except: channel.Id) : Amount.Zero;
+        foreach (var order in orders.Deliveries.Take(ChannelState.MaxLocks))
+        {
+            Deliver(channel, order);
+        }
+
         List<NodeAttempt> started = [.. orders.Assignments.Take(Offer.MaxSlots).Select(order => Admit(channel, order)).OfType<NodeAttempt>()];
-        var pending = orders.Deliveries.Take(ChannelState.MaxLocks).Select(order => Deliver(channel.Id, order)).OfType<Hash>().ToHashSet();
 
         // No order accounts for the other locks, so they are given back.
         writer.UpdatePayee(channel.Id, ledger => ledger.Open
-            .Where(held => held.Job is null && !pending.Contains(held.Lock.Id))
+            .Where(held => held.Job is null && !_deferred.Contains(held.Lock.Id) && !Bond.IsBond(held.Lock))
             .Aggregate(ledger, (each, held) => each.Resolve(held.Lock.Id, null)));
         return started;
     }
@@ -43,7 +61,7 @@ internal sealed class OrderTaker(IWriter writer, Party party, Address broker, No
         try
         {
             order.Terms.Validate();
-            return order.Attempt >= 0 && order.Attempt < order.Terms.Ladders.Count;
+            return order.Attempt >= 0 && order.Attempt < order.Terms.Ladders.Count && !(order.Price > order.Terms.Pricing.Total);
         }
         catch (KostoException)
         {
@@ -59,58 +77,92 @@ internal sealed class OrderTaker(IWriter writer, Party party, Address broker, No
         }
 
         var id = new AttemptId(order.Terms.ComputeId(), order.Attempt);
-        var attempt = new NodeAttempt(id, broker, order, channel.Id, party.Entropy.NewSecret(), AttemptPhase.Running);
+        var attempt = new NodeAttempt(id, broker, order, channel.Id, _party.Entropy.NewSecret(), AttemptPhase.Running);
         var work = attempt.Locks().NodeWork(id.Number);
         if (writer.Find(NodeAttempt.Table, $"{id}") is not null || !writer.Payee(channel.Id).Offers(work))
         {
             return null;
         }
 
-        if (Objection(channel, order.Terms, work) is { } objection)
+        if (Objection(channel, order, work) is { } objection)
         {
             writer.Put(NodeAttempt.Table, attempt with { Phase = AttemptPhase.Reporting, Failure = new Problem(KostoError.NoOffer, $"The node {objection}.") });
             return null;
         }
 
-        writer.UpdatePayee(channel.Id, ledger => ledger.Rely(work.Id, id.Job));
+        // The broker's next promise may pay for enough to make room, so the attempt is not refused.
+        if (IsAtLimit(channel))
+        {
+            _deferred.Add(work.Id);
+            return null;
+        }
+
+        writer.UpdatePayee(channel.Id, ledger => ledger.Commit(work.Id, id.Job, work.Cap));
         writer.Put(NodeAttempt.Table, attempt);
         return attempt;
     }
 
-    private string? Objection(ChannelFacts channel, Terms terms, PaymentLock work)
+    private string? Objection(ChannelFacts channel, Assignment order, PaymentLock work)
     {
-        var now = writer.Time(party.Clock).Now;
-        return options.Offer.Objection(Needs.Of(terms, channel.Token))
-            ?? (watcher.Problem is not null || draining ? "is taking no new work"
-                : terms.Deadline <= now || terms.Deadline > now + options.Offer.MaxTimeoutSeconds + Timing.MarginSeconds || terms.KeepUntil > now + MaxKeepSeconds
-                    ? "does not accept the job's times"
-                : !party.Payee.CanRelyUntil(writer, channel.Id, work.Expiry) ? "has no channel whose window outlasts the job"
-                : watcher.IsOverexposed(writer.Payee(channel.Id), channel.Token) ? "is owed too much in locks that are not worth their gas"
-                : NodeAttempt.ActiveFor(writer, broker).Count(each => each.Phase == AttemptPhase.Running) >= MaxRunning ? "has no free slot"
-                : null);
+        var (terms, now) = (order.Terms, writer.Time(_party.Clock).Now);
+        var needs = Needs.Of(terms, channel.Token) with { NodePay = terms.Pricing.LessFee(order.Price ?? terms.Pricing.Total) };
+        if (_offer.Objection(needs) is { } objection)
+        {
+            return objection;
+        }
+
+        if (node.Problem is not null || draining)
+        {
+            return "is taking no new work";
+        }
+
+        if (terms.Deadline <= now || terms.Deadline > now + _offer.MaxTimeoutSeconds + Timing.MarginSeconds || terms.KeepUntil > now + MaxKeepSeconds)
+        {
+            return "does not accept the job's times";
+        }
+
+        if (!_party.Payee.CanRelyUntil(writer, channel.Id, work.Expiry))
+        {
+            return "has no channel whose window outlasts the job";
+        }
+
+        return NodeAttempt.ActiveFor(writer, broker).Count(each => each.Phase == AttemptPhase.Running) >= MaxRunning ? "has no free slot" : null;
     }
 
-    /// <returns>The id of a lock that is right, but that the node cannot defend just now.</returns>
-    private Hash? Deliver(ChannelId channel, DeliveryOrder order)
+    private void Deliver(ChannelFacts channel, DeliveryOrder order)
     {
         if (writer.Find(NodeAttempt.Table, $"{order.Attempt}") is not { Receipt.Receipt: var receipt } attempt || attempt.Employer != broker)
         {
-            return null;
+            return;
         }
 
+        // The secret is sold only in the currency that the work was priced in.
+        var isSameCurrency = channel.Token == writer.Facts(attempt.Channel)?.Token;
         var locks = attempt.Locks();
-        var delivery = locks.NodeDelivery(locks.ClientDelivery(receipt.Attempt, receipt.Units, attempt.DeliverySecret.Hash, order.Expiry));
-        if (!writer.Payee(channel).Offers(delivery) || !CanDefend(writer, party, channel, delivery))
+        var delivery = locks.NodeDelivery(locks.AskedDelivery(receipt.Attempt, receipt.Units, attempt.DeliverySecret.Hash, order.Expiry));
+        if (!isSameCurrency || !writer.Payee(channel.Id).Offers(delivery) || !CanDefend(writer, _party, channel.Id, delivery))
         {
-            return null;
+            return;
         }
 
-        if (watcher.Problem is not null)
+        if (IsAtLimit(channel) || !(node.Watcher.CanDefend || CouldLoseWhole(channel, delivery.Cap)))
         {
-            return delivery.Id;
+            _deferred.Add(delivery.Id);
+            return;
         }
 
-        writer.UpdatePayee(channel, ledger => ledger.Rely(delivery.Id, attempt.Id.Job).Resolve(delivery.Id, Opening.OfDelivery(attempt.DeliverySecret)));
-        return null;
+        var secret = Opening.OfDelivery(attempt.DeliverySecret);
+        writer.UpdatePayee(channel.Id, ledger => ledger.Commit(delivery.Id, attempt.Id.Job, delivery.Cap).Resolve(delivery.Id, secret));
     }
+
+    /// <summary>Whether the node has as much at risk with this broker as its operator allows.</summary>
+    private bool IsAtLimit(ChannelFacts channel) =>
+        node.Watcher.Thresholds is { } thresholds && thresholds.IsAtBrokerLimit(Exposure(channel), channel.Token);
+
+    /// <summary>Whether the node would stay within its limit even if it could never claim a lock of this value.</summary>
+    private bool CouldLoseWhole(ChannelFacts channel, Amount value) =>
+        node.Watcher.Thresholds is { } thresholds
+        && Exposure(channel) + Amount.Sum(writer.Payee(channel.Id).Stakes().Select(stake => stake.Less(ClaimCost))) + value <= thresholds.BrokerLimit(channel.Token);
+
+    private Amount Exposure(ChannelFacts channel) => _exposedElsewhere + writer.Payee(channel.Id).Exposure(ClaimCost);
 }

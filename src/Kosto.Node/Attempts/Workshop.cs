@@ -24,12 +24,15 @@ internal sealed partial class Workshop
     {
         (_party, Enclaves, _blobs, _logger) = (party, enclaves, blobs, logger);
         _running = new RunningAttempts(logger, () => Wake());
+        Storage = new StorageHealth(blobs, party.Clock, logger);
         Slots = new Slots(slots, employer => Wake(except: employer));
     }
 
     public INodeEnclaves Enclaves { get; }
 
     public Slots Slots { get; }
+
+    public StorageHealth Storage { get; }
 
     /// <returns>Raised whenever the node has news for the employer.</returns>
     public Pulse Enlist(Address employer) => _employers.GetOrAdd(employer, _ => new Pulse());
@@ -51,7 +54,7 @@ internal sealed partial class Workshop
             LogStarted(_logger, attempt.Id);
         }
 
-        _running.Start(attempt.Id, new AttemptRun(attempt, _party, employer, Enclaves, _blobs, _programs, Slots, Enlist(attempt.Employer).Raise));
+        _running.Start(attempt.Id, new AttemptRun(attempt, _party, employer, Enclaves, _blobs, Storage, _programs, Slots, Enlist(attempt.Employer).Raise));
     }
 
     /// <summary>Obeys an employer's stops, which reach only the attempts that were reported to it.</summary>

@@ -16,7 +16,7 @@ internal static class ChainView
     {
         var local = clock.GetUtcNow().ToUnixTimeSeconds();
         return ChainCursor.Read(reader) is { } cursor
-            ? new ChainTime(Math.Max(local, cursor.HeadTime + Math.Max(0, local - cursor.SeenAt.ToUnixTimeSeconds())), cursor.Time)
-            : new ChainTime(local, 0);
+            ? new ChainTime(Math.Max(local, cursor.HeadTime + Math.Max(0, local - cursor.SeenAt.ToUnixTimeSeconds())), cursor.Time, cursor.HeadTime)
+            : new ChainTime(local, 0, 0);
     }
 }

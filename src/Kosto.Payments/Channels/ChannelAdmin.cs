@@ -6,6 +6,9 @@ namespace Kosto.Payments;
 /// <summary>A channel as one of its parties sees it.</summary>
 internal sealed record ChannelSummary(ChannelFacts Facts, bool Incoming, LedgerStatus Status, long Nonce, Amount Settled, Amount Locked, int Locks)
 {
+    /// <summary>The part of <see cref="Locked"/> that is a bond.</summary>
+    public Amount Bond { get; init; }
+
     public Amount Free => Facts.Phase == ChannelPhase.Closed ? Amount.Zero : Facts.Deposit.Less(Settled + Locked);
 }
 
@@ -20,9 +23,9 @@ internal sealed class ChannelAdmin(Party party)
     public static IReadOnlyList<ChannelSummary> List(IReader reader, int limit, params string[] groups) =>
     [
         .. groups.SelectMany(group => reader.Scan(Ledgers.Outgoing, group, limit: limit)).Select(ledger => reader.Facts(ledger.State.Channel) is { } facts
-            ? new ChannelSummary(facts, false, ledger.Status, ledger.State.Nonce, ledger.State.Settled, ledger.Locked(), ledger.Open.Count) : null).OfType<ChannelSummary>(),
+            ? new ChannelSummary(facts, false, ledger.Status, ledger.State.Nonce, ledger.State.Settled, ledger.Locked(), ledger.Open.Count) { Bond = ledger.Bonded() } : null).OfType<ChannelSummary>(),
         .. groups.SelectMany(group => reader.Scan(Ledgers.Incoming, group, limit: limit)).Select(ledger => ledger.Promise.State is var state && reader.Facts(state.Channel) is { } facts
-            ? new ChannelSummary(facts, true, ledger.Status, state.Nonce, state.Settled, ledger.Locked(), ledger.Open.Count) : null).OfType<ChannelSummary>(),
+            ? new ChannelSummary(facts, true, ledger.Status, state.Nonce, state.Settled, ledger.Locked(), ledger.Open.Count) { Bond = ledger.FindBond()?.Cap ?? default } : null).OfType<ChannelSummary>(),
     ];
 
     public async Task<ChannelFacts> OpenAsync(Address payee, Address token, long windowSeconds, Amount deposit, CancellationToken cancellation)
@@ -189,7 +192,8 @@ internal sealed class ChannelAdmin(Party party)
         }
 
         writer.Put(Ledgers.Incoming, ledger with { Status = LedgerStatus.Closing });
-        return new Claim(ledger, writer.Registry(), writer.Time(party.Clock), Amount.Zero).Enqueue(writer, party.Deployment, null);
+        var claimsEverything = new ClaimPolicy(ClaimCost: Amount.Zero, Forgivable: ledger.Credit ?? Amount.Zero);
+        return new Claim(ledger, writer.Registry(), writer.Time(party.Clock), claimsEverything).Enqueue(writer, party.Deployment, null);
     }
 
     private async Task RequireBalanceAsync(Address token, Amount amount, CancellationToken cancellation)

@@ -24,9 +24,14 @@ internal sealed class ChannelPayee(Account account, Deployment deployment, TimeP
     /// a later one would let the payer void a claim already made.
     /// </summary>
     /// <returns>The locks that ended.</returns>
-    public IReadOnlyList<EndedLock> Accept(IWriter writer, Address payer, Promise promise)
+    public IReadOnlyList<EndedLock> Accept(IWriter writer, Address payer, Promise promise, ChannelRequirements requirements)
     {
         var facts = Require(writer, promise.Signed.State.Channel, payer);
+        if (requirements.Refusal(writer, facts) is { } refusal)
+        {
+            throw refusal;
+        }
+
         var ledger = writer.Payee(facts.Id);
         if (promise.Signed.State.Nonce <= ledger.Promise.State.Nonce || ledger.Status == LedgerStatus.Closed)
         {

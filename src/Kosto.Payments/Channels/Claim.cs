@@ -3,51 +3,87 @@ using Kosto.Storage;
 
 namespace Kosto.Payments;
 
-/// <summary>The most that a payee can claim on chain from its state now, and the transactions that claim it.</summary>
+/// <summary>What a payee should claim on chain from its state now, and the transactions that claim it.</summary>
 internal sealed class Claim
 {
     private readonly PayeeLedger _ledger;
+    private readonly ClaimPolicy _policy;
     private readonly bool _awaitsRegistry;
-    private readonly List<Units> _units = [];
+    private readonly Dictionary<Hash, Opening> _claimed = [];
     private readonly List<Opening> _unregistered = [];
+
+    /// <summary>The opened locks that could still be claimed, and are not worth their gas at this price.</summary>
+    private readonly List<(PaymentLock Lock, Opening Opening)> _leftOut = [];
 
     /// <param name="ledger">The payee's.</param>
     /// <param name="registry">What is registered already.</param>
     /// <param name="time">A secret cannot be registered after its lock's expiry.</param>
-    /// <param name="claimCost">A secret that adds less than this is left out.</param>
-    public Claim(PayeeLedger ledger, Registry registry, ChainTime time, Amount claimCost)
+    /// <param name="policy">What is worth its gas, and what may be left.</param>
+    public Claim(PayeeLedger ledger, Registry registry, ChainTime time, ClaimPolicy policy)
     {
-        _ledger = ledger;
+        (_ledger, _policy) = (ledger, policy);
         Due = ledger.Promise.State.Settled;
-        foreach (var held in ledger.Open)
+
+        // The bond's ladder is public, and so the registry says nothing about what it owes.
+        foreach (var held in ledger.Open.Where(held => !Bond.IsBond(held.Lock)))
         {
-            var best = registry(held.Lock);
-            if (held.Opening is { } opening && IsWorthRegistering(held, best, time.Now, claimCost))
+            var registered = registry(held.Lock);
+            if (registered is not null)
             {
-                best = opening;
-                _unregistered.Add(opening);
+                Include(held.Lock, registered);
             }
 
-            // A secret that was registered just before its expiry shows only once the confirmed block is past that.
-            _awaitsRegistry |= held.Value() > held.Lock.ValueOf(best) && time.Confirmed <= held.Lock.Expiry && held.Lock.Expiry < time.Now;
-            _units.Add(best?.Units ?? default);
-            Due += held.Lock.ValueOf(best);
+            var gain = GainOf(held, registered);
+            if (held.Opening is not { } opening || gain == Amount.Zero)
+            {
+                continue;
+            }
+
+            if (time.Head > held.Lock.Expiry)
+            {
+                // A secret that was registered just before its expiry shows only once the confirmed block is past that.
+                _awaitsRegistry |= time.Confirmed <= held.Lock.Expiry;
+            }
+            else if (policy.IsWorthIt(gain))
+            {
+                Register(held.Lock, opening);
+            }
+            else
+            {
+                _leftOut.Add((held.Lock, opening));
+            }
+        }
+
+        DrawOnBond();
+        if (policy.IsLastChance)
+        {
+            ClaimWhatIsNotForgivable();
         }
     }
 
-    public Amount Due { get; }
+    /// <summary>All that the contract would then owe the payee, withdrawals included.</summary>
+    public Amount Due { get; private set; }
 
     /// <summary>No lock is waiting for a better secret.</summary>
     public bool IsFinal => !_awaitsRegistry && _ledger.Open.All(held => held.Resolved || held.Job is null);
 
-    /// <summary>The locks will never add anything, so the channel can close at once.</summary>
-    public bool NeedsNoWindow => IsFinal && Due == _ledger.Promise.State.Settled;
+    public bool ClaimsLocks => Due > _ledger.Promise.State.Settled;
+
+    /// <summary>The locks will never add anything, so the channel can close at once. That is final, so it waits while cheaper gas could change it.</summary>
+    public bool NeedsNoWindow => IsFinal && !ClaimsLocks && (_leftOut.Count == 0 || _policy.IsLastChance);
+
+    /// <summary>The gas of the transactions, in the channel's currency.</summary>
+    public Amount Cost => NeedsNoWindow ? _policy.ClaimCost : _policy.WorthOf(GasCosts.Close(_ledger.Open.Count, _unregistered.Count));
+
+    private Amount Unclaimed => _ledger.Earned().Less(Due);
 
     /// <summary>No job is owed, or may yet be owed, anything beyond the settled amount.</summary>
-    public static bool IsAllSettled(PayeeLedger ledger) => ledger.Open.All(held => held.Job is null || (held.Resolved && held.Value() == Amount.Zero));
+    public static bool IsAllSettled(PayeeLedger ledger) =>
+        ledger.Open.All(held => held.Job is null || (held.Resolved && Amount.Min(held.Value(), held.Claimable()) == Amount.Zero));
 
-    public static bool IsWorthRegistering(HeldLock held, Opening? registered, long now, Amount claimCost) =>
-        now <= held.Lock.Expiry && held.Value().Less(held.Lock.ValueOf(registered)) is var gain && gain > Amount.Zero && gain >= claimCost;
+    /// <summary>What registering the lock's opening would add to a claim.</summary>
+    public static Amount GainOf(HeldLock held, Opening? registered) =>
+        held.Value() == Amount.Zero ? Amount.Zero : held.Claimable().Less(held.Lock.ValueOf(registered));
 
     /// <summary>Queues the transactions, unless an earlier claim is still on its way, which then gets the deadline.</summary>
     /// <returns>The key of the last one.</returns>
@@ -75,7 +111,49 @@ internal sealed class Claim
         }
 
         var locks = _ledger.Open.Select(held => held.Lock).ToList();
-        TransactionQueue.Enqueue(writer, key, ContractCall.Close(deployment, promise, locks, _units, batches.LastOrDefault([])), deadline);
+        var units = locks.ConvertAll(each => _claimed.GetValueOrDefault(each.Id)?.Units ?? default);
+        TransactionQueue.Enqueue(writer, key, ContractCall.Close(deployment, promise, locks, units, batches.LastOrDefault([])), deadline);
         return key;
+    }
+
+    /// <summary>Takes from the bond what the other locks leave unpaid, and the gas that the payer has caused, as far as both pass the credit.</summary>
+    private void DrawOnBond()
+    {
+        var needsClose = ClaimsLocks || Unclaimed > _policy.Forgivable;
+        if (!needsClose || _ledger.FindBond() is not { } bond)
+        {
+            return;
+        }
+
+        var gas = _ledger.GasSpent + _policy.WorthOf(GasCosts.Close(_ledger.Open.Count, _unregistered.Count + 1) + GasCosts.Settle);
+        var wanted = (_ledger.Earned() + gas).Less(Due + _policy.Forgivable);
+        if (wanted > Amount.Zero)
+        {
+            Register(bond, Bond.StepFor(bond, wanted));
+        }
+    }
+
+    /// <summary>A payer that could keep more than it is forgiven would profit, and come again. So the largest of the small locks are claimed at a loss.</summary>
+    private void ClaimWhatIsNotForgivable()
+    {
+        foreach (var (small, opening) in _leftOut.OrderByDescending(each => each.Lock.ValueOf(each.Opening)))
+        {
+            if (Unclaimed > _policy.Forgivable)
+            {
+                Register(small, opening);
+            }
+        }
+    }
+
+    private void Register(PaymentLock paymentLock, Opening opening)
+    {
+        _unregistered.Add(opening);
+        Include(paymentLock, opening);
+    }
+
+    private void Include(PaymentLock paymentLock, Opening opening)
+    {
+        Due += paymentLock.ValueOf(opening) - paymentLock.ValueOf(_claimed.GetValueOrDefault(paymentLock.Id));
+        _claimed[paymentLock.Id] = opening;
     }
 }

@@ -3,39 +3,43 @@ using Kosto.Storage;
 
 namespace Kosto.Payments;
 
-/// <summary>What a payee must do on chain so as to lose nothing that is worth its gas.</summary>
+/// <summary>What a payee must do on chain so as to lose nothing that is worth its gas, and let no payer keep more than it is forgiven.</summary>
 internal sealed class PayeeDefence(IWriter writer, ChainTime time, Thresholds thresholds)
 {
+    /// <summary>A claim that will have to be repeated is made only if it secures this many times its gas.</summary>
+    private const int EarlyClaimWorth = 20;
+
+    /// <summary>Claims at a loss wait for cheaper gas until this part of the window is left.</summary>
+    private const int LastPartOfWindow = 4;
+
     private readonly Deployment _deployment = thresholds.Deployment;
 
-    /// <returns>The gas that defending the channel may yet take.</returns>
-    public long Defend(ChannelFacts facts, PayeeLedger ledger, bool mayWithdraw)
+    public GasReserve Defend(ChannelFacts facts, PayeeLedger ledger, bool mayWithdraw)
     {
-        var status = StatusOf(facts, ledger);
-        if (status != ledger.Status)
+        ledger = Update(facts, ledger);
+        if (ledger.Status == LedgerStatus.Closed)
         {
-            ledger = ledger with { Status = status, Open = status == LedgerStatus.Closed ? [] : ledger.Open };
-            writer.Put(Ledgers.Incoming, ledger);
+            return default;
         }
 
-        if (status == LedgerStatus.Closed)
+        if (ledger.Promise.State.Nonce == 0 && facts.Phase == ChannelPhase.Open)
         {
-            return 0;
+            return default;
         }
 
-        RegisterExpiringSecrets(facts, ledger);
+        var policy = PolicyFor(facts, ledger);
+        RegisterExpiringSecrets(facts, ledger, policy);
         var unpaid = ledger.Promise.State.Settled.Less(facts.Withdrawn);
         if (facts.Phase == ChannelPhase.Closing)
         {
-            AnswerClose(facts, ledger, unpaid);
+            AnswerClose(facts, ledger, policy);
         }
         else if (mayWithdraw && unpaid >= thresholds.WithdrawAt(facts.Token))
         {
-            Withdraw(facts, ledger, unpaid, deadline: null);
+            Withdraw(facts, ledger, deadline: null);
         }
 
-        var relied = ledger.Open.Count(held => held.Job is not null);
-        return relied == 0 && !IsWorthIt(facts, unpaid) ? 0 : GasCosts.Close(ledger.Open.Count, relied) + GasCosts.Settle + GasCosts.HostileRecipient;
+        return ReserveFor(facts, ledger, policy);
     }
 
     public void RegisterAllExpiringSecrets()
@@ -44,7 +48,7 @@ internal sealed class PayeeDefence(IWriter writer, ChainTime time, Thresholds th
         {
             if (writer.Facts(ledger.Promise.State.Channel) is { Phase: not ChannelPhase.Closed } facts)
             {
-                RegisterExpiringSecrets(facts, ledger);
+                RegisterExpiringSecrets(facts, ledger, PolicyFor(facts, ledger));
             }
         }
     }
@@ -57,55 +61,160 @@ internal sealed class PayeeDefence(IWriter writer, ChainTime time, Thresholds th
         _ => ledger.Status,
     };
 
-    private void RegisterExpiringSecrets(ChannelFacts facts, PayeeLedger ledger)
+    /// <summary>Brings the ledger's status in line with the chain, and gives a new channel its credit.</summary>
+    private PayeeLedger Update(ChannelFacts facts, PayeeLedger ledger)
     {
-        foreach (var held in ledger.Open.Where(held => time.Now + Timing.MarginSeconds >= held.Lock.Expiry))
+        var status = StatusOf(facts, ledger);
+        if (status == ledger.Status && ledger.Credit is not null)
         {
-            if (held.Opening is { } opening && Claim.IsWorthRegistering(held, writer.Registry()(held.Lock), time.Now, thresholds.ClaimCost(facts.Token))
-                && $"reveal/{held.Lock.Root}/{opening.Units.Count}" is var key && !TransactionQueue.HasSucceededUnseen(writer, key))
+            return ledger;
+        }
+
+        // A channel of release 0.1.0 was opened before anyone could plan for credit, so today's price will do for it.
+        var baseFee = writer.Find(ChainTables.Openings, $"{facts.Id}")?.BaseFee ?? thresholds.GasPrice;
+        var updated = ledger with { Status = status, Credit = ledger.Credit ?? thresholds.OpeningCredit(baseFee, facts.Token) };
+        if (status == LedgerStatus.Closed)
+        {
+            BrokerExposure.OnClosed(writer, facts, ledger);
+            updated = updated with { Open = [] };
+        }
+
+        writer.Put(Ledgers.Incoming, updated);
+        return updated;
+    }
+
+    private ClaimPolicy PolicyFor(ChannelFacts facts, PayeeLedger ledger)
+    {
+        var claimCost = thresholds.ClaimCost(facts.Token);
+        var isChosenBroker = claimCost > Amount.Zero && BrokerExposure.IsChosen(writer, facts.Payer);
+        var forgivable = isChosenBroker ? BrokerExposure.LeftFor(writer, facts, claimCost, thresholds.BrokerLimit(facts.Token)) : thresholds.CreditOf(ledger);
+        return new ClaimPolicy(claimCost, forgivable);
+    }
+
+    /// <summary>Registers each secret that is about to expire, unless it is not worth its gas and the credit or the bond still covers it.</summary>
+    private void RegisterExpiringSecrets(ChannelFacts facts, PayeeLedger ledger, ClaimPolicy policy)
+    {
+        var covered = policy.Forgivable + (ledger.FindBond()?.Cap ?? Amount.Zero);
+        var lapsing = ledger.Forfeited;
+        foreach (var held in ledger.Open.Where(held => time.Now + Timing.MarginSeconds >= held.Lock.Expiry).OrderBy(held => held.Lock.Expiry))
+        {
+            var gain = Claim.GainOf(held, writer.Registry()(held.Lock));
+            if (held.Opening is not { } opening || gain == Amount.Zero)
             {
-                TransactionQueue.Enqueue(writer, key, ContractCall.Reveal(_deployment, [opening]), held.Lock.Expiry);
+                continue;
+            }
+
+            var key = $"reveal/{held.Lock.Root}/{opening.Units.Count}";
+            if (TransactionQueue.HasSucceededUnseen(writer, key))
+            {
+                continue;
+            }
+
+            var mayLapse = !policy.IsWorthIt(gain) && lapsing + held.Value() <= covered;
+            if (time.Head > held.Lock.Expiry || mayLapse)
+            {
+                lapsing += TransactionQueue.IsPending(writer, key) ? Amount.Zero : held.Value();
+            }
+            else
+            {
+                Register(facts, key, opening, held.Lock.Expiry, policy);
             }
         }
     }
 
-    private void AnswerClose(ChannelFacts facts, PayeeLedger ledger, Amount unpaid)
+    /// <summary>The gas is charged to the channel, or a payer could fold just after each registration and make the payee burn gas for ever.</summary>
+    private void Register(ChannelFacts facts, string key, Opening opening, long expiry, ClaimPolicy policy)
     {
-        var secured = Amount.Max(facts.Claimed, facts.Withdrawn);
-        if (time.Now >= facts.ClosesAt || ledger.Status == LedgerStatus.Stale)
+        var isFirstTry = TransactionQueue.OutcomeOf(writer, key) is null;
+        var isQueued = TransactionQueue.Enqueue(writer, key, ContractCall.Reveal(_deployment, [opening]), expiry);
+        if (isQueued && isFirstTry && policy.ClaimCost > Amount.Zero)
         {
-            // A withdrawal asserts nothing about which state is the latest, and works until the channel is settled.
-            if (IsWorthIt(facts, ledger.Promise.State.Settled.Less(secured)))
-            {
-                Withdraw(facts, ledger, unpaid, facts.ClosesAt);
-            }
-            else if (time.Confirmed >= facts.ClosesAt && IsWorthIt(facts, secured - facts.Withdrawn))
-            {
-                TransactionQueue.Enqueue(writer, $"settle/{facts.Id}", ContractCall.Settle(_deployment, facts.Id));
-            }
+            writer.UpdatePayee(facts.Id, ledger => ledger with { GasSpent = ledger.GasSpent + policy.ClaimCost });
+        }
+    }
 
+    private void AnswerClose(ChannelFacts facts, PayeeLedger ledger, ClaimPolicy policy)
+    {
+        if (time.Head >= facts.ClosesAt || ledger.Status == LedgerStatus.Stale)
+        {
+            SecureSettled(facts, ledger, policy);
+            return;
+        }
+
+        var secondsLeft = facts.ClosesAt - time.Now;
+        var isAboutToEnd = secondsLeft <= Timing.ClaimSeconds;
+        var claim = new Claim(ledger, writer.Registry(), time, policy);
+        if (isAboutToEnd || (claim.IsFinal && secondsLeft <= facts.WindowSeconds / LastPartOfWindow))
+        {
+            // Only the chain may say that it is late, since the last claim can give up locks for good.
+            var isLateOnChain = facts.ClosesAt - time.Head <= Math.Max(Timing.ClaimSeconds, facts.WindowSeconds / LastPartOfWindow);
+            policy = policy with { IsLastChance = isLateOnChain };
+            claim = new Claim(ledger, writer.Registry(), time, policy);
+        }
+
+        if (!claim.ClaimsLocks && !claim.NeedsNoWindow)
+        {
+            SecureSettled(facts, ledger, policy);
             return;
         }
 
         // A claim under an earlier state secures nothing, since the payer can void it.
-        var claim = new Claim(ledger, writer.Registry(), time, thresholds.ClaimCost(facts.Token));
-        var first = facts.Nonce < ledger.Promise.State.Nonce || facts.Claimed <= ledger.Promise.State.Settled;
-        var gain = claim.Due.Less(claim.NeedsNoWindow || facts.Nonce < ledger.Promise.State.Nonce ? facts.Withdrawn : secured);
+        var isEarlierState = facts.Nonce < ledger.Promise.State.Nonce;
+        var secured = isEarlierState ? facts.Withdrawn : Amount.Max(facts.Claimed, facts.Withdrawn);
+        var gain = claim.Due.Less(claim.NeedsNoWindow ? facts.Withdrawn : secured);
 
         // While jobs still climb their ladders, one claim now and one when they end will do.
-        if (IsWorthIt(facts, gain) && (first || claim.IsFinal || time.Now + Timing.ClaimSeconds >= facts.ClosesAt))
+        var isFirstClaim = isEarlierState || facts.Claimed <= ledger.Promise.State.Settled;
+        var isTime = claim.IsFinal || isAboutToEnd || (isFirstClaim && gain >= claim.Cost.Scale(EarlyClaimWorth, 1));
+        var payerWouldProfit = policy.IsLastChance && ledger.Earned().Less(secured) > policy.Forgivable;
+        if (gain > Amount.Zero && isTime && (gain >= claim.Cost || payerWouldProfit))
         {
             claim.Enqueue(writer, _deployment, facts.ClosesAt);
         }
     }
 
-    private void Withdraw(ChannelFacts facts, PayeeLedger ledger, Amount unpaid, long? deadline)
+    /// <summary>A withdrawal asserts nothing about which state is the latest, gives up no lock, and works until the channel is settled.</summary>
+    private void SecureSettled(ChannelFacts facts, PayeeLedger ledger, ClaimPolicy policy)
     {
-        if (unpaid > Amount.Zero && facts.Withdrawn < facts.Deposit)
+        var secured = Amount.Max(facts.Claimed, facts.Withdrawn);
+        var unsecured = ledger.Promise.State.Settled.Less(secured);
+        var isLate = facts.ClosesAt - time.Now <= Timing.ClaimSeconds;
+        var payerWouldProfit = isLate && unsecured > Amount.Zero && ledger.Earned().Less(secured) > policy.Forgivable;
+        if (policy.IsWorthIt(unsecured) || payerWouldProfit)
+        {
+            Withdraw(facts, ledger, facts.ClosesAt);
+        }
+        else if (time.Confirmed >= facts.ClosesAt && policy.IsWorthIt(secured - facts.Withdrawn))
+        {
+            TransactionQueue.Enqueue(writer, $"settle/{facts.Id}", ContractCall.Settle(_deployment, facts.Id));
+        }
+    }
+
+    private void Withdraw(ChannelFacts facts, PayeeLedger ledger, long? deadline)
+    {
+        if (ledger.Promise.State.Settled > facts.Withdrawn && facts.Withdrawn < facts.Deposit)
         {
             TransactionQueue.Enqueue(writer, $"withdraw/{facts.Id}", ContractCall.Withdraw(_deployment, ledger.Promise), deadline);
         }
     }
 
-    private bool IsWorthIt(ChannelFacts facts, Amount gain) => gain > Amount.Zero && gain >= thresholds.ClaimCost(facts.Token);
+    /// <summary>Only what would really be claimed needs gas. A lock for which nothing was given needs none, whatever it holds.</summary>
+    private GasReserve ReserveFor(ChannelFacts facts, PayeeLedger ledger, ClaimPolicy policy)
+    {
+        var stakes = time.Head >= facts.ClosesAt && facts.Phase == ChannelPhase.Closing ? [] : ledger.Stakes();
+        var isForgivable = ledger.Forfeited + Amount.Sum(stakes) <= policy.Forgivable;
+        var claims = isForgivable ? stakes.Count(policy.IsWorthIt) : stakes.Count;
+        var gas = claims > 0 ? GasCosts.Close(ledger.Open.Count, claims) : 0;
+
+        // A withdrawal in the native coin brings in the gas for the next one.
+        var unpaid = ledger.Promise.State.Settled.Less(facts.Withdrawn);
+        if (gas == 0 && facts.Token != Address.NativeCoin && policy.IsWorthIt(unpaid))
+        {
+            gas = GasCosts.Withdraw;
+        }
+
+        var isBonded = ledger.FindBond()?.Cap >= policy.WorthOf(gas);
+        var isBacked = policy.ClaimCost == Amount.Zero || isBonded || BrokerExposure.IsChosen(writer, facts.Payer);
+        return isBacked ? new GasReserve(gas) : new GasReserve(0, Unbonded: gas);
+    }
 }

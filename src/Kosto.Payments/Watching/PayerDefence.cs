@@ -6,7 +6,7 @@ namespace Kosto.Payments;
 /// <summary>What a payer must do on chain so as to pay no more than it can pass on.</summary>
 internal static class PayerDefence
 {
-    /// <returns>The gas that defending the channel may yet take.</returns>
+    /// <returns>The gas that defending the channel may yet take before a deadline.</returns>
     public static long Defend(IWriter writer, ChannelFacts facts, ChainTime time, Deployment deployment)
     {
         writer.UpdatePayer(facts.Id, ledger => StatusOf(facts, ledger) is var status && status != ledger.Status ? ledger with { Status = status } : ledger);
@@ -26,7 +26,7 @@ internal static class PayerDefence
             }
         }
 
-        return facts.Phase == ChannelPhase.Closed ? 0 : GasCosts.Dispute + GasCosts.Settle + GasCosts.HostileRecipient;
+        return facts.Phase == ChannelPhase.Closed ? 0 : GasCosts.Dispute;
     }
 
     /// <summary>

@@ -1,20 +1,61 @@
+using Kosto.Protocol;
+
 namespace Kosto.Payments;
 
 /// <summary>
-/// When money is worth a transaction. For the native coin the defaults follow the gas price. A token's worth in gas
-/// is unknown, so without amounts every token lock is claimed and none is withdrawn unasked.
+/// When money is worth a transaction, and how far a payee trusts its payers. For the native coin the defaults follow the
+/// gas price. A token's worth in gas is unknown, so where gas is money a token needs the three amounts.
 /// </summary>
 internal sealed record WatchPolicy
 {
-    /// <summary>A lock worth less is not claimed on chain. By default the gas of registering one secret, and zero on a development chain.</summary>
+    public const int DefaultUnbondedLocks = 4;
+
+    /// <summary>A sixth of the margin in which a secret must be registered.</summary>
+    public const long DefaultMaxBlockAgeSeconds = 5 * 60;
+
+    /// <summary>What claiming one lock costs. By default the gas of registering one secret, and zero where gas is free.</summary>
     public Amount? MinClaim { get; init; }
 
-    /// <summary>The most that one channel may owe in such locks before it gets no more work. By default 20 times <see cref="MinClaim"/>.</summary>
+    /// <summary>The most that a node may lose to one broker, and the most credit that one client's channel gets.</summary>
     public Amount? MaxExposure { get; init; }
+
+    /// <summary>A node's limit for one broker, in claims, unless <see cref="MaxExposure"/> is set.</summary>
+    public int ExposureClaims { get; init; } = 20;
 
     /// <summary>A settled amount this large is withdrawn. By default 100 times the gas of doing so.</summary>
     public Amount? WithdrawAt { get; init; }
 
     /// <summary>The least time between withdrawals, so that a busy channel does not send one for every job.</summary>
     public long WithdrawEverySeconds { get; init; } = 60 * 60;
+
+    /// <summary>How many jobs a client may run beyond its credit without a bond, which a client of release 0.1.0 cannot post.</summary>
+    public int UnbondedLocks { get; init; } = DefaultUnbondedLocks;
+
+    /// <summary>The shortest window of a new channel, which is how long the payee may be away. By default 3 days where gas is money.</summary>
+    public long? MinWindowSeconds { get; init; }
+
+    /// <summary>Trading stops while the chain's newest block is older. There is no default on a development chain, which may mine on demand.</summary>
+    public long? MaxBlockAgeSeconds { get; init; }
+
+    /// <summary>By default true on every chain but a development one.</summary>
+    public bool? GasIsMoney { get; init; }
+
+    public bool IsGasMoneyOn(Deployment deployment) => GasIsMoney ?? !deployment.IsDevelopment();
+
+    public long MinWindowOn(Deployment deployment) => MinWindowSeconds ?? (IsGasMoneyOn(deployment) ? Timing.DefaultWindowSeconds : 0);
+
+    public long MaxBlockAgeOn(Deployment deployment) => MaxBlockAgeSeconds ?? (IsGasMoneyOn(deployment) ? DefaultMaxBlockAgeSeconds : long.MaxValue);
+
+    /// <summary>Refuses a token market that cannot tell what is worth its gas. Each lock of one unit would cost it a transaction.</summary>
+    public void RequireThresholds(Address token, Deployment deployment)
+    {
+        var isComplete = MinClaim > Amount.Zero && MaxExposure is not null && WithdrawAt is not null;
+        if (token != Address.NativeCoin && IsGasMoneyOn(deployment) && !isComplete)
+        {
+            throw new KostoException(
+                KostoError.InvalidInput,
+                "Kosto cannot know what gas costs in a token, so a token market needs --min-claim above zero, --max-exposure and --withdraw-at.",
+                $"Give --min-claim as what {GasCosts.Claim:N0} gas costs in the token today, --max-exposure as about 25 times that, and --withdraw-at as about 100 times.");
+        }
+    }
 }

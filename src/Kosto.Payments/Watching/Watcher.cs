@@ -7,9 +7,6 @@ namespace Kosto.Payments;
 /// <summary>Follows the chain for a broker or a node and defends its channels, unattended.</summary>
 internal sealed partial class Watcher(Party party, WatchPolicy policy, IChannelListener? listener, ILogger logger)
 {
-    /// <summary>The balance must cover every defence at this multiple of today's gas price.</summary>
-    private const int GasPriceHeadroom = 2;
-
     /// <summary>A view of the chain that lags by more than this has used up the margin that lock expiries allow for it.</summary>
     private const long MaxLagSeconds = Timing.MarginSeconds;
 
@@ -21,18 +18,27 @@ internal sealed partial class Watcher(Party party, WatchPolicy policy, IChannelL
     private long? _nextWithdrawal;
 
     /// <summary>Why no new work should be taken, or null if all is well.</summary>
-    public string? Problem => _view switch
+    public string? Problem => ChainProblem ?? _view?.Budget.Problem;
+
+    /// <summary>Whether a new lock could be claimed alone. It holds for a while after gas has become too short for new work.</summary>
+    public bool CanDefend => ChainProblem is null && _view?.Budget.CoversPresentPrice == true;
+
+    /// <summary>How much of the native coin can be spent with enough left to defend every channel.</summary>
+    public Amount Spare => _view is { } view && Problem is null ? view.Budget.Spare : Amount.Zero;
+
+    /// <summary>Null until the chain has been read.</summary>
+    public Thresholds? Thresholds => _view?.Thresholds;
+
+    /// <summary>Whether there is gas for one more stranger who goes beyond its credit without a bond.</summary>
+    public bool AllowsUnbonded => _view?.Budget.AllowsUnbonded == true;
+
+    private string? ChainProblem => _view switch
     {
         null => "the chain has not been read yet",
-        { Problem: { } problem } => problem,
+        { ChainProblem: { } problem } => problem,
         { ReadAt: var readAt } when party.Clock.GetElapsedTime(readAt).TotalSeconds > MaxLagSeconds / 2 => "the chain cannot be reached",
         _ => null,
     };
-
-    /// <summary>How much of the native coin can be spent with enough left to defend every channel.</summary>
-    public Amount Spare => _view is { } view && Problem is null ? view.Spare : Amount.Zero;
-
-    public bool IsOverexposed(PayeeLedger ledger, Address token) => _view?.Thresholds.IsOverexposed(ledger, token) ?? true;
 
     /// <summary>One round: send what is queued, read the chain, and queue what that calls for.</summary>
     public async Task TickAsync(CancellationToken cancellation)
@@ -55,7 +61,7 @@ internal sealed partial class Watcher(Party party, WatchPolicy policy, IChannelL
         {
             if (error.Error == KostoError.ChainFailure && _view is { } last)
             {
-                Publish(last with { Problem = error.Message });
+                Publish(last with { ChainProblem = error.Message });
             }
 
             await RegisterUnseenAsync(cancellation);
@@ -63,18 +69,16 @@ internal sealed partial class Watcher(Party party, WatchPolicy policy, IChannelL
         }
 
         var thresholds = await ReadThresholdsAsync(cancellation);
-        var now = await party.Store.ReadAsync(reader => reader.Time(party.Clock).Now, cancellation);
-        var mayWithdraw = now >= (_nextWithdrawal ??= now + policy.WithdrawEverySeconds);
-        var gas = await party.Store.WriteAsync(writer => Defend(writer, thresholds, mayWithdraw), cancellation);
+        var time = await party.Store.ReadAsync(reader => reader.Time(party.Clock), cancellation);
+        var mayWithdraw = time.Now >= (_nextWithdrawal ??= time.Now + policy.WithdrawEverySeconds);
+        (thresholds, var reserve) = await party.Store.WriteAsync(writer => Defend(writer, thresholds.WithQuote(writer), mayWithdraw), cancellation);
         if (mayWithdraw)
         {
-            _nextWithdrawal = now + policy.WithdrawEverySeconds;
+            _nextWithdrawal = time.Now + policy.WithdrawEverySeconds;
         }
 
-        var needed = thresholds.CostOf(Math.Max(gas, GasCosts.Defence(1)) * GasPriceHeadroom);
         var balance = await party.Chain.BalanceAsync(party.Address, Address.NativeCoin, cancellation);
-        var problem = balance < needed ? $"{party.Address} has {balance} wei for gas, and defending its channels may take {needed} wei" : null;
-        Publish(new View(thresholds, problem, balance.Less(needed), party.Clock.GetTimestamp()));
+        Publish(new View(thresholds, BlockAgeProblem(time), new GasBudget(party.Address, balance, reserve, thresholds), party.Clock.GetTimestamp()));
         foreach (var channel in (await party.Store.ReadAsync(StaleChannels, cancellation)).Where(_stale.Add))
         {
             LogStale(logger, channel);
@@ -99,6 +103,15 @@ internal sealed partial class Watcher(Party party, WatchPolicy policy, IChannelL
         .. reader.Scan(Ledgers.Incoming, Ledgers.Live).Where(ledger => ledger.Status == LedgerStatus.Stale).Select(ledger => ledger.Promise.State.Channel),
     ];
 
+    /// <summary>Nothing can be registered on a chain that has halted, and a lock that is signed meanwhile would lapse.</summary>
+    private string? BlockAgeProblem(ChainTime time)
+    {
+        var age = time.Now - time.Head;
+        return age > policy.MaxBlockAgeOn(party.Deployment)
+            ? $"the chain's newest block is more than {policy.MaxBlockAgeOn(party.Deployment)} s old: the chain has halted, the endpoint is stuck, or this machine's clock is ahead"
+            : null;
+    }
+
     private async Task<Thresholds> ReadThresholdsAsync(CancellationToken cancellation) => new(policy, party.Deployment, await party.Chain.GasPriceAsync(cancellation));
 
     /// <summary>A lock expires whether or not the chain's events can be read, and registering its secret needs none of them.</summary>
@@ -107,7 +120,7 @@ internal sealed partial class Watcher(Party party, WatchPolicy policy, IChannelL
         try
         {
             var thresholds = _view?.Thresholds ?? await ReadThresholdsAsync(cancellation);
-            await party.Store.WriteAsync(writer => new PayeeDefence(writer, writer.Time(party.Clock), thresholds).RegisterAllExpiringSecrets(), cancellation);
+            await party.Store.WriteAsync(writer => new PayeeDefence(writer, writer.Time(party.Clock), thresholds.WithQuote(writer)).RegisterAllExpiringSecrets(), cancellation);
             await party.Sender.TickAsync(cancellation);
         }
         catch (KostoException)
@@ -116,16 +129,16 @@ internal sealed partial class Watcher(Party party, WatchPolicy policy, IChannelL
         }
     }
 
-    private long Defend(IWriter writer, Thresholds thresholds, bool mayWithdraw)
+    private (Thresholds, GasReserve) Defend(IWriter writer, Thresholds thresholds, bool mayWithdraw)
     {
         RollbackGuard.OnCaughtUp(writer);
         var time = writer.Time(party.Clock);
-        long gas = 0;
+        GasReserve gas = default;
 
         // What this account owes comes first: a lock that dies there tells it what to claim from the hop before.
         foreach (var facts in writer.Scan(Ledgers.Outgoing, Ledgers.Live).Select(ledger => writer.Facts(ledger.State.Channel)).OfType<ChannelFacts>())
         {
-            gas += PayerDefence.Defend(writer, facts, time, party.Deployment);
+            gas += new GasReserve(PayerDefence.Defend(writer, facts, time, party.Deployment));
             if (party.Payer.Expire(writer, facts, time) is { Count: > 0 } dead)
             {
                 listener?.OnDead(writer, dead);
@@ -146,7 +159,7 @@ internal sealed partial class Watcher(Party party, WatchPolicy policy, IChannelL
             }
         }
 
-        return gas;
+        return (thresholds, gas);
     }
 
     private void Publish(View view)
@@ -172,5 +185,8 @@ internal sealed partial class Watcher(Party party, WatchPolicy policy, IChannelL
     [LoggerMessage(LogLevel.Critical, "The record of channel {Channel} is stale, as after restoring a backup. Nothing more will be signed or claimed from it")]
     private static partial void LogStale(ILogger logger, ChannelId channel);
 
-    private sealed record View(Thresholds Thresholds, string? Problem, Amount Spare, long ReadAt);
+    private sealed record View(Thresholds Thresholds, string? ChainProblem, GasBudget Budget, long ReadAt)
+    {
+        public string? Problem => ChainProblem ?? Budget.Problem;
+    }
 }

@@ -14,13 +14,20 @@ internal sealed record Promise(SignedState Signed, IReadOnlyList<PaymentLock> Lo
 /// <param name="Held">Null until the payee has accepted a promise.</param>
 /// <param name="Resolutions">Locks that the payer should fold.</param>
 /// <param name="Closing">The payee will accept no more promises.</param>
-internal sealed record Reply(ChannelId Channel, HeldState? Held, IReadOnlyList<Resolution> Resolutions, bool Closing);
+internal sealed record Reply(ChannelId Channel, HeldState? Held, IReadOnlyList<Resolution> Resolutions, bool Closing)
+{
+    /// <summary>How far the payee trusts the channel. It is null where gas is free, from a node to its broker, and in release 0.1.0.</summary>
+    public CreditTerms? Credit { get; init; }
+}
 
 /// <summary>A state with both signatures. The payer's shows a payer that it has lost data, and that the state is its own.</summary>
 internal sealed record HeldState(ChannelState State, byte[] Promise, byte[] Acknowledgement);
 
 /// <summary>The payee's final word on a lock: fold it at this opening's value, or release it if there is none.</summary>
-internal sealed record Resolution(Hash Lock, Opening? Opening);
+/// <param name="Lock">The lock's id.</param>
+/// <param name="Opening">The best that the payee has.</param>
+/// <param name="Asked">What the payee will settle for, if that is less than the opening's value.</param>
+internal sealed record Resolution(Hash Lock, Opening? Opening, Amount? Asked = null);
 
 /// <summary>A lock that has left a channel.</summary>
 /// <param name="Lock">The lock.</param>

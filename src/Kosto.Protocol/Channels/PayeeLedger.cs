@@ -1,15 +1,5 @@
 namespace Kosto.Protocol;
 
-/// <summary>A lock as its payee holds it.</summary>
-/// <param name="Lock">The lock.</param>
-/// <param name="Job">The job for which the payee relies on it, if it does.</param>
-/// <param name="Opening">The best opening that the payee has.</param>
-/// <param name="Resolved">The payee will ask for no more than that opening.</param>
-internal sealed record HeldLock(PaymentLock Lock, JobId? Job = null, Opening? Opening = null, bool Resolved = false)
-{
-    public Amount Value() => Lock.ValueOf(Opening);
-}
-
 /// <summary>The payee's side of a channel. Every change returns a new ledger; signatures are checked by the caller.</summary>
 /// <param name="Promise">The latest state accepted. The empty state has no signature.</param>
 /// <param name="Open">Its locks, in order.</param>
@@ -17,6 +7,12 @@ internal sealed record HeldLock(PaymentLock Lock, JobId? Job = null, Opening? Op
 /// <param name="Status">Whether promises are still accepted.</param>
 internal sealed record PayeeLedger(SignedState Promise, IReadOnlyList<HeldLock> Open, Amount Forfeited, LedgerStatus Status)
 {
+    /// <summary>What a stranger may leave unpaid in this channel. It is null until the watcher has seen the channel.</summary>
+    public Amount? Credit { get; init; }
+
+    /// <summary>The gas of the secrets that had to be registered because the payer did not fold them, in the channel's currency.</summary>
+    public Amount GasSpent { get; init; }
+
     public static PayeeLedger New(ChannelId channel) => new(new SignedState(ChannelState.Empty(channel), []), [], Amount.Zero, LedgerStatus.Active);
 
     public Amount Locked() => Amount.Sum(Open.Select(held => held.Lock.Cap));
@@ -26,15 +22,31 @@ internal sealed record PayeeLedger(SignedState Promise, IReadOnlyList<HeldLock> 
     /// <summary>Whether exactly this lock is in the state, with nothing yet relying on it.</summary>
     public bool Offers(PaymentLock expected) => Find(expected.Id) is { Job: null, Resolved: false } held && held.Lock == expected;
 
-    public IReadOnlyList<Resolution> Resolutions() => [.. Open.Where(held => held.Resolved).Select(held => new Resolution(held.Lock.Id, held.Opening))];
+    public IReadOnlyList<Resolution> Resolutions() =>
+    [
+        .. Open.Where(held => held.Resolved).Select(held => new Resolution(held.Lock.Id, held.Opening, held.Value() < held.Claimable() ? held.Value() : null)),
+    ];
 
-    /// <summary>What the payer could withhold because no single lock is worth <paramref name="claimCost"/>, and has withheld.</summary>
-    public Amount Exposure(Amount claimCost) => Forfeited + Amount.Sum(Open
-        .Where(held => held.Job is not null)
-        .Select(held => held.Resolved ? held.Value() : held.Lock.Cap)
-        .Where(amount => amount < claimCost));
+    public PaymentLock? FindBond() => Find(Bond.Id) is { Resolved: false } held && Bond.IsBond(held.Lock) ? held.Lock : null;
+
+    public Amount Debt() => Forfeited + GasSpent;
+
+    /// <summary>All that the payee has earned in this channel, whether or not it can still be claimed.</summary>
+    public Amount Earned() => Promise.State.Settled + Forfeited + Amount.Sum(Open.Select(held => held.Value()));
+
+    /// <summary>The stake of each lock that has one.</summary>
+    public IReadOnlyList<Amount> Stakes() => [.. Open.Select(held => held.Stake()).Where(stake => stake > Amount.Zero)];
+
+    /// <summary>What the payer has cost the payee and still can: each lock counts at the lesser of its stake and the gas of claiming it.</summary>
+    public Amount Exposure(Amount claimCost) => Debt() + Amount.Sum(Stakes().Select(stake => Amount.Min(stake, claimCost)));
 
     public PayeeLedger Rely(Hash lockId, JobId job) => Change(lockId, held => held with { Job = job });
+
+    /// <summary>Relies on a lock for which the payee now gives or promises something, at this price for its last leaf.</summary>
+    public PayeeLedger Commit(Hash lockId, JobId job, Amount askedCap) => Change(lockId, held => held with { Job = job, AskedCap = askedCap });
+
+    /// <summary>Undoes a commitment of which nobody has heard.</summary>
+    public PayeeLedger Uncommit(Hash lockId) => Change(lockId, held => held with { AskedCap = null });
 
     /// <summary>Notes an opening that the caller has checked.</summary>
     public PayeeLedger Learn(Hash lockId, Opening opening) =>
@@ -46,7 +58,7 @@ internal sealed record PayeeLedger(SignedState Promise, IReadOnlyList<HeldLock> 
 
     /// <summary>
     /// Moves to a later state if it leaves the payee no worse off: the deposit covers it, and every lock that it drops
-    /// was resolved or has expired, and is paid for. Anything may be added. An earlier state changes nothing.
+    /// was resolved or has expired, and is paid for. A bond may give way to a larger one. Anything may be added. An earlier state changes nothing.
     /// </summary>
     public (PayeeLedger Ledger, IReadOnlyList<EndedLock> Ended) Accept(Promise promise, Amount deposit, long confirmed, Registry registry)
     {
@@ -59,7 +71,11 @@ internal sealed record PayeeLedger(SignedState Promise, IReadOnlyList<HeldLock> 
         RequireWellFormed(promise);
         RequireCovered(promise, deposit);
         var kept = promise.Locks.ToHashSet();
-        var dropped = Open.Where(held => !kept.Contains(held.Lock)).Select(held => (Held: held, Least: LeastDue(held, confirmed, registry))).ToList();
+        var newBond = promise.Locks.FirstOrDefault(Bond.IsBond);
+        var dropped = Open
+            .Where(held => !kept.Contains(held.Lock))
+            .Where(held => !(Bond.IsBond(held.Lock) && newBond?.Cap >= held.Lock.Cap))
+            .Select(held => (Held: held, Least: LeastDue(held, confirmed, registry))).ToList();
         var least = current.Settled + Amount.Sum(dropped.Select(each => each.Least));
         if (next.Settled < least)
         {
@@ -79,14 +95,15 @@ internal sealed record PayeeLedger(SignedState Promise, IReadOnlyList<HeldLock> 
         }
 
         var known = Open.ToDictionary(held => held.Lock);
-        return (new PayeeLedger(promise.Signed, [.. promise.Locks.Select(each => known.GetValueOrDefault(each) ?? new HeldLock(each))], forfeited, Status), ended);
+        List<HeldLock> open = [.. promise.Locks.Select(each => known.GetValueOrDefault(each) ?? new HeldLock(each))];
+        return (this with { Promise = promise.Signed, Open = open, Forfeited = forfeited }, ended);
     }
 
     private static Amount LeastDue(HeldLock held, long confirmed, Registry registry)
     {
         if (held.Lock.Expiry >= confirmed)
         {
-            return held.Resolved ? held.Value() : throw Violation("it drops a lock that is neither resolved nor expired");
+            return held.Resolved ? Amount.Min(held.Value(), held.Claimable()) : throw Violation("it drops a lock that is neither resolved nor expired");
         }
 
         var registered = held.Lock.ValueOf(registry(held.Lock));

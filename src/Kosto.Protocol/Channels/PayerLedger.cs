@@ -2,9 +2,9 @@ namespace Kosto.Protocol;
 
 /// <summary>A lock as its payer holds it.</summary>
 /// <param name="Lock">The lock.</param>
-/// <param name="Job">The job that it pays for.</param>
+/// <param name="Job">The job that it pays for. A bond has none.</param>
 /// <param name="Opening">The best opening that the payee has shown in time.</param>
-internal sealed record OwedLock(PaymentLock Lock, JobId Job, Opening? Opening = null);
+internal sealed record OwedLock(PaymentLock Lock, JobId? Job, Opening? Opening = null);
 
 /// <summary>A lock that left the state at <paramref name="Nonce"/>. Until that is acknowledged, the payee can still claim it from an earlier state.</summary>
 internal sealed record FoldedLock(EndedLock Ended, long Nonce);
@@ -46,13 +46,22 @@ internal sealed record PayerLedger(
             : throw new KostoException(
                 KostoError.InsufficientFunds, $"Channel {State.Channel.Short} has no room for another lock.", "Add to it with `kosto channel deposit`.");
 
+    public Amount Bonded() => Find(Bond.Id)?.Lock.Cap ?? Amount.Zero;
+
+    /// <summary>Posts a bond, in place of any smaller one.</summary>
+    public PayerLedger RaiseBond(Amount amount, Amount deposit) =>
+        (this with { Open = [.. Open.Where(owed => owed.Lock.Id != Bond.Id)] }).Add([new OwedLock(Bond.Of(amount), null)], deposit);
+
+    /// <summary>Takes back a lock. The caller must know that no state which holds it has left this party, or its payee could still claim it.</summary>
+    public PayerLedger Retract(Hash lockId) => Advance([.. Open.Where(owed => owed.Lock.Id != lockId)], Amount.Zero);
+
     /// <summary>Notes an opening. One that is invalid, or no better than the last, changes nothing.</summary>
     public PayerLedger Learn(Hash lockId, Opening opening) =>
         Find(lockId) is { } owed && Opening.Better(owed.Opening, opening) != owed.Opening && owed.Lock.IsOpenedBy(opening)
             ? this with { Open = [.. Open.Select(each => each == owed ? owed with { Opening = opening } : each)] }
             : this;
 
-    /// <summary>Folds each resolved lock at the best opening known, unless the payee asks for more than that.</summary>
+    /// <summary>Folds each resolved lock at the best opening known, or for less if the payee asks for less. One for which it asks more stays.</summary>
     /// <param name="resolutions">The payee's.</param>
     /// <param name="now">A secret that comes after its lock's expiry is not paid for, since it may be too late to pass on.</param>
     public (PayerLedger Ledger, IReadOnlyList<EndedLock> Folded) Fold(IReadOnlyList<Resolution> resolutions, long now)
@@ -61,6 +70,12 @@ internal sealed record PayerLedger(
         List<EndedLock> folded = [];
         foreach (var resolution in resolutions.DistinctBy(resolution => resolution.Lock))
         {
+            // Anyone can open a bond, so its opening proves nothing. A payee that wants it must close the channel.
+            if (resolution.Lock == Bond.Id && resolution.Opening is not null)
+            {
+                continue;
+            }
+
             if (resolution.Opening is { } opening && now <= Find(resolution.Lock)?.Lock.Expiry)
             {
                 ledger = ledger.Learn(resolution.Lock, opening);
@@ -68,7 +83,8 @@ internal sealed record PayerLedger(
 
             if (ledger.Find(resolution.Lock) is { } owed && Opening.Better(owed.Opening, resolution.Opening) == owed.Opening)
             {
-                folded.Add(End(owed, owed.Opening));
+                var ended = End(owed, owed.Opening);
+                folded.Add(resolution.Asked is { } asked ? ended with { Paid = Amount.Min(ended.Paid, asked) } : ended);
             }
         }
 

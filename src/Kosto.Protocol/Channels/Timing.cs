@@ -28,10 +28,11 @@ internal static class Timing
     public static long MaxTimeoutSeconds(long windowSeconds) => windowSeconds - WorkLockSeconds - ClaimSeconds - MarginSeconds;
 }
 
-/// <summary>The two readings of time, in Unix seconds. Each errs on the safe side for its use.</summary>
+/// <summary>The three readings of time, in Unix seconds. Each errs on the safe side for its use.</summary>
 /// <param name="Now">The later of the local clock and the chain's head. It answers "is there still time?"</param>
 /// <param name="Confirmed">The time of the last confirmed block that was read. It answers "is that over?"</param>
-internal readonly record struct ChainTime(long Now, long Confirmed)
+/// <param name="Head">The time of the newest block that was read. It answers "is it too late to try?", which no local clock may decide.</param>
+internal readonly record struct ChainTime(long Now, long Confirmed, long Head)
 {
     /// <summary>
     /// Whether a claim on what is known at <paramref name="time"/> would land before the channel can be settled. The

@@ -31,6 +31,9 @@ internal sealed record Offer
 
     public Amount PriceOf(Units units) => Price.ScaleUp(units.Count, PricedUnits);
 
+    /// <summary>What a client pays for so many units, so that the node has its price after the broker's fee.</summary>
+    public Amount PriceWithFee(Units units, int feePpm) => PriceOf(units).ScaleUp(Pricing.Million, Pricing.Million - feePpm);
+
     /// <summary>Why this offer does not serve a request, as the end of a sentence that starts "the node"; null if it does.</summary>
     public string? Objection(Needs needs) =>
         Token != needs.Token ? "is paid in another currency"

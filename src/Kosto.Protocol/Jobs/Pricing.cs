@@ -11,7 +11,7 @@ internal enum PricingKind
 
 /// <summary>What an attempt costs and how that is shared. Every split rounds down, and the remainder is the other share.</summary>
 /// <param name="Kind">How the steps are laid out.</param>
-/// <param name="Total">What the client pays for the whole budget, delivered.</param>
+/// <param name="Total">The most that the client pays for the whole budget, delivered.</param>
 /// <param name="AlphaPpm">The work share of the price, in millionths. The rest is the delivery share.</param>
 /// <param name="FeePpm">The broker's share of both, in millionths.</param>
 internal sealed record Pricing(PricingKind Kind, Amount Total, int AlphaPpm, int FeePpm)

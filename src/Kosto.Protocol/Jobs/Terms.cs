@@ -13,6 +13,9 @@ internal sealed record Terms
     public const long MaxMemoryBytes = 4L << 30;
     public const long MaxStorageBytes = 16L << 30;
 
+    /// <summary>Low enough that the locks of a full channel can be added up.</summary>
+    public static readonly Amount MaxPrice = new(UInt128.MaxValue >> 16);
+
     public required int Version { get; init; }
 
     /// <summary>The client's channel to the broker, which names both and the currency.</summary>
@@ -73,7 +76,7 @@ internal sealed record Terms
         Require(Program.Bytes is > 0 and <= MaxProgramBytes, "the program must be at most 256 MiB");
         Require(Input.Bytes > 0 && Input.Bytes <= MaxResultBytes(), "the input must fit in the job's storage");
         Require(Enum.IsDefined(Pricing.Kind), "the kind of pricing is unknown");
-        Require(Pricing.Total.Value <= UInt128.MaxValue >> 16, "the price must be below 2^112");
+        Require(Pricing.Total <= MaxPrice, "the price must be below 2^112");
         Require(Pricing.AlphaPpm is >= 0 and <= Pricing.Million, "alpha must be from 0 to 1");
         Require(Pricing.FeePpm is >= 0 and < Pricing.Million, "the fee must be below 100%");
         Require(Policy.Length <= MaxPolicyChars, $"the policy must be at most {MaxPolicyChars} characters");

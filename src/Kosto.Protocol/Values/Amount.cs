@@ -56,6 +56,10 @@ public readonly record struct Amount(UInt128 Value) : IComparable<Amount>, IText
     /// <summary>Multiplies by a ratio and rounds down, as the contract does.</summary>
     internal Amount Scale(long numerator, long denominator) => new((UInt128)((BigInteger)Value * numerator / denominator));
 
+    /// <summary>Multiplies by a ratio of two amounts, rounds down, and stops at the largest amount.</summary>
+    internal Amount Scale(Amount numerator, Amount denominator) =>
+        new((UInt128)BigInteger.Min((BigInteger)Value * numerator.Value / denominator.Value, UInt128.MaxValue));
+
     internal Amount ScaleUp(long numerator, long denominator) =>
         new((UInt128)((((BigInteger)Value * numerator) + denominator - 1) / denominator));
 }

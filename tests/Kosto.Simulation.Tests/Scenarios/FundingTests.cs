@@ -61,7 +61,7 @@ public sealed class FundingTests
 
         world.Chain.Mine(SimulatedChain.Confirmations + 1);
         broker.Party.Sender.TickAsync().Now();
-        broker.Write(writer => new NodeUpkeep(writer, broker.Party, broker.Service.Options, broker.Service.Board).Run(broker.Service.Watcher.Spare));
+        broker.Write(writer => new NodeUpkeep(writer, broker.Service).Run(broker.Service.Watcher.Spare));
 
         Assert.Equal(["deposit"], broker.Calls());
         Assert.False(broker.Read(reader => TransactionQueue.IsPending(reader, key)));

@@ -152,7 +152,7 @@ public sealed class WatcherTests
         var opening = Opening.OfDelivery(Actor.SecretOf("delivery"));
         var held = new HeldLock(new PaymentLock(default, opening.ComputeRoot(), Price, opening.Units, Expiry: 1000), default(JobId), opening, Resolved: true);
 
-        var claim = new Claim(PayeeLedger.New(default) with { Open = [held] }, _ => null, new ChainTime(1010, confirmed), Amount.Zero);
+        var claim = new Claim(PayeeLedger.New(default) with { Open = [held] }, _ => null, new ChainTime(1010, confirmed, 1010), new ClaimPolicy(Amount.Zero, Amount.Zero));
 
         Assert.Equal(givesUp, claim.NeedsNoWindow);
     }

@@ -21,6 +21,14 @@ internal sealed record Setup
 
     public Amount NodeDeposit { get; init; } = Milliether.Scale(20, 1);
 
+    /// <summary>By default a node's channel opens with a whole deposit, so that a calm run needs no top-up.</summary>
+    public Amount? FirstNodeDeposit { get; init; }
+
+    public bool RequiresProof { get; init; }
+
+    /// <summary>By default longer than the slowest guest takes for a step, with the longest round after it.</summary>
+    public long StepSeconds { get; init; } = 2 * World.IdleSeconds;
+
     public Amount MaxCommitted { get; init; } = Milliether.Scale(1000, 1);
 
     public bool InToken { get; init; }

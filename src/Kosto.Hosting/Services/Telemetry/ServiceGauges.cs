@@ -15,6 +15,8 @@ internal sealed class ServiceGauges : IDisposable
     private static readonly Gauge Pending = new("kosto.transactions.pending", "Transactions that are not yet confirmed.");
     private static readonly Gauge Channels = new("kosto.channels", "Channels that are not closed.");
     private static readonly Gauge Locked = new("kosto.channels.locked", "Money in open locks, in the smallest unit.");
+    private static readonly Gauge Exposure = new("kosto.broker.exposure", "What a node has lost to a broker and still can, in the smallest unit.");
+    private static readonly Gauge ExposureLimit = new("kosto.broker.exposure.limit", "The most that a node may lose to one broker, in the smallest unit.");
     private static readonly Gauge Waiting = new("kosto.jobs.waiting", "Jobs in the queue.");
     private static readonly Gauge Nodes = new("kosto.nodes", "Connected nodes that offer a slot.");
     private static readonly Gauge Slots = new("kosto.slots", "Slots that are free or busy.");
@@ -27,7 +29,7 @@ internal sealed class ServiceGauges : IDisposable
     public ServiceGauges(Served served)
     {
         _served = served;
-        foreach (var gauge in (Gauge[])[Ready, ChainAge, Pending, Channels, Locked, Waiting, Nodes, Slots, TlsLeft])
+        foreach (var gauge in (Gauge[])[Ready, ChainAge, Pending, Channels, Locked, Exposure, ExposureLimit, Waiting, Nodes, Slots, TlsLeft])
         {
             _meter.CreateObservableGauge(gauge.Name, () => Measure(gauge), gauge.Unit, gauge.Description);
         }
@@ -84,6 +86,15 @@ internal sealed class ServiceGauges : IDisposable
             var busy = reader.Count(NodeAttempt.Table, NodeAttempt.Active);
             yield return new(Slots, Math.Max(0, node.Service.Options.Offer.Slots - busy), ("state", "free"));
             yield return new(Slots, busy, ("state", "busy"));
+            if (node.Service.Watcher.Thresholds is { } thresholds)
+            {
+                var token = node.Service.Options.Offer.Token;
+                yield return new(ExposureLimit, (double)thresholds.BrokerLimit(token).Value);
+                foreach (var chosen in BrokerExposure.Brokers(reader))
+                {
+                    yield return new(Exposure, (double)BrokerExposure.Of(reader, chosen, thresholds.ClaimCost(token)).Value, ("broker", $"{chosen}"));
+                }
+            }
         }
     }
 

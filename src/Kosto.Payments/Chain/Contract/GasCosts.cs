@@ -26,6 +26,15 @@ internal static class GasCosts
     /// <summary>The most that one transaction may use (EIP-7825).</summary>
     public const long TransactionCap = 1 << 24;
 
+    /// <summary>
+    /// A lower bound, unlike the others: less than any way of opening a channel with a deposit, even many in one
+    /// transaction, since each fills three new storage slots at 22,100.
+    /// </summary>
+    public const long LeastOpen = 60_000;
+
+    /// <summary>The measure of what is worth claiming: one secret, registered alone.</summary>
+    public static long Claim => Reveal(1);
+
     public static long Reveal(int openings) => 45_000 + (openings * PerOpening);
 
     public static long Close(int locks, int openings) => 90_000 + (locks * PerLock) + (openings * PerOpening);

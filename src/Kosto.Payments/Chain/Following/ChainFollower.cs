@@ -45,7 +45,8 @@ internal sealed class ChainFollower(IStore store, ChainClient chain, Address acc
                 return cursor;
             }
 
-            var stored = await store.WriteAsync(writer => Commit(writer, cursor, next, events), cancellation);
+            var openings = await ReadOpeningsAsync(events, cancellation);
+            var stored = await store.WriteAsync(writer => Commit(writer, cursor, next, events, openings), cancellation);
             if (stored.Block >= target.Number || stored != next)
             {
                 return stored.Halted is null ? stored : throw HaltedError(stored.Halted);
@@ -146,7 +147,28 @@ internal sealed class ChainFollower(IStore store, ChainClient chain, Address acc
         }
     }
 
-    private ChainCursor Commit(IWriter writer, ChainCursor? from, ChainCursor next, List<EventLog> events)
+    /// <summary>No event is ever skipped, so the first one of a channel that the store does not know is its opening.</summary>
+    private async Task<List<ChannelOpening>> ReadOpeningsAsync(List<EventLog> events, CancellationToken cancellation)
+    {
+        var incoming = events.Where(log => log.Topics[0] == ContractEvents.Changed).Select(log => (log.Block, Facts: ContractEvents.ToFacts(log)))
+            .Where(change => change.Facts.Payee == account).DistinctBy(change => change.Facts.Id).ToList();
+        if (incoming.Count == 0)
+        {
+            return [];
+        }
+
+        var opened = await store.ReadAsync(reader => incoming.FindAll(change => reader.Facts(change.Facts.Id) is null), cancellation);
+        List<ChannelOpening> openings = [];
+        foreach (var inOneBlock in opened.GroupBy(change => change.Block))
+        {
+            var block = await chain.Node.BlockAsync(inOneBlock.Key, cancellation);
+            openings.AddRange(inOneBlock.Select(change => new ChannelOpening(change.Facts.Id, block.BaseFee)));
+        }
+
+        return openings;
+    }
+
+    private ChainCursor Commit(IWriter writer, ChainCursor? from, ChainCursor next, List<EventLog> events, List<ChannelOpening> openings)
     {
         // A replica came first. What it left is as good, and the next sync starts there.
         if (ChainCursor.Read(writer) is var current && current != from)
@@ -158,6 +180,7 @@ internal sealed class ChainFollower(IStore store, ChainClient chain, Address acc
             .Where(facts => facts.Payer == account || facts.Payee == account).ToList();
         var revealed = events.Where(log => log.Topics[0] == ContractEvents.Revealed).Select(ContractEvents.ToRevelation).ToList();
         changed.ForEach(facts => writer.Put(ChainTables.Channels, facts));
+        openings.ForEach(opening => writer.Put(ChainTables.Openings, opening));
         foreach (var revelation in revealed)
         {
             writer.Put(ChainTables.Revelations, revelation);

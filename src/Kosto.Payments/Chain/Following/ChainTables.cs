@@ -17,9 +17,16 @@ internal static class ChainTables
     /// <summary>The groups of <see cref="Revelations"/>, which a scan cannot list.</summary>
     public static Table<RevealedRoot> Roots { get; } = new("chain_roots_v1", row => row.Root.ToString());
 
+    /// <summary>The channels to this account, with what their opening cost. Those that release 0.1.0 followed have no row.</summary>
+    public static Table<ChannelOpening> Openings { get; } = new("chain_openings_v1", opening => opening.Channel.ToString());
+
     public static Table<ChainCursor> Cursor { get; } = new("chain_cursor_v1", _ => ChainCursor.Key);
 
     public static string RevelationKey(Hash root, Units units) => string.Create(CultureInfo.InvariantCulture, $"{root}/{units.Count}");
 }
 
 internal sealed record RevealedRoot(Hash Root);
+
+/// <param name="Channel">The channel.</param>
+/// <param name="BaseFee">That of the block which opened it. It is burnt, so unlike a tip it never returns to a payer who builds blocks.</param>
+internal sealed record ChannelOpening(ChannelId Channel, Amount BaseFee);

@@ -1,0 +1,77 @@
+using Kosto.Api;
+using Kosto.Payments;
+using Kosto.Protocol;
+using Kosto.Storage;
+
+namespace Kosto.Broker;
+
+/// <summary>What becomes of a client's delivery lock, within one transaction: it is passed on, given back, or left for a later request.</summary>
+internal sealed class Collection(IWriter writer, BrokerService broker)
+{
+    /// <summary>A delivery lock must leave the node half a margin to answer, besides the margins for both hops.</summary>
+    public const long LeastDeliverySeconds = Timing.DeliveryLockSeconds - (Timing.MarginSeconds / 2);
+
+    public const long MostDeliverySeconds = Timing.DeliveryLockSeconds + Timing.MarginSeconds;
+
+    private readonly Party _party = broker.Party;
+
+    /// <param name="job">The job.</param>
+    /// <param name="channel">Its channel, whose latest promise has been accepted.</param>
+    /// <param name="attempt">Whose result the client wants.</param>
+    /// <param name="expiry">That of the client's lock.</param>
+    public void Collect(Job job, ChannelFacts channel, int attempt, long expiry)
+    {
+        if (job.Attempts.ElementAtOrDefault(attempt)?.Receipt?.Receipt is not { } receipt)
+        {
+            throw new KostoException(KostoError.Conflict, $"Attempt {attempt + 1} of job {job.Id.Short} has no result to collect.");
+        }
+
+        var locks = job.LocksOf(attempt);
+        var delivery = locks.ClientDelivery(attempt, receipt.Units, receipt.DeliveryHash, expiry, roundsUp: job.PaysNodePrice);
+        if (!writer.Payee(channel.Id).Offers(delivery))
+        {
+            // This is a repeat, or a lock that the channel did not take. The view tells the client which.
+            return;
+        }
+
+        var now = writer.Time(_party.Clock).Now;
+        var hasGoodTimes = expiry - now is >= LeastDeliverySeconds and <= MostDeliverySeconds && _party.Payee.CanRelyUntil(writer, channel.Id, expiry);
+        if (!job.IsAt(attempt, JobStatus.Ready) || !hasGoodTimes)
+        {
+            GiveBack(channel, delivery);
+        }
+        else if (job.CanRetry(now) && new AttemptWatch(writer, broker).CannotDeliver(job))
+        {
+            GiveBack(channel, delivery);
+            new JobLife(writer, _party).FailAttempt(job, Failures.NodeLost, Blame.Node);
+        }
+        else
+        {
+            PassOn(job, channel, delivery, locks.AskedDelivery(attempt, receipt.Units, receipt.DeliveryHash, expiry));
+        }
+    }
+
+    private void GiveBack(ChannelFacts channel, PaymentLock delivery) => writer.UpdatePayee(channel.Id, ledger => ledger.Resolve(delivery.Id, null));
+
+    /// <summary>The work is paid for, so its result is delivered even while the broker takes no new work, if the lock is safe.</summary>
+    private void PassOn(Job job, ChannelFacts channel, PaymentLock delivery, PaymentLock asked)
+    {
+        var committed = writer.Payee(channel.Id).Commit(delivery.Id, job.Id, asked.Cap);
+        if (!broker.Watcher.CanDefend && !broker.Credit.NeedsNoChain(committed, channel.Token))
+        {
+            throw new KostoException(KostoError.Unavailable, $"The broker is making no new promises: {broker.Watcher.Problem}.", "Try again later. The result is kept.");
+        }
+
+        // The promise stays accepted, since it may pay for other locks. The client asks again with a later one.
+        if (!broker.Credit.Covers(committed, channel.Token, delivery))
+        {
+            return;
+        }
+
+        if (!new JobLife(writer, _party).Collect(job, delivery, asked))
+        {
+            broker.Funding.NoteShortfall(job.Attempts[^1].Node, asked.Cap);
+            throw new KostoException(KostoError.Unavailable, "The broker's channel to the node cannot take the delivery lock now.", "Try again shortly.");
+        }
+    }
+}

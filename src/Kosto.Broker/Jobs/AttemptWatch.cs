@@ -1,0 +1,175 @@
+using Kosto.Api;
+using Kosto.Payments;
+using Kosto.Protocol;
+using Kosto.Storage;
+
+namespace Kosto.Broker;
+
+/// <summary>Takes a job away from a node that does not do its part in time, within one transaction.</summary>
+internal sealed class AttemptWatch(IWriter writer, BrokerService broker)
+{
+    /// <summary>The slowest line that is waited for, both ways.</summary>
+    private const long BytesPerSecond = 256 << 10;
+
+    /// <summary>The sandbox takes a module that compiles in 32 microseconds a byte, and in at most 1,000 s. Twice that is waited for.</summary>
+    private const long CompiledBytesPerSecond = 16 << 10;
+
+    private const long LongestCompileSeconds = 2000;
+
+    /// <summary>Hundreds of times slower than a usual program, and slower than one that misses the cache at every load.</summary>
+    private const long UnitsPerSecond = 20_000_000;
+
+    /// <summary>How fast a runner must encrypt and store a result, which may be as large as the job's storage.</summary>
+    private const long StoredBytesPerSecond = 32 << 20;
+
+    /// <summary>A finished job whose client is away is run again once its node has been lost for this many times the usual silence.</summary>
+    private const int SilencesBeforeRerun = 10;
+
+    private readonly BrokerOptions _options = broker.Options;
+    private readonly JobLife _life = new(writer, broker.Party);
+
+    private long Now => writer.Time(broker.Party.Clock).Now;
+
+    /// <summary>How much longer than <see cref="BrokerOptions.StepSeconds"/> the attempt's next sign of life may take.</summary>
+    public static long ExtraSeconds(Terms terms, Attempt attempt)
+    {
+        if (attempt.Result is { } result)
+        {
+            return result.Bytes / BytesPerSecond;
+        }
+
+        // Both kinds of ladder have steps of a hundredth: of the budget, or of the units so far.
+        var stepUnits = (terms.Pricing.Kind == PricingKind.Reward ? terms.Budget.Count : attempt.Units.Count) / 100;
+        var working = stepUnits / UnitsPerSecond;
+        if (attempt.Units.Count > 0)
+        {
+            return working + (terms.StorageBytes / StoredBytesPerSecond);
+        }
+
+        var fetching = (terms.Program.Bytes + terms.Input.Bytes) / BytesPerSecond;
+        return fetching + Math.Min(LongestCompileSeconds, terms.Program.Bytes / CompiledBytesPerSecond) + working;
+    }
+
+    /// <summary>Acts on a job whose <see cref="Job.CheckAt"/> has come.</summary>
+    public void Check(Job job)
+    {
+        // A node that is paid directly has no other to turn to.
+        if (_options.Direct)
+        {
+            CheckAgain(job, null);
+        }
+        else if (broker.Board.LostBefore == 0)
+        {
+            // The nodes have not yet had the time to reach a broker that has just started.
+            CheckAgain(job, Now + _options.FetchSeconds);
+        }
+        else if (job.Status == JobStatus.Running)
+        {
+            CheckRunning(job);
+        }
+        else if (job.Status is JobStatus.Ready or JobStatus.Delivering && job.CanRetry(Now))
+        {
+            CheckFinished(job);
+        }
+        else
+        {
+            CheckAgain(job, null);
+        }
+    }
+
+    public void OnNodeLost(Job job)
+    {
+        if (IsUnfetched(job))
+        {
+            _life.Retract(job);
+        }
+        else
+        {
+            _life.FailAttempt(job, Failures.NodeLost, Blame.Node);
+        }
+    }
+
+    /// <summary>Whether the node that holds the job's delivery secret is in no state to sell it.</summary>
+    public bool CannotDeliver(Job job) =>
+        !_options.Direct && writer.Node(job.Attempts[^1].Node) is var node && (!(node?.SeenAt >= broker.Board.LostBefore) || writer.ActiveChannelOf(node) is null);
+
+    private void CheckRunning(Job job)
+    {
+        var attempt = job.Attempts[^1];
+        if (IsUnfetched(job))
+        {
+            var fetchBy = attempt.ProgressAt + _options.FetchSeconds;
+            if (Now >= fetchBy)
+            {
+                _life.Retract(job);
+            }
+            else
+            {
+                CheckAgain(job, fetchBy);
+            }
+
+            return;
+        }
+
+        // A last attempt that may be waiting behind another broker's job has nothing to gain from being ended.
+        var mayAwaitSlot = attempt.Units.Count == 0 && !job.CanRetry(Now) && writer.Node(attempt.Node)?.BusySlots > 0;
+        var stepBy = attempt.ProgressAt + _options.StepSeconds + ExtraSeconds(job.Terms, attempt);
+        if (Now >= stepBy && !mayAwaitSlot)
+        {
+            _life.FailAttempt(job, Failures.Stalled, Blame.NodeOrClient);
+        }
+        else
+        {
+            CheckAgain(job, Now < stepBy ? Math.Min(stepBy, Now + _options.StepSeconds) : Now + _options.StepSeconds);
+        }
+    }
+
+    /// <summary>A retry cannot start after the deadline, so it does not wait for a delivery lock to lapse or for the client to return.</summary>
+    private void CheckFinished(Job job)
+    {
+        var attempt = job.Attempts[^1];
+        if (job.Status == JobStatus.Delivering)
+        {
+            var revealBy = attempt.ProgressAt + _options.NodeLostSeconds;
+            if (Now < revealBy)
+            {
+                CheckAgain(job, revealBy);
+                return;
+            }
+
+            _life.FailAttempt(IsUnfetched(job) ? _life.RetractDelivery(job) : job, Failures.Withheld, Blame.Node);
+            return;
+        }
+
+        var patience = SilencesBeforeRerun * _options.NodeLostSeconds;
+        var silence = broker.Party.Clock.GetUtcNow().ToUnixTimeSeconds() - (writer.Node(attempt.Node)?.SeenAt ?? 0);
+        if (silence >= patience)
+        {
+            _life.FailAttempt(job, Failures.NodeLost, Blame.Node);
+        }
+        else
+        {
+            CheckAgain(job, Now + patience - silence);
+        }
+    }
+
+    /// <summary>
+    /// Whether no promise with the lock of the job's latest order has left the broker. A store that came from a backup
+    /// could be wrong about that, so only an order of this process's lifetime counts.
+    /// </summary>
+    private bool IsUnfetched(Job job)
+    {
+        if (writer.Find(NodeTables.Tasks, $"{job.LastAttempt()}") is not { } task || writer.Node(task.Node) is not { } node)
+        {
+            return false;
+        }
+
+        // A mirror that has died with its channel has resolved the client's lock, which must then never be used again.
+        var lockId = job.Attempts[^1].Delivery?.Id ?? job.Locks().ClientWork(task.Attempt.Number).Id;
+        var isAlive = writer.ActiveChannelOf(node)?.Ledger.Find(lockId) is not null;
+        return isAlive && task.Version > node.FetchedVersion && broker.Board.IsSinceStart(task.OrderedAt);
+    }
+
+    /// <summary>The client sees nothing of this, so the version stays.</summary>
+    private void CheckAgain(Job job, long? time) => writer.Put(Job.Table, job with { CheckAt = time });
+}

@@ -1,0 +1,26 @@
+using Kosto.Protocol;
+using Kosto.Storage;
+
+namespace Kosto.Broker;
+
+/// <summary>What a machine has cost the broker. It outlives the accounts on it, which are free to make.</summary>
+/// <param name="Key">The machine's identity, or the account of a node that need not prove one.</param>
+/// <param name="Account">The one node that may work on it.</param>
+/// <param name="GasOwed">The gas of its channels that fees have not paid for.</param>
+/// <param name="OwedAt">When that was counted, in Unix seconds.</param>
+internal sealed record MachineRecord(string Key, Address Account, long GasOwed = 0, long OwedAt = 0)
+{
+    public static readonly Table<MachineRecord> Table = new("machines-v1", machine => machine.Key);
+
+    /// <summary>In this time a whole allowance is written off, so that no honest machine is shut out for good.</summary>
+    public const long WriteOffSeconds = 60 * 24 * 60 * 60;
+
+    public static MachineRecord Of(IReader reader, NodeRecord node)
+    {
+        var key = node.Machine is { } machine ? $"{machine}" : $"{node.Address}";
+        return reader.Find(Table, key) ?? new MachineRecord(key, node.Address);
+    }
+
+    public long GasOwedAt(long now, long allowance) =>
+        Math.Max(0, GasOwed - (long)((Int128)allowance * Math.Max(0, now - OwedAt) / WriteOffSeconds));
+}

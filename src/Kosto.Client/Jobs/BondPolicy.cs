@@ -1,0 +1,57 @@
+using Kosto.Payments;
+using Kosto.Protocol;
+using Kosto.Storage;
+
+namespace Kosto;
+
+/// <summary>When a client posts a bond, and how large. A dishonest broker can take it, so the broker's word never raises it past the client's limit.</summary>
+internal static class BondPolicy
+{
+    /// <summary>0.01 ether. In any currency the default limit is also at most a quarter of the deposit.</summary>
+    public static readonly Amount DefaultMaxBond = new(10_000_000_000_000_000);
+
+    /// <summary>A bond is posted at this multiple of the need, so that it outlasts more jobs and a rise in gas.</summary>
+    private const int Headroom = 2;
+
+    public static Amount LimitFor(ChannelFacts channel, Amount? chosen)
+    {
+        var quarter = channel.Deposit.Scale(1, 4);
+        return chosen ?? (channel.Token == Address.NativeCoin ? Amount.Min(quarter, DefaultMaxBond) : quarter);
+    }
+
+    /// <summary>Posts or raises the channel's bond, if its jobs need more than its credit and the client's limit allows one that helps.</summary>
+    /// <param name="writer">The transaction.</param>
+    /// <param name="link">Has the limit, and the broker's last word on the credit.</param>
+    /// <param name="channel">The channel.</param>
+    public static void Cover(IWriter writer, BrokerLink link, ChannelId channel)
+    {
+        var ledger = writer.Payer(channel);
+        if (link.Heard.CreditOf(channel) is not { } terms || !terms.IsWellFormed() || ledger.Status != LedgerStatus.Active || writer.Facts(channel) is not { } facts)
+        {
+            return;
+        }
+
+        var locks = ledger.Open.Where(owed => owed.Job is not null).ToList();
+        if (terms.AllowsUnbonded(locks.Count))
+        {
+            return;
+        }
+
+        var reserves = writer.Scan(ClientTables.Reserves, $"{channel}", from: link.Party.Clock.GetUtcNow().ToUnixTimeSeconds()).Select(reserve => reserve.Amount).ToList();
+        var (needed, posted) = (terms.BondFor([.. locks.Select(owed => owed.Lock.Cap), .. reserves]), ledger.Bonded());
+        if (needed <= posted)
+        {
+            return;
+        }
+
+        // The deposit is for jobs first, so a bond takes at most half of what they have left free.
+        var affordable = posted + ledger.Free(facts.Deposit).Less(Amount.Sum(reserves)).Scale(1, 2);
+        var bond = Amount.Min(Amount.Min(needed.Scale(Headroom, 1), LimitFor(facts, link.MaxBond)), affordable);
+        var coversALock = bond >= Amount.Min(needed, (terms.Debt + terms.CloseCost + terms.ClaimCost).Less(terms.Credit));
+        var hasPlace = posted > Amount.Zero || ledger.Open.Count < ChannelState.MaxLocks;
+        if (bond > posted && coversALock && hasPlace)
+        {
+            writer.Put(Ledgers.Outgoing, ledger.RaiseBond(bond, facts.Deposit));
+        }
+    }
+}

@@ -1,0 +1,106 @@
+using Kosto.Api;
+using Kosto.Attestation;
+using Kosto.Protocol;
+using Kosto.Sandbox;
+
+namespace Kosto;
+
+/// <summary>The offers of a market that would serve a request at some price.</summary>
+internal sealed class SuitableOffers
+{
+    /// <summary>The default price of a node in the native coin: one gwei for 10^9 units.</summary>
+    private static readonly Amount UsualPrice = new(Offer.PricedUnits);
+
+    private readonly AttestationPolicy _policy;
+    private readonly IReadOnlyList<Address> _avoided;
+    private readonly Dictionary<EnclaveSummary, string?> _verdicts = [];
+
+    /// <exception cref="KostoException">No offer is suitable.</exception>
+    public SuitableOffers(JobRequest request, MarketInfo market, AttestationPolicy policy)
+    {
+        (_policy, _avoided, Needs) = (policy, RequestRules.AvoidedBy(request), NeedsOf(request, market, policy));
+        if (_avoided.Count > 0 && !market.ChargesNodePrice)
+        {
+            throw new KostoException(KostoError.NoOffer, "The broker is of a release that cannot avoid nodes.", "Leave out --avoid, or use another broker.");
+        }
+
+        var ready = market.Offers.Where(listed => Objection(listed) is null).ToList();
+        var reserve = market.ReserveOffers.Where(listed => Objection(listed) is null).ToList();
+        All = [.. ready.Concat(reserve).OrderBy(listed => listed.Offer.Price)];
+        if (All.Count == 0)
+        {
+            throw new KostoException(
+                KostoError.NoOffer,
+                $"No offer can serve the job: {Objections.Summary(market.Offers.Concat(market.ReserveOffers).Select(Objection))}.",
+                market.Offers.Count == 0 ? "Try again when a node is connected." : "Change --memory, --storage, --budget, --timeout or --alpha to suit.");
+        }
+
+        var likely = (ready.Count > 0 ? ready : reserve).OrderBy(listed => listed.Offer.Price).ToList();
+        Cheapest = likely[0].Offer;
+        GoingRate = GoingRateOf(likely, market.Token);
+    }
+
+    public Needs Needs { get; }
+
+    /// <summary>Cheapest first.</summary>
+    public IReadOnlyList<ListedOffer> All { get; }
+
+    /// <summary>The cheapest of those that the broker is not passing over.</summary>
+    public Offer Cheapest { get; }
+
+    /// <summary>The offer from which the headroom is counted.</summary>
+    public Offer GoingRate { get; }
+
+    /// <summary>A low price costs nothing to name, so it counts only from a node that has delivered. In a new market it counts only down to the usual price.</summary>
+    private static Offer GoingRateOf(List<ListedOffer> offers, Address token)
+    {
+        if (offers.Find(listed => listed.Delivered > 0) is { } proven)
+        {
+            return proven.Offer;
+        }
+
+        var floor = token == Address.NativeCoin ? Amount.Min(UsualPrice, offers[^1].Offer.Price) : Amount.Zero;
+        var cheapest = (offers.Find(listed => listed.Offer.Price > Amount.Zero) ?? offers[0]).Offer;
+        return cheapest with { Price = Amount.Max(cheapest.Price, floor) };
+    }
+
+    private static Needs NeedsOf(JobRequest request, MarketInfo market, AttestationPolicy policy)
+    {
+        var timeout = request.Timeout is { } given ? (long)Math.Ceiling(given.TotalSeconds) : Quote.DefaultTimeoutSeconds;
+        if (timeout > market.MaxTimeoutSeconds)
+        {
+            throw new KostoException(KostoError.NoOffer, $"The broker takes timeouts up to {market.MaxTimeoutSeconds} s.", "Lower --timeout.");
+        }
+
+        var alpha = (int)Math.Round((request.Alpha ?? Quote.DefaultAlpha) * Pricing.Million);
+        return new Needs(
+            market.Token, new Amount(UInt128.MaxValue), alpha, Tariff.Version, request.MemoryBytes, request.StorageBytes, request.Budget, timeout, policy.ToJson());
+    }
+
+    private string? Objection(ListedOffer listed)
+    {
+        listed.Offer.Validate();
+        if (_avoided.Contains(listed.Node))
+        {
+            return "is one that the request avoids";
+        }
+
+        if (!_policy.Platforms.Contains(listed.Tee))
+        {
+            return $"runs on {Names.Of(listed.Tee)}, which the policy does not accept";
+        }
+
+        return listed.Offer.Objection(Needs) ?? (listed.Enclave is { } enclave ? VerdictOn(enclave) : null);
+    }
+
+    /// <summary>Most nodes of a market run the same release, so each summary is judged once.</summary>
+    private string? VerdictOn(EnclaveSummary enclave)
+    {
+        if (!_verdicts.TryGetValue(enclave, out var verdict))
+        {
+            verdict = _verdicts[enclave] = enclave.Objection(_policy);
+        }
+
+        return verdict;
+    }
+}

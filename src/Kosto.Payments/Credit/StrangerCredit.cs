@@ -1,0 +1,50 @@
+using Kosto.Protocol;
+
+namespace Kosto.Payments;
+
+/// <summary>Decides what a broker, or a node that takes direct jobs, may give or promise against a stranger's locks.</summary>
+internal sealed class StrangerCredit(Watcher watcher)
+{
+    /// <summary>The gas of a close at its dearest, since a payer can fill its channel with locks at any time.</summary>
+    private static readonly long CloseGas = GasCosts.Close(ChannelState.MaxLocks, openings: 1) + GasCosts.Settle;
+
+    /// <summary>Null where claims are free, so that nothing runs on credit.</summary>
+    public CreditTerms? TermsOf(PayeeLedger ledger, Address token) =>
+        watcher.Thresholds is { } thresholds && thresholds.ClaimCost(token) > Amount.Zero ? TermsOf(ledger, token, thresholds) : null;
+
+    /// <summary>Whether a ledger in which a lock has just been committed is still covered.</summary>
+    /// <param name="ledger">With the commitment.</param>
+    /// <param name="token">Its currency.</param>
+    /// <param name="committed">The lock.</param>
+    public bool Covers(PayeeLedger ledger, Address token, PaymentLock committed)
+    {
+        if (watcher.Thresholds is not { } thresholds)
+        {
+            return false;
+        }
+
+        var terms = TermsOf(ledger, token, thresholds);
+        if (terms.ClaimCost == Amount.Zero || terms.BondFor(ledger.Stakes()) <= (ledger.FindBond()?.Cap ?? Amount.Zero))
+        {
+            return true;
+        }
+
+        // Work and delivery are counted apart, so that running jobs never keep a finished one from being collected.
+        var isWork = committed.Expiry == PaymentLock.Never;
+        var ofItsKind = ledger.Open.Count(held => held.Stake() > Amount.Zero && (held.Lock.Expiry == PaymentLock.Never) == isWork);
+        var beyondClaim = ledger.Forfeited + Amount.Sum(ledger.Open.Select(held => held.Stake().Less(held.Lock.Cap)));
+        var isAffordable = watcher.AllowsUnbonded || !isWork;
+        return isAffordable && beyondClaim <= terms.Credit && terms.AllowsUnbonded(ofItsKind);
+    }
+
+    /// <summary>Whether the payee would stay within the credit even if it could never claim anything, as on a halted chain.</summary>
+    public bool NeedsNoChain(PayeeLedger ledger, Address token) =>
+        watcher.Thresholds is { } thresholds && TermsOf(ledger, token, thresholds).IsWithinCredit(ledger.Stakes());
+
+    /// <summary>Whether the channel has cost so much that its bond must pay for it, which takes a close without agreement.</summary>
+    public bool MustDrawOnBond(PayeeLedger ledger, Address token) =>
+        ledger.FindBond() is not null && TermsOf(ledger, token) is { } terms && (ledger.Forfeited > terms.Credit || !terms.AllowsUnbonded(0));
+
+    private static CreditTerms TermsOf(PayeeLedger ledger, Address token, Thresholds thresholds) => new(
+        thresholds.CreditOf(ledger), ledger.Debt(), thresholds.ClaimCost(token), thresholds.WorthOf(CloseGas, token), thresholds.Policy.UnbondedLocks);
+}
