@@ -27,7 +27,7 @@ public sealed class BrokerWorkTests
                 writer.Notify(Topics.Of(job.Id));
                 if (job.Status == JobStatus.Queued)
                 {
-                    writer.Enqueue(job, needs);
+                    writer.Enqueue(job, needs, now: 0);
                 }
             }
         });
