@@ -38,6 +38,9 @@ internal sealed class DevelopmentChain : IJsonRpc, IDisposable
     /// <summary>A transaction that offers a lower tip waits. The tip that the chain suggests does not follow it.</summary>
     public Amount MinimumTip { get; set; }
 
+    /// <summary>The tip that the chain advises its callers to offer.</summary>
+    public Amount SuggestedTip { get; set; } = new(100_000_000);
+
     public BlockHeader Head => Snapshot().Head;
 
     public int WaitingTransactions => _pool.Waiting.Count;
@@ -81,6 +84,7 @@ internal sealed class DevelopmentChain : IJsonRpc, IDisposable
         _forks = _forks,
         _manual = _manual,
         MinimumTip = MinimumTip,
+        SuggestedTip = SuggestedTip,
     });
 
     public Task<RpcReply> CallAsync(string method, JsonArray parameters, CancellationToken cancellation = default) =>

@@ -10,8 +10,6 @@ internal sealed class RpcMethods(DevelopmentChain chain, JsonArray parameters)
 {
     private const int MaxBlocksAtOnce = 10_000;
 
-    private static readonly Amount SuggestedTip = new(100_000_000);
-
     private readonly ChainSnapshot _now = chain.Snapshot();
 
     private JsonNode? this[int index] => index < parameters.Count ? parameters[index] : null;
@@ -47,8 +45,8 @@ internal sealed class RpcMethods(DevelopmentChain chain, JsonArray parameters)
     {
         "eth_chainId" => Quantity(DevelopmentChain.ChainId),
         "eth_blockNumber" => Quantity(_now.Head.Number),
-        "eth_gasPrice" => Quantity(_now.Head.BaseFee + SuggestedTip),
-        "eth_maxPriorityFeePerGas" => Quantity(SuggestedTip),
+        "eth_gasPrice" => Quantity(_now.Head.BaseFee + chain.SuggestedTip),
+        "eth_maxPriorityFeePerGas" => Quantity(chain.SuggestedTip),
         "eth_getBlockByNumber" => FindBlock(this[0]) is { } number ? RpcObjects.Block(_now, number) : null,
         "eth_getBlockByHash" => _now.NumberOf(this[0].AsHash()) is { } number ? RpcObjects.Block(_now, number) : null,
         "eth_getBalance" => Quantity(AccountAt(1).Balance),

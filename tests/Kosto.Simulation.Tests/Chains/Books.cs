@@ -2,7 +2,7 @@ using System.Numerics;
 
 namespace Kosto.Simulation;
 
-/// <summary>Who has paid whom since the run began, from the chain alone.</summary>
+/// <summary>Who has paid whom since the run began, from the chain alone. Only the market's currency is money.</summary>
 internal sealed class Books
 {
     private readonly World _world;
@@ -17,14 +17,26 @@ internal sealed class Books
 
     public long OpenedAt { get; }
 
+    /// <summary>The channels in the market's currency.</summary>
+    public IEnumerable<ChannelFacts> Channels => _world.Chain.Channels.Where(channel => channel.Token == _world.Token);
+
     public IEnumerable<ChannelFacts> ChannelsOf(Actor actor) => _world.Chain.Channels.Where(channel => channel.Payer == actor.Address || channel.Payee == actor.Address);
 
-    public Amount PaidBy(Actor payer) => Amount.Sum(_world.Chain.Channels.Where(channel => channel.Payer == payer.Address).Select(channel => channel.Withdrawn));
+    public Amount PaidBy(Actor payer) => Amount.Sum(Channels.Where(channel => channel.Payer == payer.Address).Select(channel => channel.Withdrawn));
 
-    public Amount PaidTo(Actor payee) => Amount.Sum(_world.Chain.Channels.Where(channel => channel.Payee == payee.Address).Select(channel => channel.Withdrawn));
+    public Amount PaidTo(Actor payee) => Amount.Sum(Channels.Where(channel => channel.Payee == payee.Address).Select(channel => channel.Withdrawn));
+
+    public IEnumerable<ChannelFacts> Between(Address payer, Address payee) => Channels.Where(channel => channel.Payer == payer && channel.Payee == payee);
+
+    public Amount Paid(Address payer, Address payee) => Amount.Sum(Between(payer, payee).Select(channel => channel.Withdrawn));
+
+    /// <summary>What these parties' gas cost at each block's base fee, which is the least that anyone can pay, in the market's currency.</summary>
+    public Amount GasOf(IEnumerable<Actor> senders, long throughBlock = long.MaxValue) => Amount.Sum(_world.Chain.Mined()
+        .Where(each => senders.Contains(each.Sender) && each.Receipt.Block <= throughBlock)
+        .Select(each => _world.Setup.CostOf(each.Receipt.GasUsed, _world.Chain.BaseFeeOf(each.Receipt.Block))));
 
     /// <summary>What lies in the channels that are not closed, of one payer or of all.</summary>
-    public Amount Deposited(Actor payer = null) => Amount.Sum(_world.Chain.Channels
+    public Amount Deposited(Actor payer = null) => Amount.Sum(Channels
         .Where(channel => channel.Phase != ChannelPhase.Closed && (payer is null || channel.Payer == payer.Address))
         .Select(channel => channel.Deposit - channel.Withdrawn));
 

@@ -13,6 +13,7 @@ internal class SimulatedChain
 
     private readonly Dictionary<Hash, Actor> _broadcast = [];
     private readonly Dictionary<ChannelId, ChannelFacts> _channels = [];
+    private readonly Dictionary<ChannelId, long> _openedInBlock = [];
     private readonly List<Revelation> _revelations = [];
     private long _eventsRead;
     private long _blockRead = -1;
@@ -40,9 +41,32 @@ internal class SimulatedChain
 
     public IReadOnlyList<Revelation> Revelations => Read()._revelations;
 
+    /// <summary>The highest base fee that <see cref="SetBaseFee"/> has set.</summary>
+    public Amount HighestBaseFee { get; private set; }
+
     public static SimulatedChain Fresh(VirtualClock clock) => new(DevelopmentChain.InMemory(clock, manualMining: true));
 
     public ChannelFacts this[ChannelId id] => Read()._channels[id];
+
+    /// <returns>Null for a channel that was never opened, or whose opening a reorganisation has undone.</returns>
+    public ChannelFacts Find(ChannelId id) => Read()._channels.GetValueOrDefault(id);
+
+    public Amount BaseFeeOf(long block) => Reader.Node.BlockAsync(block).Now().BaseFee;
+
+    public Amount BaseFeeAtOpening(ChannelId id) => BaseFeeOf(Read()._openedInBlock[id]);
+
+    public void SetBaseFee(Amount baseFee)
+    {
+        HighestBaseFee = Amount.Max(HighestBaseFee, baseFee);
+        Embedded.SetBaseFee(baseFee);
+    }
+
+    /// <summary>Sets the base fee, and the suggested tip with it.</summary>
+    public void SetGasPrice(Amount baseFee)
+    {
+        SetBaseFee(baseFee);
+        Embedded.SuggestedTip = Setup.TipAt(baseFee);
+    }
 
     public void Use() => _blocksInUse = BlocksInUse;
 
@@ -65,6 +89,7 @@ internal class SimulatedChain
         Embedded.Reorganise(depth, dropTransactions);
         (_eventsRead, _blockRead, _mined) = (0, -1, true);
         _channels.Clear();
+        _openedInBlock.Clear();
         _revelations.Clear();
         Use();
     }
@@ -90,9 +115,11 @@ internal class SimulatedChain
         {
             var logs = Reader.Node.LogsAsync(Deployment.Contract, [], _blockRead + 1, head.Number).Now().Logs;
             _revelations.AddRange(logs.Where(log => log.Topics[0] == ContractEvents.Revealed).Select(ContractEvents.ToRevelation));
-            foreach (var facts in logs.Where(log => log.Topics[0] == ContractEvents.Changed).Select(ContractEvents.ToFacts))
+            foreach (var log in logs.Where(log => log.Topics[0] == ContractEvents.Changed))
             {
+                var facts = ContractEvents.ToFacts(log);
                 _channels[facts.Id] = facts;
+                _openedInBlock.TryAdd(facts.Id, log.Block);
             }
 
             (_eventsRead, _blockRead) = (events, head.Number);

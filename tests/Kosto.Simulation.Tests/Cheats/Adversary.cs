@@ -9,6 +9,9 @@ internal sealed class Adversary(World world)
     private const long GasLimit = 3_000_000;
     private static readonly GasBid Bid = new(new Amount(600_000_000_000), new Amount(300_000_000_000));
 
+    /// <summary>A puppet has no software whose transactions it must outbid, so it pays the base fee and no more.</summary>
+    private static readonly GasBid LeastBid = Bid with { Tip = Amount.Zero };
+
     private readonly Dictionary<ChannelState, Promise> _promises = [];
     private readonly Dictionary<ChannelId, SignedState> _acknowledgements = [];
     private readonly Dictionary<Hash, Opening> _openings = [];
@@ -17,6 +20,8 @@ internal sealed class Adversary(World world)
     public IEnumerable<Promise> PromisesIn(ChannelId channel) => _promises.Values.Where(promise => promise.Signed.State.Channel == channel);
 
     public IEnumerable<ChannelFacts> Incoming(Actor payee) => [.. world.Chain.Channels.Where(channel => channel.Payee == payee.Address && channel.Phase != ChannelPhase.Closed)];
+
+    public SignedState LatestAcknowledgement(ChannelId channel) => _acknowledgements.GetValueOrDefault(channel);
 
     /// <summary>Whether this secret has left the node that made it, in a message or on chain.</summary>
     public bool Knows(Secret deliverySecret) =>
@@ -69,7 +74,8 @@ internal sealed class Adversary(World world)
     public TransactionReceipt Send(Actor sender, ContractCall call)
     {
         var node = world.Chain.Reader.Node;
-        var signed = new Eip1559Transaction(SimulatedChain.Deployment.ChainId, node.NonceAsync(sender.Address).Now(), Bid, GasLimit, call).Sign(sender.Account);
+        var bid = sender is Puppet ? LeastBid : Bid;
+        var signed = new Eip1559Transaction(SimulatedChain.Deployment.ChainId, node.NonceAsync(sender.Address).Now(), bid, GasLimit, call).Sign(sender.Account);
         world.Chain.BroadcastAsync(sender, Hex.Prefixed(signed)).Now();
         world.Chain.Mine(1);
         var receipt = node.ReceiptAsync(Keccak.Of(signed)).Now();
@@ -91,10 +97,23 @@ internal sealed class Adversary(World world)
         var facts = world.Chain[channel];
         if (facts.Phase != ChannelPhase.Closed && PromisesIn(channel).Where(promise => promise.Signed.State.Nonce >= facts.Nonce).MaxBy(Worth) is { } best)
         {
-            var openings = best.Locks.Where(each => world.Now <= each.Expiry).Select(Unregistered).OfType<Opening>().ToList();
-            Send(payee, ContractCall.Close(SimulatedChain.Deployment, best.Signed, best.Locks, [.. best.Locks.Select(each => Best(each)?.Units ?? each.Budget)], openings));
+            Close(payee, best);
         }
     }
+
+    /// <summary>Claims this state with every secret known.</summary>
+    public void Close(Actor payee, Promise promise)
+    {
+        var openings = promise.Locks.Where(each => world.Now <= each.Expiry).Select(Unregistered).OfType<Opening>().ToList();
+        Send(payee, ContractCall.Close(SimulatedChain.Deployment, promise.Signed, promise.Locks, [.. promise.Locks.Select(each => Best(each)?.Units ?? each.Budget)], openings));
+    }
+
+    /// <summary>What a state would pay with every secret known.</summary>
+    public Amount Worth(Promise promise) => promise.Signed.State.Settled + Amount.Sum(promise.Locks.Select(each => each.ValueOf(Best(each))));
+
+    /// <summary>The best opening of a lock that would count now.</summary>
+    public Opening Best(PaymentLock paymentLock) =>
+        Opening.Better(Registered(paymentLock), world.Now <= paymentLock.Expiry ? _openings.GetValueOrDefault(paymentLock.Root) : null);
 
     /// <summary>Starts the window on each of the payer's channels, with the latest acknowledgement or with none, and settles in the second that it ends.</summary>
     public void Exit(Actor payer, bool showsAcknowledgement)
@@ -131,11 +150,6 @@ internal sealed class Adversary(World world)
             Hear(part);
         }
     }
-
-    private Amount Worth(Promise promise) => promise.Signed.State.Settled + Amount.Sum(promise.Locks.Select(each => each.ValueOf(Best(each))));
-
-    private Opening Best(PaymentLock paymentLock) =>
-        Opening.Better(Registered(paymentLock), world.Now <= paymentLock.Expiry ? _openings.GetValueOrDefault(paymentLock.Root) : null);
 
     private Opening Registered(PaymentLock paymentLock) =>
         world.Chain.Revelations.Where(found => found.Root == paymentLock.Root && found.Time <= paymentLock.Expiry).MaxBy(found => found.Opening.Units)?.Opening;

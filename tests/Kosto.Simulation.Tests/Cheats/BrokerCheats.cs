@@ -128,7 +128,7 @@ internal static class BrokerCheats
         async Task AskAsync(Submission job) => plot.World.Exposed.Add(
             (await plot.Strike(plot.World.Broker.Manager).ProvisionAsync(job.Terms, job.Envelopes[0], 0, rogue, default)).Open(keys, job.Terms.ComputeId(), 0));
 
-        plot.Network.Served += (_, request) => plot.World.Spawn(plot.Actor, request is Submission submission ? AskAsync(submission) : Task.CompletedTask);
+        plot.Network.Served += (_, request) => plot.World.Spawn(plot.Actor, request is Submission { Envelopes.Count: > 0 } submission ? AskAsync(submission) : Task.CompletedTask);
     });
 
     private static IEnumerable<PaymentLock> DeliveryLocks(Plot plot, ChannelId channel) =>

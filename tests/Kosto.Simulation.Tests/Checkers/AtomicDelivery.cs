@@ -17,13 +17,11 @@ internal sealed class AtomicDelivery() : Checker(Name)
             }
         }
 
-        foreach (var node in world.Nodes.Where(node => node.IsHonest))
+        foreach (var debt in NodeDebt.All(world).Where(debt => !debt.IsOnChosenCredit))
         {
-            var given = world.Runs.Where(each => each.Node == node && each.Receipt is not null && world.Adversary.Knows(each.DeliverySecret));
-            var shares = Amount.Sum(given.Select(each => each.Locks.NodeDelivery(each.ClientDelivery).Cap));
-            if (world.Books.PaidTo(node).Less(PaidWork.EarnedBy(world, node)) is var paid && paid < shares)
+            if (debt.Deliveries > Amount.Zero && debt.Paid + debt.Allowance < debt.Work + debt.Deliveries)
             {
-                yield return $"{node.Name} gave away secrets whose shares are {shares}, and was paid {paid} beyond its work";
+                yield return $"{debt.Node.Name} gave away secrets whose shares are {debt.Deliveries}, and was paid {debt.Paid.Less(debt.Work)} beyond its work";
             }
         }
     }

@@ -7,7 +7,7 @@ internal sealed class BoundedBill() : Checker(Name)
 
     /// <summary>The work share of each attempt at the client's jobs, once, however often it was run.</summary>
     public static Amount WorkOf(World world, ClientActor client) => Amount.Sum(world.Runs
-        .Where(run => run.Errand.Client == client)
+        .Where(run => run.Errand?.Client == client)
         .GroupBy(run => (run.Errand, run.Attempt))
         .Select(runs => runs.Max(run => run.Terms.Pricing.WorkCap().Scale(Math.Min(run.Worked.Count, RoundedUp(run)), run.Terms.Budget.Count))));
 
@@ -15,7 +15,7 @@ internal sealed class BoundedBill() : Checker(Name)
     {
         foreach (var client in run.World.Clients.Where(client => client.IsHonest))
         {
-            var finished = run.World.Runs.Where(each => each.Errand.Client == client && each.Receipt is not null).DistinctBy(each => each.Errand);
+            var finished = run.World.Runs.Where(each => each.Errand?.Client == client && each.Receipt is not null).DistinctBy(each => each.Errand);
             var most = WorkOf(run.World, client) + Amount.Sum(finished.Select(each => each.ClientDelivery.Cap));
             if (run.World.Books.PaidBy(client) is var paid && paid > most)
             {

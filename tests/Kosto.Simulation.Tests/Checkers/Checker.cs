@@ -11,7 +11,7 @@ internal abstract class Checker(string guarantee)
     public static IReadOnlyList<Checker> All { get; } =
     [
         new BoundedBill(), new AtomicDelivery(), new PaidWork(), new SolventBroker(), new Exit(), new Integrity(), new Confidentiality(),
-        new OfflineClient(), new OffChain(), new Conservation(), new NoSurprises(),
+        new CheatingDoesNotPay(), new BoundedLoss(), new HarmIsNotCheap(), new OfflineClient(), new OffChain(), new Conservation(), new NoSurprises(),
     ];
 
     public string Guarantee => guarantee;

@@ -8,7 +8,7 @@ internal sealed class OfflineClient() : Checker(Name)
     public override IEnumerable<string> Check(Run run) =>
         from errand in run.World.Errands
         let job = errand.Script
-        where run.Script is { Cheats: [], IsAbrupt: false } && errand.IsHandedOver && !job.Cancels && errand.Output is null
+        where run.Script is { HasCheaters: false, IsAbrupt: false } && errand.IsHandedOver && !job.Cancels && errand.Output is null
         where run.Waiting.Contains(errand) || (run.Script.IsCalm && job.Deaths <= job.Retries && run.Script.Jobs.All(each => each.StepSeconds == 1))
         select $"{errand.Client.Name} came back and did not get job {errand.Number}";
 }

@@ -1,16 +1,14 @@
 namespace Kosto.Simulation;
 
-/// <summary>An honest broker gets from its clients at least what its nodes get from it.</summary>
+/// <summary>An honest broker gets from its clients at least what its nodes get from it, less the credit of the clients' channels.</summary>
 internal sealed class SolventBroker() : Checker(Name)
 {
     public const string Name = "Solvent broker";
 
-    public override IEnumerable<string> Check(Run run)
-    {
-        var (broker, books) = (run.World.Broker, run.World.Books);
-        if (broker.IsHonest && books.PaidBy(broker) > books.PaidTo(broker))
-        {
-            yield return $"the broker paid {books.PaidBy(broker)} and was paid {books.PaidTo(broker)}";
-        }
-    }
+    public override IEnumerable<string> Check(Run run) =>
+        from broker in run.World.Brokers
+        let books = run.World.Books
+        let credit = Allowances.Credit(run.World, books.Channels.Where(channel => channel.Payee == broker.Address))
+        where broker.IsHonest && books.PaidBy(broker) > books.PaidTo(broker) + credit
+        select $"{broker.Name} paid {books.PaidBy(broker)} and was paid {books.PaidTo(broker)}, with a credit of {credit}";
 }

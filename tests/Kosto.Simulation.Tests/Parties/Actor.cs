@@ -65,10 +65,10 @@ internal abstract class Actor(World world, Role role, string name) : ILogger, ID
 
         Life = new Life(this);
         _tasks.Clear();
-        var disk = new FaultyStore(world, Life);
+        var disk = new FaultyStore(world, Life, Disk.Blobs);
         var chain = new ChainClient(new Provider(world, Life), SimulatedChain.Deployment, SimulatedChain.Confirmations);
         Party = new Party(Account, chain, disk, world.Clock, world.Dice);
-        OnStart(disk, new RemoteBroker(world, Life));
+        OnStart(disk);
         Tick();
     }
 
@@ -94,6 +94,15 @@ internal abstract class Actor(World world, Role role, string name) : ILogger, ID
     /// <param name="ticks">Whether its watcher's interval has passed.</param>
     public IEnumerable<Action> Acts(bool ticks) => !IsUp ? [] : [ticks ? Tick : () => { }, world.Network.IsDown ? () => { } : Work, CloseChannels];
 
+    /// <summary>A server, as this party's present process reaches it.</summary>
+    public RemoteBroker Reach(Actor server) => new(world, Life, server);
+
+    /// <summary>What answers a client's calls to this party.</summary>
+    public virtual IClientApi ForClient(Address client) => throw new NotSupportedException($"{name} serves no clients.");
+
+    /// <summary>What answers a node's calls to this party.</summary>
+    public virtual INodeApi ForNode(Address node) => throw new NotSupportedException($"{name} serves no nodes.");
+
     public void Log<TState>(LogLevel logLevel, EventId eventId, TState state, Exception exception, Func<TState, Exception, string> formatter)
     {
         var text = formatter(state, exception);
@@ -111,7 +120,7 @@ internal abstract class Actor(World world, Role role, string name) : ILogger, ID
 
     public abstract void Dispose();
 
-    protected abstract void OnStart(IBlobStore blobs, RemoteBroker broker);
+    protected abstract void OnStart(IBlobStore blobs);
 
     protected virtual void OnStop()
     {

@@ -1,6 +1,6 @@
 namespace Kosto.Simulation;
 
-internal sealed class BrokerActor(World world) : Actor(world, Role.Broker, "broker")
+internal sealed class BrokerActor(World world, int index) : Actor(world, Role.Broker, index == 0 ? "broker" : $"broker{index}")
 {
     /// <summary>It outlives a crash, as one with sealed keys does.</summary>
     public InProcessManager Manager { get; } = new(Platforms.Genuine, world.Clock, world.Dice);
@@ -10,13 +10,21 @@ internal sealed class BrokerActor(World world) : Actor(world, Role.Broker, "brok
     /// <summary>The window that it tells clients its channels to nodes have, if that is not the truth.</summary>
     public long? ClaimedWindowSeconds { get; set; }
 
-    public bool HasOffers => Read(Service.Board.Read).Count(node => node.FreeSlots > 0) == World.Nodes.Count;
+    /// <summary>Lets a cheater answer the first node in its software's place.</summary>
+    public INodeApi StandIn { get; set; }
+
+    public bool HasOffers =>
+        Read(Service.Board.Read).Count(listed => listed.FreeSlots > 0 && World.Nodes.Any(node => node.Price == listed.Node.Offer.Price)) == World.Nodes.Count;
 
     public Job Job(JobId id) => Read(reader => reader.Find(Broker.Job.Table, $"{id}"));
 
+    public override IClientApi ForClient(Address client) => Service.ForClient(client);
+
+    public override INodeApi ForNode(Address node) => StandIn is not null && node == World.Node.Address ? StandIn : Service.ForNode(node);
+
     public override void Dispose() => Manager.Dispose();
 
-    protected override void OnStart(IBlobStore blobs, RemoteBroker broker)
+    protected override void OnStart(IBlobStore blobs)
     {
         var setup = World.Setup;
         var options = new BrokerOptions

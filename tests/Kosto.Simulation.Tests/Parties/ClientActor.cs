@@ -2,9 +2,13 @@ namespace Kosto.Simulation;
 
 internal sealed class ClientActor(World world, int index) : Actor(world, Role.Client, $"client{index}")
 {
-    public BrokerLink Link { get; private set; }
+    /// <summary>One for each of <see cref="World.Servers"/>.</summary>
+    public IReadOnlyList<BrokerLink> Links { get; private set; }
 
-    public ChannelId Channel => World.Books.ChannelsOf(this).First().Id;
+    public BrokerLink Link => Links[0];
+
+    /// <summary>Its first channel to the first broker.</summary>
+    public ChannelId Channel => ChannelOf(Link);
 
     public IEnumerable<Errand> Errands => World.Errands.Where(errand => errand.Client == this);
 
@@ -18,18 +22,23 @@ internal sealed class ClientActor(World world, int index) : Actor(world, Role.Cl
         return errand;
     }
 
-    public async Task CloseByAgreementAsync()
+    public ChannelId ChannelOf(BrokerLink link) => World.Books.ChannelsOf(this).First(channel => channel.Payee == link.Broker).Id;
+
+    /// <param name="link">By default the one to the first broker.</param>
+    public async Task CloseByAgreementAsync(BrokerLink link = null)
     {
-        var (link, admin) = (Link, new ChannelAdmin(Party));
-        await link.SyncAsync(Channel, default);
-        await admin.ReleaseAsync(await admin.RefreshAsync(Channel, default), await link.Api.ReleaseChannelAsync(Channel, default), default);
+        link ??= Link;
+        var (channel, admin) = (ChannelOf(link), new ChannelAdmin(Party));
+        await link.SyncAsync(channel, default);
+        await admin.ReleaseAsync(await admin.RefreshAsync(channel, default), await link.Api.ReleaseChannelAsync(channel, default), default);
     }
 
     public override void Dispose()
     {
     }
 
-    protected override void OnStart(IBlobStore blobs, RemoteBroker broker) => Link = new BrokerLink(Party, blobs, broker, World.Broker.Address, new Uri("sim://broker"));
+    protected override void OnStart(IBlobStore blobs) =>
+        Links = [.. World.Servers.Select(server => new BrokerLink(Party, blobs, Reach(server), server.Address, new Uri($"sim://{server.Name}")))];
 
     /// <summary>A client does not watch the chain.</summary>
     protected override void Tick()

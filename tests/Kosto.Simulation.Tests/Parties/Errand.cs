@@ -30,6 +30,12 @@ internal sealed class Errand
 
     public int Number { get; }
 
+    /// <summary>The broker or the direct node that is given the job.</summary>
+    public Actor Server => _world.Servers[Script.Server];
+
+    /// <summary>The job as its server has it.</summary>
+    public Job Served => Id is { } id ? Server.Read(reader => reader.Find(Job.Table, $"{id}")) : null;
+
     public byte[] Stdin { get; }
 
     public JobId? Id { get; private set; }
@@ -62,7 +68,7 @@ internal sealed class Errand
     public async Task AdvanceAsync()
     {
         using var patience = new CancellationTokenSource(TimeSpan.FromSeconds(PatienceSeconds), _world.Clock);
-        var (link, job) = (Client.Link, Stored);
+        var (link, job) = (Client.Links[Script.Server], Stored);
         _world.Stir();
 
         // Each try waits longer than the last, and one that crashes is followed by the next as soon as the client is back.
@@ -99,8 +105,8 @@ internal sealed class Errand
             Environment = new Dictionary<string, string> { ["SECRET"] = Guest.Canary },
             Stdin = new MemoryStream(Stdin),
             Budget = new Units(Script.Budget),
-            Reward = Script.IsReward ? Setup.Milliether : null,
-            MaxPrice = Submitter.DefaultMaxPrice,
+            Reward = Script.IsReward ? _world.Setup.JobPrice : null,
+            MaxPrice = _world.Setup.JobPrice.Scale(10, 1),
             Retries = Script.Retries,
             Timeout = TimeSpan.FromSeconds(TimeoutSeconds),
         };
@@ -123,7 +129,8 @@ internal sealed class Errand
     {
         var terms = Client.ChangeTerms(made.Terms);
         var id = terms.ComputeId();
-        var job = made with { Id = id, Terms = terms, Envelopes = [Envelope.Seal(made.Keys, id, _world.Broker.Manager.Certificate.EncryptionKey, _world.Dice)] };
+        var (envelopes, grants) = Guest.SealKeys(made.Keys, terms, Server);
+        var job = made with { Id = id, Terms = terms, Envelopes = envelopes, Grants = grants };
         writer.Put(ClientTables.Jobs, job);
         writer.Put(Ledgers.Outgoing, before.Add([.. job.Locks().AllClientWork().Select(work => new OwedLock(work, id))], writer.Facts(terms.Channel).Deposit));
         return id;

@@ -13,6 +13,15 @@ internal static class Guest
 
     public static byte[] ResultOf(byte[] program, byte[] stdin) => Encoding.ASCII.GetBytes($"{Canary} {Hash.Of([.. program, .. stdin])}");
 
+    /// <summary>A job's keys, sealed to a broker's attestation manager or, for each attempt, to a node's key handler.</summary>
+    public static (IReadOnlyList<Envelope> Envelopes, IReadOnlyList<Grant> Grants) SealKeys(JobKeys keys, Terms terms, Actor recipient)
+    {
+        var (id, dice) = (terms.ComputeId(), recipient.World.Dice);
+        return recipient is NodeActor node
+            ? ([], [.. terms.Ladders.Select((_, attempt) => Grant.Seal(keys, id, attempt, node.Enclaves.Certificate.EncryptionKey, dice))])
+            : ([Envelope.Seal(keys, id, ((BrokerActor)recipient).Manager.Certificate.EncryptionKey, dice)], []);
+    }
+
     /// <summary>A program is encrypted at its first use. That is done here, so that no run's randomness depends on being the first.</summary>
     private static JobProgram Sealed(JobProgram program)
     {

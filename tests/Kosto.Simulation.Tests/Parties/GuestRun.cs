@@ -5,7 +5,13 @@ internal sealed class GuestRun(NodeActor node, Errand errand, Terms terms, int a
 {
     public NodeActor Node => node;
 
+    /// <summary>Null for a job of the coalition's.</summary>
     public Errand Errand => errand;
+
+    public JobScript Script => errand?.Script ?? OwnJob.Script;
+
+    /// <summary>Who owes the node for it: a broker, or the client of a direct job.</summary>
+    public Address Payer { get; } = PayerOf(node.World.Chain[terms.Channel], node);
 
     public Terms Terms => terms;
 
@@ -25,4 +31,12 @@ internal sealed class GuestRun(NodeActor node, Errand errand, Terms terms, int a
     public Receipt Receipt { get; set; }
 
     public PaymentLock ClientDelivery => Locks.ClientDelivery(attempt, Receipt.Units, Receipt.DeliveryHash, 0);
+
+    /// <summary>The work share that the node has earned.</summary>
+    public Amount WorkDue => Locks.NodeWork(attempt).ValueAt(Earned);
+
+    /// <summary>The delivery share that the node has earned, which it has once the secret has left it.</summary>
+    public Amount DeliveryDue => Receipt is not null && node.World.Adversary.Knows(deliverySecret) ? Locks.NodeDelivery(ClientDelivery).Cap : Amount.Zero;
+
+    private static Address PayerOf(ChannelFacts channel, NodeActor node) => channel.Payee == node.Address ? channel.Payer : channel.Payee;
 }

@@ -1,18 +1,31 @@
+using Kosto.Hosting;
+
 namespace Kosto.Simulation;
 
 internal sealed class NodeActor : Actor
 {
     private const int ExchangesInARow = 3;
+    private const int MaxWaitingJobs = 100;
+
+    private List<Engagement> _engagements;
+    private Counter _counter;
 
     public NodeActor(World world, int index)
-        : base(world, Role.Node, $"node{index}") => Enclaves = new PacedEnclaves(this);
+        : base(world, Role.Node, $"node{index}")
+    {
+        Enclaves = new PacedEnclaves(this);
+        TakesDirectJobs = index == 0 && world.Setup.HasDirectNode;
+        Price = world.Setup.JobPrice.Scale(Offer.PricedUnits, Ladder.MinimumUnits);
+    }
+
+    public bool TakesDirectJobs { get; }
 
     public PacedEnclaves Enclaves { get; }
 
     public NodeService Service { get; private set; }
 
-    /// <summary>A gwei a unit, unless it is changed before a start.</summary>
-    public Amount Price { get; set; } = new(1_000_000_000_000_000_000);
+    /// <summary>By default a gwei a unit. A change takes effect at the next start.</summary>
+    public Amount Price { get; set; }
 
     public Offer Offer => new()
     {
@@ -27,24 +40,54 @@ internal sealed class NodeActor : Actor
         MaxTimeoutSeconds = Errand.TimeoutSeconds,
     };
 
-    /// <summary>Its first channel from the broker.</summary>
-    public ChannelId Channel => World.Books.ChannelsOf(this).First().Id;
+    /// <summary>Its first channel from the first broker.</summary>
+    public ChannelId Channel => World.Books.ChannelsOf(this).First(channel => channel.Payer == World.Broker.Address).Id;
+
+    public override IClientApi ForClient(Address client) => _counter.Desks.ForClient(client);
 
     public override void Dispose() => Enclaves.Dispose();
 
-    protected override void OnStart(IBlobStore blobs, RemoteBroker broker) =>
-        Service = new NodeService(Party, broker, Enclaves, blobs, new NodeOptions { Broker = World.Broker.Address, Offer = Offer, Watch = World.Setup.Watch }, this);
+    protected override void OnStart(IBlobStore blobs)
+    {
+        var options = new NodeOptions { Offer = Offer, Watch = World.Setup.Watch };
+        _counter = TakesDirectJobs ? new Counter(Party, Enclaves, blobs, new FaultyStore(World, Life, Disk.DirectBlobs), options, MaxWaitingJobs, this) : null;
+        Service = _counter?.Node ?? new NodeService(Party, Enclaves, blobs, options, null, this);
+        _engagements = [.. World.Brokers.Select(broker => Service.Engage(broker.Address, Reach(broker)))];
+    }
 
     protected override void OnStop() => Enclaves.OnCrash();
 
-    protected override void Tick() => Do("tick", () => Service.TickAsync(default));
-
-    protected override void Work() => Do("exchange", async () =>
+    protected override void Tick()
     {
-        var service = Service;
-        for (var left = ExchangesInARow; left > 0 && await service.ExchangeAsync(default); left--)
+        Do("tick", () => Service.TickAsync(default));
+        if (_counter is not null)
+        {
+            Do("counter's tick", () => _counter.TickAsync(default));
+            ServeDirectJobs();
+        }
+    }
+
+    protected override void Work()
+    {
+        foreach (var (index, engagement) in _engagements.Index())
+        {
+            Do($"exchange {index}", () => ExchangeAsync(engagement));
+        }
+
+        if (_counter is not null)
+        {
+            ServeDirectJobs();
+        }
+    }
+
+    /// <summary>The counter needs no network, so it also runs at each tick while that is down.</summary>
+    private void ServeDirectJobs() => Do("counter's exchange", () => _counter.ExchangeAsync(default));
+
+    private async Task ExchangeAsync(Engagement engagement)
+    {
+        for (var left = ExchangesInARow; left > 0 && await engagement.ExchangeAsync(default); left--)
         {
             World.Stir();
         }
-    });
+    }
 }

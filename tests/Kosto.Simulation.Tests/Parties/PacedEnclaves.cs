@@ -11,6 +11,7 @@ internal sealed class PacedEnclaves : INodeEnclaves, IDisposable
     private readonly List<FreshStep> _fresh = [];
     private readonly Dictionary<GuestRun, Units> _stored = [];
     private InProcessNode _enclaves;
+    private bool _hasPlayed;
     private Errand _running;
 
     public PacedEnclaves(NodeActor node)
@@ -49,13 +50,13 @@ internal sealed class PacedEnclaves : INodeEnclaves, IDisposable
         List<Opening> steps = [];
         Task<RunResult> Execute(Stream sink) => Try(() =>
         {
-            (program.Position, input.Position, _running) = (0, 0, null);
+            (program.Position, input.Position, _hasPlayed) = (0, 0, false);
             steps.Clear();
             return Enclaves.RunAsync(terms, attempt, grant, secret, secret.Hash, program, input, sink, steps.Add, CancellationToken.None);
         });
 
         var executed = RunsTwice && Execute(Stream.Null).IsFaulted ? Execute(Stream.Null) : Execute(resultSink);
-        if (_running is null)
+        if (!_hasPlayed)
         {
             return await executed;
         }
@@ -71,8 +72,8 @@ internal sealed class PacedEnclaves : INodeEnclaves, IDisposable
 
         foreach (var (index, step) in steps.Index())
         {
-            _world.After(run.Errand.Script.StepSeconds, _world.Stir);
-            await _world.Clock.DelayAsync(run.Errand.Script.StepSeconds, cancellationToken);
+            _world.After(run.Script.StepSeconds, _world.Stir);
+            await _world.Clock.DelayAsync(run.Script.StepSeconds, cancellationToken);
             await life.GoOnAsync();
             (run.Worked, run.Earned) = (step.Units > run.Worked ? step.Units : run.Worked, step.Units);
             _fresh.Add(new FreshStep(run, step.Units));
@@ -110,7 +111,12 @@ internal sealed class PacedEnclaves : INodeEnclaves, IDisposable
 
     private GuestScript Play(byte[] program, byte[] input)
     {
-        _running = _world.Errands.Single(errand => input.AsSpan().IndexOf(errand.Stdin) >= 0);
+        (_hasPlayed, _running) = (true, _world.Errands.SingleOrDefault(errand => input.AsSpan().IndexOf(errand.Stdin) >= 0));
+        if (_running is null)
+        {
+            return new GuestScript(OwnJob.Script.Units, "for the coalition"u8.ToArray());
+        }
+
         if (IsRogue)
         {
             _world.Exposed.Add(input);

@@ -7,6 +7,9 @@ internal sealed class Disk
 
     public MemoryBlobStore Blobs { get; } = new();
 
+    /// <summary>A direct node keeps its clients' blobs apart from its own results.</summary>
+    public MemoryBlobStore DirectBlobs { get; } = new();
+
     public bool IsFull { get; set; }
 
     /// <summary>The process crashes at the write that brings this to zero.</summary>

@@ -1,7 +1,7 @@
 namespace Kosto.Simulation;
 
 /// <summary>A process's view of its disk. As with SQLite, a transaction that changes nothing is no write, and cannot fail.</summary>
-internal sealed class FaultyStore(World world, Life life) : IStore, IBlobStore
+internal sealed class FaultyStore(World world, Life life, MemoryBlobStore blobs) : IStore, IBlobStore
 {
     private readonly Disk _disk = life.Actor.Disk;
 
@@ -50,13 +50,13 @@ internal sealed class FaultyStore(World world, Life life) : IStore, IBlobStore
     {
         await life.GoOnAsync();
         RequireSpace();
-        await _disk.Blobs.PutAsync(blob, content, cancellation);
+        await blobs.PutAsync(blob, content, cancellation);
     }
 
     public async Task<BlobRef> CreateAsync(Func<Stream, Task> write, CancellationToken cancellation)
     {
         await life.GoOnAsync();
-        return await _disk.Blobs.CreateAsync(
+        return await blobs.CreateAsync(
             async sink =>
             {
                 await write(sink);
@@ -66,11 +66,11 @@ internal sealed class FaultyStore(World world, Life life) : IStore, IBlobStore
             cancellation);
     }
 
-    public Task<Stream> OpenAsync(Hash blob, CancellationToken cancellation) => _disk.Blobs.OpenAsync(blob, cancellation);
+    public Task<Stream> OpenAsync(Hash blob, CancellationToken cancellation) => blobs.OpenAsync(blob, cancellation);
 
-    public Task<bool> ContainsAsync(Hash blob, CancellationToken cancellation) => _disk.Blobs.ContainsAsync(blob, cancellation);
+    public Task<bool> ContainsAsync(Hash blob, CancellationToken cancellation) => blobs.ContainsAsync(blob, cancellation);
 
-    public Task DeleteAsync(Hash blob, CancellationToken cancellation) => life.IsOver ? Life.Never<bool>() : _disk.Blobs.DeleteAsync(blob, cancellation);
+    public Task DeleteAsync(Hash blob, CancellationToken cancellation) => life.IsOver ? Life.Never<bool>() : blobs.DeleteAsync(blob, cancellation);
 
     public ValueTask DisposeAsync() => ValueTask.CompletedTask;
 

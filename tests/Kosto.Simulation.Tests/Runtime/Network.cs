@@ -1,6 +1,6 @@
 namespace Kosto.Simulation;
 
-/// <summary>Carries calls to the broker. It drops, repeats and delays them, shows them to the adversary, and lets a cheater rewrite its own.</summary>
+/// <summary>Carries calls to a broker or a direct node. It drops, repeats and delays them, shows them to the adversary, and lets a cheater rewrite its own.</summary>
 internal sealed class Network(World world)
 {
     private const double FaultRate = 0.04;
@@ -10,7 +10,7 @@ internal sealed class Network(World world)
     /// <summary>Nothing gets through, so each party is on its own.</summary>
     public bool IsDown { get; set; }
 
-    /// <summary>Raised with each request that the broker has answered.</summary>
+    /// <summary>Raised with each request that was answered.</summary>
     public event Action<Actor, object> Served;
 
     public void Rewrite<T>(Actor sender, Func<T, T> rewrite) => _rewrites.Add((sender, message => message is T typed ? rewrite(typed) : message));
@@ -30,7 +30,7 @@ internal sealed class Network(World world)
         Rewrite<NodeSync>(sender, sync => sync with { Channels = [.. sync.Channels.Select(rewrite)] });
     }
 
-    public async Task<TAnswer> CallAsync<TRequest, TAnswer>(Life caller, string name, TRequest request, Func<BrokerService, TRequest, Task<TAnswer>> serve)
+    public async Task<TAnswer> CallAsync<TRequest, TAnswer>(Life caller, Actor server, string name, TRequest request, Func<TRequest, Task<TAnswer>> serve)
     {
         await caller.GoOnAsync();
         var actor = caller.Actor;
@@ -39,7 +39,7 @@ internal sealed class Network(World world)
         var delayed = Strikes(actor, "request overtaken");
         if (delayed || Strikes(actor, "request repeated"))
         {
-            world.After(world.Dice.Between(1, 12), () => world.Spawn(actor, ServeAsync(actor, request, serve)));
+            world.After(world.Dice.Between(1, 12), () => world.Spawn(actor, ServeAsync(actor, server, request, serve)));
         }
 
         if (delayed || Strikes(actor, "request dropped"))
@@ -47,7 +47,7 @@ internal sealed class Network(World world)
             throw Unavailable();
         }
 
-        var answer = Emit(world.Broker, await ServeAsync(actor, request, serve));
+        var answer = Emit(server, await ServeAsync(actor, server, request, serve));
         if (Strikes(actor, "answer overtaken"))
         {
             await world.Clock.DelayAsync(world.Dice.Between(1, 8));
@@ -59,16 +59,15 @@ internal sealed class Network(World world)
 
     private static KostoException Unavailable() => new(KostoError.Unavailable, "The broker cannot be reached.");
 
-    private async Task<TAnswer> ServeAsync<TRequest, TAnswer>(Actor caller, TRequest request, Func<BrokerService, TRequest, Task<TAnswer>> serve)
+    private async Task<TAnswer> ServeAsync<TRequest, TAnswer>(Actor caller, Actor server, TRequest request, Func<TRequest, Task<TAnswer>> serve)
     {
-        var broker = world.Broker;
-        if (IsDown || caller.IsCutOff || broker.IsCutOff || !broker.IsUp)
+        if (IsDown || caller.IsCutOff || server.IsCutOff || !server.IsUp)
         {
             throw Unavailable();
         }
 
-        var ended = broker.Life.Ended;
-        var answer = serve(broker.Service, request);
+        var ended = server.Life.Ended;
+        var answer = serve(request);
         if (!answer.IsCompleted && await Task.WhenAny(answer, ended) == ended)
         {
             throw Unavailable();

@@ -1,7 +1,7 @@
 namespace Kosto.Simulation;
 
-/// <summary>The broker, as one process reaches it over the simulated network.</summary>
-internal sealed class RemoteBroker(World world, Life life) : IClientApi, INodeApi
+/// <summary>A broker or a direct node, as one process reaches it over the simulated network.</summary>
+internal sealed class RemoteBroker(World world, Life life, Actor server) : IClientApi, INodeApi
 {
     private readonly Address _caller = life.Actor.Address;
 
@@ -63,10 +63,10 @@ internal sealed class RemoteBroker(World world, Life life) : IClientApi, INodeAp
     }
 
     private Task<TAnswer> AsClient<TRequest, TAnswer>(string name, TRequest request, Func<IClientApi, TRequest, Task<TAnswer>> serve) =>
-        world.Network.CallAsync(life, name, request, (broker, sent) => serve(broker.ForClient(_caller), sent));
+        world.Network.CallAsync(life, server, name, request, sent => serve(server.ForClient(_caller), sent));
 
     private Task<TAnswer> AsNode<TRequest, TAnswer>(string name, TRequest request, Func<INodeApi, TRequest, Task<TAnswer>> serve) =>
-        world.Network.CallAsync(life, name, request, (broker, sent) => serve(broker.ForNode(_caller), sent));
+        world.Network.CallAsync(life, server, name, request, sent => serve(server.ForNode(_caller), sent));
 }
 
 /// <summary>A result's ciphertext on its way to the client.</summary>

@@ -10,6 +10,7 @@ internal enum Faults
     Reorganisations = 8,
     FeeSpikes = 16,
     ProviderErrors = 32,
+    GasShifts = 64,
 }
 
 /// <summary>
@@ -19,11 +20,14 @@ internal enum Faults
 internal sealed class Weather(World world)
 {
     /// <summary>How many lines of the tally are faults.</summary>
-    public const int Kinds = 17;
+    public const int Kinds = 18;
 
     private const int LongestFaultSeconds = 10 * 60;
-    private static readonly Amount Gwei = new(1_000_000_000);
 
+    /// <summary>Well below the most that a party will bid, above which the protocol promises nothing.</summary>
+    private static readonly Amount HighestSpike = Setup.Gwei.Scale(200, 1);
+
+    private Amount _usualBaseFee = world.Setup.BaseFee;
     private long _nextLongFault;
     private long _nextReorganisation;
 
@@ -55,8 +59,16 @@ internal sealed class Weather(World world)
         if (Has(Faults.FeeSpikes) && world.Chain.IsInUse && dice.Chance(0.2) && TakeLongFault() is { } spike)
         {
             world.Trace.Count("chain", "fault: base fee spikes");
-            world.Chain.Embedded.SetBaseFee(Gwei.Scale(dice.Between(5, 200), 1));
-            world.After(spike * 3, () => world.Chain.Embedded.SetBaseFee(Gwei));
+            world.Chain.SetBaseFee(Amount.Min(_usualBaseFee.Scale(dice.Between(5, 200), 1), HighestSpike));
+            world.After(spike * 3, () => world.Chain.SetBaseFee(_usualBaseFee));
+        }
+
+        if (Has(Faults.GasShifts) && dice.Chance(0.04) && TakeLongFault() is not null)
+        {
+            _usualBaseFee = dice.Pick(Markets.BaseFees);
+            world.Trace.Count("chain", "fault: gas price changes for good");
+            world.Trace.Note("chain", $"base fee {_usualBaseFee}");
+            world.Chain.SetGasPrice(_usualBaseFee);
         }
 
         if (Has(Faults.Reorganisations) && world.Chain.IsInUse && world.Now >= _nextReorganisation && dice.Chance(0.3))

@@ -25,10 +25,11 @@ internal sealed class World : IDisposable
         (Setup, Dice, Clock) = (setup, new Dice(seed), new VirtualClock(prepared?.Time ?? PreparedMarket.Genesis));
         (Trace, Network, Weather, Adversary) = (new Trace(Clock), new Network(this), new Weather(this), new Adversary(this));
         Chain = freshChain?.Invoke(Clock) ?? new SimulatedChain(prepared.Chain.Clone(Clock));
-        Broker = new BrokerActor(this);
+        Brokers = [.. Enumerable.Range(0, setup.Brokers).Select(index => new BrokerActor(this, index))];
         Clients = [.. Enumerable.Range(0, setup.Clients).Select(index => new ClientActor(this, index))];
         Nodes = [.. Enumerable.Range(0, setup.Nodes).Select(index => new NodeActor(this, index))];
-        Actors = [.. Clients, Broker, .. Nodes];
+        Actors = [.. Clients, .. Brokers, .. Nodes];
+        Servers = [.. Brokers, .. Nodes.Where(node => node.TakesDirectJobs)];
         if (prepared is null)
         {
             PreparedMarket.Open(this);
@@ -66,13 +67,21 @@ internal sealed class World : IDisposable
 
     public Address Token { get; set; }
 
-    public BrokerActor Broker { get; }
+    /// <summary>The cheaters that compose their own moves, in a run that has them.</summary>
+    public Coalition Coalition { get; set; }
+
+    public IReadOnlyList<BrokerActor> Brokers { get; }
 
     public IReadOnlyList<ClientActor> Clients { get; }
 
     public IReadOnlyList<NodeActor> Nodes { get; }
 
     public IReadOnlyList<Actor> Actors { get; }
+
+    /// <summary>The parties that take jobs from clients: the brokers, and then a direct node.</summary>
+    public IReadOnlyList<Actor> Servers { get; }
+
+    public BrokerActor Broker => Brokers[0];
 
     public ClientActor Client => Clients[0];
 
@@ -190,6 +199,7 @@ internal sealed class World : IDisposable
             actor.Dispose();
         }
 
+        Coalition?.Dispose();
         _scheduler.Dispose();
     }
 

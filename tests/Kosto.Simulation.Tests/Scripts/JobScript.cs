@@ -5,6 +5,9 @@ internal sealed record JobScript
 {
     public int Client { get; init; }
 
+    /// <summary>Which of <see cref="World.Servers"/> is given the job.</summary>
+    public int Server { get; init; }
+
     public long StartSeconds { get; init; }
 
     /// <summary>A little above the minimum charge, which keeps the ladder at about twenty steps.</summary>
@@ -28,12 +31,13 @@ internal sealed record JobScript
 
     public bool Cancels { get; init; }
 
-    public static JobScript Of(Dice dice, int clients)
+    public static JobScript Of(Dice dice, Setup setup)
     {
         var reward = dice.Chance(0.2);
         return new JobScript
         {
-            Client = dice.Between(0, clients - 1),
+            Client = dice.Between(0, setup.Clients - 1),
+            Server = dice.Between(0, setup.HasDirectNode ? setup.Brokers : setup.Brokers - 1),
             StartSeconds = dice.Pick(0, 0, 0, dice.Between(1, 15), dice.Between(15, 3000)),
             IsReward = reward,
             Budget = reward ? 16 : 1_200_000,

@@ -7,10 +7,9 @@ internal sealed record PreparedMarket(long Time, DevelopmentChain Chain, Address
 {
     public const long Genesis = 1_800_000_000;
 
-    private static readonly Amount Funds = Setup.Milliether.Scale(10_000, 1);
     private static readonly ConcurrentDictionary<Setup, PreparedMarket> Markets = new();
 
-    public static PreparedMarket For(Setup setup) => Markets.GetOrAdd(setup with { FeePpm = 0, Watch = new() }, plain =>
+    public static PreparedMarket For(Setup setup) => Markets.GetOrAdd(setup with { FeePpm = 0, Watch = new(), JobPrice = Setup.Milliether, NodeWalletGas = null }, plain =>
     {
         using var world = new World(0, plain, SimulatedChain.Fresh);
         return new PreparedMarket(world.Now, world.Chain.Embedded, world.Token, [.. world.Actors.Select(actor => actor.Disk.Store)]);
@@ -20,9 +19,14 @@ internal sealed record PreparedMarket(long Time, DevelopmentChain Chain, Address
     public static void Open(World world)
     {
         var setup = world.Setup;
+        if (setup.BaseFee != Setup.Gwei)
+        {
+            world.Chain.SetGasPrice(setup.BaseFee);
+        }
+
         foreach (var actor in world.Actors)
         {
-            world.Chain.SetBalance(actor.Address, Funds);
+            world.Chain.SetBalance(actor.Address, setup.Funds);
         }
 
         if (setup.InToken)
@@ -35,9 +39,15 @@ internal sealed record PreparedMarket(long Time, DevelopmentChain Chain, Address
             actor.Start();
         }
 
-        var opened = world.Clients.Select(client => new ChannelAdmin(client.Party).OpenAsync(world.Broker.Address, world.Token, setup.ClientWindowSeconds, setup.ClientDeposit, default));
-        world.Await(Task.WhenAll(opened));
-        world.PassUntil(() => world.Nodes.All(node => node.Read(reader => reader.Count(Ledgers.Incoming, Ledgers.Live) > 0)) && !world.Chain.IsInUse, Timing.MarginSeconds);
+        foreach (var server in world.Servers)
+        {
+            world.Await(Task.WhenAll(world.Clients.Select(client =>
+                new ChannelAdmin(client.Party).OpenAsync(server.Address, world.Token, setup.ClientWindowSeconds, setup.ClientDeposit, default))));
+        }
+
+        bool IsFunded(NodeActor node) =>
+            node.Read(reader => reader.Count(Ledgers.Incoming, Ledgers.Live)) >= setup.Brokers + (node.TakesDirectJobs ? setup.Clients : 0);
+        world.PassUntil(() => world.Nodes.All(IsFunded) && !world.Chain.IsInUse, Timing.MarginSeconds);
         foreach (var actor in world.Actors)
         {
             actor.Stop();
@@ -51,16 +61,22 @@ internal sealed record PreparedMarket(long Time, DevelopmentChain Chain, Address
         {
             actor.Disk.Store = store.Copy();
         }
+
+        if (world.Setup.NodeWalletGas is { } gas)
+        {
+            foreach (var node in world.Nodes)
+            {
+                world.Chain.SetBalance(node.Address, world.Setup.BaseFee.Scale(gas, 1));
+            }
+        }
     }
 
     private static Address Mint(World world)
     {
-        var code = System.Text.Json.Nodes.JsonNode.Parse(File.ReadAllText(Checkout.File("contracts/artifacts/TestContracts.json"))).Field("TestToken").AsBytes();
-        var deploy = new ContractCall("deploy", null, Amount.Zero, [.. code, .. new AbiWriter().Add((long)TokenQuirk.NoReturnValue).ToArray()]);
-        var token = world.Adversary.Send(world.Broker, deploy).Created.Value;
+        var token = world.Adversary.Send(world.Broker, TestToken.Deploy(TokenQuirk.NoReturnValue)).Created.Value;
         foreach (var payer in world.Actors.Where(actor => actor.Role != Role.Node))
         {
-            world.Adversary.Send(payer, ContractCall.Of(token, "mint(address,uint256)", new AbiWriter().Add(payer.Address).Add(Funds)));
+            world.Adversary.Send(payer, TestToken.Mint(token, payer.Address, world.Setup.Funds));
         }
 
         return token;

@@ -6,6 +6,8 @@ internal sealed class Run : IDisposable
     /// <summary>Beyond the window: a margin each for the start of a close and its settlement, and two for a channel that was still being opened.</summary>
     public const long ExitSeconds = Setup.WindowSeconds + (4 * Timing.MarginSeconds);
 
+    private readonly Composer _composer;
+
     public Run(Script script, Func<VirtualClock, SimulatedChain> freshChain = null)
     {
         (Script, World) = (script, new World(script.Seed, script.Setup, freshChain));
@@ -20,11 +22,17 @@ internal sealed class Run : IDisposable
         }
 
         World.Stir();
-        World.PassUntil(() => World.Broker.HasOffers, 10);
+        World.PassUntil(() => World.Brokers.All(broker => broker.HasOffers), 10);
         World.Weather.Faults = script.Faults;
         foreach (var job in script.Jobs)
         {
             World.Clients[job.Client].Take(job);
+        }
+
+        if (script.Coalition != CoalitionRole.None)
+        {
+            World.Coalition = new Coalition(World, script.Coalition);
+            _composer = new Composer(World.Coalition);
         }
     }
 
@@ -34,6 +42,9 @@ internal sealed class Run : IDisposable
 
     /// <summary>How many transactions were sent before the parties began to leave.</summary>
     public int TransactionsBeforeExit { get; private set; }
+
+    /// <summary>The last block before the honest parties began to leave.</summary>
+    public long BlockBeforeExit { get; private set; }
 
     /// <summary>The jobs whose result lay at the broker when their client came back for the last time.</summary>
     public IReadOnlyList<Errand> Waiting { get; private set; } = [];
@@ -54,12 +65,15 @@ internal sealed class Run : IDisposable
 
     public void Finish()
     {
+        // The coalition ends first, since an operator who closes channels by hand would claim what the software forgives.
+        _composer?.Finish();
         if (!Script.IsAbrupt)
         {
             Collect();
         }
 
         TransactionsBeforeExit = World.Chain.Broadcasts;
+        BlockBeforeExit = World.Chain.Reader.Node.BlockAsync().Now().Number;
         Leave();
         foreach (var node in World.Nodes)
         {
@@ -83,8 +97,8 @@ internal sealed class Run : IDisposable
     private void Collect()
     {
         World.PassUntil(() => World.Errands.All(errand => !errand.Client.IsHonest || errand.HasBegun), Timing.WorkLockSeconds);
-        Waiting = [.. World.Errands.Where(errand => errand.Id is { } id && World.Broker.Job(id)?.Status is JobStatus.Ready or JobStatus.Delivering)];
-        Recall(errand => true, Script.Cheats.Count == 0 ? Timing.DeliveryLockSeconds : World.IdleSeconds);
+        Waiting = [.. World.Errands.Where(errand => errand.Served?.Status is JobStatus.Ready or JobStatus.Delivering)];
+        Recall(errand => true, Script.HasCheaters ? World.IdleSeconds : Timing.DeliveryLockSeconds);
     }
 
     private void Recall(Func<Errand, bool> wanted, long limitSeconds)
@@ -98,10 +112,10 @@ internal sealed class Run : IDisposable
     {
         World.Errands.ForEach(errand => errand.Suspend());
         var honest = World.Actors.Where(actor => actor.IsHonest).ToList();
-        foreach (var client in World.Clients.Where(client => client.IsUp))
+        foreach (var (client, link) in World.Clients.Where(client => client.IsUp).SelectMany(client => client.Links.Select(link => (client, link))))
         {
             // Folding first takes from the broker every lock that it has freed too soon.
-            World.Spawn(client, Script.ClosesByAgreement && client.IsHonest ? client.CloseByAgreementAsync() : client.Link.SyncAsync(client.Channel, default));
+            World.Spawn(client, Script.ClosesByAgreement && client.IsHonest ? client.CloseByAgreementAsync(link) : link.SyncAsync(client.ChannelOf(link), default));
         }
 
         World.Network.IsDown = true;

@@ -20,19 +20,29 @@ internal sealed record Script(int Seed)
     /// <summary>Clients first ask the broker to agree to the close.</summary>
     public bool ClosesByAgreement { get; init; }
 
-    public bool IsCalm => Faults == Faults.None && Cheats.Count == 0;
+    /// <summary>The part that a coalition plays with moves of its own composing.</summary>
+    public CoalitionRole Coalition { get; init; }
 
-    /// <summary>The run of a seed: a tenth are calm, a fifth have only faults, and the rest have one or two cheating roles.</summary>
+    public bool HasCheaters => Cheats.Count > 0 || Coalition != CoalitionRole.None;
+
+    public bool IsCalm => Faults == Faults.None && !HasCheaters;
+
+    /// <summary>The run of a seed: a tenth are calm, a fifth have only faults, a fifth have a coalition, and in half one or two roles play written cheats.</summary>
     public static Script Of(int seed)
     {
         var dice = new Dice(~seed);
         var kind = dice.Between(0, 9);
-        var setup = new Setup { Clients = dice.Chance(0.15) ? 2 : 1, Nodes = dice.Chance(0.25) ? 2 : 1, FeePpm = dice.Pick(0, 0, 10_000), InToken = dice.Chance(0.04) };
+        if (kind >= 8)
+        {
+            return Composed(seed, dice);
+        }
+
+        var setup = Markets.Draw(dice, gasIsMoney: dice.Chance(0.5));
         var script = new Script(seed)
         {
-            Setup = kind > 0 && dice.Chance(0.15) ? setup with { Watch = new() { WithdrawAt = new Amount(1), WithdrawEverySeconds = 600 } } : setup,
-            Jobs = [.. Enumerable.Range(0, dice.Pick(1, 1, 2, 2, 3)).Select(_ => JobScript.Of(dice, setup.Clients))],
-            Faults = kind == 0 ? Faults.None : (Faults)dice.Between(kind <= 2 ? 1 : 0, 63),
+            Setup = kind > 0 && dice.Chance(0.15) ? setup with { Watch = setup.Watch with { WithdrawAt = new Amount(1), WithdrawEverySeconds = 600 } } : setup,
+            Jobs = [.. Enumerable.Range(0, dice.Pick(1, 1, 2, 2, 3)).Select(_ => JobScript.Of(dice, setup))],
+            Faults = kind == 0 ? Faults.None : DrawFaults(dice, setup, least: kind <= 2 ? 1 : 0),
             Seconds = dice.Pick(dice.Between(5, 40), dice.Between(60, 1800), dice.Between(3600, 9000), dice.Between(3600, 9000)),
             IsAbrupt = kind > 0 && dice.Chance(0.3),
             ClosesByAgreement = dice.Chance(0.3),
@@ -44,5 +54,24 @@ internal sealed record Script(int Seed)
     public Script With(params Cheat[] cheats) => cheats.Aggregate(this with { Cheats = [.. Cheats, .. cheats] }, (script, cheat) => cheat.Prepare(script));
 
     public override string ToString() =>
-        $"seed {Seed}: {Setup.Clients} client(s), {Setup.Nodes} node(s), {Jobs.Count} job(s), {Seconds} s, faults: {Faults}, cheats: {string.Join(", ", Cheats)}";
+        $"seed {Seed}: {Markets.Describe(Setup)}, {Jobs.Count} job(s), {Seconds} s, faults: {Faults}, coalition: {Coalition}, cheats: {string.Join(", ", Cheats)}";
+
+    /// <summary>A coalition's run lasts as long as its moves do. Most have no faults, so that the cost of its harm can be told from theirs.</summary>
+    private static Script Composed(int seed, Dice dice)
+    {
+        var role = dice.Chance(0.3) ? CoalitionRole.Broker : CoalitionRole.Strangers;
+        var setup = Markets.Draw(dice, gasIsMoney: dice.Chance(0.85));
+        setup = role == CoalitionRole.Strangers && dice.Chance(0.3) ? setup with { HasDirectNode = true } : setup;
+        var faults = dice.Chance(0.6) ? Faults.None : DrawFaults(dice, setup, least: 1);
+        return new Script(seed)
+        {
+            Coalition = role,
+            Setup = faults == Faults.None && setup.GasIsMoney ? setup with { NodeWalletGas = Markets.LeanWalletGas } : setup,
+            Jobs = [.. Enumerable.Range(0, role == CoalitionRole.Broker ? dice.Pick(0, 1, 2) : dice.Pick(0, 0, 0, 1)).Select(_ => JobScript.Of(dice, setup))],
+            Faults = faults,
+            Seconds = 1,
+        };
+    }
+
+    private static Faults DrawFaults(Dice dice, Setup setup, int least) => (Faults)dice.Between(least, setup.GasIsMoney ? 127 : 63);
 }

@@ -9,7 +9,30 @@ internal sealed record Setup
     /// <summary>About the price of one job.</summary>
     public static readonly Amount Milliether = new(1_000_000_000_000_000);
 
+    public static readonly Amount Gwei = new(1_000_000_000);
+
     public int Clients { get; init; } = 1;
+
+    /// <summary>Every client has a channel to each broker, and every node works for each.</summary>
+    public int Brokers { get; init; } = 1;
+
+    /// <summary>The first node also takes jobs straight from clients, each of which has a channel to it.</summary>
+    public bool HasDirectNode { get; init; }
+
+    /// <summary>The base fee at which the channels were opened and the run starts. The suggested tip is a tenth of it.</summary>
+    public Amount BaseFee { get; init; } = Gwei;
+
+    /// <summary>What the first node asks for a million units, which is about one job. A reward is this much.</summary>
+    public Amount JobPrice { get; init; } = Milliether;
+
+    /// <summary>What the smallest unit of the market's currency is worth.</summary>
+    public long WeiPerUnit { get; init; } = 1;
+
+    /// <summary>What each party's wallet starts with, in the native coin and in the token.</summary>
+    public Amount Funds { get; init; } = Milliether.Scale(10_000, 1);
+
+    /// <summary>If set, the nodes hold only the price of this much gas when the run starts.</summary>
+    public long? NodeWalletGas { get; init; }
 
     public int Nodes { get; init; } = 1;
 
@@ -37,4 +60,17 @@ internal sealed record Setup
     public int FeePpm { get; init; }
 
     public WatchPolicy Watch { get; init; } = new();
+
+    /// <summary>Whether the parties weigh a claim against its gas, as they do on a real chain.</summary>
+    public bool GasIsMoney => Watch.MinClaim is not null;
+
+    /// <summary>What claiming one lock costs at the start, in the market's currency.</summary>
+    public Amount ClaimCost => ClaimCostAt(BaseFee);
+
+    public static Amount TipAt(Amount baseFee) => baseFee.Scale(1, 10);
+
+    public Amount ClaimCostAt(Amount baseFee) => CostOf(Allowances.ClaimGas, baseFee + TipAt(baseFee));
+
+    /// <summary>The price of so much gas, in the market's currency.</summary>
+    public Amount CostOf(long gas, Amount gasPrice) => gasPrice.Scale(gas, WeiPerUnit);
 }

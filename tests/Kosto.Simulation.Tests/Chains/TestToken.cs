@@ -1,0 +1,13 @@
+using System.Text.Json.Nodes;
+
+namespace Kosto.Simulation;
+
+/// <summary>The calls of an ERC-20 token that anyone can mint.</summary>
+internal static class TestToken
+{
+    private static readonly byte[] Code = JsonNode.Parse(File.ReadAllText(Checkout.File("contracts/artifacts/TestContracts.json"))).Field("TestToken").AsBytes();
+
+    public static ContractCall Deploy(TokenQuirk quirk) => new("deploy", null, Amount.Zero, [.. Code, .. new AbiWriter().Add((long)quirk).ToArray()]);
+
+    public static ContractCall Mint(Address token, Address owner, Amount amount) => ContractCall.Of(token, "mint(address,uint256)", new AbiWriter().Add(owner).Add(amount));
+}

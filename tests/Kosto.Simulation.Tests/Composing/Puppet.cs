@@ -1,0 +1,29 @@
+namespace Kosto.Simulation;
+
+/// <summary>An account that runs no software, and does only what the coalition makes it do.</summary>
+internal sealed class Puppet : Actor
+{
+    public Puppet(World world, string name)
+        : base(world, Role.Client, name)
+    {
+        IsHonest = false;
+        world.Chain.SetBalance(Address, world.Setup.Funds);
+        Start();
+    }
+
+    public override void Dispose()
+    {
+    }
+
+    protected override void OnStart(IBlobStore blobs)
+    {
+    }
+
+    protected override void Tick()
+    {
+    }
+
+    protected override void Work()
+    {
+    }
+}

@@ -1,0 +1,62 @@
+namespace Kosto.Simulation;
+
+/// <summary>Answers an honest node in the broker's place, with the orders that the coalition's moves have queued.</summary>
+internal sealed class StandInBroker(Coalition coalition) : INodeApi
+{
+    private readonly Queue<Orders> _queued = [];
+    private long _version;
+
+    /// <summary>The receipts that the node has reported.</summary>
+    public Dictionary<JobId, Receipt> Receipts { get; } = [];
+
+    /// <returns>Whether the node has called since, so that the state of its channels is known.</returns>
+    public bool TakeOver()
+    {
+        coalition.World.Broker.StandIn = this;
+        return _version > 0;
+    }
+
+    public void Send(Promise promise, IReadOnlyList<Assignment> assignments, IReadOnlyList<DeliveryOrder> deliveries)
+    {
+        TakeOver();
+        _queued.Enqueue(new Orders(0, promise, assignments, deliveries, []));
+    }
+
+    public Task<Orders> SyncAsync(NodeSync sync, CancellationToken cancellation)
+    {
+        foreach (var receipt in sync.Attempts.Select(report => report.Receipt?.Receipt).OfType<Receipt>())
+        {
+            Receipts[receipt.Job] = receipt;
+        }
+
+        if (_queued.TryDequeue(out var orders))
+        {
+            return Task.FromResult(orders with { Version = ++_version });
+        }
+
+        foreach (var reply in sync.Channels)
+        {
+            coalition.Channels.Find(channel => channel.Id == reply.Channel)?.Hear(reply);
+        }
+
+        return Task.FromResult(new Orders(++_version, null, [], [], []));
+    }
+
+    public Task<Stream> DownloadAsync(JobId job, Hash blob, CancellationToken cancellation)
+    {
+        if (coalition.Jobs.Find(each => each.Id == job)?.Package is not { } package)
+        {
+            throw new KostoException(KostoError.NotFound, "The broker has no such job.");
+        }
+
+        return Task.FromResult(package.Open(blob == package.Input.Hash ? package.Input : package.Program));
+    }
+
+    public Task<MarketInfo> GetInfoAsync(CancellationToken cancellation) => coalition.World.Broker.Service.GetInfoAsync(cancellation);
+
+    public Task RegisterAsync(Registration registration, CancellationToken cancellation) => Task.CompletedTask;
+
+    public Task WaitForOrdersAsync(long after, CancellationToken cancellation) => Task.CompletedTask;
+
+    public Task UploadResultAsync(JobId job, int attempt, BlobRef blob, Stream content, CancellationToken cancellation) => Task.CompletedTask;
+}
