@@ -5,15 +5,17 @@ using Nethereum.EVM;
 namespace Kosto.DevChain;
 
 /// <summary>
-/// A frame that makes its own jumps and stack moves. Nethereum finds a jump's target by searching the whole program,
-/// which would be most of a transaction's time.
+/// A frame that makes its own jumps, stack moves and simple arithmetic. Nethereum finds a jump's target by searching the
+/// whole program, which would be most of a transaction's time.
 /// </summary>
 internal sealed class QuickProgram : Program
 {
+    private const byte IsZero = 0x15;
     private const byte Pop = 0x50;
     private const byte Jump = 0x56;
     private const byte JumpIf = 0x57;
     private const byte JumpTarget = 0x5b;
+    private const byte Push0 = 0x5f;
     private const byte Push1 = 0x60;
     private const byte Push32 = 0x7f;
     private const byte Dup1 = 0x80;
@@ -95,6 +97,15 @@ internal sealed class QuickProgram : Program
                 var target = StackPop();
                 index = StackPop().AsSpan().ContainsAnyExcept((byte)0) ? IndexOf(target) : index;
                 return DearestStepGas;
+            case Push0:
+                StackPush(WordOperations.Truth(false));
+                return 2;
+            case IsZero:
+                StackPush(WordOperations.Truth(!StackPop().AsSpan().ContainsAnyExcept((byte)0)));
+                return WordOperations.Gas;
+            case { } operation when WordOperations.Covers(operation):
+                StackPush(WordOperations.Apply(operation, StackPop(), StackPop()));
+                return WordOperations.Gas;
             default:
                 index--;
                 return 0;

@@ -76,8 +76,11 @@ internal sealed class Coalition(World world, CoalitionRole role) : IDisposable
     {
         if (call.Spend is { Token: var token } && _funded.Add((sender, token)))
         {
-            world.Adversary.Send(Minter, TestToken.Mint(token, sender.Address, world.Setup.Funds));
-            world.Adversary.Send(sender, ContractCall.Approve(token, SimulatedChain.Deployment.Contract, Amount.Zero));
+            if (sender is Puppet || token != world.Token)
+            {
+                world.Adversary.Send(Minter, TestToken.Mint(token, sender.Address, world.Setup.Funds));
+            }
+
             world.Adversary.Send(sender, ContractCall.Approve(token, SimulatedChain.Deployment.Contract, world.Setup.Funds));
         }
 

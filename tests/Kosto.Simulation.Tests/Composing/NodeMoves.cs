@@ -8,7 +8,7 @@ internal sealed class NodeMoves(Coalition coalition)
     private readonly World _world = coalition.World;
     private readonly Habits _habits = coalition.Habits;
 
-    public IEnumerable<Move> All => [new("register", 2, Register), new("report", 20, Report)];
+    public IEnumerable<Move> All => [new("register", 2, Register), new("report", 30, Report)];
 
     /// <summary>Registers an account, for the first time or with another offer.</summary>
     public bool Register()
@@ -36,18 +36,26 @@ internal sealed class NodeMoves(Coalition coalition)
     /// <summary>Answers the last orders with any report and any reply, and takes the next.</summary>
     private bool Report()
     {
-        var busy = coalition.Nodes.Where(each => each.Orders?.Promise?.Locks.Count > 0).ToList();
-        if (_habits.Among(busy.Count > 0 && _world.Dice.Chance(0.7) ? busy : coalition.Nodes) is not { } node)
+        if (_habits.Among(coalition.Nodes.Where(each => HasNews(each) || _world.Dice.Chance(0.02))) is not { } node)
         {
             return false;
         }
 
         List<AttemptReport> reports = [.. (node.Orders?.Assignments ?? []).Select(order => ReportOn(node, order))];
-        var channels = _world.Books.Between(node.Broker.Address, node.Account.Address).Where(channel => channel.Phase == ChannelPhase.Open).ToList();
-        var sync = new NodeSync([.. channels.Take(NodeSync.MaxChannels).Select(channel => ReplyIn(node, channel.Id))], reports);
-        node.Orders = coalition.AnswerTo(node.Account, node.Api.SyncAsync(sync, default)) ?? node.Orders;
+        var sync = new NodeSync([.. OpenChannelsOf(node).Take(NodeSync.MaxChannels).Select(channel => ReplyIn(node, channel.Id))], reports);
+        var orders = coalition.AnswerTo(node.Account, node.Api.SyncAsync(sync, default));
+        node.HasUnansweredOrders = orders is not null && (orders.Version != node.Orders?.Version || orders.Promise?.Signed.State != node.Orders?.Promise?.Signed.State);
+        node.Orders = orders ?? node.Orders;
         return true;
     }
+
+    /// <summary>What a long poll would tell it, or a new channel, or the danger of being taken for lost.</summary>
+    private bool HasNews(OwnNode node) => node.Broker.Read(reader => reader.Node(node.Account.Address)) is { } record
+        && (node.HasUnansweredOrders || record.Version != node.Orders?.Version || record.SeenAt + World.IdleSeconds <= _world.Now
+            || (record.Channel != record.Heard && OpenChannelsOf(node).Any(channel => channel.Id == record.Channel)));
+
+    private IEnumerable<ChannelFacts> OpenChannelsOf(OwnNode node) =>
+        _world.Books.Between(node.Broker.Address, node.Account.Address).Where(channel => channel.Phase == ChannelPhase.Open);
 
     private AttemptReport ReportOn(OwnNode node, Assignment order)
     {

@@ -20,6 +20,8 @@ internal sealed class OwnNode(Actor account, BrokerActor broker, int machine) : 
     /// <summary>The broker's last orders.</summary>
     public Orders Orders { get; set; }
 
+    public bool HasUnansweredOrders { get; set; }
+
     /// <summary>What it will say of each lock, by the lock's id. Null gives the lock back.</summary>
     public Dictionary<Hash, Opening> Resolutions { get; } = [];
 

@@ -11,7 +11,7 @@ internal sealed class StateMoves(Coalition coalition, Action<OwnChannel> show)
     public IEnumerable<Move> All =>
     [
         new("fold", 5, () => Change(Fold)), new("drop expired locks", 3, () => Change(DropExpired)), new("drop any lock", 1, () => Change(DropAny)),
-        new("add idle locks", 1, () => Change(AddIdleLocks)), new("pay for nothing", 1, () => Change(PayForNothing)), new("show a state", 3, () => Change(_ => true)),
+        new("add idle locks", 1, () => Change(AddIdleLocks)), new("pay for nothing", 1, () => Change(PayForNothing)), new("show a state", 2, () => Change(channel => channel.Locks.Count > 0)),
     ];
 
     private bool Change(Func<OwnChannel, bool> sign)
