@@ -12,6 +12,9 @@ internal sealed class Adversary(World world)
     /// <summary>A puppet has no software whose transactions it must outbid, so it pays the base fee and no more.</summary>
     private static readonly GasBid LeastBid = Bid with { Tip = Amount.Zero };
 
+    /// <summary>A bond's ladder is public.</summary>
+    private static readonly Opening TopOfBond = Bond.StepFor(Bond.Of(Amount.Zero), new Amount(1));
+
     private readonly Dictionary<ChannelState, Promise> _promises = [];
     private readonly Dictionary<ChannelId, SignedState> _acknowledgements = [];
     private readonly Dictionary<Hash, Opening> _openings = [];
@@ -32,7 +35,11 @@ internal sealed class Adversary(World world)
         switch (message)
         {
             case Promise promise:
-                _promises.TryAdd(promise.Signed.State, promise);
+                if (_promises.TryAdd(promise.Signed.State, promise) && promise.Locks.Any(each => each.Id == Bond.Id))
+                {
+                    Learn(TopOfBond);
+                }
+
                 break;
             case Reply reply:
                 if (reply.Held is { } held && !(_acknowledgements.GetValueOrDefault(reply.Channel)?.State.Nonce >= held.State.Nonce))

@@ -8,12 +8,11 @@ internal sealed class AtomicDelivery() : Checker(Name)
     public override IEnumerable<string> Check(Run run)
     {
         var world = run.World;
-        foreach (var client in world.Clients.Where(client => client.IsHonest))
+        foreach (var bill in ClientBill.All(world))
         {
-            var shares = Amount.Sum(client.Errands.Select(errand => errand.Share));
-            if (world.Books.PaidBy(client).Less(BoundedBill.WorkOf(world, client)) is var paid && paid > shares)
+            if (bill.Paid > bill.Work + bill.Decrypted + bill.Bond)
             {
-                yield return $"{client.Name} paid {paid} beyond the work, and decrypted results whose shares are {shares}";
+                yield return $"{bill.Client.Name} paid {bill.Paid - bill.Work} beyond the work, and decrypted results whose shares are {bill.Decrypted}";
             }
         }
 

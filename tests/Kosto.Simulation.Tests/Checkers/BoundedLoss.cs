@@ -1,6 +1,9 @@
 namespace Kosto.Simulation;
 
-/// <summary>A party loses to a peer that it chose at most the amount that it set, over all their channels and gas aside.</summary>
+/// <summary>
+/// A node loses to a broker that it chose at most one limit, over all their channels and gas aside. What a client can
+/// lose to the broker that it chose, its jobs' ceilings and its bond, is checked by <see cref="BoundedBill"/>.
+/// </summary>
 internal sealed class BoundedLoss() : Checker(Name)
 {
     public const string Name = "Bounded loss";

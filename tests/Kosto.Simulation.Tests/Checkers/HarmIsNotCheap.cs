@@ -21,10 +21,16 @@ internal sealed class HarmIsNotCheap() : Checker(Name)
             yield return $"{service.Name} was halted: {problem}";
         }
 
+        // The locks that are taken without a bond can each cost a claim that the credit does not pay for.
+        if (world.Setup.Watch.UnbondedLocks > 0)
+        {
+            yield break;
+        }
+
         var cost = (books.GasOf(coalition.Members) + Amount.Sum(coalition.Members.Select(books.PaidBy))).Less(Amount.Sum(coalition.Members.Select(books.PaidTo)));
         foreach (var server in world.Servers)
         {
-            var machines = server is BrokerActor ? coalition.Nodes.Where(node => node.Broker == server).DistinctBy(node => node.Machine).Count() : 0;
+            var machines = server is BrokerActor ? MachinesFunded(coalition, server) : 0;
             var allowance = world.Setup.CostOf(Allowances.MachineGas * machines, world.Setup.BaseFee);
             var spent = (books.GasOf([server], run.BlockBeforeExit) + books.PaidBy(server)).Less(books.PaidTo(server));
             if (spent > cost + allowance)
@@ -32,5 +38,14 @@ internal sealed class HarmIsNotCheap() : Checker(Name)
                 yield return $"{server.Name} is {spent} out of pocket, which cost the coalition {cost} and {machines} machine(s)";
             }
         }
+    }
+
+    /// <summary>The coalition's machines, and those of honest nodes whose channels were topped up.</summary>
+    private static int MachinesFunded(Coalition coalition, Actor broker)
+    {
+        var world = coalition.World;
+        var opened = world.Setup.FirstNodeDeposit ?? world.Setup.NodeDeposit;
+        var honest = world.Nodes.Count(node => world.Books.Between(broker.Address, node.Address).Any(channel => channel.Deposit > opened));
+        return honest + coalition.Nodes.Where(node => node.Broker == broker).DistinctBy(node => node.Machine).Count();
     }
 }

@@ -33,7 +33,7 @@ internal sealed class BrokerMoves
 
         var job = new OwnJob(_coalition, channel, _habits.Does("odd fee", 0.1) ? 500_000 : 0);
         _coalition.Jobs.Add(job);
-        var order = new Assignment(job.Terms, 0, Guest.SealKeys(job.Package.Keys, job.Terms, _world.Node).Grants[0]);
+        var order = new Assignment(job.Terms, 0, Guest.SealKeys(job.Package.Keys, job.Terms, _world.Node).Grants[0], job.Price);
         _standIn.Send(channel.Sign([.. channel.Locks, job.Locks.NodeWork(0)]), [order], []);
         return true;
     }
@@ -48,7 +48,7 @@ internal sealed class BrokerMoves
 
         var channel = _habits.Does("deliver in another channel", 0.5) ? _habits.Among(_coalition.OpenChannels.Where(each => each.IsKnown)) ?? job.Channel : job.Channel;
         var receipt = _standIn.Receipts[job.Id];
-        var delivery = job.Locks.ClientDelivery(0, receipt.Units, receipt.DeliveryHash, OwnJob.PickExpiry(_coalition));
+        var delivery = job.Locks.AskedDelivery(0, receipt.Units, receipt.DeliveryHash, OwnJob.PickExpiry(_coalition));
         _standIn.Send(channel.Sign([.. channel.Locks, job.Locks.NodeDelivery(delivery)]), [], [new DeliveryOrder(new AttemptId(job.Id, 0), delivery.Expiry)]);
         job.IsOver = _world.Dice.Chance(0.8);
         return true;
@@ -56,11 +56,14 @@ internal sealed class BrokerMoves
 
     private bool ChangeReplies()
     {
+        var claimCost = _coalition.PickAmount("claim cost");
         _changeReply = _world.Dice.Pick<Func<Reply, Reply>>(
             reply => reply,
             reply => reply with { Held = null },
             reply => reply with { Resolutions = [] },
             reply => reply with { Closing = true },
+            reply => reply with { Resolutions = [.. reply.Resolutions.Select(each => each with { Asked = null })] },
+            reply => reply with { Credit = new CreditTerms(Amount.Zero, Amount.Zero, claimCost, claimCost.Scale(19, 1), UnbondedLocks: 0) },
             reply => reply with { Resolutions = [.. LocksHeld(reply).Select(held => new Resolution(held.Id, _world.Adversary.Best(held)))] });
         return true;
     }

@@ -24,7 +24,7 @@ internal sealed class ClientMoves(Coalition coalition)
         var job = new OwnJob(coalition, channel, _habits.Does("odd fee", 0.1) ? _habits.Pick("fee", 0, 500_000, 999_999) : fee);
         coalition.Jobs.Add(job);
         var (envelopes, grants) = _habits.Does("no keys", 0.08) ? ([], []) : Guest.SealKeys(job.Package.Keys, job.Terms, channel.Payee);
-        var submission = new Submission(job.Terms, envelopes, channel.Sign([.. channel.Locks, .. job.Locks.AllClientWork()])) { Grants = grants };
+        var submission = new Submission(job.Terms, envelopes, channel.Sign([.. channel.Locks, .. job.Locks.AllClientWork()])) { Grants = grants, PaysNodePrice = job.PaysNodePrice };
         var view = Ask(job, channel.Api.SubmitAsync(job.Id, submission, default));
         job.IsOver |= view is null;
         foreach (var blob in _habits.Does("upload", 0.92) ? view?.Missing ?? [] : [])
@@ -46,7 +46,7 @@ internal sealed class ClientMoves(Coalition coalition)
         var channel = job.Channel;
         if (Ask(job, channel.Api.GetJobAsync(job.Id, -1, default))?.Receipt?.Receipt is { } receipt)
         {
-            var delivery = job.Locks.ClientDelivery(receipt.Attempt, receipt.Units, receipt.DeliveryHash, OwnJob.PickExpiry(coalition));
+            var delivery = job.Locks.ClientDelivery(receipt.Attempt, receipt.Units, receipt.DeliveryHash, OwnJob.PickExpiry(coalition), job.PaysNodePrice);
             Ask(job, channel.Api.CollectAsync(job.Id, receipt.Attempt, new DeliveryPromise(delivery.Expiry, channel.Sign([.. channel.Locks, delivery])), default));
         }
 

@@ -29,7 +29,7 @@ internal sealed class Composer
         _weighted.Add(moves.Single(move => move.Name == "wait"));
         if (coalition.Role == CoalitionRole.Strangers)
         {
-            _planned = new(moves.Where(move => move.Name == "open" || (move.Name == "register" && dice.Chance(0.6))));
+            _planned = new(moves.Where(move => move.Name == "open" || (move.Name == "register" && dice.Chance(0.7))));
         }
 
         _turnsLeft = dice.Between(30, 110);

@@ -29,7 +29,9 @@ internal sealed class NodeMoves(Coalition coalition)
             MaxTimeoutSeconds = OwnJob.LongTimeoutSeconds,
         };
         var certificate = _habits.Does("copy a certificate", 0.1) ? _habits.Pick("certificate", node.Broker.Manager.Certificate, _world.Node.Enclaves.Certificate) : node.Enclaves.Certificate;
-        coalition.Succeeds(node.Account, node.Api.RegisterAsync(new Registration(offer, certificate), default));
+        var claim = new OwnershipClaim(node.Account.Address, node.Broker.Address, _world.Now);
+        var proof = _habits.Does("prove ownership", 0.85) ? new OwnershipProof(claim.Time, node.Enclaves.SignOwnershipAsync(claim, default).Now()) : null;
+        coalition.Succeeds(node.Account, node.Api.RegisterAsync(new Registration(offer, certificate) { Proof = proof }, default));
         return true;
     }
 
@@ -50,7 +52,7 @@ internal sealed class NodeMoves(Coalition coalition)
     }
 
     /// <summary>What a long poll would tell it, or a new channel, or the danger of being taken for lost.</summary>
-    private bool HasNews(OwnNode node) => node.Broker.Read(reader => reader.Node(node.Account.Address)) is { } record
+    private bool HasNews(OwnNode node) => node.Broker.Read(reader => reader.Node(node.Account.Address)) is { IsDisplaced: false } record
         && (node.HasUnansweredOrders || record.Version != node.Orders?.Version || record.SeenAt + World.IdleSeconds <= _world.Now
             || (record.Channel != record.Heard && OpenChannelsOf(node).Any(channel => channel.Id == record.Channel)));
 

@@ -34,7 +34,9 @@ internal sealed class OwnJob : IDisposable
             Ladders = [.. Ladders.Select(ladder => habits.Does("false ladder", 0.04) ? world.Dice.NewSalt() : ladder.Root)],
         };
         Id = Terms.ComputeId();
-        Locks = new JobLocks(Terms, Id);
+        PaysNodePrice = habits.Does("pay the node's price", 0.4);
+        Price = channel.Payer is BrokerActor && PaysNodePrice ? habits.Pick("node's price", Terms.Pricing.Total, world.Node.Offer.PriceWithFee(budget, feePpm)) : null;
+        Locks = new JobLocks(Terms, Id, Price);
     }
 
     /// <summary>What the guest of each such job does on an honest node.</summary>
@@ -49,6 +51,12 @@ internal sealed class OwnJob : IDisposable
     public Terms Terms { get; }
 
     public JobId Id { get; }
+
+    /// <summary>Its price is a ceiling. Otherwise it is paid in full, as in release 0.1.0.</summary>
+    public bool PaysNodePrice { get; }
+
+    /// <summary>What the coalition, as a broker, offers the node in place of the ceiling.</summary>
+    public Amount? Price { get; }
 
     public JobLocks Locks { get; }
 

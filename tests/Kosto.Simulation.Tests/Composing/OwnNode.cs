@@ -13,7 +13,7 @@ internal sealed class OwnNode(Actor account, BrokerActor broker, int machine) : 
     /// <summary>Which of the coalition's machines its key handler runs on.</summary>
     public int Machine => machine;
 
-    public InProcessNode Enclaves { get; } = new(Platforms.Genuine, null, account.World.Clock, account.World.Dice);
+    public InProcessNode Enclaves { get; } = new(Platforms.On($"the coalition {machine}"), null, account.World.Clock, account.World.Dice);
 
     public INodeApi Api => account.Reach(broker);
 

@@ -12,6 +12,7 @@ internal sealed class StateMoves(Coalition coalition, Action<OwnChannel> show)
     [
         new("fold", 5, () => Change(Fold)), new("drop expired locks", 3, () => Change(DropExpired)), new("drop any lock", 1, () => Change(DropAny)),
         new("add idle locks", 1, () => Change(AddIdleLocks)), new("pay for nothing", 1, () => Change(PayForNothing)), new("show a state", 2, () => Change(channel => channel.Locks.Count > 0)),
+        new("post a bond", 4, () => Change(PostBond)),
     ];
 
     private bool Change(Func<OwnChannel, bool> sign)
@@ -32,7 +33,7 @@ internal sealed class StateMoves(Coalition coalition, Action<OwnChannel> show)
         var resolved = (
             from resolution in channel.Reply?.Resolutions ?? []
             join held in channel.Locks on resolution.Lock equals held.Id
-            let due = held.ValueOf(resolution.Opening)
+            let due = resolution.Asked ?? held.ValueOf(resolution.Opening)
             where !onlyFree || due == Amount.Zero
             select (Lock: held, Due: due)).ToList();
         var owed = Amount.Sum(resolved.Select(each => each.Due));
@@ -53,6 +54,20 @@ internal sealed class StateMoves(Coalition coalition, Action<OwnChannel> show)
         var (cap, expiry) = (coalition.PickAmount("idle cap"), _habits.Pick("idle expiry", PaymentLock.Never, _world.Now + Timing.DeliveryLockSeconds));
         var added = Enumerable.Range(0, _habits.Pick("idle locks", 1, 1, 8, 40)).Select(_ => new PaymentLock(_world.Dice.NewSalt(), _world.Dice.NewSalt(), cap, new Units(1), expiry));
         channel.Sign([.. channel.Locks, .. added]);
+        return true;
+    }
+
+    /// <summary>Posts a bond in place of the last, around what the payee says that a close and some claims would cost.</summary>
+    private bool PostBond(OwnChannel channel)
+    {
+        var (claim, close) = channel.Reply?.Credit is { } terms ? (terms.ClaimCost, terms.CloseCost) : (_world.Setup.ClaimCost, _world.Setup.ClaimCost.Scale(19, 1));
+        var bond = Bond.Of(_habits.Pick("bond", claim, close, close + claim, close + claim.Scale(4, 1), close + claim.Scale(40, 1), close + claim.Scale(400, 1)));
+        if (channel.Locks.Contains(bond))
+        {
+            return false;
+        }
+
+        channel.Sign([.. channel.Locks.Where(held => held.Id != Bond.Id), bond]);
         return true;
     }
 

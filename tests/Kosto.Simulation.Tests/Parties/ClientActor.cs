@@ -38,7 +38,7 @@ internal sealed class ClientActor(World world, int index) : Actor(world, Role.Cl
     }
 
     protected override void OnStart(IBlobStore blobs) =>
-        Links = [.. World.Servers.Select(server => new BrokerLink(Party, blobs, Reach(server), server.Address, new Uri($"sim://{server.Name}")))];
+        Links = [.. World.Servers.Select(server => new BrokerLink(Party, blobs, Reach(server), server.Address, new Uri($"sim://{server.Name}")) { MaxBond = World.Setup.MaxBond })];
 
     /// <summary>A client does not watch the chain.</summary>
     protected override void Tick()

@@ -19,7 +19,10 @@ internal sealed class GuestRun(NodeActor node, Errand errand, Terms terms, int a
 
     public Secret DeliverySecret => deliverySecret;
 
-    public JobLocks Locks { get; } = new(terms, terms.ComputeId());
+    /// <summary>The price in the order that the node took, or null if it is paid the client's whole bid.</summary>
+    public Amount? Price { get; } = node.Read(reader => reader.Find(NodeAttempt.Table, $"{new AttemptId(terms.ComputeId(), attempt)}"))?.Order.Price;
+
+    public JobLocks Locks => field ??= new(terms, terms.ComputeId(), Price);
 
     /// <summary>The last step that the enclave gave its host.</summary>
     public Units Worked { get; set; }
@@ -30,13 +33,15 @@ internal sealed class GuestRun(NodeActor node, Errand errand, Terms terms, int a
     /// <summary>Null unless the guest ended and its result was written.</summary>
     public Receipt Receipt { get; set; }
 
-    public PaymentLock ClientDelivery => Locks.ClientDelivery(attempt, Receipt.Units, Receipt.DeliveryHash, 0);
+    public PaymentLock ClientDelivery => Locks.ClientDelivery(attempt, Receipt.Units, Receipt.DeliveryHash, 0, roundsUp: true);
 
     /// <summary>The work share that the node has earned.</summary>
     public Amount WorkDue => Locks.NodeWork(attempt).ValueAt(Earned);
 
     /// <summary>The delivery share that the node has earned, which it has once the secret has left it.</summary>
-    public Amount DeliveryDue => Receipt is not null && node.World.Adversary.Knows(deliverySecret) ? Locks.NodeDelivery(ClientDelivery).Cap : Amount.Zero;
+    public Amount DeliveryDue => Receipt is not null && node.World.Adversary.Knows(deliverySecret)
+        ? Locks.NodeDelivery(Locks.AskedDelivery(attempt, Receipt.Units, Receipt.DeliveryHash, 0)).Cap
+        : Amount.Zero;
 
     private static Address PayerOf(ChannelFacts channel, NodeActor node) => channel.Payee == node.Address ? channel.Payer : channel.Payee;
 }

@@ -37,7 +37,7 @@ internal sealed class PacedEnclaves : INodeEnclaves, IDisposable
     /// <summary>The host runs each job in a second runner too.</summary>
     public bool RunsTwice { get; set; }
 
-    private InProcessNode Enclaves => _enclaves ??= new(IsRogue ? Platforms.Rogue : Platforms.Genuine, new ScriptedSandbox(Play, reports: 3), _world.Clock, _world.Dice);
+    private InProcessNode Enclaves => _enclaves ??= new(Platforms.On(_node.Name, IsRogue), new ScriptedSandbox(Play, reports: 3), _world.Clock, _world.Dice);
 
     public Task<byte[]> SignOwnershipAsync(OwnershipClaim claim, CancellationToken cancellationToken) => Enclaves.SignOwnershipAsync(claim, cancellationToken);
 

@@ -7,6 +7,9 @@ internal sealed class Network(World world)
 
     private readonly List<(Actor Sender, Func<object, object> Rewrite)> _rewrites = [];
 
+    /// <summary>The most that a server has asked for each lock that it resolved with an opening. Null is all that the opening is worth.</summary>
+    public Dictionary<Hash, Amount?> Asked { get; } = [];
+
     /// <summary>Nothing gets through, so each party is on its own.</summary>
     public bool IsDown { get; set; }
 
@@ -87,7 +90,17 @@ internal sealed class Network(World world)
             world.Exposed.Add(sent);
         }
 
+        NoteAsked(sent as Reply ?? (sent as JobView)?.Channel);
         return (T)sent;
+    }
+
+    private void NoteAsked(Reply reply)
+    {
+        foreach (var resolution in reply?.Resolutions.Where(each => each.Opening is not null) ?? [])
+        {
+            var before = Asked.GetValueOrDefault(resolution.Lock, Amount.Zero);
+            Asked[resolution.Lock] = before is null || before > resolution.Asked ? before : resolution.Asked;
+        }
     }
 
     private bool Strikes(Actor actor, string fault)

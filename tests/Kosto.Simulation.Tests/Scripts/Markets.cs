@@ -35,13 +35,16 @@ internal static class Markets
     public static string Describe(Setup setup) =>
         $"{setup.Clients} client(s), {setup.Brokers} broker(s), {setup.Nodes} node(s){(setup.HasDirectNode ? ", one direct" : "")}{(setup.InToken ? ", in a token" : "")}, "
         + $"fee {setup.FeePpm} ppm, job price {setup.JobPrice}, "
-        + (setup.GasIsMoney ? $"base fee {setup.BaseFee}, claim cost {setup.ClaimCost}, node's limit {setup.Watch.MaxExposure?.ToString() ?? "default"}" : "free claims");
+        + (setup.GasIsMoney ? $"base fee {setup.BaseFee}, claim cost {setup.ClaimCost}, {DescribeLimits(setup.Watch)}" : "free claims");
+
+    private static string DescribeLimits(WatchPolicy watch) => $"exposure {watch.MaxExposure?.ToString() ?? "by default"}, {watch.UnbondedLocks} unbonded locks";
 
     private static Setup AtRealPrices(Setup setup, Dice dice)
     {
         setup = setup with { BaseFee = dice.Pick(BaseFees), WeiPerUnit = setup.InToken ? WeiPerTokenUnit : 1 };
         var claim = setup.ClaimCost;
         var percentOfClaim = dice.Pick(0, 1, 10, 30, 60, 100, 200, 600, 3000);
+        var unbondedLocks = dice.Pick(0, WatchPolicy.DefaultUnbondedLocks);
         return setup with
         {
             JobPrice = percentOfClaim == 0 ? new Amount((ulong)(DefaultJobWei / setup.WeiPerUnit)) : claim.Scale(percentOfClaim, 100),
@@ -49,9 +52,16 @@ internal static class Markets
             ClientDeposit = claim.Scale(1000, 1),
             NodeDeposit = claim.Scale(1000, 1),
             MaxCommitted = claim.Scale(50_000, 1),
+            RequiresProof = true,
+
+            // Where every lock needs a bond, the client must allow one that covers a close even after gas has risen.
+            MaxBond = unbondedLocks == 0 ? claim.Scale(200, 1) : null,
             Watch = setup.Watch with
             {
-                MinClaim = claim,
+                GasIsMoney = true,
+                MinWindowSeconds = Setup.WindowSeconds,
+                UnbondedLocks = unbondedLocks,
+                MinClaim = setup.InToken ? claim : null,
                 MaxExposure = dice.Chance(0.5) ? claim.Scale(dice.Pick(2, 5), 1) : setup.InToken ? claim.Scale(20, 1) : null,
                 WithdrawAt = setup.InToken ? claim.Scale(100, 1) : null,
             },

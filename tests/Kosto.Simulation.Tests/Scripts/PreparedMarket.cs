@@ -9,7 +9,7 @@ internal sealed record PreparedMarket(long Time, DevelopmentChain Chain, Address
 
     private static readonly ConcurrentDictionary<Setup, PreparedMarket> Markets = new();
 
-    public static PreparedMarket For(Setup setup) => Markets.GetOrAdd(setup with { FeePpm = 0, Watch = new(), JobPrice = Setup.Milliether, NodeWalletGas = null }, plain =>
+    public static PreparedMarket For(Setup setup) => Markets.GetOrAdd(AtOpening(setup), plain =>
     {
         using var world = new World(0, plain, SimulatedChain.Fresh);
         return new PreparedMarket(world.Now, world.Chain.Embedded, world.Token, [.. world.Actors.Select(actor => actor.Disk.Store)]);
@@ -70,6 +70,18 @@ internal sealed record PreparedMarket(long Time, DevelopmentChain Chain, Address
             }
         }
     }
+
+    /// <summary>The setup without what leaves no mark on an opened market, so that more runs share one.</summary>
+    private static Setup AtOpening(Setup setup) => setup with
+    {
+        FeePpm = 0,
+        JobPrice = Setup.Milliether,
+        NodeWalletGas = null,
+        MaxBond = null,
+        Watch = setup.GasIsMoney
+            ? new() { GasIsMoney = true, MinWindowSeconds = 0, MinClaim = setup.Watch.MinClaim, MaxExposure = setup.Watch.MinClaim, WithdrawAt = setup.Watch.MinClaim }
+            : new(),
+    };
 
     private static Address Mint(World world)
     {

@@ -62,6 +62,7 @@ internal sealed record Script(int Seed)
         var role = dice.Chance(0.3) ? CoalitionRole.Broker : CoalitionRole.Strangers;
         var setup = Markets.Draw(dice, gasIsMoney: dice.Chance(0.85));
         setup = role == CoalitionRole.Strangers && dice.Chance(0.3) ? setup with { HasDirectNode = true } : setup;
+        setup = setup.GasIsMoney && dice.Chance(0.3) ? setup with { FirstNodeDeposit = setup.ClaimCost.Scale(10, 1) } : setup;
         var faults = dice.Chance(0.6) ? Faults.None : DrawFaults(dice, setup, least: 1);
         return new Script(seed)
         {

@@ -61,8 +61,11 @@ internal sealed record Setup
 
     public WatchPolicy Watch { get; init; } = new();
 
+    /// <summary>The largest bond that a client posts in a channel, or null for the product's default.</summary>
+    public Amount? MaxBond { get; init; }
+
     /// <summary>Whether the parties weigh a claim against its gas, as they do on a real chain.</summary>
-    public bool GasIsMoney => Watch.MinClaim is not null;
+    public bool GasIsMoney => Watch.GasIsMoney == true;
 
     /// <summary>What claiming one lock costs at the start, in the market's currency.</summary>
     public Amount ClaimCost => ClaimCostAt(BaseFee);

@@ -1,0 +1,73 @@
+namespace Kosto.Simulation;
+
+/// <summary>What an honest client paid one broker or direct node, and the most that the protocol lets that server take.</summary>
+internal sealed class ClientBill(ClientActor client, Actor server)
+{
+    private readonly World _world = client.World;
+
+    public ClientActor Client => client;
+
+    public Actor Server => server;
+
+    public Amount Paid => _world.Books.Paid(client.Address, server.Address);
+
+    /// <summary>The work share of each attempt at the client's jobs, once, however often it was run.</summary>
+    public Amount Work => Amount.Sum(Runs.GroupBy(run => (run.Errand, run.Attempt)).Select(runs => runs.Max(WorkOf)));
+
+    /// <summary>One delivery share for each job that a guest finished.</summary>
+    public Amount Deliveries => Amount.Sum(Runs.Where(run => run.Receipt is not null).GroupBy(run => run.Errand).Select(runs => runs.Max(DeliveryOf)));
+
+    /// <summary>The delivery shares of the results that the client decrypted.</summary>
+    public Amount Decrypted => Amount.Sum(client.Errands.Where(errand => errand.Server == server).Select(errand => errand.Share));
+
+    /// <summary>One bond for each channel, as far as the client's limit. An honest server takes it only on chain.</summary>
+    public Amount Bond => Amount.Sum(Channels.Select(BondIn));
+
+    private IEnumerable<GuestRun> Runs => _world.Runs.Where(run => run.Errand?.Client == client && run.Errand.Server == server);
+
+    private IEnumerable<ChannelFacts> Channels => _world.Books.Between(client.Address, server.Address);
+
+    public static IEnumerable<ClientBill> All(World world) =>
+        from client in world.Clients
+        where client.IsHonest
+        from server in world.Servers
+        select new ClientBill(client, server);
+
+    /// <summary>Worked out from the promise of 1%, so that it does not trust the ladder.</summary>
+    private static long RoundedUp(JobScript job) => job.IsReward ? job.Budget : Math.Min(job.Budget, Math.Max(Ladder.MinimumUnits, job.Units + (job.Units / 100)));
+
+    /// <summary>The locks at the price that an honest server may ask: that of the node's offer, unless the job has a fixed one.</summary>
+    private static JobLocks AtNodePrice(GuestRun run)
+    {
+        var offered = run.Node.Offer.PriceWithFee(run.Terms.Budget, run.Terms.Pricing.FeePpm);
+        return run.Price is { } price && !run.Script.IsReward ? new JobLocks(run.Terms, run.Terms.ComputeId(), Amount.Min(price, offered)) : run.Locks;
+    }
+
+    private Amount WorkOf(GuestRun run)
+    {
+        var units = new Units(Math.Min(run.Worked.Count, RoundedUp(run.Script)));
+        var signed = run.Locks.ClientWork(run.Attempt);
+        if (IsOnChain(signed))
+        {
+            return signed.ValueAt(units);
+        }
+
+        return server.IsHonest
+            ? AtNodePrice(run).AskedWork(run.Attempt).ValueAt(units)
+            : Amount.Min(signed.ValueAt(units), _world.Network.Asked.GetValueOrDefault(signed.Id, Amount.Zero) ?? signed.Cap);
+    }
+
+    private Amount DeliveryOf(GuestRun run) => server.IsHonest && !IsOnChain(run.ClientDelivery)
+        ? AtNodePrice(run).AskedDelivery(run.Attempt, run.Receipt.Units, run.Receipt.DeliveryHash, 0).Cap
+        : run.ClientDelivery.Cap;
+
+    private Amount BondIn(ChannelFacts channel)
+    {
+        var posted = _world.Adversary.PromisesIn(channel.Id).SelectMany(promise => promise.Locks).Where(Protocol.Bond.IsBond).MaxBy(bond => bond.Cap);
+        var limit = _world.Setup.MaxBond ?? channel.Deposit.Scale(1, 4);
+        return posted is null || (server.IsHonest && !IsOnChain(posted)) ? Amount.Zero : Amount.Min(posted.Cap, limit);
+    }
+
+    /// <summary>A lock whose secret was registered can be claimed on chain, where it pays its ceiling.</summary>
+    private bool IsOnChain(PaymentLock paymentLock) => _world.Chain.Revelations.Any(found => found.Root == paymentLock.Root);
+}
