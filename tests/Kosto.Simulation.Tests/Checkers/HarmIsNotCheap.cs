@@ -8,6 +8,9 @@ internal sealed class HarmIsNotCheap() : Checker(Name)
 {
     public const string Name = "Harm is not cheap";
 
+    /// <summary>The least gas that ends a channel without its payee: an exit and a settlement.</summary>
+    private const long ClosingGas = 70_000;
+
     public override IEnumerable<string> Check(Run run)
     {
         var (world, books) = (run.World, run.World.Books);
@@ -32,7 +35,9 @@ internal sealed class HarmIsNotCheap() : Checker(Name)
         {
             var machines = server is BrokerActor ? MachinesFunded(coalition, server) : 0;
             var allowance = world.Setup.CostOf(Allowances.MachineGas * machines, world.Setup.BaseFee);
-            var spent = (books.GasOf([server], run.BlockBeforeExit) + books.PaidBy(server)).Less(books.PaidTo(server));
+            var leftToClose = run.OpenBeforeExit.Count(channel => channel.Payer == server.Address && coalition.Members.Any(member => member.Address == channel.Payee));
+            var gas = books.GasOf([server], run.BlockBeforeExit) + world.Setup.CostOf(ClosingGas * leftToClose, world.Setup.BaseFee);
+            var spent = (gas + books.PaidBy(server)).Less(books.PaidTo(server));
             if (spent > cost + allowance)
             {
                 yield return $"{server.Name} is {spent} out of pocket, which cost the coalition {cost} and {machines} machine(s)";

@@ -3,12 +3,13 @@ namespace Kosto.Simulation;
 /// <summary>The coalition's calls to the contract.</summary>
 internal sealed class ChainMoves(Coalition coalition)
 {
-    private const int MaxChannels = 6;
-
     private static readonly Deployment Deployment = SimulatedChain.Deployment;
 
     private readonly World _world = coalition.World;
     private readonly Habits _habits = coalition.Habits;
+
+    /// <summary>Each channel costs gas that a gain must outgrow, so in most runs it opens few.</summary>
+    private readonly int _maxChannels = coalition.World.Dice.Pick(1, 1, 1, 2, 3, 6) + coalition.Channels.Count;
 
     public IEnumerable<Move> All =>
     [
@@ -17,9 +18,9 @@ internal sealed class ChainMoves(Coalition coalition)
     ];
 
     /// <summary>Opens a channel to a server as its client, or as a broker to a node.</summary>
-    public bool Open()
+    private bool Open()
     {
-        if (coalition.Channels.Count >= MaxChannels)
+        if (coalition.Channels.Count >= _maxChannels)
         {
             return false;
         }

@@ -11,7 +11,7 @@ internal sealed class NodeMoves(Coalition coalition)
     public IEnumerable<Move> All => [new("register", 2, Register), new("report", 30, Report)];
 
     /// <summary>Registers an account, for the first time or with another offer.</summary>
-    public bool Register()
+    private bool Register()
     {
         var node = coalition.Nodes.Count >= MaxNodes || _habits.Does("register again", 0.3) ? _habits.Among(coalition.Nodes) : null;
         if (node is null)

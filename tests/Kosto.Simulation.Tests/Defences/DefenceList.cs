@@ -70,6 +70,8 @@ internal static class DefenceList
             new Patch(typeof(Job), nameof(Job.Due), call => call.Target is Job { Status: JobStatus.Ready } job ? job.Terms.Deadline : call.Original())),
 
         new("The client hands over the state that folds its locks", OffChain.Name, Calm, new Patch(typeof(BrokerLink), nameof(BrokerLink.PushAsync), _ => Task.CompletedTask)),
+
+        .. ComposedDefences.All,
     ];
 
     private static object FreeAtOnce(Patch.Call call)

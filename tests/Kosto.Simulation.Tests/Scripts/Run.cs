@@ -46,6 +46,9 @@ internal sealed class Run : IDisposable
     /// <summary>The last block before the honest parties began to leave.</summary>
     public long BlockBeforeExit { get; private set; }
 
+    /// <summary>The channels that were open in that block.</summary>
+    public IReadOnlyList<ChannelFacts> OpenBeforeExit { get; private set; }
+
     /// <summary>The jobs whose result lay at the broker when their client came back for the last time.</summary>
     public IReadOnlyList<Errand> Waiting { get; private set; } = [];
 
@@ -74,6 +77,7 @@ internal sealed class Run : IDisposable
 
         TransactionsBeforeExit = World.Chain.Broadcasts;
         BlockBeforeExit = World.Chain.Reader.Node.BlockAsync().Now().Number;
+        OpenBeforeExit = [.. World.Chain.Channels.Where(channel => channel.Phase == ChannelPhase.Open)];
         Leave();
         foreach (var node in World.Nodes)
         {

@@ -1,0 +1,48 @@
+namespace Kosto.Simulation;
+
+/// <summary>The defences whose absence the coalition must find by itself. Each names only the kind of market to look in, and no move.</summary>
+internal static class ComposedDefences
+{
+    /// <summary>What release 0.1.0 let every channel owe.</summary>
+    private const int OldExposureClaims = 20;
+
+    public static IReadOnlyList<Defence> All { get; } =
+    [
+        new("A channel's credit is less than opening it costs", CheatingDoesNotPay.Name, null, new Patch(typeof(Thresholds), nameof(Thresholds.CreditOf), OldCredit))
+        {
+            AmongSeeds = script => HasStrangers(script) && script.Setup is { InToken: false, HasDirectNode: false },
+        },
+        new("A direct node claims at a loss what it may not forgive", PaidWork.Name, null, new Patch(typeof(Claim), "ClaimWhatIsNotForgivable"))
+        {
+            AmongSeeds = script => HasStrangers(script) && script.Setup is { HasDirectNode: true, Watch.UnbondedLocks: > 0 },
+        },
+        new("A node has one limit for all of a broker's channels", BoundedLoss.Name, null, new Patch(typeof(BrokerExposure), nameof(BrokerExposure.Of), _ => Amount.Zero))
+        {
+            AmongSeeds = script => script is { Coalition: CoalitionRole.Broker, Setup.Watch.MaxExposure: not null },
+        },
+        new("A node checks the currency of every lock", AtomicDelivery.Name, null, new Patch(typeof(ChannelPayee), nameof(ChannelPayee.Require), AsNativeCoin))
+        {
+            AmongSeeds = script => script is { Coalition: CoalitionRole.Broker, Setup: { GasIsMoney: false, InToken: false } },
+        },
+        new("Gas is reserved only for locks that would be claimed", HarmIsNotCheap.Name, null, new Patch(typeof(PayeeDefence), "ReserveFor", ReserveForEveryLock))
+        {
+            AmongSeeds = script => HasStrangers(script) && script is { Faults: Faults.None, Setup.HasDirectNode: true },
+        },
+        new("A node proves that it has a machine of its own", HarmIsNotCheap.Name, null, new Patch(typeof(NodeVetting), nameof(NodeVetting.Check)))
+        {
+            AmongSeeds = script => HasStrangers(script) && script is { Faults: Faults.None, Setup.Watch.UnbondedLocks: 0 },
+        },
+    ];
+
+    private static bool HasStrangers(Script script) => script is { Coalition: CoalitionRole.Strangers, Setup.GasIsMoney: true };
+
+    private static object OldCredit(Patch.Call call) => ((Thresholds)call.Target).ClaimCost(Address.NativeCoin).Scale(OldExposureClaims, 1);
+
+    private static ChannelFacts AsNativeCoin(Patch.Call call) => (ChannelFacts)call.Original() with { Token = Address.NativeCoin };
+
+    private static object ReserveForEveryLock(Patch.Call call)
+    {
+        var locks = ((PayeeLedger)call.Arguments[1]).Open;
+        return new GasReserve(GasCosts.Close(locks.Count, locks.Count(held => held.Job is not null)));
+    }
+}
