@@ -8,22 +8,19 @@ internal sealed class AtomicDelivery() : Checker(Name)
     public override IEnumerable<string> Check(Run run)
     {
         var world = run.World;
-        foreach (var client in world.Clients.Where(client => client.IsHonest))
+        foreach (var bill in ClientBill.All(world))
         {
-            var shares = Amount.Sum(client.Errands.Select(errand => errand.Share));
-            if (world.Books.PaidBy(client).Less(BoundedBill.WorkOf(world, client)) is var paid && paid > shares)
+            if (bill.Paid > bill.Work + bill.Decrypted + bill.Bond)
             {
-                yield return $"{client.Name} paid {paid} beyond the work, and decrypted results whose shares are {shares}";
+                yield return $"{bill.Client.Name} paid {bill.Paid - bill.Work} beyond the work, and decrypted results whose shares are {bill.Decrypted}";
             }
         }
 
-        foreach (var node in world.Nodes.Where(node => node.IsHonest))
+        foreach (var debt in NodeDebt.All(world).Where(debt => !debt.IsOnChosenCredit))
         {
-            var given = world.Runs.Where(each => each.Node == node && each.Receipt is not null && world.Adversary.Knows(each.DeliverySecret));
-            var shares = Amount.Sum(given.Select(each => each.Locks.NodeDelivery(each.ClientDelivery).Cap));
-            if (world.Books.PaidTo(node).Less(PaidWork.EarnedBy(world, node)) is var paid && paid < shares)
+            if (debt.Deliveries > Amount.Zero && debt.Paid + debt.Allowance < debt.Work + debt.Deliveries)
             {
-                yield return $"{node.Name} gave away secrets whose shares are {shares}, and was paid {paid} beyond its work";
+                yield return $"{debt.Node.Name} gave away secrets whose shares are {debt.Deliveries}, and was paid {debt.Paid.Less(debt.Work)} beyond its work";
             }
         }
     }
