@@ -58,6 +58,10 @@ internal sealed class AttemptWatch(IWriter writer, BrokerService broker)
         {
             CheckAgain(job, null);
         }
+        else if (job.Status == JobStatus.Running && IsUnfetched(job))
+        {
+            CheckUnfetched(job);
+        }
         else if (broker.Board.LostBefore == 0)
         {
             // The nodes have not yet had the time to reach a broker that has just started.
@@ -93,23 +97,22 @@ internal sealed class AttemptWatch(IWriter writer, BrokerService broker)
     public bool CannotDeliver(Job job) =>
         !_options.Direct && writer.Node(job.Attempts[^1].Node) is var node && (!(node?.SeenAt >= broker.Board.LostBefore) || writer.ActiveChannelOf(node) is null);
 
+    private void CheckUnfetched(Job job)
+    {
+        var fetchBy = job.Attempts[^1].ProgressAt + _options.FetchSeconds;
+        if (Now >= fetchBy)
+        {
+            _life.Retract(job);
+        }
+        else
+        {
+            CheckAgain(job, fetchBy);
+        }
+    }
+
     private void CheckRunning(Job job)
     {
         var attempt = job.Attempts[^1];
-        if (IsUnfetched(job))
-        {
-            var fetchBy = attempt.ProgressAt + _options.FetchSeconds;
-            if (Now >= fetchBy)
-            {
-                _life.Retract(job);
-            }
-            else
-            {
-                CheckAgain(job, fetchBy);
-            }
-
-            return;
-        }
 
         // A last attempt that may be waiting behind another broker's job has nothing to gain from being ended.
         var mayAwaitSlot = attempt.Units.Count == 0 && !job.CanRetry(Now) && writer.Node(attempt.Node)?.BusySlots > 0;

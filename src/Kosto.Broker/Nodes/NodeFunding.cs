@@ -46,15 +46,15 @@ internal sealed class NodeFunding(IWriter writer, BrokerService broker)
         }
 
         // Part of the float is kept for the nodes that earn, so that no number of newcomers can starve them.
-        var earners = nodes.Count(node => node.Standing.Delivered > 0);
+        var earners = nodes.Count(HasDeliveredLately);
         var keptBack = Amount.Min(_options.MaxCommitted.Scale(1, 4), _options.NodeDeposit.Scale(earners, 1));
         foreach (var topUp in topUps.Where(topUp => !topUp.IsEarned))
         {
-            Send(topUp, topUp.Node.Standing.Delivered > 0 ? Amount.Zero : keptBack);
+            Send(topUp, HasDeliveredLately(topUp.Node) ? Amount.Zero : keptBack);
         }
 
         var newcomers = channels.Where(each => each.Channel is null && MayOpen(each.Node)).Select(each => each.Node);
-        foreach (var node in newcomers.OrderByDescending(node => node.Standing.Delivered))
+        foreach (var node in newcomers.OrderByDescending(HasDeliveredLately).ThenBy(node => node.ChannelOpenedAt))
         {
             Open(node, keptBack, nodes);
         }
@@ -63,6 +63,8 @@ internal sealed class NodeFunding(IWriter writer, BrokerService broker)
     private static string FundingKey(NodeRecord node) => FundingKey(node.Address);
 
     private static string FundingKey(Address node) => $"fund/{node}";
+
+    private bool HasDeliveredLately(NodeRecord node) => node.DeliveredAt + _options.NodeGoneSeconds >= _now;
 
     private bool IsStillUnderWay(Deposit deposit)
     {

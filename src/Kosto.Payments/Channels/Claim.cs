@@ -81,9 +81,8 @@ internal sealed class Claim
     public static bool IsAllSettled(PayeeLedger ledger) =>
         ledger.Open.All(held => held.Job is null || (held.Resolved && Amount.Min(held.Value(), held.Claimable()) == Amount.Zero));
 
-    /// <summary>What registering the lock's opening would add to a claim.</summary>
-    public static Amount GainOf(HeldLock held, Opening? registered) =>
-        held.Value() == Amount.Zero ? Amount.Zero : held.Claimable().Less(held.Lock.ValueOf(registered));
+    /// <summary>What registering the lock's opening would recover. The contract pays a client's ceiling, and that excess is no reason to go on chain.</summary>
+    public static Amount GainOf(HeldLock held, Opening? registered) => Amount.Min(held.Value(), held.Claimable()).Less(held.Lock.ValueOf(registered));
 
     /// <summary>Queues the transactions, unless an earlier claim is still on its way, which then gets the deadline.</summary>
     /// <returns>The key of the last one.</returns>

@@ -106,14 +106,16 @@ internal sealed class Errand
             Stdin = new MemoryStream(Stdin),
             Budget = new Units(Script.Budget),
             Reward = Script.IsReward ? _world.Setup.JobPrice : null,
-            MaxPrice = _world.Setup.JobPrice.Scale(10, 1),
-            Retries = Script.Retries,
+            MaxPrice = Script.HasMaxPrice ? Script.MaxPrice ?? _world.Setup.JobPrice.Scale(10, 1) : null,
+            ChosenRetries = Script.Retries,
+            AvoidNodes = Script.Avoid,
             Timeout = TimeSpan.FromSeconds(TimeoutSeconds),
         };
         var market = await link.Api.GetInfoAsync(cancellation);
         await Housekeeping.TidyAsync(link, _world.Now, cancellation);
         var submitter = new Submitter(link, Platforms.Policy);
         var plan = await submitter.PlanAsync(request, market, cancellation);
+        plan = Script.BidsLeast ? plan with { Quote = new Quoter(request, market, Platforms.Policy, Submitter.DefaultMaxPrice).Least() } : plan;
         using var package = Package.Seal(request, "", _world.Dice, cancellation);
         var before = Client.Read(reader => reader.Payer(plan.Channel));
         await submitter.LockAsync(submitter.Draft(request, plan, package), plan.Quote, (writer, job) => Id = Client.ChangeTerms is null ? job.Id : Relock(writer, before, job), cancellation);

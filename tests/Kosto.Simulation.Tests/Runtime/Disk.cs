@@ -12,14 +12,17 @@ internal sealed class Disk
 
     public bool IsFull { get; set; }
 
+    /// <summary>Only the blobs have no room, as when they are on a disk of their own.</summary>
+    public bool AreBlobsFull { get; set; }
+
     /// <summary>The process crashes at the write that brings this to zero.</summary>
     public int WritesUntilCrash { get; set; }
 
     public bool CrashesBeforeCommit { get; set; }
 
-    public void RequireSpace()
+    public void RequireSpace(bool forBlob = false)
     {
-        if (IsFull)
+        if (IsFull || (forBlob && AreBlobsFull))
         {
             throw new KostoException(KostoError.StoreFailure, "The disk is full.");
         }

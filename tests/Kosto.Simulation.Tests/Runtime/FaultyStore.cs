@@ -62,6 +62,7 @@ internal sealed class FaultyStore(World world, Life life, MemoryBlobStore blobs)
                 await write(sink);
                 await life.GoOnAsync();
                 RequireSpace();
+                _disk.RequireSpace(forBlob: true);
             },
             cancellation);
     }

@@ -148,7 +148,7 @@ public sealed class JobTests
 
         var (first, second) = (world.RunJob(job), world.RunJob(job));
 
-        Assert.Equal([failing.Address, failing.Address, failing.Address, sound.Address], first.Stored.Attempts.Select(attempt => attempt.Node));
+        Assert.Equal([failing.Address, sound.Address], first.Stored.Attempts.Select(attempt => attempt.Node));
         Assert.Equal([sound.Address], second.Stored.Attempts.Select(attempt => attempt.Node));
         run.End();
     }

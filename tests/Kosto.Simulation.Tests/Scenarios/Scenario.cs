@@ -32,6 +32,15 @@ internal static class Scenario
         return errand;
     }
 
+    /// <summary>Holds a round at least every 20 s for the next hour, as a test of the broker's timeouts needs.</summary>
+    public static void WatchClosely(this World world)
+    {
+        for (var seconds = 20; seconds <= 3600; seconds += 20)
+        {
+            world.After(seconds, () => { });
+        }
+    }
+
     private static World Checked(Run run)
     {
         Assert.True(run.Violations.Count == 0, $"{run}\n{run.World.Trace}");

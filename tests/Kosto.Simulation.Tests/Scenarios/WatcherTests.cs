@@ -210,27 +210,18 @@ public sealed class WatcherTests
     }
 
     [Fact]
-    public void Admit_DustPastTheExposureCap_BrokerRefusesTheJob()
-    {
-        var watch = new WatchPolicy { MinClaim = Price, MaxExposure = Price };
-        using var run = new Run(Calm with { Setup = new() { Watch = watch }, Jobs = [new(), new(), new()] });
-
-        run.World.Pass(Errand.TimeoutSeconds);
-
-        Assert.Equal([true, true, false], run.World.Errands.Select(errand => errand.Output is not null));
-        Assert.Equal(KostoError.LimitExceeded, run.World.Errands[2].Stored.Failure.Error);
-    }
-
-    [Fact]
-    public void Admit_DustForfeitedPastTheExposureCap_NodeRefusesTheJob()
+    public void Register_LossesToTheBrokerHaveReachedTheLimit_NodeOffersItNoSlotAndSaysWhy()
     {
         using var run = new Run(Idle with { Setup = new() { Watch = new() { MinClaim = Price, MaxExposure = Price } } });
         var world = run.World;
+        world.RunJob();
 
         world.Node.Write(writer => writer.UpdatePayee(world.Node.Channel, ledger => ledger with { Forfeited = Price }));
+        world.Pass(World.IdleSeconds);
 
-        Assert.Contains("not worth their gas", world.RunJob().Stored.Failure.Message, StringComparison.Ordinal);
-        Assert.Empty(world.Runs);
+        Assert.Null(world.RunJob().Output);
+        Assert.Single(world.Runs);
+        Assert.Single(world.Node.Logs, line => line.Text.Contains("--max-exposure", StringComparison.Ordinal));
     }
 
     [Fact]

@@ -18,7 +18,19 @@ internal sealed record JobScript
     /// <summary>A fixed reward, on a ladder of sixteen equal steps.</summary>
     public bool IsReward { get; init; }
 
-    public int Retries { get; init; }
+    /// <summary>Null leaves it to the product's default.</summary>
+    public int? Retries { get; init; } = 0;
+
+    /// <summary>By default ten times the price of a job.</summary>
+    public Amount? MaxPrice { get; init; }
+
+    /// <summary>Without one, the client bids its default headroom.</summary>
+    public bool HasMaxPrice { get; init; } = true;
+
+    /// <summary>The client's ceiling is the cheapest node's price, so that a lock pays the same on chain as off it.</summary>
+    public bool BidsLeast { get; init; }
+
+    public IReadOnlyList<string> Avoid { get; init; } = [];
 
     /// <summary>How long the guest works between two reports of its steps.</summary>
     public long StepSeconds { get; init; } = 1;

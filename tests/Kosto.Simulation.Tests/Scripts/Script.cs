@@ -5,7 +5,7 @@ internal sealed record Script(int Seed)
 {
     public Setup Setup { get; init; } = new();
 
-    public IReadOnlyList<JobScript> Jobs { get; init; } = [new()];
+    public IReadOnlyList<JobScript> Jobs { get; init; } = [new() { BidsLeast = true }];
 
     public IReadOnlyList<Cheat> Cheats { get; init; } = [];
 
