@@ -24,6 +24,7 @@ internal sealed class BrokerService : IChannelListener
     public BrokerService(Party party, IBlobStore blobs, Func<EnclaveCertificate> keyHolder, Watcher? watcher, BrokerOptions options, ILogger logger)
     {
         options.Watch.RequireThresholds(options.Token, party.Deployment);
+        RequireWindowForMargin(options);
         (Party, Blobs, Options, _keyHolder, _logger) = (party, blobs, options, keyHolder, logger);
         Topics = new Topics(party.Store, party.Clock);
         Funding = new FundingNotes(party.Clock, logger);
@@ -149,6 +150,15 @@ internal sealed class BrokerService : IChannelListener
         new CreditQueue(writer, Party, Credit).ReleaseAll();
     }
 
+    private static void RequireWindowForMargin(BrokerOptions options)
+    {
+        var margin = options.Watch.Margin;
+        if (margin != default && margin.MaxTimeoutSeconds(options.NodeWindowSeconds) <= 0)
+        {
+            throw new KostoException(KostoError.InvalidInput, "Five margins leave no time for a job in the window of the nodes' channels.", "Lower --margin, or raise --node-window.");
+        }
+    }
+
     /// <summary>A client of release 0.1.0 bids the cheapest offer that it sees, so the nodes that would not get its job are listed apart.</summary>
     private MarketInfo Describe(IReader reader)
     {
@@ -163,7 +173,7 @@ internal sealed class BrokerService : IChannelListener
             Options.Token,
             Options.FeePpm,
             Options.MaxNodePay,
-            Timing.MaxTimeoutSeconds(Options.NodeWindowSeconds),
+            Options.Watch.Margin.MaxTimeoutSeconds(Options.NodeWindowSeconds),
             Options.MaxKeepSeconds,
             reader.Managers(),
             [.. listed[true].Take(MarketInfo.MaxOffers)])

@@ -115,7 +115,7 @@ public sealed class KostoClient : IAsyncDisposable
         var package = await OnOwnThreadAsync(() => Package.Seal(request, scratch, entropy, cancellation), cancellation);
         try
         {
-            var job = await submitter.LockAsync(submitter.Draft(request, plan, package), plan.Quote, alongside, cancellation);
+            (var job, plan) = await submitter.DraftAndLockAsync(request, plan, package, alongside, cancellation);
             var others = Session.Profile.Brokers.ToHashSet();
             while (others.Remove(submitter.Link.Url) && others.Count > 0 && await _brokers.FailsToTakeAsync(submitter.Link, job, cancellation)
                 && await PlanElsewhereAsync(request, others, alongside is null ? null : plan.Quote, cancellation) is { } next)
@@ -132,7 +132,7 @@ public sealed class KostoClient : IAsyncDisposable
                 (submitter, plan) = next;
                 using var used = package;
                 package = await OnOwnThreadAsync(() => used.Reseal(scratch, entropy), CancellationToken.None);
-                job = await submitter.LockAsync(submitter.Draft(request, plan, package), plan.Quote, alongside, cancellation);
+                (job, plan) = await submitter.DraftAndLockAsync(request, plan, package, alongside, cancellation);
             }
 
             await HandOverAsync(submitter, job, package, cancellation);

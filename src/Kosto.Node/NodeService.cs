@@ -58,7 +58,11 @@ internal sealed class NodeService
 
     /// <summary>What the node offers now: no slot while it drains, could not defend a lock, or could not store a result.</summary>
     public Registration Registration() =>
-        new(Problem is null && !_draining ? Options.Offer : Options.Offer with { Slots = 0 }, Workshop.Enclaves.Certificate) { MinWindowSeconds = Requirements.MinWindowSeconds };
+        new(Problem is null && !_draining ? Options.Offer : Options.Offer with { Slots = 0 }, Workshop.Enclaves.Certificate)
+        {
+            MinWindowSeconds = Requirements.MinWindowSeconds,
+            MinMarginSeconds = Options.Watch.Margin.ToStored(),
+        };
 
     /// <summary>Adds a broker, once. The caller runs the engagement, and stops it before the node.</summary>
     public Engagement Engage(Address broker, INodeApi api)

@@ -12,6 +12,9 @@ internal sealed record Registration(Offer Offer, EnclaveCertificate KeyHandler)
 
     /// <summary>The shortest window that the node accepts, so that the broker opens no channel in vain.</summary>
     public long MinWindowSeconds { get; init; }
+
+    /// <summary>The shortest margin that the node accepts, or null for any.</summary>
+    public long? MinMarginSeconds { get; init; }
 }
 
 /// <summary>The key handler's signature on the node's account, the broker's and a time, which nobody who has only copied its certificate can give.</summary>
@@ -44,7 +47,11 @@ internal sealed record Orders(
 /// <param name="Attempt">Which of its attempts.</param>
 /// <param name="Grant">Its keys, sealed to the node's key handler.</param>
 /// <param name="Price">What the whole budget is paid, with the broker's fee, in place of the terms' ceiling. Null in release 0.1.0.</param>
-internal sealed record Assignment(Terms Terms, int Attempt, Grant Grant, Amount? Price = null);
+internal sealed record Assignment(Terms Terms, int Attempt, Grant Grant, Amount? Price = null)
+{
+    /// <summary>The margin that sets when the attempt's locks expire, or null for the least.</summary>
+    public long? MarginSeconds { get; init; }
+}
 
 /// <param name="Attempt">Whose result.</param>
 /// <param name="Expiry">That of the client's lock, from which the node's follows.</param>

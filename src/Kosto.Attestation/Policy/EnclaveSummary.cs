@@ -72,7 +72,7 @@ internal sealed record EnclaveSummary
     public string? Objection(AttestationPolicy policy)
     {
         var refusal = PolicyCheck.OfPlatform(policy, Kind) ?? CheckFlaw() ?? CheckRoot(policy) ?? CheckEvidence(policy);
-        return refusal is null ? null : $"does not pass the attestation policy ({Printable.Line(refusal.Cause, MaxCauseChars)})";
+        return refusal is null ? null : $"does not pass the attestation policy (The key handler is refused: {Printable.Line(refusal.Cause, MaxCauseChars)})";
     }
 
     // A rejection's cause can quote the node's own text, so only its reason is listed.

@@ -30,7 +30,7 @@ internal sealed class ClientDesk(BrokerService broker, Address client) : IClient
             }
 
             // A delivery lock whose request never came is too old to use by now.
-            var tooSoon = writer.Time(_party.Clock).Now + Collection.LeastDeliverySeconds;
+            var tooSoon = writer.Time(_party.Clock).Now + Collection.LeastDeliverySeconds(default);
             writer.UpdatePayee(channel, ledger => ledger.Open
                 .Where(held => held.Job is null && held.Lock.Expiry < tooSoon)
                 .Aggregate(ledger, (each, held) => each.Resolve(held.Lock.Id, null)));
@@ -113,6 +113,7 @@ internal sealed class ClientDesk(BrokerService broker, Address client) : IClient
 
         var refusal = broker.Admission.Check(writer, channel, submission);
         var keepUntil = refusal is null ? terms.KeepUntil : writer.Time(_party.Clock).Now;
+        var margin = broker.Options.Watch.Margin;
         var record = new Job
         {
             Id = job,
@@ -123,7 +124,8 @@ internal sealed class ClientDesk(BrokerService broker, Address client) : IClient
             PaysNodePrice = submission.PaysNodePrice,
             Avoid = submission.Avoid,
             Status = JobStatus.Uploading,
-            ForgetAt = keepUntil + Collection.MostDeliverySeconds + Timing.MarginSeconds,
+            ForgetAt = keepUntil + Collection.MostDeliverySeconds(margin) + margin.Seconds,
+            MarginSeconds = margin.ToStored(),
         };
         new JobLife(writer, _party).Admit(record, refusal);
         return true;
@@ -212,7 +214,7 @@ internal sealed class ClientDesk(BrokerService broker, Address client) : IClient
         return new JobView(
             id,
             job.Version,
-            reader.Time(_party.Clock).Now,
+            reader.Time(_party.Clock).Now + job.Margin().DeliveryLockSeconds - Timing.DeliveryLockSeconds,
             job.Status,
             reason,
             job.Failure,

@@ -8,12 +8,12 @@ namespace Kosto.Broker;
 /// <summary>What becomes of a client's delivery lock, within one transaction: it is passed on, given back, or left for a later request.</summary>
 internal sealed class Collection(IWriter writer, BrokerService broker)
 {
-    /// <summary>A delivery lock must leave the node half a margin to answer, besides the margins for both hops.</summary>
-    public const long LeastDeliverySeconds = Timing.DeliveryLockSeconds - (Timing.MarginSeconds / 2);
-
-    public const long MostDeliverySeconds = Timing.DeliveryLockSeconds + Timing.MarginSeconds;
-
     private readonly Party _party = broker.Party;
+
+    /// <summary>A delivery lock must leave the node half a margin to answer, besides the margins for both hops.</summary>
+    public static long LeastDeliverySeconds(Margin margin) => margin.DeliveryLockSeconds - (margin.Seconds / 2);
+
+    public static long MostDeliverySeconds(Margin margin) => margin.DeliveryLockSeconds + margin.Seconds;
 
     /// <param name="job">The job.</param>
     /// <param name="channel">Its channel, whose latest promise has been accepted.</param>
@@ -35,7 +35,10 @@ internal sealed class Collection(IWriter writer, BrokerService broker)
         }
 
         var now = writer.Time(_party.Clock).Now;
-        var hasGoodTimes = expiry - now is >= LeastDeliverySeconds and <= MostDeliverySeconds && _party.Payee.CanRelyUntil(writer, channel.Id, expiry);
+        var margin = job.Margin();
+        var hasGoodTimes = expiry - now >= LeastDeliverySeconds(margin)
+            && expiry - now <= MostDeliverySeconds(margin)
+            && _party.Payee.CanRelyUntil(writer, channel.Id, margin.ClaimableAfter(expiry));
         if (!job.IsAt(attempt, JobStatus.Ready) || !hasGoodTimes)
         {
             GiveBack(channel, delivery);

@@ -32,6 +32,14 @@ internal sealed class NodeDesk(BrokerService broker, Address address) : INodeApi
                 "Lower the node's --min-window, or raise the broker's --node-window.");
         }
 
+        if (registration.MinMarginSeconds > broker.Options.Watch.Margin.Seconds)
+        {
+            throw new KostoException(
+                KostoError.Conflict,
+                $"The broker's margin is {broker.Options.Watch.Margin.Seconds} s, and the node asks for {registration.MinMarginSeconds} s.",
+                "Lower the node's --margin, or raise the broker's.");
+        }
+
         var known = await _party.Store.ReadAsync(reader => reader.Node(address), cancellation);
         var machine = broker.Vetting.Check(address, registration, isGrandfathered: known is { Channel: not null, Machine: null, TakesOwnPrice: false });
         var enclave = EnclaveSummary.Of(certificate, broker.Options.NodePolicy, _party.Clock.GetUtcNow());

@@ -42,14 +42,15 @@ internal sealed class Admission(Party party, BrokerOptions options, Watcher watc
     private Problem? Times(IReader reader, ChannelFacts channel, Terms terms)
     {
         var now = reader.Time(party.Clock).Now;
-        var longest = Timing.MaxTimeoutSeconds(Math.Min(channel.WindowSeconds, options.NodeWindowSeconds));
+        var margin = options.Watch.Margin;
+        var longest = margin.MaxTimeoutSeconds(Math.Min(channel.WindowSeconds, options.NodeWindowSeconds));
         return terms.Deadline <= now ? new Problem(KostoError.TimedOut, "The job's deadline has passed.", "Allow more time with --timeout.")
             : terms.CreatedAt > now + Timing.MarginSeconds ? new Problem(KostoError.InvalidInput, "The job is dated in the future.", "Check this machine's clock.")
             : terms.Deadline - terms.CreatedAt > longest
                 ? new Problem(KostoError.LimitExceeded, $"The channels' windows cover a timeout of at most {Math.Max(0, longest)} s.", "Lower --timeout.")
             : terms.KeepUntil - terms.Deadline > options.MaxKeepSeconds
                 ? new Problem(KostoError.LimitExceeded, $"The broker keeps a result for at most {options.MaxKeepSeconds} s after the deadline.")
-            : party.Payee.CanRelyUntil(reader, channel.Id, terms.Deadline + Timing.WorkLockSeconds) ? null
+            : party.Payee.CanRelyUntil(reader, channel.Id, margin.ClaimableAfter(terms.Deadline + margin.WorkLockSeconds)) ? null
             : Failures.Unfunded;
     }
 

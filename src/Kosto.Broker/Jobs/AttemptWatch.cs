@@ -53,10 +53,16 @@ internal sealed class AttemptWatch(IWriter writer, BrokerService broker)
     /// <summary>Acts on a job whose <see cref="Job.CheckAt"/> has come.</summary>
     public void Check(Job job)
     {
-        // A node that is paid directly has no other to turn to.
-        if (_options.Direct)
+        if (job.Status != JobStatus.Running && !job.CanRetry(Now))
         {
+            // A result can wait for days, and must not keep the deposit for retries that can no longer start.
+            _life.FreeUnusedLocks(job);
             CheckAgain(job, null);
+        }
+        else if (_options.Direct)
+        {
+            // A node that is paid directly has no other to turn to.
+            CheckAgain(job, job.Terms.Deadline);
         }
         else if (job.Status == JobStatus.Running && IsUnfetched(job))
         {
@@ -71,13 +77,9 @@ internal sealed class AttemptWatch(IWriter writer, BrokerService broker)
         {
             CheckRunning(job);
         }
-        else if (job.Status is JobStatus.Ready or JobStatus.Delivering && job.CanRetry(Now))
-        {
-            CheckFinished(job);
-        }
         else
         {
-            CheckAgain(job, null);
+            CheckFinished(job);
         }
     }
 
@@ -152,7 +154,7 @@ internal sealed class AttemptWatch(IWriter writer, BrokerService broker)
         }
         else
         {
-            CheckAgain(job, Now + patience - silence);
+            CheckAgain(job, Math.Min(job.Terms.Deadline, Now + patience - silence));
         }
     }
 

@@ -27,6 +27,9 @@ internal sealed record Job
     /// <summary>The nodes that the client has ruled out.</summary>
     public IReadOnlyList<Address> Avoid { get; init; } = [];
 
+    /// <summary>The market's margin when the job came, or null for the least.</summary>
+    public long? MarginSeconds { get; init; }
+
     public required JobStatus Status { get; init; }
 
     /// <summary>When to see next whether its node has done its part, in Unix seconds.</summary>
@@ -49,7 +52,10 @@ internal sealed record Job
 
     public IReadOnlyList<JobEvent> Timeline { get; init; } = [];
 
-    public JobLocks Locks(Amount? price = null) => new(Terms, Id, price);
+    public Margin Margin() => new(MarginSeconds);
+
+    /// <summary>A node of release 0.1.0, which is given no price, knows only the least margin.</summary>
+    public JobLocks Locks(Amount? price = null) => new(Terms, Id, price, price is null ? default : Margin());
 
     public JobLocks LocksOf(int attempt) => Locks(Attempts[attempt].Price);
 

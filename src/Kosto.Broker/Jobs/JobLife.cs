@@ -64,7 +64,10 @@ internal sealed class JobLife(IWriter writer, Party party)
         var (number, price) = (job.Attempts.Count, job.PriceOn(node));
         var locks = job.Locks(price);
         var work = locks.NodeWork(number);
-        if (!party.Payee.CanRelyUntil(writer, job.Terms.Channel, work.Expiry))
+
+        // A clock that has stepped back must not start an attempt whose lock was given back at the deadline.
+        var isLockHeld = writer.Payee(job.Terms.Channel).Find(work.Id) is { Resolved: false };
+        if (!isLockHeld || !party.Payee.CanRelyUntil(writer, job.Terms.Channel, locks.Margin.ClaimableAfter(work.Expiry)))
         {
             Fail(job, Failures.Unfunded);
             return true;
@@ -75,9 +78,10 @@ internal sealed class JobLife(IWriter writer, Party party)
             return false;
         }
 
-        writer.UpdatePayee(job.Terms.Channel, ledger => ledger.Commit(work.Id, job.Id, locks.AskedWork(number).Cap));
+        writer.UpdatePayee(job.Terms.Channel, ledger => ledger.Commit(work.Id, job.Id, locks.AskedWork(number).Cap, job.Margin()));
         writer.Dequeue(job);
-        writer.Order(new NodeTask(node.Address, new AttemptId(job.Id, number), new Assignment(job.Terms, number, grant, price), null) { OrderedAt = LocalTime });
+        var assignment = new Assignment(job.Terms, number, grant, price) { MarginSeconds = locks.Margin.ToStored() };
+        writer.Order(new NodeTask(node.Address, new AttemptId(job.Id, number), assignment, null) { OrderedAt = LocalTime });
         var attempt = new Attempt(node.Address, channel) { Price = price, ProgressAt = Now };
         Save(job with { Status = JobStatus.Running, Attempts = [.. job.Attempts, attempt], CheckAt = Now + FirstCheckSeconds }, $"matched to {node.Address}");
         return true;
@@ -97,7 +101,7 @@ internal sealed class JobLife(IWriter writer, Party party)
     /// <summary>Keeps a streamed step on both hops, so that the node is paid for it even if it never returns.</summary>
     public Job Step(Job job, int number, Opening step)
     {
-        var work = job.Locks().NodeWork(number);
+        var work = job.LocksOf(number).NodeWork(number);
         if (!job.IsAt(number, JobStatus.Running) || step.Units <= job.Attempts[number].Units || !work.IsOpenedBy(step) || Now > work.Expiry)
         {
             return job;
@@ -127,12 +131,12 @@ internal sealed class JobLife(IWriter writer, Party party)
     public bool Collect(Job job, PaymentLock delivery, PaymentLock asked)
     {
         var (node, id) = (job.Attempts[^1].Node, job.LastAttempt());
-        if (Mirror(job, writer.Node(node), job.Locks().NodeDelivery(asked)) is not { } channel)
+        if (Mirror(job, writer.Node(node), job.LocksOf(id.Number).NodeDelivery(asked)) is not { } channel)
         {
             return false;
         }
 
-        writer.UpdatePayee(job.Terms.Channel, ledger => ledger.Commit(delivery.Id, job.Id, asked.Cap));
+        writer.UpdatePayee(job.Terms.Channel, ledger => ledger.Commit(delivery.Id, job.Id, asked.Cap, job.Margin()));
         writer.Order(new NodeTask(node, id, null, new DeliveryOrder(id, delivery.Expiry)) { OrderedAt = LocalTime });
         job = job.WithLast(attempt => attempt with { Delivery = delivery, DeliveryChannel = channel, ProgressAt = Now });
         Save(job with { Status = JobStatus.Delivering, CheckAt = Now + FirstCheckSeconds }, "delivery locked");
@@ -235,6 +239,13 @@ internal sealed class JobLife(IWriter writer, Party party)
         }
     }
 
+    /// <summary>Gives back the work locks of the attempts that were never made. None may be made after this.</summary>
+    public void FreeUnusedLocks(Job job)
+    {
+        var unused = job.Locks().AllClientWork().Skip(job.Attempts.Count);
+        writer.UpdatePayee(job.Terms.Channel, ledger => unused.Aggregate(ledger, (held, work) => held.Resolve(work.Id, null)));
+    }
+
     /// <returns>The attempt whose delivery lock this is, if it is one.</returns>
     private static int? DeliveredAttempt(Job job, EndedLock ended) =>
         job.Attempts.Index().Where(each => each.Item.Delivery?.Id == ended.Lock.Id).Select(each => (int?)each.Index).FirstOrDefault();
@@ -267,7 +278,7 @@ internal sealed class JobLife(IWriter writer, Party party)
 
         // A broker that has changed its currency must not pay in the new one for a lock in the old.
         var isSameCurrency = facts.Token == writer.Facts(job.Terms.Channel)?.Token;
-        if (!isSameCurrency || !writer.Time(party.Clock).Outlasts(facts, mirror.Expiry) || !ledger.CanAdd([mirror], facts.Deposit))
+        if (!isSameCurrency || !writer.Time(party.Clock).Outlasts(facts, job.Margin().ClaimableAfter(mirror.Expiry)) || !ledger.CanAdd([mirror], facts.Deposit))
         {
             return null;
         }
@@ -316,8 +327,7 @@ internal sealed class JobLife(IWriter writer, Party party)
 
     private void End(Job job, string what)
     {
-        var unused = job.Locks().AllClientWork().Skip(job.Attempts.Count);
-        writer.UpdatePayee(job.Terms.Channel, ledger => unused.Aggregate(ledger, (held, work) => held.Resolve(work.Id, null)));
+        FreeUnusedLocks(job);
         writer.Release(job.Blobs, job.Terms.Program, LocalTime);
         Save(job with { Blobs = [], CheckAt = null }, what);
     }

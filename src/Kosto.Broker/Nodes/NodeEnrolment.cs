@@ -32,6 +32,11 @@ internal sealed class NodeEnrolment(IWriter writer, BrokerService broker, Addres
             IsDisplaced = false,
             Enclave = enclave,
         };
+        if (node.FailuresInARow > 0)
+        {
+            node = node with { Standing = node.Standing with { Failed = node.Standing.Failed + node.FailuresInARow }, FailuresInARow = 0 };
+        }
+
         writer.Put(NodeTables.Nodes, machine is null ? node : TakeMachine(node));
         writer.Put(NodeTables.Certificates, new NodeCertificate(address, certificate));
         writer.Notify(Topics.Market);

@@ -101,20 +101,22 @@ internal sealed class NodeFunding(IWriter writer, BrokerService broker)
         var amount = WithinLimits(paid.Scale(2, 1));
         if (free < lowMark && unspent + amount <= earnedSize)
         {
-            return new TopUp(node, facts.Id, amount, IsEarned: true);
+            return new TopUp(node, facts.Id, amount, Least: _options.OpeningDeposit, IsEarned: true);
         }
 
         // A funded job that no channel can carry is worth one full deposit on trust.
         var shortfall = broker.Funding.ShortfallOf(node.Address);
         amount = WithinLimits(shortfall.Scale(2, 1));
-        return free < shortfall && unspent + amount <= earnedSize + _options.NodeDeposit ? new TopUp(node, facts.Id, amount, IsEarned: false) : null;
+        var isNeeded = free < shortfall && unspent + amount <= earnedSize + _options.NodeDeposit;
+        return isNeeded ? new TopUp(node, facts.Id, amount, Least: WithinLimits(shortfall - free), IsEarned: false) : null;
     }
 
     private Amount WithinLimits(Amount wanted) => Amount.Min(_options.NodeDeposit, Amount.Max(_options.OpeningDeposit, wanted));
 
     private void Send(TopUp topUp, Amount keptBack)
     {
-        if (topUp.Amount + keptBack > _room)
+        var amount = Amount.Min(topUp.Amount, _room.Less(keptBack));
+        if (amount < topUp.Least)
         {
             broker.Funding.NoteUnfunded(topUp.Node.Address, FundingObstacle.Float);
             return;
@@ -122,8 +124,8 @@ internal sealed class NodeFunding(IWriter writer, BrokerService broker)
 
         if (GasAccountAfter(topUp.Node, TopUpGas) is { } machine)
         {
-            var call = ContractCall.Deposit(_party.Deployment, topUp.Channel, _options.Token, topUp.Amount);
-            Enqueue(topUp.Node, machine, TopUpGas, call, topUp.Amount);
+            var call = ContractCall.Deposit(_party.Deployment, topUp.Channel, _options.Token, amount);
+            Enqueue(topUp.Node, machine, TopUpGas, call, amount);
         }
     }
 
@@ -206,8 +208,9 @@ internal sealed class NodeFunding(IWriter writer, BrokerService broker)
     /// <param name="Node">Whose channel.</param>
     /// <param name="Channel">The channel.</param>
     /// <param name="Amount">What to add.</param>
+    /// <param name="Least">What is still worth its gas, where the float has no room for all of it.</param>
     /// <param name="IsEarned">What has been paid through the channel justifies it.</param>
-    private sealed record TopUp(NodeRecord Node, ChannelId Channel, Amount Amount, bool IsEarned);
+    private sealed record TopUp(NodeRecord Node, ChannelId Channel, Amount Amount, Amount Least, bool IsEarned);
 
     /// <summary>Money on its way into a node's channel, and the gas that its machine was charged for that.</summary>
     private sealed record Deposit(Address Node, Amount Amount, string Machine, long Gas)

@@ -37,6 +37,12 @@ internal sealed record NodeRecord(Address Address, Offer Offer, TeeKind Tee, lon
 
     public NodeStanding Standing { get; init; } = new();
 
+    /// <summary>What release 0.1.0 kept in place of a standing. It is carried into <see cref="Standing"/> when the node next registers.</summary>
+    public int FailuresInARow { get; init; }
+
+    /// <summary>When the last of those failures was.</summary>
+    public long FailedAt { get; init; }
+
     /// <summary>It takes a lock at its own price. A node of release 0.1.0 takes only one at the client's whole bid.</summary>
     public bool TakesOwnPrice { get; init; }
 

@@ -15,6 +15,7 @@ internal sealed class ServiceOptions(Terminal terminal)
     private readonly Option<string> _withdrawAt = TypedOptions.Text("--withdraw-at", "AMOUNT", "Withdraw once this much is settled. A token needs it. [default: 100 times the gas]");
     private readonly Option<string> _unbonded = TypedOptions.Text("--unbonded-jobs", "N", $"Jobs that a client may run beyond its credit without a bond. [default: {WatchPolicy.DefaultUnbondedLocks}]");
     private readonly Option<string> _minWindow = TypedOptions.Text("--min-window", "TIME", "Take no new channel with a shorter window. [default: 3d, and any on a development chain]");
+    private readonly Option<string> _margin = TypedOptions.Text("--margin", "TIME", "The longest outage of the chain that locks must outlast, up to 12h. [default: 30m]");
     private readonly Option<string> _maxBlockAge = TypedOptions.Text("--max-block-age", "TIME", "Stop trading while the newest block is older. [default: 5m, and never on a development chain]");
 
     public ChainOptions Chain { get; } = new(terminal);
@@ -23,7 +24,7 @@ internal sealed class ServiceOptions(Terminal terminal)
     {
         Chain.AddTo(command);
         _tee.AddTo(command);
-        Array.ForEach<Option>([_allowSimulated, _minClaim, _maxExposure, _withdrawAt, _unbonded, _minWindow, _maxBlockAge], command.Add);
+        Array.ForEach<Option>([_allowSimulated, _minClaim, _maxExposure, _withdrawAt, _unbonded, _minWindow, _margin, _maxBlockAge], command.Add);
     }
 
     public ServiceSettings ToSettings(ParseResult parsed, Profile profile, ServiceLogs logs)
@@ -48,8 +49,13 @@ internal sealed class ServiceOptions(Terminal terminal)
         WithdrawAt = parsed.ReadAmount(_withdrawAt, token),
         UnbondedLocks = parsed.ReadCount(_unbonded, 0, ChannelState.MaxLocks) ?? WatchPolicy.DefaultUnbondedLocks,
         MinWindowSeconds = (long?)parsed.Read(_minWindow, ChannelOpenCommand.ParseWindow)?.TotalSeconds,
+        Margin = parsed.Read(_margin, ParseMargin) ?? default,
         MaxBlockAgeSeconds = (long?)parsed.Read(_maxBlockAge, QuantityText.ParseTime)?.TotalSeconds,
     };
+
+    private static Margin ParseMargin(string text) => (long)QuantityText.ParseTime(text).TotalSeconds is >= Timing.MarginSeconds and <= Margin.MostSeconds and var seconds
+        ? new Margin(seconds)
+        : throw new KostoException(KostoError.InvalidInput, $"'{text}' is out of range.", "Give from 30m to 12h.");
 
     /// <summary>A development chain has a block each second, and costs nothing to ask.</summary>
     public static TimeSpan TickInterval(Profile profile) => TimeSpan.FromSeconds(profile.Deployment().IsDevelopment() ? 1 : 4);

@@ -49,7 +49,7 @@ internal sealed class BatchMarket(KostoClient client, Hash batch, Allowance allo
             }
         }
 
-        return await job.WithRequestAsync(request => SubmitAndCollectAsync(job.Name, request, fingerprint, output, cancellation));
+        return await job.WithRequestAsync(request => SubmitAndCollectAsync(job.Name, request with { WaitsForRoom = true }, fingerprint, output, cancellation));
     }
 
     /// <summary>The most that a job can still come to.</summary>

@@ -87,6 +87,19 @@ internal sealed class ChannelPicker(BrokerLink link, Address token, bool direct 
             : null;
     }
 
+    /// <summary>
+    /// Whether a job would leave less than half of a channel that others are using. The default retry and the headroom stay
+    /// out of that half, so that they keep few jobs out.
+    /// </summary>
+    public bool WouldCrowd(IReader reader, ChannelId id, Quote quote)
+    {
+        var ledger = reader.Payer(id);
+        var unspent = (reader.Facts(id)?.Deposit ?? Amount.Zero).Less(ledger.State.Settled);
+        var isShared = ledger.Open.Any(owed => owed.Job is not null);
+        var leavesHalf = FreeIn(reader, id) >= quote.Most + unspent.Scale(1, 2) && ledger.FreePlaces() - quote.Attempts >= ledger.Open.Count;
+        return isShared && !leavesHalf;
+    }
+
     /// <summary>What is neither settled, locked, nor kept for the delivery of a job in flight.</summary>
     public Amount FreeIn(IReader reader, ChannelId id) =>
         reader.Payer(id).Free(reader.Facts(id)?.Deposit ?? Amount.Zero).Less(reader.Reserved(id, _party.Clock.GetUtcNow().ToUnixTimeSeconds()));

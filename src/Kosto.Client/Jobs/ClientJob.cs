@@ -118,7 +118,7 @@ internal sealed record ClientJob
     }
 
     /// <summary>An attempt's price is the broker's word, and never counts above the ceiling.</summary>
-    private JobLocks LocksOf(int attempt) =>
+    public JobLocks LocksOf(int attempt) =>
         new(Terms, Id, Attempts.ElementAtOrDefault(attempt)?.Price is { } price ? Amount.Min(price, Terms.Pricing.Total) : null);
 
     private Charge? ChargeFor(PaymentLock paymentLock) => Charges.FirstOrDefault(charge => charge.Lock == paymentLock.Id);

@@ -17,8 +17,11 @@ internal sealed record Quote(Pricing Pricing, Units Budget, int Attempts, long T
     /// <summary>The most that the job can cost: every attempt's work, and one delivery.</summary>
     public Amount Most => MostOf(Pricing, Attempts);
 
-    /// <summary>It has fewer attempts or less headroom than it would with more of the deposit free.</summary>
+    /// <summary>It has fewer attempts or less headroom than it would in a channel with more room.</summary>
     public bool IsShortOfDeposit { get; init; }
+
+    /// <summary>The same job without the default retry and the headroom, to lock in its place if the channel is crowded.</summary>
+    public Quote? Fallback { get; init; }
 
     public static Amount MostOf(Pricing pricing, int attempts) => pricing.WorkCap().Scale(attempts, 1) + pricing.DeliveryCap();
 }

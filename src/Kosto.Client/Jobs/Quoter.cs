@@ -49,7 +49,11 @@ internal sealed class Quoter
     {
         var wanted = Widest(least, free, _request.Retries + 1, hardLimit: _limit);
         var afforded = Widest(least, free, Math.Min(_request.Retries + 1, freePlaces), hardLimit: Amount.Min(_limit, free));
-        return afforded with { IsShortOfDeposit = afforded.Attempts < wanted.Attempts || afforded.Pricing.Total < wanted.Pricing.Total };
+        return afforded with
+        {
+            IsShortOfDeposit = afforded.Attempts < wanted.Attempts || afforded.Pricing.Total < wanted.Pricing.Total,
+            Fallback = _request.WaitsForRoom || (afforded.Attempts, afforded.Pricing) == (least.Attempts, least.Pricing) ? null : least,
+        };
     }
 
     private static Units? Largest(Func<Units, bool> fits, Units tooMuch)

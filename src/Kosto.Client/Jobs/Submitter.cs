@@ -67,33 +67,35 @@ internal sealed class Submitter(BrokerLink link, AttestationPolicy policy)
         };
     }
 
+    /// <summary>Drafts the job and locks its price, without the default retry and the headroom if its channel has become crowded.</summary>
+    /// <returns>The job, and the plan with the quote that was locked.</returns>
+    public async Task<(ClientJob Job, Plan Plan)> DraftAndLockAsync(
+        JobRequest request, Plan plan, Package package, Action<IWriter, ClientJob>? alongside, CancellationToken cancellation)
+    {
+        if (plan.Quote.Fallback is { } fallback)
+        {
+            var wide = Draft(request, plan, package);
+            var picker = new ChannelPicker(link, wide.Token);
+            var locked = await _party.Store.WriteAsync(
+                writer => picker.WouldCrowd(writer, plan.Channel, plan.Quote) ? null : Lock(writer, wide, plan.Quote, alongside), cancellation);
+            if (locked is not null)
+            {
+                return (locked, plan);
+            }
+
+            plan = plan with { Quote = fallback };
+        }
+
+        return (await LockAsync(Draft(request, plan, package), plan.Quote, alongside, cancellation), plan);
+    }
+
     /// <summary>Stores the job and its work locks together. Nothing has left the process yet.</summary>
     /// <param name="job">A draft.</param>
     /// <param name="quote">Its price.</param>
     /// <param name="alongside">Runs in the same transaction, for a caller that must never lose track of a job.</param>
     /// <param name="cancellation">Stops it before it is stored.</param>
-    public Task<ClientJob> LockAsync(ClientJob job, Quote quote, Action<IWriter, ClientJob>? alongside, CancellationToken cancellation)
-    {
-        var (id, terms) = (job.Id, job.Terms);
-        return _party.Store.WriteAsync(
-            writer =>
-            {
-                if (new ChannelPicker(link, job.Token).Refusal(writer, terms.Channel, quote) is { } refusal)
-                {
-                    throw refusal;
-                }
-
-                var deposit = writer.Facts(terms.Channel)?.Deposit ?? default;
-                writer.UpdatePayer(terms.Channel, ledger => ledger.Add([.. job.Locks().AllClientWork().Select(work => new OwedLock(work, id))], deposit));
-                writer.Put(ClientTables.Jobs, job);
-                writer.Put(ClientTables.Reserves, new Reserve(id, terms.Channel, terms.Pricing.DeliveryCap(), terms.KeepUntil));
-                writer.Put(ClientTables.Chores, new Chore(id, terms.Deadline));
-                BondPolicy.Cover(writer, link, terms.Channel);
-                alongside?.Invoke(writer, job);
-                return job;
-            },
-            cancellation);
-    }
+    public Task<ClientJob> LockAsync(ClientJob job, Quote quote, Action<IWriter, ClientJob>? alongside, CancellationToken cancellation) =>
+        _party.Store.WriteAsync(writer => Lock(writer, job, quote, alongside), cancellation);
 
     /// <summary>Hands the job and its blobs to the broker. After that the client may leave.</summary>
     public async Task HandOverAsync(ClientJob job, Package package, CancellationToken cancellation)
@@ -125,6 +127,24 @@ internal sealed class Submitter(BrokerLink link, AttestationPolicy policy)
             ?? throw new KostoException(KostoError.Conflict, $"The channel of job {job.Id.Short} closed before the broker had the job.");
         var submission = new Submission(job.Terms, job.Envelopes, promise) { Grants = job.Grants, PaysNodePrice = job.PaysNodePrice, Avoid = job.Avoid };
         return await link.Api.SubmitAsync(job.Id, submission, cancellation);
+    }
+
+    private ClientJob Lock(IWriter writer, ClientJob job, Quote quote, Action<IWriter, ClientJob>? alongside)
+    {
+        var (id, terms) = (job.Id, job.Terms);
+        if (new ChannelPicker(link, job.Token).Refusal(writer, terms.Channel, quote) is { } refusal)
+        {
+            throw refusal;
+        }
+
+        var deposit = writer.Facts(terms.Channel)?.Deposit ?? default;
+        writer.UpdatePayer(terms.Channel, ledger => ledger.Add([.. job.Locks().AllClientWork().Select(work => new OwedLock(work, id))], deposit));
+        writer.Put(ClientTables.Jobs, job);
+        writer.Put(ClientTables.Reserves, new Reserve(id, terms.Channel, terms.Pricing.DeliveryCap(), terms.KeepUntil));
+        writer.Put(ClientTables.Chores, new Chore(id, terms.Deadline));
+        BondPolicy.Cover(writer, link, terms.Channel);
+        alongside?.Invoke(writer, job);
+        return job;
     }
 
     /// <summary>The attestation managers that pass the policy, or a node's own key handler, by this machine's clock. Only they are given the keys.</summary>

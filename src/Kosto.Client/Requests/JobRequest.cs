@@ -76,6 +76,9 @@ public sealed record JobRequest
 
     internal int? ChosenRetries { get; init; }
 
+    /// <summary>Its batch holds it back while the channel is full, so it need not leave room for others.</summary>
+    internal bool WaitsForRoom { get; init; }
+
     /// <summary>A job's even share of its batch's cap, up to which it may go to a dearer node.</summary>
     internal Amount? BatchShare { get; init; }
 

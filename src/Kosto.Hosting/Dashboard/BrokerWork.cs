@@ -51,11 +51,11 @@ internal static class BrokerWork
 
     private static ShownJob Show(Job job)
     {
-        var (terms, locks) = (job.Terms, job.Locks());
-        var earned = Amount.Sum(job.Attempts.Select((attempt, number) => locks.ClientWork(number).ValueAt(attempt.Units)));
+        var terms = job.Terms;
+        var earned = Amount.Sum(job.Attempts.Select((attempt, number) => job.LocksOf(number).AskedWork(number).ValueAt(attempt.Units)));
         if (job is { Status: JobStatus.Delivered, Attempts: [.., { Receipt.Receipt: var receipt }] })
         {
-            earned += locks.ClientDelivery(receipt.Attempt, receipt.Units, receipt.DeliveryHash, expiry: 0).Cap;
+            earned += job.LocksOf(receipt.Attempt).AskedDelivery(receipt.Attempt, receipt.Units, receipt.DeliveryHash, expiry: 0).Cap;
         }
 
         var attempts = job.Attempts.Select((attempt, number) =>

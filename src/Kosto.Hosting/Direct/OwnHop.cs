@@ -44,7 +44,7 @@ internal sealed class OwnHop(IWriter writer, NodeService node, NodeDesk desk, St
                 continue;
             }
 
-            if (writer.Find(NodeAttempt.Table, $"{id}") is not { } attempt || !OrderTaker.CanDefend(writer, _party, job.Terms.Channel, delivery))
+            if (writer.Find(NodeAttempt.Table, $"{id}") is not { } attempt || !OrderTaker.CanDefend(writer, _party, job.Terms.Channel, delivery, job.Margin()))
             {
                 End(job.Id, delivery, null);
             }
@@ -80,7 +80,7 @@ internal sealed class OwnHop(IWriter writer, NodeService node, NodeDesk desk, St
     private NodeAttempt? Assign(Job job, Needs needs, NodeRecord self, EnclaveCertificate keyHandler)
     {
         var id = new AttemptId(job.Id, job.Attempts.Count);
-        var order = new Assignment(job.Terms, id.Number, job.Grants[id.Number], job.PriceOn(self));
+        var order = new Assignment(job.Terms, id.Number, job.Grants[id.Number], job.PriceOn(self)) { MarginSeconds = job.MarginSeconds };
         var refusal = !order.Grant.IsFor(keyHandler) ? KeysLost
             : self.Offer.Objection(needs) is { } objection ? new Problem(KostoError.NoOffer, $"The node now {objection}.", "Submit the job again.")
             : writer.Find(NodeAttempt.Table, $"{id}") is not null ? new Problem(KostoError.Conflict, "A broker has sent the node the same job.")

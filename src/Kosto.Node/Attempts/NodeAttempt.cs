@@ -54,9 +54,9 @@ internal sealed record NodeAttempt(AttemptId Id, Address Employer, Assignment Or
         }
     }
 
-    public JobLocks Locks() => new(Order.Terms, Id.Job, Order.Price);
+    public JobLocks Locks() => new(Order.Terms, Id.Job, Order.Price, new Margin(Order.MarginSeconds));
 
-    public long ForgetAt() => Order.Terms.KeepUntil + Timing.DeliveryLockSeconds + Timing.ClaimSeconds;
+    public long ForgetAt() => Order.Terms.KeepUntil + Locks().Margin.DeliveryLockSeconds + Locks().Margin.ClaimSeconds;
 
     public AttemptReport Report() => Phase == AttemptPhase.Reporting
         ? new(Id.Job, Id.Number, Step, Failure is null ? Receipt : null, Failure)

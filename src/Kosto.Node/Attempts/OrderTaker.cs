@@ -26,8 +26,8 @@ internal sealed class OrderTaker(IWriter writer, NodeService node, Address broke
     private Amount ClaimCost => node.Watcher.Thresholds?.ClaimCost(_offer.Token) ?? Amount.Zero;
 
     /// <summary>Whether the secret of a delivery lock could still be registered and claimed without the payer.</summary>
-    public static bool CanDefend(IReader reader, Party party, ChannelId channel, PaymentLock delivery) =>
-        reader.Time(party.Clock).Now + Timing.MarginSeconds <= delivery.Expiry && party.Payee.CanRelyUntil(reader, channel, delivery.Expiry);
+    public static bool CanDefend(IReader reader, Party party, ChannelId channel, PaymentLock delivery, Margin margin) =>
+        reader.Time(party.Clock).Now + margin.Seconds <= delivery.Expiry && party.Payee.CanRelyUntil(reader, channel, margin.ClaimableAfter(delivery.Expiry));
 
     /// <returns>The attempts to start.</returns>
     public IReadOnlyList<NodeAttempt> Take(Orders orders, Promise promise)
@@ -97,7 +97,7 @@ internal sealed class OrderTaker(IWriter writer, NodeService node, Address broke
             return null;
         }
 
-        writer.UpdatePayee(channel.Id, ledger => ledger.Commit(work.Id, id.Job, work.Cap));
+        writer.UpdatePayee(channel.Id, ledger => ledger.Commit(work.Id, id.Job, work.Cap, attempt.Locks().Margin));
         writer.Put(NodeAttempt.Table, attempt);
         return attempt;
     }
@@ -121,7 +121,13 @@ internal sealed class OrderTaker(IWriter writer, NodeService node, Address broke
             return "does not accept the job's times";
         }
 
-        if (!_party.Payee.CanRelyUntil(writer, channel.Id, work.Expiry))
+        var margin = new Margin(order.MarginSeconds);
+        if (margin.Seconds < node.Options.Watch.Margin.Seconds)
+        {
+            return $"asks for a margin of {node.Options.Watch.Margin.Seconds} s";
+        }
+
+        if (!_party.Payee.CanRelyUntil(writer, channel.Id, margin.ClaimableAfter(work.Expiry)))
         {
             return "has no channel whose window outlasts the job";
         }
@@ -140,7 +146,7 @@ internal sealed class OrderTaker(IWriter writer, NodeService node, Address broke
         var isSameCurrency = channel.Token == writer.Facts(attempt.Channel)?.Token;
         var locks = attempt.Locks();
         var delivery = locks.NodeDelivery(locks.AskedDelivery(receipt.Attempt, receipt.Units, attempt.DeliverySecret.Hash, order.Expiry));
-        if (!isSameCurrency || !writer.Payee(channel.Id).Offers(delivery) || !CanDefend(writer, _party, channel.Id, delivery))
+        if (!isSameCurrency || !writer.Payee(channel.Id).Offers(delivery) || !CanDefend(writer, _party, channel.Id, delivery, locks.Margin))
         {
             return;
         }
@@ -152,7 +158,7 @@ internal sealed class OrderTaker(IWriter writer, NodeService node, Address broke
         }
 
         var secret = Opening.OfDelivery(attempt.DeliverySecret);
-        writer.UpdatePayee(channel.Id, ledger => ledger.Commit(delivery.Id, attempt.Id.Job, delivery.Cap).Resolve(delivery.Id, secret));
+        writer.UpdatePayee(channel.Id, ledger => ledger.Commit(delivery.Id, attempt.Id.Job, delivery.Cap, locks.Margin).Resolve(delivery.Id, secret));
     }
 
     /// <summary>Whether the node has as much at risk with this broker as its operator allows.</summary>

@@ -61,6 +61,10 @@ internal sealed class PayeeDefence(IWriter writer, ChainTime time, Thresholds th
         _ => ledger.Status,
     };
 
+    /// <summary>How long before a window's end the last claim must be sent.</summary>
+    private long ClaimSecondsOf(PayeeLedger ledger) =>
+        Math.Max(thresholds.Policy.Margin.ClaimSeconds, new Margin(ledger.Open.Max(held => held.MarginSeconds)).ClaimSeconds);
+
     /// <summary>Brings the ledger's status in line with the chain, and gives a new channel its credit.</summary>
     private PayeeLedger Update(ChannelFacts facts, PayeeLedger ledger)
     {
@@ -96,7 +100,7 @@ internal sealed class PayeeDefence(IWriter writer, ChainTime time, Thresholds th
     {
         var covered = policy.Forgivable + (ledger.FindBond()?.Cap ?? Amount.Zero);
         var lapsing = ledger.Forfeited;
-        foreach (var held in ledger.Open.Where(held => time.Now + Timing.MarginSeconds >= held.Lock.Expiry).OrderBy(held => held.Lock.Expiry))
+        foreach (var held in ledger.Open.Where(held => time.Now >= held.RegisterFrom()).OrderBy(held => held.Lock.Expiry))
         {
             var gain = Claim.GainOf(held, writer.Registry()(held.Lock));
             if (held.Opening is not { } opening || gain == Amount.Zero)
@@ -142,12 +146,12 @@ internal sealed class PayeeDefence(IWriter writer, ChainTime time, Thresholds th
         }
 
         var secondsLeft = facts.ClosesAt - time.Now;
-        var isAboutToEnd = secondsLeft <= Timing.ClaimSeconds;
+        var isAboutToEnd = secondsLeft <= ClaimSecondsOf(ledger);
         var claim = new Claim(ledger, writer.Registry(), time, policy);
         if (isAboutToEnd || (claim.IsFinal && secondsLeft <= facts.WindowSeconds / LastPartOfWindow))
         {
             // Only the chain may say that it is late, since the last claim can give up locks for good.
-            var isLateOnChain = facts.ClosesAt - time.Head <= Math.Max(Timing.ClaimSeconds, facts.WindowSeconds / LastPartOfWindow);
+            var isLateOnChain = facts.ClosesAt - time.Head <= Math.Max(ClaimSecondsOf(ledger), facts.WindowSeconds / LastPartOfWindow);
             policy = policy with { IsLastChance = isLateOnChain };
             claim = new Claim(ledger, writer.Registry(), time, policy);
         }
@@ -178,7 +182,7 @@ internal sealed class PayeeDefence(IWriter writer, ChainTime time, Thresholds th
     {
         var secured = Amount.Max(facts.Claimed, facts.Withdrawn);
         var unsecured = ledger.Promise.State.Settled.Less(secured);
-        var isLate = facts.ClosesAt - time.Now <= Timing.ClaimSeconds;
+        var isLate = facts.ClosesAt - time.Now <= ClaimSecondsOf(ledger);
         var payerWouldProfit = isLate && unsecured > Amount.Zero && ledger.Earned().Less(secured) > policy.Forgivable;
         if (policy.IsWorthIt(unsecured) || payerWouldProfit)
         {

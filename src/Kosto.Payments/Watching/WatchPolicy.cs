@@ -37,6 +37,9 @@ internal sealed record WatchPolicy
     /// <summary>Trading stops while the chain's newest block is older. There is no default on a development chain, which may mine on demand.</summary>
     public long? MaxBlockAgeSeconds { get; init; }
 
+    /// <summary>A broker's margin for its jobs. A node works for no broker with a shorter one, and has it for its direct jobs.</summary>
+    public Margin Margin { get; init; }
+
     /// <summary>By default true on every chain but a development one.</summary>
     public bool? GasIsMoney { get; init; }
 

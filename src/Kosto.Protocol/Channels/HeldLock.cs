@@ -13,6 +13,12 @@ internal sealed record HeldLock(PaymentLock Lock, JobId? Job = null, Opening? Op
     /// </summary>
     public Amount? AskedCap { get; init; }
 
+    /// <summary>The margin under which the payee took the lock, or null for the least.</summary>
+    public long? MarginSeconds { get; init; }
+
+    /// <summary>From when its secret must be registered, unless it has been folded.</summary>
+    public long RegisterFrom() => Lock.Expiry - new Margin(MarginSeconds).Seconds;
+
     /// <summary>What the payee has earned, at the price that it asks.</summary>
     public Amount Value() => AskedCap is { } cap ? (Lock with { Cap = cap }).ValueOf(Opening) : Claimable();
 

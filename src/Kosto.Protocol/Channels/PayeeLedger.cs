@@ -43,7 +43,8 @@ internal sealed record PayeeLedger(SignedState Promise, IReadOnlyList<HeldLock> 
     public PayeeLedger Rely(Hash lockId, JobId job) => Change(lockId, held => held with { Job = job });
 
     /// <summary>Relies on a lock for which the payee now gives or promises something, at this price for its last leaf.</summary>
-    public PayeeLedger Commit(Hash lockId, JobId job, Amount askedCap) => Change(lockId, held => held with { Job = job, AskedCap = askedCap });
+    public PayeeLedger Commit(Hash lockId, JobId job, Amount askedCap, Margin margin = default) =>
+        Change(lockId, held => held with { Job = job, AskedCap = askedCap, MarginSeconds = margin.ToStored() });
 
     /// <summary>Undoes a commitment of which nobody has heard.</summary>
     public PayeeLedger Uncommit(Hash lockId) => Change(lockId, held => held with { AskedCap = null });

@@ -7,11 +7,14 @@ namespace Kosto.Protocol;
 /// What one attempt's node asks for the whole budget, with the broker's fee, and no more than the ceiling. It is null
 /// where broker or node is of release 0.1.0, which pays the ceiling and rounds every share down.
 /// </param>
-internal sealed class JobLocks(Terms terms, JobId job, Amount? price = null)
+/// <param name="margin">That attempt's, which sets when the node's locks expire.</param>
+internal sealed class JobLocks(Terms terms, JobId job, Amount? price = null, Margin margin = default)
 {
     private static readonly Amount SmallestUnit = new(1);
 
     private readonly Pricing _asked = terms.Pricing with { Total = price ?? terms.Pricing.Total };
+
+    public Margin Margin => margin;
 
     public PaymentLock ClientWork(int attempt) =>
         new(Id("work", attempt, 0), terms.Ladders[attempt], terms.Pricing.WorkCap(), terms.Budget, PaymentLock.Never);
@@ -21,7 +24,7 @@ internal sealed class JobLocks(Terms terms, JobId job, Amount? price = null)
     /// <summary>The client's work lock at the node's price, which is what an honest broker asks for it.</summary>
     public PaymentLock AskedWork(int attempt) => ClientWork(attempt) with { Cap = _asked.WorkCap() };
 
-    public PaymentLock NodeWork(int attempt) => Mirror(AskedWork(attempt), terms.Deadline + Timing.WorkLockSeconds);
+    public PaymentLock NodeWork(int attempt) => Mirror(AskedWork(attempt), terms.Deadline + margin.WorkLockSeconds);
 
     /// <summary>The delivery share of the billed units. A lock that lapsed unused can be signed again with a later expiry, under another id.</summary>
     /// <param name="attempt">Whose result.</param>
@@ -47,7 +50,7 @@ internal sealed class JobLocks(Terms terms, JobId job, Amount? price = null)
         return ClientDelivery(attempt, metered, deliveryHash, expiry) with { Cap = wouldBeFree ? SmallestUnit : share };
     }
 
-    public PaymentLock NodeDelivery(PaymentLock askedDelivery) => Mirror(askedDelivery, askedDelivery.Expiry - Timing.MarginSeconds);
+    public PaymentLock NodeDelivery(PaymentLock askedDelivery) => Mirror(askedDelivery, askedDelivery.Expiry - margin.Seconds);
 
     private Units Billed(Units metered) => Ladder.Billed(terms.Pricing.Kind, terms.Budget, metered);
 

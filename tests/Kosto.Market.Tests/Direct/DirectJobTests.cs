@@ -69,7 +69,7 @@ public sealed class DirectJobTests
     public async Task AtomicDelivery_ALockInAChannelThatIsClosing_BuysNoSecret()
     {
         await using var direct = await DirectMarket.StartAsync();
-        var id = await direct.Client.SubmitAsync(Programs.Spin(1000));
+        var id = await direct.Client.SubmitAsync(Programs.Spin(1000) with { Retries = 0 });
         await direct.UntilAsync(id, view => view.Status == JobStatus.Ready);
 
         // The client's own books do not hear of the exit, so it signs the lock as a cheat would.

@@ -16,27 +16,27 @@ public sealed class InterruptedJobTests : IAsyncLifetime
     {
         var (reports, seen) = KillingOnce();
 
-        var error = await Assert.ThrowsAsync<KostoException>(() => _market.RunAsync(Programs.Spin(long.MaxValue), progress: reports));
+        var error = await Assert.ThrowsAsync<KostoException>(() => _market.RunAsync(Programs.Spin(long.MaxValue) with { Retries = 0 }, progress: reports));
 
         var job = await _market.StoredAsync(seen().JobId.Value);
         var steps = Assert.Single(job.Attempts).Units;
         Assert.Equal(KostoError.JobFailed, error.Error);
         Assert.True(steps >= seen().Units);
-        Assert.Equal(job.Locks().NodeWork(0).ValueAt(steps), await _market.NodeEarningsAsync());
-        Assert.Equal(job.Locks().ClientWork(0).ValueAt(steps), (await _market.ClientChannelAsync()).Settled);
+        Assert.Equal(job.LocksOf(0).NodeWork(0).ValueAt(steps), await _market.NodeEarningsAsync());
+        Assert.Equal(job.LocksOf(0).AskedWork(0).ValueAt(steps), (await _market.ClientChannelAsync()).Settled);
         Assert.Equal((Amount.Zero, 0), (job.Bill().Delivery, (await _market.ClientChannelAsync()).Locks));
     }
 
     [Fact]
-    public async Task Run_ARunnerKilledWithARetry_CompletesOnTheSecondAttemptAndPaysForBoth()
+    public async Task Run_ARunnerKilledAndTheDefaultRetry_CompletesOnTheSecondAttemptAndPaysForBoth()
     {
         var (reports, _) = KillingOnce();
 
-        var (result, stdout, _) = await _market.RunAsync(Programs.Spin(8_000_000_000) with { Retries = 1 }, progress: reports);
+        var (result, stdout, _) = await _market.RunAsync(Programs.Spin(8_000_000_000), progress: reports);
 
         var job = await _market.StoredAsync(result.JobId.Value);
         Assert.Equal(("done", 2), (stdout, job.Attempts.Count));
-        Assert.Equal(Amount.Sum(job.Attempts.Select((attempt, number) => job.Locks().NodeWork(number).ValueAt(attempt.Units))), result.Bill.Work);
+        Assert.Equal(Amount.Sum(job.Attempts.Select((attempt, number) => job.LocksOf(number).NodeWork(number).ValueAt(attempt.Units))), result.Bill.Work);
         Assert.Equal(result.Bill.Work + result.Bill.Delivery, await _market.NodeEarningsAsync());
         Assert.Equal(result.Bill.Total, (await _market.ClientChannelAsync()).Settled);
     }

@@ -91,7 +91,7 @@ public sealed class SeveralBrokersTests : IAsyncLifetime
         Assert.Equal([_second.Party.Address, First.Party.Address], jobs.Select(job => job.Broker));
         Assert.NotEqual(jobs[0].Terms.Ladders[0], jobs[1].Terms.Ladders[0]);
         async Task<(int, Amount)> HeldAsync() => await client.Session.Party.Store.ReadAsync(reader => (reader.Payer(lost).Open.Count, reader.Payer(lost).State.Settled));
-        Assert.Equal((1, Amount.Zero), await HeldAsync());
+        Assert.Equal((jobs[0].Terms.Ladders.Count, Amount.Zero), await HeldAsync());
 
         await StartSecondAsync();
         await planned.Submitter.Link.PatientlyAsync(async () => await (await _market.NewClientAsync(_secondUrl)).PlanAsync(request, _market.Token), _market.Token, KostoError.NoOffer);

@@ -83,6 +83,31 @@ public sealed class HaltingTests
         Assert.NotNull(waiting.Output);
     }
 
+    [Theory]
+    [InlineData(30, false)]
+    [InlineData(180, true)]
+    public void Register_ChainHaltsForTwoHoursJustAsASecretIsDue_IsPaidOnlyUnderALongerMargin(int marginMinutes, bool isPaid)
+    {
+        var margin = new Margin(marginMinutes * 60);
+        var (run, chain) = StartHaltable(Real with { Watch = Real.Watch with { Margin = margin } });
+        using var ending = run;
+        var world = run.World;
+        world.UseReleasedClients();
+        world.Network.Served += (caller, request) => (request is DeliveryPromise ? caller : null)?.Quit();
+        var errand = world.Client.Take(new());
+        world.PassUntil(() => errand.Served?.Status == JobStatus.Delivered);
+        var expiry = errand.Stored.Deliveries[0].Lock.Expiry;
+
+        world.Pass(expiry - margin.Seconds - 1 - world.Now);
+        chain.IsHalted = true;
+        world.Pass(2 * 60 * 60);
+        chain.IsHalted = false;
+        world.Pass(Timing.MarginSeconds);
+
+        Assert.Equal(isPaid, world.Chain.Revelations.Any(found => found.Time <= expiry));
+        Assert.Equal(errand.Stored.Terms.Deadline + (2 * margin.Seconds), world.Adversary.PromisesIn(world.Node.Channel).First().Locks[0].Expiry);
+    }
+
     [Fact]
     public void Job_NodeCannotStoreTheResult_NodeSaysWhyAndTakesNoWorkUntilItCan()
     {

@@ -50,6 +50,7 @@ internal sealed class JsonSchemas
         type == typeof(string) ? new() { ["type"] = "string" }
         : type == typeof(bool) ? new() { ["type"] = "boolean" }
         : type == typeof(int) ? new() { ["type"] = "integer", ["format"] = "int32" }
+        : type == typeof(uint) || type == typeof(ulong) || type == typeof(byte) ? new() { ["type"] = "integer", ["minimum"] = 0 }
         : type == typeof(long) || type == typeof(Units) ? new() { ["type"] = "integer", ["format"] = "int64" }
         : type == typeof(byte[]) ? new() { ["type"] = "string", ["format"] = "byte" }
         : type == typeof(DateTimeOffset) ? new() { ["type"] = "string", ["format"] = "date-time" }
