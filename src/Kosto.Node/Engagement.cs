@@ -61,7 +61,7 @@ internal sealed partial class Engagement(NodeService node, Address broker, INode
                 reader => new NodeSync(
                     [.. Channels(reader).Select(channel => _party.Payee.Reply(reader, channel))],
                     [.. NodeAttempt.ActiveFor(reader, broker).Take(NodeSync.MaxAttempts).Select(attempt => attempt.Report())],
-                    node.Workshop.Slots.TakenFrom(broker)),
+                    BusySlots(reader)),
                 cancellation);
             return (sync, await api.SyncAsync(sync, cancellation));
         }
@@ -74,6 +74,15 @@ internal sealed partial class Engagement(NodeService node, Address broker, INode
 
     [LoggerMessage(LogLevel.Error, "Taking no new work from the broker {Broker}: it has left {Lost} unpaid or spent on gas, and --max-exposure allows {Limit}")]
     private static partial void LogAtLimit(ILogger logger, Address broker, string lost, string limit);
+
+    /// <summary>While the node has as much at risk with this broker as it may, its free slots are not the broker's to fill.</summary>
+    private int BusySlots(IReader reader)
+    {
+        var offer = node.Options.Offer;
+        var claimCost = node.Watcher.Thresholds?.ClaimCost(offer.Token) ?? Amount.Zero;
+        var exposure = claimCost == Amount.Zero ? Amount.Zero : BrokerExposure.Of(reader, broker, claimCost);
+        return node.Watcher.Thresholds?.IsAtBrokerLimit(exposure, offer.Token) == true ? offer.Slots : node.Workshop.Slots.TakenFrom(broker);
+    }
 
     /// <summary>Tells the broker of the offer, if that has changed.</summary>
     private async Task RegisterAsync(CancellationToken cancellation)
@@ -103,7 +112,7 @@ internal sealed partial class Engagement(NodeService node, Address broker, INode
             return false;
         }
 
-        var lost = await _party.Store.ReadAsync(reader => BrokerExposure.LostTo(reader, broker), cancellation);
+        var lost = await _party.Store.ReadAsync(reader => BrokerExposure.LostTo(reader, broker, thresholds.ClaimCost(token)), cancellation);
         var isAtLimit = thresholds.IsAtBrokerLimit(lost, token);
         if (isAtLimit && !_hasCostTooMuch)
         {

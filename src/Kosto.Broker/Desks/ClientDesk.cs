@@ -207,7 +207,7 @@ internal sealed class ClientDesk(BrokerService broker, Address client) : IClient
             JobStatus.Queued when reader.WaitingOf(job) is { } waiting =>
                 broker.Watcher.Problem is { } problem ? $"the broker is taking no new work: {problem}" : broker.Board.WhyWaiting(reader, waiting.Needs, waiting.Routing),
             JobStatus.Queued => CreditQueue.Reason,
-            JobStatus.Ready or JobStatus.Delivering when !(reader.Node(job.Attempts[^1].Node)?.SeenAt >= broker.Board.LostBefore) =>
+            JobStatus.Ready or JobStatus.Delivering when !(reader.Node(job.Current().Node)?.SeenAt >= broker.Board.LostBefore) =>
                 "the node that holds the delivery secret is not connected",
             _ => null,
         };
@@ -220,7 +220,7 @@ internal sealed class ClientDesk(BrokerService broker, Address client) : IClient
             job.Failure,
             job.Status == JobStatus.Uploading ? [.. job.Blobs.Where(blob => !reader.IsStored(blob))] : [],
             [.. job.Attempts.Select(attempt => new AttemptView(attempt.Node, attempt.Units, attempt.Failure, attempt.Price))],
-            job.Status is JobStatus.Ready or JobStatus.Delivering or JobStatus.Delivered ? job.Attempts[^1].Receipt : null,
+            job.Status is JobStatus.Ready or JobStatus.Delivering or JobStatus.Delivered ? job.Current().Receipt : null,
             job.Timeline,
             Reply(reader, job.Terms.Channel));
     }

@@ -43,7 +43,7 @@ internal sealed class Collection(IWriter writer, BrokerService broker)
         {
             GiveBack(channel, delivery);
         }
-        else if (job.CanRetry(now) && new AttemptWatch(writer, broker).CannotDeliver(job))
+        else if (new AttemptWatch(writer, broker).ShouldRunElsewhere(job))
         {
             GiveBack(channel, delivery);
             new JobLife(writer, _party).FailAttempt(job, Failures.NodeLost, Blame.Node);
@@ -73,7 +73,7 @@ internal sealed class Collection(IWriter writer, BrokerService broker)
 
         if (!new JobLife(writer, _party).Collect(job, delivery, asked))
         {
-            broker.Funding.NoteShortfall(job.Attempts[^1].Node, asked.Cap);
+            broker.Funding.NoteShortfall(job.Current().Node, asked.Cap);
             throw new KostoException(KostoError.Unavailable, "The broker's channel to the node cannot take the delivery lock now.", "Try again shortly.");
         }
     }

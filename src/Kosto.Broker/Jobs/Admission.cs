@@ -14,7 +14,7 @@ internal sealed class Admission(Party party, BrokerOptions options, Watcher watc
 
     public Problem? Check(IReader reader, ChannelFacts channel, Submission submission) =>
         Health() ?? Price(channel, submission.Terms) ?? Times(reader, channel, submission.Terms) ?? Keys(submission)
-        ?? Avoided(submission) ?? Queue(reader) ?? Servable(reader, channel, submission);
+        ?? Avoided(submission) ?? Credit(reader, channel, submission) ?? Queue(reader) ?? Servable(reader, channel, submission);
 
     /// <summary>Envelopes as a place to store junk.</summary>
     private Problem? Keys(Submission submission) => (submission.Envelopes.Count, submission.Grants.Count) switch
@@ -57,6 +57,16 @@ internal sealed class Admission(Party party, BrokerOptions options, Watcher watc
     /// <summary>Refuses a long list of nodes to avoid, which a client could use as free storage.</summary>
     private static Problem? Avoided(Submission submission) =>
         submission.Avoid.Count > Submission.MaxAvoided ? new Problem(KostoError.LimitExceeded, $"A job can avoid at most {Submission.MaxAvoided} nodes.") : null;
+
+    /// <summary>Refuses a job that would wait for credit in vain, from a client of release 0.1.0, which cannot post a bond.</summary>
+    private Problem? Credit(IReader reader, ChannelFacts channel, Submission submission)
+    {
+        var terms = new StrangerCredit(watcher).TermsOf(reader.Payee(channel.Id), channel.Token);
+        var couldRunAlone = terms is null || terms.IsWithinCredit([submission.Terms.Pricing.Total]) || terms.AllowsUnbonded(1);
+        return submission.PaysNodePrice || couldRunAlone
+            ? null
+            : new Problem(KostoError.LimitExceeded, "The job costs more than the channel's credit, and needs a bond.", "Upgrade Kosto, lower --budget, or open a new channel.");
+    }
 
     /// <summary>A queue without end.</summary>
     private Problem? Queue(IReader reader) =>

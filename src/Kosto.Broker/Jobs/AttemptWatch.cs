@@ -95,13 +95,23 @@ internal sealed class AttemptWatch(IWriter writer, BrokerService broker)
         }
     }
 
-    /// <summary>Whether the node that holds the job's delivery secret is in no state to sell it.</summary>
-    public bool CannotDeliver(Job job) =>
-        !_options.Direct && writer.Node(job.Attempts[^1].Node) is var node && (!(node?.SeenAt >= broker.Board.LostBefore) || writer.ActiveChannelOf(node) is null);
+    /// <summary>Whether the node that holds the job's delivery secret is in no state to sell it, and another could run the job again.</summary>
+    public bool ShouldRunElsewhere(Job job)
+    {
+        var node = writer.Node(job.Current().Node);
+        var cannotDeliver = node is null || node.SeenAt < broker.Board.LostBefore || writer.ActiveChannelOf(node) is null;
+        return !_options.Direct && cannotDeliver && CanRunElsewhere(job);
+    }
+
+    private bool CanRunElsewhere(Job job)
+    {
+        var others = broker.Board.Read(writer).Where(candidate => candidate.Node.Address != job.Current().Node).ToList();
+        return job.CanRetry(Now) && broker.Board.WhyNone(others, Needs.Of(job.Terms, _options.Token), Routing.Of(job)) is null;
+    }
 
     private void CheckUnfetched(Job job)
     {
-        var fetchBy = job.Attempts[^1].ProgressAt + _options.FetchSeconds;
+        var fetchBy = job.Current().ProgressAt + _options.FetchSeconds;
         if (Now >= fetchBy)
         {
             _life.Retract(job);
@@ -114,47 +124,54 @@ internal sealed class AttemptWatch(IWriter writer, BrokerService broker)
 
     private void CheckRunning(Job job)
     {
-        var attempt = job.Attempts[^1];
+        var attempt = job.Current();
+        var stepBy = attempt.ProgressAt + _options.StepSeconds + ExtraSeconds(job.Terms, attempt);
+        if (Now < stepBy && !IsCrawling(job))
+        {
+            CheckAgain(job, Math.Min(stepBy, Now + _options.StepSeconds));
+            return;
+        }
 
         // A last attempt that may be waiting behind another broker's job has nothing to gain from being ended.
         var mayAwaitSlot = attempt.Units.Count == 0 && !job.CanRetry(Now) && writer.Node(attempt.Node)?.BusySlots > 0;
-        var stepBy = attempt.ProgressAt + _options.StepSeconds + ExtraSeconds(job.Terms, attempt);
-        if (Now >= stepBy && !mayAwaitSlot)
+        if (mayAwaitSlot)
         {
-            _life.FailAttempt(job, Failures.Stalled, Blame.NodeOrClient);
+            _life.Complain(job);
+            CheckAgain(job, Now + _options.StepSeconds);
         }
         else
         {
-            CheckAgain(job, Now < stepBy ? Math.Min(stepBy, Now + _options.StepSeconds) : Now + _options.StepSeconds);
+            _life.FailAttempt(job, Failures.Stalled, Blame.NodeOrClient);
         }
+    }
+
+    /// <summary>Whether its node shows each step just in time and gets nowhere. A slow program looks the same, so this ends no job's last chance.</summary>
+    private bool IsCrawling(Job job)
+    {
+        var attempt = job.Current();
+        var starting = ExtraSeconds(job.Terms, attempt with { Units = default, Result = null });
+        var allowed = _options.StepSeconds + starting + (attempt.Units.Count / UnitsPerSecond) + ExtraSeconds(job.Terms, attempt);
+        return attempt.Result is null && Now >= attempt.StartedAt + allowed && CanRunElsewhere(job);
     }
 
     /// <summary>A retry cannot start after the deadline, so it does not wait for a delivery lock to lapse or for the client to return.</summary>
     private void CheckFinished(Job job)
     {
-        var attempt = job.Attempts[^1];
-        if (job.Status == JobStatus.Delivering)
-        {
-            var revealBy = attempt.ProgressAt + _options.NodeLostSeconds;
-            if (Now < revealBy)
-            {
-                CheckAgain(job, revealBy);
-                return;
-            }
-
-            _life.FailAttempt(IsUnfetched(job) ? _life.RetractDelivery(job) : job, Failures.Withheld, Blame.Node);
-            return;
-        }
-
-        var patience = SilencesBeforeRerun * _options.NodeLostSeconds;
+        var attempt = job.Current();
+        var isDelivering = job.Status == JobStatus.Delivering;
         var silence = broker.Party.Clock.GetUtcNow().ToUnixTimeSeconds() - (writer.Node(attempt.Node)?.SeenAt ?? 0);
-        if (silence >= patience)
+        var giveUpAt = isDelivering ? attempt.ProgressAt + _options.NodeLostSeconds : Now - silence + (SilencesBeforeRerun * _options.NodeLostSeconds);
+        if (Now < giveUpAt || !CanRunElsewhere(job))
         {
-            _life.FailAttempt(job, Failures.NodeLost, Blame.Node);
+            CheckAgain(job, Math.Min(job.Terms.Deadline, Now < giveUpAt ? giveUpAt : Now + _options.NodeLostSeconds));
+        }
+        else if (isDelivering)
+        {
+            _life.FailAttempt(IsUnfetched(job) ? _life.RetractDelivery(job) : job, Failures.Withheld, Blame.Node);
         }
         else
         {
-            CheckAgain(job, Math.Min(job.Terms.Deadline, Now + patience - silence));
+            _life.FailAttempt(job, Failures.NodeLost, Blame.Node);
         }
     }
 
@@ -164,13 +181,13 @@ internal sealed class AttemptWatch(IWriter writer, BrokerService broker)
     /// </summary>
     private bool IsUnfetched(Job job)
     {
-        if (writer.Find(NodeTables.Tasks, $"{job.LastAttempt()}") is not { } task || writer.Node(task.Node) is not { } node)
+        if (writer.Find(NodeTables.Tasks, $"{job.CurrentId()}") is not { } task || writer.Node(task.Node) is not { } node)
         {
             return false;
         }
 
         // A mirror that has died with its channel has resolved the client's lock, which must then never be used again.
-        var lockId = job.Attempts[^1].Delivery?.Id ?? job.Locks().ClientWork(task.Attempt.Number).Id;
+        var lockId = job.Current().Delivery?.Id ?? job.Locks().ClientWork(task.Attempt.Number).Id;
         var isAlive = writer.ActiveChannelOf(node)?.Ledger.Find(lockId) is not null;
         return isAlive && task.Version > node.FetchedVersion && broker.Board.IsSinceStart(task.OrderedAt);
     }

@@ -45,6 +45,9 @@ internal sealed record Job
 
     public IReadOnlyList<Attempt> Attempts { get; init; } = [];
 
+    /// <summary>The earlier attempt whose result is offered again, because the retry after it came to nothing.</summary>
+    public int? ReturnedTo { get; init; }
+
     /// <summary>The blobs that it keeps in the store.</summary>
     public IReadOnlyList<BlobRef> Blobs { get; init; } = [];
 
@@ -59,7 +62,10 @@ internal sealed record Job
 
     public JobLocks LocksOf(int attempt) => Locks(Attempts[attempt].Price);
 
-    public AttemptId LastAttempt() => new(Id, Attempts.Count - 1);
+    /// <summary>The attempt that the job's status is about.</summary>
+    public AttemptId CurrentId() => new(Id, ReturnedTo ?? (Attempts.Count - 1));
+
+    public Attempt Current() => Attempts[CurrentId().Number];
 
     /// <summary>A reward is a fixed price, and so is the bid of a client of release 0.1.0.</summary>
     public bool IsAtNodePrice() => PaysNodePrice && Terms.Pricing.Kind == PricingKind.Metered;
@@ -76,17 +82,17 @@ internal sealed record Job
         return isDiscounted ? Amount.Min(Terms.Pricing.Total, node.Offer.PriceWithFee(Terms.Budget, Terms.Pricing.FeePpm)) : Terms.Pricing.Total;
     }
 
-    public bool CanRetry(long now) => Attempts.Count < Terms.Ladders.Count && now < Terms.Deadline;
+    public bool CanRetry(long now) => ReturnedTo is null && Attempts.Count < Terms.Ladders.Count && now < Terms.Deadline;
 
     public bool HasEnded() => Status is JobStatus.Delivered or JobStatus.Failed;
 
     /// <summary>Whether it has a result, or has ended without one.</summary>
     public bool HasOutcome() => Status is not (JobStatus.Uploading or JobStatus.Queued or JobStatus.Running);
 
-    /// <summary>Whether the attempt is the latest one, and the job is in that status.</summary>
-    public bool IsAt(int attempt, JobStatus status) => Status == status && attempt == Attempts.Count - 1;
+    /// <summary>Whether the attempt is the current one, and the job is in that status.</summary>
+    public bool IsAt(int attempt, JobStatus status) => Status == status && attempt == CurrentId().Number;
 
-    public Job WithLast(Func<Attempt, Attempt> change) => WithAttempt(Attempts.Count - 1, change);
+    public Job WithCurrent(Func<Attempt, Attempt> change) => WithAttempt(CurrentId().Number, change);
 
     public Job WithAttempt(int number, Func<Attempt, Attempt> change) =>
         this with { Attempts = [.. Attempts.Select((attempt, index) => index == number ? change(attempt) : attempt)] };
@@ -111,6 +117,9 @@ internal sealed record Attempt(Address Node, ChannelId Channel)
     public Amount? Price { get; init; }
 
     public Units Units { get; init; }
+
+    /// <summary>When it was given to its node, in Unix seconds.</summary>
+    public long StartedAt { get; init; }
 
     /// <summary>When the node last moved it on or was given something to do for it, in Unix seconds.</summary>
     public long ProgressAt { get; init; }

@@ -82,7 +82,7 @@ internal sealed class JobLife(IWriter writer, Party party)
         writer.Dequeue(job);
         var assignment = new Assignment(job.Terms, number, grant, price) { MarginSeconds = locks.Margin.ToStored() };
         writer.Order(new NodeTask(node.Address, new AttemptId(job.Id, number), assignment, null) { OrderedAt = LocalTime });
-        var attempt = new Attempt(node.Address, channel) { Price = price, ProgressAt = Now };
+        var attempt = new Attempt(node.Address, channel) { Price = price, StartedAt = Now, ProgressAt = Now };
         Save(job with { Status = JobStatus.Running, Attempts = [.. job.Attempts, attempt], CheckAt = Now + FirstCheckSeconds }, $"matched to {node.Address}");
         return true;
     }
@@ -90,7 +90,7 @@ internal sealed class JobLife(IWriter writer, Party party)
     /// <summary>Undoes an assignment that its node never fetched. No promise with the mirror has left the broker, so the attempt can be used again.</summary>
     public void Retract(Job job)
     {
-        var (attempt, id) = (job.Attempts[^1], job.LastAttempt());
+        var (attempt, id) = (job.Current(), job.CurrentId());
         var work = job.Locks().ClientWork(id.Number).Id;
         writer.UpdatePayer(attempt.Channel, ledger => ledger.Retract(work));
         writer.UpdatePayee(job.Terms.Channel, ledger => ledger.Uncommit(work));
@@ -109,18 +109,18 @@ internal sealed class JobLife(IWriter writer, Party party)
 
         writer.UpdatePayer(job.Attempts[number].Channel, ledger => ledger.Learn(work.Id, step));
         writer.UpdatePayee(job.Terms.Channel, ledger => ledger.Learn(work.Id, step));
-        return Save(job.WithLast(attempt => attempt with { Units = step.Units, ProgressAt = Now }), null);
+        return Save(job.WithCurrent(attempt => attempt with { Units = step.Units, ProgressAt = Now }), null);
     }
 
     /// <summary>The client sees nothing of this, so the version stays.</summary>
     public void ExpectResult(Job job, BlobRef result) => writer.Put(
-        Job.Table, job.WithLast(attempt => attempt with { Result = result, ProgressAt = Now }) with { Blobs = [.. job.Blobs, .. writer.Hold([result])] });
+        Job.Table, job.WithCurrent(attempt => attempt with { Result = result, ProgressAt = Now }) with { Blobs = [.. job.Blobs, .. writer.Hold([result])] });
 
     /// <summary>A receipt is no success for the node's record, since the node can still withhold the secret.</summary>
     public void Finish(Job job, SignedReceipt receipt)
     {
-        writer.Finish(job.Attempts[^1].Node, job.LastAttempt());
-        Save(job.WithLast(attempt => attempt with { Receipt = receipt }) with { Status = JobStatus.Ready }, "finished");
+        writer.Finish(job.Current().Node, job.CurrentId());
+        Save(job.WithCurrent(attempt => attempt with { Receipt = receipt }) with { Status = JobStatus.Ready }, "finished");
     }
 
     /// <summary>Mirrors the client's delivery lock, which the caller has found in its channel and checked against its credit.</summary>
@@ -130,7 +130,7 @@ internal sealed class JobLife(IWriter writer, Party party)
     /// <returns>False if the node's channel cannot take it.</returns>
     public bool Collect(Job job, PaymentLock delivery, PaymentLock asked)
     {
-        var (node, id) = (job.Attempts[^1].Node, job.LastAttempt());
+        var (node, id) = (job.Current().Node, job.CurrentId());
         if (Mirror(job, writer.Node(node), job.LocksOf(id.Number).NodeDelivery(asked)) is not { } channel)
         {
             return false;
@@ -138,7 +138,7 @@ internal sealed class JobLife(IWriter writer, Party party)
 
         writer.UpdatePayee(job.Terms.Channel, ledger => ledger.Commit(delivery.Id, job.Id, asked.Cap, job.Margin()));
         writer.Order(new NodeTask(node, id, null, new DeliveryOrder(id, delivery.Expiry)) { OrderedAt = LocalTime });
-        job = job.WithLast(attempt => attempt with { Delivery = delivery, DeliveryChannel = channel, ProgressAt = Now });
+        job = job.WithCurrent(attempt => attempt with { Delivery = delivery, DeliveryChannel = channel, ProgressAt = Now });
         Save(job with { Status = JobStatus.Delivering, CheckAt = Now + FirstCheckSeconds }, "delivery locked");
         return true;
     }
@@ -146,14 +146,14 @@ internal sealed class JobLife(IWriter writer, Party party)
     /// <summary>Undoes a delivery order that its node never fetched, and gives the client its lock back. The caller saves the job.</summary>
     public Job RetractDelivery(Job job)
     {
-        if (job.Attempts[^1] is not { Delivery: { } delivery, DeliveryChannel: { } channel })
+        if (job.Current() is not { Delivery: { } delivery, DeliveryChannel: { } channel })
         {
             return job;
         }
 
         writer.UpdatePayer(channel, ledger => ledger.Retract(delivery.Id));
         writer.UpdatePayee(job.Terms.Channel, ledger => ledger.Resolve(delivery.Id, null));
-        return job.WithLast(attempt => attempt with { Delivery = null });
+        return job.WithCurrent(attempt => attempt with { Delivery = null });
     }
 
     /// <summary>A delivery secret has one value, so it goes to the client without waiting for the node's acknowledgement.</summary>
@@ -192,16 +192,16 @@ internal sealed class JobLife(IWriter writer, Party party)
     /// <summary>Ends the latest attempt without a result, and starts the next if the client signed one. The node's locks live on until they die.</summary>
     public void FailAttempt(Job job, Problem failure, Blame blame)
     {
-        writer.Finish(job.Attempts[^1].Node, job.LastAttempt(), node => Blamed(node, job, blame));
+        writer.Finish(job.Current().Node, job.CurrentId(), node => Blamed(node, job, blame));
         var status = job.Status == JobStatus.Delivering ? JobStatus.Ready : job.Status;
-        job = Save(job.WithLast(attempt => attempt with { Failure = failure }) with { Status = status }, $"attempt {job.Attempts.Count} failed");
+        job = Save(job.WithCurrent(attempt => attempt with { Failure = failure }) with { Status = status }, $"attempt {job.Attempts.Count} failed");
         if (job.CanRetry(Now))
         {
             Queue(job);
         }
         else
         {
-            Fail(job, Failures.OutOfAttempts(failure, job.Attempts.Count));
+            GiveUpRunning(job, Failures.OutOfAttempts(failure, job.Attempts.Count));
         }
     }
 
@@ -230,12 +230,26 @@ internal sealed class JobLife(IWriter writer, Party party)
         }
         else if (job.Status != JobStatus.Ready)
         {
-            Fail(job, Failures.Deadline(job.Status));
+            if (job.Status == JobStatus.Running)
+            {
+                Complain(job);
+            }
+
+            GiveUpRunning(job, Failures.Deadline(job.Status));
         }
         else if (time.Head >= job.Terms.KeepUntil)
         {
             // A result is paid for, so only the chain's time may delete it.
             Fail(job, Failures.Uncollected);
+        }
+    }
+
+    /// <summary>Counts the running attempt against its node for this client, and leaves it running.</summary>
+    public void Complain(Job job)
+    {
+        if (writer.Node(job.Current().Node) is { } node)
+        {
+            writer.Put(NodeTables.Nodes, Blamed(node, job, Blame.NodeOrClient));
         }
     }
 
@@ -259,7 +273,9 @@ internal sealed class JobLife(IWriter writer, Party party)
     {
         var attempt = job.Attempts[number];
         var price = (attempt.Price ?? job.Terms.Pricing.Total).Scale(Math.Min(attempt.Units.Count, job.Terms.Budget.Count), job.Terms.Budget.Count);
-        var fee = price - job.Terms.Pricing.LessFee(price);
+
+        // The other half of the fee has gone to the client's credit.
+        var fee = (price - job.Terms.Pricing.LessFee(price)).Scale(1, 2);
         return node with { Standing = node.Standing.AfterDelivery(job.Terms.Channel), Fees = node.Fees + fee, DeliveredAt = LocalTime };
     }
 
@@ -315,11 +331,28 @@ internal sealed class JobLife(IWriter writer, Party party)
         }
     }
 
+    /// <summary>Fails the job, unless an earlier attempt left a result. That is paid for, and its node may come back with the secret.</summary>
+    private void GiveUpRunning(Job job, Problem failure)
+    {
+        var results = job.Attempts.Index().Where(each => each.Item.Receipt is not null && (each.Item.Failure == Failures.NodeLost || each.Item.Failure == Failures.Withheld));
+        if (job.Status == JobStatus.Delivering || results.Select(each => (int?)each.Index).LastOrDefault() is not { } number)
+        {
+            Fail(job, failure);
+            return;
+        }
+
+        Stop(job);
+        FreeUnusedLocks(job);
+        var status = job.Attempts[number].Delivery is null ? JobStatus.Ready : JobStatus.Delivering;
+        job = job.WithAttempt(number, attempt => attempt with { Failure = null });
+        Save(job with { Status = status, ReturnedTo = number, CheckAt = null }, $"the result of attempt {number + 1} is offered again");
+    }
+
     private void Stop(Job job)
     {
         if (job.Status == JobStatus.Running)
         {
-            writer.Finish(job.Attempts[^1].Node, job.LastAttempt());
+            writer.Finish(job.Current().Node, job.CurrentId());
         }
 
         writer.Dequeue(job);

@@ -106,9 +106,14 @@ internal sealed class NodeFunding(IWriter writer, BrokerService broker)
 
         // A funded job that no channel can carry is worth one full deposit on trust.
         var shortfall = broker.Funding.ShortfallOf(node.Address);
-        amount = WithinLimits(shortfall.Scale(2, 1));
-        var isNeeded = free < shortfall && unspent + amount <= earnedSize + _options.NodeDeposit;
-        return isNeeded ? new TopUp(node, facts.Id, amount, Least: WithinLimits(shortfall - free), IsEarned: false) : null;
+        var (missing, allowed) = (shortfall.Less(free), (earnedSize + _options.NodeDeposit).Less(unspent));
+        if (missing == Amount.Zero || missing > allowed)
+        {
+            return null;
+        }
+
+        amount = Amount.Min(allowed, WithinLimits(shortfall.Scale(2, 1)));
+        return new TopUp(node, facts.Id, amount, Least: Amount.Min(amount, WithinLimits(missing)), IsEarned: false);
     }
 
     private Amount WithinLimits(Amount wanted) => Amount.Min(_options.NodeDeposit, Amount.Max(_options.OpeningDeposit, wanted));

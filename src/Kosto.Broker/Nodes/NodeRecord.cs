@@ -54,7 +54,7 @@ internal sealed record NodeRecord(Address Address, Offer Offer, TeeKind Tee, lon
 
     public EnclaveSummary? Enclave { get; init; }
 
-    /// <summary>The fees on its deliveries since the broker last spent gas on it.</summary>
+    /// <summary>Half the fees on its deliveries since the broker last spent gas on it.</summary>
     public Amount Fees { get; init; }
 
     /// <summary>When it last delivered a result, or zero.</summary>

@@ -27,6 +27,7 @@ internal sealed record NodeStanding
     public const int AccusersForFault = 3;
 
     private const int MaxComplaints = 64;
+    private const long RememberSeconds = 30 * 24 * 60 * 60;
 
     public long Delivered { get; init; }
 
@@ -62,7 +63,10 @@ internal sealed record NodeStanding
         var known = ComplaintOf(channel);
         var complaint = new Complaint(channel, (known?.Backoff ?? new()).AfterFailure(now));
         var others = Complaints.Where(each => each.Channel != channel).TakeLast(MaxComplaints - 1);
-        var standing = this with { Complaints = [.. others, complaint], Accusers = Accusers + (known is null ? 1 : 0) };
+
+        // While recent complaints are being pushed out of the list, one that seems new may not be.
+        var isFirst = known is null && (Complaints.Count < MaxComplaints || Complaints[0].Backoff.Until + RememberSeconds < now);
+        var standing = this with { Complaints = [.. others, complaint], Accusers = Accusers + (isFirst ? 1 : 0) };
         return standing.Accusers >= AccusersForFault ? standing.AfterFault(now) : standing;
     }
 

@@ -20,7 +20,7 @@ internal sealed class NodeUpkeep(IWriter writer, BrokerService broker)
             Lose(node);
         }
 
-        var connected = nodes.Where(node => node.Offer.Slots > 0 && !node.IsDisplaced && node.SeenAt + broker.Options.NodeLostSeconds >= _now);
+        var connected = nodes.Where(node => node.SeenAt >= lostBefore && node.Offer.Slots > 0 && !node.IsDisplaced && node.SeenAt + broker.Options.NodeLostSeconds >= _now);
         new NodeFunding(writer, broker).Run([.. connected], spare);
     }
 

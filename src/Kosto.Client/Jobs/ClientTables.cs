@@ -10,8 +10,15 @@ internal sealed record Reserve(JobId Job, ChannelId Channel, Amount Amount, long
 /// <summary>A job to look at again from a time in Unix seconds: one that may never have reached its broker, or whose result can go.</summary>
 internal sealed record Chore(JobId Job, long Due);
 
+/// <summary>A node on which a job has failed, remembered until a time in Unix seconds.</summary>
+internal sealed record LetDown(Address Node, long Until);
+
 internal static class ClientTables
 {
+    private const long LetDownSeconds = 24 * 60 * 60;
+
+    private static readonly Table<LetDown> LetDowns = new("let-downs-v1", row => $"{row.Node}", Rank: row => row.Until);
+
     public static readonly Table<ClientJob> Jobs = new("jobs", job => $"{job.Id}", Rank: job => job.CreatedAt.UtcTicks);
     public static readonly Table<Reserve> Reserves = new("reserves", reserve => $"{reserve.Job}", reserve => $"{reserve.Channel}", reserve => reserve.Until);
     public static readonly Table<Chore> Chores = new("chores", chore => $"{chore.Job}", Rank: chore => chore.Due);
@@ -31,6 +38,11 @@ internal static class ClientTables
                 writer.Delete(Reserves, $"{id}");
             }
 
+            foreach (var failed in job.Attempts.Where(attempt => attempt.Failure is not null))
+            {
+                writer.Put(LetDowns, new LetDown(failed.Node, job.Terms.Deadline + LetDownSeconds));
+            }
+
             if (before.Status is null && job.Status is not null)
             {
                 writer.Delete(Chores, $"{id}");
@@ -39,6 +51,8 @@ internal static class ClientTables
 
         return job;
     }
+
+    public static IReadOnlyList<Address> LetDownsAt(this IReader reader, long now) => [.. reader.Scan(LetDowns, from: now).Select(row => row.Node)];
 
     public static Amount Reserved(this IReader reader, ChannelId channel, long now) =>
         Amount.Sum(reader.Scan(Reserves, $"{channel}", from: now).Select(reserve => reserve.Amount));

@@ -22,8 +22,9 @@ internal sealed class Quoter
     /// <param name="market">The broker's word, which may be false.</param>
     /// <param name="policy">Which enclaves will do.</param>
     /// <param name="defaultLimit">Stands in for <see cref="JobRequest.MaxPrice"/>, so that false offers cannot take a whole deposit.</param>
-    public Quoter(JobRequest request, MarketInfo market, AttestationPolicy policy, Amount defaultLimit) =>
-        (_request, _market, _offers, _limit) = (request, market, new SuitableOffers(request, market, policy), request.MaxPrice ?? defaultLimit);
+    /// <param name="letDowns">The nodes on which this client's jobs have failed lately.</param>
+    public Quoter(JobRequest request, MarketInfo market, AttestationPolicy policy, Amount defaultLimit, IReadOnlyList<Address>? letDowns = null) =>
+        (_request, _market, _offers, _limit) = (request, market, new SuitableOffers(request, market, policy, letDowns ?? []), request.MaxPrice ?? defaultLimit);
 
     /// <summary>The least that the job can be run for: the cheapest offer, and only the retries that the user asked for.</summary>
     public Quote Least()

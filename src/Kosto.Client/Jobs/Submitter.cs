@@ -27,7 +27,8 @@ internal sealed class Submitter(BrokerLink link, AttestationPolicy policy)
 
         // A token's worth is unknown, so its limit is a tenth of the deposit.
         var limit = market.Token == Address.NativeCoin ? DefaultMaxPrice : (await picker.ListAsync(cancellation)).Max(channel => channel.Facts.Deposit).Scale(1, 10);
-        var quoter = new Quoter(request, market, policy, limit);
+        var letDowns = await _party.Store.ReadAsync(reader => reader.LetDownsAt(market.Now), cancellation);
+        var quoter = new Quoter(request, market, policy, limit, letDowns);
         var least = quoter.Least();
         var channel = await picker.PickAsync(least, cancellation);
         var (free, places) = await _party.Store.ReadAsync(reader => (picker.FreeIn(reader, channel), reader.Payer(channel).FreePlaces()), cancellation);

@@ -16,7 +16,7 @@ internal sealed class SuitableOffers
     private readonly Dictionary<EnclaveSummary, string?> _verdicts = [];
 
     /// <exception cref="KostoException">No offer is suitable.</exception>
-    public SuitableOffers(JobRequest request, MarketInfo market, AttestationPolicy policy)
+    public SuitableOffers(JobRequest request, MarketInfo market, AttestationPolicy policy, IReadOnlyList<Address> letDowns)
     {
         (_policy, _avoided, Needs) = (policy, RequestRules.AvoidedBy(request), NeedsOf(request, market, policy));
         if (_avoided.Count > 0 && !market.ChargesNodePrice)
@@ -37,7 +37,7 @@ internal sealed class SuitableOffers
 
         var likely = (ready.Count > 0 ? ready : reserve).OrderBy(listed => listed.Offer.Price).ToList();
         Cheapest = likely[0].Offer;
-        GoingRate = GoingRateOf(likely, market.Token);
+        GoingRate = GoingRateOf(likely, market.Token, letDowns);
     }
 
     public Needs Needs { get; }
@@ -51,16 +51,15 @@ internal sealed class SuitableOffers
     /// <summary>The offer from which the headroom is counted.</summary>
     public Offer GoingRate { get; }
 
-    /// <summary>A low price costs nothing to name, so it counts only from a node that has delivered. In a new market it counts only down to the usual price.</summary>
-    private static Offer GoingRateOf(List<ListedOffer> offers, Address token)
+    /// <summary>
+    /// A low price costs nothing to name, and must not shut the sound nodes out. So a node that has failed this client does
+    /// not count, one that has delivered comes first, and no price counts below the usual one while a node asks that.
+    /// </summary>
+    private static Offer GoingRateOf(List<ListedOffer> offers, Address token, IReadOnlyList<Address> letDowns)
     {
-        if (offers.Find(listed => listed.Delivered > 0) is { } proven)
-        {
-            return proven.Offer;
-        }
-
+        var credible = offers.OrderBy(listed => letDowns.Contains(listed.Node)).ThenBy(listed => listed.Offer.Price == Amount.Zero).ThenBy(listed => listed.Delivered == 0);
+        var cheapest = credible.First().Offer;
         var floor = token == Address.NativeCoin ? Amount.Min(UsualPrice, offers[^1].Offer.Price) : Amount.Zero;
-        var cheapest = (offers.Find(listed => listed.Offer.Price > Amount.Zero) ?? offers[0]).Offer;
         return cheapest with { Price = Amount.Max(cheapest.Price, floor) };
     }
 

@@ -151,7 +151,7 @@ internal sealed class OrderTaker(IWriter writer, NodeService node, Address broke
             return;
         }
 
-        if (IsAtLimit(channel) || !(node.Watcher.CanDefend || CouldLoseWhole(channel, delivery.Cap)))
+        if (OwesTooMuch(channel) || !(node.Watcher.CanDefend || CouldLoseWhole(channel, delivery.Cap)))
         {
             _deferred.Add(delivery.Id);
             return;
@@ -164,6 +164,13 @@ internal sealed class OrderTaker(IWriter writer, NodeService node, Address broke
     /// <summary>Whether the node has as much at risk with this broker as its operator allows.</summary>
     private bool IsAtLimit(ChannelFacts channel) =>
         node.Watcher.Thresholds is { } thresholds && thresholds.IsAtBrokerLimit(Exposure(channel), channel.Token);
+
+    /// <summary>The same without the attempts that are still running, which must not keep a finished one from being delivered.</summary>
+    private bool OwesTooMuch(ChannelFacts channel)
+    {
+        var running = writer.Payee(channel.Id).Open.Where(held => !held.Resolved).Select(held => Amount.Min(held.Stake(), ClaimCost));
+        return node.Watcher.Thresholds is { } thresholds && thresholds.IsAtBrokerLimit(Exposure(channel) - Amount.Sum(running), channel.Token);
+    }
 
     /// <summary>Whether the node would stay within its limit even if it could never claim a lock of this value.</summary>
     private bool CouldLoseWhole(ChannelFacts channel, Amount value) =>

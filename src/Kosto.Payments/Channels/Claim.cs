@@ -54,6 +54,7 @@ internal sealed class Claim
             }
         }
 
+        LeaveLocksThatDoNotPayForTheClose();
         DrawOnBond();
         if (policy.IsLastChance)
         {
@@ -113,6 +114,20 @@ internal sealed class Claim
         var units = locks.ConvertAll(each => _claimed.GetValueOrDefault(each.Id)?.Units ?? default);
         TransactionQueue.Enqueue(writer, key, ContractCall.Close(deployment, promise, locks, units, batches.LastOrDefault([])), deadline);
         return key;
+    }
+
+    /// <summary>A close costs gas for every lock in the state, and a payer can add empty ones. Where it would lose money, what may be forgiven is.</summary>
+    private void LeaveLocksThatDoNotPayForTheClose()
+    {
+        var settled = _ledger.Promise.State.Settled;
+        var isForgivable = _ledger.Earned() - settled <= _policy.Forgivable;
+        if (ClaimsLocks && isForgivable && Due - settled < Cost)
+        {
+            _leftOut.AddRange(_ledger.Open.Where(held => _claimed.ContainsKey(held.Lock.Id)).Select(held => (held.Lock, _claimed[held.Lock.Id])));
+            _claimed.Clear();
+            _unregistered.Clear();
+            Due = settled;
+        }
     }
 
     /// <summary>Takes from the bond what the other locks leave unpaid, and the gas that the payer has caused, as far as both pass the credit.</summary>

@@ -32,14 +32,12 @@ internal static class BrokerExposure
     }
 
     /// <summary>What the broker has cost the node, and what its locks still can, in all its channels or in all but one.</summary>
-    public static Amount Of(IReader reader, Address broker, Amount claimCost, ChannelId? except = null)
-    {
-        var lost = reader.Find(Table, $"{broker}")?.Lost ?? Amount.Zero;
-        return lost + Amount.Sum(ChannelsFrom(reader, broker, except).Select(channel => channel.Ledger.Exposure(claimCost)));
-    }
+    public static Amount Of(IReader reader, Address broker, Amount claimCost, ChannelId? except = null) =>
+        LostInClosed(reader, broker) + Amount.Sum(ChannelsFrom(reader, broker, except).Select(channel => channel.Ledger.Exposure(claimCost)));
 
     /// <summary>What the broker has cost the node for good.</summary>
-    public static Amount LostTo(IReader reader, Address broker) => Of(reader, broker, claimCost: Amount.Zero);
+    public static Amount LostTo(IReader reader, Address broker, Amount claimCost) =>
+        LostInClosed(reader, broker) + Amount.Sum(ChannelsFrom(reader, broker, except: null).Select(channel => channel.Ledger.Debt(claimCost)));
 
     /// <summary>The part of the limit that one channel may use up. The others may yet lose their locks, and settled amounts too small to withdraw.</summary>
     public static Amount LeftFor(IReader reader, ChannelFacts channel, Amount claimCost, Amount limit)
@@ -47,6 +45,8 @@ internal static class BrokerExposure
         var settled = ChannelsFrom(reader, channel.Payer, channel.Id).Select(other => other.Ledger.Promise.State.Settled.Less(other.Facts.Withdrawn));
         return limit.Less(Of(reader, channel.Payer, claimCost, channel.Id) + Amount.Sum(settled.Select(amount => Amount.Min(amount, claimCost))));
     }
+
+    private static Amount LostInClosed(IReader reader, Address broker) => reader.Find(Table, $"{broker}")?.Lost ?? Amount.Zero;
 
     private static IEnumerable<(ChannelFacts Facts, PayeeLedger Ledger)> ChannelsFrom(IReader reader, Address broker, ChannelId? except)
     {

@@ -9,8 +9,16 @@ internal sealed class StrangerCredit(Watcher watcher)
     private static readonly long CloseGas = GasCosts.Close(ChannelState.MaxLocks, openings: 1) + GasCosts.Settle;
 
     /// <summary>Null where claims are free, so that nothing runs on credit.</summary>
-    public CreditTerms? TermsOf(PayeeLedger ledger, Address token) =>
-        watcher.Thresholds is { } thresholds && thresholds.ClaimCost(token) > Amount.Zero ? TermsOf(ledger, token, thresholds) : null;
+    public CreditTerms? TermsOf(PayeeLedger ledger, Address token)
+    {
+        if (watcher.Thresholds is not { } thresholds || thresholds.ClaimCost(token) == Amount.Zero)
+        {
+            return null;
+        }
+
+        var terms = TermsOf(ledger, token, thresholds);
+        return watcher.AllowsUnbonded ? terms : terms with { UnbondedLocks = 0 };
+    }
 
     /// <summary>Whether a ledger in which a lock has just been committed is still covered.</summary>
     /// <param name="ledger">With the commitment.</param>
@@ -24,13 +32,20 @@ internal sealed class StrangerCredit(Watcher watcher)
         }
 
         var terms = TermsOf(ledger, token, thresholds);
-        if (terms.ClaimCost == Amount.Zero || terms.BondFor(ledger.Stakes()) <= (ledger.FindBond()?.Cap ?? Amount.Zero))
+        if (terms.ClaimCost == Amount.Zero || terms.IsWithinCredit(ledger.Stakes()))
+        {
+            return true;
+        }
+
+        // A result is paid for, so a share of the wallet that is full holds back only new work.
+        var isWork = committed.Expiry == PaymentLock.Never;
+        var isBonded = terms.BondFor(ledger.Stakes()) <= ledger.FindBond()?.Cap;
+        if (isBonded && (watcher.AllowsBonded || !isWork))
         {
             return true;
         }
 
         // Work and delivery are counted apart, so that running jobs never keep a finished one from being collected.
-        var isWork = committed.Expiry == PaymentLock.Never;
         var ofItsKind = ledger.Open.Count(held => held.Stake() > Amount.Zero && (held.Lock.Expiry == PaymentLock.Never) == isWork);
         var beyondClaim = ledger.Forfeited + Amount.Sum(ledger.Open.Select(held => held.Stake().Less(held.Lock.Cap)));
         var isAffordable = watcher.AllowsUnbonded || !isWork;
@@ -42,9 +57,18 @@ internal sealed class StrangerCredit(Watcher watcher)
         watcher.Thresholds is { } thresholds && TermsOf(ledger, token, thresholds).IsWithinCredit(ledger.Stakes());
 
     /// <summary>Whether the channel has cost so much that its bond must pay for it, which takes a close without agreement.</summary>
-    public bool MustDrawOnBond(PayeeLedger ledger, Address token) =>
-        ledger.FindBond() is not null && TermsOf(ledger, token) is { } terms && (ledger.Forfeited > terms.Credit || !terms.AllowsUnbonded(0));
+    public bool MustDrawOnBond(PayeeLedger ledger, Address token)
+    {
+        if (ledger.FindBond() is null || watcher.Thresholds is not { } thresholds || thresholds.ClaimCost(token) == Amount.Zero)
+        {
+            return false;
+        }
+
+        // Here gas counts at what it really cost, or a payer could wait for a cheap day to leave.
+        var terms = TermsOf(ledger, token, thresholds) with { Debt = ledger.Forfeited + ledger.GasSpent };
+        return ledger.Forfeited > terms.Credit || !terms.AllowsUnbonded(0);
+    }
 
     private static CreditTerms TermsOf(PayeeLedger ledger, Address token, Thresholds thresholds) => new(
-        thresholds.CreditOf(ledger), ledger.Debt(), thresholds.ClaimCost(token), thresholds.WorthOf(CloseGas, token), thresholds.Policy.UnbondedLocks);
+        thresholds.CreditOf(ledger), ledger.Debt(thresholds.ClaimCost(token)), thresholds.ClaimCost(token), thresholds.WorthOf(CloseGas, token), thresholds.Policy.UnbondedLocks);
 }

@@ -11,16 +11,17 @@ internal sealed class GasBudget
     public GasBudget(Address account, Amount balance, GasReserve reserve, Thresholds thresholds)
     {
         // Settling has no deadline, so gas for one whole defence is enough for all of it.
-        var backed = thresholds.CostOf(reserve.Backed + GasCosts.Defence(1));
-        var unbonded = thresholds.CostOf(reserve.Unbonded);
-        var needed = backed.Scale(GasPriceHeadroom, 1);
-        var neededForUnbonded = unbonded.Scale(GasPriceHeadroom, 1);
+        var own = thresholds.CostOf(reserve.Own + GasCosts.Defence(1));
+        var needed = own.Scale(GasPriceHeadroom, 1);
+        var left = balance.Less(needed);
 
-        // Strangers without a bond get half of what is left, and filling it stops only more of their kind.
-        var unbondedShare = balance.Less(needed).Scale(1, 2);
-        AllowsUnbonded = neededForUnbonded < unbondedShare;
-        Spare = balance.Less(needed + Amount.Min(neededForUnbonded, unbondedShare));
-        CoversPresentPrice = balance >= backed;
+        // Strangers can raise their reserve at will. So each kind has a share, and filling it stops only more of that kind.
+        var (bonded, bondedShare) = (thresholds.CostOf(reserve.Bonded * GasPriceHeadroom), left.Scale(1, 2));
+        var (unbonded, unbondedShare) = (thresholds.CostOf(reserve.Unbonded * GasPriceHeadroom), left.Scale(1, 4));
+        AllowsBonded = bonded < bondedShare;
+        AllowsUnbonded = unbonded < unbondedShare;
+        Spare = left - Amount.Min(bonded, bondedShare) - Amount.Min(unbonded, unbondedShare);
+        CoversPresentPrice = balance >= own;
         Problem = balance < needed ? $"{account} has {balance} wei for gas, and defending its channels may take {needed} wei" : null;
     }
 
@@ -28,6 +29,8 @@ internal sealed class GasBudget
     public string? Problem { get; }
 
     public bool CoversPresentPrice { get; }
+
+    public bool AllowsBonded { get; }
 
     public bool AllowsUnbonded { get; }
 

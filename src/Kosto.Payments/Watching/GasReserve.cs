@@ -1,9 +1,10 @@
 namespace Kosto.Payments;
 
 /// <summary>The gas that defending some channels may yet take, in transactions that have a deadline.</summary>
-/// <param name="Backed">For channels that this account chose, or whose payer has posted a bond for it.</param>
-/// <param name="Unbonded">For strangers' channels without a bond, whose payers can raise it at little cost.</param>
-internal readonly record struct GasReserve(long Backed, long Unbonded = 0)
+/// <param name="Own">For the channels that this account opened, and those of brokers that it chose.</param>
+/// <param name="Bonded">For strangers' channels whose bond would repay it.</param>
+/// <param name="Unbonded">For strangers' other channels.</param>
+internal readonly record struct GasReserve(long Own = 0, long Bonded = 0, long Unbonded = 0)
 {
-    public static GasReserve operator +(GasReserve left, GasReserve right) => new(left.Backed + right.Backed, left.Unbonded + right.Unbonded);
+    public static GasReserve operator +(GasReserve left, GasReserve right) => new(left.Own + right.Own, left.Bonded + right.Bonded, left.Unbonded + right.Unbonded);
 }

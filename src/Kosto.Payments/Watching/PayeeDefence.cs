@@ -133,7 +133,7 @@ internal sealed class PayeeDefence(IWriter writer, ChainTime time, Thresholds th
         var isQueued = TransactionQueue.Enqueue(writer, key, ContractCall.Reveal(_deployment, [opening]), expiry);
         if (isQueued && isFirstTry && policy.ClaimCost > Amount.Zero)
         {
-            writer.UpdatePayee(facts.Id, ledger => ledger with { GasSpent = ledger.GasSpent + policy.ClaimCost });
+            writer.UpdatePayee(facts.Id, ledger => ledger with { GasSpent = ledger.GasSpent + policy.ClaimCost, Registrations = ledger.Registrations + 1 });
         }
     }
 
@@ -156,7 +156,9 @@ internal sealed class PayeeDefence(IWriter writer, ChainTime time, Thresholds th
             claim = new Claim(ledger, writer.Registry(), time, policy);
         }
 
-        if (!claim.ClaimsLocks && !claim.NeedsNoWindow)
+        // A release would give up what an earlier close has claimed for locks.
+        var mayRelease = claim.NeedsNoWindow && facts.Claimed <= ledger.Promise.State.Settled;
+        if (!claim.ClaimsLocks && !mayRelease)
         {
             SecureSettled(facts, ledger, policy);
             return;
@@ -217,8 +219,11 @@ internal sealed class PayeeDefence(IWriter writer, ChainTime time, Thresholds th
             gas = GasCosts.Withdraw;
         }
 
-        var isBonded = ledger.FindBond()?.Cap >= policy.WorthOf(gas);
-        var isBacked = policy.ClaimCost == Amount.Zero || isBonded || BrokerExposure.IsChosen(writer, facts.Payer);
-        return isBacked ? new GasReserve(gas) : new GasReserve(0, Unbonded: gas);
+        if (policy.ClaimCost == Amount.Zero || BrokerExposure.IsChosen(writer, facts.Payer))
+        {
+            return new GasReserve(Own: gas);
+        }
+
+        return ledger.FindBond()?.Cap >= policy.WorthOf(gas) ? new GasReserve(Bonded: gas) : new GasReserve(Unbonded: gas);
     }
 }

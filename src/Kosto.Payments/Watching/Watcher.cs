@@ -32,6 +32,9 @@ internal sealed partial class Watcher(Party party, WatchPolicy policy, IChannelL
     /// <summary>Whether there is gas for one more stranger who goes beyond its credit without a bond.</summary>
     public bool AllowsUnbonded => _view?.Budget.AllowsUnbonded == true;
 
+    /// <summary>The same for one with a bond.</summary>
+    public bool AllowsBonded => _view?.Budget.AllowsBonded == true;
+
     private string? ChainProblem => _view switch
     {
         null => "the chain has not been read yet",
@@ -173,11 +176,19 @@ internal sealed partial class Watcher(Party party, WatchPolicy policy, IChannelL
             LogResumed(logger);
         }
 
+        if (view.IsRationed && _view?.IsRationed != true)
+        {
+            LogRationed(logger);
+        }
+
         _view = view;
     }
 
     [LoggerMessage(LogLevel.Warning, "Taking no new work: {Problem}")]
     private static partial void LogStopped(ILogger logger, string problem);
+
+    [LoggerMessage(LogLevel.Warning, "Jobs beyond their channel's credit may wait: clients' unpaid locks have used up their share of the wallet. Add to it, or close the idle channels that hold locks")]
+    private static partial void LogRationed(ILogger logger);
 
     [LoggerMessage(LogLevel.Information, "Taking work again")]
     private static partial void LogResumed(ILogger logger);
@@ -188,5 +199,7 @@ internal sealed partial class Watcher(Party party, WatchPolicy policy, IChannelL
     private sealed record View(Thresholds Thresholds, string? ChainProblem, GasBudget Budget, long ReadAt)
     {
         public string? Problem => ChainProblem ?? Budget.Problem;
+
+        public bool IsRationed => Problem is null && !(Budget.AllowsBonded && Budget.AllowsUnbonded);
     }
 }

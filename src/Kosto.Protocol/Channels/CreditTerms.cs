@@ -9,7 +9,8 @@ namespace Kosto.Protocol;
 internal sealed record CreditTerms(Amount Credit, Amount Debt, Amount ClaimCost, Amount CloseCost, int UnbondedLocks)
 {
     /// <summary>Whether the amounts are small enough to be added up. A payer checks this, since they are its payee's word.</summary>
-    public bool IsWellFormed() => new[] { Credit, Debt, ClaimCost, CloseCost }.All(amount => amount <= Terms.MaxPrice);
+    public bool IsWellFormed() =>
+        UnbondedLocks is >= 0 and <= ChannelState.MaxLocks && new[] { Credit, Debt, ClaimCost, CloseCost }.All(amount => amount <= Terms.MaxPrice);
 
     /// <summary>Whether the payee could lose all of these and still be within the credit.</summary>
     public bool IsWithinCredit(IEnumerable<Amount> stakes) => Debt + Amount.Sum(stakes) <= Credit;

@@ -13,6 +13,9 @@ internal sealed record PayeeLedger(SignedState Promise, IReadOnlyList<HeldLock> 
     /// <summary>The gas of the secrets that had to be registered because the payer did not fold them, in the channel's currency.</summary>
     public Amount GasSpent { get; init; }
 
+    /// <summary>How many secrets that was.</summary>
+    public int Registrations { get; init; }
+
     public static PayeeLedger New(ChannelId channel) => new(new SignedState(ChannelState.Empty(channel), []), [], Amount.Zero, LedgerStatus.Active);
 
     public Amount Locked() => Amount.Sum(Open.Select(held => held.Lock.Cap));
@@ -29,7 +32,8 @@ internal sealed record PayeeLedger(SignedState Promise, IReadOnlyList<HeldLock> 
 
     public PaymentLock? FindBond() => Find(Bond.Id) is { Resolved: false } held && Bond.IsBond(held.Lock) ? held.Lock : null;
 
-    public Amount Debt() => Forfeited + GasSpent;
+    /// <summary>What the payer has cost the payee. Gas counts at no more than today's price, so that one dear day does not end a channel.</summary>
+    public Amount Debt(Amount claimCost) => Forfeited + Amount.Min(GasSpent, claimCost.Scale(Registrations, 1));
 
     /// <summary>All that the payee has earned in this channel, whether or not it can still be claimed.</summary>
     public Amount Earned() => Promise.State.Settled + Forfeited + Amount.Sum(Open.Select(held => held.Value()));
@@ -38,7 +42,7 @@ internal sealed record PayeeLedger(SignedState Promise, IReadOnlyList<HeldLock> 
     public IReadOnlyList<Amount> Stakes() => [.. Open.Select(held => held.Stake()).Where(stake => stake > Amount.Zero)];
 
     /// <summary>What the payer has cost the payee and still can: each lock counts at the lesser of its stake and the gas of claiming it.</summary>
-    public Amount Exposure(Amount claimCost) => Debt() + Amount.Sum(Stakes().Select(stake => Amount.Min(stake, claimCost)));
+    public Amount Exposure(Amount claimCost) => Debt(claimCost) + Amount.Sum(Stakes().Select(stake => Amount.Min(stake, claimCost)));
 
     public PayeeLedger Rely(Hash lockId, JobId job) => Change(lockId, held => held with { Job = job });
 

@@ -35,6 +35,10 @@ public sealed class CreditTests
     }
 
     [Fact]
+    public void IsWellFormed_ValuesThatWouldOverflow_IsFalse() =>
+        Assert.All([Terms with { UnbondedLocks = int.MaxValue }, Terms with { ClaimCost = new(UInt128.MaxValue) }], terms => Assert.False(terms.IsWellFormed()));
+
+    [Fact]
     public void Accept_BondIsReplaced_TakesOnlyALargerOne()
     {
         var payer = PayerLedger.New(Channel).RaiseBond(new Amount(500), Deposit);

@@ -74,6 +74,98 @@ public sealed class BadNodeTests
     }
 
     [Fact]
+    public void Collect_NodeIsAwayAndTheRetryFails_FirstResultIsDeliveredWhenItReturns()
+    {
+        using var run = Start(out var cheap, out var other);
+        var world = run.World;
+        other.Enclaves.SwapSecret = _ => throw new KostoException(KostoError.JobFailed, "The runner does not start.");
+        var errand = world.Client.Take(Default with { AwaySeconds = 900 });
+        world.PassUntil(() => errand.Served?.Status == JobStatus.Ready && !world.IsBusy);
+
+        cheap.Crash(1400);
+        world.PassUntil(() => errand.IsOver);
+
+        Assert.Equal([cheap.Address, other.Address], errand.Stored.Attempts.Select(attempt => attempt.Node));
+        Assert.Equal((true, Price.Scale(1, 2)), (errand.Output is not null, errand.Stored.Bill().Total));
+    }
+
+    [Fact]
+    public void Collect_OnlyNodeIsAwayForAWhile_JobIsNotRunAgain()
+    {
+        using var run = new Run(Idle);
+        var world = run.World;
+        var errand = world.Client.Take(Default with { AwaySeconds = 900 });
+        world.PassUntil(() => errand.Served?.Status == JobStatus.Ready && !world.IsBusy);
+
+        world.Node.Crash(1400);
+        world.PassUntil(() => errand.IsOver);
+
+        Assert.Equal((true, Price), (errand.Output is not null, errand.Stored.Bill().Total));
+    }
+
+    [Fact]
+    public void Job_NodeClaimsToBeBusyAndNeverStartsALastAttempt_GetsNoNextJob()
+    {
+        using var run = Start(out var bad, out var sound, stepSeconds: 60);
+        run.World.Network.Rewrite<NodeSync>(bad, sync => Stalling(sync) with { BusySlots = 1, Attempts = [] });
+
+        var (first, second) = (run.World.RunJob(), run.World.RunJob());
+
+        Assert.Equal((bad.Address, sound.Address), (first.Stored.Attempts[0].Node, second.Stored.Attempts[0].Node));
+    }
+
+    [Fact]
+    public void Job_NodeShowsOneStepJustInTime_MovesOnBeforeTheDeadline()
+    {
+        using var run = Start(out var bad, out var sound, stepSeconds: 60);
+        var world = run.World;
+        world.Pass(2 * World.IdleSeconds);
+        var errand = world.Client.Take(Default with { Budget = 2_000_000, Units = 1_900_000 });
+        world.PassUntil(() => errand.Stored is not null);
+        var (job, ladder) = (errand.Stored, new Ladder(errand.Stored.Keys.Job, 0, PricingKind.Metered, errand.Stored.Terms.Budget));
+
+        world.Network.Rewrite<NodeSync>(bad, sync => Stalling(sync) with
+        {
+            Attempts = [new(job.Id, 0, ladder.Open((int)Math.Clamp((world.Now - job.Terms.CreatedAt) / 45, 0, 35)), null, null)],
+        });
+        world.PassUntil(() => errand.IsOver);
+
+        Assert.NotNull(errand.Output);
+        Assert.Equal([bad.Address, sound.Address], errand.Stored.Attempts.Select(attempt => attempt.Node));
+    }
+
+    [Theory]
+    [InlineData(0, 0)]
+    [InlineData(1, 1)]
+    public void Quote_NodeThatOnceDeliveredAsksNextToNothingAndFails_ClientStopsCountingIt(ulong price, int jobsLost)
+    {
+        using var run = Start(out var bad, out _);
+        var world = run.World;
+        bad.Reprice(new Amount(price));
+        Assert.NotNull(world.RunJob().Output);
+        bad.Enclaves.SwapSecret = _ => throw new KostoException(KostoError.JobFailed, "The runner does not start.");
+
+        var errands = Enumerable.Range(0, 4).Select(_ => world.RunJob(Default with { HasMaxPrice = false })).ToList();
+
+        Assert.Equal(jobsLost, errands.Count(errand => errand.Output is null));
+        Assert.NotNull(errands[^1].Output);
+    }
+
+    [Fact]
+    public void Dispatch_CheapNodeIsAtItsLimitWithTheBroker_NextJobGoesToTheOther()
+    {
+        using var run = RealMarket.Start(RealMarket.Setup with { Nodes = 2, Watch = RealMarket.Setup.Watch with { MaxExposure = RealMarket.ClaimCost } });
+        var world = run.World;
+        world.Node.Reprice(world.Node.Price.Scale(1, 2));
+
+        var (first, second) = (world.Client.Take(new() { StepSeconds = 45 }), world.Client.Take(new() { StartSeconds = 20 }));
+        world.PassUntil(() => first.IsOver && second.IsOver);
+
+        Assert.Equal(world.Nodes.Select(node => node.Address), [first.Stored.Attempts[0].Node, second.Stored.Attempts[0].Node]);
+        Assert.All([first, second], errand => Assert.NotNull(errand.Output));
+    }
+
+    [Fact]
     public void Job_NodeHandsBackEachDeliveryLock_GetsNoRetryAndNoNextJob()
     {
         using var run = Start(out var greedy, out var sound);
@@ -161,11 +253,14 @@ public sealed class BadNodeTests
         Assert.Equal(2, errand.Stored.Attempts.Count);
     }
 
+    /// <summary>The node gives its final word on no lock.</summary>
+    private static NodeSync Stalling(NodeSync sync) => sync with { Channels = [.. sync.Channels.Select(reply => reply with { Resolutions = [] })] };
+
     private static NodeStanding StandingOf(NodeActor node) => node.World.Broker.Read(reader => reader.Node(node.Address).Standing);
 
-    private static Run Start(out NodeActor cheap, out NodeActor sound, int clients = 1)
+    private static Run Start(out NodeActor cheap, out NodeActor sound, int clients = 1, long stepSeconds = 2 * World.IdleSeconds)
     {
-        var run = new Run(Idle with { Setup = new() { Nodes = 2, Clients = clients, ClientDeposit = Setup.Milliether.Scale(100, 1) } });
+        var run = new Run(Idle with { Setup = new() { Nodes = 2, Clients = clients, StepSeconds = stepSeconds, ClientDeposit = Setup.Milliether.Scale(100, 1) } });
         (cheap, sound) = (run.World.Nodes[0], run.World.Nodes[1]);
         cheap.Reprice(cheap.Price.Scale(1, 2));
         run.World.WatchClosely();

@@ -68,8 +68,7 @@ public sealed class CreditTests
     {
         using var run = Start(Real);
         var world = run.World;
-        var errand = world.Client.Take(new() { AwaySeconds = 100 * Day });
-        world.PassUntil(() => errand.Served?.Status == JobStatus.Ready && !world.IsBusy);
+        world.Client.LeaveUnfolded();
 
         world.Chain.SetGasPrice(Setup.Gwei.Scale(100, 1));
         world.ClientWalksAway();

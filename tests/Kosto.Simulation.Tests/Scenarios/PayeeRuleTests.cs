@@ -17,8 +17,7 @@ public sealed class PayeeRuleTests
         var (plenty, salt) = (Setup.Milliether.Scale(1000, 1), world.Dice.NewSalt());
         world.Adversary.Send(broker, TestToken.Mint(junk, broker.Address, plenty));
         world.Adversary.Send(broker, ContractCall.Approve(junk, SimulatedChain.Deployment.Contract, plenty));
-        var errand = world.Client.Take(new() { AwaySeconds = 100 * Day });
-        world.PassUntil(() => errand.Served?.Status == JobStatus.Ready && !world.IsBusy);
+        var errand = world.Client.LeaveUnfolded();
         Assert.True(world.Adversary.Send(broker, ContractCall.Open(SimulatedChain.Deployment, world.Node.Address, junk, Setup.WindowSeconds, salt, plenty)).Succeeded);
         world.Pass(2 * World.IdleSeconds);
 
@@ -43,8 +42,7 @@ public sealed class PayeeRuleTests
             world.RunJob();
         }
 
-        var errand = world.Client.Take(new() { AwaySeconds = 100 * Day });
-        world.PassUntil(() => errand.Served?.Status == JobStatus.Ready && !world.IsBusy);
+        world.Client.LeaveUnfolded();
         var earned = world.Broker.Incoming(world.Client.Channel).Earned();
 
         world.Chain.SetGasPrice(Setup.Gwei.Scale(10, 1));

@@ -34,6 +34,29 @@ internal static class RealMarket
 
     public static PayeeLedger Incoming(this Actor payee, ChannelId channel) => payee.Read(reader => reader.Payee(channel));
 
+    /// <summary>Hands the broker a state with these locks beside those that it holds, filled up with locks that hold nothing.</summary>
+    public static void FillChannel(this ClientActor client, params PaymentLock[] more)
+    {
+        var (world, ledger) = (client.World, client.World.Broker.Incoming(client.Channel));
+        List<PaymentLock> locks = [.. ledger.Open.Select(held => held.Lock), .. more];
+        while (locks.Count < ChannelState.MaxLocks)
+        {
+            locks.Add(new PaymentLock(world.Dice.NewSalt(), world.Dice.NewSalt(), Amount.Zero, new Units(1), PaymentLock.Never));
+        }
+
+        var state = ledger.Promise.State with { Nonce = ledger.Promise.State.Nonce + 1, LocksRoot = ChannelState.RootOf(locks) };
+        var promise = new Promise(StateSignatures.Sign(client.Account, SimulatedChain.Deployment, StatePurpose.Promise, state), locks, null);
+        client.Link.Api.SyncChannelAsync(client.Channel, new ChannelSync(promise), default).Now();
+    }
+
+    /// <summary>A finished job whose client has left without folding its work lock.</summary>
+    public static Errand LeaveUnfolded(this ClientActor client, JobScript job = null)
+    {
+        var errand = client.Take((job ?? new()) with { AwaySeconds = 100 * Day });
+        client.World.PassUntil(() => errand.Served?.Status == JobStatus.Ready && !client.World.IsBusy);
+        return errand;
+    }
+
     /// <summary>Finished jobs with no work share, so that the channel holds no lock for them.</summary>
     public static List<ClientJob> Stockpile(this World world, int count, Amount total)
     {

@@ -119,6 +119,22 @@ public sealed class RegistrationTests
     }
 
     [Fact]
+    public void Upkeep_LargerJobFollowsALargeOneThatWasCancelled_IsFundedToo()
+    {
+        using var run = Start(Vetted with { JobPrice = Setup.Milliether.Scale(1, 10) });
+        var world = run.World;
+        world.WatchClosely();
+        var reward = Setup.Milliether.Scale(3, 1);
+        world.Client.ChangeTerms = terms => terms with { Pricing = terms.Pricing with { Total = reward } };
+        world.RunJob(new() { IsReward = true, Budget = 16, Units = 8, Cancels = true, AwaySeconds = 6 });
+        world.Pass(World.IdleSeconds);
+
+        reward = Setup.Milliether.Scale(95, 10);
+
+        Assert.NotNull(world.RunJob(new() { IsReward = true, Budget = 16, Units = 8 }).Output);
+    }
+
+    [Fact]
     public void Upkeep_FloatLiesWithANodeThatDeliversNothing_GoesToANewcomer()
     {
         using var run = Start(Vetted with { MaxCommitted = FirstDeposit });

@@ -1,0 +1,93 @@
+using static Kosto.Simulation.RealMarket;
+using static Kosto.Simulation.Scenario;
+
+namespace Kosto.Simulation;
+
+/// <summary>The gas that a stranger can make a broker spend or set aside.</summary>
+public sealed class GasBurnTests
+{
+    private static readonly Setup Real = RealMarket.Setup with { JobPrice = Setup.Milliether.Scale(1, 10) };
+    private static readonly Setup Strict = Real with { Watch = Real.Watch with { UnbondedLocks = 0 }, MaxBond = Amount.Zero };
+
+    [Fact]
+    public void Tick_CheapJobUnderAHighCeilingIsNeverFolded_SendsNothing()
+    {
+        using var run = Start(Strict with { JobPrice = Setup.Gwei.Scale(1000, 1) });
+        var world = run.World;
+        world.Network.Served += (caller, request) => (request is DeliveryPromise ? caller : null)?.Quit();
+
+        var errand = world.Client.Take(new() { MaxPrice = Setup.Milliether.Scale(2, 1) });
+        world.PassUntil(() => errand.Served?.Status == JobStatus.Delivered);
+        world.Pass(Timing.DeliveryLockSeconds + Timing.MarginSeconds);
+
+        Assert.True(errand.Stored.Deliveries[0].Lock.Cap > ClaimCost);
+        Assert.Empty(world.Broker.Calls());
+    }
+
+    [Fact]
+    public void Close_StrangerFillsItsChannelAndRegistersASmallSecret_BrokerSpendsLessGasThanTheStranger()
+    {
+        using var run = Start(Strict with { JobPrice = Setup.Gwei.Scale(40_000, 1) });
+        var world = run.World;
+        world.RunJob();
+        world.Client.LeaveUnfolded(new() { BidsLeast = true });
+        world.Client.FillChannel();
+
+        world.Adversary.Reveal(world.Client, world.Broker.Incoming(world.Client.Channel).Open.First(held => held.Opening is not null).Lock);
+        world.Client.Quit();
+        world.Adversary.Exit(world.Client, showsAcknowledgement: false);
+        world.Pass(Setup.WindowSeconds + Timing.ClaimSeconds);
+
+        Assert.InRange(GasOf(world.Broker), 1, GasOf(world.Client));
+    }
+
+    [Fact]
+    public void Close_UnbondedStrangerFillsItsChannelBeyondItsCredit_CostsTheBrokerOneFullClose()
+    {
+        using var run = Start(Real with { MaxBond = Amount.Zero });
+        var world = run.World;
+        world.Client.LeaveUnfolded(new() { BidsLeast = true });
+        world.Client.FillChannel();
+
+        world.ClientWalksAway();
+
+        Assert.True(world.Books.PaidTo(world.Broker) >= world.Books.PaidBy(world.Broker));
+        Assert.InRange(GasOf(world.Broker), 1_000_000, 1_500_000);
+    }
+
+    [Theory]
+    [InlineData(false, 9)]
+    [InlineData(true, 5)]
+    public void Tick_StrangerFillsItsShareOfTheGasReserve_OthersJobsStillRun(bool isBonded, int walletMilliether)
+    {
+        using var run = Start(Real with { Clients = 2 });
+        var (world, stranger) = (run.World, run.World.Clients[1]);
+        world.Chain.SetBalance(world.Broker.Address, Setup.Milliether.Scale(walletMilliether, 1));
+        stranger.LeaveUnfolded();
+
+        stranger.FillChannel(isBonded ? [Bond.Of(Setup.Milliether.Scale(21, 10))] : []);
+        world.Pass(2 * World.IdleSeconds);
+
+        var watcher = world.Broker.Service.Watcher;
+        Assert.Equal((null, !isBonded, isBonded), (watcher.Problem, watcher.AllowsBonded, watcher.AllowsUnbonded));
+        Assert.NotNull(world.RunJob().Output);
+    }
+
+    [Fact]
+    public void Submit_ClientOnceLeftDuringADeliveryWhileGasWasDear_ChannelGoesOnWorking()
+    {
+        using var run = Start(Real with { JobPrice = Setup.Milliether.Scale(1, 2), MaxBond = Amount.Zero });
+        var world = run.World;
+        var errand = world.Client.Take(new());
+        world.When(() => errand.Served?.Status is JobStatus.Delivering or JobStatus.Delivered, () => world.Client.Crash(3 * 60 * 60));
+        world.EachRound += () => world.Chain.SetGasPrice(Setup.Gwei.Scale(world.Client.IsUp ? 1 : 10, 1));
+
+        world.PassUntil(() => errand.IsOver);
+        world.Pass(2 * World.IdleSeconds);
+
+        Assert.Equal(["reveal"], world.Broker.Calls());
+        Assert.NotNull(world.RunJob().Output);
+    }
+
+    private static long GasOf(Actor actor) => actor.World.Chain.Mined().Where(each => each.Sender == actor).Sum(each => each.Receipt.GasUsed);
+}
