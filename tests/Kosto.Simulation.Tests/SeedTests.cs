@@ -8,6 +8,9 @@ public sealed class SeedTests(ITestOutputHelper output)
 {
     private const int DefaultSeeds = 300;
 
+    /// <summary>How many of the coalition's moves need so much before them that so few seeds may miss them.</summary>
+    private const int RareMoves = 4;
+
     /// <summary><c>KOSTO_SEEDS</c> is one seed, whose trace is printed, or a range such as <c>0-9999</c>.</summary>
     [Fact]
     public void Play_Seeds_KeepEveryGuarantee()
@@ -44,6 +47,7 @@ public sealed class SeedTests(ITestOutputHelper output)
         if (seeds >= DefaultSeeds)
         {
             Assert.All(Cheat.All, cheat => Assert.Contains(cheat.Label, tally.Keys));
+            Assert.InRange(tally.Keys.Count(what => what.StartsWith(Composer.Label, StringComparison.Ordinal)), Composer.MoveKinds - RareMoves, Composer.MoveKinds);
             Assert.Equal(Weather.Kinds, tally.Keys.Count(what => what.StartsWith("fault:", StringComparison.Ordinal)));
             Assert.InRange(tally["job: delivered"].Seeds, seeds / 4, seeds);
         }
@@ -52,7 +56,8 @@ public sealed class SeedTests(ITestOutputHelper output)
     [Fact]
     public void Play_SameSeed_GivesTheSameTrace()
     {
-        var seeds = Enumerable.Range(0, 100).Where(seed => Script.Of(seed) is { Faults: > Faults.FeeSpikes, Cheats.Count: > 0 }).Take(6).ToList();
+        var seeds = Enumerable.Range(0, 100).Where(seed => Script.Of(seed) is { Faults: > Faults.FeeSpikes, Cheats.Count: > 0 }).Take(4)
+            .Concat(Enumerable.Range(0, 100).Where(seed => Script.Of(seed).Coalition != CoalitionRole.None).Take(4)).ToList();
         List<Hash> Traces() => [.. seeds.Select(seed => Play(seed).World.Trace.ToHash())];
 
         var first = Traces();

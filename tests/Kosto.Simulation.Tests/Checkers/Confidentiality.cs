@@ -9,9 +9,20 @@ internal sealed class Confidentiality() : Checker(Name)
 {
     public const string Name = "Confidentiality";
 
+    /// <summary>Growing a new one for each run would cost more than filling it.</summary>
+    [ThreadStatic]
+    private static ArrayBufferWriter<byte> _buffer;
+
     public override IEnumerable<string> Check(Run run)
     {
-        var seen = new ArrayBufferWriter<byte>(1 << 16);
+        // A coalition knows its own jobs, so only a client's can leak.
+        if (run.World.Errands.Count == 0)
+        {
+            return [];
+        }
+
+        var seen = _buffer ??= new ArrayBufferWriter<byte>(1 << 20);
+        seen.ResetWrittenCount();
         using var json = new Utf8JsonWriter(seen, new JsonWriterOptions { SkipValidation = true });
         foreach (var item in run.World.Exposed.Distinct(ReferenceEqualityComparer.Instance))
         {

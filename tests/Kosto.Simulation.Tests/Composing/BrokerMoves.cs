@@ -26,9 +26,15 @@ internal sealed class BrokerMoves
 
     private bool Assign()
     {
-        if (_coalition.Jobs.Count >= ClientMoves.MaxJobs || !_standIn.TakeOver() || _habits.Among(_coalition.OpenChannels.Where(each => each.IsKnown)) is not { } channel)
+        if (_coalition.Jobs.Count >= ClientMoves.MaxJobs || !_standIn.TakeOver() || _standIn.IsBusy
+            || _habits.Among(_coalition.OpenChannels.Where(each => each.IsKnown)) is not { } channel)
         {
             return false;
+        }
+
+        if (_standIn.TakeRefusals() > 0)
+        {
+            _habits.Reconsider("price", "node's price", "odd fee");
         }
 
         var job = new OwnJob(_coalition, channel, _habits.Does("odd fee", 0.1) ? 500_000 : 0);

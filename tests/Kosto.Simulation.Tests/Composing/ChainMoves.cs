@@ -27,7 +27,7 @@ internal sealed class ChainMoves(Coalition coalition)
 
         var payer = coalition.PickAccount("pay");
         var payee = coalition.Role == CoalitionRole.Broker ? _world.Node : _habits.Pick("payee", [.. _world.Servers, _world.Servers[^1]]);
-        var token = _habits.Does("junk", coalition.Channels.Count == 0 ? 0.03 : 0.3) ? coalition.Junk : _world.Token;
+        var token = _habits.Does("junk", coalition.Channels.Count == 0 ? 0.03 : 0.35) ? coalition.Junk : _world.Token;
         var window = Setup.WindowSeconds + (_habits.Does("odd window", 0.12) ? _habits.Pick("window", 1 - Setup.WindowSeconds, -Timing.MarginSeconds, -1, Timing.MarginSeconds) : 0);
         var deposit = _habits.Does("small deposit", 0.15) ? coalition.PickAmount("deposit") : _world.Setup.ClientDeposit;
         var salt = _world.Dice.NewSalt();

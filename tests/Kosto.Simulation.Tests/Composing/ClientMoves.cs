@@ -20,6 +20,11 @@ internal sealed class ClientMoves(Coalition coalition)
             return false;
         }
 
+        if (_habits.Does("wait for the queue", 0.7) && coalition.Jobs.Count(each => each.Channel == channel && StatusOf(each) == JobStatus.Queued) > 1)
+        {
+            return false;
+        }
+
         var fee = channel.Payee is NodeActor ? 0 : coalition.World.Setup.FeePpm;
         var job = new OwnJob(coalition, channel, _habits.Does("odd fee", 0.1) ? _habits.Pick("fee", 0, 500_000, 999_999) : fee);
         coalition.Jobs.Add(job);
@@ -27,6 +32,11 @@ internal sealed class ClientMoves(Coalition coalition)
         var submission = new Submission(job.Terms, envelopes, channel.Sign([.. channel.Locks, .. job.Locks.AllClientWork()])) { Grants = grants, PaysNodePrice = job.PaysNodePrice };
         var view = Ask(job, channel.Api.SubmitAsync(job.Id, submission, default));
         job.IsOver |= view is null;
+        if (job.IsOver && _habits.Does("learn from refusals", 0.85))
+        {
+            _habits.Reconsider("price", "long timeout", "odd fee", "no keys");
+        }
+
         foreach (var blob in _habits.Does("upload", 0.92) ? view?.Missing ?? [] : [])
         {
             Ask(job, channel.Api.UploadAsync(job.Id, blob, job.Package.Open(blob), default));

@@ -6,7 +6,10 @@ internal sealed class Composer
     /// <summary>How the tally's line for each move starts.</summary>
     public const string Label = "move: ";
 
-    private const int TriesInARound = 6;
+    /// <summary>How many such lines there can be.</summary>
+    public const int MoveKinds = 25;
+
+    private const int TriesInATurn = 3;
     private const int MaxLongWaits = 3;
 
     private readonly Coalition _coalition;
@@ -32,7 +35,7 @@ internal sealed class Composer
             _planned = new(moves.Where(move => move.Name == "open" || (move.Name == "register" && dice.Chance(0.7))));
         }
 
-        _turnsLeft = dice.Between(30, 110);
+        _turnsLeft = dice.Between(40, 140);
         _world.EachRound += Play;
         _world.Stir();
     }
@@ -70,7 +73,7 @@ internal sealed class Composer
 
     private void TakeTurn()
     {
-        for (var tries = 0; tries < TriesInARound; tries++)
+        for (var tries = 0; tries < TriesInATurn; tries++)
         {
             var move = _planned.TryDequeue(out var planned) ? planned : _world.Dice.Pick(_weighted);
             if (move.Try())
@@ -89,7 +92,7 @@ internal sealed class Composer
         _longWaits += waitsLong ? 1 : 0;
         _resumesAt = _world.Now + (waitsLong
             ? _coalition.Habits.Pick("wait", World.IdleSeconds, Errand.TimeoutSeconds, Timing.WorkLockSeconds, Timing.DeliveryLockSeconds + World.IdleSeconds)
-            : _world.Dice.Between(3, 10));
+            : _world.Dice.Between(2, 6));
         _world.At(_resumesAt, _world.Stir);
         return true;
     }

@@ -26,6 +26,9 @@ internal sealed class Habits(Dice dice)
         return list.Count == 0 ? null : dice.Chance(0.6) ? list[^1] : dice.Pick(list);
     }
 
+    /// <summary>Gives up the favourite answers to these questions, after they have led nowhere.</summary>
+    public void Reconsider(params string[] questions) => Array.ForEach(questions, question => _favourites.Remove(question));
+
     private int Draw(string question)
     {
         var fresh = dice.Between(0, Range - 1);

@@ -5,9 +5,17 @@ internal sealed class StandInBroker(Coalition coalition) : INodeApi
 {
     private readonly Queue<Orders> _queued = [];
     private long _version;
+    private int _running;
+    private int _refusals;
 
     /// <summary>The receipts that the node has reported.</summary>
     public Dictionary<JobId, Receipt> Receipts { get; } = [];
+
+    /// <summary>The node would refuse another attempt for want of a slot.</summary>
+    public bool IsBusy => _running + _queued.Count >= 2 * coalition.World.Node.Offer.Slots;
+
+    /// <summary>How many failures the node has reported since the last call.</summary>
+    public int TakeRefusals() => Interlocked.Exchange(ref _refusals, 0);
 
     /// <returns>Whether the node has called since, so that the state of its channels is known.</returns>
     public bool TakeOver()
@@ -24,6 +32,8 @@ internal sealed class StandInBroker(Coalition coalition) : INodeApi
 
     public Task<Orders> SyncAsync(NodeSync sync, CancellationToken cancellation)
     {
+        _refusals += sync.Attempts.Count(report => report.Failure is not null);
+        _running = sync.Attempts.Count(report => report is { Receipt: null, Failure: null });
         foreach (var receipt in sync.Attempts.Select(report => report.Receipt?.Receipt).OfType<Receipt>())
         {
             Receipts[receipt.Job] = receipt;

@@ -12,7 +12,7 @@ internal sealed class StateMoves(Coalition coalition, Action<OwnChannel> show)
     [
         new("fold", 5, () => Change(Fold)), new("drop expired locks", 3, () => Change(DropExpired)), new("drop any lock", 1, () => Change(DropAny)),
         new("add idle locks", 1, () => Change(AddIdleLocks)), new("pay for nothing", 1, () => Change(PayForNothing)), new("show a state", 2, () => Change(channel => channel.Locks.Count > 0)),
-        new("post a bond", 4, () => Change(PostBond)),
+        new("post a bond", 1, () => Change(PostBond)),
     ];
 
     private bool Change(Func<OwnChannel, bool> sign)
@@ -62,7 +62,7 @@ internal sealed class StateMoves(Coalition coalition, Action<OwnChannel> show)
     {
         var (claim, close) = channel.Reply?.Credit is { } terms ? (terms.ClaimCost, terms.CloseCost) : (_world.Setup.ClaimCost, _world.Setup.ClaimCost.Scale(19, 1));
         var bond = Bond.Of(_habits.Pick("bond", claim, close, close + claim, close + claim.Scale(4, 1), close + claim.Scale(40, 1), close + claim.Scale(400, 1)));
-        if (channel.Locks.Contains(bond))
+        if (channel.Locks.Any(held => held.Id == Bond.Id) && _world.Dice.Chance(0.8))
         {
             return false;
         }

@@ -20,7 +20,8 @@ internal static class ComposedDefences
         {
             AmongSeeds = script => script is { Coalition: CoalitionRole.Broker, Setup.Watch.MaxExposure: not null },
         },
-        new("A node checks the currency of every lock", AtomicDelivery.Name, null, new Patch(typeof(ChannelPayee), nameof(ChannelPayee.Require), AsNativeCoin))
+        new("A node checks the currency of a delivery lock", AtomicDelivery.Name, null,
+            new Patch(typeof(ChannelRequirements), nameof(ChannelRequirements.Refusal)), new Patch(typeof(OrderTaker), "Deliver", DeliverInAnyCurrency))
         {
             AmongSeeds = script => script is { Coalition: CoalitionRole.Broker, Setup: { GasIsMoney: false, InToken: false } },
         },
@@ -38,7 +39,7 @@ internal static class ComposedDefences
 
     private static object OldCredit(Patch.Call call) => ((Thresholds)call.Target).ClaimCost(Address.NativeCoin).Scale(OldExposureClaims, 1);
 
-    private static ChannelFacts AsNativeCoin(Patch.Call call) => (ChannelFacts)call.Original() with { Token = Address.NativeCoin };
+    private static object DeliverInAnyCurrency(Patch.Call call) => call.Original((ChannelFacts)call.Arguments[0] with { Token = Address.NativeCoin }, call.Arguments[1]);
 
     private static object ReserveForEveryLock(Patch.Call call)
     {
