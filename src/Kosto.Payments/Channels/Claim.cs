@@ -74,7 +74,9 @@ internal sealed class Claim
     public bool NeedsNoWindow => IsFinal && !ClaimsLocks && (_leftOut.Count == 0 || _policy.IsLastChance);
 
     /// <summary>The gas of the transactions, in the channel's currency.</summary>
-    public Amount Cost => NeedsNoWindow ? _policy.ClaimCost : _policy.WorthOf(GasCosts.Close(_ledger.Open.Count, _unregistered.Count));
+    public Amount Cost => NeedsNoWindow ? _policy.ClaimCost : _policy.WorthOf(CloseGas);
+
+    public long CloseGas => GasCosts.Close(_ledger.Open.Count, _unregistered.Count);
 
     private Amount Unclaimed => _ledger.Earned().Less(Due);
 
@@ -85,12 +87,14 @@ internal sealed class Claim
     /// <summary>What registering the lock's opening would recover. The contract pays a client's ceiling, and that excess is no reason to go on chain.</summary>
     public static Amount GainOf(HeldLock held, Opening? registered) => Amount.Min(held.Value(), held.Claimable()).Less(held.Lock.ValueOf(registered));
 
+    public static string KeyOf(ChannelId channel) => $"claim/{channel}";
+
     /// <summary>Queues the transactions, unless an earlier claim is still on its way, which then gets the deadline.</summary>
     /// <returns>The key of the last one.</returns>
     public string Enqueue(IWriter writer, Deployment deployment, long? deadline)
     {
         var promise = _ledger.Promise;
-        var key = $"claim/{promise.State.Channel}";
+        var key = KeyOf(promise.State.Channel);
         if (writer.Find(TransactionQueue.Pending, key) is { } pending)
         {
             TransactionQueue.Enqueue(writer, key, pending.Call, deadline);

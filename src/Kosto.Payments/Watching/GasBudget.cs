@@ -19,7 +19,7 @@ internal sealed class GasBudget
         var (bonded, bondedShare) = (thresholds.CostOf(reserve.Bonded * GasPriceHeadroom), left.Scale(1, 2));
         var (unbonded, unbondedShare) = (thresholds.CostOf(reserve.Unbonded * GasPriceHeadroom), left.Scale(1, 4));
         AllowsBonded = bonded < bondedShare;
-        AllowsUnbonded = unbonded < unbondedShare;
+        AllowsUnbonded = unbonded + reserve.UnbondedSpent < unbondedShare;
         Spare = left - Amount.Min(bonded, bondedShare) - Amount.Min(unbonded, unbondedShare);
         CoversPresentPrice = balance >= own;
         Problem = balance < needed ? $"{account} has {balance} wei for gas, and defending its channels may take {needed} wei" : null;

@@ -1,3 +1,5 @@
+using Kosto.Protocol;
+
 namespace Kosto.Payments;
 
 /// <summary>The gas that defending some channels may yet take, in transactions that have a deadline.</summary>
@@ -6,5 +8,9 @@ namespace Kosto.Payments;
 /// <param name="Unbonded">For strangers' other channels.</param>
 internal readonly record struct GasReserve(long Own = 0, long Bonded = 0, long Unbonded = 0)
 {
-    public static GasReserve operator +(GasReserve left, GasReserve right) => new(left.Own + right.Own, left.Bonded + right.Bonded, left.Unbonded + right.Unbonded);
+    /// <summary>What claims against such channels have cost lately, in the native coin.</summary>
+    public Amount UnbondedSpent { get; init; }
+
+    public static GasReserve operator +(GasReserve left, GasReserve right) =>
+        new(left.Own + right.Own, left.Bonded + right.Bonded, left.Unbonded + right.Unbonded) { UnbondedSpent = left.UnbondedSpent + right.UnbondedSpent };
 }

@@ -134,6 +134,16 @@ internal sealed class PayeeDefence(IWriter writer, ChainTime time, Thresholds th
         if (isQueued && isFirstTry && policy.ClaimCost > Amount.Zero)
         {
             writer.UpdatePayee(facts.Id, ledger => ledger with { GasSpent = ledger.GasSpent + policy.ClaimCost, Registrations = ledger.Registrations + 1 });
+            NoteUnbondedGas(facts, writer.Payee(facts.Id), GasCosts.Claim);
+        }
+    }
+
+    private void NoteUnbondedGas(ChannelFacts facts, PayeeLedger ledger, long gas)
+    {
+        var isRepaid = ledger.FindBond()?.Cap >= thresholds.WorthOf(gas, facts.Token);
+        if (thresholds.ClaimCost(facts.Token) > Amount.Zero && !isRepaid && !BrokerExposure.IsChosen(writer, facts.Payer))
+        {
+            UnbondedGas.Note(writer, time.Now, thresholds.CostOf(gas));
         }
     }
 
@@ -175,6 +185,13 @@ internal sealed class PayeeDefence(IWriter writer, ChainTime time, Thresholds th
         var payerWouldProfit = policy.IsLastChance && ledger.Earned().Less(secured) > policy.Forgivable;
         if (gain > Amount.Zero && isTime && (gain >= claim.Cost || payerWouldProfit))
         {
+            // A claim that failed is sent again, and has cost nothing more.
+            var key = Claim.KeyOf(facts.Id);
+            if (claim.ClaimsLocks && !TransactionQueue.IsUnderWay(writer, key) && !TransactionQueue.HasFailed(writer, key))
+            {
+                NoteUnbondedGas(facts, ledger, claim.CloseGas);
+            }
+
             claim.Enqueue(writer, _deployment, facts.ClosesAt);
         }
     }

@@ -162,7 +162,7 @@ internal sealed partial class Watcher(Party party, WatchPolicy policy, IChannelL
             }
         }
 
-        return (thresholds, gas);
+        return (thresholds, gas with { UnbondedSpent = UnbondedGas.SpentLately(writer, time.Now) });
     }
 
     private void Publish(View view)

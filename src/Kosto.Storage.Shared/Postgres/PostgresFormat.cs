@@ -21,6 +21,9 @@ internal static class PostgresFormat
 
         // A waiting job is found by its arrival. From here on small blobs are records too, which an older release would not find.
         ["UPDATE kosto_records SET key = convert_from(json, 'UTF8')::json ->> 'arrival' WHERE tbl = 'waiting'"],
+
+        // No row changes. From here on rows hold prices, bonds and fetched orders, and a release that ignored them would lose money.
+        [],
     ];
 
     public static void Prepare(PostgresSession session, PostgresAddress address)

@@ -18,6 +18,9 @@ internal static class SqliteFormat
 
         // A waiting job is found by its arrival. From here on small blobs are records too, which an older release would not find.
         "UPDATE records SET key = CAST(json_extract(CAST(json AS TEXT), '$.arrival') AS TEXT) WHERE tbl = 'waiting'",
+
+        // No row changes. From here on rows hold prices, bonds and fetched orders, and a release that ignored them would lose money.
+        "SELECT 1",
     ];
 
     public static int Version => Migrations.Length;

@@ -42,7 +42,7 @@ public sealed class GasBurnTests
     }
 
     [Fact]
-    public void Close_UnbondedStrangerFillsItsChannelBeyondItsCredit_CostsTheBrokerOneFullClose()
+    public void Close_UnbondedStrangerFillsItsChannelBeyondItsCredit_CostsOneFullCloseThatUsesUpTheUnbondedShare()
     {
         using var run = Start(Real with { MaxBond = Amount.Zero });
         var world = run.World;
@@ -50,9 +50,12 @@ public sealed class GasBurnTests
         world.Client.FillChannel();
 
         world.ClientWalksAway();
+        world.Chain.SetBalance(world.Broker.Address, Setup.Milliether.Scale(8, 1));
+        world.Pass(World.IdleSeconds);
 
         Assert.True(world.Books.PaidTo(world.Broker) >= world.Books.PaidBy(world.Broker));
-        Assert.InRange(GasOf(world.Broker), 1_000_000, 1_500_000);
+        Assert.InRange(GasOf(world.Broker), 1_500_000, 1_600_000);
+        Assert.Equal((true, false), (world.Broker.Service.Watcher.AllowsBonded, world.Broker.Service.Watcher.AllowsUnbonded));
     }
 
     [Theory]
