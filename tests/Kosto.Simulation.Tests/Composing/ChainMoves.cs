@@ -8,8 +8,8 @@ internal sealed class ChainMoves(Coalition coalition)
     private readonly World _world = coalition.World;
     private readonly Habits _habits = coalition.Habits;
 
-    /// <summary>Each channel costs gas that a gain must outgrow, so in most runs it opens few.</summary>
-    private readonly int _maxChannels = coalition.World.Dice.Pick(1, 1, 1, 2, 3, 6) + coalition.Channels.Count;
+    /// <summary>Each channel costs gas that a gain must outgrow, so strangers mostly open few.</summary>
+    private readonly int _maxChannels = coalition.Role == CoalitionRole.Broker ? coalition.World.Dice.Pick(2, 4, 6) : coalition.World.Dice.Pick(1, 1, 1, 2, 3, 6);
 
     public IEnumerable<Move> All =>
     [

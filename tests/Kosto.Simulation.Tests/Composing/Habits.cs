@@ -10,6 +10,7 @@ internal sealed class Habits(Dice dice)
 
     private readonly Dictionary<string, int> _favourites = [];
     private readonly double _loyalty = dice.Pick(0.7, 0.9, 0.97, 1);
+    private readonly double _likingForNew = dice.Pick(0, 0.5, 0.9);
 
     public T Pick<T>(string question, params IReadOnlyList<T> answers) => answers[(int)((long)Draw(question) * answers.Count / Range)];
 
@@ -17,13 +18,13 @@ internal sealed class Habits(Dice dice)
     /// <param name="probability">The share of runs in which the favourite answer is yes.</param>
     public bool Does(string question, double probability) => Draw(question) < probability * Range;
 
-    /// <summary>Usually the newest of its things, so that a repeated stretch of moves acts on what that stretch has made.</summary>
+    /// <summary>One of its things. In some runs it is mostly the newest, so that a repeated stretch of moves acts on what that stretch has made.</summary>
     /// <returns>Null if there is none.</returns>
     public T Among<T>(IEnumerable<T> things)
         where T : class
     {
         var list = things.ToList();
-        return list.Count == 0 ? null : dice.Chance(0.6) ? list[^1] : dice.Pick(list);
+        return list.Count == 0 ? null : dice.Chance(_likingForNew) ? list[^1] : dice.Pick(list);
     }
 
     /// <summary>Gives up the favourite answers to these questions, after they have led nowhere.</summary>

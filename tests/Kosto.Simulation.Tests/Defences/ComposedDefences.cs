@@ -10,15 +10,15 @@ internal static class ComposedDefences
     [
         new("A channel's credit is less than opening it costs", CheatingDoesNotPay.Name, null, new Patch(typeof(Thresholds), nameof(Thresholds.CreditOf), OldCredit))
         {
-            AmongSeeds = script => HasStrangers(script) && script.Setup is { InToken: false, HasDirectNode: false },
+            AmongSeeds = script => HasStrangers(script) && HasSmallJobs(script) && script.Setup is { InToken: false, HasDirectNode: false },
         },
         new("A direct node claims at a loss what it may not forgive", PaidWork.Name, null, new Patch(typeof(Claim), "ClaimWhatIsNotForgivable"))
         {
-            AmongSeeds = script => HasStrangers(script) && script.Setup is { HasDirectNode: true, Watch.UnbondedLocks: > 0 },
+            AmongSeeds = script => HasStrangers(script) && HasSmallJobs(script) && script.Setup is { HasDirectNode: true, Watch.UnbondedLocks: > 0 },
         },
         new("A node has one limit for all of a broker's channels", BoundedLoss.Name, null, new Patch(typeof(BrokerExposure), nameof(BrokerExposure.Of), _ => Amount.Zero))
         {
-            AmongSeeds = script => script is { Coalition: CoalitionRole.Broker, Setup.Watch.MaxExposure: not null },
+            AmongSeeds = script => HasSmallJobs(script) && script is { Coalition: CoalitionRole.Broker, Setup.Watch.MaxExposure: not null },
         },
         new("A node checks the currency of a delivery lock", AtomicDelivery.Name, null,
             new Patch(typeof(ChannelRequirements), nameof(ChannelRequirements.Refusal)), new Patch(typeof(OrderTaker), "Deliver", DeliverInAnyCurrency))
@@ -36,6 +36,8 @@ internal static class ComposedDefences
     ];
 
     private static bool HasStrangers(Script script) => script is { Coalition: CoalitionRole.Strangers, Setup.GasIsMoney: true };
+
+    private static bool HasSmallJobs(Script script) => script.Setup.JobPrice < script.Setup.ClaimCost;
 
     private static object OldCredit(Patch.Call call) => ((Thresholds)call.Target).ClaimCost(Address.NativeCoin).Scale(OldExposureClaims, 1);
 
