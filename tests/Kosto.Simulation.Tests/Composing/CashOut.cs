@@ -56,9 +56,7 @@ internal sealed class CashOut(Coalition coalition)
     /// <returns>Whether any deposit that is worth its gas has yet to come back.</returns>
     private bool RecoverDeposits()
     {
-        var live = coalition.Channels
-            .Where(channel => channel.Facts is { Phase: not ChannelPhase.Closed } facts && facts.Token == _world.Token && IsWorth(facts.Deposit - facts.Withdrawn, ExitAndSettleGas))
-            .ToList();
+        var live = coalition.Channels.Where(channel => IsWorthRecovering(channel.Facts)).ToList();
         foreach (var channel in live)
         {
             var facts = channel.Facts;
@@ -84,6 +82,9 @@ internal sealed class CashOut(Coalition coalition)
 
         return live.Count > 0;
     }
+
+    private bool IsWorthRecovering(ChannelFacts facts) =>
+        facts is { Phase: not ChannelPhase.Closed } && facts.Token == _world.Token && IsWorth(facts.Deposit - facts.Withdrawn, ExitAndSettleGas);
 
     private bool IsWorth(Amount gain, long gas) => gain > _world.Setup.CostOf(gas, _world.Chain.Embedded.Head.BaseFee);
 }

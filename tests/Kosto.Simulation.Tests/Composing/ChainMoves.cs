@@ -28,7 +28,8 @@ internal sealed class ChainMoves(Coalition coalition)
         var payer = coalition.PickAccount("pay");
         var payee = coalition.Role == CoalitionRole.Broker ? _world.Node : _habits.Pick("payee", [.. _world.Servers, _world.Servers[^1]]);
         var token = _habits.Does("junk", coalition.Channels.Count == 0 ? 0.03 : 0.35) ? coalition.Junk : _world.Token;
-        var window = Setup.WindowSeconds + (_habits.Does("odd window", 0.12) ? _habits.Pick("window", 1 - Setup.WindowSeconds, -Timing.MarginSeconds, -1, Timing.MarginSeconds) : 0);
+        var oddity = _habits.Pick("window", 1 - Setup.WindowSeconds, -Timing.MarginSeconds, -1, Timing.MarginSeconds);
+        var window = Setup.WindowSeconds + (_habits.Does("odd window", 0.12) ? oddity : 0);
         var deposit = _habits.Does("small deposit", 0.15) ? coalition.PickAmount("deposit") : _world.Setup.ClientDeposit;
         var salt = _world.Dice.NewSalt();
         if (coalition.Send(payer, ContractCall.Open(Deployment, payee.Address, token, window, salt, deposit)))
@@ -82,7 +83,8 @@ internal sealed class ChainMoves(Coalition coalition)
 
     private bool Withdraw() => WithAPromise(
         (facts, promise) => promise.Signed.State.Settled > facts.Withdrawn,
-        (payee, promise) => coalition.Send(payee, _habits.Does("release", 0.4) ? ContractCall.Release(Deployment, promise.Signed) : ContractCall.Withdraw(Deployment, promise.Signed)));
+        (payee, promise) => coalition.Send(
+            payee, _habits.Does("release", 0.4) ? ContractCall.Release(Deployment, promise.Signed) : ContractCall.Withdraw(Deployment, promise.Signed)));
 
     private bool Reveal() => WithAPromise(
         (_, promise) => promise.Locks.Any(each => _world.Adversary.Best(each) is not null),

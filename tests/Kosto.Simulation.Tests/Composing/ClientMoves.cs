@@ -29,7 +29,8 @@ internal sealed class ClientMoves(Coalition coalition)
         var job = new OwnJob(coalition, channel, _habits.Does("odd fee", 0.1) ? _habits.Pick("fee", 0, 500_000, 999_999) : fee);
         coalition.Jobs.Add(job);
         var (envelopes, grants) = _habits.Does("no keys", 0.08) ? ([], []) : Guest.SealKeys(job.Package.Keys, job.Terms, channel.Payee);
-        var submission = new Submission(job.Terms, envelopes, channel.Sign([.. channel.Locks, .. job.Locks.AllClientWork()])) { Grants = grants, PaysNodePrice = job.PaysNodePrice };
+        var promise = channel.Sign([.. channel.Locks, .. job.Locks.AllClientWork()]);
+        var submission = new Submission(job.Terms, envelopes, promise) { Grants = grants, PaysNodePrice = job.PaysNodePrice };
         var view = Ask(job, channel.Api.SubmitAsync(job.Id, submission, default));
         job.IsOver |= view is null;
         if (job.IsOver && _habits.Does("learn from refusals", 0.85))

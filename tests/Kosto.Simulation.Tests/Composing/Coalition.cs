@@ -68,7 +68,8 @@ internal sealed class Coalition(World world, CoalitionRole role) : IDisposable
         var claim = setup.ClaimCostAt(world.Chain.Embedded.Head.BaseFee);
         var credit = setup.CostOf(Allowances.CreditGas, world.Chain.Embedded.Head.BaseFee);
         var asked = setup.JobPrice.Scale(5, 4) + one;
-        return Habits.Pick(question, Amount.Zero, one, asked, asked, credit.Scale(1, 3), credit.Less(one), claim.Less(one), claim.Less(one), claim.Scale(19, 10), claim.Scale(12, 1));
+        return Habits.Pick(
+            question, Amount.Zero, one, asked, asked, credit.Scale(1, 3), credit.Less(one), claim.Less(one), claim.Less(one), claim.Scale(19, 10), claim.Scale(12, 1));
     }
 
     /// <summary>Sends a transaction. The tokens that it spends are first minted and approved.</summary>

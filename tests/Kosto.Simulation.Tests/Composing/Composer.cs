@@ -27,8 +27,7 @@ internal sealed class Composer
         var dice = _world.Dice;
         List<Move> moves = [.. MovesOf(coalition), new("wait", 2, Wait), new("repeat a stretch", 3, Repeat)];
 
-        // Each run leaves some moves out and favours others. The rare ones, which tend to end a channel, are left out most often.
-        _weighted = [.. moves.SelectMany(move => Enumerable.Repeat(move, move.Weight * (dice.Chance(move.Weight switch { 1 => 0.6, < 10 => 0.3, _ => 0.05 }) ? 0 : dice.Pick(1, 1, 3))))];
+        _weighted = [.. moves.SelectMany(move => Enumerable.Repeat(move, WeightInThisRun(move, dice)))];
         _weighted.Add(moves.Single(move => move.Name == "wait"));
         if (coalition.Role == CoalitionRole.Strangers)
         {
@@ -58,6 +57,13 @@ internal sealed class Composer
 
         var client = new ClientMoves(coalition);
         return [.. new ChainMoves(coalition).All, .. new StateMoves(coalition, client.Show).All, .. client.All, .. new NodeMoves(coalition).All];
+    }
+
+    /// <summary>Each run leaves some moves out and favours others. The rare ones, which tend to end a channel, are left out most often.</summary>
+    private static int WeightInThisRun(Move move, Dice dice)
+    {
+        var isLeftOut = dice.Chance(move.Weight switch { 1 => 0.6, < 10 => 0.3, _ => 0.05 });
+        return isLeftOut ? 0 : move.Weight * dice.Pick(1, 1, 3);
     }
 
     private void Play()

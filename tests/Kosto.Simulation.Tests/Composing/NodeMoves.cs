@@ -28,7 +28,9 @@ internal sealed class NodeMoves(Coalition coalition)
             Slots = _habits.Pick("slots", 1, 8, Offer.MaxSlots),
             MaxTimeoutSeconds = OwnJob.LongTimeoutSeconds,
         };
-        var certificate = _habits.Does("copy a certificate", 0.1) ? _habits.Pick("certificate", node.Broker.Manager.Certificate, _world.Node.Enclaves.Certificate) : node.Enclaves.Certificate;
+        var certificate = _habits.Does("copy a certificate", 0.1)
+            ? _habits.Pick("certificate", node.Broker.Manager.Certificate, _world.Node.Enclaves.Certificate)
+            : node.Enclaves.Certificate;
         var claim = new OwnershipClaim(node.Account.Address, node.Broker.Address, _world.Now);
         var proof = _habits.Does("prove ownership", 0.85) ? new OwnershipProof(claim.Time, node.Enclaves.SignOwnershipAsync(claim, default).Now()) : null;
         coalition.Succeeds(node.Account, node.Api.RegisterAsync(new Registration(offer, certificate) { Proof = proof }, default));

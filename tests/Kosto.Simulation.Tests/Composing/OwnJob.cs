@@ -12,7 +12,8 @@ internal sealed class OwnJob : IDisposable
         var request = new JobRequest(Guest.Program);
         var kind = habits.Does("reward", 0.25) ? PricingKind.Reward : PricingKind.Metered;
         var budget = kind == PricingKind.Reward ? new Units(4) : PickBudget(habits);
-        var deadline = world.Now + (coalition.Nodes.Count > 0 && habits.Does("long timeout", 0.7) ? LongTimeoutSeconds : habits.Pick("timeout", 90, Errand.TimeoutSeconds, Errand.TimeoutSeconds));
+        var isForOwnNodes = coalition.Nodes.Count > 0 && habits.Does("long timeout", 0.7);
+        var deadline = world.Now + (isForOwnNodes ? LongTimeoutSeconds : habits.Pick("timeout", 90, Errand.TimeoutSeconds, Errand.TimeoutSeconds));
         var attempts = channel.Payer is BrokerActor ? 1 : habits.Pick("attempts", 1, 1, 2, Terms.MaxAttempts);
         (Channel, Package) = (channel, Package.Seal(request, "", world.Dice, default));
         Ladders = [.. Enumerable.Range(0, attempts).Select(attempt => new Ladder(Package.Keys.Job, attempt, kind, budget))];

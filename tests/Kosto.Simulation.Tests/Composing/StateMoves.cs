@@ -10,8 +10,12 @@ internal sealed class StateMoves(Coalition coalition, Action<OwnChannel> show)
 
     public IEnumerable<Move> All =>
     [
-        new("fold", 5, () => Change(Fold)), new("drop expired locks", 3, () => Change(DropExpired)), new("drop any lock", 1, () => Change(DropAny)),
-        new("add idle locks", 1, () => Change(AddIdleLocks)), new("pay for nothing", 1, () => Change(PayForNothing)), new("show a state", 2, () => Change(channel => channel.Locks.Count > 0)),
+        new("fold", 5, () => Change(Fold)),
+        new("drop expired locks", 3, () => Change(DropExpired)),
+        new("drop any lock", 1, () => Change(DropAny)),
+        new("add idle locks", 1, () => Change(AddIdleLocks)),
+        new("pay for nothing", 1, () => Change(PayForNothing)),
+        new("show a state", 2, () => Change(channel => channel.Locks.Count > 0)),
         new("post a bond", 1, () => Change(PostBond)),
     ];
 
@@ -52,7 +56,8 @@ internal sealed class StateMoves(Coalition coalition, Action<OwnChannel> show)
     private bool AddIdleLocks(OwnChannel channel)
     {
         var (cap, expiry) = (coalition.PickAmount("idle cap"), _habits.Pick("idle expiry", PaymentLock.Never, _world.Now + Timing.DeliveryLockSeconds));
-        var added = Enumerable.Range(0, _habits.Pick("idle locks", 1, 1, 8, 40)).Select(_ => new PaymentLock(_world.Dice.NewSalt(), _world.Dice.NewSalt(), cap, new Units(1), expiry));
+        var added = Enumerable.Range(0, _habits.Pick("idle locks", 1, 1, 8, 40))
+            .Select(_ => new PaymentLock(_world.Dice.NewSalt(), _world.Dice.NewSalt(), cap, new Units(1), expiry));
         channel.Sign([.. channel.Locks, .. added]);
         return true;
     }
