@@ -1,5 +1,3 @@
-using Kosto.Protocol;
-
 namespace Kosto;
 
 /// <summary>Where a <see cref="KostoClient"/> finds its state and its market. The defaults are those of the command line.</summary>
