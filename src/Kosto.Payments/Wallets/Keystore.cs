@@ -92,12 +92,8 @@ internal sealed class Keystore
 
     public Account Unlock(string password)
     {
-        var key = _derivation.Derive(password);
-        if (!CryptographicOperations.FixedTimeEquals(Mac(key, _ciphertext).ToArray(), _mac))
-        {
-            throw new KostoException(KostoError.Unauthorized, $"The password does not open {_fileName}.", "Check the password. If it is right, the file is damaged.");
-        }
-
+        var key = FindKey(password)
+            ?? throw new KostoException(KostoError.Unauthorized, $"The password does not open {_fileName}.", "Check the password. If it is right, the file is damaged.");
         var account = new Account(new Secret([.. new byte[Secret.Size - _ciphertext.Length], .. ApplyCipher(key, _iv, _ciphertext)]));
 
         // The MAC covers neither the IV nor the address, so a change to either shows only here.
@@ -109,4 +105,10 @@ internal sealed class Keystore
     private static Hash Mac(byte[] key, byte[] ciphertext) => Keccak.Of([.. key.AsSpan(BlockBytes), .. ciphertext]);
 
     private static byte[] ApplyCipher(byte[] key, byte[] iv, byte[] input) => new KeyStoreCrypto().GenerateAesCtrCipher(iv, key[..BlockBytes], input);
+
+    /// <summary>The format does not say how a password is encoded. Kosto and geth take it as it is typed, and ethers normalizes it first.</summary>
+    private byte[]? FindKey(string password) => new[] { password, Nfkc.Normalize(password) }
+        .Distinct()
+        .Select(_derivation.Derive)
+        .FirstOrDefault(key => CryptographicOperations.FixedTimeEquals(Mac(key, _ciphertext).ToArray(), _mac));
 }
