@@ -1,12 +1,23 @@
-# Starts PostgreSQL and an S3-compatible server on loopback.
-apt_install postgresql python3
+# Starts PostgreSQL, with TLS and a standby, and an S3-compatible server on loopback.
+apt_install openssl postgresql python3
 
 storage_free_port() {
     /usr/bin/python3 -c 'import socket; s = socket.socket(); s.bind(("127.0.0.1", 0)); print(s.getsockname()[1])'
 }
 
+# Makes two authorities, and a certificate from the first for the name localhost.
+storage_make_certificates() (
+    cd "$1"
+    local new=(openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2) name
+    for name in root other; do
+        "${new[@]}" -subj "/CN=$name" -keyout "$name.key" -out "$name.crt" 2>/dev/null
+    done
+    "${new[@]}" -subj /CN=localhost -CA root.crt -CAkey root.key -keyout server.key -out server.crt \
+        -addext subjectAltName=DNS:localhost -addext basicConstraints=CA:FALSE 2>/dev/null
+)
+
 storage_start_postgres() {
-    local bin data port password as_owner=""
+    local bin data port standby_port password as_owner=""
     bin=$(printf '%s\n' /usr/lib/postgresql/*/bin | sort -V | tail -n 1)
     port=$(storage_free_port)
     password=$(od -An -N16 -tx1 /dev/urandom | tr -d ' \n')
@@ -14,6 +25,7 @@ storage_start_postgres() {
     # PostgreSQL refuses to run as root, and its own user may not be able to enter $CI_TMP.
     data=$(mktemp -d /tmp/kosto-postgres.XXXXXX)
     echo "$password" >"$data/password"
+    storage_make_certificates "$data"
     if [ "$(id -u)" = 0 ]; then
         chown -R postgres "$data"
         as_owner="runuser -u postgres --"
@@ -22,10 +34,21 @@ storage_start_postgres() {
     (
         cd /
         $as_owner "$bin/initdb" -D "$data/db" -U kosto --pwfile "$data/password" -A scram-sha-256 -E UTF8 --locale C --no-sync >/dev/null
-        $as_owner "$bin/pg_ctl" -D "$data/db" -s -w -l "$data/log" -o "-h 127.0.0.1 -p $port -k '' -N 300" start
+        $as_owner "$bin/pg_ctl" -D "$data/db" -s -w -l "$data/log" -o "-h 127.0.0.1 -p $port -k '' -N 300 -l -c ssl_cert_file=$data/server.crt -c ssl_key_file=$data/server.key" start
     )
-    (umask 077 && echo "127.0.0.1:$port:*:kosto:$password" >"$CI_TMP/pgpass")
-    export KOSTO_TEST_POSTGRES="postgres://kosto@127.0.0.1:$port/postgres?passfile=$CI_TMP/pgpass"
+
+    # The standby follows nobody, since the tests only need it to refuse writes.
+    standby_port=$(storage_free_port)
+    on_exit "(cd / && $as_owner $bin/pg_ctl -D $data/standby -s -m immediate stop)"
+    (
+        cd /
+        PGPASSWORD=$password $as_owner "$bin/pg_basebackup" -D "$data/standby" -h 127.0.0.1 -p "$port" -U kosto --checkpoint fast --no-sync
+        $as_owner touch "$data/standby/standby.signal"
+        $as_owner "$bin/pg_ctl" -D "$data/standby" -s -w -l "$data/standby.log" -o "-h 127.0.0.1 -p $standby_port -k '' -N 300 -c fsync=off" start
+    )
+    (umask 077 && echo "127.0.0.1:*:*:kosto:$password" >"$CI_TMP/pgpass" && echo "localhost:*:*:kosto:$password" >>"$CI_TMP/pgpass")
+    export KOSTO_TEST_POSTGRES="postgres://kosto@127.0.0.1:$port/postgres?sslmode=disable&passfile=$CI_TMP/pgpass"
+    export KOSTO_TEST_POSTGRES_STANDBY="127.0.0.1:$standby_port" KOSTO_TEST_POSTGRES_TLS="$data"
 }
 
 storage_start_s3() {

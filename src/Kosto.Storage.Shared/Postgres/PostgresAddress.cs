@@ -1,100 +1,125 @@
-using System.Net;
 using Kosto.Protocol;
 using Npgsql;
 
 namespace Kosto.Storage.Shared;
 
-/// <summary>A database's URL, in libpq's form. It may not hold the password, and no error quotes one that was refused, in case it does.</summary>
+/// <summary>A database's URL, with the meaning that libpq gives it. A parameter that Kosto cannot honour is refused by name.</summary>
 internal sealed class PostgresAddress
 {
-    private const string Form = "Write postgres://USER@HOST:PORT/DATABASE. The parameters host, user, passfile, sslmode, sslrootcert, sslcert and sslkey may follow.";
+    private const int DefaultConnectSeconds = 15;
 
-    private PostgresAddress(NpgsqlConnectionStringBuilder settings) =>
-        (ConnectionString, Name) = (settings.ConnectionString, Printable.Line($"the database {settings.Database} at {settings.Host}:{settings.Port}"));
+    /// <summary>The most that the driver takes.</summary>
+    private const int MaxConnectSeconds = 1024;
 
+    private static readonly Dictionary<string, string> DriverAuthMethods = new()
+    {
+        ["password"] = "Password",
+        ["md5"] = "MD5",
+        ["gss"] = "GSS",
+        ["sspi"] = "SSPI",
+        ["scram-sha-256"] = "ScramSHA256",
+        ["none"] = "None",
+    };
+
+    private PostgresAddress(PostgresParameters parameters)
+    {
+        RequireSupportedValues(parameters);
+        Servers = PostgresServer.ListOf(parameters);
+        Tls = PostgresTls.Of(parameters, Servers.All(server => server.IsLocal));
+        var settings = DriverSettings(parameters);
+        if (settings.SslNegotiation == SslNegotiation.Direct && Tls.Mode < SslMode.Require)
+        {
+            throw parameters.Invalid("sslmode", "require or stricter, since sslnegotiation is direct");
+        }
+
+        if (settings.ChannelBinding == ChannelBinding.Require)
+        {
+            RequireScramOverTls(settings, parameters);
+        }
+
+        (settings.Host, settings.Port, settings.SslMode) = (Servers[0].Host, Servers[0].Port, Tls.Mode);
+        ConnectionString = settings.ConnectionString;
+        Name = Printable.Line($"the database {settings.Database} at {string.Join(',', Servers)}");
+    }
+
+    public IReadOnlyList<PostgresServer> Servers { get; }
+
+    public PostgresTls Tls { get; }
+
+    /// <summary>The driver's settings for the first server, without the root certificate. <see cref="PostgresConnector"/> completes them for each server.</summary>
     public string ConnectionString { get; }
 
     /// <summary>For messages.</summary>
     public string Name { get; }
 
-    public static PostgresAddress Parse(string url)
+    /// <param name="environment">Where libpq's variables are read from: the process's by default.</param>
+    public static PostgresAddress Parse(string url, Func<string, string?>? environment = null) =>
+        new(new PostgresParameters(url, environment ?? Environment.GetEnvironmentVariable));
+
+    /// <summary>These values need no setting, because they allow what Kosto does in any case.</summary>
+    private static void RequireSupportedValues(PostgresParameters parameters)
     {
-        if (!Uri.TryCreate(url.Trim(), UriKind.Absolute, out var uri) || uri.Scheme is not ("postgres" or "postgresql"))
-        {
-            throw Invalid("is not a PostgreSQL URL");
-        }
+        parameters.Choice("target_session_attrs", "any", "read-write", "primary");
+        parameters.Choice("load_balance_hosts", "disable", "random");
+        parameters.Choice("client_encoding", "UTF8", "UTF-8", "auto");
+        parameters.Choice("gssencmode", "disable", "prefer");
+        parameters.Choice("sslcompression", "0", "1");
+        parameters.Choice("sslsni", "1");
+    }
 
-        // A password with a slash or a hash in it ends up outside the user's part.
-        if (uri.UserInfo.Contains(':') || (uri.AbsolutePath + uri.Fragment).Contains('@'))
+    private static NpgsqlConnectionStringBuilder DriverSettings(PostgresParameters parameters)
+    {
+        var user = parameters.Text("user") ?? Environment.UserName;
+        var keepAlive = parameters.Number("keepalives") != 0;
+        return new NpgsqlConnectionStringBuilder
         {
-            throw HoldsPassword();
-        }
-
-        var settings = new NpgsqlConnectionStringBuilder
-        {
-            Host = Uri.UnescapeDataString(uri.DnsSafeHost),
-            Port = uri.Port > 0 ? uri.Port : NpgsqlConnection.DefaultPort,
-            Username = uri.UserInfo is "" ? null : Uri.UnescapeDataString(uri.UserInfo),
-            Database = Uri.UnescapeDataString(uri.AbsolutePath.Trim('/')),
-            ApplicationName = "kosto",
+            Username = user,
+            Database = parameters.Text("dbname") ?? user,
+            Passfile = parameters.Text("passfile"),
+            Options = parameters.Text("options"),
+            ApplicationName = parameters.Text("application_name") ?? parameters.Text("fallback_application_name") ?? "kosto",
+            Timeout = Math.Clamp(parameters.Number("connect_timeout") ?? DefaultConnectSeconds, 0, MaxConnectSeconds),
+            TcpKeepAlive = keepAlive,
+            TcpKeepAliveTime = keepAlive ? Math.Max(0, parameters.Number("keepalives_idle") ?? 0) : 0,
+            TcpKeepAliveInterval = keepAlive ? Math.Max(0, parameters.Number("keepalives_interval") ?? 0) : 0,
+            SslCertificate = parameters.Text("sslcert"),
+            SslKey = parameters.Text("sslkey"),
+            SslNegotiation = parameters.Choice("sslnegotiation", "postgres", "direct") == "direct" ? SslNegotiation.Direct : SslNegotiation.Postgres,
+            ChannelBinding = Enum.Parse<ChannelBinding>(parameters.Choice("channel_binding", "disable", "prefer", "require") ?? "prefer", ignoreCase: true),
+            RequireAuth = RequiredAuthentication(parameters),
             Pooling = false,
             MaxAutoPrepare = 32,
             AutoPrepareMinUsages = 2,
             CommandTimeout = PostgresSession.LockWaitSeconds + 10,
             GssEncryptionMode = GssEncryptionMode.Disable,
         };
-        SslMode? sslMode = null;
-        foreach (var parameter in uri.Query.TrimStart('?').Split('&', StringSplitOptions.RemoveEmptyEntries))
-        {
-            var (name, value) = parameter.Split('=', 2) is [var left, var right] ? (left.ToLowerInvariant(), Uri.UnescapeDataString(right)) : ("", "");
-            if (name == "sslmode")
-            {
-                sslMode = ParseSslMode(value);
-            }
-            else
-            {
-                settings[Keyword(name)] = value;
-            }
-        }
-
-        if (string.IsNullOrEmpty(settings.Host) || string.IsNullOrEmpty(settings.Database))
-        {
-            throw Invalid("lacks the host or the database's name");
-        }
-
-        // Whoever can pose as the database can make a broker sign anything, so a remote one must prove its name unless the URL says otherwise.
-        settings.SslMode = sslMode ?? (IsLocal(settings.Host) ? SslMode.Prefer : SslMode.VerifyFull);
-        return new PostgresAddress(settings);
     }
 
-    private static string Keyword(string parameter) => parameter switch
+    private static string? RequiredAuthentication(PostgresParameters parameters)
     {
-        "host" => "Host",
-        "user" => "Username",
-        "passfile" => "Passfile",
-        "sslrootcert" => "Root Certificate",
-        "sslcert" => "SSL Certificate",
-        "sslkey" => "SSL Key",
-        "password" or "sslpassword" => throw HoldsPassword(),
-        _ => throw Invalid("has a parameter that Kosto does not know"),
-    };
+        var methods = parameters.List("require_auth");
+        if (methods is [])
+        {
+            return null;
+        }
 
-    private static SslMode ParseSslMode(string value) => value.ToLowerInvariant() switch
+        var negation = methods[0].StartsWith('!') ? "!" : "";
+        var driverNames = DriverAuthMethods.ToDictionary(method => negation + method.Key, method => negation + method.Value);
+        return methods.All(driverNames.ContainsKey)
+            ? string.Join(',', methods.Select(method => driverNames[method]))
+            : throw parameters.Invalid("require_auth", $"a list from {string.Join(", ", DriverAuthMethods.Keys)}, with ! before all or none");
+    }
+
+    /// <summary>Only SCRAM binds a login to its channel, so a server that poses as the database must not get by with asking for less.</summary>
+    private void RequireScramOverTls(NpgsqlConnectionStringBuilder settings, PostgresParameters parameters)
     {
-        "disable" => SslMode.Disable,
-        "allow" => SslMode.Allow,
-        "prefer" => SslMode.Prefer,
-        "require" => SslMode.Require,
-        "verify-ca" => SslMode.VerifyCA,
-        "verify-full" => SslMode.VerifyFull,
-        _ => throw Invalid("has an sslmode other than disable, allow, prefer, require, verify-ca and verify-full"),
-    };
+        var methods = parameters.List("require_auth");
+        var allowsScram = methods is [] || (methods[0].StartsWith('!') ? !methods.Contains("!scram-sha-256") : methods.Contains("scram-sha-256"));
+        if (Tls.Mode == SslMode.Disable || !allowsScram)
+        {
+            throw PostgresErrors.InvalidAddress("has channel_binding=require, which needs TLS and scram-sha-256");
+        }
 
-    private static bool IsLocal(string hosts) =>
-        hosts.Split(',').All(host => host == "localhost" || host.StartsWith('/') || (IPAddress.TryParse(host, out var address) && IPAddress.IsLoopback(address)));
-
-    private static KostoException Invalid(string fault) => new(KostoError.InvalidInput, $"The database's address {fault}.", Form);
-
-    private static KostoException HoldsPassword() => new(
-        KostoError.InvalidInput, "The database's URL holds a password, which other users could read in the list of processes.", "Put it in PGPASSWORD, or in a passfile such as ~/.pgpass.");
+        settings.RequireAuth = DriverAuthMethods["scram-sha-256"];
+    }
 }

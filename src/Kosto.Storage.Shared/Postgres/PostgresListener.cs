@@ -3,7 +3,7 @@ using Npgsql;
 namespace Kosto.Storage.Shared;
 
 /// <summary>Hears the topics of other replicas. After a gap in which some may have been missed it raises <see cref="Notifications.Everything"/>.</summary>
-internal sealed class PostgresListener(NpgsqlDataSource source, string ownSender, TimeProvider time, Action<string> notify) : IAsyncDisposable
+internal sealed class PostgresListener(PostgresConnector connector, string ownSender, TimeProvider time, Action<string> notify) : IAsyncDisposable
 {
     public const string Channel = "kosto";
 
@@ -63,7 +63,7 @@ internal sealed class PostgresListener(NpgsqlDataSource source, string ownSender
 
     private async Task<NpgsqlConnection> SubscribeAsync(CancellationToken cancellation)
     {
-        var connection = await source.OpenConnectionAsync(cancellation).ConfigureAwait(false);
+        var connection = await connector.OpenAsync(cancellation).ConfigureAwait(false);
         connection.Notification += (_, message) =>
         {
             if (message.Payload.Length >= ownSender.Length && !message.Payload.StartsWith(ownSender, StringComparison.Ordinal))

@@ -24,10 +24,10 @@ internal sealed class PostgresSession : SqlSession
     private readonly NpgsqlBatch _batch;
 
     /// <param name="sender">Marks this store's notifications, so that its own listener can pass over them.</param>
-    public PostgresSession(NpgsqlDataSource source, PostgresAddress address, string sender)
+    public PostgresSession(PostgresConnector connector, PostgresAddress address, string sender)
     {
         (_address, _sender) = (address, sender);
-        _connection = source.OpenConnection();
+        _connection = connector.Open();
         _batch = _connection.CreateBatch();
         Hold($"SET lock_timeout = '{LockWaitSeconds}s'");
         Hold($"SET idle_in_transaction_session_timeout = '{SilenceSeconds}s'");

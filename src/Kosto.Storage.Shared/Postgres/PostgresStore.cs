@@ -1,7 +1,3 @@
-using System.Net.Sockets;
-using Kosto.Protocol;
-using Npgsql;
-
 namespace Kosto.Storage.Shared;
 
 /// <summary>
@@ -16,7 +12,7 @@ internal sealed class PostgresStore : IStore
     private readonly string _sender = Guid.NewGuid().ToString("N");
     private readonly SemaphoreSlim _readTurns = new(MaxReaders);
     private readonly PostgresAddress _address;
-    private readonly NpgsqlDataSource _source;
+    private readonly PostgresConnector _connector;
     private readonly SessionPool _readers;
     private readonly GroupCommitter _writer;
     private readonly PostgresListener _listener;
@@ -25,10 +21,10 @@ internal sealed class PostgresStore : IStore
     {
         var codec = new RowCodec();
         _address = address;
-        _source = new NpgsqlSlimDataSourceBuilder(address.ConnectionString).EnableTransportSecurity().ConfigureTypeLoading(types => types.EnableTypeLoading(false)).Build();
+        _connector = new PostgresConnector(address);
         _readers = new SessionPool(Connect, codec, Describe);
         _writer = new GroupCommitter(Connect, codec, Describe, Raise);
-        _listener = new PostgresListener(_source, _sender, time, Raise);
+        _listener = new PostgresListener(_connector, _sender, time, Raise);
     }
 
     public event Action<string>? Notified;
@@ -71,14 +67,14 @@ internal sealed class PostgresStore : IStore
         await _writer.DisposeAsync().ConfigureAwait(false);
         await _listener.DisposeAsync().ConfigureAwait(false);
         _readers.Dispose();
-        await _source.DisposeAsync().ConfigureAwait(false);
+        _connector.Dispose();
     }
 
     private PostgresSession Connect()
     {
         try
         {
-            return new PostgresSession(_source, _address, _sender);
+            return new PostgresSession(_connector, _address, _sender);
         }
         catch (Exception error)
         {
@@ -88,11 +84,7 @@ internal sealed class PostgresStore : IStore
 
     private void Raise(string topic) => Notifications.Raise(Notified, topic);
 
-    private Exception Describe(Exception error) => error is NpgsqlException or SocketException or IOException or UnauthorizedAccessException or TimeoutException
-        ? new KostoException(
-            KostoError.StoreFailure,
-            $"Cannot use {_address.Name}: {Printable.Line(error.Message)}",
-            "Check that PostgreSQL is running and has disk space, that the database exists, the URL's sslmode, and the password in PGPASSWORD or the passfile.",
-            error)
+    private Exception Describe(Exception error) => PostgresErrors.IsFault(error)
+        ? PostgresErrors.Unusable(_address, PostgresErrors.CauseOf(error), error)
         : error;
 }

@@ -74,8 +74,8 @@ public sealed class PostgresStoreTests : DurableStoreSuite, IDisposable
     {
         _database.Value.ExecuteOnServer($"ALTER DATABASE {_database.Value.Name} SET synchronous_commit = off");
         var address = PostgresAddress.Parse(Place);
-        using var source = Npgsql.NpgsqlDataSource.Create(address.ConnectionString);
-        using var session = new PostgresSession(source, address, "");
+        using var connector = new PostgresConnector(address);
+        using var session = new PostgresSession(connector, address, "");
         session.BeginRead();
         session.EndRead();
         Assert.Equal(1, session.Number("SELECT count(*) WHERE current_setting('synchronous_commit') = 'on'"));
