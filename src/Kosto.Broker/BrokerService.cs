@@ -98,7 +98,7 @@ internal sealed class BrokerService : IChannelListener
             await UpkeepAsync(watched, cancellation);
         }
 
-        await SweepAsync(cancellation);
+        await BlobHolds.SweepOrLogAsync(Party.Store, Blobs, Party.Clock, _logger, cancellation);
     }
 
     public Task SweepAsync(CancellationToken cancellation) => BlobHolds.SweepAsync(Party.Store, Blobs, Party.Clock, cancellation);

@@ -1,10 +1,11 @@
 using Kosto.Protocol;
 using Kosto.Storage;
+using Microsoft.Extensions.Logging;
 
 namespace Kosto.Broker;
 
 /// <summary>Counts the funded jobs that name each blob. Only such a blob is stored, and it is deleted after the last.</summary>
-internal static class BlobHolds
+internal static partial class BlobHolds
 {
     private const string Held = "held";
     private const string Free = "free";
@@ -46,9 +47,17 @@ internal static class BlobHolds
     /// <summary>Stores a held blob and then runs <paramref name="then"/> in the transaction that records it.</summary>
     public static async Task UploadAsync(IStore store, IBlobStore blobs, BlobRef blob, Stream content, Action<IWriter> then, CancellationToken cancellation)
     {
-        if (await store.ReadAsync(reader => reader.Find(Table, $"{blob.Hash}"), cancellation) is { Deleting: true })
+        var known = await store.ReadAsync(reader => reader.Find(Table, $"{blob.Hash}"), cancellation);
+        if (known is { Deleting: true })
         {
             throw new KostoException(KostoError.Unavailable, "An earlier copy of the blob is being deleted.", "Try again shortly.");
+        }
+
+        // A copy to a slow store ends after its caller was told to repeat the upload, and the repeat must not start it over.
+        if (known is { Stored: true } && blob.Bytes > TieredBlobStore.MaxSmallBytes)
+        {
+            await store.WriteAsync(then, CancellationToken.None);
+            return;
         }
 
         await blobs.PutAsync(blob, content, cancellation);
@@ -77,6 +86,22 @@ internal static class BlobHolds
 
         await store.WriteAsync(writer => deleted.ForEach(blob => writer.Unmark(blob)), cancellation);
     }
+
+    /// <summary>A bucket that is down must not stop a broker from starting. Its blobs stay marked, and are swept again after the lease.</summary>
+    public static async Task SweepOrLogAsync(IStore store, IBlobStore blobs, TimeProvider clock, ILogger logger, CancellationToken cancellation)
+    {
+        try
+        {
+            await SweepAsync(store, blobs, clock, cancellation);
+        }
+        catch (KostoException error) when (error.Error == KostoError.StoreFailure)
+        {
+            LogFailed(logger, error.Message);
+        }
+    }
+
+    [LoggerMessage(LogLevel.Error, "Deleting blobs failed and will be tried again: {Cause}")]
+    private static partial void LogFailed(ILogger logger, string cause);
 
     private static List<Hash> Mark(IWriter writer, long now)
     {

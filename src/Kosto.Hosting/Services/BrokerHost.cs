@@ -24,6 +24,8 @@ internal sealed class BrokerHost(Owned owned, BrokerService service, Attestation
 
     public Uri Url => url;
 
+    public MonitoredBlobStore? Blobs { get; private init; }
+
     public Role Role => Role.Broker;
 
     public Party Party => service.Party;
@@ -39,10 +41,11 @@ internal sealed class BrokerHost(Owned owned, BrokerService service, Attestation
             listener.RequireSafe();
             Replica.RequireSharedBlobs(settings.Profile);
             var (party, folder, enclaves, logger) = await ServiceBase.StartAsync(owned, Role.Broker, settings, cancellation);
-            var blobs = settings.Profile.Blobs is { } bucket ? await Replica.OpenBlobsAsync(owned, bucket, folder, cancellation) : new FileBlobStore(folder.Blobs);
+            var blobs = settings.Profile.Blobs is { } bucket ? await Replica.OpenBlobsAsync(owned, bucket, settings.Home, folder, cancellation) : new FileBlobStore(folder.Blobs);
+            var monitored = new MonitoredBlobStore(blobs, party.Clock);
             var manager = owned.Keep(await AttestationManagerHost.StartAsync(enclaves, logger, cancellation));
             var own = settings.Profile.Database is null ? options : options with { Replica = Replica.NameOf(settings.Home) };
-            var service = new BrokerService(party, new TieredBlobStore(party.Store, blobs), manager, own, logger);
+            var service = new BrokerService(party, new TieredBlobStore(party.Store, monitored), manager, own, logger);
             await service.TickAsync(cancellation);
             owned.Run(service.RunAsync);
 
@@ -58,7 +61,7 @@ internal sealed class BrokerHost(Owned owned, BrokerService service, Attestation
                 },
                 cancellation);
             (settings.Profile with { Brokers = [url] }).Write(settings.Home, Role.Broker);
-            return new BrokerHost(owned, service, manager, listener, await server.Task, url);
+            return new BrokerHost(owned, service, manager, listener, await server.Task, url) { Blobs = monitored };
         });
 
     /// <summary>Stops listening, answers those who wait, and lets transfers finish. Jobs are in the store, and run on meanwhile.</summary>

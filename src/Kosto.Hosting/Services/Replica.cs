@@ -31,8 +31,13 @@ internal static class Replica
         }
     }
 
-    public static async Task<IBlobStore> OpenBlobsAsync(Owned owned, string url, PartyFolder folder, CancellationToken cancellation) =>
-        owned.Add(await S3BlobStore.ConnectAsync(url, Path.Combine(folder.Root, "spool"), cancellation: cancellation));
+    /// <summary>A new bucket must prove itself. One that the broker has run with need not, since its channels must be defended while the bucket is down.</summary>
+    public static async Task<IBlobStore> OpenBlobsAsync(Owned owned, string url, KostoHome home, PartyFolder folder, CancellationToken cancellation)
+    {
+        var spool = Path.Combine(folder.Root, "spool");
+        var hasRunWithIt = Profile.TryRead(home, Role.Broker)?.Blobs == url && Directory.Exists(spool);
+        return owned.Add(hasRunWithIt ? S3BlobStore.Create(url, spool) : await S3BlobStore.ConnectAsync(url, spool, cancellation: cancellation));
+    }
 
     /// <summary>Opens the shared store, which belongs to the first account that did.</summary>
     public static async Task<IStore> OpenStoreAsync(string url, PartyFolder folder, Address account)

@@ -9,23 +9,35 @@ namespace Kosto.Storage.Shared;
 /// <summary>Blobs in an S3-compatible bucket. Each is spooled to a local file first, because its name is its hash and must be right before any replica sees it.</summary>
 internal sealed class S3BlobStore : IBlobStore, IDisposable
 {
+    /// <summary>For the answer to anything but an upload or a deletion.</summary>
+    private static readonly TimeSpan AnswerTimeout = TimeSpan.FromMinutes(2);
+
+    /// <summary>A broker deletes blobs between two looks at the chain, which a silent bucket must not hold up.</summary>
+    private static readonly TimeSpan DeleteTimeout = TimeSpan.FromSeconds(20);
+
     private readonly S3Address _address;
     private readonly Spool _spool;
     private readonly AmazonS3Client _client;
 
     private S3BlobStore(S3Address address, Spool spool, AmazonS3Client client) => (_address, _spool, _client) = (address, spool, client);
 
-    /// <summary>Proves that the bucket can be listed, without which S3 reports a missing blob as a forbidden one.</summary>
+    /// <summary>Asks nothing of the bucket yet.</summary>
     /// <param name="environment">Where the keys and the region are read from: the process's variables by default.</param>
-    public static async Task<S3BlobStore> ConnectAsync(string url, string spoolFolder, Func<string, string?>? environment = null, CancellationToken cancellation = default)
+    public static S3BlobStore Create(string url, string spoolFolder, Func<string, string?>? environment = null)
     {
         environment ??= Environment.GetEnvironmentVariable;
         var address = S3Address.Parse(url, environment);
-        var store = new S3BlobStore(address, new Spool(spoolFolder, TimeProvider.System), S3Connection.Create(address, environment));
+        return new S3BlobStore(address, new Spool(spoolFolder, TimeProvider.System), S3Connection.Create(address, environment));
+    }
+
+    /// <summary>Proves that the bucket can be listed, without which S3 reports a missing blob as a forbidden one.</summary>
+    public static async Task<S3BlobStore> ConnectAsync(string url, string spoolFolder, Func<string, string?>? environment = null, CancellationToken cancellation = default)
+    {
+        var store = Create(url, spoolFolder, environment);
         try
         {
-            var listing = new ListObjectsRequest { BucketName = address.Bucket, Prefix = address.Prefix, MaxKeys = 1 };
-            await store.CallAsync(() => store._client.ListObjectsAsync(listing, cancellation), cancellation).ConfigureAwait(false);
+            var listing = new ListObjectsRequest { BucketName = store._address.Bucket, Prefix = store._address.Prefix, MaxKeys = 1 };
+            await store.CallAsync(stop => store._client.ListObjectsAsync(listing, stop), AnswerTimeout, cancellation).ConfigureAwait(false);
             return store;
         }
         catch
@@ -40,14 +52,18 @@ internal sealed class S3BlobStore : IBlobStore, IDisposable
 
     public Task<BlobRef> CreateAsync(Func<Stream, Task> write, CancellationToken cancellation) => StoreAsync(write, null, cancellation);
 
-    public async Task<Stream> OpenAsync(Hash blob, CancellationToken cancellation) =>
-        (await FindAsync(() => _client.GetObjectAsync(_address.Bucket, KeyOf(blob), cancellation), cancellation).ConfigureAwait(false))?.ResponseStream
-        ?? throw StoreErrors.NoBlob(blob);
+    public async Task<Stream> OpenAsync(Hash blob, CancellationToken cancellation)
+    {
+        var found = await FindAsync(stop => _client.GetObjectAsync(_address.Bucket, KeyOf(blob), stop), AnswerTimeout, cancellation).ConfigureAwait(false)
+            ?? throw StoreErrors.NoBlob(blob);
+        return found.ContentLength > 0 ? new SizedStream(found.ResponseStream, found.ContentLength) : found.ResponseStream;
+    }
 
     public async Task<bool> ContainsAsync(Hash blob, CancellationToken cancellation) =>
-        await FindAsync(() => _client.GetObjectMetadataAsync(_address.Bucket, KeyOf(blob), cancellation), cancellation).ConfigureAwait(false) is not null;
+        await FindAsync(stop => _client.GetObjectMetadataAsync(_address.Bucket, KeyOf(blob), stop), AnswerTimeout, cancellation).ConfigureAwait(false) is not null;
 
-    public Task DeleteAsync(Hash blob, CancellationToken cancellation) => FindAsync(() => _client.DeleteObjectAsync(_address.Bucket, KeyOf(blob), cancellation), cancellation);
+    public Task DeleteAsync(Hash blob, CancellationToken cancellation) =>
+        FindAsync(stop => _client.DeleteObjectAsync(_address.Bucket, KeyOf(blob), stop), DeleteTimeout, cancellation);
 
     public void Dispose() => _client.Dispose();
 
@@ -55,18 +71,18 @@ internal sealed class S3BlobStore : IBlobStore, IDisposable
     {
         using var file = _spool.NewFile();
         var blob = await BlobWriter.FillAsync(file.Stream, write, expected, cancellation).ConfigureAwait(false);
-        await CallAsync(() => new S3Upload(_client, _address.Bucket, KeyOf(blob.Hash), file.Stream).SendAsync(cancellation), cancellation).ConfigureAwait(false);
+        await CallAsync(new S3Upload(_client, _address.Bucket, KeyOf(blob.Hash), file.Stream).SendAsync, Timeout.InfiniteTimeSpan, cancellation).ConfigureAwait(false);
         return blob;
     }
 
     /// <summary>Null if there is no such object.</summary>
-    private async Task<T?> FindAsync<T>(Func<Task<T>> request, CancellationToken cancellation)
+    private async Task<T?> FindAsync<T>(Func<CancellationToken, Task<T>> request, TimeSpan limit, CancellationToken cancellation)
         where T : class
     {
         T? response = null;
         try
         {
-            await CallAsync(async () => response = await request().ConfigureAwait(false), cancellation).ConfigureAwait(false);
+            await CallAsync(async stop => response = await request(stop).ConfigureAwait(false), limit, cancellation).ConfigureAwait(false);
             return response;
         }
         catch (KostoException error) when (error.InnerException is AmazonS3Exception { StatusCode: HttpStatusCode.NotFound, ErrorCode: not "NoSuchBucket" })
@@ -75,19 +91,22 @@ internal sealed class S3BlobStore : IBlobStore, IDisposable
         }
     }
 
-    private async Task CallAsync(Func<Task> request, CancellationToken cancellation)
+    private async Task CallAsync(Func<CancellationToken, Task> request, TimeSpan limit, CancellationToken cancellation)
     {
+        using var timeout = CancellationTokenSource.CreateLinkedTokenSource(cancellation);
+        timeout.CancelAfter(limit);
         try
         {
-            await request().ConfigureAwait(false);
+            await request(timeout.Token).ConfigureAwait(false);
         }
         catch (Exception error) when (error is AmazonServiceException or AmazonClientException or HttpRequestException or IOException or TimeoutException or OperationCanceledException)
         {
             cancellation.ThrowIfCancellationRequested();
+            var cause = error is OperationCanceledException ? "It did not answer in time." : error.Message;
             throw new KostoException(
                 KostoError.StoreFailure,
-                Printable.Line($"Cannot use the blob store {_address}: {error.Message}"),
-                "Check that the bucket exists, the region in AWS_REGION, and that the keys may list, read, write and delete there.",
+                Printable.Line($"Cannot use the blob store {_address}: {cause}"),
+                "Check that the bucket exists, the region in AWS_REGION, and that the keys have not expired and may list, read, write and delete there.",
                 error);
         }
     }

@@ -8,10 +8,7 @@ internal static class S3Connection
 {
     public static AmazonS3Client Create(S3Address address, Func<string, string?> environment)
     {
-        var (id, secret) = (Required("AWS_ACCESS_KEY_ID"), Required("AWS_SECRET_ACCESS_KEY"));
-        AWSCredentials credentials = environment("AWS_SESSION_TOKEN")?.Trim() is { Length: > 0 } token
-            ? new SessionAWSCredentials(id, secret, token)
-            : new BasicAWSCredentials(id, secret);
+        var credentials = new S3Keys(environment);
 
         // Everything that the SDK would look up is given below. This, its only switch, holds even if a later version looks up more.
         Environment.SetEnvironmentVariable("AWS_EC2_METADATA_DISABLED", "true");
@@ -28,14 +25,9 @@ internal static class S3Connection
             RequestChecksumCalculation = RequestChecksumCalculation.WHEN_REQUIRED,
             ResponseChecksumValidation = ResponseChecksumValidation.WHEN_REQUIRED,
         });
-
-        string Required(string variable) => environment(variable)?.Trim() is { Length: > 0 } value
-            ? value
-            : throw new KostoException(
-                KostoError.InvalidInput, $"{variable} is not set.", "Kosto takes the blob store's keys only from AWS_ACCESS_KEY_ID, AWS_SECRET_ACCESS_KEY and AWS_SESSION_TOKEN.");
     }
 
-    /// <summary>The SDK's own client waits for ever.</summary>
+    /// <summary>The SDK's own client waits for ever. This one's limit lets a part of an upload go at 28 kB a second.</summary>
     private sealed class DirectHttp(bool useProxy) : HttpClientFactory
     {
         public override HttpClient CreateHttpClient(IClientConfig clientConfig) => new(new SocketsHttpHandler
@@ -46,7 +38,7 @@ internal static class S3Connection
             PooledConnectionLifetime = TimeSpan.FromMinutes(5),
         })
         {
-            Timeout = TimeSpan.FromMinutes(2),
+            Timeout = TimeSpan.FromMinutes(10),
         };
 
         public override bool UseSDKHttpClientCaching(IClientConfig clientConfig) => true;

@@ -11,6 +11,9 @@ internal sealed class S3Upload(IAmazonS3 client, string bucket, string key, File
 
     private const int MaxParts = 10_000;
 
+    /// <summary>A bucket limits the speed of each connection, far below that of several.</summary>
+    private const int PartsAtOnce = 4;
+
     public Task SendAsync(CancellationToken cancellation)
     {
         file.Position = 0;
@@ -27,24 +30,17 @@ internal sealed class S3Upload(IAmazonS3 client, string bucket, string key, File
         try
         {
             var partBytes = Math.Max(PartBytes, (file.Length / MaxParts) + 1);
-            var parts = new List<PartETag>();
-            for (long offset = 0; offset < file.Length; offset += partBytes)
+            var parts = new PartETag[(file.Length + partBytes - 1) / partBytes];
+            file.Flush();
+            var (handle, length) = (file.SafeFileHandle, file.Length);
+            var limits = new ParallelOptions { MaxDegreeOfParallelism = PartsAtOnce, CancellationToken = cancellation };
+            await Parallel.ForAsync(0, parts.Length, limits, async (index, stop) =>
             {
-                file.Position = offset;
-                var part = new UploadPartRequest
-                {
-                    BucketName = bucket,
-                    Key = key,
-                    UploadId = upload,
-                    PartNumber = parts.Count + 1,
-                    InputStream = file,
-                    PartSize = Math.Min(partBytes, file.Length - offset),
-                    UseChunkEncoding = false,
-                };
-                parts.Add(new PartETag(parts.Count + 1, (await client.UploadPartAsync(part, cancellation).ConfigureAwait(false)).ETag));
-            }
+                using var content = new FileRange(handle, index * partBytes, Math.Min(partBytes, length - (index * partBytes)));
+                parts[index] = await SendPartAsync(upload, index + 1, content, stop).ConfigureAwait(false);
+            }).ConfigureAwait(false);
 
-            var completion = new CompleteMultipartUploadRequest { BucketName = bucket, Key = key, UploadId = upload, PartETags = parts };
+            var completion = new CompleteMultipartUploadRequest { BucketName = bucket, Key = key, UploadId = upload, PartETags = [.. parts] };
             await client.CompleteMultipartUploadAsync(completion, cancellation).ConfigureAwait(false);
         }
         catch
@@ -54,5 +50,21 @@ internal sealed class S3Upload(IAmazonS3 client, string bucket, string key, File
             await ((Task)client.AbortMultipartUploadAsync(bucket, key, upload, patience.Token)).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
             throw;
         }
+    }
+
+    private async Task<PartETag> SendPartAsync(string upload, int number, Stream content, CancellationToken cancellation)
+    {
+        var part = new UploadPartRequest
+        {
+            BucketName = bucket,
+            Key = key,
+            UploadId = upload,
+            PartNumber = number,
+            InputStream = content,
+            PartSize = content.Length,
+            UseChunkEncoding = false,
+        };
+        var response = await client.UploadPartAsync(part, cancellation).ConfigureAwait(false);
+        return new PartETag(number, response.ETag);
     }
 }
