@@ -161,20 +161,21 @@ internal sealed class BrokerConnection(IReadOnlyList<BrokerEndpoint> endpoints, 
         }
     }
 
-    /// <summary>Sends again, for any process, what reached another than it was signed for; and, after a pause, what came too fast.</summary>
+    /// <summary>Sends again, for any process, what needs a fresh signature; and, after a pause, what came too fast.</summary>
     private async Task<HttpResponseMessage> SendAsync(BrokerEndpoint endpoint, HttpMethod method, string target, Func<HttpContent?> content, Hash body, CancellationToken cancellation)
     {
         var session = endpoint.Session;
         for (var sends = 1; ; sends++)
         {
             var response = await endpoint.SendAsync(method, target, content(), Sign(method, target, session, body), cancellation);
-            if (sends == MaxSends || response.StatusCode is not (HttpStatusCode.MisdirectedRequest or HttpStatusCode.TooManyRequests))
+            var needsFreshSignature = BrokerEndpoint.NeedsFreshSignature(response);
+            if (sends == MaxSends || !(needsFreshSignature || response.StatusCode == HttpStatusCode.TooManyRequests))
             {
                 return response;
             }
 
             response.Dispose();
-            session = response.StatusCode == HttpStatusCode.MisdirectedRequest ? default : endpoint.Session;
+            session = needsFreshSignature ? default : endpoint.Session;
             if (response.Headers.RetryAfter?.Delta is { } pause)
             {
                 await Task.Delay(pause < LongestRetryAfter ? pause : LongestRetryAfter, cancellation);

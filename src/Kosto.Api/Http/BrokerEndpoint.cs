@@ -23,6 +23,10 @@ internal sealed class BrokerEndpoint(Uri url, BrokerTrust trust) : IDisposable
     /// <summary>The account that it last gave as its own.</summary>
     public Address? Account => _market?.Broker;
 
+    /// <summary>Whether the request reached another process than it was signed for, or was delivered twice, as a balancer does when a replica fails.</summary>
+    public static bool NeedsFreshSignature(HttpResponseMessage response) =>
+        response.StatusCode == HttpStatusCode.MisdirectedRequest || (response.StatusCode == HttpStatusCode.Unauthorized && response.Headers.Contains(RequestSignature.ReplayHeader));
+
     public async Task<HttpResponseMessage> SendAsync(HttpMethod method, string target, HttpContent? content, RequestSignature? signature, CancellationToken cancellation)
     {
         using var request = new HttpRequestMessage(method, new Uri(Root, target.TrimStart('/'))) { Content = content };
@@ -60,11 +64,16 @@ internal sealed class BrokerEndpoint(Uri url, BrokerTrust trust) : IDisposable
 
         // A broker's own faults, and a proxy's answers in its place, pass; the caller did nothing wrong.
         var status = response.StatusCode;
-        var passing = status is >= HttpStatusCode.InternalServerError or HttpStatusCode.TooManyRequests or HttpStatusCode.RequestTimeout or HttpStatusCode.MisdirectedRequest;
+        var passing = status is >= HttpStatusCode.InternalServerError or HttpStatusCode.TooManyRequests or HttpStatusCode.RequestTimeout || NeedsFreshSignature(response);
         try
         {
             var problem = await ParseAsync<Problem>(response, cancellation);
             throw (passing ? problem with { Error = KostoError.Unavailable } : problem).ToException();
+        }
+        catch (JsonException) when (status == HttpStatusCode.RequestEntityTooLarge)
+        {
+            throw new KostoException(
+                KostoError.LimitExceeded, $"A proxy at {Root} refuses a request of this size.", "The broker's operator must raise its limit, which in nginx is client_max_body_size.");
         }
         catch (JsonException)
         {

@@ -8,6 +8,10 @@ internal sealed record Done;
 /// <summary>The broker's routes, from the caller's side.</summary>
 internal sealed class HttpBrokerApi(BrokerConnection connection) : IClientApi, INodeApi
 {
+    /// <summary>Each look waits up to 10 s. So a copy gets a minute, and the time that it takes at 5 MB a second.</summary>
+    private const int LeastCopyLooks = 6;
+    private const long CopiedBytesPerLook = 50_000_000;
+
     public Task<MarketInfo> GetInfoAsync(CancellationToken cancellation) =>
         connection.CallAsync<MarketInfo>(HttpMethod.Get, "/v1/info", null, cancellation);
 
@@ -20,8 +24,17 @@ internal sealed class HttpBrokerApi(BrokerConnection connection) : IClientApi, I
     public Task<JobView> SubmitAsync(JobId job, Submission submission, CancellationToken cancellation) =>
         connection.CallAsync<JobView>(HttpMethod.Put, $"/v1/jobs/{job}", submission, cancellation);
 
-    public Task<JobView> UploadAsync(JobId job, BlobRef blob, Stream content, CancellationToken cancellation) =>
-        connection.UploadAsync<JobView>($"/v1/jobs/{job}/blobs/{blob.Hash}", blob, content, cancellation);
+    /// <summary>A broker with a slow store answers before the blob is durable. If the job still lacks it after a fair wait, the copy may have failed.</summary>
+    public async Task<JobView> UploadAsync(JobId job, BlobRef blob, Stream content, CancellationToken cancellation)
+    {
+        var view = await connection.UploadAsync<JobView>($"/v1/jobs/{job}/blobs/{blob.Hash}", blob, content, cancellation);
+        for (var looks = LeastCopyLooks + (blob.Bytes / CopiedBytesPerLook); looks > 0 && view.Missing.Contains(blob); looks--)
+        {
+            view = await GetJobAsync(job, view.Version, cancellation);
+        }
+
+        return view;
+    }
 
     public Task<JobView> GetJobAsync(JobId job, long after, CancellationToken cancellation) =>
         connection.CallAsync<JobView>(HttpMethod.Get, $"/v1/jobs/{job}?after={after}", null, cancellation);

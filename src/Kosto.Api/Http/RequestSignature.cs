@@ -20,6 +20,9 @@ internal sealed record RequestSignature(Address Caller, long Time, Hash Session,
     /// <summary>The header in which every response names the process that gave it.</summary>
     public const string SessionHeader = "Kosto-Session";
 
+    /// <summary>The header that marks a refusal as that of a replay, which a fresh signature mends.</summary>
+    public const string ReplayHeader = "Kosto-Replay";
+
     private const int SignatureBytes = 65;
 
     /// <summary>For a request without a body, and for an upload, whose hash is in its path.</summary>

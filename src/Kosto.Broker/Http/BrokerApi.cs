@@ -5,15 +5,26 @@ using Microsoft.Extensions.Logging;
 namespace Kosto.Broker;
 
 /// <summary>Puts a broker on a web server: its routes, behind all that makes them safe to expose.</summary>
-internal sealed class BrokerApi(BrokerService broker, HttpLimits limits, ILogger logger) : IDisposable
+internal sealed class BrokerApi : IDisposable
 {
-    private readonly Throttle _throttle = new(limits);
+    private readonly BrokerService _broker;
+    private readonly HttpLimits _limits;
+    private readonly ILogger _logger;
+    private readonly Throttle _throttle;
+    private readonly UploadHandler _uploads;
+
+    public BrokerApi(BrokerService broker, HttpLimits limits, ILogger logger)
+    {
+        (_broker, _limits, _logger) = (broker, limits, logger);
+        _throttle = new Throttle(limits);
+        _uploads = new UploadHandler(limits, _throttle, broker.Party.Clock);
+    }
 
     public void Map(WebApplication app)
     {
-        var replays = new ReplayGuard(broker.Party.Store, broker.Party.Entropy);
+        var replays = new ReplayGuard(_broker.Party.Store, _broker.Party.Entropy);
         var session = $"{replays.Session}";
-        app.Use(new ProblemResponses(logger).InvokeAsync);
+        app.Use(new ProblemResponses(_logger).InvokeAsync);
         app.Use((http, next) =>
         {
             http.Response.Headers[RequestSignature.SessionHeader] = session;
@@ -21,8 +32,12 @@ internal sealed class BrokerApi(BrokerService broker, HttpLimits limits, ILogger
             _throttle.ChargeAddress(http);
             return next(http);
         });
-        new BrokerRoutes(broker, new Authenticator(broker.Party, _throttle, replays), _throttle, new BodyReader(limits), app).Map();
+        new BrokerRoutes(_broker, new Authenticator(_broker.Party, _limits, _throttle, replays), _uploads, new BodyReader(_limits), app).Map();
     }
 
-    public void Dispose() => _throttle.Dispose();
+    public void Dispose()
+    {
+        _uploads.Dispose();
+        _throttle.Dispose();
+    }
 }

@@ -1,6 +1,6 @@
-using System.Text.Json;
 using Kosto.Api;
 using Kosto.Protocol;
+using Kosto.Storage;
 using Microsoft.AspNetCore.Builder;
 using Microsoft.AspNetCore.Http;
 using Microsoft.AspNetCore.Routing;
@@ -8,14 +8,14 @@ using Microsoft.AspNetCore.Routing;
 namespace Kosto.Broker;
 
 /// <summary>The broker's routes under <c>/v1</c>. Each authenticates its caller and hands the call to that caller's desk.</summary>
-internal sealed class BrokerRoutes(BrokerService broker, Authenticator authenticator, Throttle throttle, BodyReader bodies, IEndpointRouteBuilder routes)
+internal sealed class BrokerRoutes(BrokerService broker, Authenticator authenticator, UploadHandler uploads, BodyReader bodies, IEndpointRouteBuilder routes)
 {
     private readonly List<RouteFacts> _mapped = [];
 
     public void Map()
     {
         Route(new("GET", "/v1/info", "The broker's terms, attestation managers and offers.", typeof(MarketInfo)) { Signed = false },
-            async http => await Json(http, await broker.GetInfoAsync(http.RequestAborted)));
+            async http => await JsonResponse.WriteAsync(http, await broker.GetInfoAsync(http.RequestAborted)));
         MapClientRoutes();
         if (!broker.Options.Direct)
         {
@@ -28,14 +28,6 @@ internal sealed class BrokerRoutes(BrokerService broker, Authenticator authentic
             http.Response.ContentType = RouteFacts.Json;
             return http.Response.WriteAsync(document.Value, http.RequestAborted);
         });
-    }
-
-    /// <summary>With its length stated, an answer leaves in one write, where a chunked one takes a second to end it.</summary>
-    private static async Task Json<T>(HttpContext http, T value)
-    {
-        var body = JsonSerializer.SerializeToUtf8Bytes(value, KostoJson.Options);
-        (http.Response.ContentType, http.Response.ContentLength) = (RouteFacts.Json, body.Length);
-        await http.Response.Body.WriteAsync(body, http.RequestAborted);
     }
 
     private static async Task<Done> AsDone(Task task)
@@ -53,7 +45,8 @@ internal sealed class BrokerRoutes(BrokerService broker, Authenticator authentic
         Map<Submission, JobView>("PUT", "/v1/jobs/{job}", "Submit a job with its work locks.",
             (call, body) => Client(call).SubmitAsync(call.Job, body, call.Aborted));
         MapUpload("/v1/jobs/{job}/blobs/{blob}", "Upload a job's encrypted program or input.",
-            call => Client(call).UploadAsync(call.Job, call.Upload, call.Content, call.Aborted));
+            (call, content, cancellation) => Client(call).UploadAsync(call.Job, call.Upload, content, cancellation),
+            call => Client(call).GetJobAsync(call.Job, -1, call.Aborted));
         Map("GET", "/v1/jobs/{job}", "Read a job. With ?after=VERSION, wait up to 10 s for a later version.",
             call => Client(call).GetJobAsync(call.Job, call.After, call.Aborted));
         Map("GET", "/v1/jobs/{job}/outcome", "Read a job once it has a result or has ended, in a version later than ?after=VERSION, or else in 10 s.",
@@ -79,7 +72,7 @@ internal sealed class BrokerRoutes(BrokerService broker, Authenticator authentic
         MapDownload("/v1/node/jobs/{job}/blobs/{blob}", "Download an assigned job's encrypted program or input.",
             call => Node(call).DownloadAsync(call.Job, call.Blob, call.Aborted));
         MapUpload("/v1/node/jobs/{job}/attempts/{attempt}/results/{blob}", "Upload an encrypted result.",
-            call => AsDone(Node(call).UploadResultAsync(call.Job, call.Attempt, call.Upload, call.Content, call.Aborted)));
+            (call, content, cancellation) => AsDone(Node(call).UploadResultAsync(call.Job, call.Attempt, call.Upload, content, cancellation)));
     }
 
     private IClientApi Client(Call call) => broker.ForClient(call.Caller);
@@ -92,32 +85,39 @@ internal sealed class BrokerRoutes(BrokerService broker, Authenticator authentic
         routes.MapMethods(facts.Pattern, [facts.Method], handle);
     }
 
-    private void Map<TResult>(string method, string pattern, string summary, Func<Call, Task<TResult>> handle, Type? body = null) =>
-        Route(new(method, pattern, summary, typeof(TResult)) { Body = body }, async http => await Json(http, await handle(await authenticator.AuthenticateAsync(http))));
+    private void Map<TResult>(string method, string pattern, string summary, Func<Call, Task<TResult>> handle) =>
+        Route(new(method, pattern, summary, typeof(TResult)), async http => await JsonResponse.WriteAsync(http, await handle(await authenticator.AuthenticateAsync(http))));
 
     private void Map<TBody, TResult>(string method, string pattern, string summary, Func<Call, TBody, Task<TResult>> handle, int maxBytes = HttpLimits.MessageBytes) =>
         Route(new(method, pattern, summary, typeof(TResult)) { Body = typeof(TBody), MaxBytes = maxBytes }, async http =>
         {
             var call = await authenticator.AuthenticateAsync(http);
-            await Json(http, await handle(call, await bodies.ReadAsync<TBody>(http, call.Body, maxBytes)));
+            await JsonResponse.WriteAsync(http, await handle(call, await bodies.ReadAsync<TBody>(http, call.Body, maxBytes)));
         });
 
-    private void MapUpload<TResult>(string pattern, string summary, Func<Call, Task<TResult>> handle) => Map(
-        "PUT",
-        pattern,
-        summary,
-        async call =>
+    private void MapUpload<TResult>(string pattern, string summary, Func<Call, Stream, CancellationToken, Task<TResult>> store, Func<Call, Task<TResult>>? describePending = null) =>
+        Route(new("PUT", pattern, summary, typeof(TResult)) { Body = typeof(Stream) }, http => UploadAsync(http, store, describePending));
+
+    private async Task UploadAsync<TResult>(HttpContext http, Func<Call, Stream, CancellationToken, Task<TResult>> store, Func<Call, Task<TResult>>? describePending)
+    {
+        var call = await authenticator.AuthenticateUploadAsync(http);
+        async Task<TResult> StoreAsync(Stream content, CancellationToken cancellation)
         {
-            using var turn = throttle.EnterUpload(call);
-            return await handle(call);
-        },
-        typeof(Stream));
+            var answer = await store(call, content, cancellation);
+            await authenticator.NoteStoredAsync(call, cancellation);
+            return answer;
+        }
+
+        await uploads.HandleAsync(http, call, StoreAsync, describePending is null ? null : () => describePending(call));
+    }
 
     private void MapDownload(string pattern, string summary, Func<Call, Task<Stream>> open) =>
         Route(new("GET", pattern, summary, typeof(Stream)), async http =>
         {
             await using var content = await open(await authenticator.AuthenticateAsync(http));
-            (http.Response.ContentType, http.Response.ContentLength) = (RouteFacts.Bytes, content.CanSeek ? content.Length : null);
+
+            // nginx speaks HTTP/1.0 to a broker by default, where only a stated length tells a whole body from one that broke off.
+            (http.Response.ContentType, http.Response.ContentLength) = (RouteFacts.Bytes, content.CanSeek || content is SizedStream ? content.Length : null);
             await content.CopyToAsync(http.Response.Body, 1 << 16, http.RequestAborted);
         });
 }

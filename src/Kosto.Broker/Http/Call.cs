@@ -9,6 +9,8 @@ namespace Kosto.Broker;
 /// <summary>An authenticated request, with its route's values as types.</summary>
 internal sealed class Call(HttpContext http, RequestSignature signature)
 {
+    public RequestSignature Signature => signature;
+
     public Address Caller => signature.Caller;
 
     /// <summary>The hash that the caller signed for the body.</summary>

@@ -30,6 +30,9 @@ internal sealed record HttpLimits
     /// <summary>For the whole of a JSON body. A blob may take as long as it keeps moving.</summary>
     public TimeSpan BodyTimeout { get; init; } = TimeSpan.FromSeconds(60);
 
+    /// <summary>How long an upload's answer waits for the blob store. A caller with several URLs waits 30 s, and nginx 60 s.</summary>
+    public TimeSpan CopyWait { get; init; } = TimeSpan.FromSeconds(15);
+
     /// <summary>Every connection is a proxy's, which adds the caller's address to <c>X-Forwarded-For</c>.</summary>
     public bool BehindProxy { get; init; }
 }

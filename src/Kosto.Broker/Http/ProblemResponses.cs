@@ -22,6 +22,12 @@ internal sealed partial class ProblemResponses(ILogger logger)
                 await WriteAsync(response, response.StatusCode, new Problem(KostoError.NotFound, cause, RoutesHint));
             }
         }
+        catch (KostoException error) when (error.Error == KostoError.StoreFailure && (response.HasStarted || http.RequestAborted.IsCancellationRequested))
+        {
+            // A copy to the blob store outlives its answer and its caller.
+            LogFault(logger, error);
+            http.Abort();
+        }
         catch (Exception) when (http.RequestAborted.IsCancellationRequested)
         {
             // Nobody is left to answer.

@@ -9,11 +9,17 @@ namespace Kosto.Broker;
 /// <summary>
 /// Lets each signed request through once, across restarts and replicas. A request that names this process's session is
 /// good for no other, so memory is enough to remember it. One that names none is recorded in the store, which they all share.
+/// So is a large upload, whatever its session: a proxy may have taken minutes to collect it, and sending it again would take as long.
 /// </summary>
 internal sealed class ReplayGuard(IStore store, Entropy entropy)
 {
     /// <summary>How far a caller's clock may be from the broker's.</summary>
     public const long MaxSkewSeconds = 120;
+
+    /// <summary>The slowest transfer that a broker accepts when no proxy is in the way.</summary>
+    private const long SlowestBytesPerSecond = 500;
+
+    private const long MaxTransitSeconds = 24 * 60 * 60;
 
     /// <summary>About 100 MiB, and over 30,000 requests a second.</summary>
     private const int MaxRemembered = 4_000_000;
@@ -32,32 +38,52 @@ internal sealed class ReplayGuard(IStore store, Entropy entropy)
 
     public Hash Session { get; } = entropy.NewSalt();
 
-    /// <summary>The checks that cost nothing, which come before the signature's.</summary>
-    public void RequireCurrent(RequestSignature request, long now)
+    /// <summary>How long an upload may have been on its way, or zero if it is small enough to arrive within the skew.</summary>
+    public static long TransitSeconds(long bytes)
     {
-        if (Math.Abs(request.Time - now) > MaxSkewSeconds)
+        var seconds = bytes / SlowestBytesPerSecond;
+        return seconds > MaxSkewSeconds ? Math.Min(seconds, MaxTransitSeconds) : 0;
+    }
+
+    /// <summary>The checks that cost nothing, which come before the signature's.</summary>
+    public void RequireCurrent(RequestSignature request, long now, long transitSeconds)
+    {
+        if (request.Time > now + MaxSkewSeconds || request.Time < now - MaxSkewSeconds - transitSeconds)
         {
-            throw new KostoException(KostoError.Unauthorized, $"The request is dated {request.Time - now} s from the broker's clock.", "Set this machine's clock.");
+            var hint = request.Time > now ? "Set this machine's clock." : "Set this machine's clock. If it is right, a proxy held the request too long.";
+            throw new KostoException(KostoError.Unauthorized, $"The request is dated {request.Time - now} s from the broker's clock.", hint);
         }
 
-        if (request.Session != default && request.Session != Session)
+        if (transitSeconds == 0 && request.Session != default && request.Session != Session)
         {
             throw new BadHttpRequestException(
                 "The request is signed for another process of the broker.", StatusCodes.Status421MisdirectedRequest);
         }
     }
 
+    public bool NeedsStore(RequestSignature request, long transitSeconds) => transitSeconds > 0 || request.Session != Session;
+
     /// <summary>For a request that is current, and whose signature is good.</summary>
-    public async Task RequireFirstAsync(RequestSignature request, long now, CancellationToken cancellation)
+    /// <returns>False if it was taken before.</returns>
+    public async Task<bool> TakeAsync(RequestSignature request, long now, long transitSeconds, CancellationToken cancellation)
     {
-        // Hashed with the caller, so that nobody can spend another's nonce or choose where one is kept.
-        var id = new CanonicalWriter("kosto/v1/request-nonce").Add(request.Caller).Add(request.Nonce).ToHash();
-        var first = request.Session == Session ? Remember(id, request.Time, now) : await store.WriteAsync(writer => Record(writer, id, request.Time, now), cancellation);
-        if (!first)
+        var id = IdOf(request);
+        return NeedsStore(request, transitSeconds)
+            ? await store.WriteAsync(writer => Record(writer, id, Math.Max(request.Time, now), now), cancellation)
+            : Remember(id, request.Time, now);
+    }
+
+    /// <summary>Keeps an upload's nonce for the whole of its allowance. Only a funded job's is kept so long, or strangers could fill the store.</summary>
+    public async Task KeepAsync(RequestSignature request, long transitSeconds, CancellationToken cancellation)
+    {
+        if (transitSeconds > 0)
         {
-            throw new KostoException(KostoError.Unauthorized, "The request is a replay.", "Sign each request with a fresh nonce.");
+            await store.WriteAsync(writer => writer.Put(Table, new Row(IdOf(request), request.Time + transitSeconds + (2 * MaxSkewSeconds))), cancellation);
         }
     }
+
+    /// <summary>Hashed with the caller, so that nobody can spend another's nonce or choose where one is kept.</summary>
+    private static Hash IdOf(RequestSignature request) => new CanonicalWriter("kosto/v1/request-nonce").Add(request.Caller).Add(request.Nonce).ToHash();
 
     private static bool Record(IWriter writer, Hash id, long time, long now)
     {

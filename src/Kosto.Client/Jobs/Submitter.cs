@@ -10,6 +10,8 @@ namespace Kosto;
 /// <summary>The first half of a job's path through the client: attest, price, lock, hand over. All that can be refused is refused before the lock.</summary>
 internal sealed class Submitter(BrokerLink link, AttestationPolicy policy)
 {
+    private const int MaxUploads = 5;
+
     /// <summary>0.01 ether: the most that a job in the native coin may cost unless the request says otherwise.</summary>
     public static readonly Amount DefaultMaxPrice = new(10_000_000_000_000_000);
 
@@ -104,7 +106,11 @@ internal sealed class Submitter(BrokerLink link, AttestationPolicy policy)
         var view = await link.PatientlyAsync(() => AnnounceAsync(link, job, cancellation), cancellation, KostoError.InsufficientFunds);
         foreach (var blob in view.Missing.Intersect([package.Program, package.Input]))
         {
-            view = await link.PatientlyAsync(() => link.Api.UploadAsync(job.Id, blob, package.Open(blob), cancellation), cancellation);
+            // The broker may have answered before its copy to a slow store, which can still fail.
+            for (var uploads = 0; uploads < MaxUploads && view.Missing.Contains(blob); uploads++)
+            {
+                view = await link.PatientlyAsync(() => link.Api.UploadAsync(job.Id, blob, package.Open(blob), cancellation), cancellation);
+            }
         }
 
         // Another job's upload of the same program may have been the last piece.

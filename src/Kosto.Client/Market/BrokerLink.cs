@@ -30,15 +30,17 @@ internal sealed record BrokerLink(Party Party, IBlobStore Results, IClientApi Ap
     /// <param name="alsoPassing">An error that, from this call, only means that the broker's view of the chain lags.</param>
     public async Task<T> PatientlyAsync<T>(Func<Task<T>> call, CancellationToken cancellation, KostoError? alsoPassing = null)
     {
-        var start = Party.Clock.GetTimestamp();
+        // Counted from the first failure, since an upload may take longer than the patience before it fails once.
+        long? firstFailure = null;
         for (var pause = FirstPause; ; pause = pause * 2 < LongestPause ? pause * 2 : LongestPause)
         {
             try
             {
                 return await call();
             }
-            catch (KostoException error) when ((error.Error == KostoError.Unavailable || error.Error == alsoPassing) && Party.Clock.GetElapsedTime(start) < Patience)
+            catch (KostoException error) when ((error.Error == KostoError.Unavailable || error.Error == alsoPassing) && (firstFailure is not { } since || Party.Clock.GetElapsedTime(since) < Patience))
             {
+                firstFailure ??= Party.Clock.GetTimestamp();
                 await Task.Delay(pause, Party.Clock, cancellation);
             }
         }

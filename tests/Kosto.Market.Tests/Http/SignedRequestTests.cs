@@ -68,14 +68,14 @@ public sealed class SignedRequestTests(HttpMarket http)
     }
 
     [Fact]
-    public async Task RequireFirst_AfterTheClockIsSetBack_DoesNotReviveAForgottenRequest()
+    public async Task Take_AfterTheClockIsSetBack_DoesNotReviveAForgottenRequest()
     {
         var guard = new ReplayGuard(new MemoryStore(), Entropy.System);
         RequestSignature At(long time) => new(default, time, guard.Session, Entropy.System.NewSalt(), RequestSignature.NoBody);
         var early = At(1000);
-        await guard.RequireFirstAsync(early, 1000, default);
-        await guard.RequireFirstAsync(At(2000), 2000, default);
+        Assert.True(await guard.TakeAsync(early, 1000, 0, default));
+        Assert.True(await guard.TakeAsync(At(2000), 2000, 0, default));
 
-        await Assert.ThrowsAsync<KostoException>(() => guard.RequireFirstAsync(early, 1000, default));
+        Assert.False(await guard.TakeAsync(early, 1000, 0, default));
     }
 }
