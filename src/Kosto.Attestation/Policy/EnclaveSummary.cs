@@ -16,29 +16,21 @@ internal sealed record EnclaveSummary
     public required string Measurement { get; init; }
 
     /// <summary>Why no policy accepts this key handler, if none does.</summary>
-    [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingNull)]
     public string? Flaw { get; init; }
 
     /// <summary>The broker could not verify the chain, so only what the evidence itself claims is here.</summary>
-    [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingDefault)]
     public bool UnderUnknownRoot { get; init; }
 
-    [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingNull)]
     public Hash? TestRoot { get; init; }
 
-    [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingNull)]
     public string? Exposure { get; init; }
 
-    [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingNull)]
     public TdxSummary? Tdx { get; init; }
 
-    [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingNull)]
     public TcbStatus? TcbStatus { get; init; }
 
-    [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingNull)]
     public int? TcbEvaluationNumber { get; init; }
 
-    [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingNull)]
     public SnpSummary? Snp { get; init; }
 
     /// <summary>Verifies under the vendors' roots and the broker's test roots. Gives null if the evidence cannot be read.</summary>

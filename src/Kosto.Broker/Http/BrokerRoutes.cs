@@ -96,7 +96,7 @@ internal sealed class BrokerRoutes(BrokerService broker, Authenticator authentic
         });
 
     private void MapUpload<TResult>(string pattern, string summary, Func<Call, Stream, CancellationToken, Task<TResult>> store, Func<Call, Task<TResult>>? describePending = null) =>
-        Route(new("PUT", pattern, summary, typeof(TResult)) { Body = typeof(Stream) }, http => UploadAsync(http, store, describePending));
+        Route(new("PUT", pattern, summary, typeof(TResult)) { Body = typeof(Stream), MayBePending = describePending is not null }, http => UploadAsync(http, store, describePending));
 
     private async Task UploadAsync<TResult>(HttpContext http, Func<Call, Stream, CancellationToken, Task<TResult>> store, Func<Call, Task<TResult>>? describePending)
     {

@@ -72,11 +72,14 @@ internal sealed class OpenApiDocument
             operation["requestBody"] = body;
         }
 
-        operation["responses"] = new JsonObject
+        var responses = new JsonObject { ["200"] = Payload("Done.", route.Result) };
+        if (route.MayBePending)
         {
-            ["200"] = Payload("Done.", route.Result),
-            ["default"] = new JsonObject { ["$ref"] = "#/components/responses/Problem" },
-        };
+            responses["202"] = Payload("The blob has arrived, and is still being copied to the store.", route.Result);
+        }
+
+        responses["default"] = new JsonObject { ["$ref"] = "#/components/responses/Problem" };
+        operation["responses"] = responses;
         return operation;
     }
 

@@ -10,5 +10,8 @@ internal sealed record RouteFacts(string Method, string Pattern, string Summary,
 
     public int? MaxBytes { get; init; }
 
+    /// <summary>It can answer 202 while its blob is still being copied to the store.</summary>
+    public bool MayBePending { get; init; }
+
     public bool Signed { get; init; } = true;
 }
