@@ -8,8 +8,10 @@ public sealed class SeedTests(ITestOutputHelper output)
 {
     private const int DefaultSeeds = 300;
 
-    /// <summary>How many of the coalition's moves need so much before them that so few seeds may miss them.</summary>
-    private const int RareMoves = 4;
+    /// <summary>In this many seeds every cheat and every move must occur. The rarest need so much before them that fewer seeds may miss a few.</summary>
+    private const int SeedsForEverything = 3000;
+
+    private const int MostMissed = 4;
 
     /// <summary><c>KOSTO_SEEDS</c> is one seed, whose trace is printed, or a range such as <c>0-9999</c>.</summary>
     [Fact]
@@ -46,8 +48,10 @@ public sealed class SeedTests(ITestOutputHelper output)
         Assert.True(failures.Count == 0, string.Join("\n\n", failures.Take(20)));
         if (seeds >= DefaultSeeds)
         {
-            Assert.All(Cheat.All, cheat => Assert.Contains(cheat.Label, tally.Keys));
-            Assert.InRange(tally.Keys.Count(what => what.StartsWith(Composer.Label, StringComparison.Ordinal)), Composer.MoveKinds - RareMoves, Composer.MoveKinds);
+            var mayMiss = seeds >= SeedsForEverything ? 0 : MostMissed;
+            var missed = Cheat.All.Where(cheat => !tally.ContainsKey(cheat.Label)).ToList();
+            Assert.True(missed.Count <= mayMiss, $"These cheats never occurred: {string.Join(", ", missed)}");
+            Assert.InRange(tally.Keys.Count(what => what.StartsWith(Composer.Label, StringComparison.Ordinal)), Composer.MoveKinds - mayMiss, Composer.MoveKinds);
             Assert.Equal(Weather.Kinds, tally.Keys.Count(what => what.StartsWith("fault:", StringComparison.Ordinal)));
             Assert.InRange(tally["job: delivered"].Seeds, seeds / 4, seeds);
         }

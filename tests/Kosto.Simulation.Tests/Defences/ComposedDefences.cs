@@ -8,15 +8,18 @@ internal static class ComposedDefences
 
     public static IReadOnlyList<Defence> All { get; } =
     [
-        new("A channel's credit is less than opening it costs", CheatingDoesNotPay.Name, null, new Patch(typeof(Thresholds), nameof(Thresholds.CreditOf), OldCredit))
+        new("A channel's credit is less than opening it costs", CheatingDoesNotPay.Name, null,
+            new Patch(typeof(Thresholds), nameof(Thresholds.CreditOf), call => OldCredit(call)))
         {
             AmongSeeds = script => HasStrangers(script) && HasSmallJobs(script) && script.Setup is { InToken: false, HasDirectNode: false },
         },
-        new("A direct node claims at a loss what it may not forgive", PaidWork.Name, null, new Patch(typeof(Claim), "ClaimWhatIsNotForgivable"))
+        new("A direct node claims at a loss what it may not forgive", PaidWork.Name, null,
+            new Patch(typeof(Claim), "ClaimWhatIsNotForgivable"))
         {
             AmongSeeds = script => HasStrangers(script) && HasSmallJobs(script) && script.Setup is { HasDirectNode: true, Watch.UnbondedLocks: > 0 },
         },
-        new("A node has one limit for all of a broker's channels", BoundedLoss.Name, null, new Patch(typeof(BrokerExposure), nameof(BrokerExposure.Of), _ => Amount.Zero))
+        new("A node has one limit for all of a broker's channels", BoundedLoss.Name, null,
+            new Patch(typeof(BrokerExposure), nameof(BrokerExposure.Of), _ => Amount.Zero))
         {
             AmongSeeds = script => HasSmallJobs(script) && script is { Coalition: CoalitionRole.Broker, Setup.Watch.MaxExposure: not null },
         },
@@ -25,11 +28,13 @@ internal static class ComposedDefences
         {
             AmongSeeds = script => script is { Coalition: CoalitionRole.Broker, Setup: { GasIsMoney: false, InToken: false } },
         },
-        new("Gas is reserved only for locks that would be claimed", HarmIsNotCheap.Name, null, new Patch(typeof(PayeeDefence), "ReserveFor", ReserveForEveryLock))
+        new("Gas is reserved only for locks that would be claimed", HarmIsNotCheap.Name, null,
+            new Patch(typeof(PayeeDefence), "ReserveFor", call => ReserveForEveryLock(call)))
         {
             AmongSeeds = script => HasStrangers(script) && script is { Faults: Faults.None, Setup.HasDirectNode: true },
         },
-        new("A node proves that it has a machine of its own", HarmIsNotCheap.Name, null, new Patch(typeof(NodeVetting), nameof(NodeVetting.Check)))
+        new("A node proves that it has a machine of its own", HarmIsNotCheap.Name, null,
+            new Patch(typeof(NodeVetting), nameof(NodeVetting.Check)))
         {
             AmongSeeds = script => HasStrangers(script) && script is { Faults: Faults.None, Setup.Watch.UnbondedLocks: 0 },
         },
@@ -39,11 +44,11 @@ internal static class ComposedDefences
 
     private static bool HasSmallJobs(Script script) => script.Setup.JobPrice < script.Setup.ClaimCost;
 
-    private static object OldCredit(Patch.Call call) => ((Thresholds)call.Target).ClaimCost(Address.NativeCoin).Scale(OldExposureClaims, 1);
+    private static Amount OldCredit(Patch.Call call) => ((Thresholds)call.Target).ClaimCost(Address.NativeCoin).Scale(OldExposureClaims, 1);
 
     private static object DeliverInAnyCurrency(Patch.Call call) => call.Original((ChannelFacts)call.Arguments[0] with { Token = Address.NativeCoin }, call.Arguments[1]);
 
-    private static object ReserveForEveryLock(Patch.Call call)
+    private static GasReserve ReserveForEveryLock(Patch.Call call)
     {
         var locks = ((PayeeLedger)call.Arguments[1]).Open;
         return new GasReserve(GasCosts.Close(locks.Count, locks.Count(held => held.Job is not null)));

@@ -67,7 +67,8 @@ internal static class DefenceList
         new("The package is encrypted", Confidentiality.Name, Calm, new Patch(typeof(Package), nameof(Package.Open), _ => new MemoryStream(Guest.Program.Module.Binary))),
 
         new("The broker keeps a result past the deadline", OfflineClient.Name, Calm with { Jobs = [new() { AwaySeconds = 2 * Errand.TimeoutSeconds }] },
-            new Patch(typeof(Job), nameof(Job.Due), call => call.Target is Job { Status: JobStatus.Ready } job ? job.Terms.Deadline : call.Original())),
+            new Patch(typeof(Job), nameof(Job.EndsAt), call => call.Target is Job { Status: JobStatus.Ready } job ? job.Terms.Deadline : call.Original()),
+            new Patch(typeof(JobLife), nameof(JobLife.OnDue), call => call.Original(KeptUntilTheDeadline((Job)call.Arguments[0]), call.Arguments[1]))),
 
         new("The client hands over the state that folds its locks", OffChain.Name, Calm, new Patch(typeof(BrokerLink), nameof(BrokerLink.PushAsync), _ => Task.CompletedTask)),
 
@@ -79,6 +80,8 @@ internal static class DefenceList
         ((JobLife)call.Target).OnDead((EndedLock)call.Arguments[0]);
         return null;
     }
+
+    private static Job KeptUntilTheDeadline(Job job) => job with { Terms = job.Terms with { KeepUntil = job.Terms.Deadline } };
 
     private static void Spike(World world)
     {
