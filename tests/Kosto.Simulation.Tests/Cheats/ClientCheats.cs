@@ -36,7 +36,11 @@ internal static class ClientCheats
             plot.Pretend(facts => facts with { Deposit = facts.Deposit.Scale(100, 1) });
             plot.World.When(() => plot.World.Client.Errands.Count(errand => errand.Stored is not null) > 1, plot.Strike);
         },
-        script => script with { Setup = script.Setup with { Clients = 1, ClientDeposit = script.Setup.JobPrice.Scale(3, 2) }, Jobs = [.. Enumerable.Repeat(new JobScript { BidsLeast = true }, 3)] });
+        script => script with
+        {
+            Setup = script.Setup with { Clients = 1, ClientDeposit = script.Setup.JobPrice.Scale(3, 2) },
+            Jobs = [.. Enumerable.Repeat(new JobScript { BidsLeast = true }, 3)],
+        });
 
     /// <summary>Once the work is done it offers a state without the lock, and shows whatever was acknowledged on chain.</summary>
     public static Cheat DropsItsLocks { get; } = new(Role.Client, plot => plot.WhenGuestEnds(() =>

@@ -6,7 +6,11 @@ namespace Kosto.Simulation;
 /// <summary>A party: its key, its disk, the production code of its role in a process that can crash, and an operator who closes its channels.</summary>
 internal abstract class Actor(World world, Role role, string name) : ILogger, IDisposable
 {
+    /// <summary>An operator whose close has failed this often tries it less often, or a close that can never succeed would fill every second of a run.</summary>
+    private const int HastyCloses = 30;
+
     private readonly Dictionary<string, Task> _tasks = [];
+    private readonly Dictionary<ChannelId, (int Count, long LastAt)> _closes = [];
     private bool _hasQuit;
 
     public World World => world;
@@ -153,9 +157,15 @@ internal abstract class Actor(World world, Role role, string name) : ILogger, ID
         foreach (var listed in Read(reader => ChannelAdmin.List(reader, Ledgers.Live)))
         {
             var channel = world.Chain[listed.Facts.Id];
-            if (channel.Phase == ChannelPhase.Open || (channel.Phase == ChannelPhase.Closing && world.Now >= channel.ClosesAt + settlesAfter))
+            var isDue = channel.Phase == ChannelPhase.Open || (channel.Phase == ChannelPhase.Closing && world.Now >= channel.ClosesAt + settlesAfter);
+            var tried = _closes.GetValueOrDefault(channel.Id);
+            if (isDue && (tried.Count < HastyCloses || world.Now >= tried.LastAt + World.IdleSeconds))
             {
-                Do($"close {channel.Id}", () => new ChannelAdmin(Party).CloseAloneAsync(channel.Id, default));
+                Do($"close {channel.Id}", () =>
+                {
+                    _closes[channel.Id] = (tried.Count + 1, world.Now);
+                    return new ChannelAdmin(Party).CloseAloneAsync(channel.Id, default);
+                });
             }
         }
     }
