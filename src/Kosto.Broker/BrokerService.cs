@@ -89,8 +89,7 @@ internal sealed class BrokerService : IChannelListener
         var watched = false;
         try
         {
-            await Watcher.TickAsync(cancellation);
-            watched = true;
+            watched = await Watcher.TickAsync(cancellation);
         }
         finally
         {

@@ -125,6 +125,11 @@ internal sealed partial class Engagement(NodeService node, Address broker, INode
 
     private (IReadOnlyList<NodeAttempt> Started, bool News) Take(IWriter writer, Orders orders)
     {
+        if (orders.NewChannel is { } named && writer.Facts(named) is null)
+        {
+            _party.Demand.NameChannel(named);
+        }
+
         if (orders.Promise is not { Signed.State.Channel: var channel } promise)
         {
             return ([], false);

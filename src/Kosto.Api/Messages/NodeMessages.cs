@@ -41,7 +41,11 @@ internal sealed record AttemptReport(JobId Job, int Attempt, Opening? Step, Sign
 /// <param name="Deliveries">Results that a client has locked payment for.</param>
 /// <param name="Stops">Reported attempts that are no longer wanted.</param>
 internal sealed record Orders(
-    long Version, Promise? Promise, IReadOnlyList<Assignment> Assignments, IReadOnlyList<DeliveryOrder> Deliveries, IReadOnlyList<AttemptId> Stops);
+    long Version, Promise? Promise, IReadOnlyList<Assignment> Assignments, IReadOnlyList<DeliveryOrder> Deliveries, IReadOnlyList<AttemptId> Stops)
+{
+    /// <summary>A confirmed channel to the node that it has not reported, so that it looks at the chain. Null in release 0.1.0.</summary>
+    public ChannelId? NewChannel { get; init; }
+}
 
 /// <param name="Terms">The job.</param>
 /// <param name="Attempt">Which of its attempts.</param>

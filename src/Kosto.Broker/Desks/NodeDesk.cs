@@ -135,7 +135,10 @@ internal sealed class NodeDesk(BrokerService broker, Address address) : INodeApi
             heard is { } channel ? _party.Payer.Promise(writer, channel) : null,
             [.. tasks.Where(task => !reported.Contains(task.Attempt)).Select(task => task.Run).OfType<Assignment>()],
             [.. tasks.Select(task => task.Deliver).OfType<DeliveryOrder>()],
-            [.. reported.Except(tasks.Where(task => task.Run is not null).Select(task => task.Attempt))]);
+            [.. reported.Except(tasks.Where(task => task.Run is not null).Select(task => task.Attempt))])
+        {
+            NewChannel = heard is null ? writer.ActiveChannelOf(node)?.Facts.Id : null,
+        };
         return (orders, heard);
     }
 

@@ -10,10 +10,12 @@ internal sealed class ChainOptions(Terminal terminal)
 {
     public const string RpcVariable = "KOSTO_RPC";
 
+    private static readonly TimeSpan KnownChainPatience = TimeSpan.FromSeconds(5);
+
     private readonly Option<string> _rpc = TypedOptions.Text("--rpc", "URL", $"The chain's JSON-RPC endpoint. Put one that holds a key in {RpcVariable} instead.");
     private readonly Option<string> _contract = TypedOptions.Text("--contract", "ADDRESS", "The channel contract. [default: the broker's, once its code is verified]");
     private readonly Option<string> _wallet = TypedOptions.Text("--wallet", "NAME", "The wallet. [default: the role's name]");
-    private readonly Option<string> _confirmations = TypedOptions.Text("--confirmations", "N", "Blocks to wait before trusting one. [default: 12, or 0 on a development chain]");
+    private readonly Option<string> _confirmations = TypedOptions.Text("--confirmations", "RULE", "When to trust a block: a depth such as 12, an age such as 60s, safe or finalized. [default: by chain]");
 
     public void AddTo(Command command, bool withContract = true) =>
         Array.ForEach<Option>(withContract ? [_rpc, _contract, _wallet, _confirmations] : [_rpc, _wallet, _confirmations], command.Add);
@@ -25,7 +27,7 @@ internal sealed class ChainOptions(Terminal terminal)
 
     public bool NamesContract(ParseResult parsed) => parsed.Has(_contract);
 
-    public int? Confirmations(ParseResult parsed) => parsed.ReadCount(_confirmations, 0, ChainClient.MaxConfirmations);
+    public ConfirmationRule? Confirmations(ParseResult parsed) => parsed.Read(_confirmations, ConfirmationRule.Parse);
 
     /// <summary>The wallet that was named, or the role's own. On a development chain, one that is missing is made and given coins.</summary>
     public async Task<string> WalletAsync(ParseResult parsed, string name, string? earlier, IJsonRpc rpc, Deployment deployment, CancellationToken cancellation)
@@ -39,6 +41,30 @@ internal sealed class ChainOptions(Terminal terminal)
 
         wallets.AddressOf(wallet);
         return wallet;
+    }
+
+    /// <summary>As <see cref="ResolveAsync"/>, but a service that has run before starts whatever its endpoint does, since it has channels to defend.</summary>
+    public async Task<Profile> ResolveServiceAsync(ParseResult parsed, Role role, MarketInfo? market, CancellationToken cancellation)
+    {
+        var own = Profile.TryRead(terminal.Home, role);
+        var contract = parsed.Read(_contract, AddressText.Parse) ?? own?.Contract;
+        if (own is null || contract != own.Contract || (market is not null && market.Deployment != own.Deployment()))
+        {
+            return await ResolveAsync(parsed, role, market, cancellation);
+        }
+
+        using var patience = CancellationTokenSource.CreateLinkedTokenSource(cancellation);
+        patience.CancelAfter(KnownChainPatience);
+        try
+        {
+            return await ResolveAsync(parsed, role, market, patience.Token);
+        }
+        catch (Exception error) when (error is KostoException { Error: KostoError.Unavailable or KostoError.ChainFailure }
+            || (error is OperationCanceledException && !cancellation.IsCancellationRequested))
+        {
+            // The watcher checks the chain and the contract before it relies on either, and reports what is wrong.
+            return own with { Rpc = Rpc(parsed, own), Wallet = parsed.GetValue(_wallet) ?? own.Wallet, Confirmations = Confirmations(parsed) ?? own.Confirmations };
+        }
     }
 
     /// <summary>The role's profile under these options, with its contract verified on the chain itself.</summary>

@@ -114,12 +114,17 @@ internal sealed class ChannelCommand(Terminal terminal)
         if (_role.Read(parsed).Role == Role.Client)
         {
             // A client has no follower to find its channels again.
-            await new ChannelAdmin(party).RecoverAsync(cancellation);
+            var unread = await new ChannelAdmin(party).RecoverAsync(cancellation);
+            if (unread > 0)
+            {
+                terminal.Say("warning", $"the endpoint does not return the contract's first {unread} event(s), so an old channel may be missing. Try one that keeps all logs.");
+            }
+
             ChannelRow.Print(terminal, party.Address, [.. (await ReadAsync(party, cancellation)).Select(ChannelRow.Of)]);
             return;
         }
 
-        terminal.Out.WriteLine("The service will read the chain again from the start.");
+        terminal.Out.WriteLine("The service will read the chain again.");
     }
 
     /// <summary>The channel that was named, or all that suit, or the only one that does, as the chain has them now.</summary>

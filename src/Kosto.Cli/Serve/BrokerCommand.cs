@@ -55,7 +55,7 @@ internal sealed class BrokerCommand(Terminal terminal)
         using var logs = _admin.CreateLogs(parsed);
         var listen = _listen.Read(parsed, BrokerHost.DefaultPort, logs);
         var options = ToOptions(parsed);
-        var profile = await _service.Chain.ResolveAsync(parsed, Role.Broker, null, cancellation);
+        var profile = await _service.Chain.ResolveServiceAsync(parsed, Role.Broker, null, cancellation);
         profile = profile with { Database = parsed.GetValue(_database) ?? profile.Database, Blobs = parsed.GetValue(_blobs) ?? profile.Blobs };
         var settings = _service.ToSettings(parsed, profile, logs);
         options = options with

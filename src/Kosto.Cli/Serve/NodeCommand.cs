@@ -56,7 +56,7 @@ internal sealed class NodeCommand(Terminal terminal)
         var brokers = Brokers(parsed, own, earlier);
         var market = brokers.Count == 0 ? null : await AskAsync(parsed, earlier, brokers, needed: own is null && !_service.Chain.NamesContract(parsed), cancellation);
         var offer = ToOffer(parsed, parsed.Read(_token, AddressText.Parse) ?? market?.Token ?? own?.Token ?? Address.NativeCoin);
-        var profile = await _service.Chain.ResolveAsync(parsed, Role.Node, market, cancellation);
+        var profile = await _service.Chain.ResolveServiceAsync(parsed, Role.Node, market, cancellation);
         profile = _broker.Remember(parsed, earlier, profile) with { Brokers = brokers };
         var settings = _service.ToSettings(parsed, profile, logs);
         var options = new NodeOptions

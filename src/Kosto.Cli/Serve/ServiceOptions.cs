@@ -17,6 +17,9 @@ internal sealed class ServiceOptions(Terminal terminal)
     private readonly Option<string> _minWindow = TypedOptions.Text("--min-window", "TIME", "Take no new channel with a shorter window. [default: 3d, and any on a development chain]");
     private readonly Option<string> _margin = TypedOptions.Text("--margin", "TIME", "The longest outage of the chain that locks must outlast, up to 12h. [default: 30m]");
     private readonly Option<string> _maxBlockAge = TypedOptions.Text("--max-block-age", "TIME", "Stop trading while the newest block is older. [default: 5m, and never on a development chain]");
+    private readonly Option<string> _poll = TypedOptions.Text("--poll", "TIME", "The time between looks at the chain while nothing calls for one. [default: 1m, and 1s on a development chain]");
+    private readonly Option<string> _heartbeat = TypedOptions.Text("--heartbeat", "on|off", "Make a quiet chain mine a block, with an empty transfer. [default: on where a chain may mine no empty blocks]");
+    private readonly Option<bool> _fullHistory = TypedOptions.Flag("--full-history", "Take no work until all of the contract's events have been read.");
 
     public ChainOptions Chain { get; } = new(terminal);
 
@@ -25,6 +28,7 @@ internal sealed class ServiceOptions(Terminal terminal)
         Chain.AddTo(command);
         _tee.AddTo(command);
         Array.ForEach<Option>([_allowSimulated, _minClaim, _maxExposure, _withdrawAt, _unbonded, _minWindow, _margin, _maxBlockAge], command.Add);
+        Array.ForEach<Option>([_poll, _heartbeat, _fullHistory], command.Add);
     }
 
     public ServiceSettings ToSettings(ParseResult parsed, Profile profile, ServiceLogs logs)
@@ -50,6 +54,9 @@ internal sealed class ServiceOptions(Terminal terminal)
         UnbondedLocks = parsed.ReadCount(_unbonded, 0, ChannelState.MaxLocks) ?? WatchPolicy.DefaultUnbondedLocks,
         MinWindowSeconds = (long?)parsed.Read(_minWindow, ChannelOpenCommand.ParseWindow)?.TotalSeconds,
         Margin = parsed.Read(_margin, ParseMargin) ?? default,
+        PollSeconds = parsed.Read(_poll, ParsePoll),
+        SendsHeartbeat = parsed.Read(_heartbeat, ParseSwitch),
+        NeedsFullHistory = parsed.Has(_fullHistory),
         MaxBlockAgeSeconds = (long?)parsed.Read(_maxBlockAge, QuantityText.ParseTime)?.TotalSeconds,
     };
 
@@ -59,4 +66,15 @@ internal sealed class ServiceOptions(Terminal terminal)
 
     /// <summary>A development chain has a block each second, and costs nothing to ask.</summary>
     public static TimeSpan TickInterval(Profile profile) => TimeSpan.FromSeconds(profile.Deployment().IsDevelopment() ? 1 : 4);
+
+    private static long ParsePoll(string text)
+    {
+        var seconds = (long)QuantityText.ParseTime(text).TotalSeconds;
+        return seconds is >= 1 and <= WatchPolicy.DefaultMaxBlockAgeSeconds
+            ? seconds
+            : throw new KostoException(KostoError.InvalidInput, $"'{text}' is out of range.", "Give from 1s to 5m. A longer time would use up the margin for deadlines.");
+    }
+
+    private static bool ParseSwitch(string text) =>
+        text is "on" or "off" ? text == "on" : throw new KostoException(KostoError.InvalidInput, $"'{Printable.Line(text, 40)}' is neither on nor off.");
 }

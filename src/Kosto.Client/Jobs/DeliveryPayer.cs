@@ -55,7 +55,7 @@ internal sealed class DeliveryPayer(BrokerLink link, JobId id)
         }
 
         var request = new DeliveryPromise(delivery.Lock.Expiry, promise);
-        var view = await link.PatientlyAsync(() => link.Api.CollectAsync(id, delivery.Receipt.Receipt.Attempt, request, cancellation), cancellation);
+        var view = await link.PatientlyAsync(() => link.Api.CollectAsync(id, delivery.Receipt.Receipt.Attempt, request, cancellation), cancellation, KostoError.InsufficientFunds);
         job = await link.AbsorbAsync(id, view, cancellation);
         if (view.Status == JobStatus.Ready && view.Channel.Closing)
         {

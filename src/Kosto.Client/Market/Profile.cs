@@ -50,7 +50,7 @@ internal sealed record Profile
     /// <summary>The largest bond that the client posts in a channel, in the currency's smallest unit.</summary>
     public Amount? MaxBond { get; init; }
 
-    public int? Confirmations { get; init; }
+    public ConfirmationRule? Confirmations { get; init; }
 
     /// <summary>A broker's PostgreSQL URL, in place of its SQLite file.</summary>
     public string? Database { get; init; }
@@ -111,7 +111,7 @@ internal sealed record Profile
             InsecureHttp = json["insecure_http"]?.Boolean(),
             MaxBond = json["max_bond"]?.As(ParseBond),
             Policy = json["policy"]?.Text(),
-            Confirmations = (int?)json["confirmations"]?.Integer(0, ChainClient.MaxConfirmations),
+            Confirmations = json["confirmations"]?.As(ConfirmationRule.Parse),
         };
     }
 }

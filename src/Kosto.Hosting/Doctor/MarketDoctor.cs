@@ -44,7 +44,7 @@ internal static class MarketDoctor
 
         using var rpc = new HttpJsonRpc(profile.Rpc, TimeProvider.System);
         var chain = new ChainClient(rpc, profile.Deployment(), profile.Confirmations);
-        List<Finding> findings = [await Finding.OfAsync("chain", () => OfChainAsync(chain, cancellation))];
+        List<Finding> findings = [await Finding.OfAsync("chain", () => ChainDoctor.ExamineAsync(chain, role, TimeProvider.System, cancellation))];
         if (findings[0].Status != Health.Failed)
         {
             findings.Add(await Finding.OfAsync("gas", () => OfGasAsync(chain, HomeWallets.Of(home).AddressOf(profile.Wallet), cancellation)));
@@ -56,17 +56,6 @@ internal static class MarketDoctor
         }
 
         return role == Role.Client ? [.. findings, await Finding.OfAsync("policy", () => Task.FromResult(OfPolicy(home, profile)))] : findings;
-    }
-
-    private static async Task<Finding> OfChainAsync(ChainClient chain, CancellationToken cancellation)
-    {
-        await chain.VerifyAsync(cancellation);
-        var (block, deployment) = (await chain.ConfirmedBlockAsync(cancellation), chain.Deployment);
-        var age = TimeProvider.System.GetUtcNow() - DateTimeOffset.FromUnixTimeSeconds(block.Time);
-        var detail = $"Chain {deployment.ChainId} has Kosto's contract at {AddressText.Checksummed(deployment.Contract)}; block {block.Number} is confirmed";
-        return deployment.IsDevelopment() || age < TimeSpan.FromHours(1)
-            ? new("chain", Health.Ok, $"{detail}.")
-            : new("chain", Health.Warning, $"{detail}, but is {age.TotalHours:F0} hour(s) old.", "Check this machine's clock, and that the chain's node is in sync.");
     }
 
     private static async Task<Finding> OfGasAsync(ChainClient chain, Address account, CancellationToken cancellation)

@@ -43,8 +43,7 @@ internal sealed class BrokerHost(Owned owned, BrokerService service, Attestation
             var manager = owned.Keep(await AttestationManagerHost.StartAsync(enclaves, logger, cancellation));
             var own = settings.Profile.Database is null ? options : options with { Replica = Replica.NameOf(settings.Home) };
             var service = new BrokerService(party, new TieredBlobStore(party.Store, blobs), manager, own, logger);
-            await service.TickAsync(cancellation);
-            owned.Run(service.RunAsync);
+            await FirstRound.StartAsync(owned, service.TickAsync, service.RunAsync, cancellation);
 
             var api = owned.Add(new BrokerApi(service, listener.Limits, logger));
             var server = new TaskCompletionSource<IHost>();

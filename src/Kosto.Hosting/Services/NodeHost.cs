@@ -56,9 +56,8 @@ internal sealed class NodeHost(Owned owned, NodeService service, NodeEnclaves en
         var jobBlobs = new TieredBlobStore(party.Store, new FileBlobStore(folder.DirectBlobs));
         var counter = new Counter(party, enclaves, new FileBlobStore(folder.Blobs), jobBlobs, options, direct?.MaxWaitingJobs ?? 0, logger);
         var brokers = owned.Add(new BrokerRoster(counter.Node, settings.Profile.Brokers, settings.Profile.Trust(settings.Home), logger));
-        await counter.Node.TickAsync(cancellation);
+        await FirstRound.StartAsync(owned, counter.Node.TickAsync, counter.Node.RunAsync, cancellation);
         await counter.TickAsync(cancellation);
-        owned.Run(counter.Node.RunAsync);
         await counter.ExchangeAsync(cancellation);
         owned.Run(counter.RunAsync);
         owned.Run(brokers.RunAsync);

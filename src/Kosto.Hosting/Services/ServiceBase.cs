@@ -7,7 +7,7 @@ using Microsoft.Extensions.Logging.Abstractions;
 
 namespace Kosto.Hosting;
 
-/// <summary>What a broker and a node both stand on: a locked folder, a verified contract, and a store that is checked against its witness.</summary>
+/// <summary>What a broker and a node both stand on: a locked folder, and a store that is checked against its witness.</summary>
 internal sealed record ServiceBase(Party Party, PartyFolder Folder, EnclaveOptions Enclaves, ILogger Logger)
 {
     /// <summary>A backup that is younger than this when the service dies is noticed only through its peers.</summary>
@@ -31,7 +31,6 @@ internal sealed record ServiceBase(Party Party, PartyFolder Folder, EnclaveOptio
         // A private market has neither a log nor metrics, and should not pay for them.
         var events = settings.Logs is NullLoggerFactory ? null : new ServiceEvents(role, settings.Account.Address, logger);
         var store = owned.Keep(await RoleStore.OpenAsync(settings.Home, role, settings.Profile, settings.Account.Address, new(settings.Account), events));
-        await store.Party.Chain.VerifyAsync(cancellation);
 
         var guard = new RollbackGuard(store.Party.Store, store.Folder.Witness);
         async Task WitnessAsync(CancellationToken stop)

@@ -2,123 +2,121 @@ using Kosto.Protocol;
 
 namespace Kosto.Payments;
 
-/// <summary>Reads one deployment of the contract, on any chain. Channels and secrets are read at the confirmation depth.</summary>
+/// <summary>Reads one deployment of the contract, on any chain. Channels and secrets are read in the newest confirmed block.</summary>
 internal sealed class ChainClient
 {
-    /// <summary>The depth on chains other than development ones: about 2.5 minutes on Ethereum.</summary>
-    public const int DefaultConfirmations = 12;
-
-    /// <summary>Ordinary nodes keep the state of their last 128 blocks, and a read needs some time.</summary>
-    public const int MaxConfirmations = 100;
-
+    private readonly ConfirmedBlocks _confirmed;
+    private readonly TimeProvider _clock;
+    private long? _originBlock;
     private long? _firstBlock;
 
     /// <summary>Takes the deployment on trust. <see cref="ConnectAsync"/> and <see cref="VerifyAsync"/> check it.</summary>
     /// <param name="rpc">The endpoint.</param>
     /// <param name="deployment">The chain and contract.</param>
-    /// <param name="confirmations">How many blocks must lie on a block before it is believed. By default none on a development chain.</param>
-    public ChainClient(IJsonRpc rpc, Deployment deployment, int? confirmations = null)
+    /// <param name="confirmations">When a block is believed. By default as <see cref="KnownChains.ConfirmationOf"/> says.</param>
+    /// <param name="clock">Tells a block's age on a chain that is quiet.</param>
+    public ChainClient(IJsonRpc rpc, Deployment deployment, ConfirmationRule? confirmations = null, TimeProvider? clock = null)
     {
         Deployment = deployment;
         Node = new EthereumNode(rpc);
         Logs = new LogScanner(Node, deployment.Contract);
-        Confirmations = confirmations ?? (deployment.IsDevelopment() ? 0 : DefaultConfirmations);
-        if (Confirmations is < 0 or > MaxConfirmations)
-        {
-            throw new KostoException(KostoError.InvalidInput, $"A depth of {Confirmations} confirmations is not from 0 to {MaxConfirmations}.");
-        }
+        State = new ContractState(this);
+        Confirmations = confirmations ?? KnownChains.ConfirmationOf(deployment.ChainId);
+        _clock = clock ?? TimeProvider.System;
+        _confirmed = new ConfirmedBlocks(Node, Confirmations, KnownChains.Of(deployment.ChainId), _clock);
     }
 
     public Deployment Deployment { get; }
 
-    public int Confirmations { get; }
+    public ConfirmationRule Confirmations { get; }
 
     public EthereumNode Node { get; }
 
     public LogScanner Logs { get; }
 
-    public static async Task<ChainClient> ConnectAsync(IJsonRpc rpc, Address contract, int? confirmations = null, CancellationToken cancellation = default)
+    public ContractState State { get; }
+
+    public static async Task<ChainClient> ConnectAsync(IJsonRpc rpc, Address contract, ConfirmationRule? confirmations = null, CancellationToken cancellation = default)
     {
         var client = new ChainClient(rpc, new Deployment(await new EthereumNode(rpc).ChainIdAsync(cancellation), contract), confirmations);
-        await client.FirstBlockAsync(cancellation);
+        await client.OriginBlockAsync(cancellation);
         return client;
     }
 
     /// <summary>Throws unless the endpoint serves the deployment's chain, and the contract was created from our bytecode.</summary>
     public async Task VerifyAsync(CancellationToken cancellation = default)
     {
-        if (await Node.ChainIdAsync(cancellation) is var chainId && chainId != Deployment.ChainId)
+        await VerifyChainIdAsync(cancellation);
+        await OriginBlockAsync(cancellation);
+    }
+
+    public async Task VerifyChainIdAsync(CancellationToken cancellation = default)
+    {
+        var chainId = await Node.ChainIdAsync(cancellation);
+        if (chainId != Deployment.ChainId)
         {
             throw new KostoException(
                 KostoError.ChainFailure, $"The endpoint serves chain {chainId}, not chain {Deployment.ChainId}.", "Use an endpoint of the market's chain.");
         }
-
-        await FirstBlockAsync(cancellation);
     }
 
-    /// <summary>No event is older than this block. Finding it proves that the contract is ours: see <c>origin</c> in the contract.</summary>
+    /// <summary>No event is older than this block.</summary>
     public async Task<long> FirstBlockAsync(CancellationToken cancellation = default)
     {
-        // A genesis that holds the contract has the zero address as its creator, and needs no call.
-        if (_firstBlock is null && Deployment.IsDevelopment() && Deployment.Contract == ContractArtifact.AddressFrom(default))
+        if (_firstBlock is { } known)
         {
-            _firstBlock = await Node.HasCodeAsync(Deployment.Contract, cancellation) ? 0 : throw NotOurs();
+            return known;
         }
 
-        if (_firstBlock is null)
+        // On an Arbitrum chain the contract has stored another chain's height, which the headers translate.
+        var origin = await OriginBlockAsync(cancellation);
+        var head = await Node.BlockAsync(null, cancellation);
+        var first = origin <= head.Number ? origin : 0;
+        if (head.L1Number is not null)
         {
-            var origin = await ViewAsync(Deployment.Contract, "origin()", new AbiWriter(), null, cancellation);
-            _firstBlock = origin.Words == 2 && ContractArtifact.AddressFrom(origin.AddressAt(0)) == Deployment.Contract ? origin.NumberAt(1) : throw NotOurs();
+            first = await BlockSearch.FirstAsync(Node, 0, head.Number, block => block.L1Number >= origin, cancellation);
         }
 
-        return _firstBlock.Value;
+        _firstBlock = first;
+        return first;
     }
 
     public async Task<BlockHeader> ConfirmedBlockAsync(CancellationToken cancellation = default) =>
         await ConfirmedUnderAsync(await Node.BlockAsync(null, cancellation), cancellation);
 
-    public async Task<BlockHeader> ConfirmedUnderAsync(BlockHeader head, CancellationToken cancellation = default) =>
-        Confirmations == 0 ? head : await Node.BlockAsync(Math.Max(0, head.Number - Confirmations), cancellation);
+    public Task<BlockHeader> ConfirmedUnderAsync(BlockHeader head, CancellationToken cancellation = default) => _confirmed.UnderAsync(head, 0, cancellation);
+
+    /// <summary>A confirmed block that is at most <paramref name="slackSeconds"/> older than the newest.</summary>
+    public Task<BlockHeader> ConfirmedUnderAsync(BlockHeader head, int slackSeconds, CancellationToken cancellation) => _confirmed.UnderAsync(head, slackSeconds, cancellation);
+
+    public Task<bool> IsConfirmedAsync(long block, BlockHeader head, CancellationToken cancellation = default) => _confirmed.IncludesAsync(block, head, cancellation);
 
     /// <summary>Null until the channel's opening is confirmed.</summary>
     public async Task<ChannelFacts?> ReadChannelAsync(ChannelId id, CancellationToken cancellation = default)
     {
-        var block = await ConfirmedBlockAsync(cancellation);
-        var channel = await ViewAsync(Deployment.Contract, "channels(bytes32)", new AbiWriter().Add(id.Hash), block.Number, cancellation);
-        return channel.Words > 0 && ContractEvents.ToFacts(id, channel) is { Phase: not 0 } facts ? facts : null;
+        var head = await Node.BlockAsync(null, cancellation);
+        var block = await ConfirmedUnderAsync(head, cancellation);
+        return await State.ChannelAsync(id, block.Number, head, cancellation);
     }
 
-    /// <summary>Every channel that an account has opened. It reads the contract's whole history.</summary>
-    public async Task<IReadOnlyList<ChannelId>> FindChannelsAsync(Address payer, CancellationToken cancellation = default)
-    {
-        List<ChannelId> found = [];
-        var (from, to) = (await FirstBlockAsync(cancellation), (await ConfirmedBlockAsync(cancellation)).Number);
-        while (from <= to)
-        {
-            var (logs, through) = await Logs.NextAsync([ContractEvents.Changed], from, to, cancellation);
-            found.AddRange(logs.Where(log => log.Topics is [var kind, _, ..] && kind == ContractEvents.Changed).Select(ContractEvents.ToFacts)
-                .Where(facts => facts.Payer == payer).Select(facts => facts.Id));
-            from = through + 1;
-        }
-
-        return [.. found.Distinct()];
-    }
+    /// <summary>Every channel that an account has opened. It reads the contract's whole history, as far as the endpoint has it.</summary>
+    public Task<FoundChannels> FindChannelsAsync(Address payer, CancellationToken cancellation = default) => new ChannelFinder(this, _clock).FindAsync(payer, cancellation);
 
     /// <summary>One leaf's revelation, such as a delivery secret. The contract's storage decides, so null is a proof of absence.</summary>
     public async Task<Revelation?> FindRevelationAsync(Hash root, Units units, CancellationToken cancellation = default)
     {
-        var block = await ConfirmedBlockAsync(cancellation);
-        var revealedAt = await ViewAsync(
-            Deployment.Contract, "revealedAt(bytes32,uint64)", new AbiWriter().Add(root).Add(units.Count), block.Number, cancellation);
-        if (revealedAt.Words == 0 || revealedAt.NumberAt(0) == 0)
+        var head = await Node.BlockAsync(null, cancellation);
+        var block = await ConfirmedUnderAsync(head, cancellation);
+        var revealedAt = await State.RevealedAtAsync(root, units, block, head, cancellation);
+        if (revealedAt == 0)
         {
             return null;
         }
 
-        var from = await FirstBlockSinceAsync(revealedAt.NumberAt(0), block.Number, cancellation);
-        var to = await FirstBlockSinceAsync(revealedAt.NumberAt(0) + 1, block.Number, cancellation);
+        var from = await BlockSearch.FirstAsync(Node, 0, block.Number, each => each.Time >= revealedAt, cancellation);
+        var to = await BlockSearch.FirstAsync(Node, from, block.Number, each => each.Time > revealedAt, cancellation);
         return (await ScanAsync(root, from, to, cancellation)).Find(found => found.Opening.Units == units)
-            ?? throw EthereumNode.Behind("lacks the log of a secret that the contract has recorded");
+            ?? throw EthereumNode.Behind($"lacks the log of a secret that the contract recorded in block {from} or just after");
     }
 
     /// <summary>Every revealed leaf of a root, by rising units.</summary>
@@ -128,7 +126,8 @@ internal sealed class ChainClient
     public async Task<IReadOnlyList<Revelation>> ReadRevelationsAsync(Hash root, long sinceTime = 0, CancellationToken cancellation = default)
     {
         var block = await ConfirmedBlockAsync(cancellation);
-        var found = await ScanAsync(root, await FirstBlockSinceAsync(sinceTime, block.Number, cancellation), block.Number, cancellation);
+        var from = sinceTime > 0 ? await BlockSearch.FirstAsync(Node, 0, block.Number, each => each.Time >= sinceTime, cancellation) : await FirstBlockAsync(cancellation);
+        var found = await ScanAsync(root, from, block.Number, cancellation);
         return [.. found.OrderBy(revelation => revelation.Opening.Units)];
     }
 
@@ -158,29 +157,27 @@ internal sealed class ChainClient
         $"{AddressText.Checksummed(Deployment.Contract)} on chain {Deployment.ChainId} is not this version's channel contract.",
         "Check the address and the endpoint, or deploy one with `kosto contract deploy`.");
 
-    private async Task<List<Revelation>> ScanAsync(Hash root, long from, long to, CancellationToken cancellation)
+    /// <summary>The <c>block.number</c> that the contract saw at its creation. Finding it proves that the contract is ours: see <c>origin</c> there.</summary>
+    private async Task<long> OriginBlockAsync(CancellationToken cancellation)
     {
-        List<Revelation> found = [];
-        while (from <= to)
+        // A genesis that holds the contract has the zero address as its creator, and needs no call.
+        if (_originBlock is null && Deployment.IsDevelopment() && Deployment.Contract == ContractArtifact.AddressFrom(default))
         {
-            var (logs, through) = await Logs.NextAsync([ContractEvents.Revealed, root], from, to, cancellation);
-            found.AddRange(logs.Where(log => log.Topics.SequenceEqual([ContractEvents.Revealed, root])).Select(ContractEvents.ToRevelation));
-            from = through + 1;
+            _originBlock = await Node.HasCodeAsync(Deployment.Contract, cancellation) ? 0 : throw NotOurs();
         }
 
-        return found;
+        if (_originBlock is null)
+        {
+            var origin = await ViewAsync(Deployment.Contract, "origin()", new AbiWriter(), null, cancellation);
+            _originBlock = origin.Words == 2 && ContractArtifact.AddressFrom(origin.AddressAt(0)) == Deployment.Contract ? origin.NumberAt(1) : throw NotOurs();
+        }
+
+        return _originBlock.Value;
     }
 
-    /// <summary>Bisects the blocks' times. The answer is <paramref name="last"/> if none is so late.</summary>
-    private async Task<long> FirstBlockSinceAsync(long time, long last, CancellationToken cancellation)
+    private async Task<List<Revelation>> ScanAsync(Hash root, long from, long to, CancellationToken cancellation)
     {
-        var first = Math.Min(await FirstBlockAsync(cancellation), last);
-        while (time > 0 && first < last)
-        {
-            var middle = first + ((last - first) / 2);
-            (first, last) = (await Node.BlockAsync(middle, cancellation)).Time < time ? (middle + 1, last) : (first, middle);
-        }
-
-        return first;
+        var logs = await Logs.AllAsync([ContractEvents.Revealed, root], from, to, cancellation);
+        return [.. logs.Where(log => log.Topics.SequenceEqual([ContractEvents.Revealed, root])).Select(ContractEvents.ToRevelation)];
     }
 }

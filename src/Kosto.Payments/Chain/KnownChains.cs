@@ -52,6 +52,18 @@ internal static class KnownChains
         _ => new ChainProfile($"chain {chainId}", null, 2, NitroTransactionBytes, MinesEmptyBlocks: false),
     };
 
+    /// <summary>
+    /// When a block is believed unless a party says otherwise. A depth means little where blocks come several to the
+    /// second or not at all, so only chains with slow and steady blocks keep one.
+    /// </summary>
+    public static ConfirmationRule ConfirmationOf(long chainId) => Of(chainId) switch
+    {
+        _ when chainId is 1337 or 31_337 => 0,
+        { Family: null } => ConfirmationRule.OfSeconds(120),
+        { Family: ChainFamily.Ethereum, BlockSeconds: >= 5 } => 12,
+        _ => ConfirmationRule.OfSeconds(60),
+    };
+
     private static ChainProfile Ethereum(string name, double blockSeconds) =>
         new(name, ChainFamily.Ethereum, blockSeconds, GethTransactionBytes, MinesEmptyBlocks: true);
 

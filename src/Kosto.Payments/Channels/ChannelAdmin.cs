@@ -102,9 +102,11 @@ internal sealed class ChannelAdmin(Party party)
     }
 
     /// <summary>Searches the contract's history for channels from this account that the store has lost. Their records start stale.</summary>
-    public async Task RecoverAsync(CancellationToken cancellation)
+    /// <returns>How many of the contract's oldest events the endpoint did not return.</returns>
+    public async Task<long> RecoverAsync(CancellationToken cancellation)
     {
-        foreach (var id in await party.Chain.FindChannelsAsync(party.Address, cancellation))
+        var found = await party.Chain.FindChannelsAsync(party.Address, cancellation);
+        foreach (var id in found.Channels)
         {
             await party.Store.WriteAsync(
                 writer =>
@@ -117,6 +119,8 @@ internal sealed class ChannelAdmin(Party party)
                 cancellation);
             await TryRefreshAsync(id, cancellation);
         }
+
+        return found.UnreadEvents;
     }
 
     public async Task<ChannelFacts> RefreshAsync(ChannelId id, CancellationToken cancellation) =>

@@ -8,12 +8,23 @@ internal sealed class ChannelPayee(Account account, Deployment deployment, TimeP
 {
     private readonly StateSigner _acknowledgements = new(account, deployment, StatePurpose.Acknowledgement);
 
+    /// <summary>Told when a payer knows of something on chain that the store may not have yet.</summary>
+    public ChainDemand? Demand { get; init; }
+
     /// <summary>The channel, if it is confirmed and runs from <paramref name="payer"/> to this account.</summary>
-    public ChannelFacts Require(IReader reader, ChannelId channel, Address payer) =>
-        reader.Facts(channel) is { } facts && facts.Payer == payer && facts.Payee == account.Address
+    public ChannelFacts Require(IReader reader, ChannelId channel, Address payer)
+    {
+        var facts = reader.Facts(channel);
+        if (facts is null)
+        {
+            Demand?.NameChannel(channel);
+        }
+
+        return facts is not null && facts.Payer == payer && facts.Payee == account.Address
             ? facts
             : throw new KostoException(
                 KostoError.NotFound, $"No channel {channel.Short} from {payer} to {account.Address} is confirmed on chain.", "A new channel needs a few blocks.");
+    }
 
     /// <summary>Whether a lock that lasts until <paramref name="time"/> can be relied on.</summary>
     public bool CanRelyUntil(IReader reader, ChannelId channel, long time) =>
@@ -51,13 +62,14 @@ internal sealed class ChannelPayee(Account account, Deployment deployment, TimeP
             return [];
         }
 
+        Demand?.NoteWork();
         var time = writer.Time(clock);
         if (!CanRelyUntil(writer, facts.Id, time.Now))
         {
             return [];
         }
 
-        var (next, ended) = ledger.Accept(promise, facts.Deposit, time.Confirmed, writer.Registry());
+        var (next, ended) = Advance(writer, ledger, promise, facts, time);
         writer.Put(Ledgers.Incoming, next);
         writer.Journal(next.Promise.State, ended, incoming: true, clock.GetUtcNow().ToUnixTimeSeconds());
         return ended;
@@ -91,6 +103,20 @@ internal sealed class ChannelPayee(Account account, Deployment deployment, TimeP
         }
 
         return StateSignatures.Sign(account, deployment, StatePurpose.Release, ledger.Promise.State);
+    }
+
+    private (PayeeLedger Ledger, IReadOnlyList<EndedLock> Ended) Advance(IReader reader, PayeeLedger ledger, Promise promise, ChannelFacts facts, ChainTime time)
+    {
+        try
+        {
+            return ledger.Accept(promise, facts.Deposit, time.Confirmed, reader.Registry());
+        }
+        catch (KostoException)
+        {
+            // The payer may have seen a deposit, or a lock's expiry, in a block that the store has not read.
+            Demand?.AskForLook();
+            throw;
+        }
     }
 
     private bool ProvesLoss(SignedState? acknowledged, PayeeLedger ledger) =>

@@ -28,9 +28,11 @@ internal sealed class Party(Address address, Lazy<Account> account, ChainClient 
 
     public Entropy Entropy => entropy;
 
+    public ChainDemand Demand { get; } = new();
+
     public ChannelPayer Payer => field ??= new(Account, chain.Deployment, clock);
 
-    public ChannelPayee Payee => field ??= new(Account, chain.Deployment, clock);
+    public ChannelPayee Payee => field ??= new(Account, chain.Deployment, clock) { Demand = Demand };
 
     public TransactionSender Sender => _sender.Value;
 }

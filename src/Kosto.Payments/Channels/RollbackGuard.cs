@@ -27,6 +27,7 @@ internal sealed class RollbackGuard(IStore store, string witnessPath)
                 if (stored < witnessed)
                 {
                     MarkAllStale(writer);
+                    HistoryGap.NoteRestored(writer);
                 }
 
                 var generation = new Generation(Math.Max(stored, witnessed) + 1, catchingUp || stored < witnessed);
@@ -46,6 +47,10 @@ internal sealed class RollbackGuard(IStore store, string witnessPath)
             MarkAllStale(writer);
         }
     }
+
+    public static bool IsCatchingUp(IReader reader) => Current(reader).CatchingUp;
+
+    public static void ResumeCatchingUp(IWriter writer) => writer.Put(Generations, Current(writer) with { CatchingUp = true });
 
     public static void OnCaughtUp(IWriter writer)
     {

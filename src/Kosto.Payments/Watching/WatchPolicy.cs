@@ -13,6 +13,9 @@ internal sealed record WatchPolicy
     /// <summary>A sixth of the margin in which a secret must be registered.</summary>
     public const long DefaultMaxBlockAgeSeconds = 5 * 60;
 
+    /// <summary>A thirtieth of the margin. At five calls a look, that is 7,200 calls a day.</summary>
+    public const long DefaultPollSeconds = 60;
+
     /// <summary>What claiming one lock costs. By default the gas of registering one secret, and zero where gas is free.</summary>
     public Amount? MinClaim { get; init; }
 
@@ -40,6 +43,15 @@ internal sealed record WatchPolicy
     /// <summary>A broker's margin for its jobs. A node works for no broker with a shorter one, and has it for its direct jobs.</summary>
     public Margin Margin { get; init; }
 
+    /// <summary>The time between looks at the chain while nothing calls for one. By default a development chain is read in every round.</summary>
+    public long? PollSeconds { get; init; }
+
+    /// <summary>Whether to make a quiet chain mine a block with an empty transfer. By default only where the chain may mine no empty ones.</summary>
+    public bool? SendsHeartbeat { get; init; }
+
+    /// <summary>Takes no work until every event of the contract has been read.</summary>
+    public bool NeedsFullHistory { get; init; }
+
     /// <summary>By default true on every chain but a development one.</summary>
     public bool? GasIsMoney { get; init; }
 
@@ -48,6 +60,11 @@ internal sealed record WatchPolicy
     public long MinWindowOn(Deployment deployment) => MinWindowSeconds ?? (IsGasMoneyOn(deployment) ? Timing.DefaultWindowSeconds : 0);
 
     public long MaxBlockAgeOn(Deployment deployment) => MaxBlockAgeSeconds ?? (IsGasMoneyOn(deployment) ? DefaultMaxBlockAgeSeconds : long.MaxValue);
+
+    /// <summary>Short enough that a healthy chain's newest block never seems too old between two looks.</summary>
+    public long PollSecondsOn(Deployment deployment) => Math.Min(PollSeconds ?? (deployment.IsDevelopment() ? 0 : DefaultPollSeconds), MaxBlockAgeOn(deployment) / 4);
+
+    public bool SendsHeartbeatOn(Deployment deployment) => SendsHeartbeat ?? (!deployment.IsDevelopment() && !KnownChains.Of(deployment.ChainId).MinesEmptyBlocks);
 
     /// <summary>Refuses a token market that cannot tell what is worth its gas. Each lock of one unit would cost it a transaction.</summary>
     public void RequireThresholds(Address token, Deployment deployment)

@@ -10,11 +10,11 @@ internal sealed partial class Watcher(Party party, WatchPolicy policy, IChannelL
     /// <summary>A view of the chain that lags by more than this has used up the margin that lock expiries allow for it.</summary>
     private const long MaxLagSeconds = Timing.MarginSeconds;
 
-    private readonly ChainFollower _follower = new(
-        party.Store, party.Chain, party.Address, party.Clock, (writer, changed, _) => Track(writer, party.Address, changed));
-
+    private readonly ChainPoller _poller = new(party, policy, (writer, changed, _) => Track(writer, party.Address, changed), logger);
+    private readonly Heartbeat _heartbeat = new(party, policy);
     private readonly HashSet<ChannelId> _stale = [];
     private volatile View? _view;
+    private volatile string? _readingProblem;
     private long? _nextWithdrawal;
 
     /// <summary>Why no new work should be taken, or null if all is well.</summary>
@@ -35,33 +35,39 @@ internal sealed partial class Watcher(Party party, WatchPolicy policy, IChannelL
     /// <summary>The same for one with a bond.</summary>
     public bool AllowsBonded => _view?.Budget.AllowsBonded == true;
 
+    /// <summary>How many confirmed blocks are left to read.</summary>
+    public long BlocksBehind => _poller.BlocksBehind;
+
     private string? ChainProblem => _view switch
     {
-        null => "the chain has not been read yet",
+        null => _readingProblem ?? "the chain has not been read yet",
         { ChainProblem: { } problem } => problem,
         { ReadAt: var readAt } when party.Clock.GetElapsedTime(readAt).TotalSeconds > MaxLagSeconds / 2 => "the chain cannot be reached",
         _ => null,
     };
 
-    /// <summary>One round: send what is queued, read the chain, and queue what that calls for.</summary>
-    public async Task TickAsync(CancellationToken cancellation)
+    /// <summary>One round: send what is queued, read the chain if that is due, and queue what the store then calls for.</summary>
+    /// <returns>Whether expired locks were ended, which waits until the store has every secret that could open them.</returns>
+    public async Task<bool> TickAsync(CancellationToken cancellation)
     {
         // In this order, a transaction that has left the queue is in the view that decides whether to send it again.
         try
         {
-            await party.Sender.TickAsync(cancellation);
+            await _poller.SendAsync(cancellation);
         }
         catch (KostoException)
         {
             // One call that the provider fails must not stop every defence. The round's last step reports it if it lasts.
         }
 
+        ChainReading reading;
         try
         {
-            await _follower.SyncAsync(cancellation);
+            reading = await _poller.ReadAsync(isShortOfGas: _view?.Budget.Problem is not null, cancellation);
         }
         catch (KostoException error)
         {
+            _readingProblem = $"the chain has not been read yet: {error.Message.TrimEnd('.')}";
             if (error.Error == KostoError.ChainFailure && _view is { } last)
             {
                 Publish(last with { ChainProblem = error.Message });
@@ -71,23 +77,42 @@ internal sealed partial class Watcher(Party party, WatchPolicy policy, IChannelL
             throw;
         }
 
-        var thresholds = await ReadThresholdsAsync(cancellation);
+        if (reading.Funds is not { } funds)
+        {
+            _readingProblem = reading.Problem;
+            if (_view is { } last)
+            {
+                Publish(last with { ChainProblem = reading.Problem });
+            }
+
+            await RegisterUnseenAsync(cancellation);
+            return false;
+        }
+
+        var thresholds = new Thresholds(policy, party.Deployment, funds.GasPrice);
         var time = await party.Store.ReadAsync(reader => reader.Time(party.Clock), cancellation);
         var mayWithdraw = time.Now >= (_nextWithdrawal ??= time.Now + policy.WithdrawEverySeconds);
-        (thresholds, var reserve) = await party.Store.WriteAsync(writer => Defend(writer, thresholds.WithQuote(writer), mayWithdraw), cancellation);
+        var mayExpire = reading.Problem is null;
+        (thresholds, var reserve) = await party.Store.WriteAsync(writer => Defend(writer, thresholds.WithQuote(writer), mayWithdraw, mayExpire), cancellation);
         if (mayWithdraw)
         {
             _nextWithdrawal = time.Now + policy.WithdrawEverySeconds;
         }
 
-        var balance = await party.Chain.BalanceAsync(party.Address, Address.NativeCoin, cancellation);
-        Publish(new View(thresholds, BlockAgeProblem(time), new GasBudget(party.Address, balance, reserve, thresholds), party.Clock.GetTimestamp()));
+        var budget = new GasBudget(party.Address, funds.Balance, reserve, thresholds);
+        Publish(new View(thresholds, reading.Problem ?? BlockAgeProblem(time), budget, reading.ReadAt));
         foreach (var channel in (await party.Store.ReadAsync(StaleChannels, cancellation)).Where(_stale.Add))
         {
             LogStale(logger, channel);
         }
 
-        await party.Sender.TickAsync(cancellation);
+        if (reading.IsFresh)
+        {
+            await _heartbeat.SendIfDueAsync(time, budget, cancellation);
+            await _poller.SendAsync(cancellation);
+        }
+
+        return mayExpire;
     }
 
     private static void Track(IWriter writer, Address account, IEnumerable<ChannelFacts> changed)
@@ -115,16 +140,14 @@ internal sealed partial class Watcher(Party party, WatchPolicy policy, IChannelL
             : null;
     }
 
-    private async Task<Thresholds> ReadThresholdsAsync(CancellationToken cancellation) => new(policy, party.Deployment, await party.Chain.GasPriceAsync(cancellation));
-
     /// <summary>A lock expires whether or not the chain's events can be read, and registering its secret needs none of them.</summary>
     private async Task RegisterUnseenAsync(CancellationToken cancellation)
     {
         try
         {
-            var thresholds = _view?.Thresholds ?? await ReadThresholdsAsync(cancellation);
+            var thresholds = _view?.Thresholds ?? new Thresholds(policy, party.Deployment, await _poller.GasPriceAsync(cancellation));
             await party.Store.WriteAsync(writer => new PayeeDefence(writer, writer.Time(party.Clock), thresholds.WithQuote(writer)).RegisterAllExpiringSecrets(), cancellation);
-            await party.Sender.TickAsync(cancellation);
+            await _poller.SendAsync(cancellation);
         }
         catch (KostoException)
         {
@@ -132,7 +155,7 @@ internal sealed partial class Watcher(Party party, WatchPolicy policy, IChannelL
         }
     }
 
-    private (Thresholds, GasReserve) Defend(IWriter writer, Thresholds thresholds, bool mayWithdraw)
+    private (Thresholds, GasReserve) Defend(IWriter writer, Thresholds thresholds, bool mayWithdraw, bool mayExpire)
     {
         RollbackGuard.OnCaughtUp(writer);
         var time = writer.Time(party.Clock);
@@ -142,7 +165,7 @@ internal sealed partial class Watcher(Party party, WatchPolicy policy, IChannelL
         foreach (var facts in writer.Scan(Ledgers.Outgoing, Ledgers.Live).Select(ledger => writer.Facts(ledger.State.Channel)).OfType<ChannelFacts>())
         {
             gas += new GasReserve(PayerDefence.Defend(writer, facts, time, party.Deployment));
-            if (party.Payer.Expire(writer, facts, time) is { Count: > 0 } dead)
+            if (mayExpire && party.Payer.Expire(writer, facts, time) is { Count: > 0 } dead)
             {
                 listener?.OnDead(writer, dead);
             }

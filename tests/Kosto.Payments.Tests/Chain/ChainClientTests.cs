@@ -111,5 +111,5 @@ public sealed class ChainClientTests : ChainTest
 
     [Fact]
     public void Constructor_NoDepth_WaitsOnlyOnARealChain() =>
-        Assert.Equal((0, 12), (new ChainClient(Chain, Deployment).Confirmations, new ChainClient(Chain, Deployment with { ChainId = 1 }).Confirmations));
+        Assert.Equal<(ConfirmationRule, ConfirmationRule)>((0, 12), (new ChainClient(Chain, Deployment).Confirmations, new ChainClient(Chain, Deployment with { ChainId = 1 }).Confirmations));
 }

@@ -12,6 +12,9 @@ internal sealed class ServiceGauges : IDisposable
 {
     private static readonly Gauge Ready = new("kosto.ready", "1 while it takes new work.");
     private static readonly Gauge ChainAge = new("kosto.chain.age", "Since the chain was last read.", "s");
+    private static readonly Gauge HeadAge = new("kosto.chain.head.age", "Since the newest block that was seen was mined.", "s");
+    private static readonly Gauge BlocksBehind = new("kosto.chain.blocks.behind", "Confirmed blocks that are left to read.");
+    private static readonly Gauge UnreadEvents = new("kosto.chain.events.unread", "Events from before the store's first block that it has not read.");
     private static readonly Gauge Pending = new("kosto.transactions.pending", "Transactions that are not yet confirmed.");
     private static readonly Gauge Channels = new("kosto.channels", "Channels that are not closed.");
     private static readonly Gauge Locked = new("kosto.channels.locked", "Money in open locks, in the smallest unit.");
@@ -29,7 +32,7 @@ internal sealed class ServiceGauges : IDisposable
     public ServiceGauges(Served served)
     {
         _served = served;
-        foreach (var gauge in (Gauge[])[Ready, ChainAge, Pending, Channels, Locked, Exposure, ExposureLimit, Waiting, Nodes, Slots, TlsLeft])
+        foreach (var gauge in (Gauge[])[Ready, ChainAge, HeadAge, BlocksBehind, UnreadEvents, Pending, Channels, Locked, Exposure, ExposureLimit, Waiting, Nodes, Slots, TlsLeft])
         {
             _meter.CreateObservableGauge(gauge.Name, () => Measure(gauge), gauge.Unit, gauge.Description);
         }
@@ -59,8 +62,10 @@ internal sealed class ServiceGauges : IDisposable
         if (ChainCursor.Read(reader) is { } cursor)
         {
             yield return new(ChainAge, (host.Party.Clock.GetUtcNow() - cursor.SeenAt).TotalSeconds);
+            yield return new(HeadAge, Math.Max(0, host.Party.Clock.GetUtcNow().ToUnixTimeSeconds() - cursor.HeadTime));
         }
 
+        yield return new(UnreadEvents, HistoryGap.Read(reader)?.Position.UnreadEvents ?? 0);
         yield return new(Pending, reader.Count(TransactionQueue.Pending));
         var channels = ChannelAdmin.List(reader, Ledgers.Live);
         foreach (var (incoming, direction) in ((bool, string)[])[(true, "in"), (false, "out")])
@@ -76,6 +81,7 @@ internal sealed class ServiceGauges : IDisposable
         if (host is BrokerHost broker)
         {
             var nodes = broker.Service.Board.Read(reader);
+            yield return new(BlocksBehind, broker.Service.Watcher.BlocksBehind);
             yield return new(Waiting, reader.WaitingCount());
             yield return new(Nodes, nodes.Count);
             yield return new(Slots, nodes.Sum(node => node.FreeSlots), ("state", "free"));
@@ -84,6 +90,7 @@ internal sealed class ServiceGauges : IDisposable
         else if (host is NodeHost node)
         {
             var busy = reader.Count(NodeAttempt.Table, NodeAttempt.Active);
+            yield return new(BlocksBehind, node.Service.Watcher.BlocksBehind);
             yield return new(Slots, Math.Max(0, node.Service.Options.Offer.Slots - busy), ("state", "free"));
             yield return new(Slots, busy, ("state", "busy"));
             if (node.Service.Watcher.Thresholds is { } thresholds)

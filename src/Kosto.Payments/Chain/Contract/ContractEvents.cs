@@ -17,6 +17,10 @@ internal static class ContractEvents
 
     public static long SequenceOf(EventLog log) => new AbiReader(log.Data).NumberAt(0);
 
+    public static List<ChannelFacts> Changes(IEnumerable<EventLog> numbered) => [.. numbered.Where(log => log.Topics[0] == Changed).Select(ToFacts)];
+
+    public static List<Revelation> Revelations(IEnumerable<EventLog> numbered) => [.. numbered.Where(log => log.Topics[0] == Revealed).Select(ToRevelation)];
+
     public static ChannelFacts ToFacts(EventLog changed) => ToFacts(new ChannelId(changed.Topics[1]), new AbiReader(changed.Data).Skip(1));
 
     public static ChannelFacts ToFacts(ChannelId id, AbiReader channel) => new(

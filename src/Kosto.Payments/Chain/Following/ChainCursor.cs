@@ -19,4 +19,8 @@ internal sealed record ChainCursor(
 
     /// <summary>Null before the first sync.</summary>
     public static ChainCursor? Read(IReader reader) => reader.Find(ChainTables.Cursor, Key);
+
+    /// <summary>Whether a transaction of this account has ended in a block that the store has yet to read.</summary>
+    public static bool IsBehindOwnTransaction(IReader reader) =>
+        reader.Scan(TransactionQueue.Mined, limit: 1, descending: true) is [var latest] && latest.Block > Read(reader)?.Block;
 }

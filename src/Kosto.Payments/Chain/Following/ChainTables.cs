@@ -22,11 +22,21 @@ internal static class ChainTables
 
     public static Table<ChainCursor> Cursor { get; } = new("chain_cursor_v1", _ => ChainCursor.Key);
 
+    public static Table<ScanPosition> Scan { get; } = new("chain_scan_v1", _ => ScanPosition.Key);
+
+    public static Table<HistoryGap> Gap { get; } = new("chain_gap_v1", _ => HistoryGap.Key);
+
+    public static void PutRevelation(this IWriter writer, Revelation revelation)
+    {
+        writer.Put(Revelations, revelation);
+        writer.Put(Roots, new RevealedRoot(revelation.Root));
+    }
+
     public static string RevelationKey(Hash root, Units units) => string.Create(CultureInfo.InvariantCulture, $"{root}/{units.Count}");
 }
 
 internal sealed record RevealedRoot(Hash Root);
 
 /// <param name="Channel">The channel.</param>
-/// <param name="BaseFee">That of the block which opened it. It is burnt, so unlike a tip it never returns to a payer who builds blocks.</param>
+/// <param name="BaseFee">That of the block which opened it. It is burnt, so unlike a tip it never returns to a payer who builds blocks. Zero if the opening was not seen.</param>
 internal sealed record ChannelOpening(ChannelId Channel, Amount BaseFee);

@@ -11,12 +11,17 @@ internal sealed class EthereumNode(IJsonRpc rpc)
 
     public async Task<long> ChainIdAsync(CancellationToken cancellation = default) => (await AskAsync("eth_chainId", [], cancellation)).AsNumber();
 
-    public async Task<BlockHeader> BlockAsync(long? number = null, CancellationToken cancellation = default)
+    public Task<BlockHeader> BlockAsync(long? number = null, CancellationToken cancellation = default) => TaggedBlockAsync(Tag(number), cancellation);
+
+    public async Task<BlockHeader> TaggedBlockAsync(string tag, CancellationToken cancellation = default) =>
+        ToHeader(await AskAsync("eth_getBlockByNumber", [tag, false], cancellation) ?? throw Behind($"has no block {tag}"));
+
+    /// <summary>Null for a block that the endpoint has pruned, or that is too old to hold the contract.</summary>
+    public async Task<BlockHeader?> OldBlockAsync(long number, CancellationToken cancellation = default)
     {
-        var block = await AskAsync("eth_getBlockByNumber", [Tag(number), false], cancellation) ?? throw Behind($"has no block {Tag(number)}");
-        var baseFee = block.Field("baseFeePerGas") ?? throw new KostoException(
-            KostoError.ChainFailure, "The chain has no base fee (EIP-1559), so it is too old for the contract.", "Use a chain at Cancun or later.");
-        return new BlockHeader(block.Field("number").AsNumber(), block.Field("hash").AsHash(), block.Field("timestamp").AsNumber(), baseFee.AsPrice());
+        var reply = await rpc.CallAsync("eth_getBlockByNumber", [Tag(number), false], cancellation);
+        var block = reply.Error?.Mentions("prun") == true ? null : reply.OrThrow("eth_getBlockByNumber");
+        return block?.Field("baseFeePerGas") is null ? null : ToHeader(block);
     }
 
     public async Task<Amount> TipAsync(CancellationToken cancellation = default) =>
@@ -98,6 +103,16 @@ internal sealed class EthereumNode(IJsonRpc rpc)
 
     public static KostoException Behind(string symptom) => new(
         KostoError.Unavailable, $"The chain's endpoint {symptom}.", "It may be catching up. If this lasts, use another endpoint.");
+
+    private static BlockHeader ToHeader(JsonNode block)
+    {
+        var baseFee = block.Field("baseFeePerGas") ?? throw new KostoException(
+            KostoError.ChainFailure, "The chain has no base fee (EIP-1559), so it is too old for the contract.", "Use a chain at Cancun or later.");
+        return new BlockHeader(block.Field("number").AsNumber(), block.Field("hash").AsHash(), block.Field("timestamp").AsNumber(), baseFee.AsPrice())
+        {
+            L1Number = block.Field("l1BlockNumber")?.AsNumber(),
+        };
+    }
 
     private static EventLog ToLog(JsonNode? log) => new(
         log.Field("blockNumber").AsNumber(), log.Field("blockHash").AsHash(), [.. log.Field("topics").AsList().Select(RpcValues.AsHash)], log.Field("data").AsBytes());

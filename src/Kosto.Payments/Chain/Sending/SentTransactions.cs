@@ -30,7 +30,7 @@ internal sealed class SentTransactions(SendingRound round)
 
     private async Task ConfirmAsync(PendingTransaction row, SignedVersion version, TransactionReceipt receipt)
     {
-        if (receipt.Block + round.Sender.Chain.Confirmations > round.Head.Number)
+        if (!await round.Sender.Chain.IsConfirmedAsync(receipt.Block, round.Head, round.Cancellation))
         {
             return;
         }
