@@ -63,13 +63,13 @@ public sealed class JoiningTests : FollowingTest
     public async Task Tick_LongHistoryInNarrowRanges_IsReadyAtOnceAndReadsItOnceAcrossRestarts()
     {
         var id = await OpenAsync();
-        await RevealAsync(1);
         Pass(1200);
+        await RevealAsync(1);
         (Provider.MaxRangeBlocks, Provider.RateLimitEvery) = (10, 25);
         StartService();
         await RunAsync(RoundSeconds);
         Assert.Null(Watcher.Problem);
-        Assert.Equal(2, (await GapAsync()).Position.UnreadEvents);
+        Assert.Equal(1, (await GapAsync()).Position.UnreadEvents);
         Provider.Ranges.Clear();
 
         for (var starts = 0; starts < 40; starts++)
@@ -121,6 +121,7 @@ public sealed class JoiningTests : FollowingTest
     [Fact]
     public async Task Tick_ResyncOfAPayer_LetsNoLockExpireBeforeItsSecretIsReadAgain()
     {
+        Pass(2000);
         var (id, opening) = (await OpenAsync(), ChainParty.OpeningOf(1));
         var owed = new OwedLock(ChainParty.LockOn(opening, Gwei) with { Expiry = Chain.Head.Time + 100 }, null);
         await Store.WriteAsync(writer => writer.UpdatePayer(id, ledger => ledger.Add([owed], Gwei)));
