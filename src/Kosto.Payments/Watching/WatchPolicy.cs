@@ -13,7 +13,7 @@ internal sealed record WatchPolicy
     /// <summary>A sixth of the margin in which a secret must be registered.</summary>
     public const long DefaultMaxBlockAgeSeconds = 5 * 60;
 
-    /// <summary>A thirtieth of the margin. At five calls a look, that is 7,200 calls a day.</summary>
+    /// <summary>A thirtieth of the margin. At four calls a look, that is under 6,000 calls a day.</summary>
     public const long DefaultPollSeconds = 60;
 
     /// <summary>What claiming one lock costs. By default the gas of registering one secret, and zero where gas is free.</summary>
