@@ -30,7 +30,7 @@ public sealed class KostoClient : IAsyncDisposable
             var profile = Profile.Read(home);
             profile = options?.Node is { } node ? profile with { Brokers = [Profile.ParseUrl(node.OriginalString)] } : profile;
             profile = options?.Broker is { } broker ? profile with { Brokers = [Profile.ParseUrl(broker.OriginalString), .. options.Fallbacks] } : profile;
-            profile = profile with { MaxBond = options?.MaxBond ?? profile.MaxBond };
+            profile = profile with { MaxBond = options?.MaxBond ?? profile.MaxBond, YieldsToRpcVariable = options?.HasOwnChain != true };
             return new KostoClient(await ClientSession.OpenAsync(home, profile, options?.Password, options?.PolicyFile, cancellationToken), direct: options?.Node is not null);
         },
         cancellationToken);

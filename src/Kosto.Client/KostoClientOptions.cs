@@ -12,6 +12,9 @@ public sealed record KostoClientOptions
     /// <summary>More URLs to try after <see cref="Broker"/>, from a repeated <c>--broker</c>.</summary>
     internal IReadOnlyList<Uri> Fallbacks { get; init; } = [];
 
+    /// <summary>Whether the home folder is that of a private market, which <c>KOSTO_RPC</c> cannot be meant for.</summary>
+    internal bool HasOwnChain { get; init; }
+
     /// <summary>A node to attest and pay directly, in place of any broker. <c>kosto channel open --node</c> opens the channel to it.</summary>
     public Uri? Node { get; init; }
 

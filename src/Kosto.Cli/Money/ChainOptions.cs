@@ -8,20 +8,35 @@ namespace Kosto.Cli;
 /// <summary>The options that name a chain, a contract and a wallet. What is left out comes from the last time.</summary>
 internal sealed class ChainOptions(Terminal terminal)
 {
-    public const string RpcVariable = "KOSTO_RPC";
+    public const string RpcVariable = ChainEndpoints.Variable;
 
-    private readonly Option<string> _rpc = TypedOptions.Text("--rpc", "URL", $"The chain's JSON-RPC endpoint. Put one that holds a key in {RpcVariable} instead.");
+    private readonly Option<string[]> _rpc = TypedOptions.Repeated("--rpc", "URL", $"The chain's JSON-RPC endpoint. Repeat it to name fallbacks. Put one that holds a key in {RpcVariable} instead.");
     private readonly Option<string> _contract = TypedOptions.Text("--contract", "ADDRESS", "The channel contract. [default: the broker's, once its code is verified]");
     private readonly Option<string> _wallet = TypedOptions.Text("--wallet", "NAME", "The wallet. [default: the role's name]");
     private readonly Option<string> _confirmations = TypedOptions.Text("--confirmations", "N", "Blocks to wait before trusting one. [default: 12, or 0 on a development chain]");
 
-    public void AddTo(Command command, bool withContract = true) =>
-        Array.ForEach<Option>(withContract ? [_rpc, _contract, _wallet, _confirmations] : [_rpc, _wallet, _confirmations], command.Add);
+    public SendOptions Sending { get; } = new();
 
-    public Uri Rpc(ParseResult parsed, Profile? earlier) =>
-        (parsed.GetValue(_rpc) ?? Environment.GetEnvironmentVariable(RpcVariable)) is { Length: > 0 } url
-            ? HttpJsonRpc.ParseUrl(url)
-            : earlier?.Rpc ?? throw UsageErrors.Usage("No chain is named.", $"Give its JSON-RPC endpoint with --rpc or {RpcVariable}. `kosto dev` prints that of its own.");
+    public void AddTo(Command command, bool withContract = true)
+    {
+        Array.ForEach<Option>(withContract ? [_rpc, _contract, _wallet, _confirmations] : [_rpc, _wallet, _confirmations], command.Add);
+        Sending.AddTo(command);
+    }
+
+    public ChainEndpoints Rpc(ParseResult parsed, Profile? earlier)
+    {
+        var named = (parsed.GetValue(_rpc) ?? []).Where(text => text.Length > 0).ToList();
+        return (named.Count > 0 ? ChainEndpoints.Parse(named) : ChainEndpoints.FromEnvironment()) ?? earlier?.Rpc
+            ?? throw UsageErrors.Usage("No chain is named.", $"Give its JSON-RPC endpoint with --rpc or {RpcVariable}. `kosto dev` prints that of its own.");
+    }
+
+    /// <summary>Of several endpoints, those of another chain than the expected one are passed over. A single one says which chain is meant.</summary>
+    public FailoverRpc Connect(ChainEndpoints endpoints, long? expectedChainId)
+    {
+        var rpc = new FailoverRpc(endpoints, endpoints.Urls.Count > 1 ? expectedChainId : null, TimeProvider.System);
+        TransactionPrinter.WarnOfSwitches(terminal, rpc);
+        return rpc;
+    }
 
     public bool NamesContract(ParseResult parsed) => parsed.Has(_contract);
 
@@ -54,7 +69,7 @@ internal sealed class ChainOptions(Terminal terminal)
         var url = Rpc(parsed, earlier);
         var contract = parsed.Read(_contract, AddressText.Parse) ?? market?.Deployment.Contract ?? earlier?.Contract
             ?? throw UsageErrors.Usage("No contract is named.", "Give its address with --contract. `kosto contract deploy` makes one.");
-        using var rpc = new HttpJsonRpc(url, TimeProvider.System);
+        using var rpc = Connect(url, market?.Deployment.ChainId ?? own?.ChainId);
         var deployment = (await ChainClient.ConnectAsync(rpc, contract, cancellation: cancellation)).Deployment;
         if (deployment != (market?.Deployment ?? deployment) || deployment != (own?.Deployment() ?? deployment) && !deployment.IsDevelopment())
         {
@@ -65,9 +80,10 @@ internal sealed class ChainOptions(Terminal terminal)
         }
 
         var wallet = await WalletAsync(parsed, role.Name(), own?.Wallet, rpc, deployment, cancellation);
-        return (own ?? new Profile { Brokers = [], Rpc = url, ChainId = 0, Contract = contract, Wallet = wallet }) with
+        return Sending.Apply(parsed, own ?? new Profile { Brokers = [], Rpc = url, ChainId = 0, Contract = contract, Wallet = wallet }) with
         {
             Rpc = url,
+            YieldsToRpcVariable = false,
             ChainId = deployment.ChainId,
             Contract = contract,
             Wallet = wallet,

@@ -37,6 +37,11 @@ internal sealed class ChannelCommand(Terminal terminal)
     private Command Handle(Command command, Func<ParseResult, Party, CancellationToken, Task> act)
     {
         command.Add(_role.Option);
+        if (command.Name is "deposit" or "withdraw" or "close")
+        {
+            _role.Sending.AddTo(command);
+        }
+
         command.SetAction(async (parsed, cancellation) =>
         {
             await using var store = await _role.OpenAsync(parsed, cancellation);
@@ -93,6 +98,7 @@ internal sealed class ChannelCommand(Terminal terminal)
     private async Task<ChannelFacts> CloseByAgreementAsync(Profile profile, ChannelFacts facts, CancellationToken cancellation)
     {
         await using var session = await ClientSession.OpenAsync(terminal.Home, profile, () => Passwords.Read(terminal), null, cancellation);
+        TransactionPrinter.Attach(terminal, session.Party, session.Rpc);
         SignedState release;
         try
         {

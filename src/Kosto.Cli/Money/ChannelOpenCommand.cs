@@ -63,6 +63,7 @@ internal static class ChannelOpenCommand
             // The profile is written first, so that a channel which opens after a crash can be found.
             profile.Write(terminal.Home);
             await using var session = await ClientSession.OpenAsync(terminal.Home, profile, () => Passwords.Read(terminal), null, cancellation);
+            TransactionPrinter.Attach(terminal, session.Party, session.Rpc);
             terminal.Say("opening", $"{AmountText.Format(amount, market.Token)} from {session.Party.Address} to the {(market.IsDirect() ? "node" : "broker")} {market.Broker}");
             var facts = await new ChannelAdmin(session.Party).OpenAsync(market.Broker, market.Token, seconds, amount, cancellation);
             terminal.Out.WriteLine(facts.Id);

@@ -17,13 +17,15 @@ internal static class ContractCommand
         chain.AddTo(deploy, withContract: false);
         deploy.SetAction(async (parsed, cancellation) =>
         {
-            using var rpc = new HttpJsonRpc(chain.Rpc(parsed, Profile.TryRead(terminal.Home)), TimeProvider.System);
+            using var rpc = chain.Connect(chain.Rpc(parsed, Profile.TryRead(terminal.Home)), null);
             var target = new Deployment(await new EthereumNode(rpc).ChainIdAsync(cancellation), default);
             var wallet = await chain.WalletAsync(parsed, Role.Broker.Name(), null, rpc, target, cancellation);
             var account = HomeWallets.Open(terminal.Home, wallet, () => Passwords.Read(terminal));
             terminal.Say("deploying", $"on chain {target.ChainId} from {account.Address}");
             await using var store = new MemoryStore();
-            var deployment = await ContractDeployer.DeployAsync(rpc, store, account, TimeProvider.System, chain.Confirmations(parsed), cancellation);
+            var client = new ChainClient(rpc, target, chain.Confirmations(parsed)) { Sending = chain.Sending.Read(parsed, null) };
+            var sender = new TransactionSender(store, client, account, TimeProvider.System) { OnReport = new TransactionPrinter(terminal).Print };
+            var deployment = await ContractDeployer.DeployAsync(sender, cancellation);
             terminal.Out.WriteLine(AddressText.Checksummed(deployment.Contract));
         });
         return new KostoCommand("contract", "Deploy the channel contract.", Example) { deploy };

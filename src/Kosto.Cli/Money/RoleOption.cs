@@ -10,6 +10,8 @@ internal sealed class RoleOption(Terminal terminal)
 {
     public Option<string> Option { get; } = TypedOptions.Text("--role", "ROLE", "client, broker or node. [default: the first that this home folder has]");
 
+    public SendOptions Sending { get; } = new();
+
     public (Role Role, Profile Profile) Read(ParseResult parsed)
     {
         var named = parsed.Read(Option, ParseRole);
@@ -17,7 +19,7 @@ internal sealed class RoleOption(Terminal terminal)
         {
             if (Profile.TryRead(terminal.Home, role) is { } profile)
             {
-                return (role, profile);
+                return (role, Sending.Apply(parsed, profile));
             }
         }
 
@@ -32,6 +34,7 @@ internal sealed class RoleOption(Terminal terminal)
         var (role, profile) = Read(parsed);
         var account = new Lazy<Account>(() => HomeWallets.Open(terminal.Home, profile.Wallet, () => Passwords.Read(terminal)));
         var store = await RoleStore.OpenAsync(terminal.Home, role, profile, HomeWallets.Of(terminal.Home).AddressOf(profile.Wallet), account);
+        TransactionPrinter.Attach(terminal, store.Party, store.Rpc);
         await new RollbackGuard(store.Party.Store, store.Folder.Witness).AdvanceAsync(cancellation);
         return store;
     }

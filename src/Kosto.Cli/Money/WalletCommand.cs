@@ -28,6 +28,7 @@ internal sealed class WalletCommand(Terminal terminal)
         {
             it._amount, it._to, it._role.Option, it._token,
         };
+        it._role.Sending.AddTo(send);
         create.SetAction(parsed => it.Add(parsed, (name, password) => it.Wallets.Create(name, password)));
         import.SetAction(parsed =>
         {

@@ -17,7 +17,8 @@ internal sealed class MarketAccess(Owned owned, KostoClient client, bool lasting
     public static Task<MarketAccess> OpenAsync(Terminal terminal, KostoClientOptions options, int? privateNodes, CancellationToken cancellation) => Owned.BuildAsync(async owned =>
     {
         var home = privateNodes is { } nodes ? owned.Keep(await PrivateMarket.StartAsync(terminal.Home, nodes, cancellation)).Market.Home : terminal.Home;
-        var client = owned.Keep(await KostoClient.OpenAsync(options with { Home = home.Root, Password = () => Passwords.Read(terminal) }, cancellation));
+        var client = owned.Keep(await KostoClient.OpenAsync(options with { Home = home.Root, HasOwnChain = privateNodes is not null, Password = () => Passwords.Read(terminal) }, cancellation));
+        TransactionPrinter.Attach(terminal, client.Session.Party, client.Session.Rpc);
         if (options.Node is not null && client.Session.Party.Deployment.IsDevelopment())
         {
             await DevelopmentChannel.EnsureAsync(terminal, client, cancellation);

@@ -10,7 +10,7 @@ namespace Kosto;
 /// <summary>A home folder opened for use: its profile, wallet, store and policy, and the connections to its brokers.</summary>
 internal sealed class ClientSession : IAsyncDisposable
 {
-    private readonly HttpJsonRpc _rpc;
+    private readonly FailoverRpc _rpc;
     private readonly KostoHome _home;
     private readonly string? _policyFile;
     private readonly ConcurrentDictionary<Uri, BrokerEndpoint> _endpoints = new();
@@ -22,9 +22,10 @@ internal sealed class ClientSession : IAsyncDisposable
     {
         (_home, Profile, _policyFile) = (home, profile, policyFile);
         Folder = new PartyFolder(home.Root, Role.Client, profile.Deployment(), address);
-        _rpc = new HttpJsonRpc(profile.Rpc, TimeProvider.System);
+        _rpc = profile.ConnectRpc();
         Results = new FileBlobStore(Folder.Blobs);
-        Party = new Party(address, account, new ChainClient(_rpc, profile.Deployment(), profile.Confirmations), SqliteStore.Open(Folder.Store), TimeProvider.System, Entropy.System);
+        var chain = new ChainClient(_rpc, profile.Deployment(), profile.Confirmations) { Sending = profile.Sending() };
+        Party = new Party(address, account, chain, SqliteStore.Open(Folder.Store), TimeProvider.System, Entropy.System);
     }
 
     public Profile Profile { get; }
@@ -32,6 +33,8 @@ internal sealed class ClientSession : IAsyncDisposable
     public PartyFolder Folder { get; }
 
     public Party Party { get; }
+
+    public FailoverRpc Rpc => _rpc;
 
     public IBlobStore Results { get; }
 

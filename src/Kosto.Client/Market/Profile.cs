@@ -33,7 +33,11 @@ internal sealed record Profile
     /// <summary>Nodes that are paid directly, kept so that their jobs and channels are found again. None is used unless it is named.</summary>
     public IReadOnlyList<Uri>? Nodes { get; init; }
 
-    public required Uri Rpc { get; init; }
+    public required ChainEndpoints Rpc { get; init; }
+
+    /// <summary>Whether <c>KOSTO_RPC</c> goes before <see cref="Rpc"/>, as it does in a profile that was read from its file.</summary>
+    [JsonIgnore]
+    public bool YieldsToRpcVariable { get; init; }
 
     public required long ChainId { get; init; }
 
@@ -51,6 +55,14 @@ internal sealed record Profile
     public Amount? MaxBond { get; init; }
 
     public int? Confirmations { get; init; }
+
+    public ChainFamily? ChainFamily { get; init; }
+
+    public int? MaxTxBytes { get; init; }
+
+    public Amount? MaxGasPrice { get; init; }
+
+    public Amount? MaxTxFee { get; init; }
 
     /// <summary>A broker's PostgreSQL URL, in place of its SQLite file.</summary>
     public string? Database { get; init; }
@@ -83,6 +95,13 @@ internal sealed record Profile
 
     public Deployment Deployment() => new(ChainId, Contract);
 
+    /// <summary>The variable's endpoints, with the profile's own in case the variable is meant for another chain.</summary>
+    public FailoverRpc ConnectRpc() => YieldsToRpcVariable && ChainEndpoints.FromEnvironment() is { } named
+        ? new FailoverRpc(named, ChainId, TimeProvider.System, reserve: Rpc)
+        : new FailoverRpc(Rpc, ChainId, TimeProvider.System);
+
+    public SendSettings Sending() => new() { Family = ChainFamily, MaxTransactionBytes = MaxTxBytes, MaxGasPrice = MaxGasPrice, MaxTransactionFee = MaxTxFee };
+
     public BrokerTrust Trust(KostoHome home) => new(Ca is null ? null : Path.Combine(home.Root, Ca), InsecureHttp ?? false);
 
     public void Write(KostoHome home, Role role = Role.Client) =>
@@ -92,16 +111,25 @@ internal sealed record Profile
     private static Amount ParseBond(string text) =>
         UInt128.TryParse(text, NumberStyles.None, CultureInfo.InvariantCulture, out var units) ? new Amount(units) : AmountText.Parse(text, Address.NativeCoin);
 
+    private static Amount ParseCeiling(string text) => SendSettings.RequireCeiling(ParseBond(text));
+
     private static Profile Read(TypedJson json, Role role)
     {
-        json = json.WithKeys("version", "brokers", "nodes", "token", "rpc", "chain_id", "contract", "wallet", "policy", "confirmations", "database", "blobs", "ca", "insecure_http", "max_bond");
+        json = json.WithKeys(
+            "chain_family", "max_tx_bytes", "max_gas_price", "max_tx_fee",
+            "version", "brokers", "nodes", "token", "rpc", "chain_id", "contract", "wallet", "policy", "confirmations", "database", "blobs", "ca", "insecure_http", "max_bond");
         return new Profile
         {
             Version = (int)(json["version"]?.Integer(CurrentVersion, CurrentVersion) ?? CurrentVersion),
             Brokers = [.. json.Required("brokers").OneOrMany().Select(url => url.As(ParseUrl))],
             Nodes = json["nodes"]?.OneOrMany().Select(url => url.As(ParseUrl)).ToList(),
             Token = json["token"]?.As(AddressText.Parse),
-            Rpc = json.Required("rpc").As(HttpJsonRpc.ParseUrl),
+            Rpc = ChainEndpoints.Read(json.Required("rpc")),
+            YieldsToRpcVariable = true,
+            ChainFamily = json["chain_family"]?.As(SendSettings.ParseFamily),
+            MaxTxBytes = (int?)json["max_tx_bytes"]?.Integer(SendSettings.LeastTransactionBytes, SendSettings.MostTransactionBytes),
+            MaxGasPrice = json["max_gas_price"]?.As(ParseCeiling),
+            MaxTxFee = json["max_tx_fee"]?.As(ParseCeiling),
             ChainId = json.Required("chain_id").Integer(1, long.MaxValue),
             Contract = json.Required("contract").As(AddressText.Parse),
             Wallet = json["wallet"]?.Text() ?? role.Name(),

@@ -81,7 +81,7 @@ internal sealed record DevChainAccess(Uri Url, IJsonRpc Rpc, Deployment Deployme
     public async Task<(Account Account, Profile Profile)> EnrolAsync(KostoHome home, Role role, CancellationToken cancellation)
     {
         var name = HomeWallets.DevelopmentPrefix + role.Name();
-        var profile = new Profile { Brokers = [], Rpc = Url, ChainId = Deployment.ChainId, Contract = Deployment.Contract, Wallet = name };
+        var profile = new Profile { Brokers = [], Rpc = new ChainEndpoints(Url), ChainId = Deployment.ChainId, Contract = Deployment.Contract, Wallet = name };
         return (await OpenWalletAsync(home, name, Rpc, Deployment, cancellation), profile);
     }
 }

@@ -33,23 +33,26 @@ internal static class MarketDoctor
     private static async Task<List<Finding>> ExamineAsync(KostoHome home, Role role, CancellationToken cancellation)
     {
         Profile profile;
+        ChainEndpoints endpoints;
         try
         {
             profile = Profile.TryRead(home, role) ?? throw new KostoException(KostoError.NotFound, $"{Profile.FileName(role)} has gone.");
+            endpoints = ChainEndpoints.FromEnvironment() ?? profile.Rpc;
         }
         catch (KostoException error)
         {
             return [Finding.Failure("profile", error)];
         }
 
-        using var rpc = new HttpJsonRpc(profile.Rpc, TimeProvider.System);
-        var chain = new ChainClient(rpc, profile.Deployment(), profile.Confirmations);
+        using var rpc = profile.ConnectRpc();
+        var chain = new ChainClient(rpc, profile.Deployment(), profile.Confirmations) { Sending = profile.Sending() };
         List<Finding> findings = [await Finding.OfAsync("chain", () => OfChainAsync(chain, cancellation))];
         if (findings[0].Status != Health.Failed)
         {
             findings.Add(await Finding.OfAsync("gas", () => OfGasAsync(chain, HomeWallets.Of(home).AddressOf(profile.Wallet), cancellation)));
         }
 
+        findings.AddRange(await EndpointDoctor.ExamineAsync(endpoints, profile.ChainId, cancellation));
         foreach (var url in profile.Brokers)
         {
             findings.Add(await Finding.OfAsync("broker", () => OfBrokerAsync(url, home, profile, cancellation)));

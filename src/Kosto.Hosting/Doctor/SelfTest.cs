@@ -23,7 +23,7 @@ internal static class SelfTest
         EnclaveOptions OnThisPlatform(EnclaveOptions role) => enclaves with { StateFolder = role.StateFolder };
         await File.WriteAllTextAsync(scratch.File("policy.json"), policy.ToJson(), cancellation);
         await using var market = await DevMarket.StartAsync(scratch, new DevOptions { Nodes = 1, BrokerEnclaves = OnThisPlatform, NodeEnclaves = OnThisPlatform }, cancellation);
-        await using var client = await KostoClient.OpenAsync(new KostoClientOptions { Home = scratch.Root, PolicyFile = scratch.File("policy.json") }, cancellation);
+        await using var client = await KostoClient.OpenAsync(new KostoClientOptions { Home = scratch.Root, HasOwnChain = true, PolicyFile = scratch.File("policy.json") }, cancellation);
         var request = new JobRequest(JobProgram.FromBytes(Program.ToArray(), "self-test.wat")) { Timeout = Limit };
         var result = await client.RunAsync(request, new JobOutput(), cancellationToken: cancellation);
         return result.ExitCode == Answer && result.Tee == enclaves.Tee

@@ -31,6 +31,7 @@ internal sealed record ServiceBase(Party Party, PartyFolder Folder, EnclaveOptio
         // A private market has neither a log nor metrics, and should not pay for them.
         var events = settings.Logs is NullLoggerFactory ? null : new ServiceEvents(role, settings.Account.Address, logger);
         var store = owned.Keep(await RoleStore.OpenAsync(settings.Home, role, settings.Profile, settings.Account.Address, new(settings.Account), events));
+        SendingLog.Attach(store, logger);
         await store.Party.Chain.VerifyAsync(cancellation);
 
         var guard = new RollbackGuard(store.Party.Store, store.Folder.Witness);

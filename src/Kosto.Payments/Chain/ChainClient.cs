@@ -37,6 +37,10 @@ internal sealed class ChainClient
 
     public LogScanner Logs { get; }
 
+    public SendSettings Sending { get; init; } = new();
+
+    public DataFees DataFees => field ??= new DataFees(Node, Sending.Family ?? KnownChains.Of(Deployment.ChainId).Family);
+
     public static async Task<ChainClient> ConnectAsync(IJsonRpc rpc, Address contract, int? confirmations = null, CancellationToken cancellation = default)
     {
         var client = new ChainClient(rpc, new Deployment(await new EthereumNode(rpc).ChainIdAsync(cancellation), contract), confirmations);
@@ -81,10 +85,13 @@ internal sealed class ChainClient
         Confirmations == 0 ? head : await Node.BlockAsync(Math.Max(0, head.Number - Confirmations), cancellation);
 
     /// <summary>Null until the channel's opening is confirmed.</summary>
-    public async Task<ChannelFacts?> ReadChannelAsync(ChannelId id, CancellationToken cancellation = default)
+    public Task<ChannelFacts?> ReadChannelAsync(ChannelId id, CancellationToken cancellation = default) => ReadChannelAsync(id, 0, cancellation);
+
+    /// <summary>The same in no earlier block than one that is known to be confirmed, whatever an endpoint that lags takes for the newest.</summary>
+    public async Task<ChannelFacts?> ReadChannelAsync(ChannelId id, long leastBlock, CancellationToken cancellation)
     {
-        var block = await ConfirmedBlockAsync(cancellation);
-        var channel = await ViewAsync(Deployment.Contract, "channels(bytes32)", new AbiWriter().Add(id.Hash), block.Number, cancellation);
+        var block = Math.Max(leastBlock, (await ConfirmedBlockAsync(cancellation)).Number);
+        var channel = await ViewAsync(Deployment.Contract, "channels(bytes32)", new AbiWriter().Add(id.Hash), block, cancellation);
         return channel.Words > 0 && ContractEvents.ToFacts(id, channel) is { Phase: not 0 } facts ? facts : null;
     }
 
@@ -132,9 +139,12 @@ internal sealed class ChainClient
         return [.. found.OrderBy(revelation => revelation.Opening.Units)];
     }
 
-    /// <summary>What a unit of gas costs now, in wei: the base fee and the usual tip.</summary>
-    public async Task<Amount> GasPriceAsync(CancellationToken cancellation = default) =>
-        (await Node.BlockAsync(null, cancellation)).BaseFee + await Node.TipAsync(cancellation);
+    /// <summary>What a unit of gas costs now, in wei: the base fee, the usual tip, and on a rollup a share of the data fee.</summary>
+    public async Task<Amount> GasPriceAsync(CancellationToken cancellation = default)
+    {
+        var head = await Node.BlockAsync(null, cancellation);
+        return head.BaseFee + await Node.TipAsync(cancellation) + await DataFees.PerGasAsync(head, cancellation);
+    }
 
     /// <summary>In the latest block.</summary>
     public async Task<Amount> BalanceAsync(Address owner, Address token = default, CancellationToken cancellation = default) =>

@@ -19,7 +19,11 @@ internal enum ChainFamily
 /// <param name="BlockSeconds">The usual time between blocks while there are transactions.</param>
 /// <param name="MaxTransactionBytes">The largest signed transaction that its nodes take.</param>
 /// <param name="MinesEmptyBlocks">False where a quiet chain may make no block, so that a depth may never be reached.</param>
-internal sealed record ChainProfile(string Name, ChainFamily? Family, double BlockSeconds, int MaxTransactionBytes, bool MinesEmptyBlocks);
+internal sealed record ChainProfile(string Name, ChainFamily? Family, double BlockSeconds, int MaxTransactionBytes, bool MinesEmptyBlocks)
+{
+    /// <summary>The most to offer for a unit of gas, where the coin is so cheap that the usual ceiling is an ordinary price.</summary>
+    public Amount? MaxGasPrice { get; init; }
+}
 
 /// <summary>The settings of well-known chains, and cautious ones for any other.</summary>
 internal static class KnownChains
@@ -30,14 +34,17 @@ internal static class KnownChains
     /// <summary>The default limit of Arbitrum's sequencer.</summary>
     public const int NitroTransactionBytes = 95_000;
 
+    /// <summary>10,000 gwei.</summary>
+    private static readonly Amount PolygonGasPrice = new(10_000_000_000_000);
+
     public static ChainProfile Of(long chainId) => chainId switch
     {
         1 => Ethereum("Ethereum", 12),
         11_155_111 => Ethereum("Sepolia", 12),
         560_048 => Ethereum("Hoodi", 12),
         100 => Ethereum("Gnosis", 5),
-        137 => Ethereum("Polygon", 2),
-        80_002 => Ethereum("Polygon Amoy", 2),
+        137 => Ethereum("Polygon", 2) with { MaxGasPrice = PolygonGasPrice },
+        80_002 => Ethereum("Polygon Amoy", 2) with { MaxGasPrice = PolygonGasPrice },
         10 => OpStack("OP Mainnet", 2),
         11_155_420 => OpStack("OP Sepolia", 2),
         8453 => OpStack("Base", 2),

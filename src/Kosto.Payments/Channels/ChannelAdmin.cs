@@ -35,8 +35,8 @@ internal sealed class ChannelAdmin(Party party)
         var id = ChannelIds.Of(party.Address, payee, token, windowSeconds, salt);
         await RequireBalanceAsync(token, deposit, cancellation);
         await party.Store.WriteAsync(writer => writer.Put(Intents, new Intent(id)), cancellation);
-        await party.Sender.SendAsync(ContractCall.Open(party.Deployment, payee, token, windowSeconds, salt, deposit), cancellation);
-        return await RefreshAsync(id, cancellation);
+        var outcome = await party.Sender.SendAsync(ContractCall.Open(party.Deployment, payee, token, windowSeconds, salt, deposit), cancellation);
+        return await RefreshAfterAsync(outcome, id, cancellation);
     }
 
     public async Task<ChannelFacts> DepositAsync(ChannelId id, Amount amount, CancellationToken cancellation)
@@ -45,8 +45,8 @@ internal sealed class ChannelAdmin(Party party)
         Require(facts.Payer == party.Address, facts, "only its payer can add to it");
         Require(facts.Phase == ChannelPhase.Open, facts, "it is no longer open");
         await RequireBalanceAsync(facts.Token, amount, cancellation);
-        await party.Sender.SendAsync(ContractCall.Deposit(party.Deployment, id, facts.Token, amount), cancellation);
-        return await RefreshAsync(id, cancellation);
+        var outcome = await party.Sender.SendAsync(ContractCall.Deposit(party.Deployment, id, facts.Token, amount), cancellation);
+        return await RefreshAfterAsync(outcome, id, cancellation);
     }
 
     /// <returns>What was taken out.</returns>
@@ -60,8 +60,8 @@ internal sealed class ChannelAdmin(Party party)
             return Amount.Zero;
         }
 
-        await party.Sender.SendAsync(ContractCall.Withdraw(party.Deployment, promise), cancellation);
-        return (await RefreshAsync(id, cancellation)).Withdrawn - facts.Withdrawn;
+        var outcome = await party.Sender.SendAsync(ContractCall.Withdraw(party.Deployment, promise), cancellation);
+        return (await RefreshAfterAsync(outcome, id, cancellation)).Withdrawn - facts.Withdrawn;
     }
 
     /// <summary>Closes at once with the payee's signed agreement.</summary>
@@ -74,8 +74,8 @@ internal sealed class ChannelAdmin(Party party)
         }
 
         await party.Store.WriteAsync(writer => writer.UpdatePayer(facts.Id, each => each with { Status = LedgerStatus.Closing }), cancellation);
-        await party.Sender.SendAsync(ContractCall.Release(party.Deployment, release), cancellation);
-        return await RefreshAsync(facts.Id, cancellation);
+        var outcome = await party.Sender.SendAsync(ContractCall.Release(party.Deployment, release), cancellation);
+        return await RefreshAfterAsync(outcome, facts.Id, cancellation);
     }
 
     /// <summary>Takes the next step of a close that needs nobody's help: starts the window, or settles after it.</summary>
@@ -85,7 +85,8 @@ internal sealed class ChannelAdmin(Party party)
         var confirmed = (await party.Chain.ConfirmedBlockAsync(cancellation)).Time;
         if (await party.Store.WriteAsync(writer => NextStep(writer, facts, confirmed), cancellation) is { } key)
         {
-            await party.Sender.WaitAsync(key, cancellation);
+            var outcome = await party.Sender.WaitAsync(key, cancellation);
+            return await RefreshAfterAsync(outcome, id, cancellation);
         }
 
         return await RefreshAsync(id, cancellation);
@@ -131,9 +132,25 @@ internal sealed class ChannelAdmin(Party party)
         }
     }
 
+    private Task<ChannelFacts> RefreshAfterAsync(TransactionOutcome outcome, ChannelId id, CancellationToken cancellation) =>
+        PaidReads.ReadAsync(outcome, () => TryRefreshAsync(id, outcome.Block, cancellation), party.Clock, cancellation);
+
+    /// <summary>Lag passes, so it is waited out. An endpoint that cannot be reached has been tried enough already.</summary>
     private async Task<ChannelFacts?> TryRefreshAsync(ChannelId id, CancellationToken cancellation)
     {
-        if (await party.Chain.ReadChannelAsync(id, cancellation) is not { } facts || (facts.Payer != party.Address && facts.Payee != party.Address))
+        try
+        {
+            return await TryRefreshAsync(id, 0, cancellation);
+        }
+        catch (KostoException error) when (EthereumNode.IsLag(error))
+        {
+            return await LagPatience.RetryAsync(() => TryRefreshAsync(id, 0, cancellation), LagPatience.BeforeSigning, party.Clock, cancellation);
+        }
+    }
+
+    private async Task<ChannelFacts?> TryRefreshAsync(ChannelId id, long leastBlock, CancellationToken cancellation)
+    {
+        if (await party.Chain.ReadChannelAsync(id, leastBlock, cancellation) is not { } facts || (facts.Payer != party.Address && facts.Payee != party.Address))
         {
             return null;
         }
@@ -154,7 +171,7 @@ internal sealed class ChannelAdmin(Party party)
     private void Keep(IWriter writer, ChannelFacts facts)
     {
         // Facts only move forward, whichever of two processes writes last.
-        if (writer.Facts(facts.Id) is not { } known || (known != facts && known.Phase <= facts.Phase && known.Deposit <= facts.Deposit))
+        if (writer.Facts(facts.Id) is not { } known || (known != facts && known.Phase <= facts.Phase && known.Deposit <= facts.Deposit && known.Withdrawn <= facts.Withdrawn))
         {
             writer.Put(ChainTables.Channels, facts);
             writer.Delete(Intents, $"{facts.Id}");

@@ -7,7 +7,7 @@ namespace Kosto.Payments;
 /// <remarks>The wallet is opened when something is first signed, so that looking at the books needs no password.</remarks>
 internal sealed class Party(Address address, Lazy<Account> account, ChainClient chain, IStore store, TimeProvider clock, Entropy entropy)
 {
-    private readonly Lazy<TransactionSender> _sender = new(() => new TransactionSender(store, chain, account.Value, clock));
+    private TransactionSender? _sender;
 
     public Party(Account account, ChainClient chain, IStore store, TimeProvider clock, Entropy entropy)
         : this(account.Address, new Lazy<Account>(account), chain, store, clock, entropy)
@@ -32,5 +32,9 @@ internal sealed class Party(Address address, Lazy<Account> account, ChainClient 
 
     public ChannelPayee Payee => field ??= new(Account, chain.Deployment, clock);
 
-    public TransactionSender Sender => _sender.Value;
+    /// <summary>Is told each transaction's hash, and what it waits for.</summary>
+    public Action<SendReport>? OnSendReport { get; set; }
+
+    public TransactionSender Sender => LazyInitializer.EnsureInitialized(
+        ref _sender, () => new TransactionSender(store, chain, Account, clock) { OnReport = report => OnSendReport?.Invoke(report) });
 }

@@ -22,7 +22,7 @@ internal sealed class GasBudget
         AllowsUnbonded = unbonded + reserve.UnbondedSpent < unbondedShare;
         Spare = left - Amount.Min(bonded, bondedShare) - Amount.Min(unbonded, unbondedShare);
         CoversPresentPrice = balance >= own;
-        Problem = balance < needed ? $"{account} has {balance} wei for gas, and defending its channels may take {needed} wei" : null;
+        Problem = balance < needed ? $"{account} has {AmountText.Format(balance, beside: needed)} for gas, and defending its channels may take {AmountText.Format(needed)}" : null;
     }
 
     /// <summary>Why no new work should be taken, or null.</summary>

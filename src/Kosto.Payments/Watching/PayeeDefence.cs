@@ -75,7 +75,7 @@ internal sealed class PayeeDefence(IWriter writer, ChainTime time, Thresholds th
         }
 
         // A channel of release 0.1.0 was opened before anyone could plan for credit, so today's price will do for it.
-        var baseFee = writer.Find(ChainTables.Openings, $"{facts.Id}")?.BaseFee ?? thresholds.GasPrice;
+        var baseFee = writer.Find(ChainTables.Openings, $"{facts.Id}")?.BaseFee ?? thresholds.GasPrice.Less(thresholds.DataPrice);
         var updated = ledger with { Status = status, Credit = ledger.Credit ?? thresholds.OpeningCredit(baseFee, facts.Token) };
         if (status == LedgerStatus.Closed)
         {

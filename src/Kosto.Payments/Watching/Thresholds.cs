@@ -10,6 +10,9 @@ internal sealed record Thresholds(WatchPolicy Policy, Deployment Deployment, Amo
 
     private static readonly Table<GasQuote> Quotes = new("gas-quote-v1", _ => "");
 
+    /// <summary>The part of <see cref="GasPrice"/> that stands for a rollup's data fees.</summary>
+    public Amount DataPrice { get; init; }
+
     /// <summary>The gas price at which the operator gave a token's amounts. They rise with gas from there, and never fall below what was given.</summary>
     public Amount? QuotedGasPrice { get; init; }
 

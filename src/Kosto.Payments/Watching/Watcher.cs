@@ -115,7 +115,8 @@ internal sealed partial class Watcher(Party party, WatchPolicy policy, IChannelL
             : null;
     }
 
-    private async Task<Thresholds> ReadThresholdsAsync(CancellationToken cancellation) => new(policy, party.Deployment, await party.Chain.GasPriceAsync(cancellation));
+    private async Task<Thresholds> ReadThresholdsAsync(CancellationToken cancellation) =>
+        new(policy, party.Deployment, await party.Chain.GasPriceAsync(cancellation)) { DataPrice = party.Chain.DataFees.LastPerGas };
 
     /// <summary>A lock expires whether or not the chain's events can be read, and registering its secret needs none of them.</summary>
     private async Task RegisterUnseenAsync(CancellationToken cancellation)

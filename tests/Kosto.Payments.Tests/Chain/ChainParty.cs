@@ -21,13 +21,17 @@ internal sealed class ChainParty(string name, IJsonRpc rpc, Deployment deploymen
 
     public IStore Store { get; } = store ?? new MemoryStore(roundTrip: true);
 
-    public ChainClient Chain { get; } = new(rpc, deployment, confirmations);
+    public ChainClient Chain => field ??= new(rpc, deployment, confirmations) { Sending = Sending };
+
+    public SendSettings Sending { get; init; } = new();
+
+    public List<SendReport> Reports { get; } = [];
 
     public FeePolicy Fees { get; init; }
 
     public ChainHook Hook { get; init; }
 
-    public TransactionSender Sender => _sender ??= new TransactionSender(Store, Chain, Account, time, Fees);
+    public TransactionSender Sender => _sender ??= new TransactionSender(Store, Chain, Account, time, Fees) { OnReport = Reports.Add };
 
     public ChainFollower Follower => _follower ??= new ChainFollower(Store, Chain, Address, time, Hook);
 

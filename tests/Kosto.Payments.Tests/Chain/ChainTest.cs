@@ -46,5 +46,17 @@ public abstract class ChainTest
 
     private protected void Pass(long seconds) => Time.Advance(TimeSpan.FromSeconds(seconds));
 
+    /// <summary>Moves the clock on a second at a time for as long as the work waits for it.</summary>
+    private protected async Task<T> WhileTimePassesAsync<T>(Task<T> work)
+    {
+        while (!work.IsCompleted)
+        {
+            await Task.WhenAny(work, Task.Delay(1));
+            Pass(1);
+        }
+
+        return await work;
+    }
+
     private protected Task RevealAsync(params int[] seeds) => Payer.SendAsync(ContractCall.Reveal(Deployment, [.. seeds.Select(seed => ChainParty.OpeningOf(seed))]));
 }

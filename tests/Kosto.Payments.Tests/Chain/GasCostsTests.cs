@@ -33,7 +33,7 @@ public sealed class GasCostsTests : ChainTest
     [InlineData(3, 1)]
     public Task Close_FewLocks_IsBoundedClosely(int locks, int carried) => CloseAsync(Payer, Payee, locks, carried);
 
-    /// <summary>On anvil, which is quicker at this size. The sender refuses what is over 128 KiB.</summary>
+    /// <summary>On anvil, which is quicker at this size. The sender refuses what is larger than nodes take.</summary>
     [SkippableFact]
     public async Task Close_TheMostLocksWithTheLongestProofs_FitsInWhatNodesRelay()
     {

@@ -8,6 +8,7 @@ public sealed class HttpJsonRpcTests
 {
     private const string Key = "sk-0123456789abcdef";
     private const string Success = """{"jsonrpc":"2.0","id":1,"result":"0x5"}""";
+    private const string NoBackend = """{"error":{"code":-32011,"message":"no backend is healthy"}}""";
 
     private readonly HurriedClock _clock = new();
 
@@ -32,6 +33,43 @@ public sealed class HttpJsonRpcTests
         await AssertFailsAsync(KostoError.Unavailable, _ => Response(status, body));
 
         Assert.Equal([100, 200, 400, 800], _clock.Pauses.Select(pause => pause.TotalMilliseconds));
+    }
+
+    [Theory]
+    [InlineData(500)]
+    [InlineData(502)]
+    [InlineData(503)]
+    [InlineData(504)]
+    public async Task Call_GatewayFailsOnceWithAJsonRpcBody_TriesAgain(int status)
+    {
+        var reply = await CallAsync(tries => tries == 1 ? Response(status, NoBackend) : Response(200, Success));
+
+        Assert.Equal(5, reply.Result.AsNumber());
+    }
+
+    [Theory]
+    [InlineData(402)]
+    [InlineData(503)]
+    public Task Call_GatewayKeepsFailingWithAJsonRpcBody_IsUnavailableAndNoRefusal(int status) => AssertFailsAsync(KostoError.Unavailable, _ => Response(status, NoBackend));
+
+    [Theory]
+    [InlineData(503, NoBackend)]
+    [InlineData(504, "<html>")]
+    public async Task Call_GatewayKeepsFailingOnLogs_IsARefusalThatNarrowsARange(int status, string body)
+    {
+        var reply = await CallAsync(_ => Response(status, body), "eth_getLogs");
+
+        Assert.NotNull(reply.Error);
+        Assert.Equal(HttpJsonRpc.MaxTries - 1, _clock.Pauses.Count);
+    }
+
+    [Fact]
+    public async Task Call_RevertUnder500_IsNotTriedAgain()
+    {
+        var reply = await CallAsync(_ => Response(500, """{"error":{"code":3,"message":"execution reverted"}}"""));
+
+        Assert.True(reply.Error.IsRevert);
+        Assert.Empty(_clock.Pauses);
     }
 
     [Fact]
@@ -88,10 +126,10 @@ public sealed class HttpJsonRpcTests
 
     private static HttpResponseMessage Response(int status, string body) => new((HttpStatusCode)status) { Content = new StringContent(body) };
 
-    private async Task<RpcReply> CallAsync(Func<int, HttpResponseMessage> answer)
+    private async Task<RpcReply> CallAsync(Func<int, HttpResponseMessage> answer, string method = "eth_chainId")
     {
         using var rpc = new HttpJsonRpc(new Uri($"https://me:{Key}@node.example/v3/{Key}?key={Key}"), _clock, new Endpoint(answer));
-        return await rpc.CallAsync("eth_chainId", []);
+        return await rpc.CallAsync(method, []);
     }
 
     private async Task AssertFailsAsync(KostoError kind, Func<int, HttpResponseMessage> answer)

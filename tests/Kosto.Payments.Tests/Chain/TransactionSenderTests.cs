@@ -189,7 +189,7 @@ public sealed class TransactionSenderTests : ChainTest
         var party = Restart();
         await party.EnqueueAsync("reverts", ContractCall.Settle(Deployment, default));
         await party.EnqueueAsync("dear", ContractCall.Transfer(default, Payee.Address, ChainParty.Ether.Scale(100, 1)));
-        await party.EnqueueAsync("huge", new ContractCall("huge", Shop, default, new byte[ContractCall.MaxDataBytes + 1]));
+        await party.EnqueueAsync("huge", new ContractCall("huge", Shop, default, new byte[KnownChains.GethTransactionBytes]));
         await party.EnqueueAsync("pay", Pay(1));
         await party.DrainAsync();
 
@@ -320,7 +320,7 @@ public sealed class TransactionSenderTests : ChainTest
     {
         Rpc.Before = (method, _) => method == Broadcast ? throw new KostoException(KostoError.Unavailable, "It is down.") : null;
 
-        var error = await AssertFailsAsync(KostoError.ChainFailure, () => Restart().SendAsync(Pay(1)));
+        var error = await AssertFailsAsync(KostoError.ChainFailure, () => WhileTimePassesAsync(Restart().SendAsync(Pay(1))));
 
         Assert.Contains("may still be mined", error.Message);
     }

@@ -11,11 +11,11 @@ namespace Kosto.Payments;
 /// <param name="SpareGas">Added to the estimate where the other party can make the real call dearer than its rehearsal.</param>
 internal sealed record ContractCall(string Name, Address? To, Amount Value, byte[] Data, TokenSpend? Spend = null, long SpareGas = 0)
 {
-    /// <summary>Nodes relay no transaction over 128 KiB. This leaves room for the envelope.</summary>
-    public const int MaxDataBytes = (128 << 10) - 256;
+    /// <summary>Room for a signed transaction's fields other than its data.</summary>
+    public const int EnvelopeBytes = 256;
 
-    /// <summary>So many openings with the longest proofs fit in <see cref="MaxDataBytes"/> beside the most locks.</summary>
-    public const int MaxOpenings = 100;
+    /// <summary>So many openings with the longest proofs fit beside the most locks in <see cref="SendSettings.LeastTransactionBytes"/>, and so on every chain.</summary>
+    public const int MaxOpenings = 48;
 
     private const string State = "(bytes32,uint64,uint128,bytes32)";
     private const string Openings = "(uint64,bytes32,bytes32[])[]";

@@ -11,8 +11,21 @@ internal static class ContractDeployer
     {
         var chainId = await new EthereumNode(rpc).ChainIdAsync(cancellation);
         var sender = new TransactionSender(store, new ChainClient(rpc, new Deployment(chainId, default), confirmations), account, time);
+        return await DeployAsync(sender, cancellation);
+    }
+
+    /// <summary>The same with a sender that is set up already. The contract of its deployment is not used.</summary>
+    public static async Task<Deployment> DeployAsync(TransactionSender sender, CancellationToken cancellation)
+    {
         var outcome = await sender.SendAsync(ContractCall.Deploy(), cancellation);
-        var contract = ContractArtifact.AddressFrom(outcome.Created ?? throw RpcValues.Malformed("receipt"));
-        return (await ChainClient.ConnectAsync(rpc, contract, confirmations, cancellation)).Deployment;
+        var creator = outcome.Created ?? throw RpcValues.Malformed("receipt");
+        var deployment = new Deployment(sender.Chain.Deployment.ChainId, ContractArtifact.AddressFrom(creator));
+        async Task<Deployment?> FindAsync()
+        {
+            var origin = await sender.Chain.ViewAsync(deployment.Contract, "origin()", new AbiWriter(), null, cancellation);
+            return origin.Words > 0 && origin.AddressAt(0) == creator ? deployment : null;
+        }
+
+        return await PaidReads.ReadAsync(outcome, FindAsync, sender.Time, cancellation);
     }
 }

@@ -41,7 +41,7 @@ internal sealed class EthereumNode(IJsonRpc rpc)
     {
         var call = new JsonObject { ["to"] = contract.ToString(), ["data"] = Hex.Prefixed(data) };
         var reply = await rpc.CallAsync("eth_call", [call, Tag(block)], cancellation);
-        return new AbiReader(IsRevert(reply.Error) ? [] : reply.OrThrow("eth_call").AsBytes());
+        return new AbiReader(reply.Error is { IsRevert: true } ? [] : reply.OrThrow("eth_call").AsBytes());
     }
 
     public async Task<GasEstimate> EstimateAsync(Address from, ContractCall call, long? block = null, CancellationToken cancellation = default)
@@ -53,7 +53,7 @@ internal sealed class EthereumNode(IJsonRpc rpc)
         }
 
         var reply = await rpc.CallAsync("eth_estimateGas", [request, Tag(block)], cancellation);
-        return reply.Error is { } error && IsRevert(error)
+        return reply.Error is { IsRevert: true } error
             ? new GasEstimate(0, RevertReasons.Describe(error))
             : new GasEstimate(reply.OrThrow("eth_estimateGas").AsNumber(), null);
     }
@@ -99,11 +99,12 @@ internal sealed class EthereumNode(IJsonRpc rpc)
     public static KostoException Behind(string symptom) => new(
         KostoError.Unavailable, $"The chain's endpoint {symptom}.", "It may be catching up. If this lasts, use another endpoint.");
 
+    /// <summary>Whether the endpoint said that it lacks a block, in the words of geth, Nethermind, Besu, reth or <see cref="BlockAsync"/>.</summary>
+    public static bool IsLag(KostoException error) => error.Error == KostoError.Unavailable
+        && new RpcError(RpcError.Refused, error.Message).Mentions("not found", "unknown block", "could not be found", "out of range", "has no block");
+
     private static EventLog ToLog(JsonNode? log) => new(
         log.Field("blockNumber").AsNumber(), log.Field("blockHash").AsHash(), [.. log.Field("topics").AsList().Select(RpcValues.AsHash)], log.Field("data").AsBytes());
-
-    private static bool IsRevert(RpcError? error) => error is not null && (error.Code == RpcError.Reverted
-        || error.Mentions("revert", "out of gas", "OutOfGas", "gas required exceeds", "invalid opcode", "InvalidFEOpcode", "invalid jump", "execution error"));
 
     private static string Tag(long? block) => block is { } number ? Quantity(number) : Latest;
 

@@ -47,36 +47,41 @@ internal sealed class HttpJsonRpc : IJsonRpc, IDisposable
     public static Uri ParseUrl(string text) =>
         Uri.TryCreate(text.Trim(), UriKind.Absolute, out var url) && url.Scheme is "http" or "https" ? url : throw NotAUrl();
 
-    public async Task<RpcReply> CallAsync(string method, JsonArray parameters, CancellationToken cancellation = default)
+    /// <summary>As much of a URL as may be shown.</summary>
+    public static string HostOf(Uri url) => $"{url.Scheme}://{url.Authority}";
+
+    public Task<RpcReply> CallAsync(string method, JsonArray parameters, CancellationToken cancellation = default) => CallAsync(method, parameters, MaxTries, cancellation);
+
+    public async Task<RpcReply> CallAsync(string method, JsonArray parameters, int maxTries, CancellationToken cancellation)
     {
         var body = Encoding.UTF8.GetBytes($$"""{"jsonrpc":"2.0","id":1,"method":"{{method}}","params":{{parameters.ToJsonString()}}}""");
         for (var tries = 1; ; tries++)
         {
-            var (reply, problem, retryAfter) = await TryAsync(body, cancellation);
-            if (reply is not null)
+            var answer = await TryAsync(body, method == "eth_getLogs", cancellation);
+            if (answer is { Reply: { } reply, Problem: null })
             {
                 return reply;
             }
 
-            var pause = retryAfter ?? FirstPause * Math.Pow(2, tries - 1);
-            if (tries == MaxTries || pause > LongestPause)
+            var pause = answer.RetryAfter ?? FirstPause * Math.Pow(2, tries - 1);
+            if (tries == maxTries || pause > LongestPause)
             {
-                throw new KostoException(
-                    KostoError.Unavailable, $"The chain's endpoint {this} {problem}.", "Check the endpoint and its rate limit, then try again.");
+                return answer.Reply ?? throw new KostoException(
+                    KostoError.Unavailable, $"The chain's endpoint {this} {answer.Problem}.", "Check the endpoint, its API key and its rate limit, then try again.");
             }
 
             await Task.Delay(pause > TimeSpan.Zero ? pause : TimeSpan.Zero, _time, cancellation);
         }
     }
 
-    public override string ToString() => $"{_url.Scheme}://{_url.Authority}";
+    public override string ToString() => HostOf(_url);
 
     public void Dispose() => _http.Dispose();
 
     private static KostoException NotAUrl() =>
         new(KostoError.InvalidInput, "The chain's endpoint is not an HTTP URL.", "It starts with https:// or http://, as in http://127.0.0.1:8545.");
 
-    private async Task<(RpcReply? Reply, string? Problem, TimeSpan? RetryAfter)> TryAsync(byte[] body, CancellationToken cancellation)
+    private async Task<Answer> TryAsync(byte[] body, bool asksForLogs, CancellationToken cancellation)
     {
         using var timeout = new CancellationTokenSource(Timeout, _time);
         using var either = CancellationTokenSource.CreateLinkedTokenSource(timeout.Token, cancellation);
@@ -85,32 +90,59 @@ internal sealed class HttpJsonRpc : IJsonRpc, IDisposable
         {
             using var response = await _http.PostAsync(_url, content, either.Token);
             var reply = Parse(await response.Content.ReadAsByteArrayAsync(either.Token));
-            var status = (int)response.StatusCode;
-            if (status == 429 || reply?.Error is { } error && (error.Code == 429 || error.Mentions("rate limit", "too many requests")))
-            {
-                var retryAfter = response.Headers.RetryAfter;
-                return (null, "limits the rate of requests", retryAfter?.Delta ?? retryAfter?.Date - _time.GetUtcNow());
-            }
-
-            // Providers send refusals, such as of a range of logs, under all kinds of status.
-            return reply is not null || status is 408 or >= 500
-                ? (reply, $"answers HTTP {status}", response.Headers.RetryAfter?.Delta)
-                : throw new KostoException(
-                    KostoError.ChainFailure, $"{this} answers HTTP {status} with something other than JSON-RPC.", "Check the endpoint's URL and API key.");
+            var retryAfter = response.Headers.RetryAfter;
+            return Judge((int)response.StatusCode, reply, retryAfter?.Delta ?? retryAfter?.Date - _time.GetUtcNow(), asksForLogs);
         }
         catch (HttpRequestException error) when (error.HttpRequestError == HttpRequestError.ConfigurationLimitExceeded)
         {
-            return (new RpcReply(null, new RpcError(RpcError.Refused, $"the reply is over {MaxReplyBytes >> 20} MiB")), null, null);
+            return new Answer(new RpcReply(null, new RpcError(RpcError.Refused, $"the reply is over {MaxReplyBytes >> 20} MiB")));
         }
         catch (Exception error) when (error is HttpRequestException or IOException or InvalidDataException)
         {
-            return (null, $"cannot be reached: {Redact(error.GetBaseException().Message)}", null);
+            return new Answer(null, $"cannot be reached: {Redact(error.GetBaseException().Message)}");
         }
         catch (OperationCanceledException) when (!cancellation.IsCancellationRequested)
         {
             // Not tried again here: the caller may have a deadline to meet with the time.
-            return (null, $"gave no answer in {Timeout.TotalSeconds} s", TimeSpan.MaxValue);
+            return new Answer(null, $"gave no answer in {Timeout.TotalSeconds} s", TimeSpan.MaxValue);
         }
+    }
+
+    private Answer Judge(int status, RpcReply? reply, TimeSpan? retryAfter, bool asksForLogs)
+    {
+        var error = reply?.Error;
+        if (status == 429 || (error is not null && (error.Code == 429 || error.Mentions("rate limit", "too many requests"))))
+        {
+            return new Answer(null, "limits the rate of requests", retryAfter);
+        }
+
+        if (reply is not null && (error is null || error.IsVerdict))
+        {
+            return new Answer(reply);
+        }
+
+        var problem = error is null ? $"answers HTTP {status}" : $"answers HTTP {status}: {Printable.Line(error.Message, 200)}";
+        if (asksForLogs && reply is null && status == 504)
+        {
+            // A gateway gives up on a range of logs that takes too long, and a narrower one may pass.
+            return new Answer(new RpcReply(null, new RpcError(RpcError.Refused, $"it {problem}")), problem, retryAfter);
+        }
+
+        if (status is 408 or >= 500)
+        {
+            // Some nodes send every refusal under 500. The other statuses are a gateway's, and say nothing about a transaction.
+            return new Answer(asksForLogs || status == 500 ? reply : null, problem, retryAfter);
+        }
+
+        if (reply is not null && !asksForLogs && status is 401 or 402 or 403)
+        {
+            // A wrong key or a spent quota is no refusal of the call, and does not pass within seconds.
+            return new Answer(null, problem, TimeSpan.MaxValue);
+        }
+
+        // Providers send refusals, such as of a range of logs, under all kinds of status.
+        return reply is not null ? new Answer(reply) : throw new KostoException(
+            KostoError.ChainFailure, $"{this} answers HTTP {status} with something other than JSON-RPC.", "Check the endpoint's URL and API key.");
     }
 
     private RpcReply? Parse(byte[] bytes)
@@ -136,7 +168,16 @@ internal sealed class HttpJsonRpc : IJsonRpc, IDisposable
         (error["data"] is JsonObject nested ? nested["data"] : error["data"]).AsBytesOrNull());
 
     /// <summary>Some providers repeat the key in their refusal.</summary>
-    private string Redact(string text) => Printable.Line(
-        $"{_url.UserInfo}/{_url.PathAndQuery}".Split('/', '?', '&', '=', ':').Where(part => part.Length >= 8)
-            .Aggregate(text, (rest, part) => rest.Replace(part, "[hidden]", StringComparison.Ordinal)));
+    private string Redact(string text)
+    {
+        var parts = $"{_url.UserInfo}/{_url.PathAndQuery}".Split('/', '?', '&', '=', ':');
+        var secrets = parts.Concat(parts.Select(Uri.UnescapeDataString)).Where(part => part.Length >= 8);
+        return Printable.Line(secrets.Aggregate(text, (rest, secret) => rest.Replace(secret, "[hidden]", StringComparison.OrdinalIgnoreCase)));
+    }
+
+    /// <summary>How one try went.</summary>
+    /// <param name="Reply">With a problem, it stands only once the tries are used up.</param>
+    /// <param name="Problem">Why to try again, if at all.</param>
+    /// <param name="RetryAfter">How long to wait first, if that is known.</param>
+    private sealed record Answer(RpcReply? Reply, string? Problem = null, TimeSpan? RetryAfter = null);
 }

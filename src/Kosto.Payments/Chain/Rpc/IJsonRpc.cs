@@ -26,6 +26,27 @@ internal sealed record RpcError(int Code, string Message, byte[]? Data = null)
     public const int MethodNotFound = -32601;
     public const int InvalidParameters = -32602;
 
+    public bool IsRevert => Code == Reverted
+        || Mentions("revert", "out of gas", "OutOfGas", "gas required exceeds", "invalid opcode", "InvalidFEOpcode", "invalid jump", "execution error");
+
+    /// <summary>Whether it judges the call or the transaction itself, so that neither another try nor another endpoint would help.</summary>
+    public bool IsVerdict => IsRevert || BroadcastRefusals.Classify(this) != BroadcastRefusal.Other;
+
+    /// <summary>Whether one of the phrases is in the message with no letter just before or after it.</summary>
+    public bool MentionsWhole(params ReadOnlySpan<string> phrases)
+    {
+        foreach (var phrase in phrases)
+        {
+            var start = Message.IndexOf(phrase, StringComparison.OrdinalIgnoreCase);
+            if (start >= 0 && !char.IsLetter(Message.ElementAtOrDefault(start - 1)) && !char.IsLetter(Message.ElementAtOrDefault(start + phrase.Length)))
+            {
+                return true;
+            }
+        }
+
+        return false;
+    }
+
     public bool Mentions(params ReadOnlySpan<string> phrases)
     {
         foreach (var phrase in phrases)

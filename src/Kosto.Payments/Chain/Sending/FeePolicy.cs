@@ -29,6 +29,12 @@ internal sealed record FeePolicy(Amount Ceiling)
     /// <summary>A ceiling of 500 gwei.</summary>
     public static FeePolicy Default { get; } = new(new Amount(500_000_000_000));
 
+    /// <summary>The most that is ever offered for all the gas of one transaction. The default is 1 ether, above which geth refuses it.</summary>
+    public Amount TotalCeiling { get; init; } = new(1_000_000_000_000_000_000);
+
+    /// <summary>The policy for a transaction with so much gas, whose price both ceilings bound.</summary>
+    public FeePolicy For(long gasLimit) => this with { Ceiling = Amount.Min(Ceiling, TotalCeiling.Scale(1, Math.Max(1, gasLimit))) };
+
     /// <summary>Twice the base fee outlasts five full blocks. Only what is needed is charged.</summary>
     public GasBid Market(Amount baseFee, Amount tip)
     {

@@ -21,14 +21,18 @@ internal sealed record PendingTransaction(string Key, long Sequence, ContractCal
     /// <summary>How many token approvals were queued for it.</summary>
     public int Approvals { get; init; }
 
-    /// <summary>What holds it up, when that takes the operator: too little money, or a node's refusal.</summary>
+    /// <summary>What holds it up, when that takes the operator: too little money, a fee above the ceiling, or a node's refusal.</summary>
     public Obstacle? Obstacle { get; init; }
+
+    /// <summary>Since when the endpoint has refused it although its nonce is the next, in Unix seconds.</summary>
+    public long? RefusedSince { get; init; }
 
     /// <summary>The block time at which its nonce was first seen spent by a transaction that is none of its versions.</summary>
     public long? LostAt { get; init; }
 
     /// <summary>The most that its latest version can take from the balance.</summary>
-    public Amount Cost() => Versions is [.., var last] ? GasCosts.Fee(last.GasLimit, last.Bid.MaxFee) + (last.Void ? Amount.Zero : Call.Value) : Amount.Zero;
+    public Amount Cost() =>
+        Versions is [.., var last] ? GasCosts.Fee(last.GasLimit, last.Bid.MaxFee) + last.DataFee + (last.Void ? Amount.Zero : Call.Value) : Amount.Zero;
 }
 
 /// <param name="Hash">The transaction's hash.</param>
@@ -36,6 +40,15 @@ internal sealed record PendingTransaction(string Key, long Sequence, ContractCal
 /// <param name="GasLimit">Its gas.</param>
 /// <param name="SignedAt">The head's time, in Unix seconds.</param>
 /// <param name="Void">Whether it is an empty transfer, which only spends the nonce so that later ones can pass.</param>
-internal sealed record SignedVersion(Hash Hash, GasBid Bid, long GasLimit, long SignedAt, bool Void);
+internal sealed record SignedVersion(Hash Hash, GasBid Bid, long GasLimit, long SignedAt, bool Void)
+{
+    /// <summary>What was held back for the fees that a rollup charges besides gas.</summary>
+    public Amount DataFee { get; init; }
 
-internal sealed record Obstacle(KostoError Error, string Cause);
+    public GasPlan Plan() => new(GasLimit, DataFee, Void);
+}
+
+internal sealed record Obstacle(KostoError Error, string Cause)
+{
+    public string? Hint { get; init; }
+}

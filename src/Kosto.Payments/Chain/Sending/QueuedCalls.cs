@@ -8,6 +8,8 @@ internal sealed class QueuedCalls(SendingRound round)
     /// <summary>One to clear an old allowance, which USDT insists on, and one to set the new.</summary>
     private const int MaxApprovals = 2;
 
+    private readonly GasPlanner _planner = new(round);
+
     private Address Owner => round.Sender.Account.Address;
 
     public static string ApprovalKey(string key) => key + "/approve";
@@ -15,9 +17,23 @@ internal sealed class QueuedCalls(SendingRound round)
     public async Task StartAsync(PendingTransaction row)
     {
         var call = row.Call;
-        if (call.Data.Length > ContractCall.MaxDataBytes)
+        var (chain, fees) = (round.Sender.Chain, round.Sender.Fees);
+        var maxDataBytes = chain.Sending.MaxDataBytesOn(chain.Deployment.ChainId);
+        if (call.Data.Length > maxDataBytes)
         {
-            await RefuseAsync(row, $"its {call.Data.Length} bytes are more than nodes relay");
+            await RefuseAsync(row, $"its {call.Data.Length} bytes are more than the {maxDataBytes} that this chain's nodes take");
+            return;
+        }
+
+        // A call is judged by what the account's earlier ones did. One with a deadline cannot wait for that.
+        if (row.Deadline is null && round.Head.Number < round.Sender.LastConfirmedBlock)
+        {
+            throw EthereumNode.Behind($"is at block {round.Head.Number}, before this wallet's last transaction");
+        }
+
+        if (Obstacles.AboveCeiling(call, fees, round.Head.BaseFee, GasPlan.TransferGas) is { } tooDear)
+        {
+            await HoldAsync(row, tooDear);
             return;
         }
 
@@ -25,7 +41,7 @@ internal sealed class QueuedCalls(SendingRound round)
         var (market, free) = await round.FundsAsync(nonce);
         if (free < call.Value)
         {
-            await LackAsync(row, $"{call.Value} wei and gas", free);
+            await HoldAsync(row, Obstacles.LackOfCoin(call, null, free));
             return;
         }
 
@@ -34,25 +50,73 @@ internal sealed class QueuedCalls(SendingRound round)
             return;
         }
 
-        var estimate = await round.Node.EstimateAsync(Owner, call, null, round.Cancellation);
-        if (estimate.Revert is not null || estimate.Gas > GasCosts.TransactionCap)
+        var estimate = await _planner.EstimateAsync(call);
+        if (estimate.Revert is not null || estimate.Gas > await _planner.CapAsync())
         {
-            // It may depend on an earlier call that is still on its way.
-            if (!round.Rows.Any(other => other.Sequence < row.Sequence && IsOnItsWay(other)))
-            {
-                await RefuseAsync(row, estimate.Revert ?? $"it needs {estimate.Gas} gas, more than a transaction may use");
-            }
-
+            await RefuseUnlessEarlyAsync(row, estimate);
             return;
         }
 
-        // State moves on before a call is mined. A plain transfer's gas is exact, so that a whole balance can be sent.
-        var gasLimit = Math.Min(GasCosts.TransactionCap, estimate.Gas + (call.Data.Length == 0 ? 0 : (estimate.Gas / 4) + 25_000) + call.SpareGas);
+        await PriceAsync(row, nonce, estimate.Gas, market, free);
+    }
+
+    private async Task PriceAsync(PendingTransaction row, long nonce, long estimate, GasBid market, Amount free)
+    {
+        var (call, fees) = (row.Call, round.Sender.Fees);
+        var plan = await _planner.PlanAsync(call, estimate);
         var least = Amount.Min(market.MaxFee, round.Head.BaseFee + market.Tip);
-        var affordable = (free - call.Value).Scale(1, Math.Max(1, gasLimit));
-        await (affordable < least
-            ? LackAsync(row, $"{call.Value} wei and up to {GasCosts.Fee(gasLimit, least)} wei for gas", free)
-            : round.SignAsync(row, nonce, market.CappedAt(affordable), gasLimit));
+        if (call.Data.Length == 0 && plan.AffordablePrice(free, call) < least)
+        {
+            // A transfer of nearly the whole balance does without its margin.
+            plan = plan with { Limit = estimate };
+        }
+
+        if (Obstacles.AboveCeiling(call, fees, round.Head.BaseFee, plan.Limit) is { } tooDear)
+        {
+            await HoldAsync(row, tooDear);
+            return;
+        }
+
+        var bid = market.CappedAt(fees.For(plan.Limit).Ceiling);
+        least = Amount.Min(least, bid.MaxFee);
+        var fee = GasCosts.Fee(plan.Limit, least) + plan.DataFee;
+        if (free - call.Value < fee)
+        {
+            await HoldAsync(row, Obstacles.LackOfCoin(call, fee, free));
+            return;
+        }
+
+        await round.SignAsync(row, nonce, bid.CappedAt(plan.AffordablePrice(free, call)), plan);
+    }
+
+    private async Task RefuseUnlessEarlyAsync(PendingTransaction row, GasEstimate estimate)
+    {
+        // It may depend on an earlier call that is still on its way.
+        if (round.Rows.Any(other => other.Sequence < row.Sequence && IsOnItsWay(other)))
+        {
+            return;
+        }
+
+        // The estimate may have come from a node that lags. Such a node cannot answer for the head by its number.
+        if (estimate.Revert is not null && await SucceedsAtHeadAsync(row.Call))
+        {
+            throw EthereumNode.Behind($"says both that the {row.Call.Name} transaction would succeed and that it would fail ({estimate.Revert})");
+        }
+
+        await RefuseAsync(row, estimate.Revert ?? $"it needs {estimate.Gas} gas, more than a transaction may use");
+    }
+
+    private async Task<bool> SucceedsAtHeadAsync(ContractCall call)
+    {
+        try
+        {
+            return (await _planner.EstimateAsync(call, round.Head.Number)).Revert is null;
+        }
+        catch (KostoException error) when (!EthereumNode.IsLag(error))
+        {
+            // An endpoint that estimates only for the latest block has given its answer.
+            return false;
+        }
     }
 
     private async Task<bool> IsApprovedAsync(PendingTransaction row, TokenSpend spend, Address spender)
@@ -64,15 +128,15 @@ internal sealed class QueuedCalls(SendingRound round)
         }
 
         var chain = round.Sender.Chain;
-        var allowance = await chain.ViewAsync(spend.Token, "allowance(address,address)", new AbiWriter().Add(Owner).Add(spender), null, round.Cancellation);
-        var balance = await chain.ViewAsync(spend.Token, "balanceOf(address)", new AbiWriter().Add(Owner), null, round.Cancellation);
+        var allowance = await chain.ViewAsync(spend.Token, "allowance(address,address)", new AbiWriter().Add(Owner).Add(spender), round.Head.Number, round.Cancellation);
+        var balance = await chain.ViewAsync(spend.Token, "balanceOf(address)", new AbiWriter().Add(Owner), round.Head.Number, round.Cancellation);
         if (allowance.Words == 0 || balance.Words == 0)
         {
             await RefuseAsync(row, $"{AddressText.Checksummed(spend.Token)} is not an ERC-20 token");
         }
         else if (balance.AmountAt(0) < spend.Amount)
         {
-            await LackAsync(row, $"{spend.Amount} of the token's smallest units", balance.AmountAt(0));
+            await HoldAsync(row, Obstacles.LackOfToken(row.Call, spend, balance.AmountAt(0)));
         }
         else if (allowance.AmountAt(0) >= spend.Amount || row.Approvals == MaxApprovals)
         {
@@ -94,9 +158,5 @@ internal sealed class QueuedCalls(SendingRound round)
     private Task RefuseAsync(PendingTransaction row, string reason) =>
         round.EndAsync(row, new TransactionOutcome(row.Key, row.Sequence, row.Call.Name, TransactionStatus.Refused, round.Head.Time, reason));
 
-    /// <summary>The first cause is kept: its figures change with every block, and each change would be a write.</summary>
-    private Task<PendingTransaction?> LackAsync(PendingTransaction row, string needed, Amount free) => round.UpdateAsync(row, row with
-    {
-        Obstacle = row.Obstacle ?? new Obstacle(KostoError.InsufficientFunds, $"The {row.Call.Name} transaction needs {needed}, and the wallet has {free} free."),
-    });
+    private Task<PendingTransaction?> HoldAsync(PendingTransaction row, Obstacle obstacle) => round.UpdateAsync(row, row with { Obstacle = Obstacles.Keep(row.Obstacle, obstacle) });
 }

@@ -1,6 +1,6 @@
 namespace Kosto.Payments;
 
-/// <summary>Follows signed transactions to the confirmation depth, and keeps pushing those that are not mined, or no longer are.</summary>
+/// <summary>Follows signed transactions to the confirmation depth, and has those pushed that are not mined, or no longer are.</summary>
 internal sealed class SentTransactions(SendingRound round)
 {
     /// <summary>How long a provider gets to find a receipt, or to stop refusing a transaction, before that is believed.</summary>
@@ -11,7 +11,7 @@ internal sealed class SentTransactions(SendingRound round)
         var nonce = row.Nonce.GetValueOrDefault();
         if (nonce >= round.ChainNonce)
         {
-            await PushAsync(row, nonce);
+            await new UnminedTransactions(round).PushAsync(row, nonce);
             return;
         }
 
@@ -30,8 +30,11 @@ internal sealed class SentTransactions(SendingRound round)
 
     private async Task ConfirmAsync(PendingTransaction row, SignedVersion version, TransactionReceipt receipt)
     {
-        if (receipt.Block + round.Sender.Chain.Confirmations > round.Head.Number)
+        var confirmed = await round.ConfirmedAsync();
+        if (receipt.Block > confirmed.Number)
         {
+            var quiet = KnownChains.Of(round.Sender.Chain.Deployment.ChainId).MinesEmptyBlocks ? "" : " A quiet chain may make no blocks until someone sends a transaction.";
+            round.Sender.Report(row, SendStage.Confirming, $"Block {receipt.Block} has the {row.Call.Name} transaction, and is {receipt.Block - confirmed.Number} block(s) from being confirmed.{quiet}");
             return;
         }
 
@@ -65,46 +68,18 @@ internal sealed class SentTransactions(SendingRound round)
     /// <summary>The call is not queued again: were the provider wrong about the receipts, that would pay twice.</summary>
     private async Task GiveUpAsync(PendingTransaction row, long nonce)
     {
+        round.Sender.Report(row, SendStage.Waiting, $"The nonce of the {row.Call.Name} transaction is spent, and the endpoint has no receipt for it yet.");
         if (row.LostAt is not { } since)
         {
             await round.UpdateAsync(row, row with { LostAt = round.Head.Time });
             return;
         }
 
-        var confirmed = await round.Sender.Chain.ConfirmedUnderAsync(round.Head, round.Cancellation);
+        var confirmed = await round.ConfirmedAsync();
         if (confirmed.Time - since >= GraceSeconds && await round.Node.NonceAsync(round.Sender.Account.Address, confirmed.Number, round.Cancellation) > nonce)
         {
             await round.EndAsync(row, new TransactionOutcome(
                 row.Key, row.Sequence, row.Call.Name, TransactionStatus.Replaced, confirmed.Time, "another program spent its nonce with the same wallet"));
-        }
-    }
-
-    private async Task PushAsync(PendingTransaction row, long nonce)
-    {
-        var last = row.Versions[^1];
-        var waited = round.Head.Time - last.SignedAt;
-        var (market, free) = await round.FundsAsync(nonce);
-
-        // Nothing later can be mined before it, so it inherits the nearest deadline of them all.
-        var secondsLeft = round.Rows.Where(other => other.Nonce is null || other.Nonce >= nonce).Min(other => other.Deadline) - round.Head.Time;
-        var wanted = round.Sender.Fees.Raise(last.Bid, market, waited, secondsLeft);
-        var bid = wanted?.CappedAt(free.Less(last.Void ? Amount.Zero : row.Call.Value).Scale(1, last.GasLimit));
-        var canRaise = bid?.Replaces(last.Bid) == true && bid.MaxFee >= Amount.Min(round.Head.BaseFee, market.MaxFee);
-        var refused = row.Obstacle is not null && waited >= GraceSeconds && nonce == round.ChainNonce;
-        var stuck = free < row.Cost() || refused || (wanted is not null && !canRaise && last.Bid.MaxFee < round.Head.BaseFee);
-        var blocksOthers = round.Rows.Any(other => other.Key != row.Key && (other.Nonce is null || other.Nonce > nonce));
-
-        if (stuck && blocksOthers && !last.Void && round.Sender.Fees.Outbid(last.Bid, market) is { } voiding && free >= GasCosts.Fee(SendingRound.TransferGas, voiding.MaxFee))
-        {
-            await round.SignAsync(row with { LostAt = null }, nonce, voiding, gasLimit: null);
-        }
-        else if (bid is not null && canRaise)
-        {
-            await round.SignAsync(row with { LostAt = null }, nonce, bid, last.Void ? null : last.GasLimit);
-        }
-        else if (await round.UpdateAsync(row, row with { LostAt = null }) is { } current)
-        {
-            await round.OfferAsync(current, nonce);
         }
     }
 }

@@ -10,15 +10,17 @@ namespace Kosto.Payments;
 /// </summary>
 internal sealed class TransactionSender(IStore store, ChainClient chain, Account account, TimeProvider time, FeePolicy? fees = null)
 {
-    /// <summary>Waiting for a signed transaction outlasts a provider's hiccup, because giving up leaves the payment in doubt.</summary>
-    private const int MaxFailuresInARow = 10;
-
     /// <summary>How often a waiting transaction is offered again, in case the node has dropped it.</summary>
     private static readonly TimeSpan RebroadcastInterval = TimeSpan.FromSeconds(5);
+
+    /// <summary>A person hears of a refusal only once it has been repeated, because one node of several behind a balancer may lag.</summary>
+    private static readonly TimeSpan RefusalPatience = RebroadcastInterval + TimeSpan.FromSeconds(3);
     private static readonly TimeSpan FirstPoll = TimeSpan.FromMilliseconds(20);
     private static readonly TimeSpan SlowestPoll = TimeSpan.FromSeconds(2);
 
     private readonly ConcurrentDictionary<long, (Hash Hash, DateTimeOffset At)> _offered = new();
+    private readonly ConcurrentDictionary<string, SendReport> _reported = new();
+    private long _lastConfirmedBlock;
 
     public IStore Store => store;
 
@@ -26,7 +28,15 @@ internal sealed class TransactionSender(IStore store, ChainClient chain, Account
 
     public Account Account => account;
 
-    public FeePolicy Fees { get; } = fees ?? FeePolicy.Default;
+    public TimeProvider Time => time;
+
+    public FeePolicy Fees { get; } = fees ?? chain.Sending.FeesOn(chain.Deployment.ChainId);
+
+    /// <summary>Is told each transaction's hash, and what it waits for whenever that changes.</summary>
+    public Action<SendReport>? OnReport { get; init; }
+
+    /// <summary>The block of the last transaction that this process saw confirmed.</summary>
+    public long LastConfirmedBlock => Interlocked.Read(ref _lastConfirmedBlock);
 
     /// <summary>One step for every pending call. It makes no request when there is none.</summary>
     /// <returns>Whether anything moved, so that another tick at once may get further.</returns>
@@ -36,6 +46,7 @@ internal sealed class TransactionSender(IStore store, ChainClient chain, Account
         if (pending.Count == 0)
         {
             _offered.Clear();
+            _reported.Clear();
             return false;
         }
 
@@ -52,6 +63,7 @@ internal sealed class TransactionSender(IStore store, ChainClient chain, Account
             await round.IsolateAsync(() => starter.StartAsync(row));
         }
 
+        WaitReasons.Report(round);
         return round.Finish();
     }
 
@@ -96,17 +108,20 @@ internal sealed class TransactionSender(IStore store, ChainClient chain, Account
     /// <summary>Works the queue until the call with this key is confirmed. Throws unless it succeeds.</summary>
     public async Task<TransactionOutcome> WaitAsync(string key, CancellationToken cancellation = default)
     {
-        var (pause, failures, signed) = (FirstPoll, 0, false);
+        var (pause, signed) = (FirstPoll, false);
+        var patience = new LagPatience(time);
+        long? refusedAt = null;
         while (true)
         {
             var moved = false;
             try
             {
-                (moved, failures) = (await TickAsync(cancellation), 0);
+                moved = await TickAsync(cancellation);
+                patience.NoteSuccess();
             }
-            catch (KostoException error) when (error.Error == KostoError.Unavailable && signed && failures < MaxFailuresInARow)
+            catch (KostoException error) when (patience.Allows(error, signed ? LagPatience.AfterSigning : LagPatience.BeforeSigning))
             {
-                failures++;
+                // The next round tries again.
             }
 
             var (pending, approval, outcome) = await store.ReadAsync(
@@ -117,12 +132,14 @@ internal sealed class TransactionSender(IStore store, ChainClient chain, Account
                 return outcome?.Status == TransactionStatus.Succeeded ? outcome : throw Failure(outcome);
             }
 
-            if ((pending.Obstacle ?? approval?.Obstacle) is { } obstacle)
+            signed = pending.Nonce is not null || approval?.Nonce is not null;
+            var obstacle = approval?.Obstacle ?? pending.Obstacle;
+            refusedAt = obstacle is null ? null : refusedAt ?? time.GetTimestamp();
+            if (obstacle is not null && (!signed || time.GetElapsedTime(refusedAt.GetValueOrDefault()) >= RefusalPatience))
             {
-                throw new KostoException(obstacle.Error, obstacle.Cause, obstacle.Error == KostoError.InsufficientFunds ? $"Send more to {account}." : null);
+                throw new KostoException(obstacle.Error, obstacle.Cause, HintFor(obstacle));
             }
 
-            signed = pending.Nonce is not null;
             if (!moved)
             {
                 await Task.Delay(pause, time, cancellation);
@@ -146,6 +163,28 @@ internal sealed class TransactionSender(IStore store, ChainClient chain, Account
 
     /// <summary>Should a mined transaction be reorganised away, it is offered again at once.</summary>
     public void ForgetOffer(long nonce) => _offered.TryRemove(nonce, out _);
+
+    /// <summary>Tells <see cref="OnReport"/>, unless it is what was last said of this call.</summary>
+    public void Report(PendingTransaction row, SendStage stage, string text)
+    {
+        var report = new SendReport(row.Key, stage, text);
+        if (OnReport is not null && _reported.GetValueOrDefault(row.Key) != report)
+        {
+            _reported[row.Key] = report;
+            OnReport(report);
+        }
+    }
+
+    public void NoteEnded(TransactionOutcome outcome)
+    {
+        _reported.TryRemove(outcome.Key, out _);
+        if (outcome.Hash is not null)
+        {
+            Interlocked.Exchange(ref _lastConfirmedBlock, outcome.Block);
+        }
+    }
+
+    public string? HintFor(Obstacle obstacle) => obstacle.Error == KostoError.InsufficientFunds ? $"Send more to {account}." : obstacle.Hint;
 
     private static KostoException Failure(TransactionOutcome? outcome) => outcome switch
     {

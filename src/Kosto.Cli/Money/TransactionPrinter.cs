@@ -1,0 +1,45 @@
+using Kosto.Payments;
+
+namespace Kosto.Cli;
+
+/// <summary>Prints each transaction's hash, and what it waits for, on stderr.</summary>
+internal sealed class TransactionPrinter(Terminal terminal)
+{
+    private readonly HashSet<string> _confirming = [];
+
+    public static void Attach(Terminal terminal, Party party, FailoverRpc rpc)
+    {
+        party.OnSendReport = new TransactionPrinter(terminal).Print;
+        WarnOfSwitches(terminal, rpc);
+    }
+
+    public static void WarnOfSwitches(Terminal terminal, FailoverRpc rpc) => rpc.OnSwitch = text => terminal.Say("warning", text);
+
+    public void Print(SendReport report)
+    {
+        switch (report.Stage)
+        {
+            case SendStage.Signed:
+                terminal.Say("sending", report.Text);
+                break;
+            case SendStage.Confirming:
+                PrintConfirming(report);
+                break;
+            case SendStage.Blocked:
+                // The command's error is about to say the same.
+                break;
+            default:
+                terminal.Say("waiting", report.Text);
+                break;
+        }
+    }
+
+    /// <summary>The count of blocks changes often, so only its first value gets a line of its own.</summary>
+    private void PrintConfirming(SendReport report)
+    {
+        if (_confirming.Add(report.Key))
+        {
+            terminal.Say("waiting", report.Text);
+        }
+    }
+}

@@ -1,0 +1,51 @@
+using System.Text.Json.Nodes;
+using Kosto.Protocol;
+
+namespace Kosto.Payments;
+
+/// <summary>One of a <see cref="FailoverRpc"/>'s endpoints. It is asked nothing else until it has named the right chain.</summary>
+/// <param name="rpc">The connection.</param>
+/// <param name="name">For messages. It holds no API key.</param>
+internal sealed class CheckedEndpoint(IJsonRpc rpc, string name)
+{
+    private const string ChainIdMethod = "eth_chainId";
+
+    private long _chainId;
+
+    public string Name => name;
+
+    /// <summary>Whether another endpoint was well ahead of it when they were last compared.</summary>
+    public bool IsBehind { get; set; }
+
+    /// <summary>The chain that it last said it serves, or null if it has never said.</summary>
+    public long? ChainId => Interlocked.Read(ref _chainId) is > 0 and var known ? known : null;
+
+    /// <param name="chainId">The chain that it must serve, or null for any.</param>
+    /// <param name="method">The method.</param>
+    /// <param name="parameters">Its parameters.</param>
+    /// <param name="isPatient">Whether to wait and try again when it is busy, instead of giving way to another endpoint.</param>
+    /// <param name="cancellation">Stops the call.</param>
+    public async Task<RpcReply> CallAsync(long? chainId, string method, JsonArray parameters, bool isPatient, CancellationToken cancellation)
+    {
+        if (ChainId is null || ChainId != (chainId ?? ChainId))
+        {
+            var served = (await SendAsync(ChainIdMethod, [], isPatient, cancellation)).OrThrow(ChainIdMethod).AsNumber();
+            Interlocked.Exchange(ref _chainId, served);
+            if (served != (chainId ?? served))
+            {
+                throw new KostoException(
+                    KostoError.ChainFailure, $"The endpoint {name} serves chain {served}, not chain {chainId}.", "Use an endpoint of the market's chain.");
+            }
+
+            if (method == ChainIdMethod)
+            {
+                return new RpcReply(RpcValues.Quantity(served));
+            }
+        }
+
+        return await SendAsync(method, parameters, isPatient, cancellation);
+    }
+
+    private Task<RpcReply> SendAsync(string method, JsonArray parameters, bool isPatient, CancellationToken cancellation) =>
+        !isPatient && rpc is HttpJsonRpc http ? http.CallAsync(method, parameters, maxTries: 1, cancellation) : rpc.CallAsync(method, parameters, cancellation);
+}

@@ -1,0 +1,46 @@
+using Kosto.Protocol;
+
+namespace Kosto.Payments;
+
+/// <summary>Says, at the end of a round, what each call that is in no block waits for.</summary>
+internal static class WaitReasons
+{
+    public static void Report(SendingRound round)
+    {
+        var unmined = round.Rows.Where(row => row.Nonce is null || row.Nonce >= round.ChainNonce).ToList();
+        foreach (var row in unmined)
+        {
+            if ((row.Obstacle ?? AboveCeiling(round, row)) is { } obstacle)
+            {
+                round.Sender.Report(row, row.Nonce is null ? SendStage.Blocked : SendStage.Held, $"{obstacle.Cause} {round.Sender.HintFor(obstacle)}".TrimEnd());
+            }
+            else if (row.Nonce is not null)
+            {
+                round.Sender.Report(row, SendStage.Waiting, $"The {row.Call.Name} transaction waits for {Awaited(round, row, unmined)}.");
+            }
+        }
+    }
+
+    /// <summary>The text leaves out the base fee, so that it does not change with every block.</summary>
+    private static Obstacle? AboveCeiling(SendingRound round, PendingTransaction row)
+    {
+        if (row.Versions is not [.., var last] || Obstacles.AboveCeiling(row.Call, round.Sender.Fees, round.Head.BaseFee, last.GasLimit) is not { } obstacle)
+        {
+            return null;
+        }
+
+        var ceiling = round.Sender.Fees.For(last.GasLimit).Ceiling;
+        return obstacle with { Cause = $"The {row.Call.Name} transaction cannot be mined while the base fee is above its ceiling of {AmountText.Format(ceiling)}." };
+    }
+
+    private static string Awaited(SendingRound round, PendingTransaction row, List<PendingTransaction> unmined)
+    {
+        if (unmined.Find(other => other.Nonce == round.ChainNonce && other.Key != row.Key) is { } first)
+        {
+            return $"this wallet's earlier {first.Call.Name} transaction";
+        }
+
+        var bid = row.Versions[^1].Bid.MaxFee;
+        return bid < round.Head.BaseFee ? $"the base fee to fall to its bid of {AmountText.Format(bid)}, or for a higher bid" : "a block";
+    }
+}
