@@ -49,7 +49,7 @@ public sealed class DashboardRoutesTests
         var json = await http.GetStringAsync(DashboardRoutes.SnapshotPath);
 
         var roles = JsonElement.Parse(json).GetProperty("roles");
-        Assert.Contains("0 wei for gas", roles[0].GetProperty("problem").GetString());
+        Assert.Contains("has 0 eth for gas", roles[0].GetProperty("problem").GetString());
         Assert.Equal(
             [($"{result.JobId}", "delivered", $"{result.Bill.Total}"), ($"{result.JobId}", "delivered", $"{earned}")],
             roles.EnumerateArray().Select(role => role.GetProperty("books").GetProperty("work").GetProperty("ended")[0])
