@@ -34,6 +34,10 @@ internal sealed class ChainClient
 
     public LogScanner Logs { get; }
 
+    public SendSettings Sending { get; init; } = new();
+
+    public DataFees DataFees => field ??= new DataFees(Node, Sending.Family ?? KnownChains.Of(Deployment.ChainId).Family);
+
     public ContractState State { get; }
 
     public static async Task<ChainClient> ConnectAsync(IJsonRpc rpc, Address contract, ConfirmationRule? confirmations = null, CancellationToken cancellation = default)
@@ -92,11 +96,15 @@ internal sealed class ChainClient
     public Task<bool> IsConfirmedAsync(long block, BlockHeader head, CancellationToken cancellation = default) => _confirmed.IncludesAsync(block, head, cancellation);
 
     /// <summary>Null until the channel's opening is confirmed.</summary>
-    public async Task<ChannelFacts?> ReadChannelAsync(ChannelId id, CancellationToken cancellation = default)
+    public Task<ChannelFacts?> ReadChannelAsync(ChannelId id, CancellationToken cancellation = default) => ReadChannelAsync(id, 0, cancellation);
+
+    /// <summary>The same in no earlier block than one that is known to be confirmed, whatever an endpoint that lags takes for the newest.</summary>
+    public async Task<ChannelFacts?> ReadChannelAsync(ChannelId id, long leastBlock, CancellationToken cancellation)
     {
-        var head = await Node.BlockAsync(null, cancellation);
+        var latest = await Node.BlockAsync(null, cancellation);
+        var head = latest.Number >= leastBlock ? latest : await Node.BlockAsync(leastBlock, cancellation);
         var block = await ConfirmedUnderAsync(head, cancellation);
-        return await State.ChannelAsync(id, block.Number, head, cancellation);
+        return await State.ChannelAsync(id, Math.Max(leastBlock, block.Number), head, cancellation);
     }
 
     /// <summary>Every channel that an account has opened. It reads the contract's whole history, as far as the endpoint has it.</summary>
@@ -131,9 +139,12 @@ internal sealed class ChainClient
         return [.. found.OrderBy(revelation => revelation.Opening.Units)];
     }
 
-    /// <summary>What a unit of gas costs now, in wei: the base fee and the usual tip.</summary>
-    public async Task<Amount> GasPriceAsync(CancellationToken cancellation = default) =>
-        (await Node.BlockAsync(null, cancellation)).BaseFee + await Node.TipAsync(cancellation);
+    /// <summary>What a unit of gas costs now, in wei: the base fee, the usual tip, and on a rollup a share of the data fee.</summary>
+    public async Task<Amount> GasPriceAsync(CancellationToken cancellation = default)
+    {
+        var head = await Node.BlockAsync(null, cancellation);
+        return head.BaseFee + await Node.TipAsync(cancellation) + await DataFees.PerGasAsync(head, cancellation);
+    }
 
     /// <summary>In the latest block.</summary>
     public async Task<Amount> BalanceAsync(Address owner, Address token = default, CancellationToken cancellation = default) =>

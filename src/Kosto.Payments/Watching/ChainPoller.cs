@@ -4,7 +4,7 @@ using Microsoft.Extensions.Logging;
 
 namespace Kosto.Payments;
 
-/// <param name="GasPrice">The base fee and the usual tip.</param>
+/// <param name="GasPrice">The base fee, the usual tip, and on a rollup a share of the data fee.</param>
 /// <param name="Balance">The account's native coin.</param>
 internal sealed record GasFunds(Amount GasPrice, Amount Balance);
 
@@ -130,7 +130,8 @@ internal sealed partial class ChainPoller(Party party, WatchPolicy policy, Chain
             _looksSinceFunds = 0;
         }
 
-        var funds = new GasFunds(head.BaseFee + _wallet.Value.Tip, _wallet.Value.Balance);
+        var dataPrice = await party.Chain.DataFees.PerGasAsync(head, cancellation);
+        var funds = new GasFunds(head.BaseFee + _wallet.Value.Tip + dataPrice, _wallet.Value.Balance);
         return new ChainReading(funds, problem, party.Clock.GetTimestamp(), IsFresh: true);
     }
 }

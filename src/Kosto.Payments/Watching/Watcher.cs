@@ -89,7 +89,7 @@ internal sealed partial class Watcher(Party party, WatchPolicy policy, IChannelL
             return false;
         }
 
-        var thresholds = new Thresholds(policy, party.Deployment, funds.GasPrice);
+        var thresholds = new Thresholds(policy, party.Deployment, funds.GasPrice) { DataPrice = party.Chain.DataFees.LastPerGas };
         var time = await party.Store.ReadAsync(reader => reader.Time(party.Clock), cancellation);
         var mayWithdraw = time.Now >= (_nextWithdrawal ??= time.Now + policy.WithdrawEverySeconds);
         var mayExpire = reading.Problem is null;
