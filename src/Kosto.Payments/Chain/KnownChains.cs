@@ -19,7 +19,11 @@ internal enum ChainFamily
 /// <param name="BlockSeconds">The usual time between blocks while there are transactions.</param>
 /// <param name="MaxTransactionBytes">The largest signed transaction that its nodes take.</param>
 /// <param name="MinesEmptyBlocks">False where a quiet chain may make no block, so that a depth may never be reached.</param>
-internal sealed record ChainProfile(string Name, ChainFamily? Family, double BlockSeconds, int MaxTransactionBytes, bool MinesEmptyBlocks);
+internal sealed record ChainProfile(string Name, ChainFamily? Family, double BlockSeconds, int MaxTransactionBytes, bool MinesEmptyBlocks)
+{
+    /// <summary>The most to offer for a unit of gas, where the coin is so cheap that the usual ceiling is an ordinary price.</summary>
+    public Amount? MaxGasPrice { get; init; }
+}
 
 /// <summary>The settings of well-known chains, and cautious ones for any other.</summary>
 internal static class KnownChains
@@ -30,14 +34,17 @@ internal static class KnownChains
     /// <summary>The default limit of Arbitrum's sequencer.</summary>
     public const int NitroTransactionBytes = 95_000;
 
+    /// <summary>10,000 gwei.</summary>
+    private static readonly Amount PolygonGasPrice = new(10_000_000_000_000);
+
     public static ChainProfile Of(long chainId) => chainId switch
     {
         1 => Ethereum("Ethereum", 12),
         11_155_111 => Ethereum("Sepolia", 12),
         560_048 => Ethereum("Hoodi", 12),
         100 => Ethereum("Gnosis", 5),
-        137 => Ethereum("Polygon", 2),
-        80_002 => Ethereum("Polygon Amoy", 2),
+        137 => Ethereum("Polygon", 2) with { MaxGasPrice = PolygonGasPrice },
+        80_002 => Ethereum("Polygon Amoy", 2) with { MaxGasPrice = PolygonGasPrice },
         10 => OpStack("OP Mainnet", 2),
         11_155_420 => OpStack("OP Sepolia", 2),
         8453 => OpStack("Base", 2),
@@ -50,6 +57,18 @@ internal static class KnownChains
         // A development chain may be a fork of any other.
         1337 or 31_337 => new ChainProfile("a development chain", null, 1, GethTransactionBytes, MinesEmptyBlocks: false),
         _ => new ChainProfile($"chain {chainId}", null, 2, NitroTransactionBytes, MinesEmptyBlocks: false),
+    };
+
+    /// <summary>
+    /// When a block is believed unless a party says otherwise. A depth means little where blocks come several to the
+    /// second or not at all, so only chains with slow and steady blocks keep one.
+    /// </summary>
+    public static ConfirmationRule ConfirmationOf(long chainId) => Of(chainId) switch
+    {
+        _ when chainId is 1337 or 31_337 => 0,
+        { Family: null } => ConfirmationRule.OfSeconds(120),
+        { Family: ChainFamily.Ethereum, BlockSeconds: >= 5 } => 12,
+        _ => ConfirmationRule.OfSeconds(60),
     };
 
     private static ChainProfile Ethereum(string name, double blockSeconds) =>

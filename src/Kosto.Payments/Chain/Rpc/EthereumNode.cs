@@ -11,12 +11,17 @@ internal sealed class EthereumNode(IJsonRpc rpc)
 
     public async Task<long> ChainIdAsync(CancellationToken cancellation = default) => (await AskAsync("eth_chainId", [], cancellation)).AsNumber();
 
-    public async Task<BlockHeader> BlockAsync(long? number = null, CancellationToken cancellation = default)
+    public Task<BlockHeader> BlockAsync(long? number = null, CancellationToken cancellation = default) => TaggedBlockAsync(Tag(number), cancellation);
+
+    public async Task<BlockHeader> TaggedBlockAsync(string tag, CancellationToken cancellation = default) =>
+        ToHeader(await AskAsync("eth_getBlockByNumber", [tag, false], cancellation) ?? throw Behind($"has no block {tag}"));
+
+    /// <summary>Null for a block that the endpoint has pruned, or that is too old to hold the contract.</summary>
+    public async Task<BlockHeader?> OldBlockAsync(long number, CancellationToken cancellation = default)
     {
-        var block = await AskAsync("eth_getBlockByNumber", [Tag(number), false], cancellation) ?? throw Behind($"has no block {Tag(number)}");
-        var baseFee = block.Field("baseFeePerGas") ?? throw new KostoException(
-            KostoError.ChainFailure, "The chain has no base fee (EIP-1559), so it is too old for the contract.", "Use a chain at Cancun or later.");
-        return new BlockHeader(block.Field("number").AsNumber(), block.Field("hash").AsHash(), block.Field("timestamp").AsNumber(), baseFee.AsPrice());
+        var reply = await rpc.CallAsync("eth_getBlockByNumber", [Tag(number), false], cancellation);
+        var block = reply.Error?.Mentions("prun") == true ? null : reply.OrThrow("eth_getBlockByNumber");
+        return block?.Field("baseFeePerGas") is null ? null : ToHeader(block);
     }
 
     public async Task<Amount> TipAsync(CancellationToken cancellation = default) =>
@@ -41,7 +46,7 @@ internal sealed class EthereumNode(IJsonRpc rpc)
     {
         var call = new JsonObject { ["to"] = contract.ToString(), ["data"] = Hex.Prefixed(data) };
         var reply = await rpc.CallAsync("eth_call", [call, Tag(block)], cancellation);
-        return new AbiReader(IsRevert(reply.Error) ? [] : reply.OrThrow("eth_call").AsBytes());
+        return new AbiReader(reply.Error is { IsRevert: true } ? [] : reply.OrThrow("eth_call").AsBytes());
     }
 
     public async Task<GasEstimate> EstimateAsync(Address from, ContractCall call, long? block = null, CancellationToken cancellation = default)
@@ -53,7 +58,7 @@ internal sealed class EthereumNode(IJsonRpc rpc)
         }
 
         var reply = await rpc.CallAsync("eth_estimateGas", [request, Tag(block)], cancellation);
-        return reply.Error is { } error && IsRevert(error)
+        return reply.Error is { IsRevert: true } error
             ? new GasEstimate(0, RevertReasons.Describe(error))
             : new GasEstimate(reply.OrThrow("eth_estimateGas").AsNumber(), null);
     }
@@ -99,11 +104,22 @@ internal sealed class EthereumNode(IJsonRpc rpc)
     public static KostoException Behind(string symptom) => new(
         KostoError.Unavailable, $"The chain's endpoint {symptom}.", "It may be catching up. If this lasts, use another endpoint.");
 
+    /// <summary>Whether the endpoint said that it lacks a block, in the words of geth, Nethermind, Besu, reth or <see cref="BlockAsync"/>.</summary>
+    public static bool IsLag(KostoException error) => error.Error == KostoError.Unavailable
+        && new RpcError(RpcError.Refused, error.Message).Mentions("not found", "unknown block", "could not be found", "out of range", "has no block");
+
+    private static BlockHeader ToHeader(JsonNode block)
+    {
+        var baseFee = block.Field("baseFeePerGas") ?? throw new KostoException(
+            KostoError.ChainFailure, "The chain has no base fee (EIP-1559), so it is too old for the contract.", "Use a chain at Cancun or later.");
+        return new BlockHeader(block.Field("number").AsNumber(), block.Field("hash").AsHash(), block.Field("timestamp").AsNumber(), baseFee.AsPrice())
+        {
+            L1Number = block.Field("l1BlockNumber")?.AsNumber(),
+        };
+    }
+
     private static EventLog ToLog(JsonNode? log) => new(
         log.Field("blockNumber").AsNumber(), log.Field("blockHash").AsHash(), [.. log.Field("topics").AsList().Select(RpcValues.AsHash)], log.Field("data").AsBytes());
-
-    private static bool IsRevert(RpcError? error) => error is not null && (error.Code == RpcError.Reverted
-        || error.Mentions("revert", "out of gas", "OutOfGas", "gas required exceeds", "invalid opcode", "InvalidFEOpcode", "invalid jump", "execution error"));
 
     private static string Tag(long? block) => block is { } number ? Quantity(number) : Latest;
 
