@@ -9,7 +9,7 @@ public sealed class SeedTests(ITestOutputHelper output)
     private const int DefaultSeeds = 300;
 
     /// <summary>In this many seeds every cheat and every move must occur. The rarest need so much before them that fewer seeds may miss a few.</summary>
-    private const int SeedsForEverything = 3000;
+    private const int SeedsForEverything = 10_000;
 
     private const int MostMissed = 4;
 
