@@ -124,7 +124,7 @@ internal sealed class ClientDesk(BrokerService broker, Address client) : IClient
             PaysNodePrice = submission.PaysNodePrice,
             Avoid = submission.Avoid,
             Status = JobStatus.Uploading,
-            ForgetAt = keepUntil + Collection.MostDeliverySeconds(margin) + margin.Seconds,
+            ForgetAt = keepUntil + Collection.MostDeliverySeconds(margin) + (2 * margin.Seconds),
             MarginSeconds = margin.ToStored(),
         };
         new JobLife(writer, _party).Admit(record, refusal);
@@ -214,7 +214,7 @@ internal sealed class ClientDesk(BrokerService broker, Address client) : IClient
         return new JobView(
             id,
             job.Version,
-            reader.Time(_party.Clock).Now + job.Margin().DeliveryLockSeconds - Timing.DeliveryLockSeconds,
+            reader.Time(_party.Clock).Now + job.DeliveryLockSeconds() - Timing.DeliveryLockSeconds,
             job.Status,
             reason,
             job.Failure,

@@ -36,8 +36,9 @@ internal sealed class Collection(IWriter writer, BrokerService broker)
 
         var now = writer.Time(_party.Clock).Now;
         var margin = job.Margin();
-        var hasGoodTimes = expiry - now >= LeastDeliverySeconds(margin)
-            && expiry - now <= MostDeliverySeconds(margin)
+        var seconds = expiry - now - locks.RelaySeconds;
+        var hasGoodTimes = seconds >= LeastDeliverySeconds(margin)
+            && seconds <= MostDeliverySeconds(margin)
             && _party.Payee.CanRelyUntil(writer, channel.Id, margin.ClaimableAfter(expiry));
         if (!job.IsAt(attempt, JobStatus.Ready) || !hasGoodTimes)
         {

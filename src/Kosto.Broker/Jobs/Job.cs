@@ -58,9 +58,12 @@ internal sealed record Job
     public Margin Margin() => new(MarginSeconds);
 
     /// <summary>A node of release 0.1.0, which is given no price, knows only the least margin.</summary>
-    public JobLocks Locks(Amount? price = null) => new(Terms, Id, price, price is null ? default : Margin());
+    public JobLocks Locks(Amount? price = null, Hash? salt = null) => new(Terms, Id, price, price is null ? default : Margin(), salt);
 
-    public JobLocks LocksOf(int attempt) => Locks(Attempts[attempt].Price);
+    public JobLocks LocksOf(int attempt) => Locks(Attempts[attempt].Price, Attempts[attempt].Salt);
+
+    /// <summary>How long the client's lock for the current attempt's delivery should last.</summary>
+    public long DeliveryLockSeconds() => Margin().DeliveryLockSeconds + (Attempts.Count == 0 ? 0 : LocksOf(CurrentId().Number).RelaySeconds);
 
     /// <summary>The attempt that the job's status is about.</summary>
     public AttemptId CurrentId() => new(Id, ReturnedTo ?? (Attempts.Count - 1));
@@ -117,6 +120,9 @@ internal sealed record Attempt(Address Node, ChannelId Channel)
     public Amount? Price { get; init; }
 
     public Units Units { get; init; }
+
+    /// <summary>See <see cref="JobLocks"/>.</summary>
+    public Hash? Salt { get; init; }
 
     /// <summary>When it was given to its node, in Unix seconds.</summary>
     public long StartedAt { get; init; }

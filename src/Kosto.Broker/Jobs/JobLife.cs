@@ -62,7 +62,11 @@ internal sealed class JobLife(IWriter writer, Party party)
     public bool Assign(Job job, NodeRecord node, Grant grant)
     {
         var (number, price) = (job.Attempts.Count, job.PriceOn(node));
-        var locks = job.Locks(price);
+
+        // A node of release 0.1.0 knows no salt. It gets work from a new broker only if the operator vouches for it.
+        var isSalted = price is not null && node.Address != party.Address && HistoryGap.Read(writer) is not null;
+        var salt = isSalted ? party.Entropy.NewSalt() : (Hash?)null;
+        var locks = job.Locks(price, salt);
         var work = locks.NodeWork(number);
 
         // A clock that has stepped back must not start an attempt whose lock was given back at the deadline.
@@ -80,9 +84,9 @@ internal sealed class JobLife(IWriter writer, Party party)
 
         writer.UpdatePayee(job.Terms.Channel, ledger => ledger.Commit(work.Id, job.Id, locks.AskedWork(number).Cap, job.Margin()));
         writer.Dequeue(job);
-        var assignment = new Assignment(job.Terms, number, grant, price) { MarginSeconds = locks.Margin.ToStored() };
+        var assignment = new Assignment(job.Terms, number, grant, price) { MarginSeconds = locks.Margin.ToStored(), Salt = salt };
         writer.Order(new NodeTask(node.Address, new AttemptId(job.Id, number), assignment, null) { OrderedAt = LocalTime });
-        var attempt = new Attempt(node.Address, channel) { Price = price, StartedAt = Now, ProgressAt = Now };
+        var attempt = new Attempt(node.Address, channel) { Price = price, Salt = salt, StartedAt = Now, ProgressAt = Now };
         Save(job with { Status = JobStatus.Running, Attempts = [.. job.Attempts, attempt], CheckAt = Now + FirstCheckSeconds }, $"matched to {node.Address}");
         return true;
     }
@@ -101,13 +105,14 @@ internal sealed class JobLife(IWriter writer, Party party)
     /// <summary>Keeps a streamed step on both hops, so that the node is paid for it even if it never returns.</summary>
     public Job Step(Job job, int number, Opening step)
     {
-        var work = job.LocksOf(number).NodeWork(number);
-        if (!job.IsAt(number, JobStatus.Running) || step.Units <= job.Attempts[number].Units || !work.IsOpenedBy(step) || Now > work.Expiry)
+        var locks = job.LocksOf(number);
+        var (work, mirrored) = (locks.NodeWork(number), locks.ForNode(step));
+        if (!job.IsAt(number, JobStatus.Running) || step.Units <= job.Attempts[number].Units || !work.IsOpenedBy(mirrored) || Now > work.Expiry)
         {
             return job;
         }
 
-        writer.UpdatePayer(job.Attempts[number].Channel, ledger => ledger.Learn(work.Id, step));
+        writer.UpdatePayer(job.Attempts[number].Channel, ledger => ledger.Learn(work.Id, mirrored));
         writer.UpdatePayee(job.Terms.Channel, ledger => ledger.Learn(work.Id, step));
         return Save(job.WithCurrent(attempt => attempt with { Units = step.Units, ProgressAt = Now }), null);
     }
@@ -173,8 +178,9 @@ internal sealed class JobLife(IWriter writer, Party party)
             return;
         }
 
-        var owed = writer.Payee(job.Terms.Channel).Find(dead.Lock.Id) is { Resolved: false };
-        writer.UpdatePayee(job.Terms.Channel, ledger => ledger.Resolve(dead.Lock.Id, dead.Opening));
+        var original = writer.Payee(job.Terms.Channel).Find(dead.Lock.Id);
+        var owed = original is { Resolved: false };
+        writer.UpdatePayee(job.Terms.Channel, ledger => ledger.Resolve(dead.Lock.Id, original?.Lock.FromMirror(dead.Lock, dead.Opening)));
         if (DeliveredAttempt(job, dead) is { } number)
         {
             EndDelivery(job, number, revealed: dead.Opening is not null);

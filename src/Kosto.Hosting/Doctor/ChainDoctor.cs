@@ -76,7 +76,7 @@ internal static class ChainDoctor
             return null;
         }
 
-        const string Advice = "A new broker starts without them, but cannot see secrets among them. Start it once with an endpoint that keeps all logs, or pass --full-history.";
+        const string Advice = "A new broker starts without them. One that has lost its store, or has nodes of release 0.1.0, needs an endpoint that keeps all logs for one start.";
         var history = new HistoryReader(chain);
         try
         {

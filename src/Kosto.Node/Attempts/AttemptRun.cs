@@ -28,7 +28,8 @@ internal sealed class AttemptRun(
     {
         var work = attempt.Locks().NodeWork(attempt.Id.Number).Id;
         var phase = receipt is not null ? AttemptPhase.Uploading : failure is not null ? AttemptPhase.Reporting : AttemptPhase.Running;
-        writer.UpdatePayee(attempt.Channel, ledger => phase != AttemptPhase.Running ? ledger.Resolve(work, step) : step is null ? ledger : ledger.Learn(work, step));
+        var opening = attempt.Locks().ForNode(step);
+        writer.UpdatePayee(attempt.Channel, ledger => phase != AttemptPhase.Running ? ledger.Resolve(work, opening) : opening is null ? ledger : ledger.Learn(work, opening));
         var recorded = attempt with { Phase = phase, Step = step, Receipt = receipt, Failure = failure };
         writer.Put(NodeAttempt.Table, recorded);
         return recorded;

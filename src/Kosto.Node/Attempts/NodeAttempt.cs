@@ -54,7 +54,7 @@ internal sealed record NodeAttempt(AttemptId Id, Address Employer, Assignment Or
         }
     }
 
-    public JobLocks Locks() => new(Order.Terms, Id.Job, Order.Price, new Margin(Order.MarginSeconds));
+    public JobLocks Locks() => new(Order.Terms, Id.Job, Order.Price, new Margin(Order.MarginSeconds), Order.Salt);
 
     public long ForgetAt() => Order.Terms.KeepUntil + Locks().Margin.DeliveryLockSeconds + Locks().Margin.ClaimSeconds;
 

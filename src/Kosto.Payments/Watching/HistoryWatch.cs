@@ -43,7 +43,7 @@ internal sealed partial class HistoryWatch(Party party, WatchPolicy policy, ILog
     [LoggerMessage(LogLevel.Information, "The contract's whole history has been read")]
     private static partial void LogFinished(ILogger logger);
 
-    [LoggerMessage(LogLevel.Warning, "The endpoint does not return the contract's first {Events} event(s). A broker cannot see secrets among them, and should start once with an endpoint that keeps all logs")]
+    [LoggerMessage(LogLevel.Warning, "The endpoint does not return the contract's first {Events} event(s). Channels among them are found only when a peer names them")]
     private static partial void LogGivenUp(ILogger logger, long events);
 
     private void Report(HistoryGap? gap)

@@ -18,5 +18,9 @@ internal sealed record PaymentLock(Hash Id, Hash Root, Amount Cap, Units Budget,
 
     public Amount ValueOf(Opening? opening) => opening is null ? Amount.Zero : ValueAt(opening.Units);
 
+    /// <summary>An opening of this lock's mirror, as one of this lock. A salted mirror's has the salt at the end of its proof.</summary>
+    public Opening? FromMirror(PaymentLock mirror, Opening? opening) =>
+        opening is null || mirror.Root == Root ? opening : opening with { Proof = [.. opening.Proof.SkipLast(1)] };
+
     public bool IsOpenedBy(Opening opening) => opening.Proof.Count <= Opening.MaxProofLength && opening.ComputeRoot() == Root;
 }

@@ -1,3 +1,5 @@
+using System.Diagnostics.CodeAnalysis;
+
 namespace Kosto.Protocol;
 
 /// <summary>The locks of a job. Each party derives them from the terms, and accepts no others.</summary>
@@ -8,13 +10,20 @@ namespace Kosto.Protocol;
 /// where broker or node is of release 0.1.0, which pays the ceiling and rounds every share down.
 /// </param>
 /// <param name="margin">That attempt's, which sets when the node's locks expire.</param>
-internal sealed class JobLocks(Terms terms, JobId job, Amount? price = null, Margin margin = default)
+/// <param name="salt">
+/// Gives the node's locks roots of their own. A broker that has not read the registry's whole history draws one for each
+/// attempt, since a leaf that was registered before its time would open the node's lock without its knowing.
+/// </param>
+internal sealed class JobLocks(Terms terms, JobId job, Amount? price = null, Margin margin = default, Hash? salt = null)
 {
     private static readonly Amount SmallestUnit = new(1);
 
     private readonly Pricing _asked = terms.Pricing with { Total = price ?? terms.Pricing.Total };
 
     public Margin Margin => margin;
+
+    /// <summary>How much longer a delivery lock must last because the broker has to see the node's secret on chain and then register it again.</summary>
+    public long RelaySeconds => salt is null ? 0 : margin.Seconds;
 
     public PaymentLock ClientWork(int attempt) =>
         new(Id("work", attempt, 0), terms.Ladders[attempt], terms.Pricing.WorkCap(), terms.Budget, PaymentLock.Never);
@@ -50,14 +59,23 @@ internal sealed class JobLocks(Terms terms, JobId job, Amount? price = null, Mar
         return ClientDelivery(attempt, metered, deliveryHash, expiry) with { Cap = wouldBeFree ? SmallestUnit : share };
     }
 
-    public PaymentLock NodeDelivery(PaymentLock askedDelivery) => Mirror(askedDelivery, askedDelivery.Expiry - margin.Seconds);
+    public PaymentLock NodeDelivery(PaymentLock askedDelivery) => Mirror(askedDelivery, askedDelivery.Expiry - margin.Seconds - RelaySeconds);
+
+    /// <summary>What an opening of the client's lock is for the node's.</summary>
+    [return: NotNullIfNotNull(nameof(opening))]
+    public Opening? ForNode(Opening? opening) => opening is not null && salt is { } sibling ? opening with { Proof = [.. opening.Proof, sibling] } : opening;
 
     private Units Billed(Units metered) => Ladder.Billed(terms.Pricing.Kind, terms.Budget, metered);
 
     private Amount DeliveryShare(Pricing pricing, Units billed) => pricing.DeliveryCap().Scale(billed.Count, terms.Budget.Count);
 
-    /// <summary>The same id, root and budget, and no more money: whatever opens the mirror opens the original for at least as much.</summary>
-    private PaymentLock Mirror(PaymentLock original, long expiry) => original with { Cap = terms.Pricing.LessFee(original.Cap), Expiry = expiry };
+    /// <summary>The same id, leaves and budget, and no more money: whatever opens the mirror opens the original for at least as much.</summary>
+    private PaymentLock Mirror(PaymentLock original, long expiry) => original with
+    {
+        Root = salt is { } sibling ? MerkleTree.Parent(original.Root, sibling) : original.Root,
+        Cap = terms.Pricing.LessFee(original.Cap),
+        Expiry = expiry,
+    };
 
     private Hash Id(string purpose, int attempt, long expiry) =>
         new CanonicalWriter("kosto/v1/lock").Add(job.Hash).Add(purpose).Add(attempt).Add(expiry).ToHash();

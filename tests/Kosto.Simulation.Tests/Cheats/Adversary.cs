@@ -18,6 +18,7 @@ internal sealed class Adversary(World world)
     private readonly Dictionary<ChannelState, Promise> _promises = [];
     private readonly Dictionary<ChannelId, SignedState> _acknowledgements = [];
     private readonly Dictionary<Hash, Opening> _openings = [];
+    private readonly HashSet<Hash> _salts = [];
     private readonly HashSet<Opening> _heard = new(ReferenceEqualityComparer.Instance);
 
     public IEnumerable<Promise> PromisesIn(ChannelId channel) => _promises.Values.Where(promise => promise.Signed.State.Channel == channel);
@@ -28,7 +29,7 @@ internal sealed class Adversary(World world)
 
     /// <summary>Whether this secret has left the node that made it, in a message or on chain.</summary>
     public bool Knows(Secret deliverySecret) =>
-        Opening.OfDelivery(deliverySecret).ComputeRoot() is var root && (_openings.ContainsKey(root) || world.Chain.Revelations.Any(found => found.Root == root));
+        _openings.ContainsKey(Opening.OfDelivery(deliverySecret).ComputeRoot()) || world.Chain.Revelations.Any(found => found.Opening.Secret.Hash == deliverySecret.Hash);
 
     public void Hear(object message)
     {
@@ -52,6 +53,14 @@ internal sealed class Adversary(World world)
             case Opening opening:
                 Learn(opening);
                 break;
+            case Orders orders:
+                foreach (var salt in orders.Assignments.Select(order => order.Salt).OfType<Hash>().Where(_salts.Add))
+                {
+                    _openings.Values.ToList().ForEach(known => Keep(Salted(known, salt)));
+                }
+
+                Hear(orders.Promise);
+                break;
             case NodeSync sync:
                 HearAll([.. sync.Channels, .. sync.Attempts.Select(report => report.Step)]);
                 break;
@@ -61,7 +70,6 @@ internal sealed class Adversary(World world)
                     ChannelSync sync => sync.Promise,
                     Submission submission => submission.Promise,
                     DeliveryPromise delivery => delivery.Promise,
-                    Orders orders => orders.Promise,
                     JobView view => (object)view.Channel,
                     _ => null,
                 });
@@ -71,9 +79,17 @@ internal sealed class Adversary(World world)
 
     public void Learn(Opening opening)
     {
-        if (_heard.Add(opening) && opening.ComputeRoot() is var root)
+        if (!_heard.Add(opening))
         {
-            _openings[root] = Opening.Better(_openings.GetValueOrDefault(root), opening);
+            return;
+        }
+
+        // An opening is as good under any salt, and under none.
+        var plain = opening.Proof is [.., var last] && _salts.Contains(last) ? opening with { Proof = [.. opening.Proof.SkipLast(1)] } : opening;
+        Keep(plain);
+        foreach (var salt in _salts)
+        {
+            Keep(Salted(plain, salt));
         }
     }
 
@@ -132,6 +148,14 @@ internal sealed class Adversary(World world)
             world.At(world.Chain[id].ClosesAt - 1, () => DisputeLast(payer, id));
             world.At(world.Chain[id].ClosesAt, () => Settle(payer, id));
         }
+    }
+
+    private static Opening Salted(Opening opening, Hash salt) => opening with { Proof = [.. opening.Proof, salt] };
+
+    private void Keep(Opening opening)
+    {
+        var root = opening.ComputeRoot();
+        _openings[root] = Opening.Better(_openings.GetValueOrDefault(root), opening);
     }
 
     private void DisputeLast(Actor payer, ChannelId id)

@@ -44,7 +44,7 @@ internal static class Scenario
     private static World Checked(Run run)
     {
         Assert.True(run.Violations.Count == 0, $"{run}\n{run.World.Trace}");
-        Assert.All(run.Script.Cheats, cheat => Assert.Contains(cheat.Label, run.World.Trace.Tally.Keys));
+        Assert.All(run.Script.Cheats, cheat => Assert.True(run.World.Trace.Tally.ContainsKey(cheat.Label), $"{cheat.Label} never occurred.\n{run.World.Trace}"));
         return run.World;
     }
 }

@@ -27,13 +27,14 @@ internal static class Markets
             Brokers = shape is 4 or 5 or 6 ? 2 : 1,
             HasDirectNode = shape is 6 or 7 or 8,
             FeePpm = dice.Pick(0, 0, 10_000),
+            LacksHistory = dice.Chance(0.2),
             InToken = dice.Chance(gasIsMoney ? 0.1 : 0.04),
         };
         return gasIsMoney ? AtRealPrices(setup, dice) : setup;
     }
 
     public static string Describe(Setup setup) =>
-        $"{setup.Clients} client(s), {setup.Brokers} broker(s), {setup.Nodes} node(s){(setup.HasDirectNode ? ", one direct" : "")}{(setup.InToken ? ", in a token" : "")}, "
+        $"{setup.Clients} client(s), {setup.Brokers} broker(s), {setup.Nodes} node(s){(setup.HasDirectNode ? ", one direct" : "")}{(setup.InToken ? ", in a token" : "")}{(setup.LacksHistory ? ", without history" : "")}, "
         + $"fee {setup.FeePpm} ppm, job price {setup.JobPrice}, "
         + (setup.GasIsMoney ? $"base fee {setup.BaseFee}, claim cost {setup.ClaimCost}, {DescribeLimits(setup.Watch)}" : "free claims");
 

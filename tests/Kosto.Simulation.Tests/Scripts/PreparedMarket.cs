@@ -62,6 +62,11 @@ internal sealed record PreparedMarket(long Time, DevelopmentChain Chain, Address
             actor.Disk.Store = store.Copy();
         }
 
+        foreach (var broker in world.Brokers.Where(_ => world.Setup.LacksHistory))
+        {
+            broker.Write(writer => writer.Put(ChainTables.Gap, new HistoryGap(0, world.Now, HistoryPosition.At(0, events: 1), IsRestored: false, OwedLocks: false)));
+        }
+
         if (world.Setup.NodeWalletGas is { } gas)
         {
             foreach (var node in world.Nodes)
@@ -77,6 +82,8 @@ internal sealed record PreparedMarket(long Time, DevelopmentChain Chain, Address
         FeePpm = 0,
         JobPrice = Setup.Milliether,
         NodeWalletGas = null,
+        ClientWindowSeconds = setup.ClientWindowSeconds,
+        LacksHistory = false,
         MaxBond = null,
         Watch = setup.GasIsMoney
             ? new() { GasIsMoney = true, MinWindowSeconds = 0, MinClaim = setup.Watch.MinClaim, MaxExposure = setup.Watch.MinClaim, WithdrawAt = setup.Watch.MinClaim }

@@ -36,7 +36,11 @@ internal sealed record Setup
 
     public int Nodes { get; init; } = 1;
 
-    public long ClientWindowSeconds { get; init; } = WindowSeconds;
+    public long ClientWindowSeconds
+    {
+        get => field > 0 ? field : LacksHistory ? default(Margin).SaltedWindowSeconds : WindowSeconds;
+        init;
+    }
 
     public long NodeWindowSeconds { get; init; } = WindowSeconds;
 
@@ -46,6 +50,9 @@ internal sealed record Setup
 
     /// <summary>By default a node's channel opens with a whole deposit, so that a calm run needs no top-up.</summary>
     public Amount? FirstNodeDeposit { get; init; }
+
+    /// <summary>The brokers joined an old market, and their endpoint lacks its first event.</summary>
+    public bool LacksHistory { get; init; }
 
     public bool RequiresProof { get; init; }
 

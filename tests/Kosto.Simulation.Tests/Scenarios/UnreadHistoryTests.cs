@@ -1,0 +1,67 @@
+using static Kosto.Simulation.Scenario;
+
+namespace Kosto.Simulation;
+
+/// <summary>A broker that has joined an old market, and does not know what was registered before.</summary>
+public sealed class UnreadHistoryTests
+{
+    private static readonly Setup Joined = new() { LacksHistory = true };
+
+    [Fact]
+    public void Job_AmongHonestParties_IsPaidOffChainUnderARootOfItsOwn()
+    {
+        var world = Holds(Calm with { Setup = Joined });
+
+        Assert.NotEqual(world.Runs[0].Terms.Ladders[0], world.Adversary.PromisesIn(world.Node.Channel).First().Locks[0].Root);
+        Assert.Equal((Price, Price), (world.Books.PaidBy(world.Client), world.Books.PaidTo(world.Node)));
+    }
+
+    [Fact]
+    public void Submit_WindowTooShortForASaltedDelivery_IsRefusedBeforeAnyWork()
+    {
+        var world = Holds(Calm with { Setup = Joined with { ClientWindowSeconds = Setup.WindowSeconds } });
+
+        Assert.Empty(world.Runs);
+        Assert.Equal(Amount.Zero, world.Books.PaidBy(world.Client));
+    }
+
+    [Theory]
+    [InlineData(true, false)]
+    [InlineData(false, true)]
+    public void Expire_LeafWasRegisteredUnseen_OpensTheNodesLockOnlyWithoutASalt(bool isSalted, bool isNodePaid)
+    {
+        using var run = new Run(Idle with { Setup = new() { LacksHistory = isSalted } });
+        var (world, node) = (run.World, run.World.Node);
+        world.Network.Rewrite<Orders>(world.Broker, orders =>
+        {
+            node.IsCutOff |= orders.Assignments.Count > 0;
+            return orders with { Assignments = [] };
+        });
+        var errand = world.Client.Take(new() { BidsLeast = true, AwaySeconds = Setup.WindowSeconds });
+        world.PassUntil(() => node.IsCutOff);
+        node.Quit();
+        var (job, mirror) = (errand.Stored, world.Adversary.PromisesIn(node.Channel).Single());
+        var top = new Ladder(job.Keys.Job, 0, job.Terms.Pricing.Kind, job.Terms.Budget).OpenFinal(job.Terms.Budget);
+
+        world.Adversary.Send(world.Client, ContractCall.Reveal(SimulatedChain.Deployment, [top]));
+        world.Pass(2 * World.IdleSeconds);
+        world.Broker.Write(writer => writer.Delete(ChainTables.Revelations, ChainTables.RevelationKey(job.Terms.Ladders[0], top.Units)));
+        world.Pass(Errand.TimeoutSeconds + Timing.WorkLockSeconds);
+        world.Adversary.Send(node, ContractCall.Close(SimulatedChain.Deployment, mirror.Signed, mirror.Locks, [top.Units], []));
+
+        Assert.Equal(new Resolution(mirror.Locks[0].Id, null), Assert.Single(world.Broker.Incoming(world.Client.Channel).Resolutions()));
+        Assert.Equal(isNodePaid, world.Chain[node.Channel].Claimed > Amount.Zero);
+    }
+
+    [Theory]
+    [InlineData(0)]
+    [InlineData(1)]
+    [InlineData(2)]
+    [InlineData(3)]
+    public void Delivery_NodeRevealsOnlyOnChainAndTheClientNeverFolds_BrokerStaysSolvent(int seed)
+    {
+        var world = Holds((new Script(seed) with { Setup = Joined, Seconds = 2 * Timing.DeliveryLockSeconds }).With(ClientCheats.NeverFolds, NodeCheats.WithholdsTheSecret));
+
+        AssertBetween(world.Books.PaidTo(world.Node), Work, world.Books.PaidTo(world.Broker));
+    }
+}
