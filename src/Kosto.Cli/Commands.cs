@@ -10,6 +10,7 @@ internal static class Commands
         RunCommand.Create(terminal),
         BatchCommand.Create(terminal),
         JobCommand.Create(terminal),
+        SetupCommand.Create(terminal),
         DevCommand.Create(terminal),
         BrokerCommand.Create(terminal),
         NodeCommand.Create(terminal),

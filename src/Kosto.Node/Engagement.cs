@@ -116,7 +116,7 @@ internal sealed partial class Engagement(NodeService node, Address broker, INode
         var isAtLimit = thresholds.IsAtBrokerLimit(lost, token);
         if (isAtLimit && !_hasCostTooMuch)
         {
-            LogAtLimit(logger, broker, AmountText.Format(lost, token), AmountText.Format(thresholds.BrokerLimit(token), token));
+            LogAtLimit(logger, broker, AmountText.Format(lost, token), AmountText.Format(thresholds.BrokerLimit(token), token, beside: lost));
         }
 
         _hasCostTooMuch = isAtLimit;

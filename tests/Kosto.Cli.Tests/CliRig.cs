@@ -27,6 +27,9 @@ internal sealed class CliRig : IDisposable
     /// <summary>What is piped in. Null is a terminal.</summary>
     public Stream Stdin { get; set; }
 
+    /// <summary>What a person types at each question. Null is no terminal.</summary>
+    public Queue<string> Answers { get; set; }
+
     public string this[string name] => _folder[name];
 
     public string Write(string name, string text)
@@ -41,7 +44,8 @@ internal sealed class CliRig : IDisposable
     public async Task<CliOutput> RunInAsync(string home, params string[] args)
     {
         using MemoryStream stdout = new(), stderr = new();
-        var code = await CommandLine.RunAsync(args, new Terminal(stdout, stderr, () => new KostoHome(this[home])) { PipedStdin = Stdin }, CancellationToken.None);
+        var terminal = new Terminal(stdout, stderr, () => new KostoHome(this[home])) { PipedStdin = Stdin, Keyboard = Answers is null ? null : Answers.Dequeue };
+        var code = await CommandLine.RunAsync(args, terminal, CancellationToken.None);
         return new CliOutput(code, stdout.ToArray(), Encoding.UTF8.GetString(stderr.ToArray()));
     }
 

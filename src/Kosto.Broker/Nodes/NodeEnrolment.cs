@@ -38,7 +38,7 @@ internal sealed class NodeEnrolment(IWriter writer, BrokerService broker, Addres
         }
 
         writer.Put(NodeTables.Nodes, machine is null ? node : TakeMachine(node));
-        writer.Put(NodeTables.Certificates, new NodeCertificate(address, certificate));
+        writer.Put(NodeTables.Certificates, new NodeCertificate(address, certificate) { OffersNothing = offer.Slots == 0 });
         writer.Notify(Topics.Market);
     }
 

@@ -64,7 +64,11 @@ internal sealed record NodeRecord(Address Address, Offer Offer, TeeKind Tee, lon
 }
 
 /// <summary>Kept apart from the record, which changes with every job, because collateral is large.</summary>
-internal sealed record NodeCertificate(Address Node, EnclaveCertificate KeyHandler);
+internal sealed record NodeCertificate(Address Node, EnclaveCertificate KeyHandler)
+{
+    /// <summary>The node registered in order to withdraw its offer, as when it is stopping.</summary>
+    public bool OffersNothing { get; init; }
+}
 
 /// <summary>Something that a node has yet to do: run an attempt, or deliver its result.</summary>
 internal sealed record NodeTask(Address Node, AttemptId Attempt, Assignment? Run, DeliveryOrder? Deliver)

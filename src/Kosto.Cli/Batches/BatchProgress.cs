@@ -3,7 +3,11 @@ using Kosto.Protocol;
 namespace Kosto.Cli;
 
 /// <summary>A batch's progress bar, its failures as they come, and its last line.</summary>
-internal sealed class BatchProgress(Terminal terminal, int jobs, Address token)
+/// <param name="terminal">Shows them.</param>
+/// <param name="jobs">How many jobs the batch has.</param>
+/// <param name="token">The market's currency.</param>
+/// <param name="spent">What the batch has cost so far, failed jobs included.</param>
+internal sealed class BatchProgress(Terminal terminal, int jobs, Address token, Func<Amount> spent)
 {
     private const int BarCells = 24;
 
@@ -15,6 +19,7 @@ internal sealed class BatchProgress(Terminal terminal, int jobs, Address token)
     private int _earlier;
     private int _guestFailures;
     private int _failures;
+    private int _replaced;
     private Amount _paid;
 
     public int ExitCode => _failures > 0 ? ExitCodes.Failure : _guestFailures > 0 ? 1 : ExitCodes.Success;
@@ -41,10 +46,18 @@ internal sealed class BatchProgress(Terminal terminal, int jobs, Address token)
         }
     }
 
+    public void ReportReplacing(string name, string archive)
+    {
+        if (Interlocked.Increment(ref _replaced) <= LogLines)
+        {
+            terminal.Say("replacing", $"{name}: its folder held the output of another job or run, which is kept in {archive}");
+        }
+    }
+
     public void Show()
     {
         var filled = (int)((long)BarCells * _ended / jobs);
-        var line = $"[{new string('#', filled)}{new string('.', BarCells - filled)}] {_ended}/{jobs} jobs, {AmountText.Format(_paid, token)}";
+        var line = $"[{new string('#', filled)}{new string('.', BarCells - filled)}] {_ended}/{jobs} jobs, {AmountText.Format(spent(), token)}";
         if (terminal.IsLive)
         {
             terminal.ShowStatus(line);
@@ -55,8 +68,20 @@ internal sealed class BatchProgress(Terminal terminal, int jobs, Address token)
         }
     }
 
-    public void Summarise(string folder) => terminal.Say(
-        "batch",
-        $"{_ended - _failures} of {jobs} results are in {folder}" + (_earlier > 0 ? $", {_earlier} from earlier" : "")
-        + (_guestFailures > 0 ? $"; {_guestFailures} did not exit with 0" : "") + $"; they cost {AmountText.Format(_paid, token)}");
+    public void Summarise(string folder, BatchSpending spending)
+    {
+        var total = Amount.Max(spending.Paid, _paid);
+        var unit = AmountUnit.For(token, total > Amount.Zero ? total : spending.Locked?.Amount ?? default);
+        string?[] parts =
+        [
+            $"{_ended - _failures} of {jobs} results are in {folder}{(_earlier > 0 ? $", {_earlier} from earlier" : "")}",
+            _guestFailures > 0 ? $"{_guestFailures} did not exit with 0" : null,
+            _replaced > 0 ? $"{_replaced} replaced result(s) are kept in {Path.Combine(folder, BatchFolder.StateName, "replaced")}" : null,
+            total == _paid
+                ? $"they cost {unit.Format(total)}"
+                : $"the batch cost {unit.Format(total)} in all, of which {unit.Format(total - _paid)} went to failed, unfinished or earlier jobs",
+        ];
+        terminal.Say("batch", string.Join("; ", parts.OfType<string>()));
+        MarketRun.SayLocked(terminal, spending.Locked, unit);
+    }
 }

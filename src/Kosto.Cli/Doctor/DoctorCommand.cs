@@ -2,6 +2,7 @@ using System.CommandLine;
 using System.Text.Json;
 using Kosto.Attestation;
 using Kosto.Hosting;
+using Kosto.Payments;
 using Kosto.Protocol;
 
 namespace Kosto.Cli;
@@ -12,6 +13,8 @@ internal sealed class DoctorCommand(Terminal terminal)
     private const int SomethingFailed = 1;
 
     private readonly TeeOptions _tee = new("the one that this machine has");
+    private readonly ChainOptions _chain = new(terminal);
+    private readonly Option<string> _contract = TypedOptions.Text("--contract", "ADDRESS", "A channel contract to check, before a profile names one.");
     private readonly Option<bool> _selfTest = TypedOptions.Flag("--self-test", "Also run a job through all three enclaves, in a private market.");
     private readonly Option<bool> _json = TypedOptions.Flag("--json", "Print a JSON list of the findings.");
 
@@ -23,8 +26,10 @@ internal sealed class DoctorCommand(Terminal terminal)
         {
             it._selfTest,
             it._json,
+            it._contract,
         };
         it._tee.AddTo(command);
+        it._chain.AddEndpointAndWalletTo(command);
         command.SetAction(it.RunAsync);
         return command;
     }
@@ -33,7 +38,7 @@ internal sealed class DoctorCommand(Terminal terminal)
     {
         var platform = _tee.ToEnclaves(parsed, _tee.Chosen(parsed) ?? PlatformDoctor.Detect());
         List<Finding> findings = [];
-        await foreach (var finding in Doctor.ExamineAsync(terminal.Home, platform, parsed.GetValue(_selfTest), cancellation))
+        await foreach (var finding in Doctor.ExamineAsync(ExamineMarketAsync(parsed, cancellation), platform, parsed.GetValue(_selfTest), cancellation))
         {
             findings.Add(finding);
             if (!parsed.GetValue(_json))
@@ -49,6 +54,21 @@ internal sealed class DoctorCommand(Terminal terminal)
         }
 
         return findings.Exists(finding => finding.Status == Health.Failed) ? SomethingFailed : ExitCodes.Success;
+    }
+
+    /// <summary>The profiles are checked unless an option names something else, or there is none and the environment names a chain.</summary>
+    private IAsyncEnumerable<Finding> ExamineMarketAsync(ParseResult parsed, CancellationToken cancellation)
+    {
+        var home = terminal.Home;
+        var roles = Enum.GetValues<Role>().Where(role => File.Exists(Path.Combine(home.Root, Profile.FileName(role)))).ToList();
+        var isNamed = _chain.NamesRpc(parsed) || parsed.Has(_contract) || _chain.Wallet(parsed) is not null;
+        if (!isNamed && (roles.Count > 0 || !ChainOptions.HasRpcVariable))
+        {
+            return MarketDoctor.ExamineAsync(home, cancellation);
+        }
+
+        var endpoints = _chain.Rpc(parsed, roles is [var first, ..] ? Profile.TryRead(home, first) : null);
+        return FirstStartDoctor.ExamineAsync(home, endpoints, parsed.Read(_contract, AddressText.Parse), _chain.Wallet(parsed), cancellation);
     }
 
     private void Print(string status, string check, string? text)

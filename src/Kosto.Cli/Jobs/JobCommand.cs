@@ -1,6 +1,6 @@
 using System.CommandLine;
 using Kosto.Api;
-using Kosto.Payments;
+using Kosto.Protocol;
 
 namespace Kosto.Cli;
 
@@ -54,10 +54,11 @@ internal sealed class JobCommand(Terminal terminal)
         }
         else
         {
+            var units = jobs.GroupBy(job => job.Token).ToDictionary(same => same.Key, same => AmountUnit.For(same.Key, same.Select(job => job.Paid)));
             Listing.Table(
                 terminal,
                 ["JOB", "CREATED", "STATUS", "UNITS", "PAID", "PROGRAM"],
-                jobs.Select(job => new[] { job.Job.Short, Listing.Time(job.Created), job.Status, $"{job.Units}", job.Money(job.Paid), job.Program }));
+                jobs.Select(job => new[] { job.Job.Short, Listing.Time(job.Created), job.Status, $"{job.Units}", units[job.Token].Format(job.Paid), job.Program }));
         }
 
         return 0;
@@ -89,7 +90,7 @@ internal sealed class JobCommand(Terminal terminal)
                 : "The job was run without --out, so its result holds no files.");
         }
 
-        var account = new MarketRun(terminal);
+        using var account = new MarketRun(terminal);
         account.Report(new JobProgress(JobStage.Attested) { Tee = job.Tee });
         return _output.Finish(parsed, await account.CollectAsync(client, job.Id, output, lasting: true, cancellation));
     }
@@ -100,6 +101,7 @@ internal sealed class JobCommand(Terminal terminal)
         var bill = await client.CancelAsync(job.Id, cancellation);
         terminal.Say("cancelled", $"job {job.Id.Short}");
         terminal.Say("paid", MarketRun.Describe(bill, job.Token));
+        await MarketRun.SayLockedAsync(terminal, client, job.Id);
         return 0;
     }
 
@@ -143,6 +145,6 @@ internal sealed class JobCommand(Terminal terminal)
             }
         }
 
-        return JobSummary.Of(job, await client.Session.Party.Store.ReadAsync(reader => reader.Payer(job.Terms.Channel), cancellation), view);
+        return JobSummary.Of(job, await client.Session.Party.Store.ReadAsync(reader => LockedMoney.OfJob(reader, job), cancellation), view);
     }
 }

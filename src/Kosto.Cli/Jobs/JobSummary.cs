@@ -23,12 +23,13 @@ internal sealed record JobSummary(
     DateTimeOffset Deadline,
     DateTimeOffset KeepUntil,
     IReadOnlyList<AttemptView> Attempts,
-    IReadOnlyList<JobEvent> Timeline)
+    IReadOnlyList<JobEvent> Timeline,
+    DateTimeOffset? LockedUntil)
 {
     /// <param name="job">The stored job.</param>
-    /// <param name="ledger">Its channel.</param>
+    /// <param name="locked">What it still locks.</param>
     /// <param name="view">What its broker has just said, if it was asked.</param>
-    public static JobSummary Of(ClientJob job, PayerLedger ledger, JobView? view = null)
+    public static JobSummary Of(ClientJob job, LockedMoney? locked, JobView? view = null)
     {
         // The stored job has its units only as of its last change of status.
         job = view is null ? job : (job with { Status = null }).Seeing(view);
@@ -48,15 +49,16 @@ internal sealed record JobSummary(
             job.Token,
             bill.Total,
             bill,
-            ledger.Status == LedgerStatus.Closed ? Amount.Zero : Amount.Sum(ledger.Open.Where(owed => owed.Job == job.Id).Select(owed => owed.Lock.Cap)),
+            locked?.Amount ?? Amount.Zero,
             job.Terms.Channel,
             DateTimeOffset.FromUnixTimeSeconds(job.Terms.Deadline),
             DateTimeOffset.FromUnixTimeSeconds(job.Terms.KeepUntil),
             job.Attempts,
-            job.Timeline);
+            job.Timeline,
+            locked?.Until);
     }
 
-    public string Money(Amount amount) => AmountText.Format(amount, Token, beside: Paid);
+    public string Money(Amount amount) => AmountText.Format(amount, Token, beside: Amount.Max(Paid, Locked));
 
     public void Print(Terminal terminal)
     {
@@ -72,7 +74,7 @@ internal sealed record JobSummary(
             ("delivery", Money(Bill.Delivery)),
             ("broker's fee", Money(Bill.Fee)),
             ("total", Money(Paid)),
-            ("still locked", Locked == Amount.Zero ? null : $"{AmountText.Format(Locked, Token)} in channel {Channel.Short}"),
+            ("still locked", LockedUntil is { } until ? $"{Money(Locked)} in channel {Channel.Short}, {new LockedMoney(Locked, until).WhenFree(TimeProvider.System.GetUtcNow())}" : null),
             ("deadline", Status is "uploading" or "queued" or "running" ? Listing.Time(Deadline) : null),
             ("collect", Status is "ready" or "delivering" ? $"with `kosto job get {Job.Short}` by {Listing.Time(KeepUntil)}" : null));
         if (Attempts.Count > 0)

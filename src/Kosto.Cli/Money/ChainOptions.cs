@@ -40,6 +40,18 @@ internal sealed class ChainOptions(Terminal terminal)
         return rpc;
     }
 
+    /// <summary>Makes a wallet that is missing, for a command that sets up a role.</summary>
+    public Action<string>? MakeWallet { get; set; }
+
+    public static bool HasRpcVariable => Environment.GetEnvironmentVariable(RpcVariable) is { Length: > 0 };
+
+    /// <summary>For a command that only reads, and needs no profile.</summary>
+    public void AddEndpointAndWalletTo(Command command) => Array.ForEach<Option>([_rpc, _wallet], command.Add);
+
+    public bool NamesRpc(ParseResult parsed) => parsed.Has(_rpc);
+
+    public string? Wallet(ParseResult parsed) => parsed.GetValue(_wallet);
+
     public bool NamesContract(ParseResult parsed) => parsed.Has(_contract);
 
     public ConfirmationRule? Confirmations(ParseResult parsed) => parsed.Read(_confirmations, ConfirmationRule.Parse);
@@ -48,10 +60,20 @@ internal sealed class ChainOptions(Terminal terminal)
     public async Task<string> WalletAsync(ParseResult parsed, string name, string? earlier, IJsonRpc rpc, Deployment deployment, CancellationToken cancellation)
     {
         var wallets = HomeWallets.Of(terminal.Home);
-        var wallet = parsed.GetValue(_wallet) ?? earlier ?? (wallets.Contains(name) || !deployment.IsDevelopment() ? name : HomeWallets.DevelopmentPrefix + name);
+        var wallet = parsed.GetValue(_wallet) ?? earlier ?? name;
+        if (deployment.IsDevelopment() && wallet != earlier && !wallets.Contains(wallet) && !wallet.StartsWith(HomeWallets.DevelopmentPrefix, StringComparison.Ordinal))
+        {
+            wallet = HomeWallets.DevelopmentPrefix + wallet;
+        }
+
         if (wallet.StartsWith(HomeWallets.DevelopmentPrefix, StringComparison.Ordinal))
         {
             await Hosting.DevChainAccess.OpenWalletAsync(terminal.Home, wallet, rpc, deployment, cancellation);
+        }
+
+        if (!wallets.Contains(wallet))
+        {
+            MakeWallet?.Invoke(wallet);
         }
 
         wallets.AddressOf(wallet);

@@ -13,6 +13,7 @@ internal sealed class ChannelCommand(Terminal terminal)
     private readonly Argument<string> _amount = new("AMOUNT") { Description = "What to add, such as 0.01eth." };
     private readonly Option<bool> _all = TypedOptions.Flag("--all", "Every channel that this applies to.");
     private readonly Option<bool> _force = TypedOptions.Flag("--force", "Do not ask the broker. The money returns after the channel's window.");
+    private readonly Option<bool> _yes = TypedOptions.Flag("--yes", "Do not ask when the gas costs more than the withdrawal brings.");
     private readonly Option<bool> _json = Listing.JsonFlag();
 
     public static Command Create(Terminal terminal)
@@ -23,11 +24,12 @@ internal sealed class ChannelCommand(Terminal terminal)
             ChannelOpenCommand.Create(terminal),
             it.Handle(new KostoCommand("list", "List channels with their settled, locked and free amounts.", "kosto channel list --role node") { it._json }, it.ListAsync),
             it.Handle(new KostoCommand("deposit", "Add to a channel.", "kosto channel deposit 0.01eth") { it._amount, it._id }, it.DepositAsync),
-            it.Handle(new KostoCommand("withdraw", "Take out what is settled, and keep the channel open.", "kosto channel withdraw --all") { it._id, it._all }, it.WithdrawAsync),
+            it.Handle(new KostoCommand("withdraw", "Take out what is settled, and keep the channel open.", "kosto channel withdraw --all") { it._id, it._all, it._yes }, it.WithdrawAsync),
             it.Handle(
                 new KostoCommand("close", "Close a channel. After a window, run it again to pay out.", "kosto channel close", "kosto channel close 9b1c --force") { it._id, it._all, it._force },
                 it.CloseAsync),
             it.Handle(new KostoCommand("resync", "Read the chain again from the start, after a deep reorganisation or a restored backup.", "kosto channel resync --role broker"), it.ResyncAsync),
+            ChannelRecoverCommand.Create(terminal),
         };
     }
 
@@ -53,7 +55,7 @@ internal sealed class ChannelCommand(Terminal terminal)
     private async Task ListAsync(ParseResult parsed, Party party, CancellationToken cancellation)
     {
         await _role.RefreshAsync(parsed, party, cancellation);
-        var rows = (await ReadAsync(party, cancellation)).Select(ChannelRow.Of).ToList();
+        var rows = await ChannelRow.ReadAsync(party, cancellation);
         if (parsed.Has(_json))
         {
             Listing.Json(terminal, rows);
@@ -74,10 +76,22 @@ internal sealed class ChannelCommand(Terminal terminal)
     private async Task WithdrawAsync(ParseResult parsed, Party party, CancellationToken cancellation)
     {
         var channels = await ChooseAsync(parsed, party, channel => channel.Incoming || _role.Read(parsed).Role == Role.Client, cancellation);
+        var declined = 0;
         foreach (var facts in channels)
         {
+            if (!await new GasWarning(terminal, party).AllowsWithdrawalAsync(facts, parsed.Has(_yes), cancellation))
+            {
+                declined++;
+                continue;
+            }
+
             var amount = await new ChannelAdmin(party).WithdrawAsync(facts.Id, cancellation);
             terminal.Out.WriteLine($"withdrew {AmountText.Format(amount, facts.Token)} from channel {facts.Id.Short}");
+        }
+
+        if (declined > 0)
+        {
+            throw new KostoException(KostoError.Cancelled, $"Nothing was withdrawn from {declined} channel(s).", "Wait until more is earned, or pass --yes.");
         }
     }
 
@@ -86,12 +100,11 @@ internal sealed class ChannelCommand(Terminal terminal)
         var (role, profile) = _role.Read(parsed);
         foreach (var channel in await ChooseAsync(parsed, party, _ => true, cancellation))
         {
+            await new GasWarning(terminal, party).WarnOfCloseAsync(channel, cancellation);
             var facts = role == Role.Client && channel.Phase == ChannelPhase.Open && !parsed.Has(_force)
                 ? await CloseByAgreementAsync(profile, channel, cancellation)
                 : await new ChannelAdmin(party).CloseAloneAsync(channel.Id, cancellation);
-            terminal.Out.WriteLine(facts.Phase == ChannelPhase.Closed
-                ? $"channel {facts.Id.Short} is closed: {AmountText.Format(facts.Withdrawn, facts.Token)} to the payee, {AmountText.Format(facts.Deposit - facts.Withdrawn, facts.Token)} back to the payer"
-                : $"channel {facts.Id.Short} is closing until {Listing.Time(facts.ClosesAt)}; run this again then to pay it out");
+            terminal.Out.WriteLine(ChannelRow.DescribeClose(facts));
         }
     }
 
@@ -99,19 +112,7 @@ internal sealed class ChannelCommand(Terminal terminal)
     {
         await using var session = await ClientSession.OpenAsync(terminal.Home, profile, () => Passwords.Read(terminal), null, cancellation);
         TransactionPrinter.Attach(terminal, session.Party, session.Rpc);
-        SignedState release;
-        try
-        {
-            var link = await session.FindAsync(facts.Payee, null, cancellation);
-            await link.SyncAsync(facts.Id, cancellation);
-            release = await link.Api.ReleaseChannelAsync(facts.Id, cancellation);
-        }
-        catch (KostoException error) when (error.Error is KostoError.Unavailable or KostoError.NotFound)
-        {
-            throw new KostoException(error.Error, error.Message, "Close without the broker, with --force.", error);
-        }
-
-        return await new ChannelAdmin(session.Party).ReleaseAsync(facts, release, cancellation);
+        return await new AgreedClose(session).CloseAsync(facts, cancellation);
     }
 
     private async Task ResyncAsync(ParseResult parsed, Party party, CancellationToken cancellation)
@@ -120,13 +121,9 @@ internal sealed class ChannelCommand(Terminal terminal)
         if (_role.Read(parsed).Role == Role.Client)
         {
             // A client has no follower to find its channels again.
-            var unread = await new ChannelAdmin(party).RecoverAsync(cancellation);
-            if (unread > 0)
-            {
-                terminal.Say("warning", $"the endpoint does not return the contract's first {unread} event(s), so an old channel may be missing. Try one that keeps all logs.");
-            }
-
-            ChannelRow.Print(terminal, party.Address, [.. (await ReadAsync(party, cancellation)).Select(ChannelRow.Of)]);
+            await party.Chain.VerifyAsync(cancellation);
+            await ChannelRecoverCommand.SearchAsync(terminal, party, cancellation);
+            ChannelRow.Print(terminal, party.Address, await ChannelRow.ReadAsync(party, cancellation));
             return;
         }
 
@@ -137,6 +134,7 @@ internal sealed class ChannelCommand(Terminal terminal)
     private async Task<IReadOnlyList<ChannelFacts>> ChooseAsync(ParseResult parsed, Party party, Func<ChannelSummary, bool> suits, CancellationToken cancellation)
     {
         var admin = new ChannelAdmin(party);
+        await party.Chain.VerifyAsync(cancellation);
         await admin.RefreshAllAsync(cancellation);
         var known = await ReadAsync(party, cancellation);
         if (parsed.GetValue(_id) is { } typed)
@@ -145,6 +143,11 @@ internal sealed class ChannelCommand(Terminal terminal)
         }
 
         List<ChannelFacts> suitable = [.. known.Where(channel => channel.Facts.Phase != ChannelPhase.Closed && suits(channel)).Select(channel => channel.Facts)];
+        if (suitable.Count == 0 && parsed.Has(_all))
+        {
+            terminal.Say("note", "There is no open channel that this applies to.");
+        }
+
         return suitable.Count == 1 || parsed.Has(_all) ? suitable : throw new KostoException(
             suitable.Count == 0 ? KostoError.NotFound : KostoError.InvalidInput,
             suitable.Count == 0 ? "There is no open channel that this applies to." : $"This could apply to {suitable.Count} channels.",

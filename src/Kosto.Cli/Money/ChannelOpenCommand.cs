@@ -1,4 +1,5 @@
 using System.CommandLine;
+using Kosto.Api;
 using Kosto.Payments;
 using Kosto.Protocol;
 
@@ -15,6 +16,7 @@ internal static class ChannelOpenCommand
         var broker = new BrokerUrlOptions(terminal, "The broker to pay, once for each of its replicas. It is added to the profile. [default: the profile's first]");
         var node = TypedOptions.Text("--node", "URL", "Pay this node directly, in place of a broker. See `kosto run --node`.");
         var window = TypedOptions.Text("--window", "TIME", "How long a close without agreement lasts, which bounds a job's timeout. [default: 3d]");
+        var policy = TypedOptions.Text("--policy", "FILE", "Open it only if the enclave passes this attestation policy, which the profile then names.");
         var chain = new ChainOptions(terminal);
         var command = new KostoCommand(
             "open",
@@ -22,7 +24,7 @@ internal static class ChannelOpenCommand
             "kosto channel open --deposit 1eth",
             "kosto channel open --deposit 0.05eth --broker https://broker.example --rpc https://rpc.example")
         {
-            deposit, node, window,
+            deposit, node, window, policy,
         };
         deposit.Required = true;
         broker.AddTo(command);
@@ -34,19 +36,9 @@ internal static class ChannelOpenCommand
             // An ambiguous amount is refused before anything is asked of anyone.
             parsed.ReadAmount(deposit, Address.NativeCoin);
 
-            // Money does not go to the profile's second broker just because its first is down.
-            var earlier = Profile.TryRead(terminal.Home) is { } saved ? saved with { Brokers = [.. saved.Brokers.Take(1)] } : null;
-            var direct = parsed.GetValue(node) is { } named ? Profile.ParseUrl(named) : null;
-            if (direct is not null && broker.AreNamed(parsed))
-            {
-                throw UsageErrors.Usage("--broker and --node both say whom to pay.", "Give one of them.");
-            }
-
-            var market = await broker.AskAsync(parsed, earlier, direct is null ? broker.Urls(parsed, earlier) : [direct], cancellation);
-            if (direct is not null && !market.IsDirect())
-            {
-                throw BrokerChoice.NotANode(direct);
-            }
+            var earlier = Profile.TryRead(terminal.Home);
+            var payee = await Payee.AskAsync(parsed, broker, node, earlier, cancellation);
+            var market = payee.Market;
 
             // A longer window keeps the deposit for longer, so it is never taken on the payee's word.
             var seconds = chosenWindow ?? Timing.DefaultWindowSeconds;
@@ -57,14 +49,19 @@ internal static class ChannelOpenCommand
 
             var amount = parsed.ReadAmount(deposit, market.Token) ?? default;
             var profile = await chain.ResolveAsync(parsed, Role.Client, market, cancellation);
-            profile = broker.Remember(parsed, earlier, profile);
-            profile = direct is null ? profile with { Brokers = [.. profile.Brokers.Union(broker.Urls(parsed, earlier))] } : profile.WithNode(direct);
+            profile = payee.AddTo(broker.Remember(parsed, earlier, profile));
+            if (parsed.GetValue(policy) is { } file)
+            {
+                profile = profile with { Policy = Path.GetFullPath(file) };
+            }
+
+            await CheckPolicyAsync(terminal, profile, market, isStrict: parsed.Has(policy), cancellation);
 
             // The profile is written first, so that a channel which opens after a crash can be found.
             profile.Write(terminal.Home);
             await using var session = await ClientSession.OpenAsync(terminal.Home, profile, () => Passwords.Read(terminal), null, cancellation);
             TransactionPrinter.Attach(terminal, session.Party, session.Rpc);
-            terminal.Say("opening", $"{AmountText.Format(amount, market.Token)} from {session.Party.Address} to the {(market.IsDirect() ? "node" : "broker")} {market.Broker}");
+            terminal.Say("opening", $"{AmountText.Format(amount, market.Token)} from {session.Party.Address} to the {payee.Noun} {market.Broker}");
             var facts = await new ChannelAdmin(session.Party).OpenAsync(market.Broker, market.Token, seconds, amount, cancellation);
             terminal.Out.WriteLine(facts.Id);
             return 0;
@@ -76,4 +73,39 @@ internal static class ChannelOpenCommand
         QuantityText.ParseTime(text) is var window && Timing.MaxTimeoutSeconds((long)window.TotalSeconds) >= Quote.DefaultTimeoutSeconds && window <= LongestWindow
             ? window
             : throw new KostoException(KostoError.InvalidInput, $"'{text}' is too short to cover a job, or longer than the contract allows.", "Give from 3h30m to 30d.");
+
+    /// <summary>A script may name its policy with each job, so without <c>--policy</c> a refusal is only a warning.</summary>
+    private static async Task CheckPolicyAsync(Terminal terminal, Profile profile, MarketInfo market, bool isStrict, CancellationToken cancellation)
+    {
+        var refusal = FindRefusal(terminal.Home, profile, market);
+        if (refusal is null)
+        {
+            return;
+        }
+
+        if (isStrict)
+        {
+            throw refusal;
+        }
+
+        terminal.Say("warning", $"A job without --policy will be refused. {refusal.Message} `kosto setup client` shows the attestation and writes a policy.");
+        if (terminal.IsInteractive && !await Questions.ConfirmAsync(terminal, "Make the deposit anyway?", cancellation))
+        {
+            throw new KostoException(KostoError.Cancelled, "No deposit was made.", "Use `kosto setup client`, or give --policy.");
+        }
+    }
+
+    private static KostoException? FindRefusal(KostoHome home, Profile profile, MarketInfo market)
+    {
+        try
+        {
+            return PolicyOptions.InForce(home, profile.Policy, market.Deployment) is { } chosen
+                ? new BrokerAttestation(market, TimeProvider.System.GetUtcNow()).Refusal(chosen.Policy)
+                : new KostoException(KostoError.AttestationRefused, "No policy says which enclaves to trust.");
+        }
+        catch (KostoException error)
+        {
+            return error;
+        }
+    }
 }

@@ -27,6 +27,7 @@ internal static class ContractCommand
             var sender = new TransactionSender(store, client, account, TimeProvider.System) { OnReport = new TransactionPrinter(terminal).Print };
             var deployment = await ContractDeployer.DeployAsync(sender, cancellation);
             terminal.Out.WriteLine(AddressText.Checksummed(deployment.Contract));
+            await DeploymentRecord.WriteAsync(terminal.Home, deployment, account.Address, store);
         });
         return new KostoCommand("contract", "Deploy the channel contract.", Example) { deploy };
     }

@@ -12,9 +12,11 @@ internal sealed class RoleOption(Terminal terminal)
 
     public SendOptions Sending { get; } = new();
 
-    public (Role Role, Profile Profile) Read(ParseResult parsed)
+    public Role? Named(ParseResult parsed) => parsed.Read(Option, ParseRole);
+
+    public (Role Role, Profile Profile)? TryRead(ParseResult parsed)
     {
-        var named = parsed.Read(Option, ParseRole);
+        var named = Named(parsed);
         foreach (var role in Enum.GetValues<Role>().Where(role => role == (named ?? role)))
         {
             if (Profile.TryRead(terminal.Home, role) is { } profile)
@@ -23,20 +25,23 @@ internal sealed class RoleOption(Terminal terminal)
             }
         }
 
-        return named is null or Role.Client
-            ? (Role.Client, Profile.Read(terminal.Home))
-            : throw new KostoException(KostoError.NotFound, $"No {named.Value.Name()} has run in {terminal.Home.Root}.", $"Set {KostoHome.Variable} to its home folder.");
+        return null;
+    }
+
+    public (Role Role, Profile Profile) Read(ParseResult parsed)
+    {
+        var role = Named(parsed) ?? Role.Client;
+        return TryRead(parsed) ?? (role == Role.Client
+            ? (role, Profile.Read(terminal.Home))
+            : throw new KostoException(
+                KostoError.NotFound, $"No {role.Name()} has run in {terminal.Home.Root}.", $"Set {KostoHome.Variable} to its home folder, or make one with `kosto setup {role.Name()}`."));
     }
 
     /// <summary>Opens the role's store, which its service may have open too.</summary>
-    public async Task<RoleStore> OpenAsync(ParseResult parsed, CancellationToken cancellation)
+    public Task<RoleStore> OpenAsync(ParseResult parsed, CancellationToken cancellation)
     {
         var (role, profile) = Read(parsed);
-        var account = new Lazy<Account>(() => HomeWallets.Open(terminal.Home, profile.Wallet, () => Passwords.Read(terminal)));
-        var store = await RoleStore.OpenAsync(terminal.Home, role, profile, HomeWallets.Of(terminal.Home).AddressOf(profile.Wallet), account);
-        TransactionPrinter.Attach(terminal, store.Party, store.Rpc);
-        await new RollbackGuard(store.Party.Store, store.Folder.Witness).AdvanceAsync(cancellation);
-        return store;
+        return new WalletMaker(terminal).OpenStoreAsync(role, profile, cancellation);
     }
 
     /// <summary>Brings a client's channels up to date from the chain, if it answers. A service keeps its own so.</summary>
@@ -46,10 +51,11 @@ internal sealed class RoleOption(Terminal terminal)
         {
             if (Read(parsed).Role == Role.Client)
             {
+                await party.Chain.VerifyAsync(cancellation);
                 await new ChannelAdmin(party).RefreshAllAsync(cancellation);
             }
         }
-        catch (KostoException error) when (error.Error == KostoError.Unavailable)
+        catch (KostoException error) when (error.Error is KostoError.Unavailable or KostoError.ChainFailure)
         {
             terminal.Say("warning", $"{error.Message} This is what was last known.");
         }

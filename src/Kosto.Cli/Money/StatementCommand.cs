@@ -21,6 +21,11 @@ internal static class StatementCommand
         {
             await using var store = await role.OpenAsync(parsed, cancellation);
             var statement = await ReadAsync(store.Party, cancellation);
+            if (DeploymentRecord.Find(terminal.Home, store.Party.Deployment, store.Party.Address) is { } deployment)
+            {
+                statement = statement with { Transactions = [deployment, .. statement.Transactions] };
+            }
+
             if (parsed.Has(json))
             {
                 Listing.Json(terminal, statement);
@@ -55,20 +60,28 @@ internal static class StatementCommand
         return await party.Store.ReadAsync(reader => Statement.Read(reader, party.Address, chain), cancellation);
     }
 
-    private static string Money(Reconciliation channel, Amount amount) => AmountText.Format(amount, channel.Token);
+    private static string Money(Reconciliation channel, Amount amount) => AmountUnit.For(channel.Token, channel.Payments, channel.Settled, channel.OnChain).Format(amount);
 
     private static void Summarise(Terminal terminal, Statement statement)
     {
         var counts = statement.Payments.ToLookup(payment => payment.Channel);
+        var gas = Amount.Sum(statement.Transactions.Select(each => each.Fee));
+        var amounts = statement.Channels.Select(channel => (channel.Token, Amount: Amount.Max(channel.Payments, channel.OnChain))).ToList();
+
+        // The payments are what a statement is about, so they choose the unit, and the gas does only if there are none.
+        var hasPayments = amounts.Exists(each => each.Token == Address.NativeCoin && each.Amount > Amount.Zero);
+        amounts.Add((Address.NativeCoin, hasPayments ? Amount.Zero : gas));
+        var units = amounts.GroupBy(each => each.Token, each => each.Amount).ToDictionary(same => same.Key, same => AmountUnit.For(same.Key, same));
         Listing.Table(
             terminal,
-            ["CHANNEL", "DIRECTION", "PAYMENTS", "TOTAL", "PAID OUT ON CHAIN", "RECONCILED"],
+            ["CHANNEL", "DIRECTION", "PAYMENTS", "TOTAL", "PAID OUT ON CHAIN", "RECONCILED", "JOBS"],
             statement.Channels.Select(channel => new[]
             {
-                channel.Channel.Short, channel.Incoming ? "earned" : "paid", $"{counts[channel.Channel].Count()}", Money(channel, channel.Payments),
-                Money(channel, channel.OnChain) + (channel.Closed ? ", closed" : " so far"), channel.Reconciled ? "yes" : "NO",
+                channel.Channel.Short, channel.Incoming ? "earned" : "paid", $"{counts[channel.Channel].Count()}", units[channel.Token].Format(channel.Payments),
+                units[channel.Token].Format(channel.OnChain) + (channel.Closed ? ", closed" : " so far"), channel.Reconciled ? "yes" : "NO",
+                $"{counts[channel.Channel].Select(payment => payment.Job).OfType<JobId>().Distinct().Count()}",
             }));
-        terminal.Out.WriteLine($"gas: {AmountText.Format(Amount.Sum(statement.Transactions.Select(each => each.Fee)))} in {statement.Transactions.Count} transaction(s)");
+        terminal.Out.WriteLine($"gas: {units[Address.NativeCoin].Format(gas)} in {statement.Transactions.Count} transaction(s)");
     }
 
     /// <summary>Every cell is a time, a word of ours, hex or a number, so none needs quoting. Money that leaves the account is negative.</summary>

@@ -23,7 +23,7 @@ internal sealed class WalletCommand(Terminal terminal)
         var create = new KostoCommand("create", "Make a wallet, and print its address.", "kosto wallet create", "kosto wallet create node") { it._name };
         var import = new KostoCommand("import", "Make a wallet from a key that you have.", "kosto wallet import keystore.json broker") { it._file, it._name };
         var list = new KostoCommand("list", "List the wallets, with the keystore files to back up.", "kosto wallet list") { it._json };
-        var balance = new KostoCommand("balance", "Show what a role's wallet holds on chain.", "kosto wallet balance --role node") { it._role.Option, it._token, it._json };
+        var balance = WalletBalanceCommand.Create(terminal);
         var send = new KostoCommand("send", "Send money from a role's wallet.", "kosto wallet send 0.01eth 0x70997970C51812dc3A010C7d01b50e0d17dc79C8")
         {
             it._amount, it._to, it._role.Option, it._token,
@@ -36,7 +36,6 @@ internal sealed class WalletCommand(Terminal terminal)
             it.Add(parsed, (name, password) => it.Wallets.Import(name, account, password));
         });
         list.SetAction(it.List);
-        balance.SetAction(it.BalanceAsync);
         send.SetAction(it.SendAsync);
         return new KostoCommand("wallet", "Keep keys in Web3 Secret Storage keystores.", "kosto wallet create", "kosto wallet list") { create, import, list, balance, send };
     }
@@ -49,9 +48,7 @@ internal sealed class WalletCommand(Terminal terminal)
             throw UsageErrors.Usage($"Names that start with '{HomeWallets.DevelopmentPrefix}' are kept for development wallets, which have no password.", "Choose another name.");
         }
 
-        var password = HomeWallets.PasswordFromEnvironment() ?? (Passwords.Ask(terminal, "New password") is var typed && typed == Passwords.Ask(terminal, "Again")
-            ? typed
-            : throw UsageErrors.Usage("The two passwords differ.", "Try again."));
+        var password = Passwords.ReadNew(terminal);
         terminal.Out.WriteLine(AddressText.Checksummed(save(name, password).Address));
         terminal.Say("saved", $"{Wallets.PathOf(name)}. Back it up: without it and its password, its money is lost.");
     }
@@ -69,32 +66,13 @@ internal sealed class WalletCommand(Terminal terminal)
         }
     }
 
-    private async Task BalanceAsync(ParseResult parsed, CancellationToken cancellation)
-    {
-        var token = parsed.Read(_token, AddressText.Parse) ?? Address.NativeCoin;
-        await using var store = await _role.OpenAsync(parsed, cancellation);
-        var (chain, address) = (store.Party.Chain, store.Party.Address);
-        var (balance, credit) = (await chain.BalanceAsync(address, token, cancellation), await chain.CreditAsync(address, token, cancellation));
-        if (parsed.Has(_json))
-        {
-            Listing.Json(terminal, new { Address = address, Token = token, Balance = balance, Credit = credit });
-        }
-        else
-        {
-            Listing.Fields(
-                terminal,
-                ("address", AddressText.Checksummed(address)),
-                ("balance", AmountText.Format(balance, token)),
-                ("credit", credit == Amount.Zero ? null : $"{AmountText.Format(credit, token)}, which the contract could not pay out; `kosto wallet send` collects it"));
-        }
-    }
-
     private async Task SendAsync(ParseResult parsed, CancellationToken cancellation)
     {
         var token = parsed.Read(_token, AddressText.Parse) ?? Address.NativeCoin;
         var (amount, to) = (AmountText.Parse(parsed.GetRequiredValue(_amount), token), AddressText.Parse(parsed.GetRequiredValue(_to)));
         await using var store = await _role.OpenAsync(parsed, cancellation);
         var party = store.Party;
+        await party.Chain.VerifyAsync(cancellation);
         if (await party.Chain.CreditAsync(party.Address, token, cancellation) > Amount.Zero)
         {
             await party.Sender.SendAsync(ContractCall.Collect(party.Deployment, token, party.Address), cancellation);

@@ -9,17 +9,18 @@ internal static class DryRun
     public static void Show(Terminal terminal, Plan plan)
     {
         var (quote, token, tee) = (plan.Quote, plan.Market.Token, plan.Managers[0].Kind);
+        var unit = AmountUnit.For(token, quote.Offers.Select(listed => listed.Offer.Price).Append(quote.Most));
         Listing.Table(
             terminal,
             ["NODE", "TEE", "PRICE PER 1e9 UNITS", "FREE SLOTS", "DELIVERED", "FAILED"],
-            quote.Offers.Select(listed => new[] { $"{listed.Node}", Names.Of(listed.Tee), AmountText.Format(listed.Offer.Price, token), $"{listed.FreeSlots} of {listed.Offer.Slots}", $"{listed.Delivered}", $"{listed.Failed}" }));
+            quote.Offers.Select(listed => new[] { $"{listed.Node}", Names.Of(listed.Tee), unit.Format(listed.Offer.Price), $"{listed.FreeSlots} of {listed.Offer.Slots}", $"{listed.Delivered}", $"{listed.Failed}" }));
         terminal.Out.WriteLine();
         Listing.Fields(
             terminal,
             ("enclave", tee == TeeKind.Simulated ? MarketRun.SimulatedWarning : Names.Of(tee)),
             ("budget", $"{quote.Budget} units"),
             ("broker's fee", $"{plan.Market.FeePpm / 10_000m}%"),
-            ("most it can cost", $"{AmountText.Format(quote.Most, token)}{(quote.Attempts > 1 ? $", over {quote.Attempts} attempts" : "")}"));
+            ("most it can cost", $"{unit.Format(quote.Most)}{(quote.Attempts > 1 ? $", over {quote.Attempts} attempts" : "")}"));
         terminal.Say("dry run", "Nothing was locked or paid. --local shows how many units the job takes.");
     }
 }

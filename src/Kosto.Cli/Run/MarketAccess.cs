@@ -19,6 +19,7 @@ internal sealed class MarketAccess(Owned owned, KostoClient client, bool lasting
         var home = privateNodes is { } nodes ? owned.Keep(await PrivateMarket.StartAsync(terminal.Home, nodes, cancellation)).Market.Home : terminal.Home;
         var client = owned.Keep(await KostoClient.OpenAsync(options with { Home = home.Root, HasOwnChain = privateNodes is not null, Password = () => Passwords.Read(terminal) }, cancellation));
         TransactionPrinter.Attach(terminal, client.Session.Party, client.Session.Rpc);
+        client.Session.Waiting = owned.Add(new WaitingNotice(terminal, TimeProvider.System)).Set;
         if (options.Node is not null && client.Session.Party.Deployment.IsDevelopment())
         {
             await DevelopmentChannel.EnsureAsync(terminal, client, cancellation);

@@ -62,7 +62,7 @@ internal sealed class RunCommand(Terminal terminal)
             return 0;
         }
 
-        var account = new MarketRun(terminal);
+        using var account = new MarketRun(terminal);
         var job = await market.Client.SubmitAsync(request.For(output), account, cancellation);
         if (parsed.Has(_detach))
         {

@@ -39,6 +39,11 @@ internal sealed partial class AdminOptions(Terminal terminal, int defaultPort, s
         terminal.Out.WriteLine($"admin:  {admin.Url.GetLeftPart(UriPartial.Authority)}");
         terminal.Out.WriteLine($"dashboard: {admin.Url}");
         using var signals = new StopSignals(cancellation);
+        foreach (var problem in served.Hosts.Select(host => host.Problem).OfType<string>().Distinct())
+        {
+            terminal.Out.WriteLine($"status: running, but taking no work yet: {Printable.Line(problem)}");
+        }
+
         terminal.Out.WriteLine("ready");
         await Task.Delay(Timeout.Infinite, signals.Asked).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         if (DrainTimeout(parsed) is not { } timeout)

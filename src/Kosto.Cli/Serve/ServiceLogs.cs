@@ -137,6 +137,9 @@ internal sealed class ServiceLogs : ILoggerFactory
                 case int or long:
                     json.WriteNumberValue(Convert.ToInt64(value, CultureInfo.InvariantCulture));
                     break;
+                case LoggedAmount money:
+                    json.WriteStringValue($"{money.Amount}");
+                    break;
                 case DateTimeOffset time:
                     json.WriteStringValue(time);
                     break;

@@ -31,6 +31,10 @@ internal sealed class ServiceOptions(Terminal terminal)
         Array.ForEach<Option>([_poll, _heartbeat, _fullHistory], command.Add);
     }
 
+    public bool IsSimulated(ParseResult parsed) => _tee.Chosen(parsed) is null or TeeKind.Simulated;
+
+    public bool AllowsSimulated(ParseResult parsed) => parsed.Has(_allowSimulated);
+
     public ServiceSettings ToSettings(ParseResult parsed, Profile profile, ServiceLogs logs)
     {
         var tee = _tee.Chosen(parsed) ?? TeeKind.Simulated;

@@ -38,11 +38,18 @@ internal static class CommandLine
         return root;
     }
 
+    private static string HintFor(KostoError error) => error switch
+    {
+        KostoError.Cancelled => "Start it anew if you still want it.",
+        KostoError.JobFailed or KostoError.TimedOut => "`kosto job show` has each job's attempts and bill.",
+        _ => "`kosto doctor` checks this machine, and --help explains each command.",
+    };
+
     private static int Explain(Exception error, Terminal terminal)
     {
         var (cause, hint, code) = (error is AggregateException many ? many.GetBaseException() : error) switch
         {
-            KostoException known => (known.Message, known.Hint ?? "`kosto doctor` checks this machine, and --help explains each command.", ExitCodes.Failure),
+            KostoException known => (known.Message, known.Hint ?? HintFor(known.Error), ExitCodes.Failure),
             OperationCanceledException { InnerException: not TimeoutException } => ("Interrupted.", null, ExitCodes.Interrupted),
             IOException or UnauthorizedAccessException => (error.Message, "Check the path, its permissions and the room on the disk.", ExitCodes.Failure),
             OutOfMemoryException => ("This machine ran out of memory.", "Free some, or lower --memory and --storage.", ExitCodes.Failure),

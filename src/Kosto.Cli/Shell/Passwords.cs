@@ -7,6 +7,18 @@ internal static class Passwords
 {
     public static string Read(Terminal terminal, string prompt = "Wallet password") => HomeWallets.PasswordFromEnvironment() ?? Ask(terminal, prompt);
 
+    /// <summary>A password that is typed for a new wallet is typed twice.</summary>
+    public static string ReadNew(Terminal terminal)
+    {
+        if (HomeWallets.PasswordFromEnvironment() is { } given)
+        {
+            return given;
+        }
+
+        var typed = Ask(terminal, "New password");
+        return typed == Ask(terminal, "Again") ? typed : throw UsageErrors.Usage("The two passwords differ.", "Try again.");
+    }
+
     public static string Ask(Terminal terminal, string prompt)
     {
         if (!terminal.IsLive || terminal.PipedStdin is not null)

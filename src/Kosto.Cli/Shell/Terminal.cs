@@ -27,16 +27,42 @@ internal sealed class Terminal(Stream stdout, Stream stderr, Func<KostoHome> hom
     /// <summary>Whether stderr is a terminal that can redraw a line.</summary>
     public bool IsLive { get; init; }
 
+    /// <summary>Reads a line that a person types, or is null if nobody is there to answer.</summary>
+    public Func<string?>? Keyboard { get; init; }
+
+    public bool IsInteractive => Keyboard is not null;
+
     public KostoHome Home => home();
 
     public static Terminal OfProcess()
     {
-        var terminal = new Terminal(Console.OpenStandardOutput(), Console.OpenStandardError(), KostoHome.FromEnvironment)
+        var hasStdin = !StandardStreams.WasClosed(StandardStreams.Input);
+        var stdout = StandardStreams.WasClosed(StandardStreams.Output) ? Stream.Null : Console.OpenStandardOutput();
+        var stderr = StandardStreams.WasClosed(StandardStreams.Error) ? Stream.Null : Console.OpenStandardError();
+        var terminal = new Terminal(stdout, stderr, KostoHome.FromEnvironment)
         {
             IsLive = !Console.IsErrorRedirected && Environment.GetEnvironmentVariable("TERM") is not (null or "" or "dumb"),
+            Keyboard = Console.IsInputRedirected || Console.IsErrorRedirected ? null : Console.ReadLine,
         };
-        terminal.PipedStdin = Console.IsInputRedirected ? new WatchedStdin(Console.OpenStandardInput(), terminal, TimeProvider.System) : null;
+        if (Console.IsInputRedirected)
+        {
+            terminal.PipedStdin = hasStdin ? new WatchedStdin(Console.OpenStandardInput(), terminal, TimeProvider.System) : Stream.Null;
+        }
+
         return terminal;
+    }
+
+    /// <summary>Asks on stderr. The answer is empty if the input has ended.</summary>
+    public async Task<string> AskAsync(string question, CancellationToken cancellation)
+    {
+        lock (_gate)
+        {
+            ClearStatus();
+            _error.Write($"{Printable.Line(question)} ");
+        }
+
+        var answer = await Task.Run(() => Keyboard?.Invoke(), cancellation).WaitAsync(cancellation);
+        return answer?.Trim() ?? "";
     }
 
     /// <summary>Writes one line to stderr, with control characters escaped.</summary>

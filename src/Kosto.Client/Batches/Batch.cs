@@ -14,6 +14,9 @@ internal sealed record BatchEnding(string Name, BatchReport? Report, KostoExcept
 /// <param name="run">Runs one job, given its fingerprint.</param>
 internal sealed class Batch(BatchFolder folder, Func<BatchJob, Hash, JobOutput, CancellationToken, Task<JobResult>> run)
 {
+    /// <summary>Told of each job that takes another result's folder, with the archive that keeps that result.</summary>
+    public Action<string, string>? Replacing { get; set; }
+
     /// <summary>A fault that every other job would meet too lets those in flight finish, and starts no more.</summary>
     public async Task RunAsync(IReadOnlyList<BatchJob> jobs, int parallel, Action<BatchEnding> ended, CancellationToken cancellation)
     {
@@ -24,10 +27,7 @@ internal sealed class Batch(BatchFolder folder, Func<BatchJob, Hash, JobOutput, 
         {
             try
             {
-                var fingerprint = await job.FingerprintAsync(program, stop);
-                ended(folder.ReportOf(job.Name) is { } report && report.Fingerprint == fingerprint
-                    ? new BatchEnding(job.Name, report, null, Earlier: true)
-                    : new BatchEnding(job.Name, folder.Finish(job.Name, await folder.FillAsync(job.Name, output => run(job, fingerprint, output, stop)), fingerprint), null, false));
+                ended(await RunOneAsync(job, await job.FingerprintAsync(program, stop), stop));
             }
             catch (KostoException error) when (IsTheJobsOwn(error))
             {
@@ -42,6 +42,22 @@ internal sealed class Batch(BatchFolder folder, Func<BatchJob, Hash, JobOutput, 
         {
             throw fatal;
         }
+    }
+
+    private async Task<BatchEnding> RunOneAsync(BatchJob job, Hash fingerprint, CancellationToken cancellation)
+    {
+        if (folder.ReportOf(job.Name) is { } report && report.Fingerprint == fingerprint)
+        {
+            return new BatchEnding(job.Name, report, null, Earlier: true);
+        }
+
+        if (ReplacedResults.Keep(folder.Root, job.Name) is { } archive)
+        {
+            Replacing?.Invoke(job.Name, archive);
+        }
+
+        var result = await folder.FillAsync(job.Name, output => run(job, fingerprint, output, cancellation));
+        return new BatchEnding(job.Name, folder.Finish(job.Name, result, fingerprint), null, Earlier: false);
     }
 
     private static bool IsTheJobsOwn(KostoException error) => error.Error

@@ -26,6 +26,9 @@ internal sealed class BatchFolder : IDisposable
         var state = Path.Combine(path, StateName);
         HostFiles.Writing(path, () => Directory.CreateDirectory(state));
         _lock = HomeLock.TryAcquire(state) ?? throw new KostoException(KostoError.Conflict, $"Another batch is writing to {path}.", "Wait for it, or choose another --out.");
+
+        // A request that is still there was meant for a batch that has ended.
+        new BatchStopRequest(path).Clear();
         AtomicFile.TryCreate(Path.Combine(state, "id"), Encoding.ASCII.GetBytes($"{Entropy.System.NewSalt()}"));
         Id = Hash.Of(File.ReadAllBytes(Path.Combine(state, "id")));
     }

@@ -15,6 +15,36 @@ internal sealed class BatchMarket(KostoClient client, Hash batch, Allowance allo
 
     private readonly IStore _store = client.Session.Party.Store;
     private readonly Dictionary<string, (Entry Entry, Amount Cost)> _latest = [];
+    private readonly Lock _gate = new();
+    private readonly Dictionary<JobId, Amount> _bills = [];
+    private Amount _paid;
+
+    public BatchWaits Waits { get; } = new(client);
+
+    /// <summary>What the batch's jobs had cost when each was last looked at, whether or not it has a result.</summary>
+    public Amount Paid
+    {
+        get
+        {
+            lock (_gate)
+            {
+                return _paid;
+            }
+        }
+    }
+
+    /// <summary>Every job that any run of the batch submitted, oldest first.</summary>
+    public Task<List<ClientJob>> ReadJobsAsync(CancellationToken cancellation) =>
+        _store.ReadAsync(reader => reader.Scan(Entries, $"{batch}").Select(entry => reader.Job(entry.Job)).ToList(), cancellation);
+
+    public Task<BatchSpending> ReadSpendingAsync(CancellationToken cancellation) => _store.ReadAsync(
+        reader =>
+        {
+            var jobs = reader.Scan(Entries, $"{batch}").Select(entry => entry.Job).ToHashSet();
+            var locks = reader.Scan(Ledgers.Outgoing, Ledgers.Live).SelectMany(ledger => ledger.Open).Where(owed => owed.Job is { } job && jobs.Contains(job));
+            return new BatchSpending(Amount.Sum(jobs.Select(job => reader.Job(job).Bill().Total)), LockedMoney.Of(reader, locks));
+        },
+        cancellation);
 
     /// <summary>Counts earlier runs against the cap.</summary>
     /// <returns>The names of the jobs that they submitted.</returns>
@@ -23,8 +53,9 @@ internal sealed class BatchMarket(KostoClient client, Hash batch, Allowance allo
         var earlier = await _store.ReadAsync(reader => reader.Scan(Entries, $"{batch}").Select(entry => (entry, CostOf(reader, entry.Job))).ToList(), cancellation);
         foreach (var (entry, cost) in earlier)
         {
-            allowance.Carry(cost);
-            _latest[entry.Name] = (entry, cost);
+            allowance.Carry(cost.Most);
+            NoteBill(entry.Job, cost.Billed);
+            _latest[entry.Name] = (entry, cost.Most);
         }
 
         return _latest.Keys.ToHashSet();
@@ -37,7 +68,7 @@ internal sealed class BatchMarket(KostoClient client, Hash batch, Allowance allo
             allowance.Carry(Amount.Zero, inFlight: 1);
             try
             {
-                if (await IsWorthCollectingAsync(earlier.Entry, cancellation) && await client.CollectAsync(earlier.Entry.Job, output, null, cancellation) is var result
+                if (await IsWorthCollectingAsync(earlier.Entry, cancellation) && await Waits.CollectAsync(earlier.Entry.Job, output, cancellation) is var result
                     && !earlier.Entry.WasCutShort(result))
                 {
                     return result;
@@ -52,12 +83,13 @@ internal sealed class BatchMarket(KostoClient client, Hash batch, Allowance allo
         return await job.WithRequestAsync(request => SubmitAndCollectAsync(job.Name, request with { WaitsForRoom = true }, fingerprint, output, cancellation));
     }
 
-    /// <summary>The most that a job can still come to.</summary>
-    private static Amount CostOf(IReader reader, JobId id)
+    /// <summary>What a job has cost, and the most that it can still come to.</summary>
+    private static (Amount Billed, Amount Most) CostOf(IReader reader, JobId id)
     {
         var job = reader.Job(id);
         var over = job.DeliverySecret is not null || job.Status == JobStatus.Failed;
-        return over && reader.Payer(job.Terms.Channel).Open.All(owed => owed.Job != id) ? job.Bill().Total : Quote.MostOf(job.Terms.Pricing, job.Terms.Ladders.Count);
+        var billed = job.Bill().Total;
+        return (billed, over && reader.Payer(job.Terms.Channel).Open.All(owed => owed.Job != id) ? billed : Quote.MostOf(job.Terms.Pricing, job.Terms.Ladders.Count));
     }
 
     private async Task<JobResult> SubmitAndCollectAsync(string name, JobRequest request, Hash fingerprint, JobOutput output, CancellationToken cancellation)
@@ -73,7 +105,7 @@ internal sealed class BatchMarket(KostoClient client, Hash batch, Allowance allo
                 {
                     void Record(IWriter writer, ClientJob made) => writer.Put(
                         Entries, entry = new Entry(made.Id, batch, name, fingerprint, made.CreatedAt.UtcTicks, allowance.Cap is not null && quote.Budget < request.Budget));
-                    var result = await client.CollectAsync(await client.SubmitAsync(request, reserved, Record, null, cancellation), output, null, cancellation);
+                    var result = await Waits.CollectAsync(await client.SubmitAsync(request, reserved, Record, null, cancellation), output, cancellation);
                     return entry?.WasCutShort(result) == true ? throw CapReached(null) : result;
                 }
             }
@@ -91,7 +123,7 @@ internal sealed class BatchMarket(KostoClient client, Hash batch, Allowance allo
                 }
             }
 
-            await changed.WaitAsync(cancellation);
+            await Waits.HoldBackAsync(changed, cancellation);
         }
     }
 
@@ -142,8 +174,26 @@ internal sealed class BatchMarket(KostoClient client, Hash batch, Allowance allo
         return job.DeliverySecret is not null || job.Status != JobStatus.Failed;
     }
 
-    private async Task SettleAsync(Amount reserved, JobId? job) => allowance.Settle(
-        reserved, job is { } id ? await _store.ReadAsync(reader => reader.Find(Entries, $"{id}") is null ? Amount.Zero : CostOf(reader, id)) : Amount.Zero);
+    private async Task SettleAsync(Amount reserved, JobId? job)
+    {
+        var cost = (Billed: Amount.Zero, Most: Amount.Zero);
+        if (job is { } id)
+        {
+            cost = await _store.ReadAsync(reader => reader.Find(Entries, $"{id}") is null ? default : CostOf(reader, id));
+            NoteBill(id, cost.Billed);
+        }
+
+        allowance.Settle(reserved, cost.Most);
+    }
+
+    private void NoteBill(JobId job, Amount billed)
+    {
+        lock (_gate)
+        {
+            _paid = _paid - _bills.GetValueOrDefault(job) + billed;
+            _bills[job] = billed;
+        }
+    }
 
     private static KostoException CapReached(Exception? cause) =>
         new(KostoError.InsufficientFunds, "The batch has reached its spending cap.", "Run it again with a higher --max-price: finished jobs are kept.", cause);

@@ -77,7 +77,7 @@ internal sealed class ChannelPicker(BrokerLink link, Address token, bool direct 
         return free < quote.Most
             ? new KostoException(
                 KostoError.InsufficientFunds,
-                $"The deposit is too small: the job can cost up to {AmountText.Format(quote.Most, token)}, and channel {id.Short} has {AmountText.Format(free, token)} free.",
+                $"The deposit is too small: the job can cost up to {AmountText.Format(quote.Most, token)}, and channel {id.Short} has {AmountText.Format(free, token, beside: quote.Most)} free.{WhenMoreIsFree(reader, ledger, quote.Most)}",
                 "Add to it with `kosto channel deposit AMOUNT`, or lower --budget, --max-price or --reward.")
             : ledger.FreePlaces() < quote.Attempts
             ? new KostoException(
@@ -106,6 +106,10 @@ internal sealed class ChannelPicker(BrokerLink link, Address token, bool direct 
 
     private static KostoException Closing(ChannelId id) =>
         new(KostoError.Conflict, $"Channel {id.Short} is closing.", "Open a new one with `kosto channel open --deposit AMOUNT`.");
+
+    private string WhenMoreIsFree(IReader reader, PayerLedger ledger, Amount beside) => LockedMoney.Of(reader, ledger.Open) is { } locked
+        ? $" Other jobs lock {AmountText.Format(locked.Amount, token, beside)}: {locked.WhenFree(_party.Clock.GetUtcNow())}."
+        : "";
 
     private async Task<KostoException?> RefusalAfterSyncAsync(ChannelId id, Quote quote, CancellationToken cancellation)
     {

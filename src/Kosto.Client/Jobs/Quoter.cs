@@ -127,8 +127,9 @@ internal sealed class Quoter
     private KostoException TooDear(Offer cheapest, bool shrunk)
     {
         var units = shrunk ? new Units(Ladder.MinimumUnits) : _request.Budget;
-        var asked = AmountText.Format(cheapest.PriceWithFee(units, _market.FeePpm), _market.Token);
-        var limit = AmountText.Format(_request.Reward ?? _limit, _market.Token);
+        var price = cheapest.PriceWithFee(units, _market.FeePpm);
+        var asked = AmountText.Format(price, _market.Token);
+        var limit = AmountText.Format(_request.Reward ?? _limit, _market.Token, beside: price);
         return new KostoException(
             KostoError.NoOffer,
             $"No offer can serve the job for {limit}: the cheapest costs {asked} an attempt for {(shrunk ? "the minimum charge" : "the budget")} of {units} units.",

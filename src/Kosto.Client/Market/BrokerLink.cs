@@ -24,6 +24,9 @@ internal sealed record BrokerLink(Party Party, IBlobStore Results, IClientApi Ap
     /// <summary>The largest bond to post in a channel, or null for the default.</summary>
     public Amount? MaxBond { get; init; }
 
+    /// <summary>Told why a call is being repeated, and null once it no longer is.</summary>
+    public Action<string?>? Waiting { get; init; }
+
     /// <summary>Repeats a call while it fails in a way that passes.</summary>
     /// <param name="call">Safe to repeat.</param>
     /// <param name="cancellation">Stops the waiting.</param>
@@ -36,11 +39,18 @@ internal sealed record BrokerLink(Party Party, IBlobStore Results, IClientApi Ap
         {
             try
             {
-                return await call();
+                var answer = await call();
+                if (pause > FirstPause)
+                {
+                    Waiting?.Invoke(null);
+                }
+
+                return answer;
             }
             catch (KostoException error) when ((error.Error == KostoError.Unavailable || error.Error == alsoPassing) && (firstFailure is not { } since || Party.Clock.GetElapsedTime(since) < Patience))
             {
                 firstFailure ??= Party.Clock.GetTimestamp();
+                Waiting?.Invoke(error.Message);
                 await Task.Delay(pause, Party.Clock, cancellation);
             }
         }

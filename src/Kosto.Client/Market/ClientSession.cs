@@ -38,6 +38,9 @@ internal sealed class ClientSession : IAsyncDisposable
 
     public IBlobStore Results { get; }
 
+    /// <summary>See <see cref="BrokerLink.Waiting"/>.</summary>
+    public Action<string?>? Waiting { get; set; }
+
     public static async Task<ClientSession> OpenAsync(KostoHome home, Profile profile, Func<string>? password, string? policyFile, CancellationToken cancellation)
     {
         var session = new ClientSession(home, profile, HomeWallets.Of(home).AddressOf(profile.Wallet), new(() => HomeWallets.Open(home, profile.Wallet, password)), policyFile);
@@ -60,7 +63,7 @@ internal sealed class ClientSession : IAsyncDisposable
         : throw new KostoException(
             KostoError.AttestationRefused,
             $"Chain {Profile.ChainId} is not a development chain, so simulated enclaves are refused, and no policy says which real ones to trust.",
-            $"Name a policy file with --policy, or as \"policy\" in {Profile.FileName(Role.Client)}.");
+            $"Name a policy file with --policy, or as \"policy\" in {Profile.FileName(Role.Client)}. `kosto setup client` shows the attestation and writes one.");
 
     public async Task<(BrokerLink Link, MarketInfo Market)> ConnectAsync(Uri url, CancellationToken cancellation)
     {
@@ -102,7 +105,7 @@ internal sealed class ClientSession : IAsyncDisposable
             : throw new KostoException(KostoError.Unavailable, $"The broker or node {broker} does not answer at any URL of the profile.", "Add its URL to the profile.");
     }
 
-    public BrokerLink Link(Uri url, Address broker) => new(Party, Results, new HttpBrokerApi(Connection(url, broker)), broker, url) { Heard = _heard, MaxBond = Profile.MaxBond };
+    public BrokerLink Link(Uri url, Address broker) => new(Party, Results, new HttpBrokerApi(Connection(url, broker)), broker, url) { Heard = _heard, MaxBond = Profile.MaxBond, Waiting = Waiting };
 
     public async ValueTask DisposeAsync()
     {

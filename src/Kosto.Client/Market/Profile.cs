@@ -84,7 +84,7 @@ internal sealed record Profile
     public static Profile Read(KostoHome home) => TryRead(home) ?? throw new KostoException(
         KostoError.NotFound,
         $"No market is set up: there is no {FileName(Role.Client)} in {home.Root}.",
-        "Add --dev to try a private market, start a lasting one with `kosto dev`, or join one with `kosto channel open`.");
+        "Add --dev to try a private market, start a lasting one with `kosto dev`, or join one with `kosto setup client`. If the home folder was lost, use `kosto channel recover`.");
 
     public static Uri ParseUrl(string text) =>
         Uri.TryCreate(text.Trim(), UriKind.Absolute, out var url) && url.Scheme is "http" or "https" && url.UserInfo.Length == 0

@@ -6,8 +6,12 @@ namespace Kosto.Hosting;
 /// <summary>All of <c>kosto doctor</c>'s checks. They work in a scratch folder, so they are safe beside a running broker or node.</summary>
 internal static class Doctor
 {
+    public static IAsyncEnumerable<Finding> ExamineAsync(KostoHome home, Func<EnclaveOptions, EnclaveOptions> platform, bool selfTest, CancellationToken cancellation) =>
+        ExamineAsync(MarketDoctor.ExamineAsync(home, cancellation), platform, selfTest, cancellation);
+
+    /// <summary>The same with other checks of the market, for a home folder that has no profile yet.</summary>
     public static async IAsyncEnumerable<Finding> ExamineAsync(
-        KostoHome home, Func<EnclaveOptions, EnclaveOptions> platform, bool selfTest, [EnumeratorCancellation] CancellationToken cancellation)
+        IAsyncEnumerable<Finding> market, Func<EnclaveOptions, EnclaveOptions> platform, bool selfTest, [EnumeratorCancellation] CancellationToken cancellation)
     {
         var scratch = Directory.CreateTempSubdirectory("kosto-doctor-");
         try
@@ -16,7 +20,7 @@ internal static class Doctor
             var enclaves = platform(new EnclaveOptions { StateFolder = Path.Combine(scratch.FullName, "enclave") });
             enclaves = enclaves with { Collateral = enclaves.Collateral with { CacheFolder = Path.Combine(scratch.FullName, "collateral") } };
             var (findings, policy) = await PlatformDoctor.ExamineAsync(enclaves, cancellation);
-            await foreach (var finding in findings.ToAsyncEnumerable().Concat(MarketDoctor.ExamineAsync(home, cancellation)))
+            await foreach (var finding in findings.ToAsyncEnumerable().Concat(market))
             {
                 yield return finding;
             }

@@ -9,16 +9,12 @@ namespace Kosto.Hosting;
 /// <summary>Checks the chain, gas money, brokers and policy of each role that a home folder is set up for. It signs nothing and needs no password.</summary>
 internal static class MarketDoctor
 {
-    /// <summary>Enough to defend a busy channel at this many times today's gas price.</summary>
-    private const int GasMargin = 4;
-    private const int LocksToDefend = 20;
-
     public static async IAsyncEnumerable<Finding> ExamineAsync(KostoHome home, [EnumeratorCancellation] CancellationToken cancellation)
     {
         var roles = Enum.GetValues<Role>().Where(role => File.Exists(Path.Combine(home.Root, Profile.FileName(role)))).ToList();
         if (roles.Count == 0)
         {
-            yield return new("chain", Health.Warning, $"No market is set up in {home.Root}.", "Start a local one with `kosto dev`, or join one with `kosto channel open`.");
+            yield return new("chain", Health.Warning, $"No market is set up in {home.Root}.", "Start a local one with `kosto dev`, or join one with `kosto setup`. --rpc checks a chain before that.");
         }
 
         foreach (var role in roles)
@@ -49,7 +45,7 @@ internal static class MarketDoctor
         List<Finding> findings = [await Finding.OfAsync("chain", () => ChainDoctor.ExamineAsync(chain, role, TimeProvider.System, cancellation))];
         if (findings[0].Status != Health.Failed)
         {
-            findings.Add(await Finding.OfAsync("gas", () => OfGasAsync(chain, HomeWallets.Of(home).AddressOf(profile.Wallet), cancellation)));
+            findings.Add(await Finding.OfAsync("gas", () => OfGasAsync(chain, HomeWallets.Of(home).AddressOf(profile.Wallet), role, cancellation)));
         }
 
         findings.AddRange(await EndpointDoctor.ExamineAsync(endpoints, profile.ChainId, cancellation));
@@ -61,11 +57,11 @@ internal static class MarketDoctor
         return role == Role.Client ? [.. findings, await Finding.OfAsync("policy", () => Task.FromResult(OfPolicy(home, profile)))] : findings;
     }
 
-    private static async Task<Finding> OfGasAsync(ChainClient chain, Address account, CancellationToken cancellation)
+    public static async Task<Finding> OfGasAsync(ChainClient chain, Address account, Role role, CancellationToken cancellation)
     {
         var (balance, price) = (await chain.BalanceAsync(account, cancellation: cancellation), await chain.GasPriceAsync(cancellation));
-        var (least, wanted) = (GasCosts.Fee(GasCosts.Defence(1), price), GasCosts.Fee(GasMargin * GasCosts.Defence(LocksToDefend), price));
-        var (holds, advice) = ($"{AddressText.Checksummed(account)} has {AmountText.Format(balance)}", $"Send it coins until it has {AmountText.Format(wanted)}.");
+        var (least, wanted) = (GasCosts.Fee(GasCosts.Defence(1), price), GasCosts.Fee(GasMoney.ReserveOf(role), price));
+        var (holds, advice) = ($"{AddressText.Checksummed(account)} has {AmountText.Format(balance, beside: Amount.Max(balance, wanted))}", $"Send it coins until it has {AmountText.Format(wanted)}.");
         return balance < least ? new("gas", Health.Failed, $"{holds}, too little to close a channel.", advice)
             : balance < wanted ? new("gas", Health.Warning, $"{holds}, which a rise in the gas price would outrun.", advice)
             : new("gas", Health.Ok, $"{holds}.");

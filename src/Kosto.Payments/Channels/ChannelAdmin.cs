@@ -65,10 +65,13 @@ internal sealed class ChannelAdmin(Party party)
     }
 
     /// <summary>Closes at once with the payee's signed agreement.</summary>
-    public async Task<ChannelFacts> ReleaseAsync(ChannelFacts facts, SignedState release, CancellationToken cancellation)
+    public Task<ChannelFacts> ReleaseAsync(ChannelFacts facts, SignedState release, CancellationToken cancellation) => ReleaseAsync(facts, release, Amount.Zero, cancellation);
+
+    /// <summary>The same for a store that may have lost what it signed. The caller has proof that it settled <paramref name="provenSettled"/>.</summary>
+    public async Task<ChannelFacts> ReleaseAsync(ChannelFacts facts, SignedState release, Amount provenSettled, CancellationToken cancellation)
     {
         var ledger = await party.Store.ReadAsync(reader => reader.Payer(facts.Id), cancellation);
-        if (release.State.Channel != facts.Id || release.State.Settled > ledger.State.Settled)
+        if (release.State.Channel != facts.Id || release.State.Settled > Amount.Max(ledger.State.Settled, provenSettled))
         {
             throw new KostoException(KostoError.ProtocolViolation, "The payee asks for more than the settled amount.", "Close without agreement, with --force.");
         }
@@ -156,6 +159,8 @@ internal sealed class ChannelAdmin(Party party)
     {
         if (await party.Chain.ReadChannelAsync(id, leastBlock, cancellation) is not { } facts || (facts.Payer != party.Address && facts.Payee != party.Address))
         {
+            // An endpoint of another chain has no such channel either, and that is the cause to name.
+            await party.Chain.VerifyAsync(cancellation);
             return null;
         }
 
@@ -223,7 +228,7 @@ internal sealed class ChannelAdmin(Party party)
         {
             throw new KostoException(
                 KostoError.InsufficientFunds,
-                $"{party.Address} holds {AmountText.Format(balance, token)}, less than the deposit of {AmountText.Format(amount, token)}.",
+                $"{party.Address} holds {AmountText.Format(balance, token, beside: amount)}, less than the deposit of {AmountText.Format(amount, token)}.",
                 "Send funds to that address, with a little more for gas.");
         }
     }

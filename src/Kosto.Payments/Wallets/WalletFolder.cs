@@ -57,5 +57,5 @@ internal sealed class WalletFolder(string folder, Entropy? entropy = null)
     private Keystore Read(string name) => Contains(name)
         ? KeyFile.ReadKeystore(PathOf(name))
         : throw new KostoException(
-            KostoError.NotFound, $"There is no wallet '{name}' in {Printable.Line(folder)}.", "Make one with `kosto wallet create`, or see `kosto wallet list`.");
+            KostoError.NotFound, $"There is no wallet '{name}' in {Printable.Line(folder)}.", $"Make it with `kosto wallet create {name}`, or see `kosto wallet list`.");
 }

@@ -59,11 +59,17 @@ internal sealed partial class ServiceEvents(Role role, Address account, ILogger 
     [LoggerMessage(LogLevel.Information, "Node {Node} registered with a {Tee} key handler", EventName = "node_registered")]
     private static partial void LogNode(ILogger logger, Address node, TeeKind tee);
 
-    [LoggerMessage(LogLevel.Information, "Channel {Channel} from {Payer} to {Payee} is {Phase}, with {Deposit} deposited and {Withdrawn} withdrawn", EventName = "channel")]
-    private static partial void LogChannel(ILogger logger, ChannelId channel, Address payer, Address payee, ChannelPhase phase, Amount deposit, Amount withdrawn);
+    [LoggerMessage(LogLevel.Information, "Node {Node} takes no new work: it is stopping, or has a problem", EventName = "node_paused")]
+    private static partial void LogNodePaused(ILogger logger, Address node);
 
-    [LoggerMessage(Message = "The {Call} transaction {Hash} is mined: {Status}, for {Fee} wei", EventName = "transaction")]
-    private static partial void LogTransaction(ILogger logger, LogLevel level, string call, Hash? hash, TransactionStatus status, Amount fee);
+    [LoggerMessage(LogLevel.Information, "Attempt {Attempt} on {Node} was stopped: {Cause}", EventName = "attempt_cancelled")]
+    private static partial void LogAttemptCancelled(ILogger logger, AttemptId attempt, Address node, string cause);
+
+    [LoggerMessage(LogLevel.Information, "Channel {Channel} from {Payer} to {Payee} is {Phase}, with {Deposit} deposited and {Withdrawn} withdrawn", EventName = "channel")]
+    private static partial void LogChannel(ILogger logger, ChannelId channel, Address payer, Address payee, ChannelPhase phase, LoggedAmount deposit, LoggedAmount withdrawn);
+
+    [LoggerMessage(Message = "The {Call} transaction {Hash} is mined: {Status}, for {Fee}", EventName = "transaction")]
+    private static partial void LogTransaction(ILogger logger, LogLevel level, string call, Hash? hash, TransactionStatus status, LoggedAmount fee);
 
     private void Report(object? before, object after)
     {
@@ -75,6 +81,9 @@ internal sealed partial class ServiceEvents(Role role, Address account, ILogger 
             case NodeAttempt attempt:
                 Report(before as NodeAttempt, attempt);
                 break;
+            case NodeCertificate { OffersNothing: true } node:
+                LogNodePaused(logger, node.Node);
+                break;
             case NodeCertificate node:
                 LogNode(logger, node.Node, node.KeyHandler.Kind);
                 break;
@@ -82,12 +91,14 @@ internal sealed partial class ServiceEvents(Role role, Address account, ILogger 
                 Payments.Add((double)paid.Amount.Value, With("direction", paid.Incoming ? "in" : "out"));
                 break;
             case ChannelFacts facts when !facts.Equals(before):
-                LogChannel(logger, facts.Id, facts.Payer, facts.Payee, facts.Phase, facts.Deposit, facts.Withdrawn);
+                var unit = AmountUnit.For(facts.Token, facts.Deposit);
+                LogChannel(logger, facts.Id, facts.Payer, facts.Payee, facts.Phase, new(facts.Deposit, unit), new(facts.Withdrawn, unit));
                 break;
             case TransactionOutcome mined:
                 Transactions.Add(1, With("status", Label.Of(mined.Status)));
                 Gas.Add((double)mined.Fee.Value, _tags);
-                LogTransaction(logger, mined.Status == TransactionStatus.Succeeded ? LogLevel.Information : LogLevel.Warning, mined.Name, mined.Hash, mined.Status, mined.Fee);
+                var fee = new LoggedAmount(mined.Fee, AmountUnit.For(Address.NativeCoin, mined.Fee));
+                LogTransaction(logger, mined.Status == TransactionStatus.Succeeded ? LogLevel.Information : LogLevel.Warning, mined.Name, mined.Hash, mined.Status, fee);
                 break;
         }
     }
@@ -96,7 +107,7 @@ internal sealed partial class ServiceEvents(Role role, Address account, ILogger 
     {
         if (job.Attempts is [.., { Failure: { } failure } last] && before?.Attempts is [.., { Failure: null }])
         {
-            LogAttemptFailed(logger, new AttemptId(job.Id, job.Attempts.Count - 1), last.Node, failure.Message);
+            ReportFailure(new AttemptId(job.Id, job.Attempts.Count - 1), last.Node, failure);
         }
 
         if (job.Status == before?.Status)
@@ -125,12 +136,25 @@ internal sealed partial class ServiceEvents(Role role, Address account, ILogger 
         if (attempt.Failure is { } failure && before?.Failure is null)
         {
             Attempts.Add(1, With("event", "failed"));
-            LogAttemptFailed(logger, attempt.Id, account, failure.Message);
+            ReportFailure(attempt.Id, account, failure);
         }
         else if (attempt.Receipt is { } signed && before?.Receipt is null)
         {
             Attempts.Add(1, With("event", "finished"));
             LogAttemptFinished(logger, attempt.Id, signed.Receipt.Units.Count);
+        }
+    }
+
+    /// <summary>A client may cancel whenever it likes, so that is no warning. A node hears of it only as an order to stop.</summary>
+    private void ReportFailure(AttemptId attempt, Address node, Problem failure)
+    {
+        if (failure.Error == KostoError.Cancelled || (role == Role.Node && failure == AttemptRun.Stopped))
+        {
+            LogAttemptCancelled(logger, attempt, node, failure.Message);
+        }
+        else
+        {
+            LogAttemptFailed(logger, attempt, node, failure.Message);
         }
     }
 

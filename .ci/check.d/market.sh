@@ -1,0 +1,74 @@
+#!/bin/bash
+# The commands of docs/market.md work, in order, on a chain that is not a development one. Only the endpoint and the
+# broker's port are changed, and this script plays the reader who sends what `kosto setup` asks for.
+set -euo pipefail
+cd "$(dirname "$0")/../.."
+work=$(mktemp -d)
+pids=()
+trap 'kill "${pids[@]}" 2>/dev/null || true; wait; rm -rf "$work"' EXIT
+export PATH=$PWD/src/Kosto.Cli/bin/Debug/net10.0:$PATH HOME=$work KOSTO_HOME=$work/home
+unset KOSTO_PASSWORD
+
+# Prints the first match of a sed expression in a log, once the last process that was started has written it.
+await() {
+    until sed -nE "$1" "$2" | grep -m1 .; do
+        kill -0 "${pids[-1]}" || { cat "$2" >&2; exit 1; }
+        sleep 0.2
+    done
+}
+
+touch "$work/anvil.log" "$work/transcript"
+"${KOSTO_TEST_ANVIL:?}" --host 127.0.0.1 --port 0 --hardfork prague --chain-id 11155111 --block-time 0.25 >"$work/anvil.log" &
+pids+=($!)
+rpc=http://$(await 's/^Listening on //p' "$work/anvil.log")
+
+# Makes a real transfer, from anvil's first account, for each line that asks for one.
+send_what_is_asked() {
+    local line fraction wei
+    while IFS= read -r line; do
+        echo "$line"
+        [[ $line =~ ^send\ ([0-9]+)\.?([0-9]*)\ eth\ to\ (0x[0-9a-fA-F]{40}) ]] || continue
+        fraction=${BASH_REMATCH[2]}000000000000000000
+        wei=$(printf '0x%x' $((10#${BASH_REMATCH[1]}${fraction:0:18})))
+        node -e 'fetch(process.argv[1], { method: "POST", headers: { "content-type": "application/json" }, body: process.argv[2] })' "$rpc" \
+            '{"jsonrpc":"2.0","id":1,"method":"eth_sendTransaction","params":[{"from":"0xf39Fd6e51aad88F6F4ce6aB8827279cffFb92266","to":"'"${BASH_REMATCH[3]}"'","value":"'"$wei"'"}]}' </dev/null
+    done
+}
+
+serve() {
+    local log=$work/service-${#pids[@]}.log
+    touch "$log"
+    eval "exec env $1 --admin 127.0.0.1:0" >"$log" 2>&1 </dev/null &
+    pids+=($!)
+    await '/^ready$/p' "$log"
+}
+
+broker=
+while IFS= read -r -u 3 line; do
+    line=${line//https:\/\/rpc.example/$rpc}
+    line=${line//http:\/\/127.0.0.1:8640/$broker}
+    echo "[$SECONDS s] \$ $line"
+    case $line in
+        *"kosto broker serve"*)
+            serve "$line --listen 127.0.0.1:0"
+            broker=$(await 's/^broker: ([^ ]+).*/\1/p' "$work/service-1.log")
+            ;;
+        *"kosto node serve"*) serve "$line" ;;
+        *"kosto "*) eval "timeout 120 env $line" 2>&1 </dev/null | send_what_is_asked | tee -a "$work/transcript" ;;
+        *) eval "$line" ;;
+    esac
+done 3< <(awk '/^```/ { inside = ($0 == "```sh"); next } inside' docs/market.md)
+
+expect() { [ "$(grep -cE "$2" "$work/transcript")" = "$1" ] || { echo "Expected $1 line(s) like '$2'." >&2; exit 1; }; }
+expect 3 '^send '
+expect 2 "^$(LC_ALL=C wc -lc <README.md | awk '{ print $1 " [0-9]+ " $2 }')$"
+expect 1 '^batch: 2 of 2 results'
+expect 1 '^warning: Withdrawing .* costs more than it brings'
+expect 2 '^channel .* is closed'
+expect 0 ' NO( |$)'
+
+# A second run of a set-up finds nothing to pay for, and the broker's books have its deployment.
+KOSTO_HOME=~/market/broker kosto setup broker --deploy --nodes 1 --allow-simulated --wait 0 2>&1 | tee -a "$work/transcript"
+expect 1 '^deploying'
+KOSTO_HOME=~/market/broker kosto statement --json | grep '"name": "deploy"'
+echo "docs/market.md took $SECONDS s."

@@ -1,0 +1,69 @@
+using System.Collections.Concurrent;
+
+namespace Kosto;
+
+/// <summary>Finds out why a batch's jobs wait. It asks about two of them, since following every job would multiply the broker's work.</summary>
+internal sealed class BatchWaits(KostoClient client)
+{
+    private readonly ConcurrentDictionary<JobId, long> _submitted = new();
+    private long _sequence;
+    private int _heldBack;
+
+    public async Task<JobResult> CollectAsync(JobId job, JobOutput output, CancellationToken cancellation)
+    {
+        _submitted[job] = Interlocked.Increment(ref _sequence);
+        try
+        {
+            return await client.CollectAsync(job, output, null, cancellation);
+        }
+        finally
+        {
+            _submitted.TryRemove(job, out _);
+        }
+    }
+
+    /// <summary>Counts a job that cannot be submitted until another ends.</summary>
+    public async Task HoldBackAsync(Task anotherEnds, CancellationToken cancellation)
+    {
+        Interlocked.Increment(ref _heldBack);
+        try
+        {
+            await anotherEnds.WaitAsync(cancellation);
+        }
+        finally
+        {
+            Interlocked.Decrement(ref _heldBack);
+        }
+    }
+
+    /// <returns>Null if no job is known to wait.</returns>
+    public async Task<string?> FindReasonAsync(CancellationToken cancellation)
+    {
+        var jobs = _submitted.ToArray().OrderBy(each => each.Value).Select(each => each.Key).ToList();
+        foreach (var job in jobs.Take(1).Union(jobs.TakeLast(1)))
+        {
+            if (await AskAsync(job, cancellation) is { } reason)
+            {
+                return reason;
+            }
+        }
+
+        var heldBack = Volatile.Read(ref _heldBack);
+        return heldBack == 0 ? null : $"the spending cap or the channel has no room for {heldBack} more job(s) until others end";
+    }
+
+    private async Task<string?> AskAsync(JobId job, CancellationToken cancellation)
+    {
+        try
+        {
+            var (link, _) = await client.FindAsync(job, cancellation);
+            var view = await link.Api.GetJobAsync(job, -1, cancellation);
+            return view.Reason is null ? null : Protocol.Printable.Line(view.Reason);
+        }
+        catch (KostoException)
+        {
+            // The job's own collector meets the same error, and reports it.
+            return null;
+        }
+    }
+}
