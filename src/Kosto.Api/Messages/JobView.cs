@@ -49,7 +49,11 @@ internal sealed record JobView(
     IReadOnlyList<AttemptView> Attempts,
     SignedReceipt? Receipt,
     IReadOnlyList<JobEvent> Timeline,
-    Reply Channel);
+    Reply Channel)
+{
+    /// <summary>The margin that sets when the job's locks end, or null for the least.</summary>
+    public long? MarginSeconds { get; init; }
+}
 
 /// <param name="Node">Who ran it.</param>
 /// <param name="Units">The last step that the node has shown.</param>

@@ -222,6 +222,9 @@ internal sealed class ClientDesk(BrokerService broker, Address client) : IClient
             [.. job.Attempts.Select(attempt => new AttemptView(attempt.Node, attempt.Units, attempt.Failure, attempt.Price))],
             job.Status is JobStatus.Ready or JobStatus.Delivering or JobStatus.Delivered ? job.Current().Receipt : null,
             job.Timeline,
-            Reply(reader, job.Terms.Channel));
+            Reply(reader, job.Terms.Channel))
+        {
+            MarginSeconds = job.MarginSeconds,
+        };
     }
 }

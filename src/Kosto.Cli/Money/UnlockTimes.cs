@@ -1,4 +1,5 @@
 using Kosto.Payments;
+using Kosto.Protocol;
 using Kosto.Storage;
 
 namespace Kosto.Cli;
@@ -7,16 +8,13 @@ namespace Kosto.Cli;
 internal static class UnlockTimes
 {
     /// <returns>Null if no job locks any.</returns>
-    public static DateTimeOffset? Of(IReader reader, ChannelSummary channel)
-    {
-        if (channel.Incoming)
-        {
-            return reader.Payee(channel.Facts.Id).Open.Where(held => held.Job is not null)
-                .Max(held => (DateTimeOffset?)LockedMoney.EndOf(held.Lock, reader.Find(Broker.Job.Table, $"{held.Job}")?.Terms));
-        }
+    public static DateTimeOffset? Of(IReader reader, ChannelSummary channel) => channel.Incoming
+        ? reader.Payee(channel.Facts.Id).Open.Where(held => held.Job is not null).Max(held => (DateTimeOffset?)EndOf(reader, held))
+        : reader.Payer(channel.Facts.Id).Open.Where(owed => owed.Job is not null).Max(owed => (DateTimeOffset?)LockedMoney.EndOf(reader, owed));
 
-        // Only a client pays with locks that have no expiry, so only its store is asked for their jobs.
-        return reader.Payer(channel.Facts.Id).Open.Where(owed => owed.Job is not null).Max(owed => (DateTimeOffset?)LockedMoney.EndOf(
-            owed.Lock, owed.Lock.Expiry == Protocol.PaymentLock.Never ? reader.Find(ClientTables.Jobs, $"{owed.Job}")?.Terms : null));
+    private static DateTimeOffset EndOf(IReader reader, HeldLock held)
+    {
+        var job = reader.Find(Broker.Job.Table, $"{held.Job}");
+        return LockedMoney.EndOf(held.Lock, job?.Terms, new Margin(job?.MarginSeconds));
     }
 }

@@ -50,6 +50,9 @@ internal sealed record ClientJob
 
     public IReadOnlyList<AttemptView> Attempts { get; init; } = [];
 
+    /// <summary>The broker's, or null for the least. It serves only to say when locked money will be free.</summary>
+    public long? MarginSeconds { get; init; }
+
     public IReadOnlyList<JobEvent> Timeline { get; init; } = [];
 
     /// <summary>Every delivery lock that was signed. Its result is kept, since its secret may yet appear on chain.</summary>
@@ -87,6 +90,7 @@ internal sealed record ClientJob
         {
             Status = view.Status,
             Version = view.Version,
+            MarginSeconds = view.MarginSeconds,
             Failure = view.Failure?.Cleaned(),
             Attempts = [.. view.Attempts.Take(Terms.Ladders.Count).Select(attempt => attempt with { Failure = attempt.Failure?.Cleaned() })],
             Timeline = [.. view.Timeline.TakeLast(100).Select(each => each with { What = Printable.Line(each.What, 200) })],

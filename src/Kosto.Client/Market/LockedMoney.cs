@@ -15,7 +15,7 @@ internal sealed record LockedMoney(Amount Amount, DateTimeOffset Until)
     {
         var ofJobs = locks.Where(owed => owed.Job is not null).ToList();
         var amount = Amount.Sum(ofJobs.Select(owed => owed.Lock.Cap));
-        return amount == Amount.Zero ? null : new LockedMoney(amount, ofJobs.Max(owed => EndOf(owed.Lock, reader.Find(ClientTables.Jobs, $"{owed.Job}")?.Terms)));
+        return amount == Amount.Zero ? null : new LockedMoney(amount, ofJobs.Max(owed => EndOf(reader, owed)));
     }
 
     public static LockedMoney? OfJob(IReader reader, ClientJob job)
@@ -24,10 +24,17 @@ internal sealed record LockedMoney(Amount Amount, DateTimeOffset Until)
         return ledger.Status == LedgerStatus.Closed ? null : Of(reader, ledger.Open.Where(owed => owed.Job == job.Id));
     }
 
-    /// <summary>A client's work lock has no expiry. The broker frees it when the node's mirror of it expires, which is reckoned here with the least margin.</summary>
-    public static DateTimeOffset EndOf(PaymentLock paymentLock, Terms? terms)
+    /// <summary>Only a client pays with locks that have no expiry, so only its store is asked for their jobs.</summary>
+    public static DateTimeOffset EndOf(IReader reader, OwedLock owed)
     {
-        var seconds = paymentLock.Expiry == PaymentLock.Never && terms is not null ? terms.Deadline + Timing.WorkLockSeconds : paymentLock.Expiry;
+        var job = owed.Lock.Expiry == PaymentLock.Never ? reader.Find(ClientTables.Jobs, $"{owed.Job}") : null;
+        return EndOf(owed.Lock, job?.Terms, new Margin(job?.MarginSeconds));
+    }
+
+    /// <summary>A client's work lock has no expiry. The broker frees it when the node's mirror of it expires.</summary>
+    public static DateTimeOffset EndOf(PaymentLock paymentLock, Terms? terms, Margin margin)
+    {
+        var seconds = paymentLock.Expiry == PaymentLock.Never && terms is not null ? terms.Deadline + margin.WorkLockSeconds : paymentLock.Expiry;
         return DateTimeOffset.FromUnixTimeSeconds(Math.Clamp(seconds, 0, LastDate));
     }
 

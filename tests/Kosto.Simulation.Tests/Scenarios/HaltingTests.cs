@@ -109,6 +109,19 @@ public sealed class HaltingTests
     }
 
     [Fact]
+    public void LockedMoney_MarketWithALongerMargin_IsDueTwoOfThemAfterTheDeadline()
+    {
+        var margin = new Margin(3 * 60 * 60);
+        using var run = StartHaltable(Real with { Watch = Real.Watch with { Margin = margin } }).Run;
+        var errand = run.World.Client.Take(new());
+
+        run.World.PassUntil(() => errand.Served?.Status == JobStatus.Running);
+
+        var locked = run.World.Client.Read(reader => LockedMoney.OfJob(reader, errand.Stored));
+        Assert.Equal(errand.Stored.Terms.Deadline + (2 * margin.Seconds), locked.Until.ToUnixTimeSeconds());
+    }
+
+    [Fact]
     public void Job_NodeCannotStoreTheResult_NodeSaysWhyAndTakesNoWorkUntilItCan()
     {
         using var run = new Run(Idle with { Setup = new() { Nodes = 2 } });
