@@ -70,8 +70,7 @@ internal sealed class JobLife(IWriter writer, Party party)
         var work = locks.NodeWork(number);
 
         // A clock that has stepped back must not start an attempt whose lock was given back at the deadline.
-        var isLockHeld = writer.Payee(job.Terms.Channel).Find(work.Id) is { Resolved: false };
-        if (!isLockHeld || !party.Payee.CanRelyUntil(writer, job.Terms.Channel, locks.Margin.ClaimableAfter(work.Expiry)))
+        if (UnresolvedLock(job, work.Id) is null || !party.Payee.CanRelyUntil(writer, job.Terms.Channel, locks.Margin.ClaimableAfter(work.Expiry)))
         {
             Fail(job, Failures.Unfunded);
             return true;
@@ -113,7 +112,11 @@ internal sealed class JobLife(IWriter writer, Party party)
         }
 
         writer.UpdatePayer(job.Attempts[number].Channel, ledger => ledger.Learn(work.Id, mirrored));
-        writer.UpdatePayee(job.Terms.Channel, ledger => ledger.Learn(work.Id, step));
+        if (UnresolvedLock(job, work.Id) is not null)
+        {
+            writer.UpdatePayee(job.Terms.Channel, ledger => ledger.Learn(work.Id, step));
+        }
+
         return Save(job.WithCurrent(attempt => attempt with { Units = step.Units, ProgressAt = Now }), null);
     }
 
@@ -178,9 +181,12 @@ internal sealed class JobLife(IWriter writer, Party party)
             return;
         }
 
-        var original = writer.Payee(job.Terms.Channel).Find(dead.Lock.Id);
-        var owed = original is { Resolved: false };
-        writer.UpdatePayee(job.Terms.Channel, ledger => ledger.Resolve(dead.Lock.Id, original?.Lock.FromMirror(dead.Lock, dead.Opening)));
+        var original = UnresolvedLock(job, dead.Lock.Id);
+        if (original is not null)
+        {
+            writer.UpdatePayee(job.Terms.Channel, ledger => ledger.Resolve(original.Id, original.FromMirror(dead.Lock, dead.Opening)));
+        }
+
         if (DeliveredAttempt(job, dead) is { } number)
         {
             EndDelivery(job, number, revealed: dead.Opening is not null);
@@ -189,7 +195,7 @@ internal sealed class JobLife(IWriter writer, Party party)
         {
             FailAttempt(job, Failures.Declined, Blame.Node);
         }
-        else if (owed)
+        else if (original is not null)
         {
             Save(job, null);
         }
@@ -269,6 +275,13 @@ internal sealed class JobLife(IWriter writer, Party party)
     /// <returns>The attempt whose delivery lock this is, if it is one.</returns>
     private static int? DeliveredAttempt(Job job, EndedLock ended) =>
         job.Attempts.Index().Where(each => each.Item.Delivery?.Id == ended.Lock.Id).Select(each => (int?)each.Index).FirstOrDefault();
+
+    /// <summary>
+    /// The client's lock, while the job still relies on it. A client that has folded a lock can sign another under its id. An
+    /// opening that was kept for that one would not open it, and the broker would pay gas to claim it again and again.
+    /// </summary>
+    private PaymentLock? UnresolvedLock(Job job, Hash id) =>
+        writer.Payee(job.Terms.Channel).Find(id) is { Resolved: false } held && held.Job == job.Id ? held.Lock : null;
 
     private NodeRecord Blamed(NodeRecord node, Job job, Blame blame) => node with
     {
