@@ -29,6 +29,7 @@ internal sealed class BrokerService : IChannelListener
         Topics = new Topics(party.Store, party.Clock);
         Funding = new FundingNotes(party.Clock, logger);
         Board = new NodeBoard(party, options, Funding);
+        OldDeliveries = new OldDeliveries(party);
         Watcher = watcher ?? new Watcher(party, options.Watch, this, logger);
         Admission = new Admission(party, options, Watcher, Board);
         Vetting = new NodeVetting(party, options);
@@ -45,6 +46,8 @@ internal sealed class BrokerService : IChannelListener
     public Topics Topics { get; }
 
     public NodeBoard Board { get; }
+
+    public OldDeliveries OldDeliveries { get; }
 
     public Watcher Watcher { get; }
 

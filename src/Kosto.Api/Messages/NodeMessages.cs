@@ -56,7 +56,7 @@ internal sealed record Assignment(Terms Terms, int Attempt, Grant Grant, Amount?
     /// <summary>The margin that sets when the attempt's locks expire, or null for the least.</summary>
     public long? MarginSeconds { get; init; }
 
-    /// <summary>If set, the root of each of the node's locks is the parent of the client's root and this, and each proof ends with it.</summary>
+    /// <summary>If set, the root of the node's work lock is the parent of the client's root and this, and each proof ends with it.</summary>
     public Hash? Salt { get; init; }
 }
 

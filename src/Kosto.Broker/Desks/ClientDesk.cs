@@ -83,8 +83,11 @@ internal sealed class ClientDesk(BrokerService broker, Address client) : IClient
             ? await broker.Blobs.OpenAsync(result.Hash, cancellation)
             : throw new KostoException(KostoError.NotFound, $"Attempt {attempt + 1} of job {job.Short} has no result.");
 
-    public Task<JobView> CollectAsync(JobId job, int attempt, DeliveryPromise delivery, CancellationToken cancellation) =>
-        ChangeAsync(job, writer => Collect(writer, job, attempt, delivery), cancellation);
+    public async Task<JobView> CollectAsync(JobId job, int attempt, DeliveryPromise delivery, CancellationToken cancellation)
+    {
+        await broker.OldDeliveries.AskAsync(reader => Require(reader, job), cancellation);
+        return await ChangeAsync(job, writer => Collect(writer, job, attempt, delivery), cancellation);
+    }
 
     public Task<JobView> RejectAsync(JobId job, int attempt, CancellationToken cancellation) =>
         ChangeAsync(job, writer => Reject(writer, Require(writer, job), attempt), cancellation);
@@ -124,7 +127,7 @@ internal sealed class ClientDesk(BrokerService broker, Address client) : IClient
             PaysNodePrice = submission.PaysNodePrice,
             Avoid = submission.Avoid,
             Status = JobStatus.Uploading,
-            ForgetAt = keepUntil + Collection.MostDeliverySeconds(margin) + (2 * margin.Seconds),
+            ForgetAt = keepUntil + Collection.MostDeliverySeconds(margin) + margin.Seconds,
             MarginSeconds = margin.ToStored(),
         };
         new JobLife(writer, _party).Admit(record, refusal);
@@ -214,7 +217,7 @@ internal sealed class ClientDesk(BrokerService broker, Address client) : IClient
         return new JobView(
             id,
             job.Version,
-            reader.Time(_party.Clock).Now + job.DeliveryLockSeconds() - Timing.DeliveryLockSeconds,
+            reader.Time(_party.Clock).Now + job.Margin().DeliveryLockSeconds - Timing.DeliveryLockSeconds,
             job.Status,
             reason,
             job.Failure,

@@ -36,15 +36,14 @@ internal sealed class Collection(IWriter writer, BrokerService broker)
 
         var now = writer.Time(_party.Clock).Now;
         var margin = job.Margin();
-        var seconds = expiry - now - locks.RelaySeconds;
-        var hasGoodTimes = seconds >= LeastDeliverySeconds(margin)
-            && seconds <= MostDeliverySeconds(margin)
+        var hasGoodTimes = expiry - now >= LeastDeliverySeconds(margin)
+            && expiry - now <= MostDeliverySeconds(margin)
             && _party.Payee.CanRelyUntil(writer, channel.Id, margin.ClaimableAfter(expiry));
         if (!job.IsAt(attempt, JobStatus.Ready) || !hasGoodTimes)
         {
             GiveBack(channel, delivery);
         }
-        else if (new AttemptWatch(writer, broker).ShouldRunElsewhere(job))
+        else if (new AttemptWatch(writer, broker).ShouldRunElsewhere(job) || broker.OldDeliveries.WasRegisteredUnseen(writer, job))
         {
             GiveBack(channel, delivery);
             new JobLife(writer, _party).FailAttempt(job, Failures.NodeLost, Blame.Node);

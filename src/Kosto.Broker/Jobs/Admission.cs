@@ -50,8 +50,6 @@ internal sealed class Admission(Party party, BrokerOptions options, Watcher watc
                 ? new Problem(KostoError.LimitExceeded, $"The channels' windows cover a timeout of at most {Math.Max(0, longest)} s.", "Lower --timeout.")
             : terms.KeepUntil - terms.Deadline > options.MaxKeepSeconds
                 ? new Problem(KostoError.LimitExceeded, $"The broker keeps a result for at most {options.MaxKeepSeconds} s after the deadline.")
-            : channel.WindowSeconds < margin.SaltedWindowSeconds && HistoryGap.Read(reader) is not null
-                ? new Problem(KostoError.LimitExceeded, $"The broker needs a window of {margin.SaltedWindowSeconds} s to deliver a result.", "Open a channel with a longer --window.")
             : party.Payee.CanRelyUntil(reader, channel.Id, margin.ClaimableAfter(terms.Deadline + margin.WorkLockSeconds)) ? null
             : Failures.Unfunded;
     }

@@ -62,9 +62,6 @@ internal sealed record Job
 
     public JobLocks LocksOf(int attempt) => Locks(Attempts[attempt].Price, Attempts[attempt].Salt);
 
-    /// <summary>How long the client's lock for the current attempt's delivery should last.</summary>
-    public long DeliveryLockSeconds() => Margin().DeliveryLockSeconds + (Attempts.Count == 0 ? 0 : LocksOf(CurrentId().Number).RelaySeconds);
-
     /// <summary>The attempt that the job's status is about.</summary>
     public AttemptId CurrentId() => new(Id, ReturnedTo ?? (Attempts.Count - 1));
 

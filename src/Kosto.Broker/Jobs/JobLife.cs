@@ -63,8 +63,13 @@ internal sealed class JobLife(IWriter writer, Party party)
     {
         var (number, price) = (job.Attempts.Count, job.PriceOn(node));
 
-        // A node of release 0.1.0 knows no salt. It gets work from a new broker only if the operator vouches for it.
-        var isSalted = price is not null && node.Address != party.Address && HistoryGap.Read(writer) is not null;
+        var isSalted = node.Address != party.Address && HistoryGap.Read(writer) is not null;
+        if (isSalted && !node.TakesOwnPrice)
+        {
+            // A node of release 0.1.0 knows no salt.
+            return false;
+        }
+
         var salt = isSalted ? party.Entropy.NewSalt() : (Hash?)null;
         var locks = job.Locks(price, salt);
         var work = locks.NodeWork(number);

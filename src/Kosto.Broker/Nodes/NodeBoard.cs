@@ -15,6 +15,9 @@ namespace Kosto.Broker;
 /// <param name="Failing">The broker is backing off from it, for every client.</param>
 internal sealed record Candidate(NodeRecord Node, EnclaveCertificate KeyHandler, int FreeSlots, Amount Capacity, bool Failing)
 {
+    /// <summary>It is of release 0.1.0, which takes no salted lock, and the broker gives no other while it has unread events.</summary>
+    public bool WaitsForHistory { get; init; }
+
     public ListedOffer ToListedOffer() =>
         new(Node.Address, Node.Offer, Node.Tee, FreeSlots) { Enclave = Node.Enclave, Delivered = Node.Standing.Delivered, Failed = Node.Standing.Failed };
 }
@@ -61,7 +64,9 @@ internal sealed class NodeBoard(Party party, BrokerOptions options, FundingNotes
 
     /// <summary>Why the node would never take the request, as the end of a sentence that starts "the node"; null if it would.</summary>
     public string? Objection(Candidate candidate, Needs needs, Routing routing) =>
-        routing.Avoid.Contains(candidate.Node.Address) ? "is one that the client avoids" : candidate.Node.Offer.Objection(needs) ?? Verdict(candidate, needs.Policy);
+        routing.Avoid.Contains(candidate.Node.Address) ? "is one that the client avoids"
+        : candidate.WaitsForHistory ? "is of release 0.1.0, and gets no work until the broker has read the contract's whole history"
+        : candidate.Node.Offer.Objection(needs) ?? Verdict(candidate, needs.Policy);
 
     /// <summary>Why no connected node would ever take the request, or null if one would.</summary>
     public string? WhyNone(IReadOnlyList<Candidate> candidates, Needs needs, Routing routing) =>
@@ -105,6 +110,11 @@ internal sealed class NodeBoard(Party party, BrokerOptions options, FundingNotes
         }
 
         var failing = node.Standing.IsBackedOff(party.Clock.GetUtcNow().ToUnixTimeSeconds());
+        if (!node.TakesOwnPrice && HistoryGap.Read(reader) is not null)
+        {
+            return new Candidate(node, certificate.KeyHandler, 0, Amount.Zero, failing) { WaitsForHistory = true };
+        }
+
         if (reader.ActiveChannelOf(node) is not var (facts, ledger) || !IsHeard(node, facts.Id))
         {
             return new Candidate(node, certificate.KeyHandler, 0, Amount.Zero, failing);

@@ -15,7 +15,7 @@ internal sealed class ServiceOptions(Terminal terminal)
     private readonly Option<string> _withdrawAt = TypedOptions.Text("--withdraw-at", "AMOUNT", "Withdraw once this much is settled. A token needs it. [default: 100 times the gas]");
     private readonly Option<string> _unbonded = TypedOptions.Text("--unbonded-jobs", "N", $"Jobs that a client may run beyond its credit without a bond. [default: {WatchPolicy.DefaultUnbondedLocks}]");
     private readonly Option<string> _minWindow = TypedOptions.Text("--min-window", "TIME", "Take no new channel with a shorter window. [default: 3d, and any on a development chain]");
-    private readonly Option<string> _margin = TypedOptions.Text("--margin", "TIME", "The longest outage of the chain that locks must outlast, up to 10h. [default: 30m]");
+    private readonly Option<string> _margin = TypedOptions.Text("--margin", "TIME", "The longest outage of the chain that locks must outlast, up to 12h. [default: 30m]");
     private readonly Option<string> _maxBlockAge = TypedOptions.Text("--max-block-age", "TIME", "Stop trading while the newest block is older. [default: 5m, and never on a development chain]");
     private readonly Option<string> _poll = TypedOptions.Text("--poll", "TIME", "The time between looks at the chain while nothing calls for one. [default: 1m, and 1s on a development chain]");
     private readonly Option<string> _heartbeat = TypedOptions.Text("--heartbeat", "on|off", "Make a quiet chain mine a block, with an empty transfer. [default: on where a chain may mine no empty blocks]");
@@ -66,7 +66,7 @@ internal sealed class ServiceOptions(Terminal terminal)
 
     private static Margin ParseMargin(string text) => (long)QuantityText.ParseTime(text).TotalSeconds is >= Timing.MarginSeconds and <= Margin.MostSeconds and var seconds
         ? new Margin(seconds)
-        : throw new KostoException(KostoError.InvalidInput, $"'{text}' is out of range.", "Give from 30m to 10h.");
+        : throw new KostoException(KostoError.InvalidInput, $"'{text}' is out of range.", "Give from 30m to 12h.");
 
     /// <summary>A development chain has a block each second, and costs nothing to ask.</summary>
     public static TimeSpan TickInterval(Profile profile) => TimeSpan.FromSeconds(profile.Deployment().IsDevelopment() ? 1 : 4);

@@ -157,7 +157,7 @@ internal sealed class OrderTaker(IWriter writer, NodeService node, Address broke
             return;
         }
 
-        var secret = locks.ForNode(Opening.OfDelivery(attempt.DeliverySecret));
+        var secret = Opening.OfDelivery(attempt.DeliverySecret);
         writer.UpdatePayee(channel.Id, ledger => ledger.Commit(delivery.Id, attempt.Id.Job, delivery.Cap, locks.Margin).Resolve(delivery.Id, secret));
     }
 

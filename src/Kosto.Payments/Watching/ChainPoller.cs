@@ -37,6 +37,9 @@ internal sealed partial class ChainPoller(Party party, WatchPolicy policy, Chain
 
     public long BlocksBehind => _follower.BlocksBehind;
 
+    /// <summary>Whether the last look knew the store's unread events. Another replica can have started the store anew since.</summary>
+    public bool HasSeen(HistoryGap? gap) => gap is null || gap.Block == _history.GapBlock;
+
     /// <summary>Works the queue, once the endpoint is known to serve the right chain, since another's nonces would block it.</summary>
     public async Task SendAsync(CancellationToken cancellation)
     {

@@ -15,6 +15,9 @@ internal sealed partial class HistoryWatch(Party party, WatchPolicy policy, ILog
     /// <summary>Work waits for the history, and the endpoint may still give it.</summary>
     public bool IsInAHurry { get; private set; }
 
+    /// <summary>The first block of the gap that the last turn found, or null if it found none.</summary>
+    public long? GapBlock { get; private set; }
+
     /// <returns>Why work must wait, or null.</returns>
     public async Task<string?> ReadAsync(CancellationToken cancellation)
     {
@@ -26,6 +29,7 @@ internal sealed partial class HistoryWatch(Party party, WatchPolicy policy, ILog
         }
 
         Report(gap);
+        GapBlock = gap?.Block;
         IsInAHurry = gap is not null && (policy.NeedsFullHistory || gap.OwedLocks) && !_backfill.HasGivenUp;
         if (IsInAHurry)
         {

@@ -92,8 +92,14 @@ internal sealed partial class Watcher(Party party, WatchPolicy policy, IChannelL
         var thresholds = new Thresholds(policy, party.Deployment, funds.GasPrice) { DataPrice = party.Chain.DataFees.LastPerGas };
         var time = await party.Store.ReadAsync(reader => reader.Time(party.Clock), cancellation);
         var mayWithdraw = time.Now >= (_nextWithdrawal ??= time.Now + policy.WithdrawEverySeconds);
-        var mayExpire = reading.Problem is null;
-        (thresholds, var reserve) = await party.Store.WriteAsync(writer => Defend(writer, thresholds.WithQuote(writer), mayWithdraw, mayExpire), cancellation);
+        var mayExpire = false;
+        (thresholds, var reserve) = await party.Store.WriteAsync(
+            writer =>
+            {
+                mayExpire = reading.Problem is null && _poller.HasSeen(HistoryGap.Read(writer));
+                return Defend(writer, thresholds.WithQuote(writer), mayWithdraw, mayExpire);
+            },
+            cancellation);
         if (mayWithdraw)
         {
             _nextWithdrawal = time.Now + policy.WithdrawEverySeconds;

@@ -6,8 +6,8 @@ namespace Kosto.Protocol;
 /// </summary>
 internal readonly record struct Margin
 {
-    /// <summary>Seven such margins, which a salted delivery needs, still fit in the default window.</summary>
-    public const long MostSeconds = 10 * 60 * 60;
+    /// <summary>Five such margins and a job of half a day still fit in the default window.</summary>
+    public const long MostSeconds = 12 * 60 * 60;
 
     /// <summary>What it has beyond the least margin, so that the default value is the least.</summary>
     private readonly long _extraSeconds;
@@ -22,9 +22,6 @@ internal readonly record struct Margin
     public long DeliveryLockSeconds => Scaled(Timing.DeliveryLockSeconds);
 
     public long ClaimSeconds => Scaled(Timing.ClaimSeconds);
-
-    /// <summary>The shortest window that covers a delivery lock with its margin for a salted mirror, and one for how far the confirmed block lags.</summary>
-    public long SaltedWindowSeconds => DeliveryLockSeconds + Seconds + ClaimSeconds + Seconds;
 
     /// <summary>The time to give the window rule for a lock, since that rule itself allows only the least margins for the claim.</summary>
     public long ClaimableAfter(long expiry) => expiry + (ClaimSeconds - Timing.ClaimSeconds);

@@ -11,7 +11,7 @@ namespace Kosto.Protocol;
 /// </param>
 /// <param name="margin">That attempt's, which sets when the node's locks expire.</param>
 /// <param name="salt">
-/// Gives the node's locks roots of their own. A broker that has not read the registry's whole history draws one for each
+/// Gives the node's work lock a root of its own. A broker that has not read the registry's whole history draws one for each
 /// attempt, since a leaf that was registered before its time would open the node's lock without its knowing.
 /// </param>
 internal sealed class JobLocks(Terms terms, JobId job, Amount? price = null, Margin margin = default, Hash? salt = null)
@@ -22,9 +22,6 @@ internal sealed class JobLocks(Terms terms, JobId job, Amount? price = null, Mar
 
     public Margin Margin => margin;
 
-    /// <summary>How much longer a delivery lock must last because the broker has to see the node's secret on chain and then register it again.</summary>
-    public long RelaySeconds => salt is null ? 0 : margin.Seconds;
-
     public PaymentLock ClientWork(int attempt) =>
         new(Id("work", attempt, 0), terms.Ladders[attempt], terms.Pricing.WorkCap(), terms.Budget, PaymentLock.Never);
 
@@ -33,7 +30,7 @@ internal sealed class JobLocks(Terms terms, JobId job, Amount? price = null, Mar
     /// <summary>The client's work lock at the node's price, which is what an honest broker asks for it.</summary>
     public PaymentLock AskedWork(int attempt) => ClientWork(attempt) with { Cap = _asked.WorkCap() };
 
-    public PaymentLock NodeWork(int attempt) => Mirror(AskedWork(attempt), terms.Deadline + margin.WorkLockSeconds);
+    public PaymentLock NodeWork(int attempt) => Salted(Mirror(AskedWork(attempt), terms.Deadline + margin.WorkLockSeconds));
 
     /// <summary>The delivery share of the billed units. A lock that lapsed unused can be signed again with a later expiry, under another id.</summary>
     /// <param name="attempt">Whose result.</param>
@@ -59,9 +56,9 @@ internal sealed class JobLocks(Terms terms, JobId job, Amount? price = null, Mar
         return ClientDelivery(attempt, metered, deliveryHash, expiry) with { Cap = wouldBeFree ? SmallestUnit : share };
     }
 
-    public PaymentLock NodeDelivery(PaymentLock askedDelivery) => Mirror(askedDelivery, askedDelivery.Expiry - margin.Seconds - RelaySeconds);
+    public PaymentLock NodeDelivery(PaymentLock askedDelivery) => Mirror(askedDelivery, askedDelivery.Expiry - margin.Seconds);
 
-    /// <summary>What an opening of the client's lock is for the node's.</summary>
+    /// <summary>What an opening of the client's work lock is for the node's.</summary>
     [return: NotNullIfNotNull(nameof(opening))]
     public Opening? ForNode(Opening? opening) => opening is not null && salt is { } sibling ? opening with { Proof = [.. opening.Proof, sibling] } : opening;
 
@@ -69,13 +66,11 @@ internal sealed class JobLocks(Terms terms, JobId job, Amount? price = null, Mar
 
     private Amount DeliveryShare(Pricing pricing, Units billed) => pricing.DeliveryCap().Scale(billed.Count, terms.Budget.Count);
 
-    /// <summary>The same id, leaves and budget, and no more money: whatever opens the mirror opens the original for at least as much.</summary>
-    private PaymentLock Mirror(PaymentLock original, long expiry) => original with
-    {
-        Root = salt is { } sibling ? MerkleTree.Parent(original.Root, sibling) : original.Root,
-        Cap = terms.Pricing.LessFee(original.Cap),
-        Expiry = expiry,
-    };
+    /// <summary>The same id, root and budget, and no more money: whatever opens the mirror opens the original for at least as much.</summary>
+    private PaymentLock Mirror(PaymentLock original, long expiry) => original with { Cap = terms.Pricing.LessFee(original.Cap), Expiry = expiry };
+
+    /// <summary>The leaves stay the same, so each opening of the salted lock holds one of the original.</summary>
+    private PaymentLock Salted(PaymentLock work) => salt is { } sibling ? work with { Root = MerkleTree.Parent(work.Root, sibling) } : work;
 
     private Hash Id(string purpose, int attempt, long expiry) =>
         new CanonicalWriter("kosto/v1/lock").Add(job.Hash).Add(purpose).Add(attempt).Add(expiry).ToHash();

@@ -118,8 +118,10 @@ public sealed class JoiningTests : FollowingTest
         Assert.Equal((LedgerStatus.Active, before.Credit), (after.Status, after.Credit));
     }
 
-    [Fact]
-    public async Task Tick_ResyncOfAPayer_LetsNoLockExpireBeforeItsSecretIsReadAgain()
+    [Theory]
+    [InlineData(0)]
+    [InlineData(40)]
+    public async Task Tick_ResyncOfAPayer_LetsNoLockExpireBeforeItsSecretIsReadAgain(int refusedRounds)
     {
         Pass(2000);
         var (id, opening) = (await OpenAsync(), ChainParty.OpeningOf(1));
@@ -132,6 +134,9 @@ public sealed class JoiningTests : FollowingTest
 
         await RunAsync(RoundSeconds);
         Assert.Contains("reading the contract's history", Watcher.Problem);
+        Provider.Refuses = method => method == "eth_getLogs";
+        await RunAsync(refusedRounds * RoundSeconds);
+        Provider.Refuses = _ => false;
         await RunAsync(5 * RoundSeconds);
 
         Assert.Null(Watcher.Problem);

@@ -21,7 +21,7 @@ internal static class NodeCheats
     public static Cheat WithholdsTheSecret { get; } = new(Role.Node, plot =>
     {
         plot.Actor.IsOffChain = true;
-        plot.Network.RewriteReplies(plot.Actor, reply => reply with { Resolutions = [.. reply.Resolutions.Where(each => each.Opening?.Units != Opening.DeliveryUnits || plot.Strike(false))] });
+        plot.Network.RewriteReplies(plot.Actor, reply => reply with { Resolutions = [.. reply.Resolutions.Where(each => each.Opening is not { Proof: [] } || plot.Strike(false))] });
         if (plot.Dice.Between(-1, 1) is var late and >= 0)
         {
             plot.RevealAtExpiry(late);

@@ -1,3 +1,5 @@
+using Kosto.Broker;
+using Kosto.Node;
 using static Kosto.Simulation.Scenario;
 
 namespace Kosto.Simulation;
@@ -17,12 +19,45 @@ public sealed class UnreadHistoryTests
     }
 
     [Fact]
-    public void Submit_WindowTooShortForASaltedDelivery_IsRefusedBeforeAnyWork()
+    public void Job_OnlyNodeIsOfTheFirstRelease_GetsNoLockUntilTheHistoryIsRead()
     {
-        var world = Holds(Calm with { Setup = Joined with { ClientWindowSeconds = Setup.WindowSeconds } });
+        using var run = new Run(Idle with { Setup = Joined });
+        var world = run.World;
+        world.Pass(World.IdleSeconds);
+        world.Broker.Write(writer => writer.Put(NodeTables.Nodes, writer.Node(world.Node.Address) with { TakesOwnPrice = false }));
 
-        Assert.Empty(world.Runs);
-        Assert.Equal(Amount.Zero, world.Books.PaidBy(world.Client));
+        world.RunJob();
+        Assert.DoesNotContain(world.Adversary.PromisesIn(world.Node.Channel), promise => promise.Locks.Count > 0);
+
+        world.Broker.Write(writer => writer.Delete(ChainTables.Gap, HistoryGap.Key));
+        Assert.Equal(JobStatus.Delivered, world.RunJob().Served.Status);
+    }
+
+    [Theory]
+    [InlineData(false)]
+    [InlineData(true)]
+    public void Collect_ResultWaitedAcrossAResync_IsMirroredOnlyIfItsSecretIsNotAmongTheUnreadEvents(bool wasRegistered)
+    {
+        using var run = RealMarket.Start(RealMarket.Setup);
+        var world = run.World;
+        var job = world.Broker.Job(world.Client.LeaveUnfolded().Stored.Id);
+        var secret = Opening.OfDelivery(world.Node.Read(reader => reader.Find(NodeAttempt.Table, $"{job.CurrentId()}")).DeliverySecret);
+        if (wasRegistered)
+        {
+            world.Adversary.Send(world.Client, ContractCall.Reveal(SimulatedChain.Deployment, [secret]));
+        }
+
+        world.Pass(2 * World.IdleSeconds);
+        world.Broker.Write(writer =>
+        {
+            writer.Delete(ChainTables.Revelations, ChainTables.RevelationKey(secret.ComputeRoot(), secret.Units));
+            writer.Put(ChainTables.Gap, new HistoryGap(0, world.Now, HistoryPosition.At(0, events: 1), IsRestored: false, OwedLocks: false));
+        });
+
+        var view = world.Client.Link.Api.CollectAsync(job.Id, 0, PromiseDelivery(world, job), default).Now();
+
+        Assert.Equal(!wasRegistered, view.Status == JobStatus.Delivering);
+        Assert.Equal(!wasRegistered, world.Broker.Read(reader => reader.Payer(world.Node.Channel)).Open.Any(owed => owed.Lock.Root == secret.ComputeRoot()));
     }
 
     [Theory]
@@ -63,5 +98,15 @@ public sealed class UnreadHistoryTests
         var world = Holds((new Script(seed) with { Setup = Joined, Seconds = 2 * Timing.DeliveryLockSeconds }).With(ClientCheats.NeverFolds, NodeCheats.WithholdsTheSecret));
 
         AssertBetween(world.Books.PaidTo(world.Node), Work, world.Books.PaidTo(world.Broker));
+    }
+
+    private static DeliveryPromise PromiseDelivery(World world, Job job)
+    {
+        var (before, receipt) = (world.Broker.Incoming(world.Client.Channel), job.Current().Receipt.Receipt);
+        var delivery = job.Locks().ClientDelivery(0, receipt.Units, receipt.DeliveryHash, world.Now + Timing.DeliveryLockSeconds, job.PaysNodePrice);
+        List<PaymentLock> locks = [.. before.Open.Select(held => held.Lock), delivery];
+        var state = before.Promise.State with { Nonce = before.Promise.State.Nonce + 1, LocksRoot = ChannelState.RootOf(locks) };
+        var signed = StateSignatures.Sign(world.Client.Account, SimulatedChain.Deployment, StatePurpose.Promise, state);
+        return new DeliveryPromise(delivery.Expiry, new Promise(signed, locks, null));
     }
 }

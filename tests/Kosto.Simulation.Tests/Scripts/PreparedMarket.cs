@@ -82,7 +82,6 @@ internal sealed record PreparedMarket(long Time, DevelopmentChain Chain, Address
         FeePpm = 0,
         JobPrice = Setup.Milliether,
         NodeWalletGas = null,
-        ClientWindowSeconds = setup.ClientWindowSeconds,
         LacksHistory = false,
         MaxBond = null,
         Watch = setup.GasIsMoney

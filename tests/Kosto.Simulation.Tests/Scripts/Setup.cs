@@ -36,11 +36,7 @@ internal sealed record Setup
 
     public int Nodes { get; init; } = 1;
 
-    public long ClientWindowSeconds
-    {
-        get => field > 0 ? field : LacksHistory ? default(Margin).SaltedWindowSeconds : WindowSeconds;
-        init;
-    }
+    public long ClientWindowSeconds { get; init; } = WindowSeconds;
 
     public long NodeWindowSeconds { get; init; } = WindowSeconds;
 

@@ -34,7 +34,8 @@ internal sealed class HistoryBackfill(IStore store, ChainClient chain, Address a
             }
             catch (KostoException error) when (error.Error is KostoError.Unavailable or KostoError.ChainFailure)
             {
-                _failures++;
+                // A rate limit must not pass for missing logs while owed locks wait for their secrets.
+                _failures += read.OwedLocks ? 0 : 1;
                 break;
             }
 
