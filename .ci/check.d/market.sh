@@ -72,3 +72,22 @@ KOSTO_HOME=~/market/broker kosto setup broker --deploy --nodes 1 --allow-simulat
 expect 1 '^deploying'
 KOSTO_HOME=~/market/broker kosto statement --json | grep '"name": "deploy"'
 echo "docs/market.md took $SECONDS s."
+
+skip_the_window() {
+    local line
+    while IFS= read -r line; do
+        echo "$line"
+        [[ $line == "waiting: for the window"* ]] || continue
+        node -e 'fetch(process.argv[1], { method: "POST", headers: { "content-type": "application/json" }, body: process.argv[2] })' "$rpc" \
+            '{"jsonrpc":"2.0","id":1,"method":"evm_increaseTime","params":[270000]}' </dev/null
+    done
+}
+
+# With only its wallet, a broker gets back its deposit to the node in one command.
+kill "${pids[@]:1}"
+wait "${pids[@]:1}" || true
+contract=$(sed -nE 's/^contract: +//p' "$work/transcript" | tail -1)
+KOSTO_HOME=~/market/broker-rescue timeout 120 kosto channel recover --role broker --keystore ~/market/broker/wallets/broker.json \
+    --contract "$contract" --confirmations 4 --wait 2>&1 </dev/null | skip_the_window | tee -a "$work/transcript"
+expect 3 '^channel .* is closed'
+expect 0 'run this again'

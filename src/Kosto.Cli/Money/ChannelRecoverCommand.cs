@@ -61,11 +61,17 @@ internal sealed class ChannelRecoverCommand(Terminal terminal)
         {
             var agreed = role == Role.Client && channel.Phase == ChannelPhase.Open ? await TryAgreedCloseAsync(profile, channel, cancellation) : null;
             var facts = agreed ?? await new ChannelAdmin(party).CloseAloneAsync(channel.Id, cancellation);
-            terminal.Out.WriteLine(ChannelRow.DescribeClose(facts));
-            closing.Add(facts);
+            if (facts.Phase != ChannelPhase.Closed && parsed.Has(_wait))
+            {
+                closing.Add(facts);
+            }
+            else
+            {
+                terminal.Out.WriteLine(ChannelRow.DescribeClose(facts));
+            }
         }
 
-        foreach (var facts in closing.Where(facts => facts.Phase != ChannelPhase.Closed && parsed.Has(_wait)))
+        foreach (var facts in closing)
         {
             terminal.Out.WriteLine(ChannelRow.DescribeClose(await OutwaitAsync(party, facts, cancellation)));
         }
