@@ -43,7 +43,13 @@ internal sealed class FundingOptions(Terminal terminal)
             }
         }
 
-        terminal.Say("funded", $"{AddressText.Checksummed(account)} has {AmountText.Format(await chain.BalanceAsync(account, cancellation: cancellation))}");
+        List<string> balances = [];
+        foreach (var need in needs)
+        {
+            balances.Add(AmountText.Format(await chain.BalanceAsync(account, need.Token, cancellation), need.Token));
+        }
+
+        terminal.Say("funded", $"{AddressText.Checksummed(account)} has {string.Join(" and ", balances)}");
     }
 
     private static async Task<List<(FundingNeed Need, Amount Balance)>> FindLackingAsync(
@@ -68,8 +74,8 @@ internal sealed class FundingOptions(Terminal terminal)
         var unit = AmountUnit.For(need.Token, need.Deposits + need.Gas);
         var ofToken = need.Token == Address.NativeCoin ? "" : $", in the token {AddressText.Checksummed(need.Token)}";
         terminal.Out.WriteLine($"send {unit.Format(need.ToSend(balance))} to {AddressText.Checksummed(account)} on chain {deployment.ChainId}{ofToken}");
-        terminal.Say(
-            "funding",
-            $"The wallet needs {unit.Format(need.Deposits)} for deposits and {unit.Format(need.RoundedGas())} for gas, and has {unit.Format(balance)}. What is not spent stays yours.");
+        (Amount Amount, string Purpose)[] parts = [(need.Deposits, "deposits"), (need.RoundedGas(), "gas")];
+        var needed = string.Join(" and ", parts.Where(part => part.Amount > Amount.Zero).Select(part => $"{unit.Format(part.Amount)} for {part.Purpose}"));
+        terminal.Say("funding", $"The wallet needs {needed}, and has {unit.Format(balance)}. What is not spent stays yours.");
     }
 }

@@ -18,7 +18,7 @@ internal sealed class Adversary(World world)
     private readonly Dictionary<ChannelState, Promise> _promises = [];
     private readonly Dictionary<ChannelId, SignedState> _acknowledgements = [];
     private readonly Dictionary<Hash, Opening> _openings = [];
-    private readonly HashSet<Hash> _salts = [];
+    private readonly HashSet<(Hash Root, Hash Salt)> _salts = [];
     private readonly HashSet<Opening> _heard = new(ReferenceEqualityComparer.Instance);
 
     public IEnumerable<Promise> PromisesIn(ChannelId channel) => _promises.Values.Where(promise => promise.Signed.State.Channel == channel);
@@ -54,9 +54,9 @@ internal sealed class Adversary(World world)
                 Learn(opening);
                 break;
             case Orders orders:
-                foreach (var salt in orders.Assignments.Select(order => order.Salt).OfType<Hash>().Where(_salts.Add))
+                foreach (var order in orders.Assignments)
                 {
-                    _openings.Values.ToList().ForEach(known => Keep(Salted(known, salt)));
+                    HearSalt(order);
                 }
 
                 Hear(orders.Promise);
@@ -84,10 +84,10 @@ internal sealed class Adversary(World world)
             return;
         }
 
-        // An opening is as good under any salt, and under none.
-        var plain = opening.Proof is [.., var last] && _salts.Contains(last) ? opening with { Proof = [.. opening.Proof.SkipLast(1)] } : opening;
-        Keep(plain);
-        foreach (var salt in _salts)
+        // An opening is as good under each salt of its root, and under none.
+        var plain = opening.Proof is [.., var last] && _salts.Any(each => each.Salt == last) ? opening with { Proof = [.. opening.Proof.SkipLast(1)] } : opening;
+        var root = Keep(plain);
+        foreach (var (_, salt) in _salts.Where(each => each.Root == root))
         {
             Keep(Salted(plain, salt));
         }
@@ -152,10 +152,26 @@ internal sealed class Adversary(World world)
 
     private static Opening Salted(Opening opening, Hash salt) => opening with { Proof = [.. opening.Proof, salt] };
 
-    private void Keep(Opening opening)
+    private void HearSalt(Assignment order)
+    {
+        if (order.Salt is not { } salt)
+        {
+            return;
+        }
+
+        var root = order.Terms.Ladders[order.Attempt];
+        if (_salts.Add((root, salt)) && _openings.TryGetValue(root, out var known))
+        {
+            Keep(Salted(known, salt));
+        }
+    }
+
+    /// <returns>The opening's root.</returns>
+    private Hash Keep(Opening opening)
     {
         var root = opening.ComputeRoot();
         _openings[root] = Opening.Better(_openings.GetValueOrDefault(root), opening);
+        return root;
     }
 
     private void DisputeLast(Actor payer, ChannelId id)
