@@ -59,7 +59,7 @@ public sealed class EnclaveSummaryTests
         static string Objection(EnclaveCertificate certificate) => EnclaveSummary.Of(certificate, Sgx.Policy(), DateTimeOffset.UtcNow).Objection(Sgx.Policy());
         var manager = Sgx.Certificate(EnclaveRole.AttestationManager);
 
-        Assert.Equal("does not pass the attestation policy (its certificate is for the role of attestation manager)", Objection(manager));
+        Assert.Equal("does not pass the attestation policy (The key handler is refused: its certificate is for the role of attestation manager)", Objection(manager));
         Assert.Contains("another role or other keys", Objection(manager with { Role = EnclaveRole.KeyHandler }), StringComparison.Ordinal);
     }
 
@@ -118,7 +118,7 @@ public sealed class EnclaveSummaryTests
             snp with { Snp = null }, snp with { Snp = null, UnderUnknownRoot = true }, snp with { Snp = snp.Snp with { Product = (SnpProduct)99, Tcb = null } },
         ];
 
-        Assert.All(hostile, summary => Assert.Matches(@"\Adoes not pass the attestation policy \(\P{Cc}{1,310}\)\z", summary.Objection(policy)));
+        Assert.All(hostile, summary => Assert.Matches(@"\Adoes not pass the attestation policy \(The key handler is refused: \P{Cc}{1,310}\)\z", summary.Objection(policy)));
     }
 
     private static EnclaveSummary Summarize(TestMachine machine, AttestationPolicy brokerPolicy) =>
