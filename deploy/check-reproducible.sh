@@ -5,6 +5,9 @@ set -euo pipefail
 scratch=$(mktemp -d)
 trap 'rm -r "$scratch"' EXIT
 
+# NuGet keeps its locks in TMPDIR. Both builds must share them, or they unpack a missing package over each other.
+export NUGET_SCRATCH=${NUGET_SCRATCH:-$scratch/nuget}
+
 build() {
     mkdir -p "$2"
     TMPDIR=$2 "$(dirname "$0")/build-enclave.sh" --portable "$1/portable"
