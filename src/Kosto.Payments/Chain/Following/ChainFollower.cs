@@ -191,7 +191,9 @@ internal sealed class ChainFollower(IStore store, ChainClient chain, Address acc
             }
 
             cursor = await StoreProvedAsync(cursor, scan, goal, cancellation);
-            BlocksBehind = Math.Max(0, goal.Target.Number - cursor.Block);
+
+            // A replica may have stored every event first, under an earlier block. Only empty blocks are left then.
+            BlocksBehind = cursor.Events >= goal.Count ? 0 : Math.Max(0, goal.Target.Number - cursor.Block);
             if (BlocksBehind == 0)
             {
                 break;
