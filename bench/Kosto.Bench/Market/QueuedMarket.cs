@@ -34,7 +34,8 @@ internal sealed class QueuedMarket(MarketRig rig, NodeEnclaves enclaves)
                 .OpenAsync(rig.Market.Broker.Service.Party.Address, Address.NativeCoin, Timing.DefaultWindowSeconds, new DevOptions().Deposit, cancellation);
         }
 
-        await Parallel.ForAsync(0, jobs, AtOnce(cancellation), async (_, stop) => await rig.Client.SubmitAsync(MarketRig.EmptyJob, null, stop));
+        // A retry would take a second lock, and the channels are counted for one a job.
+        await Parallel.ForAsync(0, jobs, AtOnce(cancellation), async (_, stop) => await rig.Client.SubmitAsync(MarketRig.EmptyJob with { Retries = 0 }, null, stop));
         return market;
     }
 
