@@ -8,7 +8,7 @@ namespace Kosto.Broker;
 /// <summary>Answers one authenticated client. Another's job or channel looks exactly like one that does not exist.</summary>
 internal sealed class ClientDesk(BrokerService broker, Address client) : IClientApi
 {
-    /// <summary>A channel's credit grows by this part of the fees that it pays, so that using it all up still leaves the broker ahead.</summary>
+    /// <summary>A channel earns one unit of credit for this many units of fees, so that using it all up still leaves the broker ahead.</summary>
     private const int FeesForCredit = 2;
 
     private readonly Party _party = broker.Party;
@@ -29,7 +29,7 @@ internal sealed class ClientDesk(BrokerService broker, Address client) : IClient
                 throw refusal;
             }
 
-            // A delivery lock whose request never came is too old to use by now.
+            // A delivery lock whose request never came is given back once it is too old to use even with the least margin.
             var tooSoon = writer.Time(_party.Clock).Now + Collection.LeastDeliverySeconds(default);
             writer.UpdatePayee(channel, ledger => ledger.Open
                 .Where(held => held.Job is null && held.Lock.Expiry < tooSoon)
@@ -214,6 +214,8 @@ internal sealed class ClientDesk(BrokerService broker, Address client) : IClient
                 "the node that holds the delivery secret is not connected",
             _ => null,
         };
+
+        // A client adds the least delivery time to the view's time, so a longer margin is passed on as a later time.
         return new JobView(
             id,
             job.Version,

@@ -15,10 +15,11 @@ internal sealed class Collection(IWriter writer, BrokerService broker)
 
     public static long MostDeliverySeconds(Margin margin) => margin.DeliveryLockSeconds + margin.Seconds;
 
+    /// <summary>Mirrors the client's delivery lock to the node that holds the secret, if the lock is safe to rely on.</summary>
     /// <param name="job">The job.</param>
     /// <param name="channel">Its channel, whose latest promise has been accepted.</param>
     /// <param name="attempt">Whose result the client wants.</param>
-    /// <param name="expiry">That of the client's lock.</param>
+    /// <param name="expiry">When the client's delivery lock expires, in Unix seconds.</param>
     public void Collect(Job job, ChannelFacts channel, int attempt, long expiry)
     {
         if (job.Attempts.ElementAtOrDefault(attempt)?.Receipt?.Receipt is not { } receipt)
