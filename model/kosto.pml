@@ -1,5 +1,5 @@
 /*
- * Kosto's payments for one job, with one honest party and two that cheat together. docs/model.md says what the model
+ * Kosto's payments for one job, with one honest party and two that cheat together. docs/reference/model.md says what the model
  * shows, and check.sh runs it. Define HONEST_CLIENT, HONEST_BROKER or HONEST_NODE to choose the honest party.
  *
  * For a reader new to Promela: `if :: a :: b fi` takes any branch whose first statement is true, and Spin tries them

@@ -1,5 +1,5 @@
 /*
- * The guarantees of docs/threat-model.md, which must hold after every move, and the outcomes that must be reachable.
+ * The guarantees of docs/concepts/threat-model.md, which must hold after every move, and the outcomes that must be reachable.
  * Each guarantee is asserted under its own name, which Spin prints if it fails.
  */
 

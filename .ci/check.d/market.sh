@@ -1,5 +1,5 @@
 #!/bin/bash
-# The commands of docs/market.md work, in order, on a chain that is not a development one. Only the endpoint and the
+# The commands of docs/operating/market.md work, in order, on a chain that is not a development one. Only the endpoint and the
 # broker's port are changed, and this script plays the reader who sends what `kosto setup` asks for.
 set -euo pipefail
 cd "$(dirname "$0")/../.."
@@ -57,7 +57,7 @@ while IFS= read -r -u 3 line; do
         *"kosto "*) eval "timeout 120 env $line" 2>&1 </dev/null | send_what_is_asked | tee -a "$work/transcript" ;;
         *) eval "$line" ;;
     esac
-done 3< <(awk '/^```/ { inside = ($0 == "```sh"); next } inside' docs/market.md)
+done 3< <(awk '/^```/ { inside = ($0 == "```sh"); next } inside' docs/operating/market.md)
 
 expect() { [ "$(grep -cE "$2" "$work/transcript")" = "$1" ] || { echo "Expected $1 line(s) like '$2'." >&2; exit 1; }; }
 expect 3 '^send '
@@ -71,7 +71,7 @@ expect 0 ' NO( |$)'
 KOSTO_HOME=~/market/broker kosto setup broker --deploy --nodes 1 --allow-simulated --wait 0 2>&1 | tee -a "$work/transcript"
 expect 1 '^deploying'
 KOSTO_HOME=~/market/broker kosto statement --json | grep '"name": "deploy"'
-echo "docs/market.md took $SECONDS s."
+echo "docs/operating/market.md took $SECONDS s."
 
 skip_the_window() {
     local line

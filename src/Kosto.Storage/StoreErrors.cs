@@ -6,7 +6,7 @@ namespace Kosto.Storage;
 internal static class StoreErrors
 {
     public const string DiskHint = "Check that the disk has free space and that this user may write there.";
-    public const string RestoreHint = "Keep the damaged store, and restore the latest backup as docs/storage.md describes.";
+    public const string RestoreHint = "Keep the damaged store, and restore the latest backup as docs/operating/storage.md describes.";
 
     /// <summary>.NET reports a file that outgrows the process's size limit as an argument out of range.</summary>
     public static bool IsFileFault(Exception error) => error is IOException or UnauthorizedAccessException or ArgumentOutOfRangeException { ParamName: "value" };

@@ -2,7 +2,7 @@ using System.Security.Cryptography;
 
 namespace Kosto.Attestation;
 
-/// <summary>Evidence and its collateral as files, laid out as docs/attestation.md describes.</summary>
+/// <summary>Evidence and its collateral as files, laid out as docs/concepts/attestation.md describes.</summary>
 internal static class EvidenceFolder
 {
     private const string LayoutHint = "The folder needs quote.bin and collateral.json (Intel), or report.bin, vcek.der or vlek.der, and chain.pem (AMD).";

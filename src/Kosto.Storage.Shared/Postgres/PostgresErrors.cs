@@ -9,7 +9,7 @@ namespace Kosto.Storage.Shared;
 internal static class PostgresErrors
 {
     public static KostoException InvalidAddress(string fault) => new(
-        KostoError.InvalidInput, $"The database's address {fault}.", "Write postgres://USER@HOST:PORT/DATABASE. docs/storage.md lists the parameters that may follow.");
+        KostoError.InvalidInput, $"The database's address {fault}.", "Write postgres://USER@HOST:PORT/DATABASE. docs/operating/storage.md lists the parameters that may follow.");
 
     public static KostoException HoldsPassword() => new(
         KostoError.InvalidInput, "The database's URL holds a password, which other users could read in the list of processes.", "Put it in PGPASSWORD, or in a passfile such as ~/.pgpass.");

@@ -43,7 +43,7 @@ public sealed class AdminTests(HttpMarket http) : IAsyncLifetime, IDisposable
         Assert.Contains(http.Logs.Lines, line => line.Contains($"Job {result.JobId}") && line.Contains("Delivered"));
 
         // The pages name no metric that is not served, apart from those that wait for an event or for TLS.
-        var documented = Regex.Matches(await File.ReadAllTextAsync(Checkout.File("docs/broker.md")), "`(kosto_[a-z_]+)").Select(match => match.Groups[1].Value).Distinct();
+        var documented = Regex.Matches(await File.ReadAllTextAsync(Checkout.File("docs/operating/broker.md")), "`(kosto_[a-z_]+)").Select(match => match.Groups[1].Value).Distinct();
         Assert.All(documented.Except(["kosto_tls_validity_seconds", "kosto_transactions_total", "kosto_gas_fees_total"]), name => Assert.Contains($"# TYPE {name}", text));
     }
 

@@ -1,6 +1,6 @@
 namespace Kosto.Simulation;
 
-/// <summary>The defences that are removed in turn. <c>docs/simulation.md</c> lists them.</summary>
+/// <summary>The defences that are removed in turn. <c>docs/reference/simulation.md</c> lists them.</summary>
 internal static class DefenceList
 {
     private static readonly Script Calm = new(0);

@@ -28,7 +28,7 @@ public sealed class DefenceTests
     [Fact]
     public void Docs_EveryDefence_IsListedWithItsGuarantee()
     {
-        var page = File.ReadAllText(Checkout.File("docs/simulation.md"));
+        var page = File.ReadAllText(Checkout.File("docs/reference/simulation.md"));
 
         Assert.All(DefenceList.All, defence => Assert.Contains($"| {defence.Name} | {defence.Guarantee} |", page, StringComparison.Ordinal));
     }

@@ -25,7 +25,7 @@ internal sealed class OpenApiDocument
     private JsonObject Build(IEnumerable<RouteFacts> routes) => new()
     {
         ["openapi"] = "3.1.0",
-        ["info"] = new JsonObject { ["title"] = "Kosto broker", ["version"] = "1", ["description"] = "docs/http-api.md explains signing, errors and limits." },
+        ["info"] = new JsonObject { ["title"] = "Kosto broker", ["version"] = "1", ["description"] = "docs/reference/http-api.md explains signing, errors and limits." },
         ["security"] = new JsonArray(new JsonObject { [Signature] = new JsonArray() }),
         ["paths"] = Object(routes.GroupBy(route => route.Pattern).Select(path =>
             (path.Key, (JsonNode)Object(path.Select(route => (route.Method.ToLowerInvariant(), (JsonNode)Operation(route))))))),
