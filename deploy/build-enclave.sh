@@ -13,9 +13,9 @@ mkdir -p "$1"
 # A copy of the sources keeps earlier builds out of this one, and this one out of the checkout.
 scratch=$(mktemp -d)
 trap 'rm -r "$scratch"' EXIT
-tar -C "$(dirname "$0")/.." --exclude bin --exclude obj -c global.json .editorconfig Directory.{Build,Packages}.props src/Kosto.{Enclave,Attestation,Sandbox,Protocol} \
+tar -C "$(dirname "$0")/.." --exclude bin --exclude obj -c global.json .editorconfig Directory.{Build,Packages}.props trusted \
     | tar -C "$scratch" -x
-options=("$scratch/src/Kosto.Enclave" --configuration Release --verbosity quiet --output "$scratch/out")
+options=("$scratch/trusted/Kosto.Enclave" --configuration Release --verbosity quiet --output "$scratch/out")
 
 if $portable; then
     dotnet build "${options[@]}" --nologo -clp:NoSummary >&2

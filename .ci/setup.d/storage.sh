@@ -55,7 +55,7 @@ storage_start_s3() {
     local home="$CI_TMP/s3" port
     port=$(storage_free_port)
     mkdir -p "$home/data"
-    cp tests/SharedBackEnds/s3-server/package{,-lock}.json "$home"
+    cp tests/Kosto.Testing.Fakes/BackEnds/s3-server/package{,-lock}.json "$home"
     (cd "$home" && npm ci --ignore-scripts --no-audit --no-fund --loglevel error)
 
     # s3rver encrypts its continuation tokens with DES.

@@ -1,11 +1,19 @@
 using System.CommandLine;
+using Kosto.Attestation.Messages;
+using Kosto.Bench.Gas;
+using Kosto.Bench.LargeInput;
+using Kosto.Bench.Market;
+using Kosto.Bench.Matching;
+using Kosto.Bench.Meter;
+using Kosto.Bench.Throughput;
+using Kosto.Core.Enclaves;
 
 var root = new RootCommand("Kosto's benchmarks. Run them on an idle machine, from a Release build.");
-root.Add(Kosto.Bench.MeterBench.Command());
-root.Add(Kosto.Bench.CacheBench.Command());
-root.Add(Kosto.Bench.MatchingCommand.Create());
-root.Add(Kosto.Bench.ThroughputBench.Command());
-root.Add(Kosto.Bench.LargeInputBench.Command());
-root.Add(Kosto.Bench.GasBench.Command());
-root.Add(Kosto.Bench.MarketBench.Command());
+root.Add(MeterBench.Command());
+root.Add(CacheBench.Command());
+root.Add(MatchingCommand.Create());
+root.Add(ThroughputBench.Command());
+root.Add(LargeInputBench.Command());
+root.Add(GasBench.Command());
+root.Add(MarketBench.Command());
 return await root.Parse(args).InvokeAsync();

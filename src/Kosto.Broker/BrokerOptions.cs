@@ -1,6 +1,6 @@
-using Kosto.Attestation;
-using Kosto.Payments;
-using Kosto.Protocol;
+using Kosto.Attestation.Policy;
+using Kosto.Payments.Watching;
+using Kosto.Protocol.Channels;
 
 namespace Kosto.Broker;
 

@@ -1,8 +1,17 @@
-using Kosto.Api;
-using Kosto.Attestation;
-using Kosto.Enclave.Hosting;
-using Kosto.Payments;
-using Kosto.Protocol;
+using Kosto.Attestation.Certificates;
+using Kosto.Broker.Dispatch;
+using Kosto.Broker.Handlers;
+using Kosto.Broker.Jobs;
+using Kosto.Broker.Nodes;
+using Kosto.BrokerApi;
+using Kosto.BrokerApi.Messages;
+using Kosto.Common.Async;
+using Kosto.Core.Crypto;
+using Kosto.EnclaveHost;
+using Kosto.Payments.Channels;
+using Kosto.Payments.Credit;
+using Kosto.Payments.Watching;
+using Kosto.Protocol.Channels;
 using Kosto.Storage;
 using Microsoft.Extensions.Logging;
 
@@ -27,9 +36,9 @@ internal sealed class BrokerService : IChannelListener
         RequireWindowForMargin(options);
         (Party, Blobs, Options, _keyHolder, _logger) = (party, blobs, options, keyHolder, logger);
         Topics = new Topics(party.Store, party.Clock);
-        Funding = new FundingNotes(party.Clock, logger);
-        Board = new NodeBoard(party, options, Funding);
-        OldDeliveries = new OldDeliveries(party);
+        Funding = new FundingStatus(party.Clock, logger);
+        Board = new NodeRegistry(party, options, Funding);
+        EarlyDeliveryLookup = new EarlyDeliveryLookup(party);
         Watcher = watcher ?? new Watcher(party, options.Watch, this, logger);
         Admission = new Admission(party, options, Watcher, Board);
         Vetting = new NodeVetting(party, options);
@@ -45,41 +54,41 @@ internal sealed class BrokerService : IChannelListener
 
     public Topics Topics { get; }
 
-    public NodeBoard Board { get; }
+    public NodeRegistry Board { get; }
 
-    public OldDeliveries OldDeliveries { get; }
+    public EarlyDeliveryLookup EarlyDeliveryLookup { get; }
 
     public Watcher Watcher { get; }
 
     /// <summary>Brings the next look at the chain forward.</summary>
-    public Pulse Nudge { get; } = new();
+    public AsyncSignal Nudge { get; } = new();
 
     public Admission Admission { get; }
 
     public NodeVetting Vetting { get; }
 
-    public FundingNotes Funding { get; }
+    public FundingStatus Funding { get; }
 
     public StrangerCredit Credit { get; }
 
     public ChannelRequirements Requirements { get; }
 
-    public IClientApi ForClient(Address client) => new ClientDesk(this, client);
+    public IClientApi ForClient(Address client) => new ClientApiHandler(this, client);
 
-    public INodeApi ForNode(Address node) => new NodeDesk(this, node);
+    public INodeApi ForNode(Address node) => new NodeApiHandler(this, node);
 
     public Task<MarketInfo> GetInfoAsync(CancellationToken cancellation) => Party.Store.ReadAsync(Describe, cancellation);
 
     public Task RunAsync(CancellationToken cancellation) => Task.WhenAll(
-        Loop.EveryAsync("Watching the chain", TickAsync, Options.TickInterval, Nudge, Party.Clock, _logger, cancellation),
-        Loop.RunAsync(
+        BackgroundLoop.EveryAsync("Watching the chain", TickAsync, Options.TickInterval, Nudge, Party.Clock, _logger, cancellation),
+        BackgroundLoop.RunAsync(
             "Matching",
             async () =>
             {
                 var changed = Topics.Next(Topics.Market);
                 if (!await DispatchAsync(cancellation))
                 {
-                    await Pulse.WaitAsync(changed, Options.TickInterval, Party.Clock, cancellation);
+                    await AsyncSignal.WaitAsync(changed, Options.TickInterval, Party.Clock, cancellation);
                 }
             },
             Party.Clock,
@@ -100,10 +109,10 @@ internal sealed class BrokerService : IChannelListener
             await UpkeepAsync(watched, cancellation);
         }
 
-        await BlobHolds.SweepOrLogAsync(Party.Store, Blobs, Party.Clock, _logger, cancellation);
+        await BlobRefCounts.SweepOrLogAsync(Party.Store, Blobs, Party.Clock, _logger, cancellation);
     }
 
-    public Task SweepAsync(CancellationToken cancellation) => BlobHolds.SweepAsync(Party.Store, Blobs, Party.Clock, cancellation);
+    public Task SweepAsync(CancellationToken cancellation) => BlobRefCounts.SweepAsync(Party.Store, Blobs, Party.Clock, cancellation);
 
     /// <summary>One round of matching.</summary>
     /// <returns>Whether another round may find more.</returns>
@@ -113,7 +122,7 @@ internal sealed class BrokerService : IChannelListener
     {
         foreach (var each in dead)
         {
-            new JobLife(writer, Party).OnDead(each);
+            new JobStateMachine(writer, Party).OnDead(each);
         }
     }
 
@@ -121,7 +130,7 @@ internal sealed class BrokerService : IChannelListener
     {
         foreach (var job in jobs.Select(id => writer.Find(Job.Table, $"{id}")).OfType<Job>())
         {
-            new JobLife(writer, Party).Fail(job, Failures.Unfunded);
+            new JobStateMachine(writer, Party).Fail(job, Failures.Unfunded);
         }
     }
 
@@ -141,7 +150,7 @@ internal sealed class BrokerService : IChannelListener
         {
             if (job.EndsAt() <= time.Now)
             {
-                new JobLife(writer, Party).OnDue(job, watched ? time : time with { Confirmed = 0 });
+                new JobStateMachine(writer, Party).OnDue(job, watched ? time : time with { Confirmed = 0 });
             }
             else
             {

@@ -1,7 +1,7 @@
 using System.Collections.Concurrent;
-using Kosto.Payments;
-using Kosto.Protocol;
+using Kosto.Common.Async;
 using Kosto.Storage;
+using Kosto.Storage.Rows;
 
 namespace Kosto.Broker;
 
@@ -44,7 +44,7 @@ internal sealed class Topics
         var found = await _store.ReadAsync(look, cancellation);
         if (found is null && Next(topic) is var next && (found = await _store.ReadAsync(look, cancellation)) is null)
         {
-            await Pulse.WaitAsync(next, LongPoll, _clock, cancellation);
+            await AsyncSignal.WaitAsync(next, LongPoll, _clock, cancellation);
         }
 
         return found;

@@ -1,4 +1,15 @@
 using System.CommandLine;
+using Kosto.Cli.Attestation;
+using Kosto.Cli.Batches;
+using Kosto.Cli.Doctor;
+using Kosto.Cli.Jobs;
+using Kosto.Cli.Meter;
+using Kosto.Cli.Money;
+using Kosto.Cli.Receipts;
+using Kosto.Cli.Run;
+using Kosto.Cli.Serve;
+using Kosto.Cli.Setup;
+using Kosto.Cli.Shell;
 
 namespace Kosto.Cli;
 

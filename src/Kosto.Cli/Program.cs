@@ -1,3 +1,3 @@
-using Kosto.Cli;
+using Kosto.Cli.Shell;
 
 return await CommandLine.RunAsync(args, Terminal.OfProcess(), CancellationToken.None);

@@ -1,6 +1,9 @@
-using Kosto.Api;
-using Kosto.Payments;
-using Kosto.Protocol;
+using Kosto.BrokerApi.Messages;
+using Kosto.Client.Jobs;
+using Kosto.Client.Market;
+using Kosto.Common.Text;
+using Kosto.Configuration;
+using Kosto.Payments.Channels;
 using Kosto.Storage;
 
 namespace Kosto;
@@ -86,7 +89,7 @@ public sealed class KostoClient : IAsyncDisposable
         async () =>
         {
             var (link, stored) = await FindAsync(job, cancellationToken);
-            stored = stored.DeliverySecret is null && stored.Status != JobStatus.Failed ? await Housekeeping.CancelAsync(link, stored, cancellationToken) : stored;
+            stored = stored.DeliverySecret is null && stored.Status != JobStatus.Failed ? await JobCleanup.CancelAsync(link, stored, cancellationToken) : stored;
             return stored is { Status: JobStatus.Failed, DeliverySecret: null } ? stored.Bill() : throw new KostoException(
                 KostoError.Conflict, $"Job {job.Short} is past cancelling: its delivery is locked or paid for.", $"Collect it with `kosto job get {job.Short}`.");
         },
@@ -127,7 +130,7 @@ public sealed class KostoClient : IAsyncDisposable
                     continue;
                 }
 
-                await Session.Party.Store.WriteAsync(writer => Housekeeping.Abandon(writer, job.Id), cancellation);
+                await Session.Party.Store.WriteAsync(writer => JobCleanup.Abandon(writer, job.Id), cancellation);
                 progress?.Report(new JobProgress(JobStage.Retrying) { Detail = $"{submitter.Link.Url} did not take the job, so it goes to {next.Submitter.Link.Url}." });
                 (submitter, plan) = next;
                 using var used = package;
@@ -181,7 +184,7 @@ public sealed class KostoClient : IAsyncDisposable
             urls,
             async (link, market, stop) =>
             {
-                await Housekeeping.TidyAsync(link, Session.Party.Clock.GetUtcNow().ToUnixTimeSeconds(), stop);
+                await JobCleanup.TidyAsync(link, Session.Party.Clock.GetUtcNow().ToUnixTimeSeconds(), stop);
                 var submitter = new Submitter(link, policy);
                 return (submitter, await submitter.PlanAsync(request, market, stop));
             },
@@ -189,7 +192,7 @@ public sealed class KostoClient : IAsyncDisposable
     }
 
     /// <returns>Null if no other broker will do. A batch has <paramref name="reserved"/> a quote against its cap, and takes no worse one.</returns>
-    private async Task<(Submitter Submitter, Plan Plan)?> PlanElsewhereAsync(JobRequest request, HashSet<Uri> others, Quote? reserved, CancellationToken cancellation)
+    private async Task<(Submitter Submitter, Plan Plan)?> PlanElsewhereAsync(JobRequest request, HashSet<Uri> others, PriceQuote? reserved, CancellationToken cancellation)
     {
         try
         {

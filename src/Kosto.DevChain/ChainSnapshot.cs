@@ -1,5 +1,6 @@
-using Kosto.Payments;
-using Kosto.Protocol;
+using Kosto.DevChain.Blocks;
+using Kosto.DevChain.Execution;
+using Kosto.Payments.Chain.Rpc;
 
 namespace Kosto.DevChain;
 

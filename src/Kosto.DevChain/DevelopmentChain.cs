@@ -1,6 +1,15 @@
 using System.Text.Json.Nodes;
-using Kosto.Payments;
-using Kosto.Protocol;
+using Kosto.Attestation.Messages;
+using Kosto.Core.Enclaves;
+using Kosto.Core.Text;
+using Kosto.DevChain.Blocks;
+using Kosto.DevChain.Execution;
+using Kosto.DevChain.Rpc;
+using Kosto.DevChain.State;
+using Kosto.Payments.Chain.Contract;
+using Kosto.Payments.Chain.Rpc;
+using Kosto.Payments.Channels;
+using Kosto.Protocol.Channels;
 
 namespace Kosto.DevChain;
 

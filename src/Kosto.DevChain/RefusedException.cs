@@ -1,4 +1,5 @@
-using Kosto.Payments;
+using Kosto.DevChain.Execution;
+using Kosto.Payments.Chain.Rpc;
 
 namespace Kosto.DevChain;
 

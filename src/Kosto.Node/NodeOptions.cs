@@ -1,5 +1,5 @@
-using Kosto.Payments;
-using Kosto.Protocol;
+using Kosto.Payments.Watching;
+using Kosto.Protocol.Jobs;
 
 namespace Kosto.Node;
 

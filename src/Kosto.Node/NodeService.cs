@@ -1,8 +1,13 @@
 using System.Collections.Concurrent;
-using Kosto.Api;
-using Kosto.Enclave.Hosting;
-using Kosto.Payments;
-using Kosto.Protocol;
+using Kosto.Attestation.Messages;
+using Kosto.BrokerApi;
+using Kosto.BrokerApi.Messages;
+using Kosto.Common.Async;
+using Kosto.EnclaveHost;
+using Kosto.Node.Attempts;
+using Kosto.Payments.Channels;
+using Kosto.Payments.Watching;
+using Kosto.Protocol.Channels;
 using Kosto.Storage;
 using Microsoft.Extensions.Logging;
 
@@ -17,8 +22,8 @@ internal sealed class NodeService
     private const int ExposureClaimsPerSlot = 4;
 
     private readonly ILogger _logger;
-    private readonly ConcurrentQueue<Engagement> _engagements = new();
-    private readonly Engagement? _first;
+    private readonly ConcurrentQueue<BrokerSession> _engagements = new();
+    private readonly BrokerSession? _first;
     private List<ChannelId> _channelsSeen = [];
     private volatile bool _draining;
 
@@ -35,7 +40,7 @@ internal sealed class NodeService
         Requirements = new ChannelRequirements(options.Offer.Token, options.Watch.MinWindowOn(party.Deployment));
         var watch = options.Watch with { ExposureClaims = options.Watch.ExposureClaims + (ExposureClaimsPerSlot * options.Offer.Slots) };
         Watcher = new Watcher(party, watch, listener, logger);
-        Workshop = new Workshop(party, enclaves, blobs, options.Offer.Slots, logger);
+        Scheduler = new AttemptScheduler(party, enclaves, blobs, options.Offer.Slots, logger);
     }
 
     public Party Party { get; }
@@ -44,30 +49,30 @@ internal sealed class NodeService
 
     public Watcher Watcher { get; }
 
-    public Workshop Workshop { get; }
+    public AttemptScheduler Scheduler { get; }
 
     /// <summary>Brings the next look at the chain forward.</summary>
-    public Pulse Nudge { get; } = new();
+    public AsyncSignal Nudge { get; } = new();
 
     public ChannelRequirements Requirements { get; }
 
     public bool IsDraining => _draining;
 
     /// <summary>Why the node takes no new work from anyone, or null if it does.</summary>
-    public string? Problem => Watcher.Problem ?? Workshop.Storage.Problem;
+    public string? Problem => Watcher.Problem ?? Scheduler.Storage.Problem;
 
     /// <summary>What the node offers now: no slot while it drains, could not defend a lock, or could not store a result.</summary>
     public Registration Registration() =>
-        new(Problem is null && !_draining ? Options.Offer : Options.Offer with { Slots = 0 }, Workshop.Enclaves.Certificate)
+        new(Problem is null && !_draining ? Options.Offer : Options.Offer with { Slots = 0 }, Scheduler.Enclaves.Certificate)
         {
             MinWindowSeconds = Requirements.MinWindowSeconds,
             MinMarginSeconds = Options.Watch.Margin.ToStored(),
         };
 
     /// <summary>Adds a broker, once. The caller runs the engagement, and stops it before the node.</summary>
-    public Engagement Engage(Address broker, INodeApi api)
+    public BrokerSession Engage(Address broker, INodeApi api)
     {
-        var engagement = new Engagement(this, broker, api, _logger);
+        var engagement = new BrokerSession(this, broker, api, _logger);
         _engagements.Enqueue(engagement);
         return engagement;
     }
@@ -76,16 +81,16 @@ internal sealed class NodeService
     public async Task RunAsync(CancellationToken cancellation)
     {
         await Task.WhenAll(
-            Loop.EveryAsync("Watching the chain", TickAsync, Options.TickInterval, Nudge, Party.Clock, _logger, cancellation),
+            BackgroundLoop.EveryAsync("Watching the chain", TickAsync, Options.TickInterval, Nudge, Party.Clock, _logger, cancellation),
             _first?.RunAsync(cancellation) ?? Task.CompletedTask);
-        await Workshop.StopAllAsync();
+        await Scheduler.StopAllAsync();
     }
 
     /// <summary>Withdraws the offer, and completes once every attempt has ended and every broker's lock is folded.</summary>
     public async Task DrainAsync(CancellationToken cancellation)
     {
         _draining = true;
-        Workshop.Wake();
+        Scheduler.Wake();
         while (await Party.Store.ReadAsync(IsBusy, cancellation))
         {
             await Task.Delay(AttemptRun.StepInterval, Party.Clock, cancellation);
@@ -97,10 +102,10 @@ internal sealed class NodeService
     {
         // Deadlines pass whether or not the chain can be reached.
         var time = await Party.Store.ReadAsync(reader => reader.Time(Party.Clock), cancellation);
-        await Workshop.TickAsync(time.Now, cancellation);
+        await Scheduler.TickAsync(time.Now, cancellation);
 
         var problem = Problem;
-        await Workshop.Storage.ProbeAsync(cancellation);
+        await Scheduler.Storage.ProbeAsync(cancellation);
         await Watcher.TickAsync(cancellation);
         var channels = await Party.Store.WriteAsync(
             writer =>
@@ -113,7 +118,7 @@ internal sealed class NodeService
             cancellation);
         if (!Interlocked.Exchange(ref _channelsSeen, channels).SequenceEqual(channels) || problem != Problem)
         {
-            Workshop.Wake();
+            Scheduler.Wake();
         }
     }
 
@@ -124,7 +129,7 @@ internal sealed class NodeService
     /// <summary>An attempt that is still active by then was for a broker that the node no longer works for.</summary>
     private void Forget(IWriter writer, long now)
     {
-        var orphans = writer.Scan(NodeAttempt.Table, NodeAttempt.Active, to: now).Where(attempt => !Workshop.IsEnlisted(attempt.Employer));
+        var orphans = writer.Scan(NodeAttempt.Table, NodeAttempt.Active, to: now).Where(attempt => !Scheduler.IsEnlisted(attempt.Employer));
         foreach (var old in writer.Scan(NodeAttempt.Table, NodeAttempt.Finished, to: now, limit: ForgetBatch).Concat(orphans))
         {
             writer.Delete(NodeAttempt.Table, $"{old.Id}");
@@ -132,5 +137,5 @@ internal sealed class NodeService
     }
 
     private bool IsBusy(IReader reader) =>
-        reader.Scan(NodeAttempt.Table, NodeAttempt.Active).Any(attempt => Workshop.IsEnlisted(attempt.Employer)) || _engagements.Any(each => each.IsBusy(reader));
+        reader.Scan(NodeAttempt.Table, NodeAttempt.Active).Any(attempt => Scheduler.IsEnlisted(attempt.Employer)) || _engagements.Any(each => each.IsBusy(reader));
 }

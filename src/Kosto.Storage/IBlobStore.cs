@@ -1,4 +1,4 @@
-using Kosto.Protocol;
+using Kosto.Core.Jobs;
 
 namespace Kosto.Storage;
 

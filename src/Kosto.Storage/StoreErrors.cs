@@ -1,4 +1,4 @@
-using Kosto.Protocol;
+using Kosto.Core.Text;
 
 namespace Kosto.Storage;
 

@@ -1,4 +1,6 @@
 using System.Text;
+using Kosto.Cli.Shell;
+using Kosto.Configuration;
 
 namespace Kosto.Cli.Tests;
 

@@ -1,3 +1,8 @@
+using Kosto.Attestation.Messages;
+using Kosto.Core.Enclaves;
+using Kosto.Core.Jobs;
+using Kosto.Protocol.Channels;
+
 namespace Kosto.Protocol.Tests;
 
 /// <summary>Builders for the values that the protocol's tests share.</summary>

@@ -1,8 +1,12 @@
 using System.Diagnostics;
 using System.Globalization;
+using Kosto.Simulation.Tests.Cheats;
+using Kosto.Simulation.Tests.Composing;
+using Kosto.Simulation.Tests.Runtime;
+using Kosto.Simulation.Tests.Scripts;
 using Xunit.Abstractions;
 
-namespace Kosto.Simulation;
+namespace Kosto.Simulation.Tests;
 
 public sealed class SeedTests(ITestOutputHelper output)
 {

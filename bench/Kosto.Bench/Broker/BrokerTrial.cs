@@ -1,14 +1,26 @@
 using System.Diagnostics;
-using Kosto.Api;
-using Kosto.DevChain;
-using Kosto.Hosting;
+using Kosto.Attestation.Messages;
+using Kosto.Bench.Support;
+using Kosto.Broker.Dispatch;
+using Kosto.BrokerApi;
+using Kosto.BrokerApi.Http;
+using Kosto.Client.Market;
+using Kosto.Common.Async;
+using Kosto.Configuration;
+using Kosto.Core.Enclaves;
+using Kosto.Dev;
+using Kosto.DevChain.Rpc;
 using Kosto.Node;
-using Kosto.Payments;
-using Kosto.Protocol;
-using Kosto.Storage;
+using Kosto.Payments.Chain;
+using Kosto.Payments.Channels;
+using Kosto.Payments.Signing;
+using Kosto.Protocol.Channels;
+using Kosto.Storage.BlobStores;
+using Kosto.Storage.Memory;
+using Kosto.Testing;
 using Microsoft.Extensions.Logging.Abstractions;
 
-namespace Kosto.Bench;
+namespace Kosto.Bench.Broker;
 
 /// <summary>
 /// The broker as it is deployed, with its attestation manager, against clients and nodes that cost the machine as little as
@@ -31,7 +43,7 @@ internal sealed record BrokerTrial(double JobsPerSecond, double BrokerCpuMs, dou
     public static async Task<BrokerTrial> RunAsync(CancellationToken cancellation)
     {
         using var folder = new TempFolder();
-        await using var owned = new Owned();
+        await using var owned = new AsyncDisposableStack();
         var market = await ServedMarket.StartAsync(owned, new KostoHome(folder.Path), nodes: 0, cancellation);
         var terms = await new HttpBrokerApi(owned.Add(new BrokerConnection(market.Url, null, TimeProvider.System))).GetInfoAsync(cancellation);
         async Task<BrokerLink> JoinAsync()

@@ -1,8 +1,13 @@
-using Kosto.Api;
-using Kosto.Attestation;
-using Kosto.Protocol;
+using Kosto.Attestation.Messages;
+using Kosto.Attestation.Policy;
+using Kosto.Bench.Market;
+using Kosto.Broker.Jobs;
+using Kosto.BrokerApi.Messages;
+using Kosto.Client.Jobs;
+using Kosto.Client.Market;
+using Kosto.Core.Enclaves;
 
-namespace Kosto.Bench;
+namespace Kosto.Bench.Broker;
 
 internal sealed record PreparedJob(ClientJob Job, Package Package);
 
@@ -10,7 +15,7 @@ internal sealed record PreparedJob(ClientJob Job, Package Package);
 internal sealed class StandInClient(BrokerLink link, StandInEnclaves enclaves, string scratch)
 {
     private readonly Submitter _submitter = new(link, AttestationPolicy.AnySimulated);
-    private readonly RecentMarket _market = new(link.Party.Clock);
+    private readonly MarketInfoCache _market = new(link.Party.Clock);
 
     public Task<MarketInfo> LookAsync(CancellationToken cancellation) => link.Api.GetInfoAsync(cancellation);
 

@@ -1,10 +1,18 @@
 using System.Collections.Concurrent;
-using Kosto.Attestation;
-using Kosto.Enclave;
-using Kosto.Enclave.Hosting;
-using Kosto.Protocol;
+using Kosto.Attestation.Certificates;
+using Kosto.Attestation.Receipts;
+using Kosto.Attestation.Simulated;
+using Kosto.Client.Enclaves;
+using Kosto.Client.Jobs;
+using Kosto.Core.Crypto;
+using Kosto.Core.Enclaves;
+using Kosto.Core.Jobs;
+using Kosto.Core.Receipts;
+using Kosto.Enclave.Roles;
+using Kosto.EnclaveHost;
+using Kosto.Storage;
 
-namespace Kosto.Bench;
+namespace Kosto.Bench.Broker;
 
 /// <summary>Is told each job's keys beforehand, and answers with what a runner would: the first step, a small result and a signed receipt.</summary>
 internal sealed class StandInEnclaves : INodeEnclaves, IDisposable

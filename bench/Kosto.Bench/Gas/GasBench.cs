@@ -1,12 +1,14 @@
 using System.CommandLine;
 using System.Text.Json.Nodes;
-using Kosto.Attestation;
-using Kosto.DevChain;
-using Kosto.Enclave;
-using Kosto.Protocol;
+using Kosto.Attestation.Simulated;
+using Kosto.Baselines.Gas;
+using Kosto.Client.Enclaves;
+using Kosto.DevChain.Blocks;
+using Kosto.Enclave.Guests;
 using Kosto.Testing;
+using Kosto.Testing.Fakes.Enclaves;
 
-namespace Kosto.Bench;
+namespace Kosto.Bench.Gas;
 
 /// <summary>The same jobs through Kosto and through the paper's SimpleMarket, counting every transaction's gas.</summary>
 internal static class GasBench

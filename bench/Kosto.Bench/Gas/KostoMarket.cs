@@ -1,9 +1,15 @@
+using Kosto.Baselines.Gas;
+using Kosto.Bench.Support;
+using Kosto.Common.Async;
+using Kosto.Configuration;
+using Kosto.Dev;
 using Kosto.DevChain;
-using Kosto.Enclave.Hosting;
-using Kosto.Hosting;
-using Kosto.Payments;
+using Kosto.DevChain.Blocks;
+using Kosto.EnclaveHost;
+using Kosto.Payments.Channels;
+using Kosto.Testing;
 
-namespace Kosto.Bench;
+namespace Kosto.Bench.Gas;
 
 /// <summary>Kosto's side of the comparison: a whole development market with one client and one node, from no channel to no channel.</summary>
 internal static class KostoMarket
@@ -15,7 +21,7 @@ internal static class KostoMarket
         var options = new DevOptions { Nodes = 0, Broker = new DevOptions().Broker with { ReopenAfterSeconds = 3600 } };
         await using var market = await DevMarket.StartAsync(new KostoHome(folder), options, cancellation);
         await using var client = await KostoClient.OpenAsync(new KostoClientOptions { Home = folder }, cancellation);
-        await using var owned = new Owned();
+        await using var owned = new AsyncDisposableStack();
         var node = await BenchMarket.AddNodeAsync(owned, market, enclaves, options.Offer with { Slots = parallel.MaxDegreeOfParallelism }, cancellation);
         await Parallel.ForAsync(0, jobs, parallel, async (_, token) =>
         {

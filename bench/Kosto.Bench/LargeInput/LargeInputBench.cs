@@ -2,10 +2,17 @@ using System.CommandLine;
 using System.Globalization;
 using System.Text;
 using System.Text.Json.Nodes;
-using Kosto.Hosting;
-using Kosto.Payments;
+using Kosto.Attestation.Messages;
+using Kosto.Bench.Meter;
+using Kosto.Bench.Support;
+using Kosto.Common.Async;
+using Kosto.Configuration;
+using Kosto.Core.Enclaves;
+using Kosto.Payments.Channels;
+using Kosto.Storage;
+using Kosto.Testing;
 
-namespace Kosto.Bench;
+namespace Kosto.Bench.LargeInput;
 
 /// <summary>Counts the words of large inputs through a client, a broker and a node that are each a <c>kosto</c> process, over HTTP on loopback.</summary>
 internal static class LargeInputBench
@@ -31,7 +38,7 @@ internal static class LargeInputBench
 
     private static async Task<JsonArray> MeasureAsync(KostoHome home, int[] sizesMib, CancellationToken cancellation)
     {
-        await using var owned = new Owned();
+        await using var owned = new AsyncDisposableStack();
         var market = await ServedMarket.StartAsync(owned, home, nodes: 1, cancellation);
         var (broker, node) = (market.Broker, owned.Keep(new MeasuredProcess(await market.JoinAsync(new(home.Folder("dev", "node-1")), Role.Node, cancellation), "node", "serve")));
         await node.ReadyAsync(cancellation);

@@ -1,9 +1,10 @@
 using System.CommandLine;
 using System.Diagnostics;
 using System.Text.Json.Nodes;
-using Kosto.Protocol;
+using Kosto.Bench.Broker;
+using Kosto.Bench.Support;
 
-namespace Kosto.Bench;
+namespace Kosto.Bench.Market;
 
 /// <summary>What the market adds to a job, and how many jobs it carries. Client, broker, nodes and chain all share this machine.</summary>
 internal static class MarketBench

@@ -1,15 +1,25 @@
 using System.Text;
-using Kosto.Attestation;
-using Kosto.Enclave.Hosting;
-using Kosto.Hosting;
-using Kosto.Protocol;
-using Kosto.Sandbox;
+using Kosto.Attestation.Messages;
+using Kosto.Attestation.Policy;
+using Kosto.Attestation.Simulated;
+using Kosto.Bench.Support;
+using Kosto.Client.Enclaves;
+using Kosto.Client.Requests;
+using Kosto.Common.Async;
+using Kosto.Configuration;
+using Kosto.Core.Enclaves;
+using Kosto.Dev;
+using Kosto.EnclaveHost;
+using Kosto.Sandbox.Jobs;
+using Kosto.Sandbox.Runtime;
+using Kosto.Testing;
+using Kosto.Testing.Fakes.Enclaves;
 using Microsoft.Extensions.Logging.Abstractions;
 
-namespace Kosto.Bench;
+namespace Kosto.Bench.Market;
 
 /// <summary>A development market in a scratch folder: real HTTP, signatures, SQLite stores and attestation manager. Its nodes are added by the trial.</summary>
-internal sealed class MarketRig(Owned owned, DevMarket market, KostoClient client) : IAsyncDisposable
+internal sealed class MarketRig(AsyncDisposableStack owned, DevMarket market, KostoClient client) : IAsyncDisposable
 {
     private static readonly JobProgram Nothing = JobProgram.FromBytes("""(module (func (export "_start")))"""u8);
 
@@ -19,7 +29,7 @@ internal sealed class MarketRig(Owned owned, DevMarket market, KostoClient clien
 
     public static JobRequest EmptyJob { get; } = new(Nothing);
 
-    public static Task<MarketRig> StartAsync(CancellationToken cancellation) => Owned.BuildAsync(async owned =>
+    public static Task<MarketRig> StartAsync(CancellationToken cancellation) => AsyncDisposableStack.BuildAsync(async owned =>
     {
         var folder = owned.Add(new TempFolder());
         var market = owned.Keep(await DevMarket.StartAsync(new KostoHome(folder.Path), new DevOptions { Nodes = 0 }, cancellation));

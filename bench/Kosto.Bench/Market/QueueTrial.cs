@@ -1,6 +1,7 @@
-using Kosto.Hosting;
+using Kosto.Bench.Support;
+using Kosto.Common.Async;
 
-namespace Kosto.Bench;
+namespace Kosto.Bench.Market;
 
 /// <summary>Jobs a second with a long queue, over those with a short one.</summary>
 /// <param name="Real">With a runner process for each job.</param>
@@ -15,7 +16,7 @@ internal sealed record QueueTrial(double Real, double InProcess)
     public static async Task<QueueTrial> RunAsync(int few, int many, CancellationToken cancellation)
     {
         const int Served = (Pairs + 1) * (RealJobs + InProcessJobs);
-        await using var owned = new Owned();
+        await using var owned = new AsyncDisposableStack();
         var shorter = await QueuedMarket.FillAsync(owned, few + Served, cancellation);
         var longer = await QueuedMarket.FillAsync(owned, many + Served, cancellation);
         async Task<double> RatioAsync(string what, Func<QueuedMarket, Task<double>> rate)

@@ -1,11 +1,12 @@
 using System.Diagnostics;
 using System.Threading.Channels;
-using Kosto.Enclave.Hosting;
-using Kosto.Hosting;
-using Kosto.Payments;
-using Kosto.Protocol;
+using Kosto.Common.Async;
+using Kosto.Dev;
+using Kosto.EnclaveHost;
+using Kosto.Payments.Channels;
+using Kosto.Protocol.Channels;
 
-namespace Kosto.Bench;
+namespace Kosto.Bench.Market;
 
 /// <summary>A market with a queue behind its two nodes, each of which serves jobs only when it is told to.</summary>
 internal sealed class QueuedMarket(MarketRig rig, NodeEnclaves enclaves)
@@ -19,7 +20,7 @@ internal sealed class QueuedMarket(MarketRig rig, NodeEnclaves enclaves)
 
     public Turnstile InProcess { get; } = new(rig.InProcessEnclaves());
 
-    public static async Task<QueuedMarket> FillAsync(Owned owned, int jobs, CancellationToken cancellation)
+    public static async Task<QueuedMarket> FillAsync(AsyncDisposableStack owned, int jobs, CancellationToken cancellation)
     {
         var rig = owned.Keep(await MarketRig.StartAsync(cancellation));
         var market = new QueuedMarket(rig, await rig.RealEnclavesAsync(Environment.ProcessorCount, cancellation));

@@ -1,9 +1,11 @@
 using System.Threading.Channels;
-using Kosto.Attestation;
-using Kosto.Enclave.Hosting;
-using Kosto.Protocol;
+using Kosto.Attestation.Certificates;
+using Kosto.Client.Jobs;
+using Kosto.Core.Enclaves;
+using Kosto.Core.Jobs;
+using Kosto.EnclaveHost;
 
-namespace Kosto.Bench;
+namespace Kosto.Bench.Market;
 
 /// <summary>Holds a node's attempts before its enclaves, so that a queue can build up behind them and then be served for a while.</summary>
 internal sealed class Turnstile(INodeEnclaves inner) : INodeEnclaves

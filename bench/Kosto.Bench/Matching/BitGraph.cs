@@ -1,6 +1,6 @@
 using System.Numerics;
 
-namespace Kosto.Bench;
+namespace Kosto.Bench.Matching;
 
 /// <summary>A bipartite graph as rows of bits, least significant first, each padded to whole bytes.</summary>
 internal sealed class BitGraph

@@ -1,6 +1,8 @@
 using System.Diagnostics;
+using Kosto.Attestation.Messages;
+using Kosto.Core.Enclaves;
 
-namespace Kosto.Bench;
+namespace Kosto.Bench.Matching;
 
 /// <summary>The size of a matching, and the median time that it took to find.</summary>
 internal sealed record MatchTiming(int Matched, double Milliseconds)

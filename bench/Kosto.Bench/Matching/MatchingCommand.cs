@@ -1,8 +1,10 @@
 using System.CommandLine;
 using System.Text.Json;
-using Kosto.Protocol;
+using Kosto.Attestation.Messages;
+using Kosto.Common.Text;
+using Kosto.Core.Enclaves;
 
-namespace Kosto.Bench;
+namespace Kosto.Bench.Matching;
 
 internal static class MatchingCommand
 {

@@ -1,4 +1,6 @@
-namespace Kosto.Bench;
+using Kosto.Baselines.Matching;
+
+namespace Kosto.Bench.Matching;
 
 /// <summary>
 /// One market, half requests and half offers, solved by the broker's matcher and its peers. Ours is timed from an empty

@@ -1,6 +1,8 @@
 using System.Diagnostics;
+using Kosto.Bench.Support;
+using Kosto.Broker.Dispatch;
 
-namespace Kosto.Bench;
+namespace Kosto.Bench.Matching;
 
 /// <summary>A million requests and 100,000 offers of one to eight slots, in a few hundred classes, against a tenth of both.</summary>
 /// <param name="TenthMs">From an empty queue to the pairs, as is <paramref name="MillionMs"/>.</param>

@@ -1,8 +1,9 @@
 using System.ComponentModel;
 using System.Diagnostics;
 using System.Globalization;
+using Kosto.Storage;
 
-namespace Kosto.Bench;
+namespace Kosto.Bench.Matching;
 
 /// <summary>Runs SciPy's <c>maximum_bipartite_matching</c> (Hopcroft-Karp) in the first Python that has it.</summary>
 internal sealed class SciPy(string python, string version)

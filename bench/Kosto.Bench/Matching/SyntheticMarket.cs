@@ -1,6 +1,8 @@
-using Kosto.Broker;
+using Kosto.Attestation.Messages;
+using Kosto.Broker.Matching;
+using Kosto.Core.Enclaves;
 
-namespace Kosto.Bench;
+namespace Kosto.Bench.Matching;
 
 internal enum MarketShape
 {

@@ -1,10 +1,13 @@
 using System.CommandLine;
 using System.Text.Json.Nodes;
-using Kosto.Protocol;
-using Kosto.Sandbox;
-using Kosto.Storage;
+using Kosto.Core.Cache;
+using Kosto.Sandbox.Cache;
+using Kosto.Sandbox.Modules;
+using Kosto.Sandbox.Runtime;
+using Kosto.Storage.Cache;
+using Kosto.Testing;
 
-namespace Kosto.Bench;
+namespace Kosto.Bench.Meter;
 
 /// <summary>How long a program takes to start with an empty cache and with a warm one: validation, sealing and the disk included.</summary>
 internal static class CacheBench

@@ -1,7 +1,7 @@
 using System.Diagnostics;
 using System.Runtime.InteropServices;
 
-namespace Kosto.Bench;
+namespace Kosto.Bench.Meter;
 
 /// <summary>Readings in seconds.</summary>
 internal static class Clocks

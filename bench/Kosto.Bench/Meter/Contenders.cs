@@ -1,12 +1,14 @@
 using System.ComponentModel;
 using System.Diagnostics;
 using System.Runtime.InteropServices;
-using Kosto.Protocol;
-using Kosto.Sandbox;
-using Kosto.Storage;
+using Kosto.Core.Jobs;
+using Kosto.Payments.Channels;
+using Kosto.Sandbox.Modules;
+using Kosto.Sandbox.Runtime;
+using Kosto.Storage.Cache;
 using Wasmtime;
 
-namespace Kosto.Bench;
+namespace Kosto.Bench.Meter;
 
 /// <summary>The ways to run one workload. Each method prepares its way and returns the run to be timed.</summary>
 internal sealed class Contenders(Workload workload, string scratchFolder, Func<double> clock)

@@ -1,9 +1,13 @@
 using System.CommandLine;
 using System.Text.Json.Nodes;
-using Kosto.Sandbox;
+using Kosto.Attestation.Messages;
+using Kosto.Bench.Support;
+using Kosto.Core.Enclaves;
+using Kosto.Sandbox.Runtime;
+using Kosto.Testing;
 using Wasmtime;
 
-namespace Kosto.Bench;
+namespace Kosto.Bench.Meter;
 
 /// <summary>What metering costs: every way to run a workload takes its turn in each round, and ratios are taken within a round.</summary>
 internal static class MeterBench

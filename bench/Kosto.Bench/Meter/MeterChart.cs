@@ -1,4 +1,4 @@
-namespace Kosto.Bench;
+namespace Kosto.Bench.Meter;
 
 /// <summary>Draws the time that the meter and fuel add to each workload, as horizontal bars in SVG.</summary>
 internal static class MeterChart

@@ -1,4 +1,4 @@
-namespace Kosto.Bench;
+namespace Kosto.Bench.Meter;
 
 /// <summary>Times as ratios to unmetered Wasmtime in its default configuration, which itself took <paramref name="Milliseconds"/>.</summary>
 internal sealed record MeterRow(string Title, double Milliseconds, double? Native, double Fuel, double Metered, double Bounds, double BoundsMetered)

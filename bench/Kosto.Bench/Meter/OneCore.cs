@@ -1,6 +1,6 @@
 using System.Runtime.InteropServices;
 
-namespace Kosto.Bench;
+namespace Kosto.Bench.Meter;
 
 /// <summary>
 /// A metered guest has a thread of its own, which the system would put on another core than the baseline's. Virtual cores can

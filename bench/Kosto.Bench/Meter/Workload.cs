@@ -1,4 +1,4 @@
-namespace Kosto.Bench;
+namespace Kosto.Bench.Meter;
 
 /// <summary>A C program in <c>bench/workloads</c>, with the rounds that take about a tenth of a second.</summary>
 internal sealed record Workload(string Name, string Title, uint Rounds)

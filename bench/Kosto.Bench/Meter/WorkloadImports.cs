@@ -1,7 +1,8 @@
-using Kosto.Sandbox;
+using Kosto.Cli.Shell;
+using Kosto.Sandbox.Modules;
 using Wasmtime;
 
-namespace Kosto.Bench;
+namespace Kosto.Bench.Meter;
 
 /// <summary>The same three imports for every engine. A run is timed from its reading of the rounds to its writing of the checksum.</summary>
 internal sealed class WorkloadImports(uint rounds, Func<double> clock)

@@ -1,18 +1,24 @@
-using Kosto.Api;
-using Kosto.Enclave.Hosting;
-using Kosto.Hosting;
+using Kosto.Attestation.Messages;
+using Kosto.BrokerApi.Http;
+using Kosto.Common.Async;
+using Kosto.Configuration;
+using Kosto.Core.Enclaves;
+using Kosto.Dev;
+using Kosto.EnclaveHost;
 using Kosto.Node;
-using Kosto.Payments;
-using Kosto.Protocol;
-using Kosto.Storage;
+using Kosto.Payments.Channels;
+using Kosto.Protocol.Jobs;
+using Kosto.Server.Services;
+using Kosto.Storage.BlobStores;
+using Kosto.Testing;
 using Microsoft.Extensions.Logging.Abstractions;
 
-namespace Kosto.Bench;
+namespace Kosto.Bench.Support;
 
 internal static class BenchMarket
 {
     /// <summary>Starts a real node, with its own wallet and SQLite store, on enclaves of the caller's choice, and waits for its channel.</summary>
-    public static async Task<Party> AddNodeAsync(Owned owned, DevMarket market, INodeEnclaves enclaves, Offer offer, CancellationToken cancellation)
+    public static async Task<Party> AddNodeAsync(AsyncDisposableStack owned, DevMarket market, INodeEnclaves enclaves, Offer offer, CancellationToken cancellation)
     {
         var (home, broker) = (new KostoHome(market.Home.Folder("nodes", $"{Guid.NewGuid():N}")), market.Broker.Service);
         var (account, profile) = await market.Chain.EnrolAsync(home, Role.Node, cancellation);

@@ -1,6 +1,7 @@
 using System.Diagnostics;
+using Kosto.Configuration;
 
-namespace Kosto.Bench;
+namespace Kosto.Bench.Support;
 
 /// <summary>The real <c>kosto</c> command in a process of its own, with the memory and processor time that it takes.</summary>
 internal sealed class MeasuredProcess : IAsyncDisposable

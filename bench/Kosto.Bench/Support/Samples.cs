@@ -1,4 +1,7 @@
-namespace Kosto.Bench;
+using Kosto.Attestation.Messages;
+using Kosto.Core.Enclaves;
+
+namespace Kosto.Bench.Support;
 
 internal static class Samples
 {

@@ -1,13 +1,15 @@
-using Kosto.Hosting;
-using Kosto.Payments;
+using Kosto.Common.Async;
+using Kosto.Configuration;
+using Kosto.Dev;
+using Kosto.Payments.Channels;
 
-namespace Kosto.Bench;
+namespace Kosto.Bench.Support;
 
 /// <summary>A development market whose broker is <c>kosto broker serve</c>, in a process of its own. Only the chain runs in this one.</summary>
 internal sealed record ServedMarket(DevChainAccess Chain, MeasuredProcess Broker, Uri Url)
 {
     /// <summary>A development market leaves behind a chain with funded wallets, and open channels for its client and its <paramref name="nodes"/>.</summary>
-    public static async Task<ServedMarket> StartAsync(Owned owned, KostoHome home, int nodes, CancellationToken cancellation)
+    public static async Task<ServedMarket> StartAsync(AsyncDisposableStack owned, KostoHome home, int nodes, CancellationToken cancellation)
     {
         await (await DevMarket.StartAsync(home, new DevOptions { Nodes = nodes }, cancellation)).DisposeAsync();
         var chain = await DevChainAccess.StartEmbeddedAsync(owned, home.Folder("dev", "chain"), port: 0, cancellation);

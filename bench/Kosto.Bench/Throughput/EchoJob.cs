@@ -1,9 +1,14 @@
-using Kosto.Attestation;
-using Kosto.Enclave.Hosting;
-using Kosto.Protocol;
-using Kosto.Sandbox;
+using Kosto.Attestation.Policy;
+using Kosto.Bench.Meter;
+using Kosto.Client.Requests;
+using Kosto.Core.Crypto;
+using Kosto.Core.Enclaves;
+using Kosto.Core.Jobs;
+using Kosto.Core.Receipts;
+using Kosto.EnclaveHost;
+using Kosto.Sandbox.Metering;
 
-namespace Kosto.Bench;
+namespace Kosto.Bench.Throughput;
 
 /// <summary>A sealed job, with the default budget and limits, whose guest copies stdin to stdout.</summary>
 internal sealed class EchoJob

@@ -1,11 +1,16 @@
 using System.CommandLine;
 using System.Security.Cryptography;
 using System.Text.Json.Nodes;
-using Kosto.Enclave.Hosting;
-using Kosto.Protocol;
+using Kosto.Attestation.Messages;
+using Kosto.Bench.Meter;
+using Kosto.Bench.Support;
+using Kosto.Core.Crypto;
+using Kosto.Core.Enclaves;
+using Kosto.EnclaveHost;
+using Kosto.Testing;
 using Microsoft.Extensions.Logging.Abstractions;
 
-namespace Kosto.Bench;
+namespace Kosto.Bench.Throughput;
 
 /// <summary>
 /// The paper's second figure: from encrypted input to encrypted output through a warm runner process, against decrypting

@@ -1,9 +1,12 @@
-using Kosto.Api;
-using Kosto.Payments;
-using Kosto.Protocol;
+using Kosto.Broker.Jobs;
+using Kosto.Broker.Nodes;
+using Kosto.BrokerApi.Messages;
+using Kosto.Payments.Channels;
+using Kosto.Payments.Credit;
+using Kosto.Protocol.Channels;
 using Kosto.Storage;
 
-namespace Kosto.Broker;
+namespace Kosto.Broker.Dispatch;
 
 /// <summary>
 /// The jobs that wait because their channel's credit and bond do not cover one more, within one transaction. They wait
@@ -32,7 +35,7 @@ internal sealed class CreditQueue(IWriter writer, Party party, StrangerCredit cr
         var others = writer.Find(Table, $"{channel}")?.Jobs.Where(held => held.Job != job.Id) ?? [];
         var jobs = others.Append(new HeldJob(job.Id, job.Arrival, AskedOf(job, node))).OrderBy(held => held.Arrival);
         writer.Put(Table, new HeldJobs(channel, [.. jobs]));
-        new JobLife(writer, party).Unqueue(job);
+        new JobStateMachine(writer, party).Unqueue(job);
         return true;
     }
 
@@ -64,7 +67,7 @@ internal sealed class CreditQueue(IWriter writer, Party party, StrangerCredit cr
                 }
 
                 ledger = committed;
-                new JobLife(writer, party).Queue(job, what: null);
+                new JobStateMachine(writer, party).Queue(job, what: null);
             }
 
             gone++;

@@ -1,16 +1,21 @@
-using Kosto.Api;
-using Kosto.Enclave.Hosting;
-using Kosto.Payments;
-using Kosto.Protocol;
+using Kosto.Attestation.Messages;
+using Kosto.Broker.Jobs;
+using Kosto.Broker.Matching;
+using Kosto.Broker.Nodes;
+using Kosto.BrokerApi.Messages;
+using Kosto.Core.Enclaves;
+using Kosto.EnclaveHost;
+using Kosto.Payments.Channels;
+using Kosto.Payments.Credit;
 using Kosto.Storage;
 
-namespace Kosto.Broker;
+namespace Kosto.Broker.Dispatch;
 
 /// <summary>
 /// Matches the queue to the free slots and provisions each pair. The matching is advice: the transaction that assigns
 /// a job checks everything again, so replicas that match the same job cannot both run it. Not thread-safe.
 /// </summary>
-internal sealed class Dispatcher(Party party, NodeBoard board, FundingNotes funding, StrangerCredit credit, IAttestationManager manager)
+internal sealed class Dispatcher(Party party, NodeRegistry board, FundingStatus funding, StrangerCredit credit, IAttestationManager manager)
 {
     /// <summary>Jobs that ended while waiting, or that another replica took, are dropped from memory when matched, or else at this interval.</summary>
     private static readonly TimeSpan ReloadInterval = TimeSpan.FromMinutes(1);
@@ -47,15 +52,15 @@ internal sealed class Dispatcher(Party party, NodeBoard board, FundingNotes fund
 
     private async Task LoadAsync(CancellationToken cancellation)
     {
-        var key = ManagerRoll.KeyOf(manager.Certificate);
+        var key = AttestationManagerRegistry.KeyOf(manager.Certificate);
         if (key != _managerKey || party.Clock.GetUtcNow() >= _reloadAt)
         {
             (_queue, _serial, _managerKey, _reloadAt) = (new(), 0, key, party.Clock.GetUtcNow() + ReloadInterval);
         }
 
         var (arrived, managers, now) = await party.Store.ReadAsync(
-            reader => (reader.Scan(WaitingList.Table, from: _serial + 1), reader.Managers(), reader.Time(party.Clock).Now), cancellation);
-        var known = managers.Select(ManagerRoll.KeyOf).Append(key).ToList();
+            reader => (reader.Scan(JobQueueTable.Table, from: _serial + 1), reader.Managers(), reader.Time(party.Clock).Now), cancellation);
+        var known = managers.Select(AttestationManagerRegistry.KeyOf).Append(key).ToList();
         foreach (var orphan in arrived.Where(waiting => !waiting.Managers.Intersect(known).Any()))
         {
             await FailAsync(orphan.Job, Failures.KeysLost, cancellation);
@@ -128,7 +133,7 @@ internal sealed class Dispatcher(Party party, NodeBoard board, FundingNotes fund
             return true;
         }
 
-        return new JobLife(writer, party).Assign(job, node, grant);
+        return new JobStateMachine(writer, party).Assign(job, node, grant);
     }
 
     private Task FailAsync(JobId id, Problem failure, CancellationToken cancellation) => party.Store.WriteAsync(
@@ -136,7 +141,7 @@ internal sealed class Dispatcher(Party party, NodeBoard board, FundingNotes fund
         {
             if (writer.Find(Job.Table, $"{id}") is { Status: JobStatus.Queued } job)
             {
-                new JobLife(writer, party).Fail(job, failure);
+                new JobStateMachine(writer, party).Fail(job, failure);
             }
         },
         cancellation);

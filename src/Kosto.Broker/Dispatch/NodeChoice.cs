@@ -1,12 +1,14 @@
-using Kosto.Protocol;
+using Kosto.Attestation.Messages;
+using Kosto.Broker.Nodes;
+using Kosto.Core.Enclaves;
 
-namespace Kosto.Broker;
+namespace Kosto.Broker.Dispatch;
 
 /// <summary>
 /// Which nodes a request may go to in one round of matching. A worse node is passed over only for what a better one can
 /// serve, so neither a bad node nor a false complaint can keep a job from running.
 /// </summary>
-internal sealed class NodeChoice(NodeBoard board, IReadOnlyList<Candidate> candidates, long now)
+internal sealed class NodeChoice(NodeRegistry board, IReadOnlyList<Candidate> candidates, long now)
 {
     private readonly Dictionary<Demand, Preference> _bestAvailable = new(ReferenceEqualityComparer.Instance);
     private readonly List<(Demand Demand, Address Node, Amount Needed)> _shortfalls = [];

@@ -1,6 +1,8 @@
-using Kosto.Protocol;
+using Kosto.Broker.Jobs;
+using Kosto.Broker.Nodes;
+using Kosto.Protocol.Jobs;
 
-namespace Kosto.Broker;
+namespace Kosto.Broker.Dispatch;
 
 /// <summary>What decides between the nodes that could all run a job. Requests are one class to the matcher only if this is equal too.</summary>
 internal sealed record Routing

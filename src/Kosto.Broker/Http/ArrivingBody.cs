@@ -1,6 +1,6 @@
-using Kosto.Protocol;
+using Kosto.Core.Crypto;
 
-namespace Kosto.Broker;
+namespace Kosto.Broker.Http;
 
 /// <summary>An upload's body, which says when its last byte has been read, and from then on no longer depends on the connection.</summary>
 internal sealed class ArrivingBody(Stream inner, long length) : ForwardStream

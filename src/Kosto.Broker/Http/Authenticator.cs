@@ -1,9 +1,8 @@
-using Kosto.Api;
-using Kosto.Payments;
-using Kosto.Protocol;
+using Kosto.BrokerApi.Http;
+using Kosto.Payments.Channels;
 using Microsoft.AspNetCore.Http;
 
-namespace Kosto.Broker;
+namespace Kosto.Broker.Http;
 
 /// <summary>Checks a request's signature, rate and freshness from its headers alone, the cheapest first.</summary>
 internal sealed class Authenticator(Party broker, HttpLimits limits, Throttle throttle, ReplayGuard replays)

@@ -1,9 +1,12 @@
 using System.Text.Json;
-using Kosto.Protocol;
+using Kosto.Attestation.Messages;
+using Kosto.Common.Text;
+using Kosto.Core.Enclaves;
+using Kosto.Core.Text;
 using Microsoft.AspNetCore.Http;
 using Microsoft.AspNetCore.Http.Features;
 
-namespace Kosto.Broker;
+namespace Kosto.Broker.Http;
 
 /// <summary>Reads a signed JSON body within its route's size, a time, and the memory that all requests share.</summary>
 internal sealed class BodyReader(HttpLimits limits)

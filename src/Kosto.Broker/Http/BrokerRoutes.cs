@@ -1,11 +1,17 @@
-using Kosto.Api;
-using Kosto.Protocol;
+using Kosto.Attestation.Messages;
+using Kosto.Broker.Http.OpenApi;
+using Kosto.BrokerApi;
+using Kosto.BrokerApi.Http;
+using Kosto.BrokerApi.Messages;
+using Kosto.Core.Enclaves;
+using Kosto.Protocol.Channels;
 using Kosto.Storage;
+using Kosto.Storage.BlobStores;
 using Microsoft.AspNetCore.Builder;
 using Microsoft.AspNetCore.Http;
 using Microsoft.AspNetCore.Routing;
 
-namespace Kosto.Broker;
+namespace Kosto.Broker.Http;
 
 /// <summary>The broker's routes under <c>/v1</c>. Each authenticates its caller and hands the call to that caller's desk.</summary>
 internal sealed class BrokerRoutes(BrokerService broker, Authenticator authenticator, UploadHandler uploads, BodyReader bodies, IEndpointRouteBuilder routes)

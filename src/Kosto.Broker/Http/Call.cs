@@ -1,10 +1,10 @@
 using System.Globalization;
-using Kosto.Api;
-using Kosto.Protocol;
+using Kosto.BrokerApi.Http;
+using Kosto.Core.Jobs;
 using Microsoft.AspNetCore.Http;
 using Microsoft.AspNetCore.Http.Features;
 
-namespace Kosto.Broker;
+namespace Kosto.Broker.Http;
 
 /// <summary>An authenticated request, with its route's values as types.</summary>
 internal sealed class Call(HttpContext http, RequestSignature signature)

@@ -1,4 +1,4 @@
-namespace Kosto.Broker;
+namespace Kosto.Broker.Http;
 
 /// <summary>What one broker process lets its callers take. A job is about eight requests of its client and three to six of its node.</summary>
 internal sealed record HttpLimits

@@ -1,8 +1,10 @@
 using System.Text.Json;
-using Kosto.Protocol;
+using Kosto.Broker.Http.OpenApi;
+using Kosto.Common.Text;
+using Kosto.Storage;
 using Microsoft.AspNetCore.Http;
 
-namespace Kosto.Broker;
+namespace Kosto.Broker.Http;
 
 internal static class JsonResponse
 {

@@ -1,9 +1,11 @@
-using Kosto.Api;
-using Kosto.Protocol;
+using Kosto.BrokerApi.Http;
+using Kosto.BrokerApi.Messages;
+using Kosto.Common.Text;
+using Kosto.Core.Text;
 using Microsoft.AspNetCore.Http;
 using Microsoft.Extensions.Logging;
 
-namespace Kosto.Broker;
+namespace Kosto.Broker.Http;
 
 /// <summary>Turns every failure into a <see cref="Problem"/>. The broker's own faults go to its log and not to the caller.</summary>
 internal sealed partial class ProblemResponses(ILogger logger)

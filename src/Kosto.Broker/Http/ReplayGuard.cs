@@ -1,10 +1,12 @@
 using System.Buffers.Binary;
-using Kosto.Api;
-using Kosto.Protocol;
+using Kosto.Attestation.Messages;
+using Kosto.BrokerApi.Http;
+using Kosto.Core.Enclaves;
+using Kosto.Payments.Channels;
 using Kosto.Storage;
 using Microsoft.AspNetCore.Http;
 
-namespace Kosto.Broker;
+namespace Kosto.Broker.Http;
 
 /// <summary>
 /// Lets each signed request through once, across restarts and replicas. A request that names this process's session is

@@ -1,10 +1,9 @@
 using System.Net;
 using System.Net.Sockets;
 using System.Threading.RateLimiting;
-using Kosto.Protocol;
 using Microsoft.AspNetCore.Http;
 
-namespace Kosto.Broker;
+namespace Kosto.Broker.Http;
 
 /// <summary>Rates for each address and each account. Nothing is queued: a request past a limit is refused at once, with 429.</summary>
 internal sealed class Throttle(HttpLimits limits) : IDisposable

@@ -1,9 +1,11 @@
 using System.Collections.Concurrent;
-using Kosto.Protocol;
+using Kosto.Broker.Jobs;
+using Kosto.Core.Jobs;
 using Kosto.Storage;
+using Kosto.Storage.BlobStores;
 using Microsoft.AspNetCore.Http;
 
-namespace Kosto.Broker;
+namespace Kosto.Broker.Http;
 
 /// <summary>
 /// Answers an upload soon after its last byte, however long the blob store takes. The copy to the store goes on after that
@@ -76,7 +78,7 @@ internal sealed class UploadHandler(HttpLimits limits, Throttle throttle, TimePr
         {
             http.Response.StatusCode = StatusCodes.Status503ServiceUnavailable;
             http.Response.Headers.RetryAfter = "1";
-            await JsonResponse.WriteAsync(http, new Api.Problem(KostoError.Unavailable, "The broker has the blob, and is still copying it to its store.", "Repeat the upload."));
+            await JsonResponse.WriteAsync(http, new BrokerApi.Messages.Problem(KostoError.Unavailable, "The broker has the blob, and is still copying it to its store.", "Repeat the upload."));
         }
         else
         {

@@ -1,12 +1,19 @@
-using Kosto.Api;
-using Kosto.Payments;
-using Kosto.Protocol;
+using Kosto.Broker.Dispatch;
+using Kosto.Broker.Nodes;
+using Kosto.BrokerApi.Messages;
+using Kosto.Core.Enclaves;
+using Kosto.Core.Jobs;
+using Kosto.Payments.Channels;
+using Kosto.Payments.Credit;
+using Kosto.Payments.Watching;
+using Kosto.Protocol.Channels;
+using Kosto.Protocol.Jobs;
 using Kosto.Storage;
 
-namespace Kosto.Broker;
+namespace Kosto.Broker.Jobs;
 
 /// <summary>The rules that a funded job must pass before anything large is stored for it. Each names what it stops.</summary>
-internal sealed class Admission(Party party, BrokerOptions options, Watcher watcher, NodeBoard board)
+internal sealed class Admission(Party party, BrokerOptions options, Watcher watcher, NodeRegistry board)
 {
     private readonly string _self = options.Direct ? "node" : "broker";
 

@@ -1,9 +1,12 @@
-using Kosto.Api;
-using Kosto.Payments;
-using Kosto.Protocol;
+using Kosto.Broker.Dispatch;
+using Kosto.Broker.Nodes;
+using Kosto.BrokerApi.Messages;
+using Kosto.Core.Jobs;
+using Kosto.Payments.Channels;
+using Kosto.Protocol.Jobs;
 using Kosto.Storage;
 
-namespace Kosto.Broker;
+namespace Kosto.Broker.Jobs;
 
 /// <summary>Takes a job away from a node that does not do its part in time, within one transaction.</summary>
 internal sealed class AttemptWatch(IWriter writer, BrokerService broker)
@@ -26,7 +29,7 @@ internal sealed class AttemptWatch(IWriter writer, BrokerService broker)
     private const int SilencesBeforeRerun = 10;
 
     private readonly BrokerOptions _options = broker.Options;
-    private readonly JobLife _life = new(writer, broker.Party);
+    private readonly JobStateMachine _life = new(writer, broker.Party);
 
     private long Now => writer.Time(broker.Party.Clock).Now;
 

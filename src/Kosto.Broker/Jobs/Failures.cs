@@ -1,6 +1,6 @@
-using Kosto.Api;
+using Kosto.BrokerApi.Messages;
 
-namespace Kosto.Broker;
+namespace Kosto.Broker.Jobs;
 
 /// <summary>The ways in which an admitted job or one of its attempts ends without a result.</summary>
 internal static class Failures

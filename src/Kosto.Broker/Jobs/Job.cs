@@ -1,9 +1,15 @@
-using Kosto.Api;
-using Kosto.Attestation;
-using Kosto.Protocol;
+using Kosto.Attestation.Receipts;
+using Kosto.Broker.Nodes;
+using Kosto.BrokerApi.Messages;
+using Kosto.Core.Crypto;
+using Kosto.Core.Enclaves;
+using Kosto.Core.Jobs;
+using Kosto.Core.Receipts;
+using Kosto.Protocol.Channels;
+using Kosto.Protocol.Jobs;
 using Kosto.Storage;
 
-namespace Kosto.Broker;
+namespace Kosto.Broker.Jobs;
 
 /// <summary>A job as the broker stores it.</summary>
 internal sealed record Job

@@ -1,4 +1,7 @@
-namespace Kosto.Broker;
+using Kosto.Attestation.Messages;
+using Kosto.Core.Enclaves;
+
+namespace Kosto.Broker.Matching;
 
 /// <summary>
 /// Places units of left classes in right classes that have room, by augmenting paths. A unit that has been placed may be

@@ -1,6 +1,6 @@
 using System.Numerics;
 
-namespace Kosto.Broker;
+namespace Kosto.Broker.Matching;
 
 /// <summary>A set of class numbers, one bit each.</summary>
 internal sealed class ClassSet(int size)

@@ -1,6 +1,8 @@
 using System.Runtime.InteropServices;
+using Kosto.Attestation.Messages;
+using Kosto.Core.Enclaves;
 
-namespace Kosto.Broker;
+namespace Kosto.Broker.Matching;
 
 /// <summary>How many units each left class has placed in each right class, listed by right class.</summary>
 internal sealed class FlowEdges(int rightCount)

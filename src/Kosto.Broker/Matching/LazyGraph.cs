@@ -1,6 +1,8 @@
 using System.Numerics;
+using Kosto.Attestation.Messages;
+using Kosto.Core.Enclaves;
 
-namespace Kosto.Broker;
+namespace Kosto.Broker.Matching;
 
 /// <summary>
 /// The compatibility graph, discovered as it is needed. In a dense market a class finds a partner in a question or two,

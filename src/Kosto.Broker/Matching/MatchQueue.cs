@@ -1,6 +1,8 @@
 using System.Runtime.InteropServices;
+using Kosto.Attestation.Messages;
+using Kosto.Core.Enclaves;
 
-namespace Kosto.Broker;
+namespace Kosto.Broker.Matching;
 
 /// <summary>The requests that wait for a node, in classes that suit the same offers. It has no store or clock, and is not thread-safe.</summary>
 /// <typeparam name="TRequest">Sorts before a younger one.</typeparam>
@@ -9,7 +11,7 @@ internal sealed class MatchQueue<TRequest, TClass>
     where TRequest : struct, IComparable<TRequest>
     where TClass : notnull
 {
-    private readonly Dictionary<TClass, WaitingLine<TRequest>> _lines = [];
+    private readonly Dictionary<TClass, ClassQueue<TRequest>> _lines = [];
 
     public int Count { get; private set; }
 

@@ -1,4 +1,8 @@
-namespace Kosto.Broker;
+using Kosto.Attestation.Messages;
+using Kosto.Broker.Dispatch;
+using Kosto.Core.Enclaves;
+
+namespace Kosto.Broker.Matching;
 
 /// <summary>
 /// One call of the matcher. The sets of requests that can be served together form a matroid, so taking each request,
@@ -7,7 +11,7 @@ namespace Kosto.Broker;
 /// </summary>
 /// <param name="offers">Cheapest first, each with a free slot.</param>
 internal sealed class MatchRound<TRequest, TClass, TOffer, TOfferClass>(
-    TClass[] requestClasses, WaitingLine<TRequest>[] lines, Supply<TOffer, TOfferClass>[] offers, Func<TClass, TOfferClass, bool> compatible)
+    TClass[] requestClasses, ClassQueue<TRequest>[] lines, Supply<TOffer, TOfferClass>[] offers, Func<TClass, TOfferClass, bool> compatible)
     where TRequest : struct, IComparable<TRequest>
     where TOfferClass : notnull
 {

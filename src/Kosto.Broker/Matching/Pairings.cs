@@ -1,6 +1,6 @@
 using System.Collections;
 
-namespace Kosto.Broker;
+namespace Kosto.Broker.Matching;
 
 /// <summary>A round's pairs. Each names its class and its offer by number, which takes half the memory of a list of pairings.</summary>
 internal sealed class Pairings<TRequest, TClass, TOffer, TOfferClass>(

@@ -1,4 +1,6 @@
-namespace Kosto.Broker;
+using Kosto.Protocol.Jobs;
+
+namespace Kosto.Broker.Matching;
 
 /// <summary>An offer as one round of matching sees it.</summary>
 /// <param name="Offer">Comes back in the assignments.</param>

@@ -1,7 +1,7 @@
-using Kosto.Protocol;
+using Kosto.Payments.Signing;
 using Kosto.Storage;
 
-namespace Kosto.Broker;
+namespace Kosto.Broker.Nodes;
 
 /// <summary>What a machine has cost the broker. It outlives the accounts on it, which are free to make.</summary>
 /// <param name="Key">The machine's identity, or the account of a node that need not prove one.</param>

@@ -1,9 +1,8 @@
-using Kosto.Api;
-using Kosto.Attestation;
-using Kosto.Protocol;
+using Kosto.BrokerApi.Messages;
+using Kosto.Common.Policies;
 using Kosto.Storage;
 
-namespace Kosto.Broker;
+namespace Kosto.Broker.Nodes;
 
 /// <summary>Records a registration that has been vetted, within one transaction.</summary>
 internal sealed class NodeEnrolment(IWriter writer, BrokerService broker, Address address)

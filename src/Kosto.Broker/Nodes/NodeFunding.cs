@@ -1,8 +1,13 @@
-using Kosto.Payments;
-using Kosto.Protocol;
+using Kosto.Broker.Dispatch;
+using Kosto.Payments.Chain.Contract;
+using Kosto.Payments.Chain.Sending;
+using Kosto.Payments.Channels;
+using Kosto.Payments.Signing;
+using Kosto.Payments.Watching;
+using Kosto.Protocol.Channels;
 using Kosto.Storage;
 
-namespace Kosto.Broker;
+namespace Kosto.Broker.Nodes;
 
 /// <summary>
 /// Opens and tops up the channels to nodes, within one transaction. A channel starts small and grows with what has been
@@ -182,7 +187,7 @@ internal sealed class NodeFunding(IWriter writer, BrokerService broker)
     private MachineRecord? GasAccountAfter(NodeRecord node, long gas)
     {
         var machine = MachineRecord.Of(writer, node);
-        var claimCost = broker.Watcher.Thresholds?.ClaimCost(_options.Token) ?? Amount.Zero;
+        var claimCost = broker.Watcher.WatchThresholds?.ClaimCost(_options.Token) ?? Amount.Zero;
         if (claimCost == Amount.Zero)
         {
             return machine;

@@ -1,10 +1,13 @@
-using Kosto.Api;
-using Kosto.Attestation;
-using Kosto.Payments;
-using Kosto.Protocol;
+using Kosto.Attestation.Certificates;
+using Kosto.Broker.Jobs;
+using Kosto.BrokerApi.Messages;
+using Kosto.Common.Policies;
+using Kosto.Payments.Channels;
+using Kosto.Protocol.Channels;
+using Kosto.Protocol.Jobs;
 using Kosto.Storage;
 
-namespace Kosto.Broker;
+namespace Kosto.Broker.Nodes;
 
 /// <summary>A node as the broker stores it. Times are in Unix seconds, by the broker's clock.</summary>
 /// <param name="Address">Its account.</param>

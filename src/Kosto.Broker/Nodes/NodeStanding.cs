@@ -1,6 +1,4 @@
-using Kosto.Protocol;
-
-namespace Kosto.Broker;
+namespace Kosto.Broker.Nodes;
 
 /// <summary>Failures since the last delivery. Each one that comes after a pause doubles the next pause.</summary>
 /// <param name="Count">How many pauses in a row.</param>

@@ -1,8 +1,9 @@
-using Kosto.Payments;
-using Kosto.Protocol;
+using Kosto.Broker.Jobs;
+using Kosto.Payments.Channels;
+using Kosto.Payments.Watching;
 using Kosto.Storage;
 
-namespace Kosto.Broker;
+namespace Kosto.Broker.Nodes;
 
 /// <summary>What time does to nodes: a connected one gets a funded channel, a lost one loses its attempts, and one that is gone, its channel.</summary>
 internal sealed class NodeUpkeep(IWriter writer, BrokerService broker)

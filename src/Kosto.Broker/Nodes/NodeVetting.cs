@@ -1,9 +1,10 @@
-using Kosto.Api;
-using Kosto.Attestation;
-using Kosto.Payments;
-using Kosto.Protocol;
+using Kosto.Attestation.Certificates;
+using Kosto.Attestation.Evidence;
+using Kosto.Attestation.Pki;
+using Kosto.BrokerApi.Messages;
+using Kosto.Payments.Channels;
 
-namespace Kosto.Broker;
+namespace Kosto.Broker.Nodes;
 
 /// <summary>Which nodes may register. A channel to a node costs the broker gas, so a stranger must prove that it has a machine of its own.</summary>
 internal sealed class NodeVetting(Party party, BrokerOptions options)

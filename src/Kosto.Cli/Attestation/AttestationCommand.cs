@@ -1,10 +1,15 @@
 using System.CommandLine;
 using System.Text.Json;
-using Kosto.Attestation;
-using Kosto.Protocol;
-using static Kosto.Cli.TypedOptions;
+using Kosto.Attestation.Evidence;
+using Kosto.Attestation.Pki;
+using Kosto.Cli.Shell;
+using Kosto.Common.Evidence;
+using Kosto.Common.Text;
+using Kosto.Core.Text;
+using Kosto.Server.Telemetry;
+using static Kosto.Cli.Shell.ParsedOptions;
 
-namespace Kosto.Cli;
+namespace Kosto.Cli.Attestation;
 
 /// <summary><c>kosto attestation verify</c>. It trusts the vendors' roots and no others, and needs no network.</summary>
 internal sealed class AttestationCommand(Terminal terminal)
@@ -55,7 +60,7 @@ internal sealed class AttestationCommand(Terminal terminal)
 
     private int Verify(ParseResult parsed)
     {
-        var time = parsed.Read(_at, TypedTime.Parse) ?? TimeProvider.System.GetUtcNow();
+        var time = parsed.Read(_at, TimeText.Parse) ?? TimeProvider.System.GetUtcNow();
         var (kind, verdict) = EvidenceFolder.Verify(parsed.GetRequiredValue(_folder), TrustRoots.Vendors, time);
         var summary = VerdictSummary.Of(kind, verdict);
         if (parsed.GetValue(_json))

@@ -1,6 +1,9 @@
-using Kosto.Protocol;
+using Kosto.Cli.Run;
+using Kosto.Cli.Shell;
+using Kosto.Client.Batches;
+using Kosto.Common.Text;
 
-namespace Kosto.Cli;
+namespace Kosto.Cli.Batches;
 
 /// <summary><c>kosto batch --cancel</c>.</summary>
 internal sealed class BatchCancelCommand(Terminal terminal, string path)
@@ -24,7 +27,7 @@ internal sealed class BatchCancelCommand(Terminal terminal, string path)
         }
 
         await using var access = await openMarket();
-        var market = new BatchMarket(access.Client, folder.Id, new Allowance(null));
+        var market = new BatchMarket(access.Client, folder.Id, new SpendingCap(null));
         var jobs = await market.ReadJobsAsync(cancellation);
         var cancelled = await BatchCancellation.CancelAsync(access.Client, jobs, error => terminal.Say("warning", error.Message), cancellation);
         terminal.Say("cancelled", $"{cancelled} of the {jobs.Count} job(s) that this home folder submitted. Finished results stay in {path}.");

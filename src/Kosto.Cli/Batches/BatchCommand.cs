@@ -1,7 +1,11 @@
 using System.CommandLine;
-using Kosto.Protocol;
+using Kosto.Cli.Run;
+using Kosto.Cli.Shell;
+using Kosto.Client.Batches;
+using Kosto.Configuration;
+using Kosto.Payments.Channels;
 
-namespace Kosto.Cli;
+namespace Kosto.Cli.Batches;
 
 /// <summary><c>kosto batch</c>.</summary>
 internal sealed class BatchCommand(Terminal terminal)
@@ -14,11 +18,11 @@ internal sealed class BatchCommand(Terminal terminal)
 
     private readonly PlaceOptions _place = new();
     private readonly RunOptions _job = new("The most that the whole batch may cost, over all its runs.");
-    private readonly Option<string> _list = TypedOptions.Text("--jobs", "FILE", "JSON Lines, a job a line: name, args, env, stdin, files, dirs, budget, seed.");
-    private readonly Option<string> _folder = TypedOptions.Text("--out", "DIR", $"Gets a folder for each job. Run again to resume. [default: {DefaultFolder}]");
-    private readonly Option<string> _parallel = TypedOptions.Text("--parallel", "N", $"Jobs in flight, up to {MaxParallel}. [default: {JobsPerSlot} for each slot on offer]");
-    private readonly Option<bool> _cancel = TypedOptions.Flag("--cancel", "Stop the batch in --out, and cancel its unfinished jobs. It needs no PROGRAM.");
-    private readonly Option<string[]> _each = TypedOptions.Repeated("--each", "FILE...", $"One job for each file: its stdin, or copied in where ARGS say {JobList.FileMark}.");
+    private readonly Option<string> _list = ParsedOptions.Text("--jobs", "FILE", "JSON Lines, a job a line: name, args, env, stdin, files, dirs, budget, seed.");
+    private readonly Option<string> _folder = ParsedOptions.Text("--out", "DIR", $"Gets a folder for each job. Run again to resume. [default: {DefaultFolder}]");
+    private readonly Option<string> _parallel = ParsedOptions.Text("--parallel", "N", $"Jobs in flight, up to {MaxParallel}. [default: {JobsPerSlot} for each slot on offer]");
+    private readonly Option<bool> _cancel = ParsedOptions.Flag("--cancel", "Stop the batch in --out, and cancel its unfinished jobs. It needs no PROGRAM.");
+    private readonly Option<string[]> _each = ParsedOptions.Repeated("--each", "FILE...", $"One job for each file: its stdin, or copied in where ARGS say {JobList.FileMark}.");
 
     public static Command Create(Terminal terminal)
     {
@@ -72,7 +76,7 @@ internal sealed class BatchCommand(Terminal terminal)
         }
 
         await using var access = await _place.OpenMarketAsync(terminal, parsed, _job.MaxBond(parsed), Math.Clamp(Environment.ProcessorCount, 2, 8), cancellation);
-        var allowance = new Allowance((await _job.InMarketCurrencyAsync(parsed, access.Client, common, cancellation)).MaxPrice);
+        var allowance = new SpendingCap((await _job.InMarketCurrencyAsync(parsed, access.Client, common, cancellation)).MaxPrice);
         var market = new BatchMarket(access.Client, folder.Id, allowance);
         var submitted = await market.LoadAsync(cancellation);
 

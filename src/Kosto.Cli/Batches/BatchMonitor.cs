@@ -1,4 +1,7 @@
-namespace Kosto.Cli;
+using Kosto.Cli.Shell;
+using Kosto.Client.Batches;
+
+namespace Kosto.Cli.Batches;
 
 /// <summary>Runs beside a batch. It says why the jobs wait, and stops the batch when <c>kosto batch --cancel</c> asks.</summary>
 internal sealed class BatchMonitor : IAsyncDisposable

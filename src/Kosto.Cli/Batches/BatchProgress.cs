@@ -1,6 +1,9 @@
-using Kosto.Protocol;
+using Kosto.Cli.Run;
+using Kosto.Cli.Shell;
+using Kosto.Client.Batches;
+using Kosto.Common.Text;
 
-namespace Kosto.Cli;
+namespace Kosto.Cli.Batches;
 
 /// <summary>A batch's progress bar, its failures as they come, and its last line.</summary>
 /// <param name="terminal">Shows them.</param>

@@ -1,11 +1,18 @@
 using System.CommandLine;
 using System.Text.Json;
-using Kosto.Attestation;
-using Kosto.Hosting;
-using Kosto.Payments;
-using Kosto.Protocol;
+using Kosto.Attestation.Certificates;
+using Kosto.Attestation.Messages;
+using Kosto.Cli.Money;
+using Kosto.Cli.Serve;
+using Kosto.Cli.Shell;
+using Kosto.Common.Text;
+using Kosto.Configuration;
+using Kosto.Core.Enclaves;
+using Kosto.Core.Text;
+using Kosto.Payments.Channels;
+using Kosto.Payments.Signing;
 
-namespace Kosto.Cli;
+namespace Kosto.Cli.Doctor;
 
 /// <summary><c>kosto doctor</c>.</summary>
 internal sealed class DoctorCommand(Terminal terminal)
@@ -14,9 +21,9 @@ internal sealed class DoctorCommand(Terminal terminal)
 
     private readonly TeeOptions _tee = new("the one that this machine has");
     private readonly ChainOptions _chain = new(terminal);
-    private readonly Option<string> _contract = TypedOptions.Text("--contract", "ADDRESS", "A channel contract to check, before a profile names one.");
-    private readonly Option<bool> _selfTest = TypedOptions.Flag("--self-test", "Also run a job through all three enclaves, in a private market.");
-    private readonly Option<bool> _json = TypedOptions.Flag("--json", "Print a JSON list of the findings.");
+    private readonly Option<string> _contract = ParsedOptions.Text("--contract", "ADDRESS", "A channel contract to check, before a profile names one.");
+    private readonly Option<bool> _selfTest = ParsedOptions.Flag("--self-test", "Also run a job through all three enclaves, in a private market.");
+    private readonly Option<bool> _json = ParsedOptions.Flag("--json", "Print a JSON list of the findings.");
 
     public static Command Create(Terminal terminal)
     {
@@ -38,7 +45,7 @@ internal sealed class DoctorCommand(Terminal terminal)
     {
         var platform = _tee.ToEnclaves(parsed, _tee.Chosen(parsed) ?? PlatformDoctor.Detect());
         List<Finding> findings = [];
-        await foreach (var finding in Doctor.ExamineAsync(ExamineMarketAsync(parsed, cancellation), platform, parsed.GetValue(_selfTest), cancellation))
+        await foreach (var finding in DoctorChecks.ExamineAsync(ExamineMarketAsync(parsed, cancellation), platform, parsed.GetValue(_selfTest), cancellation))
         {
             findings.Add(finding);
             if (!parsed.GetValue(_json))

@@ -1,9 +1,13 @@
 using System.Runtime.CompilerServices;
-using Kosto.Hosting;
-using Kosto.Payments;
-using Kosto.Protocol;
+using Kosto.Cli.Shell;
+using Kosto.Configuration;
+using Kosto.Payments.Chain;
+using Kosto.Payments.Chain.Rpc;
+using Kosto.Payments.Channels;
+using Kosto.Payments.Watching;
+using Kosto.Protocol.Channels;
 
-namespace Kosto.Cli;
+namespace Kosto.Cli.Doctor;
 
 /// <summary>Checks a chain that no profile names yet, and the gas money of each wallet on it.</summary>
 internal static class FirstStartDoctor

@@ -1,8 +1,18 @@
 using System.CommandLine;
-using Kosto.Api;
-using Kosto.Protocol;
+using Kosto.Attestation.Messages;
+using Kosto.Broker.Nodes;
+using Kosto.BrokerApi.Messages;
+using Kosto.Cli.Run;
+using Kosto.Cli.Shell;
+using Kosto.Client.Jobs;
+using Kosto.Client.Market;
+using Kosto.Common.Text;
+using Kosto.Configuration;
+using Kosto.Core.Enclaves;
+using Kosto.Payments.Channels;
+using Kosto.Storage;
 
-namespace Kosto.Cli;
+namespace Kosto.Cli.Jobs;
 
 /// <summary><c>kosto job</c>.</summary>
 internal sealed class JobCommand(Terminal terminal)
@@ -10,9 +20,9 @@ internal sealed class JobCommand(Terminal terminal)
     private const int MostListed = 1_000_000;
 
     private readonly Argument<string> _id = new("ID") { Description = "The job's id, or its first few digits." };
-    private readonly Option<string> _broker = TypedOptions.Text("--broker", "URL", "Where the job's broker or node is now. [default: where it was]");
+    private readonly Option<string> _broker = ParsedOptions.Text("--broker", "URL", "Where the job's broker or node is now. [default: where it was]");
     private readonly Option<bool> _json = Listing.JsonFlag();
-    private readonly Option<string> _limit = TypedOptions.Text("--limit", "N", "Only the newest N jobs. [default: all]");
+    private readonly Option<string> _limit = ParsedOptions.Text("--limit", "N", "Only the newest N jobs. [default: all]");
     private readonly OutputOptions _output = new(terminal);
 
     public static Command Create(Terminal terminal)
@@ -107,7 +117,7 @@ internal sealed class JobCommand(Terminal terminal)
 
     private Task<ClientJob> FindAsync(ParseResult parsed, KostoClient client, CancellationToken cancellation)
     {
-        static IEnumerable<JobId> Ids(Storage.IReader reader)
+        static IEnumerable<JobId> Ids(IReader reader)
         {
             foreach (var job in reader.Scan(ClientTables.Jobs))
             {
@@ -131,7 +141,7 @@ internal sealed class JobCommand(Terminal terminal)
             {
                 var (link, _) = await client.FindAsync(job.Id, cancellation);
                 view = await link.Api.GetJobAsync(job.Id, -1, cancellation);
-                job = await link.AbsorbAsync(job.Id, view, cancellation);
+                job = await link.ApplyViewAsync(job.Id, view, cancellation);
                 await link.PushAsync(job.Terms.Channel, cancellation);
             }
             catch (KostoException error) when (error.Error == KostoError.NotFound)

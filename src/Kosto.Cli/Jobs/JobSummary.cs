@@ -1,7 +1,14 @@
-using Kosto.Api;
-using Kosto.Protocol;
+using Kosto.Broker.Jobs;
+using Kosto.BrokerApi.Messages;
+using Kosto.Cli.Run;
+using Kosto.Cli.Shell;
+using Kosto.Client.Jobs;
+using Kosto.Client.Market;
+using Kosto.Common.Text;
+using Kosto.Core.Text;
+using Kosto.Payments.Channels;
 
-namespace Kosto.Cli;
+namespace Kosto.Cli.Jobs;
 
 /// <summary>What <c>job list</c> and <c>job show</c> tell. Later versions may add keys.</summary>
 internal sealed record JobSummary(
@@ -32,7 +39,7 @@ internal sealed record JobSummary(
     public static JobSummary Of(ClientJob job, LockedMoney? locked, JobView? view = null)
     {
         // The stored job has its units only as of its last change of status.
-        job = view is null ? job : (job with { Status = null }).Seeing(view);
+        job = view is null ? job : (job with { Status = null }).WithView(view);
         var receipt = job.Delivered()?.Receipt.Receipt ?? view?.Receipt?.Receipt;
         var bill = job.Bill();
         return new JobSummary(

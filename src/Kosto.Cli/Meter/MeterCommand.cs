@@ -1,7 +1,10 @@
 using System.CommandLine;
-using Kosto.Sandbox;
+using Kosto.Cli.Run;
+using Kosto.Cli.Shell;
+using Kosto.Client.Local;
+using Kosto.Sandbox.Metering;
 
-namespace Kosto.Cli;
+namespace Kosto.Cli.Meter;
 
 /// <summary><c>kosto meter</c>.</summary>
 internal static class MeterCommand

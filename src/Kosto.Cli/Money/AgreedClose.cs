@@ -1,8 +1,11 @@
-using Kosto.Payments;
-using Kosto.Protocol;
+using Kosto.Client.Market;
+using Kosto.Common.Text;
+using Kosto.Payments.Channels;
+using Kosto.Payments.Signing;
+using Kosto.Protocol.Channels;
 using Kosto.Storage;
 
-namespace Kosto.Cli;
+namespace Kosto.Cli.Money;
 
 /// <summary>Closes a client's channel at once, with its payee's agreement.</summary>
 internal sealed class AgreedClose(ClientSession session)

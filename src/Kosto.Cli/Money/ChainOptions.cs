@@ -1,9 +1,17 @@
 using System.CommandLine;
-using Kosto.Api;
-using Kosto.Payments;
-using Kosto.Protocol;
+using Kosto.Attestation.Messages;
+using Kosto.BrokerApi.Messages;
+using Kosto.Cli.Shell;
+using Kosto.Configuration;
+using Kosto.Core.Enclaves;
+using Kosto.Dev;
+using Kosto.Payments.Chain;
+using Kosto.Payments.Chain.Rpc;
+using Kosto.Payments.Channels;
+using Kosto.Payments.Signing;
+using Kosto.Protocol.Channels;
 
-namespace Kosto.Cli;
+namespace Kosto.Cli.Money;
 
 /// <summary>The options that name a chain, a contract and a wallet. What is left out comes from the last time.</summary>
 internal sealed class ChainOptions(Terminal terminal)
@@ -12,10 +20,10 @@ internal sealed class ChainOptions(Terminal terminal)
 
     private static readonly TimeSpan KnownChainPatience = TimeSpan.FromSeconds(5);
 
-    private readonly Option<string[]> _rpc = TypedOptions.Repeated("--rpc", "URL", $"The chain's JSON-RPC endpoint. Repeat it to name fallbacks. Put one that holds a key in {RpcVariable} instead.");
-    private readonly Option<string> _contract = TypedOptions.Text("--contract", "ADDRESS", "The channel contract. [default: the broker's, once its code is verified]");
-    private readonly Option<string> _wallet = TypedOptions.Text("--wallet", "NAME", "The wallet. [default: the role's name]");
-    private readonly Option<string> _confirmations = TypedOptions.Text("--confirmations", "RULE", "When to trust a block: a depth such as 12, an age such as 60s, safe or finalized. [default: by chain]");
+    private readonly Option<string[]> _rpc = ParsedOptions.Repeated("--rpc", "URL", $"The chain's JSON-RPC endpoint. Repeat it to name fallbacks. Put one that holds a key in {RpcVariable} instead.");
+    private readonly Option<string> _contract = ParsedOptions.Text("--contract", "ADDRESS", "The channel contract. [default: the broker's, once its code is verified]");
+    private readonly Option<string> _wallet = ParsedOptions.Text("--wallet", "NAME", "The wallet. [default: the role's name]");
+    private readonly Option<string> _confirmations = ParsedOptions.Text("--confirmations", "RULE", "When to trust a block: a depth such as 12, an age such as 60s, safe or finalized. [default: by chain]");
 
     public SendOptions Sending { get; } = new();
 
@@ -68,7 +76,7 @@ internal sealed class ChainOptions(Terminal terminal)
 
         if (wallet.StartsWith(HomeWallets.DevelopmentPrefix, StringComparison.Ordinal))
         {
-            await Hosting.DevChainAccess.OpenWalletAsync(terminal.Home, wallet, rpc, deployment, cancellation);
+            await DevChainAccess.OpenWalletAsync(terminal.Home, wallet, rpc, deployment, cancellation);
         }
 
         if (!wallets.Contains(wallet))

@@ -1,9 +1,16 @@
 using System.CommandLine;
-using Kosto.Payments;
-using Kosto.Protocol;
+using Kosto.Attestation.Messages;
+using Kosto.Cli.Shell;
+using Kosto.Client.Market;
+using Kosto.Common.Text;
+using Kosto.Configuration;
+using Kosto.Core.Enclaves;
+using Kosto.Payments.Chain.Following;
+using Kosto.Payments.Channels;
+using Kosto.Protocol.Channels;
 using Kosto.Storage;
 
-namespace Kosto.Cli;
+namespace Kosto.Cli.Money;
 
 /// <summary><c>kosto channel</c>.</summary>
 internal sealed class ChannelCommand(Terminal terminal)
@@ -11,9 +18,9 @@ internal sealed class ChannelCommand(Terminal terminal)
     private readonly RoleOption _role = new(terminal);
     private readonly Argument<string?> _id = new("ID") { Description = "The channel's id, or its first few digits. [default: the only one]", Arity = ArgumentArity.ZeroOrOne };
     private readonly Argument<string> _amount = new("AMOUNT") { Description = "What to add, such as 0.01eth." };
-    private readonly Option<bool> _all = TypedOptions.Flag("--all", "Every channel that this applies to.");
-    private readonly Option<bool> _force = TypedOptions.Flag("--force", "Do not ask the broker. The money returns after the channel's window.");
-    private readonly Option<bool> _yes = TypedOptions.Flag("--yes", "Do not ask when the gas costs more than the withdrawal brings.");
+    private readonly Option<bool> _all = ParsedOptions.Flag("--all", "Every channel that this applies to.");
+    private readonly Option<bool> _force = ParsedOptions.Flag("--force", "Do not ask the broker. The money returns after the channel's window.");
+    private readonly Option<bool> _yes = ParsedOptions.Flag("--yes", "Do not ask when the gas costs more than the withdrawal brings.");
     private readonly Option<bool> _json = Listing.JsonFlag();
 
     public static Command Create(Terminal terminal)

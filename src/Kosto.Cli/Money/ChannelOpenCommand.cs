@@ -1,9 +1,17 @@
 using System.CommandLine;
-using Kosto.Api;
-using Kosto.Payments;
-using Kosto.Protocol;
+using Kosto.BrokerApi.Messages;
+using Kosto.Cli.Serve;
+using Kosto.Cli.Setup;
+using Kosto.Cli.Shell;
+using Kosto.Client.Jobs;
+using Kosto.Client.Market;
+using Kosto.Common.Text;
+using Kosto.Configuration;
+using Kosto.Core.Enclaves;
+using Kosto.Payments.Channels;
+using Kosto.Protocol.Channels;
 
-namespace Kosto.Cli;
+namespace Kosto.Cli.Money;
 
 /// <summary><c>kosto channel open</c>, which is also how a client joins a market.</summary>
 internal static class ChannelOpenCommand
@@ -12,11 +20,11 @@ internal static class ChannelOpenCommand
 
     public static Command Create(Terminal terminal)
     {
-        var deposit = TypedOptions.Text("--deposit", "AMOUNT", "What to put in, such as 0.05eth.");
+        var deposit = ParsedOptions.Text("--deposit", "AMOUNT", "What to put in, such as 0.05eth.");
         var broker = new BrokerUrlOptions(terminal, "The broker to pay, once for each of its replicas. It is added to the profile. [default: the profile's first]");
-        var node = TypedOptions.Text("--node", "URL", "Pay this node directly, in place of a broker. See `kosto run --node`.");
-        var window = TypedOptions.Text("--window", "TIME", "How long a close without agreement lasts, which bounds a job's timeout. [default: 3d]");
-        var policy = TypedOptions.Text("--policy", "FILE", "Open it only if the enclave passes this attestation policy, which the profile then names.");
+        var node = ParsedOptions.Text("--node", "URL", "Pay this node directly, in place of a broker. See `kosto run --node`.");
+        var window = ParsedOptions.Text("--window", "TIME", "How long a close without agreement lasts, which bounds a job's timeout. [default: 3d]");
+        var policy = ParsedOptions.Text("--policy", "FILE", "Open it only if the enclave passes this attestation policy, which the profile then names.");
         var chain = new ChainOptions(terminal);
         var command = new KostoCommand(
             "open",
@@ -70,7 +78,7 @@ internal static class ChannelOpenCommand
     }
 
     public static TimeSpan ParseWindow(string text) =>
-        QuantityText.ParseTime(text) is var window && Timing.MaxTimeoutSeconds((long)window.TotalSeconds) >= Quote.DefaultTimeoutSeconds && window <= LongestWindow
+        QuantityText.ParseTime(text) is var window && Timing.MaxTimeoutSeconds((long)window.TotalSeconds) >= PriceQuote.DefaultTimeoutSeconds && window <= LongestWindow
             ? window
             : throw new KostoException(KostoError.InvalidInput, $"'{text}' is too short to cover a job, or longer than the contract allows.", "Give from 3h30m to 30d.");
 

@@ -1,9 +1,18 @@
 using System.CommandLine;
-using Kosto.Api;
-using Kosto.Payments;
-using Kosto.Protocol;
+using Kosto.Attestation.Messages;
+using Kosto.BrokerApi.Messages;
+using Kosto.Cli.Serve;
+using Kosto.Cli.Setup;
+using Kosto.Cli.Shell;
+using Kosto.Client.Market;
+using Kosto.Common.Text;
+using Kosto.Configuration;
+using Kosto.Core.Enclaves;
+using Kosto.Payments.Channels;
+using Kosto.Payments.Signing;
+using Kosto.Protocol.Channels;
 
-namespace Kosto.Cli;
+namespace Kosto.Cli.Money;
 
 /// <summary><c>kosto channel recover</c>: finds the channels that a wallet has funded and this home folder has lost, and closes them.</summary>
 internal sealed class ChannelRecoverCommand(Terminal terminal)
@@ -14,9 +23,9 @@ internal sealed class ChannelRecoverCommand(Terminal terminal)
     private readonly RoleOption _role = new(terminal);
     private readonly WalletMaker _wallets = new(terminal);
     private readonly BrokerUrlOptions _broker = new(terminal, "A broker or node that was paid. It names the contract, and can agree to close at once.");
-    private readonly Option<string> _keystore = TypedOptions.Text("--keystore", "FILE", "The wallet's backup, to import if this home folder lacks it.");
-    private readonly Option<bool> _wait = TypedOptions.Flag("--wait", "Stay until every window has passed, and pay out.");
-    private readonly Option<bool> _yes = TypedOptions.Flag("--yes", "Do not ask before closing.");
+    private readonly Option<string> _keystore = ParsedOptions.Text("--keystore", "FILE", "The wallet's backup, to import if this home folder lacks it.");
+    private readonly Option<bool> _wait = ParsedOptions.Flag("--wait", "Stay until every window has passed, and pay out.");
+    private readonly Option<bool> _yes = ParsedOptions.Flag("--yes", "Do not ask before closing.");
 
     public static Command Create(Terminal terminal)
     {

@@ -1,7 +1,9 @@
-using Kosto.Payments;
-using Kosto.Protocol;
+using Kosto.Cli.Shell;
+using Kosto.Common.Text;
+using Kosto.Payments.Channels;
+using Kosto.Protocol.Channels;
 
-namespace Kosto.Cli;
+namespace Kosto.Cli.Money;
 
 /// <summary>What the channel commands tell of a channel. Later versions may add keys.</summary>
 internal sealed record ChannelRow(

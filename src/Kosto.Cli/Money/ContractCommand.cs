@@ -1,9 +1,17 @@
 using System.CommandLine;
-using Kosto.Payments;
-using Kosto.Protocol;
+using Kosto.Cli.Shell;
+using Kosto.Configuration;
+using Kosto.Payments.Chain;
+using Kosto.Payments.Chain.Contract;
+using Kosto.Payments.Chain.Rpc;
+using Kosto.Payments.Chain.Sending;
+using Kosto.Payments.Channels;
+using Kosto.Payments.Signing;
+using Kosto.Protocol.Channels;
 using Kosto.Storage;
+using Kosto.Storage.Memory;
 
-namespace Kosto.Cli;
+namespace Kosto.Cli.Money;
 
 /// <summary><c>kosto contract</c>.</summary>
 internal static class ContractCommand

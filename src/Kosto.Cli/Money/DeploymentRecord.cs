@@ -1,9 +1,13 @@
 using System.Text.Json;
-using Kosto.Payments;
-using Kosto.Protocol;
+using Kosto.Common.Text;
+using Kosto.Configuration;
+using Kosto.Payments.Chain.Sending;
+using Kosto.Payments.Signing;
+using Kosto.Protocol.Channels;
 using Kosto.Storage;
+using Kosto.Storage.Files;
 
-namespace Kosto.Cli;
+namespace Kosto.Cli.Money;
 
 /// <summary>The transaction that deployed a contract. It comes before the store of that contract, so it is kept in a file for the statement.</summary>
 internal sealed record DeploymentRecord(int Version, Address Account, TransactionOutcome Transaction)

@@ -1,7 +1,10 @@
-using Kosto.Payments;
-using Kosto.Protocol;
+using Kosto.Cli.Shell;
+using Kosto.Common.Text;
+using Kosto.Payments.Chain.Contract;
+using Kosto.Payments.Channels;
+using Kosto.Protocol.Channels;
 
-namespace Kosto.Cli;
+namespace Kosto.Cli.Money;
 
 /// <summary>Holds what a transaction brings against what its gas costs, before it is sent.</summary>
 internal sealed class GasWarning(Terminal terminal, Party party)

@@ -1,7 +1,11 @@
 using System.CommandLine;
-using Kosto.Api;
+using Kosto.BrokerApi.Messages;
+using Kosto.Cli.Serve;
+using Kosto.Cli.Shell;
+using Kosto.Client.Market;
+using Kosto.Configuration;
 
-namespace Kosto.Cli;
+namespace Kosto.Cli.Money;
 
 /// <summary>The broker or node that a client is about to open a channel to.</summary>
 /// <param name="Market">What it says of itself.</param>

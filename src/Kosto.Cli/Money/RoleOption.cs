@@ -1,14 +1,15 @@
 using System.CommandLine;
-using Kosto.Hosting;
-using Kosto.Payments;
-using Kosto.Protocol;
+using Kosto.Cli.Shell;
+using Kosto.Configuration;
+using Kosto.Payments.Channels;
+using Kosto.Server.Services;
 
-namespace Kosto.Cli;
+namespace Kosto.Cli.Money;
 
 /// <summary><c>--role</c>: whose books a command opens, where one home folder serves several roles.</summary>
 internal sealed class RoleOption(Terminal terminal)
 {
-    public Option<string> Option { get; } = TypedOptions.Text("--role", "ROLE", "client, broker or node. [default: the first that this home folder has]");
+    public Option<string> Option { get; } = ParsedOptions.Text("--role", "ROLE", "client, broker or node. [default: the first that this home folder has]");
 
     public SendOptions Sending { get; } = new();
 

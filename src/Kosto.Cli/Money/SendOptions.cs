@@ -1,16 +1,20 @@
 using System.CommandLine;
-using Kosto.Payments;
-using Kosto.Protocol;
+using Kosto.Attestation.Messages;
+using Kosto.Cli.Shell;
+using Kosto.Common.Text;
+using Kosto.Configuration;
+using Kosto.Core.Enclaves;
+using Kosto.Payments.Chain.Sending;
 
-namespace Kosto.Cli;
+namespace Kosto.Cli.Money;
 
 /// <summary>The options of every command that sends transactions. Each overrides the profile's key of the same name.</summary>
 internal sealed class SendOptions
 {
-    private readonly Option<string> _maxGasPrice = TypedOptions.Text("--max-gas-price", "AMOUNT", "The most to offer for a unit of gas. [default: 500gwei on most chains]");
-    private readonly Option<string> _maxFee = TypedOptions.Text("--max-tx-fee", "AMOUNT", "The most to offer for all the gas of one transaction. [default: 1eth]");
-    private readonly Option<string> _maxBytes = TypedOptions.Text("--max-tx-bytes", "N", "The largest transaction that the chain takes. [default: by the chain's id]");
-    private readonly Option<string> _family = TypedOptions.Text("--chain-family", "NAME", "ethereum, op-stack or arbitrum, for the fees on data. [default: found out]");
+    private readonly Option<string> _maxGasPrice = ParsedOptions.Text("--max-gas-price", "AMOUNT", "The most to offer for a unit of gas. [default: 500gwei on most chains]");
+    private readonly Option<string> _maxFee = ParsedOptions.Text("--max-tx-fee", "AMOUNT", "The most to offer for all the gas of one transaction. [default: 1eth]");
+    private readonly Option<string> _maxBytes = ParsedOptions.Text("--max-tx-bytes", "N", "The largest transaction that the chain takes. [default: by the chain's id]");
+    private readonly Option<string> _family = ParsedOptions.Text("--chain-family", "NAME", "ethereum, op-stack or arbitrum, for the fees on data. [default: found out]");
 
     public void AddTo(Command command) => Array.ForEach<Option>([_maxGasPrice, _maxFee, _maxBytes, _family], command.Add);
 

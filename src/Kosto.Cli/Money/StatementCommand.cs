@@ -1,9 +1,14 @@
 using System.CommandLine;
 using System.Globalization;
-using Kosto.Payments;
-using Kosto.Protocol;
+using Kosto.Attestation.Messages;
+using Kosto.Cli.Shell;
+using Kosto.Client.Jobs;
+using Kosto.Common.Text;
+using Kosto.Core.Enclaves;
+using Kosto.Payments.Channels;
+using Kosto.Protocol.Channels;
 
-namespace Kosto.Cli;
+namespace Kosto.Cli.Money;
 
 /// <summary><c>kosto statement</c>.</summary>
 internal static class StatementCommand
@@ -11,7 +16,7 @@ internal static class StatementCommand
     public static Command Create(Terminal terminal)
     {
         var role = new RoleOption(terminal);
-        var (json, csv) = (Listing.JsonFlag(), TypedOptions.Flag("--csv", "Print CSV: a line for each payment, each transaction's gas, and each difference at a close."));
+        var (json, csv) = (Listing.JsonFlag(), ParsedOptions.Flag("--csv", "Print CSV: a line for each payment, each transaction's gas, and each difference at a close."));
         var command = new KostoCommand(
             "statement", "Show payments or earnings, reconciled with the chain.", "kosto statement", "kosto statement --role node --csv > earnings.csv")
         {

@@ -1,6 +1,9 @@
-using Kosto.Payments;
+using Kosto.Cli.Shell;
+using Kosto.Payments.Chain.Rpc;
+using Kosto.Payments.Chain.Sending;
+using Kosto.Payments.Channels;
 
-namespace Kosto.Cli;
+namespace Kosto.Cli.Money;
 
 /// <summary>Prints each transaction's hash, and what it waits for, on stderr.</summary>
 internal sealed class TransactionPrinter(Terminal terminal)

@@ -1,8 +1,9 @@
-using Kosto.Payments;
-using Kosto.Protocol;
+using Kosto.Client.Market;
+using Kosto.Payments.Channels;
+using Kosto.Protocol.Channels;
 using Kosto.Storage;
 
-namespace Kosto.Cli;
+namespace Kosto.Cli.Money;
 
 /// <summary>When the money that jobs lock in a channel is due to be free, for any role.</summary>
 internal static class UnlockTimes
@@ -14,7 +15,7 @@ internal static class UnlockTimes
 
     private static DateTimeOffset EndOf(IReader reader, HeldLock held)
     {
-        var job = reader.Find(Broker.Job.Table, $"{held.Job}");
+        var job = reader.Find(Kosto.Broker.Jobs.Job.Table, $"{held.Job}");
         return LockedMoney.EndOf(held.Lock, job?.Terms, new Margin(job?.MarginSeconds));
     }
 }

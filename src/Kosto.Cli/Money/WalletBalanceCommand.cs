@@ -1,13 +1,19 @@
 using System.CommandLine;
-using Kosto.Payments;
-using Kosto.Protocol;
+using Kosto.Cli.Shell;
+using Kosto.Common.Text;
+using Kosto.Configuration;
+using Kosto.Payments.Chain;
+using Kosto.Payments.Chain.Rpc;
+using Kosto.Payments.Channels;
+using Kosto.Payments.Signing;
+using Kosto.Protocol.Channels;
 
-namespace Kosto.Cli;
+namespace Kosto.Cli.Money;
 
 /// <summary><c>kosto wallet balance</c>. Before there is a profile it needs only an endpoint.</summary>
 internal sealed class WalletBalanceCommand(Terminal terminal)
 {
-    private readonly Option<string> _token = TypedOptions.Text("--token", "ADDRESS", "An ERC-20 token. [default: the native coin]");
+    private readonly Option<string> _token = ParsedOptions.Text("--token", "ADDRESS", "An ERC-20 token. [default: the native coin]");
     private readonly Option<bool> _json = Listing.JsonFlag();
     private readonly RoleOption _role = new(terminal);
     private readonly ChainOptions _chain = new(terminal);

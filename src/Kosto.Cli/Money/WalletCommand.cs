@@ -1,8 +1,15 @@
 using System.CommandLine;
-using Kosto.Payments;
-using Kosto.Protocol;
+using Kosto.Attestation.Messages;
+using Kosto.Cli.Shell;
+using Kosto.Common.Text;
+using Kosto.Configuration;
+using Kosto.Core.Enclaves;
+using Kosto.Payments.Chain.Contract;
+using Kosto.Payments.Channels;
+using Kosto.Payments.Signing;
+using Kosto.Payments.Wallets;
 
-namespace Kosto.Cli;
+namespace Kosto.Cli.Money;
 
 /// <summary><c>kosto wallet</c>.</summary>
 internal sealed class WalletCommand(Terminal terminal)
@@ -11,7 +18,7 @@ internal sealed class WalletCommand(Terminal terminal)
     private readonly Argument<string> _file = new("FILE") { Description = "A Web3 Secret Storage keystore, or a file that holds a key in hex." };
     private readonly Argument<string> _amount = new("AMOUNT") { Description = "How much, such as 0.01eth." };
     private readonly Argument<string> _to = new("ADDRESS") { Description = "To whom." };
-    private readonly Option<string> _token = TypedOptions.Text("--token", "ADDRESS", "An ERC-20 token. [default: the native coin]");
+    private readonly Option<string> _token = ParsedOptions.Text("--token", "ADDRESS", "An ERC-20 token. [default: the native coin]");
     private readonly Option<bool> _json = Listing.JsonFlag();
     private readonly RoleOption _role = new(terminal);
 

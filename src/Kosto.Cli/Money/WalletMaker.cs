@@ -1,7 +1,12 @@
-using Kosto.Hosting;
-using Kosto.Payments;
+using Kosto.Cli.Shell;
+using Kosto.Configuration;
+using Kosto.Payments.Channels;
+using Kosto.Payments.Signing;
+using Kosto.Payments.Wallets;
+using Kosto.Sandbox.Modules;
+using Kosto.Server.Services;
 
-namespace Kosto.Cli;
+namespace Kosto.Cli.Money;
 
 /// <summary>Makes, imports and opens wallets for a command of several steps, which asks for the password only once.</summary>
 internal sealed class WalletMaker(Terminal terminal)

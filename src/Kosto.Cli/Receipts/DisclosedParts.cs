@@ -1,7 +1,9 @@
-using Kosto.Attestation;
-using Kosto.Protocol;
+using Kosto.Attestation.Certificates;
+using Kosto.Cli.Shell;
+using Kosto.Core.Receipts;
+using Kosto.Payments.Channels;
 
-namespace Kosto.Cli;
+namespace Kosto.Cli.Receipts;
 
 /// <summary>The parts of a job, as they are typed and shown.</summary>
 internal static class DisclosedParts

@@ -1,10 +1,15 @@
 using System.CommandLine;
 using System.Security.Cryptography;
 using System.Text;
-using Kosto.Protocol;
-using static Kosto.Cli.TypedOptions;
+using Kosto.Attestation.Messages;
+using Kosto.Cli.Run;
+using Kosto.Cli.Shell;
+using Kosto.Client.Local;
+using Kosto.Core.Enclaves;
+using Kosto.Core.Receipts;
+using static Kosto.Cli.Shell.ParsedOptions;
 
-namespace Kosto.Cli;
+namespace Kosto.Cli.Receipts;
 
 /// <summary>The parts of a job that a verifier has in hand, to hold against a receipt.</summary>
 internal sealed class PartOptions

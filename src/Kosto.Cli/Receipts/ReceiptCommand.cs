@@ -1,10 +1,15 @@
 using System.CommandLine;
 using System.Text.Json;
-using Kosto.Attestation;
-using Kosto.Protocol;
-using static Kosto.Cli.TypedOptions;
+using Kosto.Attestation.Certificates;
+using Kosto.Attestation.Messages;
+using Kosto.Attestation.Policy;
+using Kosto.Cli.Shell;
+using Kosto.Common.Receipts;
+using Kosto.Common.Text;
+using Kosto.Core.Enclaves;
+using static Kosto.Cli.Shell.ParsedOptions;
 
-namespace Kosto.Cli;
+namespace Kosto.Cli.Receipts;
 
 /// <summary><c>kosto receipt verify</c>. It needs no network, wallet or profile.</summary>
 internal sealed class ReceiptCommand(Terminal terminal)
@@ -42,7 +47,7 @@ internal sealed class ReceiptCommand(Terminal terminal)
     {
         var file = ReceiptFile.Read(parsed.GetRequiredValue(_file));
         var policy = parsed.GetValue(_policy) is { } path ? AttestationPolicy.ReadFile(path) : DefaultPolicy(file.Runner.Kind);
-        var verified = file.Verify(policy, new CertificateVerifier(), parsed.Read(_at, TypedTime.Parse) ?? TimeProvider.System.GetUtcNow());
+        var verified = file.Verify(policy, new CertificateVerifier(), parsed.Read(_at, TimeText.Parse) ?? TimeProvider.System.GetUtcNow());
         var given = _parts.Read(parsed).ToList();
         given.ForEach(part => verified.Check(part.Part, part.Digest));
 

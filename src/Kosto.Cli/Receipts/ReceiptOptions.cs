@@ -1,7 +1,9 @@
 using System.CommandLine;
-using Kosto.Protocol;
+using Kosto.Cli.Shell;
+using Kosto.Client.Local;
+using Kosto.Core.Receipts;
 
-namespace Kosto.Cli;
+namespace Kosto.Cli.Receipts;
 
 /// <summary>The options that save a job's receipt for a third party.</summary>
 internal sealed class ReceiptOptions
@@ -9,10 +11,10 @@ internal sealed class ReceiptOptions
     /// <summary>Whoever has a digest can test guesses against it, so the parts where passwords usually go are left out.</summary>
     private const string DefaultParts = "program,stdin,exit-code,stdout";
 
-    public Option<string> File { get; } = TypedOptions.Text("--receipt", "FILE", "Save the enclave's receipt, which anyone can check with `kosto receipt verify`.");
+    public Option<string> File { get; } = ParsedOptions.Text("--receipt", "FILE", "Save the enclave's receipt, which anyone can check with `kosto receipt verify`.");
 
     public Option<string> Disclose { get; } =
-        TypedOptions.Text("--disclose", "PARTS", $"Whose SHA-256 the receipt shows: all, none, or some of {DisclosedParts.Choices}. [default: {DefaultParts}]");
+        ParsedOptions.Text("--disclose", "PARTS", $"Whose SHA-256 the receipt shows: all, none, or some of {DisclosedParts.Choices}. [default: {DefaultParts}]");
 
     public void Check(ParseResult parsed)
     {

@@ -1,7 +1,9 @@
-using Kosto.Attestation;
-using Kosto.Protocol;
+using Kosto.Attestation.Certificates;
+using Kosto.Broker.Jobs;
+using Kosto.Common.Receipts;
+using Kosto.Core.Receipts;
 
-namespace Kosto.Cli;
+namespace Kosto.Cli.Receipts;
 
 /// <summary>What <c>kosto receipt verify</c> prints. Later versions may add keys.</summary>
 internal sealed record ReceiptReport(

@@ -1,8 +1,12 @@
-using Kosto.Hosting;
-using Kosto.Payments;
-using Kosto.Protocol;
+using Kosto.Cli.Shell;
+using Kosto.Client.Jobs;
+using Kosto.Common.Text;
+using Kosto.Configuration;
+using Kosto.Dev;
+using Kosto.Payments.Channels;
+using Kosto.Protocol.Channels;
 
-namespace Kosto.Cli;
+namespace Kosto.Cli.Run;
 
 /// <summary>On a development chain, whose coins are worthless, <c>--node</c> opens its own channel.</summary>
 internal static class DevelopmentChannel

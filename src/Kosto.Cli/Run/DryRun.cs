@@ -1,7 +1,9 @@
-using Kosto.Attestation;
-using Kosto.Protocol;
+using Kosto.Attestation.Certificates;
+using Kosto.Cli.Shell;
+using Kosto.Client.Jobs;
+using Kosto.Common.Text;
 
-namespace Kosto.Cli;
+namespace Kosto.Cli.Run;
 
 /// <summary>What <c>run --dry-run</c> prints.</summary>
 internal static class DryRun

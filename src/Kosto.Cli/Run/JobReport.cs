@@ -1,7 +1,9 @@
 using System.Text.Json;
-using Kosto.Protocol;
+using Kosto.Broker.Jobs;
+using Kosto.Client.Local;
+using Kosto.Common.Text;
 
-namespace Kosto.Cli;
+namespace Kosto.Cli.Run;
 
 /// <summary>What <c>--report</c> writes. Later versions may add keys.</summary>
 internal sealed record JobReport(JobId? Job, Outcome Outcome, int? ExitCode, Units Units, Amount Paid, TeeKind? Tee)

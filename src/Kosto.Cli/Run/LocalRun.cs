@@ -1,6 +1,6 @@
-using Kosto.Protocol;
+using Kosto.Cli.Shell;
 
-namespace Kosto.Cli;
+namespace Kosto.Cli.Run;
 
 /// <summary>The way of running that <c>--local</c> chooses.</summary>
 internal static class LocalRun

@@ -1,9 +1,14 @@
-using Kosto.Hosting;
+using Kosto.Attestation.Messages;
+using Kosto.Cli.Money;
+using Kosto.Cli.Shell;
+using Kosto.Common.Async;
+using Kosto.Core.Enclaves;
+using Kosto.Dev;
 
-namespace Kosto.Cli;
+namespace Kosto.Cli.Run;
 
 /// <summary>A client on the market that a command's options name, with the private market under it if that is the one.</summary>
-internal sealed class MarketAccess(Owned owned, KostoClient client, bool lasting) : IAsyncDisposable
+internal sealed class MarketAccess(AsyncDisposableStack owned, KostoClient client, bool lasting) : IAsyncDisposable
 {
     public KostoClient Client => client;
 
@@ -14,7 +19,7 @@ internal sealed class MarketAccess(Owned owned, KostoClient client, bool lasting
     /// <param name="options">The broker and policy that were named.</param>
     /// <param name="privateNodes">How many nodes a private market has, or null for the profile's market.</param>
     /// <param name="cancellation">Stops the start.</param>
-    public static Task<MarketAccess> OpenAsync(Terminal terminal, KostoClientOptions options, int? privateNodes, CancellationToken cancellation) => Owned.BuildAsync(async owned =>
+    public static Task<MarketAccess> OpenAsync(Terminal terminal, KostoClientOptions options, int? privateNodes, CancellationToken cancellation) => AsyncDisposableStack.BuildAsync(async owned =>
     {
         var home = privateNodes is { } nodes ? owned.Keep(await PrivateMarket.StartAsync(terminal.Home, nodes, cancellation)).Market.Home : terminal.Home;
         var client = owned.Keep(await KostoClient.OpenAsync(options with { Home = home.Root, HasOwnChain = privateNodes is not null, Password = () => Passwords.Read(terminal) }, cancellation));

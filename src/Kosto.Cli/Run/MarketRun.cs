@@ -1,7 +1,10 @@
-using Kosto.Attestation;
-using Kosto.Protocol;
+using Kosto.Attestation.Certificates;
+using Kosto.Cli.Shell;
+using Kosto.Client.Jobs;
+using Kosto.Client.Market;
+using Kosto.Common.Text;
 
-namespace Kosto.Cli;
+namespace Kosto.Cli.Run;
 
 /// <summary>The short live account of a job on the market, on stderr.</summary>
 internal sealed class MarketRun(Terminal terminal) : IProgress<JobProgress>, IDisposable

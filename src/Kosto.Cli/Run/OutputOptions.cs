@@ -1,12 +1,17 @@
 using System.CommandLine;
+using Kosto.Attestation.Messages;
+using Kosto.Cli.Receipts;
+using Kosto.Cli.Shell;
+using Kosto.Core.Enclaves;
+using Kosto.Core.Receipts;
 
-namespace Kosto.Cli;
+namespace Kosto.Cli.Run;
 
 /// <summary>The options that say where a result goes, and the end of every command that receives one.</summary>
 internal sealed class OutputOptions(Terminal terminal)
 {
-    private readonly Option<string> _folder = TypedOptions.Text("--out", "DIR", "Receive the files that the job created or changed, by guest path.");
-    private readonly Option<string> _report = TypedOptions.Text("--report", "FILE", "Write JSON: job, outcome, exit_code, units, paid, tee.");
+    private readonly Option<string> _folder = ParsedOptions.Text("--out", "DIR", "Receive the files that the job created or changed, by guest path.");
+    private readonly Option<string> _report = ParsedOptions.Text("--report", "FILE", "Write JSON: job, outcome, exit_code, units, paid, tee.");
 
     public ReceiptOptions Receipt { get; } = new();
 

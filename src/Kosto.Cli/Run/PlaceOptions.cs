@@ -1,20 +1,23 @@
 using System.CommandLine;
-using Kosto.Protocol;
+using Kosto.Attestation.Messages;
+using Kosto.Cli.Shell;
+using Kosto.Configuration;
+using Kosto.Core.Enclaves;
 
-namespace Kosto.Cli;
+namespace Kosto.Cli.Run;
 
 /// <summary>The options that say where a job runs.</summary>
 internal sealed class PlaceOptions
 {
-    public Option<bool> Dev { get; } = TypedOptions.Flag("--dev", "Start a private market for this one command.");
+    public Option<bool> Dev { get; } = ParsedOptions.Flag("--dev", "Start a private market for this one command.");
 
-    public Option<bool> Local { get; } = TypedOptions.Flag("--local", "Use the same sandbox and meter on this machine: no market, no money.");
+    public Option<bool> Local { get; } = ParsedOptions.Flag("--local", "Use the same sandbox and meter on this machine: no market, no money.");
 
-    public Option<string[]> Broker { get; } = TypedOptions.Repeated("--broker", "URL", "Use this broker. Repeat it for others to fall back on. [default: the profile's]");
+    public Option<string[]> Broker { get; } = ParsedOptions.Repeated("--broker", "URL", "Use this broker. Repeat it for others to fall back on. [default: the profile's]");
 
-    public Option<string> Node { get; } = TypedOptions.Text("--node", "URL", "Attest and pay this node directly: no broker, no fee.");
+    public Option<string> Node { get; } = ParsedOptions.Text("--node", "URL", "Attest and pay this node directly: no broker, no fee.");
 
-    public Option<string> Policy { get; } = TypedOptions.Text("--policy", "FILE", "Trust the enclaves that this attestation policy names. [default: the one in the profile]");
+    public Option<string> Policy { get; } = ParsedOptions.Text("--policy", "FILE", "Trust the enclaves that this attestation policy names. [default: the one in the profile]");
 
     public void AddTo(Command command) => Array.ForEach<Option>([Dev, Local, Broker, Node, Policy], command.Add);
 

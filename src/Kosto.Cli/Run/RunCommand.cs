@@ -1,6 +1,11 @@
 using System.CommandLine;
+using Kosto.Attestation.Messages;
+using Kosto.Broker.Nodes;
+using Kosto.Cli.Shell;
+using Kosto.Client.Local;
+using Kosto.Core.Enclaves;
 
-namespace Kosto.Cli;
+namespace Kosto.Cli.Run;
 
 /// <summary><c>kosto run</c>.</summary>
 internal sealed class RunCommand(Terminal terminal)
@@ -8,9 +13,9 @@ internal sealed class RunCommand(Terminal terminal)
     private readonly PlaceOptions _place = new();
     private readonly RunOptions _job = new();
     private readonly OutputOptions _output = new(terminal);
-    private readonly Option<string> _stdin = TypedOptions.Text("--stdin", "FILE", "The program's standard input. [default: a pipe, if there is one]");
-    private readonly Option<bool> _detach = TypedOptions.Flag("--detach", "Print the job's id and leave. `kosto job get` collects it.");
-    private readonly Option<bool> _dryRun = TypedOptions.Flag("--dry-run", "Check the job, and show the matching offers and the most that it can cost.");
+    private readonly Option<string> _stdin = ParsedOptions.Text("--stdin", "FILE", "The program's standard input. [default: a pipe, if there is one]");
+    private readonly Option<bool> _detach = ParsedOptions.Flag("--detach", "Print the job's id and leave. `kosto job get` collects it.");
+    private readonly Option<bool> _dryRun = ParsedOptions.Flag("--dry-run", "Check the job, and show the matching offers and the most that it can cost.");
 
     public static Command Create(Terminal terminal)
     {

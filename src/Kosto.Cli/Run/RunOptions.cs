@@ -1,9 +1,12 @@
 using System.CommandLine;
-using Kosto.Payments;
-using Kosto.Protocol;
-using static Kosto.Cli.TypedOptions;
+using Kosto.Attestation.Messages;
+using Kosto.Cli.Shell;
+using Kosto.Common.Text;
+using Kosto.Core.Enclaves;
+using Kosto.Payments.Channels;
+using static Kosto.Cli.Shell.ParsedOptions;
 
-namespace Kosto.Cli;
+namespace Kosto.Cli.Run;
 
 /// <summary>The arguments and options that describe a job, wherever it runs.</summary>
 internal sealed class RunOptions(string maxPriceDescription = "The most that the whole job may cost, such as 0.01eth. [default: twice the going rate, up to 0.01eth]")

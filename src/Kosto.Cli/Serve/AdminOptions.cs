@@ -1,10 +1,14 @@
 using System.CommandLine;
 using System.Net;
-using Kosto.Hosting;
-using Kosto.Protocol;
+using Kosto.Attestation.Messages;
+using Kosto.Cli.Shell;
+using Kosto.Common.Text;
+using Kosto.Core.Enclaves;
+using Kosto.Core.Text;
+using Kosto.Server.Admin;
 using Microsoft.Extensions.Logging;
 
-namespace Kosto.Cli;
+namespace Kosto.Cli.Serve;
 
 /// <summary>How a lasting command is watched and stopped: its log, its admin listener and its drain.</summary>
 /// <param name="terminal">The command's.</param>
@@ -14,12 +18,12 @@ internal sealed partial class AdminOptions(Terminal terminal, int defaultPort, s
 {
     private static readonly TimeSpan LongestDrain = TimeSpan.FromDays(30);
 
-    private readonly Option<string> _admin = TypedOptions.Text(
+    private readonly Option<string> _admin = ParsedOptions.Text(
         "--admin", "IP:PORT", $"Where to serve the dashboard, health and metrics, to anyone who can reach it. [default: {(defaultPort == 0 ? "a free port" : $"port {defaultPort}")} on 127.0.0.1]");
 
-    private readonly Option<string> _format = TypedOptions.Text("--log-format", "FORMAT", "text or json. [default: text]");
-    private readonly Option<string> _level = TypedOptions.Text("--log-level", "LEVEL", "debug, information, warning or error. [default: information]");
-    private readonly Option<string> _drain = TypedOptions.Text("--drain-timeout", "TIME", $"How long to finish work after SIGTERM or Ctrl+C. [default: {defaultDrain}]");
+    private readonly Option<string> _format = ParsedOptions.Text("--log-format", "FORMAT", "text or json. [default: text]");
+    private readonly Option<string> _level = ParsedOptions.Text("--log-level", "LEVEL", "debug, information, warning or error. [default: information]");
+    private readonly Option<string> _drain = ParsedOptions.Text("--drain-timeout", "TIME", $"How long to finish work after SIGTERM or Ctrl+C. [default: {defaultDrain}]");
 
     public void AddTo(Command command) => Array.ForEach<Option>(defaultDrain is null ? [_admin, _format, _level] : [_admin, _format, _level, _drain], command.Add);
 
@@ -32,7 +36,7 @@ internal sealed partial class AdminOptions(Terminal terminal, int defaultPort, s
     }
 
     /// <summary>Prints "ready", waits for Ctrl+C or SIGTERM, and drains.</summary>
-    public async Task ServeAsync(ParseResult parsed, Served served, ServiceLogs logs, CancellationToken cancellation)
+    public async Task ServeAsync(ParseResult parsed, ServedRoles served, ServiceLogs logs, CancellationToken cancellation)
     {
         var logger = logs.CreateLogger("kosto");
         await using var admin = await StartAdminAsync(parsed, served, logs, cancellation);
@@ -93,7 +97,7 @@ internal sealed partial class AdminOptions(Terminal terminal, int defaultPort, s
 
     private TimeSpan? DrainTimeout(ParseResult parsed) => defaultDrain is null ? null : parsed.Read(_drain, ParseDrain) ?? ParseDrain(defaultDrain);
 
-    private async Task<AdminServer> StartAdminAsync(ParseResult parsed, Served served, ServiceLogs logs, CancellationToken cancellation)
+    private async Task<AdminServer> StartAdminAsync(ParseResult parsed, ServedRoles served, ServiceLogs logs, CancellationToken cancellation)
     {
         var named = ListenOptions.ReadEndPoint(parsed, _admin);
         Task<AdminServer> StartAsync(IPEndPoint listen) => AdminServer.StartAsync(listen, served, logs.CreateLogger("admin"), cancellation);

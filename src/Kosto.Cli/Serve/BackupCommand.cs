@@ -1,9 +1,12 @@
 using System.CommandLine;
-using Kosto.Hosting;
-using Kosto.Payments;
-using Kosto.Protocol;
+using Kosto.Cli.Shell;
+using Kosto.Configuration;
+using Kosto.Core.Text;
+using Kosto.Payments.Channels;
+using Kosto.Server.Services;
+using Kosto.Storage;
 
-namespace Kosto.Cli;
+namespace Kosto.Cli.Serve;
 
 /// <summary><c>kosto broker backup</c> and <c>kosto node backup</c>.</summary>
 internal static class BackupCommand

@@ -1,11 +1,17 @@
 using System.CommandLine;
-using Kosto.Attestation;
+using Kosto.Attestation.Policy;
 using Kosto.Broker;
-using Kosto.Hosting;
-using Kosto.Payments;
-using Kosto.Protocol;
+using Kosto.Broker.Nodes;
+using Kosto.Cli.Money;
+using Kosto.Cli.Shell;
+using Kosto.Common.Text;
+using Kosto.Core.Jobs;
+using Kosto.Payments.Channels;
+using Kosto.Payments.Signing;
+using Kosto.Server.Admin;
+using Kosto.Server.Services;
 
-namespace Kosto.Cli;
+namespace Kosto.Cli.Serve;
 
 /// <summary><c>kosto broker</c>.</summary>
 internal sealed class BrokerCommand(Terminal terminal)
@@ -15,20 +21,20 @@ internal sealed class BrokerCommand(Terminal terminal)
     private readonly ServiceOptions _service = new(terminal);
     private readonly AdminOptions _admin = new(terminal, AdminServer.BrokerPort, defaultDrain: "30s");
     private readonly ListenOptions _listen = new($"Where to listen. [default: 127.0.0.1:{BrokerHost.DefaultPort}]");
-    private readonly Option<string> _token = TypedOptions.Text("--token", "ADDRESS", "Deal in this ERC-20 token. [default: the native coin]");
-    private readonly Option<string> _fee = TypedOptions.Text("--fee", "FRACTION", "The broker's share of every payment. [default: 0.01]");
-    private readonly Option<string> _nodeDeposit = TypedOptions.Text("--node-deposit", "AMOUNT", "Top up a node's channel by at most this at a time. [default: 0.02eth]");
-    private readonly Option<string> _firstDeposit = TypedOptions.Text("--first-deposit", "AMOUNT", "Open a node's channel with this. [default: an eighth of --node-deposit]");
-    private readonly Option<string> _nodeGas = TypedOptions.Text("--node-gas", "N", "The gas that one machine's channels may cost beyond its fees. [default: 600000]");
-    private readonly Option<string> _nodeWindow = TypedOptions.Text("--node-window", "TIME", "The window of new channels to nodes. [default: 3d]");
-    private readonly Option<string[]> _allowNode = TypedOptions.Repeated("--allow-node", "ADDRESS", "Take this node without proof that it has a machine of its own.");
-    private readonly Option<string> _stepTimeout = TypedOptions.Text("--step-timeout", "TIME", "Take back an attempt that shows no step for this long, plus time for its size. [default: 60s]");
-    private readonly Option<string> _maxCommitted = TypedOptions.Text("--max-committed", "AMOUNT", "The most that may lie unspent in nodes' channels. [default: 50 deposits]");
-    private readonly Option<string> _nodePolicy = TypedOptions.Text("--node-policy", "FILE", "Take only nodes that pass this attestation policy. [default: any real hardware]");
-    private readonly Option<string> _maxQueue = TypedOptions.Text("--max-queue", "N", "Refuse new jobs while this many wait. [default: 100000]");
-    private readonly Option<string> _maxKeep = TypedOptions.Text("--max-keep", "TIME", "The longest to keep a result after its job's deadline. [default: 7d]");
-    private readonly Option<string> _database = TypedOptions.Text("--database", "URL", "Share this PostgreSQL database with replicas. [default: as last time, or SQLite]");
-    private readonly Option<string> _blobs = TypedOptions.Text("--blobs", "URL", "Keep blobs in this S3-compatible bucket. [default: as last time, or local files]");
+    private readonly Option<string> _token = ParsedOptions.Text("--token", "ADDRESS", "Deal in this ERC-20 token. [default: the native coin]");
+    private readonly Option<string> _fee = ParsedOptions.Text("--fee", "FRACTION", "The broker's share of every payment. [default: 0.01]");
+    private readonly Option<string> _nodeDeposit = ParsedOptions.Text("--node-deposit", "AMOUNT", "Top up a node's channel by at most this at a time. [default: 0.02eth]");
+    private readonly Option<string> _firstDeposit = ParsedOptions.Text("--first-deposit", "AMOUNT", "Open a node's channel with this. [default: an eighth of --node-deposit]");
+    private readonly Option<string> _nodeGas = ParsedOptions.Text("--node-gas", "N", "The gas that one machine's channels may cost beyond its fees. [default: 600000]");
+    private readonly Option<string> _nodeWindow = ParsedOptions.Text("--node-window", "TIME", "The window of new channels to nodes. [default: 3d]");
+    private readonly Option<string[]> _allowNode = ParsedOptions.Repeated("--allow-node", "ADDRESS", "Take this node without proof that it has a machine of its own.");
+    private readonly Option<string> _stepTimeout = ParsedOptions.Text("--step-timeout", "TIME", "Take back an attempt that shows no step for this long, plus time for its size. [default: 60s]");
+    private readonly Option<string> _maxCommitted = ParsedOptions.Text("--max-committed", "AMOUNT", "The most that may lie unspent in nodes' channels. [default: 50 deposits]");
+    private readonly Option<string> _nodePolicy = ParsedOptions.Text("--node-policy", "FILE", "Take only nodes that pass this attestation policy. [default: any real hardware]");
+    private readonly Option<string> _maxQueue = ParsedOptions.Text("--max-queue", "N", "Refuse new jobs while this many wait. [default: 100000]");
+    private readonly Option<string> _maxKeep = ParsedOptions.Text("--max-keep", "TIME", "The longest to keep a result after its job's deadline. [default: 7d]");
+    private readonly Option<string> _database = ParsedOptions.Text("--database", "URL", "Share this PostgreSQL database with replicas. [default: as last time, or SQLite]");
+    private readonly Option<string> _blobs = ParsedOptions.Text("--blobs", "URL", "Keep blobs in this S3-compatible bucket. [default: as last time, or local files]");
 
     public static Command Create(Terminal terminal)
     {
@@ -65,7 +71,7 @@ internal sealed class BrokerCommand(Terminal terminal)
         };
         await using var broker = await BrokerHost.StartAsync(settings, options, listen, cancellation);
         terminal.Out.WriteLine($"broker: {broker.Url.GetLeftPart(UriPartial.Authority)} (account {settings.Account.Address})");
-        await _admin.ServeAsync(parsed, new Served(broker, []), logs, cancellation);
+        await _admin.ServeAsync(parsed, new ServedRoles(broker, []), logs, cancellation);
     }
 
     private BrokerOptions ToOptions(ParseResult parsed)

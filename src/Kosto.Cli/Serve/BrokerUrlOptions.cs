@@ -1,16 +1,21 @@
 using System.CommandLine;
-using Kosto.Api;
+using Kosto.Attestation.Messages;
+using Kosto.BrokerApi.Http;
+using Kosto.BrokerApi.Messages;
+using Kosto.Cli.Shell;
+using Kosto.Configuration;
+using Kosto.Core.Enclaves;
 
-namespace Kosto.Cli;
+namespace Kosto.Cli.Serve;
 
 /// <summary>The options that say how a broker is reached, for the commands that save them in a profile.</summary>
 /// <param name="terminal">Has the home folder.</param>
 /// <param name="description">What <c>--broker</c> means to this command.</param>
 internal sealed class BrokerUrlOptions(Terminal terminal, string description)
 {
-    private readonly Option<string[]> _brokers = TypedOptions.Repeated("--broker", "URL", description);
-    private readonly Option<string> _ca = TypedOptions.Text("--ca", "FILE", "Also trust brokers' TLS certificates from the authorities in this PEM file.");
-    private readonly Option<bool> _insecure = TypedOptions.Flag("--insecure-http", "Allow plain HTTP to a broker on another machine.");
+    private readonly Option<string[]> _brokers = ParsedOptions.Repeated("--broker", "URL", description);
+    private readonly Option<string> _ca = ParsedOptions.Text("--ca", "FILE", "Also trust brokers' TLS certificates from the authorities in this PEM file.");
+    private readonly Option<bool> _insecure = ParsedOptions.Flag("--insecure-http", "Allow plain HTTP to a broker on another machine.");
 
     public void AddTo(Command command) => Array.ForEach<Option>([_brokers, _ca, _insecure], command.Add);
 

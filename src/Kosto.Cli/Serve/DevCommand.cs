@@ -1,19 +1,23 @@
 using System.CommandLine;
 using System.Net;
-using Kosto.Hosting;
-using Kosto.Payments;
-using Kosto.Protocol;
+using Kosto.Cli.Run;
+using Kosto.Cli.Shell;
+using Kosto.Dev;
+using Kosto.Payments.Chain.Rpc;
+using Kosto.Server.Admin;
+using Kosto.Server.Services;
+using Kosto.Server.Web;
 
-namespace Kosto.Cli;
+namespace Kosto.Cli.Serve;
 
 /// <summary><c>kosto dev</c>.</summary>
 internal static class DevCommand
 {
     public static Command Create(Terminal terminal)
     {
-        var nodes = TypedOptions.Text("--nodes", "N", $"How many nodes, up to {DevOptions.MaxNodes}. [default: 2]");
-        var port = TypedOptions.Text("--port", "P", $"The broker's port, with the chain on the next. 0 picks free ones. [default: {BrokerHost.DefaultPort}]");
-        var rpc = TypedOptions.Text("--rpc", "URL", "Use this development chain, such as anvil, in place of the embedded one.");
+        var nodes = ParsedOptions.Text("--nodes", "N", $"How many nodes, up to {DevOptions.MaxNodes}. [default: 2]");
+        var port = ParsedOptions.Text("--port", "P", $"The broker's port, with the chain on the next. 0 picks free ones. [default: {BrokerHost.DefaultPort}]");
+        var rpc = ParsedOptions.Text("--rpc", "URL", "Use this development chain, such as anvil, in place of the embedded one.");
         var admin = new AdminOptions(terminal, defaultPort: 0, defaultDrain: null);
         var command = new KostoCommand("dev", "Run a lasting local market, and write the profile that uses it.", "kosto dev --nodes 3", "kosto dev --rpc http://127.0.0.1:8545")
         {
@@ -45,7 +49,7 @@ internal static class DevCommand
             }
 
             logs.Hushed = false;
-            await admin.ServeAsync(parsed, new Served(market.Broker, market.Nodes), logs, cancellation);
+            await admin.ServeAsync(parsed, new ServedRoles(market.Broker, market.Nodes), logs, cancellation);
             return 0;
         });
         return command;

@@ -1,10 +1,14 @@
 using System.CommandLine;
 using System.Net;
-using Kosto.Broker;
-using Kosto.Hosting;
+using Kosto.Attestation.Messages;
+using Kosto.Broker.Http;
+using Kosto.Cli.Shell;
+using Kosto.Core.Enclaves;
+using Kosto.Server.Services;
+using Kosto.Server.Web;
 using Microsoft.Extensions.Logging;
 
-namespace Kosto.Cli;
+namespace Kosto.Cli.Serve;
 
 /// <summary>The options of a listener that strangers may call.</summary>
 /// <param name="description">What <c>--listen</c> means to this command.</param>
@@ -14,14 +18,14 @@ internal sealed class ListenOptions(string description)
 
     private static readonly HttpLimits Defaults = new();
 
-    private readonly Option<string> _certificate = TypedOptions.Text("--tls-cert", "FILE", "Serve TLS with this PEM certificate and its issuers. A renewed one is picked up.");
-    private readonly Option<string> _key = TypedOptions.Text("--tls-key", "FILE", "The certificate's key. [default: in the same file]");
-    private readonly Option<bool> _behindProxy = TypedOptions.Flag("--behind-proxy", "Every caller comes through a TLS proxy: allow plain HTTP, and believe X-Forwarded-For.");
-    private readonly Option<string> _addressRate = TypedOptions.Text("--address-rate", "N", $"Requests a second from one address. [default: {Defaults.RequestsPerAddress}]");
-    private readonly Option<string> _accountRate = TypedOptions.Text("--account-rate", "N", $"Requests a second from one account. [default: {Defaults.RequestsPerAccount}]");
-    private readonly Option<string> _connections = TypedOptions.Text("--max-connections", "N", $"Open connections. [default: {Defaults.Connections}]");
+    private readonly Option<string> _certificate = ParsedOptions.Text("--tls-cert", "FILE", "Serve TLS with this PEM certificate and its issuers. A renewed one is picked up.");
+    private readonly Option<string> _key = ParsedOptions.Text("--tls-key", "FILE", "The certificate's key. [default: in the same file]");
+    private readonly Option<bool> _behindProxy = ParsedOptions.Flag("--behind-proxy", "Every caller comes through a TLS proxy: allow plain HTTP, and believe X-Forwarded-For.");
+    private readonly Option<string> _addressRate = ParsedOptions.Text("--address-rate", "N", $"Requests a second from one address. [default: {Defaults.RequestsPerAddress}]");
+    private readonly Option<string> _accountRate = ParsedOptions.Text("--account-rate", "N", $"Requests a second from one account. [default: {Defaults.RequestsPerAccount}]");
+    private readonly Option<string> _connections = ParsedOptions.Text("--max-connections", "N", $"Open connections. [default: {Defaults.Connections}]");
 
-    public Option<string> Listen { get; } = TypedOptions.Text("--listen", "IP:PORT", description);
+    public Option<string> Listen { get; } = ParsedOptions.Text("--listen", "IP:PORT", description);
 
     public static IPEndPoint? ReadEndPoint(ParseResult parsed, Option<string> option) => parsed.GetValue(option) is not { } text ? null
         : IPEndPoint.TryParse(text, out var listen) && text.EndsWith($":{listen.Port}", StringComparison.Ordinal) ? listen

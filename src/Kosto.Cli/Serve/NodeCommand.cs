@@ -1,11 +1,21 @@
 using System.CommandLine;
-using Kosto.Api;
-using Kosto.Hosting;
+using Kosto.Attestation.Messages;
+using Kosto.Broker.Nodes;
+using Kosto.BrokerApi.Messages;
+using Kosto.Cli.Shell;
+using Kosto.Client.Market;
+using Kosto.Common.Text;
+using Kosto.Configuration;
+using Kosto.Core.Enclaves;
+using Kosto.Core.Jobs;
 using Kosto.Node;
-using Kosto.Payments;
-using Kosto.Protocol;
+using Kosto.Payments.Channels;
+using Kosto.Payments.Signing;
+using Kosto.Protocol.Jobs;
+using Kosto.Server.Admin;
+using Kosto.Server.Services;
 
-namespace Kosto.Cli;
+namespace Kosto.Cli.Serve;
 
 /// <summary><c>kosto node</c>.</summary>
 internal sealed class NodeCommand(Terminal terminal)
@@ -16,17 +26,17 @@ internal sealed class NodeCommand(Terminal terminal)
     private readonly ServiceOptions _service = new(terminal);
     private readonly AdminOptions _admin = new(terminal, AdminServer.NodePort, defaultDrain: "10m");
     private readonly BrokerUrlOptions _broker = new(terminal, "A broker to work for. Repeat it for others, and for replicas. [default: as last time]");
-    private readonly Option<bool> _noBroker = TypedOptions.Flag("--no-broker", "Work for no broker, whatever was named last time. Needs --listen.");
+    private readonly Option<bool> _noBroker = ParsedOptions.Flag("--no-broker", "Work for no broker, whatever was named last time. Needs --listen.");
     private readonly ListenOptions _direct = new("Also take jobs straight from clients, here. [default: do not]");
-    private readonly Option<string> _queue = TypedOptions.Text("--queue", "N", $"How many direct jobs may wait for a slot. [default: {DirectOptions.DefaultMaxWaitingJobs}]");
-    private readonly Option<string> _token = TypedOptions.Text("--token", "ADDRESS", "The ERC-20 token to be paid in. [default: the first broker's, or the native coin]");
-    private readonly Option<string> _slots = TypedOptions.Text("--slots", "N", $"How many jobs to run at once, up to {Offer.MaxSlots}. [default: 1]");
-    private readonly Option<string> _price = TypedOptions.Text("--price", "AMOUNT", "The least to take for 1e9 units. [default: 1gwei]");
-    private readonly Option<string> _minAlpha = TypedOptions.Text("--min-alpha", "FRACTION", "The least share of the price that must pay for work. [default: 0.5]");
-    private readonly Option<string> _memory = TypedOptions.Text("--memory", "SIZE", "The most memory for one job. [default: 4GiB]");
-    private readonly Option<string> _storage = TypedOptions.Text("--storage", "SIZE", "The most storage for one job, which is held in memory too. [default: 4GiB]");
-    private readonly Option<string> _maxBudget = TypedOptions.Text("--max-budget", "UNITS", "The largest budget to take. [default: 1e15]");
-    private readonly Option<string> _maxTimeout = TypedOptions.Text("--max-timeout", "TIME", "The longest job to take. [default: 69h30m]");
+    private readonly Option<string> _queue = ParsedOptions.Text("--queue", "N", $"How many direct jobs may wait for a slot. [default: {DirectOptions.DefaultMaxWaitingJobs}]");
+    private readonly Option<string> _token = ParsedOptions.Text("--token", "ADDRESS", "The ERC-20 token to be paid in. [default: the first broker's, or the native coin]");
+    private readonly Option<string> _slots = ParsedOptions.Text("--slots", "N", $"How many jobs to run at once, up to {Offer.MaxSlots}. [default: 1]");
+    private readonly Option<string> _price = ParsedOptions.Text("--price", "AMOUNT", "The least to take for 1e9 units. [default: 1gwei]");
+    private readonly Option<string> _minAlpha = ParsedOptions.Text("--min-alpha", "FRACTION", "The least share of the price that must pay for work. [default: 0.5]");
+    private readonly Option<string> _memory = ParsedOptions.Text("--memory", "SIZE", "The most memory for one job. [default: 4GiB]");
+    private readonly Option<string> _storage = ParsedOptions.Text("--storage", "SIZE", "The most storage for one job, which is held in memory too. [default: 4GiB]");
+    private readonly Option<string> _maxBudget = ParsedOptions.Text("--max-budget", "UNITS", "The largest budget to take. [default: 1e15]");
+    private readonly Option<string> _maxTimeout = ParsedOptions.Text("--max-timeout", "TIME", "The longest job to take. [default: 69h30m]");
 
     public static Command Create(Terminal terminal)
     {
@@ -67,7 +77,7 @@ internal sealed class NodeCommand(Terminal terminal)
         };
         await using var node = await NodeHost.StartAsync(settings, options, direct, cancellation);
         terminal.Out.WriteLine($"node: {settings.Account.Address}, {offer.Slots} slot(s) at {AmountText.Format(offer.Price, offer.Token)} for 1e9 units");
-        if (node.Service.Watcher.Thresholds?.BrokerLimit(offer.Token) is { } limit && limit > Amount.Zero)
+        if (node.Service.Watcher.WatchThresholds?.BrokerLimit(offer.Token) is { } limit && limit > Amount.Zero)
         {
             terminal.Say("exposure", $"at most {AmountText.Format(limit, offer.Token)} can be lost to each broker. --max-exposure sets that.");
         }
@@ -77,7 +87,7 @@ internal sealed class NodeCommand(Terminal terminal)
             terminal.Out.WriteLine($"direct: {url.GetLeftPart(UriPartial.Authority)}");
         }
 
-        await _admin.ServeAsync(parsed, new Served(null, [node]), logs, cancellation);
+        await _admin.ServeAsync(parsed, new ServedRoles(null, [node]), logs, cancellation);
     }
 
     /// <summary>A node that listens needs no broker, and does not take one from the client's profile.</summary>

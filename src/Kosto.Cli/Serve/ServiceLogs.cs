@@ -3,10 +3,14 @@ using System.Collections.Concurrent;
 using System.Globalization;
 using System.Text;
 using System.Text.Json;
-using Kosto.Hosting;
+using Kosto.Attestation.Messages;
+using Kosto.Cli.Shell;
+using Kosto.Core.Enclaves;
+using Kosto.DevChain.Execution;
+using Kosto.Server.Telemetry;
 using Microsoft.Extensions.Logging;
 
-namespace Kosto.Cli;
+namespace Kosto.Cli.Serve;
 
 /// <summary>A service's log, on stderr. It is written by a thread of its own, since a reader that stalls must not stop the defence of channels.</summary>
 internal sealed class ServiceLogs : ILoggerFactory

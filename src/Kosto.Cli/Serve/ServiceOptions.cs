@@ -1,25 +1,33 @@
 using System.CommandLine;
-using Kosto.Hosting;
-using Kosto.Payments;
-using Kosto.Protocol;
+using Kosto.Attestation.Messages;
+using Kosto.Cli.Money;
+using Kosto.Cli.Run;
+using Kosto.Cli.Shell;
+using Kosto.Common.Text;
+using Kosto.Configuration;
+using Kosto.Core.Enclaves;
+using Kosto.Core.Text;
+using Kosto.Payments.Watching;
+using Kosto.Protocol.Channels;
+using Kosto.Server.Services;
 
-namespace Kosto.Cli;
+namespace Kosto.Cli.Serve;
 
 /// <summary>The options that a broker and a node share.</summary>
 internal sealed class ServiceOptions(Terminal terminal)
 {
     private readonly TeeOptions _tee = new("simulated, which protects nothing");
-    private readonly Option<bool> _allowSimulated = TypedOptions.Flag("--allow-simulated", "Use the simulated TEE although this is not a development chain.");
-    private readonly Option<string> _minClaim = TypedOptions.Text("--min-claim", "AMOUNT", "What claiming one lock on chain costs. A token needs it. [default: 103,000 gas]");
-    private readonly Option<string> _maxExposure = TypedOptions.Text("--max-exposure", "AMOUNT", "The most that a node may lose to one broker, and the most credit for a client. A token needs it. [default: 20 claims and 4 a slot]");
-    private readonly Option<string> _withdrawAt = TypedOptions.Text("--withdraw-at", "AMOUNT", "Withdraw once this much is settled. A token needs it. [default: 100 times the gas]");
-    private readonly Option<string> _unbonded = TypedOptions.Text("--unbonded-jobs", "N", $"Jobs that a client may run beyond its credit without a bond. [default: {WatchPolicy.DefaultUnbondedLocks}]");
-    private readonly Option<string> _minWindow = TypedOptions.Text("--min-window", "TIME", "Take no new channel with a shorter window. [default: 3d, and any on a development chain]");
-    private readonly Option<string> _margin = TypedOptions.Text("--margin", "TIME", "The longest outage of the chain that locks must outlast, up to 12h. [default: 30m]");
-    private readonly Option<string> _maxBlockAge = TypedOptions.Text("--max-block-age", "TIME", "Stop trading while the newest block is older. [default: 5m, and never on a development chain]");
-    private readonly Option<string> _poll = TypedOptions.Text("--poll", "TIME", "The time between looks at the chain while nothing calls for one. [default: 1m, and 1s on a development chain]");
-    private readonly Option<string> _heartbeat = TypedOptions.Text("--heartbeat", "on|off", "Make a quiet chain mine a block, with an empty transfer. [default: on where a chain may mine no empty blocks]");
-    private readonly Option<bool> _fullHistory = TypedOptions.Flag("--full-history", "Take no work until all of the contract's events have been read.");
+    private readonly Option<bool> _allowSimulated = ParsedOptions.Flag("--allow-simulated", "Use the simulated TEE although this is not a development chain.");
+    private readonly Option<string> _minClaim = ParsedOptions.Text("--min-claim", "AMOUNT", "What claiming one lock on chain costs. A token needs it. [default: 103,000 gas]");
+    private readonly Option<string> _maxExposure = ParsedOptions.Text("--max-exposure", "AMOUNT", "The most that a node may lose to one broker, and the most credit for a client. A token needs it. [default: 20 claims and 4 a slot]");
+    private readonly Option<string> _withdrawAt = ParsedOptions.Text("--withdraw-at", "AMOUNT", "Withdraw once this much is settled. A token needs it. [default: 100 times the gas]");
+    private readonly Option<string> _unbonded = ParsedOptions.Text("--unbonded-jobs", "N", $"Jobs that a client may run beyond its credit without a bond. [default: {WatchPolicy.DefaultUnbondedLocks}]");
+    private readonly Option<string> _minWindow = ParsedOptions.Text("--min-window", "TIME", "Take no new channel with a shorter window. [default: 3d, and any on a development chain]");
+    private readonly Option<string> _margin = ParsedOptions.Text("--margin", "TIME", "The longest outage of the chain that locks must outlast, up to 12h. [default: 30m]");
+    private readonly Option<string> _maxBlockAge = ParsedOptions.Text("--max-block-age", "TIME", "Stop trading while the newest block is older. [default: 5m, and never on a development chain]");
+    private readonly Option<string> _poll = ParsedOptions.Text("--poll", "TIME", "The time between looks at the chain while nothing calls for one. [default: 1m, and 1s on a development chain]");
+    private readonly Option<string> _heartbeat = ParsedOptions.Text("--heartbeat", "on|off", "Make a quiet chain mine a block, with an empty transfer. [default: on where a chain may mine no empty blocks]");
+    private readonly Option<bool> _fullHistory = ParsedOptions.Flag("--full-history", "Take no work until all of the contract's events have been read.");
 
     public ChainOptions Chain { get; } = new(terminal);
 

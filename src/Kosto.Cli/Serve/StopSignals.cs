@@ -1,6 +1,6 @@
 using System.Runtime.InteropServices;
 
-namespace Kosto.Cli;
+namespace Kosto.Cli.Serve;
 
 /// <summary>Ctrl+C and SIGTERM for a service: the first asks it to finish its work, the second to stop now, and a third ends the process.</summary>
 internal sealed class StopSignals : IDisposable

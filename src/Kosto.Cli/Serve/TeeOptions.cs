@@ -1,16 +1,20 @@
 using System.CommandLine;
-using Kosto.Attestation;
-using Kosto.Enclave.Hosting;
+using Kosto.Attestation.Certificates;
+using Kosto.Attestation.Messages;
+using Kosto.Cli.Shell;
+using Kosto.Configuration;
+using Kosto.Core.Enclaves;
+using Kosto.EnclaveHost;
 
-namespace Kosto.Cli;
+namespace Kosto.Cli.Serve;
 
 /// <summary>The options that choose a platform and the source of its collateral.</summary>
 /// <param name="defaultInWords">The platform without <c>--tee</c>, for the help.</param>
 internal sealed class TeeOptions(string defaultInWords)
 {
-    private readonly Option<string> _tee = TypedOptions.Text("--tee", "KIND", $"simulated, sgx, tdx or snp. [default: {defaultInWords}]");
-    private readonly Option<string> _pccs = TypedOptions.Text("--pccs", "URL", "Fetch Intel's collateral from this PCCS. [default: Intel's service]");
-    private readonly Option<string> _kds = TypedOptions.Text("--kds", "URL", "Fetch AMD's collateral from this mirror. [default: AMD's service]");
+    private readonly Option<string> _tee = ParsedOptions.Text("--tee", "KIND", $"simulated, sgx, tdx or snp. [default: {defaultInWords}]");
+    private readonly Option<string> _pccs = ParsedOptions.Text("--pccs", "URL", "Fetch Intel's collateral from this PCCS. [default: Intel's service]");
+    private readonly Option<string> _kds = ParsedOptions.Text("--kds", "URL", "Fetch AMD's collateral from this mirror. [default: AMD's service]");
 
     public void AddTo(Command command) => Array.ForEach<Option>([_tee, _pccs, _kds], command.Add);
 

@@ -1,7 +1,12 @@
-using Kosto.Api;
-using Kosto.Attestation;
+using Kosto.Attestation.Certificates;
+using Kosto.Attestation.Evidence;
+using Kosto.Attestation.Pki;
+using Kosto.Attestation.Policy;
+using Kosto.BrokerApi.Messages;
+using Kosto.Cli.Run;
+using Kosto.Cli.Shell;
 
-namespace Kosto.Cli;
+namespace Kosto.Cli.Setup;
 
 /// <summary>The evidence of the enclaves that a broker, or a node that is paid directly, would give a job's keys to.</summary>
 internal sealed class BrokerAttestation(MarketInfo market, DateTimeOffset now)

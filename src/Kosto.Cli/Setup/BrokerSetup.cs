@@ -1,10 +1,19 @@
 using System.CommandLine;
 using Kosto.Broker;
-using Kosto.Hosting;
-using Kosto.Payments;
-using Kosto.Protocol;
+using Kosto.Broker.Nodes;
+using Kosto.Cli.Doctor;
+using Kosto.Cli.Money;
+using Kosto.Cli.Shell;
+using Kosto.Configuration;
+using Kosto.Payments.Chain;
+using Kosto.Payments.Chain.Contract;
+using Kosto.Payments.Chain.Rpc;
+using Kosto.Payments.Chain.Sending;
+using Kosto.Payments.Channels;
+using Kosto.Payments.Signing;
+using Kosto.Protocol.Channels;
 
-namespace Kosto.Cli;
+namespace Kosto.Cli.Setup;
 
 /// <summary><c>kosto setup broker</c>: chain, wallet, funding, the contract if the market is new, and the profile.</summary>
 internal sealed class BrokerSetup(Terminal terminal)
@@ -14,10 +23,10 @@ internal sealed class BrokerSetup(Terminal terminal)
     private static readonly BrokerOptions Defaults = new();
 
     private readonly ServiceSetup _service = new(terminal, Role.Broker);
-    private readonly Option<bool> _deploy = TypedOptions.Flag("--deploy", "Deploy the channel contract, unless this broker has one already.");
-    private readonly Option<string> _nodes = TypedOptions.Text("--nodes", "N", $"How many nodes' channels to ask money for. [default: {DefaultNodes}]");
-    private readonly Option<string> _token = TypedOptions.Text("--token", "ADDRESS", "Deal in this ERC-20 token. [default: the native coin]");
-    private readonly Option<string> _nodeDeposit = TypedOptions.Text("--node-deposit", "AMOUNT", "Top up a node's channel by at most this at a time. [default: 0.02eth]");
+    private readonly Option<bool> _deploy = ParsedOptions.Flag("--deploy", "Deploy the channel contract, unless this broker has one already.");
+    private readonly Option<string> _nodes = ParsedOptions.Text("--nodes", "N", $"How many nodes' channels to ask money for. [default: {DefaultNodes}]");
+    private readonly Option<string> _token = ParsedOptions.Text("--token", "ADDRESS", "Deal in this ERC-20 token. [default: the native coin]");
+    private readonly Option<string> _nodeDeposit = ParsedOptions.Text("--node-deposit", "AMOUNT", "Top up a node's channel by at most this at a time. [default: 0.02eth]");
 
     public static Command Create(Terminal terminal)
     {
@@ -129,6 +138,6 @@ internal sealed class BrokerSetup(Terminal terminal)
     {
         public Amount Deposits => NodeDeposit.Scale(Nodes, 1);
 
-        public long Gas => GasMoney.ReserveOf(Role.Broker) + (Nodes * Defaults.NodeGasAllowance);
+        public long Gas => RequiredGas.ReserveOf(Role.Broker) + (Nodes * Defaults.NodeGasAllowance);
     }
 }

@@ -1,21 +1,29 @@
 using System.CommandLine;
-using Kosto.Api;
-using Kosto.Attestation;
-using Kosto.Hosting;
-using Kosto.Payments;
-using Kosto.Protocol;
+using Kosto.Attestation.Policy;
+using Kosto.BrokerApi.Messages;
+using Kosto.Cli.Doctor;
+using Kosto.Cli.Money;
+using Kosto.Cli.Serve;
+using Kosto.Cli.Shell;
+using Kosto.Common.Text;
+using Kosto.Configuration;
+using Kosto.Payments.Chain.Contract;
+using Kosto.Payments.Chain.Sending;
+using Kosto.Payments.Channels;
+using Kosto.Payments.Signing;
+using Kosto.Protocol.Channels;
 
-namespace Kosto.Cli;
+namespace Kosto.Cli.Setup;
 
 /// <summary><c>kosto setup client</c>: attestation, policy, chain, wallet, profile, funding, and last of all the deposit.</summary>
 internal sealed class ClientSetup(Terminal terminal)
 {
     private readonly BrokerUrlOptions _broker = new(terminal, "The broker to pay, once for each of its replicas. [default: the profile's first]");
-    private readonly Option<string> _node = TypedOptions.Text("--node", "URL", "Pay this node directly, in place of a broker.");
-    private readonly Option<string> _deposit = TypedOptions.Text("--deposit", "AMOUNT", "What to open the channel with, such as 0.05eth. An open channel is left as it is.");
-    private readonly Option<string> _window = TypedOptions.Text("--window", "TIME", "How long a close without agreement lasts. [default: 3d]");
-    private readonly Option<string> _maxBond = TypedOptions.Text("--max-bond", "AMOUNT", "The most to post as a bond. [default: a quarter of the deposit, up to 0.01eth]");
-    private readonly Option<bool> _yes = TypedOptions.Flag("--yes", "Do not ask before making the deposit. It does not accept an enclave.");
+    private readonly Option<string> _node = ParsedOptions.Text("--node", "URL", "Pay this node directly, in place of a broker.");
+    private readonly Option<string> _deposit = ParsedOptions.Text("--deposit", "AMOUNT", "What to open the channel with, such as 0.05eth. An open channel is left as it is.");
+    private readonly Option<string> _window = ParsedOptions.Text("--window", "TIME", "How long a close without agreement lasts. [default: 3d]");
+    private readonly Option<string> _maxBond = ParsedOptions.Text("--max-bond", "AMOUNT", "The most to post as a bond. [default: a quarter of the deposit, up to 0.01eth]");
+    private readonly Option<bool> _yes = ParsedOptions.Flag("--yes", "Do not ask before making the deposit. It does not accept an enclave.");
     private readonly PolicyOptions _policy = new(terminal);
     private readonly FundingOptions _funding = new(terminal);
     private readonly ChainOptions _chain = new(terminal);
@@ -137,7 +145,7 @@ internal sealed class ClientSetup(Terminal terminal)
             throw UsageErrors.Usage("A channel needs a deposit.", "Run the same command again with --deposit AMOUNT.");
         }
 
-        await _funding.AwaitAsync(parsed, party.Chain, party.Address, (market.Token, deposit), (2 * GasCosts.Open) + GasMoney.ReserveOf(Role.Client), cancellation);
+        await _funding.AwaitAsync(parsed, party.Chain, party.Address, (market.Token, deposit), (2 * GasCosts.Open) + RequiredGas.ReserveOf(Role.Client), cancellation);
         terminal.Say(
             "opening",
             $"a channel of {AmountText.Format(deposit, market.Token)} to the {payee.Noun} {AddressText.Checksummed(market.Broker)}\n"

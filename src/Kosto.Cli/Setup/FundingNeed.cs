@@ -1,6 +1,4 @@
-using Kosto.Protocol;
-
-namespace Kosto.Cli;
+namespace Kosto.Cli.Setup;
 
 /// <summary>What a wallet must hold of one currency before its role can start.</summary>
 /// <param name="Token">The currency.</param>

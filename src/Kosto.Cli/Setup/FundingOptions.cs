@@ -1,8 +1,14 @@
 using System.CommandLine;
-using Kosto.Payments;
-using Kosto.Protocol;
+using Kosto.Attestation.Messages;
+using Kosto.Cli.Shell;
+using Kosto.Common.Text;
+using Kosto.Core.Enclaves;
+using Kosto.Payments.Chain;
+using Kosto.Payments.Chain.Contract;
+using Kosto.Payments.Signing;
+using Kosto.Protocol.Channels;
 
-namespace Kosto.Cli;
+namespace Kosto.Cli.Setup;
 
 /// <summary>The step of a set-up that says how much to send to the wallet, and waits for it.</summary>
 internal sealed class FundingOptions(Terminal terminal)
@@ -10,7 +16,7 @@ internal sealed class FundingOptions(Terminal terminal)
     private static readonly TimeSpan DefaultWait = TimeSpan.FromHours(1);
     private static readonly TimeSpan PollInterval = TimeSpan.FromSeconds(2);
 
-    public Option<string> Wait { get; } = TypedOptions.Text("--wait", "TIME", "How long to wait for the money to arrive. 0 only says what to send. [default: 1h]");
+    public Option<string> Wait { get; } = ParsedOptions.Text("--wait", "TIME", "How long to wait for the money to arrive. 0 only says what to send. [default: 1h]");
 
     public TimeSpan ReadWait(ParseResult parsed) => parsed.Read(Wait, text => text == "0" ? TimeSpan.Zero : QuantityText.ParseTime(text)) ?? DefaultWait;
 

@@ -1,18 +1,25 @@
 using System.CommandLine;
-using Kosto.Api;
-using Kosto.Hosting;
-using Kosto.Payments;
-using Kosto.Protocol;
+using Kosto.Broker.Nodes;
+using Kosto.BrokerApi.Messages;
+using Kosto.Cli.Doctor;
+using Kosto.Cli.Serve;
+using Kosto.Cli.Shell;
+using Kosto.Configuration;
+using Kosto.Payments.Chain;
+using Kosto.Payments.Chain.Rpc;
+using Kosto.Payments.Channels;
+using Kosto.Payments.Signing;
+using Kosto.Protocol.Channels;
 
-namespace Kosto.Cli;
+namespace Kosto.Cli.Setup;
 
 /// <summary><c>kosto setup node</c>: broker, chain, wallet, profile, and coins for gas.</summary>
 internal sealed class NodeSetup(Terminal terminal)
 {
     private readonly ServiceSetup _service = new(terminal, Role.Node);
     private readonly BrokerUrlOptions _broker = new(terminal, "A broker to work for. A node for direct jobs alone gives --contract instead. [default: as last time]");
-    private readonly Option<string> _token = TypedOptions.Text("--token", "ADDRESS", "The ERC-20 token to be paid in. [default: the first broker's, or the native coin]");
-    private readonly Option<string> _price = TypedOptions.Text("--price", "AMOUNT", "The least to take for 1e9 units. A token needs it. [default: 1gwei]");
+    private readonly Option<string> _token = ParsedOptions.Text("--token", "ADDRESS", "The ERC-20 token to be paid in. [default: the first broker's, or the native coin]");
+    private readonly Option<string> _price = ParsedOptions.Text("--price", "AMOUNT", "The least to take for 1e9 units. A token needs it. [default: 1gwei]");
 
     public static Command Create(Terminal terminal)
     {
@@ -50,7 +57,7 @@ internal sealed class NodeSetup(Terminal terminal)
         SetupCommand.WriteProfile(terminal, Role.Node, profile);
 
         var account = HomeWallets.Of(terminal.Home).AddressOf(profile.Wallet);
-        await _service.Funding.AwaitAsync(parsed, new ChainClient(rpc, profile.Deployment()), account, (Address.NativeCoin, Amount.Zero), GasMoney.ReserveOf(Role.Node), cancellation);
+        await _service.Funding.AwaitAsync(parsed, new ChainClient(rpc, profile.Deployment()), account, (Address.NativeCoin, Amount.Zero), RequiredGas.ReserveOf(Role.Node), cancellation);
         _service.Finish(parsed, profile, isDirectOnly ? ["--listen", "IP:PORT"] : []);
     }
 

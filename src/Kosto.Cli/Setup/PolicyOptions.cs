@@ -1,11 +1,17 @@
 using System.CommandLine;
 using System.Text;
-using Kosto.Api;
-using Kosto.Attestation;
-using Kosto.Protocol;
-using Kosto.Storage;
+using Kosto.Attestation.Messages;
+using Kosto.Attestation.Policy;
+using Kosto.BrokerApi.Messages;
+using Kosto.Cli.Shell;
+using Kosto.Client.Enclaves;
+using Kosto.Configuration;
+using Kosto.Core.Enclaves;
+using Kosto.Payments.Channels;
+using Kosto.Protocol.Channels;
+using Kosto.Storage.Files;
 
-namespace Kosto.Cli;
+namespace Kosto.Cli.Setup;
 
 /// <summary>A policy that the broker's enclave passes, and where it comes from.</summary>
 /// <param name="Policy">The policy.</param>
@@ -18,9 +24,9 @@ internal sealed class PolicyOptions(Terminal terminal)
 {
     private const string FileName = "policy.json";
 
-    private readonly Option<string> _file = TypedOptions.Text("--policy", "FILE", "Trust the enclaves that this attestation policy names. [default: the one in the profile]");
-    private readonly Option<string[]> _measurements = TypedOptions.Repeated("--trust-measurement", "HEX", "Write a policy for the hardware enclave with this measurement. For TDX, repeat it for RTMR0 to RTMR2.");
-    private readonly Option<bool> _allowSimulated = TypedOptions.Flag("--allow-simulated", "Write a policy for simulated enclaves, which protect nothing.");
+    private readonly Option<string> _file = ParsedOptions.Text("--policy", "FILE", "Trust the enclaves that this attestation policy names. [default: the one in the profile]");
+    private readonly Option<string[]> _measurements = ParsedOptions.Repeated("--trust-measurement", "HEX", "Write a policy for the hardware enclave with this measurement. For TDX, repeat it for RTMR0 to RTMR2.");
+    private readonly Option<bool> _allowSimulated = ParsedOptions.Flag("--allow-simulated", "Write a policy for simulated enclaves, which protect nothing.");
 
     public void AddTo(Command command) => Array.ForEach<Option>([_file, _measurements, _allowSimulated], command.Add);
 

@@ -1,8 +1,14 @@
-using Kosto.Payments;
-using Kosto.Protocol;
+using Kosto.Broker.Dispatch;
+using Kosto.Cli.Money;
+using Kosto.Configuration;
+using Kosto.Payments.Chain.Contract;
+using Kosto.Payments.Chain.Rpc;
+using Kosto.Payments.Chain.Sending;
+using Kosto.Protocol.Channels;
 using Kosto.Storage;
+using Kosto.Storage.Sqlite;
 
-namespace Kosto.Cli;
+namespace Kosto.Cli.Setup;
 
 /// <summary>Deploys the contract from a store on disk, so that a set-up which is interrupted and run again pays for one deployment.</summary>
 internal sealed class ResumableDeployment(KostoHome home, Deployment target, Address account) : IAsyncDisposable

@@ -1,9 +1,17 @@
 using System.CommandLine;
 using System.CommandLine.Parsing;
-using Kosto.Payments;
-using Kosto.Protocol;
+using Kosto.Attestation.Messages;
+using Kosto.Cli.Money;
+using Kosto.Cli.Run;
+using Kosto.Cli.Serve;
+using Kosto.Cli.Shell;
+using Kosto.Configuration;
+using Kosto.Core.Enclaves;
+using Kosto.Payments.Channels;
+using Kosto.Payments.Signing;
+using Kosto.Protocol.Channels;
 
-namespace Kosto.Cli;
+namespace Kosto.Cli.Setup;
 
 /// <summary>What the set-ups of a broker and a node share. It finds out what would stop the first start before it asks for money.</summary>
 internal sealed class ServiceSetup(Terminal terminal, Role role)

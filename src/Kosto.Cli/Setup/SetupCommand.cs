@@ -1,7 +1,11 @@
 using System.CommandLine;
-using Kosto.Payments;
+using Kosto.Cli.Money;
+using Kosto.Cli.Shell;
+using Kosto.Configuration;
+using Kosto.Payments.Channels;
+using Kosto.Payments.Signing;
 
-namespace Kosto.Cli;
+namespace Kosto.Cli.Setup;
 
 /// <summary><c>kosto setup</c>.</summary>
 internal static class SetupCommand

@@ -1,7 +1,9 @@
-using Kosto.Payments;
-using Kosto.Storage;
+using Kosto.Cli.Money;
+using Kosto.Configuration;
+using Kosto.Payments.Channels;
+using Kosto.Storage.Files;
 
-namespace Kosto.Cli;
+namespace Kosto.Cli.Setup;
 
 /// <summary>The rules that make a set-up safe to run again.</summary>
 internal static class SetupGuard

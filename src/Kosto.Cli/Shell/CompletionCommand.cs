@@ -1,6 +1,6 @@
 using System.CommandLine;
 
-namespace Kosto.Cli;
+namespace Kosto.Cli.Shell;
 
 /// <summary><c>kosto completion</c>. Each script asks <c>kosto</c> itself through its <c>[suggest]</c> directive, and falls back to file names.</summary>
 internal static class CompletionCommand

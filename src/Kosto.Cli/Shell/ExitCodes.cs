@@ -1,4 +1,4 @@
-namespace Kosto.Cli;
+namespace Kosto.Cli.Shell;
 
 /// <summary>The exit codes that are Kosto's own. They are those of <c>timeout</c> and of a shell.</summary>
 internal static class ExitCodes

@@ -2,7 +2,7 @@ using System.CommandLine;
 using System.CommandLine.Help;
 using System.CommandLine.Invocation;
 
-namespace Kosto.Cli;
+namespace Kosto.Cli.Shell;
 
 /// <summary>The usual help, then the command's examples, or the first example of each of its subcommands.</summary>
 internal sealed class HelpWithExamples : SynchronousCommandLineAction

@@ -1,6 +1,4 @@
-using Kosto.Protocol;
-
-namespace Kosto.Cli;
+namespace Kosto.Cli.Shell;
 
 /// <summary>Lets a person type the first few digits of a job's or a channel's id.</summary>
 internal static class IdPrefix

@@ -1,6 +1,6 @@
 using System.CommandLine;
 
-namespace Kosto.Cli;
+namespace Kosto.Cli.Shell;
 
 /// <summary>A command whose help ends with examples.</summary>
 internal sealed class KostoCommand(string name, string description, params string[] examples) : Command(name, description)

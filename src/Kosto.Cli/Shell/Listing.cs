@@ -1,16 +1,19 @@
 using System.CommandLine;
 using System.Globalization;
 using System.Text.Json;
-using Kosto.Protocol;
+using Kosto.Common.Text;
+using Kosto.Core.Text;
+using Kosto.Server.Telemetry;
+using Kosto.Storage;
 
-namespace Kosto.Cli;
+namespace Kosto.Cli.Shell;
 
 /// <summary>Tables, labelled fields and JSON on stdout.</summary>
 internal static class Listing
 {
     private static readonly JsonSerializerOptions Indented = new(KostoJson.Options) { WriteIndented = true };
 
-    public static Option<bool> JsonFlag() => TypedOptions.Flag("--json", "Print JSON. Amounts are decimal strings in the currency's smallest unit.");
+    public static Option<bool> JsonFlag() => ParsedOptions.Flag("--json", "Print JSON. Amounts are decimal strings in the currency's smallest unit.");
 
     public static void Json<T>(Terminal terminal, T value) => terminal.Out.WriteLine(JsonSerializer.Serialize(value, Indented));
 

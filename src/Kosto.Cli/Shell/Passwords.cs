@@ -1,6 +1,7 @@
 using System.Text;
+using Kosto.Configuration;
 
-namespace Kosto.Cli;
+namespace Kosto.Cli.Shell;
 
 /// <summary>A wallet's password, from the environment or else typed unseen at the terminal.</summary>
 internal static class Passwords

@@ -1,6 +1,6 @@
 using System.CommandLine;
 
-namespace Kosto.Cli;
+namespace Kosto.Cli.Shell;
 
 /// <summary>Questions for the person at the terminal. A caller checks <see cref="Terminal.IsInteractive"/> first.</summary>
 internal static class Questions

@@ -1,6 +1,6 @@
 using System.Runtime.InteropServices;
 
-namespace Kosto.Cli;
+namespace Kosto.Cli.Shell;
 
 /// <summary>Notices a standard stream that was closed when the process started, as by <c>&lt;&amp;-</c>.</summary>
 internal static class StandardStreams

@@ -1,7 +1,8 @@
 using System.Text;
-using Kosto.Protocol;
+using Kosto.Configuration;
+using Kosto.Core.Text;
 
-namespace Kosto.Cli;
+namespace Kosto.Cli.Shell;
 
 /// <summary>What a command has of the outside: the standard streams and the user's home. Tests make their own.</summary>
 internal sealed class Terminal(Stream stdout, Stream stderr, Func<KostoHome> home)

@@ -1,9 +1,11 @@
 using System.CommandLine;
 using System.CommandLine.Invocation;
 using System.CommandLine.Parsing;
-using Kosto.Protocol;
+using Kosto.Cli.Run;
+using Kosto.Core.Text;
+using Kosto.Payments.Channels;
 
-namespace Kosto.Cli;
+namespace Kosto.Cli.Shell;
 
 /// <summary>Turns a mistyped command line into one error, with the nearest right word.</summary>
 internal static class UsageErrors

@@ -1,4 +1,6 @@
-namespace Kosto.Cli;
+using Kosto.Broker.Jobs;
+
+namespace Kosto.Cli.Shell;
 
 /// <summary>Says why a command waits, in a log as at a terminal: once the wait has lasted a moment, when its cause changes, and then each minute.</summary>
 internal sealed class WaitingNotice : IDisposable

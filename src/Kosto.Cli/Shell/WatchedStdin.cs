@@ -1,6 +1,6 @@
-using Kosto.Protocol;
+using Kosto.Core.Crypto;
 
-namespace Kosto.Cli;
+namespace Kosto.Cli.Shell;
 
 /// <summary>Stdin, with a note if it stays silent. A script that leaves a pipe open by accident would otherwise hang without a word.</summary>
 internal sealed class WatchedStdin(Stream pipe, Terminal terminal, TimeProvider time) : ForwardStream

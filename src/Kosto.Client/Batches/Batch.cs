@@ -1,6 +1,6 @@
-using Kosto.Protocol;
+using Kosto.Payments.Channels;
 
-namespace Kosto;
+namespace Kosto.Client.Batches;
 
 /// <summary>How one job of a batch ended: with a report, or with Kosto's failure to run it.</summary>
 /// <param name="Name">The job.</param>

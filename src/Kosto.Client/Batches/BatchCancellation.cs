@@ -1,6 +1,7 @@
-using Kosto.Api;
+using Kosto.BrokerApi.Messages;
+using Kosto.Client.Jobs;
 
-namespace Kosto;
+namespace Kosto.Client.Batches;
 
 /// <summary>Cancels the jobs of a batch that have not ended.</summary>
 internal static class BatchCancellation

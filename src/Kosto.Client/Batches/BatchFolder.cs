@@ -1,9 +1,10 @@
 using System.Text;
 using System.Text.Json;
-using Kosto.Protocol;
-using Kosto.Storage;
+using Kosto.Client.Local;
+using Kosto.Common.Text;
+using Kosto.Storage.Files;
 
-namespace Kosto;
+namespace Kosto.Client.Batches;
 
 /// <summary>A job's <c>report.json</c>: the keys of <c>run --report</c>, and what lets a resumed batch skip the job.</summary>
 internal sealed record BatchReport(int Version, JobId? Job, Outcome Outcome, int? ExitCode, Units Units, Amount Paid, TeeKind? Tee, string? Trap, Hash Fingerprint)

@@ -1,6 +1,10 @@
-using Kosto.Protocol;
+using Kosto.Attestation.Messages;
+using Kosto.Client.Local;
+using Kosto.Client.Requests;
+using Kosto.Core.Crypto;
+using Kosto.Core.Enclaves;
 
-namespace Kosto;
+namespace Kosto.Client.Batches;
 
 /// <summary>One job of a batch.</summary>
 /// <param name="Name">Its result folder's name.</param>

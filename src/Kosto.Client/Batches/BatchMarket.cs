@@ -1,15 +1,16 @@
-using Kosto.Api;
-using Kosto.Payments;
-using Kosto.Protocol;
+using Kosto.BrokerApi.Messages;
+using Kosto.Client.Jobs;
+using Kosto.Client.Market;
+using Kosto.Payments.Channels;
 using Kosto.Storage;
 
-namespace Kosto;
+namespace Kosto.Client.Batches;
 
 /// <summary>
 /// Runs a batch's jobs on the market. Each is tied to its place in the batch by the transaction that locks its price, so a
 /// resumed batch collects what it had submitted and pays for nothing twice.
 /// </summary>
-internal sealed class BatchMarket(KostoClient client, Hash batch, Allowance allowance)
+internal sealed class BatchMarket(KostoClient client, Hash batch, SpendingCap allowance)
 {
     private static readonly Table<Entry> Entries = new("batch-jobs", entry => $"{entry.Job}", entry => $"{entry.Batch}", entry => entry.CreatedAtTicks);
 
@@ -89,7 +90,7 @@ internal sealed class BatchMarket(KostoClient client, Hash batch, Allowance allo
         var job = reader.Job(id);
         var over = job.DeliverySecret is not null || job.Status == JobStatus.Failed;
         var billed = job.Bill().Total;
-        return (billed, over && reader.Payer(job.Terms.Channel).Open.All(owed => owed.Job != id) ? billed : Quote.MostOf(job.Terms.Pricing, job.Terms.Ladders.Count));
+        return (billed, over && reader.Payer(job.Terms.Channel).Open.All(owed => owed.Job != id) ? billed : PriceQuote.MostOf(job.Terms.Pricing, job.Terms.Ladders.Count));
     }
 
     private async Task<JobResult> SubmitAndCollectAsync(string name, JobRequest request, Hash fingerprint, JobOutput output, CancellationToken cancellation)
@@ -167,8 +168,8 @@ internal sealed class BatchMarket(KostoClient client, Hash batch, Allowance allo
         if (job is { DeliverySecret: null, Status: not JobStatus.Failed })
         {
             var view = await (job.Status is null ? Submitter.AnnounceAsync(link, job, cancellation) : link.Api.GetJobAsync(job.Id, -1, cancellation));
-            job = await link.AbsorbAsync(job.Id, view, cancellation);
-            job = view.Status == JobStatus.Uploading ? await Housekeeping.CancelAsync(link, job, cancellation) : job;
+            job = await link.ApplyViewAsync(job.Id, view, cancellation);
+            job = view.Status == JobStatus.Uploading ? await JobCleanup.CancelAsync(link, job, cancellation) : job;
         }
 
         return job.DeliverySecret is not null || job.Status != JobStatus.Failed;

@@ -1,6 +1,6 @@
-using Kosto.Protocol;
+using Kosto.Client.Market;
 
-namespace Kosto;
+namespace Kosto.Client.Batches;
 
 /// <summary>What all the runs of a batch have cost, with the jobs that failed, were cancelled or were replaced.</summary>
 /// <param name="Paid">The sum of their bills.</param>

@@ -1,4 +1,6 @@
-namespace Kosto;
+using Kosto.Client.Local;
+
+namespace Kosto.Client.Batches;
 
 /// <summary>A file through which one process asks the batch that another runs in a folder to stop. Only its presence counts.</summary>
 internal sealed class BatchStopRequest(string batchFolder)

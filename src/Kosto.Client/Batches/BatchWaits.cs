@@ -1,6 +1,7 @@
 using System.Collections.Concurrent;
+using Kosto.Core.Text;
 
-namespace Kosto;
+namespace Kosto.Client.Batches;
 
 /// <summary>Finds out why a batch's jobs wait. It asks about two of them, since following every job would multiply the broker's work.</summary>
 internal sealed class BatchWaits(KostoClient client)
@@ -58,7 +59,7 @@ internal sealed class BatchWaits(KostoClient client)
         {
             var (link, _) = await client.FindAsync(job, cancellation);
             var view = await link.Api.GetJobAsync(job, -1, cancellation);
-            return view.Reason is null ? null : Protocol.Printable.Line(view.Reason);
+            return view.Reason is null ? null : Printable.Line(view.Reason);
         }
         catch (KostoException)
         {

@@ -1,8 +1,13 @@
 using System.Text;
-using Kosto.Attestation;
-using Kosto.Protocol;
+using Kosto.Attestation.Files;
+using Kosto.Attestation.Messages;
+using Kosto.Client.Local;
+using Kosto.Common.Text;
+using Kosto.Core.Enclaves;
+using Kosto.Core.Text;
+using Kosto.Payments.Channels;
 
-namespace Kosto;
+namespace Kosto.Client.Batches;
 
 /// <summary>The two ways to say which jobs a batch has. Every job is checked before any runs.</summary>
 internal static class JobList
@@ -38,7 +43,7 @@ internal static class JobList
     /// <summary>One job for each line of JSON, or each item of a list. Its paths are relative to the list's folder, and its arguments follow the common ones.</summary>
     public static IReadOnlyList<BatchJob> Read(JobRequest common, string path)
     {
-        var lines = Limited([.. TypedJson.ParseLines(SmallFile.ReadText(path, MaxFileBytes), path).SelectMany(value => value.OneOrMany())]);
+        var lines = Limited([.. ConfigJson.ParseLines(SmallFile.ReadText(path, MaxFileBytes), path).SelectMany(value => value.OneOrMany())]);
         var folder = Path.GetDirectoryName(path) ?? "";
         var names = new HashSet<string>(StringComparer.OrdinalIgnoreCase);
         return [.. lines.Select((line, index) =>
@@ -47,7 +52,7 @@ internal static class JobList
             string Existing(string relative) => Path.Combine(folder, relative) is var full && Path.Exists(full)
                 ? full
                 : throw new KostoException(KostoError.NotFound, $"There is no '{full}'.", "Paths are relative to the job list's folder.");
-            IEnumerable<TypedJson> Members(string key) => line[key]?.Members() ?? [];
+            IEnumerable<ConfigJson> Members(string key) => line[key]?.Members() ?? [];
 
             var request = common with
             {

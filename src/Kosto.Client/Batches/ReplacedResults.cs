@@ -1,6 +1,7 @@
 using System.Formats.Tar;
+using Kosto.Client.Local;
 
-namespace Kosto;
+namespace Kosto.Client.Batches;
 
 /// <summary>
 /// Keeps a result whose folder another job is about to take. It becomes an archive, so that a script which gathers every

@@ -1,7 +1,8 @@
-using Kosto.Attestation;
-using Kosto.Protocol;
+using Kosto.Attestation.Messages;
+using Kosto.Attestation.Simulated;
+using Kosto.Core.Enclaves;
 
-namespace Kosto;
+namespace Kosto.Client.Enclaves;
 
 /// <summary>
 /// The enclave that was built with this client. Its hashes are compiled in, and not taken from the installed files, so a
@@ -22,6 +23,6 @@ internal static class ExpectedEnclave
             hashes.Add(name, new Hash(Convert.FromHexString(hex)));
         }
 
-        return Attestation.SimulatedMeasurement.OfFiles(hashes.Keys, name => hashes[name]);
+        return Attestation.Simulated.SimulatedMeasurement.OfFiles(hashes.Keys, name => hashes[name]);
     }
 }

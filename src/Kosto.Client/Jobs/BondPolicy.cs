@@ -1,8 +1,9 @@
-using Kosto.Payments;
-using Kosto.Protocol;
+using Kosto.Client.Market;
+using Kosto.Payments.Channels;
+using Kosto.Protocol.Channels;
 using Kosto.Storage;
 
-namespace Kosto;
+namespace Kosto.Client.Jobs;
 
 /// <summary>When a client posts a bond, and how large. A dishonest broker can take it, so the broker's word never raises it past the client's limit.</summary>
 internal static class BondPolicy

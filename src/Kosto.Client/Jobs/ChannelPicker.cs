@@ -1,8 +1,11 @@
-using Kosto.Payments;
-using Kosto.Protocol;
+using Kosto.Attestation.Policy;
+using Kosto.Client.Market;
+using Kosto.Common.Text;
+using Kosto.Payments.Channels;
+using Kosto.Protocol.Channels;
 using Kosto.Storage;
 
-namespace Kosto;
+namespace Kosto.Client.Jobs;
 
 /// <summary>Finds a channel to the broker that can carry a job, or says why none can.</summary>
 internal sealed class ChannelPicker(BrokerLink link, Address token, bool direct = false)
@@ -25,7 +28,7 @@ internal sealed class ChannelPicker(BrokerLink link, Address token, bool direct 
             $"Open one with `kosto channel open --deposit AMOUNT{(direct ? $" --node {link.Url}" : "")}`.");
     }
 
-    public async Task<ChannelId> PickAsync(Quote quote, CancellationToken cancellation)
+    public async Task<ChannelId> PickAsync(PriceQuote quote, CancellationToken cancellation)
     {
         // The second time round, the chain may show a deposit that this store has not seen.
         KostoException? refusal = null;
@@ -57,7 +60,7 @@ internal sealed class ChannelPicker(BrokerLink link, Address token, bool direct 
     }
 
     /// <summary>Checked again in the transaction that adds the locks, since other processes share the channel.</summary>
-    public KostoException? Refusal(IReader reader, ChannelId id, Quote quote)
+    public KostoException? Refusal(IReader reader, ChannelId id, PriceQuote quote)
     {
         var ledger = reader.Payer(id);
         if (ledger.Status == LedgerStatus.Stale)
@@ -91,7 +94,7 @@ internal sealed class ChannelPicker(BrokerLink link, Address token, bool direct 
     /// Whether a job would leave less than half of a channel that others are using. The default retry and the headroom stay
     /// out of that half, so that they keep few jobs out.
     /// </summary>
-    public bool WouldCrowd(IReader reader, ChannelId id, Quote quote)
+    public bool WouldCrowd(IReader reader, ChannelId id, PriceQuote quote)
     {
         var ledger = reader.Payer(id);
         var unspent = (reader.Facts(id)?.Deposit ?? Amount.Zero).Less(ledger.State.Settled);
@@ -111,11 +114,11 @@ internal sealed class ChannelPicker(BrokerLink link, Address token, bool direct 
         ? $" Other jobs lock {AmountText.Format(locked.Amount, token, beside)}: {locked.WhenFree(_party.Clock.GetUtcNow())}."
         : "";
 
-    private async Task<KostoException?> RefusalAfterSyncAsync(ChannelId id, Quote quote, CancellationToken cancellation)
+    private async Task<KostoException?> RefusalAfterSyncAsync(ChannelId id, PriceQuote quote, CancellationToken cancellation)
     {
         try
         {
-            var reply = await link.PatientlyAsync(() => link.SyncAsync(id, cancellation), cancellation, KostoError.NotFound);
+            var reply = await link.RetryAsync(() => link.SyncAsync(id, cancellation), cancellation, KostoError.NotFound);
             return await _party.Store.ReadAsync(reader => Refusal(reader, id, quote), cancellation) ?? (reply.Closing ? Closing(id) : null);
         }
         catch (KostoException error) when (error.Error == KostoError.Conflict)

@@ -1,8 +1,14 @@
-using Kosto.Api;
-using Kosto.Attestation;
-using Kosto.Protocol;
+using Kosto.Attestation.Receipts;
+using Kosto.BrokerApi.Messages;
+using Kosto.Core.Crypto;
+using Kosto.Core.Enclaves;
+using Kosto.Core.Jobs;
+using Kosto.Core.Receipts;
+using Kosto.Core.Text;
+using Kosto.Protocol.Channels;
+using Kosto.Protocol.Jobs;
 
-namespace Kosto;
+namespace Kosto.Client.Jobs;
 
 /// <summary>A job as its client stores it, from before any promise for it leaves the process.</summary>
 internal sealed record ClientJob
@@ -71,20 +77,20 @@ internal sealed record ClientJob
 
     public JobLocks Locks() => new(Terms, Id);
 
-    public ClientJob Knowing(Secret secret) =>
+    public ClientJob WithSecret(Secret secret) =>
         DeliverySecret is null && Deliveries.Any(delivery => delivery.Receipt.Receipt.DeliveryHash == secret.Hash) ? this with { DeliverySecret = secret } : this;
 
     public ClientJob Charged(EndedLock folded)
     {
         var charged = this with { Charges = [.. Charges, new Charge(folded.Lock.Id, folded.Opening?.Units ?? default, folded.Paid)] };
-        return folded.Opening is { } opening ? charged.Knowing(opening.Secret) : charged;
+        return folded.Opening is { } opening ? charged.WithSecret(opening.Secret) : charged;
     }
 
-    public ClientJob Seeing(JobView view)
+    public ClientJob WithView(JobView view)
     {
         // The secret is taken even where the channel can no longer fold its lock.
         var job = view.Channel.Resolutions.Where(resolution => Deliveries.Any(delivery => delivery.Lock.Id == resolution.Lock))
-            .Select(resolution => resolution.Opening).OfType<Opening>().Aggregate(this, (each, opening) => each.Knowing(opening.Secret));
+            .Select(resolution => resolution.Opening).OfType<Opening>().Aggregate(this, (each, opening) => each.WithSecret(opening.Secret));
         var isUnchanged = view.Status == Status && view.Attempts.Select(attempt => attempt.Node).SequenceEqual(Attempts.Select(attempt => attempt.Node));
         return view.Version < Version || isUnchanged ? job : job with
         {

@@ -1,9 +1,13 @@
-using Kosto.Api;
-using Kosto.Payments;
-using Kosto.Protocol;
+using Kosto.BrokerApi.Messages;
+using Kosto.Client.Market;
+using Kosto.Common.Text;
+using Kosto.Core.Jobs;
+using Kosto.Core.Receipts;
+using Kosto.Payments.Channels;
+using Kosto.Protocol.Channels;
 using Kosto.Storage;
 
-namespace Kosto;
+namespace Kosto.Client.Jobs;
 
 /// <summary>The second half of a job's path through the client: wait, pay for delivery, learn the secret, fold the locks.</summary>
 internal sealed class Collector(BrokerLink link, JobId id, IProgress<JobProgress>? progress)
@@ -15,7 +19,7 @@ internal sealed class Collector(BrokerLink link, JobId id, IProgress<JobProgress
     private static readonly TimeSpan SearchInterval = TimeSpan.FromSeconds(5);
 
     private readonly Party _party = link.Party;
-    private readonly Narrator _narrator = new(id, progress);
+    private readonly ProgressReporter _narrator = new(id, progress);
     private readonly DeliveryPayer _payer = new(link, id);
     private DateTimeOffset _searchedAt;
 
@@ -52,7 +56,7 @@ internal sealed class Collector(BrokerLink link, JobId id, IProgress<JobProgress
             while (await _party.Store.ReadAsync(reader => HoldsLocks(reader, channel), either.Token))
             {
                 var view = await link.Api.GetJobAsync(id, _seen, either.Token);
-                await link.AbsorbAsync(id, view, either.Token);
+                await link.ApplyViewAsync(id, view, either.Token);
                 _seen = view.Version;
             }
         }
@@ -79,7 +83,7 @@ internal sealed class Collector(BrokerLink link, JobId id, IProgress<JobProgress
         {
             if (await party.Chain.FindRevelationAsync(delivery.Lock.Root, Opening.DeliveryUnits, cancellation) is { } revelation)
             {
-                return await party.Store.WriteAsync(writer => writer.Update(job.Id, each => each.Knowing(revelation.Opening.Secret)), cancellation);
+                return await party.Store.WriteAsync(writer => writer.Update(job.Id, each => each.WithSecret(revelation.Opening.Secret)), cancellation);
             }
         }
 
@@ -99,7 +103,7 @@ internal sealed class Collector(BrokerLink link, JobId id, IProgress<JobProgress
         var job = await ReadAsync(cancellation);
         for (JobView? view = null; job.DeliverySecret is null;)
         {
-            view ??= await link.PatientlyAsync(() => LookAsync(job, cancellation), cancellation);
+            view ??= await link.RetryAsync(() => LookAsync(job, cancellation), cancellation);
             _seen = view?.Version ?? _seen;
             job = await ReadAsync(cancellation);
             if (job is { DeliverySecret: null, Deliveries.Count: > 0 } && IsSearchDue() && await IsOnChainAsync(cancellation))
@@ -120,7 +124,7 @@ internal sealed class Collector(BrokerLink link, JobId id, IProgress<JobProgress
 
             if (view.Status == JobStatus.Queued)
             {
-                await link.PatientlyAsync(() => link.MakeRoomAsync(job.Terms.Channel, cancellation), cancellation);
+                await link.RetryAsync(() => link.MakeRoomAsync(job.Terms.Channel, cancellation), cancellation);
             }
 
             if (view is not { Status: JobStatus.Ready, Receipt: { } receipt })
@@ -150,7 +154,7 @@ internal sealed class Collector(BrokerLink link, JobId id, IProgress<JobProgress
             var view = await (job.Status is null ? Submitter.AnnounceAsync(link, job, cancellation)
                 : progress is null ? link.Api.GetOutcomeAsync(id, _seen, cancellation)
                 : link.Api.GetJobAsync(id, _seen, cancellation));
-            await link.AbsorbAsync(id, view, cancellation);
+            await link.ApplyViewAsync(id, view, cancellation);
             return view;
         }
         catch (KostoException error) when (error.Error == KostoError.NotFound && job.Status == JobStatus.Failed)

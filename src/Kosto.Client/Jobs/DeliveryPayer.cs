@@ -1,10 +1,14 @@
-using Kosto.Api;
-using Kosto.Attestation;
-using Kosto.Payments;
-using Kosto.Protocol;
+using Kosto.Attestation.Messages;
+using Kosto.Attestation.Receipts;
+using Kosto.BrokerApi.Messages;
+using Kosto.Client.Market;
+using Kosto.Core.Enclaves;
+using Kosto.Core.Receipts;
+using Kosto.Payments.Channels;
+using Kosto.Protocol.Channels;
 using Kosto.Storage;
 
-namespace Kosto;
+namespace Kosto.Client.Jobs;
 
 /// <summary>
 /// Downloads a job's result, checks it, and locks the delivery share. The lock is signed only once the checked ciphertext
@@ -31,7 +35,7 @@ internal sealed class DeliveryPayer(BrokerLink link, JobId id)
         try
         {
             receipt.CheckAsClient(job.Terms, job.Keys);
-            await link.PatientlyAsync(() => DownloadAsync(receipt.Receipt, cancellation), cancellation);
+            await link.RetryAsync(() => DownloadAsync(receipt.Receipt, cancellation), cancellation);
         }
         catch (KostoException error) when (error.Error == KostoError.IntegrityFailure)
         {
@@ -43,20 +47,20 @@ internal sealed class DeliveryPayer(BrokerLink link, JobId id)
                 throw new KostoException(error.Error, $"{error.Message} The delivery share was not paid.", $"`kosto job get {id.Short}` tries again.", error);
             }
 
-            var answer = await link.PatientlyAsync(() => link.Api.RejectAsync(id, attempt, cancellation), cancellation);
-            await link.AbsorbAsync(id, answer, cancellation);
+            var answer = await link.RetryAsync(() => link.Api.RejectAsync(id, attempt, cancellation), cancellation);
+            await link.ApplyViewAsync(id, answer, cancellation);
             return answer;
         }
 
-        var (delivery, promise) = await link.PatientlyAsync(() => _party.Store.WriteAsync(writer => Lock(writer, receipt, now), cancellation), cancellation);
+        var (delivery, promise) = await link.RetryAsync(() => _party.Store.WriteAsync(writer => Lock(writer, receipt, now), cancellation), cancellation);
         if (delivery is null || promise is null)
         {
             return null;
         }
 
         var request = new DeliveryPromise(delivery.Lock.Expiry, promise);
-        var view = await link.PatientlyAsync(() => link.Api.CollectAsync(id, delivery.Receipt.Receipt.Attempt, request, cancellation), cancellation, KostoError.InsufficientFunds);
-        job = await link.AbsorbAsync(id, view, cancellation);
+        var view = await link.RetryAsync(() => link.Api.CollectAsync(id, delivery.Receipt.Receipt.Attempt, request, cancellation), cancellation, KostoError.InsufficientFunds);
+        job = await link.ApplyViewAsync(id, view, cancellation);
         if (view.Status == JobStatus.Ready && view.Channel.Closing)
         {
             throw ChannelGone(job);

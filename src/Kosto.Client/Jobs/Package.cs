@@ -1,7 +1,9 @@
 using System.Runtime.CompilerServices;
-using Kosto.Protocol;
+using Kosto.Client.Requests;
+using Kosto.Core.Crypto;
+using Kosto.Core.Jobs;
 
-namespace Kosto;
+namespace Kosto.Client.Jobs;
 
 /// <summary>A job's program and input, encrypted and ready to upload. Only ciphertext touches the disk, and it goes with this object.</summary>
 internal sealed class Package : IDisposable

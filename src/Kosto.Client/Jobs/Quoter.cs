@@ -1,8 +1,10 @@
-using Kosto.Api;
-using Kosto.Attestation;
-using Kosto.Protocol;
+using Kosto.Attestation.Policy;
+using Kosto.BrokerApi.Messages;
+using Kosto.Common.Text;
+using Kosto.Core.Jobs;
+using Kosto.Protocol.Jobs;
 
-namespace Kosto;
+namespace Kosto.Client.Jobs;
 
 /// <summary>Works out a request's ceiling from the offers that a broker lists, which are only its word.</summary>
 internal sealed class Quoter
@@ -27,16 +29,16 @@ internal sealed class Quoter
         (_request, _market, _offers, _limit) = (request, market, new SuitableOffers(request, market, policy, letDowns ?? []), request.MaxPrice ?? defaultLimit);
 
     /// <summary>The least that the job can be run for: the cheapest offer, and only the retries that the user asked for.</summary>
-    public Quote Least()
+    public PriceQuote Least()
     {
         var attempts = (_request.ChosenRetries ?? 0) + 1;
         var offer = Fits(_offers.Cheapest, _request.Budget, attempts) ? _offers.Cheapest : _offers.All[0].Offer;
         var budget = BudgetFor(offer, attempts);
         var pricing = Bid(offer, budget);
-        if (Quote.MostOf(pricing, attempts) > _request.MaxPrice)
+        if (PriceQuote.MostOf(pricing, attempts) > _request.MaxPrice)
         {
             throw new KostoException(
-                KostoError.InvalidInput, $"With its retries, the reward can come to {AmountText.Format(Quote.MostOf(pricing, attempts), _market.Token)}.", "Raise --max-price.");
+                KostoError.InvalidInput, $"With its retries, the reward can come to {AmountText.Format(PriceQuote.MostOf(pricing, attempts), _market.Token)}.", "Raise --max-price.");
         }
 
         return QuoteOf(pricing, budget, attempts);
@@ -46,7 +48,7 @@ internal sealed class Quoter
     /// <param name="least">From <see cref="Least"/>.</param>
     /// <param name="free">What the job's channel has free.</param>
     /// <param name="freePlaces">How many work locks that channel can still take.</param>
-    public Quote Widen(Quote least, Amount free, int freePlaces)
+    public PriceQuote Widen(PriceQuote least, Amount free, int freePlaces)
     {
         var wanted = Widest(least, free, _request.Retries + 1, hardLimit: _limit);
         var afforded = Widest(least, free, Math.Min(_request.Retries + 1, freePlaces), hardLimit: Amount.Min(_limit, free));
@@ -69,9 +71,9 @@ internal sealed class Quoter
         return fits(new Units(low)) ? new Units(low) : null;
     }
 
-    private Quote Widest(Quote least, Amount free, int mostAttempts, Amount hardLimit)
+    private PriceQuote Widest(PriceQuote least, Amount free, int mostAttempts, Amount hardLimit)
     {
-        var attempts = mostAttempts > least.Attempts && Quote.MostOf(least.Pricing, mostAttempts) <= hardLimit ? mostAttempts : least.Attempts;
+        var attempts = mostAttempts > least.Attempts && PriceQuote.MostOf(least.Pricing, mostAttempts) <= hardLimit ? mostAttempts : least.Attempts;
 
         // A reward is a fixed price, and a broker of release 0.1.0 charges the whole bid.
         if (_request.Reward is not null || !_market.ChargesNodePrice)
@@ -96,7 +98,7 @@ internal sealed class Quoter
     private Amount TotalWithin(Amount limit, int attempts) =>
         Amount.Min(limit, Terms.MaxPrice).Scale(Pricing.Million, Pricing.Million + ((attempts - 1L) * _offers.Needs.AlphaPpm));
 
-    private Quote QuoteOf(Pricing pricing, Units budget, int attempts) =>
+    private PriceQuote QuoteOf(Pricing pricing, Units budget, int attempts) =>
         new(pricing, budget, attempts, _offers.Needs.TimeoutSeconds, [.. _offers.All.Where(each => each.Offer.PriceOf(budget) <= pricing.LessFee(pricing.Total))]);
 
     private Pricing Bid(Offer offer, Units budget) => new(
@@ -109,7 +111,7 @@ internal sealed class Quoter
     {
         var bid = Bid(offer, budget);
         var paysTheNode = bid.LessFee(bid.Total) >= offer.PriceOf(budget);
-        return paysTheNode && (_request.Reward is not null || Quote.MostOf(bid, attempts) <= _limit);
+        return paysTheNode && (_request.Reward is not null || PriceQuote.MostOf(bid, attempts) <= _limit);
     }
 
     /// <summary>The request's budget. The default one shrinks to what a price that the user named buys, if that is at least the minimum charge.</summary>

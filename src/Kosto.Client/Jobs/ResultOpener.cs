@@ -1,8 +1,10 @@
-using Kosto.Attestation;
-using Kosto.Payments;
+using Kosto.Client.Results;
+using Kosto.Common.Receipts;
+using Kosto.Core.Receipts;
+using Kosto.Payments.Channels;
 using Kosto.Storage;
 
-namespace Kosto;
+namespace Kosto.Client.Jobs;
 
 /// <summary>Decrypts a delivered job's result into its output. It needs no broker, and can be repeated while the result is kept.</summary>
 internal static class ResultOpener
@@ -30,7 +32,7 @@ internal static class ResultOpener
             writer =>
             {
                 writer.Update(job.Id, each => each with { ExitCode = result.ExitCode });
-                writer.Put(ClientTables.Chores, new Chore(job.Id, job.Terms.KeepUntil));
+                writer.Put(ClientTables.Chores, new ScheduledCleanup(job.Id, job.Terms.KeepUntil));
             },
             cancellation);
         return result with

@@ -1,11 +1,19 @@
-using Kosto.Api;
-using Kosto.Attestation;
-using Kosto.Payments;
-using Kosto.Protocol;
-using Kosto.Sandbox;
+using Kosto.Attestation.Certificates;
+using Kosto.Attestation.Intel;
+using Kosto.Attestation.Messages;
+using Kosto.Attestation.Policy;
+using Kosto.BrokerApi.Messages;
+using Kosto.Client.Market;
+using Kosto.Client.Requests;
+using Kosto.Common.Text;
+using Kosto.Core.Enclaves;
+using Kosto.Core.Jobs;
+using Kosto.Payments.Channels;
+using Kosto.Protocol.Channels;
+using Kosto.Sandbox.Metering;
 using Kosto.Storage;
 
-namespace Kosto;
+namespace Kosto.Client.Jobs;
 
 /// <summary>The first half of a job's path through the client: attest, price, lock, hand over. All that can be refused is refused before the lock.</summary>
 internal sealed class Submitter(BrokerLink link, AttestationPolicy policy)
@@ -97,29 +105,29 @@ internal sealed class Submitter(BrokerLink link, AttestationPolicy policy)
     /// <param name="quote">Its price.</param>
     /// <param name="alongside">Runs in the same transaction, for a caller that must never lose track of a job.</param>
     /// <param name="cancellation">Stops it before it is stored.</param>
-    public Task<ClientJob> LockAsync(ClientJob job, Quote quote, Action<IWriter, ClientJob>? alongside, CancellationToken cancellation) =>
+    public Task<ClientJob> LockAsync(ClientJob job, PriceQuote quote, Action<IWriter, ClientJob>? alongside, CancellationToken cancellation) =>
         _party.Store.WriteAsync(writer => Lock(writer, job, quote, alongside), cancellation);
 
     /// <summary>Hands the job and its blobs to the broker. After that the client may leave.</summary>
     public async Task HandOverAsync(ClientJob job, Package package, CancellationToken cancellation)
     {
-        var view = await link.PatientlyAsync(() => AnnounceAsync(link, job, cancellation), cancellation, KostoError.InsufficientFunds);
+        var view = await link.RetryAsync(() => AnnounceAsync(link, job, cancellation), cancellation, KostoError.InsufficientFunds);
         foreach (var blob in view.Missing.Intersect([package.Program, package.Input]))
         {
             // The broker may have answered before its copy to a slow store, which can still fail.
             for (var uploads = 0; uploads < MaxUploads && view.Missing.Contains(blob); uploads++)
             {
-                view = await link.PatientlyAsync(() => link.Api.UploadAsync(job.Id, blob, package.Open(blob), cancellation), cancellation);
+                view = await link.RetryAsync(() => link.Api.UploadAsync(job.Id, blob, package.Open(blob), cancellation), cancellation);
             }
         }
 
         // Another job's upload of the same program may have been the last piece.
         if (view.Status == JobStatus.Uploading)
         {
-            view = await link.PatientlyAsync(() => AnnounceAsync(link, job, cancellation), cancellation);
+            view = await link.RetryAsync(() => AnnounceAsync(link, job, cancellation), cancellation);
         }
 
-        job = await link.AbsorbAsync(job.Id, view, cancellation);
+        job = await link.ApplyViewAsync(job.Id, view, cancellation);
         if (job is { Status: JobStatus.Failed, Attempts: [], Failure: { } refusal })
         {
             await link.PushAsync(job.Terms.Channel, cancellation);
@@ -136,7 +144,7 @@ internal sealed class Submitter(BrokerLink link, AttestationPolicy policy)
         return await link.Api.SubmitAsync(job.Id, submission, cancellation);
     }
 
-    private ClientJob Lock(IWriter writer, ClientJob job, Quote quote, Action<IWriter, ClientJob>? alongside)
+    private ClientJob Lock(IWriter writer, ClientJob job, PriceQuote quote, Action<IWriter, ClientJob>? alongside)
     {
         var (id, terms) = (job.Id, job.Terms);
         if (new ChannelPicker(link, job.Token).Refusal(writer, terms.Channel, quote) is { } refusal)
@@ -148,7 +156,7 @@ internal sealed class Submitter(BrokerLink link, AttestationPolicy policy)
         writer.UpdatePayer(terms.Channel, ledger => ledger.Add([.. job.Locks().AllClientWork().Select(work => new OwedLock(work, id))], deposit));
         writer.Put(ClientTables.Jobs, job);
         writer.Put(ClientTables.Reserves, new Reserve(id, terms.Channel, terms.Pricing.DeliveryCap(), terms.KeepUntil));
-        writer.Put(ClientTables.Chores, new Chore(id, terms.Deadline));
+        writer.Put(ClientTables.Chores, new ScheduledCleanup(id, terms.Deadline));
         BondPolicy.Cover(writer, link, terms.Channel);
         alongside?.Invoke(writer, job);
         return job;
@@ -212,4 +220,4 @@ internal sealed class Submitter(BrokerLink link, AttestationPolicy policy)
 /// <param name="Quote">The bid.</param>
 /// <param name="Channel">Where the locks will go.</param>
 /// <param name="MadeAt">A timestamp of the client's clock.</param>
-internal sealed record Plan(MarketInfo Market, IReadOnlyList<EnclaveCertificate> Managers, Quote Quote, ChannelId Channel, long MadeAt);
+internal sealed record Plan(MarketInfo Market, IReadOnlyList<EnclaveCertificate> Managers, PriceQuote Quote, ChannelId Channel, long MadeAt);

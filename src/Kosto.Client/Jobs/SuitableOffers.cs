@@ -1,9 +1,13 @@
-using Kosto.Api;
-using Kosto.Attestation;
-using Kosto.Protocol;
-using Kosto.Sandbox;
+using Kosto.Attestation.Certificates;
+using Kosto.Attestation.Policy;
+using Kosto.BrokerApi.Messages;
+using Kosto.Client.Requests;
+using Kosto.Common.Policies;
+using Kosto.Core.Jobs;
+using Kosto.Protocol.Jobs;
+using Kosto.Sandbox.Metering;
 
-namespace Kosto;
+namespace Kosto.Client.Jobs;
 
 /// <summary>The offers of a market that would serve a request at some price.</summary>
 internal sealed class SuitableOffers
@@ -65,13 +69,13 @@ internal sealed class SuitableOffers
 
     private static Needs NeedsOf(JobRequest request, MarketInfo market, AttestationPolicy policy)
     {
-        var timeout = request.Timeout is { } given ? (long)Math.Ceiling(given.TotalSeconds) : Quote.DefaultTimeoutSeconds;
+        var timeout = request.Timeout is { } given ? (long)Math.Ceiling(given.TotalSeconds) : PriceQuote.DefaultTimeoutSeconds;
         if (timeout > market.MaxTimeoutSeconds)
         {
             throw new KostoException(KostoError.NoOffer, $"The broker takes timeouts up to {market.MaxTimeoutSeconds} s.", "Lower --timeout.");
         }
 
-        var alpha = (int)Math.Round((request.Alpha ?? Quote.DefaultAlpha) * Pricing.Million);
+        var alpha = (int)Math.Round((request.Alpha ?? PriceQuote.DefaultAlpha) * Pricing.Million);
         return new Needs(
             market.Token, new Amount(UInt128.MaxValue), alpha, Tariff.Version, request.MemoryBytes, request.StorageBytes, request.Budget, timeout, policy.ToJson());
     }

@@ -1,4 +1,4 @@
-namespace Kosto;
+namespace Kosto.Client.Local;
 
 /// <summary>Turns a failure of this machine's file system into an error that names the file.</summary>
 internal static class HostFiles

@@ -1,8 +1,10 @@
-using Kosto.Protocol;
-using Kosto.Sandbox;
-using Kosto.Storage;
+using Kosto.Configuration;
+using Kosto.Core.Cache;
+using Kosto.Sandbox.Cache;
+using Kosto.Storage.Cache;
+using Kosto.Storage.Files;
 
-namespace Kosto;
+namespace Kosto.Client.Local;
 
 /// <summary>The compiled code of local runs. It is sealed under a key that only its owner can read, because loading it is running it.</summary>
 internal static class LocalCodeCache

@@ -1,5 +1,12 @@
-using Kosto.Protocol;
-using Kosto.Sandbox;
+using Kosto.Attestation.Messages;
+using Kosto.Client.Local;
+using Kosto.Client.Requests;
+using Kosto.Client.Results;
+using Kosto.Configuration;
+using Kosto.Core.Enclaves;
+using Kosto.Core.Jobs;
+using Kosto.Sandbox.Jobs;
+using Kosto.Sandbox.Runtime;
 
 namespace Kosto;
 

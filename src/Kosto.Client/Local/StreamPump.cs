@@ -1,6 +1,6 @@
 using System.IO.Pipelines;
 
-namespace Kosto;
+namespace Kosto.Client.Local;
 
 /// <summary>Joins code that blocks while it writes a stream to code that blocks while it reads one, through a small buffer.</summary>
 internal static class StreamPump

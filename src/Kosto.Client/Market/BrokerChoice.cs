@@ -1,7 +1,9 @@
 using System.Collections.Concurrent;
-using Kosto.Api;
+using Kosto.BrokerApi.Messages;
+using Kosto.Client.Jobs;
+using Kosto.Payments.Channels;
 
-namespace Kosto;
+namespace Kosto.Client.Market;
 
 /// <summary>Chooses among the profile's brokers: the first that will do, with little time for one while another is left to try.</summary>
 /// <param name="session">Has the brokers.</param>
@@ -15,7 +17,7 @@ internal sealed class BrokerChoice(ClientSession session, bool direct)
 
     private readonly TimeProvider _clock = session.Party.Clock;
     private readonly ConcurrentDictionary<Uri, DateTimeOffset> _slowUntil = new();
-    private readonly ConcurrentDictionary<Uri, RecentMarket> _markets = new();
+    private readonly ConcurrentDictionary<Uri, MarketInfoCache> _markets = new();
 
     /// <summary>Tries the brokers in order, and then gives those that were slow their time. If none will do, the error is that of the first which answered.</summary>
     public async Task<T> FirstAsync<T>(IEnumerable<Uri> urls, Func<BrokerLink, MarketInfo, CancellationToken, Task<T>> use, CancellationToken cancellation)
@@ -24,7 +26,7 @@ internal sealed class BrokerChoice(ClientSession session, bool direct)
         KostoException? refusal = null;
         while (line.TryDequeue(out var next))
         {
-            Task<T> UseAsync(CancellationToken stop) => _markets.GetOrAdd(next.Url, _ => new RecentMarket(_clock))
+            Task<T> UseAsync(CancellationToken stop) => _markets.GetOrAdd(next.Url, _ => new MarketInfoCache(_clock))
                 .UseAsync(() => AskAsync(next.Url, stop), market => use(session.Link(next.Url, market.Broker), market, stop));
 
             try
@@ -53,7 +55,7 @@ internal sealed class BrokerChoice(ClientSession session, bool direct)
                 link.Url,
                 async stop =>
                 {
-                    var refused = (await link.AbsorbAsync(job.Id, await Submitter.AnnounceAsync(link, job, stop), stop)).Status == JobStatus.Failed;
+                    var refused = (await link.ApplyViewAsync(job.Id, await Submitter.AnnounceAsync(link, job, stop), stop)).Status == JobStatus.Failed;
                     await link.PushAsync(job.Terms.Channel, stop);
                     return refused;
                 },

@@ -1,9 +1,11 @@
-using Kosto.Api;
-using Kosto.Payments;
-using Kosto.Protocol;
+using Kosto.BrokerApi;
+using Kosto.BrokerApi.Messages;
+using Kosto.Client.Jobs;
+using Kosto.Payments.Channels;
+using Kosto.Protocol.Channels;
 using Kosto.Storage;
 
-namespace Kosto;
+namespace Kosto.Client.Market;
 
 /// <summary>A client's dealings with one broker, apart from any transport.</summary>
 /// <param name="Party">The client.</param>
@@ -19,7 +21,7 @@ internal sealed record BrokerLink(Party Party, IBlobStore Results, IClientApi Ap
     private static readonly TimeSpan FirstPause = TimeSpan.FromMilliseconds(50);
     private static readonly TimeSpan LongestPause = TimeSpan.FromSeconds(2);
 
-    public HeardChannels Heard { get; init; } = new(Party.Clock);
+    public ChannelStatusCache Heard { get; init; } = new(Party.Clock);
 
     /// <summary>The largest bond to post in a channel, or null for the default.</summary>
     public Amount? MaxBond { get; init; }
@@ -31,7 +33,7 @@ internal sealed record BrokerLink(Party Party, IBlobStore Results, IClientApi Ap
     /// <param name="call">Safe to repeat.</param>
     /// <param name="cancellation">Stops the waiting.</param>
     /// <param name="alsoPassing">An error that, from this call, only means that the broker's view of the chain lags.</param>
-    public async Task<T> PatientlyAsync<T>(Func<Task<T>> call, CancellationToken cancellation, KostoError? alsoPassing = null)
+    public async Task<T> RetryAsync<T>(Func<Task<T>> call, CancellationToken cancellation, KostoError? alsoPassing = null)
     {
         // Counted from the first failure, since an upload may take longer than the patience before it fails once.
         long? firstFailure = null;
@@ -56,7 +58,7 @@ internal sealed record BrokerLink(Party Party, IBlobStore Results, IClientApi Ap
         }
     }
 
-    public Task PatientlyAsync(Func<Task> call, CancellationToken cancellation) => PatientlyAsync(
+    public Task RetryAsync(Func<Task> call, CancellationToken cancellation) => RetryAsync(
         async () =>
         {
             await call();
@@ -92,13 +94,13 @@ internal sealed record BrokerLink(Party Party, IBlobStore Results, IClientApi Ap
     }
 
     /// <summary>Records what the broker says of a job and its channel. A change of units alone is not worth a write.</summary>
-    public async Task<ClientJob> AbsorbAsync(JobId id, JobView view, CancellationToken cancellation)
+    public async Task<ClientJob> ApplyViewAsync(JobId id, JobView view, CancellationToken cancellation)
     {
         var job = await Party.Store.WriteAsync(
             writer =>
             {
                 Receive(writer, writer.Job(id).Terms.Channel, view.Channel);
-                return writer.Update(id, each => each.Seeing(view));
+                return writer.Update(id, each => each.WithView(view));
             },
             cancellation);
         Heard.Note(job.Terms.Channel, view.Channel);

@@ -1,11 +1,18 @@
 using System.Collections.Concurrent;
-using Kosto.Api;
-using Kosto.Attestation;
-using Kosto.Payments;
-using Kosto.Protocol;
+using Kosto.Attestation.Policy;
+using Kosto.BrokerApi.Http;
+using Kosto.BrokerApi.Messages;
+using Kosto.Client.Enclaves;
+using Kosto.Configuration;
+using Kosto.Payments.Chain;
+using Kosto.Payments.Chain.Rpc;
+using Kosto.Payments.Channels;
+using Kosto.Payments.Signing;
 using Kosto.Storage;
+using Kosto.Storage.BlobStores;
+using Kosto.Storage.Sqlite;
 
-namespace Kosto;
+namespace Kosto.Client.Market;
 
 /// <summary>A home folder opened for use: its profile, wallet, store and policy, and the connections to its brokers.</summary>
 internal sealed class ClientSession : IAsyncDisposable
@@ -16,7 +23,7 @@ internal sealed class ClientSession : IAsyncDisposable
     private readonly ConcurrentDictionary<Uri, BrokerEndpoint> _endpoints = new();
     private readonly ConcurrentDictionary<(Uri, Address?), BrokerConnection> _connections = new();
     private readonly ConcurrentDictionary<Uri, Address> _accounts = new();
-    private readonly HeardChannels _heard = new(TimeProvider.System);
+    private readonly ChannelStatusCache _heard = new(TimeProvider.System);
 
     private ClientSession(KostoHome home, Profile profile, Address address, Lazy<Account> account, string? policyFile)
     {

@@ -1,9 +1,11 @@
 using System.Globalization;
-using Kosto.Payments;
-using Kosto.Protocol;
+using Kosto.Client.Jobs;
+using Kosto.Core.Jobs;
+using Kosto.Payments.Channels;
+using Kosto.Protocol.Channels;
 using Kosto.Storage;
 
-namespace Kosto;
+namespace Kosto.Client.Market;
 
 /// <summary>Money that a client's locks hold for jobs, and the time by which the last of them is due to end.</summary>
 internal sealed record LockedMoney(Amount Amount, DateTimeOffset Until)

@@ -1,7 +1,11 @@
-using Kosto.Protocol;
-using Kosto.Sandbox;
+using Kosto.Attestation.Messages;
+using Kosto.Client.Local;
+using Kosto.Core.Enclaves;
+using Kosto.Payments.Channels;
+using Kosto.Sandbox.Archives;
+using Kosto.Sandbox.Files;
 
-namespace Kosto;
+namespace Kosto.Client.Requests;
 
 /// <summary>Writes a request as an input archive. It only ever reads the host's files, and refuses an input that the job's storage cannot hold.</summary>
 internal sealed class InputPacker
@@ -79,7 +83,7 @@ internal sealed class InputPacker
 
             if (HostFiles.Reading(entry.FullName, () => entry.LinkTarget) is { } target)
             {
-                Take(new LinkNode(target).SizeBytes, entries: 1);
+                Take(new LinkInode(target).SizeBytes, entries: 1);
                 _writer.WriteLink(entry.Name, target.Replace(Path.DirectorySeparatorChar, '/'));
             }
             else if (entry is FileInfo file)

@@ -1,5 +1,5 @@
-using Kosto.Attestation;
-using Kosto.Sandbox;
+using Kosto.Attestation.Files;
+using Kosto.Sandbox.Modules;
 
 namespace Kosto;
 

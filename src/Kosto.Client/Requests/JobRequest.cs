@@ -1,4 +1,5 @@
 using System.Collections.ObjectModel;
+using Kosto.Client.Requests;
 
 namespace Kosto;
 

@@ -1,10 +1,11 @@
 using System.Text;
-using Kosto.Api;
-using Kosto.Payments;
-using Kosto.Protocol;
-using Kosto.Sandbox;
+using Kosto.BrokerApi.Messages;
+using Kosto.Core.Jobs;
+using Kosto.Payments.Signing;
+using Kosto.Sandbox.Archives;
+using Kosto.Sandbox.Files;
 
-namespace Kosto;
+namespace Kosto.Client.Requests;
 
 /// <summary>What makes a <see cref="JobRequest"/> valid.</summary>
 internal static class RequestRules

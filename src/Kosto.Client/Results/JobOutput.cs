@@ -1,3 +1,5 @@
+using Kosto.Client.Local;
+
 namespace Kosto;
 
 /// <summary>Where a job's output goes. Bytes arrive unchanged, the streams are left open, and what has no place here is dropped.</summary>

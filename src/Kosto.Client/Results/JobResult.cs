@@ -1,5 +1,5 @@
-using Kosto.Attestation;
-using Kosto.Protocol;
+using Kosto.Common.Receipts;
+using Kosto.Core.Receipts;
 
 namespace Kosto;
 

@@ -1,6 +1,7 @@
-using Kosto.Sandbox;
+using Kosto.Client.Local;
+using Kosto.Sandbox.Archives;
 
-namespace Kosto;
+namespace Kosto.Client.Results;
 
 /// <summary>Reads a result archive into a <see cref="JobOutput"/>.</summary>
 internal static class ResultUnpacker

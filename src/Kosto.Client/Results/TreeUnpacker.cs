@@ -1,7 +1,11 @@
 using System.Text;
-using Kosto.Sandbox;
+using Kosto.Attestation.Messages;
+using Kosto.Client.Local;
+using Kosto.Core.Enclaves;
+using Kosto.Sandbox.Archives;
+using Kosto.Sandbox.Files;
 
-namespace Kosto;
+namespace Kosto.Client.Results;
 
 /// <summary>
 /// Writes a result's files beneath one folder and nowhere else. Each name is one plain component, each folder on the way is a

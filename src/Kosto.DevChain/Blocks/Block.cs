@@ -1,8 +1,11 @@
 using System.Buffers.Binary;
-using Kosto.Payments;
-using Kosto.Protocol;
+using Kosto.Attestation.Messages;
+using Kosto.Core.Enclaves;
+using Kosto.DevChain.Execution;
+using Kosto.DevChain.State;
+using Kosto.Payments.Chain.Rpc;
 
-namespace Kosto.DevChain;
+namespace Kosto.DevChain.Blocks;
 
 /// <param name="Header">Its number, hash, time and base fee.</param>
 /// <param name="ClockOffsetSeconds">How far the chain's time had been moved ahead of the clock.</param>

@@ -1,7 +1,9 @@
 using System.Globalization;
 using Kosto.Storage;
+using Kosto.Storage.Files;
+using Kosto.Storage.Sqlite;
 
-namespace Kosto.DevChain;
+namespace Kosto.DevChain.Blocks;
 
 /// <summary>The mined blocks on disk. A write blocks until it is durable, because the chain shows no block before that.</summary>
 internal sealed class BlockFile : IDisposable

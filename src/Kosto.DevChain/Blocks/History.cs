@@ -1,7 +1,9 @@
 using System.Collections.Immutable;
-using Kosto.Protocol;
+using Kosto.Attestation.Messages;
+using Kosto.Core.Enclaves;
+using Kosto.DevChain.State;
 
-namespace Kosto.DevChain;
+namespace Kosto.DevChain.Blocks;
 
 /// <summary>
 /// The mined blocks, each with the state after it. Their numbers have gaps: idle time passes as one empty block a

@@ -1,9 +1,10 @@
 using System.Numerics;
-using Kosto.Payments;
-using Kosto.Protocol;
+using Kosto.DevChain.Execution;
+using Kosto.Payments.Chain.Sending;
+using Kosto.Payments.Signing;
 using Nethereum.RLP;
 
-namespace Kosto.DevChain;
+namespace Kosto.DevChain.Blocks;
 
 /// <summary>A transaction whose signature was checked.</summary>
 internal sealed record SignedTransaction(Hash Hash, long Nonce, GasBid Bid, Message Message)

@@ -1,8 +1,11 @@
 using System.Collections.Immutable;
-using Kosto.Payments;
+using Kosto.Attestation.Messages;
+using Kosto.Core.Enclaves;
+using Kosto.DevChain.State;
+using Kosto.Payments.Channels;
 using Nethereum.EVM.Gas;
 
-namespace Kosto.DevChain;
+namespace Kosto.DevChain.Blocks;
 
 /// <summary>Transactions that wait to be mined, in order of arrival. It refuses what geth refuses, in geth's words.</summary>
 internal sealed record TransactionPool(ImmutableList<SignedTransaction> Waiting)

@@ -1,11 +1,10 @@
 using System.Numerics;
-using Kosto.Protocol;
 using Nethereum.EVM;
 using Nethereum.EVM.Gas;
 using Nethereum.Hex.HexTypes;
 using Nethereum.RPC.Eth.DTOs;
 
-namespace Kosto.DevChain;
+namespace Kosto.DevChain.Execution;
 
 /// <summary>
 /// A transaction that calls a contract, as <see cref="TransactionExecutor"/> runs it, but in a <see cref="QuickProgram"/>,

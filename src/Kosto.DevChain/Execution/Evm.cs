@@ -1,11 +1,12 @@
-using Kosto.Payments;
-using Kosto.Protocol;
+using Kosto.DevChain.Blocks;
+using Kosto.DevChain.State;
+using Kosto.Payments.Chain.Rpc;
 using Nethereum.EVM;
 using Nethereum.EVM.BlockchainState;
 using Nethereum.EVM.Execution;
 using Nethereum.RPC.Eth.DTOs;
 
-namespace Kosto.DevChain;
+namespace Kosto.DevChain.Execution;
 
 /// <summary>What a transaction or a call asks the EVM to do.</summary>
 internal sealed record Message(Address From, Address? To, Amount Value, byte[] Data, long GasLimit);
@@ -105,8 +106,8 @@ internal sealed class Evm(WorldState state, BlockHeader block, Func<long, Hash> 
             BlockNumber = block.Number,
             Timestamp = block.Time,
             BaseFee = block.BaseFee.Value,
-            BlockGasLimit = Block.GasLimit,
-            Coinbase = Block.Miner.ToString(),
+            BlockGasLimit = Blocks.Block.GasLimit,
+            Coinbase = Blocks.Block.Miner.ToString(),
             ExecutionState = execution,
         };
     }

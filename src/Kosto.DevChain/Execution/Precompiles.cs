@@ -1,10 +1,9 @@
 using System.Numerics;
 using System.Security.Cryptography;
-using Kosto.Payments;
-using Kosto.Protocol;
+using Kosto.Payments.Signing;
 using Nethereum.EVM.Execution;
 
-namespace Kosto.DevChain;
+namespace Kosto.DevChain.Execution;
 
 /// <summary>Prague's precompiles, with native code behind the two that the contract calls. Nethereum's <c>ecrecover</c> takes milliseconds.</summary>
 internal sealed class Precompiles : EvmPreCompiledContractsExecution

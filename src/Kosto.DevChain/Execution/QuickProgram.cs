@@ -2,7 +2,7 @@ using System.Buffers.Binary;
 using System.Runtime.CompilerServices;
 using Nethereum.EVM;
 
-namespace Kosto.DevChain;
+namespace Kosto.DevChain.Execution;
 
 /// <summary>
 /// A frame that makes its own jumps, stack moves and simple arithmetic. Nethereum finds a jump's target by searching the

@@ -1,8 +1,11 @@
 using System.Numerics;
-using Kosto.Protocol;
+using Kosto.Attestation.Messages;
+using Kosto.Core.Enclaves;
+using Kosto.DevChain.State;
+using Kosto.Payments.Channels;
 using Nethereum.EVM.BlockchainState;
 
-namespace Kosto.DevChain;
+namespace Kosto.DevChain.Execution;
 
 /// <summary>Shows a <see cref="WorldState"/> to Nethereum's executor, and reads back what an execution changed.</summary>
 internal sealed class StateView(WorldState state, Func<long, Hash> blockHash) : INodeDataService

@@ -1,6 +1,6 @@
 using System.Buffers.Binary;
 
-namespace Kosto.DevChain;
+namespace Kosto.DevChain.Execution;
 
 /// <summary>The commonest instructions on two words, each of which costs 3 gas. Nethereum takes every operand through a <c>BigInteger</c>.</summary>
 internal static class WordOperations

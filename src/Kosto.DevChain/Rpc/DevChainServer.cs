@@ -1,5 +1,5 @@
 using System.Net;
-using Kosto.Payments;
+using Kosto.Payments.Chain.Rpc;
 using Microsoft.AspNetCore.Connections;
 using Microsoft.AspNetCore.Hosting.Server.Features;
 using Microsoft.AspNetCore.Http.Features;
@@ -8,7 +8,7 @@ using Microsoft.AspNetCore.Server.Kestrel.Transport.Sockets;
 using Microsoft.Extensions.Logging.Abstractions;
 using Microsoft.Extensions.Options;
 
-namespace Kosto.DevChain;
+namespace Kosto.DevChain.Rpc;
 
 /// <summary>Serves a chain's JSON-RPC on the loopback interface. It is Kestrel without a host, which starts sooner and leaves signals alone.</summary>
 internal sealed class DevChainServer : IAsyncDisposable

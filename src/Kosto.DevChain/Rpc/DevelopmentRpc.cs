@@ -1,8 +1,7 @@
 using System.Text.Json.Nodes;
-using Kosto.Payments;
-using Kosto.Protocol;
+using Kosto.Payments.Chain.Rpc;
 
-namespace Kosto.DevChain;
+namespace Kosto.DevChain.Rpc;
 
 /// <summary>What the embedded chain and anvil both let a caller do, in this process or over HTTP.</summary>
 internal static class DevelopmentRpc

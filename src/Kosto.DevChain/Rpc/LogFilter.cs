@@ -1,8 +1,8 @@
 using System.Text.Json.Nodes;
-using Kosto.Payments;
-using Kosto.Protocol;
+using Kosto.DevChain.Execution;
+using Kosto.Payments.Chain.Rpc;
 
-namespace Kosto.DevChain;
+namespace Kosto.DevChain.Rpc;
 
 /// <summary>The address and topics of <c>eth_getLogs</c>. Each is one value, a list of choices, or null for any.</summary>
 internal sealed class LogFilter(JsonNode? filter)

@@ -1,13 +1,13 @@
 using System.Net;
 using System.Text.Json;
 using System.Text.Json.Nodes;
-using Kosto.Payments;
-using Kosto.Protocol;
+using Kosto.Payments.Chain.Rpc;
+using Kosto.Storage;
 using Microsoft.AspNetCore.Hosting.Server;
 using Microsoft.AspNetCore.Http;
 using Microsoft.AspNetCore.Http.Features;
 
-namespace Kosto.DevChain;
+namespace Kosto.DevChain.Rpc;
 
 /// <summary>JSON-RPC 2.0 in HTTP requests, single or batched.</summary>
 internal sealed class RpcApplication(IJsonRpc chain) : IHttpApplication<HttpContext>

@@ -1,9 +1,12 @@
 using System.Text.Json.Nodes;
-using Kosto.Payments;
-using Kosto.Protocol;
-using static Kosto.Payments.RpcValues;
+using Kosto.Core.Text;
+using Kosto.DevChain.Blocks;
+using Kosto.DevChain.Execution;
+using Kosto.DevChain.State;
+using Kosto.Payments.Chain.Rpc;
+using static Kosto.Payments.Chain.Rpc.RpcValues;
 
-namespace Kosto.DevChain;
+namespace Kosto.DevChain.Rpc;
 
 /// <summary>The JSON-RPC methods that Kosto uses, and the development ones under anvil's names.</summary>
 internal sealed class RpcMethods(DevelopmentChain chain, JsonArray parameters)

@@ -1,8 +1,11 @@
 using System.Text.Json.Nodes;
-using Kosto.Protocol;
-using static Kosto.Payments.RpcValues;
+using Kosto.Core.Receipts;
+using Kosto.DevChain.Blocks;
+using Kosto.DevChain.Execution;
+using Kosto.Payments.Channels;
+using static Kosto.Payments.Chain.Rpc.RpcValues;
 
-namespace Kosto.DevChain;
+namespace Kosto.DevChain.Rpc;
 
 /// <summary>Blocks, receipts and logs as JSON-RPC shows them. There are no tries, so there are no roots or blooms.</summary>
 internal static class RpcObjects
@@ -17,7 +20,7 @@ internal static class RpcObjects
             ["parentHash"] = Data(chain.HashOf(number - 1)),
             ["timestamp"] = Quantity(block.Header.Time),
             ["baseFeePerGas"] = Quantity(block.Header.BaseFee),
-            ["gasLimit"] = Quantity(DevChain.Block.GasLimit),
+            ["gasLimit"] = Quantity(Blocks.Block.GasLimit),
             ["gasUsed"] = Quantity(block.Transactions.Sum(mined => mined.GasUsed)),
             ["transactions"] = new JsonArray([.. block.Transactions.Select(mined => (JsonNode)Data(mined.Transaction.Hash))]),
         };

@@ -1,7 +1,6 @@
 using System.Collections.Immutable;
-using Kosto.Protocol;
 
-namespace Kosto.DevChain;
+namespace Kosto.DevChain.State;
 
 /// <summary>Every account after one block. Immutable, so that history, reorganisations and clones share what did not change.</summary>
 internal sealed class WorldState(ImmutableDictionary<Address, AccountState> accounts)

@@ -1,15 +1,17 @@
-using Kosto.Api;
-using Kosto.Attestation;
-using Kosto.Enclave.Hosting;
-using Kosto.Payments;
-using Kosto.Protocol;
+using Kosto.Attestation.Receipts;
+using Kosto.BrokerApi;
+using Kosto.BrokerApi.Messages;
+using Kosto.Core.Jobs;
+using Kosto.Core.Receipts;
+using Kosto.EnclaveHost;
+using Kosto.Payments.Channels;
 using Kosto.Storage;
 
-namespace Kosto.Node;
+namespace Kosto.Node.Attempts;
 
 /// <summary>An attempt's path through the node, top to bottom: run it, keep each step, resolve its work lock, upload its result.</summary>
 internal sealed class AttemptRun(
-    NodeAttempt attempt, Party party, INodeApi broker, INodeEnclaves enclaves, IBlobStore blobs, StorageHealth storage, ProgramShelf programs, Slots slots, Action changed)
+    NodeAttempt attempt, Party party, INodeApi broker, INodeEnclaves enclaves, IBlobStore blobs, StorageHealth storage, ProgramCache programs, Slots slots, Action changed)
 {
     /// <summary>The most finished work that a crash of the whole node can forget. The runner's death alone loses none.</summary>
     public static readonly TimeSpan StepInterval = TimeSpan.FromMilliseconds(100);

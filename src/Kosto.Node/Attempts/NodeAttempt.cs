@@ -1,9 +1,13 @@
-using Kosto.Api;
-using Kosto.Attestation;
-using Kosto.Protocol;
+using Kosto.Attestation.Receipts;
+using Kosto.BrokerApi.Http;
+using Kosto.BrokerApi.Messages;
+using Kosto.Core.Jobs;
+using Kosto.Core.Receipts;
+using Kosto.Protocol.Channels;
+using Kosto.Protocol.Jobs;
 using Kosto.Storage;
 
-namespace Kosto.Node;
+namespace Kosto.Node.Attempts;
 
 internal enum AttemptPhase
 {

@@ -1,7 +1,10 @@
-using Kosto.Api;
+using Kosto.Attestation.Messages;
+using Kosto.BrokerApi.Http;
+using Kosto.BrokerApi.Messages;
+using Kosto.Core.Enclaves;
 using Microsoft.Extensions.Logging;
 
-namespace Kosto.Node;
+namespace Kosto.Node.Attempts;
 
 /// <summary>The attempts that this process is working on.</summary>
 internal sealed partial class RunningAttempts(ILogger logger, Action ended)

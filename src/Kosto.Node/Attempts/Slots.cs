@@ -1,6 +1,7 @@
-using Kosto.Protocol;
+using Kosto.Attestation.Messages;
+using Kosto.Core.Enclaves;
 
-namespace Kosto.Node;
+namespace Kosto.Node.Attempts;
 
 /// <summary>The node's slots, first come first served. Two employers can order work for the same free one, and the second then waits.</summary>
 /// <param name="count">How many attempts run at once.</param>

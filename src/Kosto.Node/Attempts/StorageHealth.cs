@@ -1,8 +1,8 @@
-using Kosto.Protocol;
+using Kosto.Core.Text;
 using Kosto.Storage;
 using Microsoft.Extensions.Logging;
 
-namespace Kosto.Node;
+namespace Kosto.Node.Attempts;
 
 /// <summary>Whether the node can store results. One that cannot must take no work, since its clients would pay for every step and get nothing.</summary>
 internal sealed partial class StorageHealth(IBlobStore blobs, TimeProvider clock, ILogger logger)

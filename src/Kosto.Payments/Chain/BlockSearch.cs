@@ -1,4 +1,6 @@
-namespace Kosto.Payments;
+using Kosto.Payments.Chain.Rpc;
+
+namespace Kosto.Payments.Chain;
 
 /// <summary>Bisects block headers, which needs neither old state nor logs.</summary>
 internal static class BlockSearch

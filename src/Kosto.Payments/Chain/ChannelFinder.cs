@@ -1,6 +1,7 @@
-using Kosto.Protocol;
+using Kosto.Payments.Chain.Contract;
+using Kosto.Payments.Chain.Following;
 
-namespace Kosto.Payments;
+namespace Kosto.Payments.Chain;
 
 /// <param name="Channels">Those that were found, newest change first.</param>
 /// <param name="UnreadEvents">How many of the contract's oldest events the endpoint did not return. With none, no channel is missing.</param>

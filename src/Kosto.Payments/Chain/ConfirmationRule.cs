@@ -1,9 +1,10 @@
 using System.Globalization;
 using System.Text.Json;
 using System.Text.Json.Serialization;
-using Kosto.Protocol;
+using Kosto.Common.Text;
+using Kosto.Core.Text;
 
-namespace Kosto.Payments;
+namespace Kosto.Payments.Chain;
 
 internal enum ConfirmationKind
 {

@@ -1,4 +1,7 @@
-namespace Kosto.Payments;
+using Kosto.Payments.Chain.Rpc;
+using Kosto.Payments.Channels;
+
+namespace Kosto.Payments.Chain;
 
 /// <summary>Applies a <see cref="ConfirmationRule"/> to a chain.</summary>
 internal sealed class ConfirmedBlocks(EthereumNode node, ConfirmationRule rule, ChainProfile profile, TimeProvider clock)

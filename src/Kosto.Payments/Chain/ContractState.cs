@@ -1,6 +1,11 @@
-using Kosto.Protocol;
+using Kosto.Attestation.Messages;
+using Kosto.Core.Enclaves;
+using Kosto.Payments.Chain.Abi;
+using Kosto.Payments.Chain.Contract;
+using Kosto.Payments.Chain.Rpc;
+using Kosto.Protocol.Channels;
 
-namespace Kosto.Payments;
+namespace Kosto.Payments.Chain;
 
 /// <summary>
 /// Reads the contract's state in a confirmed block. Ordinary nodes drop the state of blocks that a long confirmation

@@ -1,4 +1,4 @@
-namespace Kosto.Payments;
+namespace Kosto.Payments.Chain;
 
 /// <summary>Chains of one family charge for data, and number their blocks, in the same way.</summary>
 internal enum ChainFamily

@@ -1,7 +1,8 @@
-using Kosto.Protocol;
+using Kosto.Payments.Chain.Following;
+using Kosto.Protocol.Channels;
 using Kosto.Storage;
 
-namespace Kosto.Payments;
+namespace Kosto.Payments.Channels;
 
 /// <summary>What a store knows of the chain, read in the same transaction as the ledgers that depend on it.</summary>
 internal static class ChainView

@@ -1,7 +1,15 @@
-using Kosto.Protocol;
+using Kosto.Common.Text;
+using Kosto.Payments.Chain.Contract;
+using Kosto.Payments.Chain.Following;
+using Kosto.Payments.Chain.Rpc;
+using Kosto.Payments.Chain.Sending;
+using Kosto.Payments.Credit;
+using Kosto.Payments.Signing;
+using Kosto.Payments.Watching;
+using Kosto.Protocol.Channels;
 using Kosto.Storage;
 
-namespace Kosto.Payments;
+namespace Kosto.Payments.Channels;
 
 /// <summary>A channel as one of its parties sees it.</summary>
 internal sealed record ChannelSummary(ChannelFacts Facts, bool Incoming, LedgerStatus Status, long Nonce, Amount Settled, Amount Locked, int Locks)
@@ -140,7 +148,7 @@ internal sealed class ChannelAdmin(Party party)
     }
 
     private Task<ChannelFacts> RefreshAfterAsync(TransactionOutcome outcome, ChannelId id, CancellationToken cancellation) =>
-        PaidReads.ReadAsync(outcome, () => TryRefreshAsync(id, outcome.Block, cancellation), party.Clock, cancellation);
+        PostConfirmationReads.ReadAsync(outcome, () => TryRefreshAsync(id, outcome.Block, cancellation), party.Clock, cancellation);
 
     /// <summary>Lag passes, so it is waited out. An endpoint that cannot be reached has been tried enough already.</summary>
     private async Task<ChannelFacts?> TryRefreshAsync(ChannelId id, CancellationToken cancellation)
@@ -151,7 +159,7 @@ internal sealed class ChannelAdmin(Party party)
         }
         catch (KostoException error) when (EthereumNode.IsLag(error))
         {
-            return await LagPatience.RetryAsync(() => TryRefreshAsync(id, 0, cancellation), LagPatience.BeforeSigning, party.Clock, cancellation);
+            return await LagRetry.RetryAsync(() => TryRefreshAsync(id, 0, cancellation), LagRetry.BeforeSigning, party.Clock, cancellation);
         }
     }
 

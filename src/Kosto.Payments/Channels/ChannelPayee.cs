@@ -1,7 +1,10 @@
-using Kosto.Protocol;
+using Kosto.Core.Enclaves;
+using Kosto.Payments.Signing;
+using Kosto.Payments.Watching;
+using Kosto.Protocol.Channels;
 using Kosto.Storage;
 
-namespace Kosto.Payments;
+namespace Kosto.Payments.Channels;
 
 /// <summary>The paid end of an account's channels: the broker's from its clients, and the node's from its broker.</summary>
 internal sealed class ChannelPayee(Account account, Deployment deployment, TimeProvider clock)

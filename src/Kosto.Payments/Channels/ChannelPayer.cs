@@ -1,7 +1,8 @@
-using Kosto.Protocol;
+using Kosto.Payments.Signing;
+using Kosto.Protocol.Channels;
 using Kosto.Storage;
 
-namespace Kosto.Payments;
+namespace Kosto.Payments.Channels;
 
 /// <summary>
 /// The paying end of an account's channels: the client's to the broker, and the broker's to its nodes. A promise is

@@ -1,7 +1,9 @@
-using Kosto.Protocol;
+using Kosto.Attestation.Policy;
+using Kosto.Payments.Chain.Following;
+using Kosto.Protocol.Channels;
 using Kosto.Storage;
 
-namespace Kosto.Payments;
+namespace Kosto.Payments.Channels;
 
 /// <summary>What a payee asks of a channel before it takes the first promise in it. A channel that is in use stays usable when they change.</summary>
 /// <param name="Token">The watcher spends gas on whatever a channel owes, so a stranger's worthless token must never be owed.</param>

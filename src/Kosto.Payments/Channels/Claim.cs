@@ -1,7 +1,13 @@
-using Kosto.Protocol;
+using Kosto.Attestation.Messages;
+using Kosto.Core.Enclaves;
+using Kosto.Core.Jobs;
+using Kosto.Payments.Chain.Contract;
+using Kosto.Payments.Chain.Sending;
+using Kosto.Payments.Credit;
+using Kosto.Protocol.Channels;
 using Kosto.Storage;
 
-namespace Kosto.Payments;
+namespace Kosto.Payments.Channels;
 
 /// <summary>What a payee should claim on chain from its state now, and the transactions that claim it.</summary>
 internal sealed class Claim

@@ -1,7 +1,7 @@
-using Kosto.Protocol;
+using Kosto.Protocol.Channels;
 using Kosto.Storage;
 
-namespace Kosto.Payments;
+namespace Kosto.Payments.Channels;
 
 /// <summary>A line of a statement: what one lock added to a channel's settled amount, at a time in Unix seconds.</summary>
 internal sealed record Payment(ChannelId Channel, long Nonce, Hash Lock, JobId? Job, bool Incoming, Amount Amount, long Time);

@@ -1,7 +1,11 @@
-using Kosto.Protocol;
+using Kosto.Payments.Chain;
+using Kosto.Payments.Chain.Sending;
+using Kosto.Payments.Signing;
+using Kosto.Payments.Watching;
+using Kosto.Protocol.Channels;
 using Kosto.Storage;
 
-namespace Kosto.Payments;
+namespace Kosto.Payments.Channels;
 
 /// <summary>One account on one chain, with its store: what each of the three roles is built on.</summary>
 /// <remarks>The wallet is opened when something is first signed, so that looking at the books needs no password.</remarks>

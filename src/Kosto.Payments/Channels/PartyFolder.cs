@@ -1,6 +1,6 @@
-using Kosto.Protocol;
+using Kosto.Protocol.Channels;
 
-namespace Kosto.Payments;
+namespace Kosto.Payments.Channels;
 
 /// <summary>Where one account keeps its records for one role on one contract. Nothing in it applies to any other.</summary>
 internal sealed class PartyFolder(string home, Role role, Deployment deployment, Address account)

@@ -1,4 +1,4 @@
-namespace Kosto.Payments;
+namespace Kosto.Payments.Channels;
 
 internal enum Role
 {

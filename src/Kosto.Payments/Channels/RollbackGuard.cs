@@ -1,9 +1,11 @@
 using System.Globalization;
 using System.Text;
-using Kosto.Protocol;
+using Kosto.Payments.Chain.Following;
+using Kosto.Protocol.Channels;
 using Kosto.Storage;
+using Kosto.Storage.Files;
 
-namespace Kosto.Payments;
+namespace Kosto.Payments.Channels;
 
 /// <summary>
 /// Notices a store that was restored from a backup, without a peer's help. A counter rises in the store and then in a

@@ -1,7 +1,9 @@
-using Kosto.Protocol;
+using Kosto.Payments.Chain.Sending;
+using Kosto.Payments.Signing;
+using Kosto.Protocol.Channels;
 using Kosto.Storage;
 
-namespace Kosto.Payments;
+namespace Kosto.Payments.Channels;
 
 /// <summary>One channel's payments, held against its signed state and the chain.</summary>
 /// <param name="Channel">The channel.</param>

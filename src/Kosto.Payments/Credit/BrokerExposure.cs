@@ -1,7 +1,8 @@
-using Kosto.Protocol;
+using Kosto.Payments.Channels;
+using Kosto.Protocol.Channels;
 using Kosto.Storage;
 
-namespace Kosto.Payments;
+namespace Kosto.Payments.Credit;
 
 /// <summary>What a node has at risk with the brokers that it chose. Each has one limit, however many channels it opens.</summary>
 internal static class BrokerExposure

@@ -1,6 +1,6 @@
-using Kosto.Protocol;
+using Kosto.Payments.Chain.Contract;
 
-namespace Kosto.Payments;
+namespace Kosto.Payments.Credit;
 
 /// <summary>What a payee weighs when it claims one channel on chain.</summary>
 /// <param name="ClaimCost">A secret that adds less is not worth its gas.</param>

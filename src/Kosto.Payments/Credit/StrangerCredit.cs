@@ -1,6 +1,8 @@
-using Kosto.Protocol;
+using Kosto.Payments.Chain.Contract;
+using Kosto.Payments.Watching;
+using Kosto.Protocol.Channels;
 
-namespace Kosto.Payments;
+namespace Kosto.Payments.Credit;
 
 /// <summary>Decides what a broker, or a node that takes direct jobs, may give or promise against a stranger's locks.</summary>
 internal sealed class StrangerCredit(Watcher watcher)
@@ -11,7 +13,7 @@ internal sealed class StrangerCredit(Watcher watcher)
     /// <summary>Null where claims are free, so that nothing runs on credit.</summary>
     public CreditTerms? TermsOf(PayeeLedger ledger, Address token)
     {
-        if (watcher.Thresholds is not { } thresholds || thresholds.ClaimCost(token) == Amount.Zero)
+        if (watcher.WatchThresholds is not { } thresholds || thresholds.ClaimCost(token) == Amount.Zero)
         {
             return null;
         }
@@ -26,7 +28,7 @@ internal sealed class StrangerCredit(Watcher watcher)
     /// <param name="committed">The lock.</param>
     public bool Covers(PayeeLedger ledger, Address token, PaymentLock committed)
     {
-        if (watcher.Thresholds is not { } thresholds)
+        if (watcher.WatchThresholds is not { } thresholds)
         {
             return false;
         }
@@ -54,12 +56,12 @@ internal sealed class StrangerCredit(Watcher watcher)
 
     /// <summary>Whether the payee would stay within the credit even if it could never claim anything, as on a halted chain.</summary>
     public bool NeedsNoChain(PayeeLedger ledger, Address token) =>
-        watcher.Thresholds is { } thresholds && TermsOf(ledger, token, thresholds).IsWithinCredit(ledger.Stakes());
+        watcher.WatchThresholds is { } thresholds && TermsOf(ledger, token, thresholds).IsWithinCredit(ledger.Stakes());
 
     /// <summary>Whether the channel has cost so much that its bond must pay for it, which takes a close without agreement.</summary>
     public bool MustDrawOnBond(PayeeLedger ledger, Address token)
     {
-        if (ledger.FindBond() is null || watcher.Thresholds is not { } thresholds || thresholds.ClaimCost(token) == Amount.Zero)
+        if (ledger.FindBond() is null || watcher.WatchThresholds is not { } thresholds || thresholds.ClaimCost(token) == Amount.Zero)
         {
             return false;
         }
@@ -69,6 +71,6 @@ internal sealed class StrangerCredit(Watcher watcher)
         return ledger.Forfeited > terms.Credit || !terms.AllowsUnbonded(0);
     }
 
-    private static CreditTerms TermsOf(PayeeLedger ledger, Address token, Thresholds thresholds) => new(
+    private static CreditTerms TermsOf(PayeeLedger ledger, Address token, WatchThresholds thresholds) => new(
         thresholds.CreditOf(ledger), ledger.Debt(thresholds.ClaimCost(token)), thresholds.ClaimCost(token), thresholds.WorthOf(CloseGas, token), thresholds.Policy.UnbondedLocks);
 }

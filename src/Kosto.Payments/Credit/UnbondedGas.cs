@@ -1,7 +1,6 @@
-using Kosto.Protocol;
 using Kosto.Storage;
 
-namespace Kosto.Payments;
+namespace Kosto.Payments.Credit;
 
 /// <summary>
 /// The gas lately spent on claims against strangers without a bond. Nothing repays it, and it can be more than the

@@ -1,7 +1,6 @@
-using Kosto.Protocol;
 using Secp256k1Net;
 
-namespace Kosto.Payments;
+namespace Kosto.Payments.Signing;
 
 /// <summary>An Ethereum key. Signatures are deterministic (RFC 6979), and any thread may make or check one.</summary>
 internal sealed class Account

@@ -1,6 +1,6 @@
-using Kosto.Protocol;
+using Kosto.Core.Text;
 
-namespace Kosto.Payments;
+namespace Kosto.Payments.Signing;
 
 /// <summary>Addresses as people read and type them: the letters' case is a checksum (EIP-55).</summary>
 internal static class AddressText

@@ -1,6 +1,8 @@
-using Kosto.Protocol;
+using Kosto.Attestation.Messages;
+using Kosto.Core.Enclaves;
+using Kosto.Payments.Chain.Abi;
 
-namespace Kosto.Payments;
+namespace Kosto.Payments.Signing;
 
 internal static class ChannelIds
 {

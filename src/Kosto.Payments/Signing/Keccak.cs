@@ -1,8 +1,7 @@
 using System.Text;
-using Kosto.Protocol;
 using Nethereum.Util;
 
-namespace Kosto.Payments;
+namespace Kosto.Payments.Signing;
 
 /// <summary>Ethereum's hash. It is slow here, so whatever is large is hashed with SHA-256 instead.</summary>
 internal static class Keccak

@@ -1,6 +1,9 @@
-using Kosto.Protocol;
+using Kosto.Attestation.Messages;
+using Kosto.Core.Enclaves;
+using Kosto.Payments.Chain.Abi;
+using Kosto.Protocol.Channels;
 
-namespace Kosto.Payments;
+namespace Kosto.Payments.Signing;
 
 /// <summary>Signs and checks channel states as EIP-712 typed data, bound to a chain, a contract and a purpose.</summary>
 internal static class StateSignatures

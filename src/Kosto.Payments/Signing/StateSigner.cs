@@ -1,6 +1,6 @@
-using Kosto.Protocol;
+using Kosto.Protocol.Channels;
 
-namespace Kosto.Payments;
+namespace Kosto.Payments.Signing;
 
 /// <summary>Signs states for one purpose, and remembers the latest signatures: most messages repeat a state that has not changed.</summary>
 internal sealed class StateSigner(Account account, Deployment deployment, StatePurpose purpose)

@@ -3,7 +3,7 @@ using System.Text;
 using System.Text.Json.Nodes;
 using Nethereum.KeyStore.Crypto;
 
-namespace Kosto.Payments;
+namespace Kosto.Payments.Wallets;
 
 /// <summary>How a keystore's password becomes its key. A file chooses the cost, so that is bounded before any work is done.</summary>
 internal abstract record KeyDerivation(byte[] Salt)

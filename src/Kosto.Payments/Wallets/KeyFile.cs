@@ -1,6 +1,7 @@
-using Kosto.Protocol;
+using Kosto.Core.Text;
+using Kosto.Payments.Signing;
 
-namespace Kosto.Payments;
+namespace Kosto.Payments.Wallets;
 
 /// <summary>Reads the files in which people keep keys and passwords. They may be pipes.</summary>
 internal static class KeyFile

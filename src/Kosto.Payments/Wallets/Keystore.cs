@@ -1,10 +1,12 @@
 using System.Security.Cryptography;
 using System.Text.Json;
 using System.Text.Json.Nodes;
-using Kosto.Protocol;
+using Kosto.Core.Text;
+using Kosto.Payments.Signing;
+using Kosto.Payments.Wallets.Unicode;
 using Nethereum.KeyStore.Crypto;
 
-namespace Kosto.Payments;
+namespace Kosto.Payments.Wallets;
 
 /// <summary>A private key under a password, in version 3 of the Web3 Secret Storage Definition, which other Ethereum wallets read and write.</summary>
 internal sealed class Keystore
@@ -36,7 +38,7 @@ internal sealed class Keystore
         // Early versions of geth dropped a key's leading zeros.
         _ciphertext = crypto.Bytes("ciphertext", min: BlockBytes, max: Secret.Size);
         _mac = crypto.Bytes("mac", Hash.Size, Hash.Size);
-        Address = root.Has("address") ? new Address(root.Bytes("address", Protocol.Address.Size, Protocol.Address.Size)) : null;
+        Address = root.Has("address") ? new Address(root.Bytes("address", Core.Values.Address.Size, Core.Values.Address.Size)) : null;
     }
 
     /// <summary>What the file says, which only <see cref="Unlock"/> can confirm. The format lets it be left out.</summary>

@@ -1,4 +1,4 @@
-namespace Kosto.Payments;
+namespace Kosto.Payments.Wallets;
 
 /// <summary>How much work one guess at a new keystore's password takes.</summary>
 internal enum KeystoreCost

@@ -1,8 +1,7 @@
 using System.Globalization;
 using System.Text.Json;
-using Kosto.Protocol;
 
-namespace Kosto.Payments;
+namespace Kosto.Payments.Wallets;
 
 /// <summary>One JSON object of a keystore. Its errors name the field and never quote the value, which may be a misplaced key.</summary>
 internal readonly record struct KeystoreFields(JsonElement Json, string FileName, string Prefix = "")

@@ -1,8 +1,11 @@
 using System.Text;
-using Kosto.Protocol;
+using Kosto.Attestation.Certificates;
+using Kosto.Core.Text;
+using Kosto.Payments.Signing;
 using Kosto.Storage;
+using Kosto.Storage.Files;
 
-namespace Kosto.Payments;
+namespace Kosto.Payments.Wallets;
 
 /// <summary>Wallets by name, each an owner-only keystore <c>NAME.json</c>. Nothing here overwrites or deletes one.</summary>
 internal sealed class WalletFolder(string folder, Entropy? entropy = null)

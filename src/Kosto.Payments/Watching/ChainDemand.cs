@@ -1,6 +1,7 @@
-using Kosto.Protocol;
+using Kosto.Attestation.Messages;
+using Kosto.Core.Enclaves;
 
-namespace Kosto.Payments;
+namespace Kosto.Payments.Watching;
 
 /// <summary>Peers' reasons to look at the chain sooner. Noting one is only a hint, so a transaction that is run again may repeat it.</summary>
 internal sealed class ChainDemand

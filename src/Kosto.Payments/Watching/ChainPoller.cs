@@ -1,8 +1,10 @@
 using System.Runtime.ExceptionServices;
-using Kosto.Protocol;
+using Kosto.Payments.Chain.Following;
+using Kosto.Payments.Chain.Sending;
+using Kosto.Payments.Channels;
 using Microsoft.Extensions.Logging;
 
-namespace Kosto.Payments;
+namespace Kosto.Payments.Watching;
 
 /// <param name="GasPrice">The base fee, the usual tip, and on a rollup a share of the data fee.</param>
 /// <param name="Balance">The account's native coin.</param>
@@ -24,8 +26,8 @@ internal sealed partial class ChainPoller(Party party, WatchPolicy policy, Chain
 
     private readonly ChainFollower _follower = new(party.Store, party.Chain, party.Address, party.Clock, hook) { MayStartAtHead = true };
     private readonly PollSchedule _schedule = new(policy.PollSecondsOn(party.Deployment), party.Clock);
-    private readonly OldChannels _oldChannels = new(party.Store, party.Chain, party.Address);
-    private readonly OldSecrets _oldSecrets = new(party.Store, party.Chain, party.Clock);
+    private readonly EarlyChannelReader _oldChannels = new(party.Store, party.Chain, party.Address);
+    private readonly EarlySecretLookup _oldSecrets = new(party.Store, party.Chain, party.Clock);
     private readonly HistoryWatch _history = new(party, policy, logger);
     private ChainReading? _last;
     private ExceptionDispatchInfo? _failure;

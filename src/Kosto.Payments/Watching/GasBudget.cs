@@ -1,6 +1,7 @@
-using Kosto.Protocol;
+using Kosto.Common.Text;
+using Kosto.Payments.Chain.Contract;
 
-namespace Kosto.Payments;
+namespace Kosto.Payments.Watching;
 
 /// <summary>What a wallet's balance allows, against the gas that defending its channels may take.</summary>
 internal sealed class GasBudget
@@ -8,7 +9,7 @@ internal sealed class GasBudget
     /// <summary>The balance must cover every defence at this multiple of today's gas price.</summary>
     private const int GasPriceHeadroom = 2;
 
-    public GasBudget(Address account, Amount balance, GasReserve reserve, Thresholds thresholds)
+    public GasBudget(Address account, Amount balance, GasReserve reserve, WatchThresholds thresholds)
     {
         // Settling has no deadline, so gas for one whole defence is enough for all of it.
         var own = thresholds.CostOf(reserve.Own + GasCosts.Defence(1));

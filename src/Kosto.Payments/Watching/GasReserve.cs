@@ -1,6 +1,4 @@
-using Kosto.Protocol;
-
-namespace Kosto.Payments;
+namespace Kosto.Payments.Watching;
 
 /// <summary>The gas that defending some channels may yet take, in transactions that have a deadline.</summary>
 /// <param name="Own">For the channels that this account opened, and those of brokers that it chose.</param>

@@ -1,7 +1,10 @@
-using Kosto.Protocol;
+using Kosto.Payments.Chain.Contract;
+using Kosto.Payments.Chain.Sending;
+using Kosto.Payments.Channels;
+using Kosto.Protocol.Channels;
 using Kosto.Storage;
 
-namespace Kosto.Payments;
+namespace Kosto.Payments.Watching;
 
 /// <summary>
 /// Makes a chain that mines no empty blocks mine one, with an empty transfer to this account. Only a new block tells a

@@ -1,6 +1,8 @@
+using Kosto.Payments.Chain.Following;
+using Kosto.Payments.Channels;
 using Microsoft.Extensions.Logging;
 
-namespace Kosto.Payments;
+namespace Kosto.Payments.Watching;
 
 /// <summary>Decides how fast a store that started at the head reads the older events, and whether work waits for them.</summary>
 internal sealed partial class HistoryWatch(Party party, WatchPolicy policy, ILogger logger)

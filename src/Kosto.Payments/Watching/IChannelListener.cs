@@ -1,7 +1,7 @@
-using Kosto.Protocol;
+using Kosto.Protocol.Channels;
 using Kosto.Storage;
 
-namespace Kosto.Payments;
+namespace Kosto.Payments.Watching;
 
 /// <summary>How a role's jobs hear of what the chain did to their locks, in the transaction that records it.</summary>
 internal interface IChannelListener

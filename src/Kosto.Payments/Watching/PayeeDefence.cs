@@ -1,10 +1,16 @@
-using Kosto.Protocol;
+using Kosto.Core.Jobs;
+using Kosto.Payments.Chain.Contract;
+using Kosto.Payments.Chain.Following;
+using Kosto.Payments.Chain.Sending;
+using Kosto.Payments.Channels;
+using Kosto.Payments.Credit;
+using Kosto.Protocol.Channels;
 using Kosto.Storage;
 
-namespace Kosto.Payments;
+namespace Kosto.Payments.Watching;
 
 /// <summary>What a payee must do on chain so as to lose nothing that is worth its gas, and let no payer keep more than it is forgiven.</summary>
-internal sealed class PayeeDefence(IWriter writer, ChainTime time, Thresholds thresholds)
+internal sealed class PayeeDefence(IWriter writer, ChainTime time, WatchThresholds thresholds)
 {
     /// <summary>A claim that will have to be repeated is made only if it secures this many times its gas.</summary>
     private const int EarlyClaimWorth = 20;

@@ -1,7 +1,10 @@
-using Kosto.Protocol;
+using Kosto.Payments.Chain.Contract;
+using Kosto.Payments.Chain.Sending;
+using Kosto.Payments.Channels;
+using Kosto.Protocol.Channels;
 using Kosto.Storage;
 
-namespace Kosto.Payments;
+namespace Kosto.Payments.Watching;
 
 /// <summary>What a payer must do on chain so as to pay no more than it can pass on.</summary>
 internal static class PayerDefence

@@ -1,4 +1,4 @@
-namespace Kosto.Payments;
+namespace Kosto.Payments.Watching;
 
 /// <summary>Why the chain is read in a round.</summary>
 internal enum LookReason

@@ -1,6 +1,8 @@
-using Kosto.Protocol;
+using Kosto.Payments.Chain;
+using Kosto.Payments.Chain.Contract;
+using Kosto.Protocol.Channels;
 
-namespace Kosto.Payments;
+namespace Kosto.Payments.Watching;
 
 /// <summary>
 /// When money is worth a transaction, and how far a payee trusts its payers. For the native coin the defaults follow the

@@ -1,8 +1,13 @@
-using Kosto.Protocol;
+using Kosto.Attestation.Messages;
+using Kosto.Core.Enclaves;
+using Kosto.Payments.Chain.Following;
+using Kosto.Payments.Channels;
+using Kosto.Payments.Credit;
+using Kosto.Protocol.Channels;
 using Kosto.Storage;
 using Microsoft.Extensions.Logging;
 
-namespace Kosto.Payments;
+namespace Kosto.Payments.Watching;
 
 /// <summary>Follows the chain for a broker or a node and defends its channels, unattended.</summary>
 internal sealed partial class Watcher(Party party, WatchPolicy policy, IChannelListener? listener, ILogger logger)
@@ -27,7 +32,7 @@ internal sealed partial class Watcher(Party party, WatchPolicy policy, IChannelL
     public Amount Spare => _view is { } view && Problem is null ? view.Budget.Spare : Amount.Zero;
 
     /// <summary>Null until the chain has been read.</summary>
-    public Thresholds? Thresholds => _view?.Thresholds;
+    public WatchThresholds? WatchThresholds => _view?.WatchThresholds;
 
     /// <summary>Whether there is gas for one more stranger who goes beyond its credit without a bond.</summary>
     public bool AllowsUnbonded => _view?.Budget.AllowsUnbonded == true;
@@ -89,7 +94,7 @@ internal sealed partial class Watcher(Party party, WatchPolicy policy, IChannelL
             return false;
         }
 
-        var thresholds = new Thresholds(policy, party.Deployment, funds.GasPrice) { DataPrice = party.Chain.DataFees.LastPerGas };
+        var thresholds = new WatchThresholds(policy, party.Deployment, funds.GasPrice) { DataPrice = party.Chain.DataFees.LastPerGas };
         var time = await party.Store.ReadAsync(reader => reader.Time(party.Clock), cancellation);
         var mayWithdraw = time.Now >= (_nextWithdrawal ??= time.Now + policy.WithdrawEverySeconds);
         var mayExpire = false;
@@ -151,7 +156,7 @@ internal sealed partial class Watcher(Party party, WatchPolicy policy, IChannelL
     {
         try
         {
-            var thresholds = _view?.Thresholds ?? new Thresholds(policy, party.Deployment, await _poller.GasPriceAsync(cancellation));
+            var thresholds = _view?.WatchThresholds ?? new WatchThresholds(policy, party.Deployment, await _poller.GasPriceAsync(cancellation));
             await party.Store.WriteAsync(writer => new PayeeDefence(writer, writer.Time(party.Clock), thresholds.WithQuote(writer)).RegisterAllExpiringSecrets(), cancellation);
             await _poller.SendAsync(cancellation);
         }
@@ -161,7 +166,7 @@ internal sealed partial class Watcher(Party party, WatchPolicy policy, IChannelL
         }
     }
 
-    private (Thresholds, GasReserve) Defend(IWriter writer, Thresholds thresholds, bool mayWithdraw, bool mayExpire)
+    private (WatchThresholds, GasReserve) Defend(IWriter writer, WatchThresholds thresholds, bool mayWithdraw, bool mayExpire)
     {
         RollbackGuard.OnCaughtUp(writer);
         var time = writer.Time(party.Clock);
@@ -225,7 +230,7 @@ internal sealed partial class Watcher(Party party, WatchPolicy policy, IChannelL
     [LoggerMessage(LogLevel.Critical, "The record of channel {Channel} is stale, as after restoring a backup. Nothing more will be signed or claimed from it")]
     private static partial void LogStale(ILogger logger, ChannelId channel);
 
-    private sealed record View(Thresholds Thresholds, string? ChainProblem, GasBudget Budget, long ReadAt)
+    private sealed record View(WatchThresholds WatchThresholds, string? ChainProblem, GasBudget Budget, long ReadAt)
     {
         public string? Problem => ChainProblem ?? Budget.Problem;
 

@@ -1,4 +1,6 @@
-namespace Kosto.Protocol;
+using Kosto.Core.Jobs;
+
+namespace Kosto.Protocol.Channels;
 
 /// <summary>
 /// A lock that never expires and whose secrets are public, so that its payee can take any hundredth of it at a close. It

@@ -1,4 +1,6 @@
-namespace Kosto.Protocol;
+using Kosto.Core.Jobs;
+
+namespace Kosto.Protocol.Channels;
 
 /// <summary>What the contract holds about a channel.</summary>
 /// <param name="Id">The channel.</param>

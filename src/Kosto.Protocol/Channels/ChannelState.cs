@@ -1,6 +1,6 @@
 using System.Buffers.Binary;
 
-namespace Kosto.Protocol;
+namespace Kosto.Protocol.Channels;
 
 /// <summary>What the parties sign: the payer to promise it, the payee to acknowledge it.</summary>
 /// <param name="Channel">The channel.</param>

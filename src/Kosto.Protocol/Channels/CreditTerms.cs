@@ -1,4 +1,6 @@
-namespace Kosto.Protocol;
+using Kosto.Core.Jobs;
+
+namespace Kosto.Protocol.Channels;
 
 /// <summary>How far a payee that serves strangers trusts one channel, at the present gas price.</summary>
 /// <param name="Credit">What it would let the channel keep unpaid. It is less than the channel has cost its payer.</param>

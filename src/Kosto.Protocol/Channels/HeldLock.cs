@@ -1,4 +1,6 @@
-namespace Kosto.Protocol;
+using Kosto.Core.Jobs;
+
+namespace Kosto.Protocol.Channels;
 
 /// <summary>A lock as its payee holds it.</summary>
 /// <param name="Lock">The lock.</param>

@@ -1,4 +1,4 @@
-namespace Kosto.Protocol;
+namespace Kosto.Protocol.Channels;
 
 /// <summary>
 /// The time that a market allows for one transaction to be mined and confirmed. <see cref="Timing"/> derives every time

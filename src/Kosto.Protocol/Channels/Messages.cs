@@ -1,4 +1,6 @@
-namespace Kosto.Protocol;
+using Kosto.Core.Jobs;
+
+namespace Kosto.Protocol.Channels;
 
 /// <summary>
 /// Payer to payee: the payer's whole latest state. Because it is whole, a promise can be lost, repeated or overtaken

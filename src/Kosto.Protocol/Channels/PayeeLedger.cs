@@ -1,4 +1,8 @@
-namespace Kosto.Protocol;
+using Kosto.Attestation.Messages;
+using Kosto.Core.Enclaves;
+using Kosto.Core.Jobs;
+
+namespace Kosto.Protocol.Channels;
 
 /// <summary>The payee's side of a channel. Every change returns a new ledger; signatures are checked by the caller.</summary>
 /// <param name="Promise">The latest state accepted. The empty state has no signature.</param>
@@ -23,7 +27,7 @@ internal sealed record PayeeLedger(SignedState Promise, IReadOnlyList<HeldLock> 
     public HeldLock? Find(Hash lockId) => Open.FirstOrDefault(held => held.Lock.Id == lockId);
 
     /// <summary>Whether exactly this lock is in the state, with nothing yet relying on it.</summary>
-    public bool Offers(PaymentLock expected) => Find(expected.Id) is { Job: null, Resolved: false } held && held.Lock == expected;
+    public bool HasUnassignedLock(PaymentLock expected) => Find(expected.Id) is { Job: null, Resolved: false } held && held.Lock == expected;
 
     public IReadOnlyList<Resolution> Resolutions() =>
     [

@@ -1,4 +1,8 @@
-namespace Kosto.Protocol;
+using Kosto.Attestation.Messages;
+using Kosto.Core.Enclaves;
+using Kosto.Core.Jobs;
+
+namespace Kosto.Protocol.Channels;
 
 /// <summary>A lock as its payer holds it.</summary>
 /// <param name="Lock">The lock.</param>

@@ -1,4 +1,6 @@
-namespace Kosto.Protocol;
+using Kosto.Core.Jobs;
+
+namespace Kosto.Protocol.Channels;
 
 /// <summary>
 /// Money that the payee earns by opening a leaf of a Merkle tree of hash locks. A work lock's tree is a ladder, and

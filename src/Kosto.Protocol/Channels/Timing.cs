@@ -1,4 +1,4 @@
-namespace Kosto.Protocol;
+namespace Kosto.Protocol.Channels;
 
 /// <summary>The protocol's time margins, each with its derivation.</summary>
 internal static class Timing

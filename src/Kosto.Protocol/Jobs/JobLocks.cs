@@ -1,6 +1,10 @@
 using System.Diagnostics.CodeAnalysis;
+using Kosto.Attestation.Messages;
+using Kosto.Core.Enclaves;
+using Kosto.Core.Jobs;
+using Kosto.Protocol.Channels;
 
-namespace Kosto.Protocol;
+namespace Kosto.Protocol.Jobs;
 
 /// <summary>The locks of a job. Each party derives them from the terms, and accepts no others.</summary>
 /// <param name="terms">Their price is the ceiling, at which the client signs its locks.</param>

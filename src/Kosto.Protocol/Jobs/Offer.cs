@@ -1,4 +1,6 @@
-namespace Kosto.Protocol;
+using Kosto.Core.Jobs;
+
+namespace Kosto.Protocol.Jobs;
 
 /// <summary>What a node will run, and for how much.</summary>
 internal sealed record Offer

@@ -1,6 +1,6 @@
-using Kosto.Protocol;
+using Kosto.Core.Cache;
 
-namespace Kosto.Storage;
+namespace Kosto.Storage.Cache;
 
 /// <summary>
 /// Opaque entries in a folder of bounded size, from which the least recently used go first. Processes share it without a lock,

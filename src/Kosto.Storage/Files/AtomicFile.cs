@@ -1,4 +1,4 @@
-namespace Kosto.Storage;
+namespace Kosto.Storage.Files;
 
 /// <summary>Small owner-only files that are durable on return, and after a crash hold all of the old content or all of the new. Folders are made as needed.</summary>
 internal static class AtomicFile

@@ -1,7 +1,7 @@
 using System.Globalization;
-using Kosto.Protocol;
+using Kosto.Core.Text;
 
-namespace Kosto.Storage;
+namespace Kosto.Storage.Files;
 
 /// <summary>Keeps two servers off one home folder. The system releases it however the process ends, and children do not inherit it.</summary>
 internal sealed class HomeLock : IDisposable

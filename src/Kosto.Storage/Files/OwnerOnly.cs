@@ -1,4 +1,4 @@
-namespace Kosto.Storage;
+namespace Kosto.Storage.Files;
 
 /// <summary>Creates files and folders that no other user can read. On Windows they inherit their folder's access list.</summary>
 internal static class OwnerOnly

@@ -1,4 +1,4 @@
-namespace Kosto.Storage;
+namespace Kosto.Storage.Files;
 
 /// <summary>A file under a temporary name. It gets its real one only once it is whole and on disk, and is otherwise deleted.</summary>
 internal sealed class PendingFile : IDisposable

@@ -2,7 +2,7 @@ using System.ComponentModel;
 using System.Runtime.InteropServices;
 using System.Text;
 
-namespace Kosto.Storage;
+namespace Kosto.Storage.Files;
 
 /// <summary>The two things that durable files need and .NET lacks: syncing a folder, and naming a file only if the name is free.</summary>
 internal static class Posix

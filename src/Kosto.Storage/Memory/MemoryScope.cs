@@ -1,4 +1,8 @@
-namespace Kosto.Storage;
+using Kosto.Attestation.Messages;
+using Kosto.Core.Enclaves;
+using Kosto.Storage.Rows;
+
+namespace Kosto.Storage.Memory;
 
 /// <summary>One body's view of a <see cref="MemoryStore"/>. It writes in place and remembers how to undo that.</summary>
 internal sealed class MemoryScope(Dictionary<string, RowIndex<MemoryRow>> tables, bool roundTrip) : IWriter

@@ -1,4 +1,6 @@
-namespace Kosto.Storage;
+using Kosto.Storage.Rows;
+
+namespace Kosto.Storage.Memory;
 
 /// <summary>
 /// A store for tests and the simulator: every task is complete when it is returned, so a seeded run replays exactly.

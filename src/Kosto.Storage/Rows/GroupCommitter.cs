@@ -1,4 +1,7 @@
-namespace Kosto.Storage;
+using Kosto.Attestation.Messages;
+using Kosto.Core.Enclaves;
+
+namespace Kosto.Storage.Rows;
 
 /// <summary>The one thread that writes. Bodies that queue up while it waits for the disk share the next transaction and its fsync.</summary>
 /// <param name="connect">Opens a connection: at first, and again after a failure.</param>

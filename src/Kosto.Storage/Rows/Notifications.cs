@@ -1,6 +1,6 @@
 using System.Diagnostics;
 
-namespace Kosto.Storage;
+namespace Kosto.Storage.Rows;
 
 internal static class Notifications
 {

@@ -1,4 +1,4 @@
-namespace Kosto.Storage;
+namespace Kosto.Storage.Rows;
 
 /// <summary>A body that waits for its turn. It can be cancelled only until it starts, so a cancelled write never happened.</summary>
 internal abstract class QueuedWrite

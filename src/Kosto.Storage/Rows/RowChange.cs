@@ -1,4 +1,4 @@
-namespace Kosto.Storage;
+namespace Kosto.Storage.Rows;
 
 /// <summary>A row that a transaction has put or deleted, and has yet to write.</summary>
 internal sealed class RowChange(RowPlace place, object? row) : IPlacedRow

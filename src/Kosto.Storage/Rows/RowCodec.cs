@@ -1,8 +1,9 @@
 using System.Collections.Concurrent;
 using System.Text.Json;
-using Kosto.Protocol;
+using Kosto.Common.Text;
+using Kosto.Core.Text;
 
-namespace Kosto.Storage;
+namespace Kosto.Storage.Rows;
 
 /// <summary>
 /// Turns rows into JSON and back, and remembers the latest. A remembered row is used only when the stored bytes

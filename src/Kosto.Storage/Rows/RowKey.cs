@@ -1,8 +1,8 @@
 using System.Buffers;
 using System.Text;
-using Kosto.Protocol;
+using Kosto.Core.Text;
 
-namespace Kosto.Storage;
+namespace Kosto.Storage.Rows;
 
 /// <summary>What every back end can hold as a key, group or topic, and the order that they all sort keys in.</summary>
 internal static class RowKey

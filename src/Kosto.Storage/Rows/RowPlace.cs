@@ -1,4 +1,4 @@
-namespace Kosto.Storage;
+namespace Kosto.Storage.Rows;
 
 /// <summary>Where a row is found: by its key, and in its group by its rank.</summary>
 internal readonly record struct RowPlace(string Table, string Key, string Group, long Rank)

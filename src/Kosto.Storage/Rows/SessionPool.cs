@@ -1,6 +1,6 @@
 using System.Data.Common;
 
-namespace Kosto.Storage;
+namespace Kosto.Storage.Rows;
 
 /// <summary>The connections that read. Each read has its own snapshot and never waits for a writer.</summary>
 internal sealed class SessionPool(Func<SqlSession> connect, RowCodec codec, Func<Exception, Exception> describe) : IDisposable

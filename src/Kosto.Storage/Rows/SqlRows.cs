@@ -1,7 +1,7 @@
 using System.Data.Common;
 using System.Runtime.ExceptionServices;
 
-namespace Kosto.Storage;
+namespace Kosto.Storage.Rows;
 
 /// <summary>
 /// The rows of one open transaction. Its bodies mostly want the same few, so each is read once, and written once, at the commit.

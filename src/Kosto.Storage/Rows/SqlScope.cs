@@ -1,4 +1,7 @@
-namespace Kosto.Storage;
+using Kosto.Attestation.Messages;
+using Kosto.Core.Enclaves;
+
+namespace Kosto.Storage.Rows;
 
 /// <summary>One body's view of an open transaction. It remembers how to undo its writes alone.</summary>
 internal sealed class SqlScope(SqlRows rows) : IWriter

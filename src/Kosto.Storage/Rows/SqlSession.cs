@@ -1,4 +1,4 @@
-namespace Kosto.Storage;
+namespace Kosto.Storage.Rows;
 
 /// <summary>One connection to an SQL back end, used by one thread at a time: the part of a store that differs between databases.</summary>
 internal abstract class SqlSession : IDisposable

@@ -1,6 +1,6 @@
-using Kosto.Protocol;
+using Kosto.Core.Text;
 
-namespace Kosto.Storage;
+namespace Kosto.Storage.Sqlite;
 
 /// <summary>Recognises a store's file and brings it to the current format.</summary>
 internal static class SqliteFormat

@@ -1,8 +1,9 @@
 using System.Diagnostics;
+using Kosto.Storage.Rows;
 using Microsoft.Data.Sqlite;
 using static SQLitePCL.raw;
 
-namespace Kosto.Storage;
+namespace Kosto.Storage.Sqlite;
 
 internal sealed class SqliteSession : SqlSession
 {

@@ -1,8 +1,10 @@
+using Kosto.Attestation.Messages;
+using Kosto.Core.Enclaves;
 using Microsoft.Data.Sqlite;
 using SQLitePCL;
 using static SQLitePCL.raw;
 
-namespace Kosto.Storage;
+namespace Kosto.Storage.Sqlite;
 
 /// <summary>A prepared statement that runs for every row. An ADO.NET command around one costs more than SQLite's own work.</summary>
 internal sealed class SqliteStatement : IDisposable

@@ -1,8 +1,10 @@
-using Kosto.Protocol;
+using Kosto.Core.Text;
+using Kosto.Storage.Files;
+using Kosto.Storage.Rows;
 using Microsoft.Data.Sqlite;
 using static SQLitePCL.raw;
 
-namespace Kosto.Storage;
+namespace Kosto.Storage.Sqlite;
 
 /// <summary>A store in one file, which any number of processes on a machine may share. It notifies only its own subscribers.</summary>
 internal sealed class SqliteStore : IStore

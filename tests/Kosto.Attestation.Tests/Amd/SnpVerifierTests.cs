@@ -1,4 +1,10 @@
-namespace Kosto.Attestation.Tests;
+using Kosto.Attestation.Amd;
+using Kosto.Attestation.Evidence;
+using Kosto.Attestation.Pki;
+using Kosto.Attestation.Tests.Evidence;
+using Kosto.Testing.Fakes.Hardware;
+
+namespace Kosto.Attestation.Tests.Amd;
 
 public sealed class SnpVerifierTests
 {

@@ -1,7 +1,16 @@
 using System.Text.Json;
 using System.Text.Json.Serialization;
+using Kosto.Attestation.Amd;
+using Kosto.Attestation.Certificates;
+using Kosto.Attestation.Intel;
+using Kosto.Attestation.Messages;
+using Kosto.Attestation.Pki;
+using Kosto.Attestation.Policy;
+using Kosto.Attestation.Simulated;
+using Kosto.Common.Text;
+using Kosto.Testing.Fakes.Hardware;
 
-namespace Kosto.Attestation.Tests;
+namespace Kosto.Attestation.Tests.Certificates;
 
 public sealed partial class CertificateVerifierTests
 {

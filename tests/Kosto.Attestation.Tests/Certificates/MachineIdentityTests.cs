@@ -1,4 +1,10 @@
-namespace Kosto.Attestation.Tests;
+using Kosto.Attestation.Amd;
+using Kosto.Attestation.Certificates;
+using Kosto.Attestation.Messages;
+using Kosto.Attestation.Simulated;
+using Kosto.Testing.Fakes.Hardware;
+
+namespace Kosto.Attestation.Tests.Certificates;
 
 public sealed class MachineIdentityTests
 {

@@ -1,4 +1,11 @@
-namespace Kosto.Attestation.Tests;
+using Kosto.Attestation.Certificates;
+using Kosto.Attestation.Pki;
+using Kosto.Attestation.Simulated;
+using Kosto.Core.Crypto;
+using Kosto.Payments.Channels;
+using Kosto.Payments.Signing;
+
+namespace Kosto.Attestation.Tests.Certificates;
 
 public sealed class OwnershipClaimTests : IDisposable
 {

@@ -1,7 +1,16 @@
 using System.Text;
 using System.Text.Json.Nodes;
+using Kosto.Attestation.Amd;
+using Kosto.Attestation.Evidence;
+using Kosto.Attestation.Intel;
+using Kosto.Attestation.Messages;
+using Kosto.Attestation.Pki;
+using Kosto.Attestation.Policy;
+using Kosto.Core.Enclaves;
+using Kosto.Core.Text;
+using Kosto.Testing.Fakes.Hardware;
 
-namespace Kosto.Attestation.Tests;
+namespace Kosto.Attestation.Tests.Evidence;
 
 /// <summary>Seeded mutations of sound input, which a parser must read or refuse cleanly. KOSTO_FUZZ_ROUNDS asks for a longer run.</summary>
 public sealed class FuzzTests

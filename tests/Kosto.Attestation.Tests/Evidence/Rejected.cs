@@ -1,4 +1,6 @@
-namespace Kosto.Attestation.Tests;
+using Kosto.Attestation.Evidence;
+
+namespace Kosto.Attestation.Tests.Evidence;
 
 internal static class Rejected
 {

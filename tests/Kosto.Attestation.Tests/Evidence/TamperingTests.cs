@@ -1,7 +1,11 @@
 using System.Buffers.Binary;
 using System.Text;
+using Kosto.Attestation.Evidence;
+using Kosto.Attestation.Intel;
+using Kosto.Attestation.Pki;
+using Kosto.Testing.Fakes.Hardware;
 
-namespace Kosto.Attestation.Tests;
+namespace Kosto.Attestation.Tests.Evidence;
 
 /// <summary>Any exception fails these tests too: a rejection must be a verdict.</summary>
 public sealed class TamperingTests

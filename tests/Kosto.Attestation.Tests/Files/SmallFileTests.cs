@@ -1,4 +1,6 @@
-namespace Kosto.Attestation.Tests;
+using Kosto.Attestation.Files;
+
+namespace Kosto.Attestation.Tests.Files;
 
 public sealed class SmallFileTests
 {

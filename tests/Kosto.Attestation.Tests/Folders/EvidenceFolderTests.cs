@@ -1,6 +1,9 @@
 using System.Text;
+using Kosto.Attestation.Pki;
+using Kosto.Common.Evidence;
+using Kosto.Testing.Fakes.Hardware;
 
-namespace Kosto.Attestation.Tests;
+namespace Kosto.Attestation.Tests.Folders;
 
 public sealed class EvidenceFolderTests : IDisposable
 {

@@ -1,6 +1,15 @@
 using System.Text.Json;
+using Kosto.Attestation.Certificates;
+using Kosto.Attestation.Evidence;
+using Kosto.Attestation.Messages;
+using Kosto.Attestation.Pki;
+using Kosto.Attestation.Policy;
+using Kosto.Common.Evidence;
+using Kosto.Common.Policies;
+using Kosto.Common.Text;
+using Kosto.Testing.Fakes.Hardware;
 
-namespace Kosto.Attestation.Tests;
+namespace Kosto.Attestation.Tests.Folders;
 
 /// <summary>Evidence from real machines, which is kept outside the repository.</summary>
 public sealed class RealEvidenceTests

@@ -1,7 +1,13 @@
 using System.Text.RegularExpressions;
-using static Kosto.Attestation.Fakes.IntelLevels;
+using Kosto.Attestation.Evidence;
+using Kosto.Attestation.Intel;
+using Kosto.Attestation.Pki;
+using Kosto.Attestation.Tests.Evidence;
+using Kosto.Payments.Channels;
+using Kosto.Testing.Fakes.Hardware;
+using static Kosto.Testing.Fakes.Hardware.IntelLevels;
 
-namespace Kosto.Attestation.Tests;
+namespace Kosto.Attestation.Tests.Intel;
 
 public sealed class QuoteVerifierTests
 {

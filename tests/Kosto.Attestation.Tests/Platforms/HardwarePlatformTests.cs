@@ -1,4 +1,9 @@
-namespace Kosto.Attestation.Tests;
+using Kosto.Attestation.Certificates;
+using Kosto.Attestation.Platforms;
+using Kosto.Enclave.Roles;
+using Kosto.Testing.Fakes.Hardware;
+
+namespace Kosto.Attestation.Tests.Platforms;
 
 public sealed class HardwarePlatformTests : IDisposable
 {

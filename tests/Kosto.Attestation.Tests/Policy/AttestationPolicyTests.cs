@@ -1,6 +1,9 @@
 using System.Text;
+using Kosto.Attestation.Amd;
+using Kosto.Attestation.Policy;
+using Kosto.Payments.Channels;
 
-namespace Kosto.Attestation.Tests;
+namespace Kosto.Attestation.Tests.Policy;
 
 public sealed class AttestationPolicyTests
 {

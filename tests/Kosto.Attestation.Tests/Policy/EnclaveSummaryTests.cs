@@ -1,6 +1,15 @@
 using System.Text.Json;
+using Kosto.Attestation.Amd;
+using Kosto.Attestation.Certificates;
+using Kosto.Attestation.Intel;
+using Kosto.Attestation.Messages;
+using Kosto.Attestation.Policy;
+using Kosto.Attestation.Simulated;
+using Kosto.Common.Policies;
+using Kosto.Common.Text;
+using Kosto.Testing.Fakes.Hardware;
 
-namespace Kosto.Attestation.Tests;
+namespace Kosto.Attestation.Tests.Policy;
 
 public sealed class EnclaveSummaryTests
 {

@@ -1,4 +1,9 @@
-namespace Kosto.Attestation.Tests;
+using Kosto.Attestation.Certificates;
+using Kosto.Attestation.Platforms;
+using Kosto.Attestation.Policy;
+using Kosto.Attestation.Simulated;
+
+namespace Kosto.Attestation.Tests.Simulated;
 
 public sealed class SimulatedPlatformTests : IDisposable
 {

@@ -1,6 +1,8 @@
-using Kosto.Bench;
+using Kosto.Baselines.Matching;
+using Kosto.Broker.Matching;
+using Kosto.Broker.Nodes;
 
-namespace Kosto.Broker.Tests;
+namespace Kosto.Broker.Tests.Matching;
 
 public sealed class MatchPropertyTests
 {

@@ -1,4 +1,8 @@
-namespace Kosto.Broker.Tests;
+using Kosto.Attestation.Messages;
+using Kosto.Broker.Matching;
+using Kosto.Core.Enclaves;
+
+namespace Kosto.Broker.Tests.Matching;
 
 public sealed class MatchQueueTests
 {

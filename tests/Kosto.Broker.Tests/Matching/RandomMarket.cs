@@ -1,4 +1,10 @@
-namespace Kosto.Broker.Tests;
+using Kosto.Attestation.Messages;
+using Kosto.Broker.Matching;
+using Kosto.Broker.Nodes;
+using Kosto.Core.Enclaves;
+using Kosto.Node.Attempts;
+
+namespace Kosto.Broker.Tests.Matching;
 
 /// <summary>A seeded market in which requests are numbered from the oldest and offers are listed in no order of price.</summary>
 internal sealed class RandomMarket

@@ -1,6 +1,7 @@
 using System.Text.Json;
+using Kosto.Cli.Shell;
 
-namespace Kosto.Cli.Tests;
+namespace Kosto.Cli.Tests.Attestation;
 
 public sealed class AttestationCommandTests : IDisposable
 {
@@ -57,5 +58,5 @@ public sealed class AttestationCommandTests : IDisposable
     [InlineData(" 2026-03-01 00:00 UTC")]
     [InlineData("2026-03-01 00:00:00Z")]
     [InlineData("1772323200")]
-    public void ParseTime_UsualSpellings_AreUtc(string text) => Assert.Equal(new DateTimeOffset(2026, 3, 1, 0, 0, 0, TimeSpan.Zero), TypedTime.Parse(text));
+    public void ParseTime_UsualSpellings_AreUtc(string text) => Assert.Equal(new DateTimeOffset(2026, 3, 1, 0, 0, 0, TimeSpan.Zero), TimeText.Parse(text));
 }

@@ -1,7 +1,10 @@
 using System.Text;
 using System.Text.Json;
+using Kosto.Broker.Nodes;
+using Kosto.Cli.Tests.Market;
+using Kosto.Client.Jobs;
 
-namespace Kosto.Cli.Tests;
+namespace Kosto.Cli.Tests.Batches;
 
 public sealed class BatchTests : MarketRig
 {

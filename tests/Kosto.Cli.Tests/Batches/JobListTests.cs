@@ -1,4 +1,4 @@
-namespace Kosto.Cli.Tests;
+namespace Kosto.Cli.Tests.Batches;
 
 public sealed class JobListTests : IDisposable
 {

@@ -1,6 +1,6 @@
 using System.Formats.Tar;
 
-namespace Kosto.Cli.Tests;
+namespace Kosto.Cli.Tests.Batches;
 
 public sealed class ReplacedResultTests : IDisposable
 {

@@ -1,7 +1,8 @@
 using System.Text.RegularExpressions;
-using Kosto.Protocol;
+using Kosto.Cli.Tests.Market;
+using Kosto.Common.Text;
 
-namespace Kosto.Cli.Tests;
+namespace Kosto.Cli.Tests.Batches;
 
 public sealed class WaitingJobTests : MarketRig
 {

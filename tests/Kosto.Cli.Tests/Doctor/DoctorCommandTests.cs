@@ -1,6 +1,6 @@
 using System.Text.Json;
 
-namespace Kosto.Cli.Tests;
+namespace Kosto.Cli.Tests.Doctor;
 
 public sealed class DoctorCommandTests : IDisposable
 {

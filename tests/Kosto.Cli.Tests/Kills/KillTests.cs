@@ -1,8 +1,15 @@
 using System.Globalization;
 using System.Text.Json;
-using Kosto.Hosting;
+using Kosto.Attestation.Messages;
+using Kosto.Cli.Shell;
+using Kosto.Cli.Tests.Market;
+using Kosto.Common.Async;
+using Kosto.Configuration;
+using Kosto.Core.Enclaves;
+using Kosto.Dev;
+using Kosto.Payments.Channels;
 
-namespace Kosto.Cli.Tests;
+namespace Kosto.Cli.Tests.Kills;
 
 /// <summary>Real processes under load, killed with SIGKILL at moments that a seed picks. <c>KOSTO_KILL_SEED</c> and <c>KOSTO_KILLS</c> vary the run.</summary>
 public sealed class KillTests : IDisposable
@@ -44,14 +51,14 @@ public sealed class KillTests : IDisposable
     public async Task Kill_ClientBrokerAndNodeInTurn_EveryJobEndsAndTheBooksBalance()
     {
         Skip.IfNot(OperatingSystem.IsLinux());
-        await using var owned = new Owned();
+        await using var owned = new AsyncDisposableStack();
         var chain = await DevChainAccess.StartEmbeddedAsync(owned, _cli["chain"], 0, CancellationToken.None);
         string[] onChain = ["--rpc", $"{chain.Url}", "--contract", $"{chain.Deployment.Contract}"];
         var listen = "127.0.0.1:0";
         Task<KostoProcess> StartBrokerAsync() => Start("broker", ["broker", "serve", "--listen", listen, .. onChain]).ReadyAsync();
         Task<KostoProcess> StartNodeAsync() => Start("node", ["node", "serve", "--slots", "2", "--broker", $"http://{listen}", .. onChain]).ReadyAsync();
         var broker = await StartBrokerAsync();
-        listen = Profile.TryRead(new KostoHome(_cli["broker"]), Payments.Role.Broker).Brokers[0].Authority;
+        listen = Profile.TryRead(new KostoHome(_cli["broker"]), Role.Broker).Brokers[0].Authority;
         var node = await StartNodeAsync();
         Assert.Equal(0, (await _cli.RunAsync(["channel", "open", "--deposit", "1eth", "--broker", $"http://{listen}", .. onChain])).Code);
 

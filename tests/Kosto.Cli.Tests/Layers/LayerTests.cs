@@ -1,13 +1,15 @@
 using System.Reflection.Metadata;
 using System.Reflection.PortableExecutable;
+using Kosto.Broker.Nodes;
+using Kosto.Payments.Channels;
 
-namespace Kosto.Cli.Tests;
+namespace Kosto.Cli.Tests.Layers;
 
 /// <summary>Reads the built assemblies, so that what the trusted code and the protocol's core may use cannot drift.</summary>
 public sealed class LayerTests
 {
     private static readonly string EnclaveFolder = Path.Combine(AppContext.BaseDirectory, "enclave");
-    private static readonly string[] Trusted = ["kosto-enclave", "Kosto.Attestation", "Kosto.Protocol", "Kosto.Sandbox", "Wasmtime.Dotnet"];
+    private static readonly string[] Trusted = ["kosto-enclave", "Kosto.Attestation", "Kosto.Core", "Kosto.Sandbox", "Wasmtime.Dotnet"];
 
     [Fact]
     public void Enclave_ItsFolder_HoldsOnlyTheTrustedAssemblies() =>
@@ -16,7 +18,7 @@ public sealed class LayerTests
     [Theory]
     [InlineData("kosto-enclave")]
     [InlineData("Kosto.Attestation")]
-    [InlineData("Kosto.Protocol")]
+    [InlineData("Kosto.Core")]
     [InlineData("Kosto.Sandbox")]
     public void Enclave_EachAssembly_HasNoNetworkDatabaseChainOrChildProcess(string assembly)
     {
@@ -27,22 +29,47 @@ public sealed class LayerTests
     }
 
     [Theory]
+    [InlineData("Kosto.Core")]
     [InlineData("Kosto.Protocol")]
     [InlineData("Kosto.Sandbox")]
-    public void Core_ProtocolAndSandbox_TouchNoFileConsoleOrWallClock(string assembly) => AssertNone(
+    public void PureAssembly_AnyOfThem_TouchesNoFileConsoleOrWallClock(string assembly) => AssertNone(
         Read(assembly).Members,
         "System.IO.File", "System.IO.Directory", "System.Console.", "System.Environment.GetEnvironmentVariable", "System.Random.",
         "System.DateTime.get_Now", "System.DateTime.get_UtcNow", "System.DateTimeOffset.get_Now", "System.DateTimeOffset.get_UtcNow", "System.TimeProvider.");
 
     [Fact]
-    public void Protocol_ItsReferences_AreThePlatformsAlone() => Assert.All(Read("Kosto.Protocol").Assemblies, name => Assert.StartsWith("System.", name));
+    public void Core_ItsReferences_AreThePlatformsAlone() =>
+        Assert.All(Read("Kosto.Core").Assemblies, name => Assert.StartsWith("System.", name));
+
+    [Fact]
+    public void Protocol_ItsReferences_HaveNoStoreChainOrNetwork()
+    {
+        var (assemblies, members) = Read("Kosto.Protocol");
+
+        Assert.Equal(["Kosto.Core"], assemblies.Where(name => !name.StartsWith("System.", StringComparison.Ordinal)).Order());
+        AssertNone(members, "System.Net.", "System.Data.");
+    }
+
+    [Theory]
+    [InlineData("Kosto.Broker")]
+    [InlineData("Kosto.Direct")]
+    [InlineData("Kosto.Node")]
+    [InlineData("Kosto.Server")]
+    public void Service_AnyOfItsAssemblies_DoesNotUseTheClientSdk(string assembly) =>
+        Assert.DoesNotContain("Kosto.Client", Read(assembly).Assemblies);
+
+    [Fact]
+    public void PublicValues_LookedUpWhereTheFirstReleaseHadThem_AreFound() => Assert.All(
+        typeof(Amount).Assembly.GetExportedTypes(),
+        type => Assert.Same(type, Type.GetType($"{type.FullName}, Kosto.Protocol")));
 
     private static void AssertNone(List<string> members, params string[] prefixes) =>
         Assert.DoesNotContain(members, member => prefixes.Any(prefix => member.StartsWith(prefix, StringComparison.Ordinal)));
 
     private static (List<string> Assemblies, List<string> Members) Read(string assembly)
     {
-        using var file = new PEReader(File.OpenRead(Path.Combine(EnclaveFolder, $"{assembly}.dll")));
+        var folder = Trusted.Contains(assembly) ? EnclaveFolder : AppContext.BaseDirectory;
+        using var file = new PEReader(File.OpenRead(Path.Combine(folder, $"{assembly}.dll")));
         var metadata = file.GetMetadataReader();
         var members = metadata.MemberReferences.Select(metadata.GetMemberReference).Where(member => member.Parent.Kind == HandleKind.TypeReference).Select(member =>
         {

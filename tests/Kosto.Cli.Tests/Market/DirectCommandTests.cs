@@ -1,8 +1,9 @@
 using System.Net;
 using System.Net.Sockets;
 using System.Text.RegularExpressions;
+using Kosto.Broker.Nodes;
 
-namespace Kosto.Cli.Tests;
+namespace Kosto.Cli.Tests.Market;
 
 public sealed class DirectCommandTests : MarketRig
 {

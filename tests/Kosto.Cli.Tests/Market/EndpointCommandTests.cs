@@ -1,8 +1,8 @@
 using System.Text.Json;
 using Kosto.DevChain;
-using Kosto.Payments;
+using Kosto.DevChain.Rpc;
 
-namespace Kosto.Cli.Tests;
+namespace Kosto.Cli.Tests.Market;
 
 public sealed class EndpointCommandTests : MarketRig
 {

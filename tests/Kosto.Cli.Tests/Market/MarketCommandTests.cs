@@ -1,9 +1,13 @@
 using System.Text.Json;
-using Kosto.DevChain;
-using Kosto.Hosting;
-using Kosto.Payments;
+using Kosto.Cli.Shell;
+using Kosto.Configuration;
+using Kosto.Dev;
+using Kosto.DevChain.Rpc;
+using Kosto.Payments.Chain;
+using Kosto.Payments.Channels;
+using Kosto.Payments.Signing;
 
-namespace Kosto.Cli.Tests;
+namespace Kosto.Cli.Tests.Market;
 
 public sealed class MarketCommandTests : MarketRig
 {
@@ -108,7 +112,7 @@ public sealed class MarketCommandTests : MarketRig
     public async Task Wallet_SendAndContractDeploy_ReachTheChain()
     {
         var before = Wei(await JsonAsync("wallet", "balance"), "balance");
-        var to = new Account(Protocol.Entropy.System.NewSecret()).Address;
+        var to = new Account(Entropy.System.NewSecret()).Address;
 
         await SucceedAsync("wallet", "send", "2eth", $"{to}");
         var contract = AddressText.Parse((await SucceedAsync("contract", "deploy")).Text.Trim());

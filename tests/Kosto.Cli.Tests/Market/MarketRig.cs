@@ -1,11 +1,12 @@
 using System.Globalization;
 using System.Text.Json;
-using Kosto.Hosting;
+using Kosto.Configuration;
+using Kosto.Dev;
 
 // Tests that start enclave processes would starve a small machine if they ran at once.
 [assembly: CollectionBehavior(DisableTestParallelization = true)]
 
-namespace Kosto.Cli.Tests;
+namespace Kosto.Cli.Tests.Market;
 
 /// <summary>The command line in a home folder where a development market runs.</summary>
 public abstract class MarketRig : IAsyncLifetime, IDisposable

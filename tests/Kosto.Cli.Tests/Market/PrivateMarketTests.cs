@@ -1,4 +1,4 @@
-namespace Kosto.Cli.Tests;
+namespace Kosto.Cli.Tests.Market;
 
 public sealed class PrivateMarketTests : IDisposable
 {

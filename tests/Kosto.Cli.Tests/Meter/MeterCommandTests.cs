@@ -1,6 +1,7 @@
+using Kosto.Sandbox.Runtime;
 using Wasmtime;
 
-namespace Kosto.Cli.Tests;
+namespace Kosto.Cli.Tests.Meter;
 
 public sealed class MeterCommandTests : IDisposable
 {
@@ -12,7 +13,7 @@ public sealed class MeterCommandTests : IDisposable
         var run = await _cli.RunAsync("meter", CliRig.Wordcount, "-o", _cli["m.wasm"]);
         var metered = File.ReadAllBytes(_cli["m.wasm"]);
         Assert.Equal((0, ""), (run.Code, run.Text));
-        Assert.Null(Module.Validate(Sandbox.Engines.Standard, metered));
+        Assert.Null(Module.Validate(Engines.Standard, metered));
         Assert.True(metered.Length > new FileInfo(CliRig.Wordcount).Length);
     }
 

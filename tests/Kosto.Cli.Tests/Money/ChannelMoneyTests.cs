@@ -1,6 +1,9 @@
 using System.Text.Json;
+using Kosto.Cli.Shell;
+using Kosto.Cli.Tests.Market;
+using Kosto.Configuration;
 
-namespace Kosto.Cli.Tests;
+namespace Kosto.Cli.Tests.Money;
 
 public sealed class ChannelMoneyTests : MarketRig
 {

@@ -1,8 +1,9 @@
 using System.Buffers.Binary;
 using System.IO.Compression;
-using Kosto.Protocol;
+using Kosto.Attestation.Messages;
+using Kosto.Core.Enclaves;
 
-namespace Kosto.Cli.Tests;
+namespace Kosto.Cli.Tests.Programs;
 
 public sealed class RealProgramTests : IDisposable
 {

@@ -1,6 +1,6 @@
 using Wasmtime;
 
-namespace Kosto.Cli.Tests;
+namespace Kosto.Cli.Tests.Programs;
 
 /// <summary>The reference: an unmetered module under Wasmtime's own WASI.</summary>
 internal static class StockWasmtime

@@ -1,11 +1,14 @@
 using System.Text.Json;
-using Kosto.Attestation;
-using Kosto.Enclave.Hosting;
-using Kosto.Enclave.Tests;
-using Kosto.Protocol;
+using Kosto.Attestation.Policy;
+using Kosto.Cli.Receipts;
+using Kosto.Client.Enclaves;
+using Kosto.Client.Requests;
+using Kosto.Client.Results;
+using Kosto.EnclaveHost;
+using Kosto.Testing.Fakes.Enclaves;
 using Microsoft.Extensions.Logging.Abstractions;
 
-namespace Kosto.Cli.Tests;
+namespace Kosto.Cli.Tests.Receipts;
 
 public sealed class ReceiptCommandTests(ReceiptCommandTests.FinishedJob job) : IClassFixture<ReceiptCommandTests.FinishedJob>
 {

@@ -1,4 +1,4 @@
-namespace Kosto.Cli.Tests;
+namespace Kosto.Cli.Tests.Receipts;
 
 public sealed class ReceiptOptionsTests : IDisposable
 {

@@ -1,7 +1,9 @@
 using System.IO.Pipelines;
 using System.Text.Json.Nodes;
+using Kosto.Cli.Shell;
+using Kosto.Payments.Channels;
 
-namespace Kosto.Cli.Tests;
+namespace Kosto.Cli.Tests.Run;
 
 public sealed class RunLocalTests : IDisposable
 {

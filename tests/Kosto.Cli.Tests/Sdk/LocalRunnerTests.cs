@@ -1,7 +1,10 @@
 using System.Text;
-using Kosto.Protocol;
+using Kosto.Attestation.Messages;
+using Kosto.Configuration;
+using Kosto.Core.Enclaves;
+using Kosto.Enclave.Roles;
 
-namespace Kosto.Cli.Tests;
+namespace Kosto.Cli.Tests.Sdk;
 
 public sealed class LocalRunnerTests : IDisposable
 {

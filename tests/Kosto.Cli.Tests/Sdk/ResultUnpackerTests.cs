@@ -1,6 +1,9 @@
-using Kosto.Sandbox;
+using Kosto.Broker.Nodes;
+using Kosto.Client.Results;
+using Kosto.Sandbox.Archives;
+using Kosto.Storage.Files;
 
-namespace Kosto.Cli.Tests;
+namespace Kosto.Cli.Tests.Sdk;
 
 public sealed class ResultUnpackerTests : IDisposable
 {
@@ -40,7 +43,7 @@ public sealed class ResultUnpackerTests : IDisposable
     public void Unpack_OverAnOpenPrivateFile_ReplacesItAndKeepsItPrivate()
     {
         // A handle stands for a hard link: both see the old file unless it is written in place.
-        Storage.AtomicFile.Write(_rig["out/file"], "old"u8);
+        AtomicFile.Write(_rig["out/file"], "old"u8);
         using var old = new StreamReader(new FileStream(_rig["out/file"], FileMode.Open, FileAccess.Read, FileShare.ReadWrite | FileShare.Delete));
         Unpack(writer => AddFile(writer, "file"));
         Assert.Equal(("old", "job"), (old.ReadToEnd(), File.ReadAllText(_rig["out/file"])));

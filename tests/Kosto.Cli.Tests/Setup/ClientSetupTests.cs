@@ -1,6 +1,10 @@
 using System.Text.Json;
+using Kosto.Cli.Run;
+using Kosto.Cli.Shell;
+using Kosto.Cli.Tests.Market;
+using Kosto.Configuration;
 
-namespace Kosto.Cli.Tests;
+namespace Kosto.Cli.Tests.Setup;
 
 public sealed class ClientSetupTests : MarketRig
 {

@@ -1,10 +1,14 @@
 using System.Text.Json;
 using System.Text.RegularExpressions;
-using Kosto.DevChain;
-using Kosto.Payments;
-using Kosto.Protocol;
+using Kosto.Cli.Setup;
+using Kosto.Common.Text;
+using Kosto.Configuration;
+using Kosto.DevChain.Rpc;
+using Kosto.Payments.Chain.Rpc;
+using Kosto.Payments.Signing;
+using Kosto.Testing.Fakes.Chains;
 
-namespace Kosto.Cli.Tests;
+namespace Kosto.Cli.Tests.Setup;
 
 /// <summary>A chain that is not a development one, and a home folder without a profile.</summary>
 public sealed class FirstStartTests : IDisposable

@@ -1,6 +1,6 @@
 using System.Diagnostics;
 
-namespace Kosto.Cli.Tests;
+namespace Kosto.Cli.Tests.Shell;
 
 public sealed class ClosedStreamTests : IDisposable
 {

@@ -1,7 +1,9 @@
 using System.Text;
+using Kosto.Cli.Shell;
+using Kosto.Core.Crypto;
 using Microsoft.Extensions.Time.Testing;
 
-namespace Kosto.Cli.Tests;
+namespace Kosto.Cli.Tests.Shell;
 
 public sealed class CommandLineTests : IDisposable
 {
@@ -50,7 +52,7 @@ public sealed class CommandLineTests : IDisposable
 
     public void Dispose() => _cli.Dispose();
 
-    private sealed class SlowStream(Action wait) : Protocol.ForwardStream
+    private sealed class SlowStream(Action wait) : ForwardStream
     {
         public override int Read(Span<byte> buffer)
         {

@@ -1,7 +1,8 @@
 using System.Text;
+using Kosto.Cli.Shell;
 using Microsoft.Extensions.Time.Testing;
 
-namespace Kosto.Cli.Tests;
+namespace Kosto.Cli.Tests.Shell;
 
 public sealed class WaitingNoticeTests
 {

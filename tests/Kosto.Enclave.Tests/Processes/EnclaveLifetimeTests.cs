@@ -1,15 +1,25 @@
 using System.Diagnostics;
+using Kosto.Attestation.Certificates;
+using Kosto.Attestation.Messages;
+using Kosto.Attestation.Policy;
+using Kosto.Attestation.Receipts;
+using Kosto.Attestation.Simulated;
+using Kosto.Core.Enclaves;
+using Kosto.Enclave.Tests.Support;
+using Kosto.EnclaveHost.Processes;
+using Kosto.Storage;
+using Kosto.Testing.Fakes.Enclaves;
 using Microsoft.Extensions.Logging.Abstractions;
-using static Kosto.Enclave.Tests.Refusals;
+using static Kosto.Enclave.Tests.Support.Refusals;
 
-namespace Kosto.Enclave.Tests;
+namespace Kosto.Enclave.Tests.Processes;
 
 [Trait("Kind", "Process")]
 public sealed class EnclaveLifetimeTests(ProcessMarket market) : IClassFixture<ProcessMarket>
 {
     private static readonly TimeSpan Patience = TimeSpan.FromMinutes(2);
 
-    private readonly TestJob _job = TestJob.Of(Guests.Cat(), Guests.Input([42]));
+    private readonly TestJob _job = TestJob.Of(TestGuests.Cat(), TestGuests.Input([42]));
 
     [Fact]
     public async Task Provision_ManagerAndKeyHandlerKilled_TheyComeBackWithTheirKeys()
@@ -39,7 +49,7 @@ public sealed class EnclaveLifetimeTests(ProcessMarket market) : IClassFixture<P
     public async Task Start_ChangedBinary_IsRefusedAndCannotOpenTheOldKeys()
     {
         var (options, binaries) = (market.Options("upgraded"), EnclaveLauncher.BinariesFolder());
-        var job = TestJob.Of(Guests.Cat(), Guests.Input([]), policy: AttestationPolicy.Simulated(SimulatedMeasurement.Of(binaries)));
+        var job = TestJob.Of(TestGuests.Cat(), TestGuests.Input([]), policy: AttestationPolicy.Simulated(SimulatedMeasurement.Of(binaries)));
         Envelope envelope;
         await using (var original = await ProcessMarket.StartManagerAsync(options))
         {
@@ -81,7 +91,7 @@ public sealed class EnclaveLifetimeTests(ProcessMarket market) : IClassFixture<P
     [Fact]
     public async Task Runner_StdinClosesMidGuest_ExitsInSilenceHavingDisabledCoreDumps()
     {
-        var job = TestJob.Of(Guests.Endless, Guests.Input([]), Units.MaxBudget.Count);
+        var job = TestJob.Of(TestGuests.Endless, TestGuests.Input([]), Units.MaxBudget.Count);
         using var process = StartRunner();
         try
         {

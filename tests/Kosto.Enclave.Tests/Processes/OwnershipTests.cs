@@ -1,6 +1,13 @@
+using Kosto.Attestation.Certificates;
+using Kosto.Attestation.Messages;
+using Kosto.Core.Enclaves;
+using Kosto.Enclave.Tests.Support;
+using Kosto.EnclaveHost.Processes;
+using Kosto.Payments.Channels;
+using Kosto.Testing.Fakes.Enclaves;
 using Microsoft.Extensions.Logging.Abstractions;
 
-namespace Kosto.Enclave.Tests;
+namespace Kosto.Enclave.Tests.Processes;
 
 [Trait("Kind", "Process")]
 public sealed class OwnershipTests(ProcessMarket market) : IClassFixture<ProcessMarket>
@@ -11,7 +18,7 @@ public sealed class OwnershipTests(ProcessMarket market) : IClassFixture<Process
     public async Task SignOwnership_BesideAJob_EachClaimGetsItsOwnSignature()
     {
         var claims = Enumerable.Range(0, 8).Select(seconds => Claim with { Time = Claim.Time + seconds }).ToList();
-        var run = market.RunAsync(TestJob.Of(Guests.Cat(), Guests.Input([42])));
+        var run = market.RunAsync(TestJob.Of(TestGuests.Cat(), TestGuests.Input([42])));
 
         var signatures = await Task.WhenAll(claims.Select(claim => market.Node.SignOwnershipAsync(claim, default)));
 

@@ -1,7 +1,17 @@
 using System.Text;
-using static Kosto.Enclave.Tests.Refusals;
+using Kosto.Attestation.Certificates;
+using Kosto.Attestation.Messages;
+using Kosto.Attestation.Policy;
+using Kosto.Attestation.Simulated;
+using Kosto.Core.Enclaves;
+using Kosto.Core.Jobs;
+using Kosto.Core.Receipts;
+using Kosto.Enclave.Tests.Support;
+using Kosto.EnclaveHost.Processes;
+using Kosto.Testing.Fakes.Enclaves;
+using static Kosto.Enclave.Tests.Support.Refusals;
 
-namespace Kosto.Enclave.Tests;
+namespace Kosto.Enclave.Tests.Processes;
 
 [Trait("Kind", "Process")]
 public sealed class RunnerProcessTests(ProcessMarket market) : IClassFixture<ProcessMarket>
@@ -11,11 +21,11 @@ public sealed class RunnerProcessTests(ProcessMarket market) : IClassFixture<Pro
     [Fact]
     public async Task Run_ManyChunksOfInput_DeliversThemWithAReceiptThatAnyoneCanCheck()
     {
-        var (program, stdin) = (Guests.Cat(), new byte[(5 << 20) + 3]);
+        var (program, stdin) = (TestGuests.Cat(), new byte[(5 << 20) + 3]);
         new Random(1).NextBytes(stdin);
         var policy = AttestationPolicy.Simulated(SimulatedMeasurement.Of(EnclaveLauncher.BinariesFolder()));
 
-        var run = await market.RunAsync(TestJob.Of(program, Guests.Input(stdin, ["-n", "two words"]), Units.DefaultBudget.Count, policy));
+        var run = await market.RunAsync(TestJob.Of(program, TestGuests.Input(stdin, ["-n", "two words"]), Units.DefaultBudget.Count, policy));
 
         var proof = run.Disclose(Enum.GetValues<JobPart>()).Verify(policy, new CertificateVerifier(), DateTimeOffset.UtcNow);
         Assert.Equal(Hash.Of(stdin), Hash.Of(run.Output().Stdout));
@@ -32,7 +42,7 @@ public sealed class RunnerProcessTests(ProcessMarket market) : IClassFixture<Pro
     [Fact]
     public async Task BoundedBill_EndlessLoop_StreamsRisingStepsAndStopsAtTheBudget()
     {
-        var job = TestJob.Of(Guests.Endless, Guests.Input([]), budget: 300_000_000);
+        var job = TestJob.Of(TestGuests.Endless, TestGuests.Input([]), budget: 300_000_000);
 
         var run = await market.RunAsync(job);
 
@@ -46,7 +56,7 @@ public sealed class RunnerProcessTests(ProcessMarket market) : IClassFixture<Pro
     public async Task PaidWork_RunnerKilledMidJob_IsUnavailableAndItsStepsStand()
     {
         var steps = new List<Opening>();
-        var job = TestJob.Of(Guests.Endless, Guests.Input([]), Endless) with
+        var job = TestJob.Of(TestGuests.Endless, TestGuests.Input([]), Endless) with
         {
             OnStep = step =>
             {
@@ -69,7 +79,7 @@ public sealed class RunnerProcessTests(ProcessMarket market) : IClassFixture<Pro
     {
         using var cancel = new CancellationTokenSource();
         var runner = 0;
-        var job = TestJob.Of(Guests.Endless, Guests.Input([]), Endless) with
+        var job = TestJob.Of(TestGuests.Endless, TestGuests.Input([]), Endless) with
         {
             OnStep = _ =>
             {
@@ -86,7 +96,7 @@ public sealed class RunnerProcessTests(ProcessMarket market) : IClassFixture<Pro
     [Fact]
     public async Task Integrity_LargeInputChangedNearItsStart_IsRefusedUnpaid()
     {
-        var job = TestJob.Of(Guests.Cat(), Guests.Input(new byte[8 << 20]), Endless) with { OnStep = _ => Assert.Fail("A step was paid.") };
+        var job = TestJob.Of(TestGuests.Cat(), TestGuests.Input(new byte[8 << 20]), Endless) with { OnStep = _ => Assert.Fail("A step was paid.") };
 
         await RefusedAsync(KostoError.IntegrityFailure, "input", () => market.RunAsync(job with { Input = Flipped(job.Input, 100) }));
     }
@@ -95,10 +105,10 @@ public sealed class RunnerProcessTests(ProcessMarket market) : IClassFixture<Pro
     public async Task Confidentiality_MarkerInProgramArgumentsAndInput_ReachesNoHostFileOrMessage()
     {
         const string Marker = "K0ST0MARKER";
-        var input = Guests.Input(Encoding.UTF8.GetBytes(Marker), [Marker]);
+        var input = TestGuests.Input(Encoding.UTF8.GetBytes(Marker), [Marker]);
 
-        var echoed = await market.RunAsync(TestJob.Of(Guests.Cat($"(data (i32.const 100) \"{Marker}\")"), input));
-        var refused = await market.RunAsync(TestJob.Of(Guests.Assemble($"(module (import \"{Marker}\" \"f\" (func)))"), input));
+        var echoed = await market.RunAsync(TestJob.Of(TestGuests.Cat($"(data (i32.const 100) \"{Marker}\")"), input));
+        var refused = await market.RunAsync(TestJob.Of(TestGuests.Assemble($"(module (import \"{Marker}\" \"f\" (func)))"), input));
 
         Assert.Equal(Marker, Encoding.UTF8.GetString(echoed.Output().Stdout));
         Assert.Contains(Marker, refused.Output().Head.Trap, StringComparison.Ordinal);
@@ -113,10 +123,10 @@ public sealed class RunnerProcessTests(ProcessMarket market) : IClassFixture<Pro
     {
         var options = market.Options("cached");
         await using var node = await ProcessMarket.StartNodeAsync(options);
-        var input = Guests.Input([1, 2, 3]);
+        var input = TestGuests.Input([1, 2, 3]);
         async Task<(Units Units, byte[] Entry)> RunAsync()
         {
-            var run = await TestJob.Of(Guests.Cat(), input).RunAsync(market.Manager, node);
+            var run = await TestJob.Of(TestGuests.Cat(), input).RunAsync(market.Manager, node);
             Assert.Equal([1, 2, 3], run.Output().Stdout);
             return (run.Receipt.Units, await File.ReadAllBytesAsync(Entry()));
         }
@@ -143,7 +153,7 @@ public sealed class RunnerProcessTests(ProcessMarket market) : IClassFixture<Pro
         ProcessMarket.Kill(warm[0]);
         await Poll.UntilAsync(() => node.WarmRunners.Count == 1);
 
-        await (TestJob.Of(Guests.Cat(), Guests.Input([])) with { OnStep = _ => used = node.BusyRunners.Keys.Single() }).RunAsync(market.Manager, node);
+        await (TestJob.Of(TestGuests.Cat(), TestGuests.Input([])) with { OnStep = _ => used = node.BusyRunners.Keys.Single() }).RunAsync(market.Manager, node);
         await Poll.UntilAsync(() => node.WarmRunners.Count == 2);
         int[] all = [.. warm, .. node.WarmRunners, node.KeyHandlerProcessId];
         await node.DisposeAsync();

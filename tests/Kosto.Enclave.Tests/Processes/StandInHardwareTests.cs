@@ -1,6 +1,13 @@
-using Kosto.Attestation.Fakes;
+using Kosto.Attestation.Certificates;
+using Kosto.Common.Receipts;
+using Kosto.Core.Enclaves;
+using Kosto.Enclave.Tests.Support;
+using Kosto.EnclaveHost;
+using Kosto.EnclaveHost.Vendors;
+using Kosto.Testing.Fakes.Enclaves;
+using Kosto.Testing.Fakes.Hardware;
 
-namespace Kosto.Enclave.Tests;
+namespace Kosto.Enclave.Tests.Processes;
 
 /// <summary>Real enclave processes over stand-ins for the devices and the vendors. None of this has run on hardware.</summary>
 [Trait("Kind", "Process")]
@@ -27,7 +34,7 @@ public sealed class StandInHardwareTests
         };
         await using var manager = await ProcessMarket.StartManagerAsync(options with { StateFolder = folder["broker"] });
         await using var node = await ProcessMarket.StartNodeAsync(options);
-        var job = TestJob.Of(Guests.Cat(), Guests.Input([1, 2, 3]), policy: machine.Policy());
+        var job = TestJob.Of(TestGuests.Cat(), TestGuests.Input([1, 2, 3]), policy: machine.Policy());
 
         var run = await job.RunAsync(manager, node);
         var envelope = job.SealTo(manager);

@@ -1,7 +1,13 @@
 using System.Text;
-using static Kosto.Enclave.Tests.Refusals;
+using Kosto.Attestation.Certificates;
+using Kosto.Attestation.Policy;
+using Kosto.Common.Receipts;
+using Kosto.Core.Receipts;
+using Kosto.Enclave.Tests.Support;
+using Kosto.Testing.Fakes.Enclaves;
+using static Kosto.Enclave.Tests.Support.Refusals;
 
-namespace Kosto.Enclave.Tests;
+namespace Kosto.Enclave.Tests.Receipts;
 
 public sealed class ReceiptFileTests : IAsyncLifetime
 {

@@ -1,7 +1,16 @@
 using System.Text.Json;
-using static Kosto.Enclave.Tests.Refusals;
+using Kosto.Attestation.Certificates;
+using Kosto.Attestation.Messages;
+using Kosto.Attestation.Receipts;
+using Kosto.Common.Text;
+using Kosto.Core.Crypto;
+using Kosto.Core.Enclaves;
+using Kosto.Core.Receipts;
+using Kosto.Enclave.Tests.Support;
+using Kosto.Testing.Fakes.Enclaves;
+using static Kosto.Enclave.Tests.Support.Refusals;
 
-namespace Kosto.Enclave.Tests;
+namespace Kosto.Enclave.Tests.Receipts;
 
 public sealed class SignedReceiptTests : IAsyncLifetime
 {

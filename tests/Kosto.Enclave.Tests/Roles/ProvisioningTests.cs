@@ -1,7 +1,21 @@
-using static Kosto.Enclave.Tests.Refusals;
-using static Kosto.Enclave.Tests.ScriptedMarket;
+using Kosto.Attestation.Certificates;
+using Kosto.Attestation.Evidence;
+using Kosto.Attestation.Messages;
+using Kosto.Attestation.Platforms;
+using Kosto.Attestation.Policy;
+using Kosto.Attestation.Receipts;
+using Kosto.Attestation.Simulated;
+using Kosto.Core.Crypto;
+using Kosto.Core.Enclaves;
+using Kosto.Core.Jobs;
+using Kosto.Enclave.Roles;
+using Kosto.Enclave.Tests.Support;
+using Kosto.Payments.Channels;
+using Kosto.Testing.Fakes.Enclaves;
+using static Kosto.Enclave.Tests.Support.Refusals;
+using static Kosto.Enclave.Tests.Support.ScriptedMarket;
 
-namespace Kosto.Enclave.Tests;
+namespace Kosto.Enclave.Tests.Roles;
 
 public sealed class ProvisioningTests : IDisposable
 {

@@ -1,7 +1,13 @@
-using static Kosto.Enclave.Tests.Refusals;
-using static Kosto.Enclave.Tests.ScriptedMarket;
+using Kosto.Core.Crypto;
+using Kosto.Core.Jobs;
+using Kosto.Core.Receipts;
+using Kosto.Enclave.Guests;
+using Kosto.Enclave.Tests.Support;
+using Kosto.Testing.Fakes.Enclaves;
+using static Kosto.Enclave.Tests.Support.Refusals;
+using static Kosto.Enclave.Tests.Support.ScriptedMarket;
 
-namespace Kosto.Enclave.Tests;
+namespace Kosto.Enclave.Tests.Roles;
 
 public sealed class RunnerTests : IDisposable
 {
@@ -136,7 +142,7 @@ public sealed class RunnerTests : IDisposable
     /// <summary>Spends the whole budget on the input's first chunk.</summary>
     private sealed class StopsReading : ISandbox
     {
-        public int Tariff => Sandbox.Tariff.Version;
+        public int Tariff => Sandbox.Metering.Tariff.Version;
 
         public GuestEnding Run(GuestJob job)
         {

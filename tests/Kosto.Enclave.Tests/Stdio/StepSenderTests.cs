@@ -1,6 +1,11 @@
+using Kosto.Attestation.Messages;
+using Kosto.Core.Enclaves;
+using Kosto.Core.Jobs;
+using Kosto.Enclave.Stdio;
+using Kosto.Enclave.Tests.Support;
 using Microsoft.Extensions.Time.Testing;
 
-namespace Kosto.Enclave.Tests;
+namespace Kosto.Enclave.Tests.Stdio;
 
 public sealed class StepSenderTests
 {

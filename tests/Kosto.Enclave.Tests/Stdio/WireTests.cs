@@ -1,4 +1,10 @@
-namespace Kosto.Enclave.Tests;
+using Kosto.Attestation.Evidence;
+using Kosto.Attestation.Messages;
+using Kosto.Core.Enclaves;
+using Kosto.Core.Jobs;
+using Kosto.Enclave.Tests.Support;
+
+namespace Kosto.Enclave.Tests.Stdio;
 
 public sealed class WireTests
 {

@@ -1,7 +1,9 @@
 using System.Diagnostics;
+using Kosto.EnclaveHost;
+using Kosto.Testing.Fakes.Enclaves;
 using Microsoft.Extensions.Logging.Abstractions;
 
-namespace Kosto.Enclave.Tests;
+namespace Kosto.Enclave.Tests.Support;
 
 /// <summary>A manager and a node in real processes. With <c>KOSTO_ENCLAVE</c> set, they are that build's.</summary>
 public sealed class ProcessMarket : IAsyncLifetime, IDisposable

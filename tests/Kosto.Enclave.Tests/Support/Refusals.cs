@@ -1,4 +1,4 @@
-namespace Kosto.Enclave.Tests;
+namespace Kosto.Enclave.Tests.Support;
 
 internal static class Refusals
 {

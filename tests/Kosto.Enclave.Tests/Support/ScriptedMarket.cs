@@ -1,4 +1,10 @@
-namespace Kosto.Enclave.Tests;
+using Kosto.Attestation.Policy;
+using Kosto.Attestation.Simulated;
+using Kosto.Core.Jobs;
+using Kosto.Enclave.Guests;
+using Kosto.Testing.Fakes.Enclaves;
+
+namespace Kosto.Enclave.Tests.Support;
 
 /// <summary>A manager and a node in this process, whose guest works for a fixed number of units and returns its program and input.</summary>
 internal sealed class ScriptedMarket : IDisposable

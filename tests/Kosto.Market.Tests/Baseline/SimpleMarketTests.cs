@@ -1,8 +1,8 @@
-using Kosto.Bench;
-using Kosto.Enclave.Hosting;
+using Kosto.Baselines.Gas;
+using Kosto.EnclaveHost;
 using Microsoft.Extensions.Logging.Abstractions;
 
-namespace Kosto.Market.Tests;
+namespace Kosto.Market.Tests.Baseline;
 
 /// <summary>The baseline works, and fails in the two ways that the paper names.</summary>
 public sealed class SimpleMarketTests

@@ -1,10 +1,15 @@
-using Kosto.Api;
 using Kosto.Broker;
-using Kosto.Hosting;
-using Kosto.Protocol;
+using Kosto.Broker.Dispatch;
+using Kosto.Broker.Jobs;
+using Kosto.BrokerApi.Messages;
+using Kosto.Cli.Shell;
+using Kosto.Market.Tests.Support;
+using Kosto.Protocol.Jobs;
+using Kosto.Server.Dashboard;
 using Kosto.Storage;
+using Kosto.Storage.Memory;
 
-namespace Kosto.Market.Tests;
+namespace Kosto.Market.Tests.Dashboard;
 
 public sealed class BrokerWorkTests
 {

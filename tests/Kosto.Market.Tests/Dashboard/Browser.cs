@@ -1,8 +1,9 @@
 using System.Diagnostics;
 using System.Text;
 using System.Text.Json;
+using Kosto.Market.Tests.Support;
 
-namespace Kosto.Market.Tests;
+namespace Kosto.Market.Tests.Dashboard;
 
 /// <summary>One page in Chromium, through playwright-core. That is an npm package, so those who skip these tests restore nothing for them.</summary>
 internal sealed class Browser : IAsyncDisposable

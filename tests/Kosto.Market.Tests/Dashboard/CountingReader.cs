@@ -1,6 +1,6 @@
 using Kosto.Storage;
 
-namespace Kosto.Market.Tests;
+namespace Kosto.Market.Tests.Dashboard;
 
 /// <summary>Counts the rows that a body reads, which is its cost on any machine.</summary>
 internal sealed class CountingReader(IReader inner) : IReader

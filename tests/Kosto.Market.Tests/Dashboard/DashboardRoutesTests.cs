@@ -1,11 +1,14 @@
 using System.Net;
 using System.Text.Json;
+using Kosto.Common.Text;
+using Kosto.Dev;
 using Kosto.DevChain;
-using Kosto.Hosting;
-using Kosto.Node;
-using Kosto.Protocol;
+using Kosto.DevChain.Rpc;
+using Kosto.Market.Tests.Support;
+using Kosto.Node.Attempts;
+using Kosto.Server.Dashboard;
 
-namespace Kosto.Market.Tests;
+namespace Kosto.Market.Tests.Dashboard;
 
 public sealed class DashboardRoutesTests
 {

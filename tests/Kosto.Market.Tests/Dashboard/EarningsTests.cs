@@ -1,9 +1,12 @@
-using Kosto.Hosting;
-using Kosto.Payments;
-using Kosto.Protocol;
+using Kosto.Payments.Chain.Following;
+using Kosto.Payments.Channels;
+using Kosto.Payments.Signing;
+using Kosto.Protocol.Channels;
+using Kosto.Server.Dashboard;
 using Kosto.Storage;
+using Kosto.Storage.Memory;
 
-namespace Kosto.Market.Tests;
+namespace Kosto.Market.Tests.Dashboard;
 
 public sealed class EarningsTests : IAsyncLifetime
 {

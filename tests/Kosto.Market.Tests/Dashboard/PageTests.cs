@@ -1,7 +1,9 @@
 using System.Globalization;
-using Kosto.Protocol;
+using Kosto.Common.Text;
+using Kosto.Market.Tests.Support;
+using Kosto.Payments.Channels;
 
-namespace Kosto.Market.Tests;
+namespace Kosto.Market.Tests.Dashboard;
 
 /// <summary>The page in Chromium, over a real market.</summary>
 public sealed class PageTests

@@ -1,7 +1,7 @@
-using Kosto.Hosting;
+using Kosto.Server.Dashboard;
 using Microsoft.Extensions.Time.Testing;
 
-namespace Kosto.Market.Tests;
+namespace Kosto.Market.Tests.Dashboard;
 
 public sealed class SharedSnapshotTests
 {

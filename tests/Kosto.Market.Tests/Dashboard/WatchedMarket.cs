@@ -1,16 +1,17 @@
 using System.Net;
-using Kosto.Api;
-using Kosto.Broker;
-using Kosto.Hosting;
+using Kosto.Broker.Jobs;
+using Kosto.BrokerApi.Messages;
+using Kosto.Market.Tests.Support;
+using Kosto.Server.Admin;
 using Microsoft.Extensions.Logging.Abstractions;
 
-namespace Kosto.Market.Tests;
+namespace Kosto.Market.Tests.Dashboard;
 
 internal static class WatchedMarket
 {
     /// <summary>The listener that <c>kosto dev</c> starts.</summary>
     public static Task<AdminServer> ServeDashboardAsync(this TestMarket market, int port = 0) =>
-        AdminServer.StartAsync(new IPEndPoint(IPAddress.Loopback, port), new Served(market.Dev.Broker, market.Dev.Nodes), NullLogger.Instance, market.Token);
+        AdminServer.StartAsync(new IPEndPoint(IPAddress.Loopback, port), new ServedRoles(market.Dev.Broker, market.Dev.Nodes), NullLogger.Instance, market.Token);
 
     public static Task<Job> BrokerJobAsync(this TestMarket market, JobId job) => market.Dev.Broker.Party.Store.ReadAsync(reader => reader.Find(Job.Table, $"{job}"));
 

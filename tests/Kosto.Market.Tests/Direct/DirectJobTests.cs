@@ -1,13 +1,14 @@
 using System.Net;
 using System.Text;
-using Kosto.Api;
-using Kosto.Attestation;
+using Kosto.Attestation.Policy;
+using Kosto.BrokerApi.Messages;
 using Kosto.DevChain;
-using Kosto.Hosting;
-using Kosto.Payments;
-using Kosto.Protocol;
+using Kosto.Market.Tests.Support;
+using Kosto.Payments.Chain.Contract;
+using Kosto.Payments.Channels;
+using Kosto.Protocol.Channels;
 
-namespace Kosto.Market.Tests;
+namespace Kosto.Market.Tests.Direct;
 
 public sealed class DirectJobTests
 {

@@ -1,10 +1,13 @@
 using System.Net;
-using Kosto.Api;
-using Kosto.Hosting;
-using Kosto.Payments;
-using Kosto.Protocol;
+using Kosto.BrokerApi.Messages;
+using Kosto.Dev;
+using Kosto.Market.Tests.Support;
+using Kosto.Payments.Channels;
+using Kosto.Protocol.Channels;
+using Kosto.Server.Services;
+using Kosto.Server.Web;
 
-namespace Kosto.Market.Tests;
+namespace Kosto.Market.Tests.Direct;
 
 /// <summary>A market whose one node also takes direct jobs, and a client with a channel to that node.</summary>
 internal sealed record DirectMarket(TestMarket Market, KostoClient Client, ChannelId Channel) : IAsyncDisposable

@@ -1,11 +1,13 @@
-using Kosto.Attestation.Fakes;
-using Kosto.DevChain;
-using Kosto.Enclave.Hosting;
-using Kosto.Hosting;
-using Kosto.Payments;
-using Kosto.Protocol;
+using Kosto.Cli.Doctor;
+using Kosto.Cli.Shell;
+using Kosto.Configuration;
+using Kosto.Dev;
+using Kosto.DevChain.Rpc;
+using Kosto.EnclaveHost;
+using Kosto.Market.Tests.Support;
+using Kosto.Testing.Fakes.Hardware;
 
-namespace Kosto.Market.Tests;
+namespace Kosto.Market.Tests.Hardware;
 
 public sealed class DoctorTests : IDisposable
 {
@@ -86,5 +88,5 @@ public sealed class DoctorTests : IDisposable
     }
 
     private async Task<List<Finding>> ExamineAsync(Func<EnclaveOptions, EnclaveOptions> platform, bool selfTest = false) =>
-        await Doctor.ExamineAsync(new KostoHome(_home.Path), platform, selfTest, CancellationToken.None).ToListAsync();
+        await DoctorChecks.ExamineAsync(new KostoHome(_home.Path), platform, selfTest, CancellationToken.None).ToListAsync();
 }

@@ -1,8 +1,11 @@
-using Kosto.Attestation.Fakes;
-using Kosto.Hosting;
-using Kosto.Protocol;
+using Kosto.Client.Jobs;
+using Kosto.Configuration;
+using Kosto.Dev;
+using Kosto.Market.Tests.Support;
+using Kosto.Payments.Channels;
+using Kosto.Testing.Fakes.Hardware;
 
-namespace Kosto.Market.Tests;
+namespace Kosto.Market.Tests.Hardware;
 
 public sealed class HardwareJobTests
 {
@@ -57,7 +60,7 @@ public sealed class HardwareJobTests
         var party = client.Session.Party;
         Assert.Equal(seals ? null : KostoError.JobFailed, failure is null ? (KostoError?)null : Assert.IsType<KostoException>(failure).Error);
         Assert.Equal(seals, (await party.Store.ReadAsync(reader => reader.Job(waiting), limit.Token)).Bill().Total > Amount.Zero);
-        Assert.Equal(0, Assert.Single(await party.Store.ReadAsync(reader => Payments.ChannelAdmin.List(reader, Payments.Ledgers.Live), limit.Token)).Locks);
+        Assert.Equal(0, Assert.Single(await party.Store.ReadAsync(reader => ChannelAdmin.List(reader, Ledgers.Live), limit.Token)).Locks);
     }
 
     [SkippableFact]

@@ -1,8 +1,10 @@
-using Kosto.Attestation.Fakes;
-using Kosto.Enclave.Hosting;
-using Kosto.Hosting;
+using Kosto.Configuration;
+using Kosto.Dev;
+using Kosto.EnclaveHost;
+using Kosto.EnclaveHost.Vendors;
+using Kosto.Testing.Fakes.Hardware;
 
-namespace Kosto.Market.Tests;
+namespace Kosto.Market.Tests.Hardware;
 
 /// <summary>A machine under the test root, with stand-ins for its device and its vendor. Nothing here has run on hardware.</summary>
 internal sealed class StandInHardware : IDisposable

@@ -1,10 +1,10 @@
-using Kosto.Api;
-using Kosto.DevChain;
-using Kosto.Hosting;
-using Kosto.Payments;
-using Kosto.Protocol;
+using Kosto.BrokerApi.Messages;
+using Kosto.Core.Jobs;
+using Kosto.Dev;
+using Kosto.DevChain.Rpc;
+using Kosto.Market.Tests.Support;
 
-namespace Kosto.Market.Tests;
+namespace Kosto.Market.Tests.Http;
 
 public sealed class ExpiryTests
 {

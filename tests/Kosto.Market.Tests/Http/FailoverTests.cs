@@ -1,11 +1,19 @@
 using System.Collections.Concurrent;
-using Kosto.Api;
-using Kosto.Hosting;
-using Kosto.Protocol;
+using Kosto.Attestation.Messages;
+using Kosto.Broker.Dispatch;
+using Kosto.BrokerApi.Http;
+using Kosto.BrokerApi.Messages;
+using Kosto.Common.Async;
+using Kosto.Common.Text;
+using Kosto.Core.Enclaves;
+using Kosto.Market.Tests.Support;
+using Kosto.Protocol.Channels;
+using Kosto.Server.Web;
+using Kosto.Storage;
 using Microsoft.AspNetCore.Builder;
 using Microsoft.AspNetCore.Http;
 
-namespace Kosto.Market.Tests;
+namespace Kosto.Market.Tests.Http;
 
 [Collection(nameof(HttpMarket))]
 public sealed class FailoverTests(HttpMarket http)
@@ -14,7 +22,7 @@ public sealed class FailoverTests(HttpMarket http)
     public async Task Call_WhenItsUrlDies_MovesToAReplicaAndSendsNothingSignedToAnotherBroker()
     {
         http.Market.Renew();
-        await using Owned first = new(), rest = new();
+        await using AsyncDisposableStack first = new(), rest = new();
         var (seen, impostor) = (new ConcurrentQueue<string>(), await http.Broker.GetInfoAsync(default) with { Broker = HttpMarket.Stranger().Address });
         Task AnswerAsync(HttpContext context)
         {
@@ -39,7 +47,7 @@ public sealed class FailoverTests(HttpMarket http)
     [Fact]
     public async Task Download_WhenItsReplicaDiesHalfway_GoesOnFromAnother()
     {
-        await using Owned first = new(), second = new();
+        await using AsyncDisposableStack first = new(), second = new();
         var blob = Enumerable.Range(0, 300_000).Select(index => (byte)(index % 251)).ToArray();
         async Task HalfAsync(HttpContext context)
         {
@@ -68,7 +76,7 @@ public sealed class FailoverTests(HttpMarket http)
     public async Task Run_ThroughABalancerThatAlternatesBetweenProcesses_Completes()
     {
         http.Market.Renew();
-        await using var owned = new Owned();
+        await using var owned = new AsyncDisposableStack();
         Uri[] replicas = [http.Url, await http.ServeAsync(owned)];
         var (onward, turn) = (owned.Add(new HttpClient(new SocketsHttpHandler { UseProxy = false })), 0);
         async Task BalanceAsync(HttpContext context)

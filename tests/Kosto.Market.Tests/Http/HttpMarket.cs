@@ -1,11 +1,17 @@
 using System.Net;
-using Kosto.Api;
+using Kosto.Attestation.Messages;
 using Kosto.Broker;
-using Kosto.Hosting;
-using Kosto.Payments;
-using Kosto.Protocol;
+using Kosto.Broker.Http;
+using Kosto.BrokerApi.Messages;
+using Kosto.Client.Jobs;
+using Kosto.Common.Async;
+using Kosto.Core.Enclaves;
+using Kosto.Dev;
+using Kosto.Market.Tests.Support;
+using Kosto.Payments.Signing;
+using Kosto.Server.Web;
 
-namespace Kosto.Market.Tests;
+namespace Kosto.Market.Tests.Http;
 
 /// <summary>One market for all the tests of the HTTP layer, on whose broker each can start a server of its own.</summary>
 [CollectionDefinition(nameof(HttpMarket))]
@@ -32,10 +38,10 @@ public sealed class HttpMarket : IAsyncLifetime, ICollectionFixture<HttpMarket>
     internal RawCaller Caller(Account account = null, Uri url = null) => new(url ?? Url, account ?? Stranger(), Broker.Party.Address);
 
     /// <summary>Another process of the same broker, as far as a caller can tell.</summary>
-    internal Task<Uri> ServeAsync(Owned owned, HttpLimits limits = null, TlsIdentity tls = null)
+    internal Task<Uri> ServeAsync(AsyncDisposableStack owned, HttpLimits limits = null, TlsIdentity tls = null)
     {
         var listener = new WebListener(AnyPort) { Limits = limits ?? new(), Tls = tls };
-        return WebServer.StartAsync(owned, listener, owned.Add(new BrokerApi(Broker, listener.Limits, Logs)).Map, CancellationToken.None);
+        return WebServer.StartAsync(owned, listener, owned.Add(new BrokerApiServer(Broker, listener.Limits, Logs)).Map, CancellationToken.None);
     }
 
     /// <summary>A job whose locks are signed, and which the broker has not heard of.</summary>

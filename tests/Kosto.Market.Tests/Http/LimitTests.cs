@@ -1,11 +1,16 @@
 using System.Net;
-using Kosto.Api;
-using Kosto.Broker;
-using Kosto.Hosting;
-using Kosto.Protocol;
+using Kosto.Attestation.Messages;
+using Kosto.Broker.Http;
+using Kosto.Broker.Jobs;
+using Kosto.BrokerApi.Http;
+using Kosto.BrokerApi.Messages;
+using Kosto.Common.Async;
+using Kosto.Core.Enclaves;
+using Kosto.Market.Tests.Support;
+using Kosto.Server.Web;
 using Microsoft.AspNetCore.Connections;
 
-namespace Kosto.Market.Tests;
+namespace Kosto.Market.Tests.Http;
 
 [Collection(nameof(HttpMarket))]
 public sealed class LimitTests(HttpMarket http) : IAsyncLifetime
@@ -14,7 +19,7 @@ public sealed class LimitTests(HttpMarket http) : IAsyncLifetime
 
     private static readonly string Job = $"/v1/jobs/{Hash.Of([1])}";
 
-    private readonly Owned _owned = new();
+    private readonly AsyncDisposableStack _owned = new();
 
     public Task InitializeAsync() => Task.CompletedTask;
 

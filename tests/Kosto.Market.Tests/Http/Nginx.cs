@@ -2,7 +2,7 @@ using System.Diagnostics;
 using System.Net;
 using System.Net.Sockets;
 
-namespace Kosto.Market.Tests;
+namespace Kosto.Market.Tests.Http;
 
 /// <summary>The real nginx from KOSTO_TEST_NGINX, as one process on loopback. Without it, starting one skips the test.</summary>
 internal sealed class Nginx(Process process, int port) : IDisposable

@@ -1,11 +1,17 @@
 using System.Net;
-using Kosto.Api;
-using Kosto.Broker;
-using Kosto.Hosting;
-using Kosto.Protocol;
+using Kosto.Attestation.Messages;
+using Kosto.Broker.Http;
+using Kosto.BrokerApi.Http;
+using Kosto.BrokerApi.Messages;
+using Kosto.Common.Async;
+using Kosto.Core.Enclaves;
+using Kosto.Core.Jobs;
+using Kosto.Market.Tests.Support;
+using Kosto.Payments.Channels;
+using Kosto.Server.Web;
 using Microsoft.AspNetCore.Builder;
 
-namespace Kosto.Market.Tests;
+namespace Kosto.Market.Tests.Http;
 
 [Collection(nameof(HttpMarket))]
 public sealed class NginxTests(HttpMarket http)
@@ -19,9 +25,9 @@ public sealed class NginxTests(HttpMarket http)
     public async Task Example_OverTlsWithOneOfTwoReplicasDown_CarriesAJob()
     {
         http.Market.Renew();
-        await using Owned owned = new(), stopped = new();
+        await using AsyncDisposableStack owned = new(), stopped = new();
         var folder = owned.Add(new TempFolder());
-        var (chain, key) = new TestAuthority(folder["ca.pem"]).Issue();
+        var (chain, key) = new TestTlsAuthority(folder["ca.pem"]).Issue();
         await File.WriteAllTextAsync(folder["fullchain.pem"], chain);
         await File.WriteAllTextAsync(folder["privkey.pem"], key);
         var (live, dead) = (await http.ServeAsync(owned, Proxied), await http.ServeAsync(stopped, Proxied));
@@ -56,7 +62,7 @@ public sealed class NginxTests(HttpMarket http)
     public async Task Defaults_WhenAReplicaDiesWithARequestForAnyProcess_TheJobCompletes()
     {
         http.Market.Renew();
-        await using var owned = new Owned();
+        await using var owned = new AsyncDisposableStack();
         var deaths = 0;
         Task<Uri> ServeAsync() => WebServer.StartAsync(
             owned,
@@ -76,7 +82,7 @@ public sealed class NginxTests(HttpMarket http)
                     await next(context);
                     context.Abort();
                 });
-                owned.Add(new BrokerApi(http.Broker, Proxied, http.Logs)).Map(app);
+                owned.Add(new BrokerApiServer(http.Broker, Proxied, http.Logs)).Map(app);
             },
             default);
         var (first, second) = (await ServeAsync(), await ServeAsync());
@@ -94,7 +100,7 @@ public sealed class NginxTests(HttpMarket http)
     [SkippableFact]
     public async Task Defaults_ABodyOverItsLimit_NamesTheSetting()
     {
-        await using var owned = new Owned();
+        await using var owned = new AsyncDisposableStack();
         var nginx = owned.Add(await Nginx.StartAsync(owned.Add(new TempFolder()), listen => $$"""server { listen {{listen}}; location / { proxy_pass http://{{http.Url.Authority}}; } }"""));
         using var connection = new BrokerConnection(new Uri($"http://{IPAddress.Loopback}:{nginx.Port}"), null, TimeProvider.System);
         var content = new byte[LargeText.Length];

@@ -1,9 +1,10 @@
 using System.Text.Json.Nodes;
 using System.Text.RegularExpressions;
-using Kosto.Api;
+using Kosto.BrokerApi.Messages;
+using Kosto.Market.Tests.Support;
 using Microsoft.OpenApi;
 
-namespace Kosto.Market.Tests;
+namespace Kosto.Market.Tests.Http;
 
 [Collection(nameof(HttpMarket))]
 public sealed class OpenApiTests(HttpMarket http)

@@ -1,8 +1,9 @@
 using System.Net;
-using Kosto.Api;
-using Kosto.Protocol;
+using Kosto.Attestation.Messages;
+using Kosto.BrokerApi.Messages;
+using Kosto.Market.Tests.Support;
 
-namespace Kosto.Market.Tests;
+namespace Kosto.Market.Tests.Http;
 
 [Collection(nameof(HttpMarket))]
 public sealed class OwnershipTests(HttpMarket http)

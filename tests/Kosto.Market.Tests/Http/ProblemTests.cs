@@ -2,10 +2,13 @@ using System.Net;
 using System.Text;
 using System.Text.Json;
 using System.Text.Json.Nodes;
-using Kosto.Api;
-using Kosto.Protocol;
+using Kosto.Attestation.Messages;
+using Kosto.BrokerApi.Messages;
+using Kosto.Common.Text;
+using Kosto.Core.Enclaves;
+using Kosto.Market.Tests.Support;
 
-namespace Kosto.Market.Tests;
+namespace Kosto.Market.Tests.Http;
 
 [Collection(nameof(HttpMarket))]
 public sealed class ProblemTests(HttpMarket http)

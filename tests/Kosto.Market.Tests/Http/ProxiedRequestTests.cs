@@ -1,13 +1,17 @@
 using System.Net;
-using Kosto.Api;
-using Kosto.Broker;
-using Kosto.Hosting;
-using Kosto.Protocol;
-using Kosto.Storage;
+using Kosto.Attestation.Messages;
+using Kosto.Broker.Http;
+using Kosto.BrokerApi.Http;
+using Kosto.BrokerApi.Messages;
+using Kosto.Common.Async;
+using Kosto.Core.Enclaves;
+using Kosto.Market.Tests.Support;
+using Kosto.Server.Web;
+using Kosto.Storage.Memory;
 using Microsoft.AspNetCore.Builder;
 using Microsoft.AspNetCore.Http;
 
-namespace Kosto.Market.Tests;
+namespace Kosto.Market.Tests.Http;
 
 /// <summary>What a proxy does to a request: it holds one until its last byte, and delivers one twice.</summary>
 [Collection(nameof(HttpMarket))]
@@ -58,7 +62,7 @@ public sealed class ProxiedRequestTests(HttpMarket http)
     [Fact]
     public async Task Replay_BehindAProxy_GetsTheStatusAfterWhichEveryReleaseSignsAgain()
     {
-        await using var owned = new Owned();
+        await using var owned = new AsyncDisposableStack();
         using var caller = http.Caller(url: await http.ServeAsync(owned, new HttpLimits { BehindProxy = true }));
         var header = caller.Sign("GET", NoJob);
         await caller.SendAsync("GET", NoJob, header);
@@ -69,7 +73,7 @@ public sealed class ProxiedRequestTests(HttpMarket http)
     [Fact]
     public async Task Call_DeliveredTwiceToABrokerThatKnowsOfNoProxy_IsSignedAgain()
     {
-        await using var owned = new Owned();
+        await using var owned = new AsyncDisposableStack();
         RawCaller other = null;
         var deliveries = 0;
         async Task DoubleAsync(HttpContext context, RequestDelegate next)
@@ -88,7 +92,7 @@ public sealed class ProxiedRequestTests(HttpMarket http)
             app =>
             {
                 app.Use(DoubleAsync);
-                owned.Add(new BrokerApi(http.Broker, new HttpLimits(), http.Logs)).Map(app);
+                owned.Add(new BrokerApiServer(http.Broker, new HttpLimits(), http.Logs)).Map(app);
             },
             default);
         other = owned.Add(http.Caller(url: url));

@@ -2,11 +2,14 @@ using System.Net;
 using System.Net.Sockets;
 using System.Text;
 using System.Text.Json;
-using Kosto.Api;
-using Kosto.Payments;
-using Kosto.Protocol;
+using Kosto.BrokerApi.Http;
+using Kosto.BrokerApi.Messages;
+using Kosto.Common.Text;
+using Kosto.Market.Tests.Support;
+using Kosto.Payments.Signing;
+using Kosto.Storage;
 
-namespace Kosto.Market.Tests;
+namespace Kosto.Market.Tests.Http;
 
 internal sealed record RawAnswer(HttpStatusCode Status, string Body, Hash Session, TimeSpan? RetryAfter)
 {

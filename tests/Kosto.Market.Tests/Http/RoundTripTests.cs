@@ -1,7 +1,9 @@
 using System.Collections.Concurrent;
-using Kosto.Api;
+using Kosto.Broker.Dispatch;
+using Kosto.BrokerApi.Messages;
+using Kosto.Market.Tests.Support;
 
-namespace Kosto.Market.Tests;
+namespace Kosto.Market.Tests.Http;
 
 /// <summary>How much a client has to ask.</summary>
 [Collection(nameof(HttpMarket))]

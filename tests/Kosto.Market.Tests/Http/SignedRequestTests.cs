@@ -1,11 +1,13 @@
 using System.Net;
-using Kosto.Api;
-using Kosto.Broker;
-using Kosto.Hosting;
-using Kosto.Protocol;
-using Kosto.Storage;
+using Kosto.Broker.Http;
+using Kosto.Broker.Jobs;
+using Kosto.BrokerApi.Http;
+using Kosto.BrokerApi.Messages;
+using Kosto.Common.Async;
+using Kosto.Payments.Channels;
+using Kosto.Storage.Memory;
 
-namespace Kosto.Market.Tests;
+namespace Kosto.Market.Tests.Http;
 
 /// <summary>A request that passes authentication is told that there is no such job.</summary>
 [Collection(nameof(HttpMarket))]
@@ -34,7 +36,7 @@ public sealed class SignedRequestTests(HttpMarket http)
     [Fact]
     public async Task Authenticate_AReplayOfARequestForOneProcess_IsRefusedThereAndByEveryOther()
     {
-        await using var owned = new Owned();
+        await using var owned = new AsyncDisposableStack();
         using var caller = http.Caller();
         using var other = http.Caller(url: await http.ServeAsync(owned));
         var session = await caller.SessionAsync();
@@ -49,7 +51,7 @@ public sealed class SignedRequestTests(HttpMarket http)
     [Fact]
     public async Task Authenticate_AReplayOfARequestForAnyProcess_IsRefusedByOneThatStartsLater()
     {
-        await using var owned = new Owned();
+        await using var owned = new AsyncDisposableStack();
         using var caller = http.Caller();
         var header = caller.Sign("GET", Job);
         Assert.Equal(HttpStatusCode.NotFound, (await caller.SendAsync("GET", Job, header)).Status);

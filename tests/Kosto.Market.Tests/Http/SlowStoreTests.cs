@@ -1,17 +1,25 @@
 using System.Net;
-using Kosto.Api;
+using Kosto.Attestation.Messages;
 using Kosto.Broker;
-using Kosto.Hosting;
-using Kosto.Protocol;
+using Kosto.Broker.Http;
+using Kosto.Broker.Jobs;
+using Kosto.BrokerApi.Messages;
+using Kosto.Cli.Shell;
+using Kosto.Common.Async;
+using Kosto.Core.Enclaves;
+using Kosto.Core.Jobs;
+using Kosto.Market.Tests.Support;
+using Kosto.Server.Web;
 using Kosto.Storage;
+using Kosto.Storage.BlobStores;
 
-namespace Kosto.Market.Tests;
+namespace Kosto.Market.Tests.Http;
 
 /// <summary>The broker's blob store holds each copy until the test lets it go, and answers do not wait for it.</summary>
 [Collection(nameof(HttpMarket))]
 public sealed class SlowStoreTests(HttpMarket http) : IAsyncLifetime
 {
-    private readonly Owned _owned = new();
+    private readonly AsyncDisposableStack _owned = new();
     private HeldBlobStore _store;
     private Uri _url;
 
@@ -20,7 +28,7 @@ public sealed class SlowStoreTests(HttpMarket http) : IAsyncLifetime
         http.Market.Renew();
         _store = new HeldBlobStore(http.Broker.Blobs);
         var desks = new BrokerService(http.Broker.Party, _store, () => http.Market.Dev.Broker.Manager.Certificate, http.Broker.Watcher, http.Broker.Options, http.Logs);
-        _url = await WebServer.StartAsync(_owned, HttpMarket.AnyPort, _owned.Add(new BrokerApi(desks, new HttpLimits { CopyWait = TimeSpan.Zero }, http.Logs)).Map, default);
+        _url = await WebServer.StartAsync(_owned, HttpMarket.AnyPort, _owned.Add(new BrokerApiServer(desks, new HttpLimits { CopyWait = TimeSpan.Zero }, http.Logs)).Map, default);
     }
 
     public async Task DisposeAsync() => await _owned.DisposeAsync();

@@ -1,23 +1,28 @@
 using System.Net;
 using System.Text;
-using Kosto.Api;
-using Kosto.Hosting;
+using Kosto.Attestation.Messages;
+using Kosto.BrokerApi.Http;
+using Kosto.BrokerApi.Messages;
+using Kosto.Common.Async;
+using Kosto.Core.Enclaves;
+using Kosto.Enclave.Roles;
+using Kosto.Server.Web;
 using Microsoft.Extensions.Time.Testing;
 
-namespace Kosto.Market.Tests;
+namespace Kosto.Market.Tests.Http;
 
 [Collection(nameof(HttpMarket))]
 public sealed class TlsTests(HttpMarket http) : IAsyncLifetime
 {
-    private readonly Owned _owned = new();
+    private readonly AsyncDisposableStack _owned = new();
     private readonly FakeTimeProvider _clock = new();
     private TempFolder _folder;
-    private TestAuthority _authority;
+    private TestTlsAuthority _authority;
 
     public Task InitializeAsync()
     {
         _folder = _owned.Add(new TempFolder());
-        _authority = new TestAuthority(_folder["root.pem"]);
+        _authority = new TestTlsAuthority(_folder["root.pem"]);
         return Task.CompletedTask;
     }
 
@@ -30,7 +35,7 @@ public sealed class TlsTests(HttpMarket http) : IAsyncLifetime
 
         Assert.Equal(("https", http.Broker.Party.Address), (url.Scheme, (await AskAsync(url, _authority.RootFile)).Broker));
         await AssertUntrustedAsync(url, null);
-        await AssertUntrustedAsync(url, new TestAuthority(_folder["other.pem"]).RootFile);
+        await AssertUntrustedAsync(url, new TestTlsAuthority(_folder["other.pem"]).RootFile);
     }
 
     [Fact]
@@ -44,7 +49,7 @@ public sealed class TlsTests(HttpMarket http) : IAsyncLifetime
     public async Task Serve_ThroughARenewal_KeepsTheOldPairUntilTheNewOneIsWhole()
     {
         var url = await ServeAsync(_authority.Issue());
-        var next = new TestAuthority(_folder["next.pem"]);
+        var next = new TestTlsAuthority(_folder["next.pem"]);
         var (chain, key) = next.Issue();
 
         await File.WriteAllTextAsync(_folder["chain.pem"], chain);

@@ -1,7 +1,8 @@
 using System.Text;
-using Kosto.Hosting;
+using Kosto.Dev;
+using Kosto.Market.Tests.Support;
 
-namespace Kosto.Market.Tests;
+namespace Kosto.Market.Tests.Jobs;
 
 public sealed class ConfidentialityTests
 {

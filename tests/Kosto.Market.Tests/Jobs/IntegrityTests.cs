@@ -1,9 +1,9 @@
 using System.Text;
 using System.Text.Json.Nodes;
-using Kosto.Hosting;
-using Kosto.Protocol;
+using Kosto.Dev;
+using Kosto.Market.Tests.Support;
 
-namespace Kosto.Market.Tests;
+namespace Kosto.Market.Tests.Jobs;
 
 public sealed class IntegrityTests
 {

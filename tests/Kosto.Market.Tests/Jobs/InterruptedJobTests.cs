@@ -1,7 +1,7 @@
-using Kosto.Hosting;
-using Kosto.Protocol;
+using Kosto.Dev;
+using Kosto.Market.Tests.Support;
 
-namespace Kosto.Market.Tests;
+namespace Kosto.Market.Tests.Jobs;
 
 public sealed class InterruptedJobTests : IAsyncLifetime
 {

@@ -1,10 +1,12 @@
 using System.Collections.Concurrent;
+using Kosto.Attestation.Messages;
+using Kosto.Core.Enclaves;
+using Kosto.Dev;
 using Kosto.DevChain;
-using Kosto.Hosting;
-using Kosto.Payments;
-using Kosto.Protocol;
+using Kosto.Market.Tests.Support;
+using Kosto.Payments.Channels;
 
-namespace Kosto.Market.Tests;
+namespace Kosto.Market.Tests.Jobs;
 
 public sealed class OffChainTests
 {

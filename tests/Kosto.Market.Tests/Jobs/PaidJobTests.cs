@@ -1,8 +1,8 @@
 using System.Security.Cryptography;
-using Kosto.Api;
-using Kosto.Protocol;
+using Kosto.BrokerApi.Messages;
+using Kosto.Market.Tests.Support;
 
-namespace Kosto.Market.Tests;
+namespace Kosto.Market.Tests.Jobs;
 
 public sealed class PaidJobTests : IAsyncLifetime
 {

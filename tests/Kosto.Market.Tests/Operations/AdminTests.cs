@@ -1,11 +1,12 @@
 using System.Globalization;
 using System.Net;
 using System.Text.RegularExpressions;
-using Kosto.DevChain;
-using Kosto.Hosting;
-using Kosto.Payments;
+using Kosto.DevChain.Rpc;
+using Kosto.Market.Tests.Http;
+using Kosto.Market.Tests.Support;
+using Kosto.Server.Admin;
 
-namespace Kosto.Market.Tests;
+namespace Kosto.Market.Tests.Operations;
 
 [Collection(nameof(HttpMarket))]
 public sealed class AdminTests(HttpMarket http) : IAsyncLifetime, IDisposable
@@ -16,7 +17,7 @@ public sealed class AdminTests(HttpMarket http) : IAsyncLifetime, IDisposable
     public async Task InitializeAsync()
     {
         http.Market.Renew();
-        _admin = await AdminServer.StartAsync(HttpMarket.AnyPort, new Served(http.Market.Dev.Broker, http.Market.Dev.Nodes), http.Logs, default);
+        _admin = await AdminServer.StartAsync(HttpMarket.AnyPort, new ServedRoles(http.Market.Dev.Broker, http.Market.Dev.Nodes), http.Logs, default);
         _caller = http.Caller(url: _admin.Url);
     }
 

@@ -1,10 +1,13 @@
 using System.Net;
-using Kosto.Hosting;
-using Kosto.Payments;
-using Kosto.Protocol;
-using Kosto.Storage.Shared;
+using Kosto.Core.Jobs;
+using Kosto.Dev;
+using Kosto.Market.Tests.Support;
+using Kosto.Payments.Chain.Following;
+using Kosto.Server.Admin;
+using Kosto.Storage.Remote.S3;
+using Kosto.Testing.Fakes.BackEnds;
 
-namespace Kosto.Market.Tests;
+namespace Kosto.Market.Tests.Operations;
 
 public sealed class BlobReadinessTests
 {

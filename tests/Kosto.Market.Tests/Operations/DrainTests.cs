@@ -1,7 +1,9 @@
 using System.Text;
-using Kosto.Hosting;
+using Kosto.Dev;
+using Kosto.Market.Tests.Support;
+using Kosto.Server.Services;
 
-namespace Kosto.Market.Tests;
+namespace Kosto.Market.Tests.Operations;
 
 public sealed class DrainTests
 {

@@ -1,7 +1,8 @@
 using System.Net;
 using System.Net.Sockets;
+using Kosto.Market.Tests.Http;
 
-namespace Kosto.Market.Tests;
+namespace Kosto.Market.Tests.Operations;
 
 public sealed class EndpointOutageTests
 {

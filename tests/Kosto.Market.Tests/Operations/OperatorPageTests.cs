@@ -1,6 +1,7 @@
 using Kosto.Cli;
+using Kosto.Cli.Shell;
 
-namespace Kosto.Market.Tests;
+namespace Kosto.Market.Tests.Operations;
 
 public sealed class OperatorPageTests
 {

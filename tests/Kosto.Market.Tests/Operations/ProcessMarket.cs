@@ -1,12 +1,19 @@
 using System.Text;
-using Kosto.Cli;
-using Kosto.Hosting;
-using Kosto.Payments;
+using Kosto.Attestation.Messages;
+using Kosto.Cli.Money;
+using Kosto.Cli.Shell;
+using Kosto.Common.Async;
+using Kosto.Configuration;
+using Kosto.Core.Enclaves;
+using Kosto.Dev;
+using Kosto.Market.Tests.Support;
+using Kosto.Payments.Channels;
+using Kosto.Server.Services;
 
-namespace Kosto.Market.Tests;
+namespace Kosto.Market.Tests.Operations;
 
 /// <summary>A chain and a client in the test's process, for brokers and nodes that run in their own.</summary>
-internal sealed class ProcessMarket(Owned owned, TempFolder folder, DevChainAccess chain) : IAsyncDisposable
+internal sealed class ProcessMarket(AsyncDisposableStack owned, TempFolder folder, DevChainAccess chain) : IAsyncDisposable
 {
     private readonly CancellationTokenSource _limit = owned.Add(new CancellationTokenSource(TestMarket.Limit * 2));
 
@@ -16,7 +23,7 @@ internal sealed class ProcessMarket(Owned owned, TempFolder folder, DevChainAcce
 
     public string[] ChainOptions => ["--rpc", $"{chain.Url}", "--contract", $"{chain.Deployment.Contract}"];
 
-    public static Task<ProcessMarket> StartAsync() => Owned.BuildAsync(async owned =>
+    public static Task<ProcessMarket> StartAsync() => AsyncDisposableStack.BuildAsync(async owned =>
     {
         var folder = owned.Add(new TempFolder());
         return new ProcessMarket(owned, folder, await DevChainAccess.StartEmbeddedAsync(owned, folder["chain"], 0, default));

@@ -1,7 +1,9 @@
 using System.Diagnostics;
 using System.Text.Json.Nodes;
+using Kosto.DevChain.Execution;
+using Kosto.Market.Tests.Support;
 
-namespace Kosto.Market.Tests;
+namespace Kosto.Market.Tests.Operations;
 
 /// <summary>Reads what a service prints with <c>--log-format json</c>.</summary>
 internal static class ServiceOutput

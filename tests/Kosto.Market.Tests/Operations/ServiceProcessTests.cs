@@ -1,9 +1,13 @@
 using System.Net;
-using Kosto.Payments;
-using Kosto.Protocol;
-using Kosto.Storage;
+using Kosto.Client.Jobs;
+using Kosto.Core.Enclaves;
+using Kosto.Market.Tests.Http;
+using Kosto.Market.Tests.Support;
+using Kosto.Payments.Channels;
+using Kosto.Protocol.Channels;
+using Kosto.Storage.BlobStores;
 
-namespace Kosto.Market.Tests;
+namespace Kosto.Market.Tests.Operations;
 
 /// <summary>Each test is an operator's day, since starting processes is most of its cost.</summary>
 public sealed class ServiceProcessTests : IAsyncLifetime
@@ -17,7 +21,7 @@ public sealed class ServiceProcessTests : IAsyncLifetime
     [SkippableFact]
     public async Task Sigterm_OverTls_LetsTheNodeFinishItsJobAndTheBrokerComeBackWithIt()
     {
-        var authority = new TestAuthority(_market.Folder["ca.pem"]);
+        var authority = new TestTlsAuthority(_market.Folder["ca.pem"]);
         var (chain, key) = authority.Issue();
         await File.WriteAllTextAsync(_market.Folder["server.pem"], chain + key);
         var broker = await _market.ServeAsync("broker", "broker", "--tls-cert", _market.Folder["server.pem"]);

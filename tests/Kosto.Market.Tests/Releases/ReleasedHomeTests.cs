@@ -2,12 +2,21 @@ using System.IO.Compression;
 using System.Reflection;
 using System.Text.Json;
 using System.Text.Json.Nodes;
-using Kosto.Attestation;
-using Kosto.Hosting;
-using Kosto.Protocol;
+using Kosto.Attestation.Certificates;
+using Kosto.Attestation.Policy;
+using Kosto.Cli.Shell;
+using Kosto.Client.Jobs;
+using Kosto.Common.Receipts;
+using Kosto.Common.Text;
+using Kosto.Configuration;
+using Kosto.Dev;
+using Kosto.Market.Tests.Support;
+using Kosto.Node.Attempts;
+using Kosto.Payments.Channels;
 using Kosto.Storage;
+using Kosto.Storage.Sqlite;
 
-namespace Kosto.Market.Tests;
+namespace Kosto.Market.Tests.Releases;
 
 /// <summary>
 /// Each archive here is what <c>kosto dev</c> of one release left behind: delivered, cancelled and uncollected jobs, a batch and
@@ -63,7 +72,7 @@ public sealed class ReleasedHomeTests : IDisposable
     }
 
     /// <summary>The roles have their own tables of some names.</summary>
-    private static ILookup<string, Type> RowTypes() => new[] { typeof(KostoClient), typeof(Broker.Job), typeof(Node.NodeAttempt), typeof(Payments.Party), typeof(IStore), typeof(DevMarket) }
+    private static ILookup<string, Type> RowTypes() => new[] { typeof(KostoClient), typeof(Kosto.Broker.Jobs.Job), typeof(NodeAttempt), typeof(Party), typeof(IStore), typeof(DevMarket) }
         .SelectMany(type => type.Assembly.GetTypes())
         .SelectMany(type => type.GetFields(BindingFlags.Static | BindingFlags.Public | BindingFlags.NonPublic))
         .Where(field => field.FieldType.IsGenericType && field.FieldType.GetGenericTypeDefinition() == typeof(Table<>))

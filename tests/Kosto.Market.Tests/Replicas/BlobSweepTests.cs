@@ -1,9 +1,12 @@
-using Kosto.Broker;
-using Kosto.Protocol;
+using Kosto.Broker.Jobs;
+using Kosto.Core.Crypto;
+using Kosto.Core.Jobs;
 using Kosto.Storage;
+using Kosto.Storage.BlobStores;
+using Kosto.Storage.Memory;
 using Microsoft.Extensions.Time.Testing;
 
-namespace Kosto.Market.Tests;
+namespace Kosto.Market.Tests.Replicas;
 
 public sealed class BlobSweepTests
 {
@@ -18,13 +21,13 @@ public sealed class BlobSweepTests
     {
         await _store.WriteAsync(writer => writer.Hold([Blob]));
         await StoreAndReleaseAsync(Blob, [1]);
-        _ = BlobHolds.SweepAsync(_store, new Hanging(), _clock, default);
+        _ = BlobRefCounts.SweepAsync(_store, new Hanging(), _clock, default);
 
-        await BlobHolds.SweepAsync(_store, _blobs, _clock, default);
+        await BlobRefCounts.SweepAsync(_store, _blobs, _clock, default);
         Assert.True(await _blobs.ContainsAsync(Blob.Hash, default));
 
         _clock.Advance(TimeSpan.FromMinutes(1));
-        await BlobHolds.SweepAsync(_store, _blobs, _clock, default);
+        await BlobRefCounts.SweepAsync(_store, _blobs, _clock, default);
         Assert.False(await _blobs.ContainsAsync(Blob.Hash, default));
     }
 
@@ -37,14 +40,14 @@ public sealed class BlobSweepTests
             await StoreAndReleaseAsync(Blobs.RefOf(content), content);
         }
 
-        await BlobHolds.SweepAsync(_store, _blobs, _clock, default);
+        await BlobRefCounts.SweepAsync(_store, _blobs, _clock, default);
 
         Assert.Equal(0, _blobs.Count);
     }
 
     private async Task StoreAndReleaseAsync(BlobRef blob, byte[] content)
     {
-        await BlobHolds.UploadAsync(_store, _blobs, blob, new MemoryStream(content), _ => { }, default);
+        await BlobRefCounts.UploadAsync(_store, _blobs, blob, new MemoryStream(content), _ => { }, default);
         await _store.WriteAsync(writer => writer.Release([blob], new BlobRef(default, 0), 0));
     }
 

@@ -1,7 +1,17 @@
-using Kosto.Payments;
-using Kosto.Protocol;
+using Kosto.Attestation.Messages;
+using Kosto.Broker.Nodes;
+using Kosto.Client.Jobs;
+using Kosto.Configuration;
+using Kosto.Core.Enclaves;
+using Kosto.Market.Tests.Operations;
+using Kosto.Market.Tests.Support;
+using Kosto.Payments.Channels;
+using Kosto.Payments.Wallets;
+using Kosto.Protocol.Channels;
+using Kosto.Server.Services;
+using Kosto.Testing.Fakes.BackEnds;
 
-namespace Kosto.Market.Tests;
+namespace Kosto.Market.Tests.Replicas;
 
 public sealed class ReplicaTests
 {
@@ -85,13 +95,13 @@ public sealed class ReplicaTests
         async Task<string> RefusalAsync(string home, params string[] options) =>
             (await market.RunAsync(home, ["broker", "serve", "--listen", "127.0.0.1:0", "--admin", "127.0.0.1:0", .. market.ChainOptions, "--database", database.Url, .. options])).Stderr;
         var folder = new PartyFolder(market.Folder["first"], Role.Broker, new Deployment(1, default), default);
-        await (await Hosting.Replica.OpenStoreAsync(database.Url, folder, default)).DisposeAsync();
+        await (await Replica.OpenStoreAsync(database.Url, folder, default)).DisposeAsync();
 
         Assert.Contains("must share their blobs", await RefusalAsync("second"));
         Assert.Contains("Replicas share one wallet", await RefusalAsync("second", "--blobs", bucket.Url));
 
         Directory.CreateDirectory(folder.Root);
         await File.WriteAllTextAsync(folder.Store, "");
-        Assert.Contains("are recorded in", (await Assert.ThrowsAsync<KostoException>(() => Hosting.Replica.OpenStoreAsync(database.Url, folder, default))).Message);
+        Assert.Contains("are recorded in", (await Assert.ThrowsAsync<KostoException>(() => Replica.OpenStoreAsync(database.Url, folder, default))).Message);
     }
 }

@@ -1,17 +1,23 @@
 using System.Net;
 using System.Net.Sockets;
 using System.Text;
-using Kosto.Api;
-using Kosto.Hosting;
+using Kosto.BrokerApi.Messages;
+using Kosto.Cli.Shell;
+using Kosto.Client.Jobs;
+using Kosto.Common.Async;
+using Kosto.Configuration;
+using Kosto.Dev;
+using Kosto.Market.Tests.Support;
 using Kosto.Node;
-using Kosto.Payments;
-using Kosto.Protocol;
+using Kosto.Payments.Channels;
+using Kosto.Protocol.Channels;
+using Kosto.Server.Services;
 
-namespace Kosto.Market.Tests;
+namespace Kosto.Market.Tests.SeveralBrokers;
 
 public sealed class SeveralBrokersTests : IAsyncLifetime
 {
-    private readonly Owned _owned = new();
+    private readonly AsyncDisposableStack _owned = new();
     private readonly DevOptions _options = new() { Nodes = 0 };
     private TestMarket _market;
     private NodeHost _node;
@@ -94,7 +100,7 @@ public sealed class SeveralBrokersTests : IAsyncLifetime
         Assert.Equal((jobs[0].Terms.Ladders.Count, Amount.Zero), await HeldAsync());
 
         await StartSecondAsync();
-        await planned.Submitter.Link.PatientlyAsync(async () => await (await _market.NewClientAsync(_secondUrl)).PlanAsync(request, _market.Token), _market.Token, KostoError.NoOffer);
+        await planned.Submitter.Link.RetryAsync(async () => await (await _market.NewClientAsync(_secondUrl)).PlanAsync(request, _market.Token), _market.Token, KostoError.NoOffer);
         Assert.Equal((0, Amount.Zero), await HeldAsync());
         Assert.Equal(JobStatus.Failed, (await _market.StoredAsync(jobs[0].Id)).Status);
     }

@@ -1,8 +1,7 @@
-using Kosto.Node;
-using Kosto.Payments;
-using Kosto.Protocol;
+using Kosto.Node.Attempts;
+using Kosto.Payments.Signing;
 
-namespace Kosto.Market.Tests;
+namespace Kosto.Market.Tests.SeveralBrokers;
 
 public sealed class SlotsTests
 {

@@ -1,7 +1,7 @@
-using Kosto.Payments;
-using Kosto.Protocol;
+using Kosto.Payments.Chain.Sending;
+using Kosto.Payments.Channels;
 
-namespace Kosto.Market.Tests;
+namespace Kosto.Market.Tests.Support;
 
 internal static class Balances
 {

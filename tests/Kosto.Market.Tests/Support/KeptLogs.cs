@@ -1,7 +1,9 @@
 using System.Collections.Concurrent;
+using Kosto.Broker.Dispatch;
+using Kosto.DevChain.Execution;
 using Microsoft.Extensions.Logging;
 
-namespace Kosto.Market.Tests;
+namespace Kosto.Market.Tests.Support;
 
 /// <summary>Keeps every log line, at every level.</summary>
 internal sealed class KeptLogs : ILoggerFactory, ILogger

@@ -1,6 +1,6 @@
 using System.Text;
 
-namespace Kosto.Market.Tests;
+namespace Kosto.Market.Tests.Support;
 
 internal static class Programs
 {

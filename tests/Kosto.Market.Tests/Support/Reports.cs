@@ -1,6 +1,7 @@
 using System.Collections.Concurrent;
+using Kosto.Broker.Dispatch;
 
-namespace Kosto.Market.Tests;
+namespace Kosto.Market.Tests.Support;
 
 /// <summary>Keeps a job's progress, and lets a test act on each report as it comes.</summary>
 internal sealed class Reports(Action<JobProgress> act = null) : IProgress<JobProgress>

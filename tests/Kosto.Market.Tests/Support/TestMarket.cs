@@ -1,16 +1,21 @@
 using System.Diagnostics;
 using System.Text;
-using Kosto.Hosting;
-using Kosto.Payments;
-using Kosto.Protocol;
+using Kosto.Attestation.Messages;
+using Kosto.Client.Jobs;
+using Kosto.Common.Async;
+using Kosto.Configuration;
+using Kosto.Core.Enclaves;
+using Kosto.Dev;
+using Kosto.Payments.Channels;
+using Kosto.Server.Services;
 
 // Each test starts enclave processes, and several at once would starve a small machine.
 [assembly: CollectionBehavior(DisableTestParallelization = true)]
 
-namespace Kosto.Market.Tests;
+namespace Kosto.Market.Tests.Support;
 
 /// <summary>A development market in a folder of its own, with real HTTP, stores and enclave processes.</summary>
-internal sealed class TestMarket(Owned owned, TempFolder folder, DevMarket dev, DevOptions options, KostoClient client) : IAsyncDisposable
+internal sealed class TestMarket(AsyncDisposableStack owned, TempFolder folder, DevMarket dev, DevOptions options, KostoClient client) : IAsyncDisposable
 {
     public static readonly TimeSpan Limit = TimeSpan.FromMinutes(5);
 
@@ -28,7 +33,7 @@ internal sealed class TestMarket(Owned owned, TempFolder folder, DevMarket dev, 
     /// <summary>Starts the limit afresh, for the next test on a market that tests share.</summary>
     public void Renew() => _limit.CancelAfter(Limit);
 
-    public static Task<TestMarket> StartAsync(DevOptions options = null) => Owned.BuildAsync(async owned =>
+    public static Task<TestMarket> StartAsync(DevOptions options = null) => AsyncDisposableStack.BuildAsync(async owned =>
     {
         options ??= new DevOptions { Nodes = 1 };
         var folder = owned.Add(new TempFolder());

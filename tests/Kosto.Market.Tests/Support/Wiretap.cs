@@ -1,19 +1,24 @@
 using System.Collections.Concurrent;
 using System.Net;
-using Kosto.Hosting;
+using Kosto.Attestation.Messages;
+using Kosto.Broker.Dispatch;
+using Kosto.Common.Async;
+using Kosto.Core.Enclaves;
+using Kosto.Server.Web;
+using Kosto.Storage;
 using Microsoft.AspNetCore.Builder;
 using Microsoft.AspNetCore.Http;
 
-namespace Kosto.Market.Tests;
+namespace Kosto.Market.Tests.Support;
 
 /// <summary>A proxy before a test's broker that keeps every body, and can change an answer as a cheating broker would.</summary>
-internal sealed class Wiretap(Owned owned, Uri url, ConcurrentQueue<byte[]> bodies) : IAsyncDisposable
+internal sealed class Wiretap(AsyncDisposableStack owned, Uri url, ConcurrentQueue<byte[]> bodies) : IAsyncDisposable
 {
     public Uri Url => url;
 
     public IEnumerable<byte[]> Bodies => bodies;
 
-    public static Task<Wiretap> StartAsync(Uri broker, Func<string, byte[], byte[]> change = null) => Owned.BuildAsync(async owned =>
+    public static Task<Wiretap> StartAsync(Uri broker, Func<string, byte[], byte[]> change = null) => AsyncDisposableStack.BuildAsync(async owned =>
     {
         var bodies = new ConcurrentQueue<byte[]>();
         var http = owned.Add(new HttpClient(new SocketsHttpHandler { UseProxy = false }) { BaseAddress = broker });

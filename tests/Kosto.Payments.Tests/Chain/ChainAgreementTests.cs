@@ -1,6 +1,9 @@
 using Kosto.DevChain;
+using Kosto.DevChain.Rpc;
+using Kosto.Payments.Chain.Rpc;
+using Kosto.Testing.Fakes.Chains;
 
-namespace Kosto.Payments.Tests;
+namespace Kosto.Payments.Tests.Chain;
 
 public sealed class ChainAgreementTests
 {

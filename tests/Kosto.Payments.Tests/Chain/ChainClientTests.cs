@@ -1,7 +1,12 @@
 using System.Text.Json.Nodes;
-using Kosto.Protocol;
+using Kosto.Payments.Chain;
+using Kosto.Payments.Chain.Contract;
+using Kosto.Payments.Chain.Rpc;
+using Kosto.Payments.Channels;
+using Kosto.Protocol.Channels;
+using Kosto.Testing.Fakes.Chains;
 
-namespace Kosto.Payments.Tests;
+namespace Kosto.Payments.Tests.Chain;
 
 public sealed class ChainClientTests : ChainTest
 {

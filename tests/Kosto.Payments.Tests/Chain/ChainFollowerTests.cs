@@ -1,9 +1,16 @@
 using System.Text.Json.Nodes;
-using Kosto.DevChain;
-using Kosto.Protocol;
+using Kosto.Core.Enclaves;
+using Kosto.DevChain.Rpc;
+using Kosto.Payments.Chain;
+using Kosto.Payments.Chain.Contract;
+using Kosto.Payments.Chain.Following;
+using Kosto.Payments.Chain.Rpc;
+using Kosto.Payments.Channels;
+using Kosto.Protocol.Channels;
 using Kosto.Storage;
+using Kosto.Testing.Fakes.Chains;
 
-namespace Kosto.Payments.Tests;
+namespace Kosto.Payments.Tests.Chain;
 
 public sealed class ChainFollowerTests : ChainTest
 {

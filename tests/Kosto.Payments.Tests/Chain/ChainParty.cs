@@ -1,9 +1,17 @@
 using System.Text;
-using Kosto.DevChain;
-using Kosto.Protocol;
+using Kosto.Core.Jobs;
+using Kosto.DevChain.Rpc;
+using Kosto.Payments.Chain;
+using Kosto.Payments.Chain.Contract;
+using Kosto.Payments.Chain.Following;
+using Kosto.Payments.Chain.Rpc;
+using Kosto.Payments.Chain.Sending;
+using Kosto.Payments.Signing;
+using Kosto.Protocol.Channels;
 using Kosto.Storage;
+using Kosto.Storage.Memory;
 
-namespace Kosto.Payments.Tests;
+namespace Kosto.Payments.Tests.Chain;
 
 /// <summary>An account with its own store, sender and follower. Its key derives from its name, so every run signs the same bytes.</summary>
 internal sealed class ChainParty(string name, IJsonRpc rpc, Deployment deployment, TimeProvider time, int confirmations = 0, IStore store = null)

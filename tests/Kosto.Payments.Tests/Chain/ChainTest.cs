@@ -1,9 +1,11 @@
 using Kosto.DevChain;
-using Kosto.Protocol;
+using Kosto.Payments.Chain.Contract;
+using Kosto.Protocol.Channels;
 using Kosto.Storage;
+using Kosto.Storage.Memory;
 using Microsoft.Extensions.Time.Testing;
 
-namespace Kosto.Payments.Tests;
+namespace Kosto.Payments.Tests.Chain;
 
 /// <summary>An embedded chain on a fake clock, behind a provider that can misbehave.</summary>
 public abstract class ChainTest

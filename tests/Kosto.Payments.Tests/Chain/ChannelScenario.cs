@@ -1,8 +1,16 @@
+using Kosto.Attestation.Messages;
+using Kosto.Core.Enclaves;
+using Kosto.Core.Jobs;
 using Kosto.DevChain;
-using Kosto.Protocol;
-using Kosto.Storage;
+using Kosto.DevChain.Rpc;
+using Kosto.Payments.Chain.Contract;
+using Kosto.Payments.Chain.Following;
+using Kosto.Payments.Chain.Rpc;
+using Kosto.Payments.Chain.Sending;
+using Kosto.Protocol.Channels;
+using Kosto.Testing.Fakes.Chains;
 
-namespace Kosto.Payments.Tests;
+namespace Kosto.Payments.Tests.Chain;
 
 /// <summary>Calls every function of the contract, in the coin and in each kind of token, and notes all that two chains must agree on.</summary>
 internal sealed class ChannelScenario(IJsonRpc rpc)

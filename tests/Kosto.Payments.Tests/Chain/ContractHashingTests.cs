@@ -1,7 +1,12 @@
 using System.Numerics;
-using Kosto.Protocol;
+using Kosto.Core.Enclaves;
+using Kosto.Core.Jobs;
+using Kosto.Payments.Chain.Abi;
+using Kosto.Payments.Chain.Contract;
+using Kosto.Payments.Signing;
+using Kosto.Protocol.Channels;
 
-namespace Kosto.Payments.Tests;
+namespace Kosto.Payments.Tests.Chain;
 
 /// <summary>What C# computes off chain is what the contract computes.</summary>
 public sealed class ContractHashingTests : ChainTest

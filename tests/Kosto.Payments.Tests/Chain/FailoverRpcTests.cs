@@ -1,7 +1,11 @@
 using System.Text.Json.Nodes;
+using Kosto.Core.Enclaves;
 using Kosto.DevChain;
+using Kosto.Payments.Chain.Contract;
+using Kosto.Payments.Chain.Rpc;
+using Kosto.Protocol.Channels;
 
-namespace Kosto.Payments.Tests;
+namespace Kosto.Payments.Tests.Chain;
 
 public sealed class FailoverRpcTests : ChainTest
 {

@@ -1,6 +1,10 @@
 using System.Text.Json.Nodes;
+using Kosto.Attestation.Messages;
+using Kosto.Attestation.Policy;
+using Kosto.Core.Enclaves;
+using Kosto.Payments.Chain.Rpc;
 
-namespace Kosto.Payments.Tests;
+namespace Kosto.Payments.Tests.Chain;
 
 /// <summary>A provider in front of a chain that counts requests, and misbehaves as a test tells it.</summary>
 internal sealed class FaultyRpc(IJsonRpc chain) : IJsonRpc

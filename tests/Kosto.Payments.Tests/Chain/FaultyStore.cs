@@ -1,6 +1,6 @@
 using Kosto.Storage;
 
-namespace Kosto.Payments.Tests;
+namespace Kosto.Payments.Tests.Chain;
 
 /// <summary>A store that counts its writes, and whose disk can fill.</summary>
 internal sealed class FaultyStore(IStore inner) : IStore

@@ -1,8 +1,11 @@
 using System.Net;
 using System.Net.Http.Headers;
+using Kosto.Attestation.Messages;
+using Kosto.Core.Enclaves;
+using Kosto.Payments.Chain.Rpc;
 using Microsoft.Extensions.Time.Testing;
 
-namespace Kosto.Payments.Tests;
+namespace Kosto.Payments.Tests.Chain;
 
 public sealed class HttpJsonRpcTests
 {

@@ -1,8 +1,15 @@
 using System.Text.Json.Nodes;
-using Kosto.Protocol;
-using Kosto.Storage;
+using Kosto.Attestation.Messages;
+using Kosto.Core.Enclaves;
+using Kosto.Payments.Chain;
+using Kosto.Payments.Chain.Contract;
+using Kosto.Payments.Chain.Rpc;
+using Kosto.Payments.Chain.Sending;
+using Kosto.Payments.Channels;
+using Kosto.Protocol.Channels;
+using Kosto.Storage.Memory;
 
-namespace Kosto.Payments.Tests;
+namespace Kosto.Payments.Tests.Chain;
 
 /// <summary>A balancer sends some calls to a node that lacks the newest block.</summary>
 public sealed class LaggingBackendTests : ChainTest

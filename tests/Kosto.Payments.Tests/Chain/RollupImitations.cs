@@ -1,8 +1,16 @@
 using System.Text.Json.Nodes;
+using Kosto.Attestation.Messages;
+using Kosto.Attestation.Policy;
+using Kosto.Core.Enclaves;
 using Kosto.DevChain;
-using Kosto.Protocol;
+using Kosto.DevChain.Blocks;
+using Kosto.Payments.Chain.Abi;
+using Kosto.Payments.Chain.Contract;
+using Kosto.Payments.Chain.Rpc;
+using Kosto.Payments.Chain.Sending;
+using Kosto.Payments.Signing;
 
-namespace Kosto.Payments.Tests;
+namespace Kosto.Payments.Tests.Chain;
 
 /// <summary>An endpoint that adds a kind of node's own rules to the embedded chain.</summary>
 internal abstract class ImitatedNode(DevelopmentChain chain) : IJsonRpc

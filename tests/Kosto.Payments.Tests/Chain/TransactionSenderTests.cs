@@ -1,7 +1,15 @@
-using Kosto.Protocol;
-using Kosto.Storage;
+using Kosto.Core.Enclaves;
+using Kosto.Payments.Chain;
+using Kosto.Payments.Chain.Abi;
+using Kosto.Payments.Chain.Contract;
+using Kosto.Payments.Chain.Rpc;
+using Kosto.Payments.Chain.Sending;
+using Kosto.Payments.Signing;
+using Kosto.Protocol.Channels;
+using Kosto.Storage.Sqlite;
+using Kosto.Testing.Fakes.Chains;
 
-namespace Kosto.Payments.Tests;
+namespace Kosto.Payments.Tests.Chain;
 
 public sealed class TransactionSenderTests : ChainTest
 {

@@ -1,7 +1,8 @@
 using System.Text;
-using Kosto.DevChain;
+using Kosto.DevChain.Rpc;
+using Kosto.Payments.Tests.Chain;
 
-namespace Kosto.Payments.Tests;
+namespace Kosto.Payments.Tests.DevChain;
 
 public sealed class DevChainServerTests : ChainTest
 {

@@ -1,9 +1,16 @@
 using System.Text.Json.Nodes;
 using Kosto.DevChain;
-using Kosto.Protocol;
+using Kosto.DevChain.Blocks;
+using Kosto.DevChain.Rpc;
+using Kosto.Payments.Chain.Contract;
+using Kosto.Payments.Chain.Rpc;
+using Kosto.Payments.Chain.Sending;
+using Kosto.Payments.Channels;
+using Kosto.Payments.Tests.Chain;
+using Kosto.Protocol.Channels;
 using Microsoft.Extensions.Time.Testing;
 
-namespace Kosto.Payments.Tests;
+namespace Kosto.Payments.Tests.DevChain;
 
 public sealed class DevelopmentChainTests : ChainTest
 {

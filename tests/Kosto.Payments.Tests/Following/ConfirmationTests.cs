@@ -1,7 +1,9 @@
 using System.Text.Json;
-using Kosto.Protocol;
+using Kosto.Payments.Chain;
+using Kosto.Payments.Channels;
+using Kosto.Payments.Watching;
 
-namespace Kosto.Payments.Tests;
+namespace Kosto.Payments.Tests.Following;
 
 public sealed class ConfirmationTests : FollowingTest
 {

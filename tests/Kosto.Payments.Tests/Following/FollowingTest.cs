@@ -1,8 +1,15 @@
-using Kosto.Protocol;
+using Kosto.Payments.Chain;
+using Kosto.Payments.Chain.Contract;
+using Kosto.Payments.Chain.Following;
+using Kosto.Payments.Channels;
+using Kosto.Payments.Signing;
+using Kosto.Payments.Tests.Chain;
+using Kosto.Payments.Watching;
+using Kosto.Protocol.Channels;
 using Kosto.Storage;
 using Microsoft.Extensions.Logging.Abstractions;
 
-namespace Kosto.Payments.Tests;
+namespace Kosto.Payments.Tests.Following;
 
 /// <summary>The payee as a service, with its watcher behind an imitated provider.</summary>
 public abstract class FollowingTest : ChainTest

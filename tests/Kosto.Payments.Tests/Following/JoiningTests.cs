@@ -1,7 +1,15 @@
-using Kosto.Protocol;
+using Kosto.Attestation.Messages;
+using Kosto.Core.Enclaves;
+using Kosto.Payments.Chain.Contract;
+using Kosto.Payments.Chain.Following;
+using Kosto.Payments.Channels;
+using Kosto.Payments.Tests.Chain;
+using Kosto.Payments.Watching;
+using Kosto.Protocol.Channels;
 using Kosto.Storage;
+using Kosto.Storage.Memory;
 
-namespace Kosto.Payments.Tests;
+namespace Kosto.Payments.Tests.Following;
 
 public sealed class JoiningTests : FollowingTest
 {

@@ -1,8 +1,12 @@
 using System.Text.Json.Nodes;
+using Kosto.Attestation.Messages;
+using Kosto.Core.Enclaves;
 using Kosto.DevChain;
-using Kosto.Protocol;
+using Kosto.Payments.Chain.Abi;
+using Kosto.Payments.Chain.Rpc;
+using Kosto.Payments.Tests.Chain;
 
-namespace Kosto.Payments.Tests;
+namespace Kosto.Payments.Tests.Following;
 
 /// <summary>The embedded chain as a hosted endpoint, a pruned node or a rollup would show it.</summary>
 internal sealed class ProviderImitation(DevelopmentChain chain) : IJsonRpc

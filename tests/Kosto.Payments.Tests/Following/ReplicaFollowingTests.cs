@@ -1,7 +1,12 @@
 using System.Text.Json.Nodes;
+using Kosto.Payments.Chain;
+using Kosto.Payments.Chain.Following;
+using Kosto.Payments.Chain.Rpc;
+using Kosto.Protocol.Channels;
 using Kosto.Storage;
+using Kosto.Storage.Memory;
 
-namespace Kosto.Payments.Tests;
+namespace Kosto.Payments.Tests.Following;
 
 public sealed class ReplicaFollowingTests : FollowingTest
 {

@@ -1,6 +1,8 @@
-using Kosto.Protocol;
+using Kosto.Payments.Signing;
+using Kosto.Payments.Tests.Chain;
+using Kosto.Protocol.Channels;
 
-namespace Kosto.Payments.Tests;
+namespace Kosto.Payments.Tests.Signing;
 
 public sealed class SigningTests
 {

@@ -1,10 +1,12 @@
 using System.Security.Cryptography;
 using System.Text;
 using System.Text.Json.Nodes;
-using Kosto.Protocol;
+using Kosto.Payments.Channels;
+using Kosto.Payments.Signing;
+using Kosto.Payments.Wallets;
 using Nethereum.KeyStore;
 
-namespace Kosto.Payments.Tests;
+namespace Kosto.Payments.Tests.Wallets;
 
 public sealed class KeystoreTests
 {

@@ -1,6 +1,8 @@
-using Kosto.Protocol;
+using Kosto.Payments.Signing;
+using Kosto.Payments.Wallets;
+using Kosto.Payments.Wallets.Unicode;
 
-namespace Kosto.Payments.Tests;
+namespace Kosto.Payments.Tests.Wallets;
 
 public sealed class NfkcTests
 {

@@ -1,6 +1,8 @@
 using System.Text;
+using Kosto.Payments.Channels;
+using Kosto.Payments.Wallets;
 
-namespace Kosto.Payments.Tests;
+namespace Kosto.Payments.Tests.Wallets;
 
 public sealed class WalletFolderTests : IDisposable
 {

@@ -1,4 +1,9 @@
-namespace Kosto.Protocol.Tests;
+using Kosto.Attestation.Messages;
+using Kosto.Core.Enclaves;
+using Kosto.Core.Jobs;
+using Kosto.Protocol.Channels;
+
+namespace Kosto.Protocol.Tests.Channels;
 
 public sealed class CreditTests
 {

@@ -1,7 +1,12 @@
 using CsCheck;
+using Kosto.Attestation.Messages;
+using Kosto.Core.Enclaves;
+using Kosto.Core.Jobs;
+using Kosto.Protocol.Channels;
 using static Kosto.Protocol.Tests.Sample;
+using Hash = Kosto.Core.Values.Hash;
 
-namespace Kosto.Protocol.Tests;
+namespace Kosto.Protocol.Tests.Channels;
 
 public sealed class PayeeLedgerTests
 {

@@ -1,6 +1,10 @@
+using Kosto.Attestation.Messages;
+using Kosto.Core.Enclaves;
+using Kosto.Core.Jobs;
+using Kosto.Protocol.Channels;
 using static Kosto.Protocol.Tests.Sample;
 
-namespace Kosto.Protocol.Tests;
+namespace Kosto.Protocol.Tests.Channels;
 
 public sealed class PayerLedgerTests
 {

@@ -1,6 +1,8 @@
 using System.Security.Cryptography;
+using Kosto.Core.Crypto;
+using Kosto.Core.Jobs;
 
-namespace Kosto.Protocol.Tests;
+namespace Kosto.Protocol.Tests.Crypto;
 
 public sealed class EncryptedBlobTests
 {

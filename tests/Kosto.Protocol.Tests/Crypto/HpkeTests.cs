@@ -1,6 +1,7 @@
 using System.Security.Cryptography;
+using Kosto.Core.Crypto;
 
-namespace Kosto.Protocol.Tests;
+namespace Kosto.Protocol.Tests.Crypto;
 
 public sealed class HpkeTests
 {

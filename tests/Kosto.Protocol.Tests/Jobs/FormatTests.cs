@@ -1,4 +1,8 @@
-namespace Kosto.Protocol.Tests;
+using Kosto.Core.Enclaves;
+using Kosto.Core.Jobs;
+using Kosto.Protocol.Jobs;
+
+namespace Kosto.Protocol.Tests.Jobs;
 
 /// <summary>Stored jobs and signed locks depend on these bytes, so a change here needs a new version of the terms.</summary>
 public sealed class FormatTests

@@ -1,6 +1,7 @@
 using CsCheck;
+using Kosto.Core.Jobs;
 
-namespace Kosto.Protocol.Tests;
+namespace Kosto.Protocol.Tests.Jobs;
 
 public sealed class LadderTests
 {

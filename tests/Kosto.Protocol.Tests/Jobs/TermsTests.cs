@@ -1,7 +1,11 @@
 using System.Text.Json;
 using CsCheck;
+using Kosto.Common.Text;
+using Kosto.Core.Enclaves;
+using Kosto.Core.Jobs;
+using Kosto.Protocol.Jobs;
 
-namespace Kosto.Protocol.Tests;
+namespace Kosto.Protocol.Tests.Jobs;
 
 public sealed class TermsTests
 {

@@ -1,6 +1,7 @@
 using System.Text.Json;
+using Kosto.Common.Text;
 
-namespace Kosto.Protocol.Tests;
+namespace Kosto.Protocol.Tests.Text;
 
 public sealed class HashJsonTests
 {

@@ -1,4 +1,6 @@
-namespace Kosto.Protocol.Tests;
+using Kosto.Common.Text;
+
+namespace Kosto.Protocol.Tests.Text;
 
 public sealed class QuantityTextTests
 {

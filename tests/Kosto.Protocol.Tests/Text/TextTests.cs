@@ -1,7 +1,11 @@
 using System.Text;
 using System.Text.Json;
+using Kosto.Common.Text;
+using Kosto.Core.Jobs;
+using Kosto.Core.Text;
+using Kosto.Protocol.Channels;
 
-namespace Kosto.Protocol.Tests;
+namespace Kosto.Protocol.Tests.Text;
 
 public sealed class TextTests
 {

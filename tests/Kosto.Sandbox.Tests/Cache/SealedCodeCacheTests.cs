@@ -1,6 +1,10 @@
-using Kosto.Protocol;
+using Kosto.Core.Cache;
+using Kosto.Sandbox.Cache;
+using Kosto.Sandbox.Modules;
+using Kosto.Sandbox.Runtime;
+using Kosto.Sandbox.Tests.Runtime;
 
-namespace Kosto.Sandbox.Tests;
+namespace Kosto.Sandbox.Tests.Cache;
 
 public sealed class SealedCodeCacheTests
 {

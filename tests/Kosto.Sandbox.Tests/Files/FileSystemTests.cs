@@ -1,6 +1,9 @@
-using static Kosto.Sandbox.Tests.WasiRig;
+using Kosto.Sandbox.Files;
+using Kosto.Sandbox.Tests.Wasi;
+using Kosto.Sandbox.Wasi;
+using static Kosto.Sandbox.Tests.Wasi.WasiRig;
 
-namespace Kosto.Sandbox.Tests;
+namespace Kosto.Sandbox.Tests.Files;
 
 public sealed class FileSystemTests
 {

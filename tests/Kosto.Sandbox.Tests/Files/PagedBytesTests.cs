@@ -1,4 +1,6 @@
-namespace Kosto.Sandbox.Tests;
+using Kosto.Sandbox.Files;
+
+namespace Kosto.Sandbox.Tests.Files;
 
 public sealed class PagedBytesTests
 {

@@ -1,7 +1,13 @@
 using System.Text;
-using Kosto.Protocol;
+using Kosto.Sandbox.Archives;
+using Kosto.Sandbox.Files;
+using Kosto.Sandbox.Jobs;
+using Kosto.Sandbox.Metering;
+using Kosto.Sandbox.Runtime;
+using Kosto.Sandbox.Tests.Runtime;
+using Kosto.Sandbox.Wasi;
 
-namespace Kosto.Sandbox.Tests;
+namespace Kosto.Sandbox.Tests.Jobs;
 
 public sealed class JobSandboxTests
 {
@@ -123,7 +129,7 @@ public sealed class JobSandboxTests
             writer.EndFolder();
         });
         static GuestState Load(byte[] bytes) => InputLoader.Load(new MemoryStream(bytes), 1 << 20, new JobMeter(Units.MaxBudget));
-        Assert.Equal(["f", "l"], ((FolderNode)Load(input).Files.Root.Find("d")).Entries.Select(entry => entry.Name));
+        Assert.Equal(["f", "l"], ((FolderInode)Load(input).Files.Root.Find("d")).Entries.Select(entry => entry.Name));
         Assert.Throws<ArchiveException>(() => Load([.. input, 0]));
         for (var at = 0; at < input.Length; at++)
         {

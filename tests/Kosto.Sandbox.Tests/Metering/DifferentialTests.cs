@@ -1,8 +1,12 @@
 using System.Globalization;
-using Kosto.Protocol;
+using Kosto.Core.Enclaves;
+using Kosto.Sandbox.Metering;
+using Kosto.Sandbox.Modules;
+using Kosto.Sandbox.Runtime;
+using Kosto.Sandbox.Tests.Runtime;
 using Wasmtime;
 
-namespace Kosto.Sandbox.Tests;
+namespace Kosto.Sandbox.Tests.Metering;
 
 /// <summary>Generated programs, metered, against the same programs counting each instruction in stock Wasmtime.</summary>
 public sealed class DifferentialTests

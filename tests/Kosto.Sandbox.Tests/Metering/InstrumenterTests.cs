@@ -1,7 +1,10 @@
-using Kosto.Protocol;
+using Kosto.Sandbox.Metering;
+using Kosto.Sandbox.Modules;
+using Kosto.Sandbox.Runtime;
+using Kosto.Sandbox.Tests.Runtime;
 using Wasmtime;
 
-namespace Kosto.Sandbox.Tests;
+namespace Kosto.Sandbox.Tests.Metering;
 
 public sealed class InstrumenterTests
 {

@@ -1,6 +1,8 @@
 using System.Text;
+using Kosto.Core.Enclaves;
+using Kosto.Sandbox.Tests.Runtime;
 
-namespace Kosto.Sandbox.Tests;
+namespace Kosto.Sandbox.Tests.Metering;
 
 /// <summary>
 /// Writes a random program that always ends, twice: as it is, and as the reference, which adds to a global before each priced

@@ -1,4 +1,7 @@
-namespace Kosto.Sandbox.Tests;
+using Kosto.Sandbox.Runtime;
+using Kosto.Sandbox.Tests.Runtime;
+
+namespace Kosto.Sandbox.Tests.Metering;
 
 /// <summary>No free work and no overcharge. The figures are those of version 1, so a change to one needs a new version.</summary>
 public sealed class TariffTests

@@ -1,4 +1,7 @@
-namespace Kosto.Sandbox.Tests;
+using Kosto.Sandbox.Modules;
+using Kosto.Sandbox.Tests.Runtime;
+
+namespace Kosto.Sandbox.Tests.Modules;
 
 public sealed class CompileLimitsTests
 {

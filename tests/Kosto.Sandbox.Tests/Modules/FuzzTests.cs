@@ -1,6 +1,11 @@
+using Kosto.Sandbox.Metering;
+using Kosto.Sandbox.Modules;
+using Kosto.Sandbox.Runtime;
+using Kosto.Sandbox.Tests.Metering;
+using Kosto.Sandbox.Tests.Runtime;
 using Wasmtime;
 
-namespace Kosto.Sandbox.Tests;
+namespace Kosto.Sandbox.Tests.Modules;
 
 /// <summary>Whatever the bytes, loading either refuses them with a cause, or gives a module that is still valid with the meter in it.</summary>
 public sealed class FuzzTests

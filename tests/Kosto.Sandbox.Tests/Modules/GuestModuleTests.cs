@@ -1,6 +1,9 @@
 using System.Text;
+using Kosto.Sandbox.Modules;
+using Kosto.Sandbox.Runtime;
+using Kosto.Sandbox.Tests.Runtime;
 
-namespace Kosto.Sandbox.Tests;
+namespace Kosto.Sandbox.Tests.Modules;
 
 public sealed class GuestModuleTests
 {

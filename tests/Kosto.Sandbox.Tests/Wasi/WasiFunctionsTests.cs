@@ -1,6 +1,9 @@
-using static Kosto.Sandbox.Tests.WasiRig;
+using Kosto.Core.Enclaves;
+using Kosto.Sandbox.Modules;
+using Kosto.Sandbox.Wasi;
+using static Kosto.Sandbox.Tests.Wasi.WasiRig;
 
-namespace Kosto.Sandbox.Tests;
+namespace Kosto.Sandbox.Tests.Wasi;
 
 public sealed class WasiFunctionsTests
 {

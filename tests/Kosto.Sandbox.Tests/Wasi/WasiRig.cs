@@ -1,8 +1,12 @@
 using System.Text;
-using Kosto.Protocol;
+using Kosto.Core.Enclaves;
+using Kosto.Sandbox.Archives;
+using Kosto.Sandbox.Modules;
+using Kosto.Sandbox.Runtime;
+using Kosto.Sandbox.Wasi;
 using Wasmtime;
 
-namespace Kosto.Sandbox.Tests;
+namespace Kosto.Sandbox.Tests.Wasi;
 
 /// <summary>Makes host calls as a guest would, without one. Descriptor 3 is the root.</summary>
 internal sealed class WasiRig : IWorkMeter, IDisposable

@@ -1,6 +1,14 @@
 using System.Text.Json.Nodes;
+using Kosto.DevChain;
+using Kosto.DevChain.Rpc;
+using Kosto.Payments.Chain.Contract;
+using Kosto.Payments.Chain.Rpc;
+using Kosto.Protocol.Channels;
+using Kosto.Simulation.Tests.Runtime;
+using Kosto.Simulation.Tests.Scripts;
+using Kosto.Testing.Fakes.Chains;
 
-namespace Kosto.Simulation;
+namespace Kosto.Simulation.Tests.Chains;
 
 /// <summary>An anvil that mines when the simulator says so, at the simulator's time, with the contract where the embedded chain has it.</summary>
 internal sealed class AnvilChain : SimulatedChain
@@ -10,9 +18,9 @@ internal sealed class AnvilChain : SimulatedChain
     /// <summary>A tip is only advice, so the parties are given the embedded chain's, and must then pay the same fees on both.</summary>
     private const long EmbeddedTip = 100_000_000;
 
-    private readonly VirtualClock _clock;
+    private readonly SimulatedClock _clock;
 
-    public AnvilChain(Anvil anvil, VirtualClock clock)
+    public AnvilChain(Anvil anvil, SimulatedClock clock)
         : base(new BlockingRpc(anvil.Rpc))
     {
         _clock = clock;

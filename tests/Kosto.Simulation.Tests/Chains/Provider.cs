@@ -1,6 +1,10 @@
 using System.Text.Json.Nodes;
+using Kosto.Attestation.Policy;
+using Kosto.Payments.Chain.Rpc;
+using Kosto.Simulation.Tests.Parties;
+using Kosto.Simulation.Tests.Runtime;
 
-namespace Kosto.Simulation;
+namespace Kosto.Simulation.Tests.Chains;
 
 /// <summary>A process's endpoint, which now and then fails a call that it has carried out.</summary>
 internal sealed class Provider(World world, Life life) : IJsonRpc

@@ -1,6 +1,16 @@
 using System.Text.Json.Nodes;
+using Kosto.Core.Receipts;
+using Kosto.DevChain;
+using Kosto.Payments.Chain;
+using Kosto.Payments.Chain.Contract;
+using Kosto.Payments.Chain.Rpc;
+using Kosto.Payments.Signing;
+using Kosto.Protocol.Channels;
+using Kosto.Simulation.Tests.Parties;
+using Kosto.Simulation.Tests.Runtime;
+using Kosto.Simulation.Tests.Scripts;
 
-namespace Kosto.Simulation;
+namespace Kosto.Simulation.Tests.Chains;
 
 /// <summary>The chain under the simulator's control, and what is true on it: read at its head, with no party's help.</summary>
 internal class SimulatedChain
@@ -44,7 +54,7 @@ internal class SimulatedChain
     /// <summary>The highest base fee that <see cref="SetBaseFee"/> has set.</summary>
     public Amount HighestBaseFee { get; private set; }
 
-    public static SimulatedChain Fresh(VirtualClock clock) => new(DevelopmentChain.InMemory(clock, manualMining: true));
+    public static SimulatedChain Fresh(SimulatedClock clock) => new(DevelopmentChain.InMemory(clock, manualMining: true));
 
     public ChannelFacts this[ChannelId id] => Read()._channels[id];
 
@@ -65,7 +75,7 @@ internal class SimulatedChain
     public void SetGasPrice(Amount baseFee)
     {
         SetBaseFee(baseFee);
-        Embedded.SuggestedTip = Setup.TipAt(baseFee);
+        Embedded.SuggestedTip = MarketSetup.TipAt(baseFee);
     }
 
     public void Use() => _blocksInUse = BlocksInUse;

@@ -1,6 +1,12 @@
 using System.Text.Json.Nodes;
+using Kosto.Attestation.Messages;
+using Kosto.Core.Enclaves;
+using Kosto.Payments.Chain.Abi;
+using Kosto.Payments.Chain.Contract;
+using Kosto.Payments.Chain.Rpc;
+using Kosto.Testing.Fakes.Chains;
 
-namespace Kosto.Simulation;
+namespace Kosto.Simulation.Tests.Chains;
 
 /// <summary>The calls of an ERC-20 token that anyone can mint.</summary>
 internal static class TestToken

@@ -1,6 +1,7 @@
 using System.Numerics;
+using Kosto.DevChain.Execution;
 
-namespace Kosto.Simulation;
+namespace Kosto.Simulation.Tests.Chains;
 
 /// <summary>The embedded chain's own arithmetic, on which every balance in a run rests.</summary>
 public sealed class WordOperationsTests

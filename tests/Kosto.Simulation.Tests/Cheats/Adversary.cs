@@ -1,4 +1,20 @@
-namespace Kosto.Simulation;
+using Kosto.Attestation.Messages;
+using Kosto.BrokerApi.Messages;
+using Kosto.Core.Enclaves;
+using Kosto.Core.Jobs;
+using Kosto.Payments.Chain.Contract;
+using Kosto.Payments.Chain.Rpc;
+using Kosto.Payments.Chain.Sending;
+using Kosto.Payments.Channels;
+using Kosto.Payments.Signing;
+using Kosto.Protocol.Channels;
+using Kosto.Simulation.Tests.Chains;
+using Kosto.Simulation.Tests.Checkers;
+using Kosto.Simulation.Tests.Composing;
+using Kosto.Simulation.Tests.Parties;
+using Kosto.Simulation.Tests.Runtime;
+
+namespace Kosto.Simulation.Tests.Cheats;
 
 /// <summary>
 /// What the cheating parties know together, and their way to the contract. They hear every message, even between two

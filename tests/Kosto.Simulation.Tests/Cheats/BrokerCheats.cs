@@ -1,4 +1,19 @@
-namespace Kosto.Simulation;
+using Kosto.Attestation.Certificates;
+using Kosto.Attestation.Messages;
+using Kosto.Attestation.Receipts;
+using Kosto.Broker.Jobs;
+using Kosto.Broker.Nodes;
+using Kosto.BrokerApi.Messages;
+using Kosto.Core.Crypto;
+using Kosto.Core.Enclaves;
+using Kosto.Core.Jobs;
+using Kosto.Payments.Channels;
+using Kosto.Protocol.Channels;
+using Kosto.Simulation.Tests.Parties;
+using Kosto.Simulation.Tests.Runtime;
+using Kosto.Simulation.Tests.Scripts;
+
+namespace Kosto.Simulation.Tests.Cheats;
 
 internal static class BrokerCheats
 {
@@ -41,7 +56,7 @@ internal static class BrokerCheats
             {
                 var grant = broker.Manager.ProvisionAsync(job.Terms, job.Envelopes[0], run.Attempt, other.Enclaves.Certificate, default).Now();
                 writer.UpdatePayee(job.Terms.Channel, ledger => ledger with { Open = [.. ledger.Open.Select(held => held with { Resolved = false })] });
-                new JobLife(writer, broker.Party).Assign(job with { Attempts = [.. job.Attempts.Take(run.Attempt)] }, record, plot.Strike(grant));
+                new JobStateMachine(writer, broker.Party).Assign(job with { Attempts = [.. job.Attempts.Take(run.Attempt)] }, record, plot.Strike(grant));
             }
         })),
         script => script with { Setup = script.Setup with { Nodes = 2 } });
@@ -87,8 +102,8 @@ internal static class BrokerCheats
         Role.Broker,
         plot =>
         {
-            plot.World.Broker.ClaimedWindowSeconds = Setup.WindowSeconds;
-            plot.Pretend(facts => facts with { WindowSeconds = Setup.WindowSeconds });
+            plot.World.Broker.ClaimedWindowSeconds = MarketSetup.WindowSeconds;
+            plot.Pretend(facts => facts with { WindowSeconds = MarketSetup.WindowSeconds });
             plot.World.When(
                 () => plot.World.Nodes.Any(node => plot.Adversary.PromisesIn(node.Channel).Any()), () => plot.World.After(4, () => plot.Strike(plot).Leave(false)));
         },
@@ -110,7 +125,7 @@ internal static class BrokerCheats
     public static Cheat ListsARogueManager { get; } = new(Role.Broker, plot =>
     {
         var keys = new EnclaveKeys(plot.Dice.NewSecret());
-        var rogue = EnclaveCertificate.Issue(Platforms.Rogue, EnclaveRole.AttestationManager, keys.EncryptionKey, keys.SigningKey);
+        var rogue = EnclaveCertificate.Issue(SimulatedPlatforms.Rogue, EnclaveRole.AttestationManager, keys.EncryptionKey, keys.SigningKey);
         plot.Network.Rewrite<MarketInfo>(plot.Actor, market => plot.Strike(market with { Managers = [.. market.Managers, rogue] }));
         plot.Network.Served += (_, request) =>
         {
@@ -125,7 +140,7 @@ internal static class BrokerCheats
     public static Cheat AsksForTheKeys { get; } = new(Role.Broker, plot =>
     {
         var keys = new EnclaveKeys(plot.Dice.NewSecret());
-        var rogue = EnclaveCertificate.Issue(Platforms.Rogue, EnclaveRole.KeyHandler, keys.EncryptionKey, keys.SigningKey);
+        var rogue = EnclaveCertificate.Issue(SimulatedPlatforms.Rogue, EnclaveRole.KeyHandler, keys.EncryptionKey, keys.SigningKey);
         async Task AskAsync(Submission job) => plot.World.Exposed.Add(
             (await plot.Strike(plot.World.Broker.Manager).ProvisionAsync(job.Terms, job.Envelopes[0], 0, rogue, default)).Open(keys, job.Terms.ComputeId(), 0));
 

@@ -1,7 +1,11 @@
 using System.Reflection;
 using System.Runtime.CompilerServices;
+using Kosto.Payments.Channels;
+using Kosto.Server.Telemetry;
+using Kosto.Simulation.Tests.Runtime;
+using Kosto.Simulation.Tests.Scripts;
 
-namespace Kosto.Simulation;
+namespace Kosto.Simulation.Tests.Cheats;
 
 /// <summary>One way in which the first party of a role departs from the protocol. Otherwise it runs the production code.</summary>
 internal sealed class Cheat(Role role, Action<Plot> install, Func<Script, Script> prepare = null, [CallerMemberName] string name = "")

@@ -1,4 +1,13 @@
-namespace Kosto.Simulation;
+using Kosto.Attestation.Messages;
+using Kosto.BrokerApi.Messages;
+using Kosto.Client.Jobs;
+using Kosto.Core.Enclaves;
+using Kosto.Core.Jobs;
+using Kosto.Payments.Channels;
+using Kosto.Protocol.Channels;
+using Kosto.Simulation.Tests.Scripts;
+
+namespace Kosto.Simulation.Tests.Cheats;
 
 internal static class ClientCheats
 {
@@ -23,7 +32,7 @@ internal static class ClientCheats
         Role.Client,
         plot =>
         {
-            plot.Pretend(facts => facts with { WindowSeconds = Setup.WindowSeconds });
+            plot.Pretend(facts => facts with { WindowSeconds = MarketSetup.WindowSeconds });
             plot.World.When(() => plot.World.Client.Errands.Any(errand => errand.Stored?.Status is not null), () => plot.World.After(4, () => plot.Strike(plot).Leave(false)));
         },
         script => script with { Setup = script.Setup with { Clients = 1, ClientWindowSeconds = Timing.ClaimSeconds + 600 }, Jobs = [.. script.Jobs.Select(job => job with { Client = 0 })] });

@@ -1,4 +1,10 @@
-namespace Kosto.Simulation;
+using Kosto.BrokerApi.Messages;
+using Kosto.Core.Crypto;
+using Kosto.Payments.Channels;
+using Kosto.Protocol.Channels;
+using Kosto.Simulation.Tests.Scripts;
+
+namespace Kosto.Simulation.Tests.Cheats;
 
 internal static class NodeCheats
 {

@@ -1,4 +1,15 @@
-namespace Kosto.Simulation;
+using Kosto.Attestation.Messages;
+using Kosto.Core.Enclaves;
+using Kosto.Payments.Chain.Following;
+using Kosto.Payments.Signing;
+using Kosto.Protocol.Channels;
+using Kosto.Server.Telemetry;
+using Kosto.Simulation.Tests.Chains;
+using Kosto.Simulation.Tests.Parties;
+using Kosto.Simulation.Tests.Runtime;
+using Kosto.Simulation.Tests.Scenarios;
+
+namespace Kosto.Simulation.Tests.Cheats;
 
 /// <summary>One cheat in one run, with the moves that several cheats share.</summary>
 internal sealed record Plot(World World, Actor Actor, string Label)

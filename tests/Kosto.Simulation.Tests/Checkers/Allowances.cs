@@ -1,4 +1,8 @@
-namespace Kosto.Simulation;
+using Kosto.Protocol.Channels;
+using Kosto.Simulation.Tests.Parties;
+using Kosto.Simulation.Tests.Runtime;
+
+namespace Kosto.Simulation.Tests.Checkers;
 
 /// <summary>What the documents say that a party may lose where gas is money. The figures are repeated here so that no checker trusts the product's.</summary>
 internal static class Allowances

@@ -1,4 +1,6 @@
-namespace Kosto.Simulation;
+using Kosto.Simulation.Tests.Scripts;
+
+namespace Kosto.Simulation.Tests.Checkers;
 
 /// <summary>An honest client pays a delivery share only for a result that it decrypted, and an honest node is paid it for every secret that left it.</summary>
 internal sealed class AtomicDelivery() : Checker(Name)
@@ -18,7 +20,7 @@ internal sealed class AtomicDelivery() : Checker(Name)
 
         foreach (var debt in NodeDebt.All(world).Where(debt => !debt.IsOnChosenCredit))
         {
-            if (debt.Deliveries > Amount.Zero && debt.Paid + debt.Allowance < debt.Work + debt.Deliveries)
+            if (debt.Deliveries > Amount.Zero && debt.Paid + debt.SpendingCap < debt.Work + debt.Deliveries)
             {
                 yield return $"{debt.Node.Name} gave away secrets whose shares are {debt.Deliveries}, and was paid {debt.Paid.Less(debt.Work)} beyond its work";
             }

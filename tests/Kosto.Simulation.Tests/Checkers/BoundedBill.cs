@@ -1,4 +1,6 @@
-namespace Kosto.Simulation;
+using Kosto.Simulation.Tests.Scripts;
+
+namespace Kosto.Simulation.Tests.Checkers;
 
 /// <summary>An honest client pays no more than the metered work, rounded up to one step, one delivery share a job, and its bond.</summary>
 internal sealed class BoundedBill() : Checker(Name)

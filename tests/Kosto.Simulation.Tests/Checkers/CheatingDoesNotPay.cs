@@ -1,4 +1,8 @@
-namespace Kosto.Simulation;
+using Kosto.Payments.Channels;
+using Kosto.Simulation.Tests.Composing;
+using Kosto.Simulation.Tests.Scripts;
+
+namespace Kosto.Simulation.Tests.Checkers;
 
 /// <summary>Strangers gain nothing from the brokers and direct nodes, in money and work together, after their own gas.</summary>
 internal sealed class CheatingDoesNotPay() : Checker(Name)

@@ -1,4 +1,7 @@
-namespace Kosto.Simulation;
+using Kosto.BrokerApi.Messages;
+using Kosto.Simulation.Tests.Scripts;
+
+namespace Kosto.Simulation.Tests.Checkers;
 
 internal sealed record Violation(string Guarantee, string Problem)
 {

@@ -1,4 +1,11 @@
-namespace Kosto.Simulation;
+using Kosto.Core.Jobs;
+using Kosto.Protocol.Channels;
+using Kosto.Protocol.Jobs;
+using Kosto.Simulation.Tests.Parties;
+using Kosto.Simulation.Tests.Runtime;
+using Kosto.Simulation.Tests.Scripts;
+
+namespace Kosto.Simulation.Tests.Checkers;
 
 /// <summary>What an honest client paid one broker or direct node, and the most that the protocol lets that server take.</summary>
 internal sealed class ClientBill(ClientActor client, Actor server)
@@ -23,7 +30,7 @@ internal sealed class ClientBill(ClientActor client, Actor server)
     /// <summary>One bond for each channel, as far as the client's limit. An honest server takes it only on chain.</summary>
     public Amount Bond => Amount.Sum(Channels.Select(BondIn));
 
-    private IEnumerable<GuestRun> Runs => _world.Runs.Where(run => run.Errand?.Client == client && run.Errand.Server == server);
+    private IEnumerable<SimulatedRun> Runs => _world.Runs.Where(run => run.Errand?.Client == client && run.Errand.Server == server);
 
     private IEnumerable<ChannelFacts> Channels => _world.Books.Between(client.Address, server.Address);
 
@@ -37,13 +44,13 @@ internal sealed class ClientBill(ClientActor client, Actor server)
     private static long RoundedUp(JobScript job) => job.IsReward ? job.Budget : Math.Min(job.Budget, Math.Max(Ladder.MinimumUnits, job.Units + (job.Units / 100)));
 
     /// <summary>The locks at the price that an honest server may ask: that of the node's offer, unless the job has a fixed one.</summary>
-    private static JobLocks AtNodePrice(GuestRun run)
+    private static JobLocks AtNodePrice(SimulatedRun run)
     {
         var offered = run.Node.Offer.PriceWithFee(run.Terms.Budget, run.Terms.Pricing.FeePpm);
         return run.Price is { } price && !run.Script.IsReward ? new JobLocks(run.Terms, run.Terms.ComputeId(), Amount.Min(price, offered)) : run.Locks;
     }
 
-    private Amount WorkOf(GuestRun run)
+    private Amount WorkOf(SimulatedRun run)
     {
         var units = new Units(Math.Min(run.Worked.Count, RoundedUp(run.Script)));
         var signed = run.Locks.ClientWork(run.Attempt);
@@ -57,13 +64,13 @@ internal sealed class ClientBill(ClientActor client, Actor server)
             : Amount.Min(signed.ValueAt(units), _world.Network.Asked.GetValueOrDefault(signed.Id, Amount.Zero) ?? signed.Cap);
     }
 
-    private Amount DeliveryOf(GuestRun run) => server.IsHonest && !IsOnChain(run.ClientDelivery)
+    private Amount DeliveryOf(SimulatedRun run) => server.IsHonest && !IsOnChain(run.ClientDelivery)
         ? AtNodePrice(run).AskedDelivery(run.Attempt, run.Receipt.Units, run.Receipt.DeliveryHash, 0).Cap
         : run.ClientDelivery.Cap;
 
     private Amount BondIn(ChannelFacts channel)
     {
-        var posted = _world.Adversary.PromisesIn(channel.Id).SelectMany(promise => promise.Locks).Where(Protocol.Bond.IsBond).MaxBy(bond => bond.Cap);
+        var posted = _world.Adversary.PromisesIn(channel.Id).SelectMany(promise => promise.Locks).Where(Kosto.Protocol.Channels.Bond.IsBond).MaxBy(bond => bond.Cap);
         var limit = _world.Setup.MaxBond ?? channel.Deposit.Scale(1, 4);
         return posted is null || (server.IsHonest && !IsOnChain(posted)) ? Amount.Zero : Amount.Min(posted.Cap, limit);
     }

@@ -1,8 +1,12 @@
 using System.Buffers;
 using System.Text;
 using System.Text.Json;
+using Kosto.Common.Text;
+using Kosto.Core.Crypto;
+using Kosto.Simulation.Tests.Parties;
+using Kosto.Simulation.Tests.Scripts;
 
-namespace Kosto.Simulation;
+namespace Kosto.Simulation.Tests.Checkers;
 
 /// <summary>No plaintext and no job's key is in a message, in a row or log of the broker or a node, or in a cheater's hands.</summary>
 internal sealed class Confidentiality() : Checker(Name)

@@ -1,6 +1,8 @@
 using System.Numerics;
+using Kosto.Simulation.Tests.Chains;
+using Kosto.Simulation.Tests.Scripts;
 
-namespace Kosto.Simulation;
+namespace Kosto.Simulation.Tests.Checkers;
 
 /// <summary>Gas aside, each wallet has changed by what its channels paid, and the contract holds exactly what lies in the live ones.</summary>
 internal sealed class Conservation() : Checker(Name)

@@ -1,4 +1,6 @@
-namespace Kosto.Simulation;
+using Kosto.Simulation.Tests.Scripts;
+
+namespace Kosto.Simulation.Tests.Checkers;
 
 /// <summary>With the network down, every channel of an honest party is paid out within <see cref="Run.ExitSeconds"/>.</summary>
 internal sealed class Exit() : Checker(Name)

@@ -1,4 +1,10 @@
-namespace Kosto.Simulation;
+using Kosto.Payments.Channels;
+using Kosto.Simulation.Tests.Composing;
+using Kosto.Simulation.Tests.Parties;
+using Kosto.Simulation.Tests.Runtime;
+using Kosto.Simulation.Tests.Scripts;
+
+namespace Kosto.Simulation.Tests.Checkers;
 
 /// <summary>
 /// Strangers cannot halt a broker or a direct node, or make it spend more than they do themselves. It is checked in runs

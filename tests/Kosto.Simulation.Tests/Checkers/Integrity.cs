@@ -1,4 +1,7 @@
-namespace Kosto.Simulation;
+using Kosto.Simulation.Tests.Parties;
+using Kosto.Simulation.Tests.Scripts;
+
+namespace Kosto.Simulation.Tests.Checkers;
 
 /// <summary>A result that an honest client accepted is its program's on its input.</summary>
 internal sealed class Integrity() : Checker(Name)

@@ -1,4 +1,9 @@
-namespace Kosto.Simulation;
+using Kosto.Client.Batches;
+using Kosto.Payments.Channels;
+using Kosto.Simulation.Tests.Parties;
+using Kosto.Simulation.Tests.Runtime;
+
+namespace Kosto.Simulation.Tests.Checkers;
 
 /// <summary>What an honest node earned from one payer, by its enclave's account, and what that payer's channels paid it.</summary>
 /// <param name="Node">The node.</param>
@@ -7,7 +12,7 @@ namespace Kosto.Simulation;
 /// <param name="Deliveries">The delivery shares of the secrets that left it.</param>
 /// <param name="Paid">What it received.</param>
 /// <param name="Allowance">What it may lose to this payer.</param>
-internal sealed record NodeDebt(NodeActor Node, BrokerActor Broker, Amount Work, Amount Deliveries, Amount Paid, Amount Allowance)
+internal sealed record NodeDebt(NodeActor Node, BrokerActor Broker, Amount Work, Amount Deliveries, Amount Paid, Amount SpendingCap)
 {
     /// <summary>The node chose this payer and gives it credit up to a limit, which <see cref="BoundedLoss"/> checks.</summary>
     public bool IsOnChosenCredit => Broker is not null && Node.World.Setup.GasIsMoney;

@@ -1,4 +1,6 @@
-namespace Kosto.Simulation;
+using Kosto.Simulation.Tests.Scripts;
+
+namespace Kosto.Simulation.Tests.Checkers;
 
 /// <summary>Without cheats or faults, nobody sends a transaction until the parties leave.</summary>
 internal sealed class OffChain() : Checker(Name)

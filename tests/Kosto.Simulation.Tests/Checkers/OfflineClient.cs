@@ -1,4 +1,7 @@
-namespace Kosto.Simulation;
+using Kosto.Simulation.Tests.Runtime;
+using Kosto.Simulation.Tests.Scripts;
+
+namespace Kosto.Simulation.Tests.Checkers;
 
 /// <summary>Among honest parties, a result waits for its client, and without faults a job needs nothing more of it once handed over.</summary>
 internal sealed class OfflineClient() : Checker(Name)

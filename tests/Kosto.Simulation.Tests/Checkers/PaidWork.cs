@@ -1,4 +1,6 @@
-namespace Kosto.Simulation;
+using Kosto.Simulation.Tests.Scripts;
+
+namespace Kosto.Simulation.Tests.Checkers;
 
 /// <summary>An honest node is paid the work share of every step that it finished, less the credit of a direct client's channels.</summary>
 internal sealed class PaidWork() : Checker(Name)
@@ -7,6 +9,6 @@ internal sealed class PaidWork() : Checker(Name)
 
     public override IEnumerable<string> Check(Run run) =>
         from debt in NodeDebt.All(run.World)
-        where !debt.IsOnChosenCredit && debt.Paid + debt.Allowance < debt.Work
-        select $"{debt.Node.Name} earned {debt.Work} and was paid {debt.Paid}, with a credit of {debt.Allowance}";
+        where !debt.IsOnChosenCredit && debt.Paid + debt.SpendingCap < debt.Work
+        select $"{debt.Node.Name} earned {debt.Work} and was paid {debt.Paid}, with a credit of {debt.SpendingCap}";
 }

@@ -1,4 +1,6 @@
-namespace Kosto.Simulation;
+using Kosto.Simulation.Tests.Scripts;
+
+namespace Kosto.Simulation.Tests.Checkers;
 
 /// <summary>An honest broker gets from its clients at least what its nodes get from it, less the credit of the clients' channels.</summary>
 internal sealed class SolventBroker() : Checker(Name)

@@ -1,4 +1,12 @@
-namespace Kosto.Simulation;
+using Kosto.Attestation.Messages;
+using Kosto.Broker.Nodes;
+using Kosto.BrokerApi.Messages;
+using Kosto.Core.Enclaves;
+using Kosto.Protocol.Channels;
+using Kosto.Simulation.Tests.Parties;
+using Kosto.Simulation.Tests.Runtime;
+
+namespace Kosto.Simulation.Tests.Composing;
 
 /// <summary>
 /// The coalition's moves as a broker. Its software serves the honest clients, under whatever changes it makes to the

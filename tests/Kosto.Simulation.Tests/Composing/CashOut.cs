@@ -1,4 +1,14 @@
-namespace Kosto.Simulation;
+using Kosto.Attestation.Messages;
+using Kosto.Core.Enclaves;
+using Kosto.Payments.Chain.Contract;
+using Kosto.Payments.Channels;
+using Kosto.Protocol.Channels;
+using Kosto.Simulation.Tests.Chains;
+using Kosto.Simulation.Tests.Cheats;
+using Kosto.Simulation.Tests.Runtime;
+using Kosto.Simulation.Tests.Scripts;
+
+namespace Kosto.Simulation.Tests.Composing;
 
 /// <summary>The end of the coalition's play: it takes whatever is worth its gas, while the honest services run unattended.</summary>
 internal sealed class CashOut(Coalition coalition)
@@ -8,7 +18,7 @@ internal sealed class CashOut(Coalition coalition)
     private const long CloseGas = 90_000;
 
     /// <summary>The longest window that the coalition opens, after the longest lock and a margin for faults.</summary>
-    private const long LimitSeconds = Setup.WindowSeconds + Timing.DeliveryLockSeconds + (4 * Timing.MarginSeconds);
+    private const long LimitSeconds = MarketSetup.WindowSeconds + Timing.DeliveryLockSeconds + (4 * Timing.MarginSeconds);
 
     private readonly World _world = coalition.World;
     private readonly Adversary _adversary = coalition.World.Adversary;

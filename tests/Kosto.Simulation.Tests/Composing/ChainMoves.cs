@@ -1,4 +1,17 @@
-namespace Kosto.Simulation;
+using Kosto.Attestation.Messages;
+using Kosto.Broker.Jobs;
+using Kosto.Core.Enclaves;
+using Kosto.Payments.Chain.Contract;
+using Kosto.Payments.Channels;
+using Kosto.Payments.Signing;
+using Kosto.Protocol.Channels;
+using Kosto.Simulation.Tests.Chains;
+using Kosto.Simulation.Tests.Checkers;
+using Kosto.Simulation.Tests.Parties;
+using Kosto.Simulation.Tests.Runtime;
+using Kosto.Simulation.Tests.Scripts;
+
+namespace Kosto.Simulation.Tests.Composing;
 
 /// <summary>The coalition's calls to the contract.</summary>
 internal sealed class ChainMoves(Coalition coalition)
@@ -28,8 +41,8 @@ internal sealed class ChainMoves(Coalition coalition)
         var payer = coalition.PickAccount("pay");
         var payee = coalition.Role == CoalitionRole.Broker ? _world.Node : _habits.Pick("payee", [.. _world.Servers, _world.Servers[^1]]);
         var token = _habits.Does("junk", coalition.Channels.Count == 0 ? 0.03 : 0.35) ? coalition.Junk : _world.Token;
-        var oddity = _habits.Pick("window", 1 - Setup.WindowSeconds, -Timing.MarginSeconds, -1, Timing.MarginSeconds);
-        var window = Setup.WindowSeconds + (_habits.Does("odd window", 0.12) ? oddity : 0);
+        var oddity = _habits.Pick("window", 1 - MarketSetup.WindowSeconds, -Timing.MarginSeconds, -1, Timing.MarginSeconds);
+        var window = MarketSetup.WindowSeconds + (_habits.Does("odd window", 0.12) ? oddity : 0);
         var deposit = _habits.Does("small deposit", 0.15) ? coalition.PickAmount("deposit") : _world.Setup.ClientDeposit;
         var salt = _world.Dice.NewSalt();
         if (coalition.Send(payer, ContractCall.Open(Deployment, payee.Address, token, window, salt, deposit)))

@@ -1,4 +1,13 @@
-namespace Kosto.Simulation;
+using Kosto.Attestation.Messages;
+using Kosto.Broker.Jobs;
+using Kosto.BrokerApi.Messages;
+using Kosto.Core.Enclaves;
+using Kosto.Payments.Chain.Contract;
+using Kosto.Payments.Channels;
+using Kosto.Simulation.Tests.Chains;
+using Kosto.Simulation.Tests.Parties;
+
+namespace Kosto.Simulation.Tests.Composing;
 
 /// <summary>The coalition's calls to a broker or a direct node, as a client.</summary>
 internal sealed class ClientMoves(Coalition coalition)

@@ -1,4 +1,15 @@
-namespace Kosto.Simulation;
+using Kosto.Attestation.Messages;
+using Kosto.Core.Enclaves;
+using Kosto.Payments.Chain.Contract;
+using Kosto.Protocol.Channels;
+using Kosto.Simulation.Tests.Chains;
+using Kosto.Simulation.Tests.Checkers;
+using Kosto.Simulation.Tests.Parties;
+using Kosto.Simulation.Tests.Runtime;
+using Kosto.Simulation.Tests.Scenarios;
+using Kosto.Testing.Fakes.Chains;
+
+namespace Kosto.Simulation.Tests.Composing;
 
 internal enum CoalitionRole
 {

@@ -1,4 +1,13 @@
-namespace Kosto.Simulation;
+using Kosto.Attestation.Messages;
+using Kosto.Broker.Dispatch;
+using Kosto.Core.Enclaves;
+using Kosto.Payments.Channels;
+using Kosto.Protocol.Channels;
+using Kosto.Server.Telemetry;
+using Kosto.Simulation.Tests.Parties;
+using Kosto.Simulation.Tests.Runtime;
+
+namespace Kosto.Simulation.Tests.Composing;
 
 /// <summary>Plays a random sequence of the coalition's moves, one or two in each round. No attack is written down anywhere.</summary>
 internal sealed class Composer

@@ -1,4 +1,6 @@
-namespace Kosto.Simulation;
+using Kosto.Simulation.Tests.Runtime;
+
+namespace Kosto.Simulation.Tests.Composing;
 
 /// <summary>
 /// The coalition's choices. In each run it has a favourite answer to each question, and mostly gives that one. Independent

@@ -1,4 +1,4 @@
-namespace Kosto.Simulation;
+namespace Kosto.Simulation.Tests.Composing;
 
 /// <summary>One thing that the protocol lets a party do.</summary>
 /// <param name="Name">Its line in the tally.</param>

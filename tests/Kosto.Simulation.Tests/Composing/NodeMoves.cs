@@ -1,4 +1,17 @@
-namespace Kosto.Simulation;
+using Kosto.Attestation.Certificates;
+using Kosto.Attestation.Messages;
+using Kosto.Attestation.Receipts;
+using Kosto.Broker.Nodes;
+using Kosto.BrokerApi.Messages;
+using Kosto.Core.Crypto;
+using Kosto.Core.Enclaves;
+using Kosto.Core.Jobs;
+using Kosto.Core.Receipts;
+using Kosto.Protocol.Channels;
+using Kosto.Protocol.Jobs;
+using Kosto.Simulation.Tests.Runtime;
+
+namespace Kosto.Simulation.Tests.Composing;
 
 /// <summary>The coalition's calls to a broker, as a node.</summary>
 internal sealed class NodeMoves(Coalition coalition)

@@ -1,4 +1,12 @@
-namespace Kosto.Simulation;
+using Kosto.BrokerApi;
+using Kosto.Payments.Channels;
+using Kosto.Payments.Signing;
+using Kosto.Protocol.Channels;
+using Kosto.Simulation.Tests.Chains;
+using Kosto.Simulation.Tests.Cheats;
+using Kosto.Simulation.Tests.Parties;
+
+namespace Kosto.Simulation.Tests.Composing;
 
 /// <summary>A channel in which the coalition pays. It keeps no ledger, and signs whatever state a move asks for.</summary>
 internal sealed class OwnChannel(Actor payer, Actor payee, ChannelId id)

@@ -1,4 +1,11 @@
-namespace Kosto.Simulation;
+using Kosto.Client.Jobs;
+using Kosto.Core.Jobs;
+using Kosto.Protocol.Channels;
+using Kosto.Protocol.Jobs;
+using Kosto.Simulation.Tests.Parties;
+using Kosto.Simulation.Tests.Scripts;
+
+namespace Kosto.Simulation.Tests.Composing;
 
 /// <summary>A job whose terms the coalition made up, and whose ladders it therefore knows.</summary>
 internal sealed class OwnJob : IDisposable
@@ -23,15 +30,15 @@ internal sealed class OwnJob : IDisposable
             Channel = channel.Id,
             Program = Package.Program,
             Input = Package.Input,
-            Tariff = Sandbox.Tariff.Version,
+            Tariff = Sandbox.Metering.Tariff.Version,
             Budget = budget,
             MemoryBytes = request.MemoryBytes,
             StorageBytes = request.StorageBytes,
             Pricing = new Pricing(kind, coalition.PickAmount("price"), habits.Pick("alpha", 0, 500_000, 800_000, Pricing.Million, Pricing.Million), feePpm),
-            Policy = Platforms.Policy.ToJson(),
+            Policy = SimulatedPlatforms.Policy.ToJson(),
             CreatedAt = world.Now,
             Deadline = deadline,
-            KeepUntil = deadline + habits.Pick("keeping", 0, Setup.WindowSeconds, Timing.DefaultWindowSeconds),
+            KeepUntil = deadline + habits.Pick("keeping", 0, MarketSetup.WindowSeconds, Timing.DefaultWindowSeconds),
             Ladders = [.. Ladders.Select(ladder => habits.Does("false ladder", 0.04) ? world.Dice.NewSalt() : ladder.Root)],
         };
         Id = Terms.ComputeId();

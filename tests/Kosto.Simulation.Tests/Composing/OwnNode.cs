@@ -1,4 +1,16 @@
-namespace Kosto.Simulation;
+using Kosto.Attestation.Receipts;
+using Kosto.BrokerApi;
+using Kosto.BrokerApi.Messages;
+using Kosto.Core.Crypto;
+using Kosto.Core.Jobs;
+using Kosto.Core.Receipts;
+using Kosto.Payments.Signing;
+using Kosto.Protocol.Channels;
+using Kosto.Simulation.Tests.Chains;
+using Kosto.Simulation.Tests.Parties;
+using Kosto.Testing.Fakes.Enclaves;
+
+namespace Kosto.Simulation.Tests.Composing;
 
 /// <summary>An account that the coalition registers with a broker as a node. It has a genuine key handler, and runs no guest.</summary>
 internal sealed class OwnNode(Actor account, BrokerActor broker, int machine) : IDisposable
@@ -13,7 +25,7 @@ internal sealed class OwnNode(Actor account, BrokerActor broker, int machine) : 
     /// <summary>Which of the coalition's machines its key handler runs on.</summary>
     public int Machine => machine;
 
-    public InProcessNode Enclaves { get; } = new(Platforms.On($"the coalition {machine}"), null, account.World.Clock, account.World.Dice);
+    public InProcessNode Enclaves { get; } = new(SimulatedPlatforms.On($"the coalition {machine}"), null, account.World.Clock, account.World.Dice);
 
     public INodeApi Api => account.Reach(broker);
 

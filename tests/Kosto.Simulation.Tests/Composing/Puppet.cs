@@ -1,4 +1,9 @@
-namespace Kosto.Simulation;
+using Kosto.Payments.Channels;
+using Kosto.Simulation.Tests.Parties;
+using Kosto.Simulation.Tests.Runtime;
+using Kosto.Storage;
+
+namespace Kosto.Simulation.Tests.Composing;
 
 /// <summary>An account that runs no software, and does only what the coalition makes it do.</summary>
 internal sealed class Puppet : Actor

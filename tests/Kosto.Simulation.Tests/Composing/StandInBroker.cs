@@ -1,4 +1,11 @@
-namespace Kosto.Simulation;
+using Kosto.Broker.Dispatch;
+using Kosto.BrokerApi;
+using Kosto.BrokerApi.Messages;
+using Kosto.Core.Jobs;
+using Kosto.Core.Receipts;
+using Kosto.Protocol.Channels;
+
+namespace Kosto.Simulation.Tests.Composing;
 
 /// <summary>Answers an honest node in the broker's place, with the orders that the coalition's moves have queued.</summary>
 internal sealed class StandInBroker(Coalition coalition) : INodeApi

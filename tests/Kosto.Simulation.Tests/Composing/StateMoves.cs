@@ -1,4 +1,8 @@
-namespace Kosto.Simulation;
+using Kosto.Core.Enclaves;
+using Kosto.Protocol.Channels;
+using Kosto.Simulation.Tests.Runtime;
+
+namespace Kosto.Simulation.Tests.Composing;
 
 /// <summary>The states that the coalition signs as a payer, apart from those that come with a job.</summary>
 /// <param name="coalition">The payer.</param>

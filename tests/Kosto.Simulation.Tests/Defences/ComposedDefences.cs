@@ -1,4 +1,17 @@
-namespace Kosto.Simulation;
+using Kosto.Broker.Nodes;
+using Kosto.Core.Enclaves;
+using Kosto.Node.Attempts;
+using Kosto.Payments.Chain.Contract;
+using Kosto.Payments.Channels;
+using Kosto.Payments.Credit;
+using Kosto.Payments.Watching;
+using Kosto.Protocol.Channels;
+using Kosto.Simulation.Tests.Checkers;
+using Kosto.Simulation.Tests.Composing;
+using Kosto.Simulation.Tests.Runtime;
+using Kosto.Simulation.Tests.Scripts;
+
+namespace Kosto.Simulation.Tests.Defences;
 
 /// <summary>The defences whose absence the coalition must find by itself. Each names only the kind of market to look in, and no move.</summary>
 internal static class ComposedDefences
@@ -9,7 +22,7 @@ internal static class ComposedDefences
     public static IReadOnlyList<Defence> All { get; } =
     [
         new("A channel's credit is less than opening it costs", CheatingDoesNotPay.Name, null,
-            new Patch(typeof(Thresholds), nameof(Thresholds.CreditOf), call => OldCredit(call)))
+            new Patch(typeof(WatchThresholds), nameof(WatchThresholds.CreditOf), call => OldCredit(call)))
         {
             AmongSeeds = script => HasStrangers(script) && HasSmallJobs(script) && script.Setup is { InToken: false, HasDirectNode: false },
         },
@@ -24,7 +37,7 @@ internal static class ComposedDefences
             AmongSeeds = script => HasSmallJobs(script) && script is { Coalition: CoalitionRole.Broker, Setup.Watch.MaxExposure: not null },
         },
         new("A node checks the currency of a delivery lock", AtomicDelivery.Name, null,
-            new Patch(typeof(ChannelRequirements), nameof(ChannelRequirements.Refusal)), new Patch(typeof(OrderTaker), "Deliver", DeliverInAnyCurrency))
+            new Patch(typeof(ChannelRequirements), nameof(ChannelRequirements.Refusal)), new Patch(typeof(OrderValidator), "Deliver", DeliverInAnyCurrency))
         {
             AmongSeeds = script => script is { Coalition: CoalitionRole.Broker, Setup: { GasIsMoney: false, InToken: false } },
         },
@@ -44,7 +57,7 @@ internal static class ComposedDefences
 
     private static bool HasSmallJobs(Script script) => script.Setup.JobPrice < script.Setup.ClaimCost;
 
-    private static Amount OldCredit(Patch.Call call) => ((Thresholds)call.Target).ClaimCost(Address.NativeCoin).Scale(OldExposureClaims, 1);
+    private static Amount OldCredit(Patch.Call call) => ((WatchThresholds)call.Target).ClaimCost(Address.NativeCoin).Scale(OldExposureClaims, 1);
 
     private static object DeliverInAnyCurrency(Patch.Call call) => call.Original((ChannelFacts)call.Arguments[0] with { Token = Address.NativeCoin }, call.Arguments[1]);
 

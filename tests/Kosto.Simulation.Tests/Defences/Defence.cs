@@ -1,4 +1,7 @@
-namespace Kosto.Simulation;
+using Kosto.Simulation.Tests.Runtime;
+using Kosto.Simulation.Tests.Scripts;
+
+namespace Kosto.Simulation.Tests.Defences;
 
 /// <summary>A defence, how to remove it, and a script under which the guarantee's checker must then fail.</summary>
 internal sealed record Defence(string Name, string Guarantee, Script Script, params Patch[] Patches)

@@ -1,4 +1,25 @@
-namespace Kosto.Simulation;
+using Kosto.Attestation.Policy;
+using Kosto.Attestation.Receipts;
+using Kosto.Broker.Jobs;
+using Kosto.BrokerApi.Messages;
+using Kosto.Client.Jobs;
+using Kosto.Client.Market;
+using Kosto.Enclave.Roles;
+using Kosto.Node.Attempts;
+using Kosto.Payments.Chain;
+using Kosto.Payments.Chain.Sending;
+using Kosto.Payments.Channels;
+using Kosto.Payments.Signing;
+using Kosto.Payments.Watching;
+using Kosto.Protocol.Channels;
+using Kosto.Protocol.Jobs;
+using Kosto.Simulation.Tests.Cheats;
+using Kosto.Simulation.Tests.Checkers;
+using Kosto.Simulation.Tests.Parties;
+using Kosto.Simulation.Tests.Runtime;
+using Kosto.Simulation.Tests.Scripts;
+
+namespace Kosto.Simulation.Tests.Defences;
 
 /// <summary>The defences that are removed in turn. <c>docs/reference/simulation.md</c> lists them.</summary>
 internal static class DefenceList
@@ -22,7 +43,7 @@ internal static class DefenceList
         new("The client reads the secret from the chain", AtomicDelivery.Name, Calm.With(BrokerCheats.RevealsOnlyOnChain),
             new Patch(typeof(ChainClient), nameof(ChainClient.FindRevelationAsync), _ => Task.FromResult<Revelation>(null))),
 
-        new("The runner checks the ladder", PaidWork.Name, Calm.With(ClientCheats.HandsOverAWrongLadder), new Patch(typeof(Enclave.Runner), "Require")),
+        new("The runner checks the ladder", PaidWork.Name, Calm.With(ClientCheats.HandsOverAWrongLadder), new Patch(typeof(Runner), "Require")),
         new("A promise is signed for this contract and chain", PaidWork.Name, Calm.With(BrokerCheats.SignsForAnotherDeployment),
             new Patch(typeof(StateSignatures), nameof(StateSignatures.IsSignedBy), _ => true)),
         new("The node has each dropped lock paid for", PaidWork.Name, Calm.With(BrokerCheats.DropsItsLocks), NothingDue),
@@ -39,7 +60,7 @@ internal static class DefenceList
         },
 
         new("The broker waits for the acknowledgement before it frees the client's lock", SolventBroker.Name, Calm.With(NodeCheats.ReportsLowThenRegistersHigh),
-            new Patch(typeof(JobLife), nameof(JobLife.OnFolded), FreeAtOnce)),
+            new Patch(typeof(JobStateMachine), nameof(JobStateMachine.OnFolded), FreeAtOnce)),
         new("The broker checks the acknowledgement's signature", SolventBroker.Name, Calm.With(NodeCheats.ReportsLowThenRegistersHigh),
             new Patch(typeof(ChannelPayer), "RequireOurs"))
         {
@@ -68,7 +89,7 @@ internal static class DefenceList
 
         new("The broker keeps a result past the deadline", OfflineClient.Name, Calm with { Jobs = [new() { AwaySeconds = 2 * Errand.TimeoutSeconds }] },
             new Patch(typeof(Job), nameof(Job.EndsAt), call => call.Target is Job { Status: JobStatus.Ready } job ? job.Terms.Deadline : call.Original()),
-            new Patch(typeof(JobLife), nameof(JobLife.OnDue), call => call.Original(KeptUntilTheDeadline((Job)call.Arguments[0]), call.Arguments[1]))),
+            new Patch(typeof(JobStateMachine), nameof(JobStateMachine.OnDue), call => call.Original(KeptUntilTheDeadline((Job)call.Arguments[0]), call.Arguments[1]))),
 
         new("The client hands over the state that folds its locks", OffChain.Name, Calm, new Patch(typeof(BrokerLink), nameof(BrokerLink.PushAsync), _ => Task.CompletedTask)),
 
@@ -77,7 +98,7 @@ internal static class DefenceList
 
     private static object FreeAtOnce(Patch.Call call)
     {
-        ((JobLife)call.Target).OnDead((EndedLock)call.Arguments[0]);
+        ((JobStateMachine)call.Target).OnDead((EndedLock)call.Arguments[0]);
         return null;
     }
 

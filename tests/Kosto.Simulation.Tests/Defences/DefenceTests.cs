@@ -1,4 +1,9 @@
-namespace Kosto.Simulation;
+using Kosto.Attestation.Certificates;
+using Kosto.Payments.Channels;
+using Kosto.Simulation.Tests.Checkers;
+using Kosto.Simulation.Tests.Scripts;
+
+namespace Kosto.Simulation.Tests.Defences;
 
 /// <summary>Shows that each checker can fail.</summary>
 public sealed class DefenceTests

@@ -1,6 +1,6 @@
 using System.Reflection;
 
-namespace Kosto.Simulation;
+namespace Kosto.Simulation.Tests.Defences;
 
 /// <summary>A production method, and what runs in its place while a defence is removed.</summary>
 /// <param name="Type">The method's type.</param>

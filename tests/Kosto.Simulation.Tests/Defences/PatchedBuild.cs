@@ -1,10 +1,13 @@
 using System.Reflection;
 using System.Runtime.InteropServices;
 using System.Runtime.Loader;
+using Kosto.Attestation.Messages;
+using Kosto.Core.Enclaves;
+using Kosto.Payments.Channels;
 using Mono.Cecil;
 using Mono.Cecil.Cil;
 
-namespace Kosto.Simulation;
+namespace Kosto.Simulation.Tests.Defences;
 
 /// <summary>
 /// A second copy of the product and the simulator, in which each patched method first looks for a replacement. The product

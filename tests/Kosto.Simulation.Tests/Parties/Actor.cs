@@ -1,7 +1,20 @@
 using System.Text;
+using Kosto.Attestation.Messages;
+using Kosto.BrokerApi;
+using Kosto.Core.Enclaves;
+using Kosto.DevChain.Execution;
+using Kosto.Payments.Chain;
+using Kosto.Payments.Chain.Sending;
+using Kosto.Payments.Channels;
+using Kosto.Payments.Signing;
+using Kosto.Protocol.Channels;
+using Kosto.Simulation.Tests.Chains;
+using Kosto.Simulation.Tests.Runtime;
+using Kosto.Simulation.Tests.Scenarios;
+using Kosto.Storage;
 using Microsoft.Extensions.Logging;
 
-namespace Kosto.Simulation;
+namespace Kosto.Simulation.Tests.Parties;
 
 /// <summary>A party: its key, its disk, the production code of its role in a process that can crash, and an operator who closes its channels.</summary>
 internal abstract class Actor(World world, Role role, string name) : ILogger, IDisposable

@@ -1,9 +1,18 @@
-namespace Kosto.Simulation;
+using Kosto.Broker;
+using Kosto.Broker.Dispatch;
+using Kosto.Broker.Jobs;
+using Kosto.BrokerApi;
+using Kosto.Payments.Channels;
+using Kosto.Simulation.Tests.Runtime;
+using Kosto.Storage;
+using Kosto.Testing.Fakes.Enclaves;
+
+namespace Kosto.Simulation.Tests.Parties;
 
 internal sealed class BrokerActor(World world, int index) : Actor(world, Role.Broker, index == 0 ? "broker" : $"broker{index}")
 {
     /// <summary>It outlives a crash, as one with sealed keys does.</summary>
-    public InProcessManager Manager { get; } = new(Platforms.Genuine, world.Clock, world.Dice);
+    public InProcessManager Manager { get; } = new(SimulatedPlatforms.Genuine, world.Clock, world.Dice);
 
     public BrokerService Service { get; private set; }
 
@@ -16,7 +25,7 @@ internal sealed class BrokerActor(World world, int index) : Actor(world, Role.Br
     public bool HasOffers =>
         Read(Service.Board.Read).Count(listed => listed.FreeSlots > 0 && World.Nodes.Any(node => node.Price == listed.Node.Offer.Price)) == World.Nodes.Count;
 
-    public Job Job(JobId id) => Read(reader => reader.Find(Broker.Job.Table, $"{id}"));
+    public Job Job(JobId id) => Read(reader => reader.Find(Kosto.Broker.Jobs.Job.Table, $"{id}"));
 
     public override IClientApi ForClient(Address client) => Service.ForClient(client);
 

@@ -1,4 +1,13 @@
-namespace Kosto.Simulation;
+using Kosto.Attestation.Messages;
+using Kosto.Client.Market;
+using Kosto.Core.Enclaves;
+using Kosto.Core.Jobs;
+using Kosto.Payments.Channels;
+using Kosto.Simulation.Tests.Runtime;
+using Kosto.Simulation.Tests.Scripts;
+using Kosto.Storage;
+
+namespace Kosto.Simulation.Tests.Parties;
 
 internal sealed class ClientActor(World world, int index) : Actor(world, Role.Client, $"client{index}")
 {

@@ -1,6 +1,17 @@
 using System.Text;
+using Kosto.Attestation.Messages;
+using Kosto.Broker.Jobs;
+using Kosto.BrokerApi.Messages;
+using Kosto.Client.Jobs;
+using Kosto.Client.Market;
+using Kosto.Core.Enclaves;
+using Kosto.Payments.Channels;
+using Kosto.Protocol.Channels;
+using Kosto.Simulation.Tests.Runtime;
+using Kosto.Simulation.Tests.Scripts;
+using Kosto.Storage;
 
-namespace Kosto.Simulation;
+namespace Kosto.Simulation.Tests.Parties;
 
 /// <summary>A user with one job, who submits it, may leave, and then collects or cancels it. After an error the command is run again.</summary>
 internal sealed class Errand
@@ -112,10 +123,10 @@ internal sealed class Errand
             Timeout = TimeSpan.FromSeconds(TimeoutSeconds),
         };
         var market = await link.Api.GetInfoAsync(cancellation);
-        await Housekeeping.TidyAsync(link, _world.Now, cancellation);
-        var submitter = new Submitter(link, Platforms.Policy);
+        await JobCleanup.TidyAsync(link, _world.Now, cancellation);
+        var submitter = new Submitter(link, SimulatedPlatforms.Policy);
         var plan = await submitter.PlanAsync(request, market, cancellation);
-        plan = Script.BidsLeast ? plan with { Quote = new Quoter(request, market, Platforms.Policy, Submitter.DefaultMaxPrice).Least() } : plan;
+        plan = Script.BidsLeast ? plan with { Quote = new Quoter(request, market, SimulatedPlatforms.Policy, Submitter.DefaultMaxPrice).Least() } : plan;
         using var package = Package.Seal(request, "", _world.Dice, cancellation);
         var before = Client.Read(reader => reader.Payer(plan.Channel));
         await submitter.LockAsync(submitter.Draft(request, plan, package), plan.Quote, (writer, job) => Id = Client.ChangeTerms is null ? job.Id : Relock(writer, before, job), cancellation);
@@ -140,7 +151,7 @@ internal sealed class Errand
 
     private async Task CancelAsync(BrokerLink link, ClientJob job, CancellationToken cancellation)
     {
-        await Housekeeping.CancelAsync(link, job, cancellation);
+        await JobCleanup.CancelAsync(link, job, cancellation);
         IsOver = true;
     }
 

@@ -1,6 +1,12 @@
 using System.Text;
+using Kosto.Attestation.Receipts;
+using Kosto.Client.Jobs;
+using Kosto.Core.Crypto;
+using Kosto.Core.Enclaves;
+using Kosto.Core.Jobs;
+using Kosto.Simulation.Tests.Runtime;
 
-namespace Kosto.Simulation;
+namespace Kosto.Simulation.Tests.Parties;
 
 /// <summary>The program that every job names, and the function that the scripted sandbox computes in its place.</summary>
 internal static class Guest

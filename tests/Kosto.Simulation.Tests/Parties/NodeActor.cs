@@ -1,14 +1,21 @@
-using Kosto.Hosting;
+using Kosto.BrokerApi;
+using Kosto.Core.Jobs;
+using Kosto.Direct;
+using Kosto.Node;
+using Kosto.Payments.Channels;
+using Kosto.Protocol.Jobs;
+using Kosto.Simulation.Tests.Runtime;
+using Kosto.Storage;
 
-namespace Kosto.Simulation;
+namespace Kosto.Simulation.Tests.Parties;
 
 internal sealed class NodeActor : Actor
 {
     private const int ExchangesInARow = 3;
     private const int MaxWaitingJobs = 100;
 
-    private List<Engagement> _engagements;
-    private Counter _counter;
+    private List<BrokerSession> _engagements;
+    private DirectJobService _counter;
 
     public NodeActor(World world, int index)
         : base(world, Role.Node, $"node{index}")
@@ -33,7 +40,7 @@ internal sealed class NodeActor : Actor
         Token = World.Token,
         Price = Price,
         MinAlphaPpm = 0,
-        Tariff = Sandbox.Tariff.Version,
+        Tariff = Sandbox.Metering.Tariff.Version,
         MemoryBytes = Terms.MaxMemoryBytes,
         StorageBytes = Terms.MaxStorageBytes,
         MaxBudget = Units.MaxBudget,
@@ -50,7 +57,7 @@ internal sealed class NodeActor : Actor
     protected override void OnStart(IBlobStore blobs)
     {
         var options = new NodeOptions { Offer = Offer, Watch = World.Setup.Watch };
-        _counter = TakesDirectJobs ? new Counter(Party, Enclaves, blobs, new FaultyStore(World, Life, Disk.DirectBlobs), options, MaxWaitingJobs, this) : null;
+        _counter = TakesDirectJobs ? new DirectJobService(Party, Enclaves, blobs, new FaultyStore(World, Life, Disk.DirectBlobs), options, MaxWaitingJobs, this) : null;
         Service = _counter?.Node ?? new NodeService(Party, Enclaves, blobs, options, null, this);
         _engagements = [.. World.Brokers.Select(broker => Service.Engage(broker.Address, Reach(broker)))];
     }
@@ -83,7 +90,7 @@ internal sealed class NodeActor : Actor
     /// <summary>The counter needs no network, so it also runs at each tick while that is down.</summary>
     private void ServeDirectJobs() => Do("counter's exchange", () => _counter.ExchangeAsync(default));
 
-    private async Task ExchangeAsync(Engagement engagement)
+    private async Task ExchangeAsync(BrokerSession engagement)
     {
         for (var left = ExchangesInARow; left > 0 && await engagement.ExchangeAsync(default); left--)
         {

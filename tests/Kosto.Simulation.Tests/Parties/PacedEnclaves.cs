@@ -1,4 +1,15 @@
-namespace Kosto.Simulation;
+using Kosto.Attestation.Certificates;
+using Kosto.Attestation.Messages;
+using Kosto.Attestation.Receipts;
+using Kosto.Core.Enclaves;
+using Kosto.Core.Jobs;
+using Kosto.EnclaveHost;
+using Kosto.Simulation.Tests.Composing;
+using Kosto.Simulation.Tests.Runtime;
+using Kosto.Simulation.Tests.Scripts;
+using Kosto.Testing.Fakes.Enclaves;
+
+namespace Kosto.Simulation.Tests.Parties;
 
 /// <summary>A node's real key handler and runner. The guest runs at once, and its steps then reach the host as the clock passes.</summary>
 internal sealed class PacedEnclaves : INodeEnclaves, IDisposable
@@ -9,7 +20,7 @@ internal sealed class PacedEnclaves : INodeEnclaves, IDisposable
     private readonly NodeActor _node;
     private readonly World _world;
     private readonly List<FreshStep> _fresh = [];
-    private readonly Dictionary<GuestRun, Units> _stored = [];
+    private readonly Dictionary<SimulatedRun, Units> _stored = [];
     private InProcessNode _enclaves;
     private bool _hasPlayed;
     private Errand _running;
@@ -37,7 +48,7 @@ internal sealed class PacedEnclaves : INodeEnclaves, IDisposable
     /// <summary>The host runs each job in a second runner too.</summary>
     public bool RunsTwice { get; set; }
 
-    private InProcessNode Enclaves => _enclaves ??= new(Platforms.On(_node.Name, IsRogue), new ScriptedSandbox(Play, reports: 3), _world.Clock, _world.Dice);
+    private InProcessNode Enclaves => _enclaves ??= new(SimulatedPlatforms.On(_node.Name, IsRogue), new ScriptedSandbox(Play, reports: 3), _world.Clock, _world.Dice);
 
     public Task<byte[]> SignOwnershipAsync(OwnershipClaim claim, CancellationToken cancellationToken) => Enclaves.SignOwnershipAsync(claim, cancellationToken);
 
@@ -61,7 +72,7 @@ internal sealed class PacedEnclaves : INodeEnclaves, IDisposable
             return await executed;
         }
 
-        var run = new GuestRun(_node, _running, terms, attempt, secret);
+        var run = new SimulatedRun(_node, _running, terms, attempt, secret);
         _world.Runs.Add(run);
         if (!_node.IsHonest)
         {
@@ -137,7 +148,7 @@ internal sealed class PacedEnclaves : INodeEnclaves, IDisposable
         _fresh.RemoveAll(step => step.Rounds >= RoundsToStore);
     }
 
-    private sealed record FreshStep(GuestRun Run, Units Units)
+    private sealed record FreshStep(SimulatedRun Run, Units Units)
     {
         public int Rounds { get; set; }
     }

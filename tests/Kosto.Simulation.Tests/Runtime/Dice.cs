@@ -1,4 +1,4 @@
-namespace Kosto.Simulation;
+namespace Kosto.Simulation.Tests.Runtime;
 
 /// <summary>All of a run's randomness, from one seed: the parties' keys and salts, and the simulator's own choices.</summary>
 internal sealed class Dice(int seed) : Entropy

@@ -1,4 +1,8 @@
-namespace Kosto.Simulation;
+using Kosto.Core.Crypto;
+using Kosto.Storage.BlobStores;
+using Kosto.Storage.Memory;
+
+namespace Kosto.Simulation.Tests.Runtime;
 
 /// <summary>What a party keeps across a crash, and the faults that are due on it.</summary>
 internal sealed class Disk

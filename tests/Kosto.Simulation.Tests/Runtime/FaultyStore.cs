@@ -1,4 +1,16 @@
-namespace Kosto.Simulation;
+using Kosto.Attestation.Messages;
+using Kosto.Broker.Jobs;
+using Kosto.Core.Enclaves;
+using Kosto.Core.Jobs;
+using Kosto.Node.Attempts;
+using Kosto.Payments.Chain.Following;
+using Kosto.Payments.Channels;
+using Kosto.Protocol.Channels;
+using Kosto.Simulation.Tests.Parties;
+using Kosto.Storage;
+using Kosto.Storage.BlobStores;
+
+namespace Kosto.Simulation.Tests.Runtime;
 
 /// <summary>A process's view of its disk. As with SQLite, a transaction that changes nothing is no write, and cannot fail.</summary>
 internal sealed class FaultyStore(World world, Life life, MemoryBlobStore blobs) : IStore, IBlobStore

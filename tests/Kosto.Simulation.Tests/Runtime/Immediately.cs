@@ -1,4 +1,4 @@
-namespace Kosto.Simulation;
+namespace Kosto.Simulation.Tests.Runtime;
 
 internal static class Immediately
 {

@@ -1,4 +1,6 @@
-namespace Kosto.Simulation;
+using Kosto.Simulation.Tests.Parties;
+
+namespace Kosto.Simulation.Tests.Runtime;
 
 /// <summary>One process of a party, from its start to its crash. Whatever an ended one asks of the world is never answered.</summary>
 internal sealed class Life(Actor actor)

@@ -1,4 +1,11 @@
-namespace Kosto.Simulation;
+using Kosto.Attestation.Messages;
+using Kosto.BrokerApi.Messages;
+using Kosto.Core.Enclaves;
+using Kosto.Protocol.Channels;
+using Kosto.Simulation.Tests.Parties;
+using Kosto.Simulation.Tests.Scripts;
+
+namespace Kosto.Simulation.Tests.Runtime;
 
 /// <summary>Carries calls to a broker or a direct node. It drops, repeats and delays them, shows them to the adversary, and lets a cheater rewrite its own.</summary>
 internal sealed class Network(World world)

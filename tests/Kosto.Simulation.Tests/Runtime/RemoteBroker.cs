@@ -1,4 +1,11 @@
-namespace Kosto.Simulation;
+using Kosto.BrokerApi;
+using Kosto.BrokerApi.Http;
+using Kosto.BrokerApi.Messages;
+using Kosto.Core.Jobs;
+using Kosto.Protocol.Channels;
+using Kosto.Simulation.Tests.Parties;
+
+namespace Kosto.Simulation.Tests.Runtime;
 
 /// <summary>A broker or a direct node, as one process reaches it over the simulated network.</summary>
 internal sealed class RemoteBroker(World world, Life life, Actor server) : IClientApi, INodeApi

@@ -1,4 +1,6 @@
-namespace Kosto.Simulation;
+using Kosto.Broker.Dispatch;
+
+namespace Kosto.Simulation.Tests.Runtime;
 
 /// <summary>Runs every continuation on the thread that made it, in the order of posting, so that nothing is left to a race.</summary>
 internal sealed class Scheduler : SynchronizationContext, IDisposable

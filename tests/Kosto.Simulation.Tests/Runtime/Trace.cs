@@ -1,9 +1,11 @@
 using System.Text;
+using Kosto.Attestation.Messages;
+using Kosto.Core.Enclaves;
 
-namespace Kosto.Simulation;
+namespace Kosto.Simulation.Tests.Runtime;
 
 /// <summary>What happened in a run, in order, and how often each fault, cheat and outcome occurred.</summary>
-internal sealed class Trace(VirtualClock clock)
+internal sealed class Trace(SimulatedClock clock)
 {
     private readonly long _start = clock.Now;
     private readonly List<(long Time, string Who, string What)> _lines = [];

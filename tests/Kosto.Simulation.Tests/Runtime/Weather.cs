@@ -1,4 +1,8 @@
-namespace Kosto.Simulation;
+using Kosto.Protocol.Channels;
+using Kosto.Simulation.Tests.Chains;
+using Kosto.Simulation.Tests.Scripts;
+
+namespace Kosto.Simulation.Tests.Runtime;
 
 [Flags]
 internal enum Faults
@@ -25,7 +29,7 @@ internal sealed class Weather(World world)
     private const int LongestFaultSeconds = 10 * 60;
 
     /// <summary>Well below the most that a party will bid, above which the protocol promises nothing.</summary>
-    private static readonly Amount HighestSpike = Setup.Gwei.Scale(200, 1);
+    private static readonly Amount HighestSpike = MarketSetup.Gwei.Scale(200, 1);
 
     private Amount _usualBaseFee = world.Setup.BaseFee;
     private long _nextLongFault;

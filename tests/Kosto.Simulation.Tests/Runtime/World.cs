@@ -1,6 +1,17 @@
 using System.Runtime.CompilerServices;
+using Kosto.Attestation.Messages;
+using Kosto.Broker.Dispatch;
+using Kosto.Core.Enclaves;
+using Kosto.Payments.Channels;
+using Kosto.Protocol.Channels;
+using Kosto.Server.Dashboard;
+using Kosto.Simulation.Tests.Chains;
+using Kosto.Simulation.Tests.Cheats;
+using Kosto.Simulation.Tests.Composing;
+using Kosto.Simulation.Tests.Parties;
+using Kosto.Simulation.Tests.Scripts;
 
-namespace Kosto.Simulation;
+namespace Kosto.Simulation.Tests.Runtime;
 
 /// <summary>A market on one thread. Time passes in rounds: the clock jumps, blocks are mined, and the parties act in a random order.</summary>
 internal sealed class World : IDisposable
@@ -18,11 +29,11 @@ internal sealed class World : IDisposable
     /// <param name="seed">Decides all that the setup leaves open.</param>
     /// <param name="setup">The parties and their channels.</param>
     /// <param name="freshChain">A chain on which the channels have yet to be opened. By default a copy of a prepared market is used.</param>
-    public World(int seed, Setup setup, Func<VirtualClock, SimulatedChain> freshChain = null)
+    public World(int seed, MarketSetup setup, Func<SimulatedClock, SimulatedChain> freshChain = null)
     {
         var prepared = freshChain is null ? PreparedMarket.For(setup) : null;
         _scheduler = new Scheduler();
-        (Setup, Dice, Clock) = (setup, new Dice(seed), new VirtualClock(prepared?.Time ?? PreparedMarket.Genesis));
+        (Setup, Dice, Clock) = (setup, new Dice(seed), new SimulatedClock(prepared?.Time ?? PreparedMarket.Genesis));
         (Trace, Network, Weather, Adversary) = (new Trace(Clock), new Network(this), new Weather(this), new Adversary(this));
         Chain = freshChain?.Invoke(Clock) ?? new SimulatedChain(prepared.Chain.Clone(Clock));
         Brokers = [.. Enumerable.Range(0, setup.Brokers).Select(index => new BrokerActor(this, index))];
@@ -39,17 +50,17 @@ internal sealed class World : IDisposable
             prepared.CopyInto(this);
         }
 
-        Books = new Books(this);
+        Books = new ChainBalances(this);
     }
 
     /// <summary>Raised in every round, after the parties have acted.</summary>
     public event Action EachRound;
 
-    public Setup Setup { get; }
+    public MarketSetup Setup { get; }
 
     public Dice Dice { get; }
 
-    public VirtualClock Clock { get; }
+    public SimulatedClock Clock { get; }
 
     public long Now => Clock.Now;
 
@@ -63,7 +74,7 @@ internal sealed class World : IDisposable
 
     public SimulatedChain Chain { get; }
 
-    public Books Books { get; }
+    public ChainBalances Books { get; }
 
     public Address Token { get; set; }
 
@@ -91,7 +102,7 @@ internal sealed class World : IDisposable
     public List<Errand> Errands { get; } = [];
 
     /// <summary>Every run of a guest, as its enclave saw it.</summary>
-    public List<GuestRun> Runs { get; } = [];
+    public List<SimulatedRun> Runs { get; } = [];
 
     /// <summary>The messages, and the rows and log lines of the broker and the nodes.</summary>
     public List<object> Exposed { get; } = [];
@@ -150,7 +161,7 @@ internal sealed class World : IDisposable
     /// <summary>Holds rounds until the condition holds, which it must within two windows.</summary>
     public void PassUntil(Func<bool> condition, [CallerArgumentExpression(nameof(condition))] string text = "")
     {
-        if (!PassUntil(condition, 2 * Setup.WindowSeconds))
+        if (!PassUntil(condition, 2 * MarketSetup.WindowSeconds))
         {
             throw new TimeoutException($"It never came to {text}:\n{Trace}");
         }

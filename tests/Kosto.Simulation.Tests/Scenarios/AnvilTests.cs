@@ -1,4 +1,12 @@
-namespace Kosto.Simulation;
+using Kosto.Attestation.Certificates;
+using Kosto.Broker.Nodes;
+using Kosto.Simulation.Tests.Chains;
+using Kosto.Simulation.Tests.Cheats;
+using Kosto.Simulation.Tests.Runtime;
+using Kosto.Simulation.Tests.Scripts;
+using Kosto.Testing.Fakes.Chains;
+
+namespace Kosto.Simulation.Tests.Scenarios;
 
 /// <summary>The same runs on a real Ethereum node and on the embedded chain.</summary>
 public sealed class AnvilTests
@@ -26,7 +34,7 @@ public sealed class AnvilTests
         Assert.Equal(real, embedded);
     }
 
-    private static List<string> Play(Script script, Func<VirtualClock, SimulatedChain> chain)
+    private static List<string> Play(Script script, Func<SimulatedClock, SimulatedChain> chain)
     {
         var run = Run.Play(script, freshChain: chain);
         var world = run.World;

@@ -1,6 +1,13 @@
-using static Kosto.Simulation.Scenario;
+using Kosto.Broker.Nodes;
+using Kosto.BrokerApi.Messages;
+using Kosto.Core.Jobs;
+using Kosto.Protocol.Channels;
+using Kosto.Simulation.Tests.Parties;
+using Kosto.Simulation.Tests.Runtime;
+using Kosto.Simulation.Tests.Scripts;
+using static Kosto.Simulation.Tests.Scenarios.Scenario;
 
-namespace Kosto.Simulation;
+namespace Kosto.Simulation.Tests.Scenarios;
 
 /// <summary>A job beside a cheap node that is bad and a dearer one that is sound.</summary>
 public sealed class BadNodeTests
@@ -14,7 +21,7 @@ public sealed class BadNodeTests
     [InlineData(true, 99)]
     public void Dispatch_CheapestNodeNeverStartsOrRunsAnotherRelease_EveryJobRunsOnTheSoundOneAtItsPrice(bool isOtherRelease, int percentOfPrice)
     {
-        using var run = new Run(Idle with { Setup = new() { RequiresProof = true, StepSeconds = 60, ClientDeposit = Setup.Milliether.Scale(100, 1) } });
+        using var run = new Run(Idle with { Setup = new() { RequiresProof = true, StepSeconds = 60, ClientDeposit = MarketSetup.Milliether.Scale(100, 1) } });
         var world = run.World;
         world.RunJob();
         using var stranger = new StrangeNode(world, "stranger", isOtherRelease: isOtherRelease);
@@ -260,7 +267,7 @@ public sealed class BadNodeTests
 
     private static Run Start(out NodeActor cheap, out NodeActor sound, int clients = 1, long stepSeconds = 2 * World.IdleSeconds)
     {
-        var run = new Run(Idle with { Setup = new() { Nodes = 2, Clients = clients, StepSeconds = stepSeconds, ClientDeposit = Setup.Milliether.Scale(100, 1) } });
+        var run = new Run(Idle with { Setup = new() { Nodes = 2, Clients = clients, StepSeconds = stepSeconds, ClientDeposit = MarketSetup.Milliether.Scale(100, 1) } });
         (cheap, sound) = (run.World.Nodes[0], run.World.Nodes[1]);
         cheap.Reprice(cheap.Price.Scale(1, 2));
         run.World.WatchClosely();

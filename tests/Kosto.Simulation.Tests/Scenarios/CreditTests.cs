@@ -1,12 +1,28 @@
-using static Kosto.Simulation.RealMarket;
-using static Kosto.Simulation.Scenario;
+using Kosto.Broker;
+using Kosto.Broker.Dispatch;
+using Kosto.Broker.Nodes;
+using Kosto.BrokerApi.Messages;
+using Kosto.Client.Jobs;
+using Kosto.Node;
+using Kosto.Payments.Chain.Contract;
+using Kosto.Payments.Channels;
+using Kosto.Payments.Signing;
+using Kosto.Payments.Watching;
+using Kosto.Protocol.Channels;
+using Kosto.Simulation.Tests.Chains;
+using Kosto.Simulation.Tests.Cheats;
+using Kosto.Simulation.Tests.Checkers;
+using Kosto.Simulation.Tests.Runtime;
+using Kosto.Simulation.Tests.Scripts;
+using static Kosto.Simulation.Tests.Scenarios.RealMarket;
+using static Kosto.Simulation.Tests.Scenarios.Scenario;
 
-namespace Kosto.Simulation;
+namespace Kosto.Simulation.Tests.Scenarios;
 
 /// <summary>What a stranger can leave unpaid, where a lock is worth less than the gas of claiming it.</summary>
 public sealed class CreditTests
 {
-    private static readonly Setup Real = RealMarket.Setup;
+    private static readonly MarketSetup Real = RealMarket.Setup;
 
     [Theory]
     [InlineData(10)]
@@ -40,7 +56,7 @@ public sealed class CreditTests
         world.Pass(script.Seconds);
         run.End();
 
-        AssertBetween(Assert.Single(world.Runs).WorkDue, Setup.Gwei.Scale(800, 1), Credit.Scale(1, 50));
+        AssertBetween(Assert.Single(world.Runs).WorkDue, MarketSetup.Gwei.Scale(800, 1), Credit.Scale(1, 50));
     }
 
     [Theory]
@@ -48,14 +64,14 @@ public sealed class CreditTests
     [InlineData(100_000)]
     public void Tick_ChannelOpenedAtAnyGasPrice_KeepsACreditBelowWhatThatBurnt(long thousandthsOfGwei)
     {
-        var baseFee = Setup.Gwei.Scale(thousandthsOfGwei, 1000);
+        var baseFee = MarketSetup.Gwei.Scale(thousandthsOfGwei, 1000);
         using var run = Start(Real);
         var world = run.World;
         var salt = world.Dice.NewSalt();
         world.Chain.SetGasPrice(baseFee);
         var opening = world.Adversary.Send(world.Client, ContractCall.Open(SimulatedChain.Deployment, world.Broker.Address, default, Day, salt, new Amount(1)));
 
-        world.Chain.SetGasPrice(Setup.Gwei.Scale(50, 1));
+        world.Chain.SetGasPrice(MarketSetup.Gwei.Scale(50, 1));
         world.Pass(2 * World.IdleSeconds);
 
         var credit = world.Broker.Incoming(ChannelIds.Of(world.Client.Address, world.Broker.Address, default, Day, salt)).Credit.Value;
@@ -70,7 +86,7 @@ public sealed class CreditTests
         var world = run.World;
         world.Client.LeaveUnfolded();
 
-        world.Chain.SetGasPrice(Setup.Gwei.Scale(100, 1));
+        world.Chain.SetGasPrice(MarketSetup.Gwei.Scale(100, 1));
         world.ClientWalksAway();
 
         Assert.True(world.Books.PaidTo(world.Broker) >= Work);
@@ -89,7 +105,7 @@ public sealed class CreditTests
     [Fact]
     public void Submit_MoreJobsThanTheCreditCovers_ClientPostsABondThatAnAgreedCloseReturns()
     {
-        using var run = Start(Real with { ClientDeposit = Setup.Milliether.Scale(200, 1), NodeDeposit = Setup.Milliether.Scale(100, 1) });
+        using var run = Start(Real with { ClientDeposit = MarketSetup.Milliether.Scale(200, 1), NodeDeposit = MarketSetup.Milliether.Scale(100, 1) });
         var world = run.World;
 
         var errands = Enumerable.Range(0, 8).Select(_ => world.Client.Take(new() { AwaySeconds = 900 })).ToList();
@@ -121,7 +137,7 @@ public sealed class CreditTests
     [InlineData(false)]
     public void Dispatch_ClientWithoutABond_RunsFourJobsAtOnceAndThenTheRest(bool isOfTheLastRelease)
     {
-        using var run = Start(Real with { MaxBond = isOfTheLastRelease ? null : Amount.Zero, ClientDeposit = Setup.Milliether.Scale(200, 1) });
+        using var run = Start(Real with { MaxBond = isOfTheLastRelease ? null : Amount.Zero, ClientDeposit = MarketSetup.Milliether.Scale(200, 1) });
         var world = run.World;
         if (isOfTheLastRelease)
         {
@@ -143,10 +159,10 @@ public sealed class CreditTests
     [Fact]
     public void Submit_BrokerAsksForAHugeBond_ClientPostsNoMoreThanItsLimit()
     {
-        var limit = Setup.Milliether.Scale(3, 1);
+        var limit = MarketSetup.Milliether.Scale(3, 1);
         using var run = Start(Real with { MaxBond = limit });
         var world = run.World;
-        world.Network.RewriteReplies(world.Broker, reply => reply with { Credit = new CreditTerms(default, default, Setup.Milliether, Setup.Milliether, 0) });
+        world.Network.RewriteReplies(world.Broker, reply => reply with { Credit = new CreditTerms(default, default, MarketSetup.Milliether, MarketSetup.Milliether, 0) });
 
         world.RunJob(new() { Retries = 3 });
 

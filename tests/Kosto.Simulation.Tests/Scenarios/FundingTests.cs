@@ -1,11 +1,18 @@
-using static Kosto.Simulation.Scenario;
+using Kosto.Broker.Nodes;
+using Kosto.Payments.Chain.Sending;
+using Kosto.Payments.Channels;
+using Kosto.Protocol.Channels;
+using Kosto.Simulation.Tests.Chains;
+using Kosto.Simulation.Tests.Runtime;
+using Kosto.Simulation.Tests.Scripts;
+using static Kosto.Simulation.Tests.Scenarios.Scenario;
 
-namespace Kosto.Simulation;
+namespace Kosto.Simulation.Tests.Scenarios;
 
 /// <summary>The broker's deposits into its channels to nodes.</summary>
 public sealed class FundingTests
 {
-    private static readonly Setup Tight = new() { NodeDeposit = Setup.Milliether.Scale(3, 1), MaxCommitted = Setup.Milliether.Scale(5, 1) };
+    private static readonly MarketSetup Tight = new() { NodeDeposit = MarketSetup.Milliether.Scale(3, 1), MaxCommitted = MarketSetup.Milliether.Scale(5, 1) };
 
     [Fact]
     public void Upkeep_ChannelRunsLow_IsToppedUpWithinTheLimit()
@@ -39,7 +46,7 @@ public sealed class FundingTests
         using var run = new Run(Idle with { Setup = Tight });
         var world = run.World;
 
-        world.Chain.SetBalance(world.Broker.Address, Tight.NodeDeposit + Setup.Milliether);
+        world.Chain.SetBalance(world.Broker.Address, Tight.NodeDeposit + MarketSetup.Milliether);
         world.RunJob();
         world.RunJob();
         world.Pass(Timing.MarginSeconds);
@@ -52,7 +59,7 @@ public sealed class FundingTests
     [Fact]
     public void Upkeep_TopUpIsConfirmedButNotYetFollowed_IsNotRepeated()
     {
-        using var run = new Run(Idle with { Setup = Tight with { MaxCommitted = new Setup().MaxCommitted } });
+        using var run = new Run(Idle with { Setup = Tight with { MaxCommitted = new MarketSetup().MaxCommitted } });
         var (world, broker) = (run.World, run.World.Broker);
         var key = $"fund/{world.Node.Address}";
         world.RunJob();

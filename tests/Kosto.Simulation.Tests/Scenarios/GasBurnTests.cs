@@ -1,22 +1,27 @@
-using static Kosto.Simulation.RealMarket;
-using static Kosto.Simulation.Scenario;
+using Kosto.BrokerApi.Messages;
+using Kosto.Protocol.Channels;
+using Kosto.Simulation.Tests.Parties;
+using Kosto.Simulation.Tests.Runtime;
+using Kosto.Simulation.Tests.Scripts;
+using static Kosto.Simulation.Tests.Scenarios.RealMarket;
+using static Kosto.Simulation.Tests.Scenarios.Scenario;
 
-namespace Kosto.Simulation;
+namespace Kosto.Simulation.Tests.Scenarios;
 
 /// <summary>The gas that a stranger can make a broker spend or set aside.</summary>
 public sealed class GasBurnTests
 {
-    private static readonly Setup Real = RealMarket.Setup with { JobPrice = Setup.Milliether.Scale(1, 10) };
-    private static readonly Setup Strict = Real with { Watch = Real.Watch with { UnbondedLocks = 0 }, MaxBond = Amount.Zero };
+    private static readonly MarketSetup Real = RealMarket.Setup with { JobPrice = MarketSetup.Milliether.Scale(1, 10) };
+    private static readonly MarketSetup Strict = Real with { Watch = Real.Watch with { UnbondedLocks = 0 }, MaxBond = Amount.Zero };
 
     [Fact]
     public void Tick_CheapJobUnderAHighCeilingIsNeverFolded_SendsNothing()
     {
-        using var run = Start(Strict with { JobPrice = Setup.Gwei.Scale(1000, 1) });
+        using var run = Start(Strict with { JobPrice = MarketSetup.Gwei.Scale(1000, 1) });
         var world = run.World;
         world.Network.Served += (caller, request) => (request is DeliveryPromise ? caller : null)?.Quit();
 
-        var errand = world.Client.Take(new() { MaxPrice = Setup.Milliether.Scale(2, 1) });
+        var errand = world.Client.Take(new() { MaxPrice = MarketSetup.Milliether.Scale(2, 1) });
         world.PassUntil(() => errand.Served?.Status == JobStatus.Delivered);
         world.Pass(Timing.DeliveryLockSeconds + Timing.MarginSeconds);
 
@@ -27,7 +32,7 @@ public sealed class GasBurnTests
     [Fact]
     public void Close_StrangerFillsItsChannelAndRegistersASmallSecret_BrokerSpendsLessGasThanTheStranger()
     {
-        using var run = Start(Strict with { JobPrice = Setup.Gwei.Scale(40_000, 1) });
+        using var run = Start(Strict with { JobPrice = MarketSetup.Gwei.Scale(40_000, 1) });
         var world = run.World;
         world.RunJob();
         world.Client.LeaveUnfolded(new() { BidsLeast = true });
@@ -36,7 +41,7 @@ public sealed class GasBurnTests
         world.Adversary.Reveal(world.Client, world.Broker.Incoming(world.Client.Channel).Open.First(held => held.Opening is not null).Lock);
         world.Client.Quit();
         world.Adversary.Exit(world.Client, showsAcknowledgement: false);
-        world.Pass(Setup.WindowSeconds + Timing.ClaimSeconds);
+        world.Pass(MarketSetup.WindowSeconds + Timing.ClaimSeconds);
 
         Assert.InRange(GasOf(world.Broker), 1, GasOf(world.Client));
     }
@@ -50,7 +55,7 @@ public sealed class GasBurnTests
         world.Client.FillChannel();
 
         world.ClientWalksAway();
-        world.Chain.SetBalance(world.Broker.Address, Setup.Milliether.Scale(8, 1));
+        world.Chain.SetBalance(world.Broker.Address, MarketSetup.Milliether.Scale(8, 1));
         world.Pass(World.IdleSeconds);
 
         Assert.True(world.Books.PaidTo(world.Broker) >= world.Books.PaidBy(world.Broker));
@@ -65,10 +70,10 @@ public sealed class GasBurnTests
     {
         using var run = Start(Real with { Clients = 2 });
         var (world, stranger) = (run.World, run.World.Clients[1]);
-        world.Chain.SetBalance(world.Broker.Address, Setup.Milliether.Scale(walletMilliether, 1));
+        world.Chain.SetBalance(world.Broker.Address, MarketSetup.Milliether.Scale(walletMilliether, 1));
         stranger.LeaveUnfolded();
 
-        stranger.FillChannel(isBonded ? [Bond.Of(Setup.Milliether.Scale(21, 10))] : []);
+        stranger.FillChannel(isBonded ? [Bond.Of(MarketSetup.Milliether.Scale(21, 10))] : []);
         world.Pass(2 * World.IdleSeconds);
 
         var watcher = world.Broker.Service.Watcher;
@@ -79,11 +84,11 @@ public sealed class GasBurnTests
     [Fact]
     public void Submit_ClientOnceLeftDuringADeliveryWhileGasWasDear_ChannelGoesOnWorking()
     {
-        using var run = Start(Real with { JobPrice = Setup.Milliether.Scale(1, 2), MaxBond = Amount.Zero });
+        using var run = Start(Real with { JobPrice = MarketSetup.Milliether.Scale(1, 2), MaxBond = Amount.Zero });
         var world = run.World;
         var errand = world.Client.Take(new());
         world.When(() => errand.Served?.Status is JobStatus.Delivering or JobStatus.Delivered, () => world.Client.Crash(3 * 60 * 60));
-        world.EachRound += () => world.Chain.SetGasPrice(Setup.Gwei.Scale(world.Client.IsUp ? 1 : 10, 1));
+        world.EachRound += () => world.Chain.SetGasPrice(MarketSetup.Gwei.Scale(world.Client.IsUp ? 1 : 10, 1));
 
         world.PassUntil(() => errand.IsOver);
         world.Pass(2 * World.IdleSeconds);

@@ -1,12 +1,26 @@
-using static Kosto.Simulation.RealMarket;
-using static Kosto.Simulation.Scenario;
+using Kosto.BrokerApi.Messages;
+using Kosto.Client.Market;
+using Kosto.Core.Enclaves;
+using Kosto.Core.Jobs;
+using Kosto.DevChain;
+using Kosto.Payments.Chain.Contract;
+using Kosto.Payments.Channels;
+using Kosto.Payments.Signing;
+using Kosto.Protocol.Channels;
+using Kosto.Protocol.Jobs;
+using Kosto.Simulation.Tests.Chains;
+using Kosto.Simulation.Tests.Parties;
+using Kosto.Simulation.Tests.Runtime;
+using Kosto.Simulation.Tests.Scripts;
+using static Kosto.Simulation.Tests.Scenarios.RealMarket;
+using static Kosto.Simulation.Tests.Scenarios.Scenario;
 
-namespace Kosto.Simulation;
+namespace Kosto.Simulation.Tests.Scenarios;
 
 /// <summary>What stops a service from trading, and what must not.</summary>
 public sealed class HaltingTests
 {
-    private static readonly Setup Real = RealMarket.Setup;
+    private static readonly MarketSetup Real = RealMarket.Setup;
 
     [Fact]
     public void Submit_RefusedJobsFillEmptyChannels_BrokerReservesNoGasAndGoesOn()
@@ -15,7 +29,7 @@ public sealed class HaltingTests
         var (world, stranger) = (run.World, run.World.Clients[1]);
         var honest = world.Client.Take(new() { AwaySeconds = Day });
         world.PassUntil(() => honest.Served?.Status == JobStatus.Ready);
-        world.Chain.SetBalance(world.Broker.Address, Setup.Milliether.Scale(10, 1));
+        world.Chain.SetBalance(world.Broker.Address, MarketSetup.Milliether.Scale(10, 1));
         world.Pass(World.IdleSeconds);
         var spare = world.Broker.Service.Watcher.Spare;
 
@@ -38,8 +52,8 @@ public sealed class HaltingTests
         var waiting = world.Client.Take(new() { AwaySeconds = 2000 });
         world.PassUntil(() => waiting.Served?.Status == JobStatus.Ready);
 
-        world.Chain.SetBalance(world.Broker.Address, Setup.Milliether);
-        world.Chain.SetBalance(world.Node.Address, Setup.Milliether);
+        world.Chain.SetBalance(world.Broker.Address, MarketSetup.Milliether);
+        world.Chain.SetBalance(world.Node.Address, MarketSetup.Milliether);
         world.PassUntil(() => waiting.IsOver);
 
         Assert.Contains("for gas", world.Broker.Service.Watcher.Problem, StringComparison.Ordinal);
@@ -71,7 +85,7 @@ public sealed class HaltingTests
     [Fact]
     public void Collect_ChainHasHaltedAndTheLockIsWithinCredit_IsDelivered()
     {
-        var (run, chain) = StartHaltable(Real with { JobPrice = Setup.Gwei });
+        var (run, chain) = StartHaltable(Real with { JobPrice = MarketSetup.Gwei });
         using var ending = run;
         var waiting = run.World.Client.Take(new() { AwaySeconds = 3 * World.IdleSeconds });
         run.World.PassUntil(() => waiting.Served?.Status == JobStatus.Ready);
@@ -141,7 +155,7 @@ public sealed class HaltingTests
         Assert.Contains(world.Broker.Read(world.Broker.Service.Board.Read), each => each.Node.Address == full.Address);
     }
 
-    private static (Run Run, Haltable Chain) StartHaltable(Setup setup)
+    private static (Run Run, Haltable Chain) StartHaltable(MarketSetup setup)
     {
         Haltable chain = null;
         setup = setup with { ClientWindowSeconds = Timing.DefaultWindowSeconds, NodeWindowSeconds = Timing.DefaultWindowSeconds };

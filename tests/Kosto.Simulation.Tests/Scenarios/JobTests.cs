@@ -1,6 +1,15 @@
-using static Kosto.Simulation.Scenario;
+using Kosto.Broker.Nodes;
+using Kosto.BrokerApi.Messages;
+using Kosto.Client.Jobs;
+using Kosto.Protocol.Channels;
+using Kosto.Simulation.Tests.Chains;
+using Kosto.Simulation.Tests.Cheats;
+using Kosto.Simulation.Tests.Parties;
+using Kosto.Simulation.Tests.Runtime;
+using Kosto.Simulation.Tests.Scripts;
+using static Kosto.Simulation.Tests.Scenarios.Scenario;
 
-namespace Kosto.Simulation;
+namespace Kosto.Simulation.Tests.Scenarios;
 
 public sealed class JobTests
 {
@@ -70,7 +79,7 @@ public sealed class JobTests
         world.PassUntil(() => world.Errands[0].Id is { } id && world.Broker.Job(id)?.Attempts is [{ Units.Count: > 0 }]);
 
         world.Node.Stop();
-        world.Pass(Setup.WindowSeconds);
+        world.Pass(MarketSetup.WindowSeconds);
         world.Node.Start();
         world.Pass(World.IdleSeconds);
         run.End();

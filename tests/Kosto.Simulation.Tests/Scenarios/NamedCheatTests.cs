@@ -1,6 +1,16 @@
-using static Kosto.Simulation.Scenario;
+using Kosto.Broker.Jobs;
+using Kosto.Broker.Nodes;
+using Kosto.BrokerApi.Messages;
+using Kosto.Payments.Chain.Contract;
+using Kosto.Payments.Signing;
+using Kosto.Protocol.Channels;
+using Kosto.Simulation.Tests.Chains;
+using Kosto.Simulation.Tests.Cheats;
+using Kosto.Simulation.Tests.Parties;
+using Kosto.Simulation.Tests.Scripts;
+using static Kosto.Simulation.Tests.Scenarios.Scenario;
 
-namespace Kosto.Simulation;
+namespace Kosto.Simulation.Tests.Scenarios;
 
 /// <summary>Each is named for its cheat and the guarantee that it attacks. Every checker runs in all of them.</summary>
 public sealed class NamedCheatTests
@@ -142,8 +152,8 @@ public sealed class NamedCheatTests
         world.Chain.Embedded.SetCode(elsewhere.Contract, ContractArtifact.RuntimeCode);
         ChannelId Open(Deployment deployment, Hash salt)
         {
-            Assert.True(world.Adversary.Send(world.Client, ContractCall.Open(deployment, world.Broker.Address, default, Setup.WindowSeconds, salt, Price)).Succeeded);
-            return ChannelIds.Of(world.Client.Address, world.Broker.Address, default, Setup.WindowSeconds, salt);
+            Assert.True(world.Adversary.Send(world.Client, ContractCall.Open(deployment, world.Broker.Address, default, MarketSetup.WindowSeconds, salt, Price)).Succeeded);
+            return ChannelIds.Of(world.Client.Address, world.Broker.Address, default, MarketSetup.WindowSeconds, salt);
         }
 
         // One salt gives one id in both contracts.

@@ -1,12 +1,27 @@
-using static Kosto.Simulation.RealMarket;
-using static Kosto.Simulation.Scenario;
+using Kosto.Broker.Nodes;
+using Kosto.BrokerApi.Messages;
+using Kosto.Core.Enclaves;
+using Kosto.Payments.Chain.Contract;
+using Kosto.Payments.Chain.Following;
+using Kosto.Payments.Chain.Sending;
+using Kosto.Payments.Channels;
+using Kosto.Payments.Signing;
+using Kosto.Payments.Watching;
+using Kosto.Protocol.Channels;
+using Kosto.Simulation.Tests.Chains;
+using Kosto.Simulation.Tests.Cheats;
+using Kosto.Simulation.Tests.Runtime;
+using Kosto.Simulation.Tests.Scripts;
+using Kosto.Testing.Fakes.Chains;
+using static Kosto.Simulation.Tests.Scenarios.RealMarket;
+using static Kosto.Simulation.Tests.Scenarios.Scenario;
 
-namespace Kosto.Simulation;
+namespace Kosto.Simulation.Tests.Scenarios;
 
 /// <summary>What a payee asks of a channel, and when it may give up a lock.</summary>
 public sealed class PayeeRuleTests
 {
-    private static readonly Setup Real = RealMarket.Setup;
+    private static readonly MarketSetup Real = RealMarket.Setup;
 
     [Fact]
     public void Deliver_LockIsInAnotherToken_NodeKeepsTheSecret()
@@ -14,16 +29,16 @@ public sealed class PayeeRuleTests
         using var run = new Run(Idle);
         var (world, broker) = (run.World, run.World.Broker);
         var junk = world.Adversary.Send(broker, TestToken.Deploy(TokenQuirk.None)).Created.Value;
-        var (plenty, salt) = (Setup.Milliether.Scale(1000, 1), world.Dice.NewSalt());
+        var (plenty, salt) = (MarketSetup.Milliether.Scale(1000, 1), world.Dice.NewSalt());
         world.Adversary.Send(broker, TestToken.Mint(junk, broker.Address, plenty));
         world.Adversary.Send(broker, ContractCall.Approve(junk, SimulatedChain.Deployment.Contract, plenty));
         var errand = world.Client.LeaveUnfolded();
-        Assert.True(world.Adversary.Send(broker, ContractCall.Open(SimulatedChain.Deployment, world.Node.Address, junk, Setup.WindowSeconds, salt, plenty)).Succeeded);
+        Assert.True(world.Adversary.Send(broker, ContractCall.Open(SimulatedChain.Deployment, world.Node.Address, junk, MarketSetup.WindowSeconds, salt, plenty)).Succeeded);
         world.Pass(2 * World.IdleSeconds);
 
         var (guest, expiry) = (world.Runs[0], world.Now + Timing.DeliveryLockSeconds);
         var delivery = guest.Locks.NodeDelivery(guest.Locks.AskedDelivery(0, guest.Receipt.Units, guest.Receipt.DeliveryHash, expiry));
-        var state = new ChannelState(ChannelIds.Of(broker.Address, world.Node.Address, junk, Setup.WindowSeconds, salt), 1, Amount.Zero, ChannelState.RootOf([delivery]));
+        var state = new ChannelState(ChannelIds.Of(broker.Address, world.Node.Address, junk, MarketSetup.WindowSeconds, salt), 1, Amount.Zero, ChannelState.RootOf([delivery]));
         var promise = new Promise(StateSignatures.Sign(broker.Account, SimulatedChain.Deployment, StatePurpose.Promise, state), [delivery], null);
         world.Network.Rewrite<Orders>(broker, orders => orders with { Promise = promise, Deliveries = [new DeliveryOrder(new AttemptId(errand.Id.Value, 0), expiry)] });
         world.Pass(World.IdleSeconds);
@@ -45,12 +60,12 @@ public sealed class PayeeRuleTests
         world.Client.LeaveUnfolded();
         var earned = world.Broker.Incoming(world.Client.Channel).Earned();
 
-        world.Chain.SetGasPrice(Setup.Gwei.Scale(10, 1));
+        world.Chain.SetGasPrice(MarketSetup.Gwei.Scale(10, 1));
         world.Client.Quit();
         world.Adversary.Exit(world.Client, showsAcknowledgement: true);
         world.Pass(Day / 4);
         Assert.Empty(world.Broker.Calls());
-        world.Chain.SetGasPrice(Setup.Gwei);
+        world.Chain.SetGasPrice(MarketSetup.Gwei);
         world.Pass(Timing.MarginSeconds);
 
         Assert.Equal(["close"], world.Broker.Calls());
@@ -63,7 +78,7 @@ public sealed class PayeeRuleTests
         using var run = new Run(Calm.With(ClientCheats.NeverFolds));
         var (world, broker) = (run.World, run.World.Broker);
         world.PassUntil(() => world.Errands[0].Served?.Status == JobStatus.Delivered);
-        var thresholds = broker.Service.Watcher.Thresholds;
+        var thresholds = broker.Service.Watcher.WatchThresholds;
 
         broker.Write(writer => new PayeeDefence(writer, writer.Time(world.Clock) with { Now = world.Now + Day }, thresholds).RegisterAllExpiringSecrets());
 
@@ -111,7 +126,7 @@ public sealed class PayeeRuleTests
             world.Client.Take(new() { AwaySeconds = 100 * Day });
             world.Pass(120);
             world.Adversary.Exit(world.Broker, showsAcknowledgement: false);
-            world.Pass(Setup.WindowSeconds + Timing.MarginSeconds);
+            world.Pass(MarketSetup.WindowSeconds + Timing.MarginSeconds);
             world.Broker.Write(writer => writer.Scan(MachineRecord.Table).ToList().ForEach(machine => writer.Delete(MachineRecord.Table, machine.Key)));
             world.Pass(Timing.MarginSeconds);
         }

@@ -1,4 +1,17 @@
-namespace Kosto.Simulation;
+using Kosto.Attestation.Messages;
+using Kosto.BrokerApi.Messages;
+using Kosto.Client.Jobs;
+using Kosto.Core.Enclaves;
+using Kosto.Payments.Channels;
+using Kosto.Payments.Signing;
+using Kosto.Protocol.Channels;
+using Kosto.Simulation.Tests.Chains;
+using Kosto.Simulation.Tests.Checkers;
+using Kosto.Simulation.Tests.Parties;
+using Kosto.Simulation.Tests.Runtime;
+using Kosto.Simulation.Tests.Scripts;
+
+namespace Kosto.Simulation.Tests.Scenarios;
 
 /// <summary>What the tests at real gas prices share.</summary>
 internal static class RealMarket
@@ -6,14 +19,14 @@ internal static class RealMarket
     public const long Day = 24 * 60 * 60;
 
     /// <summary>Gas is money, at a base fee of a gwei, and the broker takes its default fee.</summary>
-    public static Setup Setup { get; } = new() { FeePpm = 10_000, Watch = new() { GasIsMoney = true, MinWindowSeconds = 0 } };
+    public static MarketSetup Setup { get; } = new() { FeePpm = 10_000, Watch = new() { GasIsMoney = true, MinWindowSeconds = 0 } };
 
     public static Amount ClaimCost => Setup.ClaimCost;
 
     /// <summary>What a channel that was opened at a gwei starts with.</summary>
-    public static Amount Credit { get; } = Setup.Gwei.Scale(Allowances.CreditGas, 1);
+    public static Amount Credit { get; } = MarketSetup.Gwei.Scale(Allowances.CreditGas, 1);
 
-    public static Run Start(Setup setup) => new(Scenario.Idle with { Setup = setup });
+    public static Run Start(MarketSetup setup) => new(Scenario.Idle with { Setup = setup });
 
     public static void Reprice(this NodeActor node, Amount price)
     {

@@ -1,13 +1,21 @@
-using static Kosto.Simulation.RealMarket;
-using static Kosto.Simulation.Scenario;
+using Kosto.Attestation.Messages;
+using Kosto.Broker;
+using Kosto.Broker.Nodes;
+using Kosto.BrokerApi.Messages;
+using Kosto.Protocol.Channels;
+using Kosto.Simulation.Tests.Checkers;
+using Kosto.Simulation.Tests.Runtime;
+using Kosto.Simulation.Tests.Scripts;
+using static Kosto.Simulation.Tests.Scenarios.RealMarket;
+using static Kosto.Simulation.Tests.Scenarios.Scenario;
 
-namespace Kosto.Simulation;
+namespace Kosto.Simulation.Tests.Scenarios;
 
 /// <summary>What it takes to be given a channel, and the most that strangers' nodes can cost the broker.</summary>
 public sealed class RegistrationTests
 {
     private static readonly Amount FirstDeposit = new BrokerOptions().OpeningDeposit;
-    private static readonly Setup Vetted = RealMarket.Setup with { RequiresProof = true, FirstNodeDeposit = FirstDeposit, ClientDeposit = Setup.Milliether.Scale(200, 1) };
+    private static readonly MarketSetup Vetted = RealMarket.Setup with { RequiresProof = true, FirstNodeDeposit = FirstDeposit, ClientDeposit = MarketSetup.Milliether.Scale(200, 1) };
 
     [Theory]
     [InlineData("the broker's manager", "another role")]
@@ -78,7 +86,7 @@ public sealed class RegistrationTests
     [Fact]
     public void Upkeep_MoreMachinesThanTheFloatHolds_NodeThatEarnsIsStillToppedUp()
     {
-        using var run = Start(Vetted with { MaxCommitted = Setup.Milliether.Scale(40, 1) });
+        using var run = Start(Vetted with { MaxCommitted = MarketSetup.Milliether.Scale(40, 1) });
         var world = run.World;
         Assert.NotNull(world.RunJob().Output);
         var strangers = Enumerable.Range(0, 20).Select(index => new StrangeNode(world, $"stranger{index}")).ToList();
@@ -113,7 +121,7 @@ public sealed class RegistrationTests
     [Fact]
     public void Upkeep_JobIsLargerThanANewChannel_IsFundedAndRuns()
     {
-        using var run = Start(Vetted with { JobPrice = Setup.Milliether.Scale(7, 1) });
+        using var run = Start(Vetted with { JobPrice = MarketSetup.Milliether.Scale(7, 1) });
 
         Assert.NotNull(run.World.RunJob().Output);
     }
@@ -121,15 +129,15 @@ public sealed class RegistrationTests
     [Fact]
     public void Upkeep_LargerJobFollowsALargeOneThatWasCancelled_IsFundedToo()
     {
-        using var run = Start(Vetted with { JobPrice = Setup.Milliether.Scale(1, 10) });
+        using var run = Start(Vetted with { JobPrice = MarketSetup.Milliether.Scale(1, 10) });
         var world = run.World;
         world.WatchClosely();
-        var reward = Setup.Milliether.Scale(3, 1);
+        var reward = MarketSetup.Milliether.Scale(3, 1);
         world.Client.ChangeTerms = terms => terms with { Pricing = terms.Pricing with { Total = reward } };
         world.RunJob(new() { IsReward = true, Budget = 16, Units = 8, Cancels = true, AwaySeconds = 6 });
         world.Pass(World.IdleSeconds);
 
-        reward = Setup.Milliether.Scale(95, 10);
+        reward = MarketSetup.Milliether.Scale(95, 10);
 
         Assert.NotNull(world.RunJob(new() { IsReward = true, Budget = 16, Units = 8 }).Output);
     }
@@ -143,7 +151,7 @@ public sealed class RegistrationTests
         world.Broker.Write(writer => writer.Put(NodeTables.Nodes, writer.Node(world.Node.Address) with { ChannelOpenedAt = world.Now - (8 * Day) }));
 
         newcomer.Join(world.Node.Price);
-        world.Pass(Setup.WindowSeconds + Timing.ClaimSeconds);
+        world.Pass(MarketSetup.WindowSeconds + Timing.ClaimSeconds);
 
         Assert.Equal(ChannelPhase.Closed, world.Chain[world.Node.Channel].Phase);
         Assert.Equal(ChannelPhase.Open, world.Chain[newcomer.Record.Channel.Value].Phase);

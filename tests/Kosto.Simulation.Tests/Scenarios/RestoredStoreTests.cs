@@ -1,7 +1,15 @@
+using Kosto.Broker.Nodes;
+using Kosto.Payments.Channels;
+using Kosto.Protocol.Channels;
+using Kosto.Simulation.Tests.Checkers;
+using Kosto.Simulation.Tests.Parties;
+using Kosto.Simulation.Tests.Runtime;
+using Kosto.Simulation.Tests.Scripts;
+using Kosto.Storage.Memory;
 using Microsoft.Extensions.Logging;
-using static Kosto.Simulation.Scenario;
+using static Kosto.Simulation.Tests.Scenarios.Scenario;
 
-namespace Kosto.Simulation;
+namespace Kosto.Simulation.Tests.Scenarios;
 
 /// <summary>A store that is put back to how it was between two jobs. Each test ends with everyone's money out and every guarantee kept.</summary>
 public sealed class RestoredStoreTests

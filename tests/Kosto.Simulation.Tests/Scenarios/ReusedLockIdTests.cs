@@ -1,6 +1,14 @@
-using static Kosto.Simulation.RealMarket;
+using Kosto.Broker.Nodes;
+using Kosto.BrokerApi.Messages;
+using Kosto.Core.Jobs;
+using Kosto.Payments.Signing;
+using Kosto.Protocol.Channels;
+using Kosto.Simulation.Tests.Chains;
+using Kosto.Simulation.Tests.Runtime;
+using Kosto.Simulation.Tests.Scripts;
+using static Kosto.Simulation.Tests.Scenarios.RealMarket;
 
-namespace Kosto.Simulation;
+namespace Kosto.Simulation.Tests.Scenarios;
 
 /// <summary>A client that has folded a lock signs another under the same id, on a root that nobody can open.</summary>
 public sealed class ReusedLockIdTests
@@ -62,7 +70,7 @@ public sealed class ReusedLockIdTests
     {
         var client = world.Client;
         var ledger = world.Broker.Incoming(client.Channel);
-        var junk = new PaymentLock(id, world.Dice.NewSalt(), Simulation.Setup.Milliether, new Units(1), world.Now + LockSeconds);
+        var junk = new PaymentLock(id, world.Dice.NewSalt(), MarketSetup.Milliether, new Units(1), world.Now + LockSeconds);
         List<PaymentLock> locks = [.. ledger.Open.Select(held => held.Lock).Where(each => each.Id != id), junk];
         var last = ledger.Promise.State;
         var state = last with { Nonce = last.Nonce + 1, Settled = last.Settled + (ledger.Find(id)?.Value() ?? Amount.Zero), LocksRoot = ChannelState.RootOf(locks) };

@@ -1,4 +1,9 @@
-namespace Kosto.Simulation;
+using Kosto.Broker.Nodes;
+using Kosto.Simulation.Tests.Parties;
+using Kosto.Simulation.Tests.Runtime;
+using Kosto.Simulation.Tests.Scripts;
+
+namespace Kosto.Simulation.Tests.Scenarios;
 
 /// <summary>What the deterministic tests share.</summary>
 internal static class Scenario

@@ -1,4 +1,15 @@
-namespace Kosto.Simulation;
+using Kosto.Attestation.Certificates;
+using Kosto.Attestation.Messages;
+using Kosto.Broker.Http;
+using Kosto.Broker.Nodes;
+using Kosto.BrokerApi.Messages;
+using Kosto.Payments.Signing;
+using Kosto.Protocol.Channels;
+using Kosto.Simulation.Tests.Parties;
+using Kosto.Simulation.Tests.Runtime;
+using Kosto.Testing.Fakes.Enclaves;
+
+namespace Kosto.Simulation.Tests.Scenarios;
 
 /// <summary>An account that registers with the broker and keeps calling it, and never runs a job.</summary>
 internal sealed class StrangeNode : IDisposable
@@ -12,7 +23,7 @@ internal sealed class StrangeNode : IDisposable
     public StrangeNode(World world, string name, string machine = null, bool isOtherRelease = false)
     {
         (_world, Address) = (world, new Account(Actor.SecretOf(name)).Address);
-        Enclaves = new InProcessNode(Platforms.On(machine ?? name, isOtherRelease), null, world.Clock, world.Dice);
+        Enclaves = new InProcessNode(SimulatedPlatforms.On(machine ?? name, isOtherRelease), null, world.Clock, world.Dice);
     }
 
     public Address Address { get; }

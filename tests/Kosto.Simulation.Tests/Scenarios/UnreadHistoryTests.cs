@@ -1,13 +1,27 @@
-using Kosto.Broker;
-using Kosto.Node;
-using static Kosto.Simulation.Scenario;
+using Kosto.Broker.Jobs;
+using Kosto.Broker.Nodes;
+using Kosto.BrokerApi.Messages;
+using Kosto.Client.Jobs;
+using Kosto.Core.Jobs;
+using Kosto.Node.Attempts;
+using Kosto.Payments.Chain.Contract;
+using Kosto.Payments.Chain.Following;
+using Kosto.Payments.Channels;
+using Kosto.Payments.Signing;
+using Kosto.Protocol.Channels;
+using Kosto.Simulation.Tests.Chains;
+using Kosto.Simulation.Tests.Cheats;
+using Kosto.Simulation.Tests.Parties;
+using Kosto.Simulation.Tests.Runtime;
+using Kosto.Simulation.Tests.Scripts;
+using static Kosto.Simulation.Tests.Scenarios.Scenario;
 
-namespace Kosto.Simulation;
+namespace Kosto.Simulation.Tests.Scenarios;
 
 /// <summary>A broker that has joined an old market, and does not know what was registered before.</summary>
 public sealed class UnreadHistoryTests
 {
-    private static readonly Setup Joined = new() { LacksHistory = true };
+    private static readonly MarketSetup Joined = new() { LacksHistory = true };
 
     [Fact]
     public void Job_AmongHonestParties_IsPaidOffChainUnderARootOfItsOwn()
@@ -72,7 +86,7 @@ public sealed class UnreadHistoryTests
             node.IsCutOff |= orders.Assignments.Count > 0;
             return orders with { Assignments = [] };
         });
-        var errand = world.Client.Take(new() { BidsLeast = true, AwaySeconds = Setup.WindowSeconds });
+        var errand = world.Client.Take(new() { BidsLeast = true, AwaySeconds = MarketSetup.WindowSeconds });
         world.PassUntil(() => node.IsCutOff);
         node.Quit();
         var (job, mirror) = (errand.Stored, world.Adversary.PromisesIn(node.Channel).Single());

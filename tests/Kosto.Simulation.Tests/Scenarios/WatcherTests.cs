@@ -1,7 +1,25 @@
+using Kosto.Broker.Dispatch;
+using Kosto.Broker.Jobs;
+using Kosto.Broker.Nodes;
+using Kosto.BrokerApi.Messages;
+using Kosto.Core.Jobs;
+using Kosto.DevChain.Blocks;
+using Kosto.Payments.Chain.Contract;
+using Kosto.Payments.Chain.Sending;
+using Kosto.Payments.Channels;
+using Kosto.Payments.Credit;
+using Kosto.Payments.Signing;
+using Kosto.Payments.Watching;
+using Kosto.Protocol.Channels;
+using Kosto.Simulation.Tests.Chains;
+using Kosto.Simulation.Tests.Cheats;
+using Kosto.Simulation.Tests.Parties;
+using Kosto.Simulation.Tests.Runtime;
+using Kosto.Simulation.Tests.Scripts;
 using Microsoft.Extensions.Logging;
-using static Kosto.Simulation.Scenario;
+using static Kosto.Simulation.Tests.Scenarios.Scenario;
 
-namespace Kosto.Simulation;
+namespace Kosto.Simulation.Tests.Scenarios;
 
 /// <summary>What a broker and a node do with nobody watching them.</summary>
 public sealed class WatcherTests
@@ -167,7 +185,7 @@ public sealed class WatcherTests
         var actor = world.Actors.Single(each => each.Name == name);
         var balance = world.Books.BalanceOf(actor.Address);
 
-        world.Chain.SetBalance(actor.Address, Setup.Milliether.Scale(1, 10));
+        world.Chain.SetBalance(actor.Address, MarketSetup.Milliether.Scale(1, 10));
         world.Pass(2 * World.IdleSeconds);
 
         Assert.Null(world.RunJob().Output);
@@ -183,7 +201,7 @@ public sealed class WatcherTests
     {
         using var run = new Run(Idle with { Setup = new() { InToken = true } });
         var (world, client) = (run.World, run.World.Client);
-        var channel = world.Await(new ChannelAdmin(client.Party).OpenAsync(world.Broker.Address, Address.NativeCoin, Setup.WindowSeconds, Price, default)).Id;
+        var channel = world.Await(new ChannelAdmin(client.Party).OpenAsync(world.Broker.Address, Address.NativeCoin, MarketSetup.WindowSeconds, Price, default)).Id;
         world.Pass(World.IdleSeconds);
         var signed = StateSignatures.Sign(client.Account, SimulatedChain.Deployment, StatePurpose.Promise, ChannelState.Empty(channel) with { Nonce = 1, Settled = Price });
 
@@ -202,7 +220,7 @@ public sealed class WatcherTests
         var world = run.World;
         world.Network.RewritePromises(world.Broker, promise => promise.Signed.State.Nonce == 1 ? promise : null);
 
-        world.Client.Take(new() { AwaySeconds = Setup.WindowSeconds });
+        world.Client.Take(new() { AwaySeconds = MarketSetup.WindowSeconds });
         world.Pass(Errand.TimeoutSeconds + Timing.WorkLockSeconds);
 
         Assert.Equal(Work, world.Node.Read(reader => reader.Payee(world.Node.Channel).Exposure(Price)));

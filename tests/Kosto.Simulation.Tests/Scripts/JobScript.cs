@@ -1,4 +1,6 @@
-namespace Kosto.Simulation;
+using Kosto.Simulation.Tests.Runtime;
+
+namespace Kosto.Simulation.Tests.Scripts;
 
 /// <summary>One job: what its guest does, and what its client does about it.</summary>
 internal sealed record JobScript
@@ -43,7 +45,7 @@ internal sealed record JobScript
 
     public bool Cancels { get; init; }
 
-    public static JobScript Of(Dice dice, Setup setup)
+    public static JobScript Of(Dice dice, MarketSetup setup)
     {
         var reward = dice.Chance(0.2);
         return new JobScript

@@ -1,4 +1,7 @@
-namespace Kosto.Simulation;
+using Kosto.Payments.Watching;
+using Kosto.Simulation.Tests.Runtime;
+
+namespace Kosto.Simulation.Tests.Scripts;
 
 /// <summary>Draws a seed's market. Its amounts come from short lists, since the channels are opened once for each combination.</summary>
 internal static class Markets
@@ -13,14 +16,14 @@ internal static class Markets
     private const long DefaultJobWei = 1_000_000;
 
     /// <summary>From 0.001 to 100 gwei.</summary>
-    public static IReadOnlyList<Amount> BaseFees { get; } = [.. new long[] { 1, 10, 100, 1000, 10_000, 100_000 }.Select(thousandths => Setup.Gwei.Scale(thousandths, 1000))];
+    public static IReadOnlyList<Amount> BaseFees { get; } = [.. new long[] { 1, 10, 100, 1000, 10_000, 100_000 }.Select(thousandths => MarketSetup.Gwei.Scale(thousandths, 1000))];
 
     /// <param name="dice">The seed's.</param>
     /// <param name="gasIsMoney">Whether the market is one on a real chain. Otherwise claims are free, and every guarantee is exact.</param>
-    public static Setup Draw(Dice dice, bool gasIsMoney)
+    public static MarketSetup Draw(Dice dice, bool gasIsMoney)
     {
         var shape = dice.Between(0, 19);
-        var setup = new Setup
+        var setup = new MarketSetup
         {
             Clients = shape is 0 or 1 ? 2 : 1,
             Nodes = shape is >= 1 and <= 4 ? 2 : 1,
@@ -33,14 +36,14 @@ internal static class Markets
         return gasIsMoney ? AtRealPrices(setup, dice) : setup;
     }
 
-    public static string Describe(Setup setup) =>
+    public static string Describe(MarketSetup setup) =>
         $"{setup.Clients} client(s), {setup.Brokers} broker(s), {setup.Nodes} node(s){(setup.HasDirectNode ? ", one direct" : "")}{(setup.InToken ? ", in a token" : "")}{(setup.LacksHistory ? ", without history" : "")}, "
         + $"fee {setup.FeePpm} ppm, job price {setup.JobPrice}, "
         + (setup.GasIsMoney ? $"base fee {setup.BaseFee}, claim cost {setup.ClaimCost}, {DescribeLimits(setup.Watch)}" : "free claims");
 
     private static string DescribeLimits(WatchPolicy watch) => $"exposure {watch.MaxExposure?.ToString() ?? "by default"}, {watch.UnbondedLocks} unbonded locks";
 
-    private static Setup AtRealPrices(Setup setup, Dice dice)
+    private static MarketSetup AtRealPrices(MarketSetup setup, Dice dice)
     {
         setup = setup with { BaseFee = dice.Pick(BaseFees), WeiPerUnit = setup.InToken ? WeiPerTokenUnit : 1 };
         var claim = setup.ClaimCost;
@@ -49,7 +52,7 @@ internal static class Markets
         return setup with
         {
             JobPrice = percentOfClaim == 0 ? new Amount((ulong)(DefaultJobWei / setup.WeiPerUnit)) : claim.Scale(percentOfClaim, 100),
-            Funds = Setup.Milliether.Scale(10_000_000, 1),
+            Funds = MarketSetup.Milliether.Scale(10_000_000, 1),
             ClientDeposit = claim.Scale(1000, 1),
             NodeDeposit = claim.Scale(1000, 1),
             MaxCommitted = claim.Scale(50_000, 1),
@@ -60,7 +63,7 @@ internal static class Markets
             Watch = setup.Watch with
             {
                 GasIsMoney = true,
-                MinWindowSeconds = Setup.WindowSeconds,
+                MinWindowSeconds = MarketSetup.WindowSeconds,
                 UnbondedLocks = unbondedLocks,
                 MinClaim = setup.InToken ? claim : null,
                 MaxExposure = dice.Chance(0.5) ? claim.Scale(dice.Pick(2, 5), 1) : setup.InToken ? claim.Scale(20, 1) : null,

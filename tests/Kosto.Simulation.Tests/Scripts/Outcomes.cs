@@ -1,4 +1,7 @@
-namespace Kosto.Simulation;
+using Kosto.Payments.Channels;
+using Kosto.Simulation.Tests.Runtime;
+
+namespace Kosto.Simulation.Tests.Scripts;
 
 /// <summary>Counts what a run came to, so that a simulator in which nothing happens shows as one.</summary>
 internal static class Outcomes

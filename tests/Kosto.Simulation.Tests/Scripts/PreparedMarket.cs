@@ -1,15 +1,25 @@
 using System.Collections.Concurrent;
+using Kosto.Broker.Nodes;
+using Kosto.DevChain;
+using Kosto.Payments.Chain.Following;
+using Kosto.Payments.Channels;
+using Kosto.Protocol.Channels;
+using Kosto.Simulation.Tests.Chains;
+using Kosto.Simulation.Tests.Parties;
+using Kosto.Simulation.Tests.Runtime;
+using Kosto.Storage.Memory;
+using Kosto.Testing.Fakes.Chains;
 
-namespace Kosto.Simulation;
+namespace Kosto.Simulation.Tests.Scripts;
 
 /// <summary>A market whose channels are open. It is made once for each setup, and every run gets a copy.</summary>
 internal sealed record PreparedMarket(long Time, DevelopmentChain Chain, Address Token, IReadOnlyList<MemoryStore> Stores)
 {
     public const long Genesis = 1_800_000_000;
 
-    private static readonly ConcurrentDictionary<Setup, PreparedMarket> Markets = new();
+    private static readonly ConcurrentDictionary<MarketSetup, PreparedMarket> Markets = new();
 
-    public static PreparedMarket For(Setup setup) => Markets.GetOrAdd(AtOpening(setup), plain =>
+    public static PreparedMarket For(MarketSetup setup) => Markets.GetOrAdd(AtOpening(setup), plain =>
     {
         using var world = new World(0, plain, SimulatedChain.Fresh);
         return new PreparedMarket(world.Now, world.Chain.Embedded, world.Token, [.. world.Actors.Select(actor => actor.Disk.Store)]);
@@ -19,7 +29,7 @@ internal sealed record PreparedMarket(long Time, DevelopmentChain Chain, Address
     public static void Open(World world)
     {
         var setup = world.Setup;
-        if (setup.BaseFee != Setup.Gwei)
+        if (setup.BaseFee != MarketSetup.Gwei)
         {
             world.Chain.SetGasPrice(setup.BaseFee);
         }
@@ -77,10 +87,10 @@ internal sealed record PreparedMarket(long Time, DevelopmentChain Chain, Address
     }
 
     /// <summary>The setup without what leaves no mark on an opened market, so that more runs share one.</summary>
-    private static Setup AtOpening(Setup setup) => setup with
+    private static MarketSetup AtOpening(MarketSetup setup) => setup with
     {
         FeePpm = 0,
-        JobPrice = Setup.Milliether,
+        JobPrice = MarketSetup.Milliether,
         NodeWalletGas = null,
         LacksHistory = false,
         MaxBond = null,

@@ -1,14 +1,24 @@
-namespace Kosto.Simulation;
+using Kosto.Broker.Dispatch;
+using Kosto.Broker.Nodes;
+using Kosto.BrokerApi.Messages;
+using Kosto.Protocol.Channels;
+using Kosto.Simulation.Tests.Chains;
+using Kosto.Simulation.Tests.Checkers;
+using Kosto.Simulation.Tests.Composing;
+using Kosto.Simulation.Tests.Parties;
+using Kosto.Simulation.Tests.Runtime;
+
+namespace Kosto.Simulation.Tests.Scripts;
 
 /// <summary>One run, top to bottom: start the market, let it work, let every honest party leave on its own, and check.</summary>
 internal sealed class Run : IDisposable
 {
     /// <summary>Beyond the window: a margin each for the start of a close and its settlement, and two for a channel that was still being opened.</summary>
-    public const long ExitSeconds = Setup.WindowSeconds + (4 * Timing.MarginSeconds);
+    public const long ExitSeconds = MarketSetup.WindowSeconds + (4 * Timing.MarginSeconds);
 
     private readonly Composer _composer;
 
-    public Run(Script script, Func<VirtualClock, SimulatedChain> freshChain = null)
+    public Run(Script script, Func<SimulatedClock, SimulatedChain> freshChain = null)
     {
         (Script, World) = (script, new World(script.Seed, script.Setup, freshChain));
         foreach (var cheat in script.Cheats)
@@ -57,7 +67,7 @@ internal sealed class Run : IDisposable
 
     public IReadOnlyList<Violation> Violations { get; private set; }
 
-    public static Run Play(Script script, Action<World> arrange = null, Func<VirtualClock, SimulatedChain> freshChain = null)
+    public static Run Play(Script script, Action<World> arrange = null, Func<SimulatedClock, SimulatedChain> freshChain = null)
     {
         using var run = new Run(script, freshChain);
         arrange?.Invoke(run.World);

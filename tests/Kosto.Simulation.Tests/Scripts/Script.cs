@@ -1,9 +1,16 @@
-namespace Kosto.Simulation;
+using Kosto.Payments.Channels;
+using Kosto.Protocol.Channels;
+using Kosto.Simulation.Tests.Cheats;
+using Kosto.Simulation.Tests.Composing;
+using Kosto.Simulation.Tests.Parties;
+using Kosto.Simulation.Tests.Runtime;
+
+namespace Kosto.Simulation.Tests.Scripts;
 
 /// <summary>All that is decided before a run starts.</summary>
 internal sealed record Script(int Seed)
 {
-    public Setup Setup { get; init; } = new();
+    public MarketSetup Setup { get; init; } = new();
 
     public IReadOnlyList<JobScript> Jobs { get; init; } = [new() { BidsLeast = true }];
 
@@ -74,5 +81,5 @@ internal sealed record Script(int Seed)
         };
     }
 
-    private static Faults DrawFaults(Dice dice, Setup setup, int least) => (Faults)dice.Between(least, setup.GasIsMoney ? 127 : 63);
+    private static Faults DrawFaults(Dice dice, MarketSetup setup, int least) => (Faults)dice.Between(least, setup.GasIsMoney ? 127 : 63);
 }

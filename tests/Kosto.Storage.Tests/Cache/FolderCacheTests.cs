@@ -1,7 +1,7 @@
-using Kosto.Protocol;
+using Kosto.Storage.Cache;
 using Microsoft.Extensions.Time.Testing;
 
-namespace Kosto.Storage.Tests;
+namespace Kosto.Storage.Tests.Cache;
 
 public sealed class FolderCacheTests : IDisposable
 {

@@ -1,4 +1,6 @@
-namespace Kosto.Storage.Tests;
+using Kosto.Storage.Files;
+
+namespace Kosto.Storage.Tests.Files;
 
 public sealed class AtomicFileTests
 {

@@ -1,4 +1,7 @@
-namespace Kosto.Storage.Tests;
+using Kosto.Storage.Files;
+using Kosto.Storage.Tests.Processes;
+
+namespace Kosto.Storage.Tests.Files;
 
 public sealed class HomeLockTests
 {

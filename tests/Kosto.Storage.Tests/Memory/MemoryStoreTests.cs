@@ -1,4 +1,7 @@
-namespace Kosto.Storage.Tests;
+using Kosto.Storage.Memory;
+using Kosto.Storage.Tests.Rows;
+
+namespace Kosto.Storage.Tests.Memory;
 
 public sealed class MemoryStoreTests : StoreSuite
 {

@@ -1,7 +1,8 @@
-using Kosto.Storage.Shared;
+using Kosto.Payments.Channels;
+using Kosto.Storage.Remote.Postgres;
 using Npgsql;
 
-namespace Kosto.Storage.Tests;
+namespace Kosto.Storage.Tests.Postgres;
 
 public sealed class PostgresAddressTests
 {

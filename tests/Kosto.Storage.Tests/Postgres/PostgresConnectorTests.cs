@@ -1,8 +1,10 @@
 using System.Diagnostics;
-using Kosto.Storage.Shared;
+using Kosto.Payments.Channels;
+using Kosto.Storage.Remote.Postgres;
+using Kosto.Testing.Fakes.BackEnds;
 using Npgsql;
 
-namespace Kosto.Storage.Tests;
+namespace Kosto.Storage.Tests.Postgres;
 
 /// <summary>Runs against a real primary, whose certificate is for the name localhost, and a real standby. psql says what a URL means to libpq.</summary>
 public sealed class PostgresConnectorTests

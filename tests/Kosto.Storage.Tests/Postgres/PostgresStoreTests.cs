@@ -1,7 +1,11 @@
 using System.Threading.Channels;
-using Kosto.Storage.Shared;
+using Kosto.Sandbox.Files;
+using Kosto.Storage.Files;
+using Kosto.Storage.Remote.Postgres;
+using Kosto.Storage.Tests.Rows;
+using Kosto.Testing.Fakes.BackEnds;
 
-namespace Kosto.Storage.Tests;
+namespace Kosto.Storage.Tests.Postgres;
 
 public sealed class PostgresStoreTests : DurableStoreSuite, IDisposable
 {

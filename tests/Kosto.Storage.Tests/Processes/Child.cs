@@ -1,6 +1,9 @@
 using System.Diagnostics;
+using Kosto.Attestation.Messages;
+using Kosto.Core.Enclaves;
+using Kosto.Storage.Tests.Rows;
 
-namespace Kosto.Storage.Tests;
+namespace Kosto.Storage.Tests.Processes;
 
 /// <summary>A process that runs <see cref="Program"/>, and is killed on disposal.</summary>
 internal sealed class Child : IDisposable

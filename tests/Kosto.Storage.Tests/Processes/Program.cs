@@ -1,7 +1,11 @@
 using System.Diagnostics;
-using Kosto.Storage.Shared;
+using Kosto.Storage.BlobStores;
+using Kosto.Storage.Files;
+using Kosto.Storage.Remote.Postgres;
+using Kosto.Storage.Sqlite;
+using Kosto.Storage.Tests.Rows;
 
-namespace Kosto.Storage.Tests;
+namespace Kosto.Storage.Tests.Processes;
 
 /// <summary>What the tests' child processes do. Each says "ready", waits for a line, and reports in lines.</summary>
 internal static class Program

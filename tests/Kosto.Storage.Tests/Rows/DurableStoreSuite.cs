@@ -1,4 +1,10 @@
-namespace Kosto.Storage.Tests;
+using Kosto.Attestation.Messages;
+using Kosto.Core.Enclaves;
+using Kosto.Sandbox.Files;
+using Kosto.Storage.Rows;
+using Kosto.Storage.Tests.Processes;
+
+namespace Kosto.Storage.Tests.Rows;
 
 /// <summary>What a store promises that outlives its process and is shared with others.</summary>
 public abstract class DurableStoreSuite : StoreSuite

@@ -1,6 +1,7 @@
 using System.Collections.Concurrent;
+using Kosto.Storage.Rows;
 
-namespace Kosto.Storage.Tests;
+namespace Kosto.Storage.Tests.Rows;
 
 /// <summary>What every <see cref="IStore"/> promises. Each back end runs all of it.</summary>
 public abstract class StoreSuite

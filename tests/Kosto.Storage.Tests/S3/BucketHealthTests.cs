@@ -1,8 +1,9 @@
-using Kosto.Protocol;
-using Kosto.Storage.Shared;
+using Kosto.Core.Jobs;
+using Kosto.Storage.BlobStores;
+using Kosto.Storage.Remote.S3;
 using Microsoft.Extensions.Time.Testing;
 
-namespace Kosto.Storage.Tests;
+namespace Kosto.Storage.Tests.S3;
 
 public sealed class BucketHealthTests : IAsyncLifetime, IDisposable
 {

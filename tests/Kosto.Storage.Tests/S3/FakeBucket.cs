@@ -2,8 +2,10 @@ using System.Collections.Concurrent;
 using System.Net;
 using System.Net.Sockets;
 using System.Text;
+using Kosto.Attestation.Messages;
+using Kosto.Core.Enclaves;
 
-namespace Kosto.Storage.Tests;
+namespace Kosto.Storage.Tests.S3;
 
 /// <summary>A bucket on loopback that takes one session token, and refuses any other as S3 refuses one that has expired.</summary>
 internal sealed class FakeBucket : IDisposable

@@ -1,6 +1,6 @@
-using Kosto.Storage.Shared;
+using Kosto.Storage.Remote.S3;
 
-namespace Kosto.Storage.Tests;
+namespace Kosto.Storage.Tests.S3;
 
 public sealed class S3AddressTests
 {

@@ -1,6 +1,8 @@
-using Kosto.Storage.Shared;
+using Kosto.Storage.Remote.S3;
+using Kosto.Storage.Tests.BlobStores;
+using Kosto.Testing.Fakes.BackEnds;
 
-namespace Kosto.Storage.Tests;
+namespace Kosto.Storage.Tests.S3;
 
 public sealed class S3BlobStoreTests : BlobSuite
 {

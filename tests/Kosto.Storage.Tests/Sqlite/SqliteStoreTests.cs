@@ -1,6 +1,11 @@
+using Kosto.Sandbox.Files;
+using Kosto.Storage.Rows;
+using Kosto.Storage.Sqlite;
+using Kosto.Storage.Tests.Processes;
+using Kosto.Storage.Tests.Rows;
 using Microsoft.Data.Sqlite;
 
-namespace Kosto.Storage.Tests;
+namespace Kosto.Storage.Tests.Sqlite;
 
 public sealed class SqliteStoreTests : DurableStoreSuite, IDisposable
 {

@@ -1,9 +1,10 @@
 using System.Text.Json;
 using System.Text.Json.Nodes;
 using System.Text.Json.Serialization.Metadata;
-using Kosto.Protocol;
+using Kosto.Common.Text;
+using Kosto.Payments.Channels;
 
-namespace Kosto.Broker;
+namespace Kosto.Broker.Http.OpenApi;
 
 /// <summary>JSON Schemas from the serializer's own contracts, so that they say what is really sent.</summary>
 internal sealed class JsonSchemas

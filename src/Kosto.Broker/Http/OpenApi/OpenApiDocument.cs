@@ -1,10 +1,12 @@
 using System.Text.Encodings.Web;
 using System.Text.Json;
 using System.Text.Json.Nodes;
-using Kosto.Api;
-using Kosto.Protocol;
+using Kosto.Attestation.Messages;
+using Kosto.BrokerApi.Http;
+using Kosto.BrokerApi.Messages;
+using Kosto.Core.Enclaves;
 
-namespace Kosto.Broker;
+namespace Kosto.Broker.Http.OpenApi;
 
 /// <summary>Describes routes in OpenAPI 3.1. ASP.NET's generator sees only routes whose bodies it binds, and ours are hashed first.</summary>
 internal sealed class OpenApiDocument

@@ -1,4 +1,4 @@
-namespace Kosto.Broker;
+namespace Kosto.Broker.Http.OpenApi;
 
 /// <summary>A route as it is both served and described. A <see cref="Stream"/> is a blob.</summary>
 internal sealed record RouteFacts(string Method, string Pattern, string Summary, Type Result)

@@ -1,7 +1,7 @@
 using System.Buffers.Binary;
-using Kosto.Protocol;
+using Kosto.Payments.Chain.Rpc;
 
-namespace Kosto.Payments;
+namespace Kosto.Payments.Chain.Abi;
 
 /// <summary>Reads the words of an ABI tuple by index. The bytes come from a provider, so every read is checked.</summary>
 internal readonly struct AbiReader(ReadOnlyMemory<byte> bytes)

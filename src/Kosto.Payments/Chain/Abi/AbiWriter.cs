@@ -1,8 +1,11 @@
 using System.Buffers.Binary;
 using System.Collections.Concurrent;
-using Kosto.Protocol;
+using Kosto.Attestation.Messages;
+using Kosto.Core.Enclaves;
+using Kosto.Payments.Signing;
+using Kosto.Protocol.Channels;
 
-namespace Kosto.Payments;
+namespace Kosto.Payments.Chain.Abi;
 
 /// <summary>Encodes one tuple in Solidity's ABI: a head of 32-byte words, then the parts whose size varies.</summary>
 internal sealed class AbiWriter

@@ -1,8 +1,9 @@
 using System.Text.Json;
 using System.Text.Json.Nodes;
-using Kosto.Protocol;
+using Kosto.Payments.Chain.Rpc;
+using Kosto.Payments.Signing;
 
-namespace Kosto.Payments;
+namespace Kosto.Payments.Chain.Contract;
 
 /// <summary>The compiled contract, from <c>contracts/artifacts</c>.</summary>
 internal static class ContractArtifact

@@ -1,6 +1,12 @@
-using Kosto.Protocol;
+using Kosto.Attestation.Messages;
+using Kosto.Core.Enclaves;
+using Kosto.Core.Jobs;
+using Kosto.Payments.Chain.Abi;
+using Kosto.Payments.Chain.Sending;
+using Kosto.Payments.Signing;
+using Kosto.Protocol.Channels;
 
-namespace Kosto.Payments;
+namespace Kosto.Payments.Chain.Contract;
 
 /// <summary>A transaction before it has a nonce and a price.</summary>
 /// <param name="Name">The function, for messages and statements.</param>

@@ -1,7 +1,11 @@
-using Kosto.Protocol;
+using Kosto.Payments.Chain.Abi;
+using Kosto.Payments.Chain.Rpc;
+using Kosto.Payments.Chain.Sending;
+using Kosto.Payments.Signing;
+using Kosto.Protocol.Channels;
 using Kosto.Storage;
 
-namespace Kosto.Payments;
+namespace Kosto.Payments.Chain.Contract;
 
 internal static class ContractDeployer
 {
@@ -26,6 +30,6 @@ internal static class ContractDeployer
             return origin.Words > 0 && origin.AddressAt(0) == creator ? deployment : null;
         }
 
-        return await PaidReads.ReadAsync(outcome, FindAsync, sender.Time, cancellation);
+        return await PostConfirmationReads.ReadAsync(outcome, FindAsync, sender.Time, cancellation);
     }
 }

@@ -1,6 +1,10 @@
-using Kosto.Protocol;
+using Kosto.Core.Jobs;
+using Kosto.Payments.Chain.Abi;
+using Kosto.Payments.Chain.Rpc;
+using Kosto.Payments.Signing;
+using Kosto.Protocol.Channels;
 
-namespace Kosto.Payments;
+namespace Kosto.Payments.Chain.Contract;
 
 /// <summary>Decodes the contract's numbered events and its record of a channel.</summary>
 internal static class ContractEvents

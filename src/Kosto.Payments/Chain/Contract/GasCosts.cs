@@ -1,4 +1,4 @@
-namespace Kosto.Payments;
+namespace Kosto.Payments.Chain.Contract;
 
 /// <summary>
 /// Upper bounds on the gas that a transaction uses, with an ordinary ERC-20 token and the longest proofs.

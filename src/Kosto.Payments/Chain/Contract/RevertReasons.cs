@@ -1,7 +1,10 @@
 using System.Text;
-using Kosto.Protocol;
+using Kosto.Attestation.Certificates;
+using Kosto.Core.Text;
+using Kosto.Payments.Chain.Abi;
+using Kosto.Payments.Chain.Rpc;
 
-namespace Kosto.Payments;
+namespace Kosto.Payments.Chain.Contract;
 
 /// <summary>Says why a call reverted: one of the contract's errors by name, or a token's own text.</summary>
 internal static class RevertReasons

@@ -1,7 +1,8 @@
-using Kosto.Protocol;
+using Kosto.Payments.Chain.Sending;
+using Kosto.Protocol.Channels;
 using Kosto.Storage;
 
-namespace Kosto.Payments;
+namespace Kosto.Payments.Chain.Following;
 
 /// <summary>The confirmed block up to which the store holds every event.</summary>
 /// <param name="Deployment">What the store follows.</param>

@@ -1,7 +1,11 @@
-using Kosto.Protocol;
+using Kosto.Payments.Chain.Contract;
+using Kosto.Payments.Chain.Rpc;
+using Kosto.Payments.Chain.Sending;
+using Kosto.Payments.Channels;
+using Kosto.Protocol.Channels;
 using Kosto.Storage;
 
-namespace Kosto.Payments;
+namespace Kosto.Payments.Chain.Following;
 
 /// <summary>Runs inside the transaction that stores the events, so it may be run again and must do no I/O.</summary>
 /// <param name="writer">The transaction, which already holds the new rows and cursor.</param>
@@ -300,7 +304,7 @@ internal sealed class ChainFollower(IStore store, ChainClient chain, Address acc
 
         if (HistoryGap.Read(writer) is { } gap)
         {
-            firstEvents.Older.ForEach(facts => OldChannels.Adopt(writer, account, facts, gap));
+            firstEvents.Older.ForEach(facts => EarlyChannelReader.Adopt(writer, account, facts, gap));
         }
 
         var changed = ContractEvents.Changes(events).FindAll(facts => facts.Payer == account || facts.Payee == account);

@@ -1,8 +1,8 @@
 using System.Globalization;
-using Kosto.Protocol;
+using Kosto.Protocol.Channels;
 using Kosto.Storage;
 
-namespace Kosto.Payments;
+namespace Kosto.Payments.Chain.Following;
 
 /// <summary>What the follower knows of the chain, as of <see cref="ChainCursor"/>. Only the follower writes these.</summary>
 internal static class ChainTables

@@ -1,4 +1,7 @@
-namespace Kosto.Payments;
+using Kosto.Payments.Chain.Contract;
+using Kosto.Payments.Chain.Rpc;
+
+namespace Kosto.Payments.Chain.Following;
 
 /// <summary>Reads the contract's numbered events forwards with no gap, or refuses the provider's answer.</summary>
 /// <param name="chain">The chain.</param>

@@ -1,7 +1,8 @@
-using Kosto.Protocol;
+using Kosto.Payments.Chain.Contract;
+using Kosto.Payments.Chain.Rpc;
 using Kosto.Storage;
 
-namespace Kosto.Payments;
+namespace Kosto.Payments.Chain.Following;
 
 /// <summary>Closes a store's <see cref="HistoryGap"/> a few requests at a time, keeping its position after each.</summary>
 internal sealed class HistoryBackfill(IStore store, ChainClient chain, Address account)
@@ -56,7 +57,7 @@ internal sealed class HistoryBackfill(IStore store, ChainClient chain, Address a
         // Every later event has been read, so the newest one of a channel that is still unknown holds its present state.
         foreach (var facts in ContractEvents.Changes(events).Where(facts => facts.Payer == account || facts.Payee == account))
         {
-            OldChannels.Adopt(writer, account, facts, read);
+            EarlyChannelReader.Adopt(writer, account, facts, read);
         }
 
         ContractEvents.Revelations(events).ForEach(writer.PutRevelation);

@@ -1,6 +1,6 @@
 using Kosto.Storage;
 
-namespace Kosto.Payments;
+namespace Kosto.Payments.Chain.Following;
 
 /// <summary>The events that are older than a store's first block, and that it has not read yet. A store that has read all of them has no such row.</summary>
 /// <param name="Block">The confirmed block at which the store started.</param>

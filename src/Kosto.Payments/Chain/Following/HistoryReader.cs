@@ -1,4 +1,7 @@
-namespace Kosto.Payments;
+using Kosto.Payments.Chain.Contract;
+using Kosto.Payments.Chain.Rpc;
+
+namespace Kosto.Payments.Chain.Following;
 
 /// <summary>Reads the contract's numbered events backwards with no gap. It ends at event 1, so it needs no exact first block.</summary>
 internal sealed class HistoryReader(ChainClient chain)

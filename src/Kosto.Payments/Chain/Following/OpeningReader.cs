@@ -1,7 +1,12 @@
-using Kosto.Protocol;
+using Kosto.Attestation.Messages;
+using Kosto.Core.Enclaves;
+using Kosto.Payments.Chain.Contract;
+using Kosto.Payments.Chain.Rpc;
+using Kosto.Payments.Channels;
+using Kosto.Protocol.Channels;
 using Kosto.Storage;
 
-namespace Kosto.Payments;
+namespace Kosto.Payments.Chain.Following;
 
 /// <summary>What the first events of channels that a store does not know turn out to be.</summary>
 /// <param name="Opened">The channels to this account that they opened.</param>

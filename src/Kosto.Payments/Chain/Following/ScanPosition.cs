@@ -1,4 +1,6 @@
-namespace Kosto.Payments;
+using Kosto.Payments.Chain.Rpc;
+
+namespace Kosto.Payments.Chain.Following;
 
 /// <summary>How far the logs past the cursor have been asked for. Only a later event, or the contract's count, proves that none was left out.</summary>
 /// <param name="From">The first block of the scan.</param>

@@ -1,4 +1,4 @@
-namespace Kosto.Payments;
+namespace Kosto.Payments.Chain.Rpc;
 
 /// <summary>What a node means when it refuses a signed transaction.</summary>
 internal enum BroadcastRefusal

@@ -1,9 +1,9 @@
 using System.Text.Json;
 using System.Text.Json.Serialization;
 using System.Text.RegularExpressions;
-using Kosto.Protocol;
+using Kosto.Core.Text;
 
-namespace Kosto.Payments;
+namespace Kosto.Payments.Chain.Rpc;
 
 /// <summary>The endpoints of one chain, in order of preference. A URL often holds an API key, so only hosts are ever shown.</summary>
 [JsonConverter(typeof(Converter))]
@@ -29,7 +29,7 @@ internal sealed partial class ChainEndpoints
         new(texts.SelectMany(text => Separator().Split(text.Trim())).Select(HttpJsonRpc.ParseUrl));
 
     /// <summary>Reads a profile's one URL, or its list.</summary>
-    public static ChainEndpoints Read(TypedJson json)
+    public static ChainEndpoints Read(ConfigJson json)
     {
         var urls = json.OneOrMany().Select(url => url.As(HttpJsonRpc.ParseUrl)).ToList();
         return urls.Count is > 0 and <= MaxCount ? new ChainEndpoints(urls) : throw json.Error($"must name from 1 to {MaxCount} endpoints");
@@ -59,7 +59,7 @@ internal sealed partial class ChainEndpoints
     private sealed class Converter : JsonConverter<ChainEndpoints>
     {
         public override ChainEndpoints Read(ref Utf8JsonReader reader, Type typeToConvert, JsonSerializerOptions options) =>
-            throw new NotSupportedException("A profile is read as TypedJson, whose errors name the line.");
+            throw new NotSupportedException("A profile is read as ConfigJson, whose errors name the line.");
 
         public override void Write(Utf8JsonWriter writer, ChainEndpoints value, JsonSerializerOptions options)
         {

@@ -1,6 +1,4 @@
-using Kosto.Protocol;
-
-namespace Kosto.Payments;
+namespace Kosto.Payments.Chain.Rpc;
 
 /// <param name="Number">The height.</param>
 /// <param name="Hash">Differs between forks.</param>

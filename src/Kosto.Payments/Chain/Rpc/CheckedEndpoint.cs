@@ -1,7 +1,6 @@
 using System.Text.Json.Nodes;
-using Kosto.Protocol;
 
-namespace Kosto.Payments;
+namespace Kosto.Payments.Chain.Rpc;
 
 /// <summary>One of a <see cref="FailoverRpc"/>'s endpoints. It is asked nothing else until it has named the right chain.</summary>
 /// <param name="rpc">The connection.</param>

@@ -1,4 +1,4 @@
-namespace Kosto.Payments;
+namespace Kosto.Payments.Chain.Rpc;
 
 /// <summary>Decides when to compare the endpoints' newest blocks: seldom while the one in use keeps up, and soon once it seems not to.</summary>
 internal sealed class ComparisonSchedule(TimeProvider time)

@@ -1,8 +1,9 @@
 using System.Text.Json.Nodes;
-using Kosto.Protocol;
-using static Kosto.Payments.RpcValues;
+using Kosto.Payments.Chain.Abi;
+using Kosto.Payments.Chain.Contract;
+using static Kosto.Payments.Chain.Rpc.RpcValues;
 
-namespace Kosto.Payments;
+namespace Kosto.Payments.Chain.Rpc;
 
 /// <summary>The <c>eth_</c> methods that Kosto uses, with types. A null block is the latest.</summary>
 internal sealed class EthereumNode(IJsonRpc rpc)

@@ -1,7 +1,9 @@
 using System.Text.Json.Nodes;
-using Kosto.Protocol;
+using Kosto.Attestation.Messages;
+using Kosto.Core.Enclaves;
+using Kosto.Payments.Channels;
 
-namespace Kosto.Payments;
+namespace Kosto.Payments.Chain.Rpc;
 
 /// <summary>
 /// Several endpoints of one chain as one. Calls go to one endpoint until it fails, refuses what another answers, or

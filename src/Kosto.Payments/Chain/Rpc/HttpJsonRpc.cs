@@ -3,9 +3,11 @@ using System.Net.Http.Headers;
 using System.Text;
 using System.Text.Json;
 using System.Text.Json.Nodes;
-using Kosto.Protocol;
+using Kosto.Core.Text;
+using Kosto.Payments.Channels;
+using Kosto.Protocol.Channels;
 
-namespace Kosto.Payments;
+namespace Kosto.Payments.Chain.Rpc;
 
 /// <summary>
 /// JSON-RPC over HTTP. Every call that Kosto makes can be repeated, so a busy or broken endpoint is tried again.

@@ -1,7 +1,7 @@
 using System.Text.Json.Nodes;
-using Kosto.Protocol;
+using Kosto.Core.Text;
 
-namespace Kosto.Payments;
+namespace Kosto.Payments.Chain.Rpc;
 
 /// <summary>An Ethereum node's JSON-RPC interface: a real one over HTTP, or the embedded chain.</summary>
 internal interface IJsonRpc

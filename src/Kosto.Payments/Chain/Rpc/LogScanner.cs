@@ -1,6 +1,4 @@
-using Kosto.Protocol;
-
-namespace Kosto.Payments;
+namespace Kosto.Payments.Chain.Rpc;
 
 /// <summary>
 /// Reads logs in ranges as wide as the provider allows. Providers cap blocks, results or bytes, each in its own words,

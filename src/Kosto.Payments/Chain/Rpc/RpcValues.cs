@@ -1,8 +1,7 @@
 using System.Globalization;
 using System.Text.Json.Nodes;
-using Kosto.Protocol;
 
-namespace Kosto.Payments;
+namespace Kosto.Payments.Chain.Rpc;
 
 /// <summary>Ethereum's JSON-RPC encodings. Whatever does not fit one is a <see cref="KostoError.ChainFailure"/>.</summary>
 internal static class RpcValues

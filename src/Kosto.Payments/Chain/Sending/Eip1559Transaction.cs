@@ -1,8 +1,9 @@
 using System.Numerics;
-using Kosto.Protocol;
+using Kosto.Payments.Chain.Contract;
+using Kosto.Payments.Signing;
 using Nethereum.RLP;
 
-namespace Kosto.Payments;
+namespace Kosto.Payments.Chain.Sending;
 
 /// <summary>A transaction of type 2, with an empty access list.</summary>
 internal sealed record Eip1559Transaction(long ChainId, long Nonce, GasBid Bid, long GasLimit, ContractCall Call)

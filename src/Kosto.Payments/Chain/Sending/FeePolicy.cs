@@ -1,4 +1,4 @@
-namespace Kosto.Payments;
+namespace Kosto.Payments.Chain.Sending;
 
 /// <summary>What a transaction offers per unit of gas (EIP-1559).</summary>
 /// <param name="MaxFee">The most that it pays, tip included.</param>

@@ -1,6 +1,6 @@
-using Kosto.Protocol;
+using Kosto.Payments.Chain.Contract;
 
-namespace Kosto.Payments;
+namespace Kosto.Payments.Chain.Sending;
 
 /// <summary>What a version of a transaction may take from the balance, apart from its value and its price per unit of gas.</summary>
 /// <param name="Limit">Its gas.</param>

@@ -1,6 +1,7 @@
-using Kosto.Protocol;
+using Kosto.Payments.Chain.Contract;
+using Kosto.Payments.Chain.Rpc;
 
-namespace Kosto.Payments;
+namespace Kosto.Payments.Chain.Sending;
 
 /// <summary>Asks the chain what gas and data fee a transaction needs now. On a rollup even an empty transfer's needs change.</summary>
 internal sealed class GasPlanner(SendingRound round)

@@ -1,6 +1,6 @@
-using Kosto.Protocol;
+using Kosto.Payments.Chain.Contract;
 
-namespace Kosto.Payments;
+namespace Kosto.Payments.Chain.Sending;
 
 /// <summary>A call in the queue, from <see cref="TransactionQueue.Enqueue"/> until it has an outcome.</summary>
 /// <param name="Key">Its purpose.</param>

@@ -1,6 +1,11 @@
-using Kosto.Protocol;
+using Kosto.Attestation.Messages;
+using Kosto.Core.Enclaves;
+using Kosto.Payments.Chain.Abi;
+using Kosto.Payments.Chain.Contract;
+using Kosto.Payments.Chain.Rpc;
+using Kosto.Payments.Signing;
 
-namespace Kosto.Payments;
+namespace Kosto.Payments.Chain.Sending;
 
 /// <summary>Gives queued calls their nonces. A call gets one only once it can succeed and be paid for, so no other ever waits behind one that cannot.</summary>
 internal sealed class QueuedCalls(SendingRound round)
@@ -31,7 +36,7 @@ internal sealed class QueuedCalls(SendingRound round)
             throw EthereumNode.Behind($"is at block {round.Head.Number}, before this wallet's last transaction");
         }
 
-        if (Obstacles.AboveCeiling(call, fees, round.Head.BaseFee, GasPlan.TransferGas) is { } tooDear)
+        if (ObstacleMessages.AboveCeiling(call, fees, round.Head.BaseFee, GasPlan.TransferGas) is { } tooDear)
         {
             await HoldAsync(row, tooDear);
             return;
@@ -41,7 +46,7 @@ internal sealed class QueuedCalls(SendingRound round)
         var (market, free) = await round.FundsAsync(nonce);
         if (free < call.Value)
         {
-            await HoldAsync(row, Obstacles.LackOfCoin(call, null, free));
+            await HoldAsync(row, ObstacleMessages.LackOfCoin(call, null, free));
             return;
         }
 
@@ -71,7 +76,7 @@ internal sealed class QueuedCalls(SendingRound round)
             plan = plan with { Limit = estimate };
         }
 
-        if (Obstacles.AboveCeiling(call, fees, round.Head.BaseFee, plan.Limit) is { } tooDear)
+        if (ObstacleMessages.AboveCeiling(call, fees, round.Head.BaseFee, plan.Limit) is { } tooDear)
         {
             await HoldAsync(row, tooDear);
             return;
@@ -82,7 +87,7 @@ internal sealed class QueuedCalls(SendingRound round)
         var fee = GasCosts.Fee(plan.Limit, least) + plan.DataFee;
         if (free - call.Value < fee)
         {
-            await HoldAsync(row, Obstacles.LackOfCoin(call, fee, free));
+            await HoldAsync(row, ObstacleMessages.LackOfCoin(call, fee, free));
             return;
         }
 
@@ -136,7 +141,7 @@ internal sealed class QueuedCalls(SendingRound round)
         }
         else if (balance.AmountAt(0) < spend.Amount)
         {
-            await HoldAsync(row, Obstacles.LackOfToken(row.Call, spend, balance.AmountAt(0)));
+            await HoldAsync(row, ObstacleMessages.LackOfToken(row.Call, spend, balance.AmountAt(0)));
         }
         else if (allowance.AmountAt(0) >= spend.Amount || row.Approvals == MaxApprovals)
         {
@@ -158,5 +163,5 @@ internal sealed class QueuedCalls(SendingRound round)
     private Task RefuseAsync(PendingTransaction row, string reason) =>
         round.EndAsync(row, new TransactionOutcome(row.Key, row.Sequence, row.Call.Name, TransactionStatus.Refused, round.Head.Time, reason));
 
-    private Task<PendingTransaction?> HoldAsync(PendingTransaction row, Obstacle obstacle) => round.UpdateAsync(row, row with { Obstacle = Obstacles.Keep(row.Obstacle, obstacle) });
+    private Task<PendingTransaction?> HoldAsync(PendingTransaction row, Obstacle obstacle) => round.UpdateAsync(row, row with { Obstacle = ObstacleMessages.Keep(row.Obstacle, obstacle) });
 }

@@ -1,4 +1,4 @@
-namespace Kosto.Payments;
+namespace Kosto.Payments.Chain.Sending;
 
 internal enum SendStage
 {

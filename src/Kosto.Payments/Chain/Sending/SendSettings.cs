@@ -1,6 +1,8 @@
-using Kosto.Protocol;
+using Kosto.Common.Text;
+using Kosto.Core.Text;
+using Kosto.Payments.Chain.Contract;
 
-namespace Kosto.Payments;
+namespace Kosto.Payments.Chain.Sending;
 
 /// <summary>What an operator has said about sending on a chain. Whatever is null comes from <see cref="KnownChains"/> or <see cref="FeePolicy.Default"/>.</summary>
 internal sealed record SendSettings

@@ -1,7 +1,12 @@
 using System.Runtime.ExceptionServices;
-using Kosto.Protocol;
+using Kosto.Common.Text;
+using Kosto.Core.Enclaves;
+using Kosto.Payments.Chain.Contract;
+using Kosto.Payments.Chain.Rpc;
+using Kosto.Payments.Signing;
+using Kosto.Storage;
 
-namespace Kosto.Payments;
+namespace Kosto.Payments.Chain.Sending;
 
 /// <summary>One tick of the sender: the chain as it then was, and the ways in which the tick changes the queue.</summary>
 internal sealed class SendingRound(TransactionSender sender, IReadOnlyList<PendingTransaction> pending, BlockHeader head, long chainNonce, CancellationToken cancellation)
@@ -138,7 +143,7 @@ internal sealed class SendingRound(TransactionSender sender, IReadOnlyList<Pendi
             return new BroadcastResult(await UpdateAsync(row, row with { Obstacle = null, RefusedSince = null }), IsRefused: false);
         }
 
-        var refused = row with { Obstacle = Obstacles.Keep(row.Obstacle, Obstacles.Refusal(row.Call, refusal)), RefusedSince = nonce == chainNonce ? row.RefusedSince ?? Now : null };
+        var refused = row with { Obstacle = ObstacleMessages.Keep(row.Obstacle, ObstacleMessages.Refusal(row.Call, refusal)), RefusedSince = nonce == chainNonce ? row.RefusedSince ?? Now : null };
         return new BroadcastResult(await UpdateAsync(row, refused), IsRefused: true);
     }
 

@@ -1,4 +1,7 @@
-namespace Kosto.Payments;
+using Kosto.Payments.Chain.Contract;
+using Kosto.Payments.Chain.Rpc;
+
+namespace Kosto.Payments.Chain.Sending;
 
 /// <summary>Follows signed transactions to the confirmation depth, and has those pushed that are not mined, or no longer are.</summary>
 internal sealed class SentTransactions(SendingRound round)

@@ -1,6 +1,4 @@
-using Kosto.Protocol;
-
-namespace Kosto.Payments;
+namespace Kosto.Payments.Chain.Sending;
 
 internal enum TransactionStatus
 {

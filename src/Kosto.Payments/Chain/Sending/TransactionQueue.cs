@@ -1,7 +1,10 @@
 using System.Globalization;
+using Kosto.Payments.Chain.Contract;
+using Kosto.Payments.Chain.Following;
+using Kosto.Payments.Channels;
 using Kosto.Storage;
 
-namespace Kosto.Payments;
+namespace Kosto.Payments.Chain.Sending;
 
 /// <summary>The calls that one account has yet to get on chain, and how earlier ones ended. <see cref="TransactionSender"/> works it off.</summary>
 internal static class TransactionQueue

@@ -1,8 +1,11 @@
 using System.Collections.Concurrent;
-using Kosto.Protocol;
+using Kosto.Payments.Chain.Contract;
+using Kosto.Payments.Chain.Rpc;
+using Kosto.Payments.Channels;
+using Kosto.Payments.Signing;
 using Kosto.Storage;
 
-namespace Kosto.Payments;
+namespace Kosto.Payments.Chain.Sending;
 
 /// <summary>
 /// Gets the calls of <see cref="TransactionQueue"/> mined and confirmed. A transaction is durable before it is broadcast,
@@ -109,7 +112,7 @@ internal sealed class TransactionSender(IStore store, ChainClient chain, Account
     public async Task<TransactionOutcome> WaitAsync(string key, CancellationToken cancellation = default)
     {
         var (pause, signed) = (FirstPoll, false);
-        var patience = new LagPatience(time);
+        var patience = new LagRetry(time);
         long? refusedAt = null;
         while (true)
         {
@@ -119,7 +122,7 @@ internal sealed class TransactionSender(IStore store, ChainClient chain, Account
                 moved = await TickAsync(cancellation);
                 patience.NoteSuccess();
             }
-            catch (KostoException error) when (patience.Allows(error, signed ? LagPatience.AfterSigning : LagPatience.BeforeSigning))
+            catch (KostoException error) when (patience.Allows(error, signed ? LagRetry.AfterSigning : LagRetry.BeforeSigning))
             {
                 // The next round tries again.
             }

@@ -1,6 +1,4 @@
-using Kosto.Protocol;
-
-namespace Kosto.Payments;
+namespace Kosto.Payments.Chain.Sending;
 
 /// <summary>Pushes signed transactions that are in no block: offers them again, prices them anew, or gives their nonce to an empty transfer.</summary>
 internal sealed class UnminedTransactions(SendingRound round)

@@ -1,6 +1,6 @@
-using Kosto.Protocol;
+using Kosto.Common.Text;
 
-namespace Kosto.Payments;
+namespace Kosto.Payments.Chain.Sending;
 
 /// <summary>Says, at the end of a round, what each call that is in no block waits for.</summary>
 internal static class WaitReasons
@@ -24,7 +24,7 @@ internal static class WaitReasons
     /// <summary>The text leaves out the base fee, so that it does not change with every block.</summary>
     private static Obstacle? AboveCeiling(SendingRound round, PendingTransaction row)
     {
-        if (row.Versions is not [.., var last] || Obstacles.AboveCeiling(row.Call, round.Sender.Fees, round.Head.BaseFee, last.GasLimit) is not { } obstacle)
+        if (row.Versions is not [.., var last] || ObstacleMessages.AboveCeiling(row.Call, round.Sender.Fees, round.Head.BaseFee, last.GasLimit) is not { } obstacle)
         {
             return null;
         }

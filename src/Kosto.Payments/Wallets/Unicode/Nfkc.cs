@@ -1,6 +1,8 @@
 using System.Text;
+using Kosto.Attestation.Messages;
+using Kosto.Core.Enclaves;
 
-namespace Kosto.Payments;
+namespace Kosto.Payments.Wallets.Unicode;
 
 /// <summary>Unicode's normalization form KC (UAX #15). Kosto runs without ICU, and <see cref="string.Normalize()"/> then changes nothing.</summary>
 internal static class Nfkc

@@ -1,4 +1,4 @@
-namespace Kosto.Payments;
+namespace Kosto.Payments.Wallets.Unicode;
 
 /// <summary>The Unicode data in <c>nfkc.txt</c>, which is read only when a password needs it.</summary>
 internal sealed class NfkcTables

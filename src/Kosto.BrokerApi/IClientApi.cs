@@ -1,0 +1,38 @@
+using Kosto.BrokerApi.Messages;
+using Kosto.Core.Jobs;
+using Kosto.Protocol.Channels;
+
+namespace Kosto.BrokerApi;
+
+/// <summary>A broker, as one client sees it. Every call can be repeated safely.</summary>
+internal interface IClientApi
+{
+    Task<MarketInfo> GetInfoAsync(CancellationToken cancellation);
+
+    /// <summary>Hands over the client's latest promise, if it has one to send, and returns the broker's side of the channel.</summary>
+    Task<Reply> SyncChannelAsync(ChannelId channel, ChannelSync sync, CancellationToken cancellation);
+
+    /// <summary>Asks for the broker's agreement to close the channel at its settled amount.</summary>
+    Task<SignedState> ReleaseChannelAsync(ChannelId channel, CancellationToken cancellation);
+
+    /// <summary>A job that the broker will not take is recorded as failed, which frees its locks.</summary>
+    Task<JobView> SubmitAsync(JobId job, Submission submission, CancellationToken cancellation);
+
+    Task<JobView> UploadAsync(JobId job, BlobRef blob, Stream content, CancellationToken cancellation);
+
+    /// <summary>Answers once the job's version is past <paramref name="after"/>, or after a few seconds.</summary>
+    Task<JobView> GetJobAsync(JobId job, long after, CancellationToken cancellation);
+
+    /// <summary>The same, but only a job that has a result or has ended is answered early.</summary>
+    Task<JobView> GetOutcomeAsync(JobId job, long after, CancellationToken cancellation);
+
+    Task<Stream> DownloadResultAsync(JobId job, int attempt, CancellationToken cancellation);
+
+    /// <summary>Hands over the delivery lock.</summary>
+    Task<JobView> CollectAsync(JobId job, int attempt, DeliveryPromise delivery, CancellationToken cancellation);
+
+    /// <summary>Turns down a result that failed the client's checks, so that a retry can begin.</summary>
+    Task<JobView> RejectAsync(JobId job, int attempt, CancellationToken cancellation);
+
+    Task<JobView> CancelAsync(JobId job, CancellationToken cancellation);
+}

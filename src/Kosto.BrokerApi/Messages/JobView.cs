@@ -1,0 +1,66 @@
+using Kosto.Attestation.Receipts;
+using Kosto.Core.Jobs;
+using Kosto.Core.Receipts;
+using Kosto.Protocol.Channels;
+
+namespace Kosto.BrokerApi.Messages;
+
+internal enum JobStatus
+{
+    /// <summary>Funded, and waiting for its blobs.</summary>
+    Uploading,
+
+    /// <summary>Waiting for a node.</summary>
+    Queued,
+
+    Running,
+
+    /// <summary>The result waits for its client.</summary>
+    Ready,
+
+    /// <summary>The delivery lock is with the node.</summary>
+    Delivering,
+
+    /// <summary>The delivery secret is known.</summary>
+    Delivered,
+
+    /// <summary>Refused, cancelled, past its deadline or out of attempts.</summary>
+    Failed,
+}
+
+/// <summary>A job as its broker reports it to its client.</summary>
+/// <param name="Id">The job.</param>
+/// <param name="Version">Rises with every change.</param>
+/// <param name="Now">The time from which a delivery lock's 90 minutes are counted, in Unix seconds. A longer margin than the least moves it past the chain's time.</param>
+/// <param name="Status">Where it is.</param>
+/// <param name="Reason">Why it is waiting.</param>
+/// <param name="Failure">Why it failed.</param>
+/// <param name="Missing">Blobs that the client has yet to upload.</param>
+/// <param name="Attempts">Those that were given to a node, in order.</param>
+/// <param name="Receipt">The last attempt's, once it has a result.</param>
+/// <param name="Timeline">What has happened, oldest first.</param>
+/// <param name="Channel">The broker's side of the job's channel.</param>
+internal sealed record JobView(
+    JobId Id,
+    long Version,
+    long Now,
+    JobStatus Status,
+    string? Reason,
+    Problem? Failure,
+    IReadOnlyList<BlobRef> Missing,
+    IReadOnlyList<AttemptView> Attempts,
+    SignedReceipt? Receipt,
+    IReadOnlyList<JobEvent> Timeline,
+    Reply Channel)
+{
+    /// <summary>The margin that sets when the job's locks end, or null for the least.</summary>
+    public long? MarginSeconds { get; init; }
+}
+
+/// <param name="Node">Who ran it.</param>
+/// <param name="Units">The last step that the node has shown.</param>
+/// <param name="Failure">Why it gave no result.</param>
+/// <param name="Price">What the whole budget costs on that node, with the fee. Null if it is the terms' price.</param>
+internal sealed record AttemptView(Address Node, Units Units, Problem? Failure, Amount? Price = null);
+
+internal sealed record JobEvent(DateTimeOffset Time, string What);

@@ -1,0 +1,77 @@
+using Kosto.Attestation.Certificates;
+using Kosto.Attestation.Evidence;
+using Kosto.Attestation.Messages;
+using Kosto.Attestation.Policy;
+using Kosto.Core.Enclaves;
+using Kosto.EnclaveHost;
+using Kosto.EnclaveHost.Processes;
+using Kosto.EnclaveHost.Vendors;
+using Microsoft.Extensions.Logging.Abstractions;
+
+namespace Kosto.Cli.Doctor;
+
+/// <summary>Starts an enclave, and judges its evidence as a client would.</summary>
+internal static class PlatformDoctor
+{
+    private const string Platform = "platform";
+    private const string Tcb = "tcb";
+
+    /// <summary>The TEE whose Linux driver is loaded.</summary>
+    public static TeeKind Detect(string devices = "/dev") =>
+        File.Exists(Path.Combine(devices, "tdx_guest")) ? TeeKind.Tdx
+        : File.Exists(Path.Combine(devices, "sev-guest")) ? TeeKind.Snp
+        : File.Exists(Path.Combine(devices, "sgx_enclave")) ? TeeKind.Sgx
+        : TeeKind.Simulated;
+
+    /// <returns>The findings and, if the evidence is genuine, a policy that it passes.</returns>
+    public static async Task<(IReadOnlyList<Finding> Findings, AttestationPolicy? Policy)> ExamineAsync(EnclaveOptions options, CancellationToken cancellation)
+    {
+        List<Finding> findings = [];
+        try
+        {
+            await using var enclave = await new EnclaveLauncher(options, NullLogger.Instance).StartAsync(EnclaveRole.KeyHandler, [], cancellation);
+            findings.Add(options.Tee == TeeKind.Simulated
+                ? new(Platform, Health.Warning, "The TEE is simulated, and protects nothing from this machine's operator.", "A client needs none. To serve others, use SGX, TDX or SEV-SNP hardware.")
+                : new(Platform, Health.Ok, $"An enclave starts on {Names.Of(options.Tee)} and gets evidence."));
+
+            using var http = new HttpClient();
+            var (verdict, warnings) = await new CollateralService(options.Collateral, http, TimeProvider.System, NullLogger.Instance).InspectAsync(enclave.Certificate, cancellation);
+            if (verdict is not { Rejection: null, Claims: { } claims, Endorsement: { } endorsement })
+            {
+                return ([.. findings, new(Tcb, Health.Failed, $"The evidence is rejected: {verdict.Rejection?.Cause}.", verdict.Rejection?.Hint)], null);
+            }
+
+            var policy = AttestationPolicy.Fitting(claims, endorsement);
+            findings.Add(new("measurement", Health.Ok, claims.Measurement));
+            if (options.Tee != TeeKind.Simulated)
+            {
+                findings.Add(Judge(policy, claims, endorsement));
+                findings.AddRange(warnings.Select(warning => new Finding("collateral", Health.Warning, warning)));
+            }
+
+            return (findings, policy);
+        }
+        catch (KostoException error)
+        {
+            return ([.. findings, Finding.Failure(findings.Count == 0 ? Platform : Tcb, error)], null);
+        }
+    }
+
+    private static Finding Judge(AttestationPolicy fitting, Claims claims, Endorsement endorsement)
+    {
+        if (PolicyCheck.OfEvidence(fitting, EnclaveRole.KeyHandler, claims, endorsement) is { } always)
+        {
+            return new(Tcb, Health.Failed, $"Clients will refuse this machine: {always.Cause}.", always.Hint);
+        }
+
+        if (PolicyCheck.OfEvidence(new AttestationPolicy(fitting.Platforms, fitting.Measurements), EnclaveRole.KeyHandler, claims, endorsement) is { } byDefault)
+        {
+            return new(Tcb, Health.Warning, $"Clients with the default policy will refuse this machine: {byDefault.Cause}.", "Update its firmware, its BIOS settings and any collateral mirror.");
+        }
+
+        var standing = endorsement.TcbStatus?.ToString() ?? $"{endorsement.SnpProduct} at {endorsement.SnpTcb}";
+        return endorsement.UnderTestRoot
+            ? new(Tcb, Health.Warning, $"{standing}, but under a test root, which proves nothing about hardware.", "Use the machine's own device and its vendor's collateral.")
+            : new(Tcb, Health.Ok, $"{standing}; the collateral is valid until {endorsement.ValidUntil:u}.");
+    }
+}

@@ -1,0 +1,81 @@
+using System.Collections.Concurrent;
+using Kosto.Attestation.Certificates;
+using Kosto.Core.Enclaves;
+using Kosto.Core.Jobs;
+using Kosto.EnclaveHost.Processes;
+using Kosto.EnclaveHost.Runners;
+using Microsoft.Extensions.Logging;
+
+namespace Kosto.EnclaveHost;
+
+/// <summary>A key handler and runners, each in a process of its own.</summary>
+internal sealed class NodeEnclaves : INodeEnclaves, IAsyncDisposable
+{
+    private readonly EnclaveLauncher _launcher;
+    private readonly ResidentEnclave _keyHandler;
+    private readonly RunnerPool _pool;
+    private readonly ConcurrentDictionary<int, JobId> _busy = new();
+    private readonly CancellationTokenSource _stop = new();
+
+    private NodeEnclaves(EnclaveLauncher launcher, ResidentEnclave keyHandler, RunnerPool pool) => (_launcher, _keyHandler, _pool) = (launcher, keyHandler, pool);
+
+    public EnclaveCertificate Certificate => _keyHandler.Certificate;
+
+    public int KeyHandlerProcessId => _keyHandler.ProcessId;
+
+    /// <summary>The process ids of the runners that are waiting for a job.</summary>
+    public IReadOnlyList<int> WarmRunners => _pool.ProcessIds;
+
+    /// <summary>The job of each runner that has one, by process id.</summary>
+    public IReadOnlyDictionary<int, JobId> BusyRunners => _busy;
+
+    public static async Task<NodeEnclaves> StartAsync(EnclaveOptions options, ILogger logger, CancellationToken cancellationToken)
+    {
+        var launcher = new EnclaveLauncher(options, logger);
+        var pool = new RunnerPool(launcher, options.WarmRunners);
+        try
+        {
+            return new NodeEnclaves(launcher, await ResidentEnclave.StartAsync(launcher, EnclaveRole.KeyHandler, logger, cancellationToken), pool);
+        }
+        catch
+        {
+            await pool.DisposeAsync();
+            throw;
+        }
+    }
+
+    public Task<byte[]> SignOwnershipAsync(OwnershipClaim claim, CancellationToken cancellationToken) => _keyHandler.SignOwnershipAsync(claim, cancellationToken);
+
+    public async Task<RunResult> RunAsync(
+        Terms terms, int attempt, Grant grant, Secret deliverySecret, Hash deliveryHash,
+        Stream program, Stream input, Stream resultSink, Action<Opening> onStep, CancellationToken cancellationToken)
+    {
+        using var stop = CancellationTokenSource.CreateLinkedTokenSource(cancellationToken, _stop.Token);
+        await using var runner = await _pool.TakeAsync(stop.Token);
+        using var killing = stop.Token.Register(runner.Kill);
+        _busy[runner.Id] = terms.ComputeId();
+        try
+        {
+            var certificate = await _launcher.WithCollateralAsync(runner.Certificate, stop.Token);
+            var handover = (await _keyHandler.PassKeysAsync(terms, grant, attempt, certificate, stop.Token)).Handover();
+            var session = new RunnerSession(runner, _launcher.Cache, onStep, stop.Token);
+            var result = await session.RunAsync(new RunOrder(terms, attempt, handover, deliverySecret, deliveryHash), program, input, resultSink);
+            return result with { Receipt = result.Receipt with { Runner = certificate } };
+        }
+        catch (KostoException) when (stop.IsCancellationRequested)
+        {
+            throw new OperationCanceledException(cancellationToken);
+        }
+        finally
+        {
+            _busy.TryRemove(runner.Id, out _);
+        }
+    }
+
+    public async ValueTask DisposeAsync()
+    {
+        await _stop.CancelAsync();
+        await _pool.DisposeAsync();
+        await _keyHandler.DisposeAsync();
+    }
+}

@@ -1,0 +1,64 @@
+using Kosto.Core.Enclaves;
+using Kosto.Storage;
+
+namespace Kosto.EnclaveHost.Processes;
+
+/// <summary>Frames to and from one enclave. Neither direction may be used by two callers at once.</summary>
+/// <remarks>Nothing here can be cancelled: killing the enclave ends both pipes, and what it had sent can still be read.</remarks>
+internal sealed class EnclavePipes(Stream toEnclave, Stream fromEnclave)
+{
+    private readonly byte[] _outgoing = new byte[Frame.HeaderSize + Frame.DataBytes];
+    private readonly byte[] _incoming = new byte[Frame.DataBytes];
+
+    /// <summary>Does nothing if the enclave has ended. The next read tells why it did.</summary>
+    public async Task SendAsync(FrameKind kind, CanonicalWriter fields)
+    {
+        byte[] frame = [.. new byte[Frame.HeaderSize], .. fields.Bytes];
+        await TrySendAsync(kind, frame);
+    }
+
+    /// <summary>Sends at most <paramref name="maxBytes"/> of a stream, and stops early if the enclave has ended.</summary>
+    public async Task SendBlobAsync(Stream source, long maxBytes, CancellationToken cancellationToken)
+    {
+        int count;
+        do
+        {
+            var piece = _outgoing.AsMemory(Frame.HeaderSize, (int)Math.Min(maxBytes, Frame.DataBytes));
+            count = piece.IsEmpty ? 0 : await source.ReadAsync(piece, cancellationToken);
+            maxBytes -= count;
+        }
+        while (await TrySendAsync(FrameKind.Data, _outgoing.AsMemory(0, Frame.HeaderSize + count)) && count > 0);
+    }
+
+    /// <summary>The next frame, whose payload is valid until the next call; or null if the enclave has ended.</summary>
+    public async ValueTask<Frame?> ReceiveAsync()
+    {
+        try
+        {
+            await fromEnclave.ReadExactlyAsync(_incoming.AsMemory(0, Frame.HeaderSize));
+            var (kind, bytes) = Frame.ReadHeader(_incoming);
+            var payload = bytes <= _incoming.Length ? _incoming.AsMemory(0, bytes) : new byte[bytes];
+            await fromEnclave.ReadExactlyAsync(payload);
+            return new Frame(kind, payload);
+        }
+        catch (Exception e) when (e is IOException or ObjectDisposedException)
+        {
+            return null;
+        }
+    }
+
+    private async ValueTask<bool> TrySendAsync(FrameKind kind, Memory<byte> frame)
+    {
+        Frame.WriteHeader(frame.Span, kind, frame.Length - Frame.HeaderSize);
+        try
+        {
+            await toEnclave.WriteAsync(frame);
+            await toEnclave.FlushAsync();
+            return true;
+        }
+        catch (Exception e) when (e is IOException or ObjectDisposedException)
+        {
+            return false;
+        }
+    }
+}

@@ -1,0 +1,106 @@
+using Kosto.Attestation.Certificates;
+using Kosto.EnclaveHost.Processes;
+
+namespace Kosto.EnclaveHost.Runners;
+
+/// <summary>Starts runners ahead of their jobs. A runner that is taken never comes back.</summary>
+internal sealed class RunnerPool : IAsyncDisposable
+{
+    /// <summary>Starting a runner takes more processor time than a short job does, so that job goes first.</summary>
+    private static readonly TimeSpan RefillDelay = TimeSpan.FromMilliseconds(100);
+
+    private readonly EnclaveLauncher _launcher;
+    private readonly int _size;
+    private readonly Lock _lock = new();
+    private readonly Queue<Task<EnclaveProcess>> _warm = new();
+    private readonly CancellationTokenSource _stop = new();
+
+    public RunnerPool(EnclaveLauncher launcher, int size)
+    {
+        (_launcher, _size) = (launcher, size);
+        Refill();
+    }
+
+    /// <summary>The runners that have started and are waiting for a job.</summary>
+    public IReadOnlyList<int> ProcessIds
+    {
+        get
+        {
+            lock (_lock)
+            {
+                return [.. _warm.Where(IsWaiting).Select(start => start.Result.Id)];
+            }
+        }
+    }
+
+    /// <summary>A warm runner, or a new one if none is left. The caller disposes of it.</summary>
+    public async Task<EnclaveProcess> TakeAsync(CancellationToken cancellationToken)
+    {
+        try
+        {
+            while (TryDequeue() is { } start)
+            {
+                await ((Task)start.WaitAsync(cancellationToken)).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+                if (IsWaiting(start))
+                {
+                    return await start;
+                }
+
+                // It died while it waited, or never started. If that is for a lasting reason, the start below reports it.
+                _ = DiscardAsync(start);
+                cancellationToken.ThrowIfCancellationRequested();
+            }
+
+            return await _launcher.StartAsync(EnclaveRole.Runner, [], cancellationToken);
+        }
+        finally
+        {
+            _ = RefillSoonAsync();
+        }
+    }
+
+    public async ValueTask DisposeAsync()
+    {
+        await _stop.CancelAsync();
+        while (TryDequeue() is { } start)
+        {
+            await DiscardAsync(start);
+        }
+    }
+
+    private static bool IsWaiting(Task<EnclaveProcess> start) => start.IsCompletedSuccessfully && !start.Result.Exited.IsCompleted;
+
+    private static async Task DiscardAsync(Task<EnclaveProcess> start)
+    {
+        await ((Task)start).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        if (start.IsCompletedSuccessfully)
+        {
+            await (await start).DisposeAsync();
+        }
+    }
+
+    private Task<EnclaveProcess>? TryDequeue()
+    {
+        lock (_lock)
+        {
+            return _warm.TryDequeue(out var start) ? start : null;
+        }
+    }
+
+    private async Task RefillSoonAsync()
+    {
+        await Task.Delay(RefillDelay, _stop.Token).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        Refill();
+    }
+
+    private void Refill()
+    {
+        lock (_lock)
+        {
+            while (_warm.Count < _size && !_stop.IsCancellationRequested)
+            {
+                _warm.Enqueue(Task.Run(() => _launcher.StartAsync(EnclaveRole.Runner, [], _stop.Token)));
+            }
+        }
+    }
+}

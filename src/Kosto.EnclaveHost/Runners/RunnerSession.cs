@@ -1,0 +1,95 @@
+using Kosto.Attestation.Messages;
+using Kosto.Core.Cache;
+using Kosto.Core.Enclaves;
+using Kosto.Core.Jobs;
+using Kosto.EnclaveHost.Processes;
+using Kosto.Storage;
+
+namespace Kosto.EnclaveHost.Runners;
+
+/// <summary>Serves one runner through its one job. The runner leads, and the host answers.</summary>
+internal sealed class RunnerSession(EnclaveProcess runner, ICodeCache cache, Action<Opening> onStep, CancellationToken cancellationToken)
+{
+    private Opening? _latest;
+
+    public async Task<RunResult> RunAsync(RunOrder order, Stream program, Stream input, Stream resultSink)
+    {
+        await runner.Pipes.SendAsync(FrameKind.Run, Wire.Write().Add(order));
+        while (true)
+        {
+            var frame = await ReceiveAsync();
+            switch (frame.Kind)
+            {
+                // One byte more than the terms name, so that a blob with something appended is refused too.
+                case FrameKind.GetProgram:
+                    await runner.Pipes.SendBlobAsync(program, order.Terms.Program.Bytes + 1, cancellationToken);
+                    break;
+                case FrameKind.GetInput:
+                    await runner.Pipes.SendBlobAsync(input, order.Terms.Input.Bytes + 1, cancellationToken);
+                    break;
+                case FrameKind.GetCached:
+                    await SendCachedAsync(Wire.Read(frame.Payload).Hash());
+                    break;
+                case FrameKind.PutCached:
+                    await KeepCachedAsync(Wire.Read(frame.Payload));
+                    break;
+                case FrameKind.Result:
+                    await ReceiveBlobAsync(resultSink, order.Terms.MaxResultBytes());
+                    break;
+                case FrameKind.Receipt when _latest is not null:
+                    return new RunResult(Wire.Read(frame.Payload).SignedReceipt(), _latest);
+                default:
+                    throw frame.Unexpected();
+            }
+        }
+    }
+
+    /// <summary>The next frame that is not a step. Steps come at any time, even between the pieces of a blob.</summary>
+    private async ValueTask<Frame> ReceiveAsync()
+    {
+        Frame frame;
+        while ((frame = await runner.ReceiveAsync()).Kind == FrameKind.Step)
+        {
+            // The final opening repeats the last step when the guest ends exactly on it.
+            if (Wire.Read(frame.Payload).Opening() is var opening && (_latest is null || opening.Units > _latest.Units))
+            {
+                onStep(opening);
+                _latest = opening;
+            }
+
+            await runner.Pipes.SendAsync(FrameKind.StepTaken, Wire.Write());
+        }
+
+        return frame;
+    }
+
+    private async Task SendCachedAsync(Hash name)
+    {
+        var entry = cache.Get(name) ?? [];
+        await runner.Pipes.SendAsync(FrameKind.Cached, Wire.Write().Add(entry.Length));
+        await runner.Pipes.SendBlobAsync(new MemoryStream(entry), entry.Length, cancellationToken);
+    }
+
+    private async Task KeepCachedAsync(CanonicalReader fields)
+    {
+        var (name, entry) = (fields.Hash(), new byte[Math.Clamp(fields.Int(), 0, ICodeCache.MaxEntryBytes)]);
+        await ReceiveBlobAsync(new MemoryStream(entry), entry.Length);
+        cache.Put(name, entry);
+    }
+
+    private async Task ReceiveBlobAsync(Stream sink, long maxBytes)
+    {
+        while ((await ReceiveAsync()).Expect(FrameKind.Data) is { IsEmpty: false } piece)
+        {
+            maxBytes -= piece.Length;
+            if (maxBytes < 0)
+            {
+                throw new KostoException(KostoError.LimitExceeded, "The runner sent a larger blob than it may.");
+            }
+
+            await sink.WriteAsync(piece, cancellationToken);
+        }
+
+        await sink.FlushAsync(cancellationToken);
+    }
+}

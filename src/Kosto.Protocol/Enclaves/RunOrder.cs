@@ -1,4 +1,0 @@
-namespace Kosto.Protocol;
-
-/// <summary>What a node asks a runner to do. The runner believes none of it unchecked.</summary>
-internal sealed record RunOrder(Terms Terms, int Attempt, Handover Keys, Secret DeliverySecret, Hash DeliveryHash);

@@ -1,0 +1,86 @@
+using Kosto.Storage.Rows;
+using Npgsql;
+
+namespace Kosto.Storage.Remote.Postgres;
+
+/// <summary>Hears the topics of other replicas. After a gap in which some may have been missed it raises <see cref="Notifications.Everything"/>.</summary>
+internal sealed class PostgresListener(PostgresConnector connector, string ownSender, TimeProvider time, Action<string> notify) : IAsyncDisposable
+{
+    public const string Channel = "kosto";
+
+    /// <summary>A connection that died without a word is noticed within twice this.</summary>
+    private const int ProbeSeconds = 10;
+
+    private static readonly TimeSpan FirstRetry = TimeSpan.FromMilliseconds(50);
+    private static readonly TimeSpan LongestRetry = TimeSpan.FromSeconds(2);
+
+    private readonly CancellationTokenSource _stop = new();
+    private Task _listening = Task.CompletedTask;
+
+    /// <summary>Once this returns, no commit goes unannounced.</summary>
+    public async Task StartAsync(CancellationToken cancellation) => _listening = ListenAsync(await SubscribeAsync(cancellation).ConfigureAwait(false));
+
+    public async ValueTask DisposeAsync()
+    {
+        await _stop.CancelAsync().ConfigureAwait(false);
+        await _listening.ConfigureAwait(false);
+    }
+
+    private static async Task ListenOnAsync(NpgsqlConnection connection, CancellationToken cancellation)
+    {
+        using var command = new NpgsqlCommand($"LISTEN {Channel}", connection) { CommandTimeout = ProbeSeconds };
+        await command.ExecuteNonQueryAsync(cancellation).ConfigureAwait(false);
+    }
+
+    private async Task ListenAsync(NpgsqlConnection? connection)
+    {
+        var retry = FirstRetry;
+        while (connection is not null || !_stop.IsCancellationRequested)
+        {
+            try
+            {
+                if (connection is null)
+                {
+                    await Task.Delay(retry, time, _stop.Token).ConfigureAwait(false);
+                    retry = retry * 2 < LongestRetry ? retry * 2 : LongestRetry;
+                    connection = await SubscribeAsync(_stop.Token).ConfigureAwait(false);
+                    retry = FirstRetry;
+                    notify(Notifications.Everything);
+                }
+
+                if (!await connection.WaitAsync(TimeSpan.FromSeconds(ProbeSeconds), _stop.Token).ConfigureAwait(false))
+                {
+                    await ListenOnAsync(connection, _stop.Token).ConfigureAwait(false);
+                }
+            }
+            catch (Exception)
+            {
+                // Whatever the fault, a listener that gave up would leave this replica deaf. Reads and writes report the outage.
+                connection?.Dispose();
+                connection = null;
+            }
+        }
+    }
+
+    private async Task<NpgsqlConnection> SubscribeAsync(CancellationToken cancellation)
+    {
+        var connection = await connector.OpenAsync(cancellation).ConfigureAwait(false);
+        connection.Notification += (_, message) =>
+        {
+            if (message.Payload.Length >= ownSender.Length && !message.Payload.StartsWith(ownSender, StringComparison.Ordinal))
+            {
+                notify(message.Payload[ownSender.Length..]);
+            }
+        };
+        try
+        {
+            await ListenOnAsync(connection, cancellation).ConfigureAwait(false);
+            return connection;
+        }
+        catch
+        {
+            connection.Dispose();
+            throw;
+        }
+    }
+}

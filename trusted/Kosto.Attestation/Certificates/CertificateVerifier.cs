@@ -1,0 +1,51 @@
+using Kosto.Attestation.Evidence;
+using Kosto.Attestation.Pki;
+using Kosto.Attestation.Policy;
+
+namespace Kosto.Attestation.Certificates;
+
+/// <summary>The check at every link: client to attestation manager, to key handler, to runner. It is stateless and offline.</summary>
+internal sealed class CertificateVerifier(TrustRoots? roots = null)
+{
+    private readonly TrustRoots _roots = roots ?? TrustRoots.Vendors;
+
+    /// <exception cref="KostoException"><see cref="KostoError.AttestationRefused"/>, naming the role and the component at fault.</exception>
+    public AttestedEnclave Verify(EnclaveCertificate certificate, EnclaveRole role, AttestationPolicy policy, DateTimeOffset time)
+    {
+        Refuse(role, CheckForm(certificate, role) ?? PolicyCheck.OfPlatform(policy, certificate.Kind));
+
+        var verdict = EvidenceVerifier.Verify(certificate.Kind, certificate.Evidence, certificate.Collateral, _roots.WithTestRoots(policy.TestRoots), time);
+        if (verdict is not { Rejection: null, Claims: { } claims, Endorsement: { } endorsement })
+        {
+            throw Refused(role, new Refusal($"its evidence is rejected: {verdict.Rejection?.Cause}", verdict.Rejection?.Hint));
+        }
+
+        Refuse(role, CheckBinding(certificate, claims));
+        Refuse(role, PolicyCheck.OfEvidence(policy, role, claims, endorsement));
+        return new AttestedEnclave(role, claims, endorsement);
+    }
+
+    public static Refusal? CheckForm(EnclaveCertificate certificate, EnclaveRole role) => certificate switch
+    {
+        { Version: not EnclaveCertificate.CurrentVersion } =>
+            new($"its certificate has version {certificate.Version}, not {EnclaveCertificate.CurrentVersion}", "Use the same release of Kosto on both sides."),
+        not { EncryptionKey.Length: > 0 and <= EnclaveCertificate.MaxKeyBytes, SigningKey.Length: <= EnclaveCertificate.MaxKeyBytes, Evidence: not null } =>
+            new("its certificate is malformed"),
+        _ when certificate.Role != role => new($"its certificate is for the role of {certificate.Role.InWords()}"),
+        _ => null,
+    };
+
+    public static Refusal? CheckBinding(EnclaveCertificate certificate, Claims claims) =>
+        claims.ReportData.SequenceEqual(certificate.ReportData()) ? null : new Refusal("its evidence was made for another role or other keys");
+
+    private static void Refuse(EnclaveRole role, Refusal? refusal)
+    {
+        if (refusal is not null)
+        {
+            throw Refused(role, refusal);
+        }
+    }
+
+    private static KostoException Refused(EnclaveRole role, Refusal refusal) =>
+        new(KostoError.AttestationRefused, $"The {role.InWords()} is refused: {refusal.Cause}.", refusal.Hint);
+}

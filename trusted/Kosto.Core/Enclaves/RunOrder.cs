@@ -1,0 +1,6 @@
+using Kosto.Core.Jobs;
+
+namespace Kosto.Core.Enclaves;
+
+/// <summary>What a node asks a runner to do. The runner believes none of it unchecked.</summary>
+internal sealed record RunOrder(Terms Terms, int Attempt, Handover Keys, Secret DeliverySecret, Hash DeliveryHash);

@@ -1,0 +1,60 @@
+using System.Text;
+using Kosto.Core.Crypto;
+using Kosto.Core.Receipts;
+using Kosto.Sandbox.Files;
+using Kosto.Sandbox.Wasi;
+
+namespace Kosto.Enclave.Guests;
+
+/// <summary>Takes the digest of each <see cref="JobPart"/> from what the guest itself saw and left.</summary>
+internal sealed class GuestDigests
+{
+    private readonly Hash[] _digests = new Hash[PartDigests.Count];
+    private readonly byte[] _page = GC.AllocateUninitializedArray<byte>(64 << 10);
+
+    public GuestDigests(byte[] module) => Set(JobPart.Program, Hash.Of(module));
+
+    public void AddInput(GuestState state)
+    {
+        var settings = state.Settings;
+        Set(JobPart.Arguments, PartDigests.OfStrings(settings.Arguments.Skip(1)));
+        Set(JobPart.Environment, PartDigests.OfStrings(settings.Environment));
+        Set(JobPart.Setup, PartDigests.OfStrings([Convert.ToHexStringLower(settings.Seed.Bytes), settings.Arguments is [var name, ..] ? name : "", .. settings.Preopens]));
+        Set(JobPart.Stdin, Of(state.Stdin));
+        Set(JobPart.InputFiles, Of(state.Files.Root, onlyChanged: false));
+    }
+
+    /// <summary>Call it after the result is written, which marks the folders that hold a change.</summary>
+    public PartDigests WithOutput(GuestState? state, int exitCode)
+    {
+        Set(JobPart.ExitCode, PartDigests.OfExitCode(exitCode));
+        Set(JobPart.Stdout, Of(state?.Stdout ?? new FileInode()));
+        Set(JobPart.Stderr, Of(state?.Stderr ?? new FileInode()));
+        Set(JobPart.OutputFiles, state is { Settings.ReturnFiles: true } ? Of(state.Files.Root, onlyChanged: true) : FolderDigest.Of([]));
+        return new PartDigests(_digests, exitCode);
+    }
+
+    private void Set(JobPart part, Hash digest) => _digests[(int)part] = digest;
+
+    private Hash Of(FolderInode folder, bool onlyChanged) => FolderDigest.Of(folder.Entries
+        .Where(entry => entry.Node.Changed || !onlyChanged)
+        .Select(entry => entry.Node switch
+        {
+            FolderInode inner => new FolderDigest.Entry(FolderDigest.Folder, entry.Name, Of(inner, onlyChanged)),
+            LinkInode link => new FolderDigest.Entry(FolderDigest.Link, entry.Name, Hash.Of(Encoding.UTF8.GetBytes(link.Target))),
+            var file => new FolderDigest.Entry(FolderDigest.File, entry.Name, Of((FileInode)file)),
+        }));
+
+    private Hash Of(FileInode file)
+    {
+        using var content = new BlobHasher();
+        while (content.Bytes < file.SizeBytes)
+        {
+            var piece = _page.AsSpan(0, (int)Math.Min(_page.Length, file.SizeBytes - content.Bytes));
+            file.Content.Read(content.Bytes, piece);
+            content.Append(piece);
+        }
+
+        return content.ToRef().Hash;
+    }
+}

@@ -1,0 +1,27 @@
+using Kosto.Core.Jobs;
+using Kosto.Core.Receipts;
+using Kosto.Sandbox.Metering;
+
+namespace Kosto.Enclave.Guests;
+
+/// <summary>What runs a guest for a runner. The simulator substitutes a script.</summary>
+internal interface ISandbox
+{
+    /// <summary>The version of the tariff that it counts under.</summary>
+    int Tariff { get; }
+
+    /// <summary>Reads the input to its end before the guest starts, because only then is it known to be whole.</summary>
+    GuestEnding Run(GuestJob job);
+}
+
+/// <param name="Module">The program, in plaintext.</param>
+/// <param name="Input">The input archive, in plaintext.</param>
+/// <param name="Terms">Holds the limits.</param>
+/// <param name="Steps">The ladder's steps, rising to the budget.</param>
+/// <param name="OnStep">Takes the index of the highest step that is finished, whenever that rises.</param>
+internal sealed record GuestJob(byte[] Module, Stream Input, Terms Terms, IReadOnlyList<Units> Steps, Action<int> OnStep);
+
+/// <param name="Outcome">How the guest ended.</param>
+/// <param name="Units">The metered work, at most the budget.</param>
+/// <param name="WriteResult">Writes the result archive, and gives the digests that the receipt commits to.</param>
+internal sealed record GuestEnding(Outcome Outcome, Units Units, Func<Stream, PartDigests> WriteResult);

@@ -1,0 +1,19 @@
+using Kosto.Core.Jobs;
+
+namespace Kosto.Enclave.Roles;
+
+/// <summary>What a runner needs of its untrusted host, in the order in which it needs it. The streams carry ciphertext.</summary>
+internal interface IRunnerHost
+{
+    Stream OpenProgram();
+
+    Stream OpenInput();
+
+    /// <summary>A step is finished. The guest runs on meanwhile, and is stopped if this throws.</summary>
+    void Earned(Opening opening);
+
+    /// <summary>The guest has ended.</summary>
+    void Finished(Opening final);
+
+    Stream CreateResult();
+}

@@ -1,0 +1,93 @@
+using Kosto.Attestation.Certificates;
+using Kosto.Attestation.Messages;
+using Kosto.Attestation.Platforms;
+using Kosto.Core.Enclaves;
+using Kosto.Enclave.Guests;
+using Kosto.Enclave.Roles;
+using Kosto.Sandbox.Cache;
+
+namespace Kosto.Enclave.Stdio;
+
+/// <summary>Puts one of the three roles behind a <see cref="HostLink"/>.</summary>
+internal sealed class EnclaveServer(HostLink link, TimeProvider time, Entropy entropy)
+{
+    private readonly CertificateVerifier _verifier = new();
+
+    /// <param name="start">The host's first message.</param>
+    /// <param name="platform">The platform that it names.</param>
+    /// <param name="beforeSecrets">Called once the enclave has started, and before it takes any job.</param>
+    public void Serve(StartOrder start, IPlatform platform, Action beforeSecrets)
+    {
+        using var identity = Identity.Start(platform, start.Role, start.SealedSeed, entropy);
+        Action serve = start.Role switch
+        {
+            EnclaveRole.AttestationManager => () => ServeManager(new AttestationManager(identity, _verifier, time, entropy)),
+            EnclaveRole.KeyHandler => () => ServeKeyHandler(new KeyHandler(identity, _verifier, time, entropy)),
+            EnclaveRole.Runner => PrepareRunner(identity, start.HasCache),
+            _ => throw new KostoException(KostoError.InvalidInput, $"An enclave has no role {(int)start.Role}."),
+        };
+        beforeSecrets();
+        link.Send(FrameKind.Ready, Wire.Write().Add(identity.Certificate).Add(identity.SealedSeed));
+        serve();
+    }
+
+    private void ServeManager(AttestationManager manager) => ServeRequests(request =>
+    {
+        var fields = Wire.Read(request.Expect(FrameKind.PassKeys));
+        var grant = manager.Provision(fields.Terms(), fields.Envelope(), fields.Int(), fields.End(fields.Certificate()));
+        link.Send(FrameKind.Keys, Wire.Write().Add(grant));
+    });
+
+    private void ServeKeyHandler(KeyHandler keyHandler) => ServeRequests(request =>
+    {
+        if (request.Kind == FrameKind.SignOwnership)
+        {
+            var fields = Wire.Read(request.Payload);
+            var signature = keyHandler.SignOwnership(fields.End(fields.OwnershipClaim()));
+            link.Send(FrameKind.OwnershipSignature, Wire.Write().Add(signature));
+        }
+        else
+        {
+            var fields = Wire.Read(request.Expect(FrameKind.PassKeys));
+            var handover = keyHandler.HandOver(fields.Terms(), fields.Grant(), fields.Int(), fields.End(fields.Certificate()));
+            link.Send(FrameKind.Keys, Wire.Write().Add(handover));
+        }
+    });
+
+    private void ServeRequests(Action<Frame> answer)
+    {
+        while (true)
+        {
+            var request = link.Receive();
+            try
+            {
+                answer(request);
+            }
+            catch (KostoException refusal)
+            {
+                link.Send(FrameKind.Refusal, Wire.Write().Add(refusal));
+            }
+        }
+    }
+
+    private Action PrepareRunner(Identity identity, bool hasCache)
+    {
+        var cache = hasCache && identity.Platform.SealingKey is { } key ? new SealedCodeCache(key, new LinkedCodeStore(link), entropy) : null;
+        WarmUpJob.Run(identity, entropy);
+        return () => ServeOneJob(new Runner(identity, new WasmSandbox(identity.Platform.Kind, cache), entropy));
+    }
+
+    private void ServeOneJob(Runner runner)
+    {
+        var host = new LinkedRunnerHost(link, time);
+        var request = link.Receive(FrameKind.Run);
+        try
+        {
+            host.Deliver(runner.Run(request.End(request.RunOrder()), host));
+        }
+        finally
+        {
+            host.Flush();
+        }
+    }
+}

@@ -1,0 +1,86 @@
+using Kosto.Core.Enclaves;
+
+namespace Kosto.Sandbox.Files;
+
+/// <summary>The bytes of a file or stream, in pages, so that no length needs one array. Bytes never written read as zero.</summary>
+internal sealed class PagedBytes
+{
+    /// <summary>Large enough for the large-object heap, where the collector does not copy.</summary>
+    public const int PageBytes = 128 << 10;
+
+    // A page may be shorter than the part of the content that it covers. The rest of that part is zero.
+    private readonly List<byte[]> _pages = [];
+
+    public long Length { get; private set; }
+
+    /// <summary>Fills <paramref name="destination"/>, which must not reach past the end.</summary>
+    public void Read(long offset, Span<byte> destination)
+    {
+        while (!destination.IsEmpty)
+        {
+            var (index, start) = Locate(offset);
+            var part = destination[..Math.Min(destination.Length, PageBytes - start)];
+            var page = index < _pages.Count ? _pages[index] : [];
+            var held = page.AsSpan(Math.Min(start, page.Length));
+            held = held[..Math.Min(held.Length, part.Length)];
+            held.CopyTo(part);
+            part[held.Length..].Clear();
+            destination = destination[part.Length..];
+            offset += part.Length;
+        }
+    }
+
+    /// <summary>Overwrites bytes before the end.</summary>
+    public void Write(long offset, ReadOnlySpan<byte> source)
+    {
+        while (!source.IsEmpty)
+        {
+            var (index, start) = Locate(offset);
+            var count = Math.Min(source.Length, PageBytes - start);
+            source[..count].CopyTo(PageHolding(index, start + count).AsSpan(start));
+            source = source[count..];
+            offset += count;
+        }
+    }
+
+    public void SetLength(long length)
+    {
+        var (index, kept) = Locate(length);
+        if (length < Length && index < _pages.Count)
+        {
+            _pages.RemoveRange(index + 1, _pages.Count - index - 1);
+            _pages[index] = _pages[index][..Math.Min(kept, _pages[index].Length)];
+        }
+
+        Length = length;
+    }
+
+    /// <summary>Frees the whole pages from <paramref name="start"/>'s to just before <paramref name="end"/>'s, which will not be read again.</summary>
+    public void Discard(long start, long end)
+    {
+        for (var index = Locate(start).Index; index < Math.Min(Locate(end).Index, _pages.Count); index++)
+        {
+            _pages[index] = [];
+        }
+    }
+
+    private static (int Index, int Start) Locate(long offset) => ((int)(offset / PageBytes), (int)(offset % PageBytes));
+
+    private byte[] PageHolding(int index, int bytes)
+    {
+        while (_pages.Count <= index)
+        {
+            _pages.Add([]);
+        }
+
+        var page = _pages[index];
+        if (page.Length < bytes)
+        {
+            // Only the first page grows by doubling, which keeps small files small.
+            Array.Resize(ref page, index == 0 ? Math.Clamp(page.Length * 2, bytes, PageBytes) : PageBytes);
+            _pages[index] = page;
+        }
+
+        return page;
+    }
+}

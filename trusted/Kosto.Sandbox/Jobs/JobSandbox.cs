@@ -1,0 +1,69 @@
+using Kosto.Sandbox.Archives;
+using Kosto.Sandbox.Metering;
+using Kosto.Sandbox.Modules;
+using Kosto.Sandbox.Runtime;
+using Kosto.Sandbox.Wasi;
+
+namespace Kosto.Sandbox.Jobs;
+
+/// <summary>Runs a job from its plaintext. A runner enclave and a local run both come through here, so they count the same units.</summary>
+/// <param name="options">The guest's limits, steps and cache. The imports are defined here.</param>
+/// <param name="storageBytes">The most that stdin, stdout, stderr and files may hold together.</param>
+internal sealed class JobSandbox(GuestOptions options, long storageBytes)
+{
+    /// <summary>Called once the input has been read to its end, before the guest can change any of it.</summary>
+    public Action<GuestState>? OnLoaded { get; init; }
+
+    /// <summary>
+    /// Blocks until the job ends. An invalid program or input is the client's doing, so it is a trap, charged for what was loaded.
+    /// Such a job, like one whose budget ends while loading, leaves the rest of <paramref name="input"/> unread.
+    /// Whatever that stream throws is thrown on.
+    /// </summary>
+    public JobRun Run(byte[] program, Stream input, CancellationToken cancellation) =>
+        Run(program.Length, () => GuestModule.Load(program, "The program", options.MemoryBytes), input, cancellation);
+
+    /// <summary>The same, for a program that was validated before.</summary>
+    public JobRun Run(GuestModule module, Stream input, CancellationToken cancellation) => Run(module.Binary.Length, () => module, input, cancellation);
+
+    private JobRun Run(long programBytes, Func<GuestModule> loadProgram, Stream input, CancellationToken cancellation)
+    {
+        var meter = new JobMeter(options.Budget);
+        GuestModule module;
+        GuestState state;
+        try
+        {
+            meter.Charge(programBytes * Tariff.LoadedByte);
+            module = loadProgram();
+
+            // A program that came as text costs the larger of its two forms.
+            meter.Charge(Math.Max(0, Tariff.Loading(module) - meter.UsedUnits));
+            state = InputLoader.Load(input, storageBytes, meter);
+        }
+        catch (Exception error) when (error is GuestEndedException or ArchiveException or KostoException { Error: KostoError.InvalidProgram })
+        {
+            return EndedWhileLoading(error, new Units(meter.UsedUnits));
+        }
+
+        OnLoaded?.Invoke(state);
+        var withWasi = options with
+        {
+            DefineImports = (linker, guestMeter) =>
+            {
+                meter.HandOver(guestMeter, Tariff.Loading(module));
+                WasiImports.Define(linker, module, state, guestMeter);
+            },
+        };
+        return new JobRun(GuestHost.Run(module, withWasi, cancellation), state);
+    }
+
+    private JobRun EndedWhileLoading(Exception error, Units units)
+    {
+        for (var step = 0; step < options.Steps.Count && options.Steps[step] <= units; step++)
+        {
+            options.OnStep?.Invoke(step);
+        }
+
+        var trap = error switch { GuestEndedException => null, ArchiveException => $"The input is invalid: {error.Message}.", _ => error.Message };
+        return new JobRun(new GuestResult(trap is null ? Outcome.OutOfBudget : Outcome.Trapped, 0, trap, units), State: null);
+    }
+}

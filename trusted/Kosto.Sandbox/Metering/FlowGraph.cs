@@ -1,0 +1,165 @@
+using Kosto.Core.Enclaves;
+using Kosto.Sandbox.Modules;
+
+namespace Kosto.Sandbox.Metering;
+
+/// <summary>A function's control flow, as edges between numbered points. Every instruction lies on exactly one run.</summary>
+internal sealed class FlowGraph
+{
+    /// <summary>The point where nothing is pending: the entry, the exits, and both sides of every call and throw.</summary>
+    public const int Settled = 0;
+
+    private const float TurnsPerLoop = 8;
+    private const float MaxFrequency = 1e30f;
+
+    /// <summary>An update on a jump also costs a second jump, so an equally frequent run is the better place.</summary>
+    private const float JumpPenalty = 1.01f;
+
+    private readonly ModuleLayout _module;
+    private readonly List<Label> _labels = [];
+    private int _point = Settled;
+    private int _runStart;
+    private int _runUnits;
+    private int _index;
+    private float _frequency = 1;
+
+    public FlowGraph(ModuleLayout module, FunctionBody function, List<Instruction> code)
+    {
+        _module = module;
+        _labels.Add(new Label(Op.Block, Settled, function.Type.Results.Length, 1, 0) { IsTarget = true });
+        for (; _index < code.Count; _index++)
+        {
+            _runUnits += Tariff.Of(code[_index]);
+            Follow(code[_index]);
+        }
+    }
+
+    /// <summary>In the order of their sites, among those of one kind.</summary>
+    public List<Edge> Edges { get; } = [];
+
+    public int Points { get; private set; } = 1;
+
+    private void Follow(Instruction instruction)
+    {
+        switch (instruction.Op)
+        {
+            case Op.Block or Op.Loop or Op.If or Op.TryTable:
+                Open(instruction);
+                break;
+            case Op.Else:
+                var arms = _labels[^1];
+                Leave(Reach(arms, _frequency));
+                (_point, _frequency, arms.Fork) = (arms.Fork ?? throw new InvalidOperationException("An else has no if."), arms.Frequency / 2, null);
+                break;
+            case Op.End:
+                Close();
+                break;
+            case Op.Br:
+                Leave(Reach(LabelAt(instruction.Operand), _frequency));
+                break;
+            case Op.BrIf or Op.BrOnNull or Op.BrOnNonNull:
+                Branch(instruction);
+                break;
+            case Op.BrTable:
+                var fork = Points++;
+                var depths = instruction.Labels(_module.Binary).Distinct().ToList();
+                depths.ForEach(depth => Fix(fork, Reach(LabelAt(depth), _frequency / depths.Count)));
+                Leave(fork);
+                break;
+            case Op.Call or Op.CallIndirect or Op.CallRef:
+                EndRun(Settled);
+                break;
+            case Op.Return or Op.ReturnCall or Op.ReturnCallIndirect or Op.ReturnCallRef or Op.Throw or Op.ThrowRef:
+                Leave(Settled);
+                break;
+            case Op.Unreachable:
+                Leave(Points++);
+                break;
+        }
+    }
+
+    private void Open(Instruction block)
+    {
+        var loops = _labels[^1].Loops + (block.Op == Op.Loop ? 1 : 0);
+        var label = new Label(block.Op, Points++, _module.LabelArity(block), _frequency, loops);
+        switch (block.Op)
+        {
+            case Op.Loop:
+                EndRun(label.Point);
+                _frequency = Math.Min(_frequency * TurnsPerLoop, MaxFrequency);
+                break;
+            case Op.If:
+                EndRun(Points++);
+                (label.Fork, _frequency) = (_point, _frequency / 2);
+                break;
+            case Op.TryTable:
+                // An exception comes from a call or a throw, where nothing is pending.
+                block.Labels(_module.Binary).ForEach(depth => Fix(Settled, Reach(LabelAt(depth), 0)));
+                break;
+        }
+
+        _labels.Add(label);
+    }
+
+    private void Close()
+    {
+        var label = _labels[^1];
+        _labels.RemoveAt(_labels.Count - 1);
+        if (label.Fork is { } fork)
+        {
+            Edges.Add(new Edge(EdgeKind.Skipped, fork, Reach(label, label.Frequency / 2), 0, _index, label.Frequency / 2 * JumpPenalty));
+        }
+
+        if (label.IsTarget && label.Op != Op.Loop)
+        {
+            EndRun(label.Point);
+            _frequency += label.Arrivals;
+        }
+
+        _frequency = Math.Min(_frequency, label.Frequency);
+    }
+
+    private void Branch(Instruction branch)
+    {
+        var label = LabelAt(branch.Operand);
+        var chance = label.Op == Op.Loop ? 1 - (1 / TurnsPerLoop) : label.Loops < _labels[^1].Loops ? 1 / TurnsPerLoop : 0.5f;
+        EndRun(Points++);
+        var kind = branch.Op == Op.BrIf && label.Arity == 0 ? EdgeKind.Taken : EdgeKind.Fixed;
+        Edges.Add(new Edge(kind, _point, Reach(label, _frequency * chance), 0, _index, _frequency * chance * JumpPenalty));
+        _frequency *= 1 - chance;
+    }
+
+    private static int Reach(Label label, float frequency)
+    {
+        label.IsTarget = true;
+        label.Arrivals += frequency;
+        return label.Point;
+    }
+
+    private Label LabelAt(int depth) => _labels[^(depth + 1)];
+
+    private void Fix(int from, int to) => Edges.Add(new Edge(EdgeKind.Fixed, from, to, 0, _index, 0));
+
+    private void EndRun(int to)
+    {
+        Edges.Add(new Edge(EdgeKind.Run, _point, to, _runUnits, _runStart, _frequency));
+        (_point, _runStart, _runUnits) = (to, _index + 1, 0);
+    }
+
+    /// <summary>Ends the run at an instruction that never falls through. What follows starts from a point that nothing reaches.</summary>
+    private void Leave(int to)
+    {
+        EndRun(to);
+        (_point, _frequency) = (Points++, 0);
+    }
+
+    private sealed record Label(Op Op, int Point, int Arity, float Frequency, int Loops)
+    {
+        public bool IsTarget { get; set; }
+
+        public float Arrivals { get; set; }
+
+        /// <summary>The point at which an <c>if</c> chose, until its <c>else</c> is reached.</summary>
+        public int? Fork { get; set; }
+    }
+}

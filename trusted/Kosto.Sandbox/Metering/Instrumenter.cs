@@ -1,0 +1,125 @@
+using Kosto.Core.Enclaves;
+using Kosto.Sandbox.Modules;
+
+namespace Kosto.Sandbox.Metering;
+
+/// <summary>
+/// Rewrites a module so that it counts its own instructions. Whatever it adds comes after the guest's own,
+/// so no index changes: the guest cannot name the additions, and the names of its functions still apply.
+/// </summary>
+internal sealed class Instrumenter
+{
+    /// <summary>Part of the cache's key. It changes whenever the same module would be rewritten differently.</summary>
+    public const int Version = 3;
+
+    public const string MeterExport = Reserved + "meter";
+    public const string StartExport = Reserved + "start";
+
+    /// <summary>A constant: the most by which the counter is ever ahead of the true count.</summary>
+    public const string LeadExport = Reserved + "lead";
+
+    private const string Reserved = "kosto:";
+
+    private static readonly SectionId[] SectionOrder =
+    [
+        SectionId.Type, SectionId.Import, SectionId.Function, SectionId.Table, SectionId.Memory, SectionId.Tag,
+        SectionId.Global, SectionId.Export, SectionId.Element, SectionId.DataCount, SectionId.Code, SectionId.Data,
+    ];
+
+    private readonly ModuleLayout _module;
+    private readonly CallDepth _depth;
+    private readonly List<int> _functionStarts = [];
+    private readonly int _codeStart;
+    private long _lead;
+
+    private Instrumenter(ModuleLayout module)
+    {
+        (_module, _depth) = (module, new CallDepth(module));
+        var code = RewriteCode();
+        var output = new WasmWriter(module.Binary.Length + code.Length).Bytes(module.Binary.AsSpan(0, ModuleLayout.HeaderBytes));
+        foreach (var id in SectionOrder)
+        {
+            var content = id switch
+            {
+                SectionId.Memory => Extended(id).Bytes([1, 1, 1]).Written, // Has a maximum: from one page to one page.
+                SectionId.Global => Extended(id).Byte(FunctionType.I64).Byte(0).I64(_lead).Emit(Op.End).Written,
+                SectionId.Export => RewriteExports().Written,
+                SectionId.Code => code.Written,
+                _ => ContentOf(module.Sections.Find(section => section.Id == id)),
+            };
+            if (!content.IsEmpty)
+            {
+                output.Byte((byte)id).Sized(content);
+            }
+
+            _codeStart = id == SectionId.Code ? output.Length - code.Length : _codeStart;
+        }
+
+        // Other custom sections, such as DWARF and branch hints, describe offsets that have moved.
+        if (module.Sections.Find(section => section.Id == SectionId.Custom && ContentOf(section).StartsWith("\u0004name"u8)) is { End: > 0 } names)
+        {
+            output.Byte((byte)SectionId.Custom).Sized(ContentOf(names));
+        }
+
+        Binary = output.Written.ToArray();
+    }
+
+    /// <summary>The instrumented module.</summary>
+    public byte[] Binary { get; }
+
+    public static Instrumenter Instrument(GuestModule module) => new(module.Layout);
+
+    /// <summary>Maps an offset in the instrumented module back to the guest's, or gives null for one outside any function.</summary>
+    public TrapSite? Locate(ulong offset, bool inMemoryAccess)
+    {
+        var index = offset < (ulong)Binary.Length ? _functionStarts.FindLastIndex(start => _codeStart + start <= (int)offset) : -1;
+        return index < 0
+            ? null
+            : new FunctionRewriter(_module, _depth, _module.Functions[index], []).Locate((int)offset - _codeStart - _functionStarts[index], inMemoryAccess);
+    }
+
+    private ReadOnlySpan<byte> ContentOf(Section section) => _module.Binary.AsSpan(section.Start..section.End);
+
+    private WasmWriter RewriteCode()
+    {
+        var code = new WasmWriter(_module.Binary.Length).Unsigned(_module.Functions.Count);
+        var (body, scratch) = (new WasmWriter(), new List<Instruction>());
+        foreach (var function in _module.Functions)
+        {
+            var rewriter = new FunctionRewriter(_module, _depth, function, scratch);
+            body.Clear();
+            rewriter.Write(body);
+            _functionStarts.Add(code.Sized(body.Written).Length - body.Length);
+            _lead = Math.Max(_lead, rewriter.MaxLead());
+        }
+
+        return code;
+    }
+
+    /// <summary>The guest's entries in a section, after a count that includes one more.</summary>
+    private WasmWriter Extended(SectionId id)
+    {
+        var section = _module.Sections.Find(section => section.Id == id);
+        var reader = new WasmReader(_module.Binary, section.Start);
+        var count = section.End > 0 ? reader.Index() : 0;
+        return new WasmWriter().Unsigned(count + 1).Bytes(ContentOf(section with { Start = reader.Position }));
+    }
+
+    private WasmWriter RewriteExports()
+    {
+        List<Export> exports =
+        [
+            .. _module.Exports.Select(export => export.Name.StartsWith(Reserved, StringComparison.Ordinal) ? export with { Name = Reserved + export.Name } : export),
+            new(MeterExport, ExternalKind.Memory, _module.Memories.Count),
+            new(LeadExport, ExternalKind.Global, _module.CountOf(SectionId.Global)),
+        ];
+
+        // The host calls the start function itself, once it can watch the meter.
+        if (_module.StartFunction is { } start)
+        {
+            exports.Add(new Export(StartExport, ExternalKind.Function, start));
+        }
+
+        return exports.Aggregate(new WasmWriter().Unsigned(exports.Count), (output, export) => output.Name(export.Name).Byte((byte)export.Kind).Unsigned(export.Index));
+    }
+}

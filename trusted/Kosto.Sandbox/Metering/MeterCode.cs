@@ -1,0 +1,122 @@
+using Kosto.Sandbox.Modules;
+
+namespace Kosto.Sandbox.Metering;
+
+/// <summary>Every sequence of instructions that the meter inserts. Each leaves the guest's operands as it found them.</summary>
+/// <param name="output">The function being written.</param>
+/// <param name="memory">The index of the meter's memory.</param>
+/// <param name="firstLocal">The index of the first of the meter's locals, which come after the guest's.</param>
+internal sealed class MeterCode(WasmWriter output, int memory, int firstLocal)
+{
+    /// <summary>How many i32 locals the meter adds to a function.</summary>
+    public const int Locals = 4;
+
+    private int DepthLocal => firstLocal;
+
+    private int SizeLocal => firstLocal + 1;
+
+    private int ResultLocal => firstLocal + 2;
+
+    private int AllowedLocal => firstLocal + 3;
+
+    public void Add(long units)
+    {
+        if (units != 0)
+        {
+            BeginAdd(MeterWord.Counter).I64(units);
+            EndAdd(MeterWord.Counter);
+        }
+    }
+
+    public void CheckStop()
+    {
+        Load(Op.I32Load, MeterWord.Stop);
+        TrapIf();
+    }
+
+    /// <summary>One comparison serves for both the depth and the stop, because a stop has every bit set.</summary>
+    public void CheckDepthAndStop()
+    {
+        Load(Op.I32Load, MeterWord.Depth).Emit(Op.LocalTee, DepthLocal);
+        Load(Op.I32Load, MeterWord.Stop).Emit(Op.I32Or).I32(CallDepth.Max).Emit(Op.I32GtU);
+        TrapIf();
+    }
+
+    /// <summary>Set before each call that needs it, the depth never has to be restored after a return or an exception.</summary>
+    public void PassDepth(int frames)
+    {
+        output.I32(0).Emit(Op.LocalGet, DepthLocal).I32(frames).Emit(Op.I32Add);
+        Access(Op.I32Store, MeterWord.Depth);
+    }
+
+    /// <summary>The compiler folds a bare <c>unreachable</c> into the branch that leads to it. A store keeps the trap at its own offset.</summary>
+    public void Unreachable()
+    {
+        output.I32(0).I32(-1);
+        Access(Op.I32Store, MeterWord.Depth).Emit(Op.Unreachable);
+    }
+
+    /// <summary>A bulk instruction, charged after it has run: one that is out of bounds traps before it does any work.</summary>
+    public void Bulk(ReadOnlySpan<byte> instruction, bool ofBytes)
+    {
+        output.Emit(Op.LocalTee, SizeLocal).Bytes(instruction);
+        BeginAdd(MeterWord.Counter);
+        Size().I64(ofBytes ? Tariff.BytesPerUnit : Tariff.TableElement).Emit(ofBytes ? Op.I64DivU : Op.I64Mul);
+        EndAdd(MeterWord.Counter);
+        CheckStop();
+    }
+
+    /// <summary>
+    /// A growth, held to what the job has left across all its memories or tables, and charged if it succeeds.
+    /// Whether it may succeed is decided here, so a failure of the machine is never taken for a refusal.
+    /// </summary>
+    public void Grow(Instruction grow, Limits declared)
+    {
+        var (sizeOp, taken, total, price) = grow.Op == Op.MemoryGrow
+            ? (Op.MemorySize, MeterWord.PagesTaken, ModuleLayout.MaxPages, Tariff.GrownPage)
+            : (Op.TableSize, MeterWord.ElementsTaken, CompileLimits.MaxTableElements, Tariff.TableElement);
+
+        // A growth that is not allowed becomes one by 2^32 - 1, which always fails.
+        output.Emit(Op.LocalTee, SizeLocal).I32(-1);
+        Load(Op.I64Load, taken);
+        Size().Emit(Op.I64Add).I64(total).Emit(Op.I64LeU).Emit(sizeOp, grow.Operand).Emit(Op.I64ExtendI32U);
+        Size().Emit(Op.I64Add).I64(declared.Maximum).Emit(Op.I64LeU).Emit(Op.I32And).Emit(Op.LocalTee, AllowedLocal).Emit(Op.Select);
+        output.Emit(grow.Op, grow.Operand).Emit(Op.LocalTee, ResultLocal);
+
+        output.Emit(Op.LocalGet, AllowedLocal).Open(Op.If);
+        output.Emit(Op.LocalGet, ResultLocal).I32(-1).Emit(Op.I32Eq).Open(Op.If).I32(0).I64(1);
+        Access(Op.I64Store, MeterWord.HostOutOfMemory).Emit(Op.Unreachable).Emit(Op.End);
+        BeginAdd(taken);
+        Size();
+        EndAdd(taken);
+        BeginAdd(MeterWord.Counter);
+        Size().I64(price).Emit(Op.I64Mul);
+        EndAdd(MeterWord.Counter);
+        output.Emit(Op.End);
+    }
+
+    private WasmWriter Size() => output.Emit(Op.LocalGet, SizeLocal).Emit(Op.I64ExtendI32U);
+
+    private void TrapIf() => output.Open(Op.If).Emit(Op.Unreachable).Emit(Op.End);
+
+    private WasmWriter BeginAdd(MeterWord word)
+    {
+        output.I32(0);
+        return Load(Op.I64Load, word);
+    }
+
+    private void EndAdd(MeterWord word)
+    {
+        output.Emit(Op.I64Add);
+        Access(Op.I64Store, word);
+    }
+
+    private WasmWriter Load(Op op, MeterWord word)
+    {
+        output.I32(0);
+        return Access(op, word);
+    }
+
+    /// <summary>Bit 6 of the alignment announces a memory index.</summary>
+    private WasmWriter Access(Op op, MeterWord word) => output.Emit(op).Byte(0x42).Unsigned(memory).Unsigned((int)word);
+}

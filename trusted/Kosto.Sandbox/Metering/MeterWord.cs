@@ -1,0 +1,28 @@
+using Kosto.Sandbox.Modules;
+
+namespace Kosto.Sandbox.Metering;
+
+/// <summary>
+/// The meter's state, by byte offset in a memory of its own that comes after the guest's. All zeros mean no limits,
+/// so an instrumented module also runs in an engine that knows nothing of it.
+/// </summary>
+internal enum MeterWord
+{
+    /// <summary>i64: the units so far, less what is pending at the current instruction.</summary>
+    Counter = 0,
+
+    /// <summary>i32: the depth of the call stack, which a caller leaves for its callee.</summary>
+    Depth = 8,
+
+    /// <summary>i32: the host sets every bit to stop the guest.</summary>
+    Stop = 16,
+
+    /// <summary>i64: how much of <see cref="ModuleLayout.MaxPages"/> is in use or denied to this job.</summary>
+    PagesTaken = 24,
+
+    /// <summary>i64: how much of <see cref="CompileLimits.MaxTableElements"/> is in use.</summary>
+    ElementsTaken = 32,
+
+    /// <summary>i64: nonzero when the machine could not give memory that the job was entitled to.</summary>
+    HostOutOfMemory = 40,
+}

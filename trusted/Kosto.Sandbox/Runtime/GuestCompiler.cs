@@ -1,0 +1,66 @@
+using System.Runtime.InteropServices;
+using Kosto.Core.Enclaves;
+using Kosto.Sandbox.Metering;
+using Kosto.Sandbox.Modules;
+using Wasmtime;
+
+namespace Kosto.Sandbox.Runtime;
+
+/// <summary>Turns a guest into native code, or finds that code in the cache.</summary>
+internal sealed class GuestCompiler(GuestModule module, GuestOptions options)
+{
+    private const string ModuleName = "guest";
+
+    public Engine Engine { get; } = Engines.For(options.ExplicitBoundsChecks);
+
+    /// <summary>Made on first use, which after a hit in the cache is only to explain a trap.</summary>
+    public Instrumenter Instrumented => field ??= Instrumenter.Instrument(module);
+
+    public Module Compile()
+    {
+        if (options.Cache is not { } cache)
+        {
+            return CompileAfresh();
+        }
+
+        var key = new CanonicalWriter("kosto/v1/compiled-code").Add(Hash.Of(module.Binary))
+            .Add(Tariff.Version).Add(Instrumenter.Version).Add(Engines.Version)
+            .Add(options.ExplicitBoundsChecks ? 1 : 0).Add(RuntimeInformation.RuntimeIdentifier).ToHash();
+        if (cache.Get(key) is { } entry && TryLoad(entry) is { } cached)
+        {
+            return cached;
+        }
+
+        var compiled = CompileAfresh();
+        cache.Put(key, compiled.Serialize());
+        return compiled;
+    }
+
+    private Module CompileAfresh()
+    {
+        try
+        {
+            return Module.FromBytes(Engine, ModuleName, Instrumented.Binary);
+        }
+        catch (WasmtimeException error)
+        {
+            // A complaint about the module, unlike one about memory, would be the same on any machine.
+            throw error.Message.Contains("failed to compile", StringComparison.Ordinal) || Module.Validate(Engine, Instrumented.Binary) is not null
+                ? ModuleRefusal.Because($"the program passes a limit of the compiler: {ModuleRefusal.OneLine(error.Message)}", hint: null)
+                : new KostoException(KostoError.Unavailable, "The program could not be compiled on this machine.", "Check that it has enough free memory.", error);
+        }
+    }
+
+    private Module? TryLoad(byte[] entry)
+    {
+        try
+        {
+            return Module.Deserialize(Engine, ModuleName, entry);
+        }
+        catch (WasmtimeException)
+        {
+            // The entry is authentic, but was compiled for a processor with other features.
+            return null;
+        }
+    }
+}

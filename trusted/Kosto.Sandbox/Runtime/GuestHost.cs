@@ -1,0 +1,74 @@
+using Kosto.Sandbox.Modules;
+
+namespace Kosto.Sandbox.Runtime;
+
+/// <summary>
+/// Runs a guest on a thread of its own while the caller's thread watches the counter. Reporting steps and enforcing the budget
+/// from outside keeps calls out of the guest's loops, and cannot change a result: that depends only on the exact count.
+/// </summary>
+internal static class GuestHost
+{
+    /// <summary>For the host calls and Wasmtime's own frames, below the deepest guest.</summary>
+    private const int HostStackBytes = 8 << 20;
+
+    /// <summary>How late a step can be reported, or a guest stopped. On a busy machine each look costs the guest its turn and its caches.</summary>
+    private static readonly TimeSpan WatchInterval = TimeSpan.FromMilliseconds(8);
+
+    /// <summary>The compiler cannot be interrupted, nor a host call that waits for input. Past this, either is left to end by itself.</summary>
+    private static readonly TimeSpan StopPatience = TimeSpan.FromSeconds(1);
+
+    /// <summary>Blocks until the guest ends. A failure of the machine, or of a host call, is thrown and is never a result.</summary>
+    public static GuestResult Run(GuestModule module, GuestOptions options, CancellationToken cancellation = default)
+    {
+        cancellation.ThrowIfCancellationRequested();
+        module.RequireMemory(options.MemoryBytes);
+        var meter = new GuestMeter(options.Budget);
+        var ending = new TaskCompletionSource<GuestResult>();
+        var thread = new Thread(RunGuest, Engines.GuestStackBytes + HostStackBytes) { IsBackground = true, Name = "guest" };
+        var nextStep = 0;
+        thread.Start();
+        try
+        {
+            while (!thread.Join(WatchInterval))
+            {
+                cancellation.ThrowIfCancellationRequested();
+                var earned = meter.Earned();
+                if (earned > options.Budget.Count)
+                {
+                    meter.Stop();
+                }
+
+                ReportSteps(Math.Min(earned, options.Budget.Count));
+            }
+        }
+        finally
+        {
+            meter.Stop();
+            thread.Join(StopPatience);
+        }
+
+        var result = ending.Task.GetAwaiter().GetResult();
+        ReportSteps(result.Units.Count);
+        return result;
+
+        void RunGuest()
+        {
+            try
+            {
+                ending.SetResult(new GuestRun(module, options, meter).Run());
+            }
+            catch (Exception error)
+            {
+                ending.SetException(error);
+            }
+        }
+
+        void ReportSteps(long units)
+        {
+            for (; nextStep < options.Steps.Count && options.Steps[nextStep].Count <= units; nextStep++)
+            {
+                options.OnStep?.Invoke(nextStep);
+            }
+        }
+    }
+}

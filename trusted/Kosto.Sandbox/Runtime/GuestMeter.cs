@@ -1,0 +1,119 @@
+using System.Runtime.InteropServices;
+using Kosto.Sandbox.Metering;
+using Kosto.Sandbox.Modules;
+using Wasmtime;
+
+namespace Kosto.Sandbox.Runtime;
+
+/// <summary>The host's side of a running guest's meter: what host calls charge, and what the watching thread reads.</summary>
+internal sealed class GuestMeter(Units budget)
+{
+    /// <summary>Keeps the watching thread from touching the meter's memory while it is attached or freed.</summary>
+    private readonly Lock _gate = new();
+    private nint _words;
+    private long _lead;
+    private long _charged;
+    private volatile bool _stopped;
+
+    /// <summary>The memory that the guest exports as <c>memory</c>. It may move whenever the guest runs.</summary>
+    public Memory? Memory { get; private set; }
+
+    /// <summary>The units so far. Inside a host call it is exact.</summary>
+    public Units Units => new(Math.Min(Counted, budget.Count));
+
+    /// <summary>The guest's and the host's counts together, which may have passed the budget.</summary>
+    public long Counted => Read(MeterWord.Counter) + Volatile.Read(ref _charged);
+
+    public bool IsStopped => _stopped;
+
+    /// <summary>The code given to <see cref="Exit"/>.</summary>
+    public int? ExitCode { get; private set; }
+
+    /// <summary>The cause given to <see cref="Trap"/>.</summary>
+    public string? TrapCause { get; private set; }
+
+    /// <summary>
+    /// Pays for a host call, which must do so before it has any effect: a guest may run for a moment past its budget,
+    /// and this is what keeps that moment from showing. Past the budget it throws, and the exception ends the guest.
+    /// </summary>
+    public void Charge(long units)
+    {
+        ArgumentOutOfRangeException.ThrowIfNegative(units);
+        Volatile.Write(ref _charged, _charged + Math.Min(units, budget.Count + 1));
+        if (_stopped || Counted > budget.Count)
+        {
+            throw new GuestEndedException();
+        }
+    }
+
+    /// <summary>The exception for a host call to throw so that the guest exits.</summary>
+    public Exception Exit(int code)
+    {
+        ExitCode = code;
+        return new GuestEndedException();
+    }
+
+    /// <summary>The exception for a host call to throw so that the guest traps.</summary>
+    public Exception Trap(string cause)
+    {
+        TrapCause = cause;
+        return new GuestEndedException();
+    }
+
+    /// <summary>From any thread: a count that the guest has certainly reached.</summary>
+    public long Earned()
+    {
+        lock (_gate)
+        {
+            return Counted - _lead;
+        }
+    }
+
+    /// <summary>From any thread: ends the guest at its next loop, deep call or host call.</summary>
+    public void Stop()
+    {
+        lock (_gate)
+        {
+            _stopped = true;
+            Write(MeterWord.Stop, -1);
+        }
+    }
+
+    public void Attach(Instance instance, ModuleLayout module, long memoryBytes)
+    {
+        lock (_gate)
+        {
+            Memory = instance.GetMemory("memory");
+
+            // The instrumenter exports both. The meter's memory cannot grow, so it never moves.
+            _words = instance.GetMemory(Instrumenter.MeterExport)!.GetPointer();
+            _lead = (long)instance.GetGlobal(Instrumenter.LeadExport)!.GetValue()!;
+            Write(MeterWord.PagesTaken, Math.Max(0, ModuleLayout.MaxPages - (memoryBytes / ModuleLayout.PageBytes)) + module.InitialPages);
+            Write(MeterWord.ElementsTaken, module.InitialElements);
+            Write(MeterWord.Stop, _stopped ? -1 : 0);
+        }
+    }
+
+    /// <summary>Keeps the count and lets go of the meter's memory, before its store is freed.</summary>
+    public void Detach()
+    {
+        lock (_gate)
+        {
+            (_charged, _words, Memory) = (Counted, 0, null);
+        }
+    }
+
+    /// <summary>The words are aligned, so a read from another thread sees a value that the guest really stored.</summary>
+    public long Read(MeterWord word) => _words == 0 ? 0 : Marshal.ReadInt64(_words, (int)word);
+
+    private void Write(MeterWord word, long value)
+    {
+        if (_words != 0)
+        {
+            Marshal.WriteInt64(_words, (int)word, value);
+        }
+    }
+}
+
+/// <summary>Unwinds a guest from inside a host call. The meter knows why, and the guest cannot catch it.</summary>
+internal sealed class GuestEndedException() : Exception("The guest has ended.");

@@ -1,0 +1,45 @@
+using System.Text;
+using Kosto.Core.Text;
+using Kosto.Sandbox.Metering;
+using Wasmtime;
+
+namespace Kosto.Sandbox.Runtime;
+
+/// <summary>A trap in the terms of the guest's own module: its cause, its backtrace, and the units that the counter had yet to see.</summary>
+internal sealed class GuestTrap
+{
+    private const string StackExhausted = "call stack exhausted";
+    private const int MaxFrames = 20;
+
+    public GuestTrap(WasmtimeException error, string cause, Instrumenter instrumented)
+    {
+        var frames = error.Frames ?? [];
+        var code = (error as TrapException)?.Type;
+        var sites = frames.Take(MaxFrames).Select((frame, depth) => instrumented.Locate(frame.ModuleOffset, depth == 0 && code == TrapCode.MemoryOutOfBounds)).ToList();
+        var top = sites.FirstOrDefault();
+        PendingUnits = top?.PendingUnits ?? 0;
+
+        var message = new StringBuilder(Printable.Line(top is { OnEntry: true } && code == TrapCode.Unreachable ? StackExhausted : cause));
+        foreach (var (frame, site) in frames.Zip(sites))
+        {
+            message.Append("\n  at ").Append(Printable.Line(frame.FunctionName ?? $"function {site?.Function}", 300)).Append(site is null ? "" : $" (0x{site.Offset:x})");
+        }
+
+        Message = message.ToString();
+    }
+
+    public string Message { get; }
+
+    public long PendingUnits { get; }
+
+    /// <summary>What the guest did wrong, or null when the fault is not the guest's.</summary>
+    public static string? CauseOf(WasmtimeException error)
+    {
+        // The cause is Wasmtime's last line. The backtrace before it holds names that the guest chose.
+        var cause = error.Message.TrimEnd().Split('\n')[^1].Trim();
+        return cause.EndsWith("thrown Wasm exception", StringComparison.Ordinal) ? "uncaught exception"
+            : cause.Contains("GC heap out of memory", StringComparison.Ordinal) ? "out of memory for exceptions"
+            : error is TrapException { Type: not TrapCode.Undefined } ? cause.Split("wasm trap: ")[^1]
+            : null;
+    }
+}

@@ -1,0 +1,53 @@
+using System.Text;
+using Kosto.Core.Enclaves;
+using Kosto.Sandbox.Archives;
+using Kosto.Sandbox.Files;
+
+namespace Kosto.Sandbox.Wasi;
+
+/// <summary>Everything outside its own instance that a guest can observe or change. Nothing here refers to the host.</summary>
+internal sealed class GuestState
+{
+    public GuestState(JobSettings settings, long storageBytes, IWorkMeter meter)
+    {
+        Settings = settings;
+        Meter = meter;
+        Arguments = new StringTable(settings.Arguments);
+        Environment = new StringTable(settings.Environment);
+        Random = new SeededRandom(settings.Seed);
+        Clock = new VirtualClock(meter);
+        Files = new FileSystem(storageBytes, meter, Clock);
+        Descriptors = new DescriptorTable(Files);
+        Descriptors.Add(new Descriptor(Stdin, Rights.OfStream | Rights.FdRead));
+        Descriptors.Add(new Descriptor(Stdout, Rights.OfStream | Rights.FdWrite));
+        Descriptors.Add(new Descriptor(Stderr, Rights.OfStream | Rights.FdWrite));
+    }
+
+    public JobSettings Settings { get; }
+
+    public IWorkMeter Meter { get; }
+
+    public StringTable Arguments { get; }
+
+    public StringTable Environment { get; }
+
+    public SeededRandom Random { get; }
+
+    public VirtualClock Clock { get; }
+
+    public FileSystem Files { get; }
+
+    public DescriptorTable Descriptors { get; }
+
+    public FileInode Stdin { get; } = NewStream();
+
+    public FileInode Stdout { get; } = NewStream();
+
+    public FileInode Stderr { get; } = NewStream();
+
+    public void Preopen(string name, FolderInode folder) => Descriptors.Add(
+        new Descriptor(folder, Rights.OfFolder) { Inheriting = Rights.OfFolder | Rights.OfFile, PreopenName = Encoding.UTF8.GetBytes(name) });
+
+    // The link is the job's own hold on the stream: closing it frees no storage.
+    private static FileInode NewStream() => new(FileType.Unknown) { Links = 1 };
+}
