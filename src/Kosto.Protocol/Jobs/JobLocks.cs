@@ -1,5 +1,4 @@
 using System.Diagnostics.CodeAnalysis;
-using Kosto.Attestation.Messages;
 using Kosto.Core.Enclaves;
 using Kosto.Core.Jobs;
 using Kosto.Protocol.Channels;
