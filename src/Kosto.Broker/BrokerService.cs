@@ -150,7 +150,7 @@ internal sealed class BrokerService : IChannelListener
         {
             if (job.EndsAt() <= time.Now)
             {
-                new JobStateMachine(writer, Party).OnDue(job, watched ? time : time with { Confirmed = 0 });
+                new JobStateMachine(writer, Party).OnDue(job, watched ? time : time with { Confirmed = default });
             }
             else
             {

@@ -8,6 +8,7 @@ using Kosto.Core.Jobs;
 using Kosto.Payments.Chain.Following;
 using Kosto.Payments.Channels;
 using Kosto.Protocol.Channels;
+using Kosto.Protocol.Clocks;
 using Kosto.Protocol.Jobs;
 using Kosto.Storage;
 

@@ -1,5 +1,6 @@
 using Kosto.Payments.Chain.Following;
 using Kosto.Protocol.Channels;
+using Kosto.Protocol.Clocks;
 using Kosto.Storage;
 
 namespace Kosto.Payments.Channels;
@@ -15,9 +16,17 @@ internal static class ChainView
 
     public static ChainTime Time(this IReader reader, TimeProvider clock)
     {
-        var local = clock.GetUtcNow().ToUnixTimeSeconds();
-        return ChainCursor.Read(reader) is { } cursor
-            ? new ChainTime(Math.Max(local, cursor.HeadTime + Math.Max(0, local - cursor.SeenAt.ToUnixTimeSeconds())), cursor.Time, cursor.HeadTime)
-            : new ChainTime(local, 0, 0);
+        var local = clock.LocalNow();
+        if (ChainCursor.Read(reader) is not { } cursor)
+        {
+            return new ChainTime(new EstimatedTime(local.UnixSeconds), Confirmed: default, Head: default);
+        }
+
+        // The chain's clock has gone on since its head was read, even if the local clock is behind it.
+        var secondsSinceHead = Math.Max(0, local - LocalTime.Of(cursor.SeenAt));
+        var now = new EstimatedTime(Math.Max(local.UnixSeconds, cursor.HeadTime + secondsSinceHead));
+        return new ChainTime(now, new ConfirmedTime(cursor.Time), new HeadTime(cursor.HeadTime));
     }
+
+    public static LocalTime LocalNow(this TimeProvider clock) => LocalTime.Of(clock.GetUtcNow());
 }

@@ -2,6 +2,7 @@ using Kosto.Core.Enclaves;
 using Kosto.Payments.Signing;
 using Kosto.Payments.Watching;
 using Kosto.Protocol.Channels;
+using Kosto.Protocol.Clocks;
 using Kosto.Storage;
 
 namespace Kosto.Payments.Channels;

@@ -1,5 +1,6 @@
 using Kosto.Payments.Signing;
 using Kosto.Protocol.Channels;
+using Kosto.Protocol.Clocks;
 using Kosto.Storage;
 
 namespace Kosto.Payments.Channels;

@@ -5,6 +5,7 @@ using Kosto.Payments.Chain.Contract;
 using Kosto.Payments.Chain.Sending;
 using Kosto.Payments.Credit;
 using Kosto.Protocol.Channels;
+using Kosto.Protocol.Clocks;
 using Kosto.Storage;
 
 namespace Kosto.Payments.Channels;

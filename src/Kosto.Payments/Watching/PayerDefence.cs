@@ -2,6 +2,7 @@ using Kosto.Payments.Chain.Contract;
 using Kosto.Payments.Chain.Sending;
 using Kosto.Payments.Channels;
 using Kosto.Protocol.Channels;
+using Kosto.Protocol.Clocks;
 using Kosto.Storage;
 
 namespace Kosto.Payments.Watching;

@@ -4,6 +4,7 @@ using Kosto.Payments.Chain.Following;
 using Kosto.Payments.Channels;
 using Kosto.Payments.Credit;
 using Kosto.Protocol.Channels;
+using Kosto.Protocol.Clocks;
 using Kosto.Storage;
 using Microsoft.Extensions.Logging;
 

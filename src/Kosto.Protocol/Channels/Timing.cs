@@ -27,17 +27,3 @@ internal static class Timing
     /// <summary>The longest job that a channel's window covers, with one margin for how far the confirmed block lags.</summary>
     public static long MaxTimeoutSeconds(long windowSeconds) => windowSeconds - WorkLockSeconds - ClaimSeconds - MarginSeconds;
 }
-
-/// <summary>The three readings of time, in Unix seconds. Each errs on the safe side for its use.</summary>
-/// <param name="Now">The later of the local clock and the chain's head. It answers "is there still time?"</param>
-/// <param name="Confirmed">The time of the last confirmed block that was read. It answers "is that over?"</param>
-/// <param name="Head">The time of the newest block that was read. It answers "is it too late to try?", which no local clock may decide.</param>
-internal readonly record struct ChainTime(long Now, long Confirmed, long Head)
-{
-    /// <summary>
-    /// Whether a claim on what is known at <paramref name="time"/> would land before the channel can be settled. The
-    /// channel was open in the confirmed block, so no window began before it; a stale view therefore fails this test.
-    /// </summary>
-    public bool Outlasts(ChannelFacts channel, long time) =>
-        channel.Phase == ChannelPhase.Open && Confirmed + channel.WindowSeconds >= time + Timing.ClaimSeconds;
-}

@@ -12,6 +12,7 @@ using Kosto.Payments.Channels;
 using Kosto.Payments.Signing;
 using Kosto.Payments.Watching;
 using Kosto.Protocol.Channels;
+using Kosto.Protocol.Clocks;
 using Kosto.Protocol.Jobs;
 using Kosto.Simulation.Tests.Cheats;
 using Kosto.Simulation.Tests.Checkers;

@@ -80,7 +80,7 @@ public sealed class PayeeRuleTests
         world.PassUntil(() => world.Errands[0].Served?.Status == JobStatus.Delivered);
         var thresholds = broker.Service.Watcher.WatchThresholds;
 
-        broker.Write(writer => new PayeeDefence(writer, writer.Time(world.Clock) with { Now = world.Now + Day }, thresholds).RegisterAllExpiringSecrets());
+        broker.Write(writer => new PayeeDefence(writer, writer.Time(world.Clock) with { Now = new(world.Now + Day) }, thresholds).RegisterAllExpiringSecrets());
 
         Assert.Equal("reveal", Assert.Single(broker.Read(reader => reader.Scan(TransactionQueue.Pending))).Call.Name);
     }

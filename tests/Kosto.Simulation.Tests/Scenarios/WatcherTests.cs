@@ -11,6 +11,7 @@ using Kosto.Payments.Credit;
 using Kosto.Payments.Signing;
 using Kosto.Payments.Watching;
 using Kosto.Protocol.Channels;
+using Kosto.Protocol.Clocks;
 using Kosto.Simulation.Tests.Chains;
 using Kosto.Simulation.Tests.Cheats;
 using Kosto.Simulation.Tests.Parties;
@@ -170,7 +171,7 @@ public sealed class WatcherTests
         var opening = Opening.OfDelivery(Actor.SecretOf("delivery"));
         var held = new HeldLock(new PaymentLock(default, opening.ComputeRoot(), Price, opening.Units, Expiry: 1000), default(JobId), opening, Resolved: true);
 
-        var claim = new Claim(PayeeLedger.New(default) with { Open = [held] }, _ => null, new ChainTime(1010, confirmed, 1010), new ClaimPolicy(Amount.Zero, Amount.Zero));
+        var claim = new Claim(PayeeLedger.New(default) with { Open = [held] }, _ => null, new ChainTime(new(1010), new(confirmed), new(1010)), new ClaimPolicy(Amount.Zero, Amount.Zero));
 
         Assert.Equal(givesUp, claim.NeedsNoWindow);
     }
