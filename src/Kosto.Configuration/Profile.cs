@@ -2,7 +2,6 @@ using System.Globalization;
 using System.Text.Encodings.Web;
 using System.Text.Json;
 using System.Text.Json.Serialization;
-using Kosto.Attestation.Files;
 using Kosto.BrokerApi.Http;
 using Kosto.Common.Text;
 using Kosto.Core.Crypto;

@@ -4,6 +4,7 @@ using Kosto.Attestation.Evidence;
 using Kosto.Attestation.Policy;
 using Kosto.Broker.Dispatch;
 using Kosto.BrokerApi.Messages;
+using Kosto.Common.Policies;
 using Kosto.Payments.Chain.Following;
 using Kosto.Payments.Channels;
 using Kosto.Protocol.Jobs;
@@ -141,7 +142,7 @@ internal sealed class NodeRegistry(Party party, BrokerOptions options, FundingSt
 
         try
         {
-            new CertificateVerifier().Verify(candidate.KeyHandler, EnclaveRole.KeyHandler, AttestationPolicy.Parse(policy), now);
+            AttestationHints.Verifier.Verify(candidate.KeyHandler, EnclaveRole.KeyHandler, AttestationPolicy.Parse(policy), now);
             return Remember(candidate, policy, null);
         }
         catch (KostoException error)

@@ -2,6 +2,7 @@ using Kosto.Attestation.Certificates;
 using Kosto.Attestation.Evidence;
 using Kosto.Attestation.Pki;
 using Kosto.BrokerApi.Messages;
+using Kosto.Common.Policies;
 using Kosto.Payments.Channels;
 
 namespace Kosto.Broker.Nodes;
@@ -62,7 +63,7 @@ internal sealed class NodeVetting(Party party, BrokerOptions options)
     {
         if (options.NodePolicy is { } policy)
         {
-            new CertificateVerifier().Verify(keyHandler, EnclaveRole.KeyHandler, policy, now);
+            AttestationHints.Verifier.Verify(keyHandler, EnclaveRole.KeyHandler, policy, now);
         }
         else if (keyHandler.Role != EnclaveRole.KeyHandler)
         {

@@ -1,6 +1,6 @@
 using System.Security.Cryptography;
 using System.Security.Cryptography.X509Certificates;
-using Kosto.Attestation.Files;
+using Kosto.Common.Text;
 using Kosto.Core.Text;
 
 namespace Kosto.BrokerApi.Http;

@@ -4,6 +4,7 @@ using Kosto.Attestation.Evidence;
 using Kosto.Attestation.Pki;
 using Kosto.Cli.Shell;
 using Kosto.Common.Evidence;
+using Kosto.Common.Policies;
 using Kosto.Common.Text;
 using Kosto.Core.Text;
 using Kosto.Server.Telemetry;
@@ -80,7 +81,7 @@ internal sealed class AttestationCommand(Terminal terminal)
         }
 
         terminal.Say("rejected", $"{rejection.Cause}.");
-        if ((rejection.Reason is RejectReason.Expired or RejectReason.NotYetValid ? "To verify as of another time, pass --at TIME." : rejection.Hint) is { } hint)
+        if ((rejection.Reason is RejectReason.Expired or RejectReason.NotYetValid ? "To verify as of another time, pass --at TIME." : AttestationHints.For(rejection.Reason)) is { } hint)
         {
             terminal.Say("hint", hint);
         }

@@ -3,6 +3,7 @@ using Kosto.Attestation.Certificates;
 using Kosto.Attestation.Messages;
 using Kosto.Attestation.Policy;
 using Kosto.BrokerApi.Http;
+using Kosto.Common.Policies;
 using Kosto.Common.Text;
 using Kosto.Configuration;
 using Kosto.Core.Enclaves;
@@ -87,7 +88,7 @@ internal static class MarketDoctor
     private static Finding OfPolicy(KostoHome home, Profile profile)
     {
         var advice = $"Name a policy file with your platforms' measurements as \"policy\" in {Profile.FileName(Role.Client)}.";
-        return (profile.Policy is { } file ? AttestationPolicy.ReadFile(Path.Combine(home.Root, file)) : null) switch
+        return (profile.Policy is { } file ? PolicyFile.Read(Path.Combine(home.Root, file)) : null) switch
         {
             null when profile.Deployment().IsDevelopment() => new("policy", Health.Ok, "None is named, so this development chain's simulated enclaves pass."),
             null => new("policy", Health.Warning, "None is named, so a job without --policy is refused.", advice),

@@ -2,6 +2,7 @@ using Kosto.Attestation.Certificates;
 using Kosto.Attestation.Evidence;
 using Kosto.Attestation.Messages;
 using Kosto.Attestation.Policy;
+using Kosto.Common.Policies;
 using Kosto.Core.Enclaves;
 using Kosto.EnclaveHost;
 using Kosto.EnclaveHost.Processes;
@@ -38,7 +39,7 @@ internal static class PlatformDoctor
             var (verdict, warnings) = await new CollateralService(options.Collateral, http, TimeProvider.System, NullLogger.Instance).InspectAsync(enclave.Certificate, cancellation);
             if (verdict is not { Rejection: null, Claims: { } claims, Endorsement: { } endorsement })
             {
-                return ([.. findings, new(Tcb, Health.Failed, $"The evidence is rejected: {verdict.Rejection?.Cause}.", verdict.Rejection?.Hint)], null);
+                return ([.. findings, new(Tcb, Health.Failed, $"The evidence is rejected: {verdict.Rejection?.Cause}.", AttestationHints.For(verdict.Rejection?.Reason))], null);
             }
 
             var policy = AttestationPolicy.Fitting(claims, endorsement);
@@ -61,7 +62,7 @@ internal static class PlatformDoctor
     {
         if (PolicyCheck.OfEvidence(fitting, EnclaveRole.KeyHandler, claims, endorsement) is { } always)
         {
-            return new(Tcb, Health.Failed, $"Clients will refuse this machine: {always.Cause}.", always.Hint);
+            return new(Tcb, Health.Failed, $"Clients will refuse this machine: {always.Cause}.", AttestationHints.For(always));
         }
 
         if (PolicyCheck.OfEvidence(new AttestationPolicy(fitting.Platforms, fitting.Measurements), EnclaveRole.KeyHandler, claims, endorsement) is { } byDefault)

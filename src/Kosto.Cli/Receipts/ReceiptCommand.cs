@@ -4,6 +4,7 @@ using Kosto.Attestation.Certificates;
 using Kosto.Attestation.Messages;
 using Kosto.Attestation.Policy;
 using Kosto.Cli.Shell;
+using Kosto.Common.Policies;
 using Kosto.Common.Receipts;
 using Kosto.Common.Text;
 using Kosto.Core.Enclaves;
@@ -46,8 +47,8 @@ internal sealed class ReceiptCommand(Terminal terminal)
     private void Verify(ParseResult parsed)
     {
         var file = ReceiptFile.Read(parsed.GetRequiredValue(_file));
-        var policy = parsed.GetValue(_policy) is { } path ? AttestationPolicy.ReadFile(path) : DefaultPolicy(file.Runner.Kind);
-        var verified = file.Verify(policy, new CertificateVerifier(), parsed.Read(_at, TimeText.Parse) ?? TimeProvider.System.GetUtcNow());
+        var policy = parsed.GetValue(_policy) is { } path ? PolicyFile.Read(path) : DefaultPolicy(file.Runner.Kind);
+        var verified = file.Verify(policy, AttestationHints.Verifier, parsed.Read(_at, TimeText.Parse) ?? TimeProvider.System.GetUtcNow());
         var given = _parts.Read(parsed).ToList();
         given.ForEach(part => verified.Check(part.Part, part.Digest));
 

@@ -4,6 +4,7 @@ using Kosto.Broker;
 using Kosto.Broker.Nodes;
 using Kosto.Cli.Money;
 using Kosto.Cli.Shell;
+using Kosto.Common.Policies;
 using Kosto.Common.Text;
 using Kosto.Core.Jobs;
 using Kosto.Payments.Channels;
@@ -95,7 +96,7 @@ internal sealed class BrokerCommand(Terminal terminal)
             AllowedNodes = [.. (parsed.GetValue(_allowNode) ?? []).Select(AddressText.Parse)],
             StepSeconds = (long?)parsed.Read(_stepTimeout, QuantityText.ParseTime)?.TotalSeconds ?? defaults.StepSeconds,
             MaxCommitted = parsed.ReadAmount(_maxCommitted, token) ?? deposit.Scale(DefaultDeposits, 1),
-            NodePolicy = parsed.GetValue(_nodePolicy) is { } path ? AttestationPolicy.ReadFile(path) : null,
+            NodePolicy = parsed.GetValue(_nodePolicy) is { } path ? PolicyFile.Read(path) : null,
             MaxWaitingJobs = parsed.ReadCount(_maxQueue, 1, LongestQueue) ?? defaults.MaxWaitingJobs,
             MaxKeepSeconds = (long?)parsed.Read(_maxKeep, QuantityText.ParseTime)?.TotalSeconds ?? defaults.MaxKeepSeconds,
             Watch = _service.ToWatchPolicy(parsed, token),

@@ -5,6 +5,7 @@ using Kosto.Attestation.Policy;
 using Kosto.BrokerApi.Messages;
 using Kosto.Cli.Run;
 using Kosto.Cli.Shell;
+using Kosto.Common.Policies;
 
 namespace Kosto.Cli.Setup;
 
@@ -34,7 +35,7 @@ internal sealed class BrokerAttestation(MarketInfo market, DateTimeOffset now)
         {
             try
             {
-                new CertificateVerifier().Verify(certificate, market.IsDirect() ? EnclaveRole.KeyHandler : EnclaveRole.AttestationManager, policy, now);
+                AttestationHints.Verifier.Verify(certificate, market.IsDirect() ? EnclaveRole.KeyHandler : EnclaveRole.AttestationManager, policy, now);
                 return null;
             }
             catch (KostoException error)

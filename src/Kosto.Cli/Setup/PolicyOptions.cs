@@ -5,6 +5,7 @@ using Kosto.Attestation.Policy;
 using Kosto.BrokerApi.Messages;
 using Kosto.Cli.Shell;
 using Kosto.Client.Enclaves;
+using Kosto.Common.Policies;
 using Kosto.Configuration;
 using Kosto.Core.Enclaves;
 using Kosto.Payments.Channels;
@@ -35,7 +36,7 @@ internal sealed class PolicyOptions(Terminal terminal)
     {
         if (file is not null)
         {
-            return new ChosenPolicy(AttestationPolicy.ReadFile(Path.Combine(home.Root, file)), file);
+            return new ChosenPolicy(PolicyFile.Read(Path.Combine(home.Root, file)), file);
         }
 
         return deployment.IsDevelopment() ? new ChosenPolicy(AttestationPolicy.Simulated(ExpectedEnclave.SimulatedMeasurement), null) : null;

@@ -2,7 +2,7 @@ using System.CommandLine;
 using System.CommandLine.Invocation;
 using System.CommandLine.Parsing;
 using Kosto.Cli.Run;
-using Kosto.Core.Text;
+using Kosto.Common.Text;
 using Kosto.Payments.Channels;
 
 namespace Kosto.Cli.Shell;

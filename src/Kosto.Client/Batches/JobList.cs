@@ -1,10 +1,8 @@
 using System.Text;
-using Kosto.Attestation.Files;
 using Kosto.Attestation.Messages;
 using Kosto.Client.Local;
 using Kosto.Common.Text;
 using Kosto.Core.Enclaves;
-using Kosto.Core.Text;
 using Kosto.Payments.Channels;
 
 namespace Kosto.Client.Batches;

@@ -5,6 +5,7 @@ using Kosto.Attestation.Policy;
 using Kosto.BrokerApi.Messages;
 using Kosto.Client.Market;
 using Kosto.Client.Requests;
+using Kosto.Common.Policies;
 using Kosto.Common.Text;
 using Kosto.Core.Enclaves;
 using Kosto.Core.Jobs;
@@ -177,7 +178,7 @@ internal sealed class Submitter(BrokerLink link, AttestationPolicy policy)
         {
             try
             {
-                new CertificateVerifier().Verify(manager, role, policy, _party.Clock.GetUtcNow());
+                AttestationHints.Verifier.Verify(manager, role, policy, _party.Clock.GetUtcNow());
                 passed.Add(manager);
             }
             catch (KostoException error)

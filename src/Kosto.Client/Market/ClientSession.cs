@@ -3,6 +3,7 @@ using Kosto.Attestation.Policy;
 using Kosto.BrokerApi.Http;
 using Kosto.BrokerApi.Messages;
 using Kosto.Client.Enclaves;
+using Kosto.Common.Policies;
 using Kosto.Configuration;
 using Kosto.Payments.Chain;
 using Kosto.Payments.Chain.Rpc;
@@ -65,7 +66,7 @@ internal sealed class ClientSession : IAsyncDisposable
 
     /// <summary>The policy that the user named. Without one, only this release's simulated enclave, and only on a development chain.</summary>
     public AttestationPolicy Policy() =>
-        (_policyFile ?? (Profile.Policy is { } named ? Path.Combine(_home.Root, named) : null)) is { } path ? AttestationPolicy.ReadFile(path)
+        (_policyFile ?? (Profile.Policy is { } named ? Path.Combine(_home.Root, named) : null)) is { } path ? PolicyFile.Read(path)
         : Party.Deployment.IsDevelopment() ? AttestationPolicy.Simulated(ExpectedEnclave.SimulatedMeasurement)
         : throw new KostoException(
             KostoError.AttestationRefused,

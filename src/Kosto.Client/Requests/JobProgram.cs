@@ -1,4 +1,4 @@
-using Kosto.Attestation.Files;
+using Kosto.Common.Text;
 using Kosto.Sandbox.Modules;
 
 namespace Kosto;

@@ -1,9 +1,9 @@
 using System.Security.Cryptography;
 using Kosto.Attestation.Evidence;
-using Kosto.Attestation.Files;
 using Kosto.Attestation.Intel;
 using Kosto.Attestation.Messages;
 using Kosto.Attestation.Pki;
+using Kosto.Common.Text;
 using Kosto.Core.Enclaves;
 using Kosto.Core.Text;
 

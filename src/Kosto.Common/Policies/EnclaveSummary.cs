@@ -95,14 +95,16 @@ internal sealed record EnclaveSummary
         return CertificateVerifier.CheckBinding(certificate, claims)?.Cause;
     }
 
-    private Refusal? CheckFlaw() => Flaw is null ? null : new Refusal(Flaw);
+    private Refusal? CheckFlaw() => Flaw is null ? null : new Refusal(RefusalReason.Evidence, Flaw);
 
     private Refusal? CheckRoot(AttestationPolicy policy)
     {
         // A root that the broker does not know may be any of the client's test roots.
         var cannotBeTrusted = UnderUnknownRoot && policy.TestRoots.Count == 0;
         var isNotNamed = TestRoot is { } root && !policy.TestRoots.Contains(root);
-        return cannotBeTrusted || isNotNamed ? new Refusal("its evidence chains to a root that is not the vendor's") : null;
+        return cannotBeTrusted || isNotNamed
+            ? new Refusal(RefusalReason.Evidence, "its evidence chains to a root that is not the vendor's")
+            : null;
     }
 
     private Refusal? CheckEvidence(AttestationPolicy policy)

@@ -2,7 +2,6 @@ using System.Diagnostics.CodeAnalysis;
 using System.Globalization;
 using System.Text.Json;
 using Kosto.Attestation.Certificates;
-using Kosto.Attestation.Files;
 using Kosto.Attestation.Policy;
 using Kosto.Attestation.Receipts;
 using Kosto.Common.Text;

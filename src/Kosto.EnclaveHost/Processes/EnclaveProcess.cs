@@ -2,6 +2,7 @@ using System.ComponentModel;
 using System.Diagnostics;
 using Kosto.Attestation.Certificates;
 using Kosto.Attestation.Messages;
+using Kosto.Common.Policies;
 using Kosto.Core.Enclaves;
 using Kosto.Core.Text;
 
@@ -48,10 +49,15 @@ internal sealed class EnclaveProcess : IAsyncDisposable
             (enclave._certificate, enclave.SealedSeed) = (ready.Certificate(), ready.End(ready.Bytes()));
             return enclave;
         }
-        catch
+        catch (Exception error)
         {
             await enclave.DisposeAsync();
             cancellationToken.ThrowIfCancellationRequested();
+            if (error is KostoException { Hint: null } refusal)
+            {
+                throw new KostoException(refusal.Error, refusal.Message, AttestationHints.ForStartOn(order.Tee), refusal);
+            }
+
             throw;
         }
     }

@@ -1,6 +1,5 @@
 using System.Text.Json;
 using Kosto.Attestation.Evidence;
-using Kosto.Attestation.Files;
 using Kosto.Common.Text;
 using Kosto.Core.Text;
 using Kosto.Storage.Files;

@@ -3,6 +3,7 @@ using Kosto.Attestation.Evidence;
 using Kosto.Attestation.Intel;
 using Kosto.Attestation.Messages;
 using Kosto.Attestation.Pki;
+using Kosto.Common.Policies;
 using Kosto.Core.Enclaves;
 
 namespace Kosto.EnclaveHost.Vendors;
@@ -22,7 +23,7 @@ internal sealed record CollateralReport(Verdict Verdict, IReadOnlyList<string> W
         List<string> warnings = [];
         if (Shortfall(verdict, TcbStatus.ConfigurationAndSWHardeningNeeded) is { } problem)
         {
-            warnings.Add($"Clients will refuse this machine: {problem}. {verdict.Rejection?.Hint ?? "Update its firmware and attestation software."}");
+            warnings.Add($"Clients will refuse this machine: {problem}. {AttestationHints.For(verdict.Rejection?.Reason) ?? "Update its firmware and attestation software."}");
         }
         else if (fetched.Upcoming is { } upcoming && Verify(certificate, upcoming, now) is var next && new CollateralReport(next, []).IsUsable
             && Shortfall(next, verdict.Endorsement?.TcbStatus) is { } coming)

@@ -7,6 +7,7 @@ using Kosto.Attestation.Messages;
 using Kosto.Attestation.Pki;
 using Kosto.Attestation.Policy;
 using Kosto.Attestation.Simulated;
+using Kosto.Common.Policies;
 using Kosto.Common.Text;
 using Kosto.Testing.Fakes.Hardware;
 
@@ -72,7 +73,7 @@ public sealed partial class CertificateVerifierTests
     public void Verify_Simulated_PassesOnlyWhereItIsNamed()
     {
         Assert.Equal(Binaries.ToString(), Verify(Simulated, AttestationPolicy.AnySimulated).Claims.Measurement);
-        Refused("it is simulated", Simulated, AttestationPolicy.Parse("{}"));
+        Refused("it is simulated", Simulated, PolicyFile.Parse("{}"));
         Refused($"its measurement {Binaries}", Simulated, AttestationPolicy.Simulated(default));
         Refused("signature is wrong", Simulated with { Evidence = [.. Simulated.Evidence[..^1], (byte)~Simulated.Evidence[^1]] }, AttestationPolicy.AnySimulated);
     }

@@ -6,6 +6,7 @@ using Kosto.Attestation.Intel;
 using Kosto.Attestation.Messages;
 using Kosto.Attestation.Pki;
 using Kosto.Attestation.Policy;
+using Kosto.Common.Policies;
 using Kosto.Core.Enclaves;
 using Kosto.Core.Text;
 using Kosto.Testing.Fakes.Hardware;
@@ -47,8 +48,10 @@ public sealed class FuzzTests
     public void Parse_MutatedPolicy_IsReadOrRefused()
     {
         var policy = new AttestationPolicy([TeeKind.Tdx, TeeKind.Snp], [Tdx.Trusted(), Snp.Trusted()], testRoots: [default]);
+        var text = Encoding.UTF8.GetBytes(policy.ToJson());
 
-        Fuzz<KostoException>(Encoding.UTF8.GetBytes(policy.ToJson()), bytes => AttestationPolicy.Parse(TextDecoder.Decode(bytes, "policy")));
+        Fuzz<KostoException>(text, bytes => PolicyFile.Parse(TextDecoder.Decode(bytes, "policy")));
+        Fuzz<KostoException>(text, bytes => AttestationPolicy.Parse(Encoding.UTF8.GetString(bytes)));
     }
 
     // A client can name a test root and sign what it likes under it, and that must not bring down an enclave that others share.

@@ -1,4 +1,4 @@
-using Kosto.Attestation.Files;
+using Kosto.Common.Text;
 
 namespace Kosto.Attestation.Tests.Files;
 

@@ -1,6 +1,7 @@
 using System.Text;
 using Kosto.Attestation.Amd;
 using Kosto.Attestation.Policy;
+using Kosto.Common.Policies;
 using Kosto.Payments.Channels;
 
 namespace Kosto.Attestation.Tests.Policy;
@@ -13,18 +14,18 @@ public sealed class AttestationPolicyTests
     [Fact]
     public void ToJson_EmptyPolicy_FillsInStrictDefaults() => Assert.Equal(
         """{"version":1,"platforms":[],"measurements":[],"tcb_statuses":["UpToDate"],"minimum_tcb_evaluation_number":18,"test_roots":[]}""",
-        AttestationPolicy.Parse("{}").ToJson());
+        PolicyFile.Parse("{}").ToJson());
 
     [Fact]
     public void ToJson_TwoSpellingsOfOnePolicy_AreEqual()
     {
-        var terse = AttestationPolicy.Parse($$$"""
+        var terse = PolicyFile.Parse($$$"""
             { "tcb_statuses": "sw-hardening-needed", "measurements": [
               { "platform": "snp", "measurement": "{{{Hex48}}}", "product": "Genoa", "minimum_tcb": { "snp": 23 }},
               { "platform": "SGX", "measurement": " 0x{{{Hex32.ToUpperInvariant()}}}" }, // the release of May
             ]}
             """);
-        var full = AttestationPolicy.Parse($$$"""
+        var full = PolicyFile.Parse($$$"""
             { "version": 1, "platforms": ["snp", "sgx", "sgx"], "tcb_statuses": ["SWHardeningNeeded", "UpToDate"], "test_roots": null, "measurements": [
               { "platform": "sgx", "measurement": "{{{Hex32}}}", "roles": ["runner", "Key handler"] },
               { "platform": "sgx", "measurement": "{{{Hex32}}}", "roles": "attestation-manager" },
@@ -33,7 +34,7 @@ public sealed class AttestationPolicyTests
             """);
 
         Assert.Equal(terse.ToJson(), full.ToJson());
-        Assert.Equal(terse, AttestationPolicy.Parse(terse.ToJson()));
+        Assert.Equal(terse, PolicyFile.Parse(terse.ToJson()));
         Assert.Equal(new SnpRequirements(SnpProduct.Genoa, new SnpTcb(0, 0, 23, 0)), terse.Measurements[1].Snp);
     }
 
@@ -55,7 +56,7 @@ public sealed class AttestationPolicyTests
     [InlineData("{'platforms': 'sgx', 'measurements': [{'platform': 'simulated', 'measurement': 'H32'}]}", "not among \"platforms\"")]
     public void Parse_Mistake_IsExplained(string json, string expected)
     {
-        var error = Assert.Throws<KostoException>(() => AttestationPolicy.Parse(json.Replace('\'', '"').Replace("H32", Hex32).Replace("H48", Hex48), "mine.json"));
+        var error = Assert.Throws<KostoException>(() => PolicyFile.Parse(json.Replace('\'', '"').Replace("H32", Hex32).Replace("H48", Hex48), "mine.json"));
 
         Assert.StartsWith("mine.json, line ", error.Message);
         Assert.Contains(expected, $"{error.Message} {error.Hint}");
@@ -76,6 +77,6 @@ public sealed class AttestationPolicyTests
         using var folder = new TempFolder();
         File.WriteAllText(folder["policy.json"], "{\r\n  \"platforms\": [\"simulated\"]\r\n}\r\n", Encoding.Unicode);
 
-        Assert.Equal(AttestationPolicy.AnySimulated, AttestationPolicy.ReadFile(folder["policy.json"]));
+        Assert.Equal(AttestationPolicy.AnySimulated, PolicyFile.Read(folder["policy.json"]));
     }
 }

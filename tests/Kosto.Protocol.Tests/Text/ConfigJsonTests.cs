@@ -1,4 +1,4 @@
-using Kosto.Core.Text;
+using Kosto.Common.Text;
 
 namespace Kosto.Protocol.Tests.Text;
 

@@ -5,7 +5,9 @@ using Kosto.Attestation.Policy;
 namespace Kosto.Attestation.Certificates;
 
 /// <summary>The check at every link: client to attestation manager, to key handler, to runner. It is stateless and offline.</summary>
-internal sealed class CertificateVerifier(TrustRoots? roots = null)
+/// <param name="roots">The vendors' roots, unless a test names others.</param>
+/// <param name="hintFor">Words a refusal's hint, where a person will read it. An enclave gives none.</param>
+internal sealed class CertificateVerifier(TrustRoots? roots = null, Func<Refusal, string?>? hintFor = null)
 {
     private readonly TrustRoots _roots = roots ?? TrustRoots.Vendors;
 
@@ -17,7 +19,8 @@ internal sealed class CertificateVerifier(TrustRoots? roots = null)
         var verdict = EvidenceVerifier.Verify(certificate.Kind, certificate.Evidence, certificate.Collateral, _roots.WithTestRoots(policy.TestRoots), time);
         if (verdict is not { Rejection: null, Claims: { } claims, Endorsement: { } endorsement })
         {
-            throw Refused(role, new Refusal($"its evidence is rejected: {verdict.Rejection?.Cause}", verdict.Rejection?.Hint));
+            var cause = $"its evidence is rejected: {verdict.Rejection?.Cause}";
+            throw Refused(role, new Refusal(RefusalReason.Evidence, cause) { Rejected = verdict.Rejection?.Reason });
         }
 
         Refuse(role, CheckBinding(certificate, claims));
@@ -28,17 +31,20 @@ internal sealed class CertificateVerifier(TrustRoots? roots = null)
     public static Refusal? CheckForm(EnclaveCertificate certificate, EnclaveRole role) => certificate switch
     {
         { Version: not EnclaveCertificate.CurrentVersion } =>
-            new($"its certificate has version {certificate.Version}, not {EnclaveCertificate.CurrentVersion}", "Use the same release of Kosto on both sides."),
+            new(RefusalReason.CertificateVersion, $"its certificate has version {certificate.Version}, not {EnclaveCertificate.CurrentVersion}"),
         not { EncryptionKey.Length: > 0 and <= EnclaveCertificate.MaxKeyBytes, SigningKey.Length: <= EnclaveCertificate.MaxKeyBytes, Evidence: not null } =>
-            new("its certificate is malformed"),
-        _ when certificate.Role != role => new($"its certificate is for the role of {certificate.Role.InWords()}"),
+            new(RefusalReason.Certificate, "its certificate is malformed"),
+        _ when certificate.Role != role =>
+            new(RefusalReason.Certificate, $"its certificate is for the role of {certificate.Role.InWords()}"),
         _ => null,
     };
 
     public static Refusal? CheckBinding(EnclaveCertificate certificate, Claims claims) =>
-        claims.ReportData.SequenceEqual(certificate.ReportData()) ? null : new Refusal("its evidence was made for another role or other keys");
+        claims.ReportData.SequenceEqual(certificate.ReportData())
+            ? null
+            : new Refusal(RefusalReason.Certificate, "its evidence was made for another role or other keys");
 
-    private static void Refuse(EnclaveRole role, Refusal? refusal)
+    private void Refuse(EnclaveRole role, Refusal? refusal)
     {
         if (refusal is not null)
         {
@@ -46,6 +52,6 @@ internal sealed class CertificateVerifier(TrustRoots? roots = null)
         }
     }
 
-    private static KostoException Refused(EnclaveRole role, Refusal refusal) =>
-        new(KostoError.AttestationRefused, $"The {role.InWords()} is refused: {refusal.Cause}.", refusal.Hint);
+    private KostoException Refused(EnclaveRole role, Refusal refusal) =>
+        new(KostoError.AttestationRefused, $"The {role.InWords()} is refused: {refusal.Cause}.", hintFor?.Invoke(refusal));
 }

@@ -1,6 +1,5 @@
 using System.Diagnostics;
 using Kosto.Attestation.Evidence;
-using Kosto.Attestation.Files;
 using Kosto.Core.Text;
 
 namespace Kosto.Attestation.Platforms;
@@ -15,7 +14,14 @@ internal sealed class DeviceFolder(string path, bool isStandIn)
     public bool Has(string name) => File.Exists(Path.Combine(path, name));
 
     /// <summary>Reads to the end, because a pseudo-file's length says nothing.</summary>
-    public byte[] Read(string name) => Use(name, file => SmallFile.ReadBytes(file, EvidenceVerifier.MaxEvidenceBytes));
+    public byte[] Read(string name) => Use(name, file =>
+    {
+        using var stream = new FileStream(file, FileMode.Open, FileAccess.Read, FileShare.ReadWrite, bufferSize: 0);
+        var content = new byte[EvidenceVerifier.MaxEvidenceBytes + 1];
+        var length = stream.ReadAtLeast(content, content.Length, throwOnEndOfStream: false);
+        EvidenceException.Require(length < content.Length, RejectReason.Malformed, "it is too long to be evidence");
+        return content[..length];
+    });
 
     public string ReadLine(string name) => System.Text.Encoding.ASCII.GetString(Read(name)).Trim('\n', '\0');
 
@@ -67,12 +73,12 @@ internal sealed class DeviceFolder(string path, bool isStandIn)
         {
             return action(file);
         }
-        catch (Exception error) when (error is IOException or UnauthorizedAccessException or EvidenceException or KostoException { Error: not KostoError.Unavailable })
+        catch (Exception error) when (error is IOException or UnauthorizedAccessException or EvidenceException)
         {
             throw new KostoException(
                 KostoError.Unavailable,
                 $"The attestation device failed at {Printable.Line(file)}: {Printable.Line(error.Message).TrimEnd('.')}.",
-                "Check that this account may use the device, and on Intel machines that the quoting service (aesmd or qgsd) runs and can get its PCK certificate.",
+                hint: null,
                 error);
         }
     }

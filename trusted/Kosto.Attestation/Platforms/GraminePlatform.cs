@@ -22,8 +22,7 @@ internal sealed class GraminePlatform : HardwarePlatform
         _device = device.IsStandIn ? device.CreateEntry(TypeFile) : device;
         if (!_device.Has(TypeFile) || _device.ReadLine(TypeFile) != "dcap")
         {
-            throw new KostoException(
-                KostoError.Unavailable, "Gramine offers no DCAP attestation here.", "Start the enclave with gramine-sgx, and set sgx.remote_attestation = \"dcap\".");
+            throw new KostoException(KostoError.Unavailable, "Gramine offers no DCAP attestation here.");
         }
 
         if (_device.Has(KeyFile) && _device.Read(KeyFile) is { Length: KeyBytes } key)

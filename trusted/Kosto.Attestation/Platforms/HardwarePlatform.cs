@@ -23,7 +23,7 @@ internal abstract class HardwarePlatform(TeeKind kind) : IPlatform
         if (deviceFolder is not null && (devices.IsInGramine || devices.IsInConfidentialVm))
         {
             // A false folder could choose the sealing key, and link to the real device for the quotes.
-            throw new KostoException(KostoError.AttestationRefused, "A stand-in device cannot be used on real hardware.", "Leave the device's folder out.");
+            throw new KostoException(KostoError.AttestationRefused, "A stand-in device cannot be used on real hardware.");
         }
 
         var path = deviceFolder ?? (kind == TeeKind.Sgx ? devices.Gramine : devices.Tsm);
@@ -33,8 +33,7 @@ internal abstract class HardwarePlatform(TeeKind kind) : IPlatform
             not (TeeKind.Sgx or TeeKind.Tdx or TeeKind.Snp) => throw new KostoException(KostoError.InvalidInput, $"{Names.Of(kind)} is not a hardware platform."),
             _ when !Directory.Exists(path) => throw new KostoException(
                 KostoError.Unavailable,
-                $"This machine has no {Names.Of(kind)} attestation device: {Printable.Line(path)} is missing.",
-                kind == TeeKind.Sgx ? "Start the enclave with gramine-sgx." : "Run in a confidential VM with Linux 6.7 or later, with configfs mounted."),
+                $"This machine has no {Names.Of(kind)} attestation device: {Printable.Line(path)} is missing."),
             TeeKind.Sgx => new GraminePlatform(device),
             _ => new TsmPlatform(kind, device),
         };

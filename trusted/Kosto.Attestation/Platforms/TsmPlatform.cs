@@ -23,8 +23,7 @@ internal sealed class TsmPlatform(TeeKind kind, DeviceFolder device) : HardwareP
             {
                 throw new KostoException(
                     KostoError.Unavailable,
-                    $"This VM's attestation comes from \"{Printable.Line(provider, 40)}\", which is not {Names.Of(Kind)}.",
-                    "Use --tee tdx for tdx_guest and --tee snp for sev_guest.");
+                    $"This VM's attestation comes from \"{Printable.Line(provider, 40)}\", which is not {Names.Of(Kind)}.");
             }
 
             // The default is VMPL 0, which a guest that runs under a service module may not ask for.

@@ -1,9 +1,7 @@
 using Kosto.Attestation.Amd;
 using Kosto.Attestation.Evidence;
-using Kosto.Attestation.Files;
 using Kosto.Attestation.Intel;
 using Kosto.Core.Jobs;
-using Kosto.Core.Text;
 
 namespace Kosto.Attestation.Policy;
 
@@ -11,7 +9,6 @@ namespace Kosto.Attestation.Policy;
 internal sealed class AttestationPolicy : IEquatable<AttestationPolicy>
 {
     public const int CurrentVersion = 1;
-    public const int MaxFileBytes = 256 << 10;
 
     /// <summary>The number on Intel's collateral of February 2026. A host sets its enclaves' clock, so dates alone cannot retire old collateral.</summary>
     public const int DefaultMinimumTcbEvaluationNumber = 18;
@@ -32,14 +29,14 @@ internal sealed class AttestationPolicy : IEquatable<AttestationPolicy>
         TestRoots = [.. (testRoots ?? []).Distinct().Order()];
         if (IsSimulated && Platforms.Count > 1)
         {
-            throw new KostoException(KostoError.InvalidInput, "A policy cannot mix simulated with hardware platforms.", PolicyReader.MixingHint);
+            throw new KostoException(KostoError.InvalidInput, "A policy cannot mix simulated with hardware platforms.");
         }
 
         _json = PolicyWriter.Write(this);
         if (_json.Length > Terms.MaxPolicyChars)
         {
             throw new KostoException(
-                KostoError.LimitExceeded, $"The policy is longer than {Terms.MaxPolicyChars} characters.", "Remove the measurements of old releases.");
+                KostoError.LimitExceeded, $"The policy names too much: its canonical form passes {Terms.MaxPolicyChars} characters.");
         }
     }
 
@@ -79,12 +76,8 @@ internal sealed class AttestationPolicy : IEquatable<AttestationPolicy>
             endorsement.TestRoot is { } root ? [root] : []);
     }
 
-    public static AttestationPolicy ReadFile(string path) => PolicyReader.Read(SmallFile.ReadJson(path, MaxFileBytes));
-
-    /// <summary>Reads what a person typed, or what <see cref="ToJson"/> wrote.</summary>
-    public static AttestationPolicy Parse(string text, string fileName = "policy") => text.Length <= MaxFileBytes
-        ? PolicyReader.Read(ConfigJson.Parse(text, fileName))
-        : throw new KostoException(KostoError.LimitExceeded, $"{Printable.Line(fileName)} is larger than the limit of {MaxFileBytes} bytes.");
+    /// <summary>Reads the policy in a job's terms, which must be exactly what <see cref="ToJson"/> wrote.</summary>
+    public static AttestationPolicy Parse(string canonical) => CanonicalPolicyReader.Read(canonical);
 
     /// <summary>The canonical text, with every default filled in.</summary>
     public string ToJson() => _json;

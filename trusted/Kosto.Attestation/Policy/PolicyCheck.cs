@@ -3,27 +3,29 @@ using Kosto.Attestation.Evidence;
 
 namespace Kosto.Attestation.Policy;
 
-internal sealed record Refusal(string Cause, string? Hint = null);
-
 /// <summary>Holds genuine evidence against a policy. Each check gives null, or the reason for a refusal.</summary>
 internal static class PolicyCheck
 {
-    private const string BuildHint = "The operator must run a build that the policy names. If you trust this one, add it to \"measurements\".";
-
-    public static Refusal? OfPlatform(AttestationPolicy policy, TeeKind kind) => kind switch
+    public static Refusal? OfPlatform(AttestationPolicy policy, TeeKind kind)
     {
-        _ when policy.Platforms.Contains(kind) => null,
-        TeeKind.Simulated => new(
-            "it is simulated, which protects nothing, and the policy does not accept that",
-            "Use a market with real hardware. For development only, name \"simulated\" in the policy's \"platforms\"."),
-        _ => new($"it runs on {Names.Of(kind)}, which the policy does not accept", "If you trust that platform, add it and a measurement to the policy."),
-    };
+        if (policy.Platforms.Contains(kind))
+        {
+            return null;
+        }
+
+        return kind == TeeKind.Simulated
+            ? new(RefusalReason.Simulated, "it is simulated, which protects nothing, and the policy does not accept that")
+            : new(RefusalReason.Platform, $"it runs on {Names.Of(kind)}, which the policy does not accept");
+    }
 
     public static Refusal? OfEvidence(AttestationPolicy policy, EnclaveRole role, Claims claims, Endorsement endorsement) =>
-        OfExposure(claims) ?? OfMeasurement(policy, role, claims, endorsement) ?? OfEvaluationNumber(policy, endorsement) ?? OfTcbStatus(policy, endorsement);
+        OfExposure(claims)
+        ?? OfMeasurement(policy, role, claims, endorsement)
+        ?? OfEvaluationNumber(policy, endorsement)
+        ?? OfTcbStatus(policy, endorsement);
 
     private static Refusal? OfExposure(Claims claims) =>
-        claims.Exposure is null ? null : new($"{claims.Exposure}, which can expose its memory", "The operator must launch the VM without that feature.");
+        claims.Exposure is null ? null : new(RefusalReason.Exposure, $"{claims.Exposure}, which can expose its memory");
 
     private static Refusal? OfMeasurement(AttestationPolicy policy, EnclaveRole role, Claims claims, Endorsement endorsement)
     {
@@ -32,8 +34,10 @@ internal static class PolicyCheck
             return null;
         }
 
+        // One entry that passes is enough. Otherwise the entry for this processor has the most useful complaint.
         var refusals = policy.Measurements
-            .Where(entry => entry.Platform == claims.Kind && entry.Roles.Contains(role) && entry.Measurement == claims.Measurement)
+            .Where(entry => entry.Platform == claims.Kind && entry.Measurement == claims.Measurement)
+            .Where(entry => entry.Roles.Contains(role))
             .OrderBy(entry => entry.Snp?.Product != endorsement.SnpProduct)
             .Select(entry => claims.Kind switch
             {
@@ -42,39 +46,79 @@ internal static class PolicyCheck
                 _ => null,
             })
             .ToList();
-        return refusals.Contains(null)
-            ? null
-            : refusals.FirstOrDefault() ?? new($"its measurement {claims.Measurement} is not one that the policy names for this role", BuildHint);
+        if (refusals.Count == 0)
+        {
+            return new(
+                RefusalReason.Measurement,
+                $"its measurement {claims.Measurement} is not one that the policy names for this role");
+        }
+
+        return refusals.Contains(null) ? null : refusals[0];
     }
 
-    private static Refusal? OfRtmrs(TrustedMeasurement entry, Claims claims) => Enumerable.Range(0, TrustedMeasurement.PinnedRtmrs)
-        .Where(index => entry.Rtmrs.ElementAtOrDefault(index) != claims.Rtmrs[index])
-        .Select(index => new Refusal($"its measurement RTMR{index} is {claims.Rtmrs[index]}, which the policy does not name", BuildHint))
-        .FirstOrDefault();
-
-    private static Refusal? OfSnp(SnpRequirements? required, SnpClaims? claims, Endorsement endorsement) => required switch
+    private static Refusal? OfRtmrs(TrustedMeasurement entry, Claims claims)
     {
-        _ when required is null || claims is null || required.Product != endorsement.SnpProduct =>
-            new($"the policy names no minimum platform TCB for {endorsement.SnpProduct}", "Add an entry for that product to \"measurements\"."),
-        _ when claims.GuestPolicy != required.GuestPolicy => new($"its guest policy is 0x{claims.GuestPolicy:x}, not 0x{required.GuestPolicy:x}", BuildHint),
-        _ when claims.Vmpl != required.Vmpl => new($"its report is from VMPL {claims.Vmpl}, not {required.Vmpl}", BuildHint),
-        _ when endorsement.SnpTcb.GetValueOrDefault().Shortfall(required.MinimumTcb) is { } shortfall =>
-            new($"its platform TCB is behind: {shortfall}", "The operator must update the machine's firmware."),
-        _ when endorsement.SnpLaunchTcb.GetValueOrDefault().Shortfall(required.MinimumTcb) is { } shortfall =>
-            new($"its platform TCB was behind when the VM was launched: {shortfall}", "The operator must restart the VM."),
-        _ when !endorsement.RevocationChecked => new("its collateral lacks AMD's revocation list", "The operator must refresh the collateral."),
-        _ => null,
-    };
+        for (var index = 0; index < TrustedMeasurement.PinnedRtmrs; index++)
+        {
+            if (entry.Rtmrs.ElementAtOrDefault(index) != claims.Rtmrs[index])
+            {
+                return new(
+                    RefusalReason.Measurement,
+                    $"its measurement RTMR{index} is {claims.Rtmrs[index]}, which the policy does not name");
+            }
+        }
 
-    private static Refusal? OfEvaluationNumber(AttestationPolicy policy, Endorsement endorsement) =>
-        endorsement.TcbEvaluationNumber < policy.MinimumTcbEvaluationNumber
+        return null;
+    }
+
+    private static Refusal? OfSnp(SnpRequirements? required, SnpClaims? claims, Endorsement endorsement)
+    {
+        if (required is null || claims is null || required.Product != endorsement.SnpProduct)
+        {
+            return new(RefusalReason.SnpProduct, $"the policy names no minimum platform TCB for {endorsement.SnpProduct}");
+        }
+
+        if (claims.GuestPolicy != required.GuestPolicy)
+        {
+            return new(
+                RefusalReason.Measurement, $"its guest policy is 0x{claims.GuestPolicy:x}, not 0x{required.GuestPolicy:x}");
+        }
+
+        if (claims.Vmpl != required.Vmpl)
+        {
+            return new(RefusalReason.Measurement, $"its report is from VMPL {claims.Vmpl}, not {required.Vmpl}");
+        }
+
+        if (endorsement.SnpTcb.GetValueOrDefault().Shortfall(required.MinimumTcb) is { } now)
+        {
+            return new(RefusalReason.SnpTcb, $"its platform TCB is behind: {now}");
+        }
+
+        if (endorsement.SnpLaunchTcb.GetValueOrDefault().Shortfall(required.MinimumTcb) is { } atLaunch)
+        {
+            return new(RefusalReason.SnpLaunchTcb, $"its platform TCB was behind when the VM was launched: {atLaunch}");
+        }
+
+        if (!endorsement.RevocationChecked)
+        {
+            return new(RefusalReason.RevocationList, "its collateral lacks AMD's revocation list");
+        }
+
+        return null;
+    }
+
+    private static Refusal? OfEvaluationNumber(AttestationPolicy policy, Endorsement endorsement)
+    {
+        var (number, minimum) = (endorsement.TcbEvaluationNumber, policy.MinimumTcbEvaluationNumber);
+        return number < minimum
             ? new(
-                $"its collateral is behind: the TCB evaluation number is {endorsement.TcbEvaluationNumber}, below {policy.MinimumTcbEvaluationNumber}",
-                "The operator must refresh the collateral.")
+                RefusalReason.EvaluationNumber,
+                $"its collateral is behind: the TCB evaluation number is {number}, below {minimum}")
             : null;
+    }
 
     private static Refusal? OfTcbStatus(AttestationPolicy policy, Endorsement endorsement) =>
         endorsement.TcbStatus is { } status && !policy.TcbStatuses.Contains(status)
-            ? new(endorsement.DescribeShortfall(), $"The operator must update the machine. If you accept the risk, add \"{status}\" to the policy's \"tcb_statuses\".")
+            ? new(RefusalReason.TcbStatus, endorsement.DescribeShortfall()) { Status = status }
             : null;
 }

@@ -1,7 +1,7 @@
 using System.Text.Json;
 using System.Text.Json.Serialization;
 using System.Text.RegularExpressions;
-using Kosto.Core.Text;
+using Kosto.Common.Text;
 
 namespace Kosto.Payments.Chain.Rpc;
 

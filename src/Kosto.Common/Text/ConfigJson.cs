@@ -1,7 +1,8 @@
 using System.Globalization;
 using System.Text.Json;
+using Kosto.Core.Text;
 
-namespace Kosto.Core.Text;
+namespace Kosto.Common.Text;
 
 /// <summary>A value in JSON that a person typed. It knows where it stands, so every complaint names the file, the line and the key.</summary>
 internal sealed class ConfigJson(

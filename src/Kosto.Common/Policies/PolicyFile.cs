@@ -2,18 +2,27 @@ using System.Globalization;
 using Kosto.Attestation.Amd;
 using Kosto.Attestation.Certificates;
 using Kosto.Attestation.Intel;
+using Kosto.Attestation.Policy;
+using Kosto.Common.Text;
 using Kosto.Core.Text;
 
-namespace Kosto.Attestation.Policy;
+namespace Kosto.Common.Policies;
 
 /// <summary>Reads a policy file. Whatever is left out takes the strict value, and whatever is unknown is an error.</summary>
-internal static class PolicyReader
+internal static class PolicyFile
 {
-    public const string MixingHint = "Anyone can forge simulated evidence, so the hardware would protect nothing. Keep two policies.";
+    public const int MaxBytes = 256 << 10;
 
+    private const string MixingHint = "Anyone can forge simulated evidence, so the hardware would protect nothing. Keep two policies.";
     private const int Sha384Bytes = 48;
 
-    public static AttestationPolicy Read(ConfigJson json)
+    public static AttestationPolicy Read(string path) => Read(SmallFile.ReadJson(path, MaxBytes));
+
+    public static AttestationPolicy Parse(string text, string fileName = "policy") => text.Length <= MaxBytes
+        ? Read(ConfigJson.Parse(text, fileName))
+        : throw new KostoException(KostoError.LimitExceeded, $"{Printable.Line(fileName)} is larger than the limit of {MaxBytes} bytes.");
+
+    private static AttestationPolicy Read(ConfigJson json)
     {
         if (json["version"] is { } version && version.Integer(1, int.MaxValue) != AttestationPolicy.CurrentVersion)
         {

@@ -1,4 +1,4 @@
-namespace Kosto.Core.Text;
+namespace Kosto.Common.Text;
 
 /// <summary>Finds the word that somebody meant to type.</summary>
 internal static class Spelling

@@ -1,6 +1,6 @@
 using Kosto.Core.Text;
 
-namespace Kosto.Attestation.Files;
+namespace Kosto.Common.Text;
 
 /// <summary>Reads a whole file that a user named, up to a limit. It may be a pipe or a device, whose length is unknown.</summary>
 internal static class SmallFile

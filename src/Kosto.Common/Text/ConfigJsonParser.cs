@@ -1,8 +1,9 @@
 using System.Text;
 using System.Text.Json;
 using Kosto.Core.Enclaves;
+using Kosto.Core.Text;
 
-namespace Kosto.Core.Text;
+namespace Kosto.Common.Text;
 
 /// <summary>Builds <see cref="ConfigJson"/> values, counting lines as it goes.</summary>
 internal sealed class ConfigJsonParser(string text, string fileName, int firstLine)
