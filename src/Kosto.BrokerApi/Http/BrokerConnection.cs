@@ -179,7 +179,7 @@ internal sealed class BrokerConnection(IReadOnlyList<BrokerEndpoint> endpoints, 
             session = needsFreshSignature ? default : endpoint.Session;
             if (response.Headers.RetryAfter?.Delta is { } pause)
             {
-                await Task.Delay(pause < LongestRetryAfter ? pause : LongestRetryAfter, cancellation);
+                await Task.Delay(pause < LongestRetryAfter ? pause : LongestRetryAfter, clock, cancellation);
             }
         }
     }

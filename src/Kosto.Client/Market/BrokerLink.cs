@@ -1,6 +1,7 @@
 using Kosto.BrokerApi;
 using Kosto.BrokerApi.Messages;
 using Kosto.Client.Jobs;
+using Kosto.Common.Async;
 using Kosto.Payments.Channels;
 using Kosto.Protocol.Channels;
 using Kosto.Storage;
@@ -18,8 +19,7 @@ internal sealed record BrokerLink(Party Party, IBlobStore Results, IClientApi Ap
     /// <summary>How long a broker may be away, as for a restart, before a call gives up. The job is not lost by that.</summary>
     public static readonly TimeSpan Patience = TimeSpan.FromMinutes(2);
 
-    private static readonly TimeSpan FirstPause = TimeSpan.FromMilliseconds(50);
-    private static readonly TimeSpan LongestPause = TimeSpan.FromSeconds(2);
+    private static readonly RetryPolicy Policy = new(TimeSpan.FromMilliseconds(50), TimeSpan.FromSeconds(2)) { TimeLimit = Patience };
 
     public ChannelStatusCache Heard { get; init; } = new(Party.Clock);
 
@@ -35,27 +35,18 @@ internal sealed record BrokerLink(Party Party, IBlobStore Results, IClientApi Ap
     /// <param name="alsoPassing">An error that, from this call, only means that the broker's view of the chain lags.</param>
     public async Task<T> RetryAsync<T>(Func<Task<T>> call, CancellationToken cancellation, KostoError? alsoPassing = null)
     {
-        // Counted from the first failure, since an upload may take longer than the patience before it fails once.
-        long? firstFailure = null;
-        for (var pause = FirstPause; ; pause = pause * 2 < LongestPause ? pause * 2 : LongestPause)
+        var retry = new Retry(Policy, Party.Clock);
+        var answer = await retry.RunAsync(
+            call,
+            mayPass: error => Retry.IsUnavailable(error) || error.Error == alsoPassing,
+            cancellation,
+            onRetry: error => Waiting?.Invoke(error.Message));
+        if (retry.Failures > 0)
         {
-            try
-            {
-                var answer = await call();
-                if (pause > FirstPause)
-                {
-                    Waiting?.Invoke(null);
-                }
-
-                return answer;
-            }
-            catch (KostoException error) when ((error.Error == KostoError.Unavailable || error.Error == alsoPassing) && (firstFailure is not { } since || Party.Clock.GetElapsedTime(since) < Patience))
-            {
-                firstFailure ??= Party.Clock.GetTimestamp();
-                Waiting?.Invoke(error.Message);
-                await Task.Delay(pause, Party.Clock, cancellation);
-            }
+            Waiting?.Invoke(null);
         }
+
+        return answer;
     }
 
     public Task RetryAsync(Func<Task> call, CancellationToken cancellation) => RetryAsync(

@@ -1,5 +1,6 @@
 using System.Net;
 using System.Net.Http.Headers;
+using Kosto.Common.Async;
 using Kosto.Core.Text;
 
 namespace Kosto.EnclaveHost.Vendors;
@@ -16,7 +17,7 @@ internal sealed class VendorHttp(HttpClient http, TimeProvider time, bool isPati
     public const int MaxTries = 4;
 
     private static readonly TimeSpan Timeout = TimeSpan.FromSeconds(20);
-    private static readonly TimeSpan MaxWait = TimeSpan.FromMinutes(1);
+    private static readonly RetryPolicy Policy = new(TimeSpan.FromSeconds(1), TimeSpan.FromMinutes(1)) { MaxTries = MaxTries };
 
     // AMD's service refuses a repeat of a request within ten seconds.
     private static readonly TimeSpan ThrottledWait = TimeSpan.FromSeconds(10);
@@ -29,7 +30,8 @@ internal sealed class VendorHttp(HttpClient http, TimeProvider time, bool isPati
     /// <exception cref="KostoException"><see cref="KostoError.NotFound"/> if the service does not know the platform, or else <see cref="KostoError.Unavailable"/>.</exception>
     public async Task<VendorResponse> GetAsync(Uri url, CancellationToken cancellation)
     {
-        for (var tries = 1; ; tries++)
+        var retry = new Retry(Policy, time);
+        while (true)
         {
             var (response, problem, retryAfter) = await TryAsync(url, cancellation);
             if (response is not null)
@@ -37,14 +39,14 @@ internal sealed class VendorHttp(HttpClient http, TimeProvider time, bool isPati
                 return response;
             }
 
-            var wait = retryAfter ?? TimeSpan.FromSeconds(1 << (tries - 1));
-            if (!isPatient || tries == MaxTries || wait > MaxWait)
+            retry.NoteFailure(retryAfter);
+            if (!isPatient || !retry.MayTryAgain)
             {
                 AskedToWait = retryAfter ?? TimeSpan.Zero;
                 throw Failure(KostoError.Unavailable, url, problem, "Check the network, or name a mirror such as a PCCS.");
             }
 
-            await Task.Delay(wait < TimeSpan.Zero ? TimeSpan.Zero : wait, time, cancellation);
+            await retry.PauseAsync(cancellation);
         }
     }
 

@@ -1,3 +1,4 @@
+using Kosto.Common.Async;
 using Kosto.Payments.Chain.Contract;
 using Kosto.Payments.Chain.Following;
 
@@ -10,7 +11,7 @@ internal sealed record FoundChannels(IReadOnlyList<ChannelId> Channels, long Unr
 /// <summary>Searches the contract's history for an account's channels, for a command that runs once and so must outwait a rate limit.</summary>
 internal sealed class ChannelFinder(ChainClient chain, TimeProvider clock)
 {
-    private const int MaxFailuresInARow = 6;
+    private static readonly RetryPolicy ReadPolicy = new(TimeSpan.FromSeconds(1), TimeSpan.FromMinutes(1)) { MaxTries = 7 };
 
     public async Task<FoundChannels> FindAsync(Address payer, CancellationToken cancellation)
     {
@@ -19,20 +20,11 @@ internal sealed class ChannelFinder(ChainClient chain, TimeProvider clock)
         var position = HistoryPosition.At(confirmed.Number, await chain.State.EventCountAsync(confirmed, head, cancellation));
         var history = new HistoryReader(chain);
         List<ChannelId> found = [];
-        var failures = 0;
         while (position.UnreadEvents > 0 && !history.HasGivenUp)
         {
-            try
-            {
-                (position, var events) = await history.ReadAsync(position, cancellation);
-                found.AddRange(ContractEvents.Changes(events).Where(facts => facts.Payer == payer).Select(facts => facts.Id));
-                failures = 0;
-            }
-            catch (KostoException error) when (error.Error == KostoError.Unavailable && failures < MaxFailuresInARow)
-            {
-                await Task.Delay(TimeSpan.FromSeconds(1 << failures), clock, cancellation);
-                failures++;
-            }
+            var retry = new Retry(ReadPolicy, clock);
+            (position, var events) = await retry.RunAsync(() => history.ReadAsync(position, cancellation), Retry.IsUnavailable, cancellation);
+            found.AddRange(ContractEvents.Changes(events).Where(facts => facts.Payer == payer).Select(facts => facts.Id));
         }
 
         return new FoundChannels([.. found.Distinct()], position.UnreadEvents);

@@ -1,3 +1,4 @@
+using Kosto.Common.Async;
 using Kosto.Storage.Rows;
 using Npgsql;
 
@@ -11,8 +12,7 @@ internal sealed class PostgresListener(PostgresConnector connector, string ownSe
     /// <summary>A connection that died without a word is noticed within twice this.</summary>
     private const int ProbeSeconds = 10;
 
-    private static readonly TimeSpan FirstRetry = TimeSpan.FromMilliseconds(50);
-    private static readonly TimeSpan LongestRetry = TimeSpan.FromSeconds(2);
+    private static readonly RetryPolicy Reconnecting = new(TimeSpan.FromMilliseconds(50), TimeSpan.FromSeconds(2));
 
     private readonly CancellationTokenSource _stop = new();
     private Task _listening = Task.CompletedTask;
@@ -34,17 +34,16 @@ internal sealed class PostgresListener(PostgresConnector connector, string ownSe
 
     private async Task ListenAsync(NpgsqlConnection? connection)
     {
-        var retry = FirstRetry;
+        var retry = new Retry(Reconnecting, time);
         while (connection is not null || !_stop.IsCancellationRequested)
         {
             try
             {
                 if (connection is null)
                 {
-                    await Task.Delay(retry, time, _stop.Token).ConfigureAwait(false);
-                    retry = retry * 2 < LongestRetry ? retry * 2 : LongestRetry;
+                    await retry.PauseAsync(_stop.Token).ConfigureAwait(false);
                     connection = await SubscribeAsync(_stop.Token).ConfigureAwait(false);
-                    retry = FirstRetry;
+                    retry.NoteSuccess();
                     notify(Notifications.Everything);
                 }
 
@@ -58,6 +57,7 @@ internal sealed class PostgresListener(PostgresConnector connector, string ownSe
                 // Whatever the fault, a listener that gave up would leave this replica deaf. Reads and writes report the outage.
                 connection?.Dispose();
                 connection = null;
+                retry.NoteFailure();
             }
         }
     }

@@ -3,6 +3,7 @@ using System.Net.Http.Headers;
 using System.Text;
 using System.Text.Json;
 using System.Text.Json.Nodes;
+using Kosto.Common.Async;
 using Kosto.Core.Text;
 using Kosto.Payments.Channels;
 using Kosto.Protocol.Channels;
@@ -19,8 +20,7 @@ internal sealed class HttpJsonRpc : IJsonRpc, IDisposable
     public const int MaxTries = 5;
 
     private static readonly TimeSpan Timeout = TimeSpan.FromSeconds(30);
-    private static readonly TimeSpan FirstPause = TimeSpan.FromMilliseconds(100);
-    private static readonly TimeSpan LongestPause = TimeSpan.FromSeconds(30);
+    private static readonly RetryPolicy Policy = new(TimeSpan.FromMilliseconds(100), TimeSpan.FromSeconds(30));
 
     private readonly Uri _url;
     private readonly TimeProvider _time;
@@ -57,7 +57,8 @@ internal sealed class HttpJsonRpc : IJsonRpc, IDisposable
     public async Task<RpcReply> CallAsync(string method, JsonArray parameters, int maxTries, CancellationToken cancellation)
     {
         var body = Encoding.UTF8.GetBytes($$"""{"jsonrpc":"2.0","id":1,"method":"{{method}}","params":{{parameters.ToJsonString()}}}""");
-        for (var tries = 1; ; tries++)
+        var retry = new Retry(Policy with { MaxTries = maxTries }, _time);
+        while (true)
         {
             var answer = await TryAsync(body, method == "eth_getLogs", cancellation);
             if (answer is { Reply: { } reply, Problem: null })
@@ -65,14 +66,14 @@ internal sealed class HttpJsonRpc : IJsonRpc, IDisposable
                 return reply;
             }
 
-            var pause = answer.RetryAfter ?? FirstPause * Math.Pow(2, tries - 1);
-            if (tries == maxTries || pause > LongestPause)
+            retry.NoteFailure(answer.RetryAfter);
+            if (!retry.MayTryAgain)
             {
                 return answer.Reply ?? throw new KostoException(
                     KostoError.Unavailable, $"The chain's endpoint {this} {answer.Problem}.", "Check the endpoint, its API key and its rate limit, then try again.");
             }
 
-            await Task.Delay(pause > TimeSpan.Zero ? pause : TimeSpan.Zero, _time, cancellation);
+            await retry.PauseAsync(cancellation);
         }
     }
 

@@ -1,4 +1,5 @@
 using System.Collections.Concurrent;
+using Kosto.Common.Async;
 using Kosto.Payments.Chain.Contract;
 using Kosto.Payments.Chain.Rpc;
 using Kosto.Payments.Channels;
@@ -112,7 +113,7 @@ internal sealed class TransactionSender(IStore store, ChainClient chain, Account
     public async Task<TransactionOutcome> WaitAsync(string key, CancellationToken cancellation = default)
     {
         var (pause, signed) = (FirstPoll, false);
-        var patience = new LagRetry(time);
+        var outage = new Retry(RetryPolicy.Every(FirstPoll), time);
         long? refusedAt = null;
         while (true)
         {
@@ -120,11 +121,15 @@ internal sealed class TransactionSender(IStore store, ChainClient chain, Account
             try
             {
                 moved = await TickAsync(cancellation);
-                patience.NoteSuccess();
+                outage.NoteSuccess();
             }
-            catch (KostoException error) when (patience.Allows(error, signed ? LagRetry.AfterSigning : LagRetry.BeforeSigning))
+            catch (KostoException error) when (Retry.IsUnavailable(error))
             {
-                // The next round tries again.
+                outage.NoteFailure();
+                if (outage.FailingFor >= (signed ? LagRetry.AfterSigning : LagRetry.BeforeSigning))
+                {
+                    throw;
+                }
             }
 
             var (pending, approval, outcome) = await store.ReadAsync(
