@@ -1,5 +1,6 @@
 using System.Diagnostics.CodeAnalysis;
 using System.Runtime.InteropServices;
+using Kosto.Enclave.Isolation;
 using Microsoft.Win32.SafeHandles;
 
 namespace Kosto.Enclave.Stdio;
@@ -19,7 +20,7 @@ internal static partial class Confinement
     private const string OwnDescriptors = "/proc/self/fd";
 
     /// <summary>A copy of stdout for the frames, which <see cref="Silence"/> leaves alone.</summary>
-    private static readonly int Frames = OperatingSystem.IsWindows() ? Stdout : Dup(Stdout);
+    public static readonly int Frames = OperatingSystem.IsWindows() ? Stdout : Dup(Stdout);
 
     public static Stream OpenInput() => OperatingSystem.IsWindows() ? Console.OpenStandardInput() : Open(Stdin, FileAccess.Read);
 

@@ -3,6 +3,7 @@ using Kosto.Attestation.Messages;
 using Kosto.Attestation.Platforms;
 using Kosto.Core.Enclaves;
 using Kosto.Enclave.Guests;
+using Kosto.Enclave.Isolation;
 using Kosto.Enclave.Roles;
 using Kosto.Sandbox.Cache;
 
@@ -27,6 +28,11 @@ internal sealed class EnclaveServer(HostLink link, TimeProvider time, Entropy en
             _ => throw new KostoException(KostoError.InvalidInput, $"An enclave has no role {(int)start.Role}."),
         };
         beforeSecrets();
+        if (start.Role == EnclaveRole.Runner)
+        {
+            RunnerIsolation.Enter(platform.Kind);
+        }
+
         link.Send(FrameKind.Ready, Wire.Write().Add(identity.Certificate).Add(identity.SealedSeed));
         serve();
     }
