@@ -41,6 +41,7 @@ internal sealed class BrokerService : IChannelListener
         EarlyDeliveryLookup = new EarlyDeliveryLookup(party);
         Watcher = watcher ?? new Watcher(party, options.Watch, this, logger);
         Admission = new Admission(party, options, Watcher, Board);
+        LostKeys = new LostKeys(keyHolder);
         Vetting = new NodeVetting(party, options);
         Credit = new StrangerCredit(Watcher);
         Requirements = new ChannelRequirements(options.Token, options.Watch.MinWindowOn(party.Deployment));
@@ -64,6 +65,8 @@ internal sealed class BrokerService : IChannelListener
     public AsyncSignal Nudge { get; } = new();
 
     public Admission Admission { get; }
+
+    public LostKeys LostKeys { get; }
 
     public NodeVetting Vetting { get; }
 
@@ -148,13 +151,17 @@ internal sealed class BrokerService : IChannelListener
         var time = writer.Time(Party.Clock);
         foreach (var job in writer.Scan(Job.Table, to: time.Now, limit: DueBatch))
         {
-            if (job.EndsAt() <= time.Now)
+            if (job.EndsAt() > time.Now)
             {
-                new JobStateMachine(writer, Party).OnDue(job, watched ? time : time with { Confirmed = default });
+                new AttemptWatch(writer, this).Check(job);
+            }
+            else if (LostKeys.AreLost(writer, job))
+            {
+                new JobStateMachine(writer, Party).GiveUpRunning(job, Failures.KeysLost);
             }
             else
             {
-                new AttemptWatch(writer, this).Check(job);
+                new JobStateMachine(writer, Party).OnDue(job, watched ? time : time with { Confirmed = default });
             }
         }
 

@@ -23,8 +23,11 @@ internal interface IClientApi
     /// <summary>Answers once the job's version is past <paramref name="after"/>, or after a few seconds.</summary>
     Task<JobView> GetJobAsync(JobId job, long after, CancellationToken cancellation);
 
-    /// <summary>The same, but only a job that has a result or has ended is answered early.</summary>
+    /// <summary>The same, but only a job that has a result, has ended or needs its keys is answered early.</summary>
     Task<JobView> GetOutcomeAsync(JobId job, long after, CancellationToken cancellation);
+
+    /// <summary>Replaces a job's lost keys. Any other job is left as it is.</summary>
+    Task<JobView> ReplaceKeysAsync(JobId job, ResealedKeys keys, CancellationToken cancellation);
 
     Task<Stream> DownloadResultAsync(JobId job, int attempt, CancellationToken cancellation);
 

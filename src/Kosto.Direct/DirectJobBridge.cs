@@ -1,6 +1,5 @@
 using Kosto.Attestation.Certificates;
 using Kosto.Attestation.Messages;
-using Kosto.Attestation.Receipts;
 using Kosto.Broker;
 using Kosto.Broker.Dispatch;
 using Kosto.Broker.Handlers;
@@ -25,8 +24,6 @@ namespace Kosto.Direct;
 /// </summary>
 internal sealed class DirectJobBridge(IWriter writer, NodeService node, NodeApiHandler desk, StrangerCredit credit)
 {
-    private static readonly Problem KeysLost = new(KostoError.JobFailed, "The node's key handler restarted without the job's keys.", "Submit the job again.");
-
     private readonly Party _party = node.Party;
     private readonly JobStateMachine _life = new(writer, node.Party);
 
@@ -76,9 +73,9 @@ internal sealed class DirectJobBridge(IWriter writer, NodeService node, NodeApiH
         }
 
         List<NodeAttempt> started = [];
-        foreach (var waiting in writer.Scan(JobQueueTable.Table, limit: self.FreeSlots()))
+        foreach (var (job, needs) in ReadOpenable(keyHandler, self.FreeSlots()))
         {
-            if (writer.Find(Job.Table, $"{waiting.Job}") is { } job && Assign(job, waiting.Needs, self, keyHandler) is { } attempt)
+            if (Assign(job, needs, self) is { } attempt)
             {
                 started.Add(attempt);
             }
@@ -87,13 +84,39 @@ internal sealed class DirectJobBridge(IWriter writer, NodeService node, NodeApiH
         return started;
     }
 
+    /// <summary>The first jobs in the queue whose keys are not lost. The others wait for their clients and hold up nobody.</summary>
+    private List<(Job Job, Needs Needs)> ReadOpenable(EnclaveCertificate keyHandler, int count)
+    {
+        var key = AttestationManagerRegistry.KeyOf(keyHandler);
+        List<(Job, Needs)> openable = [];
+        var nextSerial = 0L;
+        while (openable.Count < count)
+        {
+            var page = writer.Scan(JobQueueTable.Table, from: nextSerial, limit: count - openable.Count);
+            if (page.Count == 0)
+            {
+                break;
+            }
+
+            nextSerial = page[^1].Serial + 1;
+            foreach (var waiting in page.Where(waiting => waiting.Managers.Count == 0 || waiting.Managers.Contains(key)))
+            {
+                if (writer.Find(Job.Table, $"{waiting.Job}") is { } job && job.KeyHolders().Contains(key))
+                {
+                    openable.Add((job, waiting.Needs));
+                }
+            }
+        }
+
+        return openable;
+    }
+
     /// <summary>The attempt is stored with the assignment, so whatever ends the job finds one to give the final word on its lock.</summary>
-    private NodeAttempt? Assign(Job job, Needs needs, NodeRecord self, EnclaveCertificate keyHandler)
+    private NodeAttempt? Assign(Job job, Needs needs, NodeRecord self)
     {
         var id = new AttemptId(job.Id, job.Attempts.Count);
         var order = new Assignment(job.Terms, id.Number, job.Grants[id.Number], job.PriceOn(self)) { MarginSeconds = job.MarginSeconds };
-        var refusal = !order.Grant.IsFor(keyHandler) ? KeysLost
-            : self.Offer.Objection(needs) is { } objection ? new Problem(KostoError.NoOffer, $"The node now {objection}.", "Submit the job again.")
+        var refusal = self.Offer.Objection(needs) is { } objection ? new Problem(KostoError.NoOffer, $"The node now {objection}.", "Submit the job again.")
             : writer.Find(NodeAttempt.Table, $"{id}") is not null ? new Problem(KostoError.Conflict, "A broker has sent the node the same job.")
             : null;
         if (refusal is not null)

@@ -58,13 +58,8 @@ internal sealed class Dispatcher(Party party, NodeRegistry board, FundingStatus 
             (_queue, _serial, _managerKey, _reloadAt) = (new(), 0, key, party.Clock.GetUtcNow() + ReloadInterval);
         }
 
-        var (arrived, managers, now) = await party.Store.ReadAsync(
-            reader => (reader.Scan(JobQueueTable.Table, from: _serial + 1), reader.Managers(), reader.Time(party.Clock).Now), cancellation);
-        var known = managers.Select(AttestationManagerRegistry.KeyOf).Append(key).ToList();
-        foreach (var orphan in arrived.Where(waiting => !waiting.Managers.Intersect(known).Any()))
-        {
-            await FailAsync(orphan.Job, Failures.KeysLost, cancellation);
-        }
+        var (arrived, now) = await party.Store.ReadAsync(
+            reader => (reader.Scan(JobQueueTable.Table, from: _serial + 1), reader.Time(party.Clock).Now), cancellation);
 
         // Oldest first, so that after a reload no retry has to move past the others.
         foreach (var waiting in arrived.Where(waiting => waiting.Managers.Contains(key)).OrderBy(waiting => waiting.Arrival))
@@ -89,10 +84,15 @@ internal sealed class Dispatcher(Party party, NodeRegistry board, FundingStatus 
             return true;
         }
 
+        // The job was sealed again while this replica was taken to be gone, so it is for the others to run.
+        if (job.Envelopes.FirstOrDefault(each => each.Recipient == _managerKey) is not { } envelope)
+        {
+            return true;
+        }
+
         Grant grant;
         try
         {
-            var envelope = job.Envelopes.First(each => each.Recipient == _managerKey);
             grant = await manager.ProvisionAsync(job.Terms, envelope, job.Attempts.Count, candidate.KeyHandler, cancellation);
         }
         catch (KostoException error) when (error.Error == KostoError.AttestationRefused)

@@ -9,7 +9,7 @@ namespace Kosto.Broker.Dispatch;
 /// <param name="Serial">Rises with every entry, so that a replica reads only what it has not seen.</param>
 /// <param name="Arrival">The job's first serial, which is its age, and all that the matcher holds of it.</param>
 /// <param name="Needs">What it asks of a node.</param>
-/// <param name="Managers">The attestation managers that can open its keys.</param>
+/// <param name="Managers">The enclaves that can open its keys. Earlier releases stored none for a direct job.</param>
 internal sealed record Waiting(JobId Job, long Serial, long Arrival, Needs Needs, IReadOnlyList<Hash> Managers)
 {
     public Routing Routing { get; init; } = new();
@@ -37,7 +37,7 @@ internal static class JobQueueTable
     {
         var totals = TotalsOf(writer);
         var serial = totals.Serial + 1;
-        var waiting = new Waiting(job.Id, serial, job.Arrival == 0 ? serial : job.Arrival, needs, [.. job.Envelopes.Select(envelope => envelope.Recipient)])
+        var waiting = new Waiting(job.Id, serial, job.Arrival == 0 ? serial : job.Arrival, needs, job.KeyHolders())
         {
             Routing = Routing.Of(job),
             PatientUntil = now + ((job.Terms.Deadline - now) / 2),

@@ -81,10 +81,13 @@ internal sealed class ClientApiHandler(BrokerService broker, Address client) : I
     }
 
     public Task<JobView> GetJobAsync(JobId job, long after, CancellationToken cancellation) =>
-        WaitAsync(job, Topics.Of(job), record => record.Version > after, cancellation);
+        WaitAsync(job, Topics.Of(job), after, _ => true, cancellation);
 
     public Task<JobView> GetOutcomeAsync(JobId job, long after, CancellationToken cancellation) =>
-        WaitAsync(job, Topics.OutcomeOf(job), record => record.Version > after && record.HasOutcome(), cancellation);
+        WaitAsync(job, Topics.OutcomeOf(job), after, record => record.HasOutcome(), cancellation);
+
+    public Task<JobView> ReplaceKeysAsync(JobId job, ResealedKeys keys, CancellationToken cancellation) =>
+        ChangeAsync(job, writer => ReplaceKeys(writer, Require(writer, job), keys), cancellation);
 
     public async Task<Stream> DownloadResultAsync(JobId job, int attempt, CancellationToken cancellation) =>
         (await _party.Store.ReadAsync(reader => Require(reader, job), cancellation)).Attempts.ElementAtOrDefault(attempt) is { Receipt: not null, Result: { } result }
@@ -162,6 +165,27 @@ internal sealed class ClientApiHandler(BrokerService broker, Address client) : I
         return _party.Payee.Release(writer, channel);
     }
 
+    private void ReplaceKeys(IWriter writer, Job job, ResealedKeys keys)
+    {
+        if (!keys.IsEmpty() && broker.Admission.CheckKeys(job.Terms, keys.Envelopes, keys.Grants) is { } refusal)
+        {
+            throw refusal.ToException();
+        }
+
+        if (broker.LostKeys.AreLost(writer, job))
+        {
+            new JobStateMachine(writer, _party).ReplaceKeys(job, keys);
+        }
+    }
+
+    private void AskForKeys(IWriter writer, Job job, long seenVersion)
+    {
+        if (broker.LostKeys.AreLost(writer, job))
+        {
+            new JobStateMachine(writer, _party).AskForKeys(job, seenVersion);
+        }
+    }
+
     private void Reject(IWriter writer, Job job, int attempt)
     {
         if (job.IsAt(attempt, JobStatus.Ready))
@@ -198,9 +222,24 @@ internal sealed class ClientApiHandler(BrokerService broker, Address client) : I
         ? record
         : throw new KostoException(KostoError.NotFound, $"The broker has no job {job.Short} of this account.");
 
-    private async Task<JobView> WaitAsync(JobId job, string topic, Func<Job, bool> ready, CancellationToken cancellation) =>
-        await broker.Topics.WaitAsync(topic, reader => ready(Require(reader, job)) ? View(reader, job) : null, cancellation)
-        ?? await _party.Store.ReadAsync(reader => View(reader, job), cancellation);
+    /// <summary>Waits for a later version that is wanted, or for news that the job's keys are lost.</summary>
+    private async Task<JobView> WaitAsync(
+        JobId id, string topic, long after, Func<Job, bool> isWanted, CancellationToken cancellation)
+    {
+        JobView? ViewIfNews(IReader reader)
+        {
+            var job = Require(reader, id);
+            var isLater = job.Version > after;
+            var isLossNews = (isLater || !job.WasAskedForKeys) && broker.LostKeys.AreLost(reader, job);
+            return isLossNews || (isLater && isWanted(job)) ? View(reader, id) : null;
+        }
+
+        var view = await broker.Topics.WaitAsync(topic, ViewIfNews, cancellation)
+            ?? await _party.Store.ReadAsync(reader => View(reader, id), cancellation);
+        return view.NewKeyHolders.Count == 0
+            ? view
+            : await ChangeAsync(id, writer => AskForKeys(writer, Require(writer, id), after), cancellation);
+    }
 
     private Task<JobView> ChangeAsync(JobId job, Action<IWriter> change, CancellationToken cancellation) => _party.Store.WriteAsync(
         writer =>
@@ -213,8 +252,10 @@ internal sealed class ClientApiHandler(BrokerService broker, Address client) : I
     private JobView View(IReader reader, JobId id)
     {
         var job = Require(reader, id);
+        var newKeyHolders = broker.LostKeys.NewKeyHolders(reader, job);
         var reason = job.Status switch
         {
+            JobStatus.Queued when newKeyHolders.Count > 0 => LostKeys.Reason,
             JobStatus.Queued when reader.WaitingOf(job) is { } waiting =>
                 broker.Watcher.Problem is { } problem ? $"the broker is taking no new work: {problem}" : broker.Board.WhyWaiting(reader, waiting.Needs, waiting.Routing),
             JobStatus.Queued => CreditQueue.Reason,
@@ -238,6 +279,7 @@ internal sealed class ClientApiHandler(BrokerService broker, Address client) : I
             Reply(reader, job.Terms.Channel))
         {
             MarginSeconds = job.MarginSeconds,
+            NewKeyHolders = newKeyHolders,
         };
     }
 }

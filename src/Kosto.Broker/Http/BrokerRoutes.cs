@@ -55,8 +55,10 @@ internal sealed class BrokerRoutes(BrokerService broker, Authenticator authentic
             call => Client(call).GetJobAsync(call.Job, -1, call.Aborted));
         Map("GET", "/v1/jobs/{job}", "Read a job. With ?after=VERSION, wait up to 10 s for a later version.",
             call => Client(call).GetJobAsync(call.Job, call.After, call.Aborted));
-        Map("GET", "/v1/jobs/{job}/outcome", "Read a job once it has a result or has ended, in a version later than ?after=VERSION, or else in 10 s.",
+        Map("GET", "/v1/jobs/{job}/outcome", "Read a job once it has a result, has ended or needs its keys, in a version later than ?after=VERSION, or else in 10 s.",
             call => Client(call).GetOutcomeAsync(call.Job, call.After, call.Aborted));
+        Map<ResealedKeys, JobView>("PUT", "/v1/jobs/{job}/keys", "Replace a waiting job's lost keys, or give it up.",
+            (call, body) => Client(call).ReplaceKeysAsync(call.Job, body, call.Aborted));
         MapDownload("/v1/jobs/{job}/attempts/{attempt}/result", "Download an encrypted result.",
             call => Client(call).DownloadResultAsync(call.Job, call.Attempt, call.Aborted));
         Map<DeliveryPromise, JobView>("POST", "/v1/jobs/{job}/attempts/{attempt}/collect", "Lock the delivery share.",

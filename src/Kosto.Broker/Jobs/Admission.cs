@@ -20,18 +20,25 @@ internal sealed class Admission(Party party, BrokerOptions options, Watcher watc
     private Problem OtherCurrency => new(KostoError.NoOffer, $"The {_self} deals in another currency than this channel.", "Open a new channel.");
 
     public Problem? Check(IReader reader, ChannelFacts channel, Submission submission) =>
-        Health() ?? Price(channel, submission.Terms) ?? Times(reader, channel, submission.Terms) ?? Keys(submission)
+        Health() ?? Price(channel, submission.Terms) ?? Times(reader, channel, submission.Terms)
+        ?? CheckKeys(submission.Terms, submission.Envelopes, submission.Grants)
         ?? Avoided(submission) ?? Credit(reader, channel, submission) ?? Queue(reader) ?? Servable(reader, channel, submission);
 
-    /// <summary>Envelopes as a place to store junk.</summary>
-    private Problem? Keys(Submission submission) => (submission.Envelopes.Count, submission.Grants.Count) switch
+    /// <summary>Refuses sealed keys of the wrong number or size, which a client could use as free storage.</summary>
+    public Problem? CheckKeys(Terms terms, IReadOnlyList<Envelope> envelopes, IReadOnlyList<Grant> grants)
     {
-        ( >= 1 and <= MarketInfo.MaxManagers, 0) when !options.Direct && submission.Envelopes.All(envelope => envelope.IsWellFormed()) => null,
-        (0, var grants) when options.Direct && grants == submission.Terms.Ladders.Count && submission.Grants.All(grant => grant.IsWellFormed()) => null,
-        _ => new Problem(
-            KostoError.InvalidInput,
-            options.Direct ? "A job needs one well-formed grant for each attempt." : $"A job needs from 1 to {MarketInfo.MaxManagers} well-formed envelopes."),
-    };
+        var areWellFormed = envelopes.Concat<SealedKeys>(grants).All(keys => keys.IsWellFormed());
+        if (options.Direct)
+        {
+            return areWellFormed && envelopes.Count == 0 && grants.Count == terms.Ladders.Count
+                ? null
+                : new Problem(KostoError.InvalidInput, "A job needs one well-formed grant for each attempt.");
+        }
+
+        return areWellFormed && grants.Count == 0 && envelopes.Count is >= 1 and <= MarketInfo.MaxManagers
+            ? null
+            : new Problem(KostoError.InvalidInput, $"A job needs from 1 to {MarketInfo.MaxManagers} well-formed envelopes.");
+    }
 
     /// <summary>Promises that the broker could not defend.</summary>
     private Problem? Health() =>

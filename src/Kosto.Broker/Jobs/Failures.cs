@@ -21,7 +21,14 @@ internal static class Failures
         KostoError.TimedOut, "The result was not collected in time and has been deleted.", "Run `kosto job get` sooner.");
 
     public static readonly Problem KeysLost = new(
-        KostoError.JobFailed, "The attestation manager that held the job's keys restarted without them, or is gone.", "Submit the job again.");
+        KostoError.JobFailed,
+        "The enclave that held the job's keys has lost them, and the job's client did not seal them again.",
+        "Submit the job again.");
+
+    public static readonly Problem NewKeyHolderRefused = new(
+        KostoError.AttestationRefused,
+        "The enclave that held the job's keys has lost them, and the job's policy does not accept the one in its place.",
+        "If you trust the new build, add it to your policy and submit the job again.");
 
     public static Problem Deadline(JobStatus status) => new(
         KostoError.TimedOut,

@@ -27,6 +27,9 @@ internal sealed record Job
     /// <summary>Each attempt's keys, if the client sealed them to the node itself.</summary>
     public IReadOnlyList<Grant> Grants { get; init; } = [];
 
+    /// <summary>Its client has been told, since the job last joined the queue, that its keys are lost.</summary>
+    public bool WasAskedForKeys { get; init; }
+
     /// <summary>The client folds its locks for less than their value when asked, and rounds a delivery share up.</summary>
     public bool PaysNodePrice { get; init; }
 
@@ -87,6 +90,11 @@ internal sealed record Job
         var isDiscounted = IsAtNodePrice() && node.Offer.PriceOf(Terms.Budget) <= Terms.Pricing.LessFee(Terms.Pricing.Total);
         return isDiscounted ? Amount.Min(Terms.Pricing.Total, node.Offer.PriceWithFee(Terms.Budget, Terms.Pricing.FeePpm)) : Terms.Pricing.Total;
     }
+
+    /// <summary>The hashes of the enclave keys that can open the keys of its next attempt.</summary>
+    public IReadOnlyList<Hash> KeyHolders() => Grants.ElementAtOrDefault(Attempts.Count) is { } grant
+        ? [grant.Recipient]
+        : [.. Envelopes.Select(envelope => envelope.Recipient)];
 
     public bool CanRetry(long now) => ReturnedTo is null && Attempts.Count < Terms.Ladders.Count && now < Terms.Deadline;
 

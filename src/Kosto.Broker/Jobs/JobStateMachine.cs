@@ -55,7 +55,36 @@ internal sealed class JobStateMachine(IWriter writer, Party party)
     public void Queue(Job job, string? what = "queued")
     {
         var arrival = writer.Enqueue(job, Needs.Of(job.Terms, writer.Facts(job.Terms.Channel)?.Token ?? default), Now);
-        Save(job with { Status = JobStatus.Queued, Arrival = arrival, CheckAt = null }, what);
+        Save(job with { Status = JobStatus.Queued, Arrival = arrival, CheckAt = null, WasAskedForKeys = false }, what);
+    }
+
+    /// <summary>Acts on a client's look at a job whose keys are lost.</summary>
+    /// <param name="job">It is queued.</param>
+    /// <param name="seenVersion">The last version of the job that the client has seen.</param>
+    public void AskForKeys(Job job, long seenVersion)
+    {
+        if (!job.WasAskedForKeys)
+        {
+            Save(job with { WasAskedForKeys = true }, "its keys were lost");
+        }
+        else if (seenVersion >= job.Version)
+        {
+            // The client has seen the request and waits on, as one of release 0.1.0 does. It would wait in vain.
+            GiveUpRunning(job, Failures.KeysLost);
+        }
+    }
+
+    /// <summary>Queues a job whose keys were lost afresh, with its old place in the order of arrival.</summary>
+    public void ReplaceKeys(Job job, ResealedKeys keys)
+    {
+        if (keys.IsEmpty())
+        {
+            GiveUpRunning(job, Failures.NewKeyHolderRefused);
+            return;
+        }
+
+        writer.Dequeue(job);
+        Queue(job with { Envelopes = keys.Envelopes, Grants = keys.Grants }, "its keys were sealed again");
     }
 
     /// <summary>Takes a job out of the queue to wait in the <see cref="CreditQueue"/>, and lets its client know.</summary>
@@ -242,6 +271,23 @@ internal sealed class JobStateMachine(IWriter writer, Party party)
         End(job with { Status = JobStatus.Failed, Failure = failure }, failure.Error == KostoError.Cancelled ? "cancelled" : "failed");
     }
 
+    /// <summary>Fails the job, unless an earlier attempt left a result. That is paid for, and its node may come back with the secret.</summary>
+    public void GiveUpRunning(Job job, Problem failure)
+    {
+        var results = job.Attempts.Index().Where(each => each.Item.Receipt is not null && (each.Item.Failure == Failures.NodeLost || each.Item.Failure == Failures.Withheld));
+        if (job.Status == JobStatus.Delivering || results.Select(each => (int?)each.Index).LastOrDefault() is not { } number)
+        {
+            Fail(job, failure);
+            return;
+        }
+
+        Stop(job);
+        FreeUnusedLocks(job);
+        var status = job.Attempts[number].Delivery is null ? JobStatus.Ready : JobStatus.Delivering;
+        job = job.WithAttempt(number, attempt => attempt with { Failure = null });
+        Save(job with { Status = status, ReturnedTo = number, CheckAt = null }, $"the result of attempt {number + 1} is offered again");
+    }
+
     /// <summary>Acts on a job whose <see cref="Job.EndsAt"/> has come by the broker's clock.</summary>
     public void OnDue(Job job, ChainTime time)
     {
@@ -361,23 +407,6 @@ internal sealed class JobStateMachine(IWriter writer, Party party)
             writer.Finish(node, id, record => Blamed(record, job, Blame.Node));
             Save(job with { Status = JobStatus.Ready }, "delivery lapsed");
         }
-    }
-
-    /// <summary>Fails the job, unless an earlier attempt left a result. That is paid for, and its node may come back with the secret.</summary>
-    private void GiveUpRunning(Job job, Problem failure)
-    {
-        var results = job.Attempts.Index().Where(each => each.Item.Receipt is not null && (each.Item.Failure == Failures.NodeLost || each.Item.Failure == Failures.Withheld));
-        if (job.Status == JobStatus.Delivering || results.Select(each => (int?)each.Index).LastOrDefault() is not { } number)
-        {
-            Fail(job, failure);
-            return;
-        }
-
-        Stop(job);
-        FreeUnusedLocks(job);
-        var status = job.Attempts[number].Delivery is null ? JobStatus.Ready : JobStatus.Delivering;
-        job = job.WithAttempt(number, attempt => attempt with { Failure = null });
-        Save(job with { Status = status, ReturnedTo = number, CheckAt = null }, $"the result of attempt {number + 1} is offered again");
     }
 
     private void Stop(Job job)

@@ -44,6 +44,9 @@ internal sealed class HttpBrokerApi(BrokerConnection connection) : IClientApi, I
     public Task<JobView> GetOutcomeAsync(JobId job, long after, CancellationToken cancellation) =>
         connection.CallAsync<JobView>(HttpMethod.Get, $"/v1/jobs/{job}/outcome?after={after}", null, cancellation);
 
+    public Task<JobView> ReplaceKeysAsync(JobId job, ResealedKeys keys, CancellationToken cancellation) =>
+        connection.CallAsync<JobView>(HttpMethod.Put, $"/v1/jobs/{job}/keys", keys, cancellation);
+
     public Task<Stream> DownloadResultAsync(JobId job, int attempt, CancellationToken cancellation) =>
         connection.DownloadAsync($"/v1/jobs/{job}/attempts/{attempt}/result", cancellation);
 

@@ -24,6 +24,19 @@ internal sealed record Submission(Terms Terms, IReadOnlyList<Envelope> Envelopes
     public IReadOnlyList<Address> Avoid { get; init; } = [];
 }
 
+/// <summary>
+/// A job's keys, sealed again after the enclaves that held them have lost them. With neither envelopes nor grants, the
+/// client says that the job's policy accepts none of the new enclaves.
+/// </summary>
+/// <param name="Envelopes">For a broker: one for each attestation manager.</param>
+/// <param name="Grants">For a node that is paid directly: one for each attempt.</param>
+internal sealed record ResealedKeys(IReadOnlyList<Envelope> Envelopes, IReadOnlyList<Grant> Grants)
+{
+    public static readonly ResealedKeys None = new([], []);
+
+    public bool IsEmpty() => Envelopes.Count == 0 && Grants.Count == 0;
+}
+
 /// <param name="Expiry">The delivery lock's. The rest of the lock follows from the terms and the receipt.</param>
 /// <param name="Promise">A state that holds the lock.</param>
 internal sealed record DeliveryPromise(long Expiry, Promise Promise);

@@ -1,3 +1,4 @@
+using Kosto.Attestation.Certificates;
 using Kosto.Attestation.Receipts;
 using Kosto.Core.Jobs;
 using Kosto.Core.Receipts;
@@ -55,6 +56,12 @@ internal sealed record JobView(
 {
     /// <summary>The margin that sets when the job's locks end, or null for the least.</summary>
     public long? MarginSeconds { get; init; }
+
+    /// <summary>
+    /// The enclaves to which the client must seal the job's keys again, because those that held them have lost them.
+    /// It is empty for any other job.
+    /// </summary>
+    public IReadOnlyList<EnclaveCertificate> NewKeyHolders { get; init; } = [];
 }
 
 /// <param name="Node">Who ran it.</param>

@@ -142,6 +142,7 @@ internal sealed class JobCommand(Terminal terminal)
                 var (link, _) = await client.FindAsync(job.Id, cancellation);
                 view = await link.Api.GetJobAsync(job.Id, -1, cancellation);
                 job = await link.ApplyViewAsync(job.Id, view, cancellation);
+                view = await ResealIfAskedAsync(link, job, view, cancellation);
                 await link.PushAsync(job.Terms.Channel, cancellation);
             }
             catch (KostoException error) when (error.Error == KostoError.NotFound)
@@ -156,5 +157,19 @@ internal sealed class JobCommand(Terminal terminal)
         }
 
         return JobSummary.Of(job, await client.Session.Party.Store.ReadAsync(reader => LockedMoney.OfJob(reader, job), cancellation), view);
+    }
+
+    /// <summary>A look never ends a job. If the policy refuses the new enclave, the old one may yet come back.</summary>
+    private async Task<JobView> ResealIfAskedAsync(
+        BrokerLink link, ClientJob job, JobView view, CancellationToken cancellation)
+    {
+        var resealing = await KeySealer.ResealIfAskedAsync(link, job, view, cancellation);
+        if (resealing.Refusal is { } refusal)
+        {
+            terminal.Say("warning", $"The keys of job {job.Id.Short} cannot be sealed again. {refusal.Message}");
+            terminal.Say("hint", $"Free its locks with `kosto job cancel {job.Id.Short}`.");
+        }
+
+        return resealing.View;
     }
 }

@@ -26,6 +26,9 @@ internal sealed class Collector(BrokerLink link, JobId id, IProgress<JobProgress
     /// <summary>The broker's version of the job in the last view that was stored.</summary>
     private long _seen = -1;
 
+    /// <summary>Why the job's policy refused the enclave that took the place of the one with its keys.</summary>
+    private KostoException? _newKeyHolderRefusal;
+
     /// <summary>Returns once the job's delivery secret is stored, or throws why it will not be.</summary>
     /// <remarks>A broker can be paid on chain and then say anything, so no answer of its keeps the client from looking there.</remarks>
     public async Task<ClientJob> ObtainAsync(CancellationToken cancellation)
@@ -90,11 +93,17 @@ internal sealed class Collector(BrokerLink link, JobId id, IProgress<JobProgress
         return job;
     }
 
-    private static KostoException Failed(ClientJob job)
+    private KostoException Failed(ClientJob job)
     {
         var failure = job.Failure ?? new Problem(KostoError.JobFailed, "The job failed.");
         var total = job.Bill().Total;
         var paid = total == Amount.Zero ? "Nothing was paid." : $"Its finished steps cost {AmountText.Format(total, job.Token)}.";
+        if (failure.Error == KostoError.AttestationRefused && _newKeyHolderRefusal is { } refusal)
+        {
+            var (_, message, hint) = failure.Cleaned();
+            return new KostoException(failure.Error, $"{message} {refusal.Message} {paid}", hint);
+        }
+
         return (failure with { Message = $"{failure.Message} {paid}" }).ToException();
     }
 
@@ -124,6 +133,8 @@ internal sealed class Collector(BrokerLink link, JobId id, IProgress<JobProgress
 
             if (view.Status == JobStatus.Queued)
             {
+                var queued = view;
+                await link.RetryAsync(() => ResealOrGiveUpAsync(job, queued, cancellation), cancellation);
                 await link.RetryAsync(() => link.MakeRoomAsync(job.Terms.Channel, cancellation), cancellation);
             }
 
@@ -139,6 +150,17 @@ internal sealed class Collector(BrokerLink link, JobId id, IProgress<JobProgress
         }
 
         return job;
+    }
+
+    /// <summary>A job's policy is part of its terms and cannot change, so a job whose policy refuses the new enclave is given up.</summary>
+    private async Task ResealOrGiveUpAsync(ClientJob job, JobView view, CancellationToken cancellation)
+    {
+        var resealing = await KeySealer.ResealIfAskedAsync(link, job, view, cancellation);
+        if (resealing.Refusal is not null)
+        {
+            _newKeyHolderRefusal = resealing.Refusal;
+            await link.Api.ReplaceKeysAsync(id, ResealedKeys.None, cancellation);
+        }
     }
 
     private bool HoldsLocks(IReader reader, ChannelId channel) => reader.Payer(channel) is { Status: LedgerStatus.Active } ledger && ledger.Open.Any(owed => owed.Job == id);

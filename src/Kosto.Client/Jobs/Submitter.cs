@@ -59,7 +59,7 @@ internal sealed class Submitter(BrokerLink link, AttestationPolicy policy)
         var terms = TermsOf(request, plan, package);
         terms.Validate();
         var id = terms.ComputeId();
-        var direct = plan.Market.IsDirect();
+        var (envelopes, grants) = new KeySealer(link, plan.Market.IsDirect()).Seal(package.Keys, terms, plan.Managers);
         return new ClientJob
         {
             Id = id,
@@ -70,8 +70,8 @@ internal sealed class Submitter(BrokerLink link, AttestationPolicy policy)
             CreatedAt = _party.Clock.GetUtcNow(),
             Terms = terms,
             Keys = package.Keys,
-            Envelopes = direct ? [] : [.. plan.Managers.Select(manager => Envelope.Seal(package.Keys, id, manager.EncryptionKey, _party.Entropy))],
-            Grants = direct ? [.. terms.Ladders.Select((_, attempt) => Grant.Seal(package.Keys, id, attempt, plan.Managers[0].EncryptionKey, _party.Entropy))] : [],
+            Envelopes = envelopes,
+            Grants = grants,
             ReturnsFiles = request.ReturnFiles,
             PaysNodePrice = plan.Market.ChargesNodePrice,
             Avoid = RequestRules.AvoidedBy(request),
@@ -134,6 +134,9 @@ internal sealed class Submitter(BrokerLink link, AttestationPolicy policy)
             await link.PushAsync(job.Terms.Channel, cancellation);
             throw refusal.ToException();
         }
+
+        // The keys can be lost during a long upload, and the client may not be back before the deadline.
+        await link.RetryAsync(() => KeySealer.ResealIfAskedAsync(link, job, view, cancellation), cancellation);
     }
 
     /// <summary>Sends the terms with the channel's latest promise. A broker that has the job only reports on it.</summary>
@@ -164,30 +167,14 @@ internal sealed class Submitter(BrokerLink link, AttestationPolicy policy)
     }
 
     /// <summary>The attestation managers that pass the policy, or a node's own key handler, by this machine's clock. Only they are given the keys.</summary>
-    private List<EnclaveCertificate> Attest(MarketInfo market)
+    private IReadOnlyList<EnclaveCertificate> Attest(MarketInfo market)
     {
         if (market.Broker != link.Broker || market.FeePpm is < 0 or >= Pricing.Million)
         {
             throw new KostoException(KostoError.ProtocolViolation, "The broker's account has changed, or its fee is not below 100%.");
         }
 
-        var role = market.IsDirect() ? EnclaveRole.KeyHandler : EnclaveRole.AttestationManager;
-        List<EnclaveCertificate> passed = [];
-        KostoException? refusal = null;
-        foreach (var manager in market.Managers.Take(MarketInfo.MaxManagers))
-        {
-            try
-            {
-                AttestationHints.Verifier.Verify(manager, role, policy, _party.Clock.GetUtcNow());
-                passed.Add(manager);
-            }
-            catch (KostoException error)
-            {
-                refusal ??= error;
-            }
-        }
-
-        return passed.Count > 0 ? passed : throw refusal ?? new KostoException(KostoError.Unavailable, "The broker has no attestation manager yet.", "Try again shortly.");
+        return new KeySealer(link, market.IsDirect()).Attest(market.Managers, policy);
     }
 
     private Terms TermsOf(JobRequest request, Plan plan, Package package)

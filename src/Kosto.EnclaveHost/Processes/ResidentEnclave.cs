@@ -85,7 +85,7 @@ internal sealed partial class ResidentEnclave : IAsyncDisposable
         }
     }
 
-    [LoggerMessage(LogLevel.Warning, "The {Role} cannot open its sealed keys, as after a new release or a firmware update. Jobs sealed to them will fail.")]
+    [LoggerMessage(LogLevel.Warning, "The {Role} cannot open its sealed keys, as after a new release or a firmware update. Waiting jobs need their clients to seal them again.")]
     private static partial void LogKeysLost(ILogger logger, EnclaveRole role);
 
     [LoggerMessage(LogLevel.Warning, "The {Role} ended and is being restarted.")]

@@ -12,6 +12,7 @@ using Kosto.Testing.Fakes.Hardware;
 namespace Kosto.Attestation.Tests.Folders;
 
 /// <summary>Evidence from real machines, which is kept outside the repository.</summary>
+[Trait("Kind", "RealEvidence")]
 public sealed class RealEvidenceTests
 {
     public static TheoryData<string> Cases { get; } =

@@ -10,6 +10,7 @@ public sealed class AttestationCommandTests : IDisposable
     public void Dispose() => _cli.Dispose();
 
     [SkippableFact]
+    [Trait("Kind", "RealEvidence")]
     public async Task Verify_RealEvidence_PrintsTheExpectedJsonAndExitCode()
     {
         var folders = Directory.GetDirectories(Checkout.Require("KOSTO_TEST_ATTESTATION"));

@@ -136,6 +136,34 @@ internal static class BrokerCheats
         };
     });
 
+    /// <summary>It says that a running job's keys are lost, and names a manager of its own making, alone or with the real one.</summary>
+    public static Cheat SaysThatTheKeysAreLost { get; } = new(Role.Broker, plot =>
+    {
+        var keys = new EnclaveKeys(plot.Dice.NewSecret());
+        var rogue = EnclaveCertificate.Issue(
+            SimulatedPlatforms.Rogue, EnclaveRole.AttestationManager, keys.EncryptionKey, keys.SigningKey);
+        EnclaveCertificate[] named = plot.Dice.Chance(0.5) ? [rogue] : [rogue, plot.World.Broker.Manager.Certificate];
+        JobId asked = default;
+        plot.Network.Rewrite<JobView>(plot.Actor, view =>
+        {
+            if (view.Status != JobStatus.Running || view.Id == asked)
+            {
+                return view;
+            }
+
+            asked = view.Id;
+            return plot.Strike(view with { Status = JobStatus.Queued, NewKeyHolders = named });
+        });
+        plot.Network.Served += (_, request) =>
+        {
+            var envelopes = (request as ResealedKeys)?.Envelopes ?? [];
+            foreach (var envelope in envelopes.Where(envelope => envelope.IsFor(keys.EncryptionKey)))
+            {
+                plot.World.Exposed.Add(envelope.Open(keys, asked));
+            }
+        };
+    });
+
     /// <summary>It asks the real attestation manager for a job's keys, on behalf of a key handler of its own making.</summary>
     public static Cheat AsksForTheKeys { get; } = new(Role.Broker, plot =>
     {

@@ -85,6 +85,8 @@ internal static class DefenceList
         new("The runner's measurement is checked", Integrity.Name, Calm.With(NodeCheats.RunsARogueEnclave), AnyMeasurement),
 
         new("The client checks the attestation manager's measurement", Confidentiality.Name, Calm.With(BrokerCheats.ListsARogueManager), AnyMeasurement),
+        new("The client checks the attestation manager before it seals again", Confidentiality.Name,
+            Calm.With(BrokerCheats.SaysThatTheKeysAreLost), AnyMeasurement),
         new("The attestation manager checks the key handler's measurement", Confidentiality.Name, Calm.With(BrokerCheats.AsksForTheKeys), AnyMeasurement),
         new("The package is encrypted", Confidentiality.Name, Calm, new Patch(typeof(Package), nameof(Package.Open), _ => new MemoryStream(Guest.Program.Module.Binary))),
 

@@ -1,3 +1,4 @@
+using Kosto.Attestation.Platforms;
 using Kosto.Broker;
 using Kosto.Broker.Dispatch;
 using Kosto.Broker.Jobs;
@@ -11,8 +12,8 @@ namespace Kosto.Simulation.Tests.Parties;
 
 internal sealed class BrokerActor(World world, int index) : Actor(world, Role.Broker, index == 0 ? "broker" : $"broker{index}")
 {
-    /// <summary>It outlives a crash, as one with sealed keys does.</summary>
-    public InProcessManager Manager { get; } = new(SimulatedPlatforms.Genuine, world.Clock, world.Dice);
+    /// <summary>It outlives a crash, as one with sealed keys does, but not <see cref="LoseKeys"/>.</summary>
+    public InProcessManager Manager { get; private set; } = new(SimulatedPlatforms.Genuine, world.Clock, world.Dice);
 
     public BrokerService Service { get; private set; }
 
@@ -26,6 +27,14 @@ internal sealed class BrokerActor(World world, int index) : Actor(world, Role.Br
         Read(Service.Board.Read).Count(listed => listed.FreeSlots > 0 && World.Nodes.Any(node => node.Price == listed.Node.Offer.Price)) == World.Nodes.Count;
 
     public Job Job(JobId id) => Read(reader => reader.Find(Kosto.Broker.Jobs.Job.Table, $"{id}"));
+
+    /// <summary>Restarts with a new attestation manager, as after an upgrade or the restart of a VM.</summary>
+    public void LoseKeys(IPlatform build = null)
+    {
+        Crash(awaySeconds: 1);
+        Manager.Dispose();
+        Manager = new InProcessManager(build ?? SimulatedPlatforms.Genuine, World.Clock, World.Dice);
+    }
 
     public override IClientApi ForClient(Address client) => Service.ForClient(client);
 

@@ -54,6 +54,8 @@ internal sealed class Errand
     /// <summary>The job as the client has it, if its locks were stored.</summary>
     public ClientJob Stored => Id is { } id ? Client.Read(reader => reader.Find(ClientTables.Jobs, $"{id}")) : null;
 
+    public bool WasSealedAgain => Stored?.Timeline.Any(each => each.What == "its keys were sealed again") == true;
+
     public bool IsHandedOver { get; private set; }
 
     /// <summary>The decrypted result.</summary>

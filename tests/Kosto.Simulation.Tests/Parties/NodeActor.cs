@@ -50,6 +50,13 @@ internal sealed class NodeActor : Actor
     /// <summary>Its first channel from the first broker.</summary>
     public ChannelId Channel => World.Books.ChannelsOf(this).First(channel => channel.Payer == World.Broker.Address).Id;
 
+    /// <summary>Restarts with a new key handler, as after an upgrade or the restart of a VM.</summary>
+    public void LoseKeys()
+    {
+        Crash(awaySeconds: 1);
+        Enclaves.Forget();
+    }
+
     public override IClientApi ForClient(Address client) => _counter.Desks.ForClient(client);
 
     public override void Dispose() => Enclaves.Dispose();

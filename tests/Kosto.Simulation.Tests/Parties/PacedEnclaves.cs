@@ -106,6 +106,13 @@ internal sealed class PacedEnclaves : INodeEnclaves, IDisposable
         _fresh.Clear();
     }
 
+    /// <summary>The next key handler has other keys.</summary>
+    public void Forget()
+    {
+        _enclaves?.Dispose();
+        _enclaves = null;
+    }
+
     public void Dispose() => _enclaves?.Dispose();
 
     private static Task<RunResult> Try(Func<Task<RunResult>> run)

@@ -39,6 +39,9 @@ internal sealed class RemoteBroker(World world, Life life, Actor server) : IClie
 
     public Task<JobView> GetOutcomeAsync(JobId job, long after, CancellationToken cancellation) => GetJobAsync(job, after, cancellation);
 
+    public Task<JobView> ReplaceKeysAsync(JobId job, ResealedKeys keys, CancellationToken cancellation) =>
+        AsClient("replace keys", keys, (desk, sent) => desk.ReplaceKeysAsync(job, sent, default));
+
     public async Task<Stream> DownloadResultAsync(JobId job, int attempt, CancellationToken cancellation) =>
         new MemoryStream((await AsClient("download result", job, async (desk, sent) => new ResultBytes((await desk.DownloadResultAsync(sent, attempt, default)).ReadAll()))).Bytes);
 

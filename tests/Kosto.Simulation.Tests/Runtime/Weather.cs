@@ -1,5 +1,7 @@
+using Kosto.Broker.Dispatch;
 using Kosto.Protocol.Channels;
 using Kosto.Simulation.Tests.Chains;
+using Kosto.Simulation.Tests.Parties;
 using Kosto.Simulation.Tests.Scripts;
 
 namespace Kosto.Simulation.Tests.Runtime;
@@ -24,7 +26,7 @@ internal enum Faults
 internal sealed class Weather(World world)
 {
     /// <summary>How many lines of the tally are faults.</summary>
-    public const int Kinds = 18;
+    public const int Kinds = 19;
 
     private const int LongestFaultSeconds = 10 * 60;
 
@@ -52,6 +54,11 @@ internal sealed class Weather(World world)
         {
             world.Trace.Count(actor.Name, "fault: away for minutes");
             actor.Crash(away);
+        }
+
+        if (Has(Faults.Crashes))
+        {
+            MaybeLoseKeys(dice.Pick(world.Servers));
         }
 
         if (Has(Faults.FullDisks) && !actor.Disk.IsFull && dice.Chance(0.08) && (world.IsBusy && dice.Chance(0.8) ? dice.Between(2, 12) : TakeLongFault()) is { } full)
@@ -82,6 +89,20 @@ internal sealed class Weather(World world)
             world.Trace.Count("chain", drops ? "fault: reorganisation drops transactions" : "fault: reorganisation");
             world.Chain.Reorganise(dice.Between(1, SimulatedChain.Confirmations), drops);
         }
+    }
+
+    /// <summary>A job seldom waits for more than a round, so this strikes far more often while one does.</summary>
+    private void MaybeLoseKeys(Actor server)
+    {
+        var hasWaitingJobs = server.Read(reader => reader.WaitingCount()) > 0;
+        if (!server.IsUp || !server.IsHonest || !world.IsBusy || !world.Dice.Chance(hasWaitingJobs ? 0.25 : 0.01))
+        {
+            return;
+        }
+
+        world.Trace.Count(server.Name, "fault: enclave loses its keys");
+        (server as BrokerActor)?.LoseKeys();
+        (server as NodeActor)?.LoseKeys();
     }
 
     private int? TakeLongFault()

@@ -14,6 +14,11 @@ internal static class Outcomes
             trace.Count(errand.Client.Name, $"job: {(errand.Output is not null ? "delivered" : errand.Stored is null ? "refused before its lock" : "not delivered")}");
         }
 
+        foreach (var errand in world.Errands.Where(errand => errand.Output is not null && errand.WasSealedAgain))
+        {
+            trace.Count(errand.Client.Name, "job: delivered after it was sealed again");
+        }
+
         foreach (var run in world.Runs)
         {
             trace.Count(run.Node.Name, $"run: {(run.Receipt is null ? "cut short" : "finished")}{(run.Attempt > 0 ? ", as a retry" : "")}");
