@@ -84,7 +84,9 @@ internal sealed class DirectJobBridge(IWriter writer, NodeService node, NodeApiH
         return started;
     }
 
-    /// <summary>The first jobs in the queue whose keys are not lost. The others wait for their clients and hold up nobody.</summary>
+    /// <summary>
+    /// The first jobs in the queue whose keys are not lost. The others wait for their clients and hold up nobody.
+    /// </summary>
     private List<(Job Job, Needs Needs)> ReadOpenable(EnclaveCertificate keyHandler, int count)
     {
         var key = AttestationManagerRegistry.KeyOf(keyHandler);
@@ -99,7 +101,7 @@ internal sealed class DirectJobBridge(IWriter writer, NodeService node, NodeApiH
             }
 
             nextSerial = page[^1].Serial + 1;
-            foreach (var waiting in page.Where(waiting => waiting.Managers.Count == 0 || waiting.Managers.Contains(key)))
+            foreach (var waiting in page.Where(entry => entry.Managers.Count == 0 || entry.Managers.Contains(key)))
             {
                 if (writer.Find(Job.Table, $"{waiting.Job}") is { } job && job.KeyHolders().Contains(key))
                 {

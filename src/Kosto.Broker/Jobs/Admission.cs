@@ -37,7 +37,8 @@ internal sealed class Admission(Party party, BrokerOptions options, Watcher watc
 
         return areWellFormed && grants.Count == 0 && envelopes.Count is >= 1 and <= MarketInfo.MaxManagers
             ? null
-            : new Problem(KostoError.InvalidInput, $"A job needs from 1 to {MarketInfo.MaxManagers} well-formed envelopes.");
+            : new Problem(
+                KostoError.InvalidInput, $"A job needs from 1 to {MarketInfo.MaxManagers} well-formed envelopes.");
     }
 
     /// <summary>Promises that the broker could not defend.</summary>

@@ -27,7 +27,7 @@ internal static class Failures
 
     public static readonly Problem NewKeyHolderRefused = new(
         KostoError.AttestationRefused,
-        "The enclave that held the job's keys has lost them, and the job's policy does not accept the one in its place.",
+        "The enclave that held the job's keys has lost them, and the job's policy refuses the one in its place.",
         "If you trust the new build, add it to your policy and submit the job again.");
 
     public static Problem Deadline(JobStatus status) => new(

@@ -271,7 +271,10 @@ internal sealed class JobStateMachine(IWriter writer, Party party)
         End(job with { Status = JobStatus.Failed, Failure = failure }, failure.Error == KostoError.Cancelled ? "cancelled" : "failed");
     }
 
-    /// <summary>Fails the job, unless an earlier attempt left a result. That is paid for, and its node may come back with the secret.</summary>
+    /// <summary>
+    /// Fails the job, unless an earlier attempt left a result. That is paid for, and its node may come back with the
+    /// secret.
+    /// </summary>
     public void GiveUpRunning(Job job, Problem failure)
     {
         var results = job.Attempts.Index().Where(each => each.Item.Receipt is not null && (each.Item.Failure == Failures.NodeLost || each.Item.Failure == Failures.Withheld));

@@ -10,7 +10,9 @@ namespace Kosto.Broker.Jobs;
 /// the queue until its client seals its keys again. The loss is worked out and not stored, so the job also goes on if
 /// a replica that has its keys comes back.
 /// </summary>
-/// <param name="ownKeyHolder">This replica's attestation manager, or the key handler of a node that is paid directly.</param>
+/// <param name="ownKeyHolder">
+/// This replica's attestation manager, or the key handler of a node that is paid directly.
+/// </param>
 internal sealed class LostKeys(Func<EnclaveCertificate> ownKeyHolder)
 {
     public const string Reason = "the enclave that held its keys has lost them, so its client must seal them again";

@@ -159,7 +159,9 @@ internal sealed class JobCommand(Terminal terminal)
         return JobSummary.Of(job, await client.Session.Party.Store.ReadAsync(reader => LockedMoney.OfJob(reader, job), cancellation), view);
     }
 
-    /// <summary>A look never ends a job. If the policy refuses the new enclave, the old one may yet come back.</summary>
+    /// <summary>
+    /// A look never ends a job. If the policy refuses the new enclave, the old one may yet come back.
+    /// </summary>
     private async Task<JobView> ResealIfAskedAsync(
         BrokerLink link, ClientJob job, JobView view, CancellationToken cancellation)
     {

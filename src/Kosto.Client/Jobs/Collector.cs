@@ -152,7 +152,10 @@ internal sealed class Collector(BrokerLink link, JobId id, IProgress<JobProgress
         return job;
     }
 
-    /// <summary>A job's policy is part of its terms and cannot change, so a job whose policy refuses the new enclave is given up.</summary>
+    /// <summary>
+    /// A job's policy is part of its terms and cannot change, so a job whose policy refuses the new enclave is given
+    /// up.
+    /// </summary>
     private async Task ResealOrGiveUpAsync(ClientJob job, JobView view, CancellationToken cancellation)
     {
         var resealing = await KeySealer.ResealIfAskedAsync(link, job, view, cancellation);

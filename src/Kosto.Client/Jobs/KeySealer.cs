@@ -4,6 +4,7 @@ using Kosto.Attestation.Policy;
 using Kosto.Attestation.Receipts;
 using Kosto.BrokerApi.Messages;
 using Kosto.Client.Market;
+using Kosto.Common.Policies;
 using Kosto.Core.Crypto;
 using Kosto.Core.Enclaves;
 using Kosto.Core.Jobs;
@@ -11,9 +12,13 @@ using Kosto.Storage;
 
 namespace Kosto.Client.Jobs;
 
-/// <summary>Seals a job's keys to the enclaves that its policy accepts: when it is made, and again if they lose the keys.</summary>
+/// <summary>
+/// Seals a job's keys to the enclaves that its policy accepts: when it is made, and again if they lose the keys.
+/// </summary>
 /// <param name="link">The broker, or a node that is paid directly.</param>
-/// <param name="isDirect">The keys go to a node's key handler, once for each attempt, and not to attestation managers.</param>
+/// <param name="isDirect">
+/// The keys go to a node's key handler, once for each attempt, and not to attestation managers.
+/// </param>
 internal sealed class KeySealer(BrokerLink link, bool isDirect)
 {
     /// <summary>Seals a job's keys again, if the view asks for that.</summary>
@@ -49,7 +54,9 @@ internal sealed class KeySealer(BrokerLink link, bool isDirect)
         return new Resealing(answer, null);
     }
 
-    /// <summary>The enclaves that pass the policy by this machine's clock. If none does, it throws the first refusal.</summary>
+    /// <summary>
+    /// The enclaves that pass the policy by this machine's clock. If none does, it throws the first refusal.
+    /// </summary>
     public IReadOnlyList<EnclaveCertificate> Attest(IEnumerable<EnclaveCertificate> enclaves, AttestationPolicy policy)
     {
         var role = isDirect ? EnclaveRole.KeyHandler : EnclaveRole.AttestationManager;
@@ -98,5 +105,7 @@ internal sealed class KeySealer(BrokerLink link, bool isDirect)
 }
 
 /// <param name="View">The broker's latest view of the job.</param>
-/// <param name="Refusal">Why the keys were not sealed again, if the job's policy accepts none of the new enclaves.</param>
+/// <param name="Refusal">
+/// Why the keys were not sealed again, if the job's policy accepts none of the new enclaves.
+/// </param>
 internal sealed record Resealing(JobView View, KostoException? Refusal);

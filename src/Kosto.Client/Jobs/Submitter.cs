@@ -5,7 +5,6 @@ using Kosto.Attestation.Policy;
 using Kosto.BrokerApi.Messages;
 using Kosto.Client.Market;
 using Kosto.Client.Requests;
-using Kosto.Common.Policies;
 using Kosto.Common.Text;
 using Kosto.Core.Enclaves;
 using Kosto.Core.Jobs;

@@ -24,7 +24,8 @@ public sealed class LostKeysTests : IDisposable
     {
         var (spinning, waiting) = await LeaveWaitingJobsAsync(count: 3);
         var (shown, collected, neverSealed) = (waiting[0], waiting[1], waiting[2]);
-        File.Delete(Directory.GetFiles(_cli["home"], "attestation_manager.sealed", SearchOption.AllDirectories).Single());
+        var seeds = Directory.GetFiles(_cli["home"], "attestation_manager.sealed", SearchOption.AllDirectories);
+        File.Delete(Assert.Single(seeds));
         await using var market = await StartAsync();
         await using var client = await OpenClientAsync();
         await client.CancelAsync(spinning, _limit.Token);
@@ -33,7 +34,8 @@ public sealed class LostKeysTests : IDisposable
         // One look is enough, and the job then runs without its client.
         Assert.Contains("its keys were sealed again", (await _cli.RunAsync("job", "show", $"{shown}")).Text);
         await Poll.UntilAsync(
-            async () => (await broker.GetOutcomeAsync(shown, -1, _limit.Token)).Status == JobStatus.Ready, _limit.Token);
+            async () => (await broker.GetOutcomeAsync(shown, -1, _limit.Token)).Status == JobStatus.Ready,
+            _limit.Token);
 
         var output = await _cli.RunAsync("job", "get", $"{collected}");
         Assert.Equal((0, "0 2 7\n"), (output.Code, output.Text));
@@ -72,5 +74,6 @@ public sealed class LostKeysTests : IDisposable
     private Task<DevMarket> StartAsync() =>
         DevMarket.StartAsync(new KostoHome(_cli["home"]), new DevOptions { Nodes = 1 }, _limit.Token);
 
-    private Task<KostoClient> OpenClientAsync() => KostoClient.OpenAsync(new KostoClientOptions { Home = _cli["home"] });
+    private Task<KostoClient> OpenClientAsync() =>
+        KostoClient.OpenAsync(new KostoClientOptions { Home = _cli["home"] });
 }

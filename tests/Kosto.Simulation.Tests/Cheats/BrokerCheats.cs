@@ -136,7 +136,9 @@ internal static class BrokerCheats
         };
     });
 
-    /// <summary>It says that a running job's keys are lost, and names a manager of its own making, alone or with the real one.</summary>
+    /// <summary>
+    /// It says that a running job's keys are lost, and names a manager of its own making, alone or with the real one.
+    /// </summary>
     public static Cheat SaysThatTheKeysAreLost { get; } = new(Role.Broker, plot =>
     {
         var keys = new EnclaveKeys(plot.Dice.NewSecret());

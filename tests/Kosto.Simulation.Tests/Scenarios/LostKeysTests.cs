@@ -187,7 +187,9 @@ public sealed class LostKeysTests
 
     private static IClientApi Desk(World world) => world.Broker.ForClient(world.Client.Address);
 
-    /// <summary>The broker restarts without its keys after the client has left, and before the job is matched.</summary>
+    /// <summary>
+    /// The broker restarts without its keys after the client has left, and before the job is matched.
+    /// </summary>
     private static Errand SubmitAndLoseKeys(World world, JobScript job, Action loseKeys = null)
     {
         var errand = world.Client.Take(job);
