@@ -3,21 +3,9 @@
 # broker's port are changed, and this script plays the reader who sends what `kosto setup` asks for.
 set -euo pipefail
 cd "$(dirname "$0")/../.."
-work=$(mktemp -d)
-pids=()
-trap 'kill "${pids[@]}" 2>/dev/null || true; wait; rm -rf "$work"' EXIT
-export PATH=$PWD/src/Kosto.Cli/bin/Debug/net10.0:$PATH HOME=$work KOSTO_HOME=$work/home
-unset KOSTO_PASSWORD
+source .ci/pages.sh
 
-# Prints the first match of a sed expression in a log, once the last process that was started has written it.
-await() {
-    until sed -nE "$1" "$2" | grep -m1 .; do
-        kill -0 "${pids[-1]}" || { cat "$2" >&2; exit 1; }
-        sleep 0.2
-    done
-}
-
-touch "$work/anvil.log" "$work/transcript"
+touch "$work/anvil.log"
 "${KOSTO_TEST_ANVIL:?}" --host 127.0.0.1 --port 0 --hardfork prague --chain-id 11155111 --block-time 0.25 >"$work/anvil.log" &
 pids+=($!)
 rpc=http://$(await 's/^Listening on //p' "$work/anvil.log")
@@ -35,14 +23,6 @@ send_what_is_asked() {
     done
 }
 
-serve() {
-    local log=$work/service-${#pids[@]}.log
-    touch "$log"
-    eval "exec env $1 --admin 127.0.0.1:0" >"$log" 2>&1 </dev/null &
-    pids+=($!)
-    await '/^ready$/p' "$log"
-}
-
 broker=
 while IFS= read -r -u 3 line; do
     line=${line//https:\/\/rpc.example/$rpc}
@@ -54,12 +34,11 @@ while IFS= read -r -u 3 line; do
             broker=$(await 's/^broker: ([^ ]+).*/\1/p' "$work/service-1.log")
             ;;
         *"kosto node serve"*) serve "$line" ;;
-        *"kosto "*) eval "timeout 120 env $line" 2>&1 </dev/null | send_what_is_asked | tee -a "$work/transcript" ;;
+        *"kosto "*) run "$line" | send_what_is_asked ;;
         *) eval "$line" ;;
     esac
-done 3< <(awk '/^```/ { inside = ($0 == "```sh"); next } inside' docs/operating/market.md)
+done 3< <(blocks sh docs/operating/market.md)
 
-expect() { [ "$(grep -cE "$2" "$work/transcript")" = "$1" ] || { echo "Expected $1 line(s) like '$2'." >&2; exit 1; }; }
 expect 3 '^send '
 expect 2 "^$(LC_ALL=C wc -lc <README.md | awk '{ print $1 " [0-9]+ " $2 }')$"
 expect 1 '^batch: 2 of 2 results'
