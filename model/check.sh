@@ -87,6 +87,6 @@ breaks node-reveals-too-late Atomic_delivery "${node[@]}" -DFAULT_NODE_REVEALS_T
 breaks claim-restarts-window Exit "${client[@]}" -DFAULT_CLAIM_RESTARTS_WINDOW
 
 if [ "$ran" -lt ${#wanted[@]} ]; then
-    echo "Not all of these are cases: ${wanted[*]}. docs/reference/model.md lists them." >&2
+    echo "Not all of these are cases: ${wanted[*]}. The end of model/check.sh lists them." >&2
     exit 1
 fi

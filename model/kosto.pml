@@ -1,6 +1,6 @@
 /*
- * Kosto's payments for one job, with one honest party and two that cheat together. docs/reference/model.md says what the model
- * shows, and check.sh runs it. Define HONEST_CLIENT, HONEST_BROKER or HONEST_NODE to choose the honest party.
+ * Kosto's payments for one job, with one honest party and two that cheat together. docs/reference/simulation.md says
+ * what the model shows, and check.sh runs it. Define HONEST_CLIENT, HONEST_BROKER or HONEST_NODE to choose the honest party.
  *
  * For a reader new to Promela: `if :: a :: b fi` takes any branch whose first statement is true, and Spin tries them
  * all. `(c -> a : b)` is C's `c ? a : b`. A `d_step` is one indivisible step without choices. A `hidden` variable is
