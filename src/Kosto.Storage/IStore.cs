@@ -2,17 +2,25 @@ namespace Kosto.Storage;
 
 /// <summary>
 /// A role's durable records. Transactions are serializable, also between processes. A body does no I/O and has no
-/// effect outside its transaction, because it may be run again.
+/// effect outside its transaction, because it may be run again. A store hands the same row object to many
+/// callers, so none may change a row, or an array in one.
 /// </summary>
 internal interface IStore : IAsyncDisposable
 {
-    /// <summary>Raised after a commit, in this process or a replica, for each topic that it passed to <see cref="IWriter.Notify"/>.</summary>
+    /// <summary>
+    /// Raised after a commit, in this process or a replica, for each topic that it passed to
+    /// <see cref="IWriter.Notify"/>. A handler may run on the one thread that writes, so it must not block.
+    /// </summary>
     event Action<string>? Notified;
 
     /// <summary>Reads from one snapshot, which holds only what is durable.</summary>
     Task<T> ReadAsync<T>(Func<IReader, T> body, CancellationToken cancellation = default);
 
     /// <summary>Completes once the writes are durable. If the body throws, none of them happens.</summary>
+    /// <remarks>
+    /// If the store itself fails during the commit, the writes may all have happened. Read before assuming that they
+    /// did not.
+    /// </remarks>
     Task<T> WriteAsync<T>(Func<IWriter, T> body, CancellationToken cancellation = default);
 }
 
