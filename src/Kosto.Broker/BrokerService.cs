@@ -121,7 +121,7 @@ internal sealed class BrokerService : IChannelListener
     /// <returns>Whether another round may find more.</returns>
     public async Task<bool> DispatchAsync(CancellationToken cancellation) => Watcher.Problem is null && _dispatcher is not null && await _dispatcher.RoundAsync(cancellation);
 
-    void IChannelListener.OnDead(IWriter writer, IReadOnlyList<EndedLock> dead)
+    void IChannelListener.OnDead(IWriter writer, IReadOnlyList<RemovedLock> dead)
     {
         foreach (var each in dead)
         {
@@ -148,7 +148,7 @@ internal sealed class BrokerService : IChannelListener
         }
 
         // A job is forgotten only after the watcher has ended its expired locks.
-        var time = writer.Time(Party.Clock);
+        var time = ChainView.Time(writer, Party.Clock);
         foreach (var job in writer.Scan(Job.Table, to: time.Now, limit: DueBatch))
         {
             if (job.EndsAt() > time.Now)
@@ -187,7 +187,7 @@ internal sealed class BrokerService : IChannelListener
         return new MarketInfo(
             Party.Address,
             Party.Deployment,
-            reader.Time(Party.Clock).Now,
+            ChainView.Time(reader, Party.Clock).Now,
             Options.Token,
             Options.FeePpm,
             Options.MaxNodePay,

@@ -166,7 +166,7 @@ public sealed class KostoClient : IAsyncDisposable
     /// <summary>What the user should know of a submitted job that the request did not ask for, or null.</summary>
     private async Task<string?> RemarksAsync(JobRequest request, Plan plan, CancellationToken cancellation)
     {
-        var bond = await Session.Party.Store.ReadAsync(reader => reader.Payer(plan.Channel).Bonded(), cancellation);
+        var bond = await Session.Party.Store.ReadAsync(reader => Ledgers.Payer(reader, plan.Channel).Bonded(), cancellation);
         string?[] remarks =
         [
             plan.Quote.Budget < request.Budget ? $"the price buys a budget of {plan.Quote.Budget} units" : null,

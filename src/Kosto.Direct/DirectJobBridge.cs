@@ -56,7 +56,7 @@ internal sealed class DirectJobBridge(IWriter writer, NodeService node, NodeApiH
             {
                 End(job.Id, delivery, null);
             }
-            else if (node.Watcher.CanDefend || credit.NeedsNoChain(writer.Payee(job.Terms.Channel), node.Options.Offer.Token))
+            else if (node.Watcher.CanDefend || credit.NeedsNoChain(Ledgers.Payee(writer, job.Terms.Channel), node.Options.Offer.Token))
             {
                 End(job.Id, delivery, Opening.OfDelivery(attempt.DeliverySecret));
             }
@@ -149,5 +149,5 @@ internal sealed class DirectJobBridge(IWriter writer, NodeService node, NodeApiH
         return writer.Find(Job.Table, $"{job.Id}")?.Status == JobStatus.Running;
     }
 
-    private void End(JobId job, PaymentLock held, Opening? opening) => _life.OnDead(new EndedLock(held, job, opening, held.ValueOf(opening)));
+    private void End(JobId job, PaymentLock held, Opening? opening) => _life.OnDead(new RemovedLock(held, job, opening, held.ValueOf(opening)));
 }

@@ -97,7 +97,7 @@ internal sealed class DirectJobService : IChannelListener
         return busy;
     }
 
-    void IChannelListener.OnDead(IWriter writer, IReadOnlyList<EndedLock> dead)
+    void IChannelListener.OnDead(IWriter writer, IReadOnlyList<RemovedLock> dead)
     {
         // A node owes no locks.
     }

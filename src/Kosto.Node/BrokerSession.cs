@@ -32,7 +32,7 @@ internal sealed partial class BrokerSession(NodeService node, Address broker, IN
 
     /// <summary>Whether the broker may send more work, or has locks to fold.</summary>
     public bool IsBusy(IReader reader) => (_answering && !_withdrawn)
-        || Channels(reader).Any(channel => reader.Payee(channel) is { Status: LedgerStatus.Active, Open.Count: > 0 });
+        || Channels(reader).Any(channel => Ledgers.Payee(reader, channel) is { Status: LedgerStatus.Active, Locks.Count: > 0 });
 
     /// <summary>One exchange. Not thread-safe.</summary>
     /// <returns>Whether the node now has more to tell.</returns>
@@ -131,7 +131,7 @@ internal sealed partial class BrokerSession(NodeService node, Address broker, IN
 
     private (IReadOnlyList<NodeAttempt> Started, bool News) Take(IWriter writer, Orders orders)
     {
-        if (orders.NewChannel is { } named && writer.Facts(named) is null)
+        if (orders.NewChannel is { } named && ChainView.Facts(writer, named) is null)
         {
             _party.Demand.NameChannel(named);
         }
@@ -141,9 +141,9 @@ internal sealed partial class BrokerSession(NodeService node, Address broker, IN
             return ([], false);
         }
 
-        var before = writer.Payee(channel);
+        var before = Ledgers.Payee(writer, channel);
         var started = new OrderValidator(writer, node, broker, _withdrawn).Take(orders, promise);
-        var after = writer.Payee(channel);
+        var after = Ledgers.Payee(writer, channel);
         return (started, after.Promise.State != before.Promise.State || after.Resolutions().Count != before.Resolutions().Count);
     }
 
@@ -167,7 +167,7 @@ internal sealed partial class BrokerSession(NodeService node, Address broker, IN
     private List<ChannelId> Channels(IReader reader) =>
     [
         .. reader.Scan(Ledgers.Incoming, Ledgers.Live).OrderBy(ledger => ledger.Status).Select(ledger => ledger.Promise.State.Channel)
-            .Where(channel => reader.Facts(channel) is { Phase: ChannelPhase.Open } facts && facts.Payer == broker && node.Requirements.Refusal(reader, facts) is null)
+            .Where(channel => ChainView.Facts(reader, channel) is { Phase: ChannelPhase.Open } facts && facts.Payer == broker && node.Requirements.Refusal(reader, facts) is null)
             .Take(NodeSync.MaxChannels),
     ];
 }

@@ -101,7 +101,7 @@ internal sealed class NodeService
     public async Task TickAsync(CancellationToken cancellation)
     {
         // Deadlines pass whether or not the chain can be reached.
-        var time = await Party.Store.ReadAsync(reader => reader.Time(Party.Clock), cancellation);
+        var time = await Party.Store.ReadAsync(reader => ChainView.Time(reader, Party.Clock), cancellation);
         await Scheduler.TickAsync(time.Now, cancellation);
 
         var problem = Problem;
@@ -113,7 +113,7 @@ internal sealed class NodeService
                 // A delivery secret is worth money, so only the chain's time may delete it.
                 Forget(writer, time.Head);
                 return writer.Scan(Ledgers.Incoming, Ledgers.Live).Select(ledger => ledger.Promise.State.Channel)
-                    .Where(channel => writer.Facts(channel)?.Phase == ChannelPhase.Open).ToList();
+                    .Where(channel => ChainView.Facts(writer, channel)?.Phase == ChannelPhase.Open).ToList();
             },
             cancellation);
         if (!Interlocked.Exchange(ref _channelsSeen, channels).SequenceEqual(channels) || problem != Problem)

@@ -25,7 +25,7 @@ internal static class Sample
     public static PayerLedger Payer(params int[] locks) =>
         PayerLedger.New(Channel).Add([.. locks.Select(number => new OwedLock(Lock(number), Job))], Deposit);
 
-    public static Promise Promise(PayerLedger payer) => new(new SignedState(payer.State, []), [.. payer.Open.Select(owed => owed.Lock)], null);
+    public static Promise Promise(PayerLedger payer) => new(new SignedState(payer.State, []), [.. payer.Locks.Select(owed => owed.Lock)], null);
 
     public static Promise Promise(long nonce, ulong settled, params PaymentLock[] locks) =>
         new(new SignedState(new ChannelState(Channel, nonce, new Amount(settled), ChannelState.RootOf(locks)), []), locks, null);

@@ -20,7 +20,7 @@ internal sealed class CreditQueue(IWriter writer, Party party, StrangerCredit cr
 
     /// <summary>Whether the channel covers the job's next attempt on this node.</summary>
     public static bool Covers(IReader reader, StrangerCredit credit, Job job, NodeRecord node) =>
-        TryCommit(reader, credit, reader.Payee(job.Terms.Channel), job, AskedOf(job, node)) is not null;
+        TryCommit(reader, credit, Ledgers.Payee(reader, job.Terms.Channel), job, AskedOf(job, node)) is not null;
 
     /// <summary>Moves a queued job here, unless its channel covers its next attempt on this node.</summary>
     /// <returns>Whether it was moved.</returns>
@@ -55,7 +55,7 @@ internal sealed class CreditQueue(IWriter writer, Party party, StrangerCredit cr
             return;
         }
 
-        var ledger = writer.Payee(channel);
+        var ledger = Ledgers.Payee(writer, channel);
         var gone = 0;
         foreach (var held in row.Jobs)
         {
@@ -89,8 +89,8 @@ internal sealed class CreditQueue(IWriter writer, Party party, StrangerCredit cr
     private static PayeeLedger? TryCommit(IReader reader, StrangerCredit credit, PayeeLedger ledger, Job job, Amount asked)
     {
         var work = job.Locks().ClientWork(job.Attempts.Count);
-        var committed = ledger.Commit(work.Id, job.Id, asked);
-        return reader.Facts(job.Terms.Channel) is { } facts && credit.Covers(committed, facts.Token, work) ? committed : null;
+        var committed = ledger.CommitToJob(work.Id, job.Id, asked);
+        return ChainView.Facts(reader, job.Terms.Channel) is { } facts && credit.Covers(committed, facts.Token, work) ? committed : null;
     }
 
     private sealed record HeldJob(JobId Job, long Arrival, Amount Asked);

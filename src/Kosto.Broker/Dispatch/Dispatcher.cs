@@ -59,7 +59,7 @@ internal sealed class Dispatcher(Party party, NodeRegistry board, FundingStatus 
         }
 
         var (arrived, now) = await party.Store.ReadAsync(
-            reader => (reader.Scan(JobQueueTable.Table, from: _serial + 1), reader.Time(party.Clock).Now),
+            reader => (reader.Scan(JobQueueTable.Table, from: _serial + 1), ChainView.Time(reader, party.Clock).Now),
             cancellation);
 
         // Oldest first, so that after a reload no retry has to move past the others.

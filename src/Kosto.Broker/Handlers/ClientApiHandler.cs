@@ -38,8 +38,8 @@ internal sealed class ClientApiHandler(BrokerService broker, Address client) : I
             }
 
             // A delivery lock whose request never came is given back once it is too old to use even with the least margin.
-            var tooSoon = writer.Time(_party.Clock).Now + DeliveryRelay.LeastDeliverySeconds(default);
-            writer.UpdatePayee(channel, ledger => ledger.Open
+            var tooSoon = ChainView.Time(writer, _party.Clock).Now + DeliveryRelay.LeastDeliverySeconds(default);
+            Ledgers.UpdatePayee(writer, channel, ledger => ledger.Locks
                 .Where(held => held.Job is null && held.Lock.Expiry < tooSoon)
                 .Aggregate(ledger, (each, held) => each.Resolve(held.Lock.Id, null)));
             return Reply(writer, channel);
@@ -117,16 +117,16 @@ internal sealed class ClientApiHandler(BrokerService broker, Address client) : I
             return true;
         }
 
-        var ledger = writer.Payee(channel.Id);
+        var ledger = Ledgers.Payee(writer, channel.Id);
         if (!new JobLocks(terms, job).AllClientWork().All(ledger.HasUnassignedLock))
         {
-            return _party.Payee.CanRelyUntil(writer, channel.Id, writer.Time(_party.Clock).Now)
+            return _party.Payee.CanRelyUntil(writer, channel.Id, ChainView.Time(writer, _party.Clock).Now)
                 ? throw new KostoException(KostoError.ProtocolViolation, "The promise does not hold the work locks that the terms call for.")
                 : false;
         }
 
         var refusal = broker.Admission.Check(writer, channel, submission);
-        var keepUntil = refusal is null ? terms.KeepUntil : writer.Time(_party.Clock).Now;
+        var keepUntil = refusal is null ? terms.KeepUntil : ChainView.Time(writer, _party.Clock).Now;
         var margin = broker.Options.Watch.Margin;
         var record = new Job
         {
@@ -154,7 +154,7 @@ internal sealed class ClientApiHandler(BrokerService broker, Address client) : I
     private SignedState Release(IWriter writer, ChannelId channel)
     {
         var facts = _party.Payee.Require(writer, channel, client);
-        if (broker.Credit.MustDrawOnBond(writer.Payee(channel), facts.Token))
+        if (broker.Credit.MustDrawOnBond(Ledgers.Payee(writer, channel), facts.Token))
         {
             throw new KostoException(
                 KostoError.Conflict,
@@ -204,7 +204,7 @@ internal sealed class ClientApiHandler(BrokerService broker, Address client) : I
         var ended = _party.Payee.Accept(writer, client, promise, broker.Requirements);
         var facts = _party.Payee.Require(writer, channel, client);
         var earnedCredit = Amount.Sum(ended.Select(each => each.Paid)).Scale(broker.Options.FeePpm, FeesForCredit * Pricing.Million);
-        if (earnedCredit > Amount.Zero && writer.Payee(channel) is { Credit: { } credit } ledger)
+        if (earnedCredit > Amount.Zero && Ledgers.Payee(writer, channel) is { Credit: { } credit } ledger)
         {
             writer.Put(Ledgers.Incoming, ledger with { Credit = credit + earnedCredit });
         }
@@ -215,7 +215,7 @@ internal sealed class ClientApiHandler(BrokerService broker, Address client) : I
 
     private Reply Reply(IReader reader, ChannelId channel) => _party.Payee.Reply(reader, channel) with
     {
-        Credit = reader.Facts(channel) is { } facts ? broker.Credit.TermsOf(reader.Payee(channel), facts.Token) : null,
+        Credit = ChainView.Facts(reader, channel) is { } facts ? broker.Credit.TermsOf(Ledgers.Payee(reader, channel), facts.Token) : null,
     };
 
     private Job Require(IReader reader, JobId job) => reader.Find(Job.Table, $"{job}") is { } record && record.Client == client
@@ -268,7 +268,7 @@ internal sealed class ClientApiHandler(BrokerService broker, Address client) : I
         return new JobView(
             id,
             job.Version,
-            reader.Time(_party.Clock).Now + job.Margin().DeliveryLockSeconds - Timing.DeliveryLockSeconds,
+            ChainView.Time(reader, _party.Clock).Now + job.Margin().DeliveryLockSeconds - Timing.DeliveryLockSeconds,
             job.Status,
             reason,
             job.Failure,

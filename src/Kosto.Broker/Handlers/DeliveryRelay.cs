@@ -31,13 +31,13 @@ internal sealed class DeliveryRelay(IWriter writer, BrokerService broker)
 
         var locks = job.LocksOf(attempt);
         var delivery = locks.ClientDelivery(attempt, receipt.Units, receipt.DeliveryHash, expiry, roundsUp: job.PaysNodePrice);
-        if (!writer.Payee(channel.Id).HasUnassignedLock(delivery))
+        if (!Ledgers.Payee(writer, channel.Id).HasUnassignedLock(delivery))
         {
             // This is a repeat, or a lock that the channel did not take. The view tells the client which.
             return;
         }
 
-        var now = writer.Time(_party.Clock).Now;
+        var now = ChainView.Time(writer, _party.Clock).Now;
         var margin = job.Margin();
         var hasGoodTimes = expiry - now >= LeastDeliverySeconds(margin)
             && expiry - now <= MostDeliverySeconds(margin)
@@ -57,12 +57,12 @@ internal sealed class DeliveryRelay(IWriter writer, BrokerService broker)
         }
     }
 
-    private void GiveBack(ChannelFacts channel, PaymentLock delivery) => writer.UpdatePayee(channel.Id, ledger => ledger.Resolve(delivery.Id, null));
+    private void GiveBack(ChannelFacts channel, PaymentLock delivery) => Ledgers.UpdatePayee(writer, channel.Id, ledger => ledger.Resolve(delivery.Id, null));
 
     /// <summary>The work is paid for, so its result is delivered even while the broker takes no new work, if the lock is safe.</summary>
     private void PassOn(Job job, ChannelFacts channel, PaymentLock delivery, PaymentLock asked)
     {
-        var committed = writer.Payee(channel.Id).Commit(delivery.Id, job.Id, asked.Cap);
+        var committed = Ledgers.Payee(writer, channel.Id).CommitToJob(delivery.Id, job.Id, asked.Cap);
         if (!broker.Watcher.CanDefend && !broker.Credit.NeedsNoChain(committed, channel.Token))
         {
             throw new KostoException(KostoError.Unavailable, $"The broker is making no new promises: {broker.Watcher.Problem}.", "Try again later. The result is kept.");

@@ -180,14 +180,14 @@ internal sealed class NodeApiHandler(BrokerService broker, Address address) : IN
 
     private void Take(IWriter writer, JobStateMachine life, Reply reply)
     {
-        if (writer.Facts(reply.Channel) is not { } facts || facts.Payer != _party.Address || facts.Payee != address)
+        if (ChainView.Facts(writer, reply.Channel) is not { } facts || facts.Payer != _party.Address || facts.Payee != address)
         {
             return;
         }
 
         // An acknowledgement is worth something only while there is time to show it on chain. After that, locks die by expiry.
-        var time = writer.Time(_party.Clock);
-        if (!time.Outlasts(facts, time.Now) || writer.Payer(facts.Id).Status != LedgerStatus.Active)
+        var time = ChainView.Time(writer, _party.Clock);
+        if (!time.Outlasts(facts, time.Now) || Ledgers.Payer(writer, facts.Id).Status != LedgerStatus.Active)
         {
             return;
         }

@@ -56,7 +56,7 @@ internal sealed class Admission(Party party, BrokerOptions options, Watcher watc
     /// <summary>A client who could leave the channel before the node's lock expires, or park a result for ever.</summary>
     private Problem? Times(IReader reader, ChannelFacts channel, Terms terms)
     {
-        var now = reader.Time(party.Clock).Now;
+        var now = ChainView.Time(reader, party.Clock).Now;
         var margin = options.Watch.Margin;
         var longest = margin.MaxTimeoutSeconds(Math.Min(channel.WindowSeconds, options.NodeWindowSeconds));
         return terms.Deadline <= now ? new Problem(KostoError.TimedOut, "The job's deadline has passed.", "Allow more time with --timeout.")
@@ -76,7 +76,7 @@ internal sealed class Admission(Party party, BrokerOptions options, Watcher watc
     /// <summary>Refuses a job that would wait for credit in vain, from a client of release 0.1.0, which cannot post a bond.</summary>
     private Problem? Credit(IReader reader, ChannelFacts channel, Submission submission)
     {
-        var terms = new StrangerCredit(watcher).TermsOf(reader.Payee(channel.Id), channel.Token);
+        var terms = new StrangerCredit(watcher).TermsOf(Ledgers.Payee(reader, channel.Id), channel.Token);
         var couldRunAlone = terms is null || terms.IsWithinCredit([submission.Terms.Pricing.Total]) || terms.AllowsUnbonded(1);
         return submission.PaysNodePrice || couldRunAlone
             ? null

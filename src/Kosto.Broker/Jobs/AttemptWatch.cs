@@ -31,7 +31,7 @@ internal sealed class AttemptWatch(IWriter writer, BrokerService broker)
     private readonly BrokerOptions _options = broker.Options;
     private readonly JobStateMachine _life = new(writer, broker.Party);
 
-    private long Now => writer.Time(broker.Party.Clock).Now;
+    private long Now => ChainView.Time(writer, broker.Party.Clock).Now;
 
     /// <summary>How much longer than <see cref="BrokerOptions.StepSeconds"/> the attempt's next sign of life may take.</summary>
     public static long ExtraSeconds(Terms terms, Attempt attempt)

@@ -26,14 +26,14 @@ internal sealed class JobStateMachine(IWriter writer, Party party)
     /// <summary>How soon <see cref="AttemptWatch"/> first looks at a new order. It sets the later times itself.</summary>
     private const long FirstCheckSeconds = 15;
 
-    private long Now => writer.Time(party.Clock).Now;
+    private long Now => ChainView.Time(writer, party.Clock).Now;
 
     private long LocalTime => party.Clock.GetUtcNow().ToUnixTimeSeconds();
 
     /// <summary>Records a job whose work locks are in its channel. With a refusal, that is all: its locks are freed.</summary>
     public void Admit(Job job, Problem? refusal)
     {
-        writer.UpdatePayee(job.Terms.Channel, ledger => job.Locks().AllClientWork().Aggregate(ledger, (held, work) => held.Rely(work.Id, job.Id)));
+        Ledgers.UpdatePayee(writer, job.Terms.Channel, ledger => job.Locks().AllClientWork().Aggregate(ledger, (held, work) => held.AssignToJob(work.Id, job.Id)));
         if (refusal is not null)
         {
             Fail(job with { Envelopes = [], Grants = [], Avoid = [] }, refusal);
@@ -54,7 +54,7 @@ internal sealed class JobStateMachine(IWriter writer, Party party)
 
     public void Queue(Job job, string? what = "queued")
     {
-        var arrival = writer.Enqueue(job, Needs.Of(job.Terms, writer.Facts(job.Terms.Channel)?.Token ?? default), Now);
+        var arrival = writer.Enqueue(job, Needs.Of(job.Terms, ChainView.Facts(writer, job.Terms.Channel)?.Token ?? default), Now);
         Save(job with { Status = JobStatus.Queued, Arrival = arrival, CheckAt = null, WasAskedForKeys = false }, what);
     }
 
@@ -123,7 +123,7 @@ internal sealed class JobStateMachine(IWriter writer, Party party)
             return false;
         }
 
-        writer.UpdatePayee(job.Terms.Channel, ledger => ledger.Commit(work.Id, job.Id, locks.AskedWork(number).Cap, job.Margin()));
+        Ledgers.UpdatePayee(writer, job.Terms.Channel, ledger => ledger.CommitToJob(work.Id, job.Id, locks.AskedWork(number).Cap, job.Margin()));
         writer.Dequeue(job);
         var assignment = new Assignment(job.Terms, number, grant, price) { MarginSeconds = locks.Margin.ToStored(), Salt = salt };
         writer.Order(new NodeTask(node.Address, new AttemptId(job.Id, number), assignment, null) { OrderedAt = LocalTime });
@@ -137,8 +137,8 @@ internal sealed class JobStateMachine(IWriter writer, Party party)
     {
         var (attempt, id) = (job.Current(), job.CurrentId());
         var work = job.Locks().ClientWork(id.Number).Id;
-        writer.UpdatePayer(attempt.Channel, ledger => ledger.Retract(work));
-        writer.UpdatePayee(job.Terms.Channel, ledger => ledger.Uncommit(work));
+        Ledgers.UpdatePayer(writer, attempt.Channel, ledger => ledger.Retract(work));
+        Ledgers.UpdatePayee(writer, job.Terms.Channel, ledger => ledger.UndoCommitment(work));
         writer.Finish(attempt.Node, id, node => Blamed(node, job, Blame.Node));
         Queue(job with { Attempts = [.. job.Attempts.SkipLast(1)] }, $"taken back from {attempt.Node}, which did not fetch it");
     }
@@ -153,10 +153,10 @@ internal sealed class JobStateMachine(IWriter writer, Party party)
             return job;
         }
 
-        writer.UpdatePayer(job.Attempts[number].Channel, ledger => ledger.Learn(work.Id, mirrored));
+        Ledgers.UpdatePayer(writer, job.Attempts[number].Channel, ledger => ledger.Learn(work.Id, mirrored));
         if (UnresolvedLock(job, work.Id) is not null)
         {
-            writer.UpdatePayee(job.Terms.Channel, ledger => ledger.Learn(work.Id, step));
+            Ledgers.UpdatePayee(writer, job.Terms.Channel, ledger => ledger.Learn(work.Id, step));
         }
 
         return Save(job.WithCurrent(attempt => attempt with { Units = step.Units, ProgressAt = Now }), null);
@@ -186,7 +186,7 @@ internal sealed class JobStateMachine(IWriter writer, Party party)
             return false;
         }
 
-        writer.UpdatePayee(job.Terms.Channel, ledger => ledger.Commit(delivery.Id, job.Id, asked.Cap, job.Margin()));
+        Ledgers.UpdatePayee(writer, job.Terms.Channel, ledger => ledger.CommitToJob(delivery.Id, job.Id, asked.Cap, job.Margin()));
         writer.Order(new NodeTask(node, id, null, new DeliveryOrder(id, delivery.Expiry)) { OrderedAt = LocalTime });
         job = job.WithCurrent(attempt => attempt with { Delivery = delivery, DeliveryChannel = channel, ProgressAt = Now });
         Save(job with { Status = JobStatus.Delivering, CheckAt = Now + FirstCheckSeconds }, "delivery locked");
@@ -201,13 +201,13 @@ internal sealed class JobStateMachine(IWriter writer, Party party)
             return job;
         }
 
-        writer.UpdatePayer(channel, ledger => ledger.Retract(delivery.Id));
-        writer.UpdatePayee(job.Terms.Channel, ledger => ledger.Resolve(delivery.Id, null));
+        Ledgers.UpdatePayer(writer, channel, ledger => ledger.Retract(delivery.Id));
+        Ledgers.UpdatePayee(writer, job.Terms.Channel, ledger => ledger.Resolve(delivery.Id, null));
         return job.WithCurrent(attempt => attempt with { Delivery = null });
     }
 
     /// <summary>A delivery secret has one value, so it goes to the client without waiting for the node's acknowledgement.</summary>
-    public void OnFolded(EndedLock folded)
+    public void OnFolded(RemovedLock folded)
     {
         if (folded.Opening is not null && JobOf(folded) is { } job && DeliveredAttempt(job, folded) is not null)
         {
@@ -216,7 +216,7 @@ internal sealed class JobStateMachine(IWriter writer, Party party)
     }
 
     /// <summary>The node can claim no more than this opening, so the client owes exactly that.</summary>
-    public void OnDead(EndedLock dead)
+    public void OnDead(RemovedLock dead)
     {
         if (JobOf(dead) is not { } job)
         {
@@ -226,7 +226,7 @@ internal sealed class JobStateMachine(IWriter writer, Party party)
         var original = UnresolvedLock(job, dead.Lock.Id);
         if (original is not null)
         {
-            writer.UpdatePayee(job.Terms.Channel, ledger => ledger.Resolve(original.Id, original.FromMirror(dead.Lock, dead.Opening)));
+            Ledgers.UpdatePayee(writer, job.Terms.Channel, ledger => ledger.Resolve(original.Id, original.FromMirror(dead.Lock, dead.Opening)));
         }
 
         if (DeliveredAttempt(job, dead) is { } number)
@@ -331,11 +331,11 @@ internal sealed class JobStateMachine(IWriter writer, Party party)
     public void FreeUnusedLocks(Job job)
     {
         var unused = job.Locks().AllClientWork().Skip(job.Attempts.Count);
-        writer.UpdatePayee(job.Terms.Channel, ledger => unused.Aggregate(ledger, (held, work) => held.Resolve(work.Id, null)));
+        Ledgers.UpdatePayee(writer, job.Terms.Channel, ledger => unused.Aggregate(ledger, (held, work) => held.Resolve(work.Id, null)));
     }
 
     /// <returns>The attempt whose delivery lock this is, if it is one.</returns>
-    private static int? DeliveredAttempt(Job job, EndedLock ended) =>
+    private static int? DeliveredAttempt(Job job, RemovedLock ended) =>
         job.Attempts.Index().Where(each => each.Item.Delivery?.Id == ended.Lock.Id).Select(each => (int?)each.Index).FirstOrDefault();
 
     /// <summary>
@@ -343,7 +343,7 @@ internal sealed class JobStateMachine(IWriter writer, Party party)
     /// opening that was kept for that one would not open it, and the broker would pay gas to claim it again and again.
     /// </summary>
     private PaymentLock? UnresolvedLock(Job job, Hash id) =>
-        writer.Payee(job.Terms.Channel).Find(id) is { Resolved: false } held && held.Job == job.Id ? held.Lock : null;
+        Ledgers.Payee(writer, job.Terms.Channel).Find(id) is { Resolved: false } held && held.Job == job.Id ? held.Lock : null;
 
     private NodeRecord Blamed(NodeRecord node, Job job, Blame blame) => node with
     {
@@ -374,8 +374,8 @@ internal sealed class JobStateMachine(IWriter writer, Party party)
         }
 
         // A broker that has changed its currency must not pay in the new one for a lock in the old.
-        var isSameCurrency = facts.Token == writer.Facts(job.Terms.Channel)?.Token;
-        if (!isSameCurrency || !writer.Time(party.Clock).Outlasts(facts, job.Margin().ClaimableAfter(mirror.Expiry)) || !ledger.CanAdd([mirror], facts.Deposit))
+        var isSameCurrency = facts.Token == ChainView.Facts(writer, job.Terms.Channel)?.Token;
+        if (!isSameCurrency || !ChainView.Time(writer, party.Clock).Outlasts(facts, job.Margin().ClaimableAfter(mirror.Expiry)) || !ledger.CanAdd([mirror], facts.Deposit))
         {
             return null;
         }
@@ -429,7 +429,7 @@ internal sealed class JobStateMachine(IWriter writer, Party party)
         Save(job with { Blobs = [], CheckAt = null }, what);
     }
 
-    private Job? JobOf(EndedLock ended) => ended.Job is { } id ? writer.Find(Job.Table, $"{id}") : null;
+    private Job? JobOf(RemovedLock ended) => ended.Job is { } id ? writer.Find(Job.Table, $"{id}") : null;
 
     private Job Save(Job job, string? what)
     {

@@ -94,7 +94,7 @@ internal sealed class NodeFunding(IWriter writer, BrokerService broker)
     }
 
     private Amount Committed() =>
-        Amount.Sum(writer.Scan(Ledgers.Outgoing, Ledgers.Live).Select(ledger => writer.Facts(ledger.State.Channel)?.Deposit.Less(ledger.State.Settled) ?? default));
+        Amount.Sum(writer.Scan(Ledgers.Outgoing, Ledgers.Live).Select(ledger => ChainView.Facts(writer, ledger.State.Channel)?.Deposit.Less(ledger.State.Settled) ?? default));
 
     /// <returns>Null if the channel needs none, or holds as much as it may.</returns>
     private TopUp? TopUpFor(NodeRecord node, ChannelFacts facts, PayerLedger ledger)
@@ -142,7 +142,7 @@ internal sealed class NodeFunding(IWriter writer, BrokerService broker)
     private bool MayOpen(NodeRecord node)
     {
         // An opening that failed, as for want of funds, cost nothing and is soon tried again.
-        var wait = node.Channel is not { } last ? 0 : writer.Facts(last) is null ? _options.NodeLostSeconds : _options.ReopenAfterSeconds;
+        var wait = node.Channel is not { } last ? 0 : ChainView.Facts(writer, last) is null ? _options.NodeLostSeconds : _options.ReopenAfterSeconds;
         return _now >= node.ChannelOpenedAt + wait;
     }
 
@@ -176,7 +176,7 @@ internal sealed class NodeFunding(IWriter writer, BrokerService broker)
         }
 
         var idle = nodes.Select(node => (Since: Math.Max(node.DeliveredAt, node.ChannelOpenedAt), Channel: writer.ActiveChannelOf(node)))
-            .Where(each => each.Channel?.Ledger.Open.Count == 0 && each.Since + _options.NodeGoneSeconds < _now);
+            .Where(each => each.Channel?.Ledger.Locks.Count == 0 && each.Since + _options.NodeGoneSeconds < _now);
         if (idle.OrderBy(each => each.Since).Select(each => each.Channel).FirstOrDefault() is { } channel)
         {
             PayerDefence.Exit(writer, channel.Facts, _party.Deployment);

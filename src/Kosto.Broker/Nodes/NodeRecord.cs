@@ -93,7 +93,7 @@ internal static class NodeTables
 
     /// <summary>The broker's channel to the node, if it is open and takes promises.</summary>
     public static (ChannelFacts Facts, PayerLedger Ledger)? ActiveChannelOf(this IReader reader, NodeRecord? node) =>
-        node?.Channel is { } channel && reader.Facts(channel) is { Phase: ChannelPhase.Open } facts && reader.Payer(channel) is { Status: LedgerStatus.Active } ledger
+        node?.Channel is { } channel && ChainView.Facts(reader, channel) is { Phase: ChannelPhase.Open } facts && Ledgers.Payer(reader, channel) is { Status: LedgerStatus.Active } ledger
             ? (facts, ledger)
             : null;
 

@@ -44,13 +44,13 @@ internal sealed class AgreedClose(ClientSession session)
 
     private KostoException Explain(IReader reader, KostoException refusal, ChannelFacts facts)
     {
-        var ledger = reader.Payer(facts.Id);
+        var ledger = Ledgers.Payer(reader, facts.Id);
         if (ledger.Status == LedgerStatus.Stale)
         {
             return new KostoException(refusal.Error, refusal.Message, "This home folder has lost those jobs, so close without agreement, with --force.", refusal);
         }
 
-        return LockedMoney.Of(reader, ledger.Open) is { } locked
+        return LockedMoney.Of(reader, ledger.Locks) is { } locked
             ? new KostoException(refusal.Error, $"{refusal.Message} They hold {AmountText.Format(locked.Amount, facts.Token)}: {locked.WhenFree(_party.Clock.GetUtcNow())}.", refusal.Hint, refusal)
             : refusal;
     }

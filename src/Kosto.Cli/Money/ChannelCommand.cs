@@ -124,7 +124,7 @@ internal sealed class ChannelCommand(Terminal terminal)
 
     private async Task ResyncAsync(ParseResult parsed, Party party, CancellationToken cancellation)
     {
-        await party.Store.WriteAsync(ChainFollower.Reset, cancellation);
+        await party.Store.WriteAsync(ChainTables.Reset, cancellation);
         if (_role.Read(parsed).Role == Role.Client)
         {
             // A client has no follower to find its channels again.

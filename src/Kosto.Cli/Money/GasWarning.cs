@@ -15,7 +15,7 @@ internal sealed class GasWarning(Terminal terminal, Party party)
     /// <returns>False if the person at the terminal declines.</returns>
     public async Task<bool> AllowsWithdrawalAsync(ChannelFacts facts, bool isConfirmed, CancellationToken cancellation)
     {
-        var promise = await party.Store.ReadAsync(reader => reader.Payee(facts.Id).Promise, cancellation);
+        var promise = await party.Store.ReadAsync(reader => Ledgers.Payee(reader, facts.Id).Promise, cancellation);
         var brings = promise.State.Settled.Less(facts.Withdrawn);
         if (facts.Payee != party.Address || facts.Phase == ChannelPhase.Closed || brings == Amount.Zero)
         {
@@ -50,8 +50,8 @@ internal sealed class GasWarning(Terminal terminal, Party party)
 
         var brings = await party.Store.ReadAsync(
             reader => facts.Payer == party.Address
-                ? facts.Deposit.Less(reader.Payer(facts.Id).State.Settled)
-                : reader.Payee(facts.Id).Promise.State.Settled.Less(facts.Withdrawn),
+                ? facts.Deposit.Less(Ledgers.Payer(reader, facts.Id).State.Settled)
+                : Ledgers.Payee(reader, facts.Id).Promise.State.Settled.Less(facts.Withdrawn),
             cancellation);
         var cost = GasCosts.Fee(GasCosts.Release, await party.Chain.GasPriceAsync(cancellation));
         if (cost > brings)

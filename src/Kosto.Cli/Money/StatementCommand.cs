@@ -105,7 +105,7 @@ internal static class StatementCommand
         terminal.Out.WriteLine("time,kind,channel,reference,token,amount");
         foreach (var payment in statement.Payments)
         {
-            Line(payment.Time, "job", payment.Channel, payment.Job?.ToString(), payment.Incoming, payment.Amount);
+            Line(payment.Time.UnixSeconds, "job", payment.Channel, payment.Job?.ToString(), payment.Incoming, payment.Amount);
         }
 
         foreach (var mined in statement.Transactions)

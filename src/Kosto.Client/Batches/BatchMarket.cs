@@ -42,7 +42,7 @@ internal sealed class BatchMarket(KostoClient client, Hash batch, SpendingCap al
         reader =>
         {
             var jobs = reader.Scan(Entries, $"{batch}").Select(entry => entry.Job).ToHashSet();
-            var locks = reader.Scan(Ledgers.Outgoing, Ledgers.Live).SelectMany(ledger => ledger.Open).Where(owed => owed.Job is { } job && jobs.Contains(job));
+            var locks = reader.Scan(Ledgers.Outgoing, Ledgers.Live).SelectMany(ledger => ledger.Locks).Where(owed => owed.Job is { } job && jobs.Contains(job));
             return new BatchSpending(Amount.Sum(jobs.Select(job => reader.Job(job).Bill().Total)), LockedMoney.Of(reader, locks));
         },
         cancellation);
@@ -90,7 +90,7 @@ internal sealed class BatchMarket(KostoClient client, Hash batch, SpendingCap al
         var job = reader.Job(id);
         var over = job.DeliverySecret is not null || job.Status == JobStatus.Failed;
         var billed = job.Bill().Total;
-        return (billed, over && reader.Payer(job.Terms.Channel).Open.All(owed => owed.Job != id) ? billed : PriceQuote.MostOf(job.Terms.Pricing, job.Terms.Ladders.Count));
+        return (billed, over && Ledgers.Payer(reader, job.Terms.Channel).Locks.All(owed => owed.Job != id) ? billed : PriceQuote.MostOf(job.Terms.Pricing, job.Terms.Ladders.Count));
     }
 
     private async Task<JobResult> SubmitAndCollectAsync(string name, JobRequest request, Hash fingerprint, JobOutput output, CancellationToken cancellation)

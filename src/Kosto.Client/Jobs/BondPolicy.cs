@@ -26,13 +26,13 @@ internal static class BondPolicy
     /// <param name="channel">The channel.</param>
     public static void Cover(IWriter writer, BrokerLink link, ChannelId channel)
     {
-        var ledger = writer.Payer(channel);
-        if (link.Heard.CreditOf(channel) is not { } terms || !terms.IsWellFormed() || ledger.Status != LedgerStatus.Active || writer.Facts(channel) is not { } facts)
+        var ledger = Ledgers.Payer(writer, channel);
+        if (link.Heard.CreditOf(channel) is not { } terms || !terms.IsWellFormed() || ledger.Status != LedgerStatus.Active || ChainView.Facts(writer, channel) is not { } facts)
         {
             return;
         }
 
-        var locks = ledger.Open.Where(owed => owed.Job is not null).ToList();
+        var locks = ledger.Locks.Where(owed => owed.Job is not null).ToList();
         if (terms.AllowsUnbonded(locks.Count))
         {
             return;
@@ -49,7 +49,7 @@ internal static class BondPolicy
         var affordable = posted + ledger.Free(facts.Deposit).Less(Amount.Sum(reserves)).Scale(1, 2);
         var bond = Amount.Min(Amount.Min(needed.Scale(Headroom, 1), LimitFor(facts, link.MaxBond)), affordable);
         var coversALock = bond >= Amount.Min(needed, (terms.Debt + terms.CloseCost + terms.ClaimCost).Less(terms.Credit));
-        var hasPlace = posted > Amount.Zero || ledger.Open.Count < ChannelState.MaxLocks;
+        var hasPlace = posted > Amount.Zero || ledger.Locks.Count < ChannelState.MaxLocks;
         if (bond > posted && coversALock && hasPlace)
         {
             writer.Put(Ledgers.Outgoing, ledger.RaiseBond(bond, facts.Deposit));

@@ -62,7 +62,7 @@ internal sealed class ChannelPicker(BrokerLink link, Address token, bool direct 
     /// <summary>Checked again in the transaction that adds the locks, since other processes share the channel.</summary>
     public KostoException? Refusal(IReader reader, ChannelId id, PriceQuote quote)
     {
-        var ledger = reader.Payer(id);
+        var ledger = Ledgers.Payer(reader, id);
         if (ledger.Status == LedgerStatus.Stale)
         {
             return new KostoException(
@@ -71,7 +71,7 @@ internal sealed class ChannelPicker(BrokerLink link, Address token, bool direct 
                 "Close it with `kosto channel close --force`, and open a new one.");
         }
 
-        if (ledger.Status != LedgerStatus.Active || reader.Facts(id) is not { } facts)
+        if (ledger.Status != LedgerStatus.Active || ChainView.Facts(reader, id) is not { } facts)
         {
             return Closing(id);
         }
@@ -84,7 +84,7 @@ internal sealed class ChannelPicker(BrokerLink link, Address token, bool direct 
                 "Add to it with `kosto channel deposit AMOUNT`, or lower --budget, --max-price or --reward.")
             : ledger.FreePlaces() < quote.Attempts
             ? new KostoException(
-                KostoError.LimitExceeded, $"Channel {id.Short} already holds {ledger.Open.Count} locks.", "Wait for some jobs to end, or open another channel.")
+                KostoError.LimitExceeded, $"Channel {id.Short} already holds {ledger.Locks.Count} locks.", "Wait for some jobs to end, or open another channel.")
             : quote.TimeoutSeconds > Timing.MaxTimeoutSeconds(facts.WindowSeconds)
             ? new KostoException(KostoError.LimitExceeded, $"The window of channel {id.Short} does not outlast the job.", "Lower --timeout, or open a channel with a longer --window.")
             : null;
@@ -96,21 +96,21 @@ internal sealed class ChannelPicker(BrokerLink link, Address token, bool direct 
     /// </summary>
     public bool WouldCrowd(IReader reader, ChannelId id, PriceQuote quote)
     {
-        var ledger = reader.Payer(id);
-        var unspent = (reader.Facts(id)?.Deposit ?? Amount.Zero).Less(ledger.State.Settled);
-        var isShared = ledger.Open.Any(owed => owed.Job is not null);
-        var leavesHalf = FreeIn(reader, id) >= quote.Most + unspent.Scale(1, 2) && ledger.FreePlaces() - quote.Attempts >= ledger.Open.Count;
+        var ledger = Ledgers.Payer(reader, id);
+        var unspent = (ChainView.Facts(reader, id)?.Deposit ?? Amount.Zero).Less(ledger.State.Settled);
+        var isShared = ledger.Locks.Any(owed => owed.Job is not null);
+        var leavesHalf = FreeIn(reader, id) >= quote.Most + unspent.Scale(1, 2) && ledger.FreePlaces() - quote.Attempts >= ledger.Locks.Count;
         return isShared && !leavesHalf;
     }
 
     /// <summary>What is neither settled, locked, nor kept for the delivery of a job in flight.</summary>
     public Amount FreeIn(IReader reader, ChannelId id) =>
-        reader.Payer(id).Free(reader.Facts(id)?.Deposit ?? Amount.Zero).Less(reader.Reserved(id, _party.Clock.GetUtcNow().ToUnixTimeSeconds()));
+        Ledgers.Payer(reader, id).Free(ChainView.Facts(reader, id)?.Deposit ?? Amount.Zero).Less(reader.Reserved(id, _party.Clock.GetUtcNow().ToUnixTimeSeconds()));
 
     private static KostoException Closing(ChannelId id) =>
         new(KostoError.Conflict, $"Channel {id.Short} is closing.", "Open a new one with `kosto channel open --deposit AMOUNT`.");
 
-    private string WhenMoreIsFree(IReader reader, PayerLedger ledger, Amount beside) => LockedMoney.Of(reader, ledger.Open) is { } locked
+    private string WhenMoreIsFree(IReader reader, PayerLedger ledger, Amount beside) => LockedMoney.Of(reader, ledger.Locks) is { } locked
         ? $" Other jobs lock {AmountText.Format(locked.Amount, token, beside)}: {locked.WhenFree(_party.Clock.GetUtcNow())}."
         : "";
 

@@ -80,7 +80,7 @@ internal sealed record ClientJob
     public ClientJob WithSecret(Secret secret) =>
         DeliverySecret is null && Deliveries.Any(delivery => delivery.Receipt.Receipt.DeliveryHash == secret.Hash) ? this with { DeliverySecret = secret } : this;
 
-    public ClientJob Charged(EndedLock folded)
+    public ClientJob Charged(RemovedLock folded)
     {
         var charged = this with { Charges = [.. Charges, new Charge(folded.Lock.Id, folded.Opening?.Units ?? default, folded.Paid)] };
         return folded.Opening is { } opening ? charged.WithSecret(opening.Secret) : charged;

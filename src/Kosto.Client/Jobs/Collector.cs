@@ -166,7 +166,7 @@ internal sealed class Collector(BrokerLink link, JobId id, IProgress<JobProgress
         }
     }
 
-    private bool HoldsLocks(IReader reader, ChannelId channel) => reader.Payer(channel) is { Status: LedgerStatus.Active } ledger && ledger.Open.Any(owed => owed.Job == id);
+    private bool HoldsLocks(IReader reader, ChannelId channel) => Ledgers.Payer(reader, channel) is { Status: LedgerStatus.Active } ledger && ledger.Locks.Any(owed => owed.Job == id);
 
     private Task<ClientJob> ReadAsync(CancellationToken cancellation) => _party.Store.ReadAsync(reader => reader.Job(id), cancellation);
 

@@ -83,13 +83,13 @@ internal sealed class DeliveryPayer(BrokerLink link, JobId id)
     private (Delivery? Delivery, Promise? Promise) Lock(IWriter writer, SignedReceipt receipt, long now)
     {
         var job = writer.Job(id);
-        var (channel, ledger) = (job.Terms.Channel, writer.Payer(job.Terms.Channel));
+        var (channel, ledger) = (job.Terms.Channel, Ledgers.Payer(writer, job.Terms.Channel));
         if (job.DeliverySecret is not null)
         {
             return default;
         }
 
-        if (ledger.Status != LedgerStatus.Active || writer.Facts(channel) is not { } facts)
+        if (ledger.Status != LedgerStatus.Active || ChainView.Facts(writer, channel) is not { } facts)
         {
             throw ChannelGone(job);
         }
@@ -100,7 +100,7 @@ internal sealed class DeliveryPayer(BrokerLink link, JobId id)
             return (open, _party.Payer.Promise(writer, channel));
         }
 
-        if (ledger.Open.Count >= ChannelState.MaxLocks)
+        if (ledger.Locks.Count >= ChannelState.MaxLocks)
         {
             throw new KostoException(KostoError.Unavailable, $"Channel {channel.Short} has no place for a delivery lock.", "Try again when other jobs have been collected.");
         }

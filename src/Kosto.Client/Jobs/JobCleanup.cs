@@ -52,7 +52,7 @@ internal static class JobCleanup
                     await link.Results.DeleteAsync(delivery.Receipt.Receipt.Result.Hash, cancellation);
                 }
             }
-            else if (await store.ReadAsync(reader => reader.Payer(job.Terms.Channel).Status, cancellation) == LedgerStatus.Active)
+            else if (await store.ReadAsync(reader => Ledgers.Payer(reader, job.Terms.Channel).Status, cancellation) == LedgerStatus.Active)
             {
                 try
                 {

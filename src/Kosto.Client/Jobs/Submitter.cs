@@ -41,7 +41,7 @@ internal sealed class Submitter(BrokerLink link, AttestationPolicy policy)
         var quoter = new Quoter(request, market, policy, limit, letDowns);
         var least = quoter.Least();
         var channel = await picker.PickAsync(least, cancellation);
-        var (free, places) = await _party.Store.ReadAsync(reader => (picker.FreeIn(reader, channel), reader.Payer(channel).FreePlaces()), cancellation);
+        var (free, places) = await _party.Store.ReadAsync(reader => (picker.FreeIn(reader, channel), Ledgers.Payer(reader, channel).FreePlaces()), cancellation);
         var quote = quoter.Widen(least, free, places);
         if (quote.Pricing.LessFee(quote.Pricing.Total) > market.MaxNodePay)
         {
@@ -155,8 +155,8 @@ internal sealed class Submitter(BrokerLink link, AttestationPolicy policy)
             throw refusal;
         }
 
-        var deposit = writer.Facts(terms.Channel)?.Deposit ?? default;
-        writer.UpdatePayer(terms.Channel, ledger => ledger.Add([.. job.Locks().AllClientWork().Select(work => new OwedLock(work, id))], deposit));
+        var deposit = ChainView.Facts(writer, terms.Channel)?.Deposit ?? default;
+        Ledgers.UpdatePayer(writer, terms.Channel, ledger => ledger.Add([.. job.Locks().AllClientWork().Select(work => new OwedLock(work, id))], deposit));
         writer.Put(ClientTables.Jobs, job);
         writer.Put(ClientTables.Reserves, new Reserve(id, terms.Channel, terms.Pricing.DeliveryCap(), terms.KeepUntil));
         writer.Put(ClientTables.Chores, new ScheduledCleanup(id, terms.Deadline));

@@ -112,11 +112,11 @@ internal sealed record BrokerLink(Party Party, IBlobStore Results, IClientApi Ap
         return (reply, pending);
     }
 
-    private Promise? Pending(IReader reader, ChannelId channel) => reader.Payer(channel).IsAcknowledged() ? null : Party.Payer.Promise(reader, channel);
+    private Promise? Pending(IReader reader, ChannelId channel) => Ledgers.Payer(reader, channel).IsAcknowledged() ? null : Party.Payer.Promise(reader, channel);
 
     private void Receive(IWriter writer, ChannelId channel, Reply reply)
     {
-        if (writer.Facts(channel) is not { } facts)
+        if (ChainView.Facts(writer, channel) is not { } facts)
         {
             return;
         }

@@ -22,8 +22,8 @@ internal sealed record LockedMoney(Amount Amount, DateTimeOffset Until)
 
     public static LockedMoney? OfJob(IReader reader, ClientJob job)
     {
-        var ledger = reader.Payer(job.Terms.Channel);
-        return ledger.Status == LedgerStatus.Closed ? null : Of(reader, ledger.Open.Where(owed => owed.Job == job.Id));
+        var ledger = Ledgers.Payer(reader, job.Terms.Channel);
+        return ledger.Status == LedgerStatus.Closed ? null : Of(reader, ledger.Locks.Where(owed => owed.Job == job.Id));
     }
 
     /// <summary>Only a client pays with locks that have no expiry, so only its store is asked for their jobs.</summary>

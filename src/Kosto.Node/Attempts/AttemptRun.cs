@@ -31,7 +31,7 @@ internal sealed class AttemptRun(
         var work = attempt.Locks().NodeWork(attempt.Id.Number).Id;
         var phase = receipt is not null ? AttemptPhase.Uploading : failure is not null ? AttemptPhase.Reporting : AttemptPhase.Running;
         var opening = attempt.Locks().ForNode(step);
-        writer.UpdatePayee(attempt.Channel, ledger => phase != AttemptPhase.Running ? ledger.Resolve(work, opening) : opening is null ? ledger : ledger.Learn(work, opening));
+        Ledgers.UpdatePayee(writer, attempt.Channel, ledger => phase != AttemptPhase.Running ? ledger.Resolve(work, opening) : opening is null ? ledger : ledger.Learn(work, opening));
         var recorded = attempt with { Phase = phase, Step = step, Receipt = receipt, Failure = failure };
         writer.Put(NodeAttempt.Table, recorded);
         return recorded;
@@ -73,7 +73,7 @@ internal sealed class AttemptRun(
     }
 
     /// <summary>The node may see the deadline a moment before the broker does, and the client should hear the same from either.</summary>
-    private Problem? Explain(IReader reader, Problem? failure) => failure == Stopped && reader.Time(party.Clock).Now >= attempt.Order.Terms.Deadline
+    private Problem? Explain(IReader reader, Problem? failure) => failure == Stopped && ChainView.Time(reader, party.Clock).Now >= attempt.Order.Terms.Deadline
         ? new Problem(KostoError.TimedOut, "It was still running at its deadline.")
         : failure;
 

@@ -33,14 +33,14 @@ internal sealed class OrderValidator(IWriter writer, NodeService node, Address b
 
     /// <summary>Whether the secret of a delivery lock could still be registered and claimed without the payer.</summary>
     public static bool CanDefend(IReader reader, Party party, ChannelId channel, PaymentLock delivery, Margin margin) =>
-        reader.Time(party.Clock).Now + margin.Seconds <= delivery.Expiry && party.Payee.CanRelyUntil(reader, channel, margin.ClaimableAfter(delivery.Expiry));
+        ChainView.Time(reader, party.Clock).Now + margin.Seconds <= delivery.Expiry && party.Payee.CanRelyUntil(reader, channel, margin.ClaimableAfter(delivery.Expiry));
 
     /// <returns>The attempts to start.</returns>
     public IReadOnlyList<NodeAttempt> Take(Orders orders, Promise promise)
     {
         _party.Payee.Accept(writer, broker, promise, node.Requirements);
         var channel = _party.Payee.Require(writer, promise.Signed.State.Channel, broker);
-        if (writer.Payee(channel.Id).Promise.State != promise.Signed.State)
+        if (Ledgers.Payee(writer, channel.Id).Promise.State != promise.Signed.State)
         {
             return [];
         }
@@ -56,7 +56,7 @@ internal sealed class OrderValidator(IWriter writer, NodeService node, Address b
         List<NodeAttempt> started = [.. orders.Assignments.Take(Offer.MaxSlots).Select(order => Admit(channel, order)).OfType<NodeAttempt>()];
 
         // No order accounts for the other locks, so they are given back.
-        writer.UpdatePayee(channel.Id, ledger => ledger.Open
+        Ledgers.UpdatePayee(writer, channel.Id, ledger => ledger.Locks
             .Where(held => held.Job is null && !_deferred.Contains(held.Lock.Id) && !Bond.IsBond(held.Lock))
             .Aggregate(ledger, (each, held) => each.Resolve(held.Lock.Id, null)));
         return started;
@@ -85,7 +85,7 @@ internal sealed class OrderValidator(IWriter writer, NodeService node, Address b
         var id = new AttemptId(order.Terms.ComputeId(), order.Attempt);
         var attempt = new NodeAttempt(id, broker, order, channel.Id, _party.Entropy.NewSecret(), AttemptPhase.Running);
         var work = attempt.Locks().NodeWork(id.Number);
-        if (writer.Find(NodeAttempt.Table, $"{id}") is not null || !writer.Payee(channel.Id).HasUnassignedLock(work))
+        if (writer.Find(NodeAttempt.Table, $"{id}") is not null || !Ledgers.Payee(writer, channel.Id).HasUnassignedLock(work))
         {
             return null;
         }
@@ -103,14 +103,14 @@ internal sealed class OrderValidator(IWriter writer, NodeService node, Address b
             return null;
         }
 
-        writer.UpdatePayee(channel.Id, ledger => ledger.Commit(work.Id, id.Job, work.Cap, attempt.Locks().Margin));
+        Ledgers.UpdatePayee(writer, channel.Id, ledger => ledger.CommitToJob(work.Id, id.Job, work.Cap, attempt.Locks().Margin));
         writer.Put(NodeAttempt.Table, attempt);
         return attempt;
     }
 
     private string? Objection(ChannelFacts channel, Assignment order, PaymentLock work)
     {
-        var (terms, now) = (order.Terms, writer.Time(_party.Clock).Now);
+        var (terms, now) = (order.Terms, ChainView.Time(writer, _party.Clock).Now);
         var needs = Needs.Of(terms, channel.Token) with { NodePay = terms.Pricing.LessFee(order.Price ?? terms.Pricing.Total) };
         if (_offer.Objection(needs) is { } objection)
         {
@@ -149,10 +149,10 @@ internal sealed class OrderValidator(IWriter writer, NodeService node, Address b
         }
 
         // The secret is sold only in the currency that the work was priced in.
-        var isSameCurrency = channel.Token == writer.Facts(attempt.Channel)?.Token;
+        var isSameCurrency = channel.Token == ChainView.Facts(writer, attempt.Channel)?.Token;
         var locks = attempt.Locks();
         var delivery = locks.NodeDelivery(locks.AskedDelivery(receipt.Attempt, receipt.Units, attempt.DeliverySecret.Hash, order.Expiry));
-        if (!isSameCurrency || !writer.Payee(channel.Id).HasUnassignedLock(delivery) || !CanDefend(writer, _party, channel.Id, delivery, locks.Margin))
+        if (!isSameCurrency || !Ledgers.Payee(writer, channel.Id).HasUnassignedLock(delivery) || !CanDefend(writer, _party, channel.Id, delivery, locks.Margin))
         {
             return;
         }
@@ -164,7 +164,7 @@ internal sealed class OrderValidator(IWriter writer, NodeService node, Address b
         }
 
         var secret = Opening.OfDelivery(attempt.DeliverySecret);
-        writer.UpdatePayee(channel.Id, ledger => ledger.Commit(delivery.Id, attempt.Id.Job, delivery.Cap, locks.Margin).Resolve(delivery.Id, secret));
+        Ledgers.UpdatePayee(writer, channel.Id, ledger => ledger.CommitToJob(delivery.Id, attempt.Id.Job, delivery.Cap, locks.Margin).Resolve(delivery.Id, secret));
     }
 
     /// <summary>Whether the node has as much at risk with this broker as its operator allows.</summary>
@@ -174,14 +174,14 @@ internal sealed class OrderValidator(IWriter writer, NodeService node, Address b
     /// <summary>The same without the attempts that are still running, which must not keep a finished one from being delivered.</summary>
     private bool OwesTooMuch(ChannelFacts channel)
     {
-        var running = writer.Payee(channel.Id).Open.Where(held => !held.Resolved).Select(held => Amount.Min(held.Stake(), ClaimCost));
+        var running = Ledgers.Payee(writer, channel.Id).Locks.Where(held => !held.Resolved).Select(held => Amount.Min(held.Stake(), ClaimCost));
         return node.Watcher.WatchThresholds is { } thresholds && thresholds.IsAtBrokerLimit(Exposure(channel) - Amount.Sum(running), channel.Token);
     }
 
     /// <summary>Whether the node would stay within its limit even if it could never claim a lock of this value.</summary>
     private bool CouldLoseWhole(ChannelFacts channel, Amount value) =>
         node.Watcher.WatchThresholds is { } thresholds
-        && Exposure(channel) + Amount.Sum(writer.Payee(channel.Id).Stakes().Select(stake => stake.Less(ClaimCost))) + value <= thresholds.BrokerLimit(channel.Token);
+        && Exposure(channel) + Amount.Sum(Ledgers.Payee(writer, channel.Id).Stakes().Select(stake => stake.Less(ClaimCost))) + value <= thresholds.BrokerLimit(channel.Token);
 
-    private Amount Exposure(ChannelFacts channel) => _exposedElsewhere + writer.Payee(channel.Id).Exposure(ClaimCost);
+    private Amount Exposure(ChannelFacts channel) => _exposedElsewhere + Ledgers.Payee(writer, channel.Id).Exposure(ClaimCost);
 }

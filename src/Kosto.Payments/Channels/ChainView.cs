@@ -8,13 +8,15 @@ namespace Kosto.Payments.Channels;
 /// <summary>What a store knows of the chain, read in the same transaction as the ledgers that depend on it.</summary>
 internal static class ChainView
 {
-    public static ChannelFacts? Facts(this IReader reader, ChannelId channel) => reader.Find(ChainTables.Channels, channel.ToString());
+    public static ChannelFacts? Facts(IReader reader, ChannelId channel) => reader.Find(ChainTables.Channels, channel);
 
-    public static Registry Registry(this IReader reader) => paymentLock =>
-        reader.Scan(ChainTables.Revelations, paymentLock.Root.ToString(), descending: true)
-            .FirstOrDefault(revelation => revelation.Time <= paymentLock.Expiry)?.Opening;
+    public static Registry Registry(IReader reader) => paymentLock =>
+    {
+        var bestFirst = reader.Scan(ChainTables.Revelations, paymentLock.Root, descending: true);
+        return bestFirst.FirstOrDefault(revelation => revelation.Time <= paymentLock.Expiry)?.Opening;
+    };
 
-    public static ChainTime Time(this IReader reader, TimeProvider clock)
+    public static ChainTime Time(IReader reader, TimeProvider clock)
     {
         var local = clock.LocalNow();
         if (ChainCursor.Read(reader) is not { } cursor)

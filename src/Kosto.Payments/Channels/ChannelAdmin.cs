@@ -30,10 +30,10 @@ internal sealed class ChannelAdmin(Party party)
     /// <summary>At most <paramref name="limit"/> of each group in each direction.</summary>
     public static IReadOnlyList<ChannelSummary> List(IReader reader, int limit, params string[] groups) =>
     [
-        .. groups.SelectMany(group => reader.Scan(Ledgers.Outgoing, group, limit: limit)).Select(ledger => reader.Facts(ledger.State.Channel) is { } facts
-            ? new ChannelSummary(facts, false, ledger.Status, ledger.State.Nonce, ledger.State.Settled, ledger.Locked(), ledger.Open.Count) { Bond = ledger.Bonded() } : null).OfType<ChannelSummary>(),
-        .. groups.SelectMany(group => reader.Scan(Ledgers.Incoming, group, limit: limit)).Select(ledger => ledger.Promise.State is var state && reader.Facts(state.Channel) is { } facts
-            ? new ChannelSummary(facts, true, ledger.Status, state.Nonce, state.Settled, ledger.Locked(), ledger.Open.Count) { Bond = ledger.FindBond()?.Cap ?? default } : null).OfType<ChannelSummary>(),
+        .. groups.SelectMany(group => reader.Scan(Ledgers.Outgoing, group, limit: limit)).Select(ledger => ChainView.Facts(reader, ledger.State.Channel) is { } facts
+            ? new ChannelSummary(facts, false, ledger.Status, ledger.State.Nonce, ledger.State.Settled, ledger.Locked(), ledger.Locks.Count) { Bond = ledger.Bonded() } : null).OfType<ChannelSummary>(),
+        .. groups.SelectMany(group => reader.Scan(Ledgers.Incoming, group, limit: limit)).Select(ledger => ledger.Promise.State is var state && ChainView.Facts(reader, state.Channel) is { } facts
+            ? new ChannelSummary(facts, true, ledger.Status, state.Nonce, state.Settled, ledger.Locked(), ledger.Locks.Count) { Bond = ledger.FindBond()?.Cap ?? default } : null).OfType<ChannelSummary>(),
     ];
 
     public async Task<ChannelFacts> OpenAsync(Address payee, Address token, long windowSeconds, Amount deposit, CancellationToken cancellation)
@@ -62,7 +62,7 @@ internal sealed class ChannelAdmin(Party party)
     {
         var facts = await RefreshAsync(id, cancellation);
         Require(facts.Payee == party.Address, facts, "only its payee can withdraw. Its payer gets the rest back with `kosto channel close`");
-        var promise = await party.Store.ReadAsync(reader => reader.Payee(id).Promise, cancellation);
+        var promise = await party.Store.ReadAsync(reader => Ledgers.Payee(reader, id).Promise, cancellation);
         if (facts.Phase == ChannelPhase.Closed || promise.State.Settled <= facts.Withdrawn)
         {
             return Amount.Zero;
@@ -78,13 +78,13 @@ internal sealed class ChannelAdmin(Party party)
     /// <summary>The same for a store that may have lost what it signed. The caller has proof that it settled <paramref name="provenSettled"/>.</summary>
     public async Task<ChannelFacts> ReleaseAsync(ChannelFacts facts, SignedState release, Amount provenSettled, CancellationToken cancellation)
     {
-        var ledger = await party.Store.ReadAsync(reader => reader.Payer(facts.Id), cancellation);
+        var ledger = await party.Store.ReadAsync(reader => Ledgers.Payer(reader, facts.Id), cancellation);
         if (release.State.Channel != facts.Id || release.State.Settled > Amount.Max(ledger.State.Settled, provenSettled))
         {
             throw new KostoException(KostoError.ProtocolViolation, "The payee asks for more than the settled amount.", "Close without agreement, with --force.");
         }
 
-        await party.Store.WriteAsync(writer => writer.UpdatePayer(facts.Id, each => each with { Status = LedgerStatus.Closing }), cancellation);
+        await party.Store.WriteAsync(writer => Ledgers.UpdatePayer(writer, facts.Id, each => each with { Status = LedgerStatus.Closing }), cancellation);
         var outcome = await party.Sender.SendAsync(ContractCall.Release(party.Deployment, release), cancellation);
         return await RefreshAfterAsync(outcome, facts.Id, cancellation);
     }
@@ -125,7 +125,7 @@ internal sealed class ChannelAdmin(Party party)
                 {
                     if (writer.Find(Ledgers.Outgoing, $"{id}") is null && writer.Find(Intents, $"{id}") is null)
                     {
-                        writer.UpdatePayer(id, ledger => ledger with { Status = LedgerStatus.Stale });
+                        Ledgers.UpdatePayer(writer, id, ledger => ledger with { Status = LedgerStatus.Stale });
                     }
                 },
                 cancellation);
@@ -188,14 +188,14 @@ internal sealed class ChannelAdmin(Party party)
     private void Keep(IWriter writer, ChannelFacts facts)
     {
         // Facts only move forward, whichever of two processes writes last.
-        if (writer.Facts(facts.Id) is not { } known || (known != facts && known.Phase <= facts.Phase && known.Deposit <= facts.Deposit && known.Withdrawn <= facts.Withdrawn))
+        if (ChainView.Facts(writer, facts.Id) is not { } known || (known != facts && known.Phase <= facts.Phase && known.Deposit <= facts.Deposit && known.Withdrawn <= facts.Withdrawn))
         {
             writer.Put(ChainTables.Channels, facts);
             writer.Delete(Intents, $"{facts.Id}");
-            writer.Track(party.Address, facts);
+            Ledgers.Track(writer, party.Address, facts);
             if (facts.Payer == party.Address)
             {
-                writer.UpdatePayer(facts.Id, ledger => ledger with { Status = PayerDefence.StatusOf(facts, ledger) });
+                Ledgers.UpdatePayer(writer, facts.Id, ledger => ledger with { Status = PayerDefence.StatusOf(facts, ledger) });
             }
         }
     }
@@ -218,7 +218,7 @@ internal sealed class ChannelAdmin(Party party)
             return PayerDefence.Exit(writer, facts, party.Deployment);
         }
 
-        var ledger = writer.Payee(facts.Id);
+        var ledger = Ledgers.Payee(writer, facts.Id);
         if (ledger.Status == LedgerStatus.Stale)
         {
             throw new KostoException(
@@ -227,7 +227,7 @@ internal sealed class ChannelAdmin(Party party)
 
         writer.Put(Ledgers.Incoming, ledger with { Status = LedgerStatus.Closing });
         var claimsEverything = new ClaimPolicy(ClaimCost: Amount.Zero, Forgivable: ledger.Credit ?? Amount.Zero);
-        return new Claim(ledger, writer.Registry(), writer.Time(party.Clock), claimsEverything).Enqueue(writer, party.Deployment, null);
+        return new Claim(ledger, ChainView.Registry(writer), ChainView.Time(writer, party.Clock), claimsEverything).Enqueue(writer, party.Deployment, null);
     }
 
     private async Task RequireBalanceAsync(Address token, Amount amount, CancellationToken cancellation)

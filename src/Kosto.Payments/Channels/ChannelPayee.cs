@@ -7,7 +7,9 @@ using Kosto.Storage;
 
 namespace Kosto.Payments.Channels;
 
-/// <summary>The paid end of an account's channels: the broker's from its clients, and the node's from its broker.</summary>
+/// <summary>
+/// The paid end of an account's channels: the broker's from its clients, and the node's from its broker.
+/// </summary>
 internal sealed class ChannelPayee(Account account, Deployment deployment, TimeProvider clock)
 {
     private readonly StateSigner _acknowledgements = new(account, deployment, StatePurpose.Acknowledgement);
@@ -18,28 +20,36 @@ internal sealed class ChannelPayee(Account account, Deployment deployment, TimeP
     /// <summary>The channel, if it is confirmed and runs from <paramref name="payer"/> to this account.</summary>
     public ChannelFacts Require(IReader reader, ChannelId channel, Address payer)
     {
-        var facts = reader.Facts(channel);
+        var facts = ChainView.Facts(reader, channel);
         if (facts is null)
         {
             Demand?.NameChannel(channel);
         }
 
-        return facts is not null && facts.Payer == payer && facts.Payee == account.Address
-            ? facts
-            : throw new KostoException(
-                KostoError.NotFound, $"No channel {channel.Short} from {payer} to {account.Address} is confirmed on chain.", "A new channel needs a few blocks.");
+        if (facts is null || facts.Payer != payer || facts.Payee != account.Address)
+        {
+            throw new KostoException(
+                KostoError.NotFound,
+                $"No channel {channel.Short} from {payer} to {account.Address} is confirmed on chain.",
+                "A new channel needs a few blocks.");
+        }
+
+        return facts;
     }
 
-    /// <summary>Whether a lock that lasts until <paramref name="time"/> can be relied on.</summary>
-    public bool CanRelyUntil(IReader reader, ChannelId channel, long time) =>
-        reader.Payee(channel).Status == LedgerStatus.Active && reader.Facts(channel) is { } facts && reader.Time(clock).Outlasts(facts, time);
-
     /// <summary>
-    /// Moves to the promised state, or throws. A channel that is closing keeps its state, since an acknowledgement of
-    /// a later one would let the payer void a claim already made.
+    /// Whether a lock that lasts until <paramref name="time"/>, in Unix seconds, could still be claimed if the payer
+    /// began to close the channel at once.
     /// </summary>
-    /// <returns>The locks that ended.</returns>
-    public IReadOnlyList<EndedLock> Accept(IWriter writer, Address payer, Promise promise, ChannelRequirements requirements)
+    public bool CanRelyUntil(IReader reader, ChannelId channel, long time) =>
+        Ledgers.Payee(reader, channel).Status == LedgerStatus.Active
+        && ChainView.Facts(reader, channel) is { } facts
+        && ChainView.Time(reader, clock).Outlasts(facts, time);
+
+    /// <summary>Moves to the promised state, or keeps the present one, or throws if the promise is bad.</summary>
+    /// <returns>The locks that the promise dropped, which are now dead.</returns>
+    public IReadOnlyList<RemovedLock> Accept(
+        IWriter writer, Address payer, Promise promise, ChannelRequirements requirements)
     {
         var facts = Require(writer, promise.Signed.State.Channel, payer);
         if (requirements.Refusal(writer, facts) is { } refusal)
@@ -47,7 +57,7 @@ internal sealed class ChannelPayee(Account account, Deployment deployment, TimeP
             throw refusal;
         }
 
-        var ledger = writer.Payee(facts.Id);
+        var ledger = Ledgers.Payee(writer, facts.Id);
         if (promise.Signed.State.Nonce <= ledger.Promise.State.Nonce || ledger.Status == LedgerStatus.Closed)
         {
             return [];
@@ -55,50 +65,63 @@ internal sealed class ChannelPayee(Account account, Deployment deployment, TimeP
 
         if (!StateSignatures.IsSignedBy(payer, deployment, StatePurpose.Promise, promise.Signed))
         {
-            throw new KostoException(KostoError.ProtocolViolation, "The promise is not the payer's for this channel, contract and chain.");
+            throw new KostoException(
+                KostoError.ProtocolViolation, "The promise is not the payer's for this channel, contract and chain.");
         }
 
-        if (ledger.Status == LedgerStatus.Stale || ProvesLoss(promise.Acknowledged, ledger))
+        if (ledger.Status == LedgerStatus.Stale || ProvesLostWrites(promise.Acknowledged, ledger))
         {
-            // Nothing more is acknowledged, but a later settled amount can still be withdrawn.
-            var best = promise.Signed.State.Settled >= ledger.Promise.State.Settled ? promise.Signed : ledger.Promise;
+            // A stale record cannot tell what its locks are owed, so it acknowledges nothing more. It keeps the
+            // promise that settles the most, since that much can still be withdrawn.
+            var settlesAsMuch = promise.Signed.State.Settled >= ledger.Promise.State.Settled;
+            var best = settlesAsMuch ? promise.Signed : ledger.Promise;
             writer.Put(Ledgers.Incoming, ledger with { Promise = best, Status = LedgerStatus.Stale });
             return [];
         }
 
         Demand?.NoteWork();
-        var time = writer.Time(clock);
+        var time = ChainView.Time(writer, clock);
+
+        // A channel that is closing, or may be, keeps its state. An acknowledgement of a later state would let the
+        // payer void a claim that was already made.
         if (!CanRelyUntil(writer, facts.Id, time.Now))
         {
             return [];
         }
 
-        var (next, ended) = Advance(writer, ledger, promise, facts, time);
+        var (next, dead) = Advance(writer, ledger, promise, facts, time.Confirmed);
         writer.Put(Ledgers.Incoming, next);
-        writer.Journal(next.Promise.State, ended, incoming: true, clock.GetUtcNow().ToUnixTimeSeconds());
-        return ended;
+        Ledgers.RecordPayments(writer, next.Promise.State, dead, incoming: true, clock.LocalNow());
+        return dead;
     }
 
+    /// <summary>Acknowledges the latest state while the ledger is active, and lists the resolved locks.</summary>
     public Reply Reply(IReader reader, ChannelId channel)
     {
-        var ledger = reader.Payee(channel);
-        var (state, active) = (ledger.Promise.State, ledger.Status == LedgerStatus.Active);
-        var held = active && state.Nonce > 0
+        var ledger = Ledgers.Payee(reader, channel);
+        var state = ledger.Promise.State;
+        var isActive = ledger.Status == LedgerStatus.Active;
+        var held = isActive && state.Nonce > 0
             ? new HeldState(state, ledger.Promise.Signature, _acknowledgements.Sign(state).Signature)
             : null;
-        return new Reply(channel, held, ledger.Resolutions(), Closing: !active);
+        return new Reply(channel, held, ledger.Resolutions(), Closing: !isActive);
     }
 
-    /// <summary>Makes the state final and lets the payer close at once. Locks that no job relies on are given up.</summary>
+    /// <summary>
+    /// Makes the state final and lets the payer close at once. That pays only the settled amount, so every lock in the
+    /// state is given up.
+    /// </summary>
     public SignedState Release(IWriter writer, ChannelId channel)
     {
-        var ledger = writer.Payee(channel);
-        if (ledger.Status == LedgerStatus.Stale || !Claim.IsAllSettled(ledger))
+        var ledger = Ledgers.Payee(writer, channel);
+        if (ledger.Status == LedgerStatus.Stale)
         {
-            throw new KostoException(
-                KostoError.Conflict,
-                $"The payee cannot agree to close channel {channel.Short}: {(ledger.Status == LedgerStatus.Stale ? "its record is stale" : "jobs still hold locks in it")}.",
-                "Collect or cancel the jobs, or close without agreement with --force.");
+            throw CannotRelease(channel, "its record is stale");
+        }
+
+        if (ledger.Locks.Any(MayBeOwedSomething))
+        {
+            throw CannotRelease(channel, "jobs still hold locks in it");
         }
 
         if (ledger.Status == LedgerStatus.Active)
@@ -109,23 +132,33 @@ internal sealed class ChannelPayee(Account account, Deployment deployment, TimeP
         return StateSignatures.Sign(account, deployment, StatePurpose.Release, ledger.Promise.State);
     }
 
-    private (PayeeLedger Ledger, IReadOnlyList<EndedLock> Ended) Advance(IReader reader, PayeeLedger ledger, Promise promise, ChannelFacts facts, ChainTime time)
+    private static bool MayBeOwedSomething(HeldLock held) =>
+        held.Job is not null && (held.State == LockState.Open || held.Due() > Amount.Zero);
+
+    private static KostoException CannotRelease(ChannelId channel, string reason) => new(
+        KostoError.Conflict,
+        $"The payee cannot agree to close channel {channel.Short}: {reason}.",
+        "Collect or cancel the jobs, or close without agreement with --force.");
+
+    private PayeeUpdate Advance(
+        IReader reader, PayeeLedger ledger, Promise promise, ChannelFacts facts, ConfirmedTime confirmed)
     {
         try
         {
-            return ledger.Accept(promise, facts.Deposit, time.Confirmed, reader.Registry());
+            return ledger.Accept(promise, facts.Deposit, confirmed, ChainView.Registry(reader));
         }
         catch (KostoException)
         {
             // The payer may have seen a deposit, or a lock's expiry, in a block that the store has not read.
-            Demand?.AskForLook();
+            Demand?.AskForPoll();
             throw;
         }
     }
 
-    private bool ProvesLoss(SignedState? acknowledged, PayeeLedger ledger) =>
-        acknowledged is { State: var shown }
-        && shown.Channel == ledger.Promise.State.Channel
-        && shown.Nonce > ledger.Promise.State.Nonce
+    /// <summary>Whether the payer holds this account's acknowledgement of a later state than the store has.</summary>
+    private bool ProvesLostWrites(SignedState? acknowledged, PayeeLedger ledger) =>
+        acknowledged is not null
+        && acknowledged.State.Channel == ledger.Promise.State.Channel
+        && acknowledged.State.Nonce > ledger.Promise.State.Nonce
         && _acknowledgements.HasSigned(acknowledged);
 }

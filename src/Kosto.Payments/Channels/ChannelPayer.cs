@@ -5,6 +5,11 @@ using Kosto.Storage;
 
 namespace Kosto.Payments.Channels;
 
+/// <summary>What a payee's reply did to the payer's locks.</summary>
+/// <param name="Folded">The locks that the payee had resolved, and that have now left the latest state.</param>
+/// <param name="Dead">The locks that the payee's acknowledgement has put beyond any claim.</param>
+internal sealed record ReplyOutcome(IReadOnlyList<RemovedLock> Folded, IReadOnlyList<RemovedLock> Dead);
+
 /// <summary>
 /// The paying end of an account's channels: the client's to the broker, and the broker's to its nodes. A promise is
 /// signed from a stored state, and the store hands out nothing before it is durable.
@@ -14,76 +19,105 @@ internal sealed class ChannelPayer(Account account, Deployment deployment, TimeP
     private readonly StateSigner _promises = new(account, deployment, StatePurpose.Promise);
 
     /// <summary>The latest state, or null if there is none to sign.</summary>
-    public Promise? Promise(IReader reader, ChannelId channel) =>
-        reader.Payer(channel) is { Status: LedgerStatus.Active, State.Nonce: > 0 } ledger
-            ? new Promise(_promises.Sign(ledger.State), [.. ledger.Open.Select(owed => owed.Lock)], ledger.Acknowledged)
-            : null;
+    public Promise? Promise(IReader reader, ChannelId channel)
+    {
+        var ledger = Ledgers.Payer(reader, channel);
+        if (ledger is not { Status: LedgerStatus.Active, State.Nonce: > 0 })
+        {
+            return null;
+        }
+
+        List<PaymentLock> locks = [.. ledger.Locks.Select(owed => owed.Lock)];
+        return new Promise(_promises.Sign(ledger.State), locks, ledger.Acknowledged);
+    }
 
     /// <summary>Takes the payee's acknowledgement and folds what it has resolved.</summary>
     /// <param name="writer">The transaction.</param>
     /// <param name="facts">The channel.</param>
     /// <param name="reply">What the payee sent.</param>
-    /// <param name="now">Null to pay for any valid secret, however late, as a client does, who passes nothing on.</param>
-    /// <returns>The locks that were folded, and those that can no longer be claimed from an earlier state.</returns>
-    public (IReadOnlyList<EndedLock> Folded, IReadOnlyList<EndedLock> Dead) Receive(IWriter writer, ChannelFacts facts, Reply reply, long? now)
+    /// <param name="now">Null pays for a valid secret however late, as a client may: it passes nothing on.</param>
+    public ReplyOutcome Receive(IWriter writer, ChannelFacts facts, Reply reply, EstimatedTime? now)
     {
-        var before = writer.Payer(facts.Id);
-        var ledger = before;
-        IReadOnlyList<EndedLock> dead = [];
-        if (reply.Held is { } held && IsNews(ledger, held.State))
+        var stored = Ledgers.Payer(writer, facts.Id);
+        var acknowledged = new PayerUpdate(stored, Folded: [], Dead: []);
+        if (reply.Held is { } held && IsNewAcknowledgement(stored, held.State))
         {
-            RequireOurs(facts, held);
-            if ((held.State.Nonce >= ledger.State.Nonce && held.State != ledger.State) || held.State.Settled > ledger.State.Settled)
+            RequireSignedByBoth(facts, held);
+            if (ProvesLostWrites(held.State, stored))
             {
-                // The payee holds this account's signature on a state that the store has never seen.
-                writer.Put(Ledgers.Outgoing, ledger with { Status = ledger.Status == LedgerStatus.Closed ? ledger.Status : LedgerStatus.Stale });
-                return ([], []);
+                // Signing on from here would give two states one nonce, or promise the same money twice.
+                var status = stored.Status == LedgerStatus.Closed ? LedgerStatus.Closed : LedgerStatus.Stale;
+                writer.Put(Ledgers.Outgoing, stored with { Status = status });
+                return new ReplyOutcome(Folded: [], Dead: []);
             }
 
-            (ledger, dead) = ledger.Acknowledge(new SignedState(held.State, held.Acknowledgement));
+            acknowledged = stored.Acknowledge(new SignedState(held.State, held.Acknowledgement));
         }
 
-        (ledger, var folded) = ledger.Fold(reply.Resolutions, now ?? long.MinValue);
-        if (!ReferenceEquals(ledger, before))
+        var folded = acknowledged.Ledger.Fold(reply.Resolutions, now);
+        if (!ReferenceEquals(folded.Ledger, stored))
         {
-            Save(writer, ledger, folded);
+            Save(writer, folded);
         }
 
-        return (folded, dead);
+        return new ReplyOutcome(folded.Folded, acknowledged.Dead);
     }
 
-    /// <returns>The locks that died by expiry or with the channel.</returns>
-    public IReadOnlyList<EndedLock> Expire(IWriter writer, ChannelFacts facts, ChainTime time)
+    /// <returns>The locks that are now dead, because they expired or because their channel was paid out.</returns>
+    public IReadOnlyList<RemovedLock> Expire(IWriter writer, ChannelFacts facts, ChainTime time)
     {
-        var (ledger, folded, dead) = writer.Payer(facts.Id).Expire(facts.Phase == ChannelPhase.Closed ? long.MaxValue : time.Confirmed, writer.Registry());
-        if (dead.Count > 0)
+        // Nothing can be claimed from a channel that was paid out, so all its locks count as expired.
+        var confirmed = facts.Phase == ChannelPhase.Closed ? new ConfirmedTime(long.MaxValue) : time.Confirmed;
+        var update = Ledgers.Payer(writer, facts.Id).Expire(confirmed, ChainView.Registry(writer));
+        if (update.Dead.Count > 0)
         {
-            Save(writer, ledger, folded);
+            Save(writer, update);
         }
 
-        return dead;
+        return update.Dead;
     }
 
-    private static bool IsNews(PayerLedger ledger, ChannelState state) =>
-        ledger.Acknowledged is not { State: var known } || (state.Nonce >= known.Nonce && state != known);
-
-    /// <summary>Without the payer's own signature, a payee could acknowledge an invented state and be paid it in a dispute.</summary>
-    private void RequireOurs(ChannelFacts facts, HeldState held)
+    private static bool IsNewAcknowledgement(PayerLedger ledger, ChannelState state)
     {
-        if (held.State.Channel != facts.Id || held.State.Nonce < 1
-            || !_promises.HasSigned(new SignedState(held.State, held.Promise))
-            || !StateSignatures.IsSignedBy(facts.Payee, deployment, StatePurpose.Acknowledgement, new SignedState(held.State, held.Acknowledgement)))
+        var known = ledger.Acknowledged?.State;
+        return known is null || (state.Nonce >= known.Nonce && state != known);
+    }
+
+    /// <summary>Whether the payee holds this account's signature on a state that the store has never seen.</summary>
+    private static bool ProvesLostWrites(ChannelState held, PayerLedger ledger)
+    {
+        var isUnknownState = held.Nonce >= ledger.State.Nonce && held != ledger.State;
+        return isUnknownState || held.Settled > ledger.State.Settled;
+    }
+
+    /// <summary>
+    /// Without the payer's own signature, a payee could acknowledge an invented state and be paid it in a dispute.
+    /// Without the payee's, the payer would take locks for dead that the payee can still claim.
+    /// </summary>
+    private void RequireSignedByBoth(ChannelFacts facts, HeldState held)
+    {
+        var promise = new SignedState(held.State, held.Promise);
+        var acknowledgement = new SignedState(held.State, held.Acknowledgement);
+        var isSignedByBoth = held.State.Channel == facts.Id
+            && held.State.Nonce >= 1
+            && _promises.HasSigned(promise)
+            && StateSignatures.IsSignedBy(facts.Payee, deployment, StatePurpose.Acknowledgement, acknowledgement);
+        if (!isSignedByBoth)
         {
-            throw new KostoException(KostoError.ProtocolViolation, $"The state that the payee of channel {facts.Id.Short} holds is not signed by both parties.");
+            throw new KostoException(
+                KostoError.ProtocolViolation,
+                $"The state that the payee of channel {facts.Id.Short} holds is not signed by both parties.");
         }
     }
 
-    private void Save(IWriter writer, PayerLedger ledger, IReadOnlyList<EndedLock> folded)
+    private void Save(IWriter writer, PayerUpdate update)
     {
-        writer.Put(Ledgers.Outgoing, ledger);
-        if (ledger.Status == LedgerStatus.Active)
+        writer.Put(Ledgers.Outgoing, update.Ledger);
+
+        // Only an active ledger's state is ever signed, so only its folds are payments.
+        if (update.Ledger.Status == LedgerStatus.Active)
         {
-            writer.Journal(ledger.State, folded, incoming: false, clock.GetUtcNow().ToUnixTimeSeconds());
+            Ledgers.RecordPayments(writer, update.Ledger.State, update.Folded, incoming: false, clock.LocalNow());
         }
     }
 }

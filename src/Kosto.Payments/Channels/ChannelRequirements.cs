@@ -13,7 +13,7 @@ internal sealed record ChannelRequirements(Address Token, long MinWindowSeconds)
     /// <summary>Why the payee takes no promise in the channel, or null if it does.</summary>
     public KostoException? Refusal(IReader reader, ChannelFacts channel)
     {
-        if (reader.Payee(channel.Id).Promise.State.Nonce > 0)
+        if (Ledgers.Payee(reader, channel.Id).Promise.State.Nonce > 0)
         {
             return null;
         }
@@ -24,7 +24,7 @@ internal sealed record ChannelRequirements(Address Token, long MinWindowSeconds)
         }
 
         // A channel without a record of its opening is from release 0.1.0, which took any window.
-        var isTooShort = channel.WindowSeconds < MinWindowSeconds && reader.Find(ChainTables.Openings, $"{channel.Id}") is not null;
+        var isTooShort = channel.WindowSeconds < MinWindowSeconds && reader.Find(ChainTables.Creations, $"{channel.Id}") is not null;
         return isTooShort ? WindowTooShort(channel.WindowSeconds, MinWindowSeconds) : null;
     }
 

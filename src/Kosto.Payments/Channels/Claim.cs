@@ -32,7 +32,7 @@ internal sealed class Claim
         Due = ledger.Promise.State.Settled;
 
         // The bond's ladder is public, and so the registry says nothing about what it owes.
-        foreach (var held in ledger.Open.Where(held => !Bond.IsBond(held.Lock)))
+        foreach (var held in ledger.Locks.Where(held => !Bond.IsBond(held.Lock)))
         {
             var registered = registry(held.Lock);
             if (registered is not null)
@@ -73,7 +73,7 @@ internal sealed class Claim
     public Amount Due { get; private set; }
 
     /// <summary>No lock is waiting for a better secret.</summary>
-    public bool IsFinal => !_awaitsRegistry && _ledger.Open.All(held => held.Resolved || held.Job is null);
+    public bool IsFinal => !_awaitsRegistry && _ledger.Locks.All(held => held.Resolved || held.Job is null);
 
     public bool ClaimsLocks => Due > _ledger.Promise.State.Settled;
 
@@ -83,13 +83,9 @@ internal sealed class Claim
     /// <summary>The gas of the transactions, in the channel's currency.</summary>
     public Amount Cost => NeedsNoWindow ? _policy.ClaimCost : _policy.WorthOf(CloseGas);
 
-    public long CloseGas => GasCosts.Close(_ledger.Open.Count, _unregistered.Count);
+    public long CloseGas => GasCosts.Close(_ledger.Locks.Count, _unregistered.Count);
 
     private Amount Unclaimed => _ledger.Earned().Less(Due);
-
-    /// <summary>No job is owed, or may yet be owed, anything beyond the settled amount.</summary>
-    public static bool IsAllSettled(PayeeLedger ledger) =>
-        ledger.Open.All(held => held.Job is null || (held.Resolved && Amount.Min(held.Value(), held.Claimable()) == Amount.Zero));
 
     /// <summary>What registering the lock's opening would recover. The contract pays a client's ceiling, and that excess is no reason to go on chain.</summary>
     public static Amount GainOf(HeldLock held, Opening? registered) => Amount.Min(held.Value(), held.Claimable()).Less(held.Lock.ValueOf(registered));
@@ -121,7 +117,7 @@ internal sealed class Claim
             TransactionQueue.Enqueue(writer, $"{key}/{index}", ContractCall.Reveal(deployment, batch), deadline);
         }
 
-        var locks = _ledger.Open.Select(held => held.Lock).ToList();
+        var locks = _ledger.Locks.Select(held => held.Lock).ToList();
         var units = locks.ConvertAll(each => _claimed.GetValueOrDefault(each.Id)?.Units ?? default);
         TransactionQueue.Enqueue(writer, key, ContractCall.Close(deployment, promise, locks, units, batches.LastOrDefault([])), deadline);
         return key;
@@ -134,7 +130,7 @@ internal sealed class Claim
         var isForgivable = _ledger.Earned() - settled <= _policy.Forgivable;
         if (ClaimsLocks && isForgivable && Due - settled < Cost)
         {
-            _leftOut.AddRange(_ledger.Open.Where(held => _claimed.ContainsKey(held.Lock.Id)).Select(held => (held.Lock, _claimed[held.Lock.Id])));
+            _leftOut.AddRange(_ledger.Locks.Where(held => _claimed.ContainsKey(held.Lock.Id)).Select(held => (held.Lock, _claimed[held.Lock.Id])));
             _claimed.Clear();
             _unregistered.Clear();
             Due = settled;
@@ -150,7 +146,7 @@ internal sealed class Claim
             return;
         }
 
-        var gas = _ledger.GasSpent + _policy.WorthOf(GasCosts.Close(_ledger.Open.Count, _unregistered.Count + 1) + GasCosts.Settle);
+        var gas = _ledger.GasSpent + _policy.WorthOf(GasCosts.Close(_ledger.Locks.Count, _unregistered.Count + 1) + GasCosts.Settle);
         var wanted = (_ledger.Earned() + gas).Less(Due + _policy.Forgivable);
         if (wanted > Amount.Zero)
         {

@@ -53,7 +53,7 @@ internal static class BrokerExposure
     {
         foreach (var ledger in reader.Scan(Ledgers.Incoming, Ledgers.Live).Where(ledger => ledger.Promise.State.Nonce > 0))
         {
-            if (reader.Facts(ledger.Promise.State.Channel) is { } facts && facts.Payer == broker && facts.Id != except)
+            if (ChainView.Facts(reader, ledger.Promise.State.Channel) is { } facts && facts.Payer == broker && facts.Id != except)
             {
                 yield return (facts, ledger);
             }

@@ -48,8 +48,8 @@ internal sealed class StrangerCredit(Watcher watcher)
         }
 
         // Work and delivery are counted apart, so that running jobs never keep a finished one from being collected.
-        var ofItsKind = ledger.Open.Count(held => held.Stake() > Amount.Zero && (held.Lock.Expiry == PaymentLock.Never) == isWork);
-        var beyondClaim = ledger.Forfeited + Amount.Sum(ledger.Open.Select(held => held.Stake().Less(held.Lock.Cap)));
+        var ofItsKind = ledger.Locks.Count(held => held.Stake() > Amount.Zero && (held.Lock.Expiry == PaymentLock.Never) == isWork);
+        var beyondClaim = ledger.Forfeited + Amount.Sum(ledger.Locks.Select(held => held.Stake().Less(held.Lock.Cap)));
         var isAffordable = watcher.AllowsUnbonded || !isWork;
         return isAffordable && beyondClaim <= terms.Credit && terms.AllowsUnbonded(ofItsKind);
     }

@@ -20,7 +20,7 @@ internal sealed class ChainDemand
     /// <summary>A promise has come since the last look.</summary>
     public bool HasWork => _hasWork;
 
-    public void AskForLook() => _wantsLook = true;
+    public void AskForPoll() => _wantsLook = true;
 
     public void NoteWork() => _hasWork = true;
 

@@ -7,7 +7,7 @@ namespace Kosto.Payments.Watching;
 internal interface IChannelListener
 {
     /// <summary>Locks that this account owed can no longer be claimed for more than their openings.</summary>
-    void OnDead(IWriter writer, IReadOnlyList<EndedLock> dead);
+    void OnDead(IWriter writer, IReadOnlyList<RemovedLock> dead);
 
     /// <summary>A channel to this account takes no more states, so these jobs cannot be delivered. Repeated until they end.</summary>
     void OnUnfunded(IWriter writer, IReadOnlyList<JobId> jobs);

@@ -53,7 +53,7 @@ internal sealed class PayeeDefence(IWriter writer, ChainTime time, WatchThreshol
     {
         foreach (var ledger in writer.Scan(Ledgers.Incoming, Ledgers.Live))
         {
-            if (writer.Facts(ledger.Promise.State.Channel) is { Phase: not ChannelPhase.Closed } facts)
+            if (ChainView.Facts(writer, ledger.Promise.State.Channel) is { Phase: not ChannelPhase.Closed } facts)
             {
                 RegisterExpiringSecrets(facts, ledger, PolicyFor(facts, ledger));
             }
@@ -70,7 +70,7 @@ internal sealed class PayeeDefence(IWriter writer, ChainTime time, WatchThreshol
 
     /// <summary>How long before a window's end the last claim must be sent.</summary>
     private long ClaimSecondsOf(PayeeLedger ledger) =>
-        Math.Max(thresholds.Policy.Margin.ClaimSeconds, new Margin(ledger.Open.Max(held => held.MarginSeconds)).ClaimSeconds);
+        Math.Max(thresholds.Policy.Margin.ClaimSeconds, new Margin(ledger.Locks.Max(held => held.MarginSeconds)).ClaimSeconds);
 
     /// <summary>Brings the ledger's status in line with the chain, and gives a new channel its credit.</summary>
     private PayeeLedger Update(ChannelFacts facts, PayeeLedger ledger)
@@ -82,12 +82,12 @@ internal sealed class PayeeDefence(IWriter writer, ChainTime time, WatchThreshol
         }
 
         // A channel of release 0.1.0 was opened before anyone could plan for credit, so today's price will do for it.
-        var baseFee = writer.Find(ChainTables.Openings, $"{facts.Id}")?.BaseFee ?? thresholds.GasPrice.Less(thresholds.DataPrice);
+        var baseFee = writer.Find(ChainTables.Creations, $"{facts.Id}")?.BaseFee ?? thresholds.GasPrice.Less(thresholds.DataPrice);
         var updated = ledger with { Status = status, Credit = ledger.Credit ?? thresholds.OpeningCredit(baseFee, facts.Token) };
         if (status == LedgerStatus.Closed)
         {
             BrokerExposure.OnClosed(writer, facts, ledger);
-            updated = updated with { Open = [] };
+            updated = updated with { Locks = [] };
         }
 
         writer.Put(Ledgers.Incoming, updated);
@@ -107,9 +107,9 @@ internal sealed class PayeeDefence(IWriter writer, ChainTime time, WatchThreshol
     {
         var covered = policy.Forgivable + (ledger.FindBond()?.Cap ?? Amount.Zero);
         var lapsing = ledger.Forfeited;
-        foreach (var held in ledger.Open.Where(held => time.Now >= held.RegisterFrom()).OrderBy(held => held.Lock.Expiry))
+        foreach (var held in ledger.Locks.Where(held => held.IsNearExpiry(time.Now)).OrderBy(held => held.Lock.Expiry))
         {
-            var gain = Claim.GainOf(held, writer.Registry()(held.Lock));
+            var gain = Claim.GainOf(held, ChainView.Registry(writer)(held.Lock));
             if (held.Opening is not { } opening || gain == Amount.Zero)
             {
                 continue;
@@ -140,8 +140,8 @@ internal sealed class PayeeDefence(IWriter writer, ChainTime time, WatchThreshol
         var isQueued = TransactionQueue.Enqueue(writer, key, ContractCall.Reveal(_deployment, [opening]), expiry);
         if (isQueued && isFirstTry && policy.ClaimCost > Amount.Zero)
         {
-            writer.UpdatePayee(facts.Id, ledger => ledger with { GasSpent = ledger.GasSpent + policy.ClaimCost, Registrations = ledger.Registrations + 1 });
-            NoteUnbondedGas(facts, writer.Payee(facts.Id), GasCosts.Claim);
+            Ledgers.UpdatePayee(writer, facts.Id, ledger => ledger with { GasSpent = ledger.GasSpent + policy.ClaimCost, Registrations = ledger.Registrations + 1 });
+            NoteUnbondedGas(facts, Ledgers.Payee(writer, facts.Id), GasCosts.Claim);
         }
     }
 
@@ -164,13 +164,13 @@ internal sealed class PayeeDefence(IWriter writer, ChainTime time, WatchThreshol
 
         var secondsLeft = facts.ClosesAt - time.Now;
         var isAboutToEnd = secondsLeft <= ClaimSecondsOf(ledger);
-        var claim = new Claim(ledger, writer.Registry(), time, policy);
+        var claim = new Claim(ledger, ChainView.Registry(writer), time, policy);
         if (isAboutToEnd || (claim.IsFinal && secondsLeft <= facts.WindowSeconds / LastPartOfWindow))
         {
             // Only the chain may say that it is late, since the last claim can give up locks for good.
             var isLateOnChain = facts.ClosesAt - time.Head <= Math.Max(ClaimSecondsOf(ledger), facts.WindowSeconds / LastPartOfWindow);
             policy = policy with { IsLastChance = isLateOnChain };
-            claim = new Claim(ledger, writer.Registry(), time, policy);
+            claim = new Claim(ledger, ChainView.Registry(writer), time, policy);
         }
 
         // A release would give up what an earlier close has claimed for locks.
@@ -234,7 +234,7 @@ internal sealed class PayeeDefence(IWriter writer, ChainTime time, WatchThreshol
         var stakes = time.Head >= facts.ClosesAt && facts.Phase == ChannelPhase.Closing ? [] : ledger.Stakes();
         var isForgivable = ledger.Forfeited + Amount.Sum(stakes) <= policy.Forgivable;
         var claims = isForgivable ? stakes.Count(policy.IsWorthIt) : stakes.Count;
-        var gas = claims > 0 ? GasCosts.Close(ledger.Open.Count, claims) : 0;
+        var gas = claims > 0 ? GasCosts.Close(ledger.Locks.Count, claims) : 0;
 
         // A withdrawal in the native coin brings in the gas for the next one.
         var unpaid = ledger.Promise.State.Settled.Less(facts.Withdrawn);

@@ -13,8 +13,8 @@ internal static class PayerDefence
     /// <returns>The gas that defending the channel may yet take before a deadline.</returns>
     public static long Defend(IWriter writer, ChannelFacts facts, ChainTime time, Deployment deployment)
     {
-        writer.UpdatePayer(facts.Id, ledger => StatusOf(facts, ledger) is var status && status != ledger.Status ? ledger with { Status = status } : ledger);
-        if (facts.Phase == ChannelPhase.Open && writer.Payer(facts.Id).Status == LedgerStatus.Closing && TransactionQueue.HasFailed(writer, $"dispute/{facts.Id}"))
+        Ledgers.UpdatePayer(writer, facts.Id, ledger => StatusOf(facts, ledger) is var status && status != ledger.Status ? ledger with { Status = status } : ledger);
+        if (facts.Phase == ChannelPhase.Open && Ledgers.Payer(writer, facts.Id).Status == LedgerStatus.Closing && TransactionQueue.HasFailed(writer, $"dispute/{facts.Id}"))
         {
             Exit(writer, facts, deployment);
         }
@@ -24,7 +24,7 @@ internal static class PayerDefence
             {
                 TransactionQueue.Enqueue(writer, $"settle/{facts.Id}", ContractCall.Settle(deployment, facts.Id));
             }
-            else if (time.Now < facts.ClosesAt && DisputeFor(facts, writer.Payer(facts.Id)) is { } acknowledged)
+            else if (time.Now < facts.ClosesAt && DisputeFor(facts, Ledgers.Payer(writer, facts.Id)) is { } acknowledged)
             {
                 TransactionQueue.Enqueue(writer, $"dispute/{facts.Id}", ContractCall.Dispute(deployment, acknowledged), facts.ClosesAt);
             }
@@ -40,8 +40,8 @@ internal static class PayerDefence
     /// <returns>The transaction's key.</returns>
     public static string Exit(IWriter writer, ChannelFacts facts, Deployment deployment)
     {
-        writer.UpdatePayer(facts.Id, ledger => ledger.Status == LedgerStatus.Active ? ledger with { Status = LedgerStatus.Closing } : ledger);
-        var call = DisputeFor(facts, writer.Payer(facts.Id)) is { } acknowledged
+        Ledgers.UpdatePayer(writer, facts.Id, ledger => ledger.Status == LedgerStatus.Active ? ledger with { Status = LedgerStatus.Closing } : ledger);
+        var call = DisputeFor(facts, Ledgers.Payer(writer, facts.Id)) is { } acknowledged
             ? ContractCall.Dispute(deployment, acknowledged)
             : ContractCall.Exit(deployment, facts.Id);
         var key = $"dispute/{facts.Id}";

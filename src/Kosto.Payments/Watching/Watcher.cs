@@ -96,7 +96,7 @@ internal sealed partial class Watcher(Party party, WatchPolicy policy, IChannelL
         }
 
         var thresholds = new WatchThresholds(policy, party.Deployment, funds.GasPrice) { DataPrice = party.Chain.DataFees.LastPerGas };
-        var time = await party.Store.ReadAsync(reader => reader.Time(party.Clock), cancellation);
+        var time = await party.Store.ReadAsync(reader => ChainView.Time(reader, party.Clock), cancellation);
         var mayWithdraw = time.Now >= (_nextWithdrawal ??= time.Now + policy.WithdrawEverySeconds);
         var mayExpire = false;
         (thresholds, var reserve) = await party.Store.WriteAsync(
@@ -131,7 +131,7 @@ internal sealed partial class Watcher(Party party, WatchPolicy policy, IChannelL
     {
         foreach (var facts in changed)
         {
-            writer.Track(account, facts);
+            Ledgers.Track(writer, account, facts);
         }
 
         RollbackGuard.OnChannelsSeen(writer);
@@ -158,7 +158,7 @@ internal sealed partial class Watcher(Party party, WatchPolicy policy, IChannelL
         try
         {
             var thresholds = _view?.WatchThresholds ?? new WatchThresholds(policy, party.Deployment, await _poller.GasPriceAsync(cancellation));
-            await party.Store.WriteAsync(writer => new PayeeDefence(writer, writer.Time(party.Clock), thresholds.WithQuote(writer)).RegisterAllExpiringSecrets(), cancellation);
+            await party.Store.WriteAsync(writer => new PayeeDefence(writer, ChainView.Time(writer, party.Clock), thresholds.WithQuote(writer)).RegisterAllExpiringSecrets(), cancellation);
             await _poller.SendAsync(cancellation);
         }
         catch (KostoException)
@@ -170,11 +170,11 @@ internal sealed partial class Watcher(Party party, WatchPolicy policy, IChannelL
     private (WatchThresholds, GasReserve) Defend(IWriter writer, WatchThresholds thresholds, bool mayWithdraw, bool mayExpire)
     {
         RollbackGuard.OnCaughtUp(writer);
-        var time = writer.Time(party.Clock);
+        var time = ChainView.Time(writer, party.Clock);
         GasReserve gas = default;
 
         // What this account owes comes first: a lock that dies there tells it what to claim from the hop before.
-        foreach (var facts in writer.Scan(Ledgers.Outgoing, Ledgers.Live).Select(ledger => writer.Facts(ledger.State.Channel)).OfType<ChannelFacts>())
+        foreach (var facts in writer.Scan(Ledgers.Outgoing, Ledgers.Live).Select(ledger => ChainView.Facts(writer, ledger.State.Channel)).OfType<ChannelFacts>())
         {
             gas += new GasReserve(PayerDefence.Defend(writer, facts, time, party.Deployment));
             if (mayExpire && party.Payer.Expire(writer, facts, time) is { Count: > 0 } dead)
@@ -186,14 +186,14 @@ internal sealed partial class Watcher(Party party, WatchPolicy policy, IChannelL
         var defence = new PayeeDefence(writer, time, thresholds);
         foreach (var ledger in writer.Scan(Ledgers.Incoming, Ledgers.Live))
         {
-            if (writer.Facts(ledger.Promise.State.Channel) is { } facts)
+            if (ChainView.Facts(writer, ledger.Promise.State.Channel) is { } facts)
             {
                 if (ledger.Status != LedgerStatus.Active || facts.Phase != ChannelPhase.Open)
                 {
-                    listener?.OnUnfunded(writer, [.. ledger.Open.Where(held => !held.Resolved).Select(held => held.Job).OfType<JobId>().Distinct()]);
+                    listener?.OnUnfunded(writer, [.. ledger.Locks.Where(held => !held.Resolved).Select(held => held.Job).OfType<JobId>().Distinct()]);
                 }
 
-                gas += defence.Defend(facts, writer.Payee(facts.Id), mayWithdraw);
+                gas += defence.Defend(facts, Ledgers.Payee(writer, facts.Id), mayWithdraw);
             }
         }
 

@@ -1,5 +1,3 @@
-using Kosto.Core.Jobs;
-
 namespace Kosto.Protocol.Channels;
 
 /// <summary>What the contract holds about a channel.</summary>
@@ -41,9 +39,3 @@ internal sealed record Deployment(long ChainId, Address Contract)
     /// <summary>The ids that the embedded chain, anvil, Hardhat and <c>geth --dev</c> use. Their coins are worthless.</summary>
     public bool IsDevelopment() => ChainId is 1337 or 31337;
 }
-
-/// <summary>An entry in the contract's secret registry.</summary>
-/// <param name="Root">The root that the opening leads to.</param>
-/// <param name="Opening">What was revealed.</param>
-/// <param name="Time">The block time, in Unix seconds.</param>
-internal sealed record Revelation(Hash Root, Opening Opening, long Time);

@@ -11,47 +11,28 @@ namespace Kosto.Protocol.Channels;
 /// <param name="Acknowledged">The payee's latest acknowledgement, which shows a payee that it has lost data.</param>
 internal sealed record Promise(SignedState Signed, IReadOnlyList<PaymentLock> Locks, SignedState? Acknowledged);
 
-/// <summary>Payee to payer: the state that the payee holds, and the locks that it is done with.</summary>
+/// <summary>Payee to payer: the state that the payee holds, and the locks that it has resolved.</summary>
 /// <param name="Channel">The channel.</param>
 /// <param name="Held">Null until the payee has accepted a promise.</param>
 /// <param name="Resolutions">Locks that the payer should fold.</param>
 /// <param name="Closing">The payee will accept no more promises.</param>
 internal sealed record Reply(ChannelId Channel, HeldState? Held, IReadOnlyList<Resolution> Resolutions, bool Closing)
 {
-    /// <summary>How far the payee trusts the channel. It is null where gas is free, from a node to its broker, and in release 0.1.0.</summary>
+    /// <summary>
+    /// How far the payee trusts the channel. It is null where gas is free, from a node to its broker, and in release
+    /// 0.1.0.
+    /// </summary>
     public CreditTerms? Credit { get; init; }
 }
 
-/// <summary>A state with both signatures. The payer's shows a payer that it has lost data, and that the state is its own.</summary>
+/// <summary>
+/// A state with both signatures. The payer's own signature proves to the payer that the payee did not invent the
+/// state. If the payer has no record of such a state, it has lost data.
+/// </summary>
 internal sealed record HeldState(ChannelState State, byte[] Promise, byte[] Acknowledgement);
 
-/// <summary>The payee's final word on a lock: fold it at this opening's value, or release it if there is none.</summary>
+/// <summary>Says that a lock is resolved: the payer should fold it at this opening's value, or at zero.</summary>
 /// <param name="Lock">The lock's id.</param>
 /// <param name="Opening">The best that the payee has.</param>
 /// <param name="Asked">What the payee will settle for, if that is less than the opening's value.</param>
 internal sealed record Resolution(Hash Lock, Opening? Opening, Amount? Asked = null);
-
-/// <summary>A lock that has left a channel.</summary>
-/// <param name="Lock">The lock.</param>
-/// <param name="Job">The job that this party tied it to, if any.</param>
-/// <param name="Opening">The best opening that counts.</param>
-/// <param name="Paid">What it added to the settled amount.</param>
-internal sealed record EndedLock(PaymentLock Lock, JobId? Job, Opening? Opening, Amount Paid);
-
-/// <summary>The best opening of a lock that was registered on chain by its expiry, as far as the confirmed block.</summary>
-internal delegate Opening? Registry(PaymentLock paymentLock);
-
-internal enum LedgerStatus
-{
-    /// <summary>States are signed and accepted.</summary>
-    Active,
-
-    /// <summary>A close has begun or was agreed. The state is final.</summary>
-    Closing,
-
-    /// <summary>The record is older than what this party signed. Nothing is signed or closed from it.</summary>
-    Stale,
-
-    /// <summary>The contract has paid out.</summary>
-    Closed,
-}

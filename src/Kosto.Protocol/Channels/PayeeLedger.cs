@@ -1,161 +1,221 @@
+using System.Text.Json.Serialization;
 using Kosto.Core.Enclaves;
 using Kosto.Core.Jobs;
+using Kosto.Protocol.Clocks;
 
 namespace Kosto.Protocol.Channels;
 
-/// <summary>The payee's side of a channel. Every change returns a new ledger; signatures are checked by the caller.</summary>
+/// <summary>A payee's ledger after a promise.</summary>
+/// <param name="Ledger">The new ledger, or the same object if the promise was an old one.</param>
+/// <param name="Dead">The locks that the promise dropped, with what was paid for each.</param>
+internal sealed record PayeeUpdate(PayeeLedger Ledger, IReadOnlyList<RemovedLock> Dead);
+
+/// <summary>The payee's side of a channel. Every change returns a new ledger. The caller checks signatures.</summary>
 /// <param name="Promise">The latest state accepted. The empty state has no signature.</param>
-/// <param name="Open">Its locks, in order.</param>
-/// <param name="Forfeited">What was earned and then lost to expiry, which is only what was not worth its gas.</param>
+/// <param name="Locks">That state's locks, in order. Each is open or resolved.</param>
+/// <param name="Forfeited">What was earned and then lost to expiry, because it was not worth its gas.</param>
 /// <param name="Status">Whether promises are still accepted.</param>
-internal sealed record PayeeLedger(SignedState Promise, IReadOnlyList<HeldLock> Open, Amount Forfeited, LedgerStatus Status)
+internal sealed record PayeeLedger(
+    SignedState Promise,
+    [property: JsonPropertyName("open")] IReadOnlyList<HeldLock> Locks,
+    Amount Forfeited,
+    LedgerStatus Status)
 {
-    /// <summary>What a stranger may leave unpaid in this channel. It is null until the watcher has seen the channel.</summary>
+    /// <summary>What a stranger may leave unpaid here. It is null until the watcher has seen the channel.</summary>
     public Amount? Credit { get; init; }
 
-    /// <summary>The gas of the secrets that had to be registered because the payer did not fold them, in the channel's currency.</summary>
+    /// <summary>
+    /// The gas of the secrets that had to be registered because the payer did not fold their locks, in the channel's
+    /// currency.
+    /// </summary>
     public Amount GasSpent { get; init; }
 
-    /// <summary>How many secrets that was.</summary>
+    /// <summary>How many secrets <see cref="GasSpent"/> paid for.</summary>
     public int Registrations { get; init; }
 
-    public static PayeeLedger New(ChannelId channel) => new(new SignedState(ChannelState.Empty(channel), []), [], Amount.Zero, LedgerStatus.Active);
+    public static PayeeLedger New(ChannelId channel) =>
+        new(new SignedState(ChannelState.Empty(channel), []), [], Amount.Zero, LedgerStatus.Active);
 
-    public Amount Locked() => Amount.Sum(Open.Select(held => held.Lock.Cap));
+    public Amount Locked() => Amount.Sum(Locks.Select(held => held.Lock.Cap));
 
-    public HeldLock? Find(Hash lockId) => Open.FirstOrDefault(held => held.Lock.Id == lockId);
+    public HeldLock? Find(Hash lockId) => Locks.FirstOrDefault(held => held.Lock.Id == lockId);
 
-    /// <summary>Whether exactly this lock is in the state, with nothing yet relying on it.</summary>
-    public bool HasUnassignedLock(PaymentLock expected) => Find(expected.Id) is { Job: null, Resolved: false } held && held.Lock == expected;
+    /// <summary>Whether exactly this lock is open, with no job yet relying on it.</summary>
+    public bool HasUnassignedLock(PaymentLock expected) =>
+        Find(expected.Id) is { State: LockState.Open, Job: null } held && held.Lock == expected;
 
     public IReadOnlyList<Resolution> Resolutions() =>
-    [
-        .. Open.Where(held => held.Resolved).Select(held => new Resolution(held.Lock.Id, held.Opening, held.Value() < held.Claimable() ? held.Value() : null)),
-    ];
+        [.. Locks.Where(held => held.State == LockState.Resolved).Select(held => held.ToResolution())];
 
-    public PaymentLock? FindBond() => Find(Bond.Id) is { Resolved: false } held && Bond.IsBond(held.Lock) ? held.Lock : null;
+    public PaymentLock? FindBond() =>
+        Find(Bond.Id) is { State: LockState.Open } held && Bond.IsBond(held.Lock) ? held.Lock : null;
 
-    /// <summary>What the payer has cost the payee. Gas counts at no more than today's price, so that one dear day does not end a channel.</summary>
+    /// <summary>
+    /// What the payer has cost the payee. Gas counts at no more than today's price, so that one day of high fees does
+    /// not use up a channel's credit for good.
+    /// </summary>
     public Amount Debt(Amount claimCost) => Forfeited + Amount.Min(GasSpent, claimCost.Scale(Registrations, 1));
 
     /// <summary>All that the payee has earned in this channel, whether or not it can still be claimed.</summary>
-    public Amount Earned() => Promise.State.Settled + Forfeited + Amount.Sum(Open.Select(held => held.Value()));
+    public Amount Earned() => Promise.State.Settled + Forfeited + Amount.Sum(Locks.Select(held => held.Value()));
 
     /// <summary>The stake of each lock that has one.</summary>
-    public IReadOnlyList<Amount> Stakes() => [.. Open.Select(held => held.Stake()).Where(stake => stake > Amount.Zero)];
-
-    /// <summary>What the payer has cost the payee and still can: each lock counts at the lesser of its stake and the gas of claiming it.</summary>
-    public Amount Exposure(Amount claimCost) => Debt(claimCost) + Amount.Sum(Stakes().Select(stake => Amount.Min(stake, claimCost)));
-
-    public PayeeLedger Rely(Hash lockId, JobId job) => Change(lockId, held => held with { Job = job });
-
-    /// <summary>Relies on a lock for which the payee now gives or promises something, at this price for its last leaf.</summary>
-    public PayeeLedger Commit(Hash lockId, JobId job, Amount askedCap, Margin margin = default) =>
-        Change(lockId, held => held with { Job = job, AskedCap = askedCap, MarginSeconds = margin.ToStored() });
-
-    /// <summary>Undoes a commitment of which nobody has heard.</summary>
-    public PayeeLedger Uncommit(Hash lockId) => Change(lockId, held => held with { AskedCap = null });
-
-    /// <summary>Notes an opening that the caller has checked.</summary>
-    public PayeeLedger Learn(Hash lockId, Opening opening) =>
-        Change(lockId, held => held with { Opening = Opening.Better(held.Opening, opening) });
-
-    /// <summary>Gives the final word on a lock. It is never revised, since the payer may already have acted on it.</summary>
-    public PayeeLedger Resolve(Hash lockId, Opening? opening) =>
-        Change(lockId, held => held with { Opening = Opening.Better(held.Opening, opening), Resolved = true });
+    public IReadOnlyList<Amount> Stakes() =>
+        [.. Locks.Select(held => held.Stake()).Where(stake => stake > Amount.Zero)];
 
     /// <summary>
-    /// Moves to a later state if it leaves the payee no worse off: the deposit covers it, and every lock that it drops
-    /// was resolved or has expired, and is paid for. A bond may give way to a larger one. Anything may be added. An earlier state changes nothing.
+    /// What the payer has cost the payee and still can. The payee either forfeits a lock or pays the gas to claim it,
+    /// so each counts at the lesser of the two.
     /// </summary>
-    public (PayeeLedger Ledger, IReadOnlyList<EndedLock> Ended) Accept(Promise promise, Amount deposit, long confirmed, Registry registry)
+    public Amount Exposure(Amount claimCost) =>
+        Debt(claimCost) + Amount.Sum(Stakes().Select(stake => Amount.Min(stake, claimCost)));
+
+    /// <summary>Ties a lock to a job, so that it cannot pay for another.</summary>
+    public PayeeLedger AssignToJob(Hash lockId, JobId job) => ChangeOpenLock(lockId, held => held with { Job = job });
+
+    /// <summary>
+    /// Ties a lock to a job for which the payee now gives or promises something, so that the lock has a stake.
+    /// <paramref name="askedCap"/> is the payee's price for the last leaf.
+    /// </summary>
+    public PayeeLedger CommitToJob(Hash lockId, JobId job, Amount askedCap, Margin margin = default) =>
+        ChangeOpenLock(lockId, held => held with { Job = job, AskedCap = askedCap, MarginSeconds = margin.ToStored() });
+
+    /// <summary>Undoes <see cref="CommitToJob"/>. The caller must know that nobody has heard of it.</summary>
+    public PayeeLedger UndoCommitment(Hash lockId) => ChangeOpenLock(lockId, held => held with { AskedCap = null });
+
+    /// <summary>Keeps an opening that the caller has checked, if it is the best so far.</summary>
+    public PayeeLedger Learn(Hash lockId, Opening opening) =>
+        ChangeOpenLock(lockId, held => held with { Opening = Opening.Better(held.Opening, opening) });
+
+    /// <summary>Moves a lock from <see cref="LockState.Open"/> to <see cref="LockState.Resolved"/>.</summary>
+    public PayeeLedger Resolve(Hash lockId, Opening? opening) =>
+        ChangeOpenLock(lockId, held => held with { Opening = Opening.Better(held.Opening, opening), Resolved = true });
+
+    /// <summary>
+    /// Moves to a later state if it leaves the payee no worse off, and throws otherwise. The deposit must cover the
+    /// state, and each lock that it drops must be resolved or expired, and be paid for. It may add any lock. An
+    /// earlier state changes nothing.
+    /// </summary>
+    public PayeeUpdate Accept(Promise promise, Amount deposit, ConfirmedTime confirmed, Registry registry)
     {
-        var (current, next) = (Promise.State, promise.Signed.State);
-        if (next.Nonce <= current.Nonce)
+        var next = promise.Signed.State;
+        if (next.Nonce <= Promise.State.Nonce)
         {
-            return (this, []);
+            return new PayeeUpdate(this, []);
         }
 
         RequireWellFormed(promise);
         RequireCovered(promise, deposit);
-        var kept = promise.Locks.ToHashSet();
-        var newBond = promise.Locks.FirstOrDefault(Bond.IsBond);
-        var dropped = Open
-            .Where(held => !kept.Contains(held.Lock))
-            .Where(held => !(Bond.IsBond(held.Lock) && newBond?.Cap >= held.Lock.Cap))
-            .Select(held => (Held: held, Least: LeastDue(held, confirmed, registry))).ToList();
-        var least = current.Settled + Amount.Sum(dropped.Select(each => each.Least));
-        if (next.Settled < least)
+        var dropped = DroppedBy(promise)
+            .Select(held => new DroppedLock(held, LeastDue(held, confirmed, registry)))
+            .ToList();
+        var leastSettled = Promise.State.Settled + Amount.Sum(dropped.Select(each => each.Due));
+        if (next.Settled < leastSettled)
         {
-            throw Violation($"it settles {next.Settled} where {least} is due");
+            throw PromiseErrors.Underpays(next.Settled, leastSettled);
         }
 
         // An honest payer also pays for an expired lock whose secret it saw in time, though the contract would not.
-        var surplus = next.Settled - least;
+        // Whatever it settles beyond the least goes to such locks in order, and the rest of their value is forfeited.
+        var surplus = next.Settled - leastSettled;
         var forfeited = Forfeited;
-        List<EndedLock> ended = [];
+        List<RemovedLock> dead = [];
         foreach (var (held, due) in dropped)
         {
             var extra = Amount.Min(surplus, held.Value().Less(due));
+            var paid = due + extra;
             surplus -= extra;
-            forfeited += held.Value().Less(due + extra);
-            ended.Add(new EndedLock(held.Lock, held.Job, held.Opening, due + extra));
+            forfeited += held.Value().Less(paid);
+            dead.Add(new RemovedLock(held.Lock, held.Job, held.Opening, paid));
         }
 
-        var known = Open.ToDictionary(held => held.Lock);
-        List<HeldLock> open = [.. promise.Locks.Select(each => known.GetValueOrDefault(each) ?? new HeldLock(each))];
-        return (this with { Promise = promise.Signed, Open = open, Forfeited = forfeited }, ended);
+        var known = Locks.ToDictionary(held => held.Lock);
+        List<HeldLock> locks = [.. promise.Locks.Select(each => known.GetValueOrDefault(each) ?? new HeldLock(each))];
+        return new PayeeUpdate(this with { Promise = promise.Signed, Locks = locks, Forfeited = forfeited }, dead);
     }
 
-    private static Amount LeastDue(HeldLock held, long confirmed, Registry registry)
+    /// <summary>The least that a promise must add to the settled amount if it drops this lock.</summary>
+    private static Amount LeastDue(HeldLock held, ConfirmedTime confirmed, Registry registry)
     {
-        if (held.Lock.Expiry >= confirmed)
+        if (held.Lock.HasExpiredBy(confirmed))
         {
-            return held.Resolved ? Amount.Min(held.Value(), held.Claimable()) : throw Violation("it drops a lock that is neither resolved nor expired");
+            // The contract now pays only for what was registered in time, so the payee can insist on no more.
+            var registered = held.Lock.ValueOf(registry(held.Lock));
+            return held.State == LockState.Resolved ? Amount.Min(held.Value(), registered) : registered;
         }
 
-        var registered = held.Lock.ValueOf(registry(held.Lock));
-        return held.Resolved ? Amount.Min(held.Value(), registered) : registered;
+        // Acknowledging a state without an open lock would give up the pay for work that is still under way.
+        if (held.State == LockState.Open)
+        {
+            throw PromiseErrors.Of(PromiseRefusal.DropsOpenLock);
+        }
+
+        return held.Due();
     }
 
+    /// <summary>Refuses a state from which the contract would not pay the locks.</summary>
     private static void RequireWellFormed(Promise promise)
     {
-        if (promise.Locks.Count > ChannelState.MaxLocks)
+        var locks = promise.Locks;
+        if (locks.Count > ChannelState.MaxLocks)
         {
-            throw Violation($"it has more than {ChannelState.MaxLocks} locks");
+            throw PromiseErrors.Of(PromiseRefusal.TooManyLocks);
         }
 
-        if (promise.Locks.Any(each => each.Budget.Count < 1 || each.Expiry is < 0 or > PaymentLock.Never)
-            || promise.Locks.DistinctBy(each => each.Id).Count() != promise.Locks.Count)
+        var hasMalformedLock = locks.Any(each => each.Budget.Count < 1 || each.Expiry is < 0 or > PaymentLock.Never);
+        var hasRepeatedId = locks.DistinctBy(each => each.Id).Count() != locks.Count;
+        if (hasMalformedLock || hasRepeatedId)
         {
-            throw Violation("a lock is malformed or repeated");
+            throw PromiseErrors.Of(PromiseRefusal.MalformedLock);
         }
 
-        if (ChannelState.RootOf(promise.Locks) != promise.Signed.State.LocksRoot)
+        if (ChannelState.RootOf(locks) != promise.Signed.State.LocksRoot)
         {
-            throw Violation("its locks do not match its root");
+            throw PromiseErrors.Of(PromiseRefusal.WrongLocksRoot);
         }
     }
 
+    /// <summary>The contract pays out no more than the deposit, so a promise beyond it is worth nothing.</summary>
     private static void RequireCovered(Promise promise, Amount deposit)
     {
-        // Subtracting, because the sum of a hostile payer's amounts could overflow.
+        // The amounts are subtracted one by one, because the sum of a hostile payer's amounts could overflow.
         var left = deposit;
         foreach (var amount in promise.Locks.Select(each => each.Cap).Append(promise.Signed.State.Settled))
         {
-            left = amount <= left
-                ? left - amount
-                : throw new KostoException(
-                    KostoError.InsufficientFunds,
-                    $"The confirmed deposit of channel {promise.Signed.State.Channel.Short} does not cover the promise.",
-                    "Add to it with `kosto channel deposit`, or wait until a deposit is confirmed.");
+            if (amount > left)
+            {
+                throw PromiseErrors.NotCovered(promise.Signed.State.Channel);
+            }
+
+            left -= amount;
         }
     }
 
-    private static KostoException Violation(string problem) => new(KostoError.ProtocolViolation, $"The promise is refused: {problem}.");
+    /// <summary>The locks that a promise leaves out. A bond that gives way to one as large does not count.</summary>
+    private IEnumerable<HeldLock> DroppedBy(Promise promise)
+    {
+        var kept = promise.Locks.ToHashSet();
+        var newBond = promise.Locks.FirstOrDefault(Bond.IsBond);
+        bool IsReplacedBond(PaymentLock old) => Bond.IsBond(old) && newBond?.Cap >= old.Cap;
+        return Locks.Where(held => !kept.Contains(held.Lock) && !IsReplacedBond(held.Lock));
+    }
 
-    private PayeeLedger Change(Hash lockId, Func<HeldLock, HeldLock> change) =>
-        Find(lockId) is { Resolved: false } held && change(held) is var changed && changed != held
-            ? this with { Open = [.. Open.Select(each => ReferenceEquals(each, held) ? changed : each)] }
-            : this;
+    /// <summary>A resolved lock never changes, because the payer may already have acted on its resolution.</summary>
+    private PayeeLedger ChangeOpenLock(Hash lockId, Func<HeldLock, HeldLock> change)
+    {
+        if (Find(lockId) is not { State: LockState.Open } held)
+        {
+            return this;
+        }
+
+        var changed = change(held);
+        if (changed == held)
+        {
+            return this;
+        }
+
+        return this with { Locks = [.. Locks.Select(each => ReferenceEquals(each, held) ? changed : each)] };
+    }
+
+    private sealed record DroppedLock(HeldLock Held, Amount Due);
 }

@@ -1,4 +1,5 @@
 using Kosto.Core.Jobs;
+using Kosto.Protocol.Clocks;
 
 namespace Kosto.Protocol.Channels;
 
@@ -20,9 +21,19 @@ internal sealed record PaymentLock(Hash Id, Hash Root, Amount Cap, Units Budget,
 
     public Amount ValueOf(Opening? opening) => opening is null ? Amount.Zero : ValueAt(opening.Units);
 
-    /// <summary>An opening of this lock's mirror, as one of this lock. A salted mirror's has the salt at the end of its proof.</summary>
+    /// <summary>Whether the registry's entries for this lock are final.</summary>
+    public bool HasExpiredBy(ConfirmedTime confirmed) => Expiry < confirmed;
+
+    /// <summary>Whether a secret that is sent now would be registered too late to count.</summary>
+    public bool IsTooLateToRegister(HeadTime head) => Expiry < head;
+
+    /// <summary>
+    /// Turns an opening of this lock's mirror into one of this lock. The mirror is the broker's lock to the node, which
+    /// the same secrets open. If it is salted, its proofs have the salt as one more step at their end.
+    /// </summary>
     public Opening? FromMirror(PaymentLock mirror, Opening? opening) =>
         opening is null || mirror.Root == Root ? opening : opening with { Proof = [.. opening.Proof.SkipLast(1)] };
 
-    public bool IsOpenedBy(Opening opening) => opening.Proof.Count <= Opening.MaxProofLength && opening.ComputeRoot() == Root;
+    public bool IsOpenedBy(Opening opening) =>
+        opening.Proof.Count <= Opening.MaxProofLength && opening.ComputeRoot() == Root;
 }

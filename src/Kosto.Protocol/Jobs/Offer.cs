@@ -10,6 +10,9 @@ internal sealed record Offer
 
     public const int MaxSlots = 64;
 
+    /// <summary>A price is bounded, so that the price of a whole budget still fits in an amount.</summary>
+    private const int PriceBits = 88;
+
     /// <summary>How many jobs it runs at once.</summary>
     public required int Slots { get; init; }
 
@@ -34,66 +37,38 @@ internal sealed record Offer
     public Amount PriceOf(Units units) => Price.ScaleUp(units.Count, PricedUnits);
 
     /// <summary>What a client pays for so many units, so that the node has its price after the broker's fee.</summary>
-    public Amount PriceWithFee(Units units, int feePpm) => PriceOf(units).ScaleUp(Pricing.Million, Pricing.Million - feePpm);
+    public Amount PriceWithFee(Units units, int feePpm) =>
+        PriceOf(units).ScaleUp(Pricing.Million, Pricing.Million - feePpm);
 
-    /// <summary>Why this offer does not serve a request, as the end of a sentence that starts "the node"; null if it does.</summary>
+    /// <summary>The first way in which this offer does not serve a request, or null if it serves it.</summary>
+    public OfferMismatch? MismatchWith(Needs needs) => needs switch
+    {
+        _ when needs.Token != Token => OfferMismatch.Currency,
+        _ when needs.Tariff != Tariff => OfferMismatch.Tariff,
+        _ when needs.MemoryBytes > MemoryBytes => OfferMismatch.Memory,
+        _ when needs.StorageBytes > StorageBytes => OfferMismatch.Storage,
+        _ when needs.Budget > MaxBudget => OfferMismatch.Budget,
+        _ when needs.TimeoutSeconds > MaxTimeoutSeconds => OfferMismatch.Timeout,
+        _ when needs.AlphaPpm < MinAlphaPpm => OfferMismatch.Alpha,
+        _ when needs.NodePay < PriceOf(needs.Budget) => OfferMismatch.Price,
+        _ => null,
+    };
+
+    /// <summary><see cref="MismatchWith"/> as the end of a sentence that starts with "the node".</summary>
     public string? Objection(Needs needs) =>
-        Token != needs.Token ? "is paid in another currency"
-        : Tariff != needs.Tariff ? $"counts under tariff {Tariff}"
-        : MemoryBytes < needs.MemoryBytes ? $"offers {MemoryBytes >> 20} MiB of memory"
-        : StorageBytes < needs.StorageBytes ? $"offers {StorageBytes >> 20} MiB of storage"
-        : MaxBudget < needs.Budget ? $"takes budgets up to {MaxBudget} units"
-        : MaxTimeoutSeconds < needs.TimeoutSeconds ? $"takes timeouts up to {MaxTimeoutSeconds} s"
-        : MinAlphaPpm > needs.AlphaPpm ? $"asks for an alpha of at least {(decimal)MinAlphaPpm / Pricing.Million}"
-        : PriceOf(needs.Budget) > needs.NodePay ? "asks a higher price"
-        : null;
+        MismatchWith(needs) is { } mismatch ? Objections.Describe(mismatch, this) : null;
 
     public void Validate()
     {
-        if (Slots is < 0 or > MaxSlots || MinAlphaPpm is < 0 or > Pricing.Million || Price.Value > UInt128.MaxValue >> 40
-            || MemoryBytes <= 0 || StorageBytes <= 0 || MaxTimeoutSeconds <= 0)
+        var isInRange = Slots is >= 0 and <= MaxSlots && MinAlphaPpm is >= 0 and <= Pricing.Million;
+        var isPriceBounded = Price.Value < UInt128.One << PriceBits;
+        var hasPositiveLimits = MemoryBytes > 0 && StorageBytes > 0 && MaxTimeoutSeconds > 0;
+        if (!isInRange || !isPriceBounded || !hasPositiveLimits)
         {
             throw new KostoException(
-                KostoError.InvalidInput, $"An offer has at most {MaxSlots} slots, an alpha from 0 to 1, a price below 2^88, and positive limits.");
+                KostoError.InvalidInput,
+                $"An offer has at most {MaxSlots} slots, an alpha from 0 to 1, a price below 2^{PriceBits}, "
+                + "and positive limits.");
         }
-    }
-}
-
-/// <summary>What a request asks of a node. Requests with equal needs are one class to the matcher.</summary>
-/// <param name="Token">The currency.</param>
-/// <param name="NodePay">What the node would receive for the whole budget, delivered.</param>
-/// <param name="AlphaPpm">The work share, in millionths.</param>
-/// <param name="Tariff">The tariff's version.</param>
-/// <param name="MemoryBytes">The guest's memory.</param>
-/// <param name="StorageBytes">The guest's storage.</param>
-/// <param name="Budget">The most work.</param>
-/// <param name="TimeoutSeconds">From the job's making to its deadline.</param>
-/// <param name="Policy">The attestation policy that the node must pass.</param>
-internal sealed record Needs(
-    Address Token, Amount NodePay, int AlphaPpm, int Tariff, long MemoryBytes, long StorageBytes, Units Budget, long TimeoutSeconds, string Policy)
-{
-    public static Needs Of(Terms terms, Address token) => new(
-        token,
-        terms.Pricing.LessFee(terms.Pricing.Total),
-        terms.Pricing.AlphaPpm,
-        terms.Tariff,
-        terms.MemoryBytes,
-        terms.StorageBytes,
-        terms.Budget,
-        terms.Deadline - terms.CreatedAt,
-        terms.Policy);
-}
-
-internal static class Objections
-{
-    private const int MostShown = 3;
-
-    /// <summary>The commonest of the nodes' objections, as one clause.</summary>
-    public static string Summary(IEnumerable<string?> objections)
-    {
-        var groups = objections.OfType<string>().CountBy(objection => objection).OrderByDescending(group => group.Value).Take(MostShown).ToList();
-        return groups.Count == 0
-            ? "no node is connected"
-            : string.Join("; ", groups.Select(group => $"{(group.Value == 1 ? "one node" : $"each of {group.Value} nodes")} {group.Key}"));
     }
 }

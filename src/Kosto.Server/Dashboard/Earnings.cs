@@ -79,13 +79,13 @@ internal sealed record Earnings(Address Token)
         if (rows.Count == PageRows)
         {
             // A scan cannot resume within a second, which holds no more than the store can write in one.
-            to = rows[^1].Time;
-            rows = [.. rows.Where(paid => paid.Time < to), .. reader.Scan(Ledgers.Payments, from: to, to: to)];
+            to = rows[^1].Time.UnixSeconds;
+            rows = [.. rows.Where(paid => paid.Time.UnixSeconds < to), .. reader.Scan(Ledgers.Payments, from: to, to: to)];
         }
 
-        var ours = rows.Select(paid => paid.Channel).Distinct().Where(channel => (reader.Facts(channel)?.Token ?? Token) == Token).ToHashSet();
+        var ours = rows.Select(paid => paid.Channel).Distinct().Where(channel => (ChainView.Facts(reader, channel)?.Token ?? Token) == Token).ToHashSet();
         var flows = rows.Where(paid => ours.Contains(paid.Channel))
-            .Select(paid => paid.Incoming ? new Flow(paid.Time, paid.Amount, default, 1) : new Flow(paid.Time, default, paid.Amount, 1));
+            .Select(paid => paid.Incoming ? new Flow(paid.Time.UnixSeconds, paid.Amount, default, 1) : new Flow(paid.Time.UnixSeconds, default, paid.Amount, 1));
         return ([.. flows.GroupBy(flow => flow.Time, Flow.Sum)], to);
     }
 }

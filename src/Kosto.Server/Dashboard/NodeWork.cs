@@ -17,7 +17,7 @@ internal static class NodeWork
     {
         var (account, offer) = (service.Party.Address, service.Options.Offer);
         var payments = reader.Scan(Ledgers.Payments, limit: LatestPayments, descending: true);
-        var readAfter = payments.Count < LatestPayments ? long.MinValue : payments[^1].Time;
+        var readAfter = payments.Count < LatestPayments ? long.MinValue : payments[^1].Time.UnixSeconds;
         var byJob = payments.ToLookup(paid => paid.Job);
         var ended = byJob.Select(group => group.Key).OfType<JobId>().Take(ShownJob.MaxEnded)
             .SelectMany(job => Enumerable.Range(0, Terms.MaxAttempts).Select(number => reader.Find(NodeAttempt.Table, $"{new AttemptId(job, number)}"))).OfType<NodeAttempt>()
@@ -49,7 +49,7 @@ internal static class NodeWork
         return new ShownJob(
             attempt.Id.Job,
             status,
-            payments.Select(paid => paid.Time).Append(terms.CreatedAt).Max(),
+            payments.Select(paid => paid.Time.UnixSeconds).Append(terms.CreatedAt).Max(),
             terms.Pricing.Kind,
             terms.Budget,
             terms.Ladders.Count,

@@ -2,6 +2,7 @@ using Kosto.Payments.Chain.Following;
 using Kosto.Payments.Channels;
 using Kosto.Payments.Signing;
 using Kosto.Protocol.Channels;
+using Kosto.Protocol.Clocks;
 using Kosto.Server.Dashboard;
 using Kosto.Storage;
 using Kosto.Storage.Memory;
@@ -80,7 +81,8 @@ public sealed class EarningsTests : IAsyncLifetime
         Assert.Equal(new Flow(0, new Amount(3), default, 1), _earnings.Show(Now).Total);
     }
 
-    private Payment Paid(long time, bool incoming = true, UInt128? value = null) => new(Channel, ++_nonce, default, null, incoming, new Amount(value ?? 1), time);
+    private Payment Paid(long time, bool incoming = true, UInt128? value = null) =>
+        new(Channel, ++_nonce, default, null, incoming, new Amount(value ?? 1), new LocalTime(time));
 
     private Task PayAsync(IEnumerable<Payment> payments) => _store.WriteAsync(writer => payments.ToList().ForEach(paid => writer.Put(Ledgers.Payments, paid)));
 

@@ -75,8 +75,8 @@ public sealed class ReleasedHomeTests : IDisposable
     private static ILookup<string, Type> RowTypes() => new[] { typeof(KostoClient), typeof(Kosto.Broker.Jobs.Job), typeof(NodeAttempt), typeof(Party), typeof(IStore), typeof(DevMarket) }
         .SelectMany(type => type.Assembly.GetTypes())
         .SelectMany(type => type.GetFields(BindingFlags.Static | BindingFlags.Public | BindingFlags.NonPublic))
-        .Where(field => field.FieldType.IsGenericType && field.FieldType.GetGenericTypeDefinition() == typeof(Table<>))
-        .ToLookup(field => (string)field.FieldType.GetProperty("Name").GetValue(field.GetValue(null)), field => field.FieldType.GenericTypeArguments[0]);
+        .Where(field => field.FieldType.IsGenericType && field.FieldType.GetGenericTypeDefinition().Name is "Table`1" or "Table`2")
+        .ToLookup(field => (string)field.FieldType.GetProperty("Name").GetValue(field.GetValue(null)), field => field.FieldType.GenericTypeArguments[^1]);
 
     private static bool IsReadWhole(string json, Type type) => Record.Exception(() => JsonSerializer.Deserialize(json, type, KostoJson.Options)) is null
         && Holds(JsonSerializer.SerializeToNode(JsonSerializer.Deserialize(json, type, KostoJson.Options), type, KostoJson.Options), JsonNode.Parse(json));

@@ -96,7 +96,7 @@ public sealed class SeveralBrokersTests : IAsyncLifetime
         Assert.Equal("0 3 13", Encoding.UTF8.GetString(stdout.ToArray()).Trim());
         Assert.Equal([_second.Party.Address, First.Party.Address], jobs.Select(job => job.Broker));
         Assert.NotEqual(jobs[0].Terms.Ladders[0], jobs[1].Terms.Ladders[0]);
-        async Task<(int, Amount)> HeldAsync() => await client.Session.Party.Store.ReadAsync(reader => (reader.Payer(lost).Open.Count, reader.Payer(lost).State.Settled));
+        async Task<(int, Amount)> HeldAsync() => await client.Session.Party.Store.ReadAsync(reader => (Ledgers.Payer(reader, lost).Locks.Count, Ledgers.Payer(reader, lost).State.Settled));
         Assert.Equal((jobs[0].Terms.Ladders.Count, Amount.Zero), await HeldAsync());
 
         await StartSecondAsync();

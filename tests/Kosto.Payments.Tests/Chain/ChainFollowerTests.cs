@@ -75,7 +75,7 @@ public sealed class ChainFollowerTests : ChainTest
         Assert.Contains("reorganised deeper", error.Message);
         Assert.Empty(Rpc.Calls);
 
-        await Store.WriteAsync(ChainFollower.Reset);
+        await Store.WriteAsync(ChainTables.Reset);
         Assert.Equal(0, (await Follower(2).SyncAsync()).Events);
         Assert.Empty(await RevelationsAsync(1));
         Assert.Equal(0, await Store.ReadAsync(reader => reader.Count(ChainTables.Channels)));

@@ -53,7 +53,7 @@ public abstract class FollowingTest : ChainTest
         }
     }
 
-    private protected Task<ChannelFacts> FactsAsync(ChannelId id) => Store.ReadAsync(reader => reader.Facts(id));
+    private protected Task<ChannelFacts> FactsAsync(ChannelId id) => Store.ReadAsync(reader => ChainView.Facts(reader, id));
 
     private protected Task<HistoryGap> GapAsync() => Store.ReadAsync(HistoryGap.Read);
 

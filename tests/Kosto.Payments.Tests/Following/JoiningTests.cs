@@ -27,8 +27,8 @@ public sealed class JoiningTests : FollowingTest
         await RunAsync(RoundSeconds);
 
         Assert.Equal(Gwei, (await FactsAsync(id)).Deposit);
-        Assert.Equal(Amount.Zero, (await Store.ReadAsync(reader => reader.Payee(id))).Credit);
-        Assert.NotNull(await Store.ReadAsync(reader => new ChannelRequirements(default, long.MaxValue).Refusal(reader, reader.Facts(id))));
+        Assert.Equal(Amount.Zero, (await Store.ReadAsync(reader => Ledgers.Payee(reader, id))).Credit);
+        Assert.NotNull(await Store.ReadAsync(reader => new ChannelRequirements(default, long.MaxValue).Refusal(reader, ChainView.Facts(reader, id))));
     }
 
     [Fact]
@@ -44,8 +44,8 @@ public sealed class JoiningTests : FollowingTest
         await RunAsync(RoundSeconds);
 
         Assert.Equal(Gwei + Gwei, (await FactsAsync(old)).Deposit);
-        Assert.Equal(Amount.Zero, (await Store.ReadAsync(reader => reader.Payee(old))).Credit);
-        Assert.Equal(Gwei.Scale(GasCosts.LeastOpen, 1), (await Store.ReadAsync(reader => reader.Payee(opened))).Credit);
+        Assert.Equal(Amount.Zero, (await Store.ReadAsync(reader => Ledgers.Payee(reader, old))).Credit);
+        Assert.Equal(Gwei.Scale(GasCosts.LeastOpen, 1), (await Store.ReadAsync(reader => Ledgers.Payee(reader, opened))).Credit);
     }
 
     [Fact]
@@ -59,11 +59,11 @@ public sealed class JoiningTests : FollowingTest
         await RunAsync(RoundSeconds);
         var held = ChainParty.LockOn(opening, Gwei) with { Expiry = Chain.Head.Time + Timing.MarginSeconds + 30 };
         await AcceptAsync(id, 0, held);
-        await Store.WriteAsync(writer => writer.UpdatePayee(id, ledger => ledger.Learn(held.Id, opening)));
+        await Store.WriteAsync(writer => Ledgers.UpdatePayee(writer, id, ledger => ledger.Learn(held.Id, opening)));
 
         await RunAsync(60);
 
-        Assert.Equal(opening.Units, (await Store.ReadAsync(reader => reader.Registry()(held))).Units);
+        Assert.Equal(opening.Units, (await Store.ReadAsync(reader => ChainView.Registry(reader)(held))).Units);
         Assert.Equal(0, await Payee.Chain.Node.NonceAsync(Payee.Address));
     }
 
@@ -114,13 +114,13 @@ public sealed class JoiningTests : FollowingTest
         var id = await OpenAsync();
         StartService(Paced);
         await RunAsync(RoundSeconds);
-        var before = await Store.ReadAsync(reader => reader.Payee(id));
+        var before = await Store.ReadAsync(reader => Ledgers.Payee(reader, id));
         PruneLogs();
 
-        await Store.WriteAsync(ChainFollower.Reset);
+        await Store.WriteAsync(ChainTables.Reset);
         await RunAsync(RoundSeconds);
 
-        var after = await Store.ReadAsync(reader => reader.Payee(id));
+        var after = await Store.ReadAsync(reader => Ledgers.Payee(reader, id));
         Assert.Null(Watcher.Problem);
         Assert.NotNull(await FactsAsync(id));
         Assert.Equal((LedgerStatus.Active, before.Credit), (after.Status, after.Credit));
@@ -134,7 +134,7 @@ public sealed class JoiningTests : FollowingTest
         Pass(2000);
         var (id, opening) = (await OpenAsync(), ChainParty.OpeningOf(1));
         var owed = new OwedLock(ChainParty.LockOn(opening, Gwei) with { Expiry = Chain.Head.Time + 100 }, null);
-        await Store.WriteAsync(writer => writer.UpdatePayer(id, ledger => ledger.Add([owed], Gwei)));
+        await Store.WriteAsync(writer => Ledgers.UpdatePayer(writer, id, ledger => ledger.Add([owed], Gwei)));
         await RevealAsync(1);
         Pass(2000);
         Provider.MaxRangeBlocks = 10;
@@ -148,7 +148,7 @@ public sealed class JoiningTests : FollowingTest
         await RunAsync(5 * RoundSeconds);
 
         Assert.Null(Watcher.Problem);
-        Assert.Equal(Gwei, (await Store.ReadAsync(reader => reader.Payer(id))).State.Settled);
+        Assert.Equal(Gwei, (await Store.ReadAsync(reader => Ledgers.Payer(reader, id))).State.Settled);
     }
 
     [Theory]
@@ -169,7 +169,7 @@ public sealed class JoiningTests : FollowingTest
         await NameAsync(old);
         await RunAsync(RoundSeconds);
 
-        Assert.Equal((LedgerStatus.Stale, LedgerStatus.Active), await Store.ReadAsync(reader => (reader.Payee(old).Status, reader.Payee(opened).Status)));
+        Assert.Equal((LedgerStatus.Stale, LedgerStatus.Active), await Store.ReadAsync(reader => (Ledgers.Payee(reader, old).Status, Ledgers.Payee(reader, opened).Status)));
     }
 
     [Fact]

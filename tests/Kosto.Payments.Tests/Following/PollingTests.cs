@@ -49,7 +49,7 @@ public sealed class PollingTests : FollowingTest
         await RunAsync(RoundSeconds);
         await AcceptAsync(id, 2_000_000_000);
 
-        Assert.Equal(Gwei + Gwei, (await Store.ReadAsync(reader => reader.Payee(id))).Promise.State.Settled);
+        Assert.Equal(Gwei + Gwei, (await Store.ReadAsync(reader => Ledgers.Payee(reader, id))).Promise.State.Settled);
     }
 
     [Fact]
@@ -83,7 +83,7 @@ public sealed class PollingTests : FollowingTest
         await RunAsync(RoundSeconds);
         var held = ChainParty.LockOn(opening, Gwei) with { Expiry = Chain.Head.Time + Timing.MarginSeconds + 30 };
         await AcceptAsync(id, 0, held);
-        await Store.WriteAsync(writer => writer.UpdatePayee(id, ledger => ledger.Learn(held.Id, opening)));
+        await Store.WriteAsync(writer => Ledgers.UpdatePayee(writer, id, ledger => ledger.Learn(held.Id, opening)));
         await RevealAsync(2);
         Provider.Refuses = method => method == refused;
         StartService(Paced);

@@ -2,6 +2,7 @@ using Kosto.Attestation.Messages;
 using Kosto.Core.Enclaves;
 using Kosto.Core.Jobs;
 using Kosto.Protocol.Channels;
+using Kosto.Protocol.Clocks;
 
 namespace Kosto.Protocol.Tests.Channels;
 
@@ -59,7 +60,7 @@ public sealed class CreditTests
     {
         var payer = PayerLedger.New(Channel).RaiseBond(new Amount(500), Deposit);
 
-        var (after, folded) = payer.Fold([new Resolution(Bond.Id, Bond.StepFor(Bond.Of(new Amount(500)), new Amount(500)))], now: 0);
+        var (after, folded, _) = payer.Fold([new Resolution(Bond.Id, Bond.StepFor(Bond.Of(new Amount(500)), new Amount(500)))], now: new EstimatedTime(0));
 
         Assert.Empty(folded);
         Assert.Equal(payer.State, after.State);
@@ -74,7 +75,7 @@ public sealed class CreditTests
         var delivery = new PaymentLock(Hash.Of("lock"u8), opening.ComputeRoot(), new Amount(1000), opening.Units, Expiry: 10);
         var payer = PayerLedger.New(Channel).Add([new OwedLock(delivery, default(JobId))], Deposit);
 
-        var (after, _) = payer.Fold([new Resolution(delivery.Id, opening, new Amount(asked))], now: 0);
+        var (after, _, _) = payer.Fold([new Resolution(delivery.Id, opening, new Amount(asked))], now: new EstimatedTime(0));
 
         Assert.Equal(new Amount(paid), after.State.Settled);
     }
@@ -90,5 +91,5 @@ public sealed class CreditTests
     }
 
     private static PayeeLedger Accept(PayeeLedger payee, PayerLedger payer) =>
-        payee.Accept(new Promise(new SignedState(payer.State, []), [.. payer.Open.Select(owed => owed.Lock)], null), Deposit, confirmed: 0, _ => null).Ledger;
+        payee.Accept(new Promise(new SignedState(payer.State, []), [.. payer.Locks.Select(owed => owed.Lock)], null), Deposit, new ConfirmedTime(0), _ => null).Ledger;
 }

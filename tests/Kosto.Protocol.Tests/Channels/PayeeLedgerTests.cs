@@ -3,6 +3,7 @@ using Kosto.Attestation.Messages;
 using Kosto.Core.Enclaves;
 using Kosto.Core.Jobs;
 using Kosto.Protocol.Channels;
+using Kosto.Protocol.Clocks;
 using static Kosto.Protocol.Tests.Sample;
 using Hash = Kosto.Core.Values.Hash;
 
@@ -18,7 +19,7 @@ public sealed class PayeeLedgerTests
 
     [Fact]
     public void Accept_AResolvedLockPaidInFull_EndsIt() =>
-        Assert.Equal(new Amount(50), Assert.Single(Earned.Accept(Promise(7, 50, Lock(2)), Deposit, 0, EmptyRegistry).Ended).Paid);
+        Assert.Equal(new Amount(50), Assert.Single(Earned.Accept(Promise(7, 50, Lock(2)), Deposit, new ConfirmedTime(0), EmptyRegistry).Dead).Paid);
 
     [Fact]
     public void Accept_AResolvedLockUnderpaid_IsRefused() => AssertRefused(Earned, Promise(2, 49, Lock(2)));
@@ -49,14 +50,14 @@ public sealed class PayeeLedgerTests
     {
         Registry registry = each => each == Lock(1) ? Ladder(1).Open(9) : null;
 
-        Assert.Throws<KostoException>(() => Holding.Accept(Promise(2, 99), Deposit, 1001, registry));
-        Assert.Empty(Holding.Accept(Promise(2, 100), Deposit, 1001, registry).Ledger.Open);
+        Assert.Throws<KostoException>(() => Holding.Accept(Promise(2, 99), Deposit, new ConfirmedTime(1001), registry));
+        Assert.Empty(Holding.Accept(Promise(2, 100), Deposit, new ConfirmedTime(1001), registry).Ledger.Locks);
     }
 
     [Fact]
     public void Exposure_DustThatExpiredUnpaid_StaysCounted()
     {
-        var (ledger, _) = Earned.Accept(Promise(2, 0), Deposit, 1001, EmptyRegistry);
+        var (ledger, _) = Earned.Accept(Promise(2, 0), Deposit, new ConfirmedTime(1001), EmptyRegistry);
 
         Assert.Equal(new Amount(50), ledger.Exposure(claimCost: new Amount(500)));
     }
@@ -83,7 +84,7 @@ public sealed class PayeeLedgerTests
             }
             else if (move == 1)
             {
-                payee = payee.Accept(promises[pick % promises.Count], deposit, 0, EmptyRegistry).Ledger;
+                payee = payee.Accept(promises[pick % promises.Count], deposit, new ConfirmedTime(0), EmptyRegistry).Ledger;
             }
             else if (move == 2 && added > 0 && payee.Find(Lock(pick % added).Id) is { Resolved: false })
             {
@@ -92,20 +93,20 @@ public sealed class PayeeLedgerTests
             }
             else
             {
-                payer = payer.Fold(replies[pick % replies.Count], now: 0).Ledger;
+                payer = payer.Fold(replies[pick % replies.Count], now: new EstimatedTime(0)).Ledger;
             }
 
             promises.Add(Promise(payer));
             replies.Add(payee.Resolutions());
         }
 
-        payer = payer.Fold(payee.Resolutions(), now: 0).Ledger;
-        payee = payee.Accept(Promise(payer), deposit, 0, EmptyRegistry).Ledger;
+        payer = payer.Fold(payee.Resolutions(), now: new EstimatedTime(0)).Ledger;
+        payee = payee.Accept(Promise(payer), deposit, new ConfirmedTime(0), EmptyRegistry).Ledger;
         Assert.Equal(earned, payer.State.Settled);
         Assert.Equal(payer.State, payee.Promise.State);
     }
 
-    private static PayeeLedger Accept(PayeeLedger ledger, Promise promise) => ledger.Accept(promise, Deposit, 0, EmptyRegistry).Ledger;
+    private static PayeeLedger Accept(PayeeLedger ledger, Promise promise) => ledger.Accept(promise, Deposit, new ConfirmedTime(0), EmptyRegistry).Ledger;
 
     private static void AssertRefused(PayeeLedger ledger, Promise promise, KostoError error = KostoError.ProtocolViolation) =>
         Assert.Equal(error, Assert.Throws<KostoException>(() => Accept(ledger, promise)).Error);

@@ -55,7 +55,7 @@ internal static class BrokerCheats
             if (writer.Find(Job.Table, $"{run.Receipt.Job}") is { Blobs.Count: > 0 } job && writer.Node(other.Address) is { } record && !other.Enclaves.IsRogue)
             {
                 var grant = broker.Manager.ProvisionAsync(job.Terms, job.Envelopes[0], run.Attempt, other.Enclaves.Certificate, default).Now();
-                writer.UpdatePayee(job.Terms.Channel, ledger => ledger with { Open = [.. ledger.Open.Select(held => held with { Resolved = false })] });
+                Ledgers.UpdatePayee(writer, job.Terms.Channel, ledger => ledger with { Locks = [.. ledger.Locks.Select(held => held with { Resolved = false })] });
                 new JobStateMachine(writer, broker.Party).Assign(job with { Attempts = [.. job.Attempts.Take(run.Attempt)] }, record, plot.Strike(grant));
             }
         })),

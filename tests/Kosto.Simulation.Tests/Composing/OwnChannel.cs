@@ -33,7 +33,7 @@ internal sealed class OwnChannel(Actor payer, Actor payee, ChannelId id)
     public IClientApi Api => payer.Reach(payee);
 
     /// <summary>Whether the payee has seen the channel on chain, which anyone can work out from the blocks.</summary>
-    public bool IsKnown => payee.Read(reader => reader.Facts(id)) is not null;
+    public bool IsKnown => payee.Read(reader => ChainView.Facts(reader, id)) is not null;
 
     /// <summary>Signs the next state, with these locks and so much more settled.</summary>
     public Promise Sign(IReadOnlyList<PaymentLock> locks, Amount paid = default)

@@ -63,7 +63,7 @@ internal static class ComposedDefences
 
     private static GasReserve ReserveForEveryLock(Patch.Call call)
     {
-        var locks = ((PayeeLedger)call.Arguments[1]).Open;
+        var locks = ((PayeeLedger)call.Arguments[1]).Locks;
         return new GasReserve(GasCosts.Close(locks.Count, locks.Count(held => held.Job is not null)));
     }
 }

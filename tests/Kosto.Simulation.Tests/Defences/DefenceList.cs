@@ -63,7 +63,7 @@ internal static class DefenceList
         new("The broker waits for the acknowledgement before it frees the client's lock", SolventBroker.Name, Calm.With(NodeCheats.ReportsLowThenRegistersHigh),
             new Patch(typeof(JobStateMachine), nameof(JobStateMachine.OnFolded), FreeAtOnce)),
         new("The broker checks the acknowledgement's signature", SolventBroker.Name, Calm.With(NodeCheats.ReportsLowThenRegistersHigh),
-            new Patch(typeof(ChannelPayer), "RequireOurs"))
+            new Patch(typeof(ChannelPayer), "RequireSignedByBoth"))
         {
             Arrange = (world, _) => world.After(Errand.TimeoutSeconds + Timing.WorkLockSeconds + 60, () => world.Adversary.CloseWithBestState(world.Node, world.Node.Channel)),
         },
@@ -101,7 +101,7 @@ internal static class DefenceList
 
     private static object FreeAtOnce(Patch.Call call)
     {
-        ((JobStateMachine)call.Target).OnDead((EndedLock)call.Arguments[0]);
+        ((JobStateMachine)call.Target).OnDead((RemovedLock)call.Arguments[0]);
         return null;
     }
 
@@ -117,7 +117,7 @@ internal static class DefenceList
     private static void CrashAfterPromising(World world, bool forgets)
     {
         var (disk, written) = (world.Broker.Disk, world.Broker.Disk.Store.Copy());
-        world.EachRound += () => written = world.Broker.Read(reader => reader.Payer(world.Node.Channel).State.Nonce) == 0 ? disk.Store.Copy() : written;
+        world.EachRound += () => written = world.Broker.Read(reader => Ledgers.Payer(reader, world.Node.Channel).State.Nonce) == 0 ? disk.Store.Copy() : written;
         world.When(() => world.Runs.Count > 0, () =>
         {
             world.Broker.Crash(1);

@@ -130,7 +130,7 @@ internal sealed class Errand
         var plan = await submitter.PlanAsync(request, market, cancellation);
         plan = Script.BidsLeast ? plan with { Quote = new Quoter(request, market, SimulatedPlatforms.Policy, Submitter.DefaultMaxPrice).Least() } : plan;
         using var package = Package.Seal(request, "", _world.Dice, cancellation);
-        var before = Client.Read(reader => reader.Payer(plan.Channel));
+        var before = Client.Read(reader => Ledgers.Payer(reader, plan.Channel));
         await submitter.LockAsync(submitter.Draft(request, plan, package), plan.Quote, (writer, job) => Id = Client.ChangeTerms is null ? job.Id : Relock(writer, before, job), cancellation);
         await submitter.HandOverAsync(Stored, package, cancellation);
         IsHandedOver = true;
@@ -147,7 +147,7 @@ internal sealed class Errand
         var (envelopes, grants) = Guest.SealKeys(made.Keys, terms, Server);
         var job = made with { Id = id, Terms = terms, Envelopes = envelopes, Grants = grants };
         writer.Put(ClientTables.Jobs, job);
-        writer.Put(Ledgers.Outgoing, before.Add([.. job.Locks().AllClientWork().Select(work => new OwedLock(work, id))], writer.Facts(terms.Channel).Deposit));
+        writer.Put(Ledgers.Outgoing, before.Add([.. job.Locks().AllClientWork().Select(work => new OwedLock(work, id))], ChainView.Facts(writer, terms.Channel).Deposit));
         return id;
     }
 

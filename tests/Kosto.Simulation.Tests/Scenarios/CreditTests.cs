@@ -166,7 +166,7 @@ public sealed class CreditTests
 
         world.RunJob(new() { Retries = 3 });
 
-        Assert.Equal(limit, world.Client.Read(reader => reader.Payer(world.Client.Channel).Bonded()));
+        Assert.Equal(limit, world.Client.Read(reader => Ledgers.Payer(reader, world.Client.Channel).Bonded()));
     }
 
     [Fact]

@@ -19,7 +19,7 @@ public sealed class FundingTests
     {
         using var run = new Run(Idle with { Setup = Tight });
         var world = run.World;
-        world.EachRound += () => Assert.True(world.Chain[world.Node.Channel].Deposit - world.Broker.Read(reader => reader.Payer(world.Node.Channel).State.Settled) <= Tight.MaxCommitted);
+        world.EachRound += () => Assert.True(world.Chain[world.Node.Channel].Deposit - world.Broker.Read(reader => Ledgers.Payer(reader, world.Node.Channel).State.Settled) <= Tight.MaxCommitted);
 
         for (var job = 0; job < 6; job++)
         {
@@ -51,7 +51,7 @@ public sealed class FundingTests
         world.RunJob();
         world.Pass(Timing.MarginSeconds);
 
-        Assert.True(world.Broker.Read(reader => reader.Payer(world.Node.Channel).Free(Tight.NodeDeposit)) < world.Broker.Service.Options.MaxNodePay);
+        Assert.True(world.Broker.Read(reader => Ledgers.Payer(reader, world.Node.Channel).Free(Tight.NodeDeposit)) < world.Broker.Service.Options.MaxNodePay);
         Assert.Equal(0, world.Chain.Broadcasts);
         Assert.Null(world.Broker.Service.Watcher.Problem);
     }

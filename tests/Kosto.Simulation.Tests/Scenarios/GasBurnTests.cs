@@ -38,7 +38,7 @@ public sealed class GasBurnTests
         world.Client.LeaveUnfolded(new() { BidsLeast = true });
         world.Client.FillChannel();
 
-        world.Adversary.Reveal(world.Client, world.Broker.Incoming(world.Client.Channel).Open.First(held => held.Opening is not null).Lock);
+        world.Adversary.Reveal(world.Client, world.Broker.Incoming(world.Client.Channel).Locks.First(held => held.Opening is not null).Lock);
         world.Client.Quit();
         world.Adversary.Exit(world.Client, showsAcknowledgement: false);
         world.Pass(MarketSetup.WindowSeconds + Timing.ClaimSeconds);

@@ -80,7 +80,7 @@ public sealed class PayeeRuleTests
         world.PassUntil(() => world.Errands[0].Served?.Status == JobStatus.Delivered);
         var thresholds = broker.Service.Watcher.WatchThresholds;
 
-        broker.Write(writer => new PayeeDefence(writer, writer.Time(world.Clock) with { Now = new(world.Now + Day) }, thresholds).RegisterAllExpiringSecrets());
+        broker.Write(writer => new PayeeDefence(writer, ChainView.Time(writer, world.Clock) with { Now = new(world.Now + Day) }, thresholds).RegisterAllExpiringSecrets());
 
         Assert.Equal("reveal", Assert.Single(broker.Read(reader => reader.Scan(TransactionQueue.Pending))).Call.Name);
     }
@@ -107,7 +107,7 @@ public sealed class PayeeRuleTests
         using var run = Start(Real with { Watch = Real.Watch with { MinWindowSeconds = null }, NodeWindowSeconds = Timing.DefaultWindowSeconds });
         var world = run.World;
 
-        world.Broker.Write(writer => writer.Delete(ChainTables.Openings, $"{world.Client.Channel}"));
+        world.Broker.Write(writer => writer.Delete(ChainTables.Creations, $"{world.Client.Channel}"));
 
         Assert.NotNull(world.RunJob().Output);
     }

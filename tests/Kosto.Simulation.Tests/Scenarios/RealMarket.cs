@@ -45,13 +45,13 @@ internal static class RealMarket
     public static Amount GasPaidBy(this World world, params Actor[] actors) =>
         Amount.Sum(world.Chain.Mined().Where(each => actors.Contains(each.Sender)).Select(each => each.Receipt.Fee));
 
-    public static PayeeLedger Incoming(this Actor payee, ChannelId channel) => payee.Read(reader => reader.Payee(channel));
+    public static PayeeLedger Incoming(this Actor payee, ChannelId channel) => payee.Read(reader => Ledgers.Payee(reader, channel));
 
     /// <summary>Hands the broker a state with these locks beside those that it holds, filled up with locks that hold nothing.</summary>
     public static void FillChannel(this ClientActor client, params PaymentLock[] more)
     {
         var (world, ledger) = (client.World, client.World.Broker.Incoming(client.Channel));
-        List<PaymentLock> locks = [.. ledger.Open.Select(held => held.Lock), .. more];
+        List<PaymentLock> locks = [.. ledger.Locks.Select(held => held.Lock), .. more];
         while (locks.Count < ChannelState.MaxLocks)
         {
             locks.Add(new PaymentLock(world.Dice.NewSalt(), world.Dice.NewSalt(), Amount.Zero, new Units(1), PaymentLock.Never));
@@ -79,7 +79,7 @@ internal static class RealMarket
         while (world.Errands.Count < count)
         {
             var errand = world.Client.Take(new() { Units = 1_200_000, AwaySeconds = 100 * Day });
-            world.PassUntil(() => errand.Served?.Status == JobStatus.Ready && world.Broker.Incoming(world.Client.Channel).Open.All(held => held.Resolved));
+            world.PassUntil(() => errand.Served?.Status == JobStatus.Ready && world.Broker.Incoming(world.Client.Channel).Locks.All(held => held.Resolved));
             world.Await(world.Client.Link.SyncAsync(world.Client.Channel, default));
         }
 
@@ -100,7 +100,7 @@ internal static class RealMarket
         }
 
         // Only a lock whose secret the broker has registered has to stay, since the others have lapsed.
-        List<PaymentLock> locks = [.. before.Open.Select(held => held.Lock).Where(each => world.Chain.Revelations.Any(found => found.Root == each.Root)), .. jobs.Select(LockOf)];
+        List<PaymentLock> locks = [.. before.Locks.Select(held => held.Lock).Where(each => world.Chain.Revelations.Any(found => found.Root == each.Root)), .. jobs.Select(LockOf)];
         var state = before.Promise.State with { Nonce = before.Promise.State.Nonce + 1, LocksRoot = ChannelState.RootOf(locks) };
         var promise = new Promise(StateSignatures.Sign(world.Client.Account, SimulatedChain.Deployment, StatePurpose.Promise, state), locks, null);
         var passedOn = jobs.Count(job => world.Client.Link.Api.CollectAsync(job.Id, 0, new DeliveryPromise(expiry, promise), default).Now().Status == JobStatus.Delivering);

@@ -79,11 +79,11 @@ public sealed class RestoredStoreTests
         var world = run.World;
         var broker = Restore(world, "broker");
 
-        broker.Write(writer => writer.UpdatePayer(world.Node.Channel, ledger => ledger with { State = ledger.State with { Nonce = 100 } }));
+        broker.Write(writer => Ledgers.UpdatePayer(writer, world.Node.Channel, ledger => ledger with { State = ledger.State with { Nonce = 100 } }));
         broker.Start();
         world.Pass(10);
 
-        Assert.Equal(LedgerStatus.Stale, broker.Read(reader => reader.Payer(world.Node.Channel).Status));
+        Assert.Equal(LedgerStatus.Stale, broker.Read(reader => Ledgers.Payer(reader, world.Node.Channel).Status));
     }
 
     [Theory]

@@ -71,7 +71,7 @@ public sealed class ReusedLockIdTests
         var client = world.Client;
         var ledger = world.Broker.Incoming(client.Channel);
         var junk = new PaymentLock(id, world.Dice.NewSalt(), MarketSetup.Milliether, new Units(1), world.Now + LockSeconds);
-        List<PaymentLock> locks = [.. ledger.Open.Select(held => held.Lock).Where(each => each.Id != id), junk];
+        List<PaymentLock> locks = [.. ledger.Locks.Select(held => held.Lock).Where(each => each.Id != id), junk];
         var last = ledger.Promise.State;
         var state = last with { Nonce = last.Nonce + 1, Settled = last.Settled + (ledger.Find(id)?.Value() ?? Amount.Zero), LocksRoot = ChannelState.RootOf(locks) };
         var promise = new Promise(StateSignatures.Sign(client.Account, SimulatedChain.Deployment, StatePurpose.Promise, state), locks, null);

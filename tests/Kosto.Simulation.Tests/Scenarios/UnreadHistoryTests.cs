@@ -71,7 +71,7 @@ public sealed class UnreadHistoryTests
         var view = world.Client.Link.Api.CollectAsync(job.Id, 0, PromiseDelivery(world, job), default).Now();
 
         Assert.Equal(!wasRegistered, view.Status == JobStatus.Delivering);
-        Assert.Equal(!wasRegistered, world.Broker.Read(reader => reader.Payer(world.Node.Channel)).Open.Any(owed => owed.Lock.Root == secret.ComputeRoot()));
+        Assert.Equal(!wasRegistered, world.Broker.Read(reader => Ledgers.Payer(reader, world.Node.Channel)).Locks.Any(owed => owed.Lock.Root == secret.ComputeRoot()));
     }
 
     [Theory]
@@ -118,7 +118,7 @@ public sealed class UnreadHistoryTests
     {
         var (before, receipt) = (world.Broker.Incoming(world.Client.Channel), job.Current().Receipt.Receipt);
         var delivery = job.Locks().ClientDelivery(0, receipt.Units, receipt.DeliveryHash, world.Now + Timing.DeliveryLockSeconds, job.PaysNodePrice);
-        List<PaymentLock> locks = [.. before.Open.Select(held => held.Lock), delivery];
+        List<PaymentLock> locks = [.. before.Locks.Select(held => held.Lock), delivery];
         var state = before.Promise.State with { Nonce = before.Promise.State.Nonce + 1, LocksRoot = ChannelState.RootOf(locks) };
         var signed = StateSignatures.Sign(world.Client.Account, SimulatedChain.Deployment, StatePurpose.Promise, state);
         return new DeliveryPromise(delivery.Expiry, new Promise(signed, locks, null));

@@ -103,7 +103,7 @@ public sealed class WatcherTests
         world.Node.IsHonest = false;
         world.Node.Enclaves.StepsTold = 1;
         world.RunJob();
-        var acknowledged = world.Broker.Read(reader => reader.Payer(world.Node.Channel).State.Settled);
+        var acknowledged = world.Broker.Read(reader => Ledgers.Payer(reader, world.Node.Channel).State.Settled);
         var first = world.Adversary.PromisesIn(world.Node.Channel).First();
 
         world.Node.Quit();
@@ -171,7 +171,7 @@ public sealed class WatcherTests
         var opening = Opening.OfDelivery(Actor.SecretOf("delivery"));
         var held = new HeldLock(new PaymentLock(default, opening.ComputeRoot(), Price, opening.Units, Expiry: 1000), default(JobId), opening, Resolved: true);
 
-        var claim = new Claim(PayeeLedger.New(default) with { Open = [held] }, _ => null, new ChainTime(new(1010), new(confirmed), new(1010)), new ClaimPolicy(Amount.Zero, Amount.Zero));
+        var claim = new Claim(PayeeLedger.New(default) with { Locks = [held] }, _ => null, new ChainTime(new(1010), new(confirmed), new(1010)), new ClaimPolicy(Amount.Zero, Amount.Zero));
 
         Assert.Equal(givesUp, claim.NeedsNoWindow);
     }
@@ -224,7 +224,7 @@ public sealed class WatcherTests
         world.Client.Take(new() { AwaySeconds = MarketSetup.WindowSeconds });
         world.Pass(Errand.TimeoutSeconds + Timing.WorkLockSeconds);
 
-        Assert.Equal(Work, world.Node.Read(reader => reader.Payee(world.Node.Channel).Exposure(Price)));
+        Assert.Equal(Work, world.Node.Read(reader => Ledgers.Payee(reader, world.Node.Channel).Exposure(Price)));
         Assert.Equal(0, world.Chain.Broadcasts);
     }
 
@@ -235,7 +235,7 @@ public sealed class WatcherTests
         var world = run.World;
         world.RunJob();
 
-        world.Node.Write(writer => writer.UpdatePayee(world.Node.Channel, ledger => ledger with { Forfeited = Price }));
+        world.Node.Write(writer => Ledgers.UpdatePayee(writer, world.Node.Channel, ledger => ledger with { Forfeited = Price }));
         world.Pass(World.IdleSeconds);
 
         Assert.Null(world.RunJob().Output);

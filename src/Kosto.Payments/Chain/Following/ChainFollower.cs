@@ -1,6 +1,5 @@
 using Kosto.Payments.Chain.Contract;
 using Kosto.Payments.Chain.Rpc;
-using Kosto.Payments.Chain.Sending;
 using Kosto.Payments.Channels;
 using Kosto.Protocol.Channels;
 using Kosto.Storage;
@@ -74,31 +73,6 @@ internal sealed class ChainFollower(IStore store, ChainClient chain, Address acc
         return cursor is null && MayStartAtHead ? await StartAsync(goal, cancellation) : await CatchUpAsync(cursor, goal, cancellation);
     }
 
-    /// <summary>Forgets all that was read, so that the next sync reads the chain as it now is. For an operator, after a halt.</summary>
-    public static void Reset(IWriter writer)
-    {
-        foreach (var root in writer.Scan(ChainTables.Roots).Select(row => row.Root.ToString()))
-        {
-            writer.Scan(ChainTables.Revelations, root).ToList().ForEach(found => writer.Delete(ChainTables.Revelations, ChainTables.Revelations.Key(found)));
-            writer.Delete(ChainTables.Roots, root);
-        }
-
-        // The old channels that a restored store has yet to find must still be stale when it finds them.
-        if (HistoryGap.Read(writer) is { IsRestored: true })
-        {
-            RollbackGuard.ResumeCatchingUp(writer);
-        }
-
-        ForgetChannels(writer);
-        writer.Delete(ChainTables.Cursor, ChainCursor.Key);
-        writer.Delete(ChainTables.Scan, ScanPosition.Key);
-        writer.Delete(ChainTables.Gap, HistoryGap.Key);
-        TransactionQueue.ForgetUsedNonces(writer);
-    }
-
-    private static void ForgetChannels(IWriter writer) =>
-        writer.Scan(ChainTables.Channels).ToList().ForEach(facts => writer.Delete(ChainTables.Channels, facts.Id.ToString()));
-
     private static bool IsWorthWriting(ChainCursor cursor, ChainCursor next) =>
         next.Time - cursor.Time >= IdleWriteSeconds || (next.SeenAt - cursor.SeenAt).Duration().TotalSeconds >= IdleWriteSeconds;
 
@@ -146,11 +120,11 @@ internal sealed class ChainFollower(IStore store, ChainClient chain, Address acc
     private static ChainCursor StartAt(IWriter writer, ChainCursor first)
     {
         // What a command stored earlier is of another block, so those channels are read again.
-        ForgetChannels(writer);
+        ChainTables.ForgetChannels(writer);
         writer.Put(ChainTables.Cursor, first);
         if (first.Events > 0)
         {
-            var owesLocks = writer.Scan(Ledgers.Outgoing, Ledgers.Live).Any(ledger => ledger.Open.Count + ledger.Unacknowledged.Count > 0);
+            var owesLocks = writer.Scan(Ledgers.Outgoing, Ledgers.Live).Any(ledger => ledger.Locks.Count + ledger.Unacknowledged.Count > 0);
             var position = HistoryPosition.At(first.Block, first.Events);
             writer.Put(ChainTables.Gap, new HistoryGap(first.Block, first.Time, position, RollbackGuard.IsCatchingUp(writer), owesLocks));
         }
@@ -310,8 +284,8 @@ internal sealed class ChainFollower(IStore store, ChainClient chain, Address acc
         var changed = ContractEvents.Changes(events).FindAll(facts => facts.Payer == account || facts.Payee == account);
         var revealed = ContractEvents.Revelations(events);
         changed.ForEach(facts => writer.Put(ChainTables.Channels, facts));
-        firstEvents.Opened.ForEach(opening => writer.Put(ChainTables.Openings, opening));
-        revealed.ForEach(writer.PutRevelation);
+        firstEvents.Opened.ForEach(opening => writer.Put(ChainTables.Creations, opening));
+        revealed.ForEach(revelation => ChainTables.PutRevelation(writer, revelation));
         writer.Put(ChainTables.Cursor, next);
         if (changed.Count + revealed.Count > 0)
         {

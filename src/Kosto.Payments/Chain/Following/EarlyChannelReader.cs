@@ -19,27 +19,27 @@ internal sealed class EarlyChannelReader(IStore store, ChainClient chain, Addres
     /// <summary>Stores a channel whose opening was not seen, unless the store has it.</summary>
     public static void Adopt(IWriter writer, Address account, ChannelFacts facts, HistoryGap gap)
     {
-        if (writer.Facts(facts.Id) is not null)
+        if (ChainView.Facts(writer, facts.Id) is not null)
         {
             return;
         }
 
         // Without this row it would pass for a channel of release 0.1.0, and get credit that it may never have paid for.
-        if (facts.Payee == account && writer.Find(ChainTables.Openings, $"{facts.Id}") is null)
+        if (facts.Payee == account && writer.Find(ChainTables.Creations, $"{facts.Id}") is null)
         {
-            writer.Put(ChainTables.Openings, new ChannelOpening(facts.Id, Amount.Zero));
+            writer.Put(ChainTables.Creations, new ChannelCreation(facts.Id, Amount.Zero));
         }
 
         var hasRecord = writer.Find(Ledgers.Outgoing, $"{facts.Id}") is not null || writer.Find(Ledgers.Incoming, $"{facts.Id}") is not null;
         writer.Put(ChainTables.Channels, facts);
-        writer.Track(account, facts);
+        Ledgers.Track(writer, account, facts);
         if (gap.IsRestored && !hasRecord && facts.Payer == account)
         {
-            writer.UpdatePayer(facts.Id, ledger => ledger with { Status = LedgerStatus.Stale });
+            Ledgers.UpdatePayer(writer, facts.Id, ledger => ledger with { Status = LedgerStatus.Stale });
         }
         else if (gap.IsRestored && !hasRecord)
         {
-            writer.UpdatePayee(facts.Id, ledger => ledger with { Status = LedgerStatus.Stale });
+            Ledgers.UpdatePayee(writer, facts.Id, ledger => ledger with { Status = LedgerStatus.Stale });
         }
 
         writer.Notify(ChainFollower.Topic);
@@ -82,7 +82,7 @@ internal sealed class EarlyChannelReader(IStore store, ChainClient chain, Addres
 
         var outgoing = reader.Scan(Ledgers.Outgoing, Ledgers.Live).Select(ledger => ledger.State.Channel);
         var incoming = reader.Scan(Ledgers.Incoming, Ledgers.Live).Select(ledger => ledger.Promise.State.Channel);
-        return [.. outgoing.Concat(incoming).Where(id => reader.Facts(id) is null)];
+        return [.. outgoing.Concat(incoming).Where(id => ChainView.Facts(reader, id) is null)];
     }
 
     private async Task ReadOneAsync(ChannelId id, HistoryGap gap, ChainCursor cursor, BlockHeader head, CancellationToken cancellation)

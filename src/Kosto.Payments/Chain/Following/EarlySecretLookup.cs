@@ -34,7 +34,7 @@ internal sealed class EarlySecretLookup(IStore store, ChainClient chain, TimePro
             var time = await chain.State.RevealedAtInAsync(root, opening.Units, Math.Max(head.Number, gap.Block), cancellation);
             if (time != 0 && time <= gap.Time)
             {
-                await store.WriteAsync(writer => writer.PutRevelation(new Revelation(root, opening, time)), cancellation);
+                await store.WriteAsync(writer => ChainTables.PutRevelation(writer, new Revelation(root, opening, time)), cancellation);
             }
 
             _asked.Add((gap.Block, root, opening.Units));
@@ -49,10 +49,10 @@ internal sealed class EarlySecretLookup(IStore store, ChainClient chain, TimePro
             return wanted;
         }
 
-        var now = reader.Time(clock).Now;
-        foreach (var held in reader.Scan(Ledgers.Incoming, Ledgers.Live).SelectMany(ledger => ledger.Open))
+        var now = ChainView.Time(reader, clock).Now;
+        foreach (var held in reader.Scan(Ledgers.Incoming, Ledgers.Live).SelectMany(ledger => ledger.Locks))
         {
-            var isNearExpiry = now >= held.RegisterFrom();
+            var isNearExpiry = held.IsNearExpiry(now);
             if (isNearExpiry && held.Opening is { } opening && reader.Find(ChainTables.Revelations, ChainTables.RevelationKey(held.Lock.Root, opening.Units)) is null)
             {
                 wanted.Add((held.Lock.Root, opening));

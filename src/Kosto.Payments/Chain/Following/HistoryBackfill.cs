@@ -60,7 +60,7 @@ internal sealed class HistoryBackfill(IStore store, ChainClient chain, Address a
             EarlyChannelReader.Adopt(writer, account, facts, read);
         }
 
-        ContractEvents.Revelations(events).ForEach(writer.PutRevelation);
+        ContractEvents.Revelations(events).ForEach(revelation => ChainTables.PutRevelation(writer, revelation));
         if (position.UnreadEvents == 0)
         {
             writer.Delete(ChainTables.Gap, HistoryGap.Key);

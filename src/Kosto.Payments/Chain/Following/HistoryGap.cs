@@ -1,3 +1,4 @@
+using Kosto.Payments.Chain.Rpc;
 using Kosto.Storage;
 
 namespace Kosto.Payments.Chain.Following;
@@ -20,6 +21,18 @@ internal sealed record HistoryGap(long Block, long Time, HistoryPosition Positio
         {
             writer.Put(ChainTables.Gap, gap with { IsRestored = true });
         }
+    }
+
+    /// <summary>Asks the contract whether a leaf was registered among the events of this gap.</summary>
+    /// <returns>The block time of the registration, or null if there was none by the gap's end.</returns>
+    public async Task<long?> FindRegistrationAsync(
+        ChainClient chain, BlockHeader head, Hash root, Units units, CancellationToken cancellation)
+    {
+        // The time of a registration never changes, so the newest state tells it as well as an old one. An endpoint
+        // that lags could miss it, so the block is never older than the gap's end.
+        var block = Math.Max(head.Number, Block);
+        var registeredAt = await chain.State.RevealedAtInAsync(root, units, block, cancellation);
+        return registeredAt != 0 && registeredAt <= Time ? registeredAt : null;
     }
 }
 

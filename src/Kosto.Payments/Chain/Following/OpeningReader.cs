@@ -11,7 +11,7 @@ namespace Kosto.Payments.Chain.Following;
 /// <summary>What the first events of channels that a store does not know turn out to be.</summary>
 /// <param name="Opened">The channels to this account that they opened.</param>
 /// <param name="Older">The channels that are, or may be, older than the store's first block.</param>
-internal sealed record FirstEvents(List<ChannelOpening> Opened, List<ChannelFacts> Older);
+internal sealed record FirstEvents(List<ChannelCreation> Opened, List<ChannelFacts> Older);
 
 /// <summary>Tells a channel's opening, which earns it credit, from a later event of a channel that was opened unseen.</summary>
 internal sealed class OpeningReader(IStore store, ChainClient chain, Address account)
@@ -28,7 +28,7 @@ internal sealed class OpeningReader(IStore store, ChainClient chain, Address acc
 
         // Before the first sync, a command may have stored a channel that it read from the contract's state.
         var (gap, unknown) = await store.ReadAsync(
-            reader => (HistoryGap.Read(reader), own.FindAll(change => ChainCursor.Read(reader) is null || reader.Facts(change.Facts.Id) is null)), cancellation);
+            reader => (HistoryGap.Read(reader), own.FindAll(change => ChainCursor.Read(reader) is null || ChainView.Facts(reader, change.Facts.Id) is null)), cancellation);
         BlockHeader? opening = null;
         foreach (var (block, facts) in unknown)
         {
@@ -40,7 +40,7 @@ internal sealed class OpeningReader(IStore store, ChainClient chain, Address acc
             else if (facts.Payee == account)
             {
                 opening = opening?.Number == block ? opening : await chain.Node.BlockAsync(block, cancellation);
-                first.Opened.Add(new ChannelOpening(facts.Id, opening.BaseFee));
+                first.Opened.Add(new ChannelCreation(facts.Id, opening.BaseFee));
             }
         }
 
