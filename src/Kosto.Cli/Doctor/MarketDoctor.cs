@@ -1,8 +1,8 @@
 using System.Runtime.CompilerServices;
 using Kosto.Attestation.Certificates;
 using Kosto.Attestation.Messages;
-using Kosto.Attestation.Policy;
 using Kosto.BrokerApi.Http;
+using Kosto.Cli.Shell;
 using Kosto.Common.Policies;
 using Kosto.Common.Text;
 using Kosto.Configuration;
@@ -94,6 +94,11 @@ internal static class MarketDoctor
             null => new("policy", Health.Warning, "None is named, so a job without --policy is refused.", advice),
             { IsSimulated: true } or { TestRoots.Count: > 0 } => new("policy", Health.Warning, "It accepts simulated enclaves or a test root, which protect nothing.", advice),
             { Measurements.Count: 0 } => new("policy", Health.Failed, "It names no measurement, so it accepts nothing.", advice),
+            var lax when lax.Measurements.Any(entry => entry.Snp is { AliasCheck: false }) => new(
+                "policy",
+                Health.Warning,
+                "It accepts SEV-SNP machines that have not checked for aliased memory.",
+                "Write \"version\": 2 in it, and leave \"alias_check\" on."),
             var policy => new("policy", Health.Ok, $"It trusts {policy.Measurements.Count} measurement(s) on {string.Join(", ", policy.Platforms.Select(Names.Of))}."),
         };
     }

@@ -65,7 +65,7 @@ internal static class PlatformDoctor
             return new(Tcb, Health.Failed, $"Clients will refuse this machine: {always.Cause}.", AttestationHints.For(always));
         }
 
-        if (PolicyCheck.OfEvidence(new AttestationPolicy(fitting.Platforms, fitting.Measurements), EnclaveRole.KeyHandler, claims, endorsement) is { } byDefault)
+        if (PolicyCheck.OfEvidence(PolicyDefaults.For(fitting.Measurements), EnclaveRole.KeyHandler, claims, endorsement) is { } byDefault)
         {
             return new(Tcb, Health.Warning, $"Clients with the default policy will refuse this machine: {byDefault.Cause}.", "Update its firmware, its BIOS settings and any collateral mirror.");
         }

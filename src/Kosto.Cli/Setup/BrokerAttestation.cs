@@ -61,7 +61,7 @@ internal sealed class BrokerAttestation(MarketInfo market, DateTimeOffset now)
         }
 
         var fitting = AttestationPolicy.Fitting(claims, endorsement);
-        return new AttestationPolicy(fitting.Platforms, fitting.Measurements);
+        return PolicyDefaults.For(fitting.Measurements);
     }
 
     private Verdict Verify(EnclaveCertificate certificate, TrustRoots roots) => EvidenceVerifier.Verify(certificate.Kind, certificate.Evidence ?? [], certificate.Collateral, roots, now);

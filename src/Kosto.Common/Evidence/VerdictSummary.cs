@@ -44,7 +44,10 @@ internal sealed record VerdictSummary(
                 claims?.Snp is { } snp ? $"0x{snp.GuestPolicy:x}" : null,
                 claims?.Snp?.Vmpl,
                 endorsement?.RevocationChecked,
-                claims?.Exposure));
+                claims?.Exposure,
+                claims?.Processor?.ToString(),
+                claims?.Snp?.AliasCheck,
+                claims?.Snp is { Mitigations: var bits } ? $"0x{bits:x}" : null));
     }
 }
 
@@ -57,4 +60,7 @@ internal sealed record VerdictDetails(
     string? GuestPolicy,
     uint? Vmpl,
     bool? RevocationChecked,
-    string? Exposure);
+    string? Exposure,
+    string? Machine,
+    bool? AliasCheck,
+    string? MitigationVector);

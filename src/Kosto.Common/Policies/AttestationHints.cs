@@ -17,14 +17,20 @@ internal static class AttestationHints
         RefusalReason.Simulated =>
             "Use a market with real hardware. For development only, name \"simulated\" in the policy's \"platforms\".",
         RefusalReason.Platform => "If you trust that platform, add it and a measurement to the policy.",
+        RefusalReason.Machine => "Use another machine, or change \"allowed_machines\" or \"denied_machines\".",
+        RefusalReason.UnnamedMachine => "The operator must have reports signed by the chip's VCEK, with its id unmasked.",
         RefusalReason.Exposure => "The operator must launch the VM without that feature.",
         RefusalReason.Measurement =>
             "The operator must run a build that the policy names. If you trust this one, add it to \"measurements\".",
         RefusalReason.SnpProduct => "Add an entry for that product to \"measurements\".",
         RefusalReason.SnpTcb => "The operator must update the machine's firmware.",
         RefusalReason.SnpLaunchTcb => "The operator must restart the VM.",
+        RefusalReason.AliasCheck => "The operator must update the machine's firmware. "
+            + "If you accept the risk, set \"alias_check\": false in the policy's measurement.",
+        RefusalReason.Mitigations => "The operator must update the machine's firmware, and then restart the VM.",
         RefusalReason.RevocationList => "The operator must refresh the collateral.",
-        RefusalReason.EvaluationNumber => "The operator must refresh the collateral.",
+        RefusalReason.EvaluationNumber => "The operator must refresh the collateral. "
+            + "A client also asks for the newest ratings that it has seen, unless its policy has \"follow_ratings\": false.",
         RefusalReason.TcbStatus => "The operator must update the machine. "
             + $"If you accept the risk, add \"{refusal.Status}\" to the policy's \"tcb_statuses\".",
         _ => null,

@@ -61,9 +61,7 @@ internal sealed record EnclaveSummary
             Tdx = claims.Rtmrs is [var rtmr0, var rtmr1, var rtmr2, ..] ? new TdxSummary(rtmr0, rtmr1, rtmr2) : null,
             TcbStatus = endorsement?.TcbStatus,
             TcbEvaluationNumber = endorsement?.TcbEvaluationNumber,
-            Snp = claims.Snp is { } snp
-                ? new SnpSummary(snp.GuestPolicy, snp.Vmpl, endorsement?.SnpProduct, endorsement?.SnpTcb, endorsement?.SnpLaunchTcb, endorsement?.RevocationChecked ?? false)
-                : null,
+            Snp = claims.Snp is { } snp ? SnpSummary.Of(snp, endorsement) : null,
         };
     }
 
@@ -122,7 +120,7 @@ internal sealed record EnclaveSummary
         return Enum.GetValues<SnpProduct>().Select(product => new Endorsement { SnpProduct = product, SnpTcb = newest, SnpLaunchTcb = newest, RevocationChecked = true });
     }
 
-    // A policy reads neither the version, the report data nor the machine.
+    // A summary names no machine, so a policy's lists of machines are left to the broker and the enclaves.
     private Claims ToClaims() => new()
     {
         Kind = Kind,
@@ -133,7 +131,7 @@ internal sealed record EnclaveSummary
         Machine = default,
         Rtmrs = [Tdx?.Rtmr0 ?? "unknown", Tdx?.Rtmr1 ?? "unknown", Tdx?.Rtmr2 ?? "unknown"],
         Exposure = Exposure,
-        Snp = Snp is null ? null : new SnpClaims(Snp.GuestPolicy, Snp.Vmpl),
+        Snp = Snp is null ? null : new SnpClaims(Snp.GuestPolicy, Snp.Vmpl, Snp.AliasCheck, Snp.MitigationVector),
     };
 
     private Endorsement ToEndorsement() => new()
@@ -152,4 +150,21 @@ internal sealed record EnclaveSummary
 internal sealed record TdxSummary(string Rtmr0, string Rtmr1, string Rtmr2);
 
 /// <summary>The product and both TCBs are null if the broker could not verify the report.</summary>
-internal sealed record SnpSummary(ulong GuestPolicy, uint Vmpl, SnpProduct? Product, SnpTcb? Tcb, SnpTcb? LaunchTcb, bool RevocationChecked);
+internal sealed record SnpSummary(ulong GuestPolicy, uint Vmpl, SnpProduct? Product, SnpTcb? Tcb, SnpTcb? LaunchTcb, bool RevocationChecked)
+{
+    public bool AliasCheck { get; init; }
+
+    public ulong MitigationVector { get; init; }
+
+    public static SnpSummary Of(SnpClaims claims, Endorsement? endorsement) => new(
+        claims.GuestPolicy,
+        claims.Vmpl,
+        endorsement?.SnpProduct,
+        endorsement?.SnpTcb,
+        endorsement?.SnpLaunchTcb,
+        endorsement?.RevocationChecked ?? false)
+    {
+        AliasCheck = claims.AliasCheck,
+        MitigationVector = claims.Mitigations,
+    };
+}

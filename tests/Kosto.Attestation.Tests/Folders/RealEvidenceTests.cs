@@ -1,6 +1,8 @@
 using System.Text.Json;
+using Kosto.Attestation.Amd;
 using Kosto.Attestation.Certificates;
 using Kosto.Attestation.Evidence;
+using Kosto.Attestation.Intel;
 using Kosto.Attestation.Messages;
 using Kosto.Attestation.Pki;
 using Kosto.Attestation.Policy;
@@ -93,6 +95,42 @@ public sealed class RealEvidenceTests
             var refusal = PolicyCheck.OfEvidence(policy, EnclaveRole.KeyHandler, verdict.Claims, verdict.Endorsement);
             Assert.Equal(refusal is null, (summary with { Flaw = null }).Objection(policy) is null);
         }
+    }
+
+    [SkippableTheory]
+    [InlineData("snp-milan-v2", false, 0)]
+    [InlineData("snp-turin-v5", true, 0x3f)]
+    public void Check_RealReport_HasItsAliasCheckAndMitigations(string name, bool aliasCheck, ulong mitigations)
+    {
+        var (folder, expected) = Open(name);
+        var (_, verdict) = EvidenceFolder.Verify(folder, TrustRoots.Vendors, expected.GetProperty("verify_at").GetDateTimeOffset());
+
+        // The cases come without AMD's revocation list, which every policy asks for.
+        var (claims, endorsement) = (verdict.Claims, verdict.Endorsement with { RevocationChecked = true });
+        var build = AttestationPolicy.Fitting(claims, endorsement).Measurements.Single();
+        RefusalReason? Check(AttestationPolicy policy) => PolicyCheck.OfEvidence(policy, EnclaveRole.Runner, claims, endorsement)?.Reason;
+        var stricter = build with { Snp = build.Snp with { MinimumMitigations = 0x7f } };
+
+        Assert.Equal((aliasCheck, mitigations), (claims.Snp.AliasCheck, claims.Snp.Mitigations));
+        Assert.Equal(aliasCheck ? null : RefusalReason.AliasCheck, Check(PolicyDefaults.For([build])));
+        Assert.Equal(RefusalReason.Mitigations, Check(new AttestationPolicy([TeeKind.Snp], [stricter])));
+    }
+
+    [SkippableTheory]
+    [InlineData("sgx-v3-hardening-needed")]
+    [InlineData("tdx-v5-up-to-date")]
+    [InlineData("snp-milan-v2")]
+    [InlineData("snp-turin-v5")]
+    public void OfMachine_RealEvidence_IsListedByItsPpidOrChipId(string name)
+    {
+        var evidence = EvidenceVerifier.Parse(CertificateOf(name).Kind, CertificateOf(name).Evidence);
+        var id = Convert.ToHexString(evidence is Quote quote ? quote.Platform.Ppid : ((SnpReport)evidence).ChipId);
+        Refusal Check(string list, string machine) =>
+            PolicyCheck.OfMachine(PolicyFile.Parse($$"""{ "{{list}}": ["{{machine}}"] }"""), evidence.Claims);
+
+        Assert.Null(Check("allowed_machines", id));
+        Assert.NotNull(Check("denied_machines", id));
+        Assert.NotNull(Check("allowed_machines", new string('1', id.Length)));
     }
 
     private static EnclaveCertificate CertificateOf(string name)

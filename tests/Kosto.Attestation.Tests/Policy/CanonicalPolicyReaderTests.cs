@@ -1,5 +1,6 @@
 using Kosto.Attestation.Policy;
 using Kosto.Common.Policies;
+using Kosto.Payments.Channels;
 
 namespace Kosto.Attestation.Tests.Policy;
 
@@ -47,6 +48,8 @@ public sealed class CanonicalPolicyReaderTests
     [InlineData("{'version':1,", "{ 'version':1,")]
     [InlineData("{'version':1,", "{")]
     [InlineData("{'version':1,", "{'version':0,")]
+    [InlineData("{'version':1,", "{'version':2,")]
+    [InlineData("[]}", "[],'denied_machines':['H32']}")]
     [InlineData("{'version':1,", "{'version':1,'test_roots':['H32'],")]
     [InlineData("{'version':1,", "{'version':1,'novelty':true,")]
     [InlineData("'simulated'", "'Simulated'")]

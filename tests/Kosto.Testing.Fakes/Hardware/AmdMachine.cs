@@ -35,6 +35,11 @@ internal sealed record AmdMachine() : TestMachine(TeeKind.Snp)
 
     public int Vm { get; init; }
 
+    public bool AliasCheck { get; init; } = true;
+
+    /// <summary>Only a report of version 5 has the two mitigation vectors.</summary>
+    public (ulong Launch, ulong Current) Mitigations { get; init; }
+
     /// <summary>Changes a report before it is signed, as someone who holds the key could.</summary>
     public Action<byte[]> Forge { get; init; } = _ => { };
 
@@ -53,7 +58,9 @@ internal sealed record AmdMachine() : TestMachine(TeeKind.Snp)
         var signed = Layout(
             0x2A0, (0, U32(Version)), (0x08, BitConverter.GetBytes(GuestPolicy | (Debug ? 1u << 19 : 0))), (0x30, U32(Vmpl)), (0x34, U32(1)),
             (0x48, U32(UsesVlek ? 4 : 0)), (0x50, reportData), (0x90, Measurement), (0x140, [.. Id.ToByteArray(), .. U32(Vm)]), (0x180, Encode(Tcb)),
-            (0x188, processor), (0x1A0, MasksChipId ? [] : HardwareId), (0x1F0, Encode(LaunchTcb ?? Tcb)));
+            (0x188, processor), (0x1A0, MasksChipId ? [] : HardwareId), (0x1F0, Encode(LaunchTcb ?? Tcb)),
+            (0x40, U32(AliasCheck ? 1 << 5 : 0)),
+            (0x1F8, BitConverter.GetBytes(Mitigations.Launch)), (0x200, BitConverter.GetBytes(Mitigations.Current)));
         Forge(signed);
         var signature = Leaf.Sign(signed);
         return Layout(0x4A0, (0, signed), (0x2A0, [.. Enumerable.Reverse(signature[..48])]), (0x2E8, [.. Enumerable.Reverse(signature[48..])]));

@@ -39,6 +39,9 @@ internal sealed record IntelMachine(TeeKind Kind) : TestMachine(Kind)
 
     public byte[] ServiceTd { get; init; } = new byte[48];
 
+    /// <summary>The 237 bytes that make a TD report 1.5 one of version 1.5ex.</summary>
+    public byte[] Extension { get; init; } = [];
+
     public ulong TdAttributes { get; init; } = 1ul << 28;
 
     public byte[][] Rtmrs { get; init; } = [.. Enumerable.Range(0, 4).Select(index => SHA384.HashData([(byte)index]))];
@@ -55,7 +58,7 @@ internal sealed record IntelMachine(TeeKind Kind) : TestMachine(Kind)
     {
         var body = Kind == TeeKind.Tdx ? TdBody(reportData) : Layout(384, (48, [(byte)(Debug ? 7 : 5)]), (64, Measurement), (320, reportData));
         var header = Layout(48, (0, U16(Version)), (2, U16(2)), (4, U32(Kind == TeeKind.Tdx ? 0x81 : 0)), (12, Convert.FromHexString("939a7233f79c4ca9940a0db3957f0607")));
-        byte[] signed = Version < 5 ? [.. header, .. body] : [.. header, .. U16(body.Length switch { 384 => 1, 584 => 2, _ => 3 }), .. U32(body.Length), .. body];
+        byte[] signed = Version < 5 ? [.. header, .. body] : [.. header, .. U16(body.Length switch { 384 => 1, 584 => 2, 648 => 3, _ => 4 }), .. U32(body.Length), .. body];
 
         var key = AttestationKey.Key.ExportSubjectPublicKeyInfo()[^64..];
         byte[] authentication = [.. Enumerable.Range(0, 32).Select(value => (byte)value)];
@@ -91,7 +94,7 @@ internal sealed record IntelMachine(TeeKind Kind) : TestMachine(Kind)
         var body = Layout(
             584, (0, TeeTcbSvn), (64, ModuleSigner), (120, BitConverter.GetBytes(TdAttributes | (Debug ? 1u : 0))), (136, Measurement),
             (328, [.. Rtmrs.SelectMany(rtmr => rtmr)]), (520, reportData));
-        return CurrentTeeTcbSvn is null ? body : [.. body, .. Layout(16, (0, CurrentTeeTcbSvn)), .. ServiceTd];
+        return CurrentTeeTcbSvn is null ? body : [.. body, .. Layout(16, (0, CurrentTeeTcbSvn)), .. ServiceTd, .. Extension];
     }
 
     private X509Extension SgxExtension()

@@ -1,4 +1,5 @@
 using System.Buffers.Binary;
+using Kosto.Attestation.Certificates;
 using Kosto.Attestation.Evidence;
 using Kosto.Attestation.Pki;
 using static Kosto.Attestation.Evidence.EvidenceException;
@@ -16,6 +17,10 @@ internal sealed class SnpReport : IEvidence
     private const uint EcdsaP384WithSha384 = 1;
     private const ulong MigrationAgentAllowed = 1ul << 18;
     private const ulong DebugAllowed = 1ul << 19;
+    private const int PlatformInfoOffset = 0x40;
+    private const ulong AliasCheckComplete = 1ul << 5;
+    private const int LaunchMitigationsOffset = 0x1F8;
+    private const int CurrentMitigationsOffset = 0x200;
 
     private readonly byte[] _bytes;
 
@@ -23,7 +28,7 @@ internal sealed class SnpReport : IEvidence
     {
         Require(bytes.Length == Size, RejectReason.Malformed, $"the report has {bytes.Length} bytes, not {Size}");
         _bytes = bytes;
-        var (version, policy) = (UInt32At(0), BinaryPrimitives.ReadUInt64LittleEndian(bytes.AsSpan(0x08)));
+        var (version, policy) = (UInt32At(0), UInt64At(0x08));
         Require(version is >= 2 and <= 5, RejectReason.Unsupported, $"the report has version {version}, not 2 to 5");
         Require(UInt32At(0x34) == EcdsaP384WithSha384, RejectReason.Unsupported, "the report is not signed with ECDSA P-384");
         Require(SigningKey <= 1, RejectReason.Unsupported, "the report is signed by neither a VCEK nor a VLEK");
@@ -42,7 +47,14 @@ internal sealed class SnpReport : IEvidence
             // REPORT_ID: the firmware draws it at launch, and it stays with the VM.
             Machine = new Hash(bytes.AsSpan(0x140, Hash.Size)),
             Exposure = (policy & MigrationAgentAllowed) != 0 ? "its VM allows a migration agent" : null,
-            Snp = new SnpClaims(policy, Vmpl: UInt32At(0x30)),
+
+            // A VLEK's certificate names no chip, so whoever drew one out of old firmware could invent ids.
+            Processor = IsSignedByVlek || IsChipIdMasked ? null : MachineIdentity.OfChipId(ChipId),
+            Snp = new SnpClaims(
+                policy,
+                Vmpl: UInt32At(0x30),
+                AliasCheck: (UInt64At(PlatformInfoOffset) & AliasCheckComplete) != 0,
+                Mitigations: version < 5 ? 0 : UInt64At(LaunchMitigationsOffset) & UInt64At(CurrentMitigationsOffset)),
         };
     }
 
@@ -86,6 +98,8 @@ internal sealed class SnpReport : IEvidence
     private IEnumerable<byte> Scalar(int offset) => Enumerable.Reverse(_bytes[offset..(offset + ScalarBytes)]);
 
     private uint UInt32At(int offset) => BinaryPrimitives.ReadUInt32LittleEndian(_bytes.AsSpan(offset));
+
+    private ulong UInt64At(int offset) => BinaryPrimitives.ReadUInt64LittleEndian(_bytes.AsSpan(offset));
 
     private bool IsZero(int from, int to) => !_bytes.AsSpan(from..to).ContainsAnyExcept((byte)0);
 }

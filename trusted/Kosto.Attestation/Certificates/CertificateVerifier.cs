@@ -24,6 +24,7 @@ internal sealed class CertificateVerifier(TrustRoots? roots = null, Func<Refusal
         }
 
         Refuse(role, CheckBinding(certificate, claims));
+        Refuse(role, PolicyCheck.OfMachine(policy, claims));
         Refuse(role, PolicyCheck.OfEvidence(policy, role, claims, endorsement));
         return new AttestedEnclave(role, claims, endorsement);
     }

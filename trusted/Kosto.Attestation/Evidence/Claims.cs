@@ -1,3 +1,4 @@
+using Kosto.Attestation.Certificates;
 using Kosto.Attestation.Platforms;
 
 namespace Kosto.Attestation.Evidence;
@@ -21,6 +22,9 @@ internal sealed record Claims
     /// <summary>Equal for enclaves that the platform shows to be neighbours: see <see cref="IPlatform.IsLocal"/>.</summary>
     public required Hash Machine { get; init; }
 
+    /// <summary>The <see cref="MachineIdentity"/>, or null if the vendor vouches for none in this evidence.</summary>
+    public Hash? Processor { get; init; }
+
     /// <summary>TDX: lowercase hex of RTMR0 to RTMR3.</summary>
     public IReadOnlyList<string> Rtmrs { get; init; } = [];
 
@@ -30,4 +34,8 @@ internal sealed record Claims
     public SnpClaims? Snp { get; init; }
 }
 
-internal sealed record SnpClaims(ulong GuestPolicy, uint Vmpl);
+/// <param name="GuestPolicy">The bits that the VM was launched with.</param>
+/// <param name="Vmpl">The privilege level that asked for the report.</param>
+/// <param name="AliasCheck">The firmware has found that no two addresses reach the same memory, as in BadRAM.</param>
+/// <param name="Mitigations">AMD's bits for the mitigations that were in force both at the VM's launch and now.</param>
+internal sealed record SnpClaims(ulong GuestPolicy, uint Vmpl, bool AliasCheck, ulong Mitigations);

@@ -1,4 +1,5 @@
 using System.Text;
+using Kosto.Attestation.Certificates;
 using Kosto.Attestation.Evidence;
 using Kosto.Attestation.Pki;
 using static Kosto.Attestation.Evidence.EvidenceException;
@@ -46,7 +47,8 @@ internal sealed class Quote : IEvidence
 
         TdReport = teeType == TdxTee ? new TdReport(body) : null;
         var machine = Hash.Of(Platform.Ppid);
-        Claims = TdReport?.ToClaims(version, machine) ?? new EnclaveReport(body).ToClaims(version, machine);
+        var claims = TdReport?.ToClaims(version, machine) ?? new EnclaveReport(body).ToClaims(version, machine);
+        Claims = claims with { Processor = MachineIdentity.OfPpid(Platform.Ppid) };
     }
 
     public Claims Claims { get; }
@@ -91,6 +93,7 @@ internal sealed class Quote : IEvidence
             (SgxTee, 1) => EnclaveReport.Size,
             (TdxTee, 2) => TdReport.Size10,
             (TdxTee, 3) => TdReport.Size15,
+            (TdxTee, 4) => TdReport.Size15Extended,
             (_, var other) => throw new EvidenceException(RejectReason.Unsupported, $"the quote has body type {other}"),
         };
         Require(reader.UInt32() == size, RejectReason.Malformed, "the length of the quote's body is false");

@@ -8,9 +8,9 @@ namespace Kosto.Attestation.Policy;
 /// <summary>Which enclaves a client trusts with a job. It is immutable, and two policies that say the same are equal.</summary>
 internal sealed class AttestationPolicy : IEquatable<AttestationPolicy>
 {
-    public const int CurrentVersion = 1;
+    public const int CurrentVersion = 2;
 
-    /// <summary>The number on Intel's collateral of February 2026. A host sets its enclaves' clock, so dates alone cannot retire old collateral.</summary>
+    /// <summary>The number on Intel's collateral of February 2026. A client raises it as it sees newer ones.</summary>
     public const int DefaultMinimumTcbEvaluationNumber = 18;
 
     private readonly string _json;
@@ -20,13 +20,15 @@ internal sealed class AttestationPolicy : IEquatable<AttestationPolicy>
         IEnumerable<TrustedMeasurement> measurements,
         IEnumerable<TcbStatus>? tcbStatuses = null,
         int minimumTcbEvaluationNumber = DefaultMinimumTcbEvaluationNumber,
-        IEnumerable<Hash>? testRoots = null)
+        IEnumerable<Hash>? testRoots = null,
+        MachineLists? machines = null)
     {
         Platforms = [.. platforms.Distinct().Order()];
         Measurements = PolicyWriter.Canonical(measurements);
         TcbStatuses = [.. (tcbStatuses ?? []).Append(TcbStatus.UpToDate).Distinct().Order()];
         MinimumTcbEvaluationNumber = minimumTcbEvaluationNumber;
         TestRoots = [.. (testRoots ?? []).Distinct().Order()];
+        Machines = machines ?? MachineLists.None;
         if (IsSimulated && Platforms.Count > 1)
         {
             throw new KostoException(KostoError.InvalidInput, "A policy cannot mix simulated with hardware platforms.");
@@ -55,6 +57,11 @@ internal sealed class AttestationPolicy : IEquatable<AttestationPolicy>
     /// <summary>Roots to trust besides the vendors', by SHA-256. Whoever holds the key of one can forge evidence.</summary>
     public IReadOnlyList<Hash> TestRoots { get; }
 
+    public MachineLists Machines { get; }
+
+    /// <summary>The lowest version that can say it all, so that enclaves of release 0.1.0 read what they can enforce.</summary>
+    public int Version => Machines.IsEmpty && !Measurements.Any(AsksForMitigations) ? 1 : 2;
+
     public bool IsSimulated => Platforms.Contains(TeeKind.Simulated);
 
     /// <summary>Simulated enclaves with this measurement, in every role.</summary>
@@ -66,8 +73,13 @@ internal sealed class AttestationPolicy : IEquatable<AttestationPolicy>
         var entry = new TrustedMeasurement(claims.Kind, claims.Measurement)
         {
             Rtmrs = [.. claims.Rtmrs.Take(TrustedMeasurement.PinnedRtmrs)],
-            Snp = (claims.Snp, endorsement) is ({ } snp, { SnpProduct: { } product, SnpTcb: { } tcb }) ? new(product, tcb, snp.GuestPolicy, snp.Vmpl) : null,
         };
+        if (claims.Snp is { } snp && endorsement is { SnpProduct: { } product, SnpTcb: { } tcb })
+        {
+            var met = new SnpRequirements(product, tcb, snp.GuestPolicy, snp.Vmpl);
+            entry = entry with { Snp = met with { AliasCheck = snp.AliasCheck, MinimumMitigations = snp.Mitigations } };
+        }
+
         return new(
             [claims.Kind],
             [entry],
@@ -89,4 +101,7 @@ internal sealed class AttestationPolicy : IEquatable<AttestationPolicy>
     public override int GetHashCode() => _json.GetHashCode(StringComparison.Ordinal);
 
     public override string ToString() => _json;
+
+    private static bool AsksForMitigations(TrustedMeasurement entry) =>
+        entry.Snp is { AliasCheck: true } or { MinimumMitigations: > 0 };
 }

@@ -45,8 +45,12 @@ internal static class CanonicalPolicyReader
             ReadList(json, "measurements", ReadMeasurement),
             statuses,
             json.GetProperty("minimum_tcb_evaluation_number").GetInt32(),
-            ReadList(json, "test_roots", ReadHash));
+            ReadList(json, "test_roots", ReadHash),
+            new MachineLists(ReadMachines(json, "allowed_machines"), ReadMachines(json, "denied_machines")));
     }
+
+    private static List<Hash> ReadMachines(JsonElement json, string key) =>
+        json.TryGetProperty(key, out _) ? ReadList(json, key, ReadHash) : [];
 
     private static TrustedMeasurement ReadMeasurement(JsonElement entry)
     {
@@ -67,7 +71,11 @@ internal static class CanonicalPolicyReader
             ReadName<SnpProduct>(entry.GetProperty("product")),
             new SnpTcb(Level("bootloader"), Level("tee"), Level("snp"), Level("microcode"), Level("fmc")),
             ReadBits(entry.GetProperty("guest_policy")),
-            entry.GetProperty("vmpl").GetUInt32());
+            entry.GetProperty("vmpl").GetUInt32())
+        {
+            AliasCheck = entry.TryGetProperty("alias_check", out var aliasCheck) && aliasCheck.GetBoolean(),
+            MinimumMitigations = entry.TryGetProperty("minimum_mitigation_vector", out var bits) ? ReadBits(bits) : 0,
+        };
     }
 
     private static List<T> ReadList<T>(JsonElement parent, string key, Func<JsonElement, T> readItem) =>

@@ -18,6 +18,33 @@ internal static class PolicyCheck
             : new(RefusalReason.Platform, $"it runs on {Names.Of(kind)}, which the policy does not accept");
     }
 
+    public static Refusal? OfMachine(AttestationPolicy policy, Claims claims)
+    {
+        var lists = policy.Machines;
+        if (lists.IsEmpty)
+        {
+            return null;
+        }
+
+        // A denied machine could otherwise come back by having its firmware leave out the chip's id.
+        if (claims.Processor is not { } machine)
+        {
+            return new(RefusalReason.UnnamedMachine, "its evidence names no machine, and the policy lists machines");
+        }
+
+        if (lists.Denied.Contains(machine))
+        {
+            return new(RefusalReason.Machine, $"its machine {machine} is one that the policy denies");
+        }
+
+        if (lists.Allowed.Count > 0 && !lists.Allowed.Contains(machine))
+        {
+            return new(RefusalReason.Machine, $"its machine {machine} is not one that the policy allows");
+        }
+
+        return null;
+    }
+
     public static Refusal? OfEvidence(AttestationPolicy policy, EnclaveRole role, Claims claims, Endorsement endorsement) =>
         OfExposure(claims)
         ?? OfMeasurement(policy, role, claims, endorsement)
@@ -97,6 +124,17 @@ internal static class PolicyCheck
         if (endorsement.SnpLaunchTcb.GetValueOrDefault().Shortfall(required.MinimumTcb) is { } atLaunch)
         {
             return new(RefusalReason.SnpLaunchTcb, $"its platform TCB was behind when the VM was launched: {atLaunch}");
+        }
+
+        if (required.AliasCheck && !claims.AliasCheck)
+        {
+            return new(RefusalReason.AliasCheck, "its firmware has not completed AMD's check for aliased memory");
+        }
+
+        var missing = required.MinimumMitigations & ~claims.Mitigations;
+        if (missing != 0)
+        {
+            return new(RefusalReason.Mitigations, $"it lacks AMD's mitigations 0x{missing:x}, now or at the VM's launch");
         }
 
         if (!endorsement.RevocationChecked)

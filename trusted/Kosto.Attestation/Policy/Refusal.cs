@@ -1,5 +1,7 @@
+using Kosto.Attestation.Amd;
 using Kosto.Attestation.Evidence;
 using Kosto.Attestation.Intel;
+using Kosto.Attestation.Pki;
 
 namespace Kosto.Attestation.Policy;
 
@@ -22,11 +24,15 @@ internal enum RefusalReason
     Evidence,
     Simulated,
     Platform,
+    Machine,
+    UnnamedMachine,
     Exposure,
     Measurement,
     SnpProduct,
     SnpTcb,
     SnpLaunchTcb,
+    AliasCheck,
+    Mitigations,
     RevocationList,
     EvaluationNumber,
     TcbStatus,

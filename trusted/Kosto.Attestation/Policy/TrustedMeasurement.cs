@@ -25,4 +25,10 @@ internal sealed record SnpRequirements(SnpProduct Product, SnpTcb MinimumTcb, ul
 {
     /// <summary>SMT allowed, with no debugging and no migration agent: what QEMU sets by default.</summary>
     public const ulong DefaultGuestPolicy = 0x30000;
+
+    /// <summary>The firmware must have checked for aliased memory. Version 1 of a policy cannot ask for that.</summary>
+    public bool AliasCheck { get; init; }
+
+    /// <summary>Each of these bits must be set in the report's mitigation vectors, at launch and now.</summary>
+    public ulong MinimumMitigations { get; init; }
 }

@@ -23,6 +23,7 @@ internal sealed class SimulatedEvidence : IEvidence
             ReportData = reader.Take(EnclaveCertificate.ReportDataBytes).ToArray(),
             Debug = false,
         };
+        Claims = Claims with { Processor = MachineIdentity.OfSimulated(Claims.Machine) };
         reader.Take(HMACSHA256.HashSizeInBytes);
         reader.End();
         _bytes = bytes;
