@@ -179,13 +179,13 @@ public sealed class KostoClient : IAsyncDisposable
     private Task<(Submitter Submitter, Plan Plan)> PlanAsync(JobRequest request, IEnumerable<Uri> urls, CancellationToken cancellation)
     {
         request.Validate();
-        var policy = Session.Policy();
+        var (policy, ratings) = Session.Policy();
         return _brokers.FirstAsync(
             urls,
             async (link, market, stop) =>
             {
                 await JobCleanup.TidyAsync(link, Session.Party.Clock.GetUtcNow().ToUnixTimeSeconds(), stop);
-                var submitter = new Submitter(link, policy);
+                var submitter = new Submitter(link, policy, ratings);
                 return (submitter, await submitter.PlanAsync(request, market, stop));
             },
             cancellation);

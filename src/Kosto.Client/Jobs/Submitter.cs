@@ -3,6 +3,7 @@ using Kosto.Attestation.Intel;
 using Kosto.Attestation.Messages;
 using Kosto.Attestation.Policy;
 using Kosto.BrokerApi.Messages;
+using Kosto.Client.Enclaves;
 using Kosto.Client.Market;
 using Kosto.Client.Requests;
 using Kosto.Common.Text;
@@ -16,7 +17,7 @@ using Kosto.Storage;
 namespace Kosto.Client.Jobs;
 
 /// <summary>The first half of a job's path through the client: attest, price, lock, hand over. All that can be refused is refused before the lock.</summary>
-internal sealed class Submitter(BrokerLink link, AttestationPolicy policy)
+internal sealed class Submitter(BrokerLink link, AttestationPolicy policy, SeenRatings? ratings = null)
 {
     private const int MaxUploads = 5;
 
@@ -29,16 +30,21 @@ internal sealed class Submitter(BrokerLink link, AttestationPolicy policy)
 
     public BrokerLink Link => link;
 
+    /// <summary>The user's policy, asking for the newest of Intel's ratings that this client has seen.</summary>
+    private AttestationPolicy Policy => ratings?.Tighten(policy, _party.Clock.GetUtcNow()) ?? policy;
+
     /// <summary>Checks the broker's enclaves, the offers and the deposit, and changes nothing that costs money.</summary>
     public async Task<Plan> PlanAsync(JobRequest request, MarketInfo market, CancellationToken cancellation)
     {
+        ratings?.Note(market.Managers.Take(MarketInfo.MaxManagers), policy, _party.Clock.GetUtcNow());
         var managers = Attest(market);
+        JobDate.RequireRecent(market, policy, _party.Clock.GetUtcNow());
         var picker = new ChannelPicker(link, market.Token, market.IsDirect());
 
         // A token's worth is unknown, so its limit is a tenth of the deposit.
         var limit = market.Token == Address.NativeCoin ? DefaultMaxPrice : (await picker.ListAsync(cancellation)).Max(channel => channel.Facts.Deposit).Scale(1, 10);
         var letDowns = await _party.Store.ReadAsync(reader => reader.LetDownsAt(market.Now), cancellation);
-        var quoter = new Quoter(request, market, policy, limit, letDowns);
+        var quoter = new Quoter(request, market, Policy, limit, letDowns);
         var least = quoter.Least();
         var channel = await picker.PickAsync(least, cancellation);
         var (free, places) = await _party.Store.ReadAsync(reader => (picker.FreeIn(reader, channel), Ledgers.Payer(reader, channel).FreePlaces()), cancellation);
@@ -173,7 +179,7 @@ internal sealed class Submitter(BrokerLink link, AttestationPolicy policy)
             throw new KostoException(KostoError.ProtocolViolation, "The broker's account has changed, or its fee is not below 100%.");
         }
 
-        return new KeySealer(link, market.IsDirect()).Attest(market.Managers, policy);
+        return new KeySealer(link, market.IsDirect()).Attest(market.Managers, Policy);
     }
 
     private Terms TermsOf(JobRequest request, Plan plan, Package package)
@@ -192,7 +198,7 @@ internal sealed class Submitter(BrokerLink link, AttestationPolicy policy)
             MemoryBytes = request.MemoryBytes,
             StorageBytes = request.StorageBytes,
             Pricing = quote.Pricing,
-            Policy = policy.ToJson(),
+            Policy = Policy.ToJson(),
             CreatedAt = now,
             Deadline = now + quote.TimeoutSeconds,
             KeepUntil = now + quote.TimeoutSeconds + Math.Min(KeepSeconds, plan.Market.MaxKeepSeconds),

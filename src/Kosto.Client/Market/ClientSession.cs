@@ -49,6 +49,8 @@ internal sealed class ClientSession : IAsyncDisposable
     /// <summary>See <see cref="BrokerLink.Waiting"/>.</summary>
     public Action<string?>? Waiting { get; set; }
 
+    private string? PolicyPath => _policyFile ?? (Profile.Policy is { } named ? Path.Combine(_home.Root, named) : null);
+
     public static async Task<ClientSession> OpenAsync(KostoHome home, Profile profile, Func<string>? password, string? policyFile, CancellationToken cancellation)
     {
         var session = new ClientSession(home, profile, HomeWallets.Of(home).AddressOf(profile.Wallet), new(() => HomeWallets.Open(home, profile.Wallet, password)), policyFile);
@@ -65,13 +67,25 @@ internal sealed class ClientSession : IAsyncDisposable
     }
 
     /// <summary>The policy that the user named. Without one, only this release's simulated enclave, and only on a development chain.</summary>
-    public AttestationPolicy Policy() =>
-        (_policyFile ?? (Profile.Policy is { } named ? Path.Combine(_home.Root, named) : null)) is { } path ? PolicyFile.Read(path)
-        : Party.Deployment.IsDevelopment() ? AttestationPolicy.Simulated(ExpectedEnclave.SimulatedMeasurement)
-        : throw new KostoException(
+    /// <returns>The policy and, unless it keeps to its own minimum, the ratings that may tighten it.</returns>
+    public (AttestationPolicy Policy, SeenRatings? Ratings) Policy()
+    {
+        if (PolicyPath is { } path)
+        {
+            var (policy, followsRatings) = PolicyFile.ReadForClient(path);
+            return (policy, followsRatings ? new SeenRatings(_home.File(SeenRatings.FileName)) : null);
+        }
+
+        if (Party.Deployment.IsDevelopment())
+        {
+            return (AttestationPolicy.Simulated(ExpectedEnclave.SimulatedMeasurement), null);
+        }
+
+        throw new KostoException(
             KostoError.AttestationRefused,
             $"Chain {Profile.ChainId} is not a development chain, so simulated enclaves are refused, and no policy says which real ones to trust.",
             $"Name a policy file with --policy, or as \"policy\" in {Profile.FileName(Role.Client)}. `kosto setup client` shows the attestation and writes one.");
+    }
 
     public async Task<(BrokerLink Link, MarketInfo Market)> ConnectAsync(Uri url, CancellationToken cancellation)
     {

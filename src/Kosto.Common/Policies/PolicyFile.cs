@@ -27,8 +27,12 @@ internal static class PolicyFile
         ? Read(ConfigJson.Parse(text, fileName))
         : throw new KostoException(KostoError.LimitExceeded, $"{Printable.Line(fileName)} is larger than the limit of {MaxBytes} bytes.");
 
-    /// <summary>Whether the client may raise the minimum evaluation number. That is its own affair, and is not signed.</summary>
-    public static bool FollowsRatings(string path) => FollowsRatings(SmallFile.ReadJson(path, MaxBytes));
+    /// <summary>Also says whether the client may raise the minimum evaluation number, which no enclave needs to know.</summary>
+    public static (AttestationPolicy Policy, bool FollowsRatings) ReadForClient(string path)
+    {
+        var json = SmallFile.ReadJson(path, MaxBytes);
+        return (Read(json), FollowsRatings(json));
+    }
 
     private static AttestationPolicy Read(ConfigJson json)
     {

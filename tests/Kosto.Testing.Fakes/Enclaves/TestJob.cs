@@ -27,6 +27,7 @@ internal sealed record TestJob(Terms Terms, JobKeys Keys, byte[] Program, byte[]
     {
         var keys = JobKeys.New(Entropy.System);
         var (program, input) = (Blobs.Encrypt(module, keys.ProgramBlobKey(), Entropy.System), Blobs.Encrypt(archive, keys.InputBlobKey(), Entropy.System));
+        var now = DateTimeOffset.UtcNow.ToUnixTimeSeconds();
         var terms = new Terms
         {
             Version = Terms.CurrentVersion,
@@ -39,9 +40,9 @@ internal sealed record TestJob(Terms Terms, JobKeys Keys, byte[] Program, byte[]
             StorageBytes = 256 << 20,
             Pricing = new Pricing(pricing, new Amount(1_000_000), 800_000, 10_000),
             Policy = (policy ?? AttestationPolicy.AnySimulated).ToJson(),
-            CreatedAt = 1_800_000_000,
-            Deadline = 1_800_003_600,
-            KeepUntil = 1_800_086_400,
+            CreatedAt = now,
+            Deadline = now + 3_600,
+            KeepUntil = now + 86_400,
             Ladders = [.. Enumerable.Range(0, 2).Select(attempt => new Ladder(keys.Job, attempt, pricing, new Units(budget)).Root)],
         };
         return new TestJob(terms, keys, program, input);

@@ -14,7 +14,8 @@ internal sealed class AttestationManager(Identity identity, CertificateVerifier 
 
         // Opening the envelope proves that the terms, and so the policy, are the client's.
         var keys = envelope.Open(identity.Keys, job);
-        verifier.Verify(keyHandler, EnclaveRole.KeyHandler, AttestationPolicy.Parse(terms.Policy), time.GetUtcNow());
+        var policy = AttestationPolicy.Parse(terms.Policy);
+        verifier.Verify(keyHandler, EnclaveRole.KeyHandler, policy, CollateralTime.Of(terms, time));
         return Grant.Seal(keys, job, attempt, keyHandler.EncryptionKey, entropy);
     }
 }

@@ -12,7 +12,8 @@ internal sealed class KeyHandler(Identity identity, CertificateVerifier verifier
     {
         var job = AttemptRules.Admit(terms, attempt);
         var keys = grant.Open(identity.Keys, job, attempt);
-        var attested = verifier.Verify(runner, EnclaveRole.Runner, AttestationPolicy.Parse(terms.Policy), time.GetUtcNow());
+        var policy = AttestationPolicy.Parse(terms.Policy);
+        var attested = verifier.Verify(runner, EnclaveRole.Runner, policy, CollateralTime.Of(terms, time));
         return identity.Platform.IsLocal(attested)
             ? Handover.Seal(keys, job, attempt, runner.EncryptionKey, entropy)
             : throw new KostoException(KostoError.AttestationRefused, "The runner is refused: it is not on the key handler's machine.");
