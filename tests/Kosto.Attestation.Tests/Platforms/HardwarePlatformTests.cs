@@ -125,6 +125,21 @@ public sealed class HardwarePlatformTests : IDisposable
     }
 
     [SkippableTheory]
+    [InlineData(TeeKind.Tdx, 4, true)]
+    [InlineData(TeeKind.Snp, 1, true)]
+    [InlineData(TeeKind.Tdx, 5, false)]
+    public void Attest_DeviceFailsForAWhile_IsAskedUpToFiveTimes(TeeKind kind, int failures, bool succeeds)
+    {
+        var requests = 0;
+        using var device = new DeviceStandIn(TestMachine.Of(kind));
+        device.Relay = evidence => Interlocked.Increment(ref requests) <= failures ? [] : evidence;
+
+        var error = Record.Exception(() => Verify(device, Runner(device)));
+
+        Assert.Equal((succeeds, Math.Min(failures + 1, 5)), (error is null, requests));
+    }
+
+    [SkippableTheory]
     [InlineData(false)]
     [InlineData(true)]
     public void Attest_SnpAboveVmplZeroWithCertificates_ShipsThem(bool usesVlek)

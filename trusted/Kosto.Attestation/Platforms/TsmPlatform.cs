@@ -9,10 +9,31 @@ namespace Kosto.Attestation.Platforms;
 internal sealed class TsmPlatform(TeeKind kind, DeviceFolder device) : HardwarePlatform(kind)
 {
     private const string ProviderFile = "provider";
+    private const int MaxTries = 5;
+
+    /// <summary>Linux's TDX driver looks for a finished quote once a second. A stand-in has nothing to wait for.</summary>
+    private readonly TimeSpan _pause = device.IsStandIn ? TimeSpan.Zero : TimeSpan.FromSeconds(1);
 
     public override Secret? SealingKey => null;
 
     protected override (byte[] Evidence, Claims Claims, Collateral? Collateral) Request(byte[] reportData)
+    {
+        for (var tries = 1; ; tries++)
+        {
+            try
+            {
+                return RequestOnce(reportData);
+            }
+            catch (KostoException error) when (tries < MaxTries && error.InnerException is IOException or EvidenceException)
+            {
+                // After a request is interrupted, as when a runner is killed while it starts, the driver refuses all
+                // others until the host has answered that one.
+                Thread.Sleep(_pause);
+            }
+        }
+    }
+
+    private (byte[] Evidence, Claims Claims, Collateral? Collateral) RequestOnce(byte[] reportData)
     {
         // An entry for each request is the documented way to keep clear of other users of the device.
         var entry = device.CreateEntry(ProviderFile);
