@@ -35,7 +35,14 @@ internal static class PlatformDoctor
                 ? new(Platform, Health.Warning, "The TEE is simulated, and protects nothing from this machine's operator.", "A client needs none. To serve others, use SGX, TDX or SEV-SNP hardware.")
                 : new(Platform, Health.Ok, $"An enclave starts on {Names.Of(options.Tee)} and gets evidence."));
 
-            using var http = new HttpClient();
+            var gaps = MeasurementCoverage.GapsOf(enclave.Certificate);
+            findings.AddRange(gaps.Select(gap => new Finding("coverage", Health.Warning, gap, MeasurementCoverage.Advice)));
+            if (options.Tee != TeeKind.Sgx)
+            {
+                findings.Add(await ConfinementDoctor.ExamineAsync(options, cancellation));
+            }
+
+            using var http = VendorClients.Create(options.Collateral);
             var (verdict, warnings) = await new CollateralService(options.Collateral, http, TimeProvider.System, NullLogger.Instance).InspectAsync(enclave.Certificate, cancellation);
             if (verdict is not { Rejection: null, Claims: { } claims, Endorsement: { } endorsement })
             {
@@ -43,9 +50,12 @@ internal static class PlatformDoctor
             }
 
             var policy = AttestationPolicy.Fitting(claims, endorsement);
-            findings.Add(new("measurement", Health.Ok, claims.Measurement));
+            var standing = gaps.Count == 0 ? Health.Ok : Health.Warning;
+            findings.Add(new("measurement", standing, claims.Measurement));
+            findings.AddRange(claims.Rtmrs.Select((rtmr, index) => new Finding($"rtmr{index}", standing, rtmr)));
             if (options.Tee != TeeKind.Simulated)
             {
+                findings.Add(DescribeMachine(claims));
                 findings.Add(Judge(policy, claims, endorsement));
                 findings.AddRange(warnings.Select(warning => new Finding("collateral", Health.Warning, warning)));
             }
@@ -57,6 +67,14 @@ internal static class PlatformDoctor
             return ([.. findings, Finding.Failure(findings.Count == 0 ? Platform : Tcb, error)], null);
         }
     }
+
+    private static Finding DescribeMachine(Claims claims) => claims.Processor is { } identity
+        ? new("machine", Health.Ok, identity.ToString())
+        : new(
+            "machine",
+            Health.Warning,
+            "The report names no chip, so a policy that lists machines refuses it.",
+            "Have reports signed by the chip's VCEK, with its id unmasked.");
 
     private static Finding Judge(AttestationPolicy fitting, Claims claims, Endorsement endorsement)
     {

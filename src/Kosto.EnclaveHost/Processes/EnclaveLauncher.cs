@@ -23,8 +23,6 @@ internal sealed class EnclaveLauncher
     /// <summary>All that an enclave inherits: how to find programs and libraries, and nothing that loads code into .NET.</summary>
     private static readonly string[] Inherited = ["PATH", "SystemRoot"];
 
-    private static readonly Lazy<HttpClient> Http = new(() => new HttpClient(new SocketsHttpHandler { PooledConnectionLifetime = TimeSpan.FromMinutes(5) }));
-
     private readonly EnclaveOptions _options;
     private readonly CollateralService? _collateral;
     private readonly Secret _simulatedMachine;
@@ -37,7 +35,7 @@ internal sealed class EnclaveLauncher
         Cache = new FolderCache(State.CacheFolder, options.CacheBytes, TimeProvider.System);
         _collateral = options.Tee == TeeKind.Simulated
             ? null
-            : new CollateralService(options.Collateral with { CacheFolder = options.Collateral.CacheFolder ?? State.CollateralFolder }, Http.Value, TimeProvider.System, logger);
+            : new CollateralService(options.Collateral with { CacheFolder = options.Collateral.CacheFolder ?? State.CollateralFolder }, VendorClients.Create(options.Collateral), TimeProvider.System, logger);
         _simulatedMachine = options.Tee == TeeKind.Simulated ? State.SimulatedMachine() : new Secret(new byte[Secret.Size]);
     }
 

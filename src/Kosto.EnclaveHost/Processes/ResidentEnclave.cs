@@ -32,8 +32,12 @@ internal sealed partial class ResidentEnclave : IAsyncDisposable
 
     public int ProcessId => _running.Process.Id;
 
-    public static async Task<ResidentEnclave> StartAsync(EnclaveLauncher launcher, EnclaveRole role, ILogger logger, CancellationToken cancellationToken) =>
-        new(launcher, role, logger, await LaunchAsync(launcher, role, logger, cancellationToken));
+    public static async Task<ResidentEnclave> StartAsync(EnclaveLauncher launcher, EnclaveRole role, ILogger logger, CancellationToken cancellationToken)
+    {
+        var running = await LaunchAsync(launcher, role, logger, cancellationToken);
+        MeasurementCoverage.Warn(logger, running.Certificate);
+        return new ResidentEnclave(launcher, role, logger, running);
+    }
 
     /// <summary>Has the enclave re-seal a job's keys to the next one.</summary>
     public Task<CanonicalReader> PassKeysAsync(Terms terms, SealedKeys keys, int attempt, EnclaveCertificate next, CancellationToken cancellationToken) =>

@@ -1,5 +1,6 @@
 using System.Net;
 using System.Net.Http.Headers;
+using System.Security.Authentication;
 using Kosto.Common.Async;
 using Kosto.Core.Text;
 
@@ -77,6 +78,14 @@ internal sealed class VendorHttp(HttpClient http, TimeProvider time, bool isPati
                     KostoError.NotFound, url, problem, "The service does not know this platform. Check its address; a PCCS may have to be filled first."),
                 _ => throw Failure(KostoError.Unavailable, url, problem, "Check the service's address, and that this release of Kosto is current."),
             };
+        }
+        catch (HttpRequestException error) when (error.InnerException is AuthenticationException refused)
+        {
+            throw Failure(
+                KostoError.Unavailable,
+                url,
+                $"TLS failed: {refused.Message}",
+                "If this is a PCCS with a self-signed certificate, name that certificate's file with --pccs-cert.");
         }
         catch (Exception error) when (error is HttpRequestException or IOException)
         {

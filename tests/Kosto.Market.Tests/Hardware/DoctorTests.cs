@@ -23,10 +23,28 @@ public sealed class DoctorTests : IDisposable
         var findings = await ExamineAsync(hardware.Enclaves, selfTest: true);
 
         Assert.Equal(
-            [("platform", Health.Ok), ("measurement", Health.Ok), ("tcb", Health.Warning), ("chain", Health.Warning), ("self-test", Health.Ok)],
+            [
+                ("platform", Health.Ok), ("coverage", Health.Warning), ("confinement", Health.Ok),
+                ("measurement", Health.Warning), ("machine", Health.Ok), ("tcb", Health.Warning),
+                ("chain", Health.Warning), ("self-test", Health.Ok),
+            ],
             findings.Select(finding => (finding.Check, finding.Status)));
-        Assert.StartsWith("Genoa at bootloader 9, tee 1, snp 23, microcode 213, fmc 0, but under a test root", findings[2].Detail);
+        Assert.StartsWith("Genoa at bootloader 9, tee 1, snp 23, microcode 213, fmc 0, but under a test root", findings[5].Detail);
         Assert.Empty(Directory.GetFileSystemEntries(_home.Path));
+    }
+
+    [SkippableFact]
+    public async Task Examine_TdxOutsideTheImage_PrintsItsRtmrsAndCallsNoneOk()
+    {
+        var machine = new IntelMachine(TeeKind.Tdx);
+        using var hardware = new StandInHardware(machine);
+
+        var findings = await ExamineAsync(hardware.Enclaves);
+
+        Assert.Equal(
+            machine.Rtmrs.Select((rtmr, index) => new Finding($"rtmr{index}", Health.Warning, Convert.ToHexStringLower(rtmr))),
+            findings.Where(finding => finding.Check.StartsWith("rtmr", StringComparison.Ordinal)));
+        Assert.Contains("/etc/kosto-image is absent", Assert.Single(findings, finding => finding.Check == "coverage").Detail);
     }
 
     [SkippableTheory]

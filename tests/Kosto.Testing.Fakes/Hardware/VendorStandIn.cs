@@ -1,6 +1,8 @@
 using System.Collections.Concurrent;
 using System.Net;
+using System.Net.Security;
 using System.Net.Sockets;
+using System.Security.Cryptography.X509Certificates;
 using System.Text;
 using System.Web;
 using Kosto.Attestation.Amd;
@@ -42,6 +44,9 @@ internal sealed class VendorStandIn : IDisposable
 
     public ConcurrentQueue<string> Requests { get; } = new();
 
+    /// <summary>With this, it speaks TLS, and its address is <see cref="Url"/> with the scheme <c>https</c>.</summary>
+    public X509Certificate2 TlsCertificate { get; set; }
+
     public void Dispose() => _listener.Dispose();
 
     private async Task AcceptAsync()
@@ -56,7 +61,14 @@ internal sealed class VendorStandIn : IDisposable
     private async Task ServeAsync(TcpClient client)
     {
         using var connection = client;
-        var stream = client.GetStream();
+        Stream stream = client.GetStream();
+        if (TlsCertificate is not null)
+        {
+            var tls = new SslStream(stream);
+            await tls.AuthenticateAsServerAsync(TlsCertificate);
+            stream = tls;
+        }
+
         using var reader = new StreamReader(stream);
         var path = (await reader.ReadLineAsync()).Split(' ')[1];
         while (await reader.ReadLineAsync() is { Length: > 0 })
