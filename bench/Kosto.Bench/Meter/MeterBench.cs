@@ -60,7 +60,8 @@ internal static class MeterBench
             List<Func<Sample>> runs =
             [
                 ways.Stock(stock), ways.Metered(explicitBoundsChecks: false), ways.Stock(fueled, withFuel: true),
-                ways.Stock(Engines.For(explicitBoundsChecks: true)), ways.Metered(explicitBoundsChecks: true), .. native is null ? [] : new[] { native },
+                ways.Stock(Engines.WithExplicitBoundsChecks(GuestOptions.DefaultMemoryBytes)),
+                ways.Metered(explicitBoundsChecks: true), .. native is null ? [] : new[] { native },
             ];
             var seconds = Interleave(runs, rounds);
             double Ratio(int run) => seconds.Select(round => round[run] / round[0]).Median();

@@ -24,6 +24,17 @@ public sealed class SealedCodeCacheTests
     }
 
     [Fact]
+    public void Run_ExplicitBoundsChecksAndAnotherMemoryLimit_LoadsTheSameCode()
+    {
+        var module = Wat.Program("(drop (memory.grow (i32.const 1)))", "(memory 2)");
+
+        Wat.Run(module, _options with { ExplicitBoundsChecks = true, MemoryBytes = 1 << 20 });
+        Wat.Run(module, _options with { ExplicitBoundsChecks = true, MemoryBytes = 1 << 30 });
+
+        Assert.Equal(1, _host.Puts);
+    }
+
+    [Fact]
     public void Run_OtherConfigurationOrKey_HasItsOwnEntry()
     {
         var module = Exiting(1);

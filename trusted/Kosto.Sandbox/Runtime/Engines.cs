@@ -1,4 +1,5 @@
 using Kosto.Sandbox.Metering;
+using Kosto.Sandbox.Modules;
 using Wasmtime;
 
 namespace Kosto.Sandbox.Runtime;
@@ -7,31 +8,49 @@ namespace Kosto.Sandbox.Runtime;
 internal static class Engines
 {
     /// <summary>Part of the cache's key: Wasmtime's version, then a number that changes with the settings below.</summary>
-    public const string Version = "50.0.1/1";
+    public const string Version = "50.0.1/2";
 
     /// <summary>Room for <see cref="CallDepth.Max"/> frames of 1.3 KiB. Only what a guest touches is backed by memory.</summary>
     public const int GuestStackBytes = 128 << 20;
 
-    private static readonly Lazy<Engine> LazyStandard = new(() => new Engine(Configure(explicitBoundsChecks: false)));
-    private static readonly Lazy<Engine> LazyExplicit = new(() => new Engine(Configure(explicitBoundsChecks: true)));
+    private static readonly Lazy<Engine> LazyStandard = new(() => new Engine(Configure()));
 
+    /// <summary>
+    /// Confines a guest with guard pages, in a range of addresses where its memory never has to move.
+    /// </summary>
     public static Engine Standard => LazyStandard.Value;
 
-    public static Engine For(bool explicitBoundsChecks) => explicitBoundsChecks ? LazyExplicit.Value : Standard;
-
-    public static Config Configure(bool explicitBoundsChecks)
+    public static Engine For(GuestModule module, GuestOptions options)
     {
-        var config = new Config()
-            .WithSIMD(true).WithRelaxedSIMD(true, deterministic: true).WithBulkMemory(true).WithMultiValue(true).WithMultiMemory(true)
-            .WithReferenceTypes(true).WithFunctionReferences(true).WithTailCalls(true).WithExceptions(true).WithWideArithmetic(true)
-            .WithWasmThreads(false).WithMemory64(false).WithGc(false).WithComponentModel(false)
-            .WithLargeStack(GuestStackBytes)
-            .WithMacosMachPorts(false); // .NET claims the exception ports for itself.
+        if (!options.ExplicitBoundsChecks)
+        {
+            return Standard;
+        }
 
-        // SGX ignores page protections, so guard pages would not confine a guest there.
-        return explicitBoundsChecks
-            ? config.WithStaticMemoryMaximumSize(0).WithMemoryGuardSize(0).WithMemoryReservationForGrowth(64 << 20)
-                .WithSignalsBasedTraps(false).WithMemoryInitCopyOnWrite(false).WithParallelCompilation(false)
-            : config;
+        // The memories share what the job has left. A single one then never moves with much in it. One of n is copied
+        // at most n times, so growth takes linear time, and the reserved addresses stay within twice the job's limit.
+        var leftBytes = Math.Max(0, options.MemoryBytes - (module.Layout.InitialPages * ModuleLayout.PageBytes));
+        return WithExplicitBoundsChecks(growthBytes: leftBytes / Math.Max(1, module.Layout.Memories.Count));
     }
+
+    /// <summary>SGX may ignore page protections, so guard pages would not confine a guest there.</summary>
+    /// <param name="growthBytes">The addresses reserved after each memory. Compiled code is the same for any.</param>
+    public static Engine WithExplicitBoundsChecks(long growthBytes)
+    {
+        // Without any reservation Wasmtime takes memories from malloc, all of whose pages SGX would add at once. With
+        // one it maps them with MAP_NORESERVE. One page is enough for that, and is all that the meter's memory needs.
+        var config = Configure()
+            .WithStaticMemoryMaximumSize(ModuleLayout.PageBytes).WithMemoryReservationForGrowth((ulong)growthBytes)
+            .WithMemoryGuardSize(0).WithSignalsBasedTraps(false)
+            .WithMemoryInitCopyOnWrite(false).WithParallelCompilation(false);
+        return new Engine(config);
+    }
+
+    public static Config Configure() => new Config()
+        .WithSIMD(true).WithRelaxedSIMD(true, deterministic: true).WithBulkMemory(true).WithMultiValue(true)
+        .WithMultiMemory(true).WithReferenceTypes(true).WithFunctionReferences(true).WithTailCalls(true)
+        .WithExceptions(true).WithWideArithmetic(true)
+        .WithWasmThreads(false).WithMemory64(false).WithGc(false).WithComponentModel(false)
+        .WithLargeStack(GuestStackBytes)
+        .WithMacosMachPorts(false); // .NET claims the exception ports for itself.
 }

@@ -11,7 +11,7 @@ internal sealed class GuestCompiler(GuestModule module, GuestOptions options)
 {
     private const string ModuleName = "guest";
 
-    public Engine Engine { get; } = Engines.For(options.ExplicitBoundsChecks);
+    public Engine Engine { get; } = Engines.For(module, options);
 
     /// <summary>Made on first use, which after a hit in the cache is only to explain a trap.</summary>
     public Instrumenter Instrumented => field ??= Instrumenter.Instrument(module);
