@@ -115,7 +115,9 @@ public sealed class KostoClient : IAsyncDisposable
         var (submitter, plan) = planned;
         progress?.Report(new JobProgress(JobStage.Attested) { Tee = plan.Managers[0].Kind });
         var (scratch, entropy) = (Session.Folder.Root, Session.Party.Entropy);
-        var package = await OnOwnThreadAsync(() => Package.Seal(request, scratch, entropy, cancellation), cancellation);
+        var walletKey = Session.Party.Account.Key;
+        var package = await OnOwnThreadAsync(
+            () => Package.Seal(request, walletKey, scratch, entropy, cancellation), cancellation);
         try
         {
             (var job, plan) = await submitter.DraftAndLockAsync(request, plan, package, alongside, cancellation);

@@ -2,6 +2,7 @@ using System.Runtime.CompilerServices;
 using Kosto.Client.Requests;
 using Kosto.Core.Crypto;
 using Kosto.Core.Jobs;
+using Kosto.Storage;
 
 namespace Kosto.Client.Jobs;
 
@@ -24,16 +25,27 @@ internal sealed class Package : IDisposable
 
     public BlobRef Input { get; }
 
+    /// <summary>Seals a job under a fresh program key, so that no node has its compiled code.</summary>
+    public static Package Seal(
+        JobRequest request, string scratchFolder, Entropy entropy, CancellationToken cancellation) =>
+        Seal(request, walletKey: null, scratchFolder, entropy, cancellation);
+
     /// <summary>Reads the request's stdin and files, and blocks while it does.</summary>
     /// <param name="request">The job.</param>
+    /// <param name="walletKey">
+    /// A runner finds compiled code only under the program key that it was compiled with. That key derives from this
+    /// one, so a client's later jobs find the code again, and nobody else's can.
+    /// </param>
     /// <param name="scratchFolder">For an input too large to hold in memory.</param>
     /// <param name="entropy">Makes the keys.</param>
     /// <param name="cancellation">Stops the reading.</param>
-    public static Package Seal(JobRequest request, string scratchFolder, Entropy entropy, CancellationToken cancellation)
+    public static Package Seal(
+        JobRequest request, Secret? walletKey, string scratchFolder, Entropy entropy, CancellationToken cancellation)
     {
         var program = Programs.GetValue(request.Program, each =>
         {
-            var key = entropy.NewSecret();
+            var key = walletKey?.Derive(KeyLabels.ProgramKey, Hash.Of(each.Module.Binary).ToArray())
+                ?? entropy.NewSecret();
             var ciphertext = Blobs.Encrypt(each.Module.Binary, JobKeys.ProgramBlobKey(key), entropy);
             return new SealedProgram(key, ciphertext, Blobs.RefOf(ciphertext));
         });

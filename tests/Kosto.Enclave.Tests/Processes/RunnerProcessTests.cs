@@ -8,6 +8,7 @@ using Kosto.Core.Jobs;
 using Kosto.Core.Receipts;
 using Kosto.Enclave.Tests.Support;
 using Kosto.EnclaveHost.Processes;
+using Kosto.Storage;
 using Kosto.Testing.Fakes.Enclaves;
 using static Kosto.Enclave.Tests.Support.Refusals;
 
@@ -124,9 +125,10 @@ public sealed class RunnerProcessTests(ProcessMarket market) : IClassFixture<Pro
         var options = market.Options("cached");
         await using var node = await ProcessMarket.StartNodeAsync(options);
         var input = TestGuests.Input([1, 2, 3]);
+        var programKey = Entropy.System.NewSecret();
         async Task<(Units Units, byte[] Entry)> RunAsync()
         {
-            var run = await TestJob.Of(TestGuests.Cat(), input).RunAsync(market.Manager, node);
+            var run = await TestJob.Of(TestGuests.Cat(), input, programKey: programKey).RunAsync(market.Manager, node);
             Assert.Equal([1, 2, 3], run.Output().Stdout);
             return (run.Receipt.Units, await File.ReadAllBytesAsync(Entry()));
         }
@@ -142,6 +144,18 @@ public sealed class RunnerProcessTests(ProcessMarket market) : IClassFixture<Pro
         Assert.Equal(cold.Entry, warm.Entry);
         Assert.NotEqual(tampered, healed.Entry);
         Assert.Equal([cold.Units, cold.Units], [warm.Units, healed.Units]);
+    }
+
+    [Fact]
+    public async Task Run_SameProgramUnderAnotherProgramKey_SharesNoCode()
+    {
+        var options = market.Options("two-clients");
+        await using var node = await ProcessMarket.StartNodeAsync(options);
+
+        await TestJob.Of(TestGuests.Cat(), TestGuests.Input([1])).RunAsync(market.Manager, node);
+        await TestJob.Of(TestGuests.Cat(), TestGuests.Input([1])).RunAsync(market.Manager, node);
+
+        Assert.Equal(2, Directory.GetFiles(options.StateFolder, "*.entry", SearchOption.AllDirectories).Length);
     }
 
     [Fact]

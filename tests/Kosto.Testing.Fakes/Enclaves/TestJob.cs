@@ -23,9 +23,11 @@ internal sealed record TestJob(Terms Terms, JobKeys Keys, byte[] Program, byte[]
 
     public Action<Opening> OnStep { get; init; }
 
-    public static TestJob Of(byte[] module, byte[] archive, long budget = 10_000_000, AttestationPolicy policy = null, PricingKind pricing = PricingKind.Metered)
+    public static TestJob Of(
+        byte[] module, byte[] archive, long budget = 10_000_000, AttestationPolicy policy = null,
+        PricingKind pricing = PricingKind.Metered, Secret programKey = null)
     {
-        var keys = JobKeys.New(Entropy.System);
+        var keys = new JobKeys(Entropy.System.NewSecret(), programKey ?? Entropy.System.NewSecret());
         var (program, input) = (Blobs.Encrypt(module, keys.ProgramBlobKey(), Entropy.System), Blobs.Encrypt(archive, keys.InputBlobKey(), Entropy.System));
         var now = DateTimeOffset.UtcNow.ToUnixTimeSeconds();
         var terms = new Terms

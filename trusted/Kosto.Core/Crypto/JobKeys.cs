@@ -14,6 +14,9 @@ internal sealed record JobKeys(Secret Job, Secret Program)
 
     public Secret ProgramBlobKey() => ProgramBlobKey(Program);
 
+    /// <summary>Only jobs with the same program key can share compiled code.</summary>
+    public Secret CacheSecret() => Program.Derive(KeyLabels.CacheSecret);
+
     public Secret InputBlobKey() => Job.Derive(KeyLabels.InputBlob);
 
     public Secret ReceiptMacKey() => Job.Derive(KeyLabels.ReceiptMac);

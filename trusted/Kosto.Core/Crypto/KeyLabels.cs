@@ -3,8 +3,12 @@ namespace Kosto.Core.Crypto;
 /// <summary>Every label that a job's or an enclave's key is derived under. No two uses share one, and a changed format takes a new one.</summary>
 internal static class KeyLabels
 {
+    // From a client's wallet key, with the hash of a program.
+    public const string ProgramKey = "kosto/v1/program-key";
+
     // From the program key.
     public const string ProgramBlob = "kosto/v1/program";
+    public const string CacheSecret = "kosto/v1/cache-secret";
 
     // From the job key.
     public const string InputBlob = "kosto/v1/input";
@@ -27,6 +31,7 @@ internal static class KeyLabels
 
     // From a platform's sealing key.
     public const string SealedSeed = "kosto/v1/sealed-seed";
+    public const string CodeCache = "kosto/v1/code-cache";
 
     // HPKE's info, one for each link that the keys cross.
     public const string ToManager = "kosto/v1/envelope";

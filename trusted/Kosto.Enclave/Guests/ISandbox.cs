@@ -19,7 +19,9 @@ internal interface ISandbox
 /// <param name="Terms">Holds the limits.</param>
 /// <param name="Steps">The ladder's steps, rising to the budget.</param>
 /// <param name="OnStep">Takes the index of the highest step that is finished, whenever that rises.</param>
-internal sealed record GuestJob(byte[] Module, Stream Input, Terms Terms, IReadOnlyList<Units> Steps, Action<int> OnStep);
+/// <param name="CacheSecret">Keeps the job's compiled code from jobs that have another program key.</param>
+internal sealed record GuestJob(
+    byte[] Module, Stream Input, Terms Terms, IReadOnlyList<Units> Steps, Action<int> OnStep, Secret CacheSecret);
 
 /// <param name="Outcome">How the guest ended.</param>
 /// <param name="Units">The metered work, at most the budget.</param>

@@ -5,7 +5,6 @@ using Kosto.Core.Enclaves;
 using Kosto.Core.Jobs;
 using Kosto.Enclave.Roles;
 using Kosto.Sandbox.Archives;
-using Kosto.Sandbox.Cache;
 using Kosto.Sandbox.Metering;
 
 namespace Kosto.Enclave.Guests;
@@ -45,7 +44,7 @@ internal sealed class WarmUpJob(byte[] program, byte[] input) : IRunnerHost, ICo
         var order = Wire.Read(Wire.Write().Add(new RunOrder(terms, 0, handover, deliverySecret, deliverySecret.Hash)).Bytes.ToArray()).RunOrder();
 
         var host = new WarmUpJob(program, input);
-        var sandbox = new WasmSandbox(identity.Platform.Kind, new SealedCodeCache(entropy.NewSecret(), host, entropy));
+        var sandbox = new WasmSandbox(identity.Platform.Kind, new CodeCacheFactory(entropy.NewSecret(), host, entropy));
         if (new Runner(identity, sandbox, entropy).Run(order, host).Receipt.Outcome != Outcome.Exited)
         {
             throw new KostoException(KostoError.Unavailable, "The runner cannot run a program on this machine.");

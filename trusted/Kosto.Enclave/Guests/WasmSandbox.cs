@@ -1,11 +1,10 @@
-using Kosto.Core.Cache;
 using Kosto.Sandbox.Jobs;
 using Kosto.Sandbox.Runtime;
 
 namespace Kosto.Enclave.Guests;
 
 /// <summary>The real sandbox.</summary>
-internal sealed class WasmSandbox(TeeKind tee, ICodeCache? cache) : ISandbox
+internal sealed class WasmSandbox(TeeKind tee, CodeCacheFactory? cache) : ISandbox
 {
     public int Tariff => Sandbox.Metering.Tariff.Version;
 
@@ -17,7 +16,7 @@ internal sealed class WasmSandbox(TeeKind tee, ICodeCache? cache) : ISandbox
             MemoryBytes = job.Terms.MemoryBytes,
             Steps = job.Steps,
             OnStep = job.OnStep,
-            Cache = cache,
+            Cache = cache?.Open(job.CacheSecret),
             ExplicitBoundsChecks = tee == TeeKind.Sgx,
         };
         var digests = new GuestDigests(job.Module);

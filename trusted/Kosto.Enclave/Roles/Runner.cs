@@ -82,7 +82,8 @@ internal sealed class Runner(Identity identity, ISandbox sandbox, Entropy entrop
 
         try
         {
-            return WithRedactedErrors(() => sandbox.Run(new GuestJob(module, input, terms, ladder.Steps, OnStep)));
+            var job = new GuestJob(module, input, terms, ladder.Steps, OnStep, keys.CacheSecret());
+            return WithRedactedErrors(() => sandbox.Run(job));
         }
         finally
         {

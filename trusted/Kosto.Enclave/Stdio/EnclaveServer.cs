@@ -5,7 +5,6 @@ using Kosto.Core.Enclaves;
 using Kosto.Enclave.Guests;
 using Kosto.Enclave.Isolation;
 using Kosto.Enclave.Roles;
-using Kosto.Sandbox.Cache;
 
 namespace Kosto.Enclave.Stdio;
 
@@ -78,7 +77,9 @@ internal sealed class EnclaveServer(HostLink link, TimeProvider time, Entropy en
 
     private Action PrepareRunner(Identity identity, bool hasCache)
     {
-        var cache = hasCache && identity.Platform.SealingKey is { } key ? new SealedCodeCache(key, new LinkedCodeStore(link), entropy) : null;
+        var cache = hasCache && identity.Platform.SealingKey is { } key
+            ? new CodeCacheFactory(key, new LinkedCodeStore(link), entropy)
+            : null;
         WarmUpJob.Run(identity, entropy);
         return () => ServeOneJob(new Runner(identity, new WasmSandbox(identity.Platform.Kind, cache), entropy));
     }
