@@ -19,8 +19,8 @@ internal sealed record EnclaveOptions
     /// <summary>A stand-in for the platform's attestation device, for tests. An enclave on real hardware refuses it.</summary>
     public string? DeviceFolder { get; init; }
 
-    /// <summary>How many runners a node keeps started ahead of their jobs.</summary>
-    public int WarmRunners { get; init; } = 1;
+    /// <summary>How many runners a node keeps started ahead of their jobs. By default, one for each slot.</summary>
+    public int? WarmRunners { get; init; }
 
     /// <summary>The most that a node's sealed compiled code may take on disk. Zero turns the cache off.</summary>
     public long CacheBytes { get; init; } = FolderCache.DefaultMaxBytes;

@@ -32,7 +32,7 @@ internal sealed class NodeEnclaves : INodeEnclaves, IAsyncDisposable
     public static async Task<NodeEnclaves> StartAsync(EnclaveOptions options, ILogger logger, CancellationToken cancellationToken)
     {
         var launcher = new EnclaveLauncher(options, logger);
-        var pool = new RunnerPool(launcher, options.WarmRunners);
+        var pool = new RunnerPool(launcher, options.WarmRunners ?? 1);
         try
         {
             return new NodeEnclaves(launcher, await ResidentEnclave.StartAsync(launcher, EnclaveRole.KeyHandler, logger, cancellationToken), pool);

@@ -10,10 +10,10 @@ if (args is ["measure"])
     return 0;
 }
 
-// A host names the role on the command line only so that it shows in a list of processes.
-if (args is not ([] or ["attestation-manager" or "key-handler" or "runner"]))
+if (EnclaveArguments.Parse(args) is not { } arguments)
 {
-    Console.Error.WriteLine("kosto-enclave is started by a broker or a node. `kosto-enclave measure` prints its simulated measurement.");
+    Console.Error.WriteLine(
+        "kosto-enclave is started by a broker or a node. `kosto-enclave measure` prints its simulated measurement.");
     return 2;
 }
 
@@ -22,6 +22,7 @@ try
 {
     var fields = link.Receive(FrameKind.Start);
     var start = fields.End(fields.StartOrder());
+    arguments.RequireAllowed(start);
     new EnclaveServer(link, TimeProvider.System, Entropy.System).Serve(start, PlatformFactory.Open(start), Confinement.Silence);
     return 0;
 }

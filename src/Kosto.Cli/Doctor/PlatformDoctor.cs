@@ -50,8 +50,14 @@ internal static class PlatformDoctor
             }
 
             var policy = AttestationPolicy.Fitting(claims, endorsement);
+            if (options.Tee == TeeKind.Sgx)
+            {
+                policy = await SgxRoles.MeasureAsync(options, policy, cancellation);
+            }
+
             var standing = gaps.Count == 0 ? Health.Ok : Health.Warning;
-            findings.Add(new("measurement", standing, claims.Measurement));
+            findings.AddRange(
+                policy.Measurements.Select(entry => new Finding("measurement", standing, Describe(entry))));
             findings.AddRange(claims.Rtmrs.Select((rtmr, index) => new Finding($"rtmr{index}", standing, rtmr)));
             if (options.Tee != TeeKind.Simulated)
             {
@@ -75,6 +81,9 @@ internal static class PlatformDoctor
             Health.Warning,
             "The report names no chip, so a policy that lists machines refuses it.",
             "Have reports signed by the chip's VCEK, with its id unmasked.");
+
+    private static string Describe(TrustedMeasurement entry) =>
+        entry.Roles is [var role] ? $"{entry.Measurement} ({Names.Of(role)})" : entry.Measurement;
 
     private static Finding Judge(AttestationPolicy fitting, Claims claims, Endorsement endorsement)
     {

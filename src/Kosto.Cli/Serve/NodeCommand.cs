@@ -8,6 +8,8 @@ using Kosto.Common.Text;
 using Kosto.Configuration;
 using Kosto.Core.Enclaves;
 using Kosto.Core.Jobs;
+using Kosto.EnclaveHost;
+using Kosto.EnclaveHost.Runners;
 using Kosto.Node;
 using Kosto.Payments.Channels;
 using Kosto.Payments.Signing;
@@ -33,8 +35,10 @@ internal sealed class NodeCommand(Terminal terminal)
     private readonly Option<string> _slots = ParsedOptions.Text("--slots", "N", $"How many jobs to run at once, up to {Offer.MaxSlots}. [default: 1]");
     private readonly Option<string> _price = ParsedOptions.Text("--price", "AMOUNT", "The least to take for 1e9 units. [default: 1gwei]");
     private readonly Option<string> _minAlpha = ParsedOptions.Text("--min-alpha", "FRACTION", "The least share of the price that must pay for work. [default: 0.5]");
-    private readonly Option<string> _memory = ParsedOptions.Text("--memory", "SIZE", "The most memory for one job. [default: 4GiB]");
-    private readonly Option<string> _storage = ParsedOptions.Text("--storage", "SIZE", "The most storage for one job, which is held in memory too. [default: 4GiB]");
+    private readonly Option<string> _memory = ParsedOptions.Text(
+        "--memory", "SIZE", "The most memory for one job. [default: 4GiB, or what fits]");
+    private readonly Option<string> _storage = ParsedOptions.Text(
+        "--storage", "SIZE", "The most storage for one job, which is held in memory. [default: 4GiB, or what fits]");
     private readonly Option<string> _maxBudget = ParsedOptions.Text("--max-budget", "UNITS", "The largest budget to take. [default: 1e15]");
     private readonly Option<string> _maxTimeout = ParsedOptions.Text("--max-timeout", "TIME", "The longest job to take. [default: 69h30m]");
 
@@ -69,6 +73,7 @@ internal sealed class NodeCommand(Terminal terminal)
         var profile = await _service.Chain.ResolveServiceAsync(parsed, Role.Node, market, cancellation);
         profile = _broker.Remember(parsed, earlier, profile) with { Brokers = brokers };
         var settings = _service.ToSettings(parsed, profile, logs);
+        offer = FitToEnclave(parsed, offer, settings);
         var options = new NodeOptions
         {
             Offer = offer,
@@ -112,6 +117,28 @@ internal sealed class NodeCommand(Terminal terminal)
             // The node keeps calling each, and logs why it fails.
             return null;
         }
+    }
+
+    /// <summary>A node that offered more than its runners hold would take jobs only to fail them.</summary>
+    private Offer FitToEnclave(ParseResult parsed, Offer offer, ServiceSettings settings)
+    {
+        var enclaves = settings.Enclaves(new EnclaveOptions { StateFolder = settings.Home.Root });
+        var machineBytes = GC.GetGCMemoryInfo().TotalAvailableMemoryBytes;
+        if (RunnerCapacity.Of(enclaves, offer.Slots, machineBytes) is not { } capacity)
+        {
+            return offer;
+        }
+
+        var limits = capacity.Fit(
+            new JobLimits(offer.MemoryBytes, offer.StorageBytes),
+            chosenMemory: parsed.Has(_memory) ? offer.MemoryBytes : null,
+            chosenStorage: parsed.Has(_storage) ? offer.StorageBytes : null);
+        if (!capacity.Holds(new JobLimits(JobRequest.DefaultMemoryBytes, JobRequest.DefaultStorageBytes)))
+        {
+            terminal.Say("warning", $"A job with default limits does not fit: {capacity.Description}. {capacity.Hint}");
+        }
+
+        return offer with { MemoryBytes = limits.MemoryBytes, StorageBytes = limits.StorageBytes };
     }
 
     private Offer ToOffer(ParseResult parsed, Address token)

@@ -6,6 +6,7 @@ using Kosto.BrokerApi.Messages;
 using Kosto.Cli.Run;
 using Kosto.Cli.Shell;
 using Kosto.Common.Policies;
+using Kosto.Storage;
 
 namespace Kosto.Cli.Setup;
 
@@ -53,6 +54,14 @@ internal sealed class BrokerAttestation(MarketInfo market, DateTimeOffset now)
     /// </summary>
     public AttestationPolicy PinHardware()
     {
+        if (_certificates.Exists(certificate => certificate.Kind == TeeKind.Sgx))
+        {
+            throw new KostoException(
+                KostoError.AttestationRefused,
+                "On SGX each role has its own measurement, and this market shows only one of them. No money has moved.",
+                "Give a --policy that names all three.");
+        }
+
         var verdicts = _certificates.Where(certificate => certificate.Kind != TeeKind.Simulated).Select(certificate => Verify(certificate, TrustRoots.Vendors)).ToList();
         if (verdicts.Find(verdict => verdict.Rejection is null) is not { Claims: { } claims, Endorsement: { } endorsement })
         {

@@ -8,7 +8,6 @@ using Kosto.Client.Enclaves;
 using Kosto.Common.Policies;
 using Kosto.Configuration;
 using Kosto.Core.Enclaves;
-using Kosto.Payments.Channels;
 using Kosto.Protocol.Channels;
 using Kosto.Storage.Files;
 
@@ -26,7 +25,10 @@ internal sealed class PolicyOptions(Terminal terminal)
     private const string FileName = "policy.json";
 
     private readonly Option<string> _file = ParsedOptions.Text("--policy", "FILE", "Trust the enclaves that this attestation policy names. [default: the one in the profile]");
-    private readonly Option<string[]> _measurements = ParsedOptions.Repeated("--trust-measurement", "HEX", "Write a policy for the hardware enclave with this measurement. For TDX, repeat it for RTMR0 to RTMR2.");
+    private readonly Option<string[]> _measurements = ParsedOptions.Repeated(
+        "--trust-measurement",
+        "HEX",
+        "Write a policy for the confidential VM with this measurement. For TDX, repeat it for RTMR0 to RTMR2.");
     private readonly Option<bool> _allowSimulated = ParsedOptions.Flag("--allow-simulated", "Write a policy for simulated enclaves, which protect nothing.");
 
     public void AddTo(Command command) => Array.ForEach<Option>([_file, _measurements, _allowSimulated], command.Add);

@@ -6,6 +6,9 @@ namespace Kosto;
 /// <summary>A program, its input, and the limits and price under which to run it.</summary>
 public sealed record JobRequest
 {
+    internal const long DefaultMemoryBytes = 1L << 30;
+    internal const long DefaultStorageBytes = 3L << 30;
+
     private const int DefaultRetries = 1;
 
     /// <summary>Starts a request that runs <paramref name="program"/> with no input and the default limits.</summary>
@@ -39,10 +42,10 @@ public sealed record JobRequest
     public Units Budget { get; init; } = Units.DefaultBudget;
 
     /// <summary>The most memory that the guest may have. The default is 1 GiB and the limit 4 GiB.</summary>
-    public long MemoryBytes { get; init; } = 1L << 30;
+    public long MemoryBytes { get; init; } = DefaultMemoryBytes;
 
     /// <summary>The most that stdin, stdout, stderr and all files may hold together. The default is 3 GiB and the limit 16 GiB.</summary>
-    public long StorageBytes { get; init; } = 3L << 30;
+    public long StorageBytes { get; init; } = DefaultStorageBytes;
 
     /// <summary>The real time after which an unfinished job is stopped. Null is the market's default, and no limit for a local run.</summary>
     public TimeSpan? Timeout { get; init; }

@@ -6,6 +6,7 @@ using Kosto.Attestation.Platforms;
 using Kosto.Core.Cache;
 using Kosto.Core.Text;
 using Kosto.EnclaveHost.Vendors;
+using Kosto.Storage;
 using Kosto.Storage.Cache;
 using Microsoft.Extensions.Logging;
 
@@ -56,12 +57,7 @@ internal sealed class EnclaveLauncher
 
     public ProcessStartInfo Command(EnclaveRole role)
     {
-        var (native, portable, label) = (Path.Combine(Folder, Name + ExecutableSuffix), Path.Combine(Folder, Name + ".dll"), Names.Of(role).Replace('_', '-'));
-
-        // A stand-in for Gramine's attestation files is an ordinary folder, which needs no Gramine.
-        var command = _options is { Tee: TeeKind.Sgx, DeviceFolder: null } ? new ProcessStartInfo("gramine-sgx", [Existing(Name + ".manifest.sgx")[..^".manifest.sgx".Length]])
-            : File.Exists(portable) ? new ProcessStartInfo(DotnetHost(), ["exec", portable, label])
-            : new ProcessStartInfo(Existing(native), [label]);
+        var command = Executable(role);
         command.WorkingDirectory = Folder;
         command.RedirectStandardInput = command.RedirectStandardOutput = command.RedirectStandardError = true;
         command.Environment.Clear();
@@ -89,6 +85,20 @@ internal sealed class EnclaveLauncher
     {
         var host = Path.GetFullPath(Path.Combine(RuntimeEnvironment.GetRuntimeDirectory(), "..", "..", "..", "dotnet" + ExecutableSuffix));
         return File.Exists(host) ? host : "dotnet";
+    }
+
+    private ProcessStartInfo Executable(EnclaveRole role)
+    {
+        // A stand-in for Gramine's attestation files is an ordinary folder, which needs no Gramine.
+        if (_options is { Tee: TeeKind.Sgx, DeviceFolder: null })
+        {
+            return new ProcessStartInfo("gramine-sgx", [GramineManifest.Find(Folder, role).Application]);
+        }
+
+        var portable = Path.Combine(Folder, Name + ".dll");
+        return File.Exists(portable)
+            ? new ProcessStartInfo(DotnetHost(), ["exec", portable, role.AsArgument()])
+            : new ProcessStartInfo(Existing(Name + ExecutableSuffix), [role.AsArgument()]);
     }
 
     private string Existing(string name) => Path.Combine(Folder, name) is var path && File.Exists(path)

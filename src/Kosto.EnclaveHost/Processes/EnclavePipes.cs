@@ -7,8 +7,16 @@ namespace Kosto.EnclaveHost.Processes;
 /// <remarks>Nothing here can be cancelled: killing the enclave ends both pipes, and what it had sent can still be read.</remarks>
 internal sealed class EnclavePipes(Stream toEnclave, Stream fromEnclave)
 {
+    private const int MaxStrayBytes = 1000;
+
     private readonly byte[] _outgoing = new byte[Frame.HeaderSize + Frame.DataBytes];
     private readonly byte[] _incoming = new byte[Frame.DataBytes];
+    private bool _hasSentFrame;
+
+    /// <summary>
+    /// What the enclave printed in place of its first frame. Under Gramine, its stderr comes out here too.
+    /// </summary>
+    public string StrayText { get; private set; } = "";
 
     /// <summary>Does nothing if the enclave has ended. The next read tells why it did.</summary>
     public async Task SendAsync(FrameKind kind, CanonicalWriter fields)
@@ -36,6 +44,16 @@ internal sealed class EnclavePipes(Stream toEnclave, Stream fromEnclave)
         try
         {
             await fromEnclave.ReadExactlyAsync(_incoming.AsMemory(0, Frame.HeaderSize));
+
+            // A frame is shorter than 16 MiB, so its length starts with a zero byte, which text never has.
+            var isText = _incoming.AsSpan(0, Frame.HeaderSize).IndexOf((byte)0) < 0;
+            if (isText && !_hasSentFrame)
+            {
+                StrayText = await ReadRestOfLineAsync();
+                return null;
+            }
+
+            _hasSentFrame = true;
             var (kind, bytes) = Frame.ReadHeader(_incoming);
             var payload = bytes <= _incoming.Length ? _incoming.AsMemory(0, bytes) : new byte[bytes];
             await fromEnclave.ReadExactlyAsync(payload);
@@ -45,6 +63,25 @@ internal sealed class EnclavePipes(Stream toEnclave, Stream fromEnclave)
         {
             return null;
         }
+    }
+
+    /// <summary>
+    /// Stops at the line's end, because an enclave that only warned is alive and will never close its pipe.
+    /// </summary>
+    private async Task<string> ReadRestOfLineAsync()
+    {
+        var length = Frame.HeaderSize;
+        while (length < MaxStrayBytes && await fromEnclave.ReadAsync(_incoming.AsMemory(length, 1)) > 0)
+        {
+            if (_incoming[length] == '\n')
+            {
+                break;
+            }
+
+            length++;
+        }
+
+        return System.Text.Encoding.UTF8.GetString(_incoming, 0, length).Trim();
     }
 
     private async ValueTask<bool> TrySendAsync(FrameKind kind, Memory<byte> frame)

@@ -137,7 +137,8 @@ internal sealed class EnclaveProcess : IAsyncDisposable
         // Its pipes close a moment before it has an exit code of its own.
         await Task.WhenAny(_exitCode, Task.Delay(TimeSpan.FromSeconds(1)));
         Kill();
-        var (code, said) = (await _exitCode, await _stderr);
+        var code = await _exitCode;
+        var said = $"{Pipes.StrayText} {await _stderr}".Trim();
         return new KostoException(
             KostoError.Unavailable,
             _certificate is null

@@ -15,6 +15,11 @@ internal sealed class RunnerPool : IAsyncDisposable
     private readonly Queue<Task<EnclaveProcess>> _warm = new();
     private readonly CancellationTokenSource _stop = new();
 
+    /// <summary>
+    /// Runners that all start at once are all late, and so is the key handler that starts beside them.
+    /// </summary>
+    private readonly SemaphoreSlim _starting = new(Environment.ProcessorCount);
+
     public RunnerPool(EnclaveLauncher launcher, int size)
     {
         (_launcher, _size) = (launcher, size);
@@ -87,6 +92,19 @@ internal sealed class RunnerPool : IAsyncDisposable
         }
     }
 
+    private async Task<EnclaveProcess> StartWarmAsync()
+    {
+        await _starting.WaitAsync(_stop.Token);
+        try
+        {
+            return await _launcher.StartAsync(EnclaveRole.Runner, [], _stop.Token);
+        }
+        finally
+        {
+            _starting.Release();
+        }
+    }
+
     private async Task RefillSoonAsync()
     {
         await Task.Delay(RefillDelay, _stop.Token).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
@@ -99,7 +117,7 @@ internal sealed class RunnerPool : IAsyncDisposable
         {
             while (_warm.Count < _size && !_stop.IsCancellationRequested)
             {
-                _warm.Enqueue(Task.Run(() => _launcher.StartAsync(EnclaveRole.Runner, [], _stop.Token)));
+                _warm.Enqueue(Task.Run(StartWarmAsync));
             }
         }
     }

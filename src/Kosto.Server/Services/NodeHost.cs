@@ -60,6 +60,7 @@ internal sealed class NodeHost(AsyncDisposableStack owned, NodeService service, 
     {
         direct?.Listener.RequireSafe();
         var (party, folder, enclaveOptions, logger) = await ServiceBase.StartAsync(owned, Role.Node, settings, cancellation);
+        enclaveOptions = enclaveOptions with { WarmRunners = enclaveOptions.WarmRunners ?? options.Offer.Slots };
         var enclaves = owned.Keep(await NodeEnclaves.StartAsync(enclaveOptions, logger, cancellation));
 
         // The counter runs without a listener too, so that the direct jobs of an earlier start are seen to their end.

@@ -1,3 +1,5 @@
+using Kosto.Attestation.Certificates;
+using Kosto.Broker.Nodes;
 using Kosto.Cli.Doctor;
 using Kosto.Cli.Shell;
 using Kosto.Configuration;
@@ -5,6 +7,7 @@ using Kosto.Dev;
 using Kosto.DevChain.Rpc;
 using Kosto.EnclaveHost;
 using Kosto.Market.Tests.Support;
+using Kosto.Storage;
 using Kosto.Testing.Fakes.Hardware;
 
 namespace Kosto.Market.Tests.Hardware;
@@ -45,6 +48,27 @@ public sealed class DoctorTests : IDisposable
             machine.Rtmrs.Select((rtmr, index) => new Finding($"rtmr{index}", Health.Warning, Convert.ToHexStringLower(rtmr))),
             findings.Where(finding => finding.Check.StartsWith("rtmr", StringComparison.Ordinal)));
         Assert.Contains("/etc/kosto-image is absent", Assert.Single(findings, finding => finding.Check == "coverage").Detail);
+    }
+
+    [SkippableFact]
+    public async Task MeasureAsync_SgxRolesWithDifferentMeasurements_TrustsEachInItsOwnRoleOnly()
+    {
+        Skip.If(OperatingSystem.IsWindows(), "The stand-in devices are made of FIFOs.");
+        var machine = TestMachine.Of(TeeKind.Sgx);
+        using var device = new DeviceStandIn(machine);
+        device.Relay = quote =>
+        {
+            // The next enclave to start is another one.
+            device.Machine = machine with { Measurement = Hash.Of(quote).ToArray() };
+            return quote;
+        };
+        var options = new EnclaveOptions { StateFolder = _home.Path, Tee = TeeKind.Sgx, DeviceFolder = device.Folder };
+
+        var policy = await SgxRoles.MeasureAsync(options, machine.Policy(), default);
+
+        var roles = policy.Measurements.Select(entry => Assert.Single(entry.Roles));
+        Assert.Equal(Enum.GetValues<EnclaveRole>(), roles.Order());
+        Assert.Equal(machine.Policy().TestRoots, policy.TestRoots);
     }
 
     [SkippableTheory]

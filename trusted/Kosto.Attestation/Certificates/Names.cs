@@ -12,6 +12,9 @@ internal static class Names
 
     /// <summary>As in <c>key handler</c>.</summary>
     public static string InWords(this EnclaveRole role) => Of(role).Replace('_', ' ');
+
+    /// <summary>As in <c>key-handler</c>, for the enclave's command line and the name of its manifest.</summary>
+    public static string AsArgument(this EnclaveRole role) => Of(role).Replace('_', '-');
 }
 
 /// <summary>Gives an enum the same JSON whatever the serializer's options.</summary>

@@ -5,7 +5,7 @@ namespace Kosto.Attestation.Messages;
 
 /// <summary>
 /// What a host tells an enclave to be. None of it is trusted: the evidence binds the role and the platform, and the seed
-/// opens only under the platform's sealing key. It is not on the command line, which Gramine fixes in the measurement.
+/// opens only under the platform's sealing key. An enclave refuses a role other than the one on its command line.
 /// </summary>
 /// <param name="Role">What the enclave does.</param>
 /// <param name="Tee">The platform that it asks for evidence.</param>
