@@ -1,4 +1,5 @@
 using System.Reflection.Metadata;
+using System.Reflection.Metadata.Ecma335;
 using System.Reflection.PortableExecutable;
 using Kosto.Broker.Nodes;
 using Kosto.Payments.Channels;
@@ -25,7 +26,31 @@ public sealed class LayerTests
         var (assemblies, members) = Read(assembly);
 
         Assert.All(assemblies, name => Assert.True(Trusted.Contains(name) || name.StartsWith("System.", StringComparison.Ordinal), name));
+        if (assembly == "kosto-enclave")
+        {
+            // The next test holds this one use to its place.
+            members.Remove("System.Reflection.Assembly.Load");
+        }
+
         AssertNone(members, "System.Net.", "System.Data.", "System.Diagnostics.Process.", "System.Reflection.Assembly.Load", "System.Runtime.Loader.");
+    }
+
+    // The preloader loads only the assemblies that the enclave refers to, before a runner gives up its files.
+    [Fact]
+    public void Enclave_AssemblyLoad_IsUsedByThePreloaderAlone()
+    {
+        using var file = new PEReader(File.OpenRead(Path.Combine(EnclaveFolder, "kosto-enclave.dll")));
+        var metadata = file.GetMetadataReader();
+        var load = metadata.MemberReferences.Single(member =>
+            metadata.StringComparer.Equals(metadata.GetMemberReference(member).Name, "Load"));
+        var token = BitConverter.GetBytes(MetadataTokens.GetToken(load));
+
+        var users = metadata.MethodDefinitions.Select(metadata.GetMethodDefinition)
+            .Where(method => method.RelativeVirtualAddress != 0)
+            .Where(method => file.GetMethodBody(method.RelativeVirtualAddress).GetILBytes().IndexOf(token) >= 0)
+            .Select(method => metadata.GetString(metadata.GetTypeDefinition(method.GetDeclaringType()).Name));
+
+        Assert.Equal(["AssemblyPreloader"], users);
     }
 
     [Theory]
