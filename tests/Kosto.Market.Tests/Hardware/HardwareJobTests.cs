@@ -28,9 +28,9 @@ public sealed class HardwareJobTests
     }
 
     [SkippableTheory]
-    [InlineData(TeeKind.Sgx, true)]
-    [InlineData(TeeKind.Tdx, false)]
-    public async Task Collect_AWaitingJobAfterARestart_RunsIfItsKeyWasSealedAndOtherwiseFailsForNothing(TeeKind tee, bool seals)
+    [InlineData(TeeKind.Sgx)]
+    [InlineData(TeeKind.Tdx)]
+    public async Task Collect_AWaitingJobAfterARestart_RunsWhetherOrNotTheManagerKeptItsKey(TeeKind tee)
     {
         using var hardware = new StandInHardware(TestMachine.Of(tee));
         using var folder = new TempFolder();
@@ -58,8 +58,8 @@ public sealed class HardwareJobTests
         await client.CancelAsync(running, limit.Token);
 
         var party = client.Session.Party;
-        Assert.Equal(seals ? null : KostoError.JobFailed, failure is null ? (KostoError?)null : Assert.IsType<KostoException>(failure).Error);
-        Assert.Equal(seals, (await party.Store.ReadAsync(reader => reader.Job(waiting), limit.Token)).Bill().Total > Amount.Zero);
+        Assert.Null(failure);
+        Assert.True((await party.Store.ReadAsync(reader => reader.Job(waiting), limit.Token)).Bill().Total > Amount.Zero);
         Assert.Equal(0, Assert.Single(await party.Store.ReadAsync(reader => ChannelAdmin.List(reader, Ledgers.Live), limit.Token)).Locks);
     }
 
