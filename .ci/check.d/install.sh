@@ -38,4 +38,8 @@ cd "$work"
 rm -rf clone
 [ "$(kosto run wordcount.wasm --stdin README.md --report report.json | lines_and_bytes)" = "$expected" ]
 grep -Eq '"paid": ?"[1-9]' report.json
+
+# It carries Wasmtime once, and a local run finds that copy.
+[ "$(find "$work/tool" -path '*/linux-x64/*' -name libwasmtime.so | wc -l)" = 1 ]
+[ "$(kosto run --local wordcount.wasm --stdin README.md | lines_and_bytes)" = "$expected" ]
 kosto --version

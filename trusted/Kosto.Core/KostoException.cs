@@ -16,4 +16,10 @@ public sealed class KostoException : Exception
 
     /// <summary>What the user can do about it, when there is something.</summary>
     public string? Hint { get; }
+
+    /// <summary>
+    /// The cause as a value. Trusted code gives this in place of a hint, and code outside the enclave words the hint
+    /// from it, so that rewording one does not change the enclave's measurement.
+    /// </summary>
+    internal object? Reason { get; init; }
 }

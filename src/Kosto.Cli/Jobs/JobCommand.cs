@@ -9,7 +9,6 @@ using Kosto.Client.Market;
 using Kosto.Common.Text;
 using Kosto.Configuration;
 using Kosto.Core.Enclaves;
-using Kosto.Payments.Channels;
 using Kosto.Storage;
 
 namespace Kosto.Cli.Jobs;
@@ -125,7 +124,7 @@ internal sealed class JobCommand(Terminal terminal)
             }
         }
 
-        return client.Session.Party.Store.ReadAsync(reader => reader.Job(IdPrefix.Find(parsed.GetRequiredValue(_id), Ids(reader), "job")), cancellation);
+        return client.Session.Party.Store.ReadAsync(reader => ClientTables.Job(reader, IdPrefix.Find(parsed.GetRequiredValue(_id), Ids(reader), "job")), cancellation);
     }
 
     /// <param name="client">The client.</param>

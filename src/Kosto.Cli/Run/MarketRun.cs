@@ -36,7 +36,7 @@ internal sealed class MarketRun(Terminal terminal) : IProgress<JobProgress>, IDi
     public static async Task SayLockedAsync(Terminal terminal, KostoClient client, JobId id)
     {
         var store = client.Session.Party.Store;
-        var job = await store.ReadAsync(reader => reader.Job(id));
+        var job = await store.ReadAsync(reader => ClientTables.Job(reader, id));
         var locked = await store.ReadAsync(reader => LockedMoney.OfJob(reader, job));
         var paid = job.Bill().Total;
         SayLocked(terminal, locked, AmountUnit.For(job.Token, paid > Amount.Zero ? paid : locked?.Amount ?? default));
@@ -48,7 +48,7 @@ internal sealed class MarketRun(Terminal terminal) : IProgress<JobProgress>, IDi
         try
         {
             var result = await client.CollectAsync(job, output, this, cancellation);
-            var token = await client.Session.Party.Store.ReadAsync(reader => reader.Job(job).Token, CancellationToken.None);
+            var token = await client.Session.Party.Store.ReadAsync(reader => ClientTables.Job(reader, job).Token, CancellationToken.None);
             terminal.Say("paid", Describe(result.Bill, token));
             await SayLockedAsync(terminal, client, job);
             return result;

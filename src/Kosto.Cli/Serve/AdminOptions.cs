@@ -38,7 +38,7 @@ internal sealed partial class AdminOptions(Terminal terminal, int defaultPort, s
     /// <summary>Prints "ready", waits for Ctrl+C or SIGTERM, and drains.</summary>
     public async Task ServeAsync(ParseResult parsed, ServedRoles served, ServiceLogs logs, CancellationToken cancellation)
     {
-        var logger = logs.CreateLogger("kosto");
+        var logger = logs.Factory.CreateLogger("kosto");
         await using var admin = await StartAdminAsync(parsed, served, logs, cancellation);
         terminal.Out.WriteLine($"admin:  {admin.Url.GetLeftPart(UriPartial.Authority)}");
         terminal.Out.WriteLine($"dashboard: {admin.Url}");
@@ -100,7 +100,7 @@ internal sealed partial class AdminOptions(Terminal terminal, int defaultPort, s
     private async Task<AdminServer> StartAdminAsync(ParseResult parsed, ServedRoles served, ServiceLogs logs, CancellationToken cancellation)
     {
         var named = ListenOptions.ReadEndPoint(parsed, _admin);
-        Task<AdminServer> StartAsync(IPEndPoint listen) => AdminServer.StartAsync(listen, served, logs.CreateLogger("admin"), cancellation);
+        Task<AdminServer> StartAsync(IPEndPoint listen) => AdminServer.StartAsync(listen, served, logs.Factory.CreateLogger("admin"), cancellation);
         if (named is not null && !IPAddress.IsLoopback(named.Address))
         {
             logs.Warn($"Anyone who can reach {named} can read this service's accounts and figures.");

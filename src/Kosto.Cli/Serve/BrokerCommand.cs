@@ -60,7 +60,7 @@ internal sealed class BrokerCommand(Terminal terminal)
     private async Task ServeAsync(ParseResult parsed, CancellationToken cancellation)
     {
         using var logs = _admin.CreateLogs(parsed);
-        var listen = _listen.Read(parsed, BrokerHost.DefaultPort, logs);
+        var listen = _listen.Read(parsed, BrokerHost.DefaultPort, logs.Factory);
         var options = ToOptions(parsed);
         var profile = await _service.Chain.ResolveServiceAsync(parsed, Role.Broker, null, cancellation);
         profile = profile with { Database = parsed.GetValue(_database) ?? profile.Database, Blobs = parsed.GetValue(_blobs) ?? profile.Blobs };

@@ -34,11 +34,11 @@ internal static class DevCommand
                 Port = parsed.ReadCount(port, 0, IPEndPoint.MaxPort) ?? BrokerHost.DefaultPort,
                 Rpc = parsed.GetValue(rpc) is { } url ? HttpJsonRpc.ParseUrl(url) : null,
                 Direct = new DirectOptions(new WebListener(new IPEndPoint(IPAddress.Loopback, 0))),
-                Logs = logs,
+                Logs = logs.Factory,
             };
 
             // The market's own setting up would bury the addresses that follow.
-            logs.Hushed = true;
+            logs.IsQuiet = true;
             await using var market = await DevMarket.StartAsync(terminal.Home, options, cancellation);
             logs.Warn(MarketRun.SimulatedWarning);
             terminal.Out.WriteLine($"chain:  {market.Chain.Url.GetLeftPart(UriPartial.Authority)} (id {market.Chain.Deployment.ChainId}, contract {market.Chain.Deployment.Contract})");
@@ -48,7 +48,7 @@ internal static class DevCommand
                 terminal.Out.WriteLine($"node:   {node.Url?.GetLeftPart(UriPartial.Authority)} ({node.Party.Address})");
             }
 
-            logs.Hushed = false;
+            logs.IsQuiet = false;
             await admin.ServeAsync(parsed, new ServedRoles(market.Broker, market.Nodes), logs, cancellation);
             return 0;
         });

@@ -63,7 +63,7 @@ internal sealed class NodeCommand(Terminal terminal)
     {
         using var logs = _admin.CreateLogs(parsed);
         var direct = parsed.Has(_direct.Listen)
-            ? new DirectOptions(_direct.Read(parsed, 0, logs), parsed.ReadCount(_queue, 1, MaxQueue) ?? DirectOptions.DefaultMaxWaitingJobs)
+            ? new DirectOptions(_direct.Read(parsed, 0, logs.Factory), parsed.ReadCount(_queue, 1, MaxQueue) ?? DirectOptions.DefaultMaxWaitingJobs)
             : null;
         var own = Profile.TryRead(terminal.Home, Role.Node);
         var earlier = own ?? Profile.TryRead(terminal.Home);
@@ -107,7 +107,7 @@ internal sealed class NodeCommand(Terminal terminal)
     private async Task<MarketInfo?> AskAsync(ParseResult parsed, Profile? earlier, IReadOnlyList<Uri> brokers, bool needed, CancellationToken cancellation)
     {
         using var limit = CancellationTokenSource.CreateLinkedTokenSource(cancellation);
-        limit.CancelAfter(needed ? Timeout.InfiniteTimeSpan : BrokerChoice.Haste);
+        limit.CancelAfter(needed ? Timeout.InfiniteTimeSpan : BrokerChoice.ShortTimeout);
         try
         {
             return await _broker.AskAsync(parsed, earlier, brokers, limit.Token);

@@ -51,7 +51,7 @@ internal sealed class ServiceOptions(Terminal terminal)
             logs.Warn(MarketRun.SimulatedWarning);
         }
 
-        return new ServiceSettings(terminal.Home, profile, HomeWallets.Open(terminal.Home, profile.Wallet, () => Passwords.Read(terminal)), logs)
+        return new ServiceSettings(terminal.Home, profile, HomeWallets.Open(terminal.Home, profile.Wallet, () => Passwords.Read(terminal)), logs.Factory)
         {
             AllowSimulated = parsed.Has(_allowSimulated),
             Enclaves = _tee.ToEnclaves(parsed, tee),

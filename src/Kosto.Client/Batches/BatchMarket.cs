@@ -10,9 +10,10 @@ namespace Kosto.Client.Batches;
 /// Runs a batch's jobs on the market. Each is tied to its place in the batch by the transaction that locks its price, so a
 /// resumed batch collects what it had submitted and pays for nothing twice.
 /// </summary>
-internal sealed class BatchMarket(KostoClient client, Hash batch, SpendingCap allowance)
+internal sealed class BatchMarket(KostoClient client, Hash batch, SpendingCap spendingCap)
 {
-    private static readonly Table<Entry> Entries = new("batch-jobs", entry => $"{entry.Job}", entry => $"{entry.Batch}", entry => entry.CreatedAtTicks);
+    private static readonly Table<JobId, Entry> Entries =
+        new("batch-jobs", entry => entry.Job, entry => $"{entry.Batch}", entry => entry.CreatedAtTicks);
 
     private readonly IStore _store = client.Session.Party.Store;
     private readonly Dictionary<string, (Entry Entry, Amount Cost)> _latest = [];
@@ -36,14 +37,14 @@ internal sealed class BatchMarket(KostoClient client, Hash batch, SpendingCap al
 
     /// <summary>Every job that any run of the batch submitted, oldest first.</summary>
     public Task<List<ClientJob>> ReadJobsAsync(CancellationToken cancellation) =>
-        _store.ReadAsync(reader => reader.Scan(Entries, $"{batch}").Select(entry => reader.Job(entry.Job)).ToList(), cancellation);
+        _store.ReadAsync(reader => reader.Scan(Entries, $"{batch}").Select(entry => ClientTables.Job(reader, entry.Job)).ToList(), cancellation);
 
     public Task<BatchSpending> ReadSpendingAsync(CancellationToken cancellation) => _store.ReadAsync(
         reader =>
         {
             var jobs = reader.Scan(Entries, $"{batch}").Select(entry => entry.Job).ToHashSet();
             var locks = reader.Scan(Ledgers.Outgoing, Ledgers.Live).SelectMany(ledger => ledger.Locks).Where(owed => owed.Job is { } job && jobs.Contains(job));
-            return new BatchSpending(Amount.Sum(jobs.Select(job => reader.Job(job).Bill().Total)), LockedMoney.Of(reader, locks));
+            return new BatchSpending(Amount.Sum(jobs.Select(job => ClientTables.Job(reader, job).Bill().Total)), LockedMoney.Of(reader, locks));
         },
         cancellation);
 
@@ -54,7 +55,7 @@ internal sealed class BatchMarket(KostoClient client, Hash batch, SpendingCap al
         var earlier = await _store.ReadAsync(reader => reader.Scan(Entries, $"{batch}").Select(entry => (entry, CostOf(reader, entry.Job))).ToList(), cancellation);
         foreach (var (entry, cost) in earlier)
         {
-            allowance.Carry(cost.Most);
+            spendingCap.Carry(cost.Most);
             NoteBill(entry.Job, cost.Billed);
             _latest[entry.Name] = (entry, cost.Most);
         }
@@ -66,11 +67,10 @@ internal sealed class BatchMarket(KostoClient client, Hash batch, SpendingCap al
     {
         if (_latest.TryGetValue(job.Name, out var earlier) && earlier.Entry.Fingerprint == fingerprint)
         {
-            allowance.Carry(Amount.Zero, inFlight: 1);
+            spendingCap.Carry(Amount.Zero, inFlight: 1);
             try
             {
-                if (await IsWorthCollectingAsync(earlier.Entry, cancellation) && await Waits.CollectAsync(earlier.Entry.Job, output, cancellation) is var result
-                    && !earlier.Entry.WasCutShort(result))
+                if (await CollectEarlierAsync(earlier.Entry, output, cancellation) is { } result)
                 {
                     return result;
                 }
@@ -81,70 +81,99 @@ internal sealed class BatchMarket(KostoClient client, Hash batch, SpendingCap al
             }
         }
 
-        return await job.WithRequestAsync(request => SubmitAndCollectAsync(job.Name, request with { WaitsForRoom = true }, fingerprint, output, cancellation));
+        return await job.WithRequestAsync(
+            request => SubmitAndCollectAsync(job.Name, request with { WaitsForRoom = true }, fingerprint, output, cancellation));
     }
 
-    /// <summary>What a job has cost, and the most that it can still come to.</summary>
-    private static (Amount Billed, Amount Most) CostOf(IReader reader, JobId id)
+    private static JobCost CostOf(IReader reader, JobId id)
     {
-        var job = reader.Job(id);
-        var over = job.DeliverySecret is not null || job.Status == JobStatus.Failed;
+        var job = ClientTables.Job(reader, id);
         var billed = job.Bill().Total;
-        return (billed, over && Ledgers.Payer(reader, job.Terms.Channel).Locks.All(owed => owed.Job != id) ? billed : PriceQuote.MostOf(job.Terms.Pricing, job.Terms.Ladders.Count));
+        var hasEnded = job.DeliverySecret is not null || job.Status == JobStatus.Failed;
+        var isFinal = hasEnded && Ledgers.Payer(reader, job.Terms.Channel).Locks.All(owed => owed.Job != id);
+        return new JobCost(billed, isFinal ? billed : PriceQuote.MostOf(job.Terms.Pricing, job.Terms.Ladders.Count));
     }
 
-    private async Task<JobResult> SubmitAndCollectAsync(string name, JobRequest request, Hash fingerprint, JobOutput output, CancellationToken cancellation)
+    /// <returns>The result of a job that an earlier run submitted, or null if it must run anew.</returns>
+    private async Task<JobResult?> CollectEarlierAsync(Entry entry, JobOutput output, CancellationToken cancellation)
     {
-        while (true)
-        {
-            var changed = allowance.Changed;
-            var (planned, entry) = (default((Submitter, Plan Plan)?), default(Entry));
-            try
-            {
-                planned = await TryReserveAsync(request, cancellation);
-                if (planned is { Plan.Quote: var quote } reserved)
-                {
-                    void Record(IWriter writer, ClientJob made) => writer.Put(
-                        Entries, entry = new Entry(made.Id, batch, name, fingerprint, made.CreatedAt.UtcTicks, allowance.Cap is not null && quote.Budget < request.Budget));
-                    var result = await Waits.CollectAsync(await client.SubmitAsync(request, reserved, Record, null, cancellation), output, cancellation);
-                    return entry?.WasCutShort(result) == true ? throw CapReached(null) : result;
-                }
-            }
-            catch (KostoException error) when (entry is null && error.Error is KostoError.InsufficientFunds or KostoError.LimitExceeded
-                && (changed.IsCompleted || allowance.Read().InFlight > (planned is null ? 0 : 1)) && request.Stdin is not { CanSeek: false })
-            {
-                // The channel is full of this batch's own jobs.
-                request.Stdin?.Seek(0, SeekOrigin.Begin);
-            }
-            finally
-            {
-                if (planned is { Plan.Quote.Most: var most })
-                {
-                    await SettleAsync(most, entry?.Job);
-                }
-            }
-
-            await Waits.HoldBackAsync(changed, cancellation);
-        }
-    }
-
-    /// <returns>Null if the job must wait for others to give back what they reserved.</returns>
-    private async Task<(Submitter, Plan Plan)?> TryReserveAsync(JobRequest request, CancellationToken cancellation)
-    {
-        var planned = await client.PlanAsync(request, cancellation);
-
-        // A job does without its retry or its headroom only when no other will give any of the deposit back.
-        if (planned.Plan.Quote.IsShortOfDeposit && allowance.Read().InFlight > 0)
+        if (!await IsWorthCollectingAsync(entry, cancellation))
         {
             return null;
         }
 
-        if (allowance.TryReserve(planned.Plan.Quote.Most))
+        var result = await Waits.CollectAsync(entry.Job, output, cancellation);
+        return entry.WasCutShort(result) ? null : result;
+    }
+
+    private async Task<JobResult> SubmitAndCollectAsync(
+        string name, JobRequest request, Hash fingerprint, JobOutput output, CancellationToken cancellation)
+    {
+        while (true)
+        {
+            var anotherJobEnded = spendingCap.Changed;
+            PlannedJob? planned = null;
+            Entry? entry = null;
+            try
+            {
+                planned = await TryReserveAsync(request, cancellation);
+                if (planned is not null)
+                {
+                    var isCapped = spendingCap.Cap is not null && planned.Plan.Quote.Budget < request.Budget;
+                    void Record(IWriter writer, ClientJob made)
+                    {
+                        entry = new Entry(made.Id, batch, name, fingerprint, made.CreatedAt.UtcTicks, isCapped);
+                        writer.Put(Entries, entry);
+                    }
+
+                    var id = await client.SubmitAsync(request, planned, Record, null, cancellation);
+                    var result = await Waits.CollectAsync(id, output, cancellation);
+                    return entry?.WasCutShort(result) == true ? throw CapReached(null) : result;
+                }
+            }
+            catch (KostoException error) when (entry is null && IsWorthWaitingOut(error))
+            {
+                request.Stdin?.Seek(0, SeekOrigin.Begin);
+            }
+            finally
+            {
+                if (planned is not null)
+                {
+                    await SettleAsync(planned.Plan.Quote.Most, entry?.Job);
+                }
+            }
+
+            await Waits.HoldBackAsync(anotherJobEnded, cancellation);
+
+            // A channel that is full of this batch's own jobs has room again when one of them ends.
+            bool IsWorthWaitingOut(KostoException error)
+            {
+                var isChannelFull = error.Error is KostoError.InsufficientFunds or KostoError.LimitExceeded;
+                var otherJobs = spendingCap.Read().InFlight - (planned is null ? 0 : 1);
+                var canRereadInput = request.Stdin is not { CanSeek: false };
+                return isChannelFull && canRereadInput && (anotherJobEnded.IsCompleted || otherJobs > 0);
+            }
+        }
+    }
+
+    /// <returns>Null if the job must wait for others to give back what they reserved.</returns>
+    private async Task<PlannedJob?> TryReserveAsync(JobRequest request, CancellationToken cancellation)
+    {
+        var planned = await client.PlanAsync(request, cancellation);
+
+        // A job does without its retry or its headroom only when no other will give any of the deposit back.
+        if (planned.Plan.Quote.IsShortOfDeposit && spendingCap.Read().InFlight > 0)
+        {
+            return null;
+        }
+
+        if (spendingCap.TryReserve(planned.Plan.Quote.Most))
         {
             return planned;
         }
 
-        if (allowance.Read() is not (var left, 0))
+        var (left, inFlight) = spendingCap.Read();
+        if (inFlight > 0)
         {
             return null;
         }
@@ -153,7 +182,7 @@ internal sealed class BatchMarket(KostoClient client, Hash batch, SpendingCap al
         try
         {
             planned = await client.PlanAsync(request with { MaxPrice = left }, cancellation);
-            return allowance.TryReserve(planned.Plan.Quote.Most) ? planned : null;
+            return spendingCap.TryReserve(planned.Plan.Quote.Most) ? planned : null;
         }
         catch (KostoException error) when (error.Error is KostoError.NoOffer or KostoError.InvalidInput)
         {
@@ -177,14 +206,14 @@ internal sealed class BatchMarket(KostoClient client, Hash batch, SpendingCap al
 
     private async Task SettleAsync(Amount reserved, JobId? job)
     {
-        var cost = (Billed: Amount.Zero, Most: Amount.Zero);
+        var cost = default(JobCost);
         if (job is { } id)
         {
-            cost = await _store.ReadAsync(reader => reader.Find(Entries, $"{id}") is null ? default : CostOf(reader, id));
+            cost = await _store.ReadAsync(reader => reader.Find(Entries, id) is null ? default : CostOf(reader, id));
             NoteBill(id, cost.Billed);
         }
 
-        allowance.Settle(reserved, cost.Most);
+        spendingCap.Settle(reserved, cost.Most);
     }
 
     private void NoteBill(JobId job, Amount billed)
@@ -198,6 +227,9 @@ internal sealed class BatchMarket(KostoClient client, Hash batch, SpendingCap al
 
     private static KostoException CapReached(Exception? cause) =>
         new(KostoError.InsufficientFunds, "The batch has reached its spending cap.", "Run it again with a higher --max-price: finished jobs are kept.", cause);
+
+    /// <summary>What a job has cost, and the most that it can still come to.</summary>
+    private readonly record struct JobCost(Amount Billed, Amount Most);
 
     /// <summary>A job's place in a batch. It is <c>Capped</c> if the cap bought it less than its budget.</summary>
     private sealed record Entry(JobId Job, Hash Batch, string Name, Hash Fingerprint, long CreatedAtTicks, bool Capped)

@@ -38,7 +38,7 @@ internal sealed class SpendingCap(Amount? cap)
     {
         lock (_gate)
         {
-            var fits = !(_committed + most > cap);
+            var fits = cap is null || _committed + most <= cap;
             if (fits)
             {
                 Carry(most, inFlight: 1);

@@ -26,31 +26,44 @@ internal static class BondPolicy
     /// <param name="channel">The channel.</param>
     public static void Cover(IWriter writer, BrokerLink link, ChannelId channel)
     {
+        var terms = link.ChannelStatuses.CreditOf(channel);
+        if (terms is null || !terms.IsWellFormed())
+        {
+            return;
+        }
+
         var ledger = Ledgers.Payer(writer, channel);
-        if (link.Heard.CreditOf(channel) is not { } terms || !terms.IsWellFormed() || ledger.Status != LedgerStatus.Active || ChainView.Facts(writer, channel) is not { } facts)
+        if (ledger.Status != LedgerStatus.Active || ChainView.Facts(writer, channel) is not { } facts)
         {
             return;
         }
 
-        var locks = ledger.Locks.Where(owed => owed.Job is not null).ToList();
-        if (terms.AllowsUnbonded(locks.Count))
+        var lockCaps = ledger.Locks.Where(owed => owed.Job is not null).Select(owed => owed.Lock.Cap).ToList();
+        if (terms.AllowsUnbonded(lockCaps.Count))
         {
             return;
         }
 
-        var reserves = writer.Scan(ClientTables.Reserves, $"{channel}", from: link.Party.Clock.GetUtcNow().ToUnixTimeSeconds()).Select(reserve => reserve.Amount).ToList();
-        var (needed, posted) = (terms.BondFor([.. locks.Select(owed => owed.Lock.Cap), .. reserves]), ledger.Bonded());
+        // The deliveries that are still to be locked count too, so that a result never waits for a larger bond.
+        var reserves = ClientTables.ReservesIn(writer, channel, link.Party.Clock.LocalNow());
+        var deliveryCaps = reserves.Select(reserve => reserve.Amount).ToList();
+        var needed = terms.BondFor([.. lockCaps, .. deliveryCaps]);
+        var posted = ledger.Bonded();
         if (needed <= posted)
         {
             return;
         }
 
         // The deposit is for jobs first, so a bond takes at most half of what they have left free.
-        var affordable = posted + ledger.Free(facts.Deposit).Less(Amount.Sum(reserves)).Scale(1, 2);
-        var bond = Amount.Min(Amount.Min(needed.Scale(Headroom, 1), LimitFor(facts, link.MaxBond)), affordable);
-        var coversALock = bond >= Amount.Min(needed, (terms.Debt + terms.CloseCost + terms.ClaimCost).Less(terms.Credit));
+        var free = ledger.Free(facts.Deposit).Less(Amount.Sum(deliveryCaps));
+        var allowed = Amount.Min(LimitFor(facts, link.MaxBond), posted + free.Scale(1, 2));
+        var bond = Amount.Min(needed.Scale(Headroom, 1), allowed);
+
+        // A bond that covers not even one lock would put money at risk and let no job run.
+        var neededForOneLock = (terms.Debt + terms.CloseCost + terms.ClaimCost).Less(terms.Credit);
+        var helps = bond > posted && bond >= Amount.Min(needed, neededForOneLock);
         var hasPlace = posted > Amount.Zero || ledger.Locks.Count < ChannelState.MaxLocks;
-        if (bond > posted && coversALock && hasPlace)
+        if (helps && hasPlace)
         {
             writer.Put(Ledgers.Outgoing, ledger.RaiseBond(bond, facts.Deposit));
         }

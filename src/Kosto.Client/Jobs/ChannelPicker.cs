@@ -1,6 +1,8 @@
+using Kosto.Attestation.Messages;
 using Kosto.Attestation.Policy;
 using Kosto.Client.Market;
 using Kosto.Common.Text;
+using Kosto.Core.Enclaves;
 using Kosto.Payments.Channels;
 using Kosto.Protocol.Channels;
 using Kosto.Storage;
@@ -15,11 +17,11 @@ internal sealed class ChannelPicker(BrokerLink link, Address token, bool direct 
     /// <summary>The open channels to this broker, with the most room first.</summary>
     public async Task<IReadOnlyList<ChannelSummary>> ListAsync(CancellationToken cancellation)
     {
-        var channels = await ReadAsync(cancellation);
+        var channels = await _party.Store.ReadAsync(OpenChannels, cancellation);
         if (channels.Count == 0)
         {
             await new ChannelAdmin(_party).RefreshAllAsync(cancellation);
-            channels = await ReadAsync(cancellation);
+            channels = await _party.Store.ReadAsync(OpenChannels, cancellation);
         }
 
         return channels.Count > 0 ? channels : throw new KostoException(
@@ -30,96 +32,101 @@ internal sealed class ChannelPicker(BrokerLink link, Address token, bool direct 
 
     public async Task<ChannelId> PickAsync(PriceQuote quote, CancellationToken cancellation)
     {
-        // The second time round, the chain may show a deposit that this store has not seen.
-        KostoException? refusal = null;
-        for (var round = 0; round < 2; round++)
+        var first = await TryEachAsync(quote, cancellation);
+        if (first.Refusal is null)
         {
-            refusal = null;
-            foreach (var id in (await ListAsync(cancellation)).Select(channel => channel.Facts.Id))
-            {
-                if (link.Heard.IsOpen(id) && await _party.Store.ReadAsync(reader => Refusal(reader, id, quote), cancellation) is null)
-                {
-                    return id;
-                }
-
-                if (await RefusalAfterSyncAsync(id, quote, cancellation) is not { } why)
-                {
-                    return id;
-                }
-
-                refusal ??= why;
-            }
-
-            if (round == 0 && refusal?.Error != KostoError.LimitExceeded)
-            {
-                await new ChannelAdmin(_party).RefreshAllAsync(cancellation);
-            }
+            return first.Channel;
         }
 
-        throw refusal ?? Closing(default);
+        // The chain may show a deposit that this store has not seen. No deposit cures a lack of places or of time.
+        if (first.Refusal.Error != KostoError.LimitExceeded)
+        {
+            await new ChannelAdmin(_party).RefreshAllAsync(cancellation);
+        }
+
+        var second = await TryEachAsync(quote, cancellation);
+        return second.Refusal is null ? second.Channel : throw second.Refusal;
     }
 
-    /// <summary>Checked again in the transaction that adds the locks, since other processes share the channel.</summary>
+    /// <summary>Call this again in the transaction that adds the locks, since other processes share the channel.</summary>
     public KostoException? Refusal(IReader reader, ChannelId id, PriceQuote quote)
     {
-        var ledger = Ledgers.Payer(reader, id);
-        if (ledger.Status == LedgerStatus.Stale)
+        var room = RoomIn(reader, id);
+        return room.RefusalOf(quote) switch
         {
-            return new KostoException(
+            null => null,
+            ChannelRefusal.Stale => new KostoException(
                 KostoError.StaleStore,
-                $"The record of channel {id.Short} is older than what this wallet has signed, as after restoring a backup. Nothing more will be signed in it.",
-                "Close it with `kosto channel close --force`, and open a new one.");
-        }
+                $"The record of channel {id.Short} is older than what this wallet has signed, as after restoring a backup. "
+                + "Nothing more will be signed in it.",
+                "Close it with `kosto channel close --force`, and open a new one."),
+            ChannelRefusal.DepositTooSmall => DepositTooSmall(reader, id, room, quote.Most),
+            ChannelRefusal.NoPlaceForLocks => new KostoException(
+                KostoError.LimitExceeded,
+                $"Channel {id.Short} already holds {room.Ledger.Locks.Count} locks.",
+                "Wait for some jobs to end, or open another channel."),
+            ChannelRefusal.WindowTooShort => new KostoException(
+                KostoError.LimitExceeded,
+                $"The window of channel {id.Short} does not outlast the job.",
+                "Lower --timeout, or open a channel with a longer --window."),
+            _ => Closing(id),
+        };
+    }
 
-        if (ledger.Status != LedgerStatus.Active || ChainView.Facts(reader, id) is not { } facts)
+    public ChannelRoom RoomIn(IReader reader, ChannelId id) => new(reader, id, _party.Clock.LocalNow());
+
+    private static KostoException Closing(ChannelId id) => new(
+        KostoError.Conflict, $"Channel {id.Short} is closing.", "Open a new one with `kosto channel open --deposit AMOUNT`.");
+
+    private KostoException DepositTooSmall(IReader reader, ChannelId id, ChannelRoom room, Amount most)
+    {
+        var free = AmountText.Format(room.Free, token, beside: most);
+        var message = $"The deposit is too small: the job can cost up to {AmountText.Format(most, token)}, "
+            + $"and channel {id.Short} has {free} free.";
+        if (LockedMoney.Of(reader, room.Ledger.Locks) is { } locked)
         {
-            return Closing(id);
+            var amount = AmountText.Format(locked.Amount, token, beside: most);
+            message += $" Other jobs lock {amount}: {locked.WhenFree(_party.Clock.GetUtcNow())}.";
         }
 
-        var free = FreeIn(reader, id);
-        return free < quote.Most
-            ? new KostoException(
-                KostoError.InsufficientFunds,
-                $"The deposit is too small: the job can cost up to {AmountText.Format(quote.Most, token)}, and channel {id.Short} has {AmountText.Format(free, token, beside: quote.Most)} free.{WhenMoreIsFree(reader, ledger, quote.Most)}",
-                "Add to it with `kosto channel deposit AMOUNT`, or lower --budget, --max-price or --reward.")
-            : ledger.FreePlaces() < quote.Attempts
-            ? new KostoException(
-                KostoError.LimitExceeded, $"Channel {id.Short} already holds {ledger.Locks.Count} locks.", "Wait for some jobs to end, or open another channel.")
-            : quote.TimeoutSeconds > Timing.MaxTimeoutSeconds(facts.WindowSeconds)
-            ? new KostoException(KostoError.LimitExceeded, $"The window of channel {id.Short} does not outlast the job.", "Lower --timeout, or open a channel with a longer --window.")
-            : null;
+        return new KostoException(
+            KostoError.InsufficientFunds,
+            message,
+            "Add to it with `kosto channel deposit AMOUNT`, or lower --budget, --max-price or --reward.");
     }
 
-    /// <summary>
-    /// Whether a job would leave less than half of a channel that others are using. The default retry and the headroom stay
-    /// out of that half, so that they keep few jobs out.
-    /// </summary>
-    public bool WouldCrowd(IReader reader, ChannelId id, PriceQuote quote)
+    /// <summary>The first channel that can carry the job, or else the first channel with its refusal.</summary>
+    private async Task<Choice> TryEachAsync(PriceQuote quote, CancellationToken cancellation)
     {
-        var ledger = Ledgers.Payer(reader, id);
-        var unspent = (ChainView.Facts(reader, id)?.Deposit ?? Amount.Zero).Less(ledger.State.Settled);
-        var isShared = ledger.Locks.Any(owed => owed.Job is not null);
-        var leavesHalf = FreeIn(reader, id) >= quote.Most + unspent.Scale(1, 2) && ledger.FreePlaces() - quote.Attempts >= ledger.Locks.Count;
-        return isShared && !leavesHalf;
+        List<Choice> refused = [];
+        foreach (var channel in await ListAsync(cancellation))
+        {
+            var choice = new Choice(channel.Facts.Id, await CheckAsync(channel.Facts.Id, quote, cancellation));
+            if (choice.Refusal is null)
+            {
+                return choice;
+            }
+
+            refused.Add(choice);
+        }
+
+        return refused[0];
     }
 
-    /// <summary>What is neither settled, locked, nor kept for the delivery of a job in flight.</summary>
-    public Amount FreeIn(IReader reader, ChannelId id) =>
-        Ledgers.Payer(reader, id).Free(ChainView.Facts(reader, id)?.Deposit ?? Amount.Zero).Less(reader.Reserved(id, _party.Clock.GetUtcNow().ToUnixTimeSeconds()));
-
-    private static KostoException Closing(ChannelId id) =>
-        new(KostoError.Conflict, $"Channel {id.Short} is closing.", "Open a new one with `kosto channel open --deposit AMOUNT`.");
-
-    private string WhenMoreIsFree(IReader reader, PayerLedger ledger, Amount beside) => LockedMoney.Of(reader, ledger.Locks) is { } locked
-        ? $" Other jobs lock {AmountText.Format(locked.Amount, token, beside)}: {locked.WhenFree(_party.Clock.GetUtcNow())}."
-        : "";
-
-    private async Task<KostoException?> RefusalAfterSyncAsync(ChannelId id, PriceQuote quote, CancellationToken cancellation)
+    /// <summary>A channel is refused only after the broker was asked, since its answer may free some locks.</summary>
+    private async Task<KostoException?> CheckAsync(ChannelId id, PriceQuote quote, CancellationToken cancellation)
     {
+        Task<KostoException?> RefusalAsync() => _party.Store.ReadAsync(reader => Refusal(reader, id, quote), cancellation);
+
+        if (link.ChannelStatuses.IsOpen(id) && await RefusalAsync() is null)
+        {
+            return null;
+        }
+
         try
         {
             var reply = await link.RetryAsync(() => link.SyncAsync(id, cancellation), cancellation, KostoError.NotFound);
-            return await _party.Store.ReadAsync(reader => Refusal(reader, id, quote), cancellation) ?? (reply.Closing ? Closing(id) : null);
+            return await RefusalAsync() ?? (reply.Closing ? Closing(id) : null);
         }
         catch (KostoException error) when (error.Error == KostoError.Conflict)
         {
@@ -128,9 +135,15 @@ internal sealed class ChannelPicker(BrokerLink link, Address token, bool direct 
         }
     }
 
-    private Task<List<ChannelSummary>> ReadAsync(CancellationToken cancellation) => _party.Store.ReadAsync(
-        reader => ChannelAdmin.List(reader, Ledgers.Live)
-            .Where(channel => channel.Facts is { Phase: ChannelPhase.Open } facts && facts.Payee == link.Broker && facts.Token == token && channel.Status != LedgerStatus.Closing)
-            .OrderBy(channel => channel.Status).ThenBy(channel => channel.Locks).ThenByDescending(channel => channel.Free).ToList(),
-        cancellation);
+    private List<ChannelSummary> OpenChannels(IReader reader) =>
+    [
+        .. ChannelAdmin.List(reader, Ledgers.Live)
+            .Where(channel => channel.Facts.Payee == link.Broker && channel.Facts.Token == token)
+            .Where(channel => channel.Facts.Phase == ChannelPhase.Open && channel.Status != LedgerStatus.Closing)
+            .OrderBy(channel => channel.Status)
+            .ThenBy(channel => channel.Locks)
+            .ThenByDescending(channel => channel.Free),
+    ];
+
+    private sealed record Choice(ChannelId Channel, KostoException? Refusal);
 }

@@ -13,6 +13,9 @@ namespace Kosto.Client.Jobs;
 /// <summary>A job as its client stores it, from before any promise for it leaves the process.</summary>
 internal sealed record ClientJob
 {
+    private const int MaxEvents = 100;
+    private const int MaxEventLength = 200;
+
     public required JobId Id { get; init; }
 
     public required Address Broker { get; init; }
@@ -77,59 +80,105 @@ internal sealed record ClientJob
 
     public JobLocks Locks() => new(Terms, Id);
 
-    public ClientJob WithSecret(Secret secret) =>
-        DeliverySecret is null && Deliveries.Any(delivery => delivery.Receipt.Receipt.DeliveryHash == secret.Hash) ? this with { DeliverySecret = secret } : this;
+    /// <summary>The job with its delivery secret, if this is the secret of a result that it has locked money for.</summary>
+    public ClientJob WithSecret(Secret secret)
+    {
+        var opensAResult = Deliveries.Any(delivery => delivery.Receipt.Receipt.DeliveryHash == secret.Hash);
+        return DeliverySecret is null && opensAResult ? this with { DeliverySecret = secret } : this;
+    }
 
     public ClientJob Charged(RemovedLock folded)
     {
-        var charged = this with { Charges = [.. Charges, new Charge(folded.Lock.Id, folded.Opening?.Units ?? default, folded.Paid)] };
+        var charge = new Charge(folded.Lock.Id, folded.Opening?.Units ?? default, folded.Paid);
+        var charged = this with { Charges = [.. Charges, charge] };
         return folded.Opening is { } opening ? charged.WithSecret(opening.Secret) : charged;
     }
 
+    /// <summary>The job with what a broker's view adds. The broker's texts are cleaned, and its lists are bounded.</summary>
     public ClientJob WithView(JobView view)
     {
-        // The secret is taken even where the channel can no longer fold its lock.
-        var job = view.Channel.Resolutions.Where(resolution => Deliveries.Any(delivery => delivery.Lock.Id == resolution.Lock))
-            .Select(resolution => resolution.Opening).OfType<Opening>().Aggregate(this, (each, opening) => each.WithSecret(opening.Secret));
-        var isUnchanged = view.Status == Status && view.Attempts.Select(attempt => attempt.Node).SequenceEqual(Attempts.Select(attempt => attempt.Node));
-        return view.Version < Version || isUnchanged ? job : job with
+        var job = WithSecretsIn(view.Channel);
+        var hasSameNodes = view.Attempts.Select(each => each.Node).SequenceEqual(Attempts.Select(each => each.Node));
+        var isUnchanged = view.Status == Status && hasSameNodes;
+        if (view.Version < Version || isUnchanged)
+        {
+            return job;
+        }
+
+        var attempts = view.Attempts.Take(Terms.Ladders.Count);
+        var events = view.Timeline.TakeLast(MaxEvents);
+        return job with
         {
             Status = view.Status,
             Version = view.Version,
             MarginSeconds = view.MarginSeconds,
             Failure = view.Failure?.Cleaned(),
-            Attempts = [.. view.Attempts.Take(Terms.Ladders.Count).Select(attempt => attempt with { Failure = attempt.Failure?.Cleaned() })],
-            Timeline = [.. view.Timeline.TakeLast(100).Select(each => each with { What = Printable.Line(each.What, 200) })],
+            Attempts = [.. attempts.Select(attempt => attempt with { Failure = attempt.Failure?.Cleaned() })],
+            Timeline = [.. events.Select(each => each with { What = Printable.Line(each.What, MaxEventLength) })],
         };
     }
 
     /// <summary>What was folded, and for a lock that is still open, what the broker has said that it will come to.</summary>
     public Bill Bill()
     {
-        var delivered = Delivered();
-        var (paid, work) = (Amount.Zero, Amount.Zero);
+        var paidForWork = Amount.Zero;
+        var nodesWorkShare = Amount.Zero;
         for (var attempt = 0; attempt < Terms.Ladders.Count; attempt++)
         {
             var locks = LocksOf(attempt);
             var charge = ChargeFor(locks.ClientWork(attempt));
-            var units = charge?.Units
-                ?? (delivered?.Receipt.Receipt is { } receipt && receipt.Attempt == attempt
-                    ? Ladder.Billed(Terms.Pricing.Kind, Terms.Budget, receipt.Units)
-                    : Attempts.ElementAtOrDefault(attempt)?.Units ?? default);
+            var units = charge?.Units ?? UnitsExpectedOf(attempt);
             var cost = charge?.Paid ?? locks.AskedWork(attempt).ValueAt(units);
-            paid += cost;
-            work += Amount.Min(cost, locks.NodeWork(attempt).ValueAt(units));
+            paidForWork += cost;
+            nodesWorkShare += Amount.Min(cost, locks.NodeWork(attempt).ValueAt(units));
         }
 
-        // A delivery lock that was never folded was claimed on chain, where it pays its whole cap.
-        var share = delivered is null ? Amount.Zero : ChargeFor(delivered.Lock)?.Paid ?? delivered.Lock.Cap;
-        var delivery = Terms.Pricing.LessFee(share);
-        return new Bill { Work = work, Delivery = delivery, Fee = paid + share - work - delivery };
+        var paidForDelivery = PaidForDelivery();
+        var nodesDeliveryShare = Terms.Pricing.LessFee(paidForDelivery);
+        var fee = paidForWork + paidForDelivery - nodesWorkShare - nodesDeliveryShare;
+        return new Bill { Work = nodesWorkShare, Delivery = nodesDeliveryShare, Fee = fee };
     }
 
     /// <summary>An attempt's price is the broker's word, and never counts above the ceiling.</summary>
     public JobLocks LocksOf(int attempt) =>
         new(Terms, Id, Attempts.ElementAtOrDefault(attempt)?.Price is { } price ? Amount.Min(price, Terms.Pricing.Total) : null);
+
+    /// <summary>The secret is taken even where the channel can no longer fold its lock.</summary>
+    private ClientJob WithSecretsIn(Reply reply)
+    {
+        var job = this;
+        foreach (var resolution in reply.Resolutions)
+        {
+            if (resolution.Opening is { } opening && Deliveries.Any(delivery => delivery.Lock.Id == resolution.Lock))
+            {
+                job = job.WithSecret(opening.Secret);
+            }
+        }
+
+        return job;
+    }
+
+    /// <summary>The units of an attempt whose lock is still open: by its receipt, or else by the broker's word.</summary>
+    private Units UnitsExpectedOf(int attempt)
+    {
+        if (Delivered()?.Receipt.Receipt is { } receipt && receipt.Attempt == attempt)
+        {
+            return Ladder.Billed(Terms.Pricing.Kind, Terms.Budget, receipt.Units);
+        }
+
+        return Attempts.ElementAtOrDefault(attempt)?.Units ?? default;
+    }
+
+    private Amount PaidForDelivery()
+    {
+        if (Delivered() is not { } delivered)
+        {
+            return Amount.Zero;
+        }
+
+        // A delivery lock that was never folded was claimed on chain, where it pays its whole cap.
+        return ChargeFor(delivered.Lock)?.Paid ?? delivered.Lock.Cap;
+    }
 
     private Charge? ChargeFor(PaymentLock paymentLock) => Charges.FirstOrDefault(charge => charge.Lock == paymentLock.Id);
 }

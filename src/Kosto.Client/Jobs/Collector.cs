@@ -5,6 +5,7 @@ using Kosto.Core.Jobs;
 using Kosto.Core.Receipts;
 using Kosto.Payments.Channels;
 using Kosto.Protocol.Channels;
+using Kosto.Protocol.Clocks;
 using Kosto.Storage;
 
 namespace Kosto.Client.Jobs;
@@ -19,7 +20,7 @@ internal sealed class Collector(BrokerLink link, JobId id, IProgress<JobProgress
     private static readonly TimeSpan SearchInterval = TimeSpan.FromSeconds(5);
 
     private readonly Party _party = link.Party;
-    private readonly ProgressReporter _narrator = new(id, progress);
+    private readonly ProgressReporter _progress = new(id, progress);
     private readonly DeliveryPayer _payer = new(link, id);
     private DateTimeOffset _searchedAt;
 
@@ -39,7 +40,7 @@ internal sealed class Collector(BrokerLink link, JobId id, IProgress<JobProgress
         }
         catch (KostoException)
         {
-            if (await IsOnChainAsync(cancellation))
+            if (await SearchChainForSecretAsync(cancellation))
             {
                 return await ReadAsync(cancellation);
             }
@@ -86,7 +87,7 @@ internal sealed class Collector(BrokerLink link, JobId id, IProgress<JobProgress
         {
             if (await party.Chain.FindRevelationAsync(delivery.Lock.Root, Opening.DeliveryUnits, cancellation) is { } revelation)
             {
-                return await party.Store.WriteAsync(writer => writer.Update(job.Id, each => each.WithSecret(revelation.Opening.Secret)), cancellation);
+                return await party.Store.WriteAsync(writer => ClientTables.UpdateJob(writer, job.Id, each => each.WithSecret(revelation.Opening.Secret)), cancellation);
             }
         }
 
@@ -110,13 +111,18 @@ internal sealed class Collector(BrokerLink link, JobId id, IProgress<JobProgress
     private async Task<ClientJob> FollowAsync(CancellationToken cancellation)
     {
         var job = await ReadAsync(cancellation);
-        for (JobView? view = null; job.DeliverySecret is null;)
+
+        // The broker's answer to a delivery is acted on like any view, even if the job's version has not changed.
+        JobView? answer = null;
+        while (job.DeliverySecret is null)
         {
-            view ??= await link.RetryAsync(() => LookAsync(job, cancellation), cancellation);
+            var view = answer ?? await link.RetryAsync(() => LookAsync(job, cancellation), cancellation);
             _seen = view?.Version ?? _seen;
             job = await ReadAsync(cancellation);
-            if (job is { DeliverySecret: null, Deliveries.Count: > 0 } && IsSearchDue() && await IsOnChainAsync(cancellation))
+            var awaitsSecret = job is { DeliverySecret: null, Deliveries.Count: > 0 };
+            if (awaitsSecret && IsSearchDue())
             {
+                await SearchChainForSecretAsync(cancellation);
                 job = await ReadAsync(cancellation);
             }
 
@@ -125,31 +131,31 @@ internal sealed class Collector(BrokerLink link, JobId id, IProgress<JobProgress
                 break;
             }
 
-            _narrator.Tell(job, view);
-            if (view.Status == JobStatus.Failed)
-            {
-                throw Failed(await SettleAsync(cancellation));
-            }
-
-            if (view.Status == JobStatus.Queued)
-            {
-                var queued = view;
-                await link.RetryAsync(() => ResealOrGiveUpAsync(job, queued, cancellation), cancellation);
-                await link.RetryAsync(() => link.MakeRoomAsync(job.Terms.Channel, cancellation), cancellation);
-            }
-
-            if (view is not { Status: JobStatus.Ready, Receipt: { } receipt })
-            {
-                view = null;
-                continue;
-            }
-
-            // The answer to a delivery is looked at, even one that leaves the job's version as it was.
-            view = await _payer.PayAsync(job, receipt, view.Now, cancellation);
+            answer = await ActOnAsync(job, view, cancellation);
             job = await ReadAsync(cancellation);
         }
 
         return job;
+    }
+
+    /// <summary>Does what the job's status asks of its client.</summary>
+    /// <returns>The broker's answer, if the client has locked or rejected a delivery.</returns>
+    private async Task<JobView?> ActOnAsync(ClientJob job, JobView view, CancellationToken cancellation)
+    {
+        _progress.Tell(job, view);
+        switch (view)
+        {
+            case { Status: JobStatus.Failed }:
+                throw Failed(await SettleAsync(cancellation));
+            case { Status: JobStatus.Queued }:
+                await link.RetryAsync(() => ResealOrGiveUpAsync(job, view, cancellation), cancellation);
+                await link.RetryAsync(() => link.MakeRoomAsync(job.Terms.Channel, cancellation), cancellation);
+                return null;
+            case { Status: JobStatus.Ready, Receipt: { } receipt }:
+                return await _payer.PayAsync(job, receipt, new BrokerTime(view.Now), cancellation);
+            default:
+                return null;
+        }
     }
 
     /// <summary>
@@ -168,7 +174,7 @@ internal sealed class Collector(BrokerLink link, JobId id, IProgress<JobProgress
 
     private bool HoldsLocks(IReader reader, ChannelId channel) => Ledgers.Payer(reader, channel) is { Status: LedgerStatus.Active } ledger && ledger.Locks.Any(owed => owed.Job == id);
 
-    private Task<ClientJob> ReadAsync(CancellationToken cancellation) => _party.Store.ReadAsync(reader => reader.Job(id), cancellation);
+    private Task<ClientJob> ReadAsync(CancellationToken cancellation) => _party.Store.ReadAsync(reader => ClientTables.Job(reader, id), cancellation);
 
     /// <summary>Waits for the broker's next view and stores it. With nobody to tell of progress, it waits for one that needs the client.</summary>
     /// <returns>Null if the broker is away but the chain has the secret.</returns>
@@ -188,7 +194,7 @@ internal sealed class Collector(BrokerLink link, JobId id, IProgress<JobProgress
         }
         catch (KostoException error) when (error.Error == KostoError.Unavailable)
         {
-            if (await IsOnChainAsync(cancellation))
+            if (await SearchChainForSecretAsync(cancellation))
             {
                 return null;
             }
@@ -198,7 +204,7 @@ internal sealed class Collector(BrokerLink link, JobId id, IProgress<JobProgress
     }
 
     /// <returns>Whether the store now has the delivery secret.</returns>
-    private async Task<bool> IsOnChainAsync(CancellationToken cancellation)
+    private async Task<bool> SearchChainForSecretAsync(CancellationToken cancellation)
     {
         _searchedAt = _party.Clock.GetUtcNow();
         try
@@ -212,5 +218,9 @@ internal sealed class Collector(BrokerLink link, JobId id, IProgress<JobProgress
         }
     }
 
-    private bool IsSearchDue() => _party.Clock.GetUtcNow() - SearchInterval is var lately && _searchedAt <= lately && _payer.SignedAt <= lately;
+    private bool IsSearchDue()
+    {
+        var intervalAgo = _party.Clock.GetUtcNow() - SearchInterval;
+        return _searchedAt <= intervalAgo && _payer.SignedAt <= intervalAgo;
+    }
 }

@@ -6,6 +6,7 @@ using Kosto.Core.Enclaves;
 using Kosto.Core.Receipts;
 using Kosto.Payments.Channels;
 using Kosto.Protocol.Channels;
+using Kosto.Protocol.Clocks;
 using Kosto.Storage;
 
 namespace Kosto.Client.Jobs;
@@ -17,19 +18,22 @@ namespace Kosto.Client.Jobs;
 internal sealed class DeliveryPayer(BrokerLink link, JobId id)
 {
     private readonly Party _party = link.Party;
-    private readonly HashSet<int> _rejected = [];
-    private Hash? _signed;
+    private readonly HashSet<int> _rejectedAttempts = [];
+    private Hash? _lastSignedLock;
 
     /// <summary>When it last signed a lock, whose secret cannot be on chain before then.</summary>
     public DateTimeOffset SignedAt { get; private set; }
 
     /// <returns>The broker's answer, which is in the store; or null if nothing changed.</returns>
-    public async Task<JobView?> PayAsync(ClientJob job, SignedReceipt receipt, long now, CancellationToken cancellation)
+    public async Task<JobView?> PayAsync(
+        ClientJob job, SignedReceipt receipt, BrokerTime now, CancellationToken cancellation)
     {
-        if (job.Charges.Any(charge => charge.Lock == _signed) && job.Deliveries[^1].Receipt.Receipt.Attempt == receipt.Receipt.Attempt)
+        if (WasGivenBackUnopened(job, receipt))
         {
             throw new KostoException(
-                KostoError.Unavailable, "The node did not reveal the delivery secret, and the delivery share was not paid.", $"Try again later with `kosto job get {id.Short}`.");
+                KostoError.Unavailable,
+                "The node did not reveal the delivery secret, and the delivery share was not paid.",
+                $"Try again later with `kosto job get {id.Short}`.");
         }
 
         try
@@ -39,35 +43,63 @@ internal sealed class DeliveryPayer(BrokerLink link, JobId id)
         }
         catch (KostoException error) when (error.Error == KostoError.IntegrityFailure)
         {
-            // Without a retry the job is left as it is, since a later download may be sound.
-            var attempt = job.Attempts.Count - 1;
-            if (job.Attempts.Count >= job.Terms.Ladders.Count || !_rejected.Add(attempt))
-            {
-                await link.PushAsync(job.Terms.Channel, cancellation);
-                throw new KostoException(error.Error, $"{error.Message} The delivery share was not paid.", $"`kosto job get {id.Short}` tries again.", error);
-            }
-
-            var answer = await link.RetryAsync(() => link.Api.RejectAsync(id, attempt, cancellation), cancellation);
-            await link.ApplyViewAsync(id, answer, cancellation);
-            return answer;
+            return await RejectAsync(job, error, cancellation);
         }
 
-        var (delivery, promise) = await link.RetryAsync(() => _party.Store.WriteAsync(writer => Lock(writer, receipt, now), cancellation), cancellation);
-        if (delivery is null || promise is null)
+        var locked = await link.RetryAsync(
+            () => _party.Store.WriteAsync(writer => Lock(writer, receipt, now), cancellation), cancellation);
+        return locked is null ? null : await OfferAsync(locked, cancellation);
+    }
+
+    /// <summary>Whether the lock that this payer last signed for the same result was folded without the secret.</summary>
+    private bool WasGivenBackUnopened(ClientJob job, SignedReceipt receipt) =>
+        job.Charges.Any(charge => charge.Lock == _lastSignedLock)
+        && job.Deliveries[^1].Receipt.Receipt.Attempt == receipt.Receipt.Attempt;
+
+    /// <summary>Refuses a result that failed its checks, so that the job goes on to its next attempt.</summary>
+    private async Task<JobView> RejectAsync(ClientJob job, KostoException fault, CancellationToken cancellation)
+    {
+        var attempt = job.Attempts.Count - 1;
+        var hasRetry = job.Attempts.Count < job.Terms.Ladders.Count;
+        if (!hasRetry || _rejectedAttempts.Contains(attempt))
         {
-            return null;
+            // The job is left as it is, since a later download may be sound.
+            await link.PushAsync(job.Terms.Channel, cancellation);
+            throw new KostoException(
+                fault.Error,
+                $"{fault.Message} The delivery share was not paid.",
+                $"`kosto job get {id.Short}` tries again.",
+                fault);
         }
 
+        _rejectedAttempts.Add(attempt);
+        var answer = await link.RetryAsync(() => link.Api.RejectAsync(id, attempt, cancellation), cancellation);
+        await link.ApplyViewAsync(id, answer, cancellation);
+        return answer;
+    }
+
+    /// <summary>Hands the broker the promise that holds the delivery lock.</summary>
+    private async Task<JobView?> OfferAsync(LockedDelivery locked, CancellationToken cancellation)
+    {
+        var (delivery, promise) = locked;
+        var attempt = delivery.Receipt.Receipt.Attempt;
         var request = new DeliveryPromise(delivery.Lock.Expiry, promise);
-        var view = await link.RetryAsync(() => link.Api.CollectAsync(id, delivery.Receipt.Receipt.Attempt, request, cancellation), cancellation, KostoError.InsufficientFunds);
-        job = await link.ApplyViewAsync(id, view, cancellation);
-        if (view.Status == JobStatus.Ready && view.Channel.Closing)
+        var view = await link.RetryAsync(
+            () => link.Api.CollectAsync(id, attempt, request, cancellation), cancellation, KostoError.InsufficientFunds);
+        var job = await link.ApplyViewAsync(id, view, cancellation);
+        if (view.Status != JobStatus.Ready)
+        {
+            return view;
+        }
+
+        if (view.Channel.Closing)
         {
             throw ChannelGone(job);
         }
 
-        // A lock that was signed earlier and is now too old has just been released, and a fresh one follows.
-        return view.Status != JobStatus.Ready || job.Charges.Any(charge => charge.Lock == delivery.Lock.Id) ? view : null;
+        // The broker gives back a lock that was signed earlier and is now too old. The caller then signs a fresh one.
+        var wasGivenBack = job.Charges.Any(charge => charge.Lock == delivery.Lock.Id);
+        return wasGivenBack ? view : null;
     }
 
     private async Task DownloadAsync(Receipt receipt, CancellationToken cancellation)
@@ -79,42 +111,64 @@ internal sealed class DeliveryPayer(BrokerLink link, JobId id)
         }
     }
 
-    /// <summary>A state never holds two delivery locks of one job, so no state pays for two.</summary>
-    private (Delivery? Delivery, Promise? Promise) Lock(IWriter writer, SignedReceipt receipt, long now)
+    /// <returns>Null if there is nothing to offer, as when another process has learnt the secret meanwhile.</returns>
+    private LockedDelivery? Lock(IWriter writer, SignedReceipt receipt, BrokerTime now)
     {
-        var job = writer.Job(id);
-        var (channel, ledger) = (job.Terms.Channel, Ledgers.Payer(writer, job.Terms.Channel));
+        var job = ClientTables.Job(writer, id);
         if (job.DeliverySecret is not null)
         {
-            return default;
+            return null;
         }
 
+        var channel = job.Terms.Channel;
+        var ledger = Ledgers.Payer(writer, channel);
         if (ledger.Status != LedgerStatus.Active || ChainView.Facts(writer, channel) is not { } facts)
         {
             throw ChannelGone(job);
         }
 
-        if (job.Deliveries.FirstOrDefault(each => ledger.Find(each.Lock.Id) is not null) is { } open)
-        {
-            BondPolicy.Cover(writer, link, channel);
-            return (open, _party.Payer.Promise(writer, channel));
-        }
-
-        if (ledger.Locks.Count >= ChannelState.MaxLocks)
-        {
-            throw new KostoException(KostoError.Unavailable, $"Channel {channel.Short} has no place for a delivery lock.", "Try again when other jobs have been collected.");
-        }
-
-        // Each lock has a later expiry than the last, and so its own id.
-        var expiry = Math.Max(Math.Clamp(now, 0, PaymentLock.Never / 2) + Timing.DeliveryLockSeconds, (job.Deliveries is [.., var last] ? last.Lock.Expiry : 0) + 1);
-        var delivery = new Delivery(receipt, job.Locks().ClientDelivery(receipt.Receipt.Attempt, receipt.Receipt.Units, receipt.Receipt.DeliveryHash, expiry, job.PaysNodePrice));
-        writer.Put(Ledgers.Outgoing, ledger.Add([new OwedLock(delivery.Lock, id)], facts.Deposit));
-        writer.Update(id, each => each with { Deliveries = [.. each.Deliveries, delivery] });
+        // A state with two delivery locks of one job could be made to pay for both, so an open one is offered again.
+        var delivery = job.Deliveries.FirstOrDefault(each => ledger.Find(each.Lock.Id) is not null)
+            ?? AddDeliveryLock(writer, job, ledger, facts.Deposit, receipt, now);
         BondPolicy.Cover(writer, link, channel);
-        (_signed, SignedAt) = (delivery.Lock.Id, _party.Clock.GetUtcNow());
-        return (delivery, _party.Payer.Promise(writer, channel));
+        return _party.Payer.Promise(writer, channel) is { } promise ? new LockedDelivery(delivery, promise) : null;
     }
 
-    private static KostoException ChannelGone(ClientJob job) =>
-        new(KostoError.Conflict, $"Channel {job.Terms.Channel.Short} takes no more promises, so the result of job {job.Id.Short} cannot be paid for.", "Run the job again.");
+    private Delivery AddDeliveryLock(
+        IWriter writer, ClientJob job, PayerLedger ledger, Amount deposit, SignedReceipt signed, BrokerTime now)
+    {
+        if (ledger.Locks.Count >= ChannelState.MaxLocks)
+        {
+            throw new KostoException(
+                KostoError.Unavailable,
+                $"Channel {job.Terms.Channel.Short} has no place for a delivery lock.",
+                "Try again when other jobs have been collected.");
+        }
+
+        var receipt = signed.Receipt;
+        var deliveryLock = job.Locks().ClientDelivery(
+            receipt.Attempt, receipt.Units, receipt.DeliveryHash, ExpiryFor(job, now), job.PaysNodePrice);
+        var delivery = new Delivery(signed, deliveryLock);
+        writer.Put(Ledgers.Outgoing, ledger.Add([new OwedLock(deliveryLock, id)], deposit));
+        ClientTables.UpdateJob(writer, id, each => each with { Deliveries = [.. each.Deliveries, delivery] });
+        _lastSignedLock = deliveryLock.Id;
+        SignedAt = _party.Clock.GetUtcNow();
+        return delivery;
+    }
+
+    /// <summary>A lock's id depends on its expiry, so each of a job's delivery locks expires later than the last.</summary>
+    private static long ExpiryFor(ClientJob job, BrokerTime now)
+    {
+        // The broker could name any time, and the sum must not overflow.
+        var statedTime = Math.Clamp(now.UnixSeconds, 0, PaymentLock.Never / 2);
+        var lastExpiry = job.Deliveries is [.., var last] ? last.Lock.Expiry : 0;
+        return Math.Max(statedTime + Timing.DeliveryLockSeconds, lastExpiry + 1);
+    }
+
+    private static KostoException ChannelGone(ClientJob job) => new(
+        KostoError.Conflict,
+        $"Channel {job.Terms.Channel.Short} takes no more promises, so the result of job {job.Id.Short} cannot be paid for.",
+        "Run the job again.");
+
+    private sealed record LockedDelivery(Delivery Delivery, Promise Promise);
 }

@@ -1,6 +1,7 @@
 using Kosto.Client.Market;
 using Kosto.Payments.Channels;
 using Kosto.Protocol.Channels;
+using Kosto.Protocol.Clocks;
 using Kosto.Storage;
 
 namespace Kosto.Client.Jobs;
@@ -8,10 +9,10 @@ namespace Kosto.Client.Jobs;
 /// <summary>What a client tidies in passing, and how it withdraws a job.</summary>
 internal static class JobCleanup
 {
-    private const int ChoresAtATime = 32;
+    private const int CleanupsAtATime = 32;
 
     /// <summary>More than are done at a time, so that those for a broker that is down do not hold up the rest.</summary>
-    private const int ChoresInView = 1024;
+    private const int CleanupsInView = 1024;
 
     /// <summary>Cancels a job. One that the broker never heard of is announced first, since only the broker can free its locks.</summary>
     public static async Task<ClientJob> CancelAsync(BrokerLink link, ClientJob job, CancellationToken cancellation)
@@ -28,43 +29,63 @@ internal static class JobCleanup
     /// <summary>Gives up a job that its broker did not answer for. It is cancelled when that broker is next used.</summary>
     public static void Abandon(IWriter writer, JobId job)
     {
-        writer.Delete(ClientTables.Reserves, $"{job}");
-        if (writer.Job(job).Status is null)
+        writer.Delete(ClientTables.Reserves, job);
+        if (ClientTables.Job(writer, job).Status is null)
         {
-            writer.Put(ClientTables.Chores, new ScheduledCleanup(job, 0));
+            writer.Put(ClientTables.Cleanups, new ScheduledCleanup(job, 0));
         }
     }
 
     /// <summary>Frees the locks of jobs that never reached their broker, and deletes results that were written out long ago.</summary>
-    public static async Task TidyAsync(BrokerLink link, long now, CancellationToken cancellation)
+    public static async Task TidyAsync(BrokerLink link, LocalTime now, CancellationToken cancellation)
     {
         var store = link.Party.Store;
-        var due = await store.ReadAsync(
-            reader => reader.Scan(ClientTables.Chores, to: now, limit: ChoresInView).Select(chore => reader.Job(chore.Job))
-                .Where(job => job.Broker == link.Broker).Take(ChoresAtATime).ToList(),
-            cancellation);
-        foreach (var job in due)
+        foreach (var job in await store.ReadAsync(reader => DueJobs(reader, link.Broker, now), cancellation))
         {
-            if (job.Status is not null)
+            if (job.Status is null)
             {
-                foreach (var delivery in job.Deliveries)
-                {
-                    await link.Results.DeleteAsync(delivery.Receipt.Receipt.Result.Hash, cancellation);
-                }
+                await FreeLocksAsync(link, job, cancellation);
             }
-            else if (await store.ReadAsync(reader => Ledgers.Payer(reader, job.Terms.Channel).Status, cancellation) == LedgerStatus.Active)
+            else
             {
-                try
-                {
-                    await CancelAsync(link, job, cancellation);
-                }
-                catch (KostoException error) when (error.Error != KostoError.Unavailable)
-                {
-                    // Its channel has closed, which frees its locks too.
-                }
+                await DeleteResultsAsync(link, job, cancellation);
             }
 
-            await store.WriteAsync(writer => writer.Delete(ClientTables.Chores, $"{job.Id}"), cancellation);
+            await store.WriteAsync(writer => writer.Delete(ClientTables.Cleanups, job.Id), cancellation);
+        }
+    }
+
+    private static List<ClientJob> DueJobs(IReader reader, Address broker, LocalTime now) =>
+    [
+        .. reader.Scan(ClientTables.Cleanups, to: now.UnixSeconds, limit: CleanupsInView)
+            .Select(cleanup => ClientTables.Job(reader, cleanup.Job))
+            .Where(job => job.Broker == broker)
+            .Take(CleanupsAtATime),
+    ];
+
+    private static async Task DeleteResultsAsync(BrokerLink link, ClientJob job, CancellationToken cancellation)
+    {
+        foreach (var delivery in job.Deliveries)
+        {
+            await link.Results.DeleteAsync(delivery.Receipt.Receipt.Result.Hash, cancellation);
+        }
+    }
+
+    private static async Task FreeLocksAsync(BrokerLink link, ClientJob job, CancellationToken cancellation)
+    {
+        var ledger = await link.Party.Store.ReadAsync(reader => Ledgers.Payer(reader, job.Terms.Channel), cancellation);
+        if (ledger.Status != LedgerStatus.Active)
+        {
+            return;
+        }
+
+        try
+        {
+            await CancelAsync(link, job, cancellation);
+        }
+        catch (KostoException error) when (error.Error != KostoError.Unavailable)
+        {
+            // Its channel has closed, which frees its locks too.
         }
     }
 }

@@ -48,7 +48,7 @@ internal sealed class KeySealer(BrokerLink link, bool isDirect)
 
         var (envelopes, grants) = sealer.Seal(job.Keys, job.Terms, accepted);
         await link.Party.Store.WriteAsync(
-            writer => writer.Update(job.Id, stored => stored with { Tee = accepted[0].Kind }), cancellation);
+            writer => ClientTables.UpdateJob(writer, job.Id, stored => stored with { Tee = accepted[0].Kind }), cancellation);
         var answer = await link.Api.ReplaceKeysAsync(job.Id, new ResealedKeys(envelopes, grants), cancellation);
         await link.ApplyViewAsync(job.Id, answer, cancellation);
         return new Resealing(answer, null);

@@ -20,6 +20,12 @@ internal sealed record PriceQuote(Pricing Pricing, Units Budget, int Attempts, l
     /// <summary>It has fewer attempts or less headroom than it would in a channel with more room.</summary>
     public bool IsShortOfDeposit { get; init; }
 
+    /// <summary>How many of <see cref="Attempts"/> the request did not ask for. Each takes a lock.</summary>
+    public int SpareLocks { get; init; }
+
+    /// <summary>The job is of a batch, which waits for room in the channel.</summary>
+    public bool WaitsForRoom { get; init; }
+
     /// <summary>The same job without the default retry and the headroom, to lock in its place if the channel is crowded.</summary>
     public PriceQuote? Fallback { get; init; }
 

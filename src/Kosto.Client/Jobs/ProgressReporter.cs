@@ -20,7 +20,9 @@ internal sealed class ProgressReporter(JobId id, IProgress<JobProgress>? progres
             // An attempt that its node never fetched goes to another under the same number.
             if (number >= _matched || (number == _matched - 1 && attempt.Node != _node))
             {
-                (_matched, _node, _units) = (number + 1, attempt.Node, default);
+                _matched = number + 1;
+                _node = attempt.Node;
+                _units = default;
                 Report(new JobProgress(JobStage.Matched) { Node = $"{attempt.Node}" });
             }
 
@@ -31,7 +33,8 @@ internal sealed class ProgressReporter(JobId id, IProgress<JobProgress>? progres
                 Report(new JobProgress(JobStage.Running) { Node = $"{attempt.Node}", Units = view.Receipt?.Receipt.Units ?? _units });
             }
 
-            if (number >= _retried && attempt.Failure is { } failure && (view.Status == JobStatus.Queued || number < view.Attempts.Count - 1))
+            var isRetried = view.Status == JobStatus.Queued || number < view.Attempts.Count - 1;
+            if (isRetried && number >= _retried && attempt.Failure is { } failure)
             {
                 _retried = number + 1;
                 Report(new JobProgress(JobStage.Retrying) { Detail = failure.Cleaned().Message });
@@ -44,7 +47,9 @@ internal sealed class ProgressReporter(JobId id, IProgress<JobProgress>? progres
             Report(new JobProgress(JobStage.Finished) { Units = receipt.Receipt.Units });
         }
 
-        if (view.Reason != _reason && (_reason = view.Reason) is { } reason)
+        var hasNewReason = view.Reason != _reason;
+        _reason = view.Reason;
+        if (hasNewReason && view.Reason is { } reason)
         {
             Report(new JobProgress(JobStage.Waiting) { Detail = Printable.Line(reason) });
         }

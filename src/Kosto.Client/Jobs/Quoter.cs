@@ -24,48 +24,78 @@ internal sealed class Quoter
     /// <param name="market">The broker's word, which may be false.</param>
     /// <param name="policy">Which enclaves will do.</param>
     /// <param name="defaultLimit">Stands in for <see cref="JobRequest.MaxPrice"/>, so that false offers cannot take a whole deposit.</param>
-    /// <param name="letDowns">The nodes on which this client's jobs have failed lately.</param>
-    public Quoter(JobRequest request, MarketInfo market, AttestationPolicy policy, Amount defaultLimit, IReadOnlyList<Address>? letDowns = null) =>
-        (_request, _market, _offers, _limit) = (request, market, new SuitableOffers(request, market, policy, letDowns ?? []), request.MaxPrice ?? defaultLimit);
+    /// <param name="avoidedNodes">The nodes on which this client's jobs have failed lately.</param>
+    public Quoter(
+        JobRequest request,
+        MarketInfo market,
+        AttestationPolicy policy,
+        Amount defaultLimit,
+        IReadOnlyList<Address>? avoidedNodes = null)
+    {
+        _request = request;
+        _market = market;
+        _offers = new SuitableOffers(request, market, policy, avoidedNodes ?? []);
+        _limit = request.MaxPrice ?? defaultLimit;
+    }
 
     /// <summary>The least that the job can be run for: the cheapest offer, and only the retries that the user asked for.</summary>
     public PriceQuote Least()
     {
         var attempts = (_request.ChosenRetries ?? 0) + 1;
+
+        // An offer that the broker passes over is counted only if the request cannot pay any other.
         var offer = Fits(_offers.Cheapest, _request.Budget, attempts) ? _offers.Cheapest : _offers.All[0].Offer;
         var budget = BudgetFor(offer, attempts);
         var pricing = Bid(offer, budget);
-        if (PriceQuote.MostOf(pricing, attempts) > _request.MaxPrice)
+        var most = PriceQuote.MostOf(pricing, attempts);
+        if (most > _request.MaxPrice)
         {
             throw new KostoException(
-                KostoError.InvalidInput, $"With its retries, the reward can come to {AmountText.Format(PriceQuote.MostOf(pricing, attempts), _market.Token)}.", "Raise --max-price.");
+                KostoError.InvalidInput,
+                $"With its retries, the reward can come to {AmountText.Format(most, _market.Token)}.",
+                "Raise --max-price.");
         }
 
         return QuoteOf(pricing, budget, attempts);
     }
 
-    /// <summary>Adds the default retry and the headroom, as far as the limit and the deposit allow. Neither ever makes a job be refused or cuts its budget.</summary>
+    /// <summary>
+    /// Adds the default retry and the headroom, as far as the limit and the deposit allow. Neither ever makes a job be
+    /// refused or cuts its budget.
+    /// </summary>
     /// <param name="least">From <see cref="Least"/>.</param>
     /// <param name="free">What the job's channel has free.</param>
     /// <param name="freePlaces">How many work locks that channel can still take.</param>
     public PriceQuote Widen(PriceQuote least, Amount free, int freePlaces)
     {
-        var wanted = Widest(least, free, _request.Retries + 1, hardLimit: _limit);
-        var afforded = Widest(least, free, Math.Min(_request.Retries + 1, freePlaces), hardLimit: Amount.Min(_limit, free));
+        var wantedAttempts = _request.Retries + 1;
+        var wanted = Widest(least, free, wantedAttempts, hardLimit: _limit);
+        var afforded = Widest(least, free, Math.Min(wantedAttempts, freePlaces), hardLimit: Amount.Min(_limit, free));
+        var isWidened = afforded.Attempts != least.Attempts || afforded.Pricing != least.Pricing;
         return afforded with
         {
             IsShortOfDeposit = afforded.Attempts < wanted.Attempts || afforded.Pricing.Total < wanted.Pricing.Total,
-            Fallback = _request.WaitsForRoom || (afforded.Attempts, afforded.Pricing) == (least.Attempts, least.Pricing) ? null : least,
+            SpareLocks = afforded.Attempts - least.Attempts,
+            Fallback = isWidened && !_request.WaitsForRoom ? least : null,
         };
     }
 
+    /// <summary>The largest budget that fits, by bisection, or null if not even the minimum charge does.</summary>
     private static Units? Largest(Func<Units, bool> fits, Units tooMuch)
     {
-        var (low, high) = (Ladder.MinimumUnits, tooMuch.Count);
+        var low = Ladder.MinimumUnits;
+        var high = tooMuch.Count;
         while (high - low > 1)
         {
             var middle = low + ((high - low) / 2);
-            (low, high) = fits(new Units(middle)) ? (middle, high) : (low, middle);
+            if (fits(new Units(middle)))
+            {
+                low = middle;
+            }
+            else
+            {
+                high = middle;
+            }
         }
 
         return fits(new Units(low)) ? new Units(low) : null;
@@ -73,33 +103,56 @@ internal sealed class Quoter
 
     private PriceQuote Widest(PriceQuote least, Amount free, int mostAttempts, Amount hardLimit)
     {
-        var attempts = mostAttempts > least.Attempts && PriceQuote.MostOf(least.Pricing, mostAttempts) <= hardLimit ? mostAttempts : least.Attempts;
+        var affordsMore = mostAttempts > least.Attempts && PriceQuote.MostOf(least.Pricing, mostAttempts) <= hardLimit;
+        var attempts = affordsMore ? mostAttempts : least.Attempts;
 
-        // A reward is a fixed price, and a broker of release 0.1.0 charges the whole bid.
+        // A reward is a fixed price, and a broker of release 0.1.0 charges the whole bid, so headroom would be lost.
         if (_request.Reward is not null || !_market.ChargesNodePrice)
         {
             return QuoteOf(least.Pricing, least.Budget, attempts);
         }
 
-        var ceiling = _offers.GoingRate.PriceWithFee(least.Budget, _market.FeePpm).Scale(Headroom, 1);
-        if ((_request.MaxPrice ?? _request.BatchShare) is { } named)
-        {
-            var allowed = TotalWithin(named, attempts);
-            var dearestListed = _offers.All.Select(listed => listed.Offer.PriceWithFee(least.Budget, _market.FeePpm)).LastOrDefault(price => price <= allowed);
-            var forNewcomers = Amount.Min(allowed, TotalWithin(free.Scale(1, SharesOfDeposit), attempts));
-            ceiling = Amount.Max(ceiling, Amount.Max(dearestListed, forNewcomers));
-        }
-
-        ceiling = Amount.Min(ceiling, Amount.Min(TotalWithin(hardLimit, attempts), _market.MaxNodePay));
+        var allowed = Amount.Min(TotalWithin(hardLimit, attempts), _market.MaxNodePay);
+        var ceiling = Amount.Min(WantedCeiling(least.Budget, attempts, free), allowed);
         return QuoteOf(least.Pricing with { Total = Amount.Max(least.Pricing.Total, ceiling) }, least.Budget, attempts);
     }
 
-    /// <summary>The highest price of one attempt at which every attempt's work and one delivery cost no more than the limit.</summary>
-    private Amount TotalWithin(Amount limit, int attempts) =>
-        Amount.Min(limit, Terms.MaxPrice).Scale(Pricing.Million, Pricing.Million + ((attempts - 1L) * _offers.Needs.AlphaPpm));
+    /// <summary>
+    /// The most to offer for one attempt. It is a multiple of the going rate, unless the user has named a price, which
+    /// then lets in every node that it can pay.
+    /// </summary>
+    private Amount WantedCeiling(Units budget, int attempts, Amount free)
+    {
+        var withHeadroom = _offers.GoingRate.PriceWithFee(budget, _market.FeePpm).Scale(Headroom, 1);
+        if ((_request.MaxPrice ?? _request.BatchShare) is not { } namedPrice)
+        {
+            return withHeadroom;
+        }
 
-    private PriceQuote QuoteOf(Pricing pricing, Units budget, int attempts) =>
-        new(pricing, budget, attempts, _offers.Needs.TimeoutSeconds, [.. _offers.All.Where(each => each.Offer.PriceOf(budget) <= pricing.LessFee(pricing.Total))]);
+        var allowed = TotalWithin(namedPrice, attempts);
+        var dearestListed = _offers.All
+            .Select(listed => listed.Offer.PriceWithFee(budget, _market.FeePpm))
+            .LastOrDefault(price => price <= allowed);
+        var forNewcomers = Amount.Min(allowed, TotalWithin(free.Scale(1, SharesOfDeposit), attempts));
+        return Amount.Max(withHeadroom, Amount.Max(dearestListed, forNewcomers));
+    }
+
+    /// <summary>The highest price of one attempt at which every attempt's work and one delivery cost no more than the limit.</summary>
+    private Amount TotalWithin(Amount limit, int attempts)
+    {
+        var retriesPpm = (attempts - 1L) * _offers.Needs.AlphaPpm;
+        return Amount.Min(limit, Terms.MaxPrice).Scale(Pricing.Million, Pricing.Million + retriesPpm);
+    }
+
+    private PriceQuote QuoteOf(Pricing pricing, Units budget, int attempts)
+    {
+        var mostForNode = pricing.LessFee(pricing.Total);
+        var affordable = _offers.All.Where(listed => listed.Offer.PriceOf(budget) <= mostForNode).ToList();
+        return new PriceQuote(pricing, budget, attempts, _offers.Needs.TimeoutSeconds, affordable)
+        {
+            WaitsForRoom = _request.WaitsForRoom,
+        };
+    }
 
     private Pricing Bid(Offer offer, Units budget) => new(
         _request.Reward is null ? PricingKind.Metered : PricingKind.Reward,
@@ -123,7 +176,8 @@ internal sealed class Quoter
         }
 
         var mayShrink = _request.Budget == Units.DefaultBudget && (_request.MaxPrice ?? _request.Reward) is not null;
-        return (mayShrink ? Largest(budget => Fits(offer, budget, attempts), _request.Budget) : null) ?? throw TooDear(offer, mayShrink);
+        var shrunk = mayShrink ? Largest(budget => Fits(offer, budget, attempts), _request.Budget) : null;
+        return shrunk ?? throw TooDear(offer, mayShrink);
     }
 
     private KostoException TooDear(Offer cheapest, bool shrunk)
@@ -132,9 +186,10 @@ internal sealed class Quoter
         var price = cheapest.PriceWithFee(units, _market.FeePpm);
         var asked = AmountText.Format(price, _market.Token);
         var limit = AmountText.Format(_request.Reward ?? _limit, _market.Token, beside: price);
+        var charged = shrunk ? "the minimum charge" : "the budget";
         return new KostoException(
             KostoError.NoOffer,
-            $"No offer can serve the job for {limit}: the cheapest costs {asked} an attempt for {(shrunk ? "the minimum charge" : "the budget")} of {units} units.",
+            $"No offer can serve the job for {limit}: the cheapest costs {asked} an attempt for {charged} of {units} units.",
             $"Raise {(_request.Reward is null ? "--max-price" : "--reward")}{(shrunk ? "" : ", or lower --budget")}.");
     }
 }

@@ -31,8 +31,8 @@ internal static class ResultOpener
         await party.Store.WriteAsync(
             writer =>
             {
-                writer.Update(job.Id, each => each with { ExitCode = result.ExitCode });
-                writer.Put(ClientTables.Chores, new ScheduledCleanup(job.Id, job.Terms.KeepUntil));
+                ClientTables.UpdateJob(writer, job.Id, each => each with { ExitCode = result.ExitCode });
+                writer.Put(ClientTables.Cleanups, new ScheduledCleanup(job.Id, job.Terms.KeepUntil));
             },
             cancellation);
         return result with

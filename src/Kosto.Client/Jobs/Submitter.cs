@@ -1,5 +1,4 @@
 using Kosto.Attestation.Certificates;
-using Kosto.Attestation.Intel;
 using Kosto.Attestation.Messages;
 using Kosto.Attestation.Policy;
 using Kosto.BrokerApi.Messages;
@@ -11,6 +10,7 @@ using Kosto.Core.Enclaves;
 using Kosto.Core.Jobs;
 using Kosto.Payments.Channels;
 using Kosto.Protocol.Channels;
+using Kosto.Protocol.Clocks;
 using Kosto.Sandbox.Metering;
 using Kosto.Storage;
 
@@ -41,14 +41,14 @@ internal sealed class Submitter(BrokerLink link, AttestationPolicy policy, SeenR
         JobDate.RequireRecent(market, policy, _party.Clock.GetUtcNow());
         var picker = new ChannelPicker(link, market.Token, market.IsDirect());
 
-        // A token's worth is unknown, so its limit is a tenth of the deposit.
-        var limit = market.Token == Address.NativeCoin ? DefaultMaxPrice : (await picker.ListAsync(cancellation)).Max(channel => channel.Facts.Deposit).Scale(1, 10);
-        var letDowns = await _party.Store.ReadAsync(reader => reader.LetDownsAt(market.Now), cancellation);
-        var quoter = new Quoter(request, market, Policy, limit, letDowns);
+        var limit = await DefaultLimitAsync(picker, market.Token, cancellation);
+        var avoidedNodes = await _party.Store.ReadAsync(
+            reader => ClientTables.AvoidedNodesAt(reader, new BrokerTime(market.Now)), cancellation);
+        var quoter = new Quoter(request, market, Policy, limit, avoidedNodes);
         var least = quoter.Least();
         var channel = await picker.PickAsync(least, cancellation);
-        var (free, places) = await _party.Store.ReadAsync(reader => (picker.FreeIn(reader, channel), Ledgers.Payer(reader, channel).FreePlaces()), cancellation);
-        var quote = quoter.Widen(least, free, places);
+        var room = await _party.Store.ReadAsync(reader => picker.RoomIn(reader, channel), cancellation);
+        var quote = quoter.Widen(least, room.Free, room.Ledger.FreePlaces());
         if (quote.Pricing.LessFee(quote.Pricing.Total) > market.MaxNodePay)
         {
             throw new KostoException(
@@ -92,9 +92,8 @@ internal sealed class Submitter(BrokerLink link, AttestationPolicy policy, SeenR
         if (plan.Quote.Fallback is { } fallback)
         {
             var wide = Draft(request, plan, package);
-            var picker = new ChannelPicker(link, wide.Token);
             var locked = await _party.Store.WriteAsync(
-                writer => picker.WouldCrowd(writer, plan.Channel, plan.Quote) ? null : Lock(writer, wide, plan.Quote, alongside), cancellation);
+                writer => LockUnlessCrowded(writer, wide, plan.Quote, alongside), cancellation);
             if (locked is not null)
             {
                 return (locked, plan);
@@ -153,19 +152,40 @@ internal sealed class Submitter(BrokerLink link, AttestationPolicy policy, SeenR
         return await link.Api.SubmitAsync(job.Id, submission, cancellation);
     }
 
+    /// <summary>A token's worth is unknown, so its limit is a tenth of the largest deposit.</summary>
+    private static async Task<Amount> DefaultLimitAsync(ChannelPicker picker, Address token, CancellationToken cancellation)
+    {
+        if (token == Address.NativeCoin)
+        {
+            return DefaultMaxPrice;
+        }
+
+        var channels = await picker.ListAsync(cancellation);
+        return channels.Max(channel => channel.Facts.Deposit).Scale(1, 10);
+    }
+
+    private ClientJob? LockUnlessCrowded(
+        IWriter writer, ClientJob job, PriceQuote quote, Action<IWriter, ClientJob>? alongside)
+    {
+        var room = new ChannelRoom(writer, job.Terms.Channel, _party.Clock.LocalNow());
+        return room.WouldBeCrowdedBy(quote) ? null : Lock(writer, job, quote, alongside);
+    }
+
     private ClientJob Lock(IWriter writer, ClientJob job, PriceQuote quote, Action<IWriter, ClientJob>? alongside)
     {
-        var (id, terms) = (job.Id, job.Terms);
+        var terms = job.Terms;
         if (new ChannelPicker(link, job.Token).Refusal(writer, terms.Channel, quote) is { } refusal)
         {
             throw refusal;
         }
 
         var deposit = ChainView.Facts(writer, terms.Channel)?.Deposit ?? default;
-        Ledgers.UpdatePayer(writer, terms.Channel, ledger => ledger.Add([.. job.Locks().AllClientWork().Select(work => new OwedLock(work, id))], deposit));
+        var workLocks = job.Locks().AllClientWork().Select(work => new OwedLock(work, job.Id)).ToList();
+        var reserve = new Reserve(job.Id, terms.Channel, terms.Pricing.DeliveryCap(), terms.KeepUntil);
+        Ledgers.UpdatePayer(writer, terms.Channel, ledger => ledger.Add(workLocks, deposit));
         writer.Put(ClientTables.Jobs, job);
-        writer.Put(ClientTables.Reserves, new Reserve(id, terms.Channel, terms.Pricing.DeliveryCap(), terms.KeepUntil));
-        writer.Put(ClientTables.Chores, new ScheduledCleanup(id, terms.Deadline));
+        writer.Put(ClientTables.Reserves, reserve with { SpareLocks = quote.SpareLocks });
+        writer.Put(ClientTables.Cleanups, new ScheduledCleanup(job.Id, terms.Deadline));
         BondPolicy.Cover(writer, link, terms.Channel);
         alongside?.Invoke(writer, job);
         return job;
@@ -206,11 +226,3 @@ internal sealed class Submitter(BrokerLink link, AttestationPolicy policy, SeenR
         };
     }
 }
-
-/// <summary>A request that has passed every check that comes before money is locked.</summary>
-/// <param name="Market">What the broker said.</param>
-/// <param name="Managers">Its attestation managers that pass the policy, or the key handler of a node.</param>
-/// <param name="Quote">The bid.</param>
-/// <param name="Channel">Where the locks will go.</param>
-/// <param name="MadeAt">A timestamp of the client's clock.</param>
-internal sealed record Plan(MarketInfo Market, IReadOnlyList<EnclaveCertificate> Managers, PriceQuote Quote, ChannelId Channel, long MadeAt);

@@ -6,6 +6,7 @@ using Kosto.Common.Policies;
 using Kosto.Core.Jobs;
 using Kosto.Protocol.Jobs;
 using Kosto.Sandbox.Metering;
+using Kosto.Storage;
 
 namespace Kosto.Client.Jobs;
 
@@ -20,9 +21,11 @@ internal sealed class SuitableOffers
     private readonly Dictionary<EnclaveSummary, string?> _verdicts = [];
 
     /// <exception cref="KostoException">No offer is suitable.</exception>
-    public SuitableOffers(JobRequest request, MarketInfo market, AttestationPolicy policy, IReadOnlyList<Address> letDowns)
+    public SuitableOffers(JobRequest request, MarketInfo market, AttestationPolicy policy, IReadOnlyList<Address> failedNodes)
     {
-        (_policy, _avoided, Needs) = (policy, RequestRules.AvoidedBy(request), NeedsOf(request, market, policy));
+        _policy = policy;
+        _avoided = RequestRules.AvoidedBy(request);
+        Needs = NeedsOf(request, market, policy);
         if (_avoided.Count > 0 && !market.ChargesNodePrice)
         {
             throw new KostoException(KostoError.NoOffer, "The broker is of a release that cannot avoid nodes.", "Leave out --avoid, or use another broker.");
@@ -41,7 +44,7 @@ internal sealed class SuitableOffers
 
         var likely = (ready.Count > 0 ? ready : reserve).OrderBy(listed => listed.Offer.Price).ToList();
         Cheapest = likely[0].Offer;
-        GoingRate = GoingRateOf(likely, market.Token, letDowns);
+        GoingRate = GoingRateOf(likely, market.Token, failedNodes);
     }
 
     public Needs Needs { get; }
@@ -59,9 +62,12 @@ internal sealed class SuitableOffers
     /// A low price costs nothing to name, and must not shut the sound nodes out. So a node that has failed this client does
     /// not count, one that has delivered comes first, and no price counts below the usual one while a node asks that.
     /// </summary>
-    private static Offer GoingRateOf(List<ListedOffer> offers, Address token, IReadOnlyList<Address> letDowns)
+    private static Offer GoingRateOf(List<ListedOffer> offers, Address token, IReadOnlyList<Address> failedNodes)
     {
-        var credible = offers.OrderBy(listed => letDowns.Contains(listed.Node)).ThenBy(listed => listed.Offer.Price == Amount.Zero).ThenBy(listed => listed.Delivered == 0);
+        var credible = offers
+            .OrderBy(listed => failedNodes.Contains(listed.Node))
+            .ThenBy(listed => listed.Offer.Price == Amount.Zero)
+            .ThenBy(listed => listed.Delivered == 0);
         var cheapest = credible.First().Offer;
         var floor = token == Address.NativeCoin ? Amount.Min(UsualPrice, offers[^1].Offer.Price) : Amount.Zero;
         return cheapest with { Price = Amount.Max(cheapest.Price, floor) };
@@ -101,7 +107,8 @@ internal sealed class SuitableOffers
     {
         if (!_verdicts.TryGetValue(enclave, out var verdict))
         {
-            verdict = _verdicts[enclave] = enclave.Objection(_policy);
+            verdict = enclave.Objection(_policy);
+            _verdicts[enclave] = verdict;
         }
 
         return verdict;

@@ -5,6 +5,7 @@ using Kosto.Client.Results;
 using Kosto.Configuration;
 using Kosto.Core.Enclaves;
 using Kosto.Core.Jobs;
+using Kosto.Programs;
 using Kosto.Sandbox.Jobs;
 using Kosto.Sandbox.Runtime;
 
@@ -75,7 +76,8 @@ public sealed class LocalRunner
         {
             return await StreamPump.RunAsync(
                 (archive, stop) => InputPacker.Pack(request, archive, _entropy, stop),
-                archive => new JobSandbox(options, request.StorageBytes).Run(request.Program.Module, archive, either.Token),
+                archive => ProgramHints.Around(
+                    () => new JobSandbox(options, request.StorageBytes).Run(request.Program.Module, archive, either.Token)),
                 either.Token).ConfigureAwait(false);
         }
         catch (OperationCanceledException) when (timeout.IsCancellationRequested && !cancellation.IsCancellationRequested)

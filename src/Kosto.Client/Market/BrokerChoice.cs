@@ -1,41 +1,62 @@
 using System.Collections.Concurrent;
 using Kosto.BrokerApi.Messages;
 using Kosto.Client.Jobs;
-using Kosto.Payments.Channels;
 
 namespace Kosto.Client.Market;
 
-/// <summary>Chooses among the profile's brokers: the first that will do, with little time for one while another is left to try.</summary>
+/// <summary>What became of a job that a broker was told of.</summary>
+internal enum OfferOutcome
+{
+    /// <summary>The broker has the job, or will take it as soon as it has seen the channel's deposit.</summary>
+    Taken,
+    Refused,
+    Unanswered,
+}
+
+/// <summary>
+/// Chooses the first of the profile's brokers that will do. A broker gets little time while another is left to try.
+/// </summary>
 /// <param name="session">Has the brokers.</param>
 /// <param name="direct">The user named a node, so a broker will not do.</param>
 internal sealed class BrokerChoice(ClientSession session, bool direct)
 {
-    public static readonly TimeSpan Haste = TimeSpan.FromSeconds(5);
+    /// <summary>How long a broker has to answer while another is left to try.</summary>
+    public static readonly TimeSpan ShortTimeout = TimeSpan.FromSeconds(5);
 
-    /// <summary>How long a broker that was too slow is tried last, so that a batch does not wait for it with every job.</summary>
-    private static readonly TimeSpan Disfavour = TimeSpan.FromMinutes(1);
+    /// <summary>How long a slow broker is tried last, so that a batch does not wait for it with every job.</summary>
+    private static readonly TimeSpan SlowBrokerPenalty = TimeSpan.FromMinutes(1);
 
     private readonly TimeProvider _clock = session.Party.Clock;
     private readonly ConcurrentDictionary<Uri, DateTimeOffset> _slowUntil = new();
     private readonly ConcurrentDictionary<Uri, MarketInfoCache> _markets = new();
 
-    /// <summary>Tries the brokers in order, and then gives those that were slow their time. If none will do, the error is that of the first which answered.</summary>
-    public async Task<T> FirstAsync<T>(IEnumerable<Uri> urls, Func<BrokerLink, MarketInfo, CancellationToken, Task<T>> use, CancellationToken cancellation)
+    /// <summary>
+    /// Tries the brokers in order, and then gives those that were slow all the time that they need. If none will do,
+    /// the error is that of the first which answered.
+    /// </summary>
+    public async Task<T> FirstAsync<T>(
+        IEnumerable<Uri> urls,
+        Func<BrokerLink, MarketInfo, CancellationToken, Task<T>> use,
+        CancellationToken cancellation)
     {
-        var line = new Queue<(Uri Url, bool Again)>(urls.OrderBy(url => _slowUntil.GetValueOrDefault(url) > _clock.GetUtcNow()).Select(url => (url, false)));
+        var slowOnesLast = urls.OrderBy(url => _slowUntil.GetValueOrDefault(url) > _clock.GetUtcNow());
+        var queue = new Queue<(Uri Url, bool HasTimedOut)>(slowOnesLast.Select(url => (url, false)));
         KostoException? refusal = null;
-        while (line.TryDequeue(out var next))
+        while (queue.TryDequeue(out var next))
         {
-            Task<T> UseAsync(CancellationToken stop) => _markets.GetOrAdd(next.Url, _ => new MarketInfoCache(_clock))
-                .UseAsync(() => AskAsync(next.Url, stop), market => use(session.Link(next.Url, market.Broker), market, stop));
+            var cache = _markets.GetOrAdd(next.Url, _ => new MarketInfoCache(_clock));
+            Task<T> UseAsync(CancellationToken stop) => cache.UseAsync(
+                () => AskAsync(next.Url, stop),
+                market => use(session.Link(next.Url, market.Broker), market, stop));
 
             try
             {
-                return await (next.Again || line.Count == 0 ? UseAsync(cancellation) : InHasteAsync(next.Url, UseAsync, cancellation));
+                var isLastChance = next.HasTimedOut || queue.Count == 0;
+                return await (isLastChance ? UseAsync(cancellation) : WithShortTimeoutAsync(next.Url, UseAsync, cancellation));
             }
             catch (TimeoutException)
             {
-                line.Enqueue((next.Url, true));
+                queue.Enqueue((next.Url, HasTimedOut: true));
             }
             catch (KostoException error)
             {
@@ -43,36 +64,43 @@ internal sealed class BrokerChoice(ClientSession session, bool direct)
             }
         }
 
-        throw refusal ?? new KostoException(KostoError.InvalidInput, "The profile names no broker.", "Name one with --broker, or a node with --node.");
+        throw refusal ?? new KostoException(
+            KostoError.InvalidInput, "The profile names no broker.", "Name one with --broker, or a node with --node.");
     }
 
-    /// <summary>Tells the broker of a job, and says whether it is down or has refused it. It has none of the input yet, so the job cannot run there.</summary>
-    public async Task<bool> FailsToTakeAsync(BrokerLink link, ClientJob job, CancellationToken cancellation)
+    /// <summary>
+    /// Tells a broker of a job. It gets none of the input yet, so the job cannot run there, and so cannot be paid for
+    /// twice if it then goes to another broker.
+    /// </summary>
+    public async Task<OfferOutcome> OfferAsync(BrokerLink link, ClientJob job, CancellationToken cancellation)
     {
         try
         {
-            return await InHasteAsync(
-                link.Url,
-                async stop =>
-                {
-                    var refused = (await link.ApplyViewAsync(job.Id, await Submitter.AnnounceAsync(link, job, stop), stop)).Status == JobStatus.Failed;
-                    await link.PushAsync(job.Terms.Channel, stop);
-                    return refused;
-                },
-                cancellation);
+            return await WithShortTimeoutAsync(link.Url, AnnounceAsync, cancellation);
+        }
+        catch (KostoException error) when (error.Error == KostoError.InsufficientFunds)
+        {
+            return OfferOutcome.Taken;
         }
         catch (Exception error) when (error is TimeoutException or KostoException)
         {
-            // A broker that has yet to see a deposit will take the job in a moment.
-            return error is not KostoException { Error: KostoError.InsufficientFunds };
+            return OfferOutcome.Unanswered;
+        }
+
+        async Task<OfferOutcome> AnnounceAsync(CancellationToken stop)
+        {
+            var view = await Submitter.AnnounceAsync(link, job, stop);
+            var announced = await link.ApplyViewAsync(job.Id, view, stop);
+            await link.PushAsync(job.Terms.Channel, stop);
+            return announced.Status == JobStatus.Failed ? OfferOutcome.Refused : OfferOutcome.Taken;
         }
     }
 
-    private async Task<T> InHasteAsync<T>(Uri url, Func<CancellationToken, Task<T>> call, CancellationToken cancellation)
+    private async Task<T> WithShortTimeoutAsync<T>(Uri url, Func<CancellationToken, Task<T>> call, CancellationToken cancellation)
     {
-        // Typing the wallet's password is not on the broker's time.
+        // The wallet is opened first, so that typing its password does not use up the broker's time.
         _ = session.Party.Account;
-        using var limit = new CancellationTokenSource(Haste, _clock);
+        using var limit = new CancellationTokenSource(ShortTimeout, _clock);
         using var either = CancellationTokenSource.CreateLinkedTokenSource(cancellation, limit.Token);
         try
         {
@@ -80,7 +108,7 @@ internal sealed class BrokerChoice(ClientSession session, bool direct)
         }
         catch (Exception error) when (limit.IsCancellationRequested && !cancellation.IsCancellationRequested)
         {
-            _slowUntil[url] = _clock.GetUtcNow() + Disfavour;
+            _slowUntil[url] = _clock.GetUtcNow() + SlowBrokerPenalty;
             throw new TimeoutException(null, error);
         }
     }

@@ -17,11 +17,11 @@ namespace Kosto.Client.Market;
 internal sealed record BrokerLink(Party Party, IBlobStore Results, IClientApi Api, Address Broker, Uri Url)
 {
     /// <summary>How long a broker may be away, as for a restart, before a call gives up. The job is not lost by that.</summary>
-    public static readonly TimeSpan Patience = TimeSpan.FromMinutes(2);
+    public static readonly TimeSpan OutageLimit = TimeSpan.FromMinutes(2);
 
-    private static readonly RetryPolicy Policy = new(TimeSpan.FromMilliseconds(50), TimeSpan.FromSeconds(2)) { TimeLimit = Patience };
+    private static readonly RetryPolicy Policy = new(TimeSpan.FromMilliseconds(50), TimeSpan.FromSeconds(2)) { TimeLimit = OutageLimit };
 
-    public ChannelStatusCache Heard { get; init; } = new(Party.Clock);
+    public ChannelStatusCache ChannelStatuses { get; init; } = new(Party.Clock);
 
     /// <summary>The largest bond to post in a channel, or null for the default.</summary>
     public Amount? MaxBond { get; init; }
@@ -77,7 +77,7 @@ internal sealed record BrokerLink(Party Party, IBlobStore Results, IClientApi Ap
     /// <summary>Does what a client can for a job that waits for credit: posts a bond, and hands over the state that pays for finished jobs.</summary>
     public async Task MakeRoomAsync(ChannelId channel, CancellationToken cancellation)
     {
-        if (Heard.CreditOf(channel) is not null)
+        if (ChannelStatuses.CreditOf(channel) is not null)
         {
             await Party.Store.WriteAsync(writer => BondPolicy.Cover(writer, this, channel), cancellation);
             await PushAsync(channel, cancellation);
@@ -90,11 +90,11 @@ internal sealed record BrokerLink(Party Party, IBlobStore Results, IClientApi Ap
         var job = await Party.Store.WriteAsync(
             writer =>
             {
-                Receive(writer, writer.Job(id).Terms.Channel, view.Channel);
-                return writer.Update(id, each => each.WithView(view));
+                Receive(writer, ClientTables.Job(writer, id).Terms.Channel, view.Channel);
+                return ClientTables.UpdateJob(writer, id, each => each.WithView(view));
             },
             cancellation);
-        Heard.Note(job.Terms.Channel, view.Channel);
+        ChannelStatuses.Note(job.Terms.Channel, view.Channel);
         return job;
     }
 
@@ -108,7 +108,7 @@ internal sealed record BrokerLink(Party Party, IBlobStore Results, IClientApi Ap
                 return Pending(writer, channel);
             },
             cancellation);
-        Heard.Note(channel, reply);
+        ChannelStatuses.Note(channel, reply);
         return (reply, pending);
     }
 
@@ -125,7 +125,7 @@ internal sealed record BrokerLink(Party Party, IBlobStore Results, IClientApi Ap
         {
             if (folded.Job is { } job)
             {
-                writer.Update(job, each => each.Charged(folded));
+                ClientTables.UpdateJob(writer, job, each => each.Charged(folded));
             }
         }
     }

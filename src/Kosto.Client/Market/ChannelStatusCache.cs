@@ -3,19 +3,30 @@ using Kosto.Protocol.Channels;
 
 namespace Kosto.Client.Market;
 
-/// <summary>The channels whose payee has just shown this process its side. A busy client hears that with every answer, and need not ask.</summary>
+/// <summary>
+/// What each channel's payee last said of it. A busy client hears that with every answer, and so need not ask before
+/// each job.
+/// </summary>
 internal sealed class ChannelStatusCache(TimeProvider clock)
 {
     private static readonly TimeSpan Freshness = TimeSpan.FromSeconds(1);
 
-    private readonly ConcurrentDictionary<ChannelId, (long At, bool Closing, CreditTerms? Credit)> _heard = new();
+    private readonly ConcurrentDictionary<ChannelId, Status> _statuses = new();
 
-    /// <summary>Call it once the reply is in the store. Replies can overtake each other, and a channel that is closing never opens again.</summary>
-    public void Note(ChannelId channel, Reply reply) =>
-        _heard.AddOrUpdate(channel, (clock.GetTimestamp(), reply.Closing, reply.Credit), (_, known) => (clock.GetTimestamp(), known.Closing || reply.Closing, reply.Credit));
+    /// <summary>Call this once the reply is in the store.</summary>
+    public void Note(ChannelId channel, Reply reply)
+    {
+        // Replies can overtake each other, and a channel that is closing never opens again.
+        var status = new Status(clock.GetTimestamp(), reply.Closing, reply.Credit);
+        _statuses.AddOrUpdate(channel, status, (_, known) => status with { IsClosing = known.IsClosing || reply.Closing });
+    }
 
     /// <summary>How far the payee last said that it trusts the channel.</summary>
-    public CreditTerms? CreditOf(ChannelId channel) => _heard.GetValueOrDefault(channel).Credit;
+    public CreditTerms? CreditOf(ChannelId channel) => _statuses.GetValueOrDefault(channel)?.Credit;
 
-    public bool IsOpen(ChannelId channel) => _heard.TryGetValue(channel, out var heard) && !heard.Closing && clock.GetElapsedTime(heard.At) < Freshness;
+    public bool IsOpen(ChannelId channel) =>
+        _statuses.GetValueOrDefault(channel) is { IsClosing: false } status
+        && clock.GetElapsedTime(status.ReceivedAt) < Freshness;
+
+    private sealed record Status(long ReceivedAt, bool IsClosing, CreditTerms? Credit);
 }

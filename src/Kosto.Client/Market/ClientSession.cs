@@ -24,11 +24,13 @@ internal sealed class ClientSession : IAsyncDisposable
     private readonly ConcurrentDictionary<Uri, BrokerEndpoint> _endpoints = new();
     private readonly ConcurrentDictionary<(Uri, Address?), BrokerConnection> _connections = new();
     private readonly ConcurrentDictionary<Uri, Address> _accounts = new();
-    private readonly ChannelStatusCache _heard = new(TimeProvider.System);
+    private readonly ChannelStatusCache _channelStatuses = new(TimeProvider.System);
 
     private ClientSession(KostoHome home, Profile profile, Address address, Lazy<Account> account, string? policyFile)
     {
-        (_home, Profile, _policyFile) = (home, profile, policyFile);
+        _home = home;
+        _policyFile = policyFile;
+        Profile = profile;
         Folder = new PartyFolder(home.Root, Role.Client, profile.Deployment(), address);
         _rpc = profile.ConnectRpc();
         Results = new FileBlobStore(Folder.Blobs);
@@ -115,7 +117,8 @@ internal sealed class ClientSession : IAsyncDisposable
         using var found = CancellationTokenSource.CreateLinkedTokenSource(cancellation);
         await foreach (var asked in Task.WhenEach(urls.Select(async url => (Url: url, Account: await AccountAtAsync(url, found.Token))).ToList()))
         {
-            if (await asked is var answer && answer.Account == broker)
+            var answer = await asked;
+            if (answer.Account == broker)
             {
                 await found.CancelAsync();
                 return Link(answer.Url, broker);
@@ -127,7 +130,7 @@ internal sealed class ClientSession : IAsyncDisposable
             : throw new KostoException(KostoError.Unavailable, $"The broker or node {broker} does not answer at any URL of the profile.", "Add its URL to the profile.");
     }
 
-    public BrokerLink Link(Uri url, Address broker) => new(Party, Results, new HttpBrokerApi(Connection(url, broker)), broker, url) { Heard = _heard, MaxBond = Profile.MaxBond, Waiting = Waiting };
+    public BrokerLink Link(Uri url, Address broker) => new(Party, Results, new HttpBrokerApi(Connection(url, broker)), broker, url) { ChannelStatuses = _channelStatuses, MaxBond = Profile.MaxBond, Waiting = Waiting };
 
     public async ValueTask DisposeAsync()
     {

@@ -7,25 +7,30 @@ internal sealed class MarketInfoCache(TimeProvider clock)
 {
     private static readonly TimeSpan Freshness = TimeSpan.FromSeconds(1);
 
-    private volatile Tuple<MarketInfo, long>? _heard;
+    private volatile Answer? _last;
 
-    /// <summary>Nothing is refused on old word: if <paramref name="use"/> fails with it, the broker is asked and it runs again.</summary>
+    /// <summary>
+    /// Calls <paramref name="use"/> with the market. If a cached answer makes it refuse the job, the broker is asked
+    /// again and it is called once more, so the cache never causes a refusal.
+    /// </summary>
     public async Task<T> UseAsync<T>(Func<Task<MarketInfo>> ask, Func<MarketInfo, Task<T>> use)
     {
-        if (_heard is var (recent, heardAt) && clock.GetElapsedTime(heardAt) < Freshness)
+        if (_last is { } cached && clock.GetElapsedTime(cached.ReceivedAt) < Freshness)
         {
             try
             {
-                return await use(recent);
+                return await use(cached.Market);
             }
             catch (KostoException error) when (error.Error is KostoError.NoOffer or KostoError.AttestationRefused)
             {
-                _heard = null;
+                _last = null;
             }
         }
 
         var market = await ask();
-        _heard = Tuple.Create(market, clock.GetTimestamp());
+        _last = new Answer(market, clock.GetTimestamp());
         return await use(market);
     }
+
+    private sealed record Answer(MarketInfo Market, long ReceivedAt);
 }

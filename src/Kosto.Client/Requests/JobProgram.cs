@@ -1,4 +1,5 @@
 using Kosto.Common.Text;
+using Kosto.Programs;
 using Kosto.Sandbox.Modules;
 
 namespace Kosto;
@@ -6,7 +7,11 @@ namespace Kosto;
 /// <summary>A WASI preview 1 program that the sandbox can run. It is validated once, never changes, and can serve any number of jobs at a time.</summary>
 public sealed class JobProgram
 {
-    private JobProgram(byte[] bytes, string name, string source) => (Module, Name) = (GuestModule.Load(bytes, source), name);
+    private JobProgram(byte[] bytes, string name, string source)
+    {
+        Module = ProgramLoader.Load(bytes, source);
+        Name = name;
+    }
 
     /// <summary>What the guest sees as its own name, in <c>argv[0]</c>.</summary>
     public string Name { get; }

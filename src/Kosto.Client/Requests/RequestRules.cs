@@ -2,8 +2,10 @@ using System.Text;
 using Kosto.BrokerApi.Messages;
 using Kosto.Core.Jobs;
 using Kosto.Payments.Signing;
+using Kosto.Programs;
 using Kosto.Sandbox.Archives;
 using Kosto.Sandbox.Files;
+using Kosto.Storage;
 
 namespace Kosto.Client.Requests;
 
@@ -18,7 +20,7 @@ internal static class RequestRules
     public static void Check(JobRequest request)
     {
         CheckLimits(request);
-        request.Program.Module.RequireMemory(request.MemoryBytes);
+        ProgramHints.Around(() => request.Program.Module.RequireMemory(request.MemoryBytes));
         CheckPrice(request);
         _ = AvoidedBy(request);
         CheckTexts("arguments", [request.Program.Name, .. request.Arguments]);

@@ -47,20 +47,36 @@ internal sealed class RunnerSession(EnclaveProcess runner, ICodeCache cache, Act
     /// <summary>The next frame that is not a step. Steps come at any time, even between the pieces of a blob.</summary>
     private async ValueTask<Frame> ReceiveAsync()
     {
-        Frame frame;
-        while ((frame = await runner.ReceiveAsync()).Kind == FrameKind.Step)
+        var frame = await ReceiveAnyAsync();
+        while (frame.Kind == FrameKind.Step)
         {
             // The final opening repeats the last step when the guest ends exactly on it.
-            if (Wire.Read(frame.Payload).Opening() is var opening && (_latest is null || opening.Units > _latest.Units))
+            var opening = Wire.Read(frame.Payload).Opening();
+            if (_latest is null || opening.Units > _latest.Units)
             {
                 onStep(opening);
                 _latest = opening;
             }
 
             await runner.Pipes.SendAsync(FrameKind.StepTaken, Wire.Write());
+            frame = await ReceiveAnyAsync();
         }
 
         return frame;
+    }
+
+    /// <summary>An enclave words no hints, since that would tie their wording to its measurement.</summary>
+    private async ValueTask<Frame> ReceiveAnyAsync()
+    {
+        try
+        {
+            return await runner.ReceiveAsync();
+        }
+        catch (KostoException error) when (error is { Error: KostoError.Unavailable, Hint: null })
+        {
+            throw new KostoException(
+                error.Error, error.Message, "Check that the node has the memory that the job asks for.", error);
+        }
     }
 
     private async Task SendCachedAsync(Hash name)

@@ -1,3 +1,4 @@
+using Kosto.Common.Text;
 using Kosto.Core.Text;
 using Kosto.Payments.Signing;
 

@@ -7,8 +7,8 @@ using Kosto.Attestation.Messages;
 using Kosto.Attestation.Pki;
 using Kosto.Attestation.Policy;
 using Kosto.Common.Policies;
+using Kosto.Common.Text;
 using Kosto.Core.Enclaves;
-using Kosto.Core.Text;
 using Kosto.Testing.Fakes.Hardware;
 
 namespace Kosto.Attestation.Tests.Evidence;

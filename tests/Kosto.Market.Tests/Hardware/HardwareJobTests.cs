@@ -3,6 +3,7 @@ using Kosto.Configuration;
 using Kosto.Dev;
 using Kosto.Market.Tests.Support;
 using Kosto.Payments.Channels;
+using Kosto.Storage;
 using Kosto.Testing.Fakes.Hardware;
 
 namespace Kosto.Market.Tests.Hardware;
@@ -59,7 +60,7 @@ public sealed class HardwareJobTests
 
         var party = client.Session.Party;
         Assert.Null(failure);
-        Assert.True((await party.Store.ReadAsync(reader => reader.Job(waiting), limit.Token)).Bill().Total > Amount.Zero);
+        Assert.True((await party.Store.ReadAsync(reader => ClientTables.Job(reader, waiting), limit.Token)).Bill().Total > Amount.Zero);
         Assert.Equal(0, Assert.Single(await party.Store.ReadAsync(reader => ChannelAdmin.List(reader, Ledgers.Live), limit.Token)).Locks);
     }
 

@@ -5,6 +5,7 @@ using Kosto.Attestation.Policy;
 using Kosto.Client.Enclaves;
 using Kosto.Client.Jobs;
 using Kosto.Market.Tests.Support;
+using Kosto.Storage;
 using Kosto.Testing.Fakes.Hardware;
 
 namespace Kosto.Market.Tests.Hardware;
@@ -100,7 +101,7 @@ public sealed class SeenRatingsTests : IDisposable
         var id = await client.SubmitAsync(Programs.Spin(1));
         var result = await client.CollectAsync(id, new JobOutput(), cancellationToken: market.Token);
 
-        var job = await client.Session.Party.Store.ReadAsync(reader => reader.Job(id), market.Token);
+        var job = await client.Session.Party.Store.ReadAsync(reader => ClientTables.Job(reader, id), market.Token);
         Assert.Equal(Outcome.Exited, result.Outcome);
         Assert.Equal(24, AttestationPolicy.Parse(job.Terms.Policy).MinimumTcbEvaluationNumber);
     }

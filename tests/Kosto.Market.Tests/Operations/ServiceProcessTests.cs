@@ -5,6 +5,7 @@ using Kosto.Market.Tests.Http;
 using Kosto.Market.Tests.Support;
 using Kosto.Payments.Channels;
 using Kosto.Protocol.Channels;
+using Kosto.Storage;
 using Kosto.Storage.BlobStores;
 
 namespace Kosto.Market.Tests.Operations;
@@ -54,7 +55,7 @@ public sealed class ServiceProcessTests : IAsyncLifetime
         var client = await _market.JoinAsync(nodes: 1, reach);
         var job = await client.SubmitAsync(Programs.Spin(long.MaxValue) with { Stdin = new MemoryStream(new byte[TieredBlobStore.MaxSmallBytes]) }, null, _market.Token);
         await node.UntilLoggedAsync("started");
-        var terms = await client.Session.Party.Store.ReadAsync(reader => reader.Job(job).Terms);
+        var terms = await client.Session.Party.Store.ReadAsync(reader => ClientTables.Job(reader, job).Terms);
 
         foreach (var (role, service) in new[] { ("broker", broker), ("node", node) })
         {

@@ -9,6 +9,7 @@ using Kosto.Payments.Channels;
 using Kosto.Payments.Wallets;
 using Kosto.Protocol.Channels;
 using Kosto.Server.Services;
+using Kosto.Storage;
 using Kosto.Testing.Fakes.BackEnds;
 
 namespace Kosto.Market.Tests.Replicas;
@@ -63,7 +64,7 @@ public sealed class ReplicaTests
 
         var started = nodes.SelectMany(node => node.Events("started")).Select(line => $"{line["attempt"]}");
         Assert.Equal(ids.Select(id => $"{id}/0").Order(), started.Order());
-        var jobs = await client.Session.Party.Store.ReadAsync(reader => ids.Select(reader.Job).ToList());
+        var jobs = await client.Session.Party.Store.ReadAsync(reader => ids.Select(id => ClientTables.Job(reader, id)).ToList());
         Assert.Equal(2, jobs[0].Envelopes.DistinctBy(envelope => envelope.Recipient).Count());
 
         Party[] parties = [client.Session.Party, await market.BooksAsync("b", Role.Broker), await market.BooksAsync("m", Role.Node), await market.BooksAsync("n", Role.Node)];

@@ -73,7 +73,7 @@ internal sealed class TestMarket(AsyncDisposableStack owned, TempFolder folder, 
         return Amount.Sum((await AllAsync()).Select(channel => channel.Settled));
     }
 
-    public async Task<ClientJob> StoredAsync(JobId job) => await client.Session.Party.Store.ReadAsync(reader => reader.Job(job), Token);
+    public async Task<ClientJob> StoredAsync(JobId job) => await client.Session.Party.Store.ReadAsync(reader => ClientTables.Job(reader, job), Token);
 
     public void KillBusyRunner()
     {

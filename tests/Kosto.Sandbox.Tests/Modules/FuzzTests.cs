@@ -1,5 +1,5 @@
+using Kosto.Programs;
 using Kosto.Sandbox.Metering;
-using Kosto.Sandbox.Modules;
 using Kosto.Sandbox.Runtime;
 using Kosto.Sandbox.Tests.Metering;
 using Kosto.Sandbox.Tests.Runtime;
@@ -46,7 +46,7 @@ public sealed class FuzzTests
     [InlineData("0061736d01000000 010401600000 03020100 050100 060100 070a01065f73746172740000 0a040102000b")] // Sections with no entries.
     [InlineData("0061736d01000000 0007046e616d65ffff 010401600000 03020100 070a01065f73746172740000 0a040102000b")] // Damaged names, and first.
     public void Run_OddButValidEncoding_Exits(string hex) =>
-        Assert.Equal(Outcome.Exited, Wat.Run(GuestModule.Load(Convert.FromHexString(hex.Replace(" ", "", StringComparison.Ordinal)), "odd.wasm")).Outcome);
+        Assert.Equal(Outcome.Exited, Wat.Run(ProgramLoader.Load(Convert.FromHexString(hex.Replace(" ", "", StringComparison.Ordinal)), "odd.wasm")).Outcome);
 
     private static byte[] Mutate(byte[] seed, Random random)
     {
@@ -76,7 +76,7 @@ public sealed class FuzzTests
         string problem;
         try
         {
-            problem = Module.Validate(Engines.Standard, Instrumenter.Instrument(GuestModule.Load(bytes, "fuzz.wasm")).Binary);
+            problem = Module.Validate(Engines.Standard, Instrumenter.Instrument(ProgramLoader.Load(bytes, "fuzz.wasm")).Binary);
         }
         catch (KostoException error) when (error is { Error: KostoError.InvalidProgram, Hint: not null })
         {

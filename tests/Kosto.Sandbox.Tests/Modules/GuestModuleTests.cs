@@ -1,4 +1,5 @@
 using System.Text;
+using Kosto.Programs;
 using Kosto.Sandbox.Modules;
 using Kosto.Sandbox.Runtime;
 using Kosto.Sandbox.Tests.Runtime;
@@ -46,7 +47,7 @@ public sealed class GuestModuleTests
     [InlineData($"(module {Start} (memory 17))", "starts with 1088 KiB of memory, and the job has only 1024 KiB")]
     public void Load_ProgramThatCannotRun_NamesTheFileTheCauseAndAHint(string content, string cause)
     {
-        var error = Assert.Throws<KostoException>(() => GuestModule.Load(Encoding.UTF8.GetBytes(content), "job.wasm", memoryBytes: 1 << 20));
+        var error = Assert.Throws<KostoException>(() => ProgramLoader.Load(Encoding.UTF8.GetBytes(content), "job.wasm", memoryBytes: 1 << 20));
 
         Assert.Equal(KostoError.InvalidProgram, error.Error);
         Assert.StartsWith("job.wasm ", error.Message);
@@ -65,7 +66,7 @@ public sealed class GuestModuleTests
         const string Text = $"\r\n;; café\r\n(module\r\n\t{Start})\r\n";
         var encoding = Encoding.GetEncoding(encodingName);
 
-        Assert.Equal(Wat.Load($"(module {Start})").Binary, GuestModule.Load([.. withMark ? encoding.Preamble : [], .. encoding.GetBytes(Text)], "a.wat").Binary);
+        Assert.Equal(Wat.Load($"(module {Start})").Binary, ProgramLoader.Load([.. withMark ? encoding.Preamble : [], .. encoding.GetBytes(Text)], "a.wat").Binary);
     }
 
     [Fact]

@@ -1,4 +1,5 @@
 using System.Text;
+using Kosto.Programs;
 using Kosto.Sandbox.Metering;
 using Kosto.Sandbox.Modules;
 using Kosto.Sandbox.Runtime;
@@ -28,7 +29,7 @@ internal static class Wat
         },
     };
 
-    public static GuestModule Load(string text) => GuestModule.Load(Encoding.UTF8.GetBytes(text), "test.wat");
+    public static GuestModule Load(string text) => ProgramLoader.Load(Encoding.UTF8.GetBytes(text), "test.wat");
 
     /// <summary>A module whose <c>_start</c> has this body and one local, <c>$i</c>.</summary>
     public static GuestModule Program(string body, string declarations = "") =>

@@ -7,6 +7,7 @@ using Kosto.Client.Market;
 using Kosto.Core.Enclaves;
 using Kosto.Payments.Channels;
 using Kosto.Protocol.Channels;
+using Kosto.Protocol.Clocks;
 using Kosto.Simulation.Tests.Runtime;
 using Kosto.Simulation.Tests.Scripts;
 using Kosto.Storage;
@@ -125,7 +126,7 @@ internal sealed class Errand
             Timeout = TimeSpan.FromSeconds(TimeoutSeconds),
         };
         var market = await link.Api.GetInfoAsync(cancellation);
-        await JobCleanup.TidyAsync(link, _world.Now, cancellation);
+        await JobCleanup.TidyAsync(link, new LocalTime(_world.Now), cancellation);
         var submitter = new Submitter(link, SimulatedPlatforms.Policy);
         var plan = await submitter.PlanAsync(request, market, cancellation);
         plan = Script.BidsLeast ? plan with { Quote = new Quoter(request, market, SimulatedPlatforms.Policy, Submitter.DefaultMaxPrice).Least() } : plan;

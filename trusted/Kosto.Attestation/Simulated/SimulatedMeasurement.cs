@@ -28,7 +28,7 @@ internal static class SimulatedMeasurement
         catch (Exception error) when (error is IOException or UnauthorizedAccessException)
         {
             throw new KostoException(
-                KostoError.NotFound, $"The enclave's binaries cannot be measured: {Printable.Line(error.Message)}", "Build or install Kosto again.", error);
+                KostoError.NotFound, $"The enclave's binaries cannot be measured: {Printable.Line(error.Message)}", hint: null, error);
         }
     }
 

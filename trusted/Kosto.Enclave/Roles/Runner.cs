@@ -58,8 +58,7 @@ internal sealed class Runner(Identity identity, ISandbox sandbox, Entropy entrop
         {
             throw new KostoException(
                 KostoError.Unavailable,
-                $"The runner's sandbox failed with {e.GetType().Name}. It keeps the details from its host.",
-                "Check that the node has the memory that the job asks for.");
+                $"The runner's sandbox failed with {e.GetType().Name}. It keeps the details from its host.");
         }
     }
 

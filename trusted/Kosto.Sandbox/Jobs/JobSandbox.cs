@@ -34,9 +34,6 @@ internal sealed class JobSandbox(GuestOptions options, long storageBytes)
         {
             meter.Charge(programBytes * Tariff.LoadedByte);
             module = loadProgram();
-
-            // A program that came as text costs the larger of its two forms.
-            meter.Charge(Math.Max(0, Tariff.Loading(module) - meter.UsedUnits));
             state = InputLoader.Load(input, storageBytes, meter);
         }
         catch (Exception error) when (error is GuestEndedException or ArchiveException or KostoException { Error: KostoError.InvalidProgram })

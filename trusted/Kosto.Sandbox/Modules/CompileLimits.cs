@@ -65,7 +65,7 @@ internal static class CompileLimits
         {
             throw ModuleRefusal.Because(
                 $"is too costly to compile: it has {count:N0} {what}{(function is null ? "" : $" in function {function.Index}")}, and the limit is {limit:N0}.",
-                "Build it with optimization, or split its largest functions.");
+                ModuleFault.TooCostlyToCompile);
         }
     }
 }

@@ -15,18 +15,17 @@ internal sealed class GuestModule
 
     public ModuleLayout Layout { get; }
 
-    /// <summary>The module in the binary format, also when it was given as text.</summary>
     public byte[] Binary => Layout.Binary;
 
     public IReadOnlyList<Import> Imports => Layout.Imports;
 
-    /// <summary>Validates a program without compiling it, or throws with the cause and a hint.</summary>
-    /// <param name="bytes">A module in the binary or the text format. It must not change afterwards.</param>
+    /// <summary>Validates a program without compiling it, or throws with the cause.</summary>
+    /// <param name="binary">A module in the binary format. It must not change afterwards.</param>
     /// <param name="fileName">Names the program in an error.</param>
     /// <param name="memoryBytes">The job's memory.</param>
-    public static GuestModule Load(byte[] bytes, string fileName, long memoryBytes = Terms.MaxMemoryBytes) => Naming(fileName, () =>
+    public static GuestModule Load(byte[] binary, string fileName, long memoryBytes = Terms.MaxMemoryBytes) => Naming(fileName, () =>
     {
-        var binary = ToBinary(bytes);
+        CheckSizeAndKind(binary);
         if (Module.Validate(Engines.Standard, binary) is { } complaint)
         {
             throw ModuleRefusal.Invalid(complaint);
@@ -40,7 +39,7 @@ internal sealed class GuestModule
     });
 
     /// <summary>Throws unless the program's memories, as it starts, fit in the job's.</summary>
-    public void RequireMemory(long memoryBytes) => Naming("The program", () => CheckMemory(memoryBytes));
+    public GuestModule RequireMemory(long memoryBytes) => Naming("The program", () => CheckMemory(memoryBytes));
 
     private static GuestModule Naming(string fileName, Func<GuestModule> check)
     {
@@ -50,7 +49,7 @@ internal sealed class GuestModule
         }
         catch (KostoException refusal)
         {
-            throw ModuleRefusal.Because($"{Printable.Line(fileName)} {refusal.Message}", refusal.Hint);
+            throw ModuleRefusal.Because($"{Printable.Line(fileName)} {refusal.Message}", refusal.Reason);
         }
     }
 
@@ -59,16 +58,21 @@ internal sealed class GuestModule
         var neededBytes = Layout.InitialPages * ModuleLayout.PageBytes;
         return neededBytes <= memoryBytes ? this : throw ModuleRefusal.Because(
             $"starts with {neededBytes >> 10} KiB of memory, and the job has only {memoryBytes >> 10} KiB.",
-            neededBytes <= Terms.MaxMemoryBytes ? $"Pass --memory {(neededBytes + (1 << 20) - 1) >> 20}MiB or more." : "A job has at most 4 GiB. Build it with less initial memory.");
+            new TooMuchInitialMemory(neededBytes));
     }
 
-    private static byte[] ToBinary(byte[] bytes) => bytes switch
+    private static void CheckSizeAndKind(byte[] binary)
     {
-        { Length: > MaxBytes } => throw ModuleRefusal.Because($"is larger than the limit of {MaxBytes >> 20} MiB.", "Strip its debug information, and pass large data as input."),
-        [0, (byte)'a', (byte)'s', (byte)'m', _, _, 1, 0, ..] => throw ModuleRefusal.Component(),
-        [0, (byte)'a', (byte)'s', (byte)'m', ..] => bytes,
-        _ => ToBinary(TextFormat.Assemble(bytes)),
-    };
+        if (binary.Length > MaxBytes)
+        {
+            throw ModuleRefusal.Because($"is larger than the limit of {MaxBytes >> 20} MiB.", ModuleFault.TooLarge);
+        }
+
+        if (binary is [0, (byte)'a', (byte)'s', (byte)'m', _, _, 1, 0, ..])
+        {
+            throw ModuleRefusal.Component();
+        }
+    }
 
     private static void CheckImport(Import import)
     {
@@ -80,7 +84,8 @@ internal sealed class GuestModule
         if (!import.Type.Matches(expected))
         {
             throw ModuleRefusal.Because(
-                $"imports {import.Module}.{import.Name} with the wrong type: {Printable.Line(import.Type.ToString(), 200)}.", $"In WASI preview 1 it is {expected}.");
+                $"imports {import.Module}.{import.Name} with the wrong type: {Printable.Line(import.Type.ToString(), 200)}.",
+                new WrongImportType($"{expected}"));
         }
     }
 
@@ -88,13 +93,15 @@ internal sealed class GuestModule
     {
         if (layout.Exports.Find(export => export.Name == EntryPoint) is not { Kind: ExternalKind.Function } entry)
         {
-            throw ModuleRefusal.Because($"does not export a function named {EntryPoint}.", $"A library or reactor has nowhere to start. {ModuleRefusal.BuildHint}");
+            throw ModuleRefusal.Because($"does not export a function named {EntryPoint}.", ModuleFault.NoEntryPoint);
         }
 
-        if (layout.TypeOf(entry.Index) is not { Parameters: [], Results: [] } and var type)
+        var type = layout.TypeOf(entry.Index);
+        if (type is not { Parameters: [], Results: [] })
         {
             throw ModuleRefusal.Because(
-                $"exports {EntryPoint} with the wrong type: {Printable.Line(type.ToString(), 200)}.", "It must take and return nothing. Call proc_exit to give an exit code.");
+                $"exports {EntryPoint} with the wrong type: {Printable.Line(type.ToString(), 200)}.",
+                ModuleFault.WrongEntryPointType);
         }
     }
 }

@@ -46,8 +46,11 @@ internal sealed class GuestCompiler(GuestModule module, GuestOptions options)
         {
             // A complaint about the module, unlike one about memory, would be the same on any machine.
             throw error.Message.Contains("failed to compile", StringComparison.Ordinal) || Module.Validate(Engine, Instrumented.Binary) is not null
-                ? ModuleRefusal.Because($"the program passes a limit of the compiler: {ModuleRefusal.OneLine(error.Message)}", hint: null)
-                : new KostoException(KostoError.Unavailable, "The program could not be compiled on this machine.", "Check that it has enough free memory.", error);
+                ? ModuleRefusal.Because($"the program passes a limit of the compiler: {ModuleRefusal.OneLine(error.Message)}", ModuleFault.CompilerLimit)
+                : new KostoException(KostoError.Unavailable, "The program could not be compiled on this machine.", hint: null, error)
+                {
+                    Reason = HostShortage.Compiling,
+                };
         }
     }
 

@@ -89,7 +89,10 @@ internal sealed class GuestRun(GuestModule module, GuestOptions options, GuestMe
         if (meter.Read(MeterWord.HostOutOfMemory) != 0 || (meter.TrapCause ?? GuestTrap.CauseOf(error)) is not { } cause)
         {
             throw new KostoException(
-                KostoError.Unavailable, "This machine could not give the program the memory or imports that it needs.", "Free some memory, or lower --memory.", error);
+                KostoError.Unavailable, "This machine could not give the program the memory or imports that it needs.", hint: null, error)
+            {
+                Reason = HostShortage.Running,
+            };
         }
 
         var trap = new GuestTrap(error, cause, _compiler.Instrumented);

@@ -1,6 +1,6 @@
 using System.Text;
 
-namespace Kosto.Core.Text;
+namespace Kosto.Common.Text;
 
 /// <summary>Reads text as editors save it: UTF-8, UTF-16 or UTF-32, with or without a byte-order mark.</summary>
 internal static class TextDecoder

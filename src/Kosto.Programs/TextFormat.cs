@@ -1,23 +1,29 @@
+using Kosto.Attestation.Policy;
+using Kosto.Common.Text;
 using Kosto.Core.Text;
+using Kosto.Sandbox.Modules;
 using Wasmtime;
 
-namespace Kosto.Sandbox.Modules;
+namespace Kosto.Programs;
 
 /// <summary>Turns a <c>.wat</c> file into a binary module.</summary>
 internal static class TextFormat
 {
     public const int MaxBytes = 64 << 20;
 
-    public static byte[] Assemble(byte[] bytes)
+    public static byte[] Assemble(byte[] bytes, string fileName)
     {
+        KostoException Refusal(string cause, string hint) =>
+            new(KostoError.InvalidProgram, $"{Printable.Line(fileName)} {cause}", hint);
+
         if (!LooksLikeText(bytes))
         {
-            throw ModuleRefusal.Because($"is not WebAssembly: {Describe(bytes)}.", $"Give a .wasm or .wat file. {ModuleRefusal.BuildHint}");
+            throw Refusal($"is not WebAssembly: {Describe(bytes)}.", $"Give a .wasm or .wat file. {ProgramHints.Build}");
         }
 
         if (bytes.Length > MaxBytes)
         {
-            throw ModuleRefusal.Because($"is larger than the limit of {MaxBytes >> 20} MiB for WebAssembly text.", "Convert it to a .wasm file, as with wat2wasm.");
+            throw Refusal($"is larger than the limit of {MaxBytes >> 20} MiB for WebAssembly text.", "Convert it to a .wasm file, as with wat2wasm.");
         }
 
         try
@@ -28,7 +34,7 @@ internal static class TextFormat
         {
             // Wasmtime's second line gives the place as "--> <anon>:line:column", and the rest quotes the source.
             var complaint = string.Join(' ', error.Message.Split('\n').Take(2)).Replace("--> <anon>:", "at line ", StringComparison.Ordinal);
-            throw ModuleRefusal.Because($"is not valid WebAssembly text: {ModuleRefusal.OneLine(complaint)}", (error as KostoException)?.Hint ?? "Correct the text at that place.");
+            throw Refusal($"is not valid WebAssembly text: {ModuleRefusal.OneLine(complaint)}", (error as KostoException)?.Hint ?? "Correct the text at that place.");
         }
     }
 

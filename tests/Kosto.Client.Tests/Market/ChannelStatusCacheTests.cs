@@ -2,7 +2,7 @@ using Kosto.Client.Market;
 using Kosto.Protocol.Channels;
 using Microsoft.Extensions.Time.Testing;
 
-namespace Kosto.Market.Tests.Jobs;
+namespace Kosto.Client.Tests.Market;
 
 public sealed class ChannelStatusCacheTests
 {
