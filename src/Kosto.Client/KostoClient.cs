@@ -7,8 +7,9 @@ using Kosto.Storage;
 namespace Kosto;
 
 /// <summary>
-/// Runs jobs on the market. It is safe to use from many threads, and beside other processes that use the same home folder.
-/// Every failure or refusal is a <see cref="KostoException"/>; a guest's own failure is a <see cref="JobResult"/>.
+/// Runs jobs on the market. It is safe to use from many threads, and beside other processes that use the same home
+/// folder. Every failure or refusal is a <see cref="KostoException"/>; a guest's own failure is a
+/// <see cref="JobResult"/>.
 /// </summary>
 public sealed class KostoClient : IAsyncDisposable
 {
@@ -43,7 +44,9 @@ public sealed class KostoClient : IAsyncDisposable
     /// <param name="request">The job.</param>
     /// <param name="output">Where its output goes.</param>
     /// <param name="progress">Told of each stage, on any thread.</param>
-    /// <param name="cancellationToken">Stops the waiting. A job that was submitted runs on: collect or cancel it by its id.</param>
+    /// <param name="cancellationToken">
+    /// Stops the waiting. A job that was submitted runs on: collect or cancel it by its id.
+    /// </param>
     public async Task<JobResult> RunAsync(JobRequest request, JobOutput output, IProgress<JobProgress>? progress = null, CancellationToken cancellationToken = default)
     {
         ArgumentNullException.ThrowIfNull(request);
@@ -52,7 +55,9 @@ public sealed class KostoClient : IAsyncDisposable
         return await CollectAsync(job, output, progress, cancellationToken).ConfigureAwait(false);
     }
 
-    /// <summary>Encrypts a job, locks its price and hands it to a broker. The job then runs whether or not this process does.</summary>
+    /// <summary>
+    /// Encrypts a job, locks its price and hands it to a broker. The job then runs whether or not this process does.
+    /// </summary>
     /// <param name="request">The job. Set <see cref="JobRequest.ReturnFiles"/> to collect files later.</param>
     /// <param name="progress">Told of each stage, on any thread.</param>
     /// <param name="cancellationToken">Stops the submission.</param>
@@ -62,7 +67,10 @@ public sealed class KostoClient : IAsyncDisposable
         return Task.Run(async () => await SubmitAsync(request, await PlanAsync(request, cancellationToken), null, progress, cancellationToken), cancellationToken);
     }
 
-    /// <summary>Waits for a job that this home folder submitted, pays for its delivery, and writes its output. A repeat pays nothing more.</summary>
+    /// <summary>
+    /// Waits for a job that this home folder submitted, pays for its delivery, and writes its output. A repeat pays
+    /// nothing more.
+    /// </summary>
     /// <param name="job">Its id.</param>
     /// <param name="output">Where its output goes.</param>
     /// <param name="progress">Told of each stage, on any thread.</param>
@@ -87,7 +95,9 @@ public sealed class KostoClient : IAsyncDisposable
             cancellationToken);
     }
 
-    /// <summary>Stops a job, or gives up its uncollected result. Steps that a node has finished are still paid for.</summary>
+    /// <summary>
+    /// Stops a job, or gives up its uncollected result. Steps that a node has finished are still paid for.
+    /// </summary>
     /// <returns>What the job has cost.</returns>
     public Task<Bill> CancelAsync(JobId job, CancellationToken cancellationToken = default) => Task.Run(
         async () =>

@@ -3,7 +3,9 @@ using Kosto.Payments.Wallets;
 
 namespace Kosto.Configuration;
 
-/// <summary>The wallets of a home folder, and where their passwords come from. A password is never an argument.</summary>
+/// <summary>
+/// The wallets of a home folder, and where their passwords come from. A password is never an argument.
+/// </summary>
 internal static class HomeWallets
 {
     public const string PasswordVariable = "KOSTO_PASSWORD";

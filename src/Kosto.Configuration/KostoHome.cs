@@ -2,7 +2,9 @@ using Kosto.Storage.Files;
 
 namespace Kosto.Configuration;
 
-/// <summary>The folder that holds a user's state: <c>KOSTO_HOME</c>, or <c>.kosto</c> in the user's home folder.</summary>
+/// <summary>
+/// The folder that holds a user's state: <c>KOSTO_HOME</c>, or <c>.kosto</c> in the user's home folder.
+/// </summary>
 internal sealed class KostoHome(string path)
 {
     public const string Variable = "KOSTO_HOME";

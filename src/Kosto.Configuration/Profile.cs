@@ -36,12 +36,17 @@ internal sealed record Profile
     /// <summary>Tried in order. Those with one account are replicas, between which a job moves freely.</summary>
     public required IReadOnlyList<Uri> Brokers { get; init; }
 
-    /// <summary>Nodes that are paid directly, kept so that their jobs and channels are found again. None is used unless it is named.</summary>
+    /// <summary>
+    /// Nodes that are paid directly, kept so that their jobs and channels are found again. None is used unless it is
+    /// named.
+    /// </summary>
     public IReadOnlyList<Uri>? Nodes { get; init; }
 
     public required ChainEndpoints Rpc { get; init; }
 
-    /// <summary>Whether <c>KOSTO_RPC</c> goes before <see cref="Rpc"/>, as it does in a profile that was read from its file.</summary>
+    /// <summary>
+    /// Whether <c>KOSTO_RPC</c> goes before <see cref="Rpc"/>, as it does in a profile that was read from its file.
+    /// </summary>
     [JsonIgnore]
     public bool YieldsToRpcVariable { get; init; }
 
@@ -76,7 +81,10 @@ internal sealed record Profile
     /// <summary>A broker's S3 bucket, in place of its folder of blobs.</summary>
     public string? Blobs { get; init; }
 
-    /// <summary>A PEM file, relative to the home folder, of authorities to trust for brokers' TLS certificates besides the system's.</summary>
+    /// <summary>
+    /// A PEM file, relative to the home folder, of authorities to trust for brokers' TLS certificates besides the
+    /// system's.
+    /// </summary>
     public string? Ca { get; init; }
 
     /// <summary>Allows plain HTTP to a broker on another machine.</summary>
@@ -84,8 +92,11 @@ internal sealed record Profile
 
     public static string FileName(Role role) => role == Role.Client ? "profile.json" : $"{role.Name()}.json";
 
-    public static Profile? TryRead(KostoHome home, Role role = Role.Client) =>
-        Path.Combine(home.Root, FileName(role)) is var path && File.Exists(path) ? Read(SmallFile.ReadJson(path), role) : null;
+    public static Profile? TryRead(KostoHome home, Role role = Role.Client)
+    {
+        var path = Path.Combine(home.Root, FileName(role));
+        return File.Exists(path) ? Read(SmallFile.ReadJson(path), role) : null;
+    }
 
     public static Profile Read(KostoHome home) => TryRead(home) ?? throw new KostoException(
         KostoError.NotFound,
@@ -101,7 +112,9 @@ internal sealed record Profile
 
     public Deployment Deployment() => new(ChainId, Contract);
 
-    /// <summary>The variable's endpoints, with the profile's own in case the variable is meant for another chain.</summary>
+    /// <summary>
+    /// The variable's endpoints, with the profile's own in case the variable is meant for another chain.
+    /// </summary>
     public FailoverRpc ConnectRpc() => YieldsToRpcVariable && ChainEndpoints.FromEnvironment() is { } named
         ? new FailoverRpc(named, ChainId, TimeProvider.System, reserve: Rpc)
         : new FailoverRpc(Rpc, ChainId, TimeProvider.System);
@@ -113,7 +126,9 @@ internal sealed record Profile
     public void Write(KostoHome home, Role role = Role.Client) =>
         AtomicFile.Write(home.File(FileName(role)), [.. JsonSerializer.SerializeToUtf8Bytes(this, Readable), (byte)'\n']);
 
-    /// <summary>Kosto writes the amount as a whole number of the smallest unit, and a person may write it with a unit.</summary>
+    /// <summary>
+    /// Kosto writes the amount as a whole number of the smallest unit, and a person may write it with a unit.
+    /// </summary>
     private static Amount ParseBond(string text) =>
         UInt128.TryParse(text, NumberStyles.None, CultureInfo.InvariantCulture, out var units) ? new Amount(units) : AmountText.Parse(text, Address.NativeCoin);
 

@@ -16,7 +16,9 @@ using Kosto.Storage.Memory;
 
 namespace Kosto.Dev;
 
-/// <summary>The chain under a development market, with the contract on it: the embedded one, or another such as anvil.</summary>
+/// <summary>
+/// The chain under a development market, with the contract on it: the embedded one, or another such as anvil.
+/// </summary>
 internal sealed record DevChainAccess(Uri Url, IJsonRpc Rpc, Deployment Deployment)
 {
     public static readonly UInt128 Ether = 1_000_000_000_000_000_000;

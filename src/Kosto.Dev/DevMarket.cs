@@ -79,7 +79,8 @@ internal sealed class DevMarket(AsyncDisposableStack owned, KostoHome home, DevC
         var (_, profile) = await chain.EnrolAsync(home, Role.Client, cancellation);
         profile = profile with { Brokers = [broker.Url], Policy = earlier?.Policy };
         await using var session = await ClientSession.OpenAsync(home, profile, null, null, cancellation);
-        var (admin, payee) = (new ChannelAdmin(session.Party), broker.Service.Party.Address);
+        var admin = new ChannelAdmin(session.Party);
+        var payee = broker.Service.Party.Address;
         await admin.RefreshAllAsync(cancellation);
         var channels = await session.Party.Store.ReadAsync(reader => ChannelAdmin.List(reader, Ledgers.Live), cancellation);
         var channel = channels.FirstOrDefault(each => each.Status == LedgerStatus.Active && each.Facts.Payee == payee)?.Facts

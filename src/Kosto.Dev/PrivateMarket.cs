@@ -6,7 +6,9 @@ using Kosto.Storage.Files;
 
 namespace Kosto.Dev;
 
-/// <summary>A development market for one command. Nothing of it outlasts the command but the node's sealed compiled code.</summary>
+/// <summary>
+/// A development market for one command. Nothing of it outlasts the command but the node's sealed compiled code.
+/// </summary>
 internal sealed class PrivateMarket(AsyncDisposableStack owned, DevMarket market) : IAsyncDisposable
 {
     /// <summary>A folder this young may not have been locked yet.</summary>

@@ -14,7 +14,11 @@ internal sealed record ChainSnapshot(History History, BlockHeader Head, Transact
 
     public Hash HashOf(long number) => Has(number) ? History.At(number).Block.Header.Hash : default;
 
-    public long? NumberOf(Hash block) => Block.NumberIn(block) is var number && Has(number) && HashOf(number) == block ? number : null;
+    public long? NumberOf(Hash block)
+    {
+        var number = Block.NumberIn(block);
+        return Has(number) && HashOf(number) == block ? number : null;
+    }
 
     /// <summary>Every mined transaction with its receipt, oldest first.</summary>
     public IEnumerable<MinedTransaction> Transactions() => History.Between(0, Head.Number).SelectMany(block => block.Transactions);

@@ -44,7 +44,9 @@ internal sealed class DevelopmentChain : IJsonRpc, IDisposable
 
     public Deployment Deployment { get; } = new(ChainId, ContractArtifact.AddressFrom(default));
 
-    /// <summary>A transaction that offers a lower tip waits. The tip that the chain suggests does not follow it.</summary>
+    /// <summary>
+    /// A transaction that offers a lower tip waits. The tip that the chain suggests does not follow it.
+    /// </summary>
     public Amount MinimumTip { get; set; }
 
     /// <summary>The tip that the chain advises its callers to offer.</summary>
@@ -55,7 +57,9 @@ internal sealed class DevelopmentChain : IJsonRpc, IDisposable
     public int WaitingTransactions => _pool.Waiting.Count;
 
     /// <param name="time">The chain's clock.</param>
-    /// <param name="manualMining">Whether only <see cref="Mine"/> makes blocks. Otherwise each arrival and each idle second does.</param>
+    /// <param name="manualMining">
+    /// Whether only <see cref="Mine"/> makes blocks. Otherwise each arrival and each idle second does.
+    /// </param>
     public static DevelopmentChain InMemory(TimeProvider time, bool manualMining = false) => new(time, History.Empty.Append(Genesis(time))) { _manual = manualMining };
 
     /// <summary>Opens or starts the chain in a folder of its own, which one process may use at a time.</summary>
@@ -84,7 +88,9 @@ internal sealed class DevelopmentChain : IJsonRpc, IDisposable
         }
     }
 
-    /// <summary>An independent copy in memory, made in constant time. Its clock should not be behind this one's.</summary>
+    /// <summary>
+    /// An independent copy in memory, made in constant time. Its clock should not be behind this one's.
+    /// </summary>
     public DevelopmentChain Clone(TimeProvider time) => Locked(() => new DevelopmentChain(time, _history)
     {
         _pool = _pool,
@@ -111,7 +117,9 @@ internal sealed class DevelopmentChain : IJsonRpc, IDisposable
         return Seal(NextHeader(), [], [new AccountChange(account, balance, _history.State[account].Nonce, null, [])]);
     });
 
-    /// <summary>Gives an account code, as a delegation (EIP-7702) would, so that tests can have a party reject payments.</summary>
+    /// <summary>
+    /// Gives an account code, as a delegation (EIP-7702) would, so that tests can have a party reject payments.
+    /// </summary>
     public void SetCode(Address account, byte[] code) =>
         Locked(() => Seal(NextHeader(), [], [new AccountChange(account, _history.State[account].Balance, _history.State[account].Nonce, code, [])]));
 
@@ -148,7 +156,9 @@ internal sealed class DevelopmentChain : IJsonRpc, IDisposable
         }
     }
 
-    /// <summary>Replaces the last blocks with as many empty ones. Their transactions wait again, unless they are dropped.</summary>
+    /// <summary>
+    /// Replaces the last blocks with as many empty ones. Their transactions wait again, unless they are dropped.
+    /// </summary>
     public void Reorganise(int depth, bool dropTransactions = false) => Locked(() =>
     {
         var head = HeadNumber();
@@ -214,13 +224,15 @@ internal sealed class DevelopmentChain : IJsonRpc, IDisposable
     {
         var header = NextHeader();
         var before = new ChainSnapshot(_history, header, _pool);
-        var (state, gasLeft) = (_history.State, Block.GasLimit);
+        var state = _history.State;
+        var gasLeft = Block.GasLimit;
         List<MinedTransaction> transactions = [];
         List<AccountChange> changes = [];
         while (_pool.Next(state, _baseFee, MinimumTip, gasLeft) is { } next)
         {
             var (mined, made) = new Evm(state, header, before.HashOf).Execute(next);
-            (state, gasLeft) = (state.Apply(made), gasLeft - mined.GasUsed);
+            state = state.Apply(made);
+            gasLeft = gasLeft - mined.GasUsed;
             transactions.Add(mined);
             changes.AddRange(made);
         }

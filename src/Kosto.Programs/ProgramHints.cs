@@ -3,7 +3,9 @@ using Kosto.Sandbox.Modules;
 
 namespace Kosto.Programs;
 
-/// <summary>What to do about a refusal of the sandbox. The words are here so that changing one changes no measurement.</summary>
+/// <summary>
+/// What to do about a refusal of the sandbox. The words are here so that changing one changes no measurement.
+/// </summary>
 internal static class ProgramHints
 {
     public const string Build = "Build it as a WASI preview 1 command: clang --target=wasm32-wasip1, "

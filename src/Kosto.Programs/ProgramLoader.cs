@@ -3,7 +3,9 @@ using Kosto.Sandbox.Modules;
 
 namespace Kosto.Programs;
 
-/// <summary>Turns a file that a user gave into a module that the sandbox accepts. An enclave is sent only the binary.</summary>
+/// <summary>
+/// Turns a file that a user gave into a module that the sandbox accepts. An enclave is sent only the binary.
+/// </summary>
 internal static class ProgramLoader
 {
     /// <param name="bytes">A module in the binary or the text format. It must not change afterwards.</param>

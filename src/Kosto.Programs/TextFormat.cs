@@ -38,7 +38,9 @@ internal static class TextFormat
         }
     }
 
-    /// <summary>Whether a parenthesis or a comment comes first, past white space and whatever an encoding puts around ASCII.</summary>
+    /// <summary>
+    /// Whether a parenthesis or a comment comes first, past white space and whatever an encoding puts around ASCII.
+    /// </summary>
     private static bool LooksLikeText(ReadOnlySpan<byte> bytes) =>
         bytes.TrimStart<byte>([0, 0xEF, 0xBB, 0xBF, 0xFE, 0xFF, .. " \t\r\n"u8]) is [(byte)'(' or (byte)';', ..];
 

@@ -5,7 +5,10 @@ namespace Kosto.Storage;
 /// <summary>Ciphertext, named by its hash and streamed in constant memory.</summary>
 internal interface IBlobStore
 {
-    /// <summary>Stores the content durably, or nothing, with <see cref="KostoError.IntegrityFailure"/>, unless it is exactly <paramref name="blob"/>.</summary>
+    /// <summary>
+    /// Stores the content durably, or nothing, with <see cref="KostoError.IntegrityFailure"/>, unless it is exactly
+    /// <paramref name="blob"/>.
+    /// </summary>
     Task PutAsync(BlobRef blob, Stream content, CancellationToken cancellation);
 
     /// <summary>Stores durably what <paramref name="write"/> writes, or nothing if it throws, and names it.</summary>

@@ -29,7 +29,10 @@ internal interface IReader
     T? Find<T>(Table<T> table, string key)
         where T : class;
 
-    /// <summary>The rows of a group whose rank is from <paramref name="from"/> to <paramref name="to"/> inclusive, by rank and then key.</summary>
+    /// <summary>
+    /// The rows of a group whose rank is from <paramref name="from"/> to <paramref name="to"/> inclusive, by rank and
+    /// then key.
+    /// </summary>
     IReadOnlyList<T> Scan<T>(Table<T> table, string group = "", long from = long.MinValue, long to = long.MaxValue, int limit = int.MaxValue, bool descending = false)
         where T : class;
 

@@ -12,7 +12,9 @@ using static Kosto.Cli.Shell.ParsedOptions;
 
 namespace Kosto.Cli.Attestation;
 
-/// <summary><c>kosto attestation verify</c>. It trusts the vendors' roots and no others, and needs no network.</summary>
+/// <summary>
+/// <c>kosto attestation verify</c>. It trusts the vendors' roots and no others, and needs no network.
+/// </summary>
 internal sealed class AttestationCommand(Terminal terminal)
 {
     private const int Rejected = 1;

@@ -10,7 +10,9 @@ internal sealed class BatchCancelCommand(Terminal terminal, string path)
 {
     private static readonly TimeSpan RetryInterval = TimeSpan.FromMilliseconds(250);
 
-    /// <param name="openMarket">Opens the batch's market, or is null for a batch whose jobs end with its process.</param>
+    /// <param name="openMarket">
+    /// Opens the batch's market, or is null for a batch whose jobs end with its process.
+    /// </param>
     /// <param name="cancellation">Stops the cancelling.</param>
     public async Task<int> RunAsync(Func<Task<MarketAccess>>? openMarket, CancellationToken cancellation)
     {

@@ -3,7 +3,9 @@ using Kosto.Client.Batches;
 
 namespace Kosto.Cli.Batches;
 
-/// <summary>Runs beside a batch. It says why the jobs wait, and stops the batch when <c>kosto batch --cancel</c> asks.</summary>
+/// <summary>
+/// Runs beside a batch. It says why the jobs wait, and stops the batch when <c>kosto batch --cancel</c> asks.
+/// </summary>
 internal sealed class BatchMonitor : IAsyncDisposable
 {
     private static readonly TimeSpan StopInterval = TimeSpan.FromMilliseconds(250);

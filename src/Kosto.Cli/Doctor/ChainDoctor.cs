@@ -12,7 +12,9 @@ internal static class ChainDoctor
 {
     private const int HistoryRequests = 16;
 
-    /// <summary>Below this, a day's absence from a chain with 2 s blocks takes hundreds of requests to catch up.</summary>
+    /// <summary>
+    /// Below this, a day's absence from a chain with 2 s blocks takes hundreds of requests to catch up.
+    /// </summary>
     private const int NarrowRangeBlocks = 100;
 
     public static async Task<Finding> ExamineAsync(ChainClient chain, Role role, TimeProvider clock, CancellationToken cancellation)
@@ -56,7 +58,8 @@ internal static class ChainDoctor
 
     private static Warning? OfRule(ChainClient chain, BlockHeader head, BlockHeader confirmed)
     {
-        var (rule, lag) = (chain.Confirmations, head.Time - confirmed.Time);
+        var rule = chain.Confirmations;
+        var lag = head.Time - confirmed.Time;
         if (chain.Deployment.IsDevelopment())
         {
             return null;

@@ -4,7 +4,10 @@ using Kosto.EnclaveHost;
 
 namespace Kosto.Cli.Doctor;
 
-/// <summary>All of <c>kosto doctor</c>'s checks. They work in a scratch folder, so they are safe beside a running broker or node.</summary>
+/// <summary>
+/// All of <c>kosto doctor</c>'s checks. They work in a scratch folder, so they are safe beside a running broker or
+/// node.
+/// </summary>
 internal static class DoctorChecks
 {
     public static IAsyncEnumerable<Finding> ExamineAsync(KostoHome home, Func<EnclaveOptions, EnclaveOptions> platform, bool selfTest, CancellationToken cancellation) =>

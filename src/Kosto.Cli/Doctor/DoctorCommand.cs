@@ -63,7 +63,10 @@ internal sealed class DoctorCommand(Terminal terminal)
         return findings.Exists(finding => finding.Status == Health.Failed) ? SomethingFailed : ExitCodes.Success;
     }
 
-    /// <summary>The profiles are checked unless an option names something else, or there is none and the environment names a chain.</summary>
+    /// <summary>
+    /// The profiles are checked unless an option names something else, or there is none and the environment names a
+    /// chain.
+    /// </summary>
     private IAsyncEnumerable<Finding> ExamineMarketAsync(ParseResult parsed, CancellationToken cancellation)
     {
         var home = terminal.Home;

@@ -3,7 +3,9 @@ using Kosto.Payments.Channels;
 
 namespace Kosto.Cli.Doctor;
 
-/// <summary>Checks each of several endpoints by itself, because failing over hides a broken one until it is needed.</summary>
+/// <summary>
+/// Checks each of several endpoints by itself, because failing over hides a broken one until it is needed.
+/// </summary>
 internal static class EndpointDoctor
 {
     private const string Check = "endpoint";

@@ -15,7 +15,10 @@ using Kosto.Payments.Signing;
 
 namespace Kosto.Cli.Doctor;
 
-/// <summary>Checks the chain, gas money, brokers and policy of each role that a home folder is set up for. It signs nothing and needs no password.</summary>
+/// <summary>
+/// Checks the chain, gas money, brokers and policy of each role that a home folder is set up for. It signs nothing and
+/// needs no password.
+/// </summary>
 internal static class MarketDoctor
 {
     public static async IAsyncEnumerable<Finding> ExamineAsync(KostoHome home, [EnumeratorCancellation] CancellationToken cancellation)
@@ -68,9 +71,12 @@ internal static class MarketDoctor
 
     public static async Task<Finding> OfGasAsync(ChainClient chain, Address account, Role role, CancellationToken cancellation)
     {
-        var (balance, price) = (await chain.BalanceAsync(account, cancellation: cancellation), await chain.GasPriceAsync(cancellation));
-        var (least, wanted) = (GasCosts.Fee(GasCosts.Defence(1), price), GasCosts.Fee(RequiredGas.ReserveOf(role), price));
-        var (holds, advice) = ($"{AddressText.Checksummed(account)} has {AmountText.Format(balance, beside: Amount.Max(balance, wanted))}", $"Send it coins until it has {AmountText.Format(wanted)}.");
+        var balance = await chain.BalanceAsync(account, cancellation: cancellation);
+        var price = await chain.GasPriceAsync(cancellation);
+        var least = GasCosts.Fee(GasCosts.Defence(1), price);
+        var wanted = GasCosts.Fee(RequiredGas.ReserveOf(role), price);
+        var holds = $"{AddressText.Checksummed(account)} has {AmountText.Format(balance, beside: Amount.Max(balance, wanted))}";
+        var advice = $"Send it coins until it has {AmountText.Format(wanted)}.";
         return balance < least ? new("gas", Health.Failed, $"{holds}, too little to close a channel.", advice)
             : balance < wanted ? new("gas", Health.Warning, $"{holds}, which a rise in the gas price would outrun.", advice)
             : new("gas", Health.Ok, $"{holds}.");

@@ -3,7 +3,9 @@ using Kosto.Payments.Channels;
 
 namespace Kosto.Cli.Doctor;
 
-/// <summary>The gas that each role should be able to pay for. <c>kosto setup</c> asks for it, and <c>kosto doctor</c> checks it.</summary>
+/// <summary>
+/// The gas that each role should be able to pay for. <c>kosto setup</c> asks for it, and <c>kosto doctor</c> checks it.
+/// </summary>
 internal static class RequiredGas
 {
     /// <summary>The wallet should last through a rise to this many times today's gas price.</summary>

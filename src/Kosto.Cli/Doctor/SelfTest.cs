@@ -6,7 +6,10 @@ using Kosto.EnclaveHost;
 
 namespace Kosto.Cli.Doctor;
 
-/// <summary>One paid job through a private market on this machine's TEE, so that every link attests the next. Its coins are worthless.</summary>
+/// <summary>
+/// One paid job through a private market on this machine's TEE, so that every link attests the next. Its coins are
+/// worthless.
+/// </summary>
 internal static class SelfTest
 {
     private const string Check = "self-test";

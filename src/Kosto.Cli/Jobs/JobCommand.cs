@@ -51,7 +51,8 @@ internal sealed class JobCommand(Terminal terminal)
     {
         var limit = parsed.ReadCount(_limit, 1, MostListed) ?? MostListed;
         var stored = await client.Session.Party.Store.ReadAsync(reader => reader.Scan(ClientTables.Jobs, limit: limit, descending: true), cancellation);
-        var (jobs, silent) = (new List<JobSummary>(), new HashSet<Uri>());
+        var jobs = new List<JobSummary>();
+        var silent = new HashSet<Uri>();
         foreach (var job in stored)
         {
             jobs.Add(await SummariseAsync(client, job, job.Status == JobStatus.Failed || job.DeliverySecret is not null ? null : silent, cancellation));

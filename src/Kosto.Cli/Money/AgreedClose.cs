@@ -56,8 +56,8 @@ internal sealed class AgreedClose(ClientSession session)
     }
 
     /// <summary>
-    /// A store that was lost does not know what is settled. A promise with this wallet's signature proves it, and the payee could
-    /// withdraw that much anyway. It is stored because a payee that has agreed to close no longer shows it.
+    /// A store that was lost does not know what is settled. A promise with this wallet's signature proves it, and the
+    /// payee could withdraw that much anyway. It is stored because a payee that has agreed to close no longer shows it.
     /// </summary>
     private async Task KeepSignedAmountAsync(ChannelFacts facts, HeldState? held, CancellationToken cancellation)
     {

@@ -13,12 +13,14 @@ using Kosto.Protocol.Channels;
 
 namespace Kosto.Cli.Money;
 
-/// <summary>The options that name a chain, a contract and a wallet. What is left out comes from the last time.</summary>
+/// <summary>
+/// The options that name a chain, a contract and a wallet. What is left out comes from the last time.
+/// </summary>
 internal sealed class ChainOptions(Terminal terminal)
 {
     public const string RpcVariable = ChainEndpoints.Variable;
 
-    private static readonly TimeSpan KnownChainPatience = TimeSpan.FromSeconds(5);
+    private static readonly TimeSpan KnownChainTimeout = TimeSpan.FromSeconds(5);
 
     private readonly Option<string[]> _rpc = ParsedOptions.Repeated("--rpc", "URL", $"The chain's JSON-RPC endpoint. Repeat it to name fallbacks. Put one that holds a key in {RpcVariable} instead.");
     private readonly Option<string> _contract = ParsedOptions.Text("--contract", "ADDRESS", "The channel contract. [default: the broker's, once its code is verified]");
@@ -40,7 +42,10 @@ internal sealed class ChainOptions(Terminal terminal)
             ?? throw UsageErrors.Usage("No chain is named.", $"Give its JSON-RPC endpoint with --rpc or {RpcVariable}. `kosto dev` prints that of its own.");
     }
 
-    /// <summary>Of several endpoints, those of another chain than the expected one are passed over. A single one says which chain is meant.</summary>
+    /// <summary>
+    /// Of several endpoints, those of another chain than the expected one are passed over. A single one says which
+    /// chain is meant.
+    /// </summary>
     public FailoverRpc Connect(ChainEndpoints endpoints, long? expectedChainId)
     {
         var rpc = new FailoverRpc(endpoints, endpoints.Urls.Count > 1 ? expectedChainId : null, TimeProvider.System);
@@ -64,7 +69,10 @@ internal sealed class ChainOptions(Terminal terminal)
 
     public ConfirmationRule? Confirmations(ParseResult parsed) => parsed.Read(_confirmations, ConfirmationRule.Parse);
 
-    /// <summary>The wallet that was named, or the role's own. On a development chain, one that is missing is made and given coins.</summary>
+    /// <summary>
+    /// The wallet that was named, or the role's own. On a development chain, one that is missing is made and given
+    /// coins.
+    /// </summary>
     public async Task<string> WalletAsync(ParseResult parsed, string name, string? earlier, IJsonRpc rpc, Deployment deployment, CancellationToken cancellation)
     {
         var wallets = HomeWallets.Of(terminal.Home);
@@ -88,7 +96,10 @@ internal sealed class ChainOptions(Terminal terminal)
         return wallet;
     }
 
-    /// <summary>As <see cref="ResolveAsync"/>, but a service that has run before starts whatever its endpoint does, since it has channels to defend.</summary>
+    /// <summary>
+    /// As <see cref="ResolveAsync"/>, but a service that has run before starts whatever its endpoint does, since it has
+    /// channels to defend.
+    /// </summary>
     public async Task<Profile> ResolveServiceAsync(ParseResult parsed, Role role, MarketInfo? market, CancellationToken cancellation)
     {
         var own = Profile.TryRead(terminal.Home, role);
@@ -98,11 +109,11 @@ internal sealed class ChainOptions(Terminal terminal)
             return await ResolveAsync(parsed, role, market, cancellation);
         }
 
-        using var patience = CancellationTokenSource.CreateLinkedTokenSource(cancellation);
-        patience.CancelAfter(KnownChainPatience);
+        using var timeout = CancellationTokenSource.CreateLinkedTokenSource(cancellation);
+        timeout.CancelAfter(KnownChainTimeout);
         try
         {
-            return await ResolveAsync(parsed, role, market, patience.Token);
+            return await ResolveAsync(parsed, role, market, timeout.Token);
         }
         catch (Exception error) when (error is KostoException { Error: KostoError.Unavailable or KostoError.ChainFailure }
             || (error is OperationCanceledException && !cancellation.IsCancellationRequested))

@@ -137,7 +137,9 @@ internal sealed class ChannelCommand(Terminal terminal)
         terminal.Out.WriteLine("The service will read the chain again.");
     }
 
-    /// <summary>The channel that was named, or all that suit, or the only one that does, as the chain has them now.</summary>
+    /// <summary>
+    /// The channel that was named, or all that suit, or the only one that does, as the chain has them now.
+    /// </summary>
     private async Task<IReadOnlyList<ChannelFacts>> ChooseAsync(ParseResult parsed, Party party, Func<ChannelSummary, bool> suits, CancellationToken cancellation)
     {
         var admin = new ChannelAdmin(party);

@@ -77,12 +77,17 @@ internal static class ChannelOpenCommand
         return command;
     }
 
-    public static TimeSpan ParseWindow(string text) =>
-        QuantityText.ParseTime(text) is var window && Timing.MaxTimeoutSeconds((long)window.TotalSeconds) >= PriceQuote.DefaultTimeoutSeconds && window <= LongestWindow
+    public static TimeSpan ParseWindow(string text)
+    {
+        var window = QuantityText.ParseTime(text);
+        return Timing.MaxTimeoutSeconds((long)window.TotalSeconds) >= PriceQuote.DefaultTimeoutSeconds && window <= LongestWindow
             ? window
             : throw new KostoException(KostoError.InvalidInput, $"'{text}' is too short to cover a job, or longer than the contract allows.", "Give from 3h30m to 30d.");
+    }
 
-    /// <summary>A script may name its policy with each job, so without <c>--policy</c> a refusal is only a warning.</summary>
+    /// <summary>
+    /// A script may name its policy with each job, so without <c>--policy</c> a refusal is only a warning.
+    /// </summary>
     private static async Task CheckPolicyAsync(Terminal terminal, Profile profile, MarketInfo market, bool isStrict, CancellationToken cancellation)
     {
         var refusal = FindRefusal(terminal.Home, profile, market);

@@ -14,7 +14,10 @@ using Kosto.Protocol.Channels;
 
 namespace Kosto.Cli.Money;
 
-/// <summary><c>kosto channel recover</c>: finds the channels that a wallet has funded and this home folder has lost, and closes them.</summary>
+/// <summary>
+/// <c>kosto channel recover</c>: finds the channels that a wallet has funded and this home folder has lost, and closes
+/// them.
+/// </summary>
 internal sealed class ChannelRecoverCommand(Terminal terminal)
 {
     private static readonly TimeSpan WindowPoll = TimeSpan.FromSeconds(30);
@@ -44,7 +47,9 @@ internal sealed class ChannelRecoverCommand(Terminal terminal)
         return command;
     }
 
-    /// <summary>Gives each of the account's channels on chain a record, and warns if some may have been missed.</summary>
+    /// <summary>
+    /// Gives each of the account's channels on chain a record, and warns if some may have been missed.
+    /// </summary>
     public static async Task SearchAsync(Terminal terminal, Party party, CancellationToken cancellation)
     {
         var unread = await new ChannelAdmin(party).RecoverAsync(cancellation);

@@ -26,7 +26,8 @@ internal sealed record ChannelRow(
 {
     public static ChannelRow Of(ChannelSummary channel)
     {
-        var (facts, closed) = (channel.Facts, channel.Facts.Phase == ChannelPhase.Closed);
+        var facts = channel.Facts;
+        var closed = channel.Facts.Phase == ChannelPhase.Closed;
         return new ChannelRow(
             facts.Id,
             closed ? "closed" : channel.Status == LedgerStatus.Stale ? "stale" : facts.Phase == ChannelPhase.Open && channel.Status == LedgerStatus.Active ? "open" : "closing",

@@ -9,7 +9,10 @@ using Kosto.Storage.Files;
 
 namespace Kosto.Cli.Money;
 
-/// <summary>The transaction that deployed a contract. It comes before the store of that contract, so it is kept in a file for the statement.</summary>
+/// <summary>
+/// The transaction that deployed a contract. It comes before the store of that contract, so it is kept in a file for
+/// the statement.
+/// </summary>
 internal sealed record DeploymentRecord(int Version, Address Account, TransactionOutcome Transaction)
 {
     private const int CurrentVersion = 1;

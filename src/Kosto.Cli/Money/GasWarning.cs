@@ -40,7 +40,9 @@ internal sealed class GasWarning(Terminal terminal, Party party)
         return isConfirmed || !terminal.IsInteractive || await Questions.ConfirmAsync(terminal, "Withdraw at a loss?", cancellation);
     }
 
-    /// <summary>A close also ends the duty to watch the channel, so one that loses money gets a warning and no question.</summary>
+    /// <summary>
+    /// A close also ends the duty to watch the channel, so one that loses money gets a warning and no question.
+    /// </summary>
     public async Task WarnOfCloseAsync(ChannelFacts facts, CancellationToken cancellation)
     {
         if (facts.Phase != ChannelPhase.Open || facts.Token != Address.NativeCoin)

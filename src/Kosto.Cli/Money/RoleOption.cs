@@ -45,7 +45,9 @@ internal sealed class RoleOption(Terminal terminal)
         return new WalletMaker(terminal).OpenStoreAsync(role, profile, cancellation);
     }
 
-    /// <summary>Brings a client's channels up to date from the chain, if it answers. A service keeps its own so.</summary>
+    /// <summary>
+    /// Brings a client's channels up to date from the chain, if it answers. A service keeps its own so.
+    /// </summary>
     public async Task RefreshAsync(ParseResult parsed, Party party, CancellationToken cancellation)
     {
         try

@@ -8,7 +8,9 @@ using Kosto.Payments.Chain.Sending;
 
 namespace Kosto.Cli.Money;
 
-/// <summary>The options of every command that sends transactions. Each overrides the profile's key of the same name.</summary>
+/// <summary>
+/// The options of every command that sends transactions. Each overrides the profile's key of the same name.
+/// </summary>
 internal sealed class SendOptions
 {
     private readonly Option<string> _maxGasPrice = ParsedOptions.Text("--max-gas-price", "AMOUNT", "The most to offer for a unit of gas. [default: 500gwei on most chains]");

@@ -16,7 +16,8 @@ internal static class StatementCommand
     public static Command Create(Terminal terminal)
     {
         var role = new RoleOption(terminal);
-        var (json, csv) = (Listing.JsonFlag(), ParsedOptions.Flag("--csv", "Print CSV: a line for each payment, each transaction's gas, and each difference at a close."));
+        var json = Listing.JsonFlag();
+        var csv = ParsedOptions.Flag("--csv", "Print CSV: a line for each payment, each transaction's gas, and each difference at a close.");
         var command = new KostoCommand(
             "statement", "Show payments or earnings, reconciled with the chain.", "kosto statement", "kosto statement --role node --csv > earnings.csv")
         {
@@ -89,7 +90,10 @@ internal static class StatementCommand
         terminal.Out.WriteLine($"gas: {units[Address.NativeCoin].Format(gas)} in {statement.Transactions.Count} transaction(s)");
     }
 
-    /// <summary>Every cell is a time, a word of ours, hex or a number, so none needs quoting. Money that leaves the account is negative.</summary>
+    /// <summary>
+    /// Every cell is a time, a word of ours, hex or a number, so none needs quoting. Money that leaves the account is
+    /// negative.
+    /// </summary>
     private static void WriteCsv(Terminal terminal, Statement statement)
     {
         var tokens = statement.Channels.ToDictionary(channel => channel.Channel, channel => channel.Token);

@@ -76,7 +76,8 @@ internal sealed class WalletCommand(Terminal terminal)
     private async Task SendAsync(ParseResult parsed, CancellationToken cancellation)
     {
         var token = parsed.Read(_token, AddressText.Parse) ?? Address.NativeCoin;
-        var (amount, to) = (AmountText.Parse(parsed.GetRequiredValue(_amount), token), AddressText.Parse(parsed.GetRequiredValue(_to)));
+        var amount = AmountText.Parse(parsed.GetRequiredValue(_amount), token);
+        var to = AddressText.Parse(parsed.GetRequiredValue(_to));
         await using var store = await _role.OpenAsync(parsed, cancellation);
         var party = store.Party;
         await party.Chain.VerifyAsync(cancellation);

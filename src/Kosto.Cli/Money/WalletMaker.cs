@@ -8,7 +8,9 @@ using Kosto.Server.Services;
 
 namespace Kosto.Cli.Money;
 
-/// <summary>Makes, imports and opens wallets for a command of several steps, which asks for the password only once.</summary>
+/// <summary>
+/// Makes, imports and opens wallets for a command of several steps, which asks for the password only once.
+/// </summary>
 internal sealed class WalletMaker(Terminal terminal)
 {
     private string? _password;

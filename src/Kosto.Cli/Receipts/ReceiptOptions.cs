@@ -8,7 +8,9 @@ namespace Kosto.Cli.Receipts;
 /// <summary>The options that save a job's receipt for a third party.</summary>
 internal sealed class ReceiptOptions
 {
-    /// <summary>Whoever has a digest can test guesses against it, so the parts where passwords usually go are left out.</summary>
+    /// <summary>
+    /// Whoever has a digest can test guesses against it, so the parts where passwords usually go are left out.
+    /// </summary>
     private const string DefaultParts = "program,stdin,exit-code,stdout";
 
     public Option<string> File { get; } = ParsedOptions.Text("--receipt", "FILE", "Save the enclave's receipt, which anyone can check with `kosto receipt verify`.");

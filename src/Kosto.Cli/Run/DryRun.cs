@@ -10,7 +10,9 @@ internal static class DryRun
 {
     public static void Show(Terminal terminal, Plan plan)
     {
-        var (quote, token, tee) = (plan.Quote, plan.Market.Token, plan.Managers[0].Kind);
+        var quote = plan.Quote;
+        var token = plan.Market.Token;
+        var tee = plan.Managers[0].Kind;
         var unit = AmountUnit.For(token, quote.Offers.Select(listed => listed.Offer.Price).Append(quote.Most));
         Listing.Table(
             terminal,

@@ -7,7 +7,9 @@ using Kosto.Dev;
 
 namespace Kosto.Cli.Run;
 
-/// <summary>A client on the market that a command's options name, with the private market under it if that is the one.</summary>
+/// <summary>
+/// A client on the market that a command's options name, with the private market under it if that is the one.
+/// </summary>
 internal sealed class MarketAccess(AsyncDisposableStack owned, KostoClient client, bool lasting) : IAsyncDisposable
 {
     public KostoClient Client => client;

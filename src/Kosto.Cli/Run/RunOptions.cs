@@ -38,7 +38,9 @@ internal sealed class RunOptions(string maxPriceDescription = "The most that the
         Array.ForEach<Option>([_folders, _environment, _budget, _memory, _storage, _timeout, _seed, _maxPrice, _maxBond, _reward, _alpha, _retries, _avoid], command.Add);
     }
 
-    /// <summary>Loads the program and gives the checked request, without stdin. Amounts are read as the native coin's.</summary>
+    /// <summary>
+    /// Loads the program and gives the checked request, without stdin. Amounts are read as the native coin's.
+    /// </summary>
     public JobRequest ToRequest(ParseResult parsed)
     {
         var defaults = new JobRequest(JobProgram.FromFile(parsed.GetRequiredValue(_program)));
@@ -60,7 +62,9 @@ internal sealed class RunOptions(string maxPriceDescription = "The most that the
         return request;
     }
 
-    /// <summary>Reads the amounts again once the market's currency is known, which refuses <c>eth</c> for a token.</summary>
+    /// <summary>
+    /// Reads the amounts again once the market's currency is known, which refuses <c>eth</c> for a token.
+    /// </summary>
     public async Task<JobRequest> InMarketCurrencyAsync(ParseResult parsed, KostoClient client, JobRequest request, CancellationToken cancellation)
     {
         var channels = await client.Session.Party.Store.ReadAsync(reader => ChannelAdmin.List(reader, Ledgers.Live), cancellation);

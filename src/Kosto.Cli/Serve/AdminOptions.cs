@@ -13,7 +13,9 @@ namespace Kosto.Cli.Serve;
 /// <summary>How a lasting command is watched and stopped: its log, its admin listener and its drain.</summary>
 /// <param name="terminal">The command's.</param>
 /// <param name="defaultPort">The admin listener's. Zero picks a free one.</param>
-/// <param name="defaultDrain">How long to wait for unfinished work, as typed. Null for a command that stops at once.</param>
+/// <param name="defaultDrain">
+/// How long to wait for unfinished work, as typed. Null for a command that stops at once.
+/// </param>
 internal sealed partial class AdminOptions(Terminal terminal, int defaultPort, string? defaultDrain)
 {
     private static readonly TimeSpan LongestDrain = TimeSpan.FromDays(30);
@@ -82,9 +84,13 @@ internal sealed partial class AdminOptions(Terminal terminal, int defaultPort, s
         _ => throw new KostoException(KostoError.InvalidInput, $"'{text}' is not a log level.", "Write debug, information, warning or error."),
     };
 
-    private static TimeSpan ParseDrain(string text) => (text == "0" ? TimeSpan.Zero : QuantityText.ParseTime(text)) is var time && time <= LongestDrain
-        ? time
-        : throw new KostoException(KostoError.InvalidInput, $"'{text}' is too long.", "Give at most 30d.");
+    private static TimeSpan ParseDrain(string text)
+    {
+        var time = text == "0" ? TimeSpan.Zero : QuantityText.ParseTime(text);
+        return time <= LongestDrain
+            ? time
+            : throw new KostoException(KostoError.InvalidInput, $"'{text}' is too long.", "Give at most 30d.");
+    }
 
     [LoggerMessage(LogLevel.Information, "Stopping once the work in hand is done, within {Seconds} s. A second signal stops at once")]
     private static partial void LogDraining(ILogger logger, long seconds);

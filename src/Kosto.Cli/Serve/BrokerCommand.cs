@@ -53,9 +53,13 @@ internal sealed class BrokerCommand(Terminal terminal)
         return new KostoCommand("broker", "Run a broker.", Example) { serve, BackupCommand.Create(terminal, Role.Broker) };
     }
 
-    private static int ParseFee(string text) => (int)Math.Round(QuantityText.ParseFraction(text) * Pricing.Million) is var fee and < Pricing.Million
-        ? fee
-        : throw new KostoException(KostoError.InvalidInput, "The fee must be below 1.", "Write 0.01 for one percent.");
+    private static int ParseFee(string text)
+    {
+        var fee = (int)Math.Round(QuantityText.ParseFraction(text) * Pricing.Million);
+        return fee < Pricing.Million
+            ? fee
+            : throw new KostoException(KostoError.InvalidInput, "The fee must be below 1.", "Write 0.01 for one percent.");
+    }
 
     private async Task ServeAsync(ParseResult parsed, CancellationToken cancellation)
     {

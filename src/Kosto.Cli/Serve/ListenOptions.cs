@@ -35,7 +35,8 @@ internal sealed class ListenOptions(string description)
 
     public WebListener Read(ParseResult parsed, int defaultPort, ILoggerFactory logs)
     {
-        var (certificate, key) = (parsed.GetValue(_certificate), parsed.GetValue(_key));
+        var certificate = parsed.GetValue(_certificate);
+        var key = parsed.GetValue(_key);
         var listener = new WebListener(ReadEndPoint(parsed, Listen) ?? new IPEndPoint(IPAddress.Loopback, defaultPort))
         {
             Tls = certificate is not null ? new TlsIdentity(certificate, key ?? certificate, TimeProvider.System, logs.CreateLogger("tls"))

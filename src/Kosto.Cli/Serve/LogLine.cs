@@ -7,7 +7,9 @@ using Microsoft.Extensions.Logging;
 
 namespace Kosto.Cli.Serve;
 
-/// <summary>One entry of a service's log. Operators' programs read its JSON form, so its keys must stay as they are.</summary>
+/// <summary>
+/// One entry of a service's log. Operators' programs read its JSON form, so its keys must stay as they are.
+/// </summary>
 internal sealed record LogLine(LogLevel Level, string Source, string? Event, string Message)
 {
     /// <summary>An event is named for the method that logs it, less this prefix.</summary>

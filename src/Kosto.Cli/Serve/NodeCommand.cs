@@ -103,7 +103,10 @@ internal sealed class NodeCommand(Terminal terminal)
         : parsed.Has(_direct.Listen) && !_broker.AreNamed(parsed) ? own?.Brokers ?? []
         : _broker.Urls(parsed, earlier);
 
-    /// <summary>A broker's terms are <paramref name="needed"/> only to learn the contract. A node that knows it starts while every broker is down.</summary>
+    /// <summary>
+    /// A broker's terms are <paramref name="needed"/> only to learn the contract. A node that knows it starts while
+    /// every broker is down.
+    /// </summary>
     private async Task<MarketInfo?> AskAsync(ParseResult parsed, Profile? earlier, IReadOnlyList<Uri> brokers, bool needed, CancellationToken cancellation)
     {
         using var limit = CancellationTokenSource.CreateLinkedTokenSource(cancellation);

@@ -2,7 +2,10 @@ using System.Runtime.InteropServices;
 
 namespace Kosto.Cli.Serve;
 
-/// <summary>Ctrl+C and SIGTERM for a service: the first asks it to finish its work, the second to stop now, and a third ends the process.</summary>
+/// <summary>
+/// Ctrl+C and SIGTERM for a service: the first asks it to finish its work, the second to stop now, and a third ends the
+/// process.
+/// </summary>
 internal sealed class StopSignals : IDisposable
 {
     private readonly CancellationTokenSource _asked;

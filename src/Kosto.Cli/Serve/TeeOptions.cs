@@ -25,7 +25,8 @@ internal sealed class TeeOptions(string defaultInWords)
 
     public Func<EnclaveOptions, EnclaveOptions> ToEnclaves(ParseResult parsed, TeeKind tee)
     {
-        var (pccs, kds) = (parsed.GetValue(_pccs) is { } intel ? Profile.ParseUrl(intel) : null, parsed.GetValue(_kds) is { } amd ? Profile.ParseUrl(amd) : null);
+        var pccs = parsed.GetValue(_pccs) is { } intel ? Profile.ParseUrl(intel) : null;
+        var kds = parsed.GetValue(_kds) is { } amd ? Profile.ParseUrl(amd) : null;
         if (parsed.Has(_pccsCertificate) && pccs is null)
         {
             throw UsageErrors.Usage("--pccs-cert is the certificate of a PCCS, and none is named.", "Add --pccs URL.");

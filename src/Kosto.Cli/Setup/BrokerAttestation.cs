@@ -10,7 +10,9 @@ using Kosto.Storage;
 
 namespace Kosto.Cli.Setup;
 
-/// <summary>The evidence of the enclaves that a broker, or a node that is paid directly, would give a job's keys to.</summary>
+/// <summary>
+/// The evidence of the enclaves that a broker, or a node that is paid directly, would give a job's keys to.
+/// </summary>
 internal sealed class BrokerAttestation(MarketInfo market, DateTimeOffset now)
 {
     private readonly List<EnclaveCertificate> _certificates = market.Managers.Count > 0
@@ -49,8 +51,9 @@ internal sealed class BrokerAttestation(MarketInfo market, DateTimeOffset now)
     }
 
     /// <summary>
-    /// A policy for exactly the build that the first genuine hardware enclave runs. Intel's rating of the firmware is not
-    /// taken over, so that a broker cannot talk its client into trusting a machine that is out of date. AMD rates none.
+    /// A policy for exactly the build that the first genuine hardware enclave runs. Intel's rating of the firmware is
+    /// not taken over, so that a broker cannot talk its client into trusting a machine that is out of date. AMD rates
+    /// none.
     /// </summary>
     public AttestationPolicy PinHardware()
     {

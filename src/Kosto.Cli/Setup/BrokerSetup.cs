@@ -15,7 +15,9 @@ using Kosto.Protocol.Channels;
 
 namespace Kosto.Cli.Setup;
 
-/// <summary><c>kosto setup broker</c>: chain, wallet, funding, the contract if the market is new, and the profile.</summary>
+/// <summary>
+/// <c>kosto setup broker</c>: chain, wallet, funding, the contract if the market is new, and the profile.
+/// </summary>
 internal sealed class BrokerSetup(Terminal terminal)
 {
     private const int DefaultNodes = 2;
@@ -125,7 +127,9 @@ internal sealed class BrokerSetup(Terminal terminal)
         return await deployment.FinishAsync(sender, cancellation);
     }
 
-    /// <summary>A node that has its channel needs no more money, so a broker that is at work is not asked for it again.</summary>
+    /// <summary>
+    /// A node that has its channel needs no more money, so a broker that is at work is not asked for it again.
+    /// </summary>
     private async Task FundAsync(ParseResult parsed, Profile profile, Needs needs, CancellationToken cancellation)
     {
         await using var store = await _service.Wallets.OpenStoreAsync(Role.Broker, profile, cancellation);

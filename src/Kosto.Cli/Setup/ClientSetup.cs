@@ -15,7 +15,9 @@ using Kosto.Protocol.Channels;
 
 namespace Kosto.Cli.Setup;
 
-/// <summary><c>kosto setup client</c>: attestation, policy, chain, wallet, profile, funding, and last of all the deposit.</summary>
+/// <summary>
+/// <c>kosto setup client</c>: attestation, policy, chain, wallet, profile, funding, and last of all the deposit.
+/// </summary>
 internal sealed class ClientSetup(Terminal terminal)
 {
     private readonly BrokerUrlOptions _broker = new(terminal, "The broker to pay, once for each of its replicas. [default: the profile's first]");
@@ -105,7 +107,9 @@ internal sealed class ClientSetup(Terminal terminal)
         }
     }
 
-    /// <summary>An opening that an earlier run left under way is seen to its end, so that no deposit is made twice.</summary>
+    /// <summary>
+    /// An opening that an earlier run left under way is seen to its end, so that no deposit is made twice.
+    /// </summary>
     private async Task<ChannelFacts?> FindChannelAsync(Party party, MarketInfo market, CancellationToken cancellation)
     {
         var pending = await party.Store.ReadAsync(reader => reader.Scan(TransactionQueue.Pending), cancellation);

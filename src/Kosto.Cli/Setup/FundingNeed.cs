@@ -6,7 +6,10 @@ namespace Kosto.Cli.Setup;
 /// <param name="Gas">What the gas should be covered with, at today's price and with a margin.</param>
 internal sealed record FundingNeed(Address Token, Amount Deposits, Amount Gas)
 {
-    /// <summary>The set-up goes on with less than it asks for, so that a small rise in the gas price does not ask for a second transfer.</summary>
+    /// <summary>
+    /// The set-up goes on with less than it asks for, so that a small rise in the gas price does not ask for a second
+    /// transfer.
+    /// </summary>
     public Amount Least => Deposits + Gas.Scale(3, 4);
 
     /// <summary>The native coin for gas, and the token as well if the deposits are in one.</summary>

@@ -19,7 +19,9 @@ namespace Kosto.Cli.Setup;
 /// <param name="IsNew">It was made from the broker's evidence, and has yet to be saved.</param>
 internal sealed record ChosenPolicy(AttestationPolicy Policy, string? File, bool IsNew = false);
 
-/// <summary>The step of a client's set-up that settles which enclaves it trusts. Nothing is trusted on the broker's word alone.</summary>
+/// <summary>
+/// The step of a client's set-up that settles which enclaves it trusts. Nothing is trusted on the broker's word alone.
+/// </summary>
 internal sealed class PolicyOptions(Terminal terminal)
 {
     private const string FileName = "policy.json";
@@ -33,7 +35,9 @@ internal sealed class PolicyOptions(Terminal terminal)
 
     public void AddTo(Command command) => Array.ForEach<Option>([_file, _measurements, _allowSimulated], command.Add);
 
-    /// <summary>The policy that a job would run under with this profile, or null if it would be refused for having none.</summary>
+    /// <summary>
+    /// The policy that a job would run under with this profile, or null if it would be refused for having none.
+    /// </summary>
     public static ChosenPolicy? InForce(KostoHome home, string? file, Deployment deployment)
     {
         if (file is not null)

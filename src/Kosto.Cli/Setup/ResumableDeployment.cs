@@ -10,7 +10,10 @@ using Kosto.Storage.Sqlite;
 
 namespace Kosto.Cli.Setup;
 
-/// <summary>Deploys the contract from a store on disk, so that a set-up which is interrupted and run again pays for one deployment.</summary>
+/// <summary>
+/// Deploys the contract from a store on disk, so that a set-up which is interrupted and run again pays for one
+/// deployment.
+/// </summary>
 internal sealed class ResumableDeployment(KostoHome home, Deployment target, Address account) : IAsyncDisposable
 {
     private const string Key = "deploy";

@@ -13,7 +13,10 @@ using Kosto.Protocol.Channels;
 
 namespace Kosto.Cli.Setup;
 
-/// <summary>What the set-ups of a broker and a node share. It finds out what would stop the first start before it asks for money.</summary>
+/// <summary>
+/// What the set-ups of a broker and a node share. It finds out what would stop the first start before it asks for
+/// money.
+/// </summary>
 internal sealed class ServiceSetup(Terminal terminal, Role role)
 {
     private readonly ServiceOptions _service = new(terminal);
@@ -29,7 +32,8 @@ internal sealed class ServiceSetup(Terminal terminal, Role role)
 
     public void AddTo(Command command, params Option[] alsoForServe)
     {
-        var (ofService, ofChain) = (new Command("service"), new Command("chain"));
+        var ofService = new Command("service");
+        var ofChain = new Command("chain");
         new ServiceOptions(terminal).AddTo(ofService);
         new ChainOptions(terminal).AddTo(ofChain);
         _forServe.AddRange(ofService.Options.Concat(alsoForServe).Select(option => option.Name).Except(ofChain.Options.Select(option => option.Name)));
@@ -65,7 +69,9 @@ internal sealed class ServiceSetup(Terminal terminal, Role role)
             "Choose hardware with --tee. On a test network, pass --allow-simulated.");
     }
 
-    /// <summary>Prints the account, the contract, and the command that starts the service with the options that were checked.</summary>
+    /// <summary>
+    /// Prints the account, the contract, and the command that starts the service with the options that were checked.
+    /// </summary>
     public void Finish(ParseResult parsed, Profile profile, params string[] moreWords)
     {
         var given = parsed.CommandResult.Children.OfType<OptionResult>().Where(result => !result.Implicit && _forServe.Contains(result.Option.Name));

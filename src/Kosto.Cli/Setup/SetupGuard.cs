@@ -12,7 +12,9 @@ internal static class SetupGuard
     public static HomeLock Lock(KostoHome home, Role role) => HomeLock.TryAcquire(home.Folder("setup", role.Name()))
         ?? throw new KostoException(KostoError.Conflict, $"Another `kosto setup {role.Name()}` is running in {home.Root}.", "Wait for it, or stop it.");
 
-    /// <summary>A profile is the only way to its channels, so one that holds real money keeps its wallet and its contract.</summary>
+    /// <summary>
+    /// A profile is the only way to its channels, so one that holds real money keeps its wallet and its contract.
+    /// </summary>
     public static void RequireSameAccount(KostoHome home, Role role, Profile? earlier, Profile next)
     {
         if (earlier is not null && !earlier.Deployment().IsDevelopment() && (earlier.Wallet != next.Wallet || earlier.Deployment() != next.Deployment()))
@@ -21,7 +23,9 @@ internal static class SetupGuard
         }
     }
 
-    /// <summary>Lets the options make the role's wallet if it is missing, unless a profile names one that should be there.</summary>
+    /// <summary>
+    /// Lets the options make the role's wallet if it is missing, unless a profile names one that should be there.
+    /// </summary>
     public static void AllowNewWallet(KostoHome home, Role role, ChainOptions chain, WalletMaker wallets) => chain.MakeWallet = name =>
     {
         var earlier = Profile.TryRead(home, role);

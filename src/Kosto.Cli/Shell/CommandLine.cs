@@ -5,7 +5,9 @@ using Kosto.Core.Enclaves;
 
 namespace Kosto.Cli.Shell;
 
-/// <summary>Runs one command line. This is the one place where a failure becomes a cause, a hint and an exit code.</summary>
+/// <summary>
+/// Runs one command line. This is the one place where a failure becomes a cause, a hint and an exit code.
+/// </summary>
 internal static class CommandLine
 {
     /// <summary>How long a command has to tidy up after Ctrl+C.</summary>

@@ -2,7 +2,10 @@ using System.CommandLine;
 
 namespace Kosto.Cli.Shell;
 
-/// <summary><c>kosto completion</c>. Each script asks <c>kosto</c> itself through its <c>[suggest]</c> directive, and falls back to file names.</summary>
+/// <summary>
+/// <c>kosto completion</c>. Each script asks <c>kosto</c> itself through its <c>[suggest]</c> directive, and falls back
+/// to file names.
+/// </summary>
 internal static class CompletionCommand
 {
     private static readonly Dictionary<string, string> Scripts = new()

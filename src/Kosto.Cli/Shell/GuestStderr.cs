@@ -2,7 +2,9 @@ using Kosto.Core.Crypto;
 
 namespace Kosto.Cli.Shell;
 
-/// <summary>Passes a guest's bytes on to stderr, and knows whether they left a line open for Kosto's next one to run into.</summary>
+/// <summary>
+/// Passes a guest's bytes on to stderr, and knows whether they left a line open for Kosto's next one to run into.
+/// </summary>
 internal sealed class GuestStderr(Stream stderr) : ForwardStream
 {
     private bool _isMidLine;

@@ -6,7 +6,8 @@ internal static class IdPrefix
     public static T Find<T>(string typed, IEnumerable<T> ids, string noun)
         where T : struct, ITextValue<T>
     {
-        var prefix = typed.Trim().ToLowerInvariant() is var text && text.StartsWith("0x", StringComparison.Ordinal) ? text[2..] : text;
+        var text = typed.Trim().ToLowerInvariant();
+        var prefix = text.StartsWith("0x", StringComparison.Ordinal) ? text[2..] : text;
         if (T.TryParse(prefix, out var whole))
         {
             return whole;

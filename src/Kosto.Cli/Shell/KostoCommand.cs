@@ -7,6 +7,8 @@ internal sealed class KostoCommand(string name, string description, params strin
 {
     public IReadOnlyList<string> Examples => examples;
 
-    /// <summary>It takes Ctrl+C and SIGTERM itself once it is ready. Before that they end the process, which loses nothing.</summary>
+    /// <summary>
+    /// It takes Ctrl+C and SIGTERM itself once it is ready. Before that they end the process, which loses nothing.
+    /// </summary>
     public bool HandlesSignals { get; set; }
 }

@@ -29,9 +29,12 @@ internal static class ParsedOptions
     }
 
     public static int? ReadCount(this ParseResult parsed, Option<string> option, int least, int most) => parsed.Read(option, text =>
-        QuantityText.ParseCount(text) is var count && count >= least && count <= most
+    {
+        var count = QuantityText.ParseCount(text);
+        return count >= least && count <= most
             ? count
-            : throw new KostoException(KostoError.InvalidInput, $"{count} is out of range.", $"Give a number from {least} to {most}."));
+            : throw new KostoException(KostoError.InvalidInput, $"{count} is out of range.", $"Give a number from {least} to {most}.");
+    });
 
     public static Amount? ReadAmount(this ParseResult parsed, Option<string> option, Address token) => parsed.Read(option, text => AmountText.Parse(text, token));
 

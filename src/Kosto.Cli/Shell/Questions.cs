@@ -2,7 +2,9 @@ using System.CommandLine;
 
 namespace Kosto.Cli.Shell;
 
-/// <summary>Questions for the person at the terminal. A caller checks <see cref="Terminal.IsInteractive"/> first.</summary>
+/// <summary>
+/// Questions for the person at the terminal. A caller checks <see cref="Terminal.IsInteractive"/> first.
+/// </summary>
 internal static class Questions
 {
     /// <summary>Anything but a yes is a no.</summary>
@@ -12,7 +14,9 @@ internal static class Questions
         return answer.ToLowerInvariant() is "y" or "yes";
     }
 
-    /// <summary>Asks for an option that was left out. Without a terminal or an answer, the command line stays as it is.</summary>
+    /// <summary>
+    /// Asks for an option that was left out. Without a terminal or an answer, the command line stays as it is.
+    /// </summary>
     public static async Task<ParseResult> FillInAsync(Terminal terminal, ParseResult parsed, string option, string question, CancellationToken cancellation)
     {
         if (!terminal.IsInteractive)
@@ -24,7 +28,9 @@ internal static class Questions
         return answer.Length == 0 ? parsed : parsed.With(option, answer);
     }
 
-    /// <summary>The command line as if these words had been typed at its end, so that an answer is checked as an option is.</summary>
+    /// <summary>
+    /// The command line as if these words had been typed at its end, so that an answer is checked as an option is.
+    /// </summary>
     public static ParseResult With(this ParseResult parsed, params string[] words)
     {
         var longer = parsed.RootCommandResult.Command.Parse([.. parsed.Tokens.Select(token => token.Value), .. words], parsed.Configuration);

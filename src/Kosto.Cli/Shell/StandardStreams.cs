@@ -13,8 +13,8 @@ internal static class StandardStreams
     private const int CloseOnExec = 1;
 
     /// <summary>
-    /// The runtime reuses a closed stream's number for a file or pipe of its own, which must be neither read nor written.
-    /// It opens those to close on exec, and no inherited descriptor can have that flag.
+    /// The runtime reuses a closed stream's number for a file or pipe of its own, which must be neither read nor
+    /// written. It opens those to close on exec, and no inherited descriptor can have that flag.
     /// </summary>
     public static bool WasClosed(int descriptor)
     {

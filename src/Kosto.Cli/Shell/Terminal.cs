@@ -4,7 +4,9 @@ using Kosto.Core.Text;
 
 namespace Kosto.Cli.Shell;
 
-/// <summary>What a command has of the outside: the standard streams and the user's home. Tests make their own.</summary>
+/// <summary>
+/// What a command has of the outside: the standard streams and the user's home. Tests make their own.
+/// </summary>
 internal sealed class Terminal(Stream stdout, Stream stderr, Func<KostoHome> home)
 {
     private const string EraseLine = "\r\e[K";
@@ -77,7 +79,9 @@ internal sealed class Terminal(Stream stdout, Stream stderr, Func<KostoHome> hom
         }
     }
 
-    /// <summary>Writes <c>label: text</c> to stderr. Further lines are indented, so that none can pass for Kosto's own.</summary>
+    /// <summary>
+    /// Writes <c>label: text</c> to stderr. Further lines are indented, so that none can pass for Kosto's own.
+    /// </summary>
     public void Say(string label, string text)
     {
         var lines = text.TrimEnd().ReplaceLineEndings("\n").Split('\n');
@@ -85,7 +89,9 @@ internal sealed class Terminal(Stream stdout, Stream stderr, Func<KostoHome> hom
         Array.ForEach(lines[1..], line => Say($"  {line}".TrimEnd()));
     }
 
-    /// <summary>Shows a line on stderr that the next one replaces. It shows nothing unless <see cref="IsLive"/>.</summary>
+    /// <summary>
+    /// Shows a line on stderr that the next one replaces. It shows nothing unless <see cref="IsLive"/>.
+    /// </summary>
     public void ShowStatus(string line)
     {
         lock (_gate)

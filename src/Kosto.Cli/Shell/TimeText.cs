@@ -8,7 +8,10 @@ internal static class TimeText
     private static readonly string[] Formats =
         ["yyyy-MM-dd", .. from separator in new[] { "'T'", " " } from time in new[] { "HH:mmK", "HH:mm:ss.FFFFFFFK" } select $"yyyy-MM-dd{separator}{time}"];
 
-    /// <summary>ISO 8601, in UTC unless it has an offset, or ten digits of Unix seconds. A date such as 01/02/2026 is ambiguous, so it is refused.</summary>
+    /// <summary>
+    /// ISO 8601, in UTC unless it has an offset, or ten digits of Unix seconds. A date such as 01/02/2026 is ambiguous,
+    /// so it is refused.
+    /// </summary>
     public static DateTimeOffset Parse(string text)
     {
         var typed = text.Trim().ToUpperInvariant().Replace(" UTC", "Z");

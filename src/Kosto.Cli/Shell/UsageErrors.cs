@@ -40,7 +40,8 @@ internal static class UsageErrors
 
     public static KostoException Usage(string cause, string hint) => new(KostoError.InvalidInput, cause, hint);
 
-    // The parser takes an option that it does not know for an argument, so a slip could otherwise change a job silently.
+    // The parser takes an option that it does not know for an argument, so a slip could otherwise change a job
+    // silently.
     private static string? UnknownOption(ParseResult parsed)
     {
         var values = parsed.CommandResult.Children.OfType<OptionResult>().SelectMany(option => option.Tokens).ToList();

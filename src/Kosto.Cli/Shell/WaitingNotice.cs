@@ -2,10 +2,13 @@ using Kosto.Broker.Jobs;
 
 namespace Kosto.Cli.Shell;
 
-/// <summary>Says why a command waits, in a log as at a terminal: once the wait has lasted a moment, when its cause changes, and then each minute.</summary>
+/// <summary>
+/// Says why a command waits, in a log as at a terminal: once the wait has lasted a moment, when its cause changes, and
+/// then each minute.
+/// </summary>
 internal sealed class WaitingNotice : IDisposable
 {
-    public static readonly TimeSpan Patience = TimeSpan.FromSeconds(2);
+    public static readonly TimeSpan NoticeDelay = TimeSpan.FromSeconds(2);
     public static readonly TimeSpan Reminder = TimeSpan.FromMinutes(1);
 
     private readonly Lock _gate = new();
@@ -28,7 +31,7 @@ internal sealed class WaitingNotice : IDisposable
             _reason = reason;
             if (isNewCause)
             {
-                _timer.Change(reason is null ? Timeout.InfiniteTimeSpan : Patience, Reminder);
+                _timer.Change(reason is null ? Timeout.InfiniteTimeSpan : NoticeDelay, Reminder);
             }
         }
     }

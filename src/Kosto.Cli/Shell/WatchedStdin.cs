@@ -2,10 +2,13 @@ using Kosto.Core.Crypto;
 
 namespace Kosto.Cli.Shell;
 
-/// <summary>Stdin, with a note if it stays silent. A script that leaves a pipe open by accident would otherwise hang without a word.</summary>
+/// <summary>
+/// Stdin, with a note if it stays silent. A script that leaves a pipe open by accident would otherwise hang without a
+/// word.
+/// </summary>
 internal sealed class WatchedStdin(Stream pipe, Terminal terminal, TimeProvider time) : ForwardStream
 {
-    public static readonly TimeSpan Patience = TimeSpan.FromSeconds(3);
+    public static readonly TimeSpan NoticeDelay = TimeSpan.FromSeconds(3);
 
     private bool _hasSpoken;
 
@@ -14,7 +17,7 @@ internal sealed class WatchedStdin(Stream pipe, Terminal terminal, TimeProvider 
     public override int Read(Span<byte> buffer)
     {
         using var note = _hasSpoken ? null : time.CreateTimer(
-            _ => terminal.Say("waiting", "stdin is a pipe, and the job starts when it ends. If there is no input, add </dev/null."), null, Patience, Timeout.InfiniteTimeSpan);
+            _ => terminal.Say("waiting", "stdin is a pipe, and the job starts when it ends. If there is no input, add </dev/null."), null, NoticeDelay, Timeout.InfiniteTimeSpan);
         _hasSpoken = true;
         return pipe.Read(buffer);
     }

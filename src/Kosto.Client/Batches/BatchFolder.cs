@@ -6,13 +6,18 @@ using Kosto.Storage.Files;
 
 namespace Kosto.Client.Batches;
 
-/// <summary>A job's <c>report.json</c>: the keys of <c>run --report</c>, and what lets a resumed batch skip the job.</summary>
+/// <summary>
+/// A job's <c>report.json</c>: the keys of <c>run --report</c>, and what lets a resumed batch skip the job.
+/// </summary>
 internal sealed record BatchReport(int Version, JobId? Job, Outcome Outcome, int? ExitCode, Units Units, Amount Paid, TeeKind? Tee, string? Trap, Hash Fingerprint)
 {
     public const int CurrentVersion = 1;
 }
 
-/// <summary>A batch's results: a folder for each job, with <c>stdout</c>, <c>stderr</c>, <c>files</c> and, last of all, <c>report.json</c>.</summary>
+/// <summary>
+/// A batch's results: a folder for each job, with <c>stdout</c>, <c>stderr</c>, <c>files</c> and, last of all,
+/// <c>report.json</c>.
+/// </summary>
 internal sealed class BatchFolder : IDisposable
 {
     public const string StateName = ".kosto-batch";

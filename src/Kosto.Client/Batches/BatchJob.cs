@@ -9,7 +9,9 @@ namespace Kosto.Client.Batches;
 /// <summary>One job of a batch.</summary>
 /// <param name="Name">Its result folder's name.</param>
 /// <param name="Request">All but its stdin.</param>
-/// <param name="StdinFile">Opened only while it is read, since a batch may have more jobs than a process may have open files.</param>
+/// <param name="StdinFile">
+/// Opened only while it is read, since a batch may have more jobs than a process may have open files.
+/// </param>
 internal sealed record BatchJob(string Name, JobRequest Request, string? StdinFile)
 {
     public const int MaxJobs = 1_000_000;
@@ -21,7 +23,9 @@ internal sealed record BatchJob(string Name, JobRequest Request, string? StdinFi
         return await use(Request with { Stdin = stdin, ReturnFiles = true });
     }
 
-    /// <summary>Covers all that decides the result, so that a resumed batch runs a job again only if that has changed.</summary>
+    /// <summary>
+    /// Covers all that decides the result, so that a resumed batch runs a job again only if that has changed.
+    /// </summary>
     public Task<Hash> FingerprintAsync(Hash program, CancellationToken cancellation) => WithRequestAsync(request =>
     {
         using var digest = new HashingSink();

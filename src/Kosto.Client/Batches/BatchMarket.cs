@@ -7,8 +7,8 @@ using Kosto.Storage;
 namespace Kosto.Client.Batches;
 
 /// <summary>
-/// Runs a batch's jobs on the market. Each is tied to its place in the batch by the transaction that locks its price, so a
-/// resumed batch collects what it had submitted and pays for nothing twice.
+/// Runs a batch's jobs on the market. Each is tied to its place in the batch by the transaction that locks its price,
+/// so a resumed batch collects what it had submitted and pays for nothing twice.
 /// </summary>
 internal sealed class BatchMarket(KostoClient client, Hash batch, SpendingCap spendingCap)
 {
@@ -190,7 +190,9 @@ internal sealed class BatchMarket(KostoClient client, Hash batch, SpendingCap sp
         }
     }
 
-    /// <summary>A job that failed is run anew, and so is one whose upload was cut off, which has cost nothing.</summary>
+    /// <summary>
+    /// A job that failed is run anew, and so is one whose upload was cut off, which has cost nothing.
+    /// </summary>
     private async Task<bool> IsWorthCollectingAsync(Entry entry, CancellationToken cancellation)
     {
         var (link, job) = await client.FindAsync(entry.Job, cancellation);

@@ -3,7 +3,10 @@ using Kosto.Core.Text;
 
 namespace Kosto.Client.Batches;
 
-/// <summary>Finds out why a batch's jobs wait. It asks about two of them, since following every job would multiply the broker's work.</summary>
+/// <summary>
+/// Finds out why a batch's jobs wait. It asks about two of them, since following every job would multiply the broker's
+/// work.
+/// </summary>
 internal sealed class BatchWaits(KostoClient client)
 {
     private readonly ConcurrentDictionary<JobId, long> _submitted = new();

@@ -25,7 +25,8 @@ internal static class JobList
         var names = new HashSet<string>(StringComparer.OrdinalIgnoreCase);
         return [.. Limited(files).Select(path =>
         {
-            var (file, guestPath) = (Path.GetFileName(path), $"/{Path.GetFileName(path)}");
+            var file = Path.GetFileName(path);
+            var guestPath = $"/{Path.GetFileName(path)}";
             var name = shared.Contains(file) ? string.Join('_', path.Split('/', '\\', ':').Where(part => part is not ("" or "." or ".."))) : file;
             HostFiles.OpenRead(path).Dispose();
             var request = !byPath ? common : common with
@@ -38,7 +39,10 @@ internal static class JobList
         })];
     }
 
-    /// <summary>One job for each line of JSON, or each item of a list. Its paths are relative to the list's folder, and its arguments follow the common ones.</summary>
+    /// <summary>
+    /// One job for each line of JSON, or each item of a list. Its paths are relative to the list's folder, and its
+    /// arguments follow the common ones.
+    /// </summary>
     public static IReadOnlyList<BatchJob> Read(JobRequest common, string path)
     {
         var lines = Limited([.. ConfigJson.ParseLines(SmallFile.ReadText(path, MaxFileBytes), path).SelectMany(value => value.OneOrMany())]);
@@ -47,9 +51,13 @@ internal static class JobList
         return [.. lines.Select((line, index) =>
         {
             line = line.WithKeys("name", "args", "env", "stdin", "files", "dirs", "budget", "seed");
-            string Existing(string relative) => Path.Combine(folder, relative) is var full && Path.Exists(full)
-                ? full
-                : throw new KostoException(KostoError.NotFound, $"There is no '{full}'.", "Paths are relative to the job list's folder.");
+            string Existing(string relative)
+            {
+                var full = Path.Combine(folder, relative);
+                return Path.Exists(full)
+                    ? full
+                    : throw new KostoException(KostoError.NotFound, $"There is no '{full}'.", "Paths are relative to the job list's folder.");
+            }
             IEnumerable<ConfigJson> Members(string key) => line[key]?.Members() ?? [];
 
             var request = common with

@@ -4,8 +4,8 @@ using Kosto.Client.Local;
 namespace Kosto.Client.Batches;
 
 /// <summary>
-/// Keeps a result whose folder another job is about to take. It becomes an archive, so that a script which gathers every
-/// <c>stdout</c> under the batch's folder does not count it.
+/// Keeps a result whose folder another job is about to take. It becomes an archive, so that a script which gathers
+/// every <c>stdout</c> under the batch's folder does not count it.
 /// </summary>
 internal static class ReplacedResults
 {

@@ -2,7 +2,10 @@ using Kosto.Common.Async;
 
 namespace Kosto.Client.Batches;
 
-/// <summary>A batch's one spending cap. A job counts at the most that it can cost until its locks are folded, and then at its bill.</summary>
+/// <summary>
+/// A batch's one spending cap. A job counts at the most that it can cost until its locks are folded, and then at its
+/// bill.
+/// </summary>
 /// <param name="cap">Null for none.</param>
 internal sealed class SpendingCap(Amount? cap)
 {

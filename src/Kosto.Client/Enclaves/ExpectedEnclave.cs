@@ -5,8 +5,8 @@ using Kosto.Core.Enclaves;
 namespace Kosto.Client.Enclaves;
 
 /// <summary>
-/// The enclave that was built with this client. Its hashes are compiled in, and not taken from the installed files, so a
-/// changed enclave is refused even where the client and the node share one installation.
+/// The enclave that was built with this client. Its hashes are compiled in, and not taken from the installed files, so
+/// a changed enclave is refused even where the client and the node share one installation.
 /// </summary>
 internal static class ExpectedEnclave
 {

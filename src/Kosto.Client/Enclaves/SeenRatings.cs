@@ -10,8 +10,9 @@ using Kosto.Storage.Files;
 namespace Kosto.Client.Enclaves;
 
 /// <summary>
-/// The newest edition of Intel's ratings that this client has verified, kept in its home folder. A job's policy asks for
-/// that edition, so a broker or a node cannot pass an outdated machine with older collateral that has not yet expired.
+/// The newest edition of Intel's ratings that this client has verified, kept in its home folder. A job's policy asks
+/// for that edition, so a broker or a node cannot pass an outdated machine with older collateral that has not yet
+/// expired.
 /// </summary>
 internal sealed class SeenRatings(string path)
 {
@@ -43,7 +44,9 @@ internal sealed class SeenRatings(string path)
         return new(policy.Platforms, policy.Measurements, policy.TcbStatuses, minimum, policy.TestRoots, policy.Machines);
     }
 
-    /// <summary>Remembers the edition in each certificate's collateral, if Intel has signed it and it is valid now.</summary>
+    /// <summary>
+    /// Remembers the edition in each certificate's collateral, if Intel has signed it and it is valid now.
+    /// </summary>
     public void Note(IEnumerable<EnclaveCertificate> certificates, AttestationPolicy policy, DateTimeOffset now)
     {
         var roots = TrustRoots.Vendors.WithTestRoots(policy.TestRoots);

@@ -5,13 +5,18 @@ using Kosto.Storage;
 
 namespace Kosto.Client.Jobs;
 
-/// <summary>When a client posts a bond, and how large. A dishonest broker can take it, so the broker's word never raises it past the client's limit.</summary>
+/// <summary>
+/// When a client posts a bond, and how large. A dishonest broker can take it, so the broker's word never raises it past
+/// the client's limit.
+/// </summary>
 internal static class BondPolicy
 {
     /// <summary>0.01 ether. In any currency the default limit is also at most a quarter of the deposit.</summary>
     public static readonly Amount DefaultMaxBond = new(10_000_000_000_000_000);
 
-    /// <summary>A bond is posted at this multiple of the need, so that it outlasts more jobs and a rise in gas.</summary>
+    /// <summary>
+    /// A bond is posted at this multiple of the need, so that it outlasts more jobs and a rise in gas.
+    /// </summary>
     private const int Headroom = 2;
 
     public static Amount LimitFor(ChannelFacts channel, Amount? chosen)
@@ -20,7 +25,10 @@ internal static class BondPolicy
         return chosen ?? (channel.Token == Address.NativeCoin ? Amount.Min(quarter, DefaultMaxBond) : quarter);
     }
 
-    /// <summary>Posts or raises the channel's bond, if its jobs need more than its credit and the client's limit allows one that helps.</summary>
+    /// <summary>
+    /// Posts or raises the channel's bond, if its jobs need more than its credit and the client's limit allows one that
+    /// helps.
+    /// </summary>
     /// <param name="writer">The transaction.</param>
     /// <param name="link">Has the limit, and the broker's last word on the credit.</param>
     /// <param name="channel">The channel.</param>

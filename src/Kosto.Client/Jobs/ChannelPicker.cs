@@ -48,7 +48,9 @@ internal sealed class ChannelPicker(BrokerLink link, Address token, bool direct 
         return second.Refusal is null ? second.Channel : throw second.Refusal;
     }
 
-    /// <summary>Call this again in the transaction that adds the locks, since other processes share the channel.</summary>
+    /// <summary>
+    /// Call this again in the transaction that adds the locks, since other processes share the channel.
+    /// </summary>
     public KostoException? Refusal(IReader reader, ChannelId id, PriceQuote quote)
     {
         var room = RoomIn(reader, id);

@@ -64,7 +64,9 @@ internal sealed record ClientJob
 
     public IReadOnlyList<JobEvent> Timeline { get; init; } = [];
 
-    /// <summary>Every delivery lock that was signed. Its result is kept, since its secret may yet appear on chain.</summary>
+    /// <summary>
+    /// Every delivery lock that was signed. Its result is kept, since its secret may yet appear on chain.
+    /// </summary>
     public IReadOnlyList<Delivery> Deliveries { get; init; } = [];
 
     /// <summary>The locks that have been folded.</summary>
@@ -80,7 +82,9 @@ internal sealed record ClientJob
 
     public JobLocks Locks() => new(Terms, Id);
 
-    /// <summary>The job with its delivery secret, if this is the secret of a result that it has locked money for.</summary>
+    /// <summary>
+    /// The job with its delivery secret, if this is the secret of a result that it has locked money for.
+    /// </summary>
     public ClientJob WithSecret(Secret secret)
     {
         var opensAResult = Deliveries.Any(delivery => delivery.Receipt.Receipt.DeliveryHash == secret.Hash);
@@ -94,7 +98,9 @@ internal sealed record ClientJob
         return folded.Opening is { } opening ? charged.WithSecret(opening.Secret) : charged;
     }
 
-    /// <summary>The job with what a broker's view adds. The broker's texts are cleaned, and its lists are bounded.</summary>
+    /// <summary>
+    /// The job with what a broker's view adds. The broker's texts are cleaned, and its lists are bounded.
+    /// </summary>
     public ClientJob WithView(JobView view)
     {
         var job = WithSecretsIn(view.Channel);
@@ -118,7 +124,9 @@ internal sealed record ClientJob
         };
     }
 
-    /// <summary>What was folded, and for a lock that is still open, what the broker has said that it will come to.</summary>
+    /// <summary>
+    /// What was folded, and for a lock that is still open, what the broker has said that it will come to.
+    /// </summary>
     public Bill Bill()
     {
         var paidForWork = Amount.Zero;
@@ -158,7 +166,9 @@ internal sealed record ClientJob
         return job;
     }
 
-    /// <summary>The units of an attempt whose lock is still open: by its receipt, or else by the broker's word.</summary>
+    /// <summary>
+    /// The units of an attempt whose lock is still open: by its receipt, or else by the broker's word.
+    /// </summary>
     private Units UnitsExpectedOf(int attempt)
     {
         if (Delivered()?.Receipt.Receipt is { } receipt && receipt.Attempt == attempt)

@@ -10,7 +10,9 @@ using Kosto.Storage;
 
 namespace Kosto.Client.Jobs;
 
-/// <summary>The second half of a job's path through the client: wait, pay for delivery, learn the secret, fold the locks.</summary>
+/// <summary>
+/// The second half of a job's path through the client: wait, pay for delivery, learn the secret, fold the locks.
+/// </summary>
 internal sealed class Collector(BrokerLink link, JobId id, IProgress<JobProgress>? progress)
 {
     /// <summary>How long to wait for the last locks to fold. Any later command folds what is left.</summary>
@@ -31,7 +33,9 @@ internal sealed class Collector(BrokerLink link, JobId id, IProgress<JobProgress
     private KostoException? _newKeyHolderRefusal;
 
     /// <summary>Returns once the job's delivery secret is stored, or throws why it will not be.</summary>
-    /// <remarks>A broker can be paid on chain and then say anything, so no answer of its keeps the client from looking there.</remarks>
+    /// <remarks>
+    /// A broker can be paid on chain and then say anything, so no answer of its keeps the client from looking there.
+    /// </remarks>
     public async Task<ClientJob> ObtainAsync(CancellationToken cancellation)
     {
         try
@@ -49,7 +53,9 @@ internal sealed class Collector(BrokerLink link, JobId id, IProgress<JobProgress
         }
     }
 
-    /// <summary>Folds the job's last locks and hands the broker the result. The money is safe whether or not that works now.</summary>
+    /// <summary>
+    /// Folds the job's last locks and hands the broker the result. The money is safe whether or not that works now.
+    /// </summary>
     public async Task<ClientJob> SettleAsync(CancellationToken cancellation)
     {
         using var limit = new CancellationTokenSource(SettleLimit, _party.Clock);
@@ -176,7 +182,10 @@ internal sealed class Collector(BrokerLink link, JobId id, IProgress<JobProgress
 
     private Task<ClientJob> ReadAsync(CancellationToken cancellation) => _party.Store.ReadAsync(reader => ClientTables.Job(reader, id), cancellation);
 
-    /// <summary>Waits for the broker's next view and stores it. With nobody to tell of progress, it waits for one that needs the client.</summary>
+    /// <summary>
+    /// Waits for the broker's next view and stores it. With nobody to tell of progress, it waits for one that needs the
+    /// client.
+    /// </summary>
     /// <returns>Null if the broker is away but the chain has the secret.</returns>
     private async Task<JobView?> LookAsync(ClientJob job, CancellationToken cancellation)
     {

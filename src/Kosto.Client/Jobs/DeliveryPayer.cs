@@ -12,8 +12,8 @@ using Kosto.Storage;
 namespace Kosto.Client.Jobs;
 
 /// <summary>
-/// Downloads a job's result, checks it, and locks the delivery share. The lock is signed only once the checked ciphertext
-/// is durable here, so whoever is paid for the secret has delivered.
+/// Downloads a job's result, checks it, and locks the delivery share. The lock is signed only once the checked
+/// ciphertext is durable here, so whoever is paid for the secret has delivered.
 /// </summary>
 internal sealed class DeliveryPayer(BrokerLink link, JobId id)
 {
@@ -51,7 +51,9 @@ internal sealed class DeliveryPayer(BrokerLink link, JobId id)
         return locked is null ? null : await OfferAsync(locked, cancellation);
     }
 
-    /// <summary>Whether the lock that this payer last signed for the same result was folded without the secret.</summary>
+    /// <summary>
+    /// Whether the lock that this payer last signed for the same result was folded without the secret.
+    /// </summary>
     private bool WasGivenBackUnopened(ClientJob job, SignedReceipt receipt) =>
         job.Charges.Any(charge => charge.Lock == _lastSignedLock)
         && job.Deliveries[^1].Receipt.Receipt.Attempt == receipt.Receipt.Attempt;
@@ -156,7 +158,9 @@ internal sealed class DeliveryPayer(BrokerLink link, JobId id)
         return delivery;
     }
 
-    /// <summary>A lock's id depends on its expiry, so each of a job's delivery locks expires later than the last.</summary>
+    /// <summary>
+    /// A lock's id depends on its expiry, so each of a job's delivery locks expires later than the last.
+    /// </summary>
     private static long ExpiryFor(ClientJob job, BrokerTime now)
     {
         // The broker could name any time, and the sum must not overflow.

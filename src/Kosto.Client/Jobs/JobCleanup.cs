@@ -11,10 +11,14 @@ internal static class JobCleanup
 {
     private const int CleanupsAtATime = 32;
 
-    /// <summary>More than are done at a time, so that those for a broker that is down do not hold up the rest.</summary>
+    /// <summary>
+    /// More than are done at a time, so that those for a broker that is down do not hold up the rest.
+    /// </summary>
     private const int CleanupsInView = 1024;
 
-    /// <summary>Cancels a job. One that the broker never heard of is announced first, since only the broker can free its locks.</summary>
+    /// <summary>
+    /// Cancels a job. One that the broker never heard of is announced first, since only the broker can free its locks.
+    /// </summary>
     public static async Task<ClientJob> CancelAsync(BrokerLink link, ClientJob job, CancellationToken cancellation)
     {
         if (job.Status is null)
@@ -26,7 +30,9 @@ internal static class JobCleanup
         return await new Collector(link, job.Id, null).SettleAsync(cancellation);
     }
 
-    /// <summary>Gives up a job that its broker did not answer for. It is cancelled when that broker is next used.</summary>
+    /// <summary>
+    /// Gives up a job that its broker did not answer for. It is cancelled when that broker is next used.
+    /// </summary>
     public static void Abandon(IWriter writer, JobId job)
     {
         writer.Delete(ClientTables.Reserves, job);
@@ -36,7 +42,9 @@ internal static class JobCleanup
         }
     }
 
-    /// <summary>Frees the locks of jobs that never reached their broker, and deletes results that were written out long ago.</summary>
+    /// <summary>
+    /// Frees the locks of jobs that never reached their broker, and deletes results that were written out long ago.
+    /// </summary>
     public static async Task TidyAsync(BrokerLink link, LocalTime now, CancellationToken cancellation)
     {
         var store = link.Party.Store;

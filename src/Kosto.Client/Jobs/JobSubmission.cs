@@ -63,7 +63,9 @@ internal sealed class JobSubmission(
         }
     }
 
-    /// <summary>Reading the user's stdin can block for as long as it likes, so it must not take a pool thread.</summary>
+    /// <summary>
+    /// Reading the user's stdin can block for as long as it likes, so it must not take a pool thread.
+    /// </summary>
     private static Task<Package> OnOwnThreadAsync(Func<Package> seal, CancellationToken cancellation) => Task.Factory
         .StartNew(seal, cancellation, TaskCreationOptions.LongRunning, TaskScheduler.Default)
         .WaitAsync(cancellation);

@@ -6,7 +6,10 @@ using Kosto.Storage;
 
 namespace Kosto.Client.Jobs;
 
-/// <summary>A job's program and input, encrypted and ready to upload. Only ciphertext touches the disk, and it goes with this object.</summary>
+/// <summary>
+/// A job's program and input, encrypted and ready to upload. Only ciphertext touches the disk, and it goes with this
+/// object.
+/// </summary>
 internal sealed class Package : IDisposable
 {
     private const int InMemoryBytes = 4 << 20;
@@ -17,7 +20,13 @@ internal sealed class Package : IDisposable
     private readonly SealedProgram _program;
     private readonly Spill _input;
 
-    private Package(SealedProgram program, JobKeys keys, Spill input, BlobRef inputRef) => (_program, Keys, _input, Input) = (program, keys, input, inputRef);
+    private Package(SealedProgram program, JobKeys keys, Spill input, BlobRef inputRef)
+    {
+        _program = program;
+        Keys = keys;
+        _input = input;
+        Input = inputRef;
+    }
 
     public JobKeys Keys { get; }
 
@@ -52,7 +61,10 @@ internal sealed class Package : IDisposable
         return Seal(program, plaintext => InputPacker.Pack(request, plaintext, entropy, cancellation), scratchFolder, entropy);
     }
 
-    /// <summary>The same input under a fresh job key, for another job: under one key, both jobs' locks would have the same secrets.</summary>
+    /// <summary>
+    /// The same input under a fresh job key, for another job: under one key, both jobs' locks would have the same
+    /// secrets.
+    /// </summary>
     public Package Reseal(string scratchFolder, Entropy entropy)
     {
         using var input = new DecryptingStream(_input.Rewind(), Keys.InputBlobKey(), "input", Input);

@@ -4,7 +4,9 @@ using Kosto.Core.Jobs;
 namespace Kosto.Client.Jobs;
 
 /// <summary>The ceiling that a client signs for a request. <see cref="Quoter"/> works it out.</summary>
-/// <param name="Pricing">The ceiling for one attempt. An honest broker charges the price of the node that runs it.</param>
+/// <param name="Pricing">
+/// The ceiling for one attempt. An honest broker charges the price of the node that runs it.
+/// </param>
 /// <param name="Budget">The request's, or less if that was the default and the money buys less.</param>
 /// <param name="Attempts">One, and the retries.</param>
 /// <param name="TimeoutSeconds">From now to the deadline.</param>
@@ -26,7 +28,9 @@ internal sealed record PriceQuote(Pricing Pricing, Units Budget, int Attempts, l
     /// <summary>The job is of a batch, which waits for room in the channel.</summary>
     public bool WaitsForRoom { get; init; }
 
-    /// <summary>The same job without the default retry and the headroom, to lock in its place if the channel is crowded.</summary>
+    /// <summary>
+    /// The same job without the default retry and the headroom, to lock in its place if the channel is crowded.
+    /// </summary>
     public PriceQuote? Fallback { get; init; }
 
     public static Amount MostOf(Pricing pricing, int attempts) => pricing.WorkCap().Scale(attempts, 1) + pricing.DeliveryCap();

@@ -3,7 +3,9 @@ using Kosto.Core.Text;
 
 namespace Kosto.Client.Jobs;
 
-/// <summary>Turns a broker's views of a job into progress reports: each event once and in order, even if a view skipped some.</summary>
+/// <summary>
+/// Turns a broker's views of a job into progress reports: each event once and in order, even if a view skipped some.
+/// </summary>
 internal sealed class ProgressReporter(JobId id, IProgress<JobProgress>? progress)
 {
     private int _matched;

@@ -9,10 +9,15 @@ namespace Kosto.Client.Jobs;
 /// <summary>Works out a request's ceiling from the offers that a broker lists, which are only its word.</summary>
 internal sealed class Quoter
 {
-    /// <summary>Without a limit of the user's, a job may go to a node that asks up to this multiple of the going rate.</summary>
+    /// <summary>
+    /// Without a limit of the user's, a job may go to a node that asks up to this multiple of the going rate.
+    /// </summary>
     public const int Headroom = 2;
 
-    /// <summary>Beyond the dearest listed offer, a job keeps room for nodes that have yet to join with at most this part of the free deposit.</summary>
+    /// <summary>
+    /// Beyond the dearest listed offer, a job keeps room for nodes that have yet to join with at most this part of the
+    /// free deposit.
+    /// </summary>
     private const int SharesOfDeposit = 16;
 
     private readonly JobRequest _request;
@@ -23,7 +28,9 @@ internal sealed class Quoter
     /// <param name="request">The job.</param>
     /// <param name="market">The broker's word, which may be false.</param>
     /// <param name="policy">Which enclaves will do.</param>
-    /// <param name="defaultLimit">Stands in for <see cref="JobRequest.MaxPrice"/>, so that false offers cannot take a whole deposit.</param>
+    /// <param name="defaultLimit">
+    /// Stands in for <see cref="JobRequest.MaxPrice"/>, so that false offers cannot take a whole deposit.
+    /// </param>
     /// <param name="avoidedNodes">The nodes on which this client's jobs have failed lately.</param>
     public Quoter(
         JobRequest request,
@@ -38,7 +45,9 @@ internal sealed class Quoter
         _limit = request.MaxPrice ?? defaultLimit;
     }
 
-    /// <summary>The least that the job can be run for: the cheapest offer, and only the retries that the user asked for.</summary>
+    /// <summary>
+    /// The least that the job can be run for: the cheapest offer, and only the retries that the user asked for.
+    /// </summary>
     public PriceQuote Least()
     {
         var attempts = (_request.ChosenRetries ?? 0) + 1;
@@ -137,7 +146,9 @@ internal sealed class Quoter
         return Amount.Max(withHeadroom, Amount.Max(dearestListed, forNewcomers));
     }
 
-    /// <summary>The highest price of one attempt at which every attempt's work and one delivery cost no more than the limit.</summary>
+    /// <summary>
+    /// The highest price of one attempt at which every attempt's work and one delivery cost no more than the limit.
+    /// </summary>
     private Amount TotalWithin(Amount limit, int attempts)
     {
         var retriesPpm = (attempts - 1L) * _offers.Needs.AlphaPpm;
@@ -167,7 +178,10 @@ internal sealed class Quoter
         return paysTheNode && (_request.Reward is not null || PriceQuote.MostOf(bid, attempts) <= _limit);
     }
 
-    /// <summary>The request's budget. The default one shrinks to what a price that the user named buys, if that is at least the minimum charge.</summary>
+    /// <summary>
+    /// The request's budget. The default one shrinks to what a price that the user named buys, if that is at least the
+    /// minimum charge.
+    /// </summary>
     private Units BudgetFor(Offer offer, int attempts)
     {
         if (Fits(offer, _request.Budget, attempts))

@@ -6,7 +6,9 @@ using Kosto.Storage;
 
 namespace Kosto.Client.Jobs;
 
-/// <summary>Decrypts a delivered job's result into its output. It needs no broker, and can be repeated while the result is kept.</summary>
+/// <summary>
+/// Decrypts a delivered job's result into its output. It needs no broker, and can be repeated while the result is kept.
+/// </summary>
 internal static class ResultOpener
 {
     public static async Task<JobResult> OpenAsync(Party party, IBlobStore results, ClientJob job, JobOutput output, CancellationToken cancellation)

@@ -16,12 +16,17 @@ using Kosto.Storage;
 
 namespace Kosto.Client.Jobs;
 
-/// <summary>The first half of a job's path through the client: attest, price, lock, hand over. All that can be refused is refused before the lock.</summary>
+/// <summary>
+/// The first half of a job's path through the client: attest, price, lock, hand over. All that can be refused is
+/// refused before the lock.
+/// </summary>
 internal sealed class Submitter(BrokerLink link, AttestationPolicy policy, SeenRatings? ratings = null)
 {
     private const int MaxUploads = 5;
 
-    /// <summary>0.01 ether: the most that a job in the native coin may cost unless the request says otherwise.</summary>
+    /// <summary>
+    /// 0.01 ether: the most that a job in the native coin may cost unless the request says otherwise.
+    /// </summary>
     public static readonly Amount DefaultMaxPrice = new(10_000_000_000_000_000);
 
     private const long KeepSeconds = 7 * 24 * 60 * 60;
@@ -33,7 +38,9 @@ internal sealed class Submitter(BrokerLink link, AttestationPolicy policy, SeenR
     /// <summary>The user's policy, asking for the newest of Intel's ratings that this client has seen.</summary>
     private AttestationPolicy Policy => ratings?.Tighten(policy, _party.Clock.GetUtcNow()) ?? policy;
 
-    /// <summary>Checks the broker's enclaves, the offers and the deposit, and changes nothing that costs money.</summary>
+    /// <summary>
+    /// Checks the broker's enclaves, the offers and the deposit, and changes nothing that costs money.
+    /// </summary>
     public async Task<Plan> PlanAsync(JobRequest request, MarketInfo market, CancellationToken cancellation)
     {
         ratings?.Note(market.Managers.Take(MarketInfo.MaxManagers), policy, _party.Clock.GetUtcNow());
@@ -84,7 +91,10 @@ internal sealed class Submitter(BrokerLink link, AttestationPolicy policy, SeenR
         };
     }
 
-    /// <summary>Drafts the job and locks its price, without the default retry and the headroom if its channel has become crowded.</summary>
+    /// <summary>
+    /// Drafts the job and locks its price, without the default retry and the headroom if its channel has become
+    /// crowded.
+    /// </summary>
     /// <returns>The job, and the plan with the quote that was locked.</returns>
     public async Task<(ClientJob Job, Plan Plan)> DraftAndLockAsync(
         JobRequest request, Plan plan, Package package, Action<IWriter, ClientJob>? alongside, CancellationToken cancellation)
@@ -143,7 +153,9 @@ internal sealed class Submitter(BrokerLink link, AttestationPolicy policy, SeenR
         await link.RetryAsync(() => KeySealer.ResealIfAskedAsync(link, job, view, cancellation), cancellation);
     }
 
-    /// <summary>Sends the terms with the channel's latest promise. A broker that has the job only reports on it.</summary>
+    /// <summary>
+    /// Sends the terms with the channel's latest promise. A broker that has the job only reports on it.
+    /// </summary>
     public static async Task<JobView> AnnounceAsync(BrokerLink link, ClientJob job, CancellationToken cancellation)
     {
         var promise = await link.Party.Store.ReadAsync(reader => link.Party.Payer.Promise(reader, job.Terms.Channel), cancellation)
@@ -191,7 +203,10 @@ internal sealed class Submitter(BrokerLink link, AttestationPolicy policy, SeenR
         return job;
     }
 
-    /// <summary>The attestation managers that pass the policy, or a node's own key handler, by this machine's clock. Only they are given the keys.</summary>
+    /// <summary>
+    /// The attestation managers that pass the policy, or a node's own key handler, by this machine's clock. Only they
+    /// are given the keys.
+    /// </summary>
     private IReadOnlyList<EnclaveCertificate> Attest(MarketInfo market)
     {
         if (market.Broker != link.Broker || market.FeePpm is < 0 or >= Pricing.Million)

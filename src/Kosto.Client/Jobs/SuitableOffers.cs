@@ -59,8 +59,9 @@ internal sealed class SuitableOffers
     public Offer GoingRate { get; }
 
     /// <summary>
-    /// A low price costs nothing to name, and must not shut the sound nodes out. So a node that has failed this client does
-    /// not count, one that has delivered comes first, and no price counts below the usual one while a node asks that.
+    /// A low price costs nothing to name, and must not shut the sound nodes out. So a node that has failed this client
+    /// does not count, one that has delivered comes first, and no price counts below the usual one while a node asks
+    /// that.
     /// </summary>
     private static Offer GoingRateOf(List<ListedOffer> offers, Address token, IReadOnlyList<Address> failedNodes)
     {

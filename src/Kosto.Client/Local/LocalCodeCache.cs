@@ -6,7 +6,10 @@ using Kosto.Storage.Files;
 
 namespace Kosto.Client.Local;
 
-/// <summary>The compiled code of local runs. It is sealed under a key that only its owner can read, because loading it is running it.</summary>
+/// <summary>
+/// The compiled code of local runs. It is sealed under a key that only its owner can read, because loading it is
+/// running it.
+/// </summary>
 internal static class LocalCodeCache
 {
     /// <summary>Null where the home cannot be written: a run then only starts more slowly.</summary>

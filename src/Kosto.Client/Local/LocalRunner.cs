@@ -11,28 +11,42 @@ using Kosto.Sandbox.Runtime;
 
 namespace Kosto;
 
-/// <summary>Runs jobs on this machine, in the sandbox and under the meter that a node would use. There is no market and nothing is paid.</summary>
+/// <summary>
+/// Runs jobs on this machine, in the sandbox and under the meter that a node would use. There is no market and nothing
+/// is paid.
+/// </summary>
 public sealed class LocalRunner
 {
     private readonly KostoHome _home;
     private readonly TimeProvider _time;
     private readonly Entropy _entropy;
 
-    /// <summary>Creates a runner that keeps compiled code in <c>KOSTO_HOME</c>, or in <c>.kosto</c> in the user's home folder.</summary>
+    /// <summary>
+    /// Creates a runner that keeps compiled code in <c>KOSTO_HOME</c>, or in <c>.kosto</c> in the user's home folder.
+    /// </summary>
     public LocalRunner()
         : this(KostoHome.FromEnvironment(), TimeProvider.System, Entropy.System)
     {
     }
 
-    internal LocalRunner(KostoHome home, TimeProvider time, Entropy entropy) => (_home, _time, _entropy) = (home, time, entropy);
+    internal LocalRunner(KostoHome home, TimeProvider time, Entropy entropy)
+    {
+        _home = home;
+        _time = time;
+        _entropy = entropy;
+    }
 
-    /// <summary>Runs a job to its end, and then writes its output. The request's prices and retries do not apply.</summary>
+    /// <summary>
+    /// Runs a job to its end, and then writes its output. The request's prices and retries do not apply.
+    /// </summary>
     /// <param name="request">The job.</param>
     /// <param name="output">Where its output goes.</param>
     /// <param name="progress">Told of the units as they grow, on any thread.</param>
     /// <param name="cancellationToken">Stops the guest.</param>
     /// <returns>How the guest ended. Its own failure is a result and not an exception.</returns>
-    /// <exception cref="KostoException">The request is invalid, a file cannot be read or written, or the timeout passed.</exception>
+    /// <exception cref="KostoException">
+    /// The request is invalid, a file cannot be read or written, or the timeout passed.
+    /// </exception>
     public async Task<JobResult> RunAsync(JobRequest request, JobOutput output, IProgress<JobProgress>? progress = null, CancellationToken cancellationToken = default)
     {
         ArgumentNullException.ThrowIfNull(request);

@@ -2,7 +2,9 @@ using System.IO.Pipelines;
 
 namespace Kosto.Client.Local;
 
-/// <summary>Joins code that blocks while it writes a stream to code that blocks while it reads one, through a small buffer.</summary>
+/// <summary>
+/// Joins code that blocks while it writes a stream to code that blocks while it reads one, through a small buffer.
+/// </summary>
 internal static class StreamPump
 {
     private static readonly PipeOptions Buffering = new(
@@ -10,8 +12,8 @@ internal static class StreamPump
         pauseWriterThreshold: 2 << 20, resumeWriterThreshold: 1 << 20, minimumSegmentSize: 128 << 10, useSynchronizationContext: false);
 
     /// <summary>
-    /// Gives what the reader returns. The writer's failure is thrown from the reader's stream. The writer is not waited for,
-    /// because it may be blocked on a user's pipe: once the reader has ended, its token is cancelled.
+    /// Gives what the reader returns. The writer's failure is thrown from the reader's stream. The writer is not waited
+    /// for, because it may be blocked on a user's pipe: once the reader has ended, its token is cancelled.
     /// </summary>
     public static async Task<T> RunAsync<T>(Action<Stream, CancellationToken> write, Func<Stream, T> read, CancellationToken cancellation)
     {

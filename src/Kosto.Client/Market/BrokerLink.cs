@@ -16,7 +16,9 @@ namespace Kosto.Client.Market;
 /// <param name="Url">Where the broker was found, to find it again.</param>
 internal sealed record BrokerLink(Party Party, IBlobStore Results, IClientApi Api, Address Broker, Uri Url)
 {
-    /// <summary>How long a broker may be away, as for a restart, before a call gives up. The job is not lost by that.</summary>
+    /// <summary>
+    /// How long a broker may be away, as for a restart, before a call gives up. The job is not lost by that.
+    /// </summary>
     public static readonly TimeSpan OutageLimit = TimeSpan.FromMinutes(2);
 
     private static readonly RetryPolicy Policy = new(TimeSpan.FromMilliseconds(50), TimeSpan.FromSeconds(2)) { TimeLimit = OutageLimit };
@@ -32,7 +34,9 @@ internal sealed record BrokerLink(Party Party, IBlobStore Results, IClientApi Ap
     /// <summary>Repeats a call while it fails in a way that passes.</summary>
     /// <param name="call">Safe to repeat.</param>
     /// <param name="cancellation">Stops the waiting.</param>
-    /// <param name="alsoPassing">An error that, from this call, only means that the broker's view of the chain lags.</param>
+    /// <param name="alsoPassing">
+    /// An error that, from this call, only means that the broker's view of the chain lags.
+    /// </param>
     public async Task<T> RetryAsync<T>(Func<Task<T>> call, CancellationToken cancellation, KostoError? alsoPassing = null)
     {
         var retry = new Retry(Policy, Party.Clock);
@@ -57,8 +61,12 @@ internal sealed record BrokerLink(Party Party, IBlobStore Results, IClientApi Ap
         },
         cancellation);
 
-    /// <summary>Exchanges states until the broker has acknowledged the latest, folding all that it has resolved.</summary>
-    /// <remarks>The broker is heard before anything is signed, since it may hold proof that this store is an old backup.</remarks>
+    /// <summary>
+    /// Exchanges states until the broker has acknowledged the latest, folding all that it has resolved.
+    /// </summary>
+    /// <remarks>
+    /// The broker is heard before anything is signed, since it may hold proof that this store is an old backup.
+    /// </remarks>
     public async Task<Reply> SyncAsync(ChannelId channel, CancellationToken cancellation)
     {
         var (reply, pending) = await ExchangeAsync(channel, null, cancellation);
@@ -74,7 +82,10 @@ internal sealed record BrokerLink(Party Party, IBlobStore Results, IClientApi Ap
         }
     }
 
-    /// <summary>Does what a client can for a job that waits for credit: posts a bond, and hands over the state that pays for finished jobs.</summary>
+    /// <summary>
+    /// Does what a client can for a job that waits for credit: posts a bond, and hands over the state that pays for
+    /// finished jobs.
+    /// </summary>
     public async Task MakeRoomAsync(ChannelId channel, CancellationToken cancellation)
     {
         if (ChannelStatuses.CreditOf(channel) is not null)
@@ -84,7 +95,9 @@ internal sealed record BrokerLink(Party Party, IBlobStore Results, IClientApi Ap
         }
     }
 
-    /// <summary>Records what the broker says of a job and its channel. A change of units alone is not worth a write.</summary>
+    /// <summary>
+    /// Records what the broker says of a job and its channel. A change of units alone is not worth a write.
+    /// </summary>
     public async Task<ClientJob> ApplyViewAsync(JobId id, JobView view, CancellationToken cancellation)
     {
         var job = await Party.Store.WriteAsync(

@@ -15,7 +15,9 @@ using Kosto.Storage.Sqlite;
 
 namespace Kosto.Client.Market;
 
-/// <summary>A home folder opened for use: its profile, wallet, store and policy, and the connections to its brokers.</summary>
+/// <summary>
+/// A home folder opened for use: its profile, wallet, store and policy, and the connections to its brokers.
+/// </summary>
 internal sealed class ClientSession : IAsyncDisposable
 {
     private readonly FailoverRpc _rpc;
@@ -68,7 +70,10 @@ internal sealed class ClientSession : IAsyncDisposable
         }
     }
 
-    /// <summary>The policy that the user named. Without one, only this release's simulated enclave, and only on a development chain.</summary>
+    /// <summary>
+    /// The policy that the user named. Without one, only this release's simulated enclave, and only on a development
+    /// chain.
+    /// </summary>
     /// <returns>The policy and, unless it keeps to its own minimum, the ratings that may tighten it.</returns>
     public (AttestationPolicy Policy, SeenRatings? Ratings) Policy()
     {
@@ -104,7 +109,9 @@ internal sealed class ClientSession : IAsyncDisposable
         return (Link(url, market.Broker), market);
     }
 
-    /// <summary>A broker or a node by its account: at a URL of the profile if it has moved there, and otherwise where it was.</summary>
+    /// <summary>
+    /// A broker or a node by its account: at a URL of the profile if it has moved there, and otherwise where it was.
+    /// </summary>
     public async Task<BrokerLink> FindAsync(Address broker, Uri? lastUrl, CancellationToken cancellation)
     {
         var urls = Profile.Brokers.Union(Profile.Nodes ?? []).ToList();
@@ -155,7 +162,9 @@ internal sealed class ClientSession : IAsyncDisposable
         }
     }
 
-    /// <summary>Once its account is known, a broker is also sought at the profile's other URLs, which may be its replicas.</summary>
+    /// <summary>
+    /// Once its account is known, a broker is also sought at the profile's other URLs, which may be its replicas.
+    /// </summary>
     private BrokerConnection Connection(Uri url, Address? broker) => _connections.GetOrAdd((url, broker), _ => broker is { } address
         ? new BrokerConnection([.. Profile.Brokers.Prepend(url).Distinct().Select(Endpoint)], (Party.Account, address), Party.Clock)
         : new BrokerConnection([Endpoint(url)], null, Party.Clock));

@@ -2,7 +2,10 @@ using Kosto.BrokerApi.Messages;
 
 namespace Kosto.Client.Market;
 
-/// <summary>What one broker has just said of its market. With a thousand offers, asking for every job of a batch costs more than the jobs.</summary>
+/// <summary>
+/// What one broker has just said of its market. With a thousand offers, asking for every job of a batch costs more than
+/// the jobs.
+/// </summary>
 internal sealed class MarketInfoCache(TimeProvider clock)
 {
     private static readonly TimeSpan Freshness = TimeSpan.FromSeconds(1);

@@ -7,7 +7,10 @@ using Kosto.Sandbox.Files;
 
 namespace Kosto.Client.Requests;
 
-/// <summary>Writes a request as an input archive. It only ever reads the host's files, and refuses an input that the job's storage cannot hold.</summary>
+/// <summary>
+/// Writes a request as an input archive. It only ever reads the host's files, and refuses an input that the job's
+/// storage cannot hold.
+/// </summary>
 internal sealed class InputPacker
 {
     private static readonly EnumerationOptions Everything = new() { AttributesToSkip = 0, IgnoreInaccessible = false };
@@ -17,8 +20,12 @@ internal sealed class InputPacker
     private readonly StorageQuota _quota;
     private readonly CancellationToken _cancellation;
 
-    private InputPacker(ArchiveWriter writer, StorageQuota quota, CancellationToken cancellation) =>
-        (_writer, _quota, _cancellation) = (writer, quota, cancellation);
+    private InputPacker(ArchiveWriter writer, StorageQuota quota, CancellationToken cancellation)
+    {
+        _writer = writer;
+        _quota = quota;
+        _cancellation = cancellation;
+    }
 
     /// <summary>Packs a valid request, blocking while it reads. <paramref name="archive"/> stays open.</summary>
     public static void Pack(JobRequest request, Stream archive, Entropy entropy, CancellationToken cancellation)

@@ -4,7 +4,10 @@ using Kosto.Sandbox.Modules;
 
 namespace Kosto;
 
-/// <summary>A WASI preview 1 program that the sandbox can run. It is validated once, never changes, and can serve any number of jobs at a time.</summary>
+/// <summary>
+/// A WASI preview 1 program that the sandbox can run. It is validated once, never changes, and can serve any number of
+/// jobs at a time.
+/// </summary>
 public sealed class JobProgram
 {
     private JobProgram(byte[] bytes, string name, string source)
@@ -18,8 +21,12 @@ public sealed class JobProgram
 
     internal GuestModule Module { get; }
 
-    /// <summary>Reads a module in the binary (<c>.wasm</c>) or text (<c>.wat</c>) format. Its name is the file's.</summary>
-    /// <exception cref="KostoException">The file cannot be read, or is not a program that the sandbox can run.</exception>
+    /// <summary>
+    /// Reads a module in the binary (<c>.wasm</c>) or text (<c>.wat</c>) format. Its name is the file's.
+    /// </summary>
+    /// <exception cref="KostoException">
+    /// The file cannot be read, or is not a program that the sandbox can run.
+    /// </exception>
     public static JobProgram FromFile(string path)
     {
         ArgumentNullException.ThrowIfNull(path);

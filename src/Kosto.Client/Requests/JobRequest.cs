@@ -23,7 +23,9 @@ public sealed record JobRequest
     /// <summary>The guest's environment variables. It inherits none.</summary>
     public IReadOnlyDictionary<string, string> Environment { get; init; } = ReadOnlyDictionary<string, string>.Empty;
 
-    /// <summary>Standard input, which is read to its end before the guest starts and is left open. Null is empty.</summary>
+    /// <summary>
+    /// Standard input, which is read to its end before the guest starts and is left open. Null is empty.
+    /// </summary>
     public Stream? Stdin { get; init; }
 
     /// <summary>Folders to copy in. Where two overlap, the later one's files win.</summary>
@@ -44,30 +46,41 @@ public sealed record JobRequest
     /// <summary>The most memory that the guest may have. The default is 1 GiB and the limit 4 GiB.</summary>
     public long MemoryBytes { get; init; } = DefaultMemoryBytes;
 
-    /// <summary>The most that stdin, stdout, stderr and all files may hold together. The default is 3 GiB and the limit 16 GiB.</summary>
+    /// <summary>
+    /// The most that stdin, stdout, stderr and all files may hold together. The default is 3 GiB and the limit 16 GiB.
+    /// </summary>
     public long StorageBytes { get; init; } = DefaultStorageBytes;
 
-    /// <summary>The real time after which an unfinished job is stopped. Null is the market's default, and no limit for a local run.</summary>
+    /// <summary>
+    /// The real time after which an unfinished job is stopped. Null is the market's default, and no limit for a local
+    /// run.
+    /// </summary>
     public TimeSpan? Timeout { get; init; }
 
     /// <summary>
-    /// Up to 32 bytes from which all the guest's randomness derives, as a big-endian number. Empty means a fresh secret seed.
-    /// The same job with the same seed gives the same result and units.
+    /// Up to 32 bytes from which all the guest's randomness derives, as a big-endian number. Empty means a fresh secret
+    /// seed. The same job with the same seed gives the same result and units.
     /// </summary>
     public ReadOnlyMemory<byte> Seed { get; init; }
 
-    /// <summary>The most that the whole job may cost. It may go to any node within that, and an honest broker charges that node's price.</summary>
+    /// <summary>
+    /// The most that the whole job may cost. It may go to any node within that, and an honest broker charges that
+    /// node's price.
+    /// </summary>
     public Amount? MaxPrice { get; init; }
 
     /// <summary>A fixed price, all due when the guest ends, in place of a price per unit.</summary>
     public Amount? Reward { get; init; }
 
-    /// <summary>The share of the price that pays for work, from 0 to 1. The rest pays for delivery. Null is the market's default.</summary>
+    /// <summary>
+    /// The share of the price that pays for work, from 0 to 1. The rest pays for delivery. Null is the market's
+    /// default.
+    /// </summary>
     public decimal? Alpha { get; init; }
 
     /// <summary>
-    /// How many more attempts follow one whose node fails, up to 7. A guest's own failure is never retried. Unless it is set
-    /// there is one, where <see cref="MaxPrice"/> and the deposit leave room for it.
+    /// How many more attempts follow one whose node fails, up to 7. A guest's own failure is never retried. Unless it
+    /// is set there is one, where <see cref="MaxPrice"/> and the deposit leave room for it.
     /// </summary>
     public int Retries
     {
@@ -75,7 +88,10 @@ public sealed record JobRequest
         init => ChosenRetries = value;
     }
 
-    /// <summary>The accounts of up to 256 nodes that the broker must not give the job to, as <see cref="JobProgress.Node"/> names them.</summary>
+    /// <summary>
+    /// The accounts of up to 256 nodes that the broker must not give the job to, as <see cref="JobProgress.Node"/>
+    /// names them.
+    /// </summary>
     public IReadOnlyList<string> AvoidNodes { get; init; } = [];
 
     internal int? ChosenRetries { get; init; }
@@ -86,7 +102,9 @@ public sealed record JobRequest
     /// <summary>A job's even share of its batch's cap, up to which it may go to a dearer node.</summary>
     internal Amount? BatchShare { get; init; }
 
-    /// <summary>Checks every value against its limit, and that the folders and files exist. Running or submitting does this too.</summary>
+    /// <summary>
+    /// Checks every value against its limit, and that the folders and files exist. Running or submitting does this too.
+    /// </summary>
     /// <exception cref="KostoException">The request cannot be run. The message says why.</exception>
     public void Validate() => RequestRules.Check(this);
 

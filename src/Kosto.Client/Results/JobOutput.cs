@@ -2,7 +2,9 @@ using Kosto.Client.Local;
 
 namespace Kosto;
 
-/// <summary>Where a job's output goes. Bytes arrive unchanged, the streams are left open, and what has no place here is dropped.</summary>
+/// <summary>
+/// Where a job's output goes. Bytes arrive unchanged, the streams are left open, and what has no place here is dropped.
+/// </summary>
 public sealed record JobOutput
 {
     /// <summary>Receives the guest's standard output.</summary>

@@ -15,7 +15,10 @@ public sealed record JobResult
     /// <summary>The guest's exit code, or null if it did not exit.</summary>
     public int? ExitCode { get; init; }
 
-    /// <summary>Why the guest trapped, with a backtrace, or null if it did not. It holds names from the module: treat it as untrusted text.</summary>
+    /// <summary>
+    /// Why the guest trapped, with a backtrace, or null if it did not. It holds names from the module: treat it as
+    /// untrusted text.
+    /// </summary>
     public string? Trap { get; init; }
 
     /// <summary>The work that was metered.</summary>
@@ -27,13 +30,20 @@ public sealed record JobResult
     /// <summary>The kind of enclave that ran it, or null for a local run.</summary>
     public TeeKind? Tee { get; init; }
 
-    /// <summary>Whether a write by the guest failed because the job's storage was full, so that its output may be incomplete.</summary>
+    /// <summary>
+    /// Whether a write by the guest failed because the job's storage was full, so that its output may be incomplete.
+    /// </summary>
     public bool StorageExhausted { get; init; }
 
-    /// <summary>The files and links written to <see cref="JobOutput.Folder"/>, by guest path, such as <c>/out/a.txt</c>.</summary>
+    /// <summary>
+    /// The files and links written to <see cref="JobOutput.Folder"/>, by guest path, such as <c>/out/a.txt</c>.
+    /// </summary>
     public IReadOnlyList<string> Files { get; init; } = [];
 
-    /// <summary>The guest's symbolic links that were not created, because they could lead outside the folder or this system forbids links.</summary>
+    /// <summary>
+    /// The guest's symbolic links that were not created, because they could lead outside the folder or this system
+    /// forbids links.
+    /// </summary>
     public IReadOnlyList<string> SkippedLinks { get; init; } = [];
 
     /// <summary>Makes a receipt for a third party that discloses these parts. Null for a local run.</summary>

@@ -6,7 +6,10 @@ namespace Kosto.Client.Results;
 /// <summary>Reads a result archive into a <see cref="JobOutput"/>.</summary>
 internal static class ResultUnpacker
 {
-    /// <summary>Unpacks to the archive's end, blocking while it does. The caller adds what the archive does not know: id, units, bill and TEE.</summary>
+    /// <summary>
+    /// Unpacks to the archive's end, blocking while it does. The caller adds what the archive does not know: id, units,
+    /// bill and TEE.
+    /// </summary>
     public static JobResult Unpack(Stream archive, Outcome outcome, JobOutput output, CancellationToken cancellation)
     {
         try

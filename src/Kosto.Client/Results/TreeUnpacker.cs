@@ -8,9 +8,9 @@ using Kosto.Sandbox.Files;
 namespace Kosto.Client.Results;
 
 /// <summary>
-/// Writes a result's files beneath one folder and nowhere else. Each name is one plain component, each folder on the way is a
-/// real one, and a file is written beside its place and renamed into it, which replaces a symbolic or hard link instead of
-/// writing through it.
+/// Writes a result's files beneath one folder and nowhere else. Each name is one plain component, each folder on the
+/// way is a real one, and a file is written beside its place and renamed into it, which replaces a symbolic or hard
+/// link instead of writing through it.
 /// </summary>
 internal sealed class TreeUnpacker(ArchiveReader reader, CancellationToken cancellation)
 {
@@ -23,7 +23,9 @@ internal sealed class TreeUnpacker(ArchiveReader reader, CancellationToken cance
 
     public List<string> SkippedLinks { get; } = [];
 
-    /// <summary>With no folder, the tree is read and dropped. What cannot be written is reported after all that can.</summary>
+    /// <summary>
+    /// With no folder, the tree is read and dropped. What cannot be written is reported after all that can.
+    /// </summary>
     public void Unpack(string? folder)
     {
         UnpackFolder(folder is null ? null : Path.GetFullPath(folder), "", depth: 0);
@@ -38,8 +40,8 @@ internal sealed class TreeUnpacker(ArchiveReader reader, CancellationToken cance
     }
 
     /// <summary>
-    /// A target is safe if it first climbs, no higher than the root, and then only descends. The climb passes real folders,
-    /// and a link met on the way down obeys this same rule.
+    /// A target is safe if it first climbs, no higher than the root, and then only descends. The climb passes real
+    /// folders, and a link met on the way down obeys this same rule.
     /// </summary>
     private static bool StaysInside(string target, int depth)
     {

@@ -1,6 +1,8 @@
 namespace Kosto.Common.Async;
 
-/// <summary>Wakes whoever waits. Take <see cref="Next"/> before looking at the state, and no change can be missed.</summary>
+/// <summary>
+/// Wakes whoever waits. Take <see cref="Next"/> before looking at the state, and no change can be missed.
+/// </summary>
 internal sealed class AsyncSignal
 {
     private TaskCompletionSource _next = New();

@@ -41,7 +41,9 @@ internal static partial class BackgroundLoop
         }
     }
 
-    /// <summary>Runs <paramref name="tick"/> at an interval, or sooner when <paramref name="nudge"/> is raised.</summary>
+    /// <summary>
+    /// Runs <paramref name="tick"/> at an interval, or sooner when <paramref name="nudge"/> is raised.
+    /// </summary>
     public static Task EveryAsync(
         string name,
         Func<CancellationToken, Task> tick,

@@ -20,7 +20,9 @@ internal sealed class Retry(RetryPolicy policy, TimeProvider clock)
 
     private TimeSpan Pause => _askedPause ?? _ownPause;
 
-    /// <summary>Repeats a call until it succeeds, fails in a way that will not pass, or has used up the policy.</summary>
+    /// <summary>
+    /// Repeats a call until it succeeds, fails in a way that will not pass, or has used up the policy.
+    /// </summary>
     /// <param name="call">It must be safe to repeat.</param>
     /// <param name="mayPass">Whether an error is worth another try.</param>
     /// <param name="cancellation">Ends the waiting.</param>

@@ -8,7 +8,9 @@ internal sealed record RetryPolicy(TimeSpan FirstPause, TimeSpan LongestPause)
     /// <summary>How many tries in a row may fail.</summary>
     public int MaxTries { get; init; } = int.MaxValue;
 
-    /// <summary>How long the failures may last. It counts from the first, since one try may itself take longer.</summary>
+    /// <summary>
+    /// How long the failures may last. It counts from the first, since one try may itself take longer.
+    /// </summary>
     public TimeSpan TimeLimit { get; init; } = TimeSpan.MaxValue;
 
     public static RetryPolicy Every(TimeSpan pause) => new(pause, pause);

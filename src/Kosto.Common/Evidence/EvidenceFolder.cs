@@ -50,9 +50,13 @@ internal static class EvidenceFolder
     {
         var json = SmallFile.ReadJson(Find(path, "collateral.json"), MaxFileBytes);
         string Text(string key) => json.Required(key).Text();
-        byte[] Bytes(string key) => new byte[Text(key).Trim().Length / 2] is var bytes && Hex.TryDecode(Text(key).Trim(), bytes)
-            ? bytes
-            : throw json.Required(key).Expected("hex");
+        byte[] Bytes(string key)
+        {
+            var bytes = new byte[Text(key).Trim().Length / 2];
+            return Hex.TryDecode(Text(key).Trim(), bytes)
+                ? bytes
+                : throw json.Required(key).Expected("hex");
+        }
         return new IntelCollateral
         {
             TcbInfo = Text("tcb_info"),
@@ -72,7 +76,11 @@ internal static class EvidenceFolder
         PemChain.Write(ReadDer(Find(path, "chain.pem", "cert_chain.pem")).OrderBy(IsRoot)),
         TryFind(path, "crl.der", "crl.pem") is { } crl ? ReadDer(crl)[0] : null);
 
-    private static bool IsRoot(byte[] der) => Certificate.Parse(der, "a certificate in AMD's chain") is var parsed && parsed.Issuer.Span.SequenceEqual(parsed.Subject.Span);
+    private static bool IsRoot(byte[] der)
+    {
+        var parsed = Certificate.Parse(der, "a certificate in AMD's chain");
+        return parsed.Issuer.Span.SequenceEqual(parsed.Subject.Span);
+    }
 
     // Tools write DER and PEM under either name, and OpenSSL puts notes between the blocks.
     private static List<byte[]> ReadDer(string file)

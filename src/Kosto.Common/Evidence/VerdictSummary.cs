@@ -6,7 +6,9 @@ using Kosto.Attestation.Intel;
 
 namespace Kosto.Common.Evidence;
 
-/// <summary>A verdict as <c>kosto attestation verify --json</c> prints it. What could not be established is null.</summary>
+/// <summary>
+/// A verdict as <c>kosto attestation verify --json</c> prints it. What could not be established is null.
+/// </summary>
 internal sealed record VerdictSummary(
     string Kind,
     int? Version,

@@ -4,7 +4,9 @@ using Kosto.Attestation.Policy;
 
 namespace Kosto.Common.Policies;
 
-/// <summary>What to do about a failed attestation. The words are here so that changing one changes no measurement.</summary>
+/// <summary>
+/// What to do about a failed attestation. The words are here so that changing one changes no measurement.
+/// </summary>
 internal static class AttestationHints
 {
     /// <summary>The verifier for every check whose refusal a person reads.</summary>

@@ -10,8 +10,8 @@ using Kosto.Core.Text;
 namespace Kosto.Common.Policies;
 
 /// <summary>
-/// What a policy looks at in a key handler's evidence, for a broker to list beside an offer. It is the broker's word, so it may
-/// steer a price but never where a job's keys go. It holds nothing that names the machine or the enclave.
+/// What a policy looks at in a key handler's evidence, for a broker to list beside an offer. It is the broker's word,
+/// so it may steer a price but never where a job's keys go. It holds nothing that names the machine or the enclave.
 /// </summary>
 internal sealed record EnclaveSummary
 {
@@ -40,7 +40,9 @@ internal sealed record EnclaveSummary
 
     public SnpSummary? Snp { get; init; }
 
-    /// <summary>Verifies under the vendors' roots and the broker's test roots. Gives null if the evidence cannot be read.</summary>
+    /// <summary>
+    /// Verifies under the vendors' roots and the broker's test roots. Gives null if the evidence cannot be read.
+    /// </summary>
     public static EnclaveSummary? Of(EnclaveCertificate certificate, AttestationPolicy? brokerPolicy, DateTimeOffset now)
     {
         var roots = TrustRoots.Vendors.WithTestRoots(brokerPolicy?.TestRoots ?? []);
@@ -65,7 +67,9 @@ internal sealed record EnclaveSummary
         };
     }
 
-    /// <summary>Why the policy would refuse a key handler like this, as the end of a sentence that starts "the node"; or null.</summary>
+    /// <summary>
+    /// Why the policy would refuse a key handler like this, as the end of a sentence that starts "the node"; or null.
+    /// </summary>
     public string? Objection(AttestationPolicy policy)
     {
         var refusal = PolicyCheck.OfPlatform(policy, Kind) ?? CheckFlaw() ?? CheckRoot(policy) ?? CheckEvidence(policy);
@@ -113,7 +117,8 @@ internal sealed record EnclaveSummary
         return refusals.Contains(null) ? null : refusals[0];
     }
 
-    // Nothing is known of the firmware under an unknown root, so the node is judged as if it were up to date on any processor.
+    // Nothing is known of the firmware under an unknown root, so the node is judged as if it were up to date on any
+    // processor.
     private static IEnumerable<Endorsement> BestEndorsements()
     {
         var newest = new SnpTcb(byte.MaxValue, byte.MaxValue, byte.MaxValue, byte.MaxValue, byte.MaxValue);

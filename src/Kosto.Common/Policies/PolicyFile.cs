@@ -8,7 +8,9 @@ using Kosto.Core.Text;
 
 namespace Kosto.Common.Policies;
 
-/// <summary>Reads a policy file. Whatever is left out takes the strict value, and whatever is unknown is an error.</summary>
+/// <summary>
+/// Reads a policy file. Whatever is left out takes the strict value, and whatever is unknown is an error.
+/// </summary>
 internal static class PolicyFile
 {
     public const int MaxBytes = 256 << 10;
@@ -27,7 +29,9 @@ internal static class PolicyFile
         ? Read(ConfigJson.Parse(text, fileName))
         : throw new KostoException(KostoError.LimitExceeded, $"{Printable.Line(fileName)} is larger than the limit of {MaxBytes} bytes.");
 
-    /// <summary>Also says whether the client may raise the minimum evaluation number, which no enclave needs to know.</summary>
+    /// <summary>
+    /// Also says whether the client may raise the minimum evaluation number, which no enclave needs to know.
+    /// </summary>
     public static (AttestationPolicy Policy, bool FollowsRatings) ReadForClient(string path)
     {
         var json = SmallFile.ReadJson(path, MaxBytes);
@@ -176,10 +180,13 @@ internal static class PolicyFile
         _ => (ulong)value.Integer(0, long.MaxValue),
     };
 
-    private static TcbStatus ReadStatus(ConfigJson value) =>
-        value.OneOf(Enum.GetValues<TcbStatus>(), status => status.ToString()) is var accepted and not TcbStatus.Revoked
+    private static TcbStatus ReadStatus(ConfigJson value)
+    {
+        var accepted = value.OneOf(Enum.GetValues<TcbStatus>(), status => status.ToString());
+        return accepted is not TcbStatus.Revoked
             ? accepted
             : throw value.Error("cannot accept Revoked", "The keys of a revoked platform are known to be compromised.");
+    }
 
     private static T ReadName<T>(ConfigJson value)
         where T : struct, Enum => value.OneOf(Enum.GetValues<T>(), Names.Of);

@@ -12,7 +12,9 @@ using Kosto.Core.Text;
 
 namespace Kosto.Common.Receipts;
 
-/// <summary>What a client gives a third party: a receipt, and the openings of the commitments that it chooses. It holds no key.</summary>
+/// <summary>
+/// What a client gives a third party: a receipt, and the openings of the commitments that it chooses. It holds no key.
+/// </summary>
 internal sealed record ReceiptFile
 {
     public const int CurrentVersion = 1;
@@ -28,7 +30,10 @@ internal sealed record ReceiptFile
 
     public required byte[] Signature { get; init; }
 
-    /// <summary>When the client says that it made the job, in Unix seconds. Nothing proves it: an enclave has no clock of its own.</summary>
+    /// <summary>
+    /// When the client says that it made the job, in Unix seconds. Nothing proves it: an enclave has no clock of its
+    /// own.
+    /// </summary>
     public required long StatedAt { get; init; }
 
     public required IReadOnlyList<Disclosure> Disclosures { get; init; }

@@ -5,8 +5,8 @@ using Kosto.Core.Enclaves;
 namespace Kosto.Common.Text;
 
 /// <summary>
-/// Money as people type and read it: <c>0.01eth</c>, <c>5 gwei</c>, <c>10wei</c>. <c>base</c> names the smallest unit of any
-/// currency, and is the only unit of a token, whose decimals are the token's own affair.
+/// Money as people type and read it: <c>0.01eth</c>, <c>5 gwei</c>, <c>10wei</c>. <c>base</c> names the smallest unit
+/// of any currency, and is the only unit of a token, whose decimals are the token's own affair.
 /// </summary>
 internal static class AmountText
 {

@@ -4,7 +4,10 @@ using Kosto.Core.Text;
 
 namespace Kosto.Common.Text;
 
-/// <summary>A value in JSON that a person typed. It knows where it stands, so every complaint names the file, the line and the key.</summary>
+/// <summary>
+/// A value in JSON that a person typed. It knows where it stands, so every complaint names the file, the line and the
+/// key.
+/// </summary>
 internal sealed class ConfigJson(
     string fileName, int line, string? key, JsonValueKind kind, string text, IReadOnlyList<ConfigJson> children)
 {
@@ -66,7 +69,9 @@ internal sealed class ConfigJson(
         return index >= 0 ? choices[index] : throw Error($"cannot be \"{Printable.Line(text, 80)}\"", Spelling.Suggest(text, names));
     }
 
-    /// <summary>Reads a string or number with a parser of its own, and adds the place to that parser's complaint.</summary>
+    /// <summary>
+    /// Reads a string or number with a parser of its own, and adds the place to that parser's complaint.
+    /// </summary>
     public T As<T>(Func<string, T> parse)
     {
         var typed = TextOrNumber();

@@ -67,7 +67,8 @@ internal sealed class ConfigJsonParser(string text, string fileName, int firstLi
         Dictionary<string, int> lines = [];
         while (reader.Read() && reader.TokenType != JsonTokenType.EndObject)
         {
-            var (key, line) = (reader.GetString() ?? "", LineOf(reader));
+            var key = reader.GetString() ?? "";
+            var line = LineOf(reader);
             if (!lines.TryAdd(key, line))
             {
                 throw Error(line, $"\"{Printable.Line(key, 80)}\" was already given on line {lines[key]}", "Keep one of the two.");

@@ -7,7 +7,10 @@ using Kosto.Core.Enclaves;
 
 namespace Kosto.Common.Text;
 
-/// <summary>The JSON of stores, HTTP bodies and <c>--json</c>: snake_case, enums by name, and no missing or null field that the type forbids.</summary>
+/// <summary>
+/// The JSON of stores, HTTP bodies and <c>--json</c>: snake_case, enums by name, and no missing or null field that the
+/// type forbids.
+/// </summary>
 [RequiresUnreferencedCode("Uses reflection. Code that runs in an enclave has source-generated contexts instead.")]
 [RequiresDynamicCode("Uses reflection. Code that runs in an enclave has source-generated contexts instead.")]
 internal static class KostoJson

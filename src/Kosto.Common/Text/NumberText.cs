@@ -6,7 +6,10 @@ using Kosto.Core.Text;
 
 namespace Kosto.Common.Text;
 
-/// <summary>A number as a person types it, held exactly, and the word after it: <c>1_000</c>, <c>0.5 eth</c>, <c>1e9</c>, <c>10^12</c>.</summary>
+/// <summary>
+/// A number as a person types it, held exactly, and the word after it: <c>1_000</c>, <c>0.5 eth</c>, <c>1e9</c>,
+/// <c>10^12</c>.
+/// </summary>
 /// <param name="Numerator">With the denominator, the value.</param>
 /// <param name="Denominator">A power of ten.</param>
 /// <param name="Suffix">In lower case, and empty if there is none.</param>

@@ -2,7 +2,9 @@ using Kosto.Core.Text;
 
 namespace Kosto.Common.Text;
 
-/// <summary>Reads a whole file that a user named, up to a limit. It may be a pipe or a device, whose length is unknown.</summary>
+/// <summary>
+/// Reads a whole file that a user named, up to a limit. It may be a pipe or a device, whose length is unknown.
+/// </summary>
 internal static class SmallFile
 {
     public static ConfigJson ReadJson(string path, int maxBytes = 1 << 20) => ConfigJson.Parse(ReadText(path, maxBytes), path);

@@ -18,7 +18,9 @@ internal sealed record Block(BlockHeader Header, long ClockOffsetSeconds, IReadO
     /// <summary>Gets the tips. The base fee is burned.</summary>
     public static Address Miner => default;
 
-    /// <summary>A hash ends with its block's number, so that a block is found by hash even if it is not stored.</summary>
+    /// <summary>
+    /// A hash ends with its block's number, so that a block is found by hash even if it is not stored.
+    /// </summary>
     public static Hash HashOf(long number, CanonicalWriter content)
     {
         var bytes = content.Add(number).ToHash().ToArray();

@@ -5,7 +5,9 @@ using Kosto.Storage.Sqlite;
 
 namespace Kosto.DevChain.Blocks;
 
-/// <summary>The mined blocks on disk. A write blocks until it is durable, because the chain shows no block before that.</summary>
+/// <summary>
+/// The mined blocks on disk. A write blocks until it is durable, because the chain shows no block before that.
+/// </summary>
 internal sealed class BlockFile : IDisposable
 {
     private static readonly Table<Block> Blocks = new("dev_blocks_v1", block => KeyOf(block.Header.Number), Rank: block => block.Header.Number);

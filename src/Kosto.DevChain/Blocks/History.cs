@@ -14,8 +14,11 @@ internal sealed class History
     private readonly ImmutableList<(Block Block, WorldState State)> _mined;
     private readonly ImmutableDictionary<Hash, long> _blockOfTransaction;
 
-    private History(ImmutableList<(Block, WorldState)> mined, ImmutableDictionary<Hash, long> blockOfTransaction) =>
-        (_mined, _blockOfTransaction) = (mined, blockOfTransaction);
+    private History(ImmutableList<(Block, WorldState)> mined, ImmutableDictionary<Hash, long> blockOfTransaction)
+    {
+        _mined = mined;
+        _blockOfTransaction = blockOfTransaction;
+    }
 
     public static History Empty { get; } = new([], ImmutableDictionary<Hash, long>.Empty);
 
@@ -47,7 +50,8 @@ internal sealed class History
     /// <summary>The last mined block at or before a number, or -1.</summary>
     private int IndexAt(long number)
     {
-        var (low, high) = (0, _mined.Count);
+        var low = 0;
+        var high = _mined.Count;
         while (low < high)
         {
             var middle = (low + high) / 2;

@@ -7,7 +7,9 @@ using Nethereum.EVM.Gas;
 
 namespace Kosto.DevChain.Blocks;
 
-/// <summary>Transactions that wait to be mined, in order of arrival. It refuses what geth refuses, in geth's words.</summary>
+/// <summary>
+/// Transactions that wait to be mined, in order of arrival. It refuses what geth refuses, in geth's words.
+/// </summary>
 internal sealed record TransactionPool(ImmutableList<SignedTransaction> Waiting)
 {
     private const int Capacity = 4096;
@@ -17,7 +19,8 @@ internal sealed record TransactionPool(ImmutableList<SignedTransaction> Waiting)
 
     public TransactionPool Admit(SignedTransaction transaction, WorldState state)
     {
-        var (message, creates) = (transaction.Message, transaction.Message.To is null);
+        var message = transaction.Message;
+        var creates = transaction.Message.To is null;
         var sender = state[message.From];
         var rival = Waiting.Find(other => other.Message.From == message.From && other.Nonce == transaction.Nonce);
         RefusedException.Unless(rival?.Hash != transaction.Hash, "already known");

@@ -7,8 +7,8 @@ using Nethereum.RPC.Eth.DTOs;
 namespace Kosto.DevChain.Execution;
 
 /// <summary>
-/// A transaction that calls a contract, as <see cref="TransactionExecutor"/> runs it, but in a <see cref="QuickProgram"/>,
-/// which that class has no way to be given.
+/// A transaction that calls a contract, as <see cref="TransactionExecutor"/> runs it, but in a
+/// <see cref="QuickProgram"/>, which that class has no way to be given.
 /// </summary>
 internal static class ContractRun
 {
@@ -24,7 +24,8 @@ internal static class ContractRun
             return new TransactionExecutionResult { IsValidationError = true, Error = "intrinsic gas too low" };
         }
 
-        // Warm from the start (EIP-2929, EIP-3651). Marking also makes a record of each, which every inner call would copy.
+        // Warm from the start (EIP-2929, EIP-3651). Marking also makes a record of each, which every inner call would
+        // copy.
         foreach (var address in PrecompileAddresses.Concat([context.Sender, context.To, context.Coinbase]))
         {
             state.MarkAddressAsWarm(address);

@@ -5,7 +5,10 @@ using Nethereum.EVM.Execution;
 
 namespace Kosto.DevChain.Execution;
 
-/// <summary>Prague's precompiles, with native code behind the two that the contract calls. Nethereum's <c>ecrecover</c> takes milliseconds.</summary>
+/// <summary>
+/// Prague's precompiles, with native code behind the two that the contract calls. Nethereum's <c>ecrecover</c> takes
+/// milliseconds.
+/// </summary>
 internal sealed class Precompiles : EvmPreCompiledContractsExecution
 {
     private const string Recovery = "0x0000000000000000000000000000000000000001";
@@ -27,7 +30,9 @@ internal sealed class Precompiles : EvmPreCompiledContractsExecution
         _ => base.ExecutePreCompile(address, data),
     };
 
-    /// <summary>The input is <c>digest ‖ v ‖ r ‖ s</c>, a word each. Unlike the contract, the precompile allows a high <c>s</c>.</summary>
+    /// <summary>
+    /// The input is <c>digest ‖ v ‖ r ‖ s</c>, a word each. Unlike the contract, the precompile allows a high <c>s</c>.
+    /// </summary>
     private byte[] Recover(byte[] data)
     {
         if (data.AsSpan(32, 31).ContainsAnyExcept((byte)0) || data[63] is not (Account.ParityOffset or Account.ParityOffset + 1))

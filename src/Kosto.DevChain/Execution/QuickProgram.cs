@@ -5,8 +5,8 @@ using Nethereum.EVM;
 namespace Kosto.DevChain.Execution;
 
 /// <summary>
-/// A frame that makes its own jumps, stack moves and simple arithmetic. Nethereum finds a jump's target by searching the
-/// whole program, which would be most of a transaction's time.
+/// A frame that makes its own jumps, stack moves and simple arithmetic. Nethereum finds a jump's target by searching
+/// the whole program, which would be most of a transaction's time.
 /// </summary>
 internal sealed class QuickProgram : Program
 {
@@ -27,7 +27,10 @@ internal sealed class QuickProgram : Program
 
     private readonly Dictionary<int, int> _targets;
 
-    /// <summary>The base class parses its code on every call, so it is given a stand-in that parses quickly, which is then overwritten.</summary>
+    /// <summary>
+    /// The base class parses its code on every call, so it is given a stand-in that parses quickly, which is then
+    /// overwritten.
+    /// </summary>
     public QuickProgram(byte[] code, ProgramContext context)
         : base(StandIn(code.Length), context)
     {
@@ -38,20 +41,30 @@ internal sealed class QuickProgram : Program
         _targets = parsed.Targets;
     }
 
-    /// <summary>Nethereum ends every instruction by calling this with the next one. Running out of gas is left to it.</summary>
+    /// <summary>
+    /// Nethereum ends every instruction by calling this with the next one. Running out of gas is left to it.
+    /// </summary>
     public override void SetInstrunctionIndex(int index)
     {
-        var (gasLeft, gas) = ((long)GasRemaining, 0L);
+        var gasLeft = (long)GasRemaining;
+        var gas = 0L;
         try
         {
-            while (index < Instructions.Count && gasLeft - gas >= DearestStepGas && TryStep(ref index) is var cost and > 0)
+            while (index < Instructions.Count && gasLeft - gas >= DearestStepGas)
             {
+                var cost = TryStep(ref index);
+                if (cost <= 0)
+                {
+                    break;
+                }
+
                 gas += cost;
             }
         }
         catch (Exception error) when (error is not OutOfMemoryException)
         {
-            // Nethereum's stack reports overflow and underflow with no type of its own. They and a bad jump take all the gas.
+            // Nethereum's stack reports overflow and underflow with no type of its own. They and a bad jump take all
+            // the gas.
             GasRemaining = 0;
             ProgramResult.IsRevert = true;
             Stop();

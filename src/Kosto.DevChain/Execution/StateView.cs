@@ -7,7 +7,9 @@ using Nethereum.EVM.BlockchainState;
 
 namespace Kosto.DevChain.Execution;
 
-/// <summary>Shows a <see cref="WorldState"/> to Nethereum's executor, and reads back what an execution changed.</summary>
+/// <summary>
+/// Shows a <see cref="WorldState"/> to Nethereum's executor, and reads back what an execution changed.
+/// </summary>
 internal sealed class StateView(WorldState state, Func<long, Hash> blockHash) : INodeDataService
 {
     public static Address ToAddress(string text) =>

@@ -2,7 +2,10 @@ using System.Buffers.Binary;
 
 namespace Kosto.DevChain.Execution;
 
-/// <summary>The commonest instructions on two words, each of which costs 3 gas. Nethereum takes every operand through a <c>BigInteger</c>.</summary>
+/// <summary>
+/// The commonest instructions on two words, each of which costs 3 gas. Nethereum takes every operand through a
+/// <c>BigInteger</c>.
+/// </summary>
 internal static class WordOperations
 {
     public const int Gas = 3;
@@ -28,7 +31,8 @@ internal static class WordOperations
     /// <param name="below">The word below it.</param>
     public static byte[] Apply(byte instruction, ReadOnlySpan<byte> top, ReadOnlySpan<byte> below)
     {
-        var (a, b) = (Read(top), Read(below));
+        var a = Read(top);
+        var b = Read(below);
         return instruction switch
         {
             Add => Word(a.High + b.High + (a.Low + b.Low < a.Low ? 1u : 0u), a.Low + b.Low),

@@ -10,7 +10,10 @@ using Microsoft.Extensions.Options;
 
 namespace Kosto.DevChain.Rpc;
 
-/// <summary>Serves a chain's JSON-RPC on the loopback interface. It is Kestrel without a host, which starts sooner and leaves signals alone.</summary>
+/// <summary>
+/// Serves a chain's JSON-RPC on the loopback interface. It is Kestrel without a host, which starts sooner and leaves
+/// signals alone.
+/// </summary>
 internal sealed class DevChainServer : IAsyncDisposable
 {
     public const int MaxRequestBytes = 1 << 20;

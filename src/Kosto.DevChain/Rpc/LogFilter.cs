@@ -4,7 +4,9 @@ using Kosto.Payments.Chain.Rpc;
 
 namespace Kosto.DevChain.Rpc;
 
-/// <summary>The address and topics of <c>eth_getLogs</c>. Each is one value, a list of choices, or null for any.</summary>
+/// <summary>
+/// The address and topics of <c>eth_getLogs</c>. Each is one value, a list of choices, or null for any.
+/// </summary>
 internal sealed class LogFilter(JsonNode? filter)
 {
     private readonly List<Address> _addresses = Choices(filter.Field("address"), RpcValues.AsAddress);

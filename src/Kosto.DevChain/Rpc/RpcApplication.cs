@@ -23,7 +23,8 @@ internal sealed class RpcApplication(IJsonRpc chain) : IHttpApplication<HttpCont
 
     public async Task ProcessRequestAsync(HttpContext context)
     {
-        // A web page can post forms to loopback, or point its own name there. It can do neither with JSON and a local name.
+        // A web page can post forms to loopback, or point its own name there. It can do neither with JSON and a local
+        // name.
         var request = context.Request;
         var local = request.Host.Host == "localhost" || (IPAddress.TryParse(request.Host.Host, out var host) && IPAddress.IsLoopback(host));
         context.Response.StatusCode = !local ? StatusCodes.Status403Forbidden

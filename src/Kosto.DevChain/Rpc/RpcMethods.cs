@@ -39,10 +39,13 @@ internal sealed class RpcMethods(DevelopmentChain chain, JsonArray parameters)
     private static RefusedException Unknown(string method) => new($"the method {Printable.Line(method, 60)} does not exist", RpcError.MethodNotFound);
 
     /// <summary>The development methods take plain numbers too.</summary>
-    private static long Count(JsonNode? node, long max) =>
-        (node is JsonValue value && long.TryParse(value.ToJsonString(), out var number) ? number : node.AsNumber()) is var count && count >= 0 && count <= max
+    private static long Count(JsonNode? node, long max)
+    {
+        var count = node is JsonValue value && long.TryParse(value.ToJsonString(), out var number) ? number : node.AsNumber();
+        return count >= 0 && count <= max
             ? count
             : throw new RefusedException($"expected a number from 0 to {max}", RpcError.InvalidParameters);
+    }
 
     private JsonNode? Standard(string method) => method switch
     {
@@ -118,7 +121,8 @@ internal sealed class RpcMethods(DevelopmentChain chain, JsonArray parameters)
 
     private RpcReply Rehearse(bool estimate)
     {
-        var (call, block) = (this[0], RequireBlock(this[1]));
+        var call = this[0];
+        var block = RequireBlock(this[1]);
         var message = new Message(
             call.Field("from")?.AsAddress() ?? default,
             call.Field("to")?.AsAddress(),

@@ -7,7 +7,9 @@ using static Kosto.Payments.Chain.Rpc.RpcValues;
 
 namespace Kosto.DevChain.Rpc;
 
-/// <summary>Blocks, receipts and logs as JSON-RPC shows them. There are no tries, so there are no roots or blooms.</summary>
+/// <summary>
+/// Blocks, receipts and logs as JSON-RPC shows them. There are no tries, so there are no roots or blooms.
+/// </summary>
 internal static class RpcObjects
 {
     public static JsonObject Block(ChainSnapshot chain, long number)

@@ -2,7 +2,9 @@ using System.Collections.Immutable;
 
 namespace Kosto.DevChain.State;
 
-/// <summary>Every account after one block. Immutable, so that history, reorganisations and clones share what did not change.</summary>
+/// <summary>
+/// Every account after one block. Immutable, so that history, reorganisations and clones share what did not change.
+/// </summary>
 internal sealed class WorldState(ImmutableDictionary<Address, AccountState> accounts)
 {
     private static readonly AccountState Unused = new(Amount.Zero, 0, [], ImmutableDictionary<Hash, Hash>.Empty);

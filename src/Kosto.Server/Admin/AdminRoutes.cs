@@ -5,7 +5,9 @@ using Microsoft.AspNetCore.Http;
 
 namespace Kosto.Server.Admin;
 
-/// <summary>All that the admin listener serves besides <c>/metrics</c>. Nobody signs in here, so no route may change anything.</summary>
+/// <summary>
+/// All that the admin listener serves besides <c>/metrics</c>. Nobody signs in here, so no route may change anything.
+/// </summary>
 internal static class AdminRoutes
 {
     public static void Map(WebApplication app, ServedRoles served)

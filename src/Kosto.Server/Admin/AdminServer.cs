@@ -13,7 +13,9 @@ using OpenTelemetry.Metrics;
 
 namespace Kosto.Server.Admin;
 
-/// <summary>The operator's listener, apart from the public one: health, metrics and whatever else <see cref="AdminRoutes"/> has.</summary>
+/// <summary>
+/// The operator's listener, apart from the public one: health, metrics and whatever else <see cref="AdminRoutes"/> has.
+/// </summary>
 internal sealed class AdminServer(AsyncDisposableStack owned, Uri url) : IAsyncDisposable
 {
     public const int BrokerPort = 8642;
@@ -55,7 +57,10 @@ internal sealed class AdminServer(AsyncDisposableStack owned, Uri url) : IAsyncD
 
     public ValueTask DisposeAsync() => owned.DisposeAsync();
 
-    /// <summary>A web page could otherwise point a name of its own at loopback, and read this listener through the operator's browser.</summary>
+    /// <summary>
+    /// A web page could otherwise point a name of its own at loopback, and read this listener through the operator's
+    /// browser.
+    /// </summary>
     private static void RequireOwnName(HttpRequest request, IPEndPoint listen)
     {
         if (IPAddress.IsLoopback(listen.Address) && request.Host.Host is not ("" or "localhost") and var host && !IPAddress.TryParse(host, out _))

@@ -20,7 +20,10 @@ internal sealed record Readiness(bool Ready, IReadOnlyList<RoleReadiness> Roles)
         return new Readiness(roles.All(role => role.Problem is null), roles);
     }
 
-    /// <summary>Reads from a role's store and checks its blob store. A failure of either is the role's problem and not the caller's.</summary>
+    /// <summary>
+    /// Reads from a role's store and checks its blob store. A failure of either is the role's problem and not the
+    /// caller's.
+    /// </summary>
     public static async Task<(T? Value, string? Problem)> ReadAsync<T>(IServiceHost host, Func<IReader, T?> read, CancellationToken cancellation)
         where T : class
     {

@@ -12,7 +12,10 @@ internal static class DashboardRoutes
 {
     public const string SnapshotPath = "/dashboard/snapshot.json";
 
-    /// <summary>Nothing inline and nothing from elsewhere. With no trusted type allowed, the browser refuses to parse any string as markup.</summary>
+    /// <summary>
+    /// Nothing inline and nothing from elsewhere. With no trusted type allowed, the browser refuses to parse any string
+    /// as markup.
+    /// </summary>
     private const string Policy = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; "
         + "base-uri 'none'; form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'; trusted-types 'none'";
 
@@ -59,7 +62,8 @@ internal static class DashboardRoutes
     private static void Serve(WebApplication app, string path, string file, Func<CancellationToken, Task<byte[]>> read) =>
         app.MapMethods(path, [HttpMethods.Get, HttpMethods.Head], async http =>
         {
-            var (body, headers) = (await read(http.RequestAborted), http.Response.Headers);
+            var body = await read(http.RequestAborted);
+            var headers = http.Response.Headers;
             headers.ContentType = $"{MediaTypes[Path.GetExtension(file)]}; charset=utf-8";
             headers.ContentLength = body.Length;
             headers.ContentSecurityPolicy = Policy;

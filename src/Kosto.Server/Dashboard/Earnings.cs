@@ -29,9 +29,9 @@ internal sealed record Series(long PeriodSeconds, IReadOnlyList<Flow> Flows)
 internal sealed record ShownEarnings(Flow Total, bool Complete, int Periods, IReadOnlyList<Series> Series);
 
 /// <summary>
-/// Running sums of a store's payments in one currency. A payment is stamped before it is committed, perhaps by a replica's
-/// clock, so it can appear behind a cursor. Each second is therefore read when it is new, for show, and again once it is old, for good.
-/// Immutable, because a store may run a body twice.
+/// Running sums of a store's payments in one currency. A payment is stamped before it is committed, perhaps by a
+/// replica's clock, so it can appear behind a cursor. Each second is therefore read when it is new, for show, and again
+/// once it is old, for good. Immutable, because a store may run a body twice.
 /// </summary>
 internal sealed record Earnings(Address Token)
 {

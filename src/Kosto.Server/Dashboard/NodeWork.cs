@@ -8,14 +8,18 @@ using Kosto.Storage;
 
 namespace Kosto.Server.Dashboard;
 
-/// <summary>A node's offer and attempts. Only its payments say whether an attempt was delivered, so ended ones are shown as far back as those are read.</summary>
+/// <summary>
+/// A node's offer and attempts. Only its payments say whether an attempt was delivered, so ended ones are shown as far
+/// back as those are read.
+/// </summary>
 internal static class NodeWork
 {
     private const int LatestPayments = 4 * ShownJob.MaxEnded;
 
     public static ShownWork Read(IReader reader, NodeService service, TeeKind tee)
     {
-        var (account, offer) = (service.Party.Address, service.Options.Offer);
+        var account = service.Party.Address;
+        var offer = service.Options.Offer;
         var payments = reader.Scan(Ledgers.Payments, limit: LatestPayments, descending: true);
         var readAfter = payments.Count < LatestPayments ? long.MinValue : payments[^1].Time.UnixSeconds;
         var byJob = payments.ToLookup(paid => paid.Job);
@@ -38,7 +42,9 @@ internal static class NodeWork
 
     private static ShownJob Show(NodeAttempt attempt, Address account, IEnumerable<Payment> payments)
     {
-        var (terms, locks, units) = (attempt.Order.Terms, attempt.Locks(), attempt.Step?.Units ?? default);
+        var terms = attempt.Order.Terms;
+        var locks = attempt.Locks();
+        var units = attempt.Step?.Units ?? default;
         var work = locks.AllClientWork().Select(each => each.Id).ToList();
         var delivery = attempt is { Receipt: not null, Failure: null } ? payments.FirstOrDefault(paid => !work.Contains(paid.Lock)) : null;
         var status = attempt.Failure is not null ? JobStatus.Failed

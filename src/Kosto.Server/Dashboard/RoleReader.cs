@@ -27,23 +27,29 @@ internal sealed class RoleReader : IDisposable
     public RoleReader(BrokerHost broker)
     {
         var touched = _touched = new TouchedJobs(broker.Party.Store);
-        (_host, _watcher, _earnings) = (broker, broker.Service.Watcher, new Earnings(broker.Service.Options.Token));
+        _host = broker;
+        _watcher = broker.Service.Watcher;
+        _earnings = new Earnings(broker.Service.Options.Token);
         _certificate = () => broker.Manager.Certificate;
         _readWork = (reader, before) => BrokerWork.Read(reader, broker.Service, touched.Keys(), before);
     }
 
     public RoleReader(NodeHost node)
     {
-        (_host, _watcher, _earnings) = (node, node.Service.Watcher, new Earnings(node.Service.Options.Offer.Token));
+        _host = node;
+        _watcher = node.Service.Watcher;
+        _earnings = new Earnings(node.Service.Options.Offer.Token);
         _certificate = () => node.Enclaves.Certificate;
         _readWork = (reader, _) => NodeWork.Read(reader, node.Service, node.Enclaves.Certificate.Kind);
     }
 
     public async Task<RoleSnapshot> ReadAsync(DateTimeOffset now, CancellationToken cancellation)
     {
-        var (earnings, work) = (_earnings, _work);
+        var earnings = _earnings;
+        var work = _work;
         var (reading, problem) = await Readiness.ReadAsync(_host, reader => Read(reader, earnings, work, now.ToUnixTimeSeconds()), cancellation);
-        (_earnings, _work) = (reading?.Earnings ?? earnings, reading?.Books.Work ?? work);
+        _earnings = reading?.Earnings ?? earnings;
+        _work = reading?.Books.Work ?? work;
         return new RoleSnapshot(_host.Role, _host.Party.Address, _host.Party.Deployment, earnings.Token, Clean(problem), Judge(now), reading?.Books);
     }
 

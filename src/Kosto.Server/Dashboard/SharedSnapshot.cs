@@ -1,6 +1,9 @@
 namespace Kosto.Server.Dashboard;
 
-/// <summary>One snapshot for all viewers, made only when one asks. However many there are, the service spends most of its time on other things.</summary>
+/// <summary>
+/// One snapshot for all viewers, made only when one asks. However many there are, the service spends most of its time
+/// on other things.
+/// </summary>
 internal sealed class SharedSnapshot(Func<Task<byte[]>> make, TimeProvider clock)
 {
     /// <summary>Below the second between a page's requests, so that a lone viewer gets a new one each time.</summary>

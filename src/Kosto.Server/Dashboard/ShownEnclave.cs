@@ -5,7 +5,9 @@ using Kosto.Attestation.Pki;
 
 namespace Kosto.Server.Dashboard;
 
-/// <summary>An enclave's evidence, judged under the vendors' roots as a client would. It holds none of the certificate's keys.</summary>
+/// <summary>
+/// An enclave's evidence, judged under the vendors' roots as a client would. It holds none of the certificate's keys.
+/// </summary>
 internal sealed record ShownEnclave(TeeKind Tee, string? Measurement, string? TcbStatus, IReadOnlyList<string> Advisories, long? ValidUntil, string? Rejection)
 {
     public static ShownEnclave Of(EnclaveCertificate certificate, DateTimeOffset now)

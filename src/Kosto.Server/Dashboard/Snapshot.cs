@@ -10,7 +10,10 @@ using Kosto.Protocol.Jobs;
 
 namespace Kosto.Server.Dashboard;
 
-/// <summary>All that the page is told. It is built field by field, never from a stored row, since rows hold secrets. Times are in Unix seconds.</summary>
+/// <summary>
+/// All that the page is told. It is built field by field, never from a stored row, since rows hold secrets. Times are
+/// in Unix seconds.
+/// </summary>
 internal sealed record Snapshot(long Time, IReadOnlyList<RoleSnapshot> Roles)
 {
     /// <summary>A page that is left open across an upgrade reloads itself when this changes.</summary>

@@ -6,7 +6,9 @@ using Kosto.Storage;
 
 namespace Kosto.Server.Dashboard;
 
-/// <summary>The jobs that changed last, on any replica. No index of the broker's store has them in that order.</summary>
+/// <summary>
+/// The jobs that changed last, on any replica. No index of the broker's store has them in that order.
+/// </summary>
 internal sealed class TouchedJobs : IDisposable
 {
     public const int Capacity = 64;

@@ -8,7 +8,9 @@ using Microsoft.Extensions.Logging;
 
 namespace Kosto.Server.Services;
 
-/// <summary>Finds who is at each of a node's broker URLs, however late it comes up, and engages the node once with each account.</summary>
+/// <summary>
+/// Finds who is at each of a node's broker URLs, however late it comes up, and engages the node once with each account.
+/// </summary>
 internal sealed class BrokerDiscovery(NodeService node, IEnumerable<Uri> urls, BrokerTrust trust, ILogger logger) : IDisposable
 {
     private readonly BrokerEndpoint[] _endpoints = [.. urls.Select(url => new BrokerEndpoint(url, trust))];
@@ -16,9 +18,15 @@ internal sealed class BrokerDiscovery(NodeService node, IEnumerable<Uri> urls, B
     private readonly Party _party = node.Party;
 
     /// <summary>Why no broker is sending work, or null if one can.</summary>
-    public string? Problem => _brokers.Values.Select(connection => connection.Problem).ToList() is var problems && problems.Contains(null)
-        ? null
-        : problems.FirstOrDefault() ?? "the broker has not answered yet";
+    public string? Problem
+    {
+        get
+        {
+            var problems = _brokers.Values.Select(connection => connection.Problem).ToList();
+            var isAnyAnswering = problems.Contains(null);
+            return isAnyAnswering ? null : problems.FirstOrDefault() ?? "the broker has not answered yet";
+        }
+    }
 
     public Task RunAsync(CancellationToken cancellation) => Task.WhenAll(_endpoints.Select(
         endpoint => BackgroundLoop.RunAsync($"Finding the broker at {endpoint.Root}", () => WorkAsync(endpoint, cancellation), _party.Clock, logger, cancellation)));
@@ -33,7 +41,8 @@ internal sealed class BrokerDiscovery(NodeService node, IEnumerable<Uri> urls, B
             throw new KostoException(KostoError.Conflict, $"It {objection}.");
         }
 
-        // Any URL that is not known to be another's may be a replica. The connection makes sure before it signs for one.
+        // Any URL that is not known to be another's may be a replica. The connection makes sure before it signs for
+        // one.
         var replicas = _endpoints.Where(other => (other.Account ?? market.Broker) == market.Broker).Prepend(endpoint).Distinct();
         var connection = new BrokerConnection([.. replicas], (_party.Account, market.Broker), _party.Clock);
         await (_brokers.TryAdd(market.Broker, connection)

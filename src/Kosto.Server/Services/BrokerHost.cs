@@ -70,7 +70,9 @@ internal sealed class BrokerHost(AsyncDisposableStack owned, BrokerService servi
             return new BrokerHost(owned, service, manager, listener, await server.Task, url) { Blobs = monitored };
         });
 
-    /// <summary>Stops listening, answers those who wait, and lets transfers finish. Jobs are in the store, and run on meanwhile.</summary>
+    /// <summary>
+    /// Stops listening, answers those who wait, and lets transfers finish. Jobs are in the store, and run on meanwhile.
+    /// </summary>
     public async Task DrainAsync(CancellationToken cancellation)
     {
         _draining = true;

@@ -18,10 +18,15 @@ using Kosto.Storage.BlobStores;
 
 namespace Kosto.Server.Services;
 
-/// <summary>A running node: its store, key handler, runners and loops. It listens only if it takes direct jobs.</summary>
+/// <summary>
+/// A running node: its store, key handler, runners and loops. It listens only if it takes direct jobs.
+/// </summary>
 internal sealed class NodeHost(AsyncDisposableStack owned, NodeService service, NodeEnclaves enclaves, BrokerDiscovery brokers, Uri? url) : IServiceHost
 {
-    /// <summary>How long a draining node that runs nothing waits for its broker to fold its locks. They are as safe in its store.</summary>
+    /// <summary>
+    /// How long a draining node that runs nothing waits for its broker to fold its locks. They are as safe in its
+    /// store.
+    /// </summary>
     private static readonly TimeSpan FoldPatience = TimeSpan.FromSeconds(5);
 
     private volatile bool _draining;

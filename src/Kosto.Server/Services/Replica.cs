@@ -13,7 +13,9 @@ using Kosto.Storage.Remote.S3;
 
 namespace Kosto.Server.Services;
 
-/// <summary>What lets several home folders be one broker, and the mistakes in setting that up that would cost money.</summary>
+/// <summary>
+/// What lets several home folders be one broker, and the mistakes in setting that up that would cost money.
+/// </summary>
 internal static class Replica
 {
     private const string Prefix = "kosto-replica-v1 ";
@@ -25,7 +27,8 @@ internal static class Replica
     {
         var path = Path.Combine(home.Folder(Role.Broker.Name()), "replica");
         AtomicFile.TryCreate(path, Encoding.ASCII.GetBytes($"{Prefix}{Entropy.System.NewSalt()}\n"));
-        return File.ReadAllText(path) is var text && text.StartsWith(Prefix, StringComparison.Ordinal) && Hash.TryParse(text[Prefix.Length..].Trim(), out var name)
+        var text = File.ReadAllText(path);
+        return text.StartsWith(Prefix, StringComparison.Ordinal) && Hash.TryParse(text[Prefix.Length..].Trim(), out var name)
             ? $"{name}"
             : throw new KostoException(KostoError.StoreFailure, $"{path} is damaged.", "Delete it. The replica then takes a new name.");
     }
@@ -38,7 +41,10 @@ internal static class Replica
         }
     }
 
-    /// <summary>A new bucket must prove itself. One that the broker has run with need not, since its channels must be defended while the bucket is down.</summary>
+    /// <summary>
+    /// A new bucket must prove itself. One that the broker has run with need not, since its channels must be defended
+    /// while the bucket is down.
+    /// </summary>
     public static async Task<IBlobStore> OpenBlobsAsync(AsyncDisposableStack owned, string url, KostoHome home, PartyFolder folder, CancellationToken cancellation)
     {
         var spool = Path.Combine(folder.Root, "spool");

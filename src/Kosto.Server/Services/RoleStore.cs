@@ -14,7 +14,12 @@ internal sealed class RoleStore : IAsyncDisposable
 {
     private readonly FailoverRpc _rpc;
 
-    private RoleStore(PartyFolder folder, Party party, FailoverRpc rpc) => (Folder, Party, _rpc) = (folder, party, rpc);
+    private RoleStore(PartyFolder folder, Party party, FailoverRpc rpc)
+    {
+        Folder = folder;
+        Party = party;
+        _rpc = rpc;
+    }
 
     public PartyFolder Folder { get; }
 

@@ -6,7 +6,9 @@ using Kosto.Storage.Sqlite;
 
 namespace Kosto.Server.Services;
 
-/// <summary>Copies what a broker or a node needs to start again into a folder laid out as a home, while it runs.</summary>
+/// <summary>
+/// Copies what a broker or a node needs to start again into a folder laid out as a home, while it runs.
+/// </summary>
 internal sealed class ServiceBackup(KostoHome home, Role role, Profile profile)
 {
     /// <returns>The size of the copy.</returns>
@@ -42,7 +44,8 @@ internal sealed class ServiceBackup(KostoHome home, Role role, Profile profile)
     {
         var wallets = HomeWallets.Of(home);
         PartyFolder FolderIn(string folder) => new(folder, role, profile.Deployment(), wallets.AddressOf(profile.Wallet));
-        var (live, copy) = (FolderIn(home.Root), FolderIn(root));
+        var live = FolderIn(home.Root);
+        var copy = FolderIn(root);
         if (profile.Database is null)
         {
             if (!File.Exists(live.Store))
@@ -53,7 +56,8 @@ internal sealed class ServiceBackup(KostoHome home, Role role, Profile profile)
             await using var store = SqliteStore.Open(live.Store);
             await store.BackupAsync(copy.Store, cancellation);
 
-            // The copy's witness is ahead of its store, so wherever it is restored it knows that it may have missed signatures.
+            // The copy's witness is ahead of its store, so wherever it is restored it knows that it may have missed
+            // signatures.
             await new RollbackGuard(store, copy.Witness).AdvanceAsync(cancellation);
         }
 

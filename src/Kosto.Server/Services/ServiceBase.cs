@@ -10,7 +10,9 @@ using Microsoft.Extensions.Logging.Abstractions;
 
 namespace Kosto.Server.Services;
 
-/// <summary>What a broker and a node both stand on: a locked folder, and a store that is checked against its witness.</summary>
+/// <summary>
+/// What a broker and a node both stand on: a locked folder, and a store that is checked against its witness.
+/// </summary>
 internal sealed record ServiceBase(Party Party, PartyFolder Folder, EnclaveOptions Enclaves, ILogger Logger)
 {
     /// <summary>A backup that is younger than this when the service dies is noticed only through its peers.</summary>

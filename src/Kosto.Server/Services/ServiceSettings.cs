@@ -7,7 +7,9 @@ namespace Kosto.Server.Services;
 
 /// <summary>What a broker and a node both start from.</summary>
 /// <param name="Home">Holds its store, blobs and sealed keys.</param>
-/// <param name="Profile">Its chain. It is saved in the home folder, for the next start and for <c>kosto channel</c>.</param>
+/// <param name="Profile">
+/// Its chain. It is saved in the home folder, for the next start and for <c>kosto channel</c>.
+/// </param>
 /// <param name="Account">Its wallet, opened.</param>
 /// <param name="Logs">Where it reports.</param>
 internal sealed record ServiceSettings(KostoHome Home, Profile Profile, Account Account, ILoggerFactory Logs)

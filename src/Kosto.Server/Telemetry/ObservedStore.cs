@@ -6,8 +6,8 @@ using Kosto.Storage;
 namespace Kosto.Server.Telemetry;
 
 /// <summary>
-/// Tells <see cref="ServiceEvents"/> of the rows that this process has committed. A transaction's body may be undone or run
-/// again, so it can neither log nor count; and in this way each event is reported by one replica.
+/// Tells <see cref="ServiceEvents"/> of the rows that this process has committed. A transaction's body may be undone or
+/// run again, so it can neither log nor count; and in this way each event is reported by one replica.
 /// </summary>
 internal sealed class ObservedStore(IStore inner, ServiceEvents events) : IStore
 {

@@ -15,7 +15,9 @@ using Microsoft.Extensions.Logging;
 
 namespace Kosto.Server.Telemetry;
 
-/// <summary>What a change to the store means to an operator, as a line in the log and a count. Nothing here is a secret.</summary>
+/// <summary>
+/// What a change to the store means to an operator, as a line in the log and a count. Nothing here is a secret.
+/// </summary>
 internal sealed partial class ServiceEvents(Role role, Address account, ILogger logger)
 {
     public const string MeterName = "Kosto";
@@ -150,7 +152,9 @@ internal sealed partial class ServiceEvents(Role role, Address account, ILogger 
         }
     }
 
-    /// <summary>A client may cancel whenever it likes, so that is no warning. A node hears of it only as an order to stop.</summary>
+    /// <summary>
+    /// A client may cancel whenever it likes, so that is no warning. A node hears of it only as an order to stop.
+    /// </summary>
     private void ReportFailure(AttemptId attempt, Address node, Problem failure)
     {
         if (failure.Error == KostoError.Cancelled || (role == Role.Node && failure == AttemptRun.Stopped))

@@ -4,7 +4,9 @@ using Microsoft.AspNetCore.Connections;
 
 namespace Kosto.Server.Web;
 
-/// <summary>Keeps one address from taking every connection. One past its share is closed before its handshake.</summary>
+/// <summary>
+/// Keeps one address from taking every connection. One past its share is closed before its handshake.
+/// </summary>
 internal sealed class ConnectionGate(int perAddress)
 {
     private readonly Dictionary<string, int> _open = [];

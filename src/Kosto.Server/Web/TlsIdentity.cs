@@ -22,12 +22,16 @@ internal sealed partial class TlsIdentity
 
     public TlsIdentity(string chainPath, string keyPath, TimeProvider clock, ILogger logger)
     {
-        (_clock, _logger, _checkedAt) = (clock, logger, clock.GetTimestamp());
+        _clock = clock;
+        _logger = logger;
+        _checkedAt = clock.GetTimestamp();
         _files = (PemFile.Read(chainPath), PemFile.Read(keyPath));
         _context = Load(_files.Chain, _files.Key);
     }
 
-    /// <summary>The newest pair that was whole. A renewal writes two files, and between them they do not match.</summary>
+    /// <summary>
+    /// The newest pair that was whole. A renewal writes two files, and between them they do not match.
+    /// </summary>
     public SslStreamCertificateContext Current()
     {
         lock (_gate)
@@ -78,7 +82,9 @@ internal sealed partial class TlsIdentity
             var files = (Chain: PemFile.Read(_files.Chain.Path), Key: PemFile.Read(_files.Key.Path));
             if (files != _files)
             {
-                (_context, _files, _lastCause) = (Load(files.Chain, files.Key), files, null);
+                _context = Load(files.Chain, files.Key);
+                _files = files;
+                _lastCause = null;
                 LogRenewed(_logger, _context.TargetCertificate.NotAfter);
             }
         }

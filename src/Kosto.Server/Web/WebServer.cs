@@ -12,7 +12,9 @@ using Microsoft.Extensions.Hosting;
 
 namespace Kosto.Server.Web;
 
-/// <summary>A bare Kestrel that reads no configuration from the environment and leaves signals to the command line.</summary>
+/// <summary>
+/// A bare Kestrel that reads no configuration from the environment and leaves signals to the command line.
+/// </summary>
 internal static class WebServer
 {
     private const int MaxHeaderBytes = 16 << 10;
@@ -57,8 +59,10 @@ internal static class WebServer
     {
         kestrel.MaxConcurrentConnections = limits.Connections;
         kestrel.RequestHeadersTimeout = limits.HeadersTimeout;
-        (kestrel.MaxRequestHeadersTotalSize, kestrel.MaxRequestLineSize) = (MaxHeaderBytes, MaxRequestLineBytes);
-        (kestrel.MinRequestBodyDataRate, kestrel.MinResponseDataRate) = (SlowestTransfer, SlowestTransfer);
+        kestrel.MaxRequestHeadersTotalSize = MaxHeaderBytes;
+        kestrel.MaxRequestLineSize = MaxRequestLineBytes;
+        kestrel.MinRequestBodyDataRate = SlowestTransfer;
+        kestrel.MinResponseDataRate = SlowestTransfer;
     }
 
     private static void Guard(ListenOptions port, WebListener listener)

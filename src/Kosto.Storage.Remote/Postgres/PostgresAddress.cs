@@ -3,7 +3,9 @@ using Npgsql;
 
 namespace Kosto.Storage.Remote.Postgres;
 
-/// <summary>A database's URL, with the meaning that libpq gives it. A parameter that Kosto cannot honour is refused by name.</summary>
+/// <summary>
+/// A database's URL, with the meaning that libpq gives it. A parameter that Kosto cannot honour is refused by name.
+/// </summary>
 internal sealed class PostgresAddress
 {
     private const int DefaultConnectSeconds = 15;
@@ -37,7 +39,9 @@ internal sealed class PostgresAddress
             RequireScramOverTls(settings, parameters);
         }
 
-        (settings.Host, settings.Port, settings.SslMode) = (Servers[0].Host, Servers[0].Port, Tls.Mode);
+        settings.Host = Servers[0].Host;
+        settings.Port = Servers[0].Port;
+        settings.SslMode = Tls.Mode;
         ConnectionString = settings.ConnectionString;
         Name = Printable.Line($"the database {settings.Database} at {string.Join(',', Servers)}");
     }
@@ -46,7 +50,10 @@ internal sealed class PostgresAddress
 
     public PostgresTls Tls { get; }
 
-    /// <summary>The driver's settings for the first server, without the root certificate. <see cref="PostgresConnector"/> completes them for each server.</summary>
+    /// <summary>
+    /// The driver's settings for the first server, without the root certificate. <see cref="PostgresConnector"/>
+    /// completes them for each server.
+    /// </summary>
     public string ConnectionString { get; }
 
     /// <summary>For messages.</summary>
@@ -110,7 +117,10 @@ internal sealed class PostgresAddress
             : throw parameters.Invalid("require_auth", $"a list from {string.Join(", ", DriverAuthMethods.Keys)}, with ! before all or none");
     }
 
-    /// <summary>Only SCRAM binds a login to its channel, so a server that poses as the database must not get by with asking for less.</summary>
+    /// <summary>
+    /// Only SCRAM binds a login to its channel, so a server that poses as the database must not get by with asking for
+    /// less.
+    /// </summary>
     private void RequireScramOverTls(NpgsqlConnectionStringBuilder settings, PostgresParameters parameters)
     {
         var methods = parameters.List("require_auth");

@@ -5,7 +5,10 @@ using Npgsql;
 
 namespace Kosto.Storage.Remote.Postgres;
 
-/// <summary>Opens connections to whichever of a URL's servers takes writes. Reads go there too, since a standby may lack what was just signed.</summary>
+/// <summary>
+/// Opens connections to whichever of a URL's servers takes writes. Reads go there too, since a standby may lack what
+/// was just signed.
+/// </summary>
 internal sealed class PostgresConnector(PostgresAddress address) : IDisposable
 {
     private readonly NpgsqlDataSource[] _sources = [.. address.Servers.Select(server => CreateSource(address, server, address.Tls.DriverMode(server)))];
@@ -14,7 +17,9 @@ internal sealed class PostgresConnector(PostgresAddress address) : IDisposable
     private readonly NpgsqlDataSource[] _plainSources =
         address.Tls.Mode == SslMode.Prefer ? [.. address.Servers.Select(server => CreateSource(address, server, SslMode.Disable))] : [];
 
-    /// <summary>The server that answered last is tried first, so that a dead one does not delay every connection.</summary>
+    /// <summary>
+    /// The server that answered last is tried first, so that a dead one does not delay every connection.
+    /// </summary>
     private volatile int _current;
 
     /// <summary>Blocks this thread and needs no other, so that it works when the thread pool is busy.</summary>
@@ -36,7 +41,9 @@ internal sealed class PostgresConnector(PostgresAddress address) : IDisposable
         if (server.IsSocket)
         {
             settings.SslNegotiation = SslNegotiation.Postgres;
-            (settings.TcpKeepAlive, settings.TcpKeepAliveTime, settings.TcpKeepAliveInterval) = (false, 0, 0);
+            settings.TcpKeepAlive = false;
+            settings.TcpKeepAliveTime = 0;
+            settings.TcpKeepAliveInterval = 0;
         }
 
         return new NpgsqlSlimDataSourceBuilder(settings.ConnectionString)

@@ -5,7 +5,10 @@ using Npgsql;
 
 namespace Kosto.Storage.Remote.Postgres;
 
-/// <summary>What is said of a database that cannot be named or used. No error quotes a value from a refused URL, in case it is a password.</summary>
+/// <summary>
+/// What is said of a database that cannot be named or used. No error quotes a value from a refused URL, in case it is a
+/// password.
+/// </summary>
 internal static class PostgresErrors
 {
     public static KostoException InvalidAddress(string fault) => new(

@@ -3,7 +3,10 @@ namespace Kosto.Storage.Remote.Postgres;
 /// <summary>Brings a database to the current format. Tables that are not Kosto's may share it.</summary>
 internal static class PostgresFormat
 {
-    /// <summary>Step <c>n</c> turns format <c>n</c> into <c>n + 1</c>. Append a step, also for a changed row type; never edit one.</summary>
+    /// <summary>
+    /// Step <c>n</c> turns format <c>n</c> into <c>n + 1</c>. Append a step, also for a changed row type; never edit
+    /// one.
+    /// </summary>
     private static readonly string[][] Migrations =
     [
         [
@@ -19,10 +22,12 @@ internal static class PostgresFormat
             "CREATE INDEX kosto_records_by_rank ON kosto_records (tbl, grp, rank, key)",
         ],
 
-        // A waiting job is found by its arrival. From here on small blobs are records too, which an older release would not find.
+        // A waiting job is found by its arrival. From here on small blobs are records too, which an older release would
+        // not find.
         ["UPDATE kosto_records SET key = convert_from(json, 'UTF8')::json ->> 'arrival' WHERE tbl = 'waiting'"],
 
-        // No row changes. From here on rows hold prices, bonds and fetched orders, and a release that ignored them would lose money.
+        // No row changes. From here on rows hold prices, bonds and fetched orders, and a release that ignored them
+        // would lose money.
         [],
     ];
 

@@ -4,7 +4,10 @@ using Npgsql;
 
 namespace Kosto.Storage.Remote.Postgres;
 
-/// <summary>Hears the topics of other replicas. After a gap in which some may have been missed it raises <see cref="Notifications.Everything"/>.</summary>
+/// <summary>
+/// Hears the topics of other replicas. After a gap in which some may have been missed it raises
+/// <see cref="Notifications.Everything"/>.
+/// </summary>
 internal sealed class PostgresListener(PostgresConnector connector, string ownSender, TimeProvider time, Action<string> notify) : IAsyncDisposable
 {
     public const string Channel = "kosto";
@@ -54,7 +57,8 @@ internal sealed class PostgresListener(PostgresConnector connector, string ownSe
             }
             catch (Exception)
             {
-                // Whatever the fault, a listener that gave up would leave this replica deaf. Reads and writes report the outage.
+                // Whatever the fault, a listener that gave up would leave this replica deaf. Reads and writes report
+                // the outage.
                 connection?.Dispose();
                 connection = null;
                 retry.NoteFailure();

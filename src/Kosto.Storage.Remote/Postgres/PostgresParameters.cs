@@ -37,7 +37,9 @@ internal sealed class PostgresParameters
         ["ssl_min_protocol_version"] = "PGSSLMINPROTOCOLVERSION",
     };
 
-    /// <summary>These change which server is reached or trusted, so passing over one would be worse than refusing it.</summary>
+    /// <summary>
+    /// These change which server is reached or trusted, so passing over one would be worse than refusing it.
+    /// </summary>
     private static readonly string[] UnsupportedVariables = ["PGSSLCRL", "PGSSLCRLDIR", "PGREQUIREPEER"];
 
     private readonly Dictionary<string, string> _given;

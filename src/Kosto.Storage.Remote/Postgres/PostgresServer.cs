@@ -17,7 +17,9 @@ internal sealed record PostgresServer(string Name, string Host, int Port)
 
     public static IReadOnlyList<PostgresServer> ListOf(PostgresParameters parameters)
     {
-        var (names, addresses, ports) = (parameters.List("host"), parameters.List("hostaddr"), parameters.List("port"));
+        var names = parameters.List("host");
+        var addresses = parameters.List("hostaddr");
+        var ports = parameters.List("port");
         var count = Math.Max(1, Math.Max(names.Length, addresses.Length));
         if ((names.Length > 0 && addresses.Length > 0 && names.Length != addresses.Length) || !addresses.All(each => each == "" || IPAddress.TryParse(each, out _)))
         {

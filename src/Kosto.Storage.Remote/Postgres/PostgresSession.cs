@@ -6,12 +6,18 @@ using Npgsql;
 
 namespace Kosto.Storage.Remote.Postgres;
 
-/// <summary>Statements without a result are held back and travel with the next one that has one, so a transaction takes a round trip per read and two more.</summary>
+/// <summary>
+/// Statements without a result are held back and travel with the next one that has one, so a transaction takes a round
+/// trip per read and two more.
+/// </summary>
 internal sealed class PostgresSession : SqlSession
 {
     public const int LockWaitSeconds = 60;
 
-    /// <summary>The server ends a session that holds the write lock and is silent for this long, so a frozen or unplugged replica cannot stop the others.</summary>
+    /// <summary>
+    /// The server ends a session that holds the write lock and is silent for this long, so a frozen or unplugged
+    /// replica cannot stop the others.
+    /// </summary>
     private const int SilenceSeconds = 20;
 
     private const int MaxHeldBack = 256;
@@ -29,7 +35,8 @@ internal sealed class PostgresSession : SqlSession
     /// <param name="sender">Marks this store's notifications, so that its own listener can pass over them.</param>
     public PostgresSession(PostgresConnector connector, PostgresAddress address, string sender)
     {
-        (_address, _sender) = (address, sender);
+        _address = address;
+        _sender = sender;
         _connection = connector.Open();
         _batch = _connection.CreateBatch();
         Hold($"SET lock_timeout = '{LockWaitSeconds}s'");
@@ -44,7 +51,10 @@ internal sealed class PostgresSession : SqlSession
 
     public override bool IsBroken => _connection.State != ConnectionState.Open;
 
-    /// <summary>Under READ COMMITTED each later statement sees all that the lock's last holder wrote. A snapshot would date from before the wait.</summary>
+    /// <summary>
+    /// Under READ COMMITTED each later statement sees all that the lock's last holder wrote. A snapshot would date from
+    /// before the wait.
+    /// </summary>
     public void Lock()
     {
         Hold("BEGIN ISOLATION LEVEL READ COMMITTED");

@@ -3,8 +3,8 @@ using Kosto.Storage.Rows;
 namespace Kosto.Storage.Remote.Postgres;
 
 /// <summary>
-/// A store that broker replicas share. Writers take turns under one advisory lock, which makes transactions serializable
-/// without retries, and each replica commits all that it has queued in its turn.
+/// A store that broker replicas share. Writers take turns under one advisory lock, which makes transactions
+/// serializable without retries, and each replica commits all that it has queued in its turn.
 /// </summary>
 internal sealed class PostgresStore : IStore
 {
@@ -31,7 +31,9 @@ internal sealed class PostgresStore : IStore
 
     public event Action<string>? Notified;
 
-    /// <summary>Connects, and creates or migrates the tables. The password comes from PGPASSWORD or a passfile.</summary>
+    /// <summary>
+    /// Connects, and creates or migrates the tables. The password comes from PGPASSWORD or a passfile.
+    /// </summary>
     public static async Task<PostgresStore> OpenAsync(string url, TimeProvider? time = null, CancellationToken cancellation = default)
     {
         var store = new PostgresStore(PostgresAddress.Parse(url), time ?? TimeProvider.System);

@@ -8,8 +8,13 @@ using Npgsql;
 
 namespace Kosto.Storage.Remote.Postgres;
 
-/// <summary>What a URL asks of a server's TLS, by libpq's rules. The driver's own differ: it checks nothing under <c>require</c>, and gives no reason for a refusal.</summary>
-/// <param name="RootFile">The only authorities to trust. With it, every mode checks the certificate of a connection that uses TLS.</param>
+/// <summary>
+/// What a URL asks of a server's TLS, by libpq's rules. The driver's own differ: it checks nothing under
+/// <c>require</c>, and gives no reason for a refusal.
+/// </summary>
+/// <param name="RootFile">
+/// The only authorities to trust. With it, every mode checks the certificate of a connection that uses TLS.
+/// </param>
 internal sealed record PostgresTls(SslMode Mode, string? RootFile, bool RequiresTls13)
 {
     private const string SystemRoots = "system";
@@ -26,7 +31,8 @@ internal sealed record PostgresTls(SslMode Mode, string? RootFile, bool Requires
             "verify-ca" => SslMode.VerifyCA,
             "verify-full" => SslMode.VerifyFull,
 
-            // Whoever can pose as the database can make a broker sign anything, so a remote one must prove its name unless the URL says otherwise.
+            // Whoever can pose as the database can make a broker sign anything, so a remote one must prove its name
+            // unless the URL says otherwise.
             _ => allLocal && root != SystemRoots ? SslMode.Prefer : SslMode.VerifyFull,
         };
 
@@ -47,7 +53,9 @@ internal sealed record PostgresTls(SslMode Mode, string? RootFile, bool Requires
         return new PostgresTls(mode, usesRoot ? root : null, oldest == "TLSv1.3");
     }
 
-    /// <summary>The mode to give the driver. None of these checks a certificate, which is left to <see cref="Configure"/>.</summary>
+    /// <summary>
+    /// The mode to give the driver. None of these checks a certificate, which is left to <see cref="Configure"/>.
+    /// </summary>
     public SslMode DriverMode(PostgresServer server) => Mode switch
     {
         _ when server.IsSocket => SslMode.Disable,

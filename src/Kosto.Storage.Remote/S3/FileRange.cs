@@ -2,7 +2,10 @@ using Microsoft.Win32.SafeHandles;
 
 namespace Kosto.Storage.Remote.S3;
 
-/// <summary>Part of an open file, with a position of its own, so that several parts can be read at once. Disposing it leaves the file open.</summary>
+/// <summary>
+/// Part of an open file, with a position of its own, so that several parts can be read at once. Disposing it leaves the
+/// file open.
+/// </summary>
 internal sealed class FileRange(SafeFileHandle file, long start, long length) : Stream
 {
     public override bool CanRead => true;

@@ -1,6 +1,9 @@
 namespace Kosto.Storage.Remote.S3;
 
-/// <summary>Where blobs are kept, from <c>https://HOST[:PORT]/BUCKET[/PREFIX]</c> or, for Amazon's own service, <c>s3://BUCKET[/PREFIX]</c>.</summary>
+/// <summary>
+/// Where blobs are kept, from <c>https://HOST[:PORT]/BUCKET[/PREFIX]</c> or, for Amazon's own service,
+/// <c>s3://BUCKET[/PREFIX]</c>.
+/// </summary>
 /// <param name="Prefix">Empty, or ends with a slash.</param>
 internal sealed record S3Address(Uri Endpoint, string Bucket, string Prefix, string Region)
 {

@@ -8,23 +8,35 @@ using Kosto.Storage.BlobStores;
 
 namespace Kosto.Storage.Remote.S3;
 
-/// <summary>Blobs in an S3-compatible bucket. Each is spooled to a local file first, because its name is its hash and must be right before any replica sees it.</summary>
+/// <summary>
+/// Blobs in an S3-compatible bucket. Each is spooled to a local file first, because its name is its hash and must be
+/// right before any replica sees it.
+/// </summary>
 internal sealed class S3BlobStore : IBlobStore, IDisposable
 {
     /// <summary>For the answer to anything but an upload or a deletion.</summary>
     private static readonly TimeSpan AnswerTimeout = TimeSpan.FromMinutes(2);
 
-    /// <summary>A broker deletes blobs between two looks at the chain, which a silent bucket must not hold up.</summary>
+    /// <summary>
+    /// A broker deletes blobs between two looks at the chain, which a silent bucket must not hold up.
+    /// </summary>
     private static readonly TimeSpan DeleteTimeout = TimeSpan.FromSeconds(20);
 
     private readonly S3Address _address;
     private readonly Spool _spool;
     private readonly AmazonS3Client _client;
 
-    private S3BlobStore(S3Address address, Spool spool, AmazonS3Client client) => (_address, _spool, _client) = (address, spool, client);
+    private S3BlobStore(S3Address address, Spool spool, AmazonS3Client client)
+    {
+        _address = address;
+        _spool = spool;
+        _client = client;
+    }
 
     /// <summary>Asks nothing of the bucket yet.</summary>
-    /// <param name="environment">Where the keys and the region are read from: the process's variables by default.</param>
+    /// <param name="environment">
+    /// Where the keys and the region are read from: the process's variables by default.
+    /// </param>
     public static S3BlobStore Create(string url, string spoolFolder, Func<string, string?>? environment = null)
     {
         environment ??= Environment.GetEnvironmentVariable;
@@ -32,7 +44,9 @@ internal sealed class S3BlobStore : IBlobStore, IDisposable
         return new S3BlobStore(address, new Spool(spoolFolder, TimeProvider.System), S3Connection.Create(address, environment));
     }
 
-    /// <summary>Proves that the bucket can be listed, without which S3 reports a missing blob as a forbidden one.</summary>
+    /// <summary>
+    /// Proves that the bucket can be listed, without which S3 reports a missing blob as a forbidden one.
+    /// </summary>
     public static async Task<S3BlobStore> ConnectAsync(string url, string spoolFolder, Func<string, string?>? environment = null, CancellationToken cancellation = default)
     {
         var store = Create(url, spoolFolder, environment);

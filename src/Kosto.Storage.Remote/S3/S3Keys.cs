@@ -3,7 +3,10 @@ using Kosto.Core.Text;
 
 namespace Kosto.Storage.Remote.S3;
 
-/// <summary>The bucket's keys, from the environment or from a file. The file is read for each request, so keys that expire can be renewed without a restart.</summary>
+/// <summary>
+/// The bucket's keys, from the environment or from a file. The file is read for each request, so keys that expire can
+/// be renewed without a restart.
+/// </summary>
 internal sealed class S3Keys : AWSCredentials
 {
     public const string FileVariable = "KOSTO_BLOB_KEYS_FILE";

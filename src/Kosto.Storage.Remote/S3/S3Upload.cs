@@ -32,7 +32,8 @@ internal sealed class S3Upload(IAmazonS3 client, string bucket, string key, File
             var partBytes = Math.Max(PartBytes, (file.Length / MaxParts) + 1);
             var parts = new PartETag[(file.Length + partBytes - 1) / partBytes];
             file.Flush();
-            var (handle, length) = (file.SafeFileHandle, file.Length);
+            var handle = file.SafeFileHandle;
+            var length = file.Length;
             var limits = new ParallelOptions { MaxDegreeOfParallelism = PartsAtOnce, CancellationToken = cancellation };
             await Parallel.ForAsync(0, parts.Length, limits, async (index, stop) =>
             {

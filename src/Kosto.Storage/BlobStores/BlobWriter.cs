@@ -12,7 +12,12 @@ internal sealed class BlobWriter : Stream
     private long _bytes;
     private KostoException? _fault;
 
-    private BlobWriter(Stream destination, IncrementalHash hash, BlobRef? expected) => (_destination, _hash, _expected) = (destination, hash, expected);
+    private BlobWriter(Stream destination, IncrementalHash hash, BlobRef? expected)
+    {
+        _destination = destination;
+        _hash = hash;
+        _expected = expected;
+    }
 
     public override bool CanRead => false;
 
@@ -28,7 +33,10 @@ internal sealed class BlobWriter : Stream
         set => throw new NotSupportedException();
     }
 
-    /// <summary>Lets <paramref name="write"/> fill the destination, and names what it wrote. Stops at the first byte past <paramref name="expected"/>.</summary>
+    /// <summary>
+    /// Lets <paramref name="write"/> fill the destination, and names what it wrote. Stops at the first byte past
+    /// <paramref name="expected"/>.
+    /// </summary>
     public static async Task<BlobRef> FillAsync(Stream destination, Func<Stream, Task> write, BlobRef? expected, CancellationToken cancellation)
     {
         cancellation.ThrowIfCancellationRequested();

@@ -3,7 +3,10 @@ using Kosto.Core.Text;
 
 namespace Kosto.Storage.BlobStores;
 
-/// <summary>Knows whether a blob store works, from the calls that pass through it and from a small blob that it writes, reads and deletes when asked.</summary>
+/// <summary>
+/// Knows whether a blob store works, from the calls that pass through it and from a small blob that it writes, reads
+/// and deletes when asked.
+/// </summary>
 internal sealed class MonitoredBlobStore(IBlobStore inner, TimeProvider clock) : IBlobStore
 {
     /// <summary>A finding stands for this long, which bounds what frequent health checks cost in a bucket.</summary>

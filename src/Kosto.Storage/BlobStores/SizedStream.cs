@@ -2,7 +2,10 @@ using Kosto.Core.Crypto;
 
 namespace Kosto.Storage.BlobStores;
 
-/// <summary>A blob that cannot seek but whose length is known. A download that states its length cannot be taken for whole when it is cut short.</summary>
+/// <summary>
+/// A blob that cannot seek but whose length is known. A download that states its length cannot be taken for whole when
+/// it is cut short.
+/// </summary>
 internal sealed class SizedStream(Stream inner, long length) : ForwardStream
 {
     public override bool CanRead => true;

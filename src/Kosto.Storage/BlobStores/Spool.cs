@@ -2,7 +2,9 @@ using Kosto.Storage.Files;
 
 namespace Kosto.Storage.BlobStores;
 
-/// <summary>A folder for blobs that are still arriving. It clears away those of killed processes, at start and as it is used.</summary>
+/// <summary>
+/// A folder for blobs that are still arriving. It clears away those of killed processes, at start and as it is used.
+/// </summary>
 internal sealed class Spool
 {
     private static readonly TimeSpan SweepInterval = TimeSpan.FromMinutes(10);
@@ -13,7 +15,8 @@ internal sealed class Spool
 
     public Spool(string folder, TimeProvider time)
     {
-        (_folder, _time) = (folder, time);
+        _folder = folder;
+        _time = time;
         OwnerOnly.CreateFolder(folder);
         Sweep();
     }

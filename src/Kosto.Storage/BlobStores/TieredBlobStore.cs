@@ -3,8 +3,8 @@ using Kosto.Core.Jobs;
 namespace Kosto.Storage.BlobStores;
 
 /// <summary>
-/// Keeps small blobs as records, where they share a commit. As a file each would cost two syncs of its own, and in a bucket
-/// three requests.
+/// Keeps small blobs as records, where they share a commit. As a file each would cost two syncs of its own, and in a
+/// bucket three requests.
 /// </summary>
 /// <param name="records">For blobs that are known to be small before they arrive.</param>
 /// <param name="large">For all others.</param>

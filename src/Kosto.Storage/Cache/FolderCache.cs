@@ -3,8 +3,9 @@ using Kosto.Core.Cache;
 namespace Kosto.Storage.Cache;
 
 /// <summary>
-/// Opaque entries in a folder of bounded size, from which the least recently used go first. Processes share it without a lock,
-/// because an entry appears by an atomic rename. A cache only saves time, so a disk that fails makes a miss and never an error.
+/// Opaque entries in a folder of bounded size, from which the least recently used go first. Processes share it without
+/// a lock, because an entry appears by an atomic rename. A cache only saves time, so a disk that fails makes a miss and
+/// never an error.
 /// </summary>
 internal sealed class FolderCache(string folder, long maxBytes, TimeProvider time) : ICodeCache
 {

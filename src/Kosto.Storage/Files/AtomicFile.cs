@@ -1,6 +1,9 @@
 namespace Kosto.Storage.Files;
 
-/// <summary>Small owner-only files that are durable on return, and after a crash hold all of the old content or all of the new. Folders are made as needed.</summary>
+/// <summary>
+/// Small owner-only files that are durable on return, and after a crash hold all of the old content or all of the new.
+/// Folders are made as needed.
+/// </summary>
 internal static class AtomicFile
 {
     public static void Write(string path, ReadOnlySpan<byte> content)

@@ -3,7 +3,10 @@ using Kosto.Core.Text;
 
 namespace Kosto.Storage.Files;
 
-/// <summary>Keeps two servers off one home folder. The system releases it however the process ends, and children do not inherit it.</summary>
+/// <summary>
+/// Keeps two servers off one home folder. The system releases it however the process ends, and children do not inherit
+/// it.
+/// </summary>
 internal sealed class HomeLock : IDisposable
 {
     private const string LockFile = "lock";

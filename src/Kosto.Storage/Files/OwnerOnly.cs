@@ -1,6 +1,8 @@
 namespace Kosto.Storage.Files;
 
-/// <summary>Creates files and folders that no other user can read. On Windows they inherit their folder's access list.</summary>
+/// <summary>
+/// Creates files and folders that no other user can read. On Windows they inherit their folder's access list.
+/// </summary>
 internal static class OwnerOnly
 {
     private const UnixFileMode ReadWrite = UnixFileMode.UserRead | UnixFileMode.UserWrite;

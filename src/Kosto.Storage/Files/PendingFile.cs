@@ -1,11 +1,15 @@
 namespace Kosto.Storage.Files;
 
-/// <summary>A file under a temporary name. It gets its real one only once it is whole and on disk, and is otherwise deleted.</summary>
+/// <summary>
+/// A file under a temporary name. It gets its real one only once it is whole and on disk, and is otherwise deleted.
+/// </summary>
 internal sealed class PendingFile : IDisposable
 {
     private const string Prefix = ".kosto-pending-";
 
-    /// <summary>A writer's lock protects its file, except for the moments between creating and locking, and closing and naming.</summary>
+    /// <summary>
+    /// A writer's lock protects its file, except for the moments between creating and locking, and closing and naming.
+    /// </summary>
     private static readonly TimeSpan AbandonedAfter = TimeSpan.FromMinutes(10);
 
     public PendingFile(string folder)
@@ -46,7 +50,9 @@ internal sealed class PendingFile : IDisposable
         Posix.SyncFolder(FolderOf(destination));
     });
 
-    /// <summary>Names the file durably, unless the name is taken. Of several processes that try at once, one succeeds.</summary>
+    /// <summary>
+    /// Names the file durably, unless the name is taken. Of several processes that try at once, one succeeds.
+    /// </summary>
     public bool TryPublishNew(string destination) => StoreErrors.Guard(destination, () =>
     {
         Sync();

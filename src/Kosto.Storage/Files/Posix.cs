@@ -4,7 +4,9 @@ using System.Text;
 
 namespace Kosto.Storage.Files;
 
-/// <summary>The two things that durable files need and .NET lacks: syncing a folder, and naming a file only if the name is free.</summary>
+/// <summary>
+/// The two things that durable files need and .NET lacks: syncing a folder, and naming a file only if the name is free.
+/// </summary>
 internal static class Posix
 {
     private const int Interrupted = 4;
@@ -42,7 +44,10 @@ internal static class Posix
         }
     }
 
-    /// <summary>Fails if the name is taken, atomically, which <see cref="File.Move(string, string)"/> does not; also where there are no hard links.</summary>
+    /// <summary>
+    /// Fails if the name is taken, atomically, which <see cref="File.Move(string, string)"/> does not; also where there
+    /// are no hard links.
+    /// </summary>
     public static bool TryLink(string existing, string name) => !OperatingSystem.IsWindows() && Link(Terminated(existing), Terminated(name)) == 0;
 
     private static byte[] Terminated(string path) => Encoding.UTF8.GetBytes(path + '\0');

@@ -4,7 +4,9 @@ using Kosto.Storage.Rows;
 
 namespace Kosto.Storage.Memory;
 
-/// <summary>One body's view of a <see cref="MemoryStore"/>. It writes in place and remembers how to undo that.</summary>
+/// <summary>
+/// One body's view of a <see cref="MemoryStore"/>. It writes in place and remembers how to undo that.
+/// </summary>
 internal sealed class MemoryScope(Dictionary<string, RowIndex<MemoryRow>> tables, bool roundTrip) : IWriter
 {
     private readonly Stack<(RowIndex<MemoryRow> Table, string Key, MemoryRow? Row)> _replaced = new();

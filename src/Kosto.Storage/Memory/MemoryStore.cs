@@ -6,7 +6,9 @@ namespace Kosto.Storage.Memory;
 /// A store for tests and the simulator: every task is complete when it is returned, so a seeded run replays exactly.
 /// Disposal keeps the rows and the store usable, so that a restarted party can be given the same one.
 /// </summary>
-/// <param name="roundTrip">Passes each row through JSON, which is slower and shows a type that would not survive a restart.</param>
+/// <param name="roundTrip">
+/// Passes each row through JSON, which is slower and shows a type that would not survive a restart.
+/// </param>
 internal sealed class MemoryStore(bool roundTrip = false) : IStore
 {
     private readonly Dictionary<string, RowIndex<MemoryRow>> _tables = [];

@@ -3,7 +3,10 @@ using Kosto.Core.Enclaves;
 
 namespace Kosto.Storage.Rows;
 
-/// <summary>The one thread that writes. Bodies that queue up while it waits for the disk share the next transaction and its fsync.</summary>
+/// <summary>
+/// The one thread that writes. Bodies that queue up while it waits for the disk share the next transaction and its
+/// fsync.
+/// </summary>
 /// <param name="connect">Opens a connection: at first, and again after a failure.</param>
 /// <param name="describe">Turns the database's exception into the one that callers get.</param>
 internal sealed class GroupCommitter(Func<SqlSession> connect, RowCodec codec, Func<Exception, Exception> describe, Action<string> notify) : IAsyncDisposable

@@ -1,13 +1,18 @@
 namespace Kosto.Storage.Rows;
 
-/// <summary>A body that waits for its turn. It can be cancelled only until it starts, so a cancelled write never happened.</summary>
+/// <summary>
+/// A body that waits for its turn. It can be cancelled only until it starts, so a cancelled write never happened.
+/// </summary>
 internal abstract class QueuedWrite
 {
     private int _claimed;
 
     public abstract void Run(SqlScope scope);
 
-    /// <summary>Hands over the body's result or exception, which may rest on other writes of its batch and so waits for the commit.</summary>
+    /// <summary>
+    /// Hands over the body's result or exception, which may rest on other writes of its batch and so waits for the
+    /// commit.
+    /// </summary>
     public abstract void Complete();
 
     public abstract void Fail(Exception error);

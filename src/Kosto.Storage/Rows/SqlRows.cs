@@ -4,8 +4,8 @@ using System.Runtime.ExceptionServices;
 namespace Kosto.Storage.Rows;
 
 /// <summary>
-/// The rows of one open transaction. Its bodies mostly want the same few, so each is read once, and written once, at the commit.
-/// Nobody else can change them meanwhile.
+/// The rows of one open transaction. Its bodies mostly want the same few, so each is read once, and written once, at
+/// the commit. Nobody else can change them meanwhile.
 /// </summary>
 internal sealed class SqlRows(SqlSession session, RowCodec codec)
 {

@@ -1,6 +1,8 @@
 namespace Kosto.Storage.Rows;
 
-/// <summary>One connection to an SQL back end, used by one thread at a time: the part of a store that differs between databases.</summary>
+/// <summary>
+/// One connection to an SQL back end, used by one thread at a time: the part of a store that differs between databases.
+/// </summary>
 internal abstract class SqlSession : IDisposable
 {
     /// <summary>Whether the connection to a server was lost.</summary>
@@ -16,7 +18,9 @@ internal abstract class SqlSession : IDisposable
     /// <summary>Commits durably, and tells any replicas of the topics.</summary>
     public abstract void Commit(IReadOnlyCollection<string> topics);
 
-    /// <summary>If the stored bytes equal <paramref name="likely"/>, that array may stand for them, which saves a copy.</summary>
+    /// <summary>
+    /// If the stored bytes equal <paramref name="likely"/>, that array may stand for them, which saves a copy.
+    /// </summary>
     public abstract byte[]? Find(string table, string key, byte[]? likely);
 
     public abstract string? GroupOf(string table, string key);

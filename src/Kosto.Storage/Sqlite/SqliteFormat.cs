@@ -8,7 +8,10 @@ internal static class SqliteFormat
     /// <summary>"KOST", in the header field that SQLite keeps for this.</summary>
     private const long ApplicationId = 0x4B4F5354;
 
-    /// <summary>Step <c>n</c> turns format <c>n</c> into <c>n + 1</c>. Append a step, also for a changed row type; never edit one.</summary>
+    /// <summary>
+    /// Step <c>n</c> turns format <c>n</c> into <c>n + 1</c>. Append a step, also for a changed row type; never edit
+    /// one.
+    /// </summary>
     private static readonly string[] Migrations =
     [
         """
@@ -16,10 +19,12 @@ internal static class SqliteFormat
         CREATE INDEX records_by_rank ON records (tbl, grp, rank, key);
         """,
 
-        // A waiting job is found by its arrival. From here on small blobs are records too, which an older release would not find.
+        // A waiting job is found by its arrival. From here on small blobs are records too, which an older release would
+        // not find.
         "UPDATE records SET key = CAST(json_extract(CAST(json AS TEXT), '$.arrival') AS TEXT) WHERE tbl = 'waiting'",
 
-        // No row changes. From here on rows hold prices, bonds and fetched orders, and a release that ignored them would lose money.
+        // No row changes. From here on rows hold prices, bonds and fetched orders, and a release that ignored them
+        // would lose money.
         "SELECT 1",
     ];
 
@@ -65,7 +70,8 @@ internal static class SqliteFormat
 
     private static long Recognise(SqliteSession session, string path)
     {
-        var (id, version) = (session.Number("PRAGMA application_id"), session.Number("PRAGMA user_version"));
+        var id = session.Number("PRAGMA application_id");
+        var version = session.Number("PRAGMA user_version");
         var isNew = id == 0 && version == 0 && session.Number("SELECT count(*) FROM sqlite_schema") == 0;
         if (!isNew && (id != ApplicationId || version < 1))
         {

@@ -13,10 +13,14 @@ internal sealed class SqliteSession : SqlSession
     /// <summary>SQLite's first three pauses between tries for a lock: 1, 2 and 5 ms.</summary>
     private const int ShortPausesMs = 8;
 
-    /// <summary>Keys are hashes, so writes fall all over the indexes, which the default of 2 MiB soon fails to hold.</summary>
+    /// <summary>
+    /// Keys are hashes, so writes fall all over the indexes, which the default of 2 MiB soon fails to hold.
+    /// </summary>
     private const int CacheKib = 16 << 10;
 
-    /// <summary>Just under the log's limit. A checkpoint copies each page once, however often it was written since the last.</summary>
+    /// <summary>
+    /// Just under the log's limit. A checkpoint copies each page once, however often it was written since the last.
+    /// </summary>
     private const int CheckpointPages = 3500;
 
     private const string Range = "SELECT key, rank, json FROM records WHERE tbl = ?1 AND grp = ?2 AND rank BETWEEN ?3 AND ?4";
@@ -47,7 +51,8 @@ internal sealed class SqliteSession : SqlSession
 
     public override void BeginWrite()
     {
-        // SQLite's pauses grow to 100 ms, so whoever has waited longest would try least often, and starve behind a busy writer.
+        // SQLite's pauses grow to 100 ms, so whoever has waited longest would try least often, and starve behind a busy
+        // writer.
         WaitForLocks(ShortPausesMs);
         var start = Stopwatch.GetTimestamp();
         int status;
@@ -86,8 +91,11 @@ internal sealed class SqliteSession : SqlSession
 
     public override byte[]? Find(string table, string key, byte[]? likely) =>
         Statement("SELECT json FROM records WHERE tbl = ?1 AND key = ?2")
-            .Query(row => sqlite3_column_blob(row, 0) is var json && likely is not null && json.SequenceEqual(likely) ? likely : json.ToArray(), table, key)
+            .Query(row => CopyUnlessEqual(sqlite3_column_blob(row, 0), likely), table, key)
             .FirstOrDefault();
+
+    private static byte[] CopyUnlessEqual(ReadOnlySpan<byte> json, byte[]? likely) =>
+        likely is not null && json.SequenceEqual(likely) ? likely : json.ToArray();
 
     public override string? GroupOf(string table, string key) =>
         Statement("SELECT grp FROM records WHERE tbl = ?1 AND key = ?2").Query(static row => sqlite3_column_text(row, 0).utf8_to_string(), table, key).FirstOrDefault();
@@ -101,7 +109,8 @@ internal sealed class SqliteSession : SqlSession
 
     public override void Put(RowPlace place, byte[] json)
     {
-        // Setting an indexed column rewrites its index, even to the same value. Pages whose bytes stay the same are not written.
+        // Setting an indexed column rewrites its index, even to the same value. Pages whose bytes stay the same are not
+        // written.
         ReadOnlySpan<object> row = [place.Table, place.Key, place.Group, place.Rank, json];
         if (Statement("UPDATE records SET json = ?5 WHERE tbl = ?1 AND key = ?2 AND grp = ?3 AND rank = ?4").Execute(row) == 0)
         {
@@ -123,7 +132,10 @@ internal sealed class SqliteSession : SqlSession
 
     private void WaitForLocks(int milliseconds) => _ = sqlite3_busy_timeout(_connection.Handle, milliseconds);
 
-    /// <summary>For what is run seldom. It tries again where SQLite reports a lock without waiting for it, as when the journal mode changes.</summary>
+    /// <summary>
+    /// For what is run seldom. It tries again where SQLite reports a lock without waiting for it, as when the journal
+    /// mode changes.
+    /// </summary>
     private SqliteCommand Command(string sql, string? argument) => new(sql, _connection) { Parameters = { new SqliteParameter("$1", argument ?? "") } };
 
     private SqliteStatement Statement(string sql) => _prepared.TryGetValue(sql, out var statement) ? statement : _prepared[sql] = new(_connection, sql);

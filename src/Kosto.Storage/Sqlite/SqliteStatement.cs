@@ -6,7 +6,9 @@ using static SQLitePCL.raw;
 
 namespace Kosto.Storage.Sqlite;
 
-/// <summary>A prepared statement that runs for every row. An ADO.NET command around one costs more than SQLite's own work.</summary>
+/// <summary>
+/// A prepared statement that runs for every row. An ADO.NET command around one costs more than SQLite's own work.
+/// </summary>
 internal sealed class SqliteStatement : IDisposable
 {
     private readonly sqlite3? _database;

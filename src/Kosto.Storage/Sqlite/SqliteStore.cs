@@ -6,7 +6,9 @@ using static SQLitePCL.raw;
 
 namespace Kosto.Storage.Sqlite;
 
-/// <summary>A store in one file, which any number of processes on a machine may share. It notifies only its own subscribers.</summary>
+/// <summary>
+/// A store in one file, which any number of processes on a machine may share. It notifies only its own subscribers.
+/// </summary>
 internal sealed class SqliteStore : IStore
 {
     private static readonly Lock Creating = new();
@@ -84,7 +86,8 @@ internal sealed class SqliteStore : IStore
     /// <summary>SQLite gives its log and index the file's own mode.</summary>
     private static void CreateIfMissing(string path)
     {
-        // Closing any handle of a file drops all of the process's POSIX locks on it, so no connection may be opened meanwhile.
+        // Closing any handle of a file drops all of the process's POSIX locks on it, so no connection may be opened
+        // meanwhile.
         lock (Creating)
         {
             if (!File.Exists(path))
@@ -94,7 +97,10 @@ internal sealed class SqliteStore : IStore
         }
     }
 
-    /// <summary>Recovery accepts a commit that a killed process wrote and had not yet synced. It must be durable before anyone acts on it.</summary>
+    /// <summary>
+    /// Recovery accepts a commit that a killed process wrote and had not yet synced. It must be durable before anyone
+    /// acts on it.
+    /// </summary>
     private static void SyncLog(string log) => StoreErrors.Guard(log, () =>
     {
         if (new FileInfo(log) is { Exists: true, Length: > 0 })

@@ -46,7 +46,7 @@ public sealed class CommandLineTests : IDisposable
         using var stderr = new MemoryStream();
         using var stdin = new WatchedStdin(new SlowStream(() => time.Advance(TimeSpan.FromSeconds(seconds))), new Terminal(Stream.Null, stderr, () => null), time);
         Assert.Equal(-1, stdin.ReadByte());
-        time.Advance(WatchedStdin.Patience);
+        time.Advance(WatchedStdin.NoticeDelay);
         Assert.Equal(label, Encoding.UTF8.GetString(stderr.ToArray()).Split(':')[0]);
     }
 

@@ -15,11 +15,11 @@ public sealed class WaitingNoticeTests
 
         notice.Set("a moment");
         notice.Set("the queue holds 3");
-        time.Advance(WaitingNotice.Patience);
+        time.Advance(WaitingNotice.NoticeDelay);
         notice.Set("the queue holds 2");
         time.Advance(WaitingNotice.Reminder);
         notice.Set("\e[2J");
-        time.Advance(WaitingNotice.Patience);
+        time.Advance(WaitingNotice.NoticeDelay);
         notice.Set(null);
         time.Advance(WaitingNotice.Reminder);
 
