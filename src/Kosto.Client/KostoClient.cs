@@ -30,7 +30,10 @@ public sealed class KostoClient : IAsyncDisposable
             var home = options?.Home is { } path ? new KostoHome(path) : KostoHome.FromEnvironment();
             if (options is { Broker: not null, Node: not null })
             {
-                throw new KostoException(KostoError.InvalidInput, "The options name both a broker and a node.", "Set one of Broker and Node.");
+                throw new KostoException(
+                    KostoError.InvalidInput,
+                    "The options name both a broker and a node.",
+                    "Set one of Broker and Node.");
             }
 
             var profile = WithOptions(Profile.Read(home), options);
@@ -47,7 +50,11 @@ public sealed class KostoClient : IAsyncDisposable
     /// <param name="cancellationToken">
     /// Stops the waiting. A job that was submitted runs on: collect or cancel it by its id.
     /// </param>
-    public async Task<JobResult> RunAsync(JobRequest request, JobOutput output, IProgress<JobProgress>? progress = null, CancellationToken cancellationToken = default)
+    public async Task<JobResult> RunAsync(
+        JobRequest request,
+        JobOutput output,
+        IProgress<JobProgress>? progress = null,
+        CancellationToken cancellationToken = default)
     {
         ArgumentNullException.ThrowIfNull(request);
         ArgumentNullException.ThrowIfNull(output);
@@ -61,10 +68,15 @@ public sealed class KostoClient : IAsyncDisposable
     /// <param name="request">The job. Set <see cref="JobRequest.ReturnFiles"/> to collect files later.</param>
     /// <param name="progress">Told of each stage, on any thread.</param>
     /// <param name="cancellationToken">Stops the submission.</param>
-    public Task<JobId> SubmitAsync(JobRequest request, IProgress<JobProgress>? progress = null, CancellationToken cancellationToken = default)
+    public Task<JobId> SubmitAsync(
+        JobRequest request, IProgress<JobProgress>? progress = null, CancellationToken cancellationToken = default)
     {
         ArgumentNullException.ThrowIfNull(request);
-        return Task.Run(async () => await SubmitAsync(request, await PlanAsync(request, cancellationToken), null, progress, cancellationToken), cancellationToken);
+        return Task.Run(
+            async () =>
+                await SubmitAsync(
+                    request, await PlanAsync(request, cancellationToken), null, progress, cancellationToken),
+            cancellationToken);
     }
 
     /// <summary>
@@ -75,7 +87,11 @@ public sealed class KostoClient : IAsyncDisposable
     /// <param name="output">Where its output goes.</param>
     /// <param name="progress">Told of each stage, on any thread.</param>
     /// <param name="cancellationToken">Stops the waiting. The job runs on.</param>
-    public Task<JobResult> CollectAsync(JobId job, JobOutput output, IProgress<JobProgress>? progress = null, CancellationToken cancellationToken = default)
+    public Task<JobResult> CollectAsync(
+        JobId job,
+        JobOutput output,
+        IProgress<JobProgress>? progress = null,
+        CancellationToken cancellationToken = default)
     {
         ArgumentNullException.ThrowIfNull(output);
         return Task.Run(
@@ -89,7 +105,8 @@ public sealed class KostoClient : IAsyncDisposable
                     Session.Party, Session.Results, paidFor, output, cancellationToken);
                 var settled = await collector.SettleAsync(cancellationToken);
                 result = result with { Bill = settled.Bill() };
-                progress?.Report(new JobProgress(JobStage.Delivered) { JobId = job, Units = result.Units, Tee = result.Tee });
+                progress?.Report(
+                    new JobProgress(JobStage.Delivered) { JobId = job, Units = result.Units, Tee = result.Tee });
                 return result;
             },
             cancellationToken);
@@ -132,7 +149,8 @@ public sealed class KostoClient : IAsyncDisposable
     internal Task<PlannedJob> PlanAsync(JobRequest request, CancellationToken cancellation) =>
         new JobPlanner(Session, _brokers).PlanAsync(request, Session.Profile.Brokers, cancellation);
 
-    internal Task<T> WithFirstBrokerAsync<T>(Func<BrokerLink, MarketInfo, Task<T>> use, CancellationToken cancellation) =>
+    internal Task<T> WithFirstBrokerAsync<T>(
+        Func<BrokerLink, MarketInfo, Task<T>> use, CancellationToken cancellation) =>
         _brokers.FirstAsync(Session.Profile.Brokers, (link, market, _) => use(link, market), cancellation);
 
     internal Task<JobId> SubmitAsync(

@@ -21,7 +21,10 @@ internal sealed class KostoHome(string path)
 
         return Environment.GetFolderPath(Environment.SpecialFolder.UserProfile, Environment.SpecialFolderOption.DoNotVerify) is { Length: > 0 } home
             ? new KostoHome(Path.Combine(home, ".kosto"))
-            : throw new KostoException(KostoError.NotFound, "This user has no home folder to keep Kosto's state in.", $"Set {Variable} to a folder.");
+            : throw new KostoException(
+                KostoError.NotFound,
+                "This user has no home folder to keep Kosto's state in.",
+                $"Set {Variable} to a folder.");
     }
 
     /// <summary>The path of a folder inside it, or of itself. What is missing is created for its owner alone.</summary>
@@ -39,7 +42,8 @@ internal sealed class KostoHome(string path)
         }
         catch (KostoException error)
         {
-            throw new KostoException(error.Error, error.Message, $"Set {Variable} to a folder that you may write.", error);
+            throw new KostoException(
+                error.Error, error.Message, $"Set {Variable} to a folder that you may write.", error);
         }
     }
 }

@@ -104,9 +104,13 @@ internal sealed record Profile
         "Add --dev to try a private market, start a lasting one with `kosto dev`, or join one with `kosto setup client`. If the home folder was lost, use `kosto channel recover`.");
 
     public static Uri ParseUrl(string text) =>
-        Uri.TryCreate(text.Trim(), UriKind.Absolute, out var url) && url.Scheme is "http" or "https" && url.UserInfo.Length == 0
+        Uri.TryCreate(text.Trim(), UriKind.Absolute, out var url) && url.Scheme is "http" or "https"
+            && url.UserInfo.Length == 0
             ? url
-            : throw new KostoException(KostoError.InvalidInput, $"'{Printable.Line(text, 100)}' is not a broker's URL, or a node's.", "Write it as https://HOST or http://127.0.0.1:PORT.");
+            : throw new KostoException(
+                KostoError.InvalidInput,
+                $"'{Printable.Line(text, 100)}' is not a broker's URL, or a node's.",
+                "Write it as https://HOST or http://127.0.0.1:PORT.");
 
     public Profile WithNode(Uri url) => this with { Nodes = [.. (Nodes ?? []).Union([url])] };
 
@@ -119,18 +123,23 @@ internal sealed record Profile
         ? new FailoverRpc(named, ChainId, TimeProvider.System, reserve: Rpc)
         : new FailoverRpc(Rpc, ChainId, TimeProvider.System);
 
-    public SendSettings Sending() => new() { Family = ChainFamily, MaxTransactionBytes = MaxTxBytes, MaxGasPrice = MaxGasPrice, MaxTransactionFee = MaxTxFee };
+    public SendSettings Sending() =>
+        new() { Family = ChainFamily, MaxTransactionBytes = MaxTxBytes, MaxGasPrice = MaxGasPrice, MaxTransactionFee = MaxTxFee };
 
-    public BrokerTrust Trust(KostoHome home) => new(Ca is null ? null : Path.Combine(home.Root, Ca), InsecureHttp ?? false);
+    public BrokerTrust Trust(KostoHome home) =>
+        new(Ca is null ? null : Path.Combine(home.Root, Ca), InsecureHttp ?? false);
 
     public void Write(KostoHome home, Role role = Role.Client) =>
-        AtomicFile.Write(home.File(FileName(role)), [.. JsonSerializer.SerializeToUtf8Bytes(this, Readable), (byte)'\n']);
+        AtomicFile.Write(
+            home.File(FileName(role)), [.. JsonSerializer.SerializeToUtf8Bytes(this, Readable), (byte)'\n']);
 
     /// <summary>
     /// Kosto writes the amount as a whole number of the smallest unit, and a person may write it with a unit.
     /// </summary>
     private static Amount ParseBond(string text) =>
-        UInt128.TryParse(text, NumberStyles.None, CultureInfo.InvariantCulture, out var units) ? new Amount(units) : AmountText.Parse(text, Address.NativeCoin);
+        UInt128.TryParse(text, NumberStyles.None, CultureInfo.InvariantCulture, out var units)
+            ? new Amount(units)
+            : AmountText.Parse(text, Address.NativeCoin);
 
     private static Amount ParseCeiling(string text) => SendSettings.RequireCeiling(ParseBond(text));
 
@@ -148,7 +157,8 @@ internal sealed record Profile
             Rpc = ChainEndpoints.Read(json.Required("rpc")),
             YieldsToRpcVariable = true,
             ChainFamily = json["chain_family"]?.As(SendSettings.ParseFamily),
-            MaxTxBytes = (int?)json["max_tx_bytes"]?.Integer(SendSettings.LeastTransactionBytes, SendSettings.MostTransactionBytes),
+            MaxTxBytes = (int?)json["max_tx_bytes"]?.Integer(
+                SendSettings.LeastTransactionBytes, SendSettings.MostTransactionBytes),
             MaxGasPrice = json["max_gas_price"]?.As(ParseCeiling),
             MaxTxFee = json["max_tx_fee"]?.As(ParseCeiling),
             ChainId = json.Required("chain_id").Integer(1, long.MaxValue),

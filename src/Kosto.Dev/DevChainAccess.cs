@@ -25,7 +25,8 @@ internal sealed record DevChainAccess(Uri Url, IJsonRpc Rpc, Deployment Deployme
 
     private static readonly Amount SpendingCap = new(100_000 * Ether);
 
-    public static async Task<DevChainAccess> StartEmbeddedAsync(AsyncDisposableStack owned, string folder, int port, CancellationToken cancellation)
+    public static async Task<DevChainAccess> StartEmbeddedAsync(
+        AsyncDisposableStack owned, string folder, int port, CancellationToken cancellation)
     {
         var chain = owned.Add(DevelopmentChain.Open(folder, TimeProvider.System));
         DevChainServer server;
@@ -45,7 +46,8 @@ internal sealed record DevChainAccess(Uri Url, IJsonRpc Rpc, Deployment Deployme
     /// <param name="url">The chain.</param>
     /// <param name="known">Where the contract was last time. If it is not there, it is deployed.</param>
     /// <param name="cancellation">Stops the deployment.</param>
-    public static async Task<DevChainAccess> ConnectAsync(AsyncDisposableStack owned, Uri url, Address? known, CancellationToken cancellation)
+    public static async Task<DevChainAccess> ConnectAsync(
+        AsyncDisposableStack owned, Uri url, Address? known, CancellationToken cancellation)
     {
         var rpc = owned.Add(new HttpJsonRpc(url, TimeProvider.System));
         var chainId = await new EthereumNode(rpc).ChainIdAsync(cancellation);
@@ -59,7 +61,8 @@ internal sealed record DevChainAccess(Uri Url, IJsonRpc Rpc, Deployment Deployme
         {
             if (known is { } contract)
             {
-                return new DevChainAccess(url, rpc, (await ChainClient.ConnectAsync(rpc, contract, cancellation: cancellation)).Deployment);
+                return new DevChainAccess(
+                    url, rpc, (await ChainClient.ConnectAsync(rpc, contract, cancellation: cancellation)).Deployment);
             }
         }
         catch (KostoException error) when (error.Error != KostoError.Unavailable)
@@ -70,11 +73,16 @@ internal sealed record DevChainAccess(Uri Url, IJsonRpc Rpc, Deployment Deployme
         // A new deployer gives a new address, so no record of an earlier chain can be taken for this one's.
         var deployer = new Account(Entropy.System.NewSecret());
         await rpc.SetBalanceAsync(deployer.Address, SpendingCap, cancellation);
-        return new DevChainAccess(url, rpc, await ContractDeployer.DeployAsync(rpc, new MemoryStore(), deployer, TimeProvider.System, cancellation: cancellation));
+        return new DevChainAccess(
+            url,
+            rpc,
+            await ContractDeployer.DeployAsync(
+                rpc, new MemoryStore(), deployer, TimeProvider.System, cancellation: cancellation));
     }
 
     /// <summary>Opens a development wallet, which is made and given coins the first time.</summary>
-    public static async Task<Account> OpenWalletAsync(KostoHome home, string name, IJsonRpc rpc, Deployment deployment, CancellationToken cancellation)
+    public static async Task<Account> OpenWalletAsync(
+        KostoHome home, string name, IJsonRpc rpc, Deployment deployment, CancellationToken cancellation)
     {
         if (!deployment.IsDevelopment())
         {
@@ -91,7 +99,8 @@ internal sealed record DevChainAccess(Uri Url, IJsonRpc Rpc, Deployment Deployme
         return account;
     }
 
-    public async Task<(Account Account, Profile Profile)> EnrolAsync(KostoHome home, Role role, CancellationToken cancellation)
+    public async Task<(Account Account, Profile Profile)> EnrolAsync(
+        KostoHome home, Role role, CancellationToken cancellation)
     {
         var name = HomeWallets.DevelopmentPrefix + role.Name();
         var profile = new Profile { Brokers = [], Rpc = new ChainEndpoints(Url), ChainId = Deployment.ChainId, Contract = Deployment.Contract, Wallet = name };

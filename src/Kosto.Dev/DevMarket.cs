@@ -43,12 +43,20 @@ internal sealed class DevMarket(AsyncDisposableStack owned, KostoHome home, DevC
         owned.Add(HomeLock.Acquire(home.Folder("dev")));
         var brokerHome = new KostoHome(home.Folder("dev", "broker"));
         var chain = options.Rpc is { } rpc
-            ? await DevChainAccess.ConnectAsync(owned, rpc, Profile.TryRead(brokerHome, Role.Broker)?.Contract, cancellation)
-            : await DevChainAccess.StartEmbeddedAsync(owned, home.Folder("dev", "chain"), options.Port is 0 or IPEndPoint.MaxPort ? 0 : options.Port + 1, cancellation);
+            ? await DevChainAccess.ConnectAsync(
+                owned, rpc, Profile.TryRead(brokerHome, Role.Broker)?.Contract, cancellation)
+            : await DevChainAccess.StartEmbeddedAsync(
+                owned,
+                home.Folder("dev", "chain"),
+                options.Port is 0 or IPEndPoint.MaxPort ? 0 : options.Port + 1,
+                cancellation);
 
         var (account, profile) = await chain.EnrolAsync(brokerHome, Role.Broker, cancellation);
-        var settings = new ServiceSettings(brokerHome, profile, account, options.Logs) { Enclaves = options.BrokerEnclaves };
-        var broker = owned.Keep(await BrokerHost.StartAsync(settings, options.Broker, new IPEndPoint(IPAddress.Loopback, options.Port), cancellation));
+        var settings =
+            new ServiceSettings(brokerHome, profile, account, options.Logs) { Enclaves = options.BrokerEnclaves };
+        var broker = owned.Keep(
+            await BrokerHost.StartAsync(
+                settings, options.Broker, new IPEndPoint(IPAddress.Loopback, options.Port), cancellation));
 
         var funding = FundClientAsync(home, earlier, chain, broker, options.Deposit, cancellation);
         var starting = Task.WhenAll(Enumerable.Range(1, options.Nodes).Select(async number =>
@@ -66,7 +74,13 @@ internal sealed class DevMarket(AsyncDisposableStack owned, KostoHome home, DevC
 
     public ValueTask DisposeAsync() => owned.DisposeAsync();
 
-    public static async Task<NodeHost> StartNodeAsync(KostoHome home, DevChainAccess chain, BrokerHost broker, Uri url, DevOptions options, CancellationToken cancellation)
+    public static async Task<NodeHost> StartNodeAsync(
+        KostoHome home,
+        DevChainAccess chain,
+        BrokerHost broker,
+        Uri url,
+        DevOptions options,
+        CancellationToken cancellation)
     {
         var (account, profile) = await chain.EnrolAsync(home, Role.Node, cancellation);
         var settings = new ServiceSettings(home, profile with { Brokers = [url] }, account, options.Logs) { Enclaves = options.NodeEnclaves };
@@ -74,7 +88,13 @@ internal sealed class DevMarket(AsyncDisposableStack owned, KostoHome home, DevC
         return await NodeHost.StartAsync(settings, node, options.Direct, cancellation);
     }
 
-    private static async Task<ChannelId> FundClientAsync(KostoHome home, Profile? earlier, DevChainAccess chain, BrokerHost broker, Amount deposit, CancellationToken cancellation)
+    private static async Task<ChannelId> FundClientAsync(
+        KostoHome home,
+        Profile? earlier,
+        DevChainAccess chain,
+        BrokerHost broker,
+        Amount deposit,
+        CancellationToken cancellation)
     {
         var (_, profile) = await chain.EnrolAsync(home, Role.Client, cancellation);
         profile = profile with { Brokers = [broker.Url], Policy = earlier?.Policy };
@@ -82,9 +102,11 @@ internal sealed class DevMarket(AsyncDisposableStack owned, KostoHome home, DevC
         var admin = new ChannelAdmin(session.Party);
         var payee = broker.Service.Party.Address;
         await admin.RefreshAllAsync(cancellation);
-        var channels = await session.Party.Store.ReadAsync(reader => ChannelAdmin.List(reader, Ledgers.Live), cancellation);
+        var channels =
+            await session.Party.Store.ReadAsync(reader => ChannelAdmin.List(reader, Ledgers.Live), cancellation);
         var channel = channels.FirstOrDefault(each => each.Status == LedgerStatus.Active && each.Facts.Payee == payee)?.Facts
-            ?? await admin.OpenAsync(payee, broker.Service.Options.Token, Timing.DefaultWindowSeconds, deposit, cancellation);
+            ?? await admin.OpenAsync(
+                payee, broker.Service.Options.Token, Timing.DefaultWindowSeconds, deposit, cancellation);
         profile.Write(home);
         return channel.Id;
     }
@@ -94,13 +116,16 @@ internal sealed class DevMarket(AsyncDisposableStack owned, KostoHome home, DevC
         var service = broker.Service;
         var ours = nodes.Select(node => node.Service.Party.Address).ToHashSet();
         bool IsReady(IReader reader) =>
-            ChainView.Facts(reader, channel) is not null && service.Board.Read(reader).Count(each => ours.Contains(each.Node.Address) && each.Capacity > Amount.Zero) == ours.Count;
+            ChainView.Facts(reader, channel) is not null
+                && service.Board.Read(reader).Count(each => ours.Contains(each.Node.Address) && each.Capacity > Amount.Zero) == ours.Count;
 
         for (var start = TimeProvider.System.GetTimestamp(); !await service.Party.Store.ReadAsync(IsReady, cancellation);)
         {
             if (TimeProvider.System.GetElapsedTime(start) > ReadyLimit)
             {
-                throw new KostoException(KostoError.Unavailable, $"The local market did not become ready: {service.Watcher.Problem ?? "a node has no channel"}.");
+                throw new KostoException(
+                    KostoError.Unavailable,
+                    $"The local market did not become ready: {service.Watcher.Problem ?? "a node has no channel"}.");
             }
 
             service.Nudge.Raise();

@@ -23,7 +23,8 @@ internal sealed record DevOptions
     /// <summary>What the client's channel opens with.</summary>
     public Amount Deposit { get; init; } = new(10 * DevChainAccess.Ether);
 
-    public Offer Offer { get; init; } = NodeHost.DefaultOffer with { MinAlphaPpm = 0, StorageBytes = Terms.MaxStorageBytes };
+    public Offer Offer { get; init; } =
+        NodeHost.DefaultOffer with { MinAlphaPpm = 0, StorageBytes = Terms.MaxStorageBytes };
 
     /// <summary>With this, each node takes direct jobs too. Its port must be zero, which picks a free one.</summary>
     public DirectOptions? Direct { get; init; }

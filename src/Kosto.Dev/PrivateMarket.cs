@@ -28,7 +28,8 @@ internal sealed class PrivateMarket(AsyncDisposableStack owned, DevMarket market
         });
         owned.Add(HomeLock.Acquire(folder));
         var options = new DevOptions { Nodes = nodes, NodeEnclaves = enclaves => enclaves with { StateFolder = home.Folder("cache", "private-node") } };
-        return new PrivateMarket(owned, owned.Keep(await DevMarket.StartAsync(new KostoHome(folder), options, cancellation)));
+        return new PrivateMarket(
+            owned, owned.Keep(await DevMarket.StartAsync(new KostoHome(folder), options, cancellation)));
     });
 
     public ValueTask DisposeAsync() => owned.DisposeAsync();

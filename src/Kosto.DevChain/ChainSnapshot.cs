@@ -21,7 +21,8 @@ internal sealed record ChainSnapshot(History History, BlockHeader Head, Transact
     }
 
     /// <summary>Every mined transaction with its receipt, oldest first.</summary>
-    public IEnumerable<MinedTransaction> Transactions() => History.Between(0, Head.Number).SelectMany(block => block.Transactions);
+    public IEnumerable<MinedTransaction> Transactions() =>
+        History.Between(0, Head.Number).SelectMany(block => block.Transactions);
 
     public Evm EvmAt(long number)
     {

@@ -60,7 +60,8 @@ internal sealed class DevelopmentChain : IJsonRpc, IDisposable
     /// <param name="manualMining">
     /// Whether only <see cref="Mine"/> makes blocks. Otherwise each arrival and each idle second does.
     /// </param>
-    public static DevelopmentChain InMemory(TimeProvider time, bool manualMining = false) => new(time, History.Empty.Append(Genesis(time))) { _manual = manualMining };
+    public static DevelopmentChain InMemory(TimeProvider time, bool manualMining = false) =>
+        new(time, History.Empty.Append(Genesis(time))) { _manual = manualMining };
 
     /// <summary>Opens or starts the chain in a folder of its own, which one process may use at a time.</summary>
     public static DevelopmentChain Open(string folder, TimeProvider time)
@@ -75,7 +76,8 @@ internal sealed class DevelopmentChain : IJsonRpc, IDisposable
                 file.Write(blocks[0]);
             }
 
-            var chain = new DevelopmentChain(time, blocks.Aggregate(History.Empty, (history, block) => history.Append(block)), file);
+            var chain = new DevelopmentChain(
+                time, blocks.Aggregate(History.Empty, (history, block) => history.Append(block)), file);
             return chain._history.State[chain.Deployment.Contract].Code.Length > 0 ? chain : throw new KostoException(
                 KostoError.Conflict,
                 $"The development chain in {Printable.Line(folder)} holds another version of the contract.",
@@ -103,13 +105,17 @@ internal sealed class DevelopmentChain : IJsonRpc, IDisposable
     });
 
     public Task<RpcReply> CallAsync(string method, JsonArray parameters, CancellationToken cancellation = default) =>
-        cancellation.IsCancellationRequested ? Task.FromCanceled<RpcReply>(cancellation) : Task.FromResult(RpcMethods.Answer(this, method, parameters));
+        cancellation.IsCancellationRequested
+            ? Task.FromCanceled<RpcReply>(cancellation)
+            : Task.FromResult(RpcMethods.Answer(this, method, parameters));
 
     /// <summary>The chain as it is now, to read without holding up anyone.</summary>
-    public ChainSnapshot Snapshot() => Locked(() => new ChainSnapshot(_history, _history.At(HeadNumber()).Block.Header, _pool));
+    public ChainSnapshot Snapshot() =>
+        Locked(() => new ChainSnapshot(_history, _history.At(HeadNumber()).Block.Header, _pool));
 
     /// <summary>Mints coins, in a block of their own.</summary>
-    public void Fund(Address account, Amount amount) => Locked(() => SetBalance(account, _history.State[account].Balance + amount));
+    public void Fund(Address account, Amount amount) =>
+        Locked(() => SetBalance(account, _history.State[account].Balance + amount));
 
     public BlockHeader SetBalance(Address account, Amount balance) => Locked(() =>
     {
@@ -121,7 +127,12 @@ internal sealed class DevelopmentChain : IJsonRpc, IDisposable
     /// Gives an account code, as a delegation (EIP-7702) would, so that tests can have a party reject payments.
     /// </summary>
     public void SetCode(Address account, byte[] code) =>
-        Locked(() => Seal(NextHeader(), [], [new AccountChange(account, _history.State[account].Balance, _history.State[account].Nonce, code, [])]));
+        Locked(
+            () =>
+                Seal(
+                    NextHeader(),
+                    [],
+                    [new AccountChange(account, _history.State[account].Balance, _history.State[account].Nonce, code, [])]));
 
     /// <summary>Holds from the next block until it is set again.</summary>
     public void SetBaseFee(Amount baseFee) => Locked(() =>
@@ -141,7 +152,9 @@ internal sealed class DevelopmentChain : IJsonRpc, IDisposable
     /// <summary>Moves the chain's time ahead of the clock for good, and mines a block at the new time.</summary>
     public long IncreaseTime(long seconds) => Locked(() =>
     {
-        RefusedException.Unless(seconds >= 0 && seconds <= MaxClockOffsetSeconds - _clockOffsetSeconds, "time moves only forward, by a century at most");
+        RefusedException.Unless(
+            seconds >= 0 && seconds <= MaxClockOffsetSeconds - _clockOffsetSeconds,
+            "time moves only forward, by a century at most");
         _clockOffsetSeconds += seconds;
         MineBlock();
         return _clockOffsetSeconds;
@@ -163,7 +176,9 @@ internal sealed class DevelopmentChain : IJsonRpc, IDisposable
     {
         var head = HeadNumber();
         RefusedException.Unless(depth > 0 && depth <= head, "the depth must be from 1 to the chain's height");
-        var undone = _history.Between(head - depth + 1, head).SelectMany(block => block.Transactions).Select(mined => mined.Transaction);
+        var undone = _history.Between(head - depth + 1, head)
+            .SelectMany(block => block.Transactions)
+            .Select(mined => mined.Transaction);
         _pool = dropTransactions ? _pool : new TransactionPool(_pool.Waiting.InsertRange(0, undone));
         _history = _history.Through(head - depth);
         _forks++;
@@ -191,8 +206,16 @@ internal sealed class DevelopmentChain : IJsonRpc, IDisposable
     private static Block Genesis(TimeProvider time)
     {
         var start = time.GetUtcNow();
-        var header = new BlockHeader(0, Block.HashOf(0, new CanonicalWriter("kosto/v1/genesis").Add(start.UtcTicks)), start.ToUnixTimeSeconds(), Gwei);
-        return new Block(header, 0, [], [new AccountChange(ContractArtifact.AddressFrom(default), Amount.Zero, 1, ContractArtifact.RuntimeCode, [])]);
+        var header = new BlockHeader(
+            0,
+            Block.HashOf(0, new CanonicalWriter("kosto/v1/genesis").Add(start.UtcTicks)),
+            start.ToUnixTimeSeconds(),
+            Gwei);
+        return new Block(
+            header,
+            0,
+            [],
+            [new AccountChange(ContractArtifact.AddressFrom(default), Amount.Zero, 1, ContractArtifact.RuntimeCode, [])]);
     }
 
     private T Locked<T>(Func<T> action)
@@ -244,7 +267,8 @@ internal sealed class DevelopmentChain : IJsonRpc, IDisposable
     {
         var content = new CanonicalWriter("kosto/v1/block").Add(_history.Last.Header.Hash).Add(header.Time).Add(_forks);
         transactions.ForEach(mined => content.Add(mined.Transaction.Hash));
-        var block = new Block(header with { Hash = Block.HashOf(header.Number, content) }, _clockOffsetSeconds, transactions, changes);
+        var block = new Block(
+            header with { Hash = Block.HashOf(header.Number, content) }, _clockOffsetSeconds, transactions, changes);
         _file?.Write(block);
         _history = _history.Append(block);
         _pool = _pool.WithoutSpentNonces(_history.State);

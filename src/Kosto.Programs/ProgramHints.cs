@@ -33,7 +33,8 @@ internal static class ProgramHints
         ModuleFault.UnknownImport => $"A program can import only the functions of {Preview1.ModuleName}. {Build}",
         ModuleFault.NoEntryPoint => $"A library or reactor has nowhere to start. {Build}",
         ModuleFault.WrongEntryPointType => "It must take and return nothing. Call proc_exit to give an exit code.",
-        ModuleFault.Threads => "Build it for a single thread: wasm32-wasip1 without -pthread, not wasm32-wasip1-threads.",
+        ModuleFault.Threads =>
+            "Build it for a single thread: wasm32-wasip1 without -pthread, not wasm32-wasip1-threads.",
         ModuleFault.Memory64 => "Build it for wasm32.",
         ModuleFault.LegacyExceptions =>
             "Build it with -mllvm -wasm-use-legacy-eh=false, or convert it with wasm-opt --translate-to-exnref.",

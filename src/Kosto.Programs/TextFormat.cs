@@ -18,12 +18,15 @@ internal static class TextFormat
 
         if (!LooksLikeText(bytes))
         {
-            throw Refusal($"is not WebAssembly: {Describe(bytes)}.", $"Give a .wasm or .wat file. {ProgramHints.Build}");
+            throw Refusal(
+                $"is not WebAssembly: {Describe(bytes)}.", $"Give a .wasm or .wat file. {ProgramHints.Build}");
         }
 
         if (bytes.Length > MaxBytes)
         {
-            throw Refusal($"is larger than the limit of {MaxBytes >> 20} MiB for WebAssembly text.", "Convert it to a .wasm file, as with wat2wasm.");
+            throw Refusal(
+                $"is larger than the limit of {MaxBytes >> 20} MiB for WebAssembly text.",
+                "Convert it to a .wasm file, as with wat2wasm.");
         }
 
         try
@@ -33,8 +36,11 @@ internal static class TextFormat
         catch (Exception error) when (error is WasmtimeException or KostoException)
         {
             // Wasmtime's second line gives the place as "--> <anon>:line:column", and the rest quotes the source.
-            var complaint = string.Join(' ', error.Message.Split('\n').Take(2)).Replace("--> <anon>:", "at line ", StringComparison.Ordinal);
-            throw Refusal($"is not valid WebAssembly text: {ModuleRefusal.OneLine(complaint)}", (error as KostoException)?.Hint ?? "Correct the text at that place.");
+            var complaint = string.Join(' ', error.Message.Split('\n').Take(2))
+                .Replace("--> <anon>:", "at line ", StringComparison.Ordinal);
+            throw Refusal(
+                $"is not valid WebAssembly text: {ModuleRefusal.OneLine(complaint)}",
+                (error as KostoException)?.Hint ?? "Correct the text at that place.");
         }
     }
 

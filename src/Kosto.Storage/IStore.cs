@@ -33,7 +33,13 @@ internal interface IReader
     /// The rows of a group whose rank is from <paramref name="from"/> to <paramref name="to"/> inclusive, by rank and
     /// then key.
     /// </summary>
-    IReadOnlyList<T> Scan<T>(Table<T> table, string group = "", long from = long.MinValue, long to = long.MaxValue, int limit = int.MaxValue, bool descending = false)
+    IReadOnlyList<T> Scan<T>(
+        Table<T> table,
+        string group = "",
+        long from = long.MinValue,
+        long to = long.MaxValue,
+        int limit = int.MaxValue,
+        bool descending = false)
         where T : class;
 
     int Count<T>(Table<T> table, string group = "")

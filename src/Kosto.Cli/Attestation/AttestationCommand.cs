@@ -20,10 +20,12 @@ internal sealed class AttestationCommand(Terminal terminal)
     private const int Rejected = 1;
 
     private readonly Argument<string> _folder = new("DIR") { Description = "quote.bin and collateral.json, or report.bin, vcek.der (or vlek.der) and chain.pem." };
-    private readonly Option<string> _at = Text("--at", "TIME", "Verify as of this time, such as 2026-03-01T12:00:00Z. [default: now]");
+    private readonly Option<string> _at =
+        Text("--at", "TIME", "Verify as of this time, such as 2026-03-01T12:00:00Z. [default: now]");
     private readonly Option<bool> _json = Flag("--json", "Print one JSON object, for a rejection too.");
 
-    public static Command Create(Terminal terminal) => new("attestation", "Check evidence from SGX, TDX or SEV-SNP hardware.") { new AttestationCommand(terminal).CreateVerify() };
+    public static Command Create(Terminal terminal) =>
+        new("attestation", "Check evidence from SGX, TDX or SEV-SNP hardware.") { new AttestationCommand(terminal).CreateVerify() };
 
     private static IEnumerable<(string Label, object? Value)> Rows(VerdictSummary summary) =>
     [

@@ -18,7 +18,8 @@ internal sealed class BatchCancelCommand(Terminal terminal, string path)
     {
         if (!Directory.Exists(Path.Combine(path, BatchFolder.StateName)))
         {
-            throw new KostoException(KostoError.NotFound, $"No batch has written to {path}.", "Name the batch's folder with --out.");
+            throw new KostoException(
+                KostoError.NotFound, $"No batch has written to {path}.", "Name the batch's folder with --out.");
         }
 
         using var folder = await TakeOverAsync(cancellation);
@@ -31,11 +32,17 @@ internal sealed class BatchCancelCommand(Terminal terminal, string path)
         await using var access = await openMarket();
         var market = new BatchMarket(access.Client, folder.Id, new SpendingCap(null));
         var jobs = await market.ReadJobsAsync(cancellation);
-        var cancelled = await BatchCancellation.CancelAsync(access.Client, jobs, error => terminal.Say("warning", error.Message), cancellation);
-        terminal.Say("cancelled", $"{cancelled} of the {jobs.Count} job(s) that this home folder submitted. Finished results stay in {path}.");
+        var cancelled = await BatchCancellation.CancelAsync(
+            access.Client, jobs, error => terminal.Say("warning", error.Message), cancellation);
+        terminal.Say(
+            "cancelled",
+            $"{cancelled} of the {jobs.Count} job(s) that this home folder submitted. Finished results stay in {path}.");
 
         var spending = await market.ReadSpendingAsync(cancellation);
-        var unit = AmountUnit.For(jobs is [var first, ..] ? first.Token : Address.NativeCoin, spending.Paid, spending.Locked?.Amount ?? default);
+        var unit = AmountUnit.For(
+            jobs is [var first, ..] ? first.Token : Address.NativeCoin,
+            spending.Paid,
+            spending.Locked?.Amount ?? default);
         terminal.Say("paid", $"{unit.Format(spending.Paid)} over all the batch's runs");
         MarketRun.SayLocked(terminal, spending.Locked, unit);
         return ExitCodes.Success;

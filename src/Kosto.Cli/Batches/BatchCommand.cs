@@ -18,11 +18,16 @@ internal sealed class BatchCommand(Terminal terminal)
 
     private readonly PlaceOptions _place = new();
     private readonly RunOptions _job = new("The most that the whole batch may cost, over all its runs.");
-    private readonly Option<string> _list = ParsedOptions.Text("--jobs", "FILE", "JSON Lines, a job a line: name, args, env, stdin, files, dirs, budget, seed.");
-    private readonly Option<string> _folder = ParsedOptions.Text("--out", "DIR", $"Gets a folder for each job. Run again to resume. [default: {DefaultFolder}]");
-    private readonly Option<string> _parallel = ParsedOptions.Text("--parallel", "N", $"Jobs in flight, up to {MaxParallel}. [default: {JobsPerSlot} for each slot on offer]");
-    private readonly Option<bool> _cancel = ParsedOptions.Flag("--cancel", "Stop the batch in --out, and cancel its unfinished jobs. It needs no PROGRAM.");
-    private readonly Option<string[]> _each = ParsedOptions.Repeated("--each", "FILE...", $"One job for each file: its stdin, or copied in where ARGS say {JobList.FileMark}.");
+    private readonly Option<string> _list = ParsedOptions.Text(
+        "--jobs", "FILE", "JSON Lines, a job a line: name, args, env, stdin, files, dirs, budget, seed.");
+    private readonly Option<string> _folder = ParsedOptions.Text(
+        "--out", "DIR", $"Gets a folder for each job. Run again to resume. [default: {DefaultFolder}]");
+    private readonly Option<string> _parallel = ParsedOptions.Text(
+        "--parallel", "N", $"Jobs in flight, up to {MaxParallel}. [default: {JobsPerSlot} for each slot on offer]");
+    private readonly Option<bool> _cancel =
+        ParsedOptions.Flag("--cancel", "Stop the batch in --out, and cancel its unfinished jobs. It needs no PROGRAM.");
+    private readonly Option<string[]> _each = ParsedOptions.Repeated(
+        "--each", "FILE...", $"One job for each file: its stdin, or copied in where ARGS say {JobList.FileMark}.");
 
     public static Command Create(Terminal terminal)
     {
@@ -61,27 +66,36 @@ internal sealed class BatchCommand(Terminal terminal)
 
         if (parsed.Has(_each) == parsed.Has(_list))
         {
-            throw UsageErrors.Usage("A batch takes its jobs from one of --each and --jobs.", "See `kosto batch --help`.");
+            throw UsageErrors.Usage(
+                "A batch takes its jobs from one of --each and --jobs.", "See `kosto batch --help`.");
         }
 
         var common = _job.ToRequest(parsed);
-        var jobs = parsed.GetValue(_list) is { } list ? JobList.Read(common, list) : JobList.OfFiles(common, parsed.GetValue(_each) ?? []);
+        var jobs = parsed.GetValue(_list) is { } list
+            ? JobList.Read(common, list)
+            : JobList.OfFiles(common, parsed.GetValue(_each) ?? []);
         var parallel = parsed.ReadCount(_parallel, 1, MaxParallel);
         using var folder = new BatchFolder(parsed.GetValue(_folder) ?? DefaultFolder);
         if (parsed.Has(_place.Local))
         {
             var runner = new LocalRunner(terminal.Home, TimeProvider.System, Entropy.System);
-            var local = new Batch(folder, (job, _, output, stop) => job.WithRequestAsync(request => runner.RunAsync(request, output, null, stop)));
+            var local = new Batch(
+                folder,
+                (job, _, output, stop) => job.WithRequestAsync(request => runner.RunAsync(request, output, null, stop)));
             return await WatchAsync(local, folder, jobs, parallel ?? Environment.ProcessorCount, null, cancellation);
         }
 
-        await using var access = await _place.OpenMarketAsync(terminal, parsed, _job.MaxBond(parsed), Math.Clamp(Environment.ProcessorCount, 2, 8), cancellation);
-        var allowance = new SpendingCap((await _job.InMarketCurrencyAsync(parsed, access.Client, common, cancellation)).MaxPrice);
+        await using var access = await _place.OpenMarketAsync(
+            terminal, parsed, _job.MaxBond(parsed), Math.Clamp(Environment.ProcessorCount, 2, 8), cancellation);
+        var allowance =
+            new SpendingCap((await _job.InMarketCurrencyAsync(parsed, access.Client, common, cancellation)).MaxPrice);
         var market = new BatchMarket(access.Client, folder.Id, allowance);
         var submitted = await market.LoadAsync(cancellation);
 
         // A private market keeps no record of its own from one run to the next.
-        var paidElsewhere = Amount.Sum(jobs.Where(job => !submitted.Contains(job.Name)).Select(job => folder.ReportOf(job.Name)?.Paid ?? Amount.Zero));
+        var paidElsewhere = Amount.Sum(
+            jobs.Where(job => !submitted.Contains(job.Name))
+                .Select(job => folder.ReportOf(job.Name)?.Paid ?? Amount.Zero));
         allowance.Carry(paidElsewhere);
         var info = await access.Client.WithFirstBrokerAsync((_, listed) => Task.FromResult(listed), cancellation);
         if (info.Managers.Any(manager => manager.Kind == TeeKind.Simulated))
@@ -93,19 +107,31 @@ internal sealed class BatchCommand(Terminal terminal)
         var paid = new Batch(
             folder, (job, fingerprint, output, stop) => market.RunAsync(job with { Request = job.Request with { MaxPrice = null, BatchShare = share } }, fingerprint, output, stop));
         parallel ??= Math.Clamp(JobsPerSlot * info.Offers.Sum(listed => listed.Offer.Slots), 1, MaxParallel);
-        return await WatchAsync(paid, folder, jobs, parallel.Value, new Billing(market, info.Token, paidElsewhere), cancellation);
+        return await WatchAsync(
+            paid, folder, jobs, parallel.Value, new Billing(market, info.Token, paidElsewhere), cancellation);
     }
 
     private Task<int> CancelAsync(ParseResult parsed, CancellationToken cancellation)
     {
-        var hasLastingMarket = !parsed.Has(_place.Local) && !parsed.Has(_place.Dev) && Profile.TryRead(terminal.Home) is not null;
+        var hasLastingMarket = !parsed.Has(_place.Local) && !parsed.Has(_place.Dev)
+            && Profile.TryRead(terminal.Home) is not null;
         return new BatchCancelCommand(terminal, parsed.GetValue(_folder) ?? DefaultFolder)
-            .RunAsync(hasLastingMarket ? () => _place.OpenMarketAsync(terminal, parsed, null, privateNodes: 0, cancellation) : null, cancellation);
+            .RunAsync(
+                hasLastingMarket ? () =>
+                    _place.OpenMarketAsync(terminal, parsed, null, privateNodes: 0, cancellation) : null,
+                cancellation);
     }
 
-    private async Task<int> WatchAsync(Batch batch, BatchFolder folder, IReadOnlyList<BatchJob> jobs, int parallel, Billing? billing, CancellationToken cancellation)
+    private async Task<int> WatchAsync(
+        Batch batch,
+        BatchFolder folder,
+        IReadOnlyList<BatchJob> jobs,
+        int parallel,
+        Billing? billing,
+        CancellationToken cancellation)
     {
-        var progress = new BatchProgress(terminal, jobs.Count, billing?.Token ?? Address.NativeCoin, () => billing?.PaidSoFar ?? Amount.Zero);
+        var progress = new BatchProgress(
+            terminal, jobs.Count, billing?.Token ?? Address.NativeCoin, () => billing?.PaidSoFar ?? Amount.Zero);
         batch.Replacing = progress.ReportReplacing;
         progress.Show();
         try
@@ -116,16 +142,22 @@ internal sealed class BatchCommand(Terminal terminal)
         }
         catch (OperationCanceledException) when (cancellation.IsCancellationRequested)
         {
-            terminal.Say("detached", $"Run the same command again to resume. Nothing is paid for twice. `kosto batch --cancel --out {folder.Root}` stops the jobs that run on.");
+            terminal.Say(
+                "detached",
+                $"Run the same command again to resume. Nothing is paid for twice. `kosto batch --cancel --out {folder.Root}` stops the jobs that run on.");
             throw;
         }
         catch (OperationCanceledException) when (new BatchStopRequest(folder.Root).IsMade)
         {
-            throw new KostoException(KostoError.Cancelled, "The batch was cancelled.", "Run the same command again to resume: finished jobs are kept.");
+            throw new KostoException(
+                KostoError.Cancelled,
+                "The batch was cancelled.",
+                "Run the same command again to resume: finished jobs are kept.");
         }
         finally
         {
-            progress.Summarise(folder.Root, billing is null ? new BatchSpending(Amount.Zero, null) : await billing.ReadAsync());
+            progress.Summarise(
+                folder.Root, billing is null ? new BatchSpending(Amount.Zero, null) : await billing.ReadAsync());
         }
     }
 

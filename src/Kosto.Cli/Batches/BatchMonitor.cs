@@ -21,7 +21,9 @@ internal sealed class BatchMonitor : IAsyncDisposable
     public BatchMonitor(Terminal terminal, BatchFolder folder, BatchWaits? waits, CancellationToken cancellation)
     {
         _stop = CancellationTokenSource.CreateLinkedTokenSource(cancellation);
-        _watching = Task.WhenAll(AwaitStopRequestAsync(new BatchStopRequest(folder.Root)), waits is null ? Task.CompletedTask : TellReasonsAsync(terminal, waits));
+        _watching = Task.WhenAll(
+            AwaitStopRequestAsync(new BatchStopRequest(folder.Root)),
+            waits is null ? Task.CompletedTask : TellReasonsAsync(terminal, waits));
     }
 
     public CancellationToken Stopping => _stop.Token;

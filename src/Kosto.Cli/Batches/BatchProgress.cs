@@ -42,7 +42,9 @@ internal sealed class BatchProgress(Terminal terminal, int jobs, Address token, 
             else if (ending.Report is { ExitCode: not 0 } report)
             {
                 _guestFailures++;
-                terminal.Say("ended", $"{ending.Name}: {Listing.Word(report.Outcome)}{(report.ExitCode is { } code ? $" with code {code}" : "")}");
+                terminal.Say(
+                    "ended",
+                    $"{ending.Name}: {Listing.Word(report.Outcome)}{(report.ExitCode is { } code ? $" with code {code}" : "")}");
             }
 
             Show();
@@ -53,7 +55,8 @@ internal sealed class BatchProgress(Terminal terminal, int jobs, Address token, 
     {
         if (Interlocked.Increment(ref _replaced) <= LogLines)
         {
-            terminal.Say("replacing", $"{name}: its folder held the output of another job or run, which is kept in {archive}");
+            terminal.Say(
+                "replacing", $"{name}: its folder held the output of another job or run, which is kept in {archive}");
         }
     }
 
@@ -79,7 +82,9 @@ internal sealed class BatchProgress(Terminal terminal, int jobs, Address token, 
         [
             $"{_ended - _failures} of {jobs} results are in {folder}{(_earlier > 0 ? $", {_earlier} from earlier" : "")}",
             _guestFailures > 0 ? $"{_guestFailures} did not exit with 0" : null,
-            _replaced > 0 ? $"{_replaced} replaced result(s) are kept in {Path.Combine(folder, BatchFolder.StateName, "replaced")}" : null,
+            _replaced > 0
+                ? $"{_replaced} replaced result(s) are kept in {Path.Combine(folder, BatchFolder.StateName, "replaced")}"
+                : null,
             total == _paid
                 ? $"they cost {unit.Format(total)}"
                 : $"the batch cost {unit.Format(total)} in all, of which {unit.Format(total - _paid)} went to failed, unfinished or earlier jobs",

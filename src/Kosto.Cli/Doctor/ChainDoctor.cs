@@ -17,7 +17,8 @@ internal static class ChainDoctor
     /// </summary>
     private const int NarrowRangeBlocks = 100;
 
-    public static async Task<Finding> ExamineAsync(ChainClient chain, Role role, TimeProvider clock, CancellationToken cancellation)
+    public static async Task<Finding> ExamineAsync(
+        ChainClient chain, Role role, TimeProvider clock, CancellationToken cancellation)
     {
         await chain.VerifyAsync(cancellation);
         var head = await chain.Node.BlockAsync(null, cancellation);
@@ -41,7 +42,11 @@ internal static class ChainDoctor
         var detail = $"Chain {chain.Deployment.ChainId} has Kosto's contract at {AddressText.Checksummed(chain.Deployment.Contract)}; block {confirmed.Number} is confirmed.";
         return warnings.Count == 0
             ? new Finding("chain", Health.Ok, detail)
-            : new Finding("chain", Health.Warning, string.Join(' ', warnings.Select(each => each.Detail).Prepend(detail)), string.Join(' ', warnings.Select(each => each.Advice)));
+            : new Finding(
+                "chain",
+                Health.Warning,
+                string.Join(' ', warnings.Select(each => each.Detail).Prepend(detail)),
+                string.Join(' ', warnings.Select(each => each.Advice)));
     }
 
     private static Warning? OfHeadAge(ChainClient chain, BlockHeader head, TimeProvider clock)
@@ -52,8 +57,12 @@ internal static class ChainDoctor
             return null;
         }
 
-        var unlessQuiet = KnownChains.Of(chain.Deployment.ChainId).MinesEmptyBlocks ? "Check" : "Unless the chain is only quiet, check";
-        return new Warning($"Its newest block is {age / 60} minutes old.", $"{unlessQuiet} this machine's clock, and that the chain's node is in sync.");
+        var unlessQuiet = KnownChains.Of(chain.Deployment.ChainId).MinesEmptyBlocks
+            ? "Check"
+            : "Unless the chain is only quiet, check";
+        return new Warning(
+            $"Its newest block is {age / 60} minutes old.",
+            $"{unlessQuiet} this machine's clock, and that the chain's node is in sync.");
     }
 
     private static Warning? OfRule(ChainClient chain, BlockHeader head, BlockHeader confirmed)
@@ -65,18 +74,24 @@ internal static class ChainDoctor
             return null;
         }
 
-        if (rule is { Kind: ConfirmationKind.Depth, Count: > 0 } && !KnownChains.Of(chain.Deployment.ChainId).MinesEmptyBlocks)
+        if (rule is { Kind: ConfirmationKind.Depth, Count: > 0 }
+            && !KnownChains.Of(chain.Deployment.ChainId).MinesEmptyBlocks)
         {
-            return new Warning($"The chain may mine no empty blocks, so {rule.Describe()} may take long.", "Confirm by age, as with --confirmations 60s.");
+            return new Warning(
+                $"The chain may mine no empty blocks, so {rule.Describe()} may take long.",
+                "Confirm by age, as with --confirmations 60s.");
         }
 
         return rule.Kind != ConfirmationKind.Age && lag > ConfirmationRule.MaxAgeSeconds
-            ? new Warning($"It is {lag / 60} minutes behind the head, which leaves little of the margin for deadlines.", "Choose a shorter --confirmations.")
+            ? new Warning(
+                $"It is {lag / 60} minutes behind the head, which leaves little of the margin for deadlines.",
+                "Choose a shorter --confirmations.")
             : null;
     }
 
     /// <summary>Only a broker depends on old events: it owes locks that a secret among them could open.</summary>
-    private static async Task<Warning?> OfHistoryAsync(ChainClient chain, Role role, HistoryPosition position, CancellationToken cancellation)
+    private static async Task<Warning?> OfHistoryAsync(
+        ChainClient chain, Role role, HistoryPosition position, CancellationToken cancellation)
     {
         if (role != Role.Broker)
         {
@@ -92,7 +107,8 @@ internal static class ChainDoctor
                 (position, _) = await history.ReadAsync(position, cancellation);
             }
 
-            if (position.UnreadEvents == 0 || (!history.HasGivenUp && await HasFirstEventAsync(chain, position, cancellation)))
+            if (position.UnreadEvents == 0
+                || (!history.HasGivenUp && await HasFirstEventAsync(chain, position, cancellation)))
             {
                 return null;
             }
@@ -103,11 +119,15 @@ internal static class ChainDoctor
         }
 
         return history.HasGivenUp
-            ? new Warning($"The endpoint does not return the contract's first {position.UnreadEvents} event(s).", Advice)
-            : new Warning("A short search did not find the contract's first event, so the endpoint may have pruned old logs.", Advice);
+            ? new Warning(
+                $"The endpoint does not return the contract's first {position.UnreadEvents} event(s).", Advice)
+            : new Warning(
+                "A short search did not find the contract's first event, so the endpoint may have pruned old logs.",
+                Advice);
     }
 
-    private static async Task<bool> HasFirstEventAsync(ChainClient chain, HistoryPosition position, CancellationToken cancellation)
+    private static async Task<bool> HasFirstEventAsync(
+        ChainClient chain, HistoryPosition position, CancellationToken cancellation)
     {
         var reader = new EventReader(chain, ScanPosition.Start(await chain.FirstBlockAsync(cancellation), 0));
         var isWhole = true;

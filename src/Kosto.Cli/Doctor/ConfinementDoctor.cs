@@ -29,5 +29,6 @@ internal static class ConfinementDoctor
         OperatingSystem.IsLinux() && !SeccompOf(runner).SequenceEqual(SeccompOf(Environment.ProcessId));
 
     private static IEnumerable<string> SeccompOf(int process) =>
-        File.ReadAllLines($"/proc/{process}/status").Where(line => line.StartsWith("Seccomp", StringComparison.Ordinal));
+        File.ReadAllLines($"/proc/{process}/status")
+            .Where(line => line.StartsWith("Seccomp", StringComparison.Ordinal));
 }

@@ -10,7 +10,8 @@ namespace Kosto.Cli.Doctor;
 /// </summary>
 internal static class DoctorChecks
 {
-    public static IAsyncEnumerable<Finding> ExamineAsync(KostoHome home, Func<EnclaveOptions, EnclaveOptions> platform, bool selfTest, CancellationToken cancellation) =>
+    public static IAsyncEnumerable<Finding> ExamineAsync(
+        KostoHome home, Func<EnclaveOptions, EnclaveOptions> platform, bool selfTest, CancellationToken cancellation) =>
         ExamineAsync(MarketDoctor.ExamineAsync(home, cancellation), platform, selfTest, cancellation);
 
     /// <summary>The same with other checks of the market, for a home folder that has no profile yet.</summary>
@@ -32,8 +33,13 @@ internal static class DoctorChecks
             if (selfTest)
             {
                 yield return policy is null
-                    ? new Finding("self-test", Health.Failed, "It needs an enclave with genuine evidence.", "Mend the failure above first.")
-                    : await SelfTest.RunAsync(new KostoHome(Path.Combine(scratch.FullName, "market")), enclaves, policy, cancellation);
+                    ? new Finding(
+                        "self-test",
+                        Health.Failed,
+                        "It needs an enclave with genuine evidence.",
+                        "Mend the failure above first.")
+                    : await SelfTest.RunAsync(
+                        new KostoHome(Path.Combine(scratch.FullName, "market")), enclaves, policy, cancellation);
             }
         }
         finally

@@ -21,8 +21,10 @@ internal sealed class DoctorCommand(Terminal terminal)
 
     private readonly TeeOptions _tee = new("the one that this machine has");
     private readonly ChainOptions _chain = new(terminal);
-    private readonly Option<string> _contract = ParsedOptions.Text("--contract", "ADDRESS", "A channel contract to check, before a profile names one.");
-    private readonly Option<bool> _selfTest = ParsedOptions.Flag("--self-test", "Also run a job through all three enclaves, in a private market.");
+    private readonly Option<string> _contract =
+        ParsedOptions.Text("--contract", "ADDRESS", "A channel contract to check, before a profile names one.");
+    private readonly Option<bool> _selfTest =
+        ParsedOptions.Flag("--self-test", "Also run a job through all three enclaves, in a private market.");
     private readonly Option<bool> _json = ParsedOptions.Flag("--json", "Print a JSON list of the findings.");
 
     public static Command Create(Terminal terminal)
@@ -70,7 +72,8 @@ internal sealed class DoctorCommand(Terminal terminal)
     private IAsyncEnumerable<Finding> ExamineMarketAsync(ParseResult parsed, CancellationToken cancellation)
     {
         var home = terminal.Home;
-        var roles = Enum.GetValues<Role>().Where(role => File.Exists(Path.Combine(home.Root, Profile.FileName(role)))).ToList();
+        var roles =
+            Enum.GetValues<Role>().Where(role => File.Exists(Path.Combine(home.Root, Profile.FileName(role)))).ToList();
         var isNamed = _chain.NamesRpc(parsed) || parsed.Has(_contract) || _chain.Wallet(parsed) is not null;
         if (!isNamed && (roles.Count > 0 || !ChainOptions.HasRpcVariable))
         {
@@ -78,7 +81,8 @@ internal sealed class DoctorCommand(Terminal terminal)
         }
 
         var endpoints = _chain.Rpc(parsed, roles is [var first, ..] ? Profile.TryRead(home, first) : null);
-        return FirstStartDoctor.ExamineAsync(home, endpoints, parsed.Read(_contract, AddressText.Parse), _chain.Wallet(parsed), cancellation);
+        return FirstStartDoctor.ExamineAsync(
+            home, endpoints, parsed.Read(_contract, AddressText.Parse), _chain.Wallet(parsed), cancellation);
     }
 
     private void Print(string status, string check, string? text)

@@ -11,7 +11,8 @@ internal static class EndpointDoctor
     private const string Check = "endpoint";
     private const long MostLagSeconds = 60;
 
-    public static async Task<IReadOnlyList<Finding>> ExamineAsync(ChainEndpoints endpoints, long chainId, CancellationToken cancellation)
+    public static async Task<IReadOnlyList<Finding>> ExamineAsync(
+        ChainEndpoints endpoints, long chainId, CancellationToken cancellation)
     {
         if (endpoints.Urls.Count == 1)
         {
@@ -27,11 +28,16 @@ internal static class EndpointDoctor
     {
         if (reading.Head is not { } head)
         {
-            return new Finding(Check, Health.Warning, $"{reading.Host} cannot be used. {reading.Error?.Message}", reading.Error?.Hint);
+            return new Finding(
+                Check, Health.Warning, $"{reading.Host} cannot be used. {reading.Error?.Message}", reading.Error?.Hint);
         }
 
         return newestTime - head.Time > MostLagSeconds
-            ? new Finding(Check, Health.Warning, $"{reading.Host} is at block {head.Number}, {newestTime - head.Time} s behind another.", "Check that its node is in sync.")
+            ? new Finding(
+                Check,
+                Health.Warning,
+                $"{reading.Host} is at block {head.Number}, {newestTime - head.Time} s behind another.",
+                "Check that its node is in sync.")
             : new Finding(Check, Health.Ok, $"{reading.Host} is at block {head.Number}.");
     }
 
@@ -40,7 +46,8 @@ internal static class EndpointDoctor
         using var rpc = new FailoverRpc(new ChainEndpoints(url), chainId, TimeProvider.System);
         try
         {
-            return new Reading(HttpJsonRpc.HostOf(url), await new EthereumNode(rpc).BlockAsync(null, cancellation), null);
+            return new Reading(
+                HttpJsonRpc.HostOf(url), await new EthereumNode(rpc).BlockAsync(null, cancellation), null);
         }
         catch (KostoException error)
         {

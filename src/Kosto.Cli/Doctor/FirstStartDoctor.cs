@@ -19,7 +19,8 @@ internal static class FirstStartDoctor
         ChainClient? chain = null;
         var ofChain = await Finding.OfAsync("chain", async () =>
         {
-            chain = new ChainClient(rpc, new Deployment(await new EthereumNode(rpc).ChainIdAsync(cancellation), contract ?? default));
+            chain = new ChainClient(
+                rpc, new Deployment(await new EthereumNode(rpc).ChainIdAsync(cancellation), contract ?? default));
             return await (contract is null ? OfEndpointAsync(chain, cancellation) : ChainDoctor.ExamineAsync(chain, Role.Node, TimeProvider.System, cancellation));
         });
         yield return ofChain;
@@ -29,16 +30,25 @@ internal static class FirstStartDoctor
         }
 
         var wallets = HomeWallets.Of(home);
-        var names = wallet is null ? wallets.Names().Where(name => !name.StartsWith(HomeWallets.DevelopmentPrefix, StringComparison.Ordinal)).ToList() : [wallet];
+        var names = wallet is null
+            ? wallets.Names()
+                .Where(name => !name.StartsWith(HomeWallets.DevelopmentPrefix, StringComparison.Ordinal))
+                .ToList()
+            : [wallet];
         if (names.Count == 0)
         {
-            yield return new("gas", Health.Warning, $"There is no wallet in {home.Root}.", "`kosto setup` makes one, and says how much to send.");
+            yield return new(
+                "gas",
+                Health.Warning,
+                $"There is no wallet in {home.Root}.",
+                "`kosto setup` makes one, and says how much to send.");
         }
 
         foreach (var name in names)
         {
             var role = name == Role.Client.Name() ? Role.Client : Role.Node;
-            yield return await Finding.OfAsync("gas", () => MarketDoctor.OfGasAsync(chain, wallets.AddressOf(name), role, cancellation));
+            yield return await Finding.OfAsync(
+                "gas", () => MarketDoctor.OfGasAsync(chain, wallets.AddressOf(name), role, cancellation));
         }
     }
 
@@ -46,9 +56,14 @@ internal static class FirstStartDoctor
     {
         var head = await chain.Node.BlockAsync(null, cancellation);
         var detail = $"The endpoint serves chain {chain.Deployment.ChainId}, at block {head.Number} of {Listing.Time(head.Time)}.";
-        var isRecent = TimeProvider.System.GetUtcNow().ToUnixTimeSeconds() - head.Time < WatchPolicy.DefaultMaxBlockAgeSeconds;
+        var isRecent =
+            TimeProvider.System.GetUtcNow().ToUnixTimeSeconds() - head.Time < WatchPolicy.DefaultMaxBlockAgeSeconds;
         return isRecent || chain.Deployment.IsDevelopment()
             ? new("chain", Health.Ok, detail, "--contract checks a contract on it too.")
-            : new("chain", Health.Warning, detail, "That block is old. Check this machine's clock, and that the chain's node is in sync.");
+            : new(
+                "chain",
+                Health.Warning,
+                detail,
+                "That block is old. Check this machine's clock, and that the chain's node is in sync.");
     }
 }

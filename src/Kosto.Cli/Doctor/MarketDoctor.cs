@@ -21,12 +21,18 @@ namespace Kosto.Cli.Doctor;
 /// </summary>
 internal static class MarketDoctor
 {
-    public static async IAsyncEnumerable<Finding> ExamineAsync(KostoHome home, [EnumeratorCancellation] CancellationToken cancellation)
+    public static async IAsyncEnumerable<Finding> ExamineAsync(
+        KostoHome home, [EnumeratorCancellation] CancellationToken cancellation)
     {
-        var roles = Enum.GetValues<Role>().Where(role => File.Exists(Path.Combine(home.Root, Profile.FileName(role)))).ToList();
+        var roles =
+            Enum.GetValues<Role>().Where(role => File.Exists(Path.Combine(home.Root, Profile.FileName(role)))).ToList();
         if (roles.Count == 0)
         {
-            yield return new("chain", Health.Warning, $"No market is set up in {home.Root}.", "Start a local one with `kosto dev`, or join one with `kosto setup`. --rpc checks a chain before that.");
+            yield return new(
+                "chain",
+                Health.Warning,
+                $"No market is set up in {home.Root}.",
+                "Start a local one with `kosto dev`, or join one with `kosto setup`. --rpc checks a chain before that.");
         }
 
         foreach (var role in roles)
@@ -44,7 +50,8 @@ internal static class MarketDoctor
         ChainEndpoints endpoints;
         try
         {
-            profile = Profile.TryRead(home, role) ?? throw new KostoException(KostoError.NotFound, $"{Profile.FileName(role)} has gone.");
+            profile = Profile.TryRead(home, role) ?? throw new KostoException(
+                KostoError.NotFound, $"{Profile.FileName(role)} has gone.");
             endpoints = ChainEndpoints.FromEnvironment() ?? profile.Rpc;
         }
         catch (KostoException error)
@@ -57,7 +64,9 @@ internal static class MarketDoctor
         List<Finding> findings = [await Finding.OfAsync("chain", () => ChainDoctor.ExamineAsync(chain, role, TimeProvider.System, cancellation))];
         if (findings[0].Status != Health.Failed)
         {
-            findings.Add(await Finding.OfAsync("gas", () => OfGasAsync(chain, HomeWallets.Of(home).AddressOf(profile.Wallet), role, cancellation)));
+            findings.Add(
+                await Finding.OfAsync(
+                    "gas", () => OfGasAsync(chain, HomeWallets.Of(home).AddressOf(profile.Wallet), role, cancellation)));
         }
 
         findings.AddRange(await EndpointDoctor.ExamineAsync(endpoints, profile.ChainId, cancellation));
@@ -66,46 +75,62 @@ internal static class MarketDoctor
             findings.Add(await Finding.OfAsync("broker", () => OfBrokerAsync(url, home, profile, cancellation)));
         }
 
-        return role == Role.Client ? [.. findings, await Finding.OfAsync("policy", () => Task.FromResult(OfPolicy(home, profile)))] : findings;
+        return role == Role.Client
+            ? [.. findings, await Finding.OfAsync("policy", () => Task.FromResult(OfPolicy(home, profile)))]
+            : findings;
     }
 
-    public static async Task<Finding> OfGasAsync(ChainClient chain, Address account, Role role, CancellationToken cancellation)
+    public static async Task<Finding> OfGasAsync(
+        ChainClient chain, Address account, Role role, CancellationToken cancellation)
     {
         var balance = await chain.BalanceAsync(account, cancellation: cancellation);
         var price = await chain.GasPriceAsync(cancellation);
         var least = GasCosts.Fee(GasCosts.Defence(1), price);
         var wanted = GasCosts.Fee(RequiredGas.ReserveOf(role), price);
-        var holds = $"{AddressText.Checksummed(account)} has {AmountText.Format(balance, beside: Amount.Max(balance, wanted))}";
+        var holds =
+            $"{AddressText.Checksummed(account)} has {AmountText.Format(balance, beside: Amount.Max(balance, wanted))}";
         var advice = $"Send it coins until it has {AmountText.Format(wanted)}.";
         return balance < least ? new("gas", Health.Failed, $"{holds}, too little to close a channel.", advice)
             : balance < wanted ? new("gas", Health.Warning, $"{holds}, which a rise in the gas price would outrun.", advice)
             : new("gas", Health.Ok, $"{holds}.");
     }
 
-    private static async Task<Finding> OfBrokerAsync(Uri url, KostoHome home, Profile profile, CancellationToken cancellation)
+    private static async Task<Finding> OfBrokerAsync(
+        Uri url, KostoHome home, Profile profile, CancellationToken cancellation)
     {
         using var connection = new BrokerConnection([url], profile.Trust(home), null, TimeProvider.System);
         var market = await new HttpBrokerApi(connection).GetInfoAsync(cancellation);
         return market.Deployment == profile.Deployment()
             ? new("broker", Health.Ok, $"{url} answers, with {market.Offers.Count} offer(s).")
-            : new("broker", Health.Failed, $"{url} uses another chain or contract than the profile.", $"Use another {KostoHome.Variable} for that market.");
+            : new(
+                "broker",
+                Health.Failed,
+                $"{url} uses another chain or contract than the profile.",
+                $"Use another {KostoHome.Variable} for that market.");
     }
 
     private static Finding OfPolicy(KostoHome home, Profile profile)
     {
-        var advice = $"Name a policy file with your platforms' measurements as \"policy\" in {Profile.FileName(Role.Client)}.";
+        var advice =
+            $"Name a policy file with your platforms' measurements as \"policy\" in {Profile.FileName(Role.Client)}.";
         return (profile.Policy is { } file ? PolicyFile.Read(Path.Combine(home.Root, file)) : null) switch
         {
-            null when profile.Deployment().IsDevelopment() => new("policy", Health.Ok, "None is named, so this development chain's simulated enclaves pass."),
+            null when profile.Deployment().IsDevelopment() =>
+                new("policy", Health.Ok, "None is named, so this development chain's simulated enclaves pass."),
             null => new("policy", Health.Warning, "None is named, so a job without --policy is refused.", advice),
             { IsSimulated: true } or { TestRoots.Count: > 0 } => new("policy", Health.Warning, "It accepts simulated enclaves or a test root, which protect nothing.", advice),
-            { Measurements.Count: 0 } => new("policy", Health.Failed, "It names no measurement, so it accepts nothing.", advice),
+            { Measurements.Count: 0 } =>
+                new("policy", Health.Failed, "It names no measurement, so it accepts nothing.", advice),
             var lax when lax.Measurements.Any(entry => entry.Snp is { AliasCheck: false }) => new(
                 "policy",
                 Health.Warning,
                 "It accepts SEV-SNP machines that have not checked for aliased memory.",
                 "Write \"version\": 2 in it, and leave \"alias_check\" on."),
-            var policy => new("policy", Health.Ok, $"It trusts {policy.Measurements.Count} measurement(s) on {string.Join(", ", policy.Platforms.Select(Names.Of))}."),
+            var policy =>
+                new(
+                    "policy",
+                    Health.Ok,
+                    $"It trusts {policy.Measurements.Count} measurement(s) on {string.Join(", ", policy.Platforms.Select(Names.Of))}."),
         };
     }
 }

@@ -25,25 +25,33 @@ internal static class PlatformDoctor
         : TeeKind.Simulated;
 
     /// <returns>The findings and, if the evidence is genuine, a policy that it passes.</returns>
-    public static async Task<(IReadOnlyList<Finding> Findings, AttestationPolicy? Policy)> ExamineAsync(EnclaveOptions options, CancellationToken cancellation)
+    public static async Task<(IReadOnlyList<Finding> Findings, AttestationPolicy? Policy)> ExamineAsync(
+        EnclaveOptions options, CancellationToken cancellation)
     {
         List<Finding> findings = [];
         try
         {
-            await using var enclave = await new EnclaveLauncher(options, NullLogger.Instance).StartAsync(EnclaveRole.KeyHandler, [], cancellation);
+            await using var enclave = await new EnclaveLauncher(options, NullLogger.Instance)
+                .StartAsync(EnclaveRole.KeyHandler, [], cancellation);
             findings.Add(options.Tee == TeeKind.Simulated
-                ? new(Platform, Health.Warning, "The TEE is simulated, and protects nothing from this machine's operator.", "A client needs none. To serve others, use SGX, TDX or SEV-SNP hardware.")
+                ? new(
+                    Platform,
+                    Health.Warning,
+                    "The TEE is simulated, and protects nothing from this machine's operator.",
+                    "A client needs none. To serve others, use SGX, TDX or SEV-SNP hardware.")
                 : new(Platform, Health.Ok, $"An enclave starts on {Names.Of(options.Tee)} and gets evidence."));
 
             var gaps = MeasurementCoverage.GapsOf(enclave.Certificate);
-            findings.AddRange(gaps.Select(gap => new Finding("coverage", Health.Warning, gap, MeasurementCoverage.Advice)));
+            findings.AddRange(
+                gaps.Select(gap => new Finding("coverage", Health.Warning, gap, MeasurementCoverage.Advice)));
             if (options.Tee != TeeKind.Sgx)
             {
                 findings.Add(await ConfinementDoctor.ExamineAsync(options, cancellation));
             }
 
             using var http = VendorClients.Create(options.Collateral);
-            var (verdict, warnings) = await new CollateralService(options.Collateral, http, TimeProvider.System, NullLogger.Instance).InspectAsync(enclave.Certificate, cancellation);
+            var (verdict, warnings) = await new CollateralService(options.Collateral, http, TimeProvider.System, NullLogger.Instance)
+                .InspectAsync(enclave.Certificate, cancellation);
             if (verdict is not { Rejection: null, Claims: { } claims, Endorsement: { } endorsement })
             {
                 return ([.. findings, new(Tcb, Health.Failed, $"The evidence is rejected: {verdict.Rejection?.Cause}.", AttestationHints.For(verdict.Rejection?.Reason))], null);
@@ -89,17 +97,26 @@ internal static class PlatformDoctor
     {
         if (PolicyCheck.OfEvidence(fitting, EnclaveRole.KeyHandler, claims, endorsement) is { } always)
         {
-            return new(Tcb, Health.Failed, $"Clients will refuse this machine: {always.Cause}.", AttestationHints.For(always));
+            return new(
+                Tcb, Health.Failed, $"Clients will refuse this machine: {always.Cause}.", AttestationHints.For(always));
         }
 
         if (PolicyCheck.OfEvidence(PolicyDefaults.For(fitting.Measurements), EnclaveRole.KeyHandler, claims, endorsement) is { } byDefault)
         {
-            return new(Tcb, Health.Warning, $"Clients with the default policy will refuse this machine: {byDefault.Cause}.", "Update its firmware, its BIOS settings and any collateral mirror.");
+            return new(
+                Tcb,
+                Health.Warning,
+                $"Clients with the default policy will refuse this machine: {byDefault.Cause}.",
+                "Update its firmware, its BIOS settings and any collateral mirror.");
         }
 
         var standing = endorsement.TcbStatus?.ToString() ?? $"{endorsement.SnpProduct} at {endorsement.SnpTcb}";
         return endorsement.UnderTestRoot
-            ? new(Tcb, Health.Warning, $"{standing}, but under a test root, which proves nothing about hardware.", "Use the machine's own device and its vendor's collateral.")
+            ? new(
+                Tcb,
+                Health.Warning,
+                $"{standing}, but under a test root, which proves nothing about hardware.",
+                "Use the machine's own device and its vendor's collateral.")
             : new(Tcb, Health.Ok, $"{standing}; the collateral is valid until {endorsement.ValidUntil:u}.");
     }
 }

@@ -28,12 +28,24 @@ internal static class SelfTest
     {
         EnclaveOptions OnThisPlatform(EnclaveOptions role) => enclaves with { StateFolder = role.StateFolder };
         await File.WriteAllTextAsync(scratch.File("policy.json"), policy.ToJson(), cancellation);
-        await using var market = await DevMarket.StartAsync(scratch, new DevOptions { Nodes = 1, BrokerEnclaves = OnThisPlatform, NodeEnclaves = OnThisPlatform }, cancellation);
-        await using var client = await KostoClient.OpenAsync(new KostoClientOptions { Home = scratch.Root, HasOwnChain = true, PolicyFile = scratch.File("policy.json") }, cancellation);
+        await using var market = await DevMarket.StartAsync(
+            scratch,
+            new DevOptions { Nodes = 1, BrokerEnclaves = OnThisPlatform, NodeEnclaves = OnThisPlatform },
+            cancellation);
+        await using var client = await KostoClient.OpenAsync(
+            new KostoClientOptions { Home = scratch.Root, HasOwnChain = true, PolicyFile = scratch.File("policy.json") },
+            cancellation);
         var request = new JobRequest(JobProgram.FromBytes(Program.ToArray(), "self-test.wat")) { Timeout = Limit };
         var result = await client.RunAsync(request, new JobOutput(), cancellationToken: cancellation);
         return result.ExitCode == Answer && result.Tee == enclaves.Tee
-            ? new Finding(Check, Health.Ok, $"A job passed the attestation manager, key handler and runner ({Names.Of(enclaves.Tee)}), and was paid for.")
-            : new Finding(Check, Health.Failed, $"The job gave exit code {result.ExitCode} ({Names.Of(result.Outcome)}), not {Answer}.", "Check that the enclave has enough memory.");
+            ? new Finding(
+                Check,
+                Health.Ok,
+                $"A job passed the attestation manager, key handler and runner ({Names.Of(enclaves.Tee)}), and was paid for.")
+            : new Finding(
+                Check,
+                Health.Failed,
+                $"The job gave exit code {result.ExitCode} ({Names.Of(result.Outcome)}), not {Answer}.",
+                "Check that the enclave has enough memory.");
     });
 }

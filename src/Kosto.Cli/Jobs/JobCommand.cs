@@ -19,9 +19,11 @@ internal sealed class JobCommand(Terminal terminal)
     private const int MostListed = 1_000_000;
 
     private readonly Argument<string> _id = new("ID") { Description = "The job's id, or its first few digits." };
-    private readonly Option<string> _broker = ParsedOptions.Text("--broker", "URL", "Where the job's broker or node is now. [default: where it was]");
+    private readonly Option<string> _broker =
+        ParsedOptions.Text("--broker", "URL", "Where the job's broker or node is now. [default: where it was]");
     private readonly Option<bool> _json = Listing.JsonFlag();
-    private readonly Option<string> _limit = ParsedOptions.Text("--limit", "N", "Only the newest N jobs. [default: all]");
+    private readonly Option<string> _limit =
+        ParsedOptions.Text("--limit", "N", "Only the newest N jobs. [default: all]");
     private readonly OutputOptions _output = new(terminal);
 
     public static Command Create(Terminal terminal)
@@ -42,7 +44,8 @@ internal sealed class JobCommand(Terminal terminal)
 
     private void Handle(Command command, Func<ParseResult, KostoClient, CancellationToken, Task<int>> act) => command.SetAction(async (parsed, cancellation) =>
     {
-        var options = new KostoClientOptions { Broker = parsed.GetValue(_broker) is { } url ? Profile.ParseUrl(url) : null };
+        var options =
+            new KostoClientOptions { Broker = parsed.GetValue(_broker) is { } url ? Profile.ParseUrl(url) : null };
         await using var market = await MarketAccess.OpenAsync(terminal, options, null, cancellation);
         return await act(parsed, market.Client, cancellation);
     });
@@ -50,12 +53,18 @@ internal sealed class JobCommand(Terminal terminal)
     private async Task<int> ListAsync(ParseResult parsed, KostoClient client, CancellationToken cancellation)
     {
         var limit = parsed.ReadCount(_limit, 1, MostListed) ?? MostListed;
-        var stored = await client.Session.Party.Store.ReadAsync(reader => reader.Scan(ClientTables.Jobs, limit: limit, descending: true), cancellation);
+        var stored = await client.Session.Party.Store.ReadAsync(
+            reader => reader.Scan(ClientTables.Jobs, limit: limit, descending: true), cancellation);
         var jobs = new List<JobSummary>();
         var silent = new HashSet<Uri>();
         foreach (var job in stored)
         {
-            jobs.Add(await SummariseAsync(client, job, job.Status == JobStatus.Failed || job.DeliverySecret is not null ? null : silent, cancellation));
+            jobs.Add(
+                await SummariseAsync(
+                    client,
+                    job,
+                    job.Status == JobStatus.Failed || job.DeliverySecret is not null ? null : silent,
+                    cancellation));
         }
 
         if (parsed.Has(_json))
@@ -64,7 +73,8 @@ internal sealed class JobCommand(Terminal terminal)
         }
         else
         {
-            var units = jobs.GroupBy(job => job.Token).ToDictionary(same => same.Key, same => AmountUnit.For(same.Key, same.Select(job => job.Paid)));
+            var units = jobs.GroupBy(job => job.Token).ToDictionary(
+                same => same.Key, same => AmountUnit.For(same.Key, same.Select(job => job.Paid)));
             Listing.Table(
                 terminal,
                 ["JOB", "CREATED", "STATUS", "UNITS", "PAID", "PROGRAM"],
@@ -125,14 +135,17 @@ internal sealed class JobCommand(Terminal terminal)
             }
         }
 
-        return client.Session.Party.Store.ReadAsync(reader => ClientTables.Job(reader, IdPrefix.Find(parsed.GetRequiredValue(_id), Ids(reader), "job")), cancellation);
+        return client.Session.Party.Store.ReadAsync(
+            reader => ClientTables.Job(reader, IdPrefix.Find(parsed.GetRequiredValue(_id), Ids(reader), "job")),
+            cancellation);
     }
 
     /// <param name="client">The client.</param>
     /// <param name="job">The stored job.</param>
     /// <param name="silent">Brokers that have not answered and are not asked again, or null to ask none.</param>
     /// <param name="cancellation">Stops the asking.</param>
-    private async Task<JobSummary> SummariseAsync(KostoClient client, ClientJob job, HashSet<Uri>? silent, CancellationToken cancellation)
+    private async Task<JobSummary> SummariseAsync(
+        KostoClient client, ClientJob job, HashSet<Uri>? silent, CancellationToken cancellation)
     {
         JobView? view = null;
         if (silent?.Contains(job.BrokerUrl) == false)
@@ -156,7 +169,10 @@ internal sealed class JobCommand(Terminal terminal)
             }
         }
 
-        return JobSummary.Of(job, await client.Session.Party.Store.ReadAsync(reader => LockedMoney.OfJob(reader, job), cancellation), view);
+        return JobSummary.Of(
+            job,
+            await client.Session.Party.Store.ReadAsync(reader => LockedMoney.OfJob(reader, job), cancellation),
+            view);
     }
 
     /// <summary>

@@ -47,7 +47,9 @@ internal sealed record JobSummary(
             job.ProgramName,
             job.CreatedAt,
             job.DeliverySecret is not null ? "delivered" : job.Status is not { } status ? "unsent" : job.Failure?.Error == KostoError.Cancelled ? "cancelled" : Listing.Word(status),
-            job.DeliverySecret is null ? job.Failure?.Message ?? (view?.Reason is { } reason ? Printable.Line(reason) : null) : null,
+            job.DeliverySecret is null
+                ? job.Failure?.Message ?? (view?.Reason is { } reason ? Printable.Line(reason) : null)
+                : null,
             receipt?.Outcome,
             job.ExitCode,
             receipt?.Units ?? (job.Attempts is [.., var last] ? last.Units : default),
@@ -94,6 +96,10 @@ internal sealed record JobSummary(
         }
 
         terminal.Out.WriteLine();
-        Listing.Table(terminal, ["TIME", "EVENT"], Timeline.Prepend(new JobEvent(Created, "locked")).Select(each => new[] { Listing.Time(each.Time), each.What }));
+        Listing.Table(
+            terminal,
+            ["TIME", "EVENT"],
+            Timeline.Prepend(new JobEvent(Created, "locked"))
+                .Select(each => new[] { Listing.Time(each.Time), each.What }));
     }
 }

@@ -27,11 +27,13 @@ internal static class MeterCommand
         var module = JobProgram.FromFile(source).Module;
         if (destination != "" && Path.GetFullPath(source) == Path.GetFullPath(destination))
         {
-            throw UsageErrors.Usage($"Writing to '{destination}' would overwrite the program.", "Name another file after -o.");
+            throw UsageErrors.Usage(
+                $"Writing to '{destination}' would overwrite the program.", "Name another file after -o.");
         }
 
         var metered = Instrumenter.Instrument(module).Binary;
         HostFiles.Writing(destination, () => File.WriteAllBytes(destination, metered));
-        terminal.Say($"Wrote {destination}: {metered.Length:N0} bytes from {module.Binary.Length:N0}, under tariff {Tariff.Version}.");
+        terminal.Say(
+            $"Wrote {destination}: {metered.Length:N0} bytes from {module.Binary.Length:N0}, under tariff {Tariff.Version}.");
     }
 }

@@ -14,7 +14,8 @@ internal sealed class AgreedClose(ClientSession session)
 
     private readonly Party _party = session.Party;
 
-    public async Task<ChannelFacts> CloseAsync(ChannelFacts facts, CancellationToken cancellation) => await SendAsync(facts, await AskAsync(facts, cancellation), cancellation);
+    public async Task<ChannelFacts> CloseAsync(ChannelFacts facts, CancellationToken cancellation) =>
+        await SendAsync(facts, await AskAsync(facts, cancellation), cancellation);
 
     /// <summary>Gets the payee's signature. It sends no transaction.</summary>
     public async Task<SignedState> AskAsync(ChannelFacts facts, CancellationToken cancellation)
@@ -38,8 +39,10 @@ internal sealed class AgreedClose(ClientSession session)
 
     public async Task<ChannelFacts> SendAsync(ChannelFacts facts, SignedState release, CancellationToken cancellation)
     {
-        var signed = await _party.Store.ReadAsync(reader => reader.Find(SignedAmounts, $"{facts.Id}")?.Settled ?? Amount.Zero, cancellation);
-        return await new ChannelAdmin(_party).ReleaseAsync(facts, release, Amount.Max(signed, facts.Withdrawn), cancellation);
+        var signed = await _party.Store.ReadAsync(
+            reader => reader.Find(SignedAmounts, $"{facts.Id}")?.Settled ?? Amount.Zero, cancellation);
+        return await new ChannelAdmin(_party).ReleaseAsync(
+            facts, release, Amount.Max(signed, facts.Withdrawn), cancellation);
     }
 
     private KostoException Explain(IReader reader, KostoException refusal, ChannelFacts facts)
@@ -47,11 +50,19 @@ internal sealed class AgreedClose(ClientSession session)
         var ledger = Ledgers.Payer(reader, facts.Id);
         if (ledger.Status == LedgerStatus.Stale)
         {
-            return new KostoException(refusal.Error, refusal.Message, "This home folder has lost those jobs, so close without agreement, with --force.", refusal);
+            return new KostoException(
+                refusal.Error,
+                refusal.Message,
+                "This home folder has lost those jobs, so close without agreement, with --force.",
+                refusal);
         }
 
         return LockedMoney.Of(reader, ledger.Locks) is { } locked
-            ? new KostoException(refusal.Error, $"{refusal.Message} They hold {AmountText.Format(locked.Amount, facts.Token)}: {locked.WhenFree(_party.Clock.GetUtcNow())}.", refusal.Hint, refusal)
+            ? new KostoException(
+                refusal.Error,
+                $"{refusal.Message} They hold {AmountText.Format(locked.Amount, facts.Token)}: {locked.WhenFree(_party.Clock.GetUtcNow())}.",
+                refusal.Hint,
+                refusal)
             : refusal;
     }
 
@@ -64,7 +75,8 @@ internal sealed class AgreedClose(ClientSession session)
         if (held is not null && held.State.Channel == facts.Id
             && StateSignatures.IsSignedBy(_party.Address, _party.Deployment, StatePurpose.Promise, new SignedState(held.State, held.Promise)))
         {
-            await _party.Store.WriteAsync(writer => writer.Put(SignedAmounts, new SignedAmount(facts.Id, held.State.Settled)), cancellation);
+            await _party.Store.WriteAsync(
+                writer => writer.Put(SignedAmounts, new SignedAmount(facts.Id, held.State.Settled)), cancellation);
         }
     }
 

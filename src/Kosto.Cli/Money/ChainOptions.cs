@@ -22,16 +22,25 @@ internal sealed class ChainOptions(Terminal terminal)
 
     private static readonly TimeSpan KnownChainTimeout = TimeSpan.FromSeconds(5);
 
-    private readonly Option<string[]> _rpc = ParsedOptions.Repeated("--rpc", "URL", $"The chain's JSON-RPC endpoint. Repeat it to name fallbacks. Put one that holds a key in {RpcVariable} instead.");
-    private readonly Option<string> _contract = ParsedOptions.Text("--contract", "ADDRESS", "The channel contract. [default: the broker's, once its code is verified]");
-    private readonly Option<string> _wallet = ParsedOptions.Text("--wallet", "NAME", "The wallet. [default: the role's name]");
-    private readonly Option<string> _confirmations = ParsedOptions.Text("--confirmations", "RULE", "When to trust a block: a depth such as 12, an age such as 60s, safe or finalized. [default: by chain]");
+    private readonly Option<string[]> _rpc = ParsedOptions.Repeated(
+        "--rpc",
+        "URL",
+        $"The chain's JSON-RPC endpoint. Repeat it to name fallbacks. Put one that holds a key in {RpcVariable} instead.");
+    private readonly Option<string> _contract = ParsedOptions.Text(
+        "--contract", "ADDRESS", "The channel contract. [default: the broker's, once its code is verified]");
+    private readonly Option<string> _wallet =
+        ParsedOptions.Text("--wallet", "NAME", "The wallet. [default: the role's name]");
+    private readonly Option<string> _confirmations = ParsedOptions.Text(
+        "--confirmations",
+        "RULE",
+        "When to trust a block: a depth such as 12, an age such as 60s, safe or finalized. [default: by chain]");
 
     public SendOptions Sending { get; } = new();
 
     public void AddTo(Command command, bool withContract = true)
     {
-        Array.ForEach<Option>(withContract ? [_rpc, _contract, _wallet, _confirmations] : [_rpc, _wallet, _confirmations], command.Add);
+        Array.ForEach<Option>(
+            withContract ? [_rpc, _contract, _wallet, _confirmations] : [_rpc, _wallet, _confirmations], command.Add);
         Sending.AddTo(command);
     }
 
@@ -39,7 +48,9 @@ internal sealed class ChainOptions(Terminal terminal)
     {
         var named = (parsed.GetValue(_rpc) ?? []).Where(text => text.Length > 0).ToList();
         return (named.Count > 0 ? ChainEndpoints.Parse(named) : ChainEndpoints.FromEnvironment()) ?? earlier?.Rpc
-            ?? throw UsageErrors.Usage("No chain is named.", $"Give its JSON-RPC endpoint with --rpc or {RpcVariable}. `kosto dev` prints that of its own.");
+            ?? throw UsageErrors.Usage(
+                "No chain is named.",
+                $"Give its JSON-RPC endpoint with --rpc or {RpcVariable}. `kosto dev` prints that of its own.");
     }
 
     /// <summary>
@@ -73,11 +84,18 @@ internal sealed class ChainOptions(Terminal terminal)
     /// The wallet that was named, or the role's own. On a development chain, one that is missing is made and given
     /// coins.
     /// </summary>
-    public async Task<string> WalletAsync(ParseResult parsed, string name, string? earlier, IJsonRpc rpc, Deployment deployment, CancellationToken cancellation)
+    public async Task<string> WalletAsync(
+        ParseResult parsed,
+        string name,
+        string? earlier,
+        IJsonRpc rpc,
+        Deployment deployment,
+        CancellationToken cancellation)
     {
         var wallets = HomeWallets.Of(terminal.Home);
         var wallet = parsed.GetValue(_wallet) ?? earlier ?? name;
-        if (deployment.IsDevelopment() && wallet != earlier && !wallets.Contains(wallet) && !wallet.StartsWith(HomeWallets.DevelopmentPrefix, StringComparison.Ordinal))
+        if (deployment.IsDevelopment() && wallet != earlier && !wallets.Contains(wallet)
+            && !wallet.StartsWith(HomeWallets.DevelopmentPrefix, StringComparison.Ordinal))
         {
             wallet = HomeWallets.DevelopmentPrefix + wallet;
         }
@@ -100,7 +118,8 @@ internal sealed class ChainOptions(Terminal terminal)
     /// As <see cref="ResolveAsync"/>, but a service that has run before starts whatever its endpoint does, since it has
     /// channels to defend.
     /// </summary>
-    public async Task<Profile> ResolveServiceAsync(ParseResult parsed, Role role, MarketInfo? market, CancellationToken cancellation)
+    public async Task<Profile> ResolveServiceAsync(
+        ParseResult parsed, Role role, MarketInfo? market, CancellationToken cancellation)
     {
         var own = Profile.TryRead(terminal.Home, role);
         var contract = parsed.Read(_contract, AddressText.Parse) ?? own?.Contract;
@@ -134,17 +153,20 @@ internal sealed class ChainOptions(Terminal terminal)
     /// <param name="role">Whose profile.</param>
     /// <param name="market">What a broker says that it uses, which must agree.</param>
     /// <param name="cancellation">Stops the asking.</param>
-    public async Task<Profile> ResolveAsync(ParseResult parsed, Role role, MarketInfo? market, CancellationToken cancellation)
+    public async Task<Profile> ResolveAsync(
+        ParseResult parsed, Role role, MarketInfo? market, CancellationToken cancellation)
     {
         // A service's first start takes its chain from the client's profile, as beside `kosto dev`.
         var own = Profile.TryRead(terminal.Home, role);
         var earlier = own ?? Profile.TryRead(terminal.Home);
         var url = Rpc(parsed, earlier);
         var contract = parsed.Read(_contract, AddressText.Parse) ?? market?.Deployment.Contract ?? earlier?.Contract
-            ?? throw UsageErrors.Usage("No contract is named.", "Give its address with --contract. `kosto contract deploy` makes one.");
+            ?? throw UsageErrors.Usage(
+                "No contract is named.", "Give its address with --contract. `kosto contract deploy` makes one.");
         using var rpc = Connect(url, market?.Deployment.ChainId ?? own?.ChainId);
         var deployment = (await ChainClient.ConnectAsync(rpc, contract, cancellation: cancellation)).Deployment;
-        if (deployment != (market?.Deployment ?? deployment) || deployment != (own?.Deployment() ?? deployment) && !deployment.IsDevelopment())
+        if (deployment != (market?.Deployment ?? deployment)
+            || deployment != (own?.Deployment() ?? deployment) && !deployment.IsDevelopment())
         {
             throw new KostoException(
                 KostoError.Conflict,

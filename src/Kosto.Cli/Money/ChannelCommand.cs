@@ -19,8 +19,10 @@ internal sealed class ChannelCommand(Terminal terminal)
     private readonly Argument<string?> _id = new("ID") { Description = "The channel's id, or its first few digits. [default: the only one]", Arity = ArgumentArity.ZeroOrOne };
     private readonly Argument<string> _amount = new("AMOUNT") { Description = "What to add, such as 0.01eth." };
     private readonly Option<bool> _all = ParsedOptions.Flag("--all", "Every channel that this applies to.");
-    private readonly Option<bool> _force = ParsedOptions.Flag("--force", "Do not ask the broker. The money returns after the channel's window.");
-    private readonly Option<bool> _yes = ParsedOptions.Flag("--yes", "Do not ask when the gas costs more than the withdrawal brings.");
+    private readonly Option<bool> _force =
+        ParsedOptions.Flag("--force", "Do not ask the broker. The money returns after the channel's window.");
+    private readonly Option<bool> _yes =
+        ParsedOptions.Flag("--yes", "Do not ask when the gas costs more than the withdrawal brings.");
     private readonly Option<bool> _json = Listing.JsonFlag();
 
     public static Command Create(Terminal terminal)
@@ -29,13 +31,24 @@ internal sealed class ChannelCommand(Terminal terminal)
         return new KostoCommand("channel", "Open, fund and close payment channels.", "kosto channel open --deposit 1eth", "kosto channel list")
         {
             ChannelOpenCommand.Create(terminal),
-            it.Handle(new KostoCommand("list", "List channels with their settled, locked and free amounts.", "kosto channel list --role node") { it._json }, it.ListAsync),
-            it.Handle(new KostoCommand("deposit", "Add to a channel.", "kosto channel deposit 0.01eth") { it._amount, it._id }, it.DepositAsync),
-            it.Handle(new KostoCommand("withdraw", "Take out what is settled, and keep the channel open.", "kosto channel withdraw --all") { it._id, it._all, it._yes }, it.WithdrawAsync),
+            it.Handle(
+                new KostoCommand("list", "List channels with their settled, locked and free amounts.", "kosto channel list --role node") { it._json },
+                it.ListAsync),
+            it.Handle(
+                new KostoCommand("deposit", "Add to a channel.", "kosto channel deposit 0.01eth") { it._amount, it._id },
+                it.DepositAsync),
+            it.Handle(
+                new KostoCommand("withdraw", "Take out what is settled, and keep the channel open.", "kosto channel withdraw --all") { it._id, it._all, it._yes },
+                it.WithdrawAsync),
             it.Handle(
                 new KostoCommand("close", "Close a channel. After a window, run it again to pay out.", "kosto channel close", "kosto channel close 9b1c --force") { it._id, it._all, it._force },
                 it.CloseAsync),
-            it.Handle(new KostoCommand("resync", "Read the chain again from the start, after a deep reorganisation or a restored backup.", "kosto channel resync --role broker"), it.ResyncAsync),
+            it.Handle(
+                new KostoCommand(
+                    "resync",
+                    "Read the chain again from the start, after a deep reorganisation or a restored backup.",
+                    "kosto channel resync --role broker"),
+                it.ResyncAsync),
             ChannelRecoverCommand.Create(terminal),
         };
     }
@@ -76,13 +89,16 @@ internal sealed class ChannelCommand(Terminal terminal)
     private async Task DepositAsync(ParseResult parsed, Party party, CancellationToken cancellation)
     {
         var facts = (await ChooseAsync(parsed, party, channel => !channel.Incoming && channel.Facts.Phase == ChannelPhase.Open, cancellation))[0];
-        facts = await new ChannelAdmin(party).DepositAsync(facts.Id, AmountText.Parse(parsed.GetRequiredValue(_amount), facts.Token), cancellation);
-        terminal.Out.WriteLine($"channel {facts.Id.Short} now has a deposit of {AmountText.Format(facts.Deposit, facts.Token)}");
+        facts = await new ChannelAdmin(party).DepositAsync(
+            facts.Id, AmountText.Parse(parsed.GetRequiredValue(_amount), facts.Token), cancellation);
+        terminal.Out.WriteLine(
+            $"channel {facts.Id.Short} now has a deposit of {AmountText.Format(facts.Deposit, facts.Token)}");
     }
 
     private async Task WithdrawAsync(ParseResult parsed, Party party, CancellationToken cancellation)
     {
-        var channels = await ChooseAsync(parsed, party, channel => channel.Incoming || _role.Read(parsed).Role == Role.Client, cancellation);
+        var channels = await ChooseAsync(
+            parsed, party, channel => channel.Incoming || _role.Read(parsed).Role == Role.Client, cancellation);
         var declined = 0;
         foreach (var facts in channels)
         {
@@ -98,7 +114,10 @@ internal sealed class ChannelCommand(Terminal terminal)
 
         if (declined > 0)
         {
-            throw new KostoException(KostoError.Cancelled, $"Nothing was withdrawn from {declined} channel(s).", "Wait until more is earned, or pass --yes.");
+            throw new KostoException(
+                KostoError.Cancelled,
+                $"Nothing was withdrawn from {declined} channel(s).",
+                "Wait until more is earned, or pass --yes.");
         }
     }
 
@@ -115,9 +134,11 @@ internal sealed class ChannelCommand(Terminal terminal)
         }
     }
 
-    private async Task<ChannelFacts> CloseByAgreementAsync(Profile profile, ChannelFacts facts, CancellationToken cancellation)
+    private async Task<ChannelFacts> CloseByAgreementAsync(
+        Profile profile, ChannelFacts facts, CancellationToken cancellation)
     {
-        await using var session = await ClientSession.OpenAsync(terminal.Home, profile, () => Passwords.Read(terminal), null, cancellation);
+        await using var session =
+            await ClientSession.OpenAsync(terminal.Home, profile, () => Passwords.Read(terminal), null, cancellation);
         TransactionPrinter.Attach(terminal, session.Party, session.Rpc);
         return await new AgreedClose(session).CloseAsync(facts, cancellation);
     }
@@ -140,7 +161,8 @@ internal sealed class ChannelCommand(Terminal terminal)
     /// <summary>
     /// The channel that was named, or all that suit, or the only one that does, as the chain has them now.
     /// </summary>
-    private async Task<IReadOnlyList<ChannelFacts>> ChooseAsync(ParseResult parsed, Party party, Func<ChannelSummary, bool> suits, CancellationToken cancellation)
+    private async Task<IReadOnlyList<ChannelFacts>> ChooseAsync(
+        ParseResult parsed, Party party, Func<ChannelSummary, bool> suits, CancellationToken cancellation)
     {
         var admin = new ChannelAdmin(party);
         await party.Chain.VerifyAsync(cancellation);
@@ -159,7 +181,9 @@ internal sealed class ChannelCommand(Terminal terminal)
 
         return suitable.Count == 1 || parsed.Has(_all) ? suitable : throw new KostoException(
             suitable.Count == 0 ? KostoError.NotFound : KostoError.InvalidInput,
-            suitable.Count == 0 ? "There is no open channel that this applies to." : $"This could apply to {suitable.Count} channels.",
+            suitable.Count == 0
+                ? "There is no open channel that this applies to."
+                : $"This could apply to {suitable.Count} channels.",
             "Name one by its id. `kosto channel list` shows them.");
     }
 }

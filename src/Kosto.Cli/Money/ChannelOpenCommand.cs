@@ -21,10 +21,19 @@ internal static class ChannelOpenCommand
     public static Command Create(Terminal terminal)
     {
         var deposit = ParsedOptions.Text("--deposit", "AMOUNT", "What to put in, such as 0.05eth.");
-        var broker = new BrokerUrlOptions(terminal, "The broker to pay, once for each of its replicas. It is added to the profile. [default: the profile's first]");
-        var node = ParsedOptions.Text("--node", "URL", "Pay this node directly, in place of a broker. See `kosto run --node`.");
-        var window = ParsedOptions.Text("--window", "TIME", "How long a close without agreement lasts, which bounds a job's timeout. [default: 3d]");
-        var policy = ParsedOptions.Text("--policy", "FILE", "Open it only if the enclave passes this attestation policy, which the profile then names.");
+        var broker = new BrokerUrlOptions(
+            terminal,
+            "The broker to pay, once for each of its replicas. It is added to the profile. [default: the profile's first]");
+        var node = ParsedOptions.Text(
+            "--node", "URL", "Pay this node directly, in place of a broker. See `kosto run --node`.");
+        var window = ParsedOptions.Text(
+            "--window",
+            "TIME",
+            "How long a close without agreement lasts, which bounds a job's timeout. [default: 3d]");
+        var policy = ParsedOptions.Text(
+            "--policy",
+            "FILE",
+            "Open it only if the enclave passes this attestation policy, which the profile then names.");
         var chain = new ChainOptions(terminal);
         var command = new KostoCommand(
             "open",
@@ -67,10 +76,14 @@ internal static class ChannelOpenCommand
 
             // The profile is written first, so that a channel which opens after a crash can be found.
             profile.Write(terminal.Home);
-            await using var session = await ClientSession.OpenAsync(terminal.Home, profile, () => Passwords.Read(terminal), null, cancellation);
+            await using var session = await ClientSession.OpenAsync(
+                terminal.Home, profile, () => Passwords.Read(terminal), null, cancellation);
             TransactionPrinter.Attach(terminal, session.Party, session.Rpc);
-            terminal.Say("opening", $"{AmountText.Format(amount, market.Token)} from {session.Party.Address} to the {payee.Noun} {market.Broker}");
-            var facts = await new ChannelAdmin(session.Party).OpenAsync(market.Broker, market.Token, seconds, amount, cancellation);
+            terminal.Say(
+                "opening",
+                $"{AmountText.Format(amount, market.Token)} from {session.Party.Address} to the {payee.Noun} {market.Broker}");
+            var facts = await new ChannelAdmin(session.Party).OpenAsync(
+                market.Broker, market.Token, seconds, amount, cancellation);
             terminal.Out.WriteLine(facts.Id);
             return 0;
         });
@@ -80,15 +93,20 @@ internal static class ChannelOpenCommand
     public static TimeSpan ParseWindow(string text)
     {
         var window = QuantityText.ParseTime(text);
-        return Timing.MaxTimeoutSeconds((long)window.TotalSeconds) >= PriceQuote.DefaultTimeoutSeconds && window <= LongestWindow
+        return Timing.MaxTimeoutSeconds((long)window.TotalSeconds) >= PriceQuote.DefaultTimeoutSeconds
+            && window <= LongestWindow
             ? window
-            : throw new KostoException(KostoError.InvalidInput, $"'{text}' is too short to cover a job, or longer than the contract allows.", "Give from 3h30m to 30d.");
+            : throw new KostoException(
+                KostoError.InvalidInput,
+                $"'{text}' is too short to cover a job, or longer than the contract allows.",
+                "Give from 3h30m to 30d.");
     }
 
     /// <summary>
     /// A script may name its policy with each job, so without <c>--policy</c> a refusal is only a warning.
     /// </summary>
-    private static async Task CheckPolicyAsync(Terminal terminal, Profile profile, MarketInfo market, bool isStrict, CancellationToken cancellation)
+    private static async Task CheckPolicyAsync(
+        Terminal terminal, Profile profile, MarketInfo market, bool isStrict, CancellationToken cancellation)
     {
         var refusal = FindRefusal(terminal.Home, profile, market);
         if (refusal is null)
@@ -101,10 +119,13 @@ internal static class ChannelOpenCommand
             throw refusal;
         }
 
-        terminal.Say("warning", $"A job without --policy will be refused. {refusal.Message} `kosto setup client` shows the attestation and writes a policy.");
+        terminal.Say(
+            "warning",
+            $"A job without --policy will be refused. {refusal.Message} `kosto setup client` shows the attestation and writes a policy.");
         if (terminal.IsInteractive && !await Questions.ConfirmAsync(terminal, "Make the deposit anyway?", cancellation))
         {
-            throw new KostoException(KostoError.Cancelled, "No deposit was made.", "Use `kosto setup client`, or give --policy.");
+            throw new KostoException(
+                KostoError.Cancelled, "No deposit was made.", "Use `kosto setup client`, or give --policy.");
         }
     }
 

@@ -25,9 +25,12 @@ internal sealed class ChannelRecoverCommand(Terminal terminal)
     private readonly ChainOptions _chain = new(terminal);
     private readonly RoleOption _role = new(terminal);
     private readonly WalletMaker _wallets = new(terminal);
-    private readonly BrokerUrlOptions _broker = new(terminal, "A broker or node that was paid. It names the contract, and can agree to close at once.");
-    private readonly Option<string> _keystore = ParsedOptions.Text("--keystore", "FILE", "The wallet's backup, to import if this home folder lacks it.");
-    private readonly Option<bool> _wait = ParsedOptions.Flag("--wait", "Stay until every window has passed, and pay out.");
+    private readonly BrokerUrlOptions _broker =
+        new(terminal, "A broker or node that was paid. It names the contract, and can agree to close at once.");
+    private readonly Option<string> _keystore =
+        ParsedOptions.Text("--keystore", "FILE", "The wallet's backup, to import if this home folder lacks it.");
+    private readonly Option<bool> _wait =
+        ParsedOptions.Flag("--wait", "Stay until every window has passed, and pay out.");
     private readonly Option<bool> _yes = ParsedOptions.Flag("--yes", "Do not ask before closing.");
 
     public static Command Create(Terminal terminal)
@@ -55,7 +58,9 @@ internal sealed class ChannelRecoverCommand(Terminal terminal)
         var unread = await new ChannelAdmin(party).RecoverAsync(cancellation);
         if (unread > 0)
         {
-            terminal.Say("warning", $"The endpoint does not return the contract's first {unread} event(s), so an old channel may be missing. Try one that keeps all logs.");
+            terminal.Say(
+                "warning",
+                $"The endpoint does not return the contract's first {unread} event(s), so an old channel may be missing. Try one that keeps all logs.");
         }
     }
 
@@ -73,7 +78,9 @@ internal sealed class ChannelRecoverCommand(Terminal terminal)
         List<ChannelFacts> closing = [];
         foreach (var channel in lost)
         {
-            var agreed = role == Role.Client && channel.Phase == ChannelPhase.Open ? await TryAgreedCloseAsync(profile, channel, cancellation) : null;
+            var agreed = role == Role.Client && channel.Phase == ChannelPhase.Open
+                ? await TryAgreedCloseAsync(profile, channel, cancellation)
+                : null;
             var facts = agreed ?? await new ChannelAdmin(party).CloseAloneAsync(channel.Id, cancellation);
             if (facts.Phase != ChannelPhase.Closed && parsed.Has(_wait))
             {
@@ -98,7 +105,9 @@ internal sealed class ChannelRecoverCommand(Terminal terminal)
         var knowsContract = own is not null || _chain.NamesContract(parsed);
         if (!knowsContract && urls.Count == 0)
         {
-            throw UsageErrors.Usage("The wallet does not say which contract holds its channels.", "Give the broker's URL with --broker, or the contract's address with --contract.");
+            throw UsageErrors.Usage(
+                "The wallet does not say which contract holds its channels.",
+                "Give the broker's URL with --broker, or the contract's address with --contract.");
         }
 
         var market = knowsContract ? null : await AskForContractAsync(parsed, urls, cancellation);
@@ -114,7 +123,8 @@ internal sealed class ChannelRecoverCommand(Terminal terminal)
         return profile;
     }
 
-    private async Task<MarketInfo> AskForContractAsync(ParseResult parsed, IReadOnlyList<Uri> urls, CancellationToken cancellation)
+    private async Task<MarketInfo> AskForContractAsync(
+        ParseResult parsed, IReadOnlyList<Uri> urls, CancellationToken cancellation)
     {
         try
         {
@@ -122,7 +132,11 @@ internal sealed class ChannelRecoverCommand(Terminal terminal)
         }
         catch (KostoException error) when (error.Error == KostoError.Unavailable)
         {
-            throw new KostoException(error.Error, error.Message, "If the broker is gone, give --contract: the address that the wallet sent its deposit to.", error);
+            throw new KostoException(
+                error.Error,
+                error.Message,
+                "If the broker is gone, give --contract: the address that the wallet sent its deposit to.",
+                error);
         }
     }
 
@@ -133,18 +147,25 @@ internal sealed class ChannelRecoverCommand(Terminal terminal)
         var funded = known.Where(channel => !channel.Incoming).ToList();
         foreach (var channel in funded.Where(channel => channel.Status == LedgerStatus.Active))
         {
-            terminal.Say("note", $"Channel {channel.Facts.Id.Short} is in use here, and stays open. `kosto channel close` closes it.");
+            terminal.Say(
+                "note",
+                $"Channel {channel.Facts.Id.Short} is in use here, and stays open. `kosto channel close` closes it.");
         }
 
         if (role != Role.Client)
         {
-            terminal.Say("note", $"Earnings that were not withdrawn need the lost store's promises. Only a backup from `kosto {role.Name()} backup` has them.");
+            terminal.Say(
+                "note",
+                $"Earnings that were not withdrawn need the lost store's promises. Only a backup from `kosto {role.Name()} backup` has them.");
         }
 
-        List<ChannelFacts> lost = [.. funded.Where(channel => channel.Status != LedgerStatus.Active).Select(channel => channel.Facts)];
+        List<ChannelFacts> lost =
+            [.. funded.Where(channel => channel.Status != LedgerStatus.Active).Select(channel => channel.Facts)];
         foreach (var facts in lost)
         {
-            terminal.Say("found", $"channel {facts.Id.Short} to {facts.Payee}, with a deposit of {AmountText.Format(facts.Deposit, facts.Token)}");
+            terminal.Say(
+                "found",
+                $"channel {facts.Id.Short} to {facts.Payee}, with a deposit of {AmountText.Format(facts.Deposit, facts.Token)}");
         }
 
         if (lost.Count == 0)
@@ -157,17 +178,22 @@ internal sealed class ChannelRecoverCommand(Terminal terminal)
 
     private async Task ConfirmAsync(ParseResult parsed, List<ChannelFacts> lost, CancellationToken cancellation)
     {
-        var mustAsk = terminal.IsInteractive && !parsed.Has(_yes) && lost.Exists(facts => facts.Phase == ChannelPhase.Open);
-        if (mustAsk && !await Questions.ConfirmAsync(terminal, "Close them? No other home folder can use them after that.", cancellation))
+        var mustAsk = terminal.IsInteractive && !parsed.Has(_yes)
+            && lost.Exists(facts => facts.Phase == ChannelPhase.Open);
+        if (mustAsk
+            && !await Questions.ConfirmAsync(terminal, "Close them? No other home folder can use them after that.", cancellation))
         {
-            throw new KostoException(KostoError.Cancelled, "Nothing was closed.", "Run the same command again when you are ready.");
+            throw new KostoException(
+                KostoError.Cancelled, "Nothing was closed.", "Run the same command again when you are ready.");
         }
     }
 
     /// <returns>Null if the payee is away, refuses, or asks for more than the wallet has signed.</returns>
-    private async Task<ChannelFacts?> TryAgreedCloseAsync(Profile profile, ChannelFacts facts, CancellationToken cancellation)
+    private async Task<ChannelFacts?> TryAgreedCloseAsync(
+        Profile profile, ChannelFacts facts, CancellationToken cancellation)
     {
-        await using var session = await ClientSession.OpenAsync(terminal.Home, profile, _wallets.Password, null, cancellation);
+        await using var session =
+            await ClientSession.OpenAsync(terminal.Home, profile, _wallets.Password, null, cancellation);
         TransactionPrinter.Attach(terminal, session.Party, session.Rpc);
         var close = new AgreedClose(session);
 
@@ -181,14 +207,16 @@ internal sealed class ChannelRecoverCommand(Terminal terminal)
         }
         catch (KostoException error) when (release is null || error.Error == KostoError.ProtocolViolation)
         {
-            terminal.Say("note", $"{error.Message} So the channel is closed without agreement, which takes its window.");
+            terminal.Say(
+                "note", $"{error.Message} So the channel is closed without agreement, which takes its window.");
             return null;
         }
     }
 
     private async Task<ChannelFacts> OutwaitAsync(Party party, ChannelFacts facts, CancellationToken cancellation)
     {
-        terminal.Say("waiting", $"for the window of channel {facts.Id.Short}, which ends at {Listing.Time(facts.ClosesAt)}");
+        terminal.Say(
+            "waiting", $"for the window of channel {facts.Id.Short}, which ends at {Listing.Time(facts.ClosesAt)}");
         while (facts.Phase != ChannelPhase.Closed)
         {
             await Task.Delay(WindowPoll, cancellation);

@@ -48,7 +48,8 @@ internal sealed record ChannelRow(
 
     public static Task<List<ChannelRow>> ReadAsync(Party party, CancellationToken cancellation) => party.Store.ReadAsync(
         reader => ChannelAdmin.List(reader, Ledgers.Live, Ledgers.Closed)
-            .Select(channel => Of(channel) with { LockedUntil = channel.Facts.Phase == ChannelPhase.Closed ? null : UnlockTimes.Of(reader, channel) }).ToList(),
+            .Select(channel => Of(channel) with { LockedUntil = channel.Facts.Phase == ChannelPhase.Closed ? null : UnlockTimes.Of(reader, channel) })
+            .ToList(),
         cancellation);
 
     public static string DescribeClose(ChannelFacts facts)
@@ -61,7 +62,8 @@ internal sealed record ChannelRow(
 
     public static void Print(Terminal terminal, Address own, IReadOnlyList<ChannelRow> rows)
     {
-        var units = rows.GroupBy(row => row.Token).ToDictionary(same => same.Key, same => AmountUnit.For(same.Key, same.Select(row => row.Deposit)));
+        var units = rows.GroupBy(row => row.Token).ToDictionary(
+            same => same.Key, same => AmountUnit.For(same.Key, same.Select(row => row.Deposit)));
         Listing.Table(
             terminal,
             ["CHANNEL", "STATUS", "PEER", "DEPOSIT", "SETTLED", "LOCKED", "FREE", "WITHDRAWN", "BOND", "LOCKED UNTIL"],
@@ -70,13 +72,16 @@ internal sealed record ChannelRow(
                 row.Channel.Short,
                 row.ClosesAt is { } time ? $"{row.Status} until {Listing.Time(time)}" : row.Status,
                 row.Payer == own ? $"to {row.Payee}" : $"from {row.Payer}",
-                .. new[] { row.Deposit, row.Settled, row.Locked, row.Free, row.Withdrawn, row.Bond }.Select(units[row.Token].Format),
+                .. new[] { row.Deposit, row.Settled, row.Locked, row.Free, row.Withdrawn, row.Bond }.Select(
+                    units[row.Token].Format),
                 row.DescribeUnlocking(),
             ]));
         foreach (var incoming in rows.Where(row => row.Payee == own && row.Status != "closed").GroupBy(row => row.Token))
         {
             var earned = Amount.Sum(incoming.Select(row => row.Settled.Less(row.Withdrawn)));
-            terminal.Say("note", $"In a channel from another account, FREE is still the payer's. Yours to withdraw: {units[incoming.Key].Format(earned)}.");
+            terminal.Say(
+                "note",
+                $"In a channel from another account, FREE is still the payer's. Yours to withdraw: {units[incoming.Key].Format(earned)}.");
         }
     }
 

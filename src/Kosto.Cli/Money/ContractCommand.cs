@@ -21,7 +21,11 @@ internal static class ContractCommand
     public static Command Create(Terminal terminal)
     {
         var chain = new ChainOptions(terminal);
-        var deploy = new KostoCommand("deploy", "Deploy the channel contract, which has no owner, and print its address.", Example, $"{Example} --wallet broker");
+        var deploy = new KostoCommand(
+            "deploy",
+            "Deploy the channel contract, which has no owner, and print its address.",
+            Example,
+            $"{Example} --wallet broker");
         chain.AddTo(deploy, withContract: false);
         deploy.SetAction(async (parsed, cancellation) =>
         {

@@ -24,8 +24,11 @@ internal sealed record DeploymentRecord(int Version, Address Account, Transactio
     public static async Task WriteAsync(KostoHome home, Deployment deployment, Address account, IStore store)
     {
         var mined = await store.ReadAsync(reader => reader.Scan(TransactionQueue.Mined));
-        var record = new DeploymentRecord(CurrentVersion, account, mined.Last(outcome => outcome.Status == TransactionStatus.Succeeded));
-        AtomicFile.Write(Path.Combine(home.Folder("deployments"), FileName(deployment)), JsonSerializer.SerializeToUtf8Bytes(record, KostoJson.Options));
+        var record = new DeploymentRecord(
+            CurrentVersion, account, mined.Last(outcome => outcome.Status == TransactionStatus.Succeeded));
+        AtomicFile.Write(
+            Path.Combine(home.Folder("deployments"), FileName(deployment)),
+            JsonSerializer.SerializeToUtf8Bytes(record, KostoJson.Options));
     }
 
     /// <returns>Null unless this account deployed the contract from this home folder.</returns>
@@ -34,12 +37,18 @@ internal sealed record DeploymentRecord(int Version, Address Account, Transactio
         var path = Path.Combine(home.Root, "deployments", FileName(deployment));
         try
         {
-            var record = File.Exists(path) ? JsonSerializer.Deserialize<DeploymentRecord>(File.ReadAllBytes(path), KostoJson.Options) : null;
+            var record = File.Exists(path)
+                ? JsonSerializer.Deserialize<DeploymentRecord>(File.ReadAllBytes(path), KostoJson.Options)
+                : null;
             return record is { Version: CurrentVersion } && record.Account == account ? record.Transaction : null;
         }
         catch (JsonException error)
         {
-            throw new KostoException(KostoError.StoreFailure, $"{path} is damaged.", "Delete it. Statements then leave out the gas of the deployment.", error);
+            throw new KostoException(
+                KostoError.StoreFailure,
+                $"{path} is damaged.",
+                "Delete it. Statements then leave out the gas of the deployment.",
+                error);
         }
     }
 

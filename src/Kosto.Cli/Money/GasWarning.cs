@@ -22,11 +22,15 @@ internal sealed class GasWarning(Terminal terminal, Party party)
             return true;
         }
 
-        var estimate = await party.Chain.Node.EstimateAsync(party.Address, ContractCall.Withdraw(party.Deployment, promise), null, cancellation);
-        var cost = GasCosts.Fee(estimate.Revert is null ? estimate.Gas : GasCosts.Withdraw, await party.Chain.GasPriceAsync(cancellation));
+        var estimate = await party.Chain.Node.EstimateAsync(
+            party.Address, ContractCall.Withdraw(party.Deployment, promise), null, cancellation);
+        var cost = GasCosts.Fee(
+            estimate.Revert is null ? estimate.Gas : GasCosts.Withdraw, await party.Chain.GasPriceAsync(cancellation));
         if (facts.Token != Address.NativeCoin)
         {
-            terminal.Say("note", $"Withdrawing {AmountText.Format(brings, facts.Token)} costs about {AmountText.Format(cost)} of gas. Kosto does not know what the token is worth.");
+            terminal.Say(
+                "note",
+                $"Withdrawing {AmountText.Format(brings, facts.Token)} costs about {AmountText.Format(cost)} of gas. Kosto does not know what the token is worth.");
             return true;
         }
 
@@ -36,8 +40,11 @@ internal sealed class GasWarning(Terminal terminal, Party party)
         }
 
         var unit = AmountUnit.For(facts.Token, cost);
-        terminal.Say("warning", $"Withdrawing from channel {facts.Id.Short} costs more than it brings: about {unit.Format(cost)} of gas for {unit.Format(brings)}.");
-        return isConfirmed || !terminal.IsInteractive || await Questions.ConfirmAsync(terminal, "Withdraw at a loss?", cancellation);
+        terminal.Say(
+            "warning",
+            $"Withdrawing from channel {facts.Id.Short} costs more than it brings: about {unit.Format(cost)} of gas for {unit.Format(brings)}.");
+        return isConfirmed || !terminal.IsInteractive
+            || await Questions.ConfirmAsync(terminal, "Withdraw at a loss?", cancellation);
     }
 
     /// <summary>
@@ -59,7 +66,9 @@ internal sealed class GasWarning(Terminal terminal, Party party)
         if (cost > brings)
         {
             var unit = AmountUnit.For(facts.Token, cost);
-            terminal.Say("warning", $"Closing channel {facts.Id.Short} may cost more than it brings: around {unit.Format(cost)} of gas for {unit.Format(brings)}.");
+            terminal.Say(
+                "warning",
+                $"Closing channel {facts.Id.Short} may cost more than it brings: around {unit.Format(cost)} of gas for {unit.Format(brings)}.");
         }
     }
 }

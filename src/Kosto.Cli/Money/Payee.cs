@@ -15,7 +15,12 @@ internal sealed record Payee(MarketInfo Market, IReadOnlyList<Uri> Urls, bool Is
 {
     public string Noun => Market.IsDirect() ? "node" : "broker";
 
-    public static async Task<Payee> AskAsync(ParseResult parsed, BrokerUrlOptions broker, Option<string> node, Profile? saved, CancellationToken cancellation)
+    public static async Task<Payee> AskAsync(
+        ParseResult parsed,
+        BrokerUrlOptions broker,
+        Option<string> node,
+        Profile? saved,
+        CancellationToken cancellation)
     {
         var direct = parsed.GetValue(node) is { } named ? Profile.ParseUrl(named) : null;
         if (direct is not null && broker.AreNamed(parsed))
@@ -27,11 +32,15 @@ internal sealed record Payee(MarketInfo Market, IReadOnlyList<Uri> Urls, bool Is
         var earlier = saved is null ? null : saved with { Brokers = [.. saved.Brokers.Take(1)] };
         var urls = direct is null ? broker.Urls(parsed, earlier) : [direct];
         var market = await broker.AskAsync(parsed, earlier, urls, cancellation);
-        return direct is not null && !market.IsDirect() ? throw BrokerChoice.NotANode(direct) : new Payee(market, urls, direct is not null);
+        return direct is not null && !market.IsDirect()
+            ? throw BrokerChoice.NotANode(direct)
+            : new Payee(market, urls, direct is not null);
     }
 
-    public Profile AddTo(Profile profile) => IsNamedAsNode ? profile.WithNode(Urls[0]) : profile with { Brokers = [.. profile.Brokers.Union(Urls)] };
+    public Profile AddTo(Profile profile) =>
+        IsNamedAsNode ? profile.WithNode(Urls[0]) : profile with { Brokers = [.. profile.Brokers.Union(Urls)] };
 
     /// <summary>What <c>kosto run</c> needs in order to choose this payee, with a space after it.</summary>
-    public string RunOption(Profile profile) => !IsNamedAsNode && profile.Brokers[0] == Urls[0] ? "" : $"--{(IsNamedAsNode ? "node" : "broker")} {Urls[0]} ";
+    public string RunOption(Profile profile) =>
+        !IsNamedAsNode && profile.Brokers[0] == Urls[0] ? "" : $"--{(IsNamedAsNode ? "node" : "broker")} {Urls[0]} ";
 }

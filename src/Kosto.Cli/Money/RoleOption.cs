@@ -9,7 +9,8 @@ namespace Kosto.Cli.Money;
 /// <summary><c>--role</c>: whose books a command opens, where one home folder serves several roles.</summary>
 internal sealed class RoleOption(Terminal terminal)
 {
-    public Option<string> Option { get; } = ParsedOptions.Text("--role", "ROLE", "client, broker or node. [default: the first that this home folder has]");
+    public Option<string> Option { get; } =
+        ParsedOptions.Text("--role", "ROLE", "client, broker or node. [default: the first that this home folder has]");
 
     public SendOptions Sending { get; } = new();
 
@@ -65,5 +66,6 @@ internal sealed class RoleOption(Terminal terminal)
     }
 
     private static Role ParseRole(string text) => Enum.GetValues<Role>().Cast<Role?>().FirstOrDefault(role => role?.Name() == text)
-        ?? throw new KostoException(KostoError.InvalidInput, $"'{text}' is not a role.", "Write client, broker or node.");
+        ?? throw new KostoException(
+            KostoError.InvalidInput, $"'{text}' is not a role.", "Write client, broker or node.");
 }

@@ -17,7 +17,8 @@ internal static class StatementCommand
     {
         var role = new RoleOption(terminal);
         var json = Listing.JsonFlag();
-        var csv = ParsedOptions.Flag("--csv", "Print CSV: a line for each payment, each transaction's gas, and each difference at a close.");
+        var csv = ParsedOptions.Flag(
+            "--csv", "Print CSV: a line for each payment, each transaction's gas, and each difference at a close.");
         var command = new KostoCommand(
             "statement", "Show payments or earnings, reconciled with the chain.", "kosto statement", "kosto statement --role node --csv > earnings.csv")
         {
@@ -66,28 +67,36 @@ internal static class StatementCommand
         return await party.Store.ReadAsync(reader => Statement.Read(reader, party.Address, chain), cancellation);
     }
 
-    private static string Money(Reconciliation channel, Amount amount) => AmountUnit.For(channel.Token, channel.Payments, channel.Settled, channel.OnChain).Format(amount);
+    private static string Money(Reconciliation channel, Amount amount) =>
+        AmountUnit.For(channel.Token, channel.Payments, channel.Settled, channel.OnChain).Format(amount);
 
     private static void Summarise(Terminal terminal, Statement statement)
     {
         var counts = statement.Payments.ToLookup(payment => payment.Channel);
         var gas = Amount.Sum(statement.Transactions.Select(each => each.Fee));
-        var amounts = statement.Channels.Select(channel => (channel.Token, Amount: Amount.Max(channel.Payments, channel.OnChain))).ToList();
+        var amounts = statement.Channels.Select(channel => (channel.Token, Amount: Amount.Max(channel.Payments, channel.OnChain)))
+            .ToList();
 
         // The payments are what a statement is about, so they choose the unit, and the gas does only if there are none.
         var hasPayments = amounts.Exists(each => each.Token == Address.NativeCoin && each.Amount > Amount.Zero);
         amounts.Add((Address.NativeCoin, hasPayments ? Amount.Zero : gas));
-        var units = amounts.GroupBy(each => each.Token, each => each.Amount).ToDictionary(same => same.Key, same => AmountUnit.For(same.Key, same));
+        var units = amounts.GroupBy(each => each.Token, each => each.Amount).ToDictionary(
+            same => same.Key, same => AmountUnit.For(same.Key, same));
         Listing.Table(
             terminal,
             ["CHANNEL", "DIRECTION", "PAYMENTS", "TOTAL", "PAID OUT ON CHAIN", "RECONCILED", "JOBS"],
             statement.Channels.Select(channel => new[]
             {
-                channel.Channel.Short, channel.Incoming ? "earned" : "paid", $"{counts[channel.Channel].Count()}", units[channel.Token].Format(channel.Payments),
-                units[channel.Token].Format(channel.OnChain) + (channel.Closed ? ", closed" : " so far"), channel.Reconciled ? "yes" : "NO",
+                channel.Channel.Short, channel.Incoming
+                    ? "earned"
+                    : "paid", $"{counts[channel.Channel].Count()}", units[channel.Token].Format(channel.Payments),
+                units[channel.Token].Format(channel.OnChain) + (channel.Closed ? ", closed" : " so far"), channel.Reconciled
+                    ? "yes"
+                    : "NO",
                 $"{counts[channel.Channel].Select(payment => payment.Job).OfType<JobId>().Distinct().Count()}",
             }));
-        terminal.Out.WriteLine($"gas: {units[Address.NativeCoin].Format(gas)} in {statement.Transactions.Count} transaction(s)");
+        terminal.Out.WriteLine(
+            $"gas: {units[Address.NativeCoin].Format(gas)} in {statement.Transactions.Count} transaction(s)");
     }
 
     /// <summary>
@@ -99,7 +108,9 @@ internal static class StatementCommand
         var tokens = statement.Channels.ToDictionary(channel => channel.Channel, channel => channel.Token);
         void Line(long? time, string kind, ChannelId? channel, string? reference, bool incoming, Amount amount) => terminal.Out.WriteLine(string.Join(
             ',',
-            time is { } seconds ? DateTimeOffset.FromUnixTimeSeconds(seconds).ToString("s", CultureInfo.InvariantCulture) + "Z" : "",
+            time is { } seconds
+                ? DateTimeOffset.FromUnixTimeSeconds(seconds).ToString("s", CultureInfo.InvariantCulture) + "Z"
+                : "",
             kind,
             channel,
             reference,
@@ -109,7 +120,13 @@ internal static class StatementCommand
         terminal.Out.WriteLine("time,kind,channel,reference,token,amount");
         foreach (var payment in statement.Payments)
         {
-            Line(payment.Time.UnixSeconds, "job", payment.Channel, payment.Job?.ToString(), payment.Incoming, payment.Amount);
+            Line(
+                payment.Time.UnixSeconds,
+                "job",
+                payment.Channel,
+                payment.Job?.ToString(),
+                payment.Incoming,
+                payment.Amount);
         }
 
         foreach (var mined in statement.Transactions)
@@ -120,7 +137,13 @@ internal static class StatementCommand
         foreach (var channel in statement.Channels.Where(channel => channel is { Closed: true, Reconciled: false }))
         {
             var more = channel.OnChain > channel.Payments;
-            Line(null, "close", channel.Channel, null, more == channel.Incoming, more ? channel.OnChain - channel.Payments : channel.Payments - channel.OnChain);
+            Line(
+                null,
+                "close",
+                channel.Channel,
+                null,
+                more == channel.Incoming,
+                more ? channel.OnChain - channel.Payments : channel.Payments - channel.OnChain);
         }
     }
 }

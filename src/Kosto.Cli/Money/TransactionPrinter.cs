@@ -14,7 +14,8 @@ internal sealed class TransactionPrinter(Terminal terminal)
         WarnOfSwitches(terminal, rpc);
     }
 
-    public static void WarnOfSwitches(Terminal terminal, FailoverRpc rpc) => rpc.OnSwitch = text => terminal.Say("warning", text);
+    public static void WarnOfSwitches(Terminal terminal, FailoverRpc rpc) =>
+        rpc.OnSwitch = text => terminal.Say("warning", text);
 
     public void Print(SendReport report)
     {

@@ -11,7 +11,8 @@ internal static class UnlockTimes
     /// <returns>Null if no job locks any.</returns>
     public static DateTimeOffset? Of(IReader reader, ChannelSummary channel) => channel.Incoming
         ? Ledgers.Payee(reader, channel.Facts.Id).Locks.Where(held => held.Job is not null).Max(held => (DateTimeOffset?)EndOf(reader, held))
-        : Ledgers.Payer(reader, channel.Facts.Id).Locks.Where(owed => owed.Job is not null).Max(owed => (DateTimeOffset?)LockedMoney.EndOf(reader, owed));
+        : Ledgers.Payer(reader, channel.Facts.Id).Locks.Where(owed => owed.Job is not null)
+            .Max(owed => (DateTimeOffset?)LockedMoney.EndOf(reader, owed));
 
     private static DateTimeOffset EndOf(IReader reader, HeldLock held)
     {

@@ -13,7 +13,8 @@ namespace Kosto.Cli.Money;
 /// <summary><c>kosto wallet balance</c>. Before there is a profile it needs only an endpoint.</summary>
 internal sealed class WalletBalanceCommand(Terminal terminal)
 {
-    private readonly Option<string> _token = ParsedOptions.Text("--token", "ADDRESS", "An ERC-20 token. [default: the native coin]");
+    private readonly Option<string> _token =
+        ParsedOptions.Text("--token", "ADDRESS", "An ERC-20 token. [default: the native coin]");
     private readonly Option<bool> _json = Listing.JsonFlag();
     private readonly RoleOption _role = new(terminal);
     private readonly ChainOptions _chain = new(terminal);
@@ -34,9 +35,14 @@ internal sealed class WalletBalanceCommand(Terminal terminal)
     {
         var token = parsed.Read(_token, AddressText.Parse) ?? Address.NativeCoin;
         var profile = _role.TryRead(parsed)?.Profile;
-        var address = HomeWallets.Of(terminal.Home).AddressOf(_chain.Wallet(parsed) ?? profile?.Wallet ?? DefaultWallet(parsed));
-        using var rpc = profile is null || _chain.NamesRpc(parsed) ? _chain.Connect(_chain.Rpc(parsed, Profile.TryRead(terminal.Home)), profile?.ChainId) : profile.ConnectRpc();
-        var chain = new ChainClient(rpc, profile?.Deployment() ?? new Deployment(await new EthereumNode(rpc).ChainIdAsync(cancellation), default));
+        var address =
+            HomeWallets.Of(terminal.Home).AddressOf(_chain.Wallet(parsed) ?? profile?.Wallet ?? DefaultWallet(parsed));
+        using var rpc = profile is null || _chain.NamesRpc(parsed)
+            ? _chain.Connect(_chain.Rpc(parsed, Profile.TryRead(terminal.Home)), profile?.ChainId)
+            : profile.ConnectRpc();
+        var chain = new ChainClient(
+            rpc,
+            profile?.Deployment() ?? new Deployment(await new EthereumNode(rpc).ChainIdAsync(cancellation), default));
         var credit = Amount.Zero;
         if (profile is not null)
         {
@@ -70,7 +76,9 @@ internal sealed class WalletBalanceCommand(Terminal terminal)
         var names = HomeWallets.Of(terminal.Home).Names();
         if (names.Count > 1 && !names.Contains(Role.Client.Name()))
         {
-            throw UsageErrors.Usage($"This home folder has {names.Count} wallets.", "Name one with --wallet. `kosto wallet list` shows them.");
+            throw UsageErrors.Usage(
+                $"This home folder has {names.Count} wallets.",
+                "Name one with --wallet. `kosto wallet list` shows them.");
         }
 
         return names is [var only] ? only : Role.Client.Name();

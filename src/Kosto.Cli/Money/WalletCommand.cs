@@ -14,11 +14,14 @@ namespace Kosto.Cli.Money;
 /// <summary><c>kosto wallet</c>.</summary>
 internal sealed class WalletCommand(Terminal terminal)
 {
-    private readonly Argument<string> _name = new("NAME") { Description = "The wallet.", DefaultValueFactory = _ => Role.Client.Name() };
-    private readonly Argument<string> _file = new("FILE") { Description = "A Web3 Secret Storage keystore, or a file that holds a key in hex." };
+    private readonly Argument<string> _name =
+        new("NAME") { Description = "The wallet.", DefaultValueFactory = _ => Role.Client.Name() };
+    private readonly Argument<string> _file =
+        new("FILE") { Description = "A Web3 Secret Storage keystore, or a file that holds a key in hex." };
     private readonly Argument<string> _amount = new("AMOUNT") { Description = "How much, such as 0.01eth." };
     private readonly Argument<string> _to = new("ADDRESS") { Description = "To whom." };
-    private readonly Option<string> _token = ParsedOptions.Text("--token", "ADDRESS", "An ERC-20 token. [default: the native coin]");
+    private readonly Option<string> _token =
+        ParsedOptions.Text("--token", "ADDRESS", "An ERC-20 token. [default: the native coin]");
     private readonly Option<bool> _json = Listing.JsonFlag();
     private readonly RoleOption _role = new(terminal);
 
@@ -39,7 +42,8 @@ internal sealed class WalletCommand(Terminal terminal)
         create.SetAction(parsed => it.Add(parsed, (name, password) => it.Wallets.Create(name, password)));
         import.SetAction(parsed =>
         {
-            var account = KeyFile.Read(parsed.GetRequiredValue(it._file), () => Passwords.Read(terminal, "The keystore's password"));
+            var account = KeyFile.Read(
+                parsed.GetRequiredValue(it._file), () => Passwords.Read(terminal, "The keystore's password"));
             it.Add(parsed, (name, password) => it.Wallets.Import(name, account, password));
         });
         list.SetAction(it.List);
@@ -52,7 +56,9 @@ internal sealed class WalletCommand(Terminal terminal)
         var name = parsed.GetRequiredValue(_name);
         if (name.StartsWith(HomeWallets.DevelopmentPrefix, StringComparison.Ordinal))
         {
-            throw UsageErrors.Usage($"Names that start with '{HomeWallets.DevelopmentPrefix}' are kept for development wallets, which have no password.", "Choose another name.");
+            throw UsageErrors.Usage(
+                $"Names that start with '{HomeWallets.DevelopmentPrefix}' are kept for development wallets, which have no password.",
+                "Choose another name.");
         }
 
         var password = Passwords.ReadNew(terminal);
@@ -62,14 +68,17 @@ internal sealed class WalletCommand(Terminal terminal)
 
     private void List(ParseResult parsed)
     {
-        var rows = Wallets.Names().Select(name => new { Name = name, Address = AddressText.Checksummed(Wallets.AddressOf(name)), File = Wallets.PathOf(name) }).ToList();
+        var rows = Wallets.Names()
+            .Select(name => new { Name = name, Address = AddressText.Checksummed(Wallets.AddressOf(name)), File = Wallets.PathOf(name) })
+            .ToList();
         if (parsed.Has(_json))
         {
             Listing.Json(terminal, rows);
         }
         else
         {
-            Listing.Table(terminal, ["NAME", "ADDRESS", "FILE"], rows.Select(row => new[] { row.Name, row.Address, row.File }));
+            Listing.Table(
+                terminal, ["NAME", "ADDRESS", "FILE"], rows.Select(row => new[] { row.Name, row.Address, row.File }));
         }
     }
 
@@ -86,6 +95,7 @@ internal sealed class WalletCommand(Terminal terminal)
             await party.Sender.SendAsync(ContractCall.Collect(party.Deployment, token, party.Address), cancellation);
         }
 
-        terminal.Out.WriteLine($"0x{(await party.Sender.SendAsync(ContractCall.Transfer(token, to, amount), cancellation)).Hash}");
+        terminal.Out.WriteLine(
+            $"0x{(await party.Sender.SendAsync(ContractCall.Transfer(token, to, amount), cancellation)).Hash}");
     }
 }

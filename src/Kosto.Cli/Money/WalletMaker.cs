@@ -41,7 +41,12 @@ internal sealed class WalletMaker(Terminal terminal)
     /// <summary>Opens a role's store, which its service may have open too.</summary>
     public async Task<RoleStore> OpenStoreAsync(Role role, Profile profile, CancellationToken cancellation)
     {
-        var store = await RoleStore.OpenAsync(terminal.Home, role, profile, Wallets.AddressOf(profile.Wallet), new Lazy<Account>(() => Open(profile.Wallet)));
+        var store = await RoleStore.OpenAsync(
+            terminal.Home,
+            role,
+            profile,
+            Wallets.AddressOf(profile.Wallet),
+            new Lazy<Account>(() => Open(profile.Wallet)));
         TransactionPrinter.Attach(terminal, store.Party, store.Rpc);
         await new RollbackGuard(store.Party.Store, store.Folder.Witness).AdvanceAsync(cancellation);
         return store;

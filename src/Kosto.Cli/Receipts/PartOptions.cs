@@ -14,8 +14,10 @@ namespace Kosto.Cli.Receipts;
 /// <summary>The parts of a job that a verifier has in hand, to hold against a receipt.</summary>
 internal sealed class PartOptions
 {
-    private readonly Argument<string[]> _arguments = new(RunOptions.GuestArgumentsName) { Description = "After --: check that these were the program's arguments." };
-    private readonly Option<string[]> _environment = Repeated("--env", "NAME=VALUE", "Check that these, in this order, were all its variables.");
+    private readonly Argument<string[]> _arguments =
+        new(RunOptions.GuestArgumentsName) { Description = "After --: check that these were the program's arguments." };
+    private readonly Option<string[]> _environment =
+        Repeated("--env", "NAME=VALUE", "Check that these, in this order, were all its variables.");
     private readonly (JobPart Part, Option<string> Option, Func<string, Hash> Digest)[] _paths =
     [
         (JobPart.Program, Text("--program", "FILE", "Check that this was the program."), OfProgram),
@@ -64,7 +66,8 @@ internal sealed class PartOptions
 
     private static Hash OfFolder(string path) => FolderDigest.Of(HostFiles.Reading(path, new DirectoryInfo(path).GetFileSystemInfos).Select(entry => entry switch
     {
-        { LinkTarget: { } target } => new FolderDigest.Entry(FolderDigest.Link, entry.Name, Hash.Of(Encoding.UTF8.GetBytes(target))),
+        { LinkTarget: { } target } =>
+            new FolderDigest.Entry(FolderDigest.Link, entry.Name, Hash.Of(Encoding.UTF8.GetBytes(target))),
         DirectoryInfo => new FolderDigest.Entry(FolderDigest.Folder, entry.Name, OfFolder(entry.FullName)),
 
         // A named pipe has no length either, and opening one would wait for a writer.

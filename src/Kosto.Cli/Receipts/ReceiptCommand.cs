@@ -15,13 +15,17 @@ namespace Kosto.Cli.Receipts;
 /// <summary><c>kosto receipt verify</c>. It needs no network, wallet or profile.</summary>
 internal sealed class ReceiptCommand(Terminal terminal)
 {
-    private readonly Argument<string> _file = new("FILE") { Description = "A receipt, as `kosto run --receipt` saves it." };
-    private readonly Option<string> _policy = Text("--policy", "FILE", "The enclaves that you trust. A receipt from real hardware needs it.");
-    private readonly Option<string> _at = Text("--at", "TIME", "Judge the vendor's collateral as of this time, such as 2026-03-01T12:00:00Z. [default: now]");
+    private readonly Argument<string> _file =
+        new("FILE") { Description = "A receipt, as `kosto run --receipt` saves it." };
+    private readonly Option<string> _policy =
+        Text("--policy", "FILE", "The enclaves that you trust. A receipt from real hardware needs it.");
+    private readonly Option<string> _at = Text(
+        "--at", "TIME", "Judge the vendor's collateral as of this time, such as 2026-03-01T12:00:00Z. [default: now]");
     private readonly Option<bool> _json = Flag("--json", "Print one JSON object.");
     private readonly PartOptions _parts = new();
 
-    public static Command Create(Terminal terminal) => new("receipt", "Check what an enclave says of a job.") { new ReceiptCommand(terminal).CreateVerify() };
+    public static Command Create(Terminal terminal) =>
+        new("receipt", "Check what an enclave says of a job.") { new ReceiptCommand(terminal).CreateVerify() };
 
     private static AttestationPolicy DefaultPolicy(TeeKind tee) => tee == TeeKind.Simulated
         ? AttestationPolicy.AnySimulated
@@ -48,7 +52,8 @@ internal sealed class ReceiptCommand(Terminal terminal)
     {
         var file = ReceiptFile.Read(parsed.GetRequiredValue(_file));
         var policy = parsed.GetValue(_policy) is { } path ? PolicyFile.Read(path) : DefaultPolicy(file.Runner.Kind);
-        var verified = file.Verify(policy, AttestationHints.Verifier, parsed.Read(_at, TimeText.Parse) ?? TimeProvider.System.GetUtcNow());
+        var verified = file.Verify(
+            policy, AttestationHints.Verifier, parsed.Read(_at, TimeText.Parse) ?? TimeProvider.System.GetUtcNow());
         var given = _parts.Read(parsed).ToList();
         given.ForEach(part => verified.Check(part.Part, part.Digest));
 

@@ -13,16 +13,21 @@ internal sealed class ReceiptOptions
     /// </summary>
     private const string DefaultParts = "program,stdin,exit-code,stdout";
 
-    public Option<string> File { get; } = ParsedOptions.Text("--receipt", "FILE", "Save the enclave's receipt, which anyone can check with `kosto receipt verify`.");
+    public Option<string> File { get; } = ParsedOptions.Text(
+        "--receipt", "FILE", "Save the enclave's receipt, which anyone can check with `kosto receipt verify`.");
 
     public Option<string> Disclose { get; } =
-        ParsedOptions.Text("--disclose", "PARTS", $"Whose SHA-256 the receipt shows: all, none, or some of {DisclosedParts.Choices}. [default: {DefaultParts}]");
+        ParsedOptions.Text(
+            "--disclose",
+            "PARTS",
+            $"Whose SHA-256 the receipt shows: all, none, or some of {DisclosedParts.Choices}. [default: {DefaultParts}]");
 
     public void Check(ParseResult parsed)
     {
         if (parsed.Has(Disclose) && !parsed.Has(File))
         {
-            throw UsageErrors.Usage("--disclose says what a receipt shows, and no receipt is asked for.", "Add --receipt FILE.");
+            throw UsageErrors.Usage(
+                "--disclose says what a receipt shows, and no receipt is asked for.", "Add --receipt FILE.");
         }
 
         _ = Parts(parsed);
@@ -41,7 +46,9 @@ internal sealed class ReceiptOptions
         if (parsed.GetValue(File) is { } path && result.Disclose?.Invoke(Parts(parsed)) is { } receipt)
         {
             HostFiles.Writing(path, () => System.IO.File.WriteAllText(path, receipt.ToJson()));
-            terminal.Say("receipt", $"{path} discloses {string.Join(", ", receipt.Disclosures.Select(each => DisclosedParts.NameOf(each.Part)).DefaultIfEmpty("no part of the job"))}");
+            terminal.Say(
+                "receipt",
+                $"{path} discloses {string.Join(", ", receipt.Disclosures.Select(each => DisclosedParts.NameOf(each.Part)).DefaultIfEmpty("no part of the job"))}");
         }
     }
 

@@ -18,7 +18,9 @@ internal sealed record ReceiptReport(
     {
         Line("job", Job.ToString());
         Line("attempt", $"{Attempt}");
-        Line("outcome", Names.Of(Outcome) + (Outcome == Outcome.Exited && ExitCode is { } code ? $" with code {code}" : ""));
+        Line(
+            "outcome",
+            Names.Of(Outcome) + (Outcome == Outcome.Exited && ExitCode is { } code ? $" with code {code}" : ""));
         Line("units", Units.ToString());
         Line("enclave", $"{Names.Of(Tee)}, measurement {Measurement}");
         foreach (var line in Parts)

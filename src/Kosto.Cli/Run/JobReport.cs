@@ -8,7 +8,8 @@ namespace Kosto.Cli.Run;
 /// <summary>What <c>--report</c> writes. Later versions may add keys.</summary>
 internal sealed record JobReport(JobId? Job, Outcome Outcome, int? ExitCode, Units Units, Amount Paid, TeeKind? Tee)
 {
-    public static JobReport Of(JobResult result) => new(result.JobId, result.Outcome, result.ExitCode, result.Units, result.Bill.Total, result.Tee);
+    public static JobReport Of(JobResult result) =>
+        new(result.JobId, result.Outcome, result.ExitCode, result.Units, result.Bill.Total, result.Tee);
 
     public static void CheckPlace(string path) => HostFiles.Writing(path, () =>
     {
@@ -19,5 +20,7 @@ internal sealed record JobReport(JobId? Job, Outcome Outcome, int? ExitCode, Uni
         }
     });
 
-    public void Write(string path) => HostFiles.Writing(path, () => File.WriteAllText(path, JsonSerializer.Serialize(this, KostoJson.Options) + "\n"));
+    public void Write(string path) =>
+        HostFiles.Writing(
+            path, () => File.WriteAllText(path, JsonSerializer.Serialize(this, KostoJson.Options) + "\n"));
 }

@@ -5,9 +5,11 @@ namespace Kosto.Cli.Run;
 /// <summary>The way of running that <c>--local</c> chooses.</summary>
 internal static class LocalRun
 {
-    public static async Task<JobResult> RunAsync(Terminal terminal, JobRequest request, JobOutput output, CancellationToken cancellation)
+    public static async Task<JobResult> RunAsync(
+        Terminal terminal, JobRequest request, JobOutput output, CancellationToken cancellation)
     {
-        var result = await new LocalRunner(terminal.Home, TimeProvider.System, Entropy.System).RunAsync(request, output, new UnitsSoFar(terminal), cancellation);
+        var result = await new LocalRunner(terminal.Home, TimeProvider.System, Entropy.System)
+            .RunAsync(request, output, new UnitsSoFar(terminal), cancellation);
         terminal.Say("units", $"{result.Units} (local run, nothing paid)");
         return result;
     }

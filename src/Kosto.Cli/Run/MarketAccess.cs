@@ -23,8 +23,13 @@ internal sealed class MarketAccess(AsyncDisposableStack owned, KostoClient clien
     /// <param name="cancellation">Stops the start.</param>
     public static Task<MarketAccess> OpenAsync(Terminal terminal, KostoClientOptions options, int? privateNodes, CancellationToken cancellation) => AsyncDisposableStack.BuildAsync(async owned =>
     {
-        var home = privateNodes is { } nodes ? owned.Keep(await PrivateMarket.StartAsync(terminal.Home, nodes, cancellation)).Market.Home : terminal.Home;
-        var client = owned.Keep(await KostoClient.OpenAsync(options with { Home = home.Root, HasOwnChain = privateNodes is not null, Password = () => Passwords.Read(terminal) }, cancellation));
+        var home = privateNodes is { } nodes
+            ? owned.Keep(await PrivateMarket.StartAsync(terminal.Home, nodes, cancellation)).Market.Home
+            : terminal.Home;
+        var client = owned.Keep(
+            await KostoClient.OpenAsync(
+                options with { Home = home.Root, HasOwnChain = privateNodes is not null, Password = () => Passwords.Read(terminal) },
+                cancellation));
         TransactionPrinter.Attach(terminal, client.Session.Party, client.Session.Rpc);
         client.Session.Waiting = owned.Add(new WaitingNotice(terminal, TimeProvider.System)).Set;
         if (options.Node is not null && client.Session.Party.Deployment.IsDevelopment())

@@ -9,7 +9,8 @@ namespace Kosto.Cli.Run;
 /// <summary>The short live account of a job on the market, on stderr.</summary>
 internal sealed class MarketRun(Terminal terminal) : IProgress<JobProgress>, IDisposable
 {
-    public const string SimulatedWarning = "simulated enclave: the protocol runs, but nothing is protected from the machine's operator";
+    public const string SimulatedWarning =
+        "simulated enclave: the protocol runs, but nothing is protected from the machine's operator";
 
     /// <summary>A log gets a line when the units have grown this many times, where a terminal redraws one.</summary>
     private const int LogGrowth = 10;
@@ -28,7 +29,8 @@ internal sealed class MarketRun(Terminal terminal) : IProgress<JobProgress>, IDi
     {
         if (locked is not null)
         {
-            terminal.Say("still locked", $"{unit.Format(locked.Amount)}, {locked.WhenFree(TimeProvider.System.GetUtcNow())}");
+            terminal.Say(
+                "still locked", $"{unit.Format(locked.Amount)}, {locked.WhenFree(TimeProvider.System.GetUtcNow())}");
         }
     }
 
@@ -43,12 +45,14 @@ internal sealed class MarketRun(Terminal terminal) : IProgress<JobProgress>, IDi
     }
 
     /// <summary>Waits for a job and tells its bill. Ctrl+C leaves the job running.</summary>
-    public async Task<JobResult> CollectAsync(KostoClient client, JobId job, JobOutput output, bool lasting, CancellationToken cancellation)
+    public async Task<JobResult> CollectAsync(
+        KostoClient client, JobId job, JobOutput output, bool lasting, CancellationToken cancellation)
     {
         try
         {
             var result = await client.CollectAsync(job, output, this, cancellation);
-            var token = await client.Session.Party.Store.ReadAsync(reader => ClientTables.Job(reader, job).Token, CancellationToken.None);
+            var token = await client.Session.Party.Store.ReadAsync(
+                reader => ClientTables.Job(reader, job).Token, CancellationToken.None);
             terminal.Say("paid", Describe(result.Bill, token));
             await SayLockedAsync(terminal, client, job);
             return result;
@@ -60,7 +64,9 @@ internal sealed class MarketRun(Terminal terminal) : IProgress<JobProgress>, IDi
         }
         catch (OperationCanceledException) when (lasting && cancellation.IsCancellationRequested)
         {
-            terminal.Say("detached", $"The job runs on. Return with `kosto job get {job.Short}`, or stop it with `kosto job cancel {job.Short}`.");
+            terminal.Say(
+                "detached",
+                $"The job runs on. Return with `kosto job get {job.Short}`, or stop it with `kosto job cancel {job.Short}`.");
             throw;
         }
     }
@@ -81,13 +87,15 @@ internal sealed class MarketRun(Terminal terminal) : IProgress<JobProgress>, IDi
                 terminal.Say("attested", tee == TeeKind.Simulated ? SimulatedWarning : $"{Names.Of(tee)} enclave");
                 break;
             case { Stage: JobStage.Submitted }:
-                terminal.Say("submitted", $"job {value.JobId?.Short}{(value.Detail is null ? "" : $" ({value.Detail})")}");
+                terminal.Say(
+                    "submitted", $"job {value.JobId?.Short}{(value.Detail is null ? "" : $" ({value.Detail})")}");
                 break;
             case { Stage: JobStage.Matched }:
                 _logged = default;
                 terminal.Say("matched", $"node {value.Node}");
                 break;
-            case { Stage: JobStage.Running, Units: { } units } when !terminal.IsLive && units.Count >= _logged.Count * LogGrowth:
+            case { Stage: JobStage.Running, Units: { } units } when !terminal.IsLive
+                && units.Count >= _logged.Count * LogGrowth:
                 _logged = units;
                 terminal.Say("running", $"{units} units billed so far");
                 break;

@@ -10,17 +10,21 @@ namespace Kosto.Cli.Run;
 /// <summary>The options that say where a result goes, and the end of every command that receives one.</summary>
 internal sealed class OutputOptions(Terminal terminal)
 {
-    private readonly Option<string> _folder = ParsedOptions.Text("--out", "DIR", "Receive the files that the job created or changed, by guest path.");
-    private readonly Option<string> _report = ParsedOptions.Text("--report", "FILE", "Write JSON: job, outcome, exit_code, units, paid, tee.");
+    private readonly Option<string> _folder =
+        ParsedOptions.Text("--out", "DIR", "Receive the files that the job created or changed, by guest path.");
+    private readonly Option<string> _report =
+        ParsedOptions.Text("--report", "FILE", "Write JSON: job, outcome, exit_code, units, paid, tee.");
 
     public ReceiptOptions Receipt { get; } = new();
 
-    public void AddTo(Command command) => Array.ForEach<Option>([_folder, _report, Receipt.File, Receipt.Disclose], command.Add);
+    public void AddTo(Command command) =>
+        Array.ForEach<Option>([_folder, _report, Receipt.File, Receipt.Disclose], command.Add);
 
     /// <summary>Refuses now a report or a receipt that could not be written once the job is paid for.</summary>
     public JobOutput ToOutput(ParseResult parsed)
     {
-        var output = new JobOutput { Stdout = terminal.Stdout, Stderr = terminal.Stderr, Folder = parsed.GetValue(_folder) };
+        var output =
+            new JobOutput { Stdout = terminal.Stdout, Stderr = terminal.Stderr, Folder = parsed.GetValue(_folder) };
         Receipt.Check(parsed);
         foreach (var path in new[] { parsed.GetValue(_report), parsed.GetValue(Receipt.File) }.OfType<string>())
         {
@@ -48,12 +52,16 @@ internal sealed class OutputOptions(Terminal terminal)
 
         if (result.StorageExhausted)
         {
-            terminal.Say("warning", "The job's storage was full and a write failed, so the output may be incomplete. Raise --storage.");
+            terminal.Say(
+                "warning",
+                "The job's storage was full and a write failed, so the output may be incomplete. Raise --storage.");
         }
 
         if (result.SkippedLinks is [var first, ..])
         {
-            terminal.Say("warning", $"{result.SkippedLinks.Count} symbolic link(s) could not be created safely inside --out and were left out, the first being {first}.");
+            terminal.Say(
+                "warning",
+                $"{result.SkippedLinks.Count} symbolic link(s) could not be created safely inside --out and were left out, the first being {first}.");
         }
 
         if (parsed.GetValue(_report) is { } report)

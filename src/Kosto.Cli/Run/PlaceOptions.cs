@@ -11,13 +11,17 @@ internal sealed class PlaceOptions
 {
     public Option<bool> Dev { get; } = ParsedOptions.Flag("--dev", "Start a private market for this one command.");
 
-    public Option<bool> Local { get; } = ParsedOptions.Flag("--local", "Use the same sandbox and meter on this machine: no market, no money.");
+    public Option<bool> Local { get; } =
+        ParsedOptions.Flag("--local", "Use the same sandbox and meter on this machine: no market, no money.");
 
-    public Option<string[]> Broker { get; } = ParsedOptions.Repeated("--broker", "URL", "Use this broker. Repeat it for others to fall back on. [default: the profile's]");
+    public Option<string[]> Broker { get; } = ParsedOptions.Repeated(
+        "--broker", "URL", "Use this broker. Repeat it for others to fall back on. [default: the profile's]");
 
-    public Option<string> Node { get; } = ParsedOptions.Text("--node", "URL", "Attest and pay this node directly: no broker, no fee.");
+    public Option<string> Node { get; } =
+        ParsedOptions.Text("--node", "URL", "Attest and pay this node directly: no broker, no fee.");
 
-    public Option<string> Policy { get; } = ParsedOptions.Text("--policy", "FILE", "Trust the enclaves that this attestation policy names. [default: the one in the profile]");
+    public Option<string> Policy { get; } = ParsedOptions.Text(
+        "--policy", "FILE", "Trust the enclaves that this attestation policy names. [default: the one in the profile]");
 
     public void AddTo(Command command) => Array.ForEach<Option>([Dev, Local, Broker, Node, Policy], command.Add);
 
@@ -26,7 +30,8 @@ internal sealed class PlaceOptions
     /// <param name="maxBond">The largest bond, in place of the profile's.</param>
     /// <param name="privateNodes">How many nodes <c>--dev</c> starts.</param>
     /// <param name="cancellation">Stops the start.</param>
-    public Task<MarketAccess> OpenMarketAsync(Terminal terminal, ParseResult parsed, Amount? maxBond, int privateNodes, CancellationToken cancellation)
+    public Task<MarketAccess> OpenMarketAsync(
+        Terminal terminal, ParseResult parsed, Amount? maxBond, int privateNodes, CancellationToken cancellation)
     {
         var urls = (parsed.GetValue(Broker) ?? []).Select(Profile.ParseUrl).ToList();
         var node = parsed.GetValue(Node) is { } named ? Profile.ParseUrl(named) : null;
@@ -38,7 +43,8 @@ internal sealed class PlaceOptions
     {
         if (Array.FindAll<Option>([Dev, Local, Broker, Node], parsed.Has) is [var first, var second, ..])
         {
-            throw UsageErrors.Usage($"{first.Name} and {second.Name} both say where the job runs.", "Give one of them.");
+            throw UsageErrors.Usage(
+                $"{first.Name} and {second.Name} both say where the job runs.", "Give one of them.");
         }
     }
 }

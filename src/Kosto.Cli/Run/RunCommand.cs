@@ -13,9 +13,12 @@ internal sealed class RunCommand(Terminal terminal)
     private readonly PlaceOptions _place = new();
     private readonly RunOptions _job = new();
     private readonly OutputOptions _output = new(terminal);
-    private readonly Option<string> _stdin = ParsedOptions.Text("--stdin", "FILE", "The program's standard input. [default: a pipe, if there is one]");
-    private readonly Option<bool> _detach = ParsedOptions.Flag("--detach", "Print the job's id and leave. `kosto job get` collects it.");
-    private readonly Option<bool> _dryRun = ParsedOptions.Flag("--dry-run", "Check the job, and show the matching offers and the most that it can cost.");
+    private readonly Option<string> _stdin =
+        ParsedOptions.Text("--stdin", "FILE", "The program's standard input. [default: a pipe, if there is one]");
+    private readonly Option<bool> _detach =
+        ParsedOptions.Flag("--detach", "Print the job's id and leave. `kosto job get` collects it.");
+    private readonly Option<bool> _dryRun =
+        ParsedOptions.Flag("--dry-run", "Check the job, and show the matching offers and the most that it can cost.");
 
     public static Command Create(Terminal terminal)
     {
@@ -41,14 +44,19 @@ internal sealed class RunCommand(Terminal terminal)
         _place.Check(parsed);
         if (parsed.Has(_detach) && (parsed.Has(_place.Local) || parsed.Has(_place.Dev)))
         {
-            throw UsageErrors.Usage("--detach needs a market that outlasts this command.", "Start one with `kosto dev`, and leave out --local and --dev.");
+            throw UsageErrors.Usage(
+                "--detach needs a market that outlasts this command.",
+                "Start one with `kosto dev`, and leave out --local and --dev.");
         }
 
-        _output.Receipt.RefuseWith(parsed, _place.Local, "A local run has no enclave to sign one. Use --dev or a broker.");
+        _output.Receipt.RefuseWith(
+            parsed, _place.Local, "A local run has no enclave to sign one. Use --dev or a broker.");
         _output.Receipt.RefuseWith(parsed, _detach, "Pass --receipt to `kosto job get`.");
         if (parsed.Has(_dryRun) && parsed.Has(_place.Local))
         {
-            throw UsageErrors.Usage("--dry-run asks a market for its price, and --local has none.", "--local alone runs the job for free and shows its units.");
+            throw UsageErrors.Usage(
+                "--dry-run asks a market for its price, and --local has none.",
+                "--local alone runs the job for free and shows its units.");
         }
 
         await using var file = parsed.GetValue(_stdin) is { } path and not "-" ? HostFiles.OpenRead(path) : null;
@@ -59,7 +67,8 @@ internal sealed class RunCommand(Terminal terminal)
             return _output.Finish(parsed, await LocalRun.RunAsync(terminal, request, output, cancellation));
         }
 
-        await using var market = await _place.OpenMarketAsync(terminal, parsed, _job.MaxBond(parsed), privateNodes: 1, cancellation);
+        await using var market =
+            await _place.OpenMarketAsync(terminal, parsed, _job.MaxBond(parsed), privateNodes: 1, cancellation);
         request = await _job.InMarketCurrencyAsync(parsed, market.Client, request, cancellation);
         if (parsed.Has(_dryRun))
         {
@@ -75,6 +84,7 @@ internal sealed class RunCommand(Terminal terminal)
             return 0;
         }
 
-        return _output.Finish(parsed, await account.CollectAsync(market.Client, job, output, market.Lasting, cancellation));
+        return _output.Finish(
+            parsed, await account.CollectAsync(market.Client, job, output, market.Lasting, cancellation));
     }
 }

@@ -9,33 +9,54 @@ using static Kosto.Cli.Shell.ParsedOptions;
 namespace Kosto.Cli.Run;
 
 /// <summary>The arguments and options that describe a job, wherever it runs.</summary>
-internal sealed class RunOptions(string maxPriceDescription = "The most that the whole job may cost, such as 0.01eth. [default: twice the going rate, up to 0.01eth]")
+internal sealed class RunOptions(
+    string maxPriceDescription =
+        "The most that the whole job may cost, such as 0.01eth. [default: twice the going rate, up to 0.01eth]")
 {
     public const string GuestArgumentsName = "ARGS";
 
     private readonly Argument<string> _program = ProgramArgument();
-    private readonly Argument<string[]> _arguments = new(GuestArgumentsName) { Description = "The program's arguments, after --." };
-    private readonly Option<string[]> _folders = Repeated("--dir", "HOST[::GUEST]", "Copy a folder in, at GUEST or at /. HOST is never written.");
-    private readonly Option<string[]> _environment = Repeated("--env", "NAME=VALUE", "Set a variable. NAME alone passes on its value here, which keeps a secret off the command line.");
-    private readonly Option<string> _budget = Text("--budget", "UNITS", "The most work, such as 5M or 1e9. [default: 1e12]");
+    private readonly Argument<string[]> _arguments =
+        new(GuestArgumentsName) { Description = "The program's arguments, after --." };
+    private readonly Option<string[]> _folders =
+        Repeated("--dir", "HOST[::GUEST]", "Copy a folder in, at GUEST or at /. HOST is never written.");
+    private readonly Option<string[]> _environment = Repeated(
+        "--env",
+        "NAME=VALUE",
+        "Set a variable. NAME alone passes on its value here, which keeps a secret off the command line.");
+    private readonly Option<string> _budget =
+        Text("--budget", "UNITS", "The most work, such as 5M or 1e9. [default: 1e12]");
     private readonly Option<string> _memory = Text("--memory", "SIZE", "The most memory, up to 4GiB. [default: 1GiB]");
-    private readonly Option<string> _storage = Text("--storage", "SIZE", "The most that stdin, output and files hold together, up to 16GiB. [default: 3GiB]");
-    private readonly Option<string> _timeout = Text("--timeout", "TIME", "Give up after this long, such as 90s or 1h30m. [default: 1h, and none with --local]");
-    private readonly Option<string> _seed = Text("--seed", "HEX", "Fix the program's randomness, to repeat a run. [default: fresh and secret]");
+    private readonly Option<string> _storage =
+        Text("--storage", "SIZE", "The most that stdin, output and files hold together, up to 16GiB. [default: 3GiB]");
+    private readonly Option<string> _timeout = Text(
+        "--timeout", "TIME", "Give up after this long, such as 90s or 1h30m. [default: 1h, and none with --local]");
+    private readonly Option<string> _seed =
+        Text("--seed", "HEX", "Fix the program's randomness, to repeat a run. [default: fresh and secret]");
     private readonly Option<string> _maxPrice = Text("--max-price", "AMOUNT", maxPriceDescription);
-    private readonly Option<string> _maxBond = Text("--max-bond", "AMOUNT", "The most to post as a bond, which lets more jobs run at once. [default: a quarter of the deposit, up to 0.01eth]");
-    private readonly Option<string> _reward = Text("--reward", "AMOUNT", "Pay this fixed price in place of a price per unit.");
-    private readonly Option<string> _alpha = Text("--alpha", "FRACTION", "The share of the price that pays for work. The rest pays for delivery.");
-    private readonly Option<string> _retries = Text("--retries", "N", "Try again up to N times if a node fails. [default: 1]");
-    private readonly Option<string[]> _avoid = Repeated("--avoid", "ADDRESS", "Never run on the node with this account.");
+    private readonly Option<string> _maxBond = Text(
+        "--max-bond",
+        "AMOUNT",
+        "The most to post as a bond, which lets more jobs run at once. [default: a quarter of the deposit, up to 0.01eth]");
+    private readonly Option<string> _reward =
+        Text("--reward", "AMOUNT", "Pay this fixed price in place of a price per unit.");
+    private readonly Option<string> _alpha =
+        Text("--alpha", "FRACTION", "The share of the price that pays for work. The rest pays for delivery.");
+    private readonly Option<string> _retries =
+        Text("--retries", "N", "Try again up to N times if a node fails. [default: 1]");
+    private readonly Option<string[]> _avoid =
+        Repeated("--avoid", "ADDRESS", "Never run on the node with this account.");
 
-    public static Argument<string> ProgramArgument() => new("PROGRAM") { Description = "A WASI preview 1 module: .wasm or .wat." };
+    public static Argument<string> ProgramArgument() =>
+        new("PROGRAM") { Description = "A WASI preview 1 module: .wasm or .wat." };
 
     public void AddTo(Command command)
     {
         command.Add(_program);
         command.Add(_arguments);
-        Array.ForEach<Option>([_folders, _environment, _budget, _memory, _storage, _timeout, _seed, _maxPrice, _maxBond, _reward, _alpha, _retries, _avoid], command.Add);
+        Array.ForEach<Option>(
+            [_folders, _environment, _budget, _memory, _storage, _timeout, _seed, _maxPrice, _maxBond, _reward, _alpha, _retries, _avoid],
+            command.Add);
     }
 
     /// <summary>
@@ -65,10 +86,13 @@ internal sealed class RunOptions(string maxPriceDescription = "The most that the
     /// <summary>
     /// Reads the amounts again once the market's currency is known, which refuses <c>eth</c> for a token.
     /// </summary>
-    public async Task<JobRequest> InMarketCurrencyAsync(ParseResult parsed, KostoClient client, JobRequest request, CancellationToken cancellation)
+    public async Task<JobRequest> InMarketCurrencyAsync(
+        ParseResult parsed, KostoClient client, JobRequest request, CancellationToken cancellation)
     {
-        var channels = await client.Session.Party.Store.ReadAsync(reader => ChannelAdmin.List(reader, Ledgers.Live), cancellation);
-        var currency = channels.Select(channel => channel.Facts.Token).FirstOrDefault(token => token != Address.NativeCoin);
+        var channels =
+            await client.Session.Party.Store.ReadAsync(reader => ChannelAdmin.List(reader, Ledgers.Live), cancellation);
+        var currency =
+            channels.Select(channel => channel.Facts.Token).FirstOrDefault(token => token != Address.NativeCoin);
         _ = MaxBond(parsed, currency);
         return InCurrency(parsed, currency, request);
     }
@@ -92,7 +116,8 @@ internal sealed class RunOptions(string maxPriceDescription = "The most that the
         {
             variables[parts[0]] = parts is [_, var value]
                 ? value
-                : Environment.GetEnvironmentVariable(parts[0]) ?? throw UsageErrors.Usage($"--env: '{parts[0]}' has no value, and is not set here.", "Write --env NAME=VALUE.");
+                : Environment.GetEnvironmentVariable(parts[0])
+                    ?? throw UsageErrors.Usage($"--env: '{parts[0]}' has no value, and is not set here.", "Write --env NAME=VALUE.");
         }
 
         return variables;

@@ -23,22 +23,29 @@ internal sealed partial class AdminOptions(Terminal terminal, int defaultPort, s
     private readonly Option<string> _admin = ParsedOptions.Text(
         "--admin", "IP:PORT", $"Where to serve the dashboard, health and metrics, to anyone who can reach it. [default: {(defaultPort == 0 ? "a free port" : $"port {defaultPort}")} on 127.0.0.1]");
 
-    private readonly Option<string> _format = ParsedOptions.Text("--log-format", "FORMAT", "text or json. [default: text]");
-    private readonly Option<string> _level = ParsedOptions.Text("--log-level", "LEVEL", "debug, information, warning or error. [default: information]");
-    private readonly Option<string> _drain = ParsedOptions.Text("--drain-timeout", "TIME", $"How long to finish work after SIGTERM or Ctrl+C. [default: {defaultDrain}]");
+    private readonly Option<string> _format =
+        ParsedOptions.Text("--log-format", "FORMAT", "text or json. [default: text]");
+    private readonly Option<string> _level =
+        ParsedOptions.Text("--log-level", "LEVEL", "debug, information, warning or error. [default: information]");
+    private readonly Option<string> _drain = ParsedOptions.Text(
+        "--drain-timeout", "TIME", $"How long to finish work after SIGTERM or Ctrl+C. [default: {defaultDrain}]");
 
-    public void AddTo(Command command) => Array.ForEach<Option>(defaultDrain is null ? [_admin, _format, _level] : [_admin, _format, _level, _drain], command.Add);
+    public void AddTo(Command command) =>
+        Array.ForEach<Option>(
+            defaultDrain is null ? [_admin, _format, _level] : [_admin, _format, _level, _drain], command.Add);
 
     /// <summary>Also checks the other options, so that a mistake is found before anything starts.</summary>
     public ServiceLogs CreateLogs(ParseResult parsed)
     {
         ListenOptions.ReadEndPoint(parsed, _admin);
         DrainTimeout(parsed);
-        return new ServiceLogs(terminal, parsed.Read(_format, IsJson) ?? false, parsed.Read(_level, ParseLevel) ?? LogLevel.Information);
+        return new ServiceLogs(
+            terminal, parsed.Read(_format, IsJson) ?? false, parsed.Read(_level, ParseLevel) ?? LogLevel.Information);
     }
 
     /// <summary>Prints "ready", waits for Ctrl+C or SIGTERM, and drains.</summary>
-    public async Task ServeAsync(ParseResult parsed, ServedRoles served, ServiceLogs logs, CancellationToken cancellation)
+    public async Task ServeAsync(
+        ParseResult parsed, ServedRoles served, ServiceLogs logs, CancellationToken cancellation)
     {
         var logger = logs.Factory.CreateLogger("kosto");
         await using var admin = await StartAdminAsync(parsed, served, logs, cancellation);
@@ -81,7 +88,11 @@ internal sealed partial class AdminOptions(Terminal terminal, int defaultPort, s
         "info" or "information" => LogLevel.Information,
         "warn" or "warning" => LogLevel.Warning,
         "error" => LogLevel.Error,
-        _ => throw new KostoException(KostoError.InvalidInput, $"'{text}' is not a log level.", "Write debug, information, warning or error."),
+        _ =>
+            throw new KostoException(
+                KostoError.InvalidInput,
+                $"'{text}' is not a log level.",
+                "Write debug, information, warning or error."),
     };
 
     private static TimeSpan ParseDrain(string text)
@@ -101,12 +112,15 @@ internal sealed partial class AdminOptions(Terminal terminal, int defaultPort, s
     [LoggerMessage(LogLevel.Warning, "Stopping with work in hand")]
     private static partial void LogCutShort(ILogger logger);
 
-    private TimeSpan? DrainTimeout(ParseResult parsed) => defaultDrain is null ? null : parsed.Read(_drain, ParseDrain) ?? ParseDrain(defaultDrain);
+    private TimeSpan? DrainTimeout(ParseResult parsed) =>
+        defaultDrain is null ? null : parsed.Read(_drain, ParseDrain) ?? ParseDrain(defaultDrain);
 
-    private async Task<AdminServer> StartAdminAsync(ParseResult parsed, ServedRoles served, ServiceLogs logs, CancellationToken cancellation)
+    private async Task<AdminServer> StartAdminAsync(
+        ParseResult parsed, ServedRoles served, ServiceLogs logs, CancellationToken cancellation)
     {
         var named = ListenOptions.ReadEndPoint(parsed, _admin);
-        Task<AdminServer> StartAsync(IPEndPoint listen) => AdminServer.StartAsync(listen, served, logs.Factory.CreateLogger("admin"), cancellation);
+        Task<AdminServer> StartAsync(IPEndPoint listen) =>
+            AdminServer.StartAsync(listen, served, logs.Factory.CreateLogger("admin"), cancellation);
         if (named is not null && !IPAddress.IsLoopback(named.Address))
         {
             logs.Warn($"Anyone who can reach {named} can read this service's accounts and figures.");

@@ -22,12 +22,18 @@ internal static class BackupCommand
         command.SetAction(async (parsed, cancellation) =>
         {
             var profile = Profile.TryRead(terminal.Home, role)
-                ?? throw new KostoException(KostoError.NotFound, $"No {role.Name()} has run in {terminal.Home.Root}.", $"Set {KostoHome.Variable} to its home folder.");
-            var path = parsed.GetValue(folder) is { Length: > 0 } named ? named : throw UsageErrors.Usage("The folder's name is empty.", "Name a folder that does not exist yet.");
+                ?? throw new KostoException(
+                    KostoError.NotFound,
+                    $"No {role.Name()} has run in {terminal.Home.Root}.",
+                    $"Set {KostoHome.Variable} to its home folder.");
+            var path = parsed.GetValue(folder) is { Length: > 0 } named
+                ? named
+                : throw UsageErrors.Usage("The folder's name is empty.", "Name a folder that does not exist yet.");
             var bytes = await new ServiceBackup(terminal.Home, role, profile).WriteAsync(path, cancellation);
             if (profile.Database is not null)
             {
-                terminal.Say("warning", "The records are in PostgreSQL, and not in this backup. Copy them with pg_dump.");
+                terminal.Say(
+                    "warning", "The records are in PostgreSQL, and not in this backup. Copy them with pg_dump.");
             }
 
             if (profile.Blobs is not null)
@@ -35,7 +41,8 @@ internal static class BackupCommand
                 terminal.Say("warning", "The blobs are in a bucket, and not in this backup.");
             }
 
-            terminal.Out.WriteLine($"{Printable.Line(path)}: {bytes} bytes. It holds secrets: guard it like the wallet.");
+            terminal.Out.WriteLine(
+                $"{Printable.Line(path)}: {bytes} bytes. It holds secrets: guard it like the wallet.");
             return 0;
         });
         return command;

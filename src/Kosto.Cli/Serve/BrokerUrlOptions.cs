@@ -14,8 +14,10 @@ namespace Kosto.Cli.Serve;
 internal sealed class BrokerUrlOptions(Terminal terminal, string description)
 {
     private readonly Option<string[]> _brokers = ParsedOptions.Repeated("--broker", "URL", description);
-    private readonly Option<string> _ca = ParsedOptions.Text("--ca", "FILE", "Also trust brokers' TLS certificates from the authorities in this PEM file.");
-    private readonly Option<bool> _insecure = ParsedOptions.Flag("--insecure-http", "Allow plain HTTP to a broker on another machine.");
+    private readonly Option<string> _ca = ParsedOptions.Text(
+        "--ca", "FILE", "Also trust brokers' TLS certificates from the authorities in this PEM file.");
+    private readonly Option<bool> _insecure =
+        ParsedOptions.Flag("--insecure-http", "Allow plain HTTP to a broker on another machine.");
 
     public void AddTo(Command command) => Array.ForEach<Option>([_brokers, _ca, _insecure], command.Add);
 
@@ -28,7 +30,8 @@ internal sealed class BrokerUrlOptions(Terminal terminal, string description)
         : throw UsageErrors.Usage("No broker is named.", "Give its URL with --broker.");
 
     /// <summary>The terms of the first broker that answers.</summary>
-    public async Task<MarketInfo> AskAsync(ParseResult parsed, Profile? earlier, IReadOnlyList<Uri> urls, CancellationToken cancellation)
+    public async Task<MarketInfo> AskAsync(
+        ParseResult parsed, Profile? earlier, IReadOnlyList<Uri> urls, CancellationToken cancellation)
     {
         var trust = Trust(parsed, earlier);
         urls.ToList().ForEach(trust.Require);
@@ -40,7 +43,10 @@ internal sealed class BrokerUrlOptions(Terminal terminal, string description)
     public Profile Remember(ParseResult parsed, Profile? earlier, Profile profile) =>
         profile with { Ca = CaFile(parsed) ?? earlier?.Ca, InsecureHttp = parsed.Has(_insecure) ? true : earlier?.InsecureHttp };
 
-    private string? CaFile(ParseResult parsed) => parsed.GetValue(_ca) is { } path && PemFile.Read(path).Certificates() is [_, ..] ? Path.GetFullPath(path) : null;
+    private string? CaFile(ParseResult parsed) =>
+        parsed.GetValue(_ca) is { } path && PemFile.Read(path).Certificates() is [_, ..]
+            ? Path.GetFullPath(path)
+            : null;
 
     private BrokerTrust Trust(ParseResult parsed, Profile? earlier)
     {

@@ -16,8 +16,12 @@ internal static class DevCommand
     public static Command Create(Terminal terminal)
     {
         var nodes = ParsedOptions.Text("--nodes", "N", $"How many nodes, up to {DevOptions.MaxNodes}. [default: 2]");
-        var port = ParsedOptions.Text("--port", "P", $"The broker's port, with the chain on the next. 0 picks free ones. [default: {BrokerHost.DefaultPort}]");
-        var rpc = ParsedOptions.Text("--rpc", "URL", "Use this development chain, such as anvil, in place of the embedded one.");
+        var port = ParsedOptions.Text(
+            "--port",
+            "P",
+            $"The broker's port, with the chain on the next. 0 picks free ones. [default: {BrokerHost.DefaultPort}]");
+        var rpc = ParsedOptions.Text(
+            "--rpc", "URL", "Use this development chain, such as anvil, in place of the embedded one.");
         var admin = new AdminOptions(terminal, defaultPort: 0, defaultDrain: null);
         var command = new KostoCommand("dev", "Run a lasting local market, and write the profile that uses it.", "kosto dev --nodes 3", "kosto dev --rpc http://127.0.0.1:8545")
         {
@@ -41,8 +45,10 @@ internal static class DevCommand
             logs.IsQuiet = true;
             await using var market = await DevMarket.StartAsync(terminal.Home, options, cancellation);
             logs.Warn(MarketRun.SimulatedWarning);
-            terminal.Out.WriteLine($"chain:  {market.Chain.Url.GetLeftPart(UriPartial.Authority)} (id {market.Chain.Deployment.ChainId}, contract {market.Chain.Deployment.Contract})");
-            terminal.Out.WriteLine($"broker: {market.Broker.Url.GetLeftPart(UriPartial.Authority)} with {market.Nodes.Count} node(s)");
+            terminal.Out.WriteLine(
+                $"chain:  {market.Chain.Url.GetLeftPart(UriPartial.Authority)} (id {market.Chain.Deployment.ChainId}, contract {market.Chain.Deployment.Contract})");
+            terminal.Out.WriteLine(
+                $"broker: {market.Broker.Url.GetLeftPart(UriPartial.Authority)} with {market.Nodes.Count} node(s)");
             foreach (var node in market.Nodes)
             {
                 terminal.Out.WriteLine($"node:   {node.Url?.GetLeftPart(UriPartial.Authority)} ({node.Party.Address})");

@@ -21,7 +21,8 @@ internal sealed record LogLine(LogLevel Level, string Source, string? Event, str
 
     public Exception? Error { get; init; }
 
-    public static LogLine Warning(string? eventName, string message) => new(LogLevel.Warning, "kosto", eventName, message);
+    public static LogLine Warning(string? eventName, string message) =>
+        new(LogLevel.Warning, "kosto", eventName, message);
 
     /// <summary>The entry as one line of JSON, with its line end.</summary>
     public ReadOnlySpan<byte> ToJson()

@@ -27,20 +27,29 @@ internal sealed class NodeCommand(Terminal terminal)
 
     private readonly ServiceOptions _service = new(terminal);
     private readonly AdminOptions _admin = new(terminal, AdminServer.NodePort, defaultDrain: "10m");
-    private readonly BrokerUrlOptions _broker = new(terminal, "A broker to work for. Repeat it for others, and for replicas. [default: as last time]");
-    private readonly Option<bool> _noBroker = ParsedOptions.Flag("--no-broker", "Work for no broker, whatever was named last time. Needs --listen.");
+    private readonly BrokerUrlOptions _broker =
+        new(terminal, "A broker to work for. Repeat it for others, and for replicas. [default: as last time]");
+    private readonly Option<bool> _noBroker =
+        ParsedOptions.Flag("--no-broker", "Work for no broker, whatever was named last time. Needs --listen.");
     private readonly ListenOptions _direct = new("Also take jobs straight from clients, here. [default: do not]");
-    private readonly Option<string> _queue = ParsedOptions.Text("--queue", "N", $"How many direct jobs may wait for a slot. [default: {DirectOptions.DefaultMaxWaitingJobs}]");
-    private readonly Option<string> _token = ParsedOptions.Text("--token", "ADDRESS", "The ERC-20 token to be paid in. [default: the first broker's, or the native coin]");
-    private readonly Option<string> _slots = ParsedOptions.Text("--slots", "N", $"How many jobs to run at once, up to {Offer.MaxSlots}. [default: 1]");
-    private readonly Option<string> _price = ParsedOptions.Text("--price", "AMOUNT", "The least to take for 1e9 units. [default: 1gwei]");
-    private readonly Option<string> _minAlpha = ParsedOptions.Text("--min-alpha", "FRACTION", "The least share of the price that must pay for work. [default: 0.5]");
+    private readonly Option<string> _queue = ParsedOptions.Text(
+        "--queue", "N", $"How many direct jobs may wait for a slot. [default: {DirectOptions.DefaultMaxWaitingJobs}]");
+    private readonly Option<string> _token = ParsedOptions.Text(
+        "--token", "ADDRESS", "The ERC-20 token to be paid in. [default: the first broker's, or the native coin]");
+    private readonly Option<string> _slots =
+        ParsedOptions.Text("--slots", "N", $"How many jobs to run at once, up to {Offer.MaxSlots}. [default: 1]");
+    private readonly Option<string> _price =
+        ParsedOptions.Text("--price", "AMOUNT", "The least to take for 1e9 units. [default: 1gwei]");
+    private readonly Option<string> _minAlpha = ParsedOptions.Text(
+        "--min-alpha", "FRACTION", "The least share of the price that must pay for work. [default: 0.5]");
     private readonly Option<string> _memory = ParsedOptions.Text(
         "--memory", "SIZE", "The most memory for one job. [default: 4GiB, or what fits]");
     private readonly Option<string> _storage = ParsedOptions.Text(
         "--storage", "SIZE", "The most storage for one job, which is held in memory. [default: 4GiB, or what fits]");
-    private readonly Option<string> _maxBudget = ParsedOptions.Text("--max-budget", "UNITS", "The largest budget to take. [default: 1e15]");
-    private readonly Option<string> _maxTimeout = ParsedOptions.Text("--max-timeout", "TIME", "The longest job to take. [default: 69h30m]");
+    private readonly Option<string> _maxBudget =
+        ParsedOptions.Text("--max-budget", "UNITS", "The largest budget to take. [default: 1e15]");
+    private readonly Option<string> _maxTimeout =
+        ParsedOptions.Text("--max-timeout", "TIME", "The longest job to take. [default: 69h30m]");
 
     public static Command Create(Terminal terminal)
     {
@@ -63,13 +72,19 @@ internal sealed class NodeCommand(Terminal terminal)
     {
         using var logs = _admin.CreateLogs(parsed);
         var direct = parsed.Has(_direct.Listen)
-            ? new DirectOptions(_direct.Read(parsed, 0, logs.Factory), parsed.ReadCount(_queue, 1, MaxQueue) ?? DirectOptions.DefaultMaxWaitingJobs)
+            ? new DirectOptions(
+                _direct.Read(parsed, 0, logs.Factory),
+                parsed.ReadCount(_queue, 1, MaxQueue) ?? DirectOptions.DefaultMaxWaitingJobs)
             : null;
         var own = Profile.TryRead(terminal.Home, Role.Node);
         var earlier = own ?? Profile.TryRead(terminal.Home);
         var brokers = Brokers(parsed, own, earlier);
-        var market = brokers.Count == 0 ? null : await AskAsync(parsed, earlier, brokers, needed: own is null && !_service.Chain.NamesContract(parsed), cancellation);
-        var offer = ToOffer(parsed, parsed.Read(_token, AddressText.Parse) ?? market?.Token ?? own?.Token ?? Address.NativeCoin);
+        var market = brokers.Count == 0
+            ? null
+            : await AskAsync(
+                parsed, earlier, brokers, needed: own is null && !_service.Chain.NamesContract(parsed), cancellation);
+        var offer = ToOffer(
+            parsed, parsed.Read(_token, AddressText.Parse) ?? market?.Token ?? own?.Token ?? Address.NativeCoin);
         var profile = await _service.Chain.ResolveServiceAsync(parsed, Role.Node, market, cancellation);
         profile = _broker.Remember(parsed, earlier, profile) with { Brokers = brokers };
         var settings = _service.ToSettings(parsed, profile, logs);
@@ -81,10 +96,13 @@ internal sealed class NodeCommand(Terminal terminal)
             TickInterval = ServiceOptions.TickInterval(profile),
         };
         await using var node = await NodeHost.StartAsync(settings, options, direct, cancellation);
-        terminal.Out.WriteLine($"node: {settings.Account.Address}, {offer.Slots} slot(s) at {AmountText.Format(offer.Price, offer.Token)} for 1e9 units");
+        terminal.Out.WriteLine(
+            $"node: {settings.Account.Address}, {offer.Slots} slot(s) at {AmountText.Format(offer.Price, offer.Token)} for 1e9 units");
         if (node.Service.Watcher.WatchThresholds?.BrokerLimit(offer.Token) is { } limit && limit > Amount.Zero)
         {
-            terminal.Say("exposure", $"at most {AmountText.Format(limit, offer.Token)} can be lost to each broker. --max-exposure sets that.");
+            terminal.Say(
+                "exposure",
+                $"at most {AmountText.Format(limit, offer.Token)} can be lost to each broker. --max-exposure sets that.");
         }
 
         if (node.Url is { } url)
@@ -98,7 +116,8 @@ internal sealed class NodeCommand(Terminal terminal)
     /// <summary>A node that listens needs no broker, and does not take one from the client's profile.</summary>
     private IReadOnlyList<Uri> Brokers(ParseResult parsed, Profile? own, Profile? earlier) =>
         parsed.Has(_noBroker) && (_broker.AreNamed(parsed) || !parsed.Has(_direct.Listen))
-            ? throw UsageErrors.Usage("--no-broker leaves a node only its direct jobs.", "Give --listen, and no --broker.")
+            ? throw UsageErrors.Usage(
+                "--no-broker leaves a node only its direct jobs.", "Give --listen, and no --broker.")
         : parsed.Has(_noBroker) ? []
         : parsed.Has(_direct.Listen) && !_broker.AreNamed(parsed) ? own?.Brokers ?? []
         : _broker.Urls(parsed, earlier);
@@ -107,7 +126,8 @@ internal sealed class NodeCommand(Terminal terminal)
     /// A broker's terms are <paramref name="needed"/> only to learn the contract. A node that knows it starts while
     /// every broker is down.
     /// </summary>
-    private async Task<MarketInfo?> AskAsync(ParseResult parsed, Profile? earlier, IReadOnlyList<Uri> brokers, bool needed, CancellationToken cancellation)
+    private async Task<MarketInfo?> AskAsync(
+        ParseResult parsed, Profile? earlier, IReadOnlyList<Uri> brokers, bool needed, CancellationToken cancellation)
     {
         using var limit = CancellationTokenSource.CreateLinkedTokenSource(cancellation);
         limit.CancelAfter(needed ? Timeout.InfiniteTimeSpan : BrokerChoice.ShortTimeout);
@@ -153,11 +173,13 @@ internal sealed class NodeCommand(Terminal terminal)
             Slots = parsed.ReadCount(_slots, 1, Offer.MaxSlots) ?? defaults.Slots,
             Price = parsed.ReadAmount(_price, token)
                 ?? (token == Address.NativeCoin ? defaults.Price : throw UsageErrors.Usage("A token has no default price.", "Give one with --price, such as 4base.")),
-            MinAlphaPpm = (int?)(parsed.Read(_minAlpha, QuantityText.ParseFraction) * Pricing.Million) ?? defaults.MinAlphaPpm,
+            MinAlphaPpm = (int?)(parsed.Read(_minAlpha, QuantityText.ParseFraction) * Pricing.Million)
+                ?? defaults.MinAlphaPpm,
             MemoryBytes = parsed.Read(_memory, QuantityText.ParseBytes) ?? defaults.MemoryBytes,
             StorageBytes = parsed.Read(_storage, QuantityText.ParseBytes) ?? defaults.StorageBytes,
             MaxBudget = parsed.Read(_maxBudget, QuantityText.ParseUnits) ?? defaults.MaxBudget,
-            MaxTimeoutSeconds = (long?)parsed.Read(_maxTimeout, QuantityText.ParseTime)?.TotalSeconds ?? defaults.MaxTimeoutSeconds,
+            MaxTimeoutSeconds = (long?)parsed.Read(_maxTimeout, QuantityText.ParseTime)?.TotalSeconds
+                ?? defaults.MaxTimeoutSeconds,
         };
     }
 }

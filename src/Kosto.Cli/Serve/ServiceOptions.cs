@@ -17,17 +17,42 @@ namespace Kosto.Cli.Serve;
 internal sealed class ServiceOptions(Terminal terminal)
 {
     private readonly TeeOptions _tee = new("simulated, which protects nothing");
-    private readonly Option<bool> _allowSimulated = ParsedOptions.Flag("--allow-simulated", "Use the simulated TEE although this is not a development chain.");
-    private readonly Option<string> _minClaim = ParsedOptions.Text("--min-claim", "AMOUNT", "What claiming one lock on chain costs. A token needs it. [default: 103,000 gas]");
-    private readonly Option<string> _maxExposure = ParsedOptions.Text("--max-exposure", "AMOUNT", "The most that a node may lose to one broker, and the most credit for a client. A token needs it. [default: 20 claims and 4 a slot]");
-    private readonly Option<string> _withdrawAt = ParsedOptions.Text("--withdraw-at", "AMOUNT", "Withdraw once this much is settled. A token needs it. [default: 100 times the gas]");
-    private readonly Option<string> _unbonded = ParsedOptions.Text("--unbonded-jobs", "N", $"Jobs that a client may run beyond its credit without a bond. [default: {WatchPolicy.DefaultUnbondedLocks}]");
-    private readonly Option<string> _minWindow = ParsedOptions.Text("--min-window", "TIME", "Take no new channel with a shorter window. [default: 3d, and any on a development chain]");
-    private readonly Option<string> _margin = ParsedOptions.Text("--margin", "TIME", "The longest outage of the chain that locks must outlast, up to 12h. [default: 30m]");
-    private readonly Option<string> _maxBlockAge = ParsedOptions.Text("--max-block-age", "TIME", "Stop trading while the newest block is older. [default: 5m, and never on a development chain]");
-    private readonly Option<string> _poll = ParsedOptions.Text("--poll", "TIME", "The time between looks at the chain while nothing calls for one. [default: 1m, and 1s on a development chain]");
-    private readonly Option<string> _heartbeat = ParsedOptions.Text("--heartbeat", "on|off", "Make a quiet chain mine a block, with an empty transfer. [default: on where a chain may mine no empty blocks]");
-    private readonly Option<bool> _fullHistory = ParsedOptions.Flag("--full-history", "Take no work until all of the contract's events have been read.");
+    private readonly Option<bool> _allowSimulated =
+        ParsedOptions.Flag("--allow-simulated", "Use the simulated TEE although this is not a development chain.");
+    private readonly Option<string> _minClaim = ParsedOptions.Text(
+        "--min-claim", "AMOUNT", "What claiming one lock on chain costs. A token needs it. [default: 103,000 gas]");
+    private readonly Option<string> _maxExposure = ParsedOptions.Text(
+        "--max-exposure",
+        "AMOUNT",
+        "The most that a node may lose to one broker, and the most credit for a client. A token needs it. [default: 20 claims and 4 a slot]");
+    private readonly Option<string> _withdrawAt = ParsedOptions.Text(
+        "--withdraw-at",
+        "AMOUNT",
+        "Withdraw once this much is settled. A token needs it. [default: 100 times the gas]");
+    private readonly Option<string> _unbonded = ParsedOptions.Text(
+        "--unbonded-jobs",
+        "N",
+        $"Jobs that a client may run beyond its credit without a bond. [default: {WatchPolicy.DefaultUnbondedLocks}]");
+    private readonly Option<string> _minWindow = ParsedOptions.Text(
+        "--min-window",
+        "TIME",
+        "Take no new channel with a shorter window. [default: 3d, and any on a development chain]");
+    private readonly Option<string> _margin = ParsedOptions.Text(
+        "--margin", "TIME", "The longest outage of the chain that locks must outlast, up to 12h. [default: 30m]");
+    private readonly Option<string> _maxBlockAge = ParsedOptions.Text(
+        "--max-block-age",
+        "TIME",
+        "Stop trading while the newest block is older. [default: 5m, and never on a development chain]");
+    private readonly Option<string> _poll = ParsedOptions.Text(
+        "--poll",
+        "TIME",
+        "The time between looks at the chain while nothing calls for one. [default: 1m, and 1s on a development chain]");
+    private readonly Option<string> _heartbeat = ParsedOptions.Text(
+        "--heartbeat",
+        "on|off",
+        "Make a quiet chain mine a block, with an empty transfer. [default: on where a chain may mine no empty blocks]");
+    private readonly Option<bool> _fullHistory =
+        ParsedOptions.Flag("--full-history", "Take no work until all of the contract's events have been read.");
 
     public ChainOptions Chain { get; } = new(terminal);
 
@@ -35,7 +60,9 @@ internal sealed class ServiceOptions(Terminal terminal)
     {
         Chain.AddTo(command);
         _tee.AddTo(command);
-        Array.ForEach<Option>([_allowSimulated, _minClaim, _maxExposure, _withdrawAt, _unbonded, _minWindow, _margin, _maxBlockAge], command.Add);
+        Array.ForEach<Option>(
+            [_allowSimulated, _minClaim, _maxExposure, _withdrawAt, _unbonded, _minWindow, _margin, _maxBlockAge],
+            command.Add);
         Array.ForEach<Option>([_poll, _heartbeat, _fullHistory], command.Add);
     }
 
@@ -77,16 +104,22 @@ internal sealed class ServiceOptions(Terminal terminal)
         : throw new KostoException(KostoError.InvalidInput, $"'{text}' is out of range.", "Give from 30m to 12h.");
 
     /// <summary>A development chain has a block each second, and costs nothing to ask.</summary>
-    public static TimeSpan TickInterval(Profile profile) => TimeSpan.FromSeconds(profile.Deployment().IsDevelopment() ? 1 : 4);
+    public static TimeSpan TickInterval(Profile profile) =>
+        TimeSpan.FromSeconds(profile.Deployment().IsDevelopment() ? 1 : 4);
 
     private static long ParsePoll(string text)
     {
         var seconds = (long)QuantityText.ParseTime(text).TotalSeconds;
         return seconds is >= 1 and <= WatchPolicy.DefaultMaxBlockAgeSeconds
             ? seconds
-            : throw new KostoException(KostoError.InvalidInput, $"'{text}' is out of range.", "Give from 1s to 5m. A longer time would use up the margin for deadlines.");
+            : throw new KostoException(
+                KostoError.InvalidInput,
+                $"'{text}' is out of range.",
+                "Give from 1s to 5m. A longer time would use up the margin for deadlines.");
     }
 
     private static bool ParseSwitch(string text) =>
-        text is "on" or "off" ? text == "on" : throw new KostoException(KostoError.InvalidInput, $"'{Printable.Line(text, 40)}' is neither on nor off.");
+        text is "on" or "off"
+            ? text == "on"
+            : throw new KostoException(KostoError.InvalidInput, $"'{Printable.Line(text, 40)}' is neither on nor off.");
 }

@@ -13,11 +13,14 @@ namespace Kosto.Cli.Serve;
 /// <param name="defaultInWords">The platform without <c>--tee</c>, for the help.</param>
 internal sealed class TeeOptions(string defaultInWords)
 {
-    private readonly Option<string> _tee = ParsedOptions.Text("--tee", "KIND", $"simulated, sgx, tdx or snp. [default: {defaultInWords}]");
-    private readonly Option<string> _pccs = ParsedOptions.Text("--pccs", "URL", "Fetch Intel's collateral from this PCCS. [default: Intel's service]");
+    private readonly Option<string> _tee =
+        ParsedOptions.Text("--tee", "KIND", $"simulated, sgx, tdx or snp. [default: {defaultInWords}]");
+    private readonly Option<string> _pccs =
+        ParsedOptions.Text("--pccs", "URL", "Fetch Intel's collateral from this PCCS. [default: Intel's service]");
     private readonly Option<string> _pccsCertificate = ParsedOptions.Text(
         "--pccs-cert", "FILE", "Accept the PCCS's own TLS certificate from this PEM file, even if it is self-signed.");
-    private readonly Option<string> _kds = ParsedOptions.Text("--kds", "URL", "Fetch AMD's collateral from this mirror. [default: AMD's service]");
+    private readonly Option<string> _kds =
+        ParsedOptions.Text("--kds", "URL", "Fetch AMD's collateral from this mirror. [default: AMD's service]");
 
     public void AddTo(Command command) => Array.ForEach<Option>([_tee, _pccs, _pccsCertificate, _kds], command.Add);
 
@@ -46,5 +49,6 @@ internal sealed class TeeOptions(string defaultInWords)
     }
 
     private static TeeKind ParseTee(string text) => Enum.GetValues<TeeKind>().Cast<TeeKind?>().FirstOrDefault(kind => Names.Of(kind.GetValueOrDefault()) == text)
-        ?? throw new KostoException(KostoError.InvalidInput, $"'{text}' is not a platform.", "Write simulated, sgx, tdx or snp.");
+        ?? throw new KostoException(
+            KostoError.InvalidInput, $"'{text}' is not a platform.", "Write simulated, sgx, tdx or snp.");
 }

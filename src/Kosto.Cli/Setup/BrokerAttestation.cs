@@ -17,7 +17,8 @@ internal sealed class BrokerAttestation(MarketInfo market, DateTimeOffset now)
 {
     private readonly List<EnclaveCertificate> _certificates = market.Managers.Count > 0
         ? [.. market.Managers.Take(MarketInfo.MaxManagers)]
-        : throw new KostoException(KostoError.Unavailable, "The broker has no attestation manager yet.", "Try again shortly.");
+        : throw new KostoException(
+            KostoError.Unavailable, "The broker has no attestation manager yet.", "Try again shortly.");
 
     public bool IsSimulated => _certificates.TrueForAll(certificate => certificate.Kind == TeeKind.Simulated);
 
@@ -38,7 +39,11 @@ internal sealed class BrokerAttestation(MarketInfo market, DateTimeOffset now)
         {
             try
             {
-                AttestationHints.Verifier.Verify(certificate, market.IsDirect() ? EnclaveRole.KeyHandler : EnclaveRole.AttestationManager, policy, now);
+                AttestationHints.Verifier.Verify(
+                    certificate,
+                    market.IsDirect() ? EnclaveRole.KeyHandler : EnclaveRole.AttestationManager,
+                    policy,
+                    now);
                 return null;
             }
             catch (KostoException error)
@@ -65,7 +70,9 @@ internal sealed class BrokerAttestation(MarketInfo market, DateTimeOffset now)
                 "Give a --policy that names all three.");
         }
 
-        var verdicts = _certificates.Where(certificate => certificate.Kind != TeeKind.Simulated).Select(certificate => Verify(certificate, TrustRoots.Vendors)).ToList();
+        var verdicts = _certificates.Where(certificate => certificate.Kind != TeeKind.Simulated)
+            .Select(certificate => Verify(certificate, TrustRoots.Vendors))
+            .ToList();
         if (verdicts.Find(verdict => verdict.Rejection is null) is not { Claims: { } claims, Endorsement: { } endorsement })
         {
             throw new KostoException(
@@ -76,7 +83,8 @@ internal sealed class BrokerAttestation(MarketInfo market, DateTimeOffset now)
         return PolicyDefaults.For(fitting.Measurements);
     }
 
-    private Verdict Verify(EnclaveCertificate certificate, TrustRoots roots) => EvidenceVerifier.Verify(certificate.Kind, certificate.Evidence ?? [], certificate.Collateral, roots, now);
+    private Verdict Verify(EnclaveCertificate certificate, TrustRoots roots) =>
+        EvidenceVerifier.Verify(certificate.Kind, certificate.Evidence ?? [], certificate.Collateral, roots, now);
 
     private string Describe(EnclaveCertificate certificate, TrustRoots roots)
     {
@@ -86,14 +94,17 @@ internal sealed class BrokerAttestation(MarketInfo market, DateTimeOffset now)
         {
             (TeeKind.Simulated, _, _) => MarketRun.SimulatedWarning,
             (_, { } rejected, _) => $"{platform} enclave, whose evidence is rejected: {rejected.Cause}",
-            (_, _, { UnderTestRoot: true }) => $"{platform} evidence under a test root, which proves nothing about hardware",
+            (_, _, { UnderTestRoot: true }) =>
+                $"{platform} evidence under a test root, which proves nothing about hardware",
             _ => $"genuine {platform} enclave",
         };
         string?[] lines =
         [
             verdict,
             claims is null ? null : $"measurement {claims.Measurement}",
-            .. (claims?.Rtmrs ?? []).Take(TrustedMeasurement.PinnedRtmrs).Select((rtmr, index) => $"rtmr{index} {rtmr}"),
+            .. (claims?.Rtmrs ?? [])
+            .Take(TrustedMeasurement.PinnedRtmrs)
+            .Select((rtmr, index) => $"rtmr{index} {rtmr}"),
             endorsement?.TcbStatus is { } status ? $"tcb status {status}" : null,
             endorsement?.SnpTcb is { } tcb ? $"tcb {tcb}" : null,
         ];

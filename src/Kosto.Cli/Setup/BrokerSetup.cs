@@ -25,10 +25,14 @@ internal sealed class BrokerSetup(Terminal terminal)
     private static readonly BrokerOptions Defaults = new();
 
     private readonly ServiceSetup _service = new(terminal, Role.Broker);
-    private readonly Option<bool> _deploy = ParsedOptions.Flag("--deploy", "Deploy the channel contract, unless this broker has one already.");
-    private readonly Option<string> _nodes = ParsedOptions.Text("--nodes", "N", $"How many nodes' channels to ask money for. [default: {DefaultNodes}]");
-    private readonly Option<string> _token = ParsedOptions.Text("--token", "ADDRESS", "Deal in this ERC-20 token. [default: the native coin]");
-    private readonly Option<string> _nodeDeposit = ParsedOptions.Text("--node-deposit", "AMOUNT", "Top up a node's channel by at most this at a time. [default: 0.02eth]");
+    private readonly Option<bool> _deploy =
+        ParsedOptions.Flag("--deploy", "Deploy the channel contract, unless this broker has one already.");
+    private readonly Option<string> _nodes =
+        ParsedOptions.Text("--nodes", "N", $"How many nodes' channels to ask money for. [default: {DefaultNodes}]");
+    private readonly Option<string> _token =
+        ParsedOptions.Text("--token", "ADDRESS", "Deal in this ERC-20 token. [default: the native coin]");
+    private readonly Option<string> _nodeDeposit = ParsedOptions.Text(
+        "--node-deposit", "AMOUNT", "Top up a node's channel by at most this at a time. [default: 0.02eth]");
 
     public static Command Create(Terminal terminal)
     {
@@ -82,7 +86,8 @@ internal sealed class BrokerSetup(Terminal terminal)
         return new Needs(token, each, parsed.ReadCount(_nodes, 0, Defaults.MaxNodes) ?? DefaultNodes);
     }
 
-    private async Task<ParseResult> ChooseContractAsync(ParseResult parsed, Profile? earlier, CancellationToken cancellation)
+    private async Task<ParseResult> ChooseContractAsync(
+        ParseResult parsed, Profile? earlier, CancellationToken cancellation)
     {
         var isNamed = _service.Chain.NamesContract(parsed);
         if (isNamed && parsed.Has(_deploy))
@@ -97,7 +102,8 @@ internal sealed class BrokerSetup(Terminal terminal)
 
         if (!terminal.IsInteractive)
         {
-            throw UsageErrors.Usage("No contract is named.", "Give its address with --contract, or make a new one with --deploy.");
+            throw UsageErrors.Usage(
+                "No contract is named.", "Give its address with --contract, or make a new one with --deploy.");
         }
 
         return await Questions.ConfirmAsync(terminal, "Deploy a new channel contract?", cancellation)
@@ -105,7 +111,8 @@ internal sealed class BrokerSetup(Terminal terminal)
             : await Questions.FillInAsync(terminal, parsed, "--contract", "The contract's address", cancellation);
     }
 
-    private async Task<Deployment> DeployAsync(ParseResult parsed, IJsonRpc rpc, Deployment target, Needs needs, CancellationToken cancellation)
+    private async Task<Deployment> DeployAsync(
+        ParseResult parsed, IJsonRpc rpc, Deployment target, Needs needs, CancellationToken cancellation)
     {
         var wallet = await _service.Chain.WalletAsync(parsed, Role.Broker.Name(), null, rpc, target, cancellation);
         var address = HomeWallets.Of(terminal.Home).AddressOf(wallet);
@@ -116,10 +123,14 @@ internal sealed class BrokerSetup(Terminal terminal)
             var estimate = await chain.Node.EstimateAsync(address, ContractCall.Deploy(), null, cancellation);
             if (estimate.Revert is { } reason)
             {
-                throw new KostoException(KostoError.ChainFailure, $"Chain {target.ChainId} cannot deploy the contract: {reason}.", "Use a chain at Cancun or later.");
+                throw new KostoException(
+                    KostoError.ChainFailure,
+                    $"Chain {target.ChainId} cannot deploy the contract: {reason}.",
+                    "Use a chain at Cancun or later.");
             }
 
-            await _service.Funding.AwaitAsync(parsed, chain, address, (needs.Token, needs.Deposits), needs.Gas + (2 * estimate.Gas), cancellation);
+            await _service.Funding.AwaitAsync(
+                parsed, chain, address, (needs.Token, needs.Deposits), needs.Gas + (2 * estimate.Gas), cancellation);
         }
 
         terminal.Say("deploying", $"on chain {target.ChainId} from {AddressText.Checksummed(address)}");
@@ -133,9 +144,11 @@ internal sealed class BrokerSetup(Terminal terminal)
     private async Task FundAsync(ParseResult parsed, Profile profile, Needs needs, CancellationToken cancellation)
     {
         await using var store = await _service.Wallets.OpenStoreAsync(Role.Broker, profile, cancellation);
-        var funded = await store.Party.Store.ReadAsync(reader => reader.Count(Ledgers.Outgoing, Ledgers.Live), cancellation);
+        var funded =
+            await store.Party.Store.ReadAsync(reader => reader.Count(Ledgers.Outgoing, Ledgers.Live), cancellation);
         var left = needs with { Nodes = Math.Max(0, needs.Nodes - funded) };
-        await _service.Funding.AwaitAsync(parsed, store.Party.Chain, store.Party.Address, (left.Token, left.Deposits), left.Gas, cancellation);
+        await _service.Funding.AwaitAsync(
+            parsed, store.Party.Chain, store.Party.Address, (left.Token, left.Deposits), left.Gas, cancellation);
     }
 
     private sealed record Needs(Address Token, Amount NodeDeposit, int Nodes)

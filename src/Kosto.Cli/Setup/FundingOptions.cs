@@ -16,25 +16,36 @@ internal sealed class FundingOptions(Terminal terminal)
     private static readonly TimeSpan DefaultWait = TimeSpan.FromHours(1);
     private static readonly TimeSpan PollInterval = TimeSpan.FromSeconds(2);
 
-    public Option<string> Wait { get; } = ParsedOptions.Text("--wait", "TIME", "How long to wait for the money to arrive. 0 only says what to send. [default: 1h]");
+    public Option<string> Wait { get; } = ParsedOptions.Text(
+        "--wait", "TIME", "How long to wait for the money to arrive. 0 only says what to send. [default: 1h]");
 
-    public TimeSpan ReadWait(ParseResult parsed) => parsed.Read(Wait, text => text == "0" ? TimeSpan.Zero : QuantityText.ParseTime(text)) ?? DefaultWait;
+    public TimeSpan ReadWait(ParseResult parsed) =>
+        parsed.Read(Wait, text => text == "0" ? TimeSpan.Zero : QuantityText.ParseTime(text)) ?? DefaultWait;
 
     /// <summary>Returns once the account holds the deposits and the price of so much gas.</summary>
-    public async Task AwaitAsync(ParseResult parsed, ChainClient chain, Address account, (Address Token, Amount Amount) deposits, long gas, CancellationToken cancellation)
+    public async Task AwaitAsync(
+        ParseResult parsed,
+        ChainClient chain,
+        Address account,
+        (Address Token, Amount Amount) deposits,
+        long gas,
+        CancellationToken cancellation)
     {
         var started = TimeProvider.System.GetTimestamp();
-        var needs = FundingNeed.Of(deposits.Token, deposits.Amount, GasCosts.Fee(gas, await chain.GasPriceAsync(cancellation)));
+        var needs =
+            FundingNeed.Of(deposits.Token, deposits.Amount, GasCosts.Fee(gas, await chain.GasPriceAsync(cancellation)));
         var lacking = await FindLackingAsync(chain, account, needs, cancellation);
         lacking.ForEach(lack => SayWhatToSend(chain.Deployment, account, lack.Need, lack.Balance));
 
         using var notice = new WaitingNotice(terminal, TimeProvider.System);
         while (lacking is [var (need, balance), ..])
         {
-            var shortfall = $"{AddressText.Checksummed(account)} lacks {AmountText.Format(need.ToSend(balance), need.Token)}";
+            var shortfall =
+                $"{AddressText.Checksummed(account)} lacks {AmountText.Format(need.ToSend(balance), need.Token)}";
             if (TimeProvider.System.GetElapsedTime(started) >= ReadWait(parsed))
             {
-                throw new KostoException(KostoError.InsufficientFunds, $"{shortfall}.", "Send it, and run the same command again.");
+                throw new KostoException(
+                    KostoError.InsufficientFunds, $"{shortfall}.", "Send it, and run the same command again.");
             }
 
             notice.Set($"{shortfall}. Ctrl+C is safe: the same command goes on from here.");
@@ -79,9 +90,14 @@ internal sealed class FundingOptions(Terminal terminal)
     {
         var unit = AmountUnit.For(need.Token, need.Deposits + need.Gas);
         var ofToken = need.Token == Address.NativeCoin ? "" : $", in the token {AddressText.Checksummed(need.Token)}";
-        terminal.Out.WriteLine($"send {unit.Format(need.ToSend(balance))} to {AddressText.Checksummed(account)} on chain {deployment.ChainId}{ofToken}");
+        terminal.Out.WriteLine(
+            $"send {unit.Format(need.ToSend(balance))} to {AddressText.Checksummed(account)} on chain {deployment.ChainId}{ofToken}");
         (Amount Amount, string Purpose)[] parts = [(need.Deposits, "deposits"), (need.RoundedGas(), "gas")];
-        var needed = string.Join(" and ", parts.Where(part => part.Amount > Amount.Zero).Select(part => $"{unit.Format(part.Amount)} for {part.Purpose}"));
-        terminal.Say("funding", $"The wallet needs {needed}, and has {unit.Format(balance)}. What is not spent stays yours.");
+        var needed = string.Join(
+            " and ",
+            parts.Where(part => part.Amount > Amount.Zero)
+                .Select(part => $"{unit.Format(part.Amount)} for {part.Purpose}"));
+        terminal.Say(
+            "funding", $"The wallet needs {needed}, and has {unit.Format(balance)}. What is not spent stays yours.");
     }
 }

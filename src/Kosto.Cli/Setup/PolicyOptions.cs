@@ -26,12 +26,14 @@ internal sealed class PolicyOptions(Terminal terminal)
 {
     private const string FileName = "policy.json";
 
-    private readonly Option<string> _file = ParsedOptions.Text("--policy", "FILE", "Trust the enclaves that this attestation policy names. [default: the one in the profile]");
+    private readonly Option<string> _file = ParsedOptions.Text(
+        "--policy", "FILE", "Trust the enclaves that this attestation policy names. [default: the one in the profile]");
     private readonly Option<string[]> _measurements = ParsedOptions.Repeated(
         "--trust-measurement",
         "HEX",
         "Write a policy for the confidential VM with this measurement. For TDX, repeat it for RTMR0 to RTMR2.");
-    private readonly Option<bool> _allowSimulated = ParsedOptions.Flag("--allow-simulated", "Write a policy for simulated enclaves, which protect nothing.");
+    private readonly Option<bool> _allowSimulated =
+        ParsedOptions.Flag("--allow-simulated", "Write a policy for simulated enclaves, which protect nothing.");
 
     public void AddTo(Command command) => Array.ForEach<Option>([_file, _measurements, _allowSimulated], command.Add);
 
@@ -45,20 +47,26 @@ internal sealed class PolicyOptions(Terminal terminal)
             return new ChosenPolicy(PolicyFile.Read(Path.Combine(home.Root, file)), file);
         }
 
-        return deployment.IsDevelopment() ? new ChosenPolicy(AttestationPolicy.Simulated(ExpectedEnclave.SimulatedMeasurement), null) : null;
+        return deployment.IsDevelopment()
+            ? new ChosenPolicy(AttestationPolicy.Simulated(ExpectedEnclave.SimulatedMeasurement), null)
+            : null;
     }
 
     /// <summary>Shows the broker's attestation, and throws unless it passes the policy that the user chooses.</summary>
-    public async Task<ChosenPolicy> ChooseAsync(ParseResult parsed, MarketInfo market, Profile? earlier, CancellationToken cancellation)
+    public async Task<ChosenPolicy> ChooseAsync(
+        ParseResult parsed, MarketInfo market, Profile? earlier, CancellationToken cancellation)
     {
         if (Array.FindAll<Option>([_file, _measurements, _allowSimulated], parsed.Has) is [var first, var second, ..])
         {
-            throw UsageErrors.Usage($"{first.Name} and {second.Name} both say which enclaves to trust.", "Give one of them.");
+            throw UsageErrors.Usage(
+                $"{first.Name} and {second.Name} both say which enclaves to trust.", "Give one of them.");
         }
 
         var attestation = new BrokerAttestation(market, TimeProvider.System.GetUtcNow());
         var file = parsed.GetValue(_file) is { } named ? Path.GetFullPath(named) : earlier?.Policy;
-        var chosen = parsed.Has(_measurements) || parsed.Has(_allowSimulated) ? null : InForce(terminal.Home, file, market.Deployment);
+        var chosen = parsed.Has(_measurements) || parsed.Has(_allowSimulated)
+            ? null
+            : InForce(terminal.Home, file, market.Deployment);
         attestation.Show(terminal, chosen?.Policy);
         chosen ??= new ChosenPolicy(
             attestation.IsSimulated ? await AcceptSimulatedAsync(parsed, cancellation) : await AcceptHardwareAsync(parsed, attestation.PinHardware(), cancellation), null, IsNew: true);
@@ -99,10 +107,12 @@ internal sealed class PolicyOptions(Terminal terminal)
             "Use a market with real hardware. On a test network, pass --allow-simulated.");
     }
 
-    private async Task<AttestationPolicy> AcceptHardwareAsync(ParseResult parsed, AttestationPolicy pinned, CancellationToken cancellation)
+    private async Task<AttestationPolicy> AcceptHardwareAsync(
+        ParseResult parsed, AttestationPolicy pinned, CancellationToken cancellation)
     {
         var shown = pinned.Measurements.SelectMany(entry => entry.Rtmrs.Prepend(entry.Measurement));
-        var trusted = (parsed.GetValue(_measurements) ?? []).Select(text => text.Trim().ToLowerInvariant().Replace("0x", "", StringComparison.Ordinal));
+        var trusted = (parsed.GetValue(_measurements) ?? []).Select(
+            text => text.Trim().ToLowerInvariant().Replace("0x", "", StringComparison.Ordinal));
         var unknown = shown.Except(trusted).FirstOrDefault();
         var mayAsk = terminal.IsInteractive && !parsed.Has(_measurements);
         var isAccepted = unknown is null

@@ -18,18 +18,22 @@ internal sealed class ResumableDeployment(KostoHome home, Deployment target, Add
 {
     private const string Key = "deploy";
 
-    public IStore Store { get; } = SqliteStore.Open(Path.Combine(home.Folder("setup", $"deploy-{target.ChainId}-{account}"), "store.db"));
+    public IStore Store { get; } =
+        SqliteStore.Open(Path.Combine(home.Folder("setup", $"deploy-{target.ChainId}-{account}"), "store.db"));
 
     /// <summary>Whether the transaction is signed or mined, and so has its money already.</summary>
     public Task<bool> HasBegunAsync(CancellationToken cancellation) =>
-        Store.ReadAsync(reader => reader.Find(TransactionQueue.Pending, Key)?.Nonce is not null || Succeeded(reader) is not null, cancellation);
+        Store.ReadAsync(
+            reader => reader.Find(TransactionQueue.Pending, Key)?.Nonce is not null || Succeeded(reader) is not null,
+            cancellation);
 
     public async Task<Deployment> FinishAsync(TransactionSender sender, CancellationToken cancellation)
     {
         var outcome = await Store.ReadAsync(Succeeded, cancellation);
         if (outcome is null)
         {
-            await Store.WriteAsync(writer => TransactionQueue.Enqueue(writer, Key, ContractCall.Deploy()), cancellation);
+            await Store.WriteAsync(
+                writer => TransactionQueue.Enqueue(writer, Key, ContractCall.Deploy()), cancellation);
             outcome = await sender.WaitAsync(Key, cancellation);
         }
 
@@ -40,5 +44,6 @@ internal sealed class ResumableDeployment(KostoHome home, Deployment target, Add
 
     public ValueTask DisposeAsync() => Store.DisposeAsync();
 
-    private static TransactionOutcome? Succeeded(IReader reader) => TransactionQueue.OutcomeOf(reader, Key) is { Status: TransactionStatus.Succeeded } outcome ? outcome : null;
+    private static TransactionOutcome? Succeeded(IReader reader) =>
+        TransactionQueue.OutcomeOf(reader, Key) is { Status: TransactionStatus.Succeeded } outcome ? outcome : null;
 }

@@ -36,7 +36,10 @@ internal sealed class ServiceSetup(Terminal terminal, Role role)
         var ofChain = new Command("chain");
         new ServiceOptions(terminal).AddTo(ofService);
         new ChainOptions(terminal).AddTo(ofChain);
-        _forServe.AddRange(ofService.Options.Concat(alsoForServe).Select(option => option.Name).Except(ofChain.Options.Select(option => option.Name)));
+        _forServe.AddRange(
+            ofService.Options.Concat(alsoForServe)
+                .Select(option => option.Name)
+                .Except(ofChain.Options.Select(option => option.Name)));
 
         Array.ForEach(alsoForServe, command.Add);
         command.Add(Funding.Wait);
@@ -45,7 +48,8 @@ internal sealed class ServiceSetup(Terminal terminal, Role role)
 
     /// <summary>Refuses what <c>serve</c> would refuse, and then lets the options make the wallet.</summary>
     /// <returns>The command line, with an answer that was given at the terminal.</returns>
-    public async Task<ParseResult> CheckAsync(ParseResult parsed, Deployment deployment, Address token, CancellationToken cancellation)
+    public async Task<ParseResult> CheckAsync(
+        ParseResult parsed, Deployment deployment, Address token, CancellationToken cancellation)
     {
         Funding.ReadWait(parsed);
         _service.ToWatchPolicy(parsed, token).RequireThresholds(token, deployment);
@@ -62,7 +66,8 @@ internal sealed class ServiceSetup(Terminal terminal, Role role)
             return parsed;
         }
 
-        var isAccepted = terminal.IsInteractive && await Questions.ConfirmAsync(terminal, $"Is chain {deployment.ChainId} a test network, where that will do?", cancellation);
+        var isAccepted = terminal.IsInteractive
+            && await Questions.ConfirmAsync(terminal, $"Is chain {deployment.ChainId} a test network, where that will do?", cancellation);
         return isAccepted ? parsed.With("--allow-simulated") : throw new KostoException(
             KostoError.AttestationRefused,
             $"The simulated TEE protects nothing, and chain {deployment.ChainId} is not a development chain.",
@@ -74,8 +79,10 @@ internal sealed class ServiceSetup(Terminal terminal, Role role)
     /// </summary>
     public void Finish(ParseResult parsed, Profile profile, params string[] moreWords)
     {
-        var given = parsed.CommandResult.Children.OfType<OptionResult>().Where(result => !result.Implicit && _forServe.Contains(result.Option.Name));
-        var words = given.SelectMany(result => result.Tokens.Select(token => Quoted(token.Value)).Prepend(result.Option.Name));
+        var given = parsed.CommandResult.Children.OfType<OptionResult>().Where(
+            result => !result.Implicit && _forServe.Contains(result.Option.Name));
+        var words =
+            given.SelectMany(result => result.Tokens.Select(token => Quoted(token.Value)).Prepend(result.Option.Name));
         Listing.Fields(
             terminal,
             ("account", AddressText.Checksummed(HomeWallets.Of(terminal.Home).AddressOf(profile.Wallet))),

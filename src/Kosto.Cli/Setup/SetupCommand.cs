@@ -18,10 +18,14 @@ internal static class SetupCommand
     };
 
     /// <summary>Asks for the endpoint, if neither an option, the environment nor a profile names one.</summary>
-    public static async Task<ParseResult> FillInEndpointAsync(Terminal terminal, ChainOptions chain, Role role, ParseResult parsed, CancellationToken cancellation)
+    public static async Task<ParseResult> FillInEndpointAsync(
+        Terminal terminal, ChainOptions chain, Role role, ParseResult parsed, CancellationToken cancellation)
     {
-        var isKnown = chain.NamesRpc(parsed) || ChainOptions.HasRpcVariable || (Profile.TryRead(terminal.Home, role) ?? Profile.TryRead(terminal.Home)) is not null;
-        return isKnown ? parsed : await Questions.FillInAsync(terminal, parsed, "--rpc", "The chain's JSON-RPC endpoint", cancellation);
+        var isKnown = chain.NamesRpc(parsed) || ChainOptions.HasRpcVariable
+            || (Profile.TryRead(terminal.Home, role) ?? Profile.TryRead(terminal.Home)) is not null;
+        return isKnown
+            ? parsed
+            : await Questions.FillInAsync(terminal, parsed, "--rpc", "The chain's JSON-RPC endpoint", cancellation);
     }
 
     /// <summary>Says what was checked and where it was saved.</summary>

@@ -10,14 +10,18 @@ internal static class SetupGuard
 {
     /// <summary>Two set-ups at once would each find no channel or no contract, and both pay for one.</summary>
     public static HomeLock Lock(KostoHome home, Role role) => HomeLock.TryAcquire(home.Folder("setup", role.Name()))
-        ?? throw new KostoException(KostoError.Conflict, $"Another `kosto setup {role.Name()}` is running in {home.Root}.", "Wait for it, or stop it.");
+        ?? throw new KostoException(
+            KostoError.Conflict,
+            $"Another `kosto setup {role.Name()}` is running in {home.Root}.",
+            "Wait for it, or stop it.");
 
     /// <summary>
     /// A profile is the only way to its channels, so one that holds real money keeps its wallet and its contract.
     /// </summary>
     public static void RequireSameAccount(KostoHome home, Role role, Profile? earlier, Profile next)
     {
-        if (earlier is not null && !earlier.Deployment().IsDevelopment() && (earlier.Wallet != next.Wallet || earlier.Deployment() != next.Deployment()))
+        if (earlier is not null && !earlier.Deployment().IsDevelopment()
+            && (earlier.Wallet != next.Wallet || earlier.Deployment() != next.Deployment()))
         {
             throw Taken(home, role, earlier);
         }

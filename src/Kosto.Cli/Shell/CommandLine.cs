@@ -18,9 +18,12 @@ internal static class CommandLine
         try
         {
             // An argument that starts with @ belongs to the guest, and is not the name of a response file.
-            var parsed = Root(terminal).Parse(args is [] ? ["--help"] : args, new ParserConfiguration { ResponseFileTokenReplacer = null });
+            var parsed = Root(terminal).Parse(
+                args is [] ? ["--help"] : args, new ParserConfiguration { ResponseFileTokenReplacer = null });
             UsageErrors.ThrowIfAny(parsed);
-            TimeSpan? grace = parsed.CommandResult.Command is KostoCommand { HandlesSignals: true } ? null : InterruptGrace;
+            TimeSpan? grace = parsed.CommandResult.Command is KostoCommand { HandlesSignals: true }
+                ? null
+                : InterruptGrace;
             var invocation = new InvocationConfiguration { Output = terminal.Out, EnableDefaultExceptionHandler = false, ProcessTerminationTimeout = grace };
             return await parsed.InvokeAsync(invocation, cancellation);
         }
@@ -54,10 +57,14 @@ internal static class CommandLine
         var (cause, hint, code) = (error is AggregateException many ? many.GetBaseException() : error) switch
         {
             KostoException known => (known.Message, known.Hint ?? HintFor(known.Error), ExitCodes.Failure),
-            OperationCanceledException { InnerException: not TimeoutException } => ("Interrupted.", null, ExitCodes.Interrupted),
-            IOException or UnauthorizedAccessException => (error.Message, "Check the path, its permissions and the room on the disk.", ExitCodes.Failure),
-            OutOfMemoryException => ("This machine ran out of memory.", "Free some, or lower --memory and --storage.", ExitCodes.Failure),
-            var other => ($"Unexpected {other.GetType().Name}: {other.Message}", "This is a fault in Kosto. Please report it with the command that you ran.", ExitCodes.Failure),
+            OperationCanceledException { InnerException: not TimeoutException } =>
+                ("Interrupted.", null, ExitCodes.Interrupted),
+            IOException or UnauthorizedAccessException =>
+                (error.Message, "Check the path, its permissions and the room on the disk.", ExitCodes.Failure),
+            OutOfMemoryException =>
+                ("This machine ran out of memory.", "Free some, or lower --memory and --storage.", ExitCodes.Failure),
+            var other =>
+                ($"Unexpected {other.GetType().Name}: {other.Message}", "This is a fault in Kosto. Please report it with the command that you ran.", ExitCodes.Failure),
         };
         terminal.Say("error", cause);
         if (hint is not null)

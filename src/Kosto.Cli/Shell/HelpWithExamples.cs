@@ -18,7 +18,8 @@ internal sealed class HelpWithExamples : SynchronousCommandLineAction
             : [.. command.Subcommands.OfType<KostoCommand>().SelectMany(inner => inner.Examples.Take(1))];
         if (examples.Count > 0)
         {
-            parseResult.InvocationConfiguration.Output.WriteLine(string.Join(Environment.NewLine + "  ", ["Examples:", .. examples]));
+            parseResult.InvocationConfiguration.Output.WriteLine(
+                string.Join(Environment.NewLine + "  ", ["Examples:", .. examples]));
         }
 
         return code;

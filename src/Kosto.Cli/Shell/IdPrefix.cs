@@ -16,8 +16,12 @@ internal static class IdPrefix
         return ids.Where(id => prefix.Length > 0 && $"{id}".StartsWith(prefix, StringComparison.Ordinal)).Take(2).ToList() switch
         {
             [var only] => only,
-            [] => throw new KostoException(KostoError.NotFound, $"There is no {noun} '{typed}'.", $"`kosto {noun} list` shows them."),
-            _ => throw new KostoException(KostoError.InvalidInput, $"More than one {noun} starts with '{typed}'.", "Type more of its id."),
+            [] =>
+                throw new KostoException(
+                    KostoError.NotFound, $"There is no {noun} '{typed}'.", $"`kosto {noun} list` shows them."),
+            _ =>
+                throw new KostoException(
+                    KostoError.InvalidInput, $"More than one {noun} starts with '{typed}'.", "Type more of its id."),
         };
     }
 }

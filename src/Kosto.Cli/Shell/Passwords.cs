@@ -6,7 +6,8 @@ namespace Kosto.Cli.Shell;
 /// <summary>A wallet's password, from the environment or else typed unseen at the terminal.</summary>
 internal static class Passwords
 {
-    public static string Read(Terminal terminal, string prompt = "Wallet password") => HomeWallets.PasswordFromEnvironment() ?? Ask(terminal, prompt);
+    public static string Read(Terminal terminal, string prompt = "Wallet password") =>
+        HomeWallets.PasswordFromEnvironment() ?? Ask(terminal, prompt);
 
     /// <summary>A password that is typed for a new wallet is typed twice.</summary>
     public static string ReadNew(Terminal terminal)
@@ -17,7 +18,9 @@ internal static class Passwords
         }
 
         var typed = Ask(terminal, "New password");
-        return typed == Ask(terminal, "Again") ? typed : throw UsageErrors.Usage("The two passwords differ.", "Try again.");
+        return typed == Ask(terminal, "Again")
+            ? typed
+            : throw UsageErrors.Usage("The two passwords differ.", "Try again.");
     }
 
     public static string Ask(Terminal terminal, string prompt)

@@ -17,7 +17,8 @@ internal static class Questions
     /// <summary>
     /// Asks for an option that was left out. Without a terminal or an answer, the command line stays as it is.
     /// </summary>
-    public static async Task<ParseResult> FillInAsync(Terminal terminal, ParseResult parsed, string option, string question, CancellationToken cancellation)
+    public static async Task<ParseResult> FillInAsync(
+        Terminal terminal, ParseResult parsed, string option, string question, CancellationToken cancellation)
     {
         if (!terminal.IsInteractive)
         {
@@ -33,7 +34,8 @@ internal static class Questions
     /// </summary>
     public static ParseResult With(this ParseResult parsed, params string[] words)
     {
-        var longer = parsed.RootCommandResult.Command.Parse([.. parsed.Tokens.Select(token => token.Value), .. words], parsed.Configuration);
+        var longer = parsed.RootCommandResult.Command.Parse(
+            [.. parsed.Tokens.Select(token => token.Value), .. words], parsed.Configuration);
         UsageErrors.ThrowIfAny(longer);
         return longer;
     }

@@ -44,12 +44,15 @@ internal sealed class Terminal(Stream stdout, Stream stderr, Func<KostoHome> hom
         var stderr = StandardStreams.WasClosed(StandardStreams.Error) ? Stream.Null : Console.OpenStandardError();
         var terminal = new Terminal(stdout, stderr, KostoHome.FromEnvironment)
         {
-            IsLive = !Console.IsErrorRedirected && Environment.GetEnvironmentVariable("TERM") is not (null or "" or "dumb"),
+            IsLive = !Console.IsErrorRedirected
+                && Environment.GetEnvironmentVariable("TERM") is not (null or "" or "dumb"),
             Keyboard = Console.IsInputRedirected || Console.IsErrorRedirected ? null : Console.ReadLine,
         };
         if (Console.IsInputRedirected)
         {
-            terminal.PipedStdin = hasStdin ? new WatchedStdin(Console.OpenStandardInput(), terminal, TimeProvider.System) : Stream.Null;
+            terminal.PipedStdin = hasStdin
+                ? new WatchedStdin(Console.OpenStandardInput(), terminal, TimeProvider.System)
+                : Stream.Null;
         }
 
         return terminal;
@@ -116,5 +119,6 @@ internal sealed class Terminal(Stream stdout, Stream stderr, Func<KostoHome> hom
         }
     }
 
-    private static TextWriter TextOver(Stream stream) => TextWriter.Synchronized(new StreamWriter(stream, new UTF8Encoding(false)) { AutoFlush = true });
+    private static TextWriter TextOver(Stream stream) =>
+        TextWriter.Synchronized(new StreamWriter(stream, new UTF8Encoding(false)) { AutoFlush = true });
 }

@@ -23,18 +23,28 @@ internal static class UsageErrors
         if (UnknownOption(parsed) is { } option)
         {
             var name = option.Split('=')[0];
-            var forGuest = command.Arguments.Any(argument => argument.Name == RunOptions.GuestArgumentsName) ? "The program's own arguments go after --. " : "";
-            throw Usage($"There is no option {name}.", Suggestion(name, command.Options.Select(known => known.Name)) + forGuest + help);
+            var forGuest = command.Arguments.Any(argument => argument.Name == RunOptions.GuestArgumentsName)
+                ? "The program's own arguments go after --. "
+                : "";
+            throw Usage(
+                $"There is no option {name}.",
+                Suggestion(name, command.Options.Select(known => known.Name)) + forGuest + help);
         }
 
         if (command.Subcommands.Count > 0 && parsed.UnmatchedTokens is [var word, ..])
         {
-            throw Usage($"There is no command '{word}'.", Suggestion(word, command.Subcommands.Select(known => known.Name)) + help);
+            throw Usage(
+                $"There is no command '{word}'.",
+                Suggestion(word, command.Subcommands.Select(known => known.Name)) + help);
         }
 
         if (parsed.Errors is [var first, ..])
         {
-            throw Usage(first.SymbolResult is ArgumentResult { Tokens.Count: 0, Parent: CommandResult } missing ? $"{missing.Argument.Name} is missing." : first.Message, help);
+            throw Usage(
+                first.SymbolResult is ArgumentResult { Tokens.Count: 0, Parent: CommandResult } missing
+                    ? $"{missing.Argument.Name} is missing."
+                    : first.Message,
+                help);
         }
     }
 
@@ -51,7 +61,9 @@ internal static class UsageErrors
             ?.Value;
     }
 
-    private static string Suggestion(string typed, IEnumerable<string> choices) => Spelling.Suggest(typed, [.. choices]) + " ";
+    private static string Suggestion(string typed, IEnumerable<string> choices) =>
+        Spelling.Suggest(typed, [.. choices]) + " ";
 
-    private static string PathOf(CommandResult result) => result.Parent is CommandResult parent ? $"{PathOf(parent)} {result.Command.Name}" : "kosto";
+    private static string PathOf(CommandResult result) =>
+        result.Parent is CommandResult parent ? $"{PathOf(parent)} {result.Command.Name}" : "kosto";
 }

@@ -43,7 +43,8 @@ internal sealed class WaitingNotice : IDisposable
     }
 
     /// <summary>A queue that only changes its length is the same cause.</summary>
-    private static string? WithoutFigures(string? reason) => reason is null ? null : string.Concat(reason.Where(char.IsLetter));
+    private static string? WithoutFigures(string? reason) =>
+        reason is null ? null : string.Concat(reason.Where(char.IsLetter));
 
     private void Speak()
     {

@@ -21,7 +21,8 @@ internal static class WasmtimeLibrary
 
         var (system, file) = NamesOnThisSystem();
         var processor = RuntimeInformation.ProcessArchitecture.ToString().ToLowerInvariant();
-        var path = Path.Combine(AppContext.BaseDirectory, "enclave", "runtimes", $"{system}-{processor}", "native", file);
+        var path =
+            Path.Combine(AppContext.BaseDirectory, "enclave", "runtimes", $"{system}-{processor}", "native", file);
         return NativeLibrary.TryLoad(path, out var library) ? library : 0;
     }
 

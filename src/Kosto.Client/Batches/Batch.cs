@@ -18,7 +18,8 @@ internal sealed class Batch(BatchFolder folder, Func<BatchJob, Hash, JobOutput, 
     public Action<string, string>? Replacing { get; set; }
 
     /// <summary>A fault that every other job would meet too lets those in flight finish, and starts no more.</summary>
-    public async Task RunAsync(IReadOnlyList<BatchJob> jobs, int parallel, Action<BatchEnding> ended, CancellationToken cancellation)
+    public async Task RunAsync(
+        IReadOnlyList<BatchJob> jobs, int parallel, Action<BatchEnding> ended, CancellationToken cancellation)
     {
         var program = Hash.Of(jobs[0].Request.Program.Module.Binary);
         KostoException? fatal = null;

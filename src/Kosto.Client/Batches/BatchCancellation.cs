@@ -13,7 +13,8 @@ internal static class BatchCancellation
     /// <param name="refused">Told of each job that could not be cancelled, on any thread.</param>
     /// <param name="cancellation">Stops the asking.</param>
     /// <returns>How many were cancelled.</returns>
-    public static async Task<int> CancelAsync(KostoClient client, IEnumerable<ClientJob> jobs, Action<KostoException> refused, CancellationToken cancellation)
+    public static async Task<int> CancelAsync(
+        KostoClient client, IEnumerable<ClientJob> jobs, Action<KostoException> refused, CancellationToken cancellation)
     {
         // The newest go first, so that a slot which is freed does not start a job that is about to be cancelled.
         var unfinished = jobs.Where(job => job.DeliverySecret is null && job.Status != JobStatus.Failed).Reverse();

@@ -9,7 +9,16 @@ namespace Kosto.Client.Batches;
 /// <summary>
 /// A job's <c>report.json</c>: the keys of <c>run --report</c>, and what lets a resumed batch skip the job.
 /// </summary>
-internal sealed record BatchReport(int Version, JobId? Job, Outcome Outcome, int? ExitCode, Units Units, Amount Paid, TeeKind? Tee, string? Trap, Hash Fingerprint)
+internal sealed record BatchReport(
+    int Version,
+    JobId? Job,
+    Outcome Outcome,
+    int? ExitCode,
+    Units Units,
+    Amount Paid,
+    TeeKind? Tee,
+    string? Trap,
+    Hash Fingerprint)
 {
     public const int CurrentVersion = 1;
 }
@@ -31,7 +40,8 @@ internal sealed class BatchFolder : IDisposable
         Root = path;
         var state = Path.Combine(path, StateName);
         HostFiles.Writing(path, () => Directory.CreateDirectory(state));
-        _lock = HomeLock.TryAcquire(state) ?? throw new KostoException(KostoError.Conflict, $"Another batch is writing to {path}.", "Wait for it, or choose another --out.");
+        _lock = HomeLock.TryAcquire(state) ?? throw new KostoException(
+            KostoError.Conflict, $"Another batch is writing to {path}.", "Wait for it, or choose another --out.");
 
         // A request that is still there was meant for a batch that has ended.
         new BatchStopRequest(path).Clear();
@@ -48,7 +58,8 @@ internal sealed class BatchFolder : IDisposable
     {
         try
         {
-            return JsonSerializer.Deserialize<BatchReport>(File.ReadAllBytes(Path.Combine(Root, name, ReportName)), KostoJson.Options);
+            return JsonSerializer.Deserialize<BatchReport>(
+                File.ReadAllBytes(Path.Combine(Root, name, ReportName)), KostoJson.Options);
         }
         catch (Exception error) when (error is FileNotFoundException or DirectoryNotFoundException or JsonException)
         {
@@ -85,8 +96,19 @@ internal sealed class BatchFolder : IDisposable
 
     public BatchReport Finish(string name, JobResult result, Hash fingerprint)
     {
-        var report = new BatchReport(BatchReport.CurrentVersion, result.JobId, result.Outcome, result.ExitCode, result.Units, result.Bill.Total, result.Tee, result.Trap, fingerprint);
-        AtomicFile.Write(Path.Combine(Root, name, ReportName), [.. JsonSerializer.SerializeToUtf8Bytes(report, KostoJson.Options), (byte)'\n']);
+        var report = new BatchReport(
+            BatchReport.CurrentVersion,
+            result.JobId,
+            result.Outcome,
+            result.ExitCode,
+            result.Units,
+            result.Bill.Total,
+            result.Tee,
+            result.Trap,
+            fingerprint);
+        AtomicFile.Write(
+            Path.Combine(Root, name, ReportName),
+            [.. JsonSerializer.SerializeToUtf8Bytes(report, KostoJson.Options), (byte)'\n']);
         return report;
     }
 

@@ -37,14 +37,20 @@ internal sealed class BatchMarket(KostoClient client, Hash batch, SpendingCap sp
 
     /// <summary>Every job that any run of the batch submitted, oldest first.</summary>
     public Task<List<ClientJob>> ReadJobsAsync(CancellationToken cancellation) =>
-        _store.ReadAsync(reader => reader.Scan(Entries, $"{batch}").Select(entry => ClientTables.Job(reader, entry.Job)).ToList(), cancellation);
+        _store.ReadAsync(
+            reader => reader.Scan(Entries, $"{batch}").Select(entry => ClientTables.Job(reader, entry.Job)).ToList(),
+            cancellation);
 
     public Task<BatchSpending> ReadSpendingAsync(CancellationToken cancellation) => _store.ReadAsync(
         reader =>
         {
             var jobs = reader.Scan(Entries, $"{batch}").Select(entry => entry.Job).ToHashSet();
-            var locks = reader.Scan(Ledgers.Outgoing, Ledgers.Live).SelectMany(ledger => ledger.Locks).Where(owed => owed.Job is { } job && jobs.Contains(job));
-            return new BatchSpending(Amount.Sum(jobs.Select(job => ClientTables.Job(reader, job).Bill().Total)), LockedMoney.Of(reader, locks));
+            var locks = reader.Scan(Ledgers.Outgoing, Ledgers.Live)
+                .SelectMany(ledger => ledger.Locks)
+                .Where(owed => owed.Job is { } job && jobs.Contains(job));
+            return new BatchSpending(
+                Amount.Sum(jobs.Select(job => ClientTables.Job(reader, job).Bill().Total)),
+                LockedMoney.Of(reader, locks));
         },
         cancellation);
 
@@ -52,7 +58,9 @@ internal sealed class BatchMarket(KostoClient client, Hash batch, SpendingCap sp
     /// <returns>The names of the jobs that they submitted.</returns>
     public async Task<IReadOnlySet<string>> LoadAsync(CancellationToken cancellation)
     {
-        var earlier = await _store.ReadAsync(reader => reader.Scan(Entries, $"{batch}").Select(entry => (entry, CostOf(reader, entry.Job))).ToList(), cancellation);
+        var earlier = await _store.ReadAsync(
+            reader => reader.Scan(Entries, $"{batch}").Select(entry => (entry, CostOf(reader, entry.Job))).ToList(),
+            cancellation);
         foreach (var (entry, cost) in earlier)
         {
             spendingCap.Carry(cost.Most);
@@ -63,7 +71,8 @@ internal sealed class BatchMarket(KostoClient client, Hash batch, SpendingCap sp
         return _latest.Keys.ToHashSet();
     }
 
-    public async Task<JobResult> RunAsync(BatchJob job, Hash fingerprint, JobOutput output, CancellationToken cancellation)
+    public async Task<JobResult> RunAsync(
+        BatchJob job, Hash fingerprint, JobOutput output, CancellationToken cancellation)
     {
         if (_latest.TryGetValue(job.Name, out var earlier) && earlier.Entry.Fingerprint == fingerprint)
         {
@@ -228,7 +237,11 @@ internal sealed class BatchMarket(KostoClient client, Hash batch, SpendingCap sp
     }
 
     private static KostoException CapReached(Exception? cause) =>
-        new(KostoError.InsufficientFunds, "The batch has reached its spending cap.", "Run it again with a higher --max-price: finished jobs are kept.", cause);
+        new(
+            KostoError.InsufficientFunds,
+            "The batch has reached its spending cap.",
+            "Run it again with a higher --max-price: finished jobs are kept.",
+            cause);
 
     /// <summary>What a job has cost, and the most that it can still come to.</summary>
     private readonly record struct JobCost(Amount Billed, Amount Most);

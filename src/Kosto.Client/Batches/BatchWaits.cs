@@ -53,7 +53,9 @@ internal sealed class BatchWaits(KostoClient client)
         }
 
         var heldBack = Volatile.Read(ref _heldBack);
-        return heldBack == 0 ? null : $"the spending cap or the channel has no room for {heldBack} more job(s) until others end";
+        return heldBack == 0
+            ? null
+            : $"the spending cap or the channel has no room for {heldBack} more job(s) until others end";
     }
 
     private async Task<string?> AskAsync(JobId job, CancellationToken cancellation)

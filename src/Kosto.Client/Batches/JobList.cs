@@ -27,7 +27,9 @@ internal static class JobList
         {
             var file = Path.GetFileName(path);
             var guestPath = $"/{Path.GetFileName(path)}";
-            var name = shared.Contains(file) ? string.Join('_', path.Split('/', '\\', ':').Where(part => part is not ("" or "." or ".."))) : file;
+            var name = shared.Contains(file)
+                ? string.Join('_', path.Split('/', '\\', ':').Where(part => part is not ("" or "." or "..")))
+                : file;
             HostFiles.OpenRead(path).Dispose();
             var request = !byPath ? common : common with
             {
@@ -45,7 +47,8 @@ internal static class JobList
     /// </summary>
     public static IReadOnlyList<BatchJob> Read(JobRequest common, string path)
     {
-        var lines = Limited([.. ConfigJson.ParseLines(SmallFile.ReadText(path, MaxFileBytes), path).SelectMany(value => value.OneOrMany())]);
+        var lines = Limited(
+            [.. ConfigJson.ParseLines(SmallFile.ReadText(path, MaxFileBytes), path).SelectMany(value => value.OneOrMany())]);
         var folder = Path.GetDirectoryName(path) ?? "";
         var names = new HashSet<string>(StringComparer.OrdinalIgnoreCase);
         return [.. lines.Select((line, index) =>
@@ -56,23 +59,31 @@ internal static class JobList
                 var full = Path.Combine(folder, relative);
                 return Path.Exists(full)
                     ? full
-                    : throw new KostoException(KostoError.NotFound, $"There is no '{full}'.", "Paths are relative to the job list's folder.");
+                    : throw new KostoException(
+                        KostoError.NotFound, $"There is no '{full}'.", "Paths are relative to the job list's folder.");
             }
             IEnumerable<ConfigJson> Members(string key) => line[key]?.Members() ?? [];
 
             var request = common with
             {
-                Arguments = [.. common.Arguments, .. line["args"]?.Items().Select(argument => argument.TextOrNumber()) ?? []],
-                Environment = Members("env").Select(each => KeyValuePair.Create(each.Key, each.TextOrNumber())).Concat(common.Environment).DistinctBy(pair => pair.Key).ToDictionary(),
+                Arguments =
+                    [.. common.Arguments, .. line["args"]?.Items().Select(argument => argument.TextOrNumber()) ?? []],
+                Environment = Members("env")
+                    .Select(each => KeyValuePair.Create(each.Key, each.TextOrNumber()))
+                    .Concat(common.Environment)
+                    .DistinctBy(pair => pair.Key)
+                    .ToDictionary(),
                 Files = [.. common.Files, .. Members("files").Select(each => new JobFile(each.As(Existing), each.Key))],
-                Folders = [.. common.Folders, .. Members("dirs").Select(each => new JobFolder(each.As(Existing), each.Key))],
+                Folders =
+                    [.. common.Folders, .. Members("dirs").Select(each => new JobFolder(each.As(Existing), each.Key))],
                 Budget = line["budget"]?.As(QuantityText.ParseUnits) ?? common.Budget,
                 Seed = line["seed"]?.As(QuantityText.ParseSeed) ?? common.Seed,
             };
             try
             {
                 request.Validate();
-                return new BatchJob(Claim(names, line["name"]?.TextOrNumber() ?? $"{index + 1}"), request, line["stdin"]?.As(Existing));
+                return new BatchJob(
+                    Claim(names, line["name"]?.TextOrNumber() ?? $"{index + 1}"), request, line["stdin"]?.As(Existing));
             }
             catch (KostoException error) when (!error.Message.StartsWith(path, StringComparison.Ordinal))
             {
@@ -83,16 +94,25 @@ internal static class JobList
 
     private static IReadOnlyList<T> Limited<T>(IReadOnlyList<T> jobs) => jobs.Count is > 0 and <= BatchJob.MaxJobs
         ? jobs
-        : throw new KostoException(KostoError.InvalidInput, $"The batch has {jobs.Count:N0} jobs.", $"Give it from 1 to {BatchJob.MaxJobs:N0}.");
+        : throw new KostoException(
+            KostoError.InvalidInput,
+            $"The batch has {jobs.Count:N0} jobs.",
+            $"Give it from 1 to {BatchJob.MaxJobs:N0}.");
 
     private static string Claim(HashSet<string> taken, string name)
     {
         if (name is "" or "." or ".." or BatchFolder.StateName || name.Any(each => each is '/' or '\\' || char.IsControl(each))
             || name.IndexOfAny(Path.GetInvalidFileNameChars()) >= 0 || Encoding.UTF8.GetByteCount(name) > MaxNameBytes)
         {
-            throw new KostoException(KostoError.InvalidInput, $"'{name}' cannot name a result folder.", $"Use up to {MaxNameBytes} bytes, without slashes or control characters.");
+            throw new KostoException(
+                KostoError.InvalidInput,
+                $"'{name}' cannot name a result folder.",
+                $"Use up to {MaxNameBytes} bytes, without slashes or control characters.");
         }
 
-        return taken.Add(name) ? name : throw new KostoException(KostoError.InvalidInput, $"Two jobs are named '{name}'.", "Each needs a result folder of its own.");
+        return taken.Add(name)
+            ? name
+            : throw new KostoException(
+                KostoError.InvalidInput, $"Two jobs are named '{name}'.", "Each needs a result folder of its own.");
     }
 }

@@ -13,14 +13,17 @@ internal static class ReplacedResults
     public static string? Keep(string batchFolder, string name)
     {
         var folder = new DirectoryInfo(Path.Combine(batchFolder, name));
-        var withoutLinks = new EnumerationOptions { RecurseSubdirectories = true, AttributesToSkip = FileAttributes.ReparsePoint };
+        var withoutLinks =
+            new EnumerationOptions { RecurseSubdirectories = true, AttributesToSkip = FileAttributes.ReparsePoint };
         if (!folder.Exists || !folder.EnumerateFiles("*", withoutLinks).Any(IsWorthKeeping))
         {
             return null;
         }
 
         var archives = Path.Combine(batchFolder, BatchFolder.StateName, "replaced");
-        var path = Enumerable.Range(1, int.MaxValue).Select(number => Path.Combine(archives, $"{name}.{number}.tar")).First(each => !File.Exists(each));
+        var path = Enumerable.Range(1, int.MaxValue)
+            .Select(number => Path.Combine(archives, $"{name}.{number}.tar"))
+            .First(each => !File.Exists(each));
         HostFiles.Writing(path, () =>
         {
             Directory.CreateDirectory(archives);

@@ -41,7 +41,8 @@ internal sealed class SeenRatings(string path)
             .Select(seen => now - seen.FirstSeen >= Grace ? seen.Number : seen.Number - 1)
             .Append(policy.MinimumTcbEvaluationNumber)
             .Max();
-        return new(policy.Platforms, policy.Measurements, policy.TcbStatuses, minimum, policy.TestRoots, policy.Machines);
+        return new(
+            policy.Platforms, policy.Measurements, policy.TcbStatuses, minimum, policy.TestRoots, policy.Machines);
     }
 
     /// <summary>
@@ -52,7 +53,8 @@ internal sealed class SeenRatings(string path)
         var roots = TrustRoots.Vendors.WithTestRoots(policy.TestRoots);
         foreach (var certificate in certificates.Where(certificate => IsIntel(certificate.Kind)))
         {
-            var verdict = EvidenceVerifier.Verify(certificate.Kind, certificate.Evidence ?? [], certificate.Collateral, roots, now);
+            var verdict = EvidenceVerifier.Verify(
+                certificate.Kind, certificate.Evidence ?? [], certificate.Collateral, roots, now);
             if (verdict is { Rejection: null, Endorsement: { TcbEvaluationNumber: { } number } endorsement })
             {
                 Remember(new Sighting(endorsement.TestRoot, number, now));
@@ -71,7 +73,8 @@ internal sealed class SeenRatings(string path)
             return;
         }
 
-        var content = new Content(CurrentVersion, [.. known.Where(seen => seen.TestRoot != sighting.TestRoot), sighting]);
+        var content =
+            new Content(CurrentVersion, [.. known.Where(seen => seen.TestRoot != sighting.TestRoot), sighting]);
         AtomicFile.Write(path, JsonSerializer.SerializeToUtf8Bytes(content, KostoJson.Options));
     }
 
@@ -84,7 +87,8 @@ internal sealed class SeenRatings(string path)
 
         try
         {
-            var content = JsonSerializer.Deserialize<Content>(SmallFile.ReadText(path, MaxFileBytes), KostoJson.Options);
+            var content =
+                JsonSerializer.Deserialize<Content>(SmallFile.ReadText(path, MaxFileBytes), KostoJson.Options);
             return content is { Version: CurrentVersion } ? content.Sightings : throw new JsonException();
         }
         catch (JsonException error)

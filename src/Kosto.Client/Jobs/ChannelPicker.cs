@@ -118,7 +118,8 @@ internal sealed class ChannelPicker(BrokerLink link, Address token, bool direct 
     /// <summary>A channel is refused only after the broker was asked, since its answer may free some locks.</summary>
     private async Task<KostoException?> CheckAsync(ChannelId id, PriceQuote quote, CancellationToken cancellation)
     {
-        Task<KostoException?> RefusalAsync() => _party.Store.ReadAsync(reader => Refusal(reader, id, quote), cancellation);
+        Task<KostoException?> RefusalAsync() =>
+            _party.Store.ReadAsync(reader => Refusal(reader, id, quote), cancellation);
 
         if (link.ChannelStatuses.IsOpen(id) && await RefusalAsync() is null)
         {
@@ -127,7 +128,8 @@ internal sealed class ChannelPicker(BrokerLink link, Address token, bool direct 
 
         try
         {
-            var reply = await link.RetryAsync(() => link.SyncAsync(id, cancellation), cancellation, KostoError.NotFound);
+            var reply =
+                await link.RetryAsync(() => link.SyncAsync(id, cancellation), cancellation, KostoError.NotFound);
             return await RefusalAsync() ?? (reply.Closing ? Closing(id) : null);
         }
         catch (KostoException error) when (error.Error == KostoError.Conflict)

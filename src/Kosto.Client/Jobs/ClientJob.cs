@@ -78,7 +78,10 @@ internal sealed record ClientJob
     public int? ExitCode { get; init; }
 
     /// <summary>The delivery that the secret opens.</summary>
-    public Delivery? Delivered() => DeliverySecret is { Hash: var hash } ? Deliveries.Last(delivery => delivery.Receipt.Receipt.DeliveryHash == hash) : null;
+    public Delivery? Delivered() =>
+        DeliverySecret is { Hash: var hash }
+            ? Deliveries.Last(delivery => delivery.Receipt.Receipt.DeliveryHash == hash)
+            : null;
 
     public JobLocks Locks() => new(Terms, Id);
 
@@ -149,7 +152,10 @@ internal sealed record ClientJob
 
     /// <summary>An attempt's price is the broker's word, and never counts above the ceiling.</summary>
     public JobLocks LocksOf(int attempt) =>
-        new(Terms, Id, Attempts.ElementAtOrDefault(attempt)?.Price is { } price ? Amount.Min(price, Terms.Pricing.Total) : null);
+        new(
+            Terms,
+            Id,
+            Attempts.ElementAtOrDefault(attempt)?.Price is { } price ? Amount.Min(price, Terms.Pricing.Total) : null);
 
     /// <summary>The secret is taken even where the channel can no longer fold its lock.</summary>
     private ClientJob WithSecretsIn(Reply reply)
@@ -190,7 +196,8 @@ internal sealed record ClientJob
         return ChargeFor(delivered.Lock)?.Paid ?? delivered.Lock.Cap;
     }
 
-    private Charge? ChargeFor(PaymentLock paymentLock) => Charges.FirstOrDefault(charge => charge.Lock == paymentLock.Id);
+    private Charge? ChargeFor(PaymentLock paymentLock) =>
+        Charges.FirstOrDefault(charge => charge.Lock == paymentLock.Id);
 }
 
 internal sealed record Delivery(SignedReceipt Receipt, PaymentLock Lock);

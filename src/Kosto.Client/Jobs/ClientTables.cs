@@ -29,12 +29,14 @@ internal static class ClientTables
 {
     private const long AvoidNodeSeconds = 24 * 60 * 60;
 
-    public static readonly Table<JobId, ClientJob> Jobs = new("jobs", job => job.Id, Rank: job => job.CreatedAt.UtcTicks);
+    public static readonly Table<JobId, ClientJob> Jobs =
+        new("jobs", job => job.Id, Rank: job => job.CreatedAt.UtcTicks);
 
     public static readonly Table<JobId, Reserve> Reserves =
         new("reserves", reserve => reserve.Job, reserve => $"{reserve.Channel}", reserve => reserve.Until);
 
-    public static readonly Table<JobId, ScheduledCleanup> Cleanups = new("chores", row => row.Job, Rank: row => row.Due);
+    public static readonly Table<JobId, ScheduledCleanup> Cleanups =
+        new("chores", row => row.Job, Rank: row => row.Due);
 
     private static readonly Table<Address, AvoidedNode> AvoidedNodes =
         new("let-downs-v1", row => row.Node, Rank: row => row.Until);

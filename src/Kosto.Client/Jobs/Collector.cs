@@ -93,7 +93,10 @@ internal sealed class Collector(BrokerLink link, JobId id, IProgress<JobProgress
         {
             if (await party.Chain.FindRevelationAsync(delivery.Lock.Root, Opening.DeliveryUnits, cancellation) is { } revelation)
             {
-                return await party.Store.WriteAsync(writer => ClientTables.UpdateJob(writer, job.Id, each => each.WithSecret(revelation.Opening.Secret)), cancellation);
+                return await party.Store.WriteAsync(
+                    writer =>
+                        ClientTables.UpdateJob(writer, job.Id, each => each.WithSecret(revelation.Opening.Secret)),
+                    cancellation);
             }
         }
 
@@ -104,7 +107,9 @@ internal sealed class Collector(BrokerLink link, JobId id, IProgress<JobProgress
     {
         var failure = job.Failure ?? new Problem(KostoError.JobFailed, "The job failed.");
         var total = job.Bill().Total;
-        var paid = total == Amount.Zero ? "Nothing was paid." : $"Its finished steps cost {AmountText.Format(total, job.Token)}.";
+        var paid = total == Amount.Zero
+            ? "Nothing was paid."
+            : $"Its finished steps cost {AmountText.Format(total, job.Token)}.";
         if (failure.Error == KostoError.AttestationRefused && _newKeyHolderRefusal is { } refusal)
         {
             var (_, message, hint) = failure.Cleaned();
@@ -178,9 +183,12 @@ internal sealed class Collector(BrokerLink link, JobId id, IProgress<JobProgress
         }
     }
 
-    private bool HoldsLocks(IReader reader, ChannelId channel) => Ledgers.Payer(reader, channel) is { Status: LedgerStatus.Active } ledger && ledger.Locks.Any(owed => owed.Job == id);
+    private bool HoldsLocks(IReader reader, ChannelId channel) =>
+        Ledgers.Payer(reader, channel) is { Status: LedgerStatus.Active } ledger
+            && ledger.Locks.Any(owed => owed.Job == id);
 
-    private Task<ClientJob> ReadAsync(CancellationToken cancellation) => _party.Store.ReadAsync(reader => ClientTables.Job(reader, id), cancellation);
+    private Task<ClientJob> ReadAsync(CancellationToken cancellation) =>
+        _party.Store.ReadAsync(reader => ClientTables.Job(reader, id), cancellation);
 
     /// <summary>
     /// Waits for the broker's next view and stores it. With nobody to tell of progress, it waits for one that needs the

@@ -58,7 +58,8 @@ internal sealed class Package : IDisposable
             var ciphertext = Blobs.Encrypt(each.Module.Binary, JobKeys.ProgramBlobKey(key), entropy);
             return new SealedProgram(key, ciphertext, Blobs.RefOf(ciphertext));
         });
-        return Seal(program, plaintext => InputPacker.Pack(request, plaintext, entropy, cancellation), scratchFolder, entropy);
+        return Seal(
+            program, plaintext => InputPacker.Pack(request, plaintext, entropy, cancellation), scratchFolder, entropy);
     }
 
     /// <summary>
@@ -72,7 +73,8 @@ internal sealed class Package : IDisposable
     }
 
     /// <summary>The blob from its start. The caller does not dispose it.</summary>
-    public Stream Open(BlobRef blob) => blob == Input ? _input.Rewind() : new MemoryStream(_program.Ciphertext, writable: false);
+    public Stream Open(BlobRef blob) =>
+        blob == Input ? _input.Rewind() : new MemoryStream(_program.Ciphertext, writable: false);
 
     public void Dispose() => _input.Dispose();
 
@@ -109,7 +111,8 @@ internal sealed class Package : IDisposable
                 if (_content is MemoryStream memory && memory.Length + buffer.Length > InMemoryBytes)
                 {
                     var path = Path.Combine(folder, $"input-{Guid.NewGuid():N}");
-                    _content = new FileStream(path, FileMode.CreateNew, FileAccess.ReadWrite, FileShare.Delete, bufferSize: 0);
+                    _content =
+                        new FileStream(path, FileMode.CreateNew, FileAccess.ReadWrite, FileShare.Delete, bufferSize: 0);
                     File.Delete(path);
                     memory.WriteTo(_content);
                 }
@@ -118,7 +121,11 @@ internal sealed class Package : IDisposable
             }
             catch (Exception error) when (error is IOException or UnauthorizedAccessException)
             {
-                throw new KostoException(KostoError.StoreFailure, $"Cannot hold the encrypted input in {folder}: {error.Message}", "Free some space there.", error);
+                throw new KostoException(
+                    KostoError.StoreFailure,
+                    $"Cannot hold the encrypted input in {folder}: {error.Message}",
+                    "Free some space there.",
+                    error);
             }
         }
 

@@ -11,7 +11,8 @@ namespace Kosto.Client.Jobs;
 /// <param name="Attempts">One, and the retries.</param>
 /// <param name="TimeoutSeconds">From now to the deadline.</param>
 /// <param name="Offers">Those that would take the job within the ceiling.</param>
-internal sealed record PriceQuote(Pricing Pricing, Units Budget, int Attempts, long TimeoutSeconds, IReadOnlyList<ListedOffer> Offers)
+internal sealed record PriceQuote(
+    Pricing Pricing, Units Budget, int Attempts, long TimeoutSeconds, IReadOnlyList<ListedOffer> Offers)
 {
     public const decimal DefaultAlpha = 0.8m;
     public const long DefaultTimeoutSeconds = 60 * 60;
@@ -33,5 +34,6 @@ internal sealed record PriceQuote(Pricing Pricing, Units Budget, int Attempts, l
     /// </summary>
     public PriceQuote? Fallback { get; init; }
 
-    public static Amount MostOf(Pricing pricing, int attempts) => pricing.WorkCap().Scale(attempts, 1) + pricing.DeliveryCap();
+    public static Amount MostOf(Pricing pricing, int attempts) =>
+        pricing.WorkCap().Scale(attempts, 1) + pricing.DeliveryCap();
 }

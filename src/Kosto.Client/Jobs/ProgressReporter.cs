@@ -32,7 +32,8 @@ internal sealed class ProgressReporter(JobId id, IProgress<JobProgress>? progres
             {
                 // The last step is rounded up, and the receipt has the count.
                 _units = attempt.Units;
-                Report(new JobProgress(JobStage.Running) { Node = $"{attempt.Node}", Units = view.Receipt?.Receipt.Units ?? _units });
+                Report(
+                    new JobProgress(JobStage.Running) { Node = $"{attempt.Node}", Units = view.Receipt?.Receipt.Units ?? _units });
             }
 
             var isRetried = view.Status == JobStatus.Queued || number < view.Attempts.Count - 1;

@@ -11,7 +11,8 @@ namespace Kosto.Client.Jobs;
 /// </summary>
 internal static class ResultOpener
 {
-    public static async Task<JobResult> OpenAsync(Party party, IBlobStore results, ClientJob job, JobOutput output, CancellationToken cancellation)
+    public static async Task<JobResult> OpenAsync(
+        Party party, IBlobStore results, ClientJob job, JobOutput output, CancellationToken cancellation)
     {
         if (job.Delivered() is not { Receipt: var signed } || job.DeliverySecret is not { } secret)
         {
@@ -21,7 +22,10 @@ internal static class ResultOpener
         var receipt = signed.Receipt;
         if (!await results.ContainsAsync(receipt.Result.Hash, cancellation))
         {
-            throw new KostoException(KostoError.NotFound, $"The result of job {job.Id.Short} was collected, and is no longer kept.", "Run the job again.");
+            throw new KostoException(
+                KostoError.NotFound,
+                $"The result of job {job.Id.Short} was collected, and is no longer kept.",
+                "Run the job again.");
         }
 
         await using var ciphertext = await results.OpenAsync(receipt.Result.Hash, cancellation);

@@ -120,19 +120,22 @@ internal sealed class Submitter(BrokerLink link, AttestationPolicy policy, SeenR
     /// <param name="quote">Its price.</param>
     /// <param name="alongside">Runs in the same transaction, for a caller that must never lose track of a job.</param>
     /// <param name="cancellation">Stops it before it is stored.</param>
-    public Task<ClientJob> LockAsync(ClientJob job, PriceQuote quote, Action<IWriter, ClientJob>? alongside, CancellationToken cancellation) =>
+    public Task<ClientJob> LockAsync(
+        ClientJob job, PriceQuote quote, Action<IWriter, ClientJob>? alongside, CancellationToken cancellation) =>
         _party.Store.WriteAsync(writer => Lock(writer, job, quote, alongside), cancellation);
 
     /// <summary>Hands the job and its blobs to the broker. After that the client may leave.</summary>
     public async Task HandOverAsync(ClientJob job, Package package, CancellationToken cancellation)
     {
-        var view = await link.RetryAsync(() => AnnounceAsync(link, job, cancellation), cancellation, KostoError.InsufficientFunds);
+        var view = await link.RetryAsync(
+            () => AnnounceAsync(link, job, cancellation), cancellation, KostoError.InsufficientFunds);
         foreach (var blob in view.Missing.Intersect([package.Program, package.Input]))
         {
             // The broker may have answered before its copy to a slow store, which can still fail.
             for (var uploads = 0; uploads < MaxUploads && view.Missing.Contains(blob); uploads++)
             {
-                view = await link.RetryAsync(() => link.Api.UploadAsync(job.Id, blob, package.Open(blob), cancellation), cancellation);
+                view = await link.RetryAsync(
+                    () => link.Api.UploadAsync(job.Id, blob, package.Open(blob), cancellation), cancellation);
             }
         }
 
@@ -159,13 +162,15 @@ internal sealed class Submitter(BrokerLink link, AttestationPolicy policy, SeenR
     public static async Task<JobView> AnnounceAsync(BrokerLink link, ClientJob job, CancellationToken cancellation)
     {
         var promise = await link.Party.Store.ReadAsync(reader => link.Party.Payer.Promise(reader, job.Terms.Channel), cancellation)
-            ?? throw new KostoException(KostoError.Conflict, $"The channel of job {job.Id.Short} closed before the broker had the job.");
+            ?? throw new KostoException(
+                KostoError.Conflict, $"The channel of job {job.Id.Short} closed before the broker had the job.");
         var submission = new Submission(job.Terms, job.Envelopes, promise) { Grants = job.Grants, PaysNodePrice = job.PaysNodePrice, Avoid = job.Avoid };
         return await link.Api.SubmitAsync(job.Id, submission, cancellation);
     }
 
     /// <summary>A token's worth is unknown, so its limit is a tenth of the largest deposit.</summary>
-    private static async Task<Amount> DefaultLimitAsync(ChannelPicker picker, Address token, CancellationToken cancellation)
+    private static async Task<Amount> DefaultLimitAsync(
+        ChannelPicker picker, Address token, CancellationToken cancellation)
     {
         if (token == Address.NativeCoin)
         {
@@ -211,7 +216,8 @@ internal sealed class Submitter(BrokerLink link, AttestationPolicy policy, SeenR
     {
         if (market.Broker != link.Broker || market.FeePpm is < 0 or >= Pricing.Million)
         {
-            throw new KostoException(KostoError.ProtocolViolation, "The broker's account has changed, or its fee is not below 100%.");
+            throw new KostoException(
+                KostoError.ProtocolViolation, "The broker's account has changed, or its fee is not below 100%.");
         }
 
         return new KeySealer(link, market.IsDirect()).Attest(market.Managers, Policy);

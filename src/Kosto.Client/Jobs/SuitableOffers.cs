@@ -21,14 +21,18 @@ internal sealed class SuitableOffers
     private readonly Dictionary<EnclaveSummary, string?> _verdicts = [];
 
     /// <exception cref="KostoException">No offer is suitable.</exception>
-    public SuitableOffers(JobRequest request, MarketInfo market, AttestationPolicy policy, IReadOnlyList<Address> failedNodes)
+    public SuitableOffers(
+        JobRequest request, MarketInfo market, AttestationPolicy policy, IReadOnlyList<Address> failedNodes)
     {
         _policy = policy;
         _avoided = RequestRules.AvoidedBy(request);
         Needs = NeedsOf(request, market, policy);
         if (_avoided.Count > 0 && !market.ChargesNodePrice)
         {
-            throw new KostoException(KostoError.NoOffer, "The broker is of a release that cannot avoid nodes.", "Leave out --avoid, or use another broker.");
+            throw new KostoException(
+                KostoError.NoOffer,
+                "The broker is of a release that cannot avoid nodes.",
+                "Leave out --avoid, or use another broker.");
         }
 
         var ready = market.Offers.Where(listed => Objection(listed) is null).ToList();
@@ -76,10 +80,15 @@ internal sealed class SuitableOffers
 
     private static Needs NeedsOf(JobRequest request, MarketInfo market, AttestationPolicy policy)
     {
-        var timeout = request.Timeout is { } given ? (long)Math.Ceiling(given.TotalSeconds) : PriceQuote.DefaultTimeoutSeconds;
+        var timeout = request.Timeout is { } given
+            ? (long)Math.Ceiling(given.TotalSeconds)
+            : PriceQuote.DefaultTimeoutSeconds;
         if (timeout > market.MaxTimeoutSeconds)
         {
-            throw new KostoException(KostoError.NoOffer, $"The broker takes timeouts up to {market.MaxTimeoutSeconds} s.", "Lower --timeout.");
+            throw new KostoException(
+                KostoError.NoOffer,
+                $"The broker takes timeouts up to {market.MaxTimeoutSeconds} s.",
+                "Lower --timeout.");
         }
 
         var alpha = (int)Math.Round((request.Alpha ?? PriceQuote.DefaultAlpha) * Pricing.Million);

@@ -4,7 +4,11 @@ namespace Kosto.Client.Local;
 internal static class HostFiles
 {
     public static FileStream OpenRead(string path) =>
-        Reading(path, () => new FileStream(path, FileMode.Open, FileAccess.Read, FileShare.ReadWrite | FileShare.Delete, bufferSize: 0));
+        Reading(
+            path,
+            () =>
+                new FileStream(
+                    path, FileMode.Open, FileAccess.Read, FileShare.ReadWrite | FileShare.Delete, bufferSize: 0));
 
     public static T Reading<T>(string path, Func<T> read)
     {
@@ -32,7 +36,11 @@ internal static class HostFiles
         }
         catch (Exception error) when (error is IOException or UnauthorizedAccessException || (error is ArgumentException && path == ""))
         {
-            throw Failure("write", path, error, "Check that its folder exists, that you may write there, and that the disk has room.");
+            throw Failure(
+                "write",
+                path,
+                error,
+                "Check that its folder exists, that you may write there, and that the disk has room.");
         }
     }
 

@@ -18,7 +18,8 @@ internal static class LocalCodeCache
         try
         {
             var key = KeyIn(Path.Combine(home.Folder("local"), "cache.key"), entropy);
-            return new SealedCodeCache(key, new FolderCache(home.Folder("local", "cache"), FolderCache.DefaultMaxBytes, time), entropy);
+            return new SealedCodeCache(
+                key, new FolderCache(home.Folder("local", "cache"), FolderCache.DefaultMaxBytes, time), entropy);
         }
         catch (Exception error) when (error is IOException or UnauthorizedAccessException or KostoException)
         {

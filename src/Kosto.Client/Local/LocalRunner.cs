@@ -47,7 +47,11 @@ public sealed class LocalRunner
     /// <exception cref="KostoException">
     /// The request is invalid, a file cannot be read or written, or the timeout passed.
     /// </exception>
-    public async Task<JobResult> RunAsync(JobRequest request, JobOutput output, IProgress<JobProgress>? progress = null, CancellationToken cancellationToken = default)
+    public async Task<JobResult> RunAsync(
+        JobRequest request,
+        JobOutput output,
+        IProgress<JobProgress>? progress = null,
+        CancellationToken cancellationToken = default)
     {
         ArgumentNullException.ThrowIfNull(request);
         ArgumentNullException.ThrowIfNull(output);
@@ -73,7 +77,8 @@ public sealed class LocalRunner
         return steps;
     }
 
-    private async Task<JobRun> RunGuestAsync(JobRequest request, IProgress<JobProgress>? progress, CancellationToken cancellation)
+    private async Task<JobRun> RunGuestAsync(
+        JobRequest request, IProgress<JobProgress>? progress, CancellationToken cancellation)
     {
         using var timeout = new CancellationTokenSource(request.Timeout ?? Timeout.InfiniteTimeSpan, _time);
         using var either = CancellationTokenSource.CreateLinkedTokenSource(cancellation, timeout.Token);

@@ -15,7 +15,8 @@ internal static class StreamPump
     /// Gives what the reader returns. The writer's failure is thrown from the reader's stream. The writer is not waited
     /// for, because it may be blocked on a user's pipe: once the reader has ended, its token is cancelled.
     /// </summary>
-    public static async Task<T> RunAsync<T>(Action<Stream, CancellationToken> write, Func<Stream, T> read, CancellationToken cancellation)
+    public static async Task<T> RunAsync<T>(
+        Action<Stream, CancellationToken> write, Func<Stream, T> read, CancellationToken cancellation)
     {
         var pipe = new Pipe(Buffering);
         using var stop = CancellationTokenSource.CreateLinkedTokenSource(cancellation);

@@ -96,7 +96,8 @@ internal sealed class BrokerChoice(ClientSession session, bool direct)
         }
     }
 
-    private async Task<T> WithShortTimeoutAsync<T>(Uri url, Func<CancellationToken, Task<T>> call, CancellationToken cancellation)
+    private async Task<T> WithShortTimeoutAsync<T>(
+        Uri url, Func<CancellationToken, Task<T>> call, CancellationToken cancellation)
     {
         // The wallet is opened first, so that typing its password does not use up the broker's time.
         _ = session.Party.Account;
@@ -126,7 +127,8 @@ internal sealed class BrokerChoice(ClientSession session, bool direct)
         }
     }
 
-    public static KostoException NotANode(Uri url) => new(KostoError.InvalidInput, $"{url} is a broker, and not a node.", "Name it with --broker.");
+    public static KostoException NotANode(Uri url) =>
+        new(KostoError.InvalidInput, $"{url} is a broker, and not a node.", "Name it with --broker.");
 
     /// <summary>A connection does not know that it leads to a node until something answers.</summary>
     public static KostoException Unreachable(KostoException error) => new(

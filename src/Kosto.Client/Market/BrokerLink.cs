@@ -21,7 +21,8 @@ internal sealed record BrokerLink(Party Party, IBlobStore Results, IClientApi Ap
     /// </summary>
     public static readonly TimeSpan OutageLimit = TimeSpan.FromMinutes(2);
 
-    private static readonly RetryPolicy Policy = new(TimeSpan.FromMilliseconds(50), TimeSpan.FromSeconds(2)) { TimeLimit = OutageLimit };
+    private static readonly RetryPolicy Policy =
+        new(TimeSpan.FromMilliseconds(50), TimeSpan.FromSeconds(2)) { TimeLimit = OutageLimit };
 
     public ChannelStatusCache ChannelStatuses { get; init; } = new(Party.Clock);
 
@@ -37,7 +38,8 @@ internal sealed record BrokerLink(Party Party, IBlobStore Results, IClientApi Ap
     /// <param name="alsoPassing">
     /// An error that, from this call, only means that the broker's view of the chain lags.
     /// </param>
-    public async Task<T> RetryAsync<T>(Func<Task<T>> call, CancellationToken cancellation, KostoError? alsoPassing = null)
+    public async Task<T> RetryAsync<T>(
+        Func<Task<T>> call, CancellationToken cancellation, KostoError? alsoPassing = null)
     {
         var retry = new Retry(Policy, Party.Clock);
         var answer = await retry.RunAsync(
@@ -111,7 +113,8 @@ internal sealed record BrokerLink(Party Party, IBlobStore Results, IClientApi Ap
         return job;
     }
 
-    private async Task<(Reply Reply, Promise? Pending)> ExchangeAsync(ChannelId channel, Promise? promise, CancellationToken cancellation)
+    private async Task<(Reply Reply, Promise? Pending)> ExchangeAsync(
+        ChannelId channel, Promise? promise, CancellationToken cancellation)
     {
         var reply = await Api.SyncChannelAsync(channel, new ChannelSync(promise), cancellation);
         var pending = await Party.Store.WriteAsync(
@@ -125,7 +128,8 @@ internal sealed record BrokerLink(Party Party, IBlobStore Results, IClientApi Ap
         return (reply, pending);
     }
 
-    private Promise? Pending(IReader reader, ChannelId channel) => Ledgers.Payer(reader, channel).IsAcknowledged() ? null : Party.Payer.Promise(reader, channel);
+    private Promise? Pending(IReader reader, ChannelId channel) =>
+        Ledgers.Payer(reader, channel).IsAcknowledged() ? null : Party.Payer.Promise(reader, channel);
 
     private void Receive(IWriter writer, ChannelId channel, Reply reply)
     {

@@ -18,7 +18,8 @@ internal sealed class ChannelStatusCache(TimeProvider clock)
     {
         // Replies can overtake each other, and a channel that is closing never opens again.
         var status = new Status(clock.GetTimestamp(), reply.Closing, reply.Credit);
-        _statuses.AddOrUpdate(channel, status, (_, known) => status with { IsClosing = known.IsClosing || reply.Closing });
+        _statuses.AddOrUpdate(
+            channel, status, (_, known) => status with { IsClosing = known.IsClosing || reply.Closing });
     }
 
     /// <summary>How far the payee last said that it trusts the channel.</summary>

@@ -55,9 +55,15 @@ internal sealed class ClientSession : IAsyncDisposable
 
     private string? PolicyPath => _policyFile ?? (Profile.Policy is { } named ? Path.Combine(_home.Root, named) : null);
 
-    public static async Task<ClientSession> OpenAsync(KostoHome home, Profile profile, Func<string>? password, string? policyFile, CancellationToken cancellation)
+    public static async Task<ClientSession> OpenAsync(
+        KostoHome home, Profile profile, Func<string>? password, string? policyFile, CancellationToken cancellation)
     {
-        var session = new ClientSession(home, profile, HomeWallets.Of(home).AddressOf(profile.Wallet), new(() => HomeWallets.Open(home, profile.Wallet, password)), policyFile);
+        var session = new ClientSession(
+            home,
+            profile,
+            HomeWallets.Of(home).AddressOf(profile.Wallet),
+            new(() => HomeWallets.Open(home, profile.Wallet, password)),
+            policyFile);
         try
         {
             await new RollbackGuard(session.Party.Store, session.Folder.Witness).AdvanceAsync(cancellation);
@@ -134,10 +140,14 @@ internal sealed class ClientSession : IAsyncDisposable
 
         return lastUrl is not null
             ? Link(lastUrl, broker)
-            : throw new KostoException(KostoError.Unavailable, $"The broker or node {broker} does not answer at any URL of the profile.", "Add its URL to the profile.");
+            : throw new KostoException(
+                KostoError.Unavailable,
+                $"The broker or node {broker} does not answer at any URL of the profile.",
+                "Add its URL to the profile.");
     }
 
-    public BrokerLink Link(Uri url, Address broker) => new(Party, Results, new HttpBrokerApi(Connection(url, broker)), broker, url) { ChannelStatuses = _channelStatuses, MaxBond = Profile.MaxBond, Waiting = Waiting };
+    public BrokerLink Link(Uri url, Address broker) =>
+        new(Party, Results, new HttpBrokerApi(Connection(url, broker)), broker, url) { ChannelStatuses = _channelStatuses, MaxBond = Profile.MaxBond, Waiting = Waiting };
 
     public async ValueTask DisposeAsync()
     {
@@ -154,7 +164,9 @@ internal sealed class ClientSession : IAsyncDisposable
     {
         try
         {
-            return _accounts.TryGetValue(url, out var known) ? known : (await ConnectAsync(url, cancellation)).Link.Broker;
+            return _accounts.TryGetValue(url, out var known)
+                ? known
+                : (await ConnectAsync(url, cancellation)).Link.Broker;
         }
         catch (KostoException)
         {
@@ -166,8 +178,10 @@ internal sealed class ClientSession : IAsyncDisposable
     /// Once its account is known, a broker is also sought at the profile's other URLs, which may be its replicas.
     /// </summary>
     private BrokerConnection Connection(Uri url, Address? broker) => _connections.GetOrAdd((url, broker), _ => broker is { } address
-        ? new BrokerConnection([.. Profile.Brokers.Prepend(url).Distinct().Select(Endpoint)], (Party.Account, address), Party.Clock)
+        ? new BrokerConnection(
+            [.. Profile.Brokers.Prepend(url).Distinct().Select(Endpoint)], (Party.Account, address), Party.Clock)
         : new BrokerConnection([Endpoint(url)], null, Party.Clock));
 
-    private BrokerEndpoint Endpoint(Uri url) => _endpoints.GetOrAdd(url, _ => new BrokerEndpoint(url, Profile.Trust(_home)));
+    private BrokerEndpoint Endpoint(Uri url) =>
+        _endpoints.GetOrAdd(url, _ => new BrokerEndpoint(url, Profile.Trust(_home)));
 }

@@ -36,7 +36,9 @@ internal sealed record LockedMoney(Amount Amount, DateTimeOffset Until)
     /// <summary>A client's work lock has no expiry. The broker frees it when the node's mirror of it expires.</summary>
     public static DateTimeOffset EndOf(PaymentLock paymentLock, Terms? terms, Margin margin)
     {
-        var seconds = paymentLock.Expiry == PaymentLock.Never && terms is not null ? terms.Deadline + margin.WorkLockSeconds : paymentLock.Expiry;
+        var seconds = paymentLock.Expiry == PaymentLock.Never && terms is not null
+            ? terms.Deadline + margin.WorkLockSeconds
+            : paymentLock.Expiry;
         return DateTimeOffset.FromUnixTimeSeconds(Math.Clamp(seconds, 0, LastDate));
     }
 
@@ -44,6 +46,8 @@ internal sealed record LockedMoney(Amount Amount, DateTimeOffset Until)
     public string WhenFree(DateTimeOffset now)
     {
         var time = Until.UtcDateTime.ToString("yyyy-MM-dd HH:mm:ss'Z'", CultureInfo.InvariantCulture);
-        return Until > now ? $"due to be free by {time}" : $"due since {time}. If the broker does not free it, `kosto channel close --force` does, after the window";
+        return Until > now
+            ? $"due to be free by {time}"
+            : $"due since {time}. If the broker does not free it, `kosto channel close --force` does, after the window";
     }
 }

@@ -58,7 +58,9 @@ internal sealed class InputPacker
             preopens.Add("/");
         }
 
-        var seed = request.Seed.IsEmpty ? entropy.NewSecret() : new Secret([.. new byte[Secret.Size - request.Seed.Length], .. request.Seed.Span]);
+        var seed = request.Seed.IsEmpty
+            ? entropy.NewSecret()
+            : new Secret([.. new byte[Secret.Size - request.Seed.Length], .. request.Seed.Span]);
         return new JobSettings(
             [request.Program.Name, .. request.Arguments], [.. request.Environment.Select(pair => $"{pair.Key}={pair.Value}")], seed, preopens, request.ReturnFiles);
     }
@@ -120,7 +122,8 @@ internal sealed class InputPacker
         do
         {
             _cancellation.ThrowIfCancellationRequested();
-            count = HostFiles.Reading(source, () => content.ReadAtLeast(_chunk, _chunk.Length, throwOnEndOfStream: false));
+            count =
+                HostFiles.Reading(source, () => content.ReadAtLeast(_chunk, _chunk.Length, throwOnEndOfStream: false));
             Take(count);
             _writer.WriteChunk(_chunk.AsSpan(0, count));
         }

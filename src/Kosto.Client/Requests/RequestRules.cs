@@ -25,8 +25,14 @@ internal static class RequestRules
         _ = AvoidedBy(request);
         CheckTexts("arguments", [request.Program.Name, .. request.Arguments]);
         CheckTexts("environment variables", [.. request.Environment.Select(pair => $"{pair.Key}={pair.Value}")]);
-        Require(request.Environment.Keys.All(name => name != "" && !name.Contains('=')), "An environment variable's name is empty or holds '='.", "Write it as NAME=VALUE.");
-        Require(request.Folders.Count < JobSettings.MaxPreopens, $"There are more than {JobSettings.MaxPreopens - 1} folders.", "Copy in a folder that holds them.");
+        Require(
+            request.Environment.Keys.All(name => name != "" && !name.Contains('=')),
+            "An environment variable's name is empty or holds '='.",
+            "Write it as NAME=VALUE.");
+        Require(
+            request.Folders.Count < JobSettings.MaxPreopens,
+            $"There are more than {JobSettings.MaxPreopens - 1} folders.",
+            "Copy in a folder that holds them.");
         foreach (var folder in request.Folders)
         {
             CheckGuestPath(folder.GuestPath);
@@ -36,38 +42,72 @@ internal static class RequestRules
         foreach (var file in request.Files)
         {
             CheckGuestPath(file.GuestPath);
-            Require(FileLimits.Split(file.GuestPath).Length > 0, $"The guest path '{file.GuestPath}' names no file.", "End it with the file's name, as in /input.txt.");
+            Require(
+                FileLimits.Split(file.GuestPath).Length > 0,
+                $"The guest path '{file.GuestPath}' names no file.",
+                "End it with the file's name, as in /input.txt.");
             RequireOnHost(File.Exists(file.HostPath), "file", file.HostPath);
         }
     }
 
     public static IReadOnlyList<Address> AvoidedBy(JobRequest request)
     {
-        Require(request.AvoidNodes.Count <= Submission.MaxAvoided, $"There are more than {Submission.MaxAvoided} nodes to avoid.", "Name fewer.");
+        Require(
+            request.AvoidNodes.Count <= Submission.MaxAvoided,
+            $"There are more than {Submission.MaxAvoided} nodes to avoid.",
+            "Name fewer.");
         return [.. request.AvoidNodes.Select(AddressText.Parse).Distinct()];
     }
 
     private static void CheckLimits(JobRequest request)
     {
-        Require(request.Budget.Count >= 1 && request.Budget <= Units.MaxBudget, $"A budget of {request.Budget} units is out of range.", "Choose from 1 to 10^15 units.");
-        Require(request.MemoryBytes is >= PageBytes and <= Terms.MaxMemoryBytes, $"{request.MemoryBytes:N0} bytes of memory is out of range.", "Choose from 64 KiB to 4 GiB.");
-        Require(request.StorageBytes is >= 1 and <= Terms.MaxStorageBytes, $"{request.StorageBytes:N0} bytes of storage is out of range.", "Choose from 1 byte to 16 GiB.");
-        Require(request.Timeout is null || (request.Timeout > TimeSpan.Zero && request.Timeout <= MaxTimeout), "The timeout is out of range.", "Choose a time above zero and up to 30 days.");
-        Require(request.Seed.Length <= Secret.Size, $"The seed has {request.Seed.Length} bytes.", $"Give at most {Secret.Size}.");
-        Require(request.Retries is >= 0 and < Terms.MaxAttempts, $"{request.Retries} retries is out of range.", $"Choose from 0 to {Terms.MaxAttempts - 1}.");
+        Require(
+            request.Budget.Count >= 1 && request.Budget <= Units.MaxBudget,
+            $"A budget of {request.Budget} units is out of range.",
+            "Choose from 1 to 10^15 units.");
+        Require(
+            request.MemoryBytes is >= PageBytes and <= Terms.MaxMemoryBytes,
+            $"{request.MemoryBytes:N0} bytes of memory is out of range.",
+            "Choose from 64 KiB to 4 GiB.");
+        Require(
+            request.StorageBytes is >= 1 and <= Terms.MaxStorageBytes,
+            $"{request.StorageBytes:N0} bytes of storage is out of range.",
+            "Choose from 1 byte to 16 GiB.");
+        Require(
+            request.Timeout is null || (request.Timeout > TimeSpan.Zero && request.Timeout <= MaxTimeout),
+            "The timeout is out of range.",
+            "Choose a time above zero and up to 30 days.");
+        Require(
+            request.Seed.Length <= Secret.Size,
+            $"The seed has {request.Seed.Length} bytes.",
+            $"Give at most {Secret.Size}.");
+        Require(
+            request.Retries is >= 0 and < Terms.MaxAttempts,
+            $"{request.Retries} retries is out of range.",
+            $"Choose from 0 to {Terms.MaxAttempts - 1}.");
     }
 
     private static void CheckPrice(JobRequest request)
     {
-        Require(request.Alpha is null or (>= 0 and <= 1), $"An alpha of {request.Alpha} is out of range.", "It is the work share of the price, from 0 to 1.");
-        Require(!(request.Reward > request.MaxPrice), "The reward is above the most that the job may cost.", "Lower the reward or raise the maximum price.");
+        Require(
+            request.Alpha is null or (>= 0 and <= 1),
+            $"An alpha of {request.Alpha} is out of range.",
+            "It is the work share of the price, from 0 to 1.");
+        Require(
+            !(request.Reward > request.MaxPrice),
+            "The reward is above the most that the job may cost.",
+            "Lower the reward or raise the maximum price.");
     }
 
     private static void CheckTexts(string what, string[] texts)
     {
-        Require(!texts.Any(text => text.Contains('\0')), $"One of the {what} holds a NUL character.", "Pass binary data on stdin or in a file.");
         Require(
-            texts.Length <= JobSettings.MaxListCount && texts.Sum(text => Encoding.UTF8.GetByteCount(text) + 1L) <= JobSettings.MaxListBytes,
+            !texts.Any(text => text.Contains('\0')),
+            $"One of the {what} holds a NUL character.",
+            "Pass binary data on stdin or in a file.");
+        Require(
+            texts.Length <= JobSettings.MaxListCount
+                && texts.Sum(text => Encoding.UTF8.GetByteCount(text) + 1L) <= JobSettings.MaxListBytes,
             $"The {what} are more than {JobSettings.MaxListCount:N0}, or longer than {JobSettings.MaxListBytes >> 20} MiB together.",
             "Pass the data on stdin or in a file.");
     }
@@ -76,7 +116,8 @@ internal static class RequestRules
     {
         var names = FileLimits.Split(path);
         Require(
-            path != "" && Encoding.UTF8.GetByteCount(path) < FileLimits.MaxPathBytes && names.Length <= FileLimits.MaxDepth && names.All(FileLimits.IsName),
+            path != "" && Encoding.UTF8.GetByteCount(path) < FileLimits.MaxPathBytes
+                && names.Length <= FileLimits.MaxDepth && names.All(FileLimits.IsName),
             $"'{path}' is not a valid guest path.",
             $"Use a path such as /data, without '..', and with names of at most {FileLimits.MaxNameBytes} bytes.");
     }
@@ -85,7 +126,10 @@ internal static class RequestRules
     {
         if (!exists)
         {
-            throw new KostoException(KostoError.NotFound, Path.Exists(path) ? $"'{path}' is not a {kind}." : $"There is no {kind} '{path}'.", "Check the path.");
+            throw new KostoException(
+                KostoError.NotFound,
+                Path.Exists(path) ? $"'{path}' is not a {kind}." : $"There is no {kind} '{path}'.",
+                "Check the path.");
         }
     }
 

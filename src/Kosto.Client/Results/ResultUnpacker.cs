@@ -33,11 +33,16 @@ internal static class ResultUnpacker
         }
         catch (ArchiveException error)
         {
-            throw new KostoException(KostoError.ProtocolViolation, $"The result cannot be read: {error.Message}.", "The node may run a newer Kosto: update yours.", error);
+            throw new KostoException(
+                KostoError.ProtocolViolation,
+                $"The result cannot be read: {error.Message}.",
+                "The node may run a newer Kosto: update yours.",
+                error);
         }
     }
 
-    public static void CopyContent(ArchiveReader reader, Stream? destination, string name, CancellationToken cancellation)
+    public static void CopyContent(
+        ArchiveReader reader, Stream? destination, string name, CancellationToken cancellation)
     {
         for (var chunk = reader.ReadChunk(); !chunk.IsEmpty; chunk = reader.ReadChunk())
         {
@@ -48,7 +53,11 @@ internal static class ResultUnpacker
             }
             catch (IOException error)
             {
-                throw new KostoException(KostoError.InvalidInput, $"Cannot write '{name}': {error.Message}", "Check that the disk has room.", error);
+                throw new KostoException(
+                    KostoError.InvalidInput,
+                    $"Cannot write '{name}': {error.Message}",
+                    "Check that the disk has room.",
+                    error);
             }
         }
 

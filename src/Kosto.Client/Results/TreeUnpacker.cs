@@ -75,7 +75,8 @@ internal sealed class TreeUnpacker(ArchiveReader reader, CancellationToken cance
     {
         if (IsLink(path))
         {
-            (OperatingSystem.IsWindows() && Directory.Exists(path) ? new DirectoryInfo(path) : (FileSystemInfo)new FileInfo(path)).Delete();
+            (OperatingSystem.IsWindows() && Directory.Exists(path) ? new DirectoryInfo(path) : (FileSystemInfo)new FileInfo(path))
+                .Delete();
         }
     }
 
@@ -137,7 +138,8 @@ internal sealed class TreeUnpacker(ArchiveReader reader, CancellationToken cance
 
         HostFiles.Writing(path, () => Replace(path, temporary =>
         {
-            using var file = new FileStream(temporary, FileMode.CreateNew, FileAccess.Write, FileShare.None, bufferSize: 0);
+            using var file =
+                new FileStream(temporary, FileMode.CreateNew, FileAccess.Write, FileShare.None, bufferSize: 0);
             if (!OperatingSystem.IsWindows() && File.Exists(path) && !IsLink(path))
             {
                 // A private file stays private. Set-user-id and its like are not passed on to a job's bytes.

@@ -11,9 +11,11 @@ internal sealed class AsyncSignal
 
     /// <summary>Waits for <paramref name="signal"/>, but no longer than <paramref name="limit"/>.</summary>
     /// <returns>Whether the signal came.</returns>
-    public static async Task<bool> WaitAsync(Task signal, TimeSpan limit, TimeProvider clock, CancellationToken cancellation)
+    public static async Task<bool> WaitAsync(
+        Task signal, TimeSpan limit, TimeProvider clock, CancellationToken cancellation)
     {
-        await signal.WaitAsync(limit, clock, cancellation).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing | ConfigureAwaitOptions.ContinueOnCapturedContext);
+        await signal.WaitAsync(limit, clock, cancellation).ConfigureAwait(
+            ConfigureAwaitOptions.SuppressThrowing | ConfigureAwaitOptions.ContinueOnCapturedContext);
         cancellation.ThrowIfCancellationRequested();
         return signal.IsCompleted;
     }

@@ -13,7 +13,8 @@ internal sealed class Retry(RetryPolicy policy, TimeProvider clock)
     public int Failures { get; private set; }
 
     /// <summary>Whether the policy allows another try after the failures so far.</summary>
-    public bool MayTryAgain => Failures < policy.MaxTries && FailingFor < policy.TimeLimit && Pause <= policy.LongestPause;
+    public bool MayTryAgain =>
+        Failures < policy.MaxTries && FailingFor < policy.TimeLimit && Pause <= policy.LongestPause;
 
     /// <summary>The time since the first of the failures in a row.</summary>
     public TimeSpan FailingFor => Failures == 0 ? TimeSpan.Zero : clock.GetElapsedTime(_firstFailureAt);

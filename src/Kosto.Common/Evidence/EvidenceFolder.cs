@@ -44,7 +44,8 @@ internal static class EvidenceFolder
         return (Path.GetFileName(file) == "quote.bin" ? Quote.KindOf(evidence) : TeeKind.Snp, evidence);
     }
 
-    public static Collateral ReadCollateral(string path, TeeKind kind) => kind == TeeKind.Snp ? new(Amd: ReadAmd(path)) : new(Intel: ReadIntel(path));
+    public static Collateral ReadCollateral(string path, TeeKind kind) =>
+        kind == TeeKind.Snp ? new(Amd: ReadAmd(path)) : new(Intel: ReadIntel(path));
 
     private static IntelCollateral ReadIntel(string path)
     {
@@ -97,11 +98,15 @@ internal static class EvidenceFolder
             blocks.Add(Convert.FromBase64String(rest[block.Base64Data].ToString()));
         }
 
-        return blocks.Count > 0 ? blocks : throw new KostoException(KostoError.InvalidInput, $"{Printable.Line(file)} is neither DER nor PEM.");
+        return blocks.Count > 0
+            ? blocks
+            : throw new KostoException(KostoError.InvalidInput, $"{Printable.Line(file)} is neither DER nor PEM.");
     }
 
-    private static string? TryFind(string path, params string[] names) => names.Select(name => Path.Combine(path, name)).FirstOrDefault(File.Exists);
+    private static string? TryFind(string path, params string[] names) =>
+        names.Select(name => Path.Combine(path, name)).FirstOrDefault(File.Exists);
 
     private static string Find(string path, params string[] names) =>
-        TryFind(path, names) ?? throw new KostoException(KostoError.NotFound, $"{Printable.Line(path)} has no {string.Join(" or ", names.Take(2))}.", LayoutHint);
+        TryFind(path, names) ?? throw new KostoException(
+            KostoError.NotFound, $"{Printable.Line(path)} has no {string.Join(" or ", names.Take(2))}.", LayoutHint);
 }

@@ -20,7 +20,8 @@ internal static class AttestationHints
             "Use a market with real hardware. For development only, name \"simulated\" in the policy's \"platforms\".",
         RefusalReason.Platform => "If you trust that platform, add it and a measurement to the policy.",
         RefusalReason.Machine => "Use another machine, or change \"allowed_machines\" or \"denied_machines\".",
-        RefusalReason.UnnamedMachine => "The operator must have reports signed by the chip's VCEK, with its id unmasked.",
+        RefusalReason.UnnamedMachine =>
+            "The operator must have reports signed by the chip's VCEK, with its id unmasked.",
         RefusalReason.Exposure => "The operator must launch the VM without that feature.",
         RefusalReason.Measurement =>
             "The operator must run a build that the policy names. If you trust this one, add it to \"measurements\".",
@@ -53,11 +54,14 @@ internal static class AttestationHints
     /// <summary>What a platform needs, for an enclave that has refused to start on it.</summary>
     public static string? ForStartOn(TeeKind tee) => tee switch
     {
-        TeeKind.Sgx => "SGX needs gramine-sgx, sgx.remote_attestation = \"dcap\" in the manifest, and a quoting service "
+        TeeKind.Sgx =>
+            "SGX needs gramine-sgx, sgx.remote_attestation = \"dcap\" in the manifest, and a quoting service "
             + "(aesmd) that can get its PCK certificate.",
-        TeeKind.Tdx => "TDX needs root in a confidential VM with the tdx_guest driver, Linux 6.7 or later, configfs and "
+        TeeKind.Tdx =>
+            "TDX needs root in a confidential VM with the tdx_guest driver, Linux 6.7 or later, configfs and "
             + "seccomp, and on the host a quoting service (qgsd) that can get its PCK certificate.",
-        TeeKind.Snp => "SEV-SNP needs root in a confidential VM with the sev_guest driver, Linux 6.7 or later, configfs "
+        TeeKind.Snp =>
+            "SEV-SNP needs root in a confidential VM with the sev_guest driver, Linux 6.7 or later, configfs "
             + "and seccomp.",
         _ => "On a machine with a TEE, choose it with --tee.",
     };

@@ -43,10 +43,12 @@ internal sealed record EnclaveSummary
     /// <summary>
     /// Verifies under the vendors' roots and the broker's test roots. Gives null if the evidence cannot be read.
     /// </summary>
-    public static EnclaveSummary? Of(EnclaveCertificate certificate, AttestationPolicy? brokerPolicy, DateTimeOffset now)
+    public static EnclaveSummary? Of(
+        EnclaveCertificate certificate, AttestationPolicy? brokerPolicy, DateTimeOffset now)
     {
         var roots = TrustRoots.Vendors.WithTestRoots(brokerPolicy?.TestRoots ?? []);
-        var (claims, endorsement, rejection) = EvidenceVerifier.Verify(certificate.Kind, certificate.Evidence ?? [], certificate.Collateral, roots, now);
+        var (claims, endorsement, rejection) =
+            EvidenceVerifier.Verify(certificate.Kind, certificate.Evidence ?? [], certificate.Collateral, roots, now);
         if (claims is null)
         {
             return null;
@@ -73,7 +75,9 @@ internal sealed record EnclaveSummary
     public string? Objection(AttestationPolicy policy)
     {
         var refusal = PolicyCheck.OfPlatform(policy, Kind) ?? CheckFlaw() ?? CheckRoot(policy) ?? CheckEvidence(policy);
-        return refusal is null ? null : $"does not pass the attestation policy (The key handler is refused: {Printable.Line(refusal.Cause, MaxCauseChars)})";
+        return refusal is null
+            ? null
+            : $"does not pass the attestation policy (The key handler is refused: {Printable.Line(refusal.Cause, MaxCauseChars)})";
     }
 
     // A rejection's cause can quote the node's own text, so only its reason is listed.
@@ -113,7 +117,8 @@ internal sealed record EnclaveSummary
     {
         var claims = ToClaims();
         var candidates = UnderUnknownRoot ? BestEndorsements() : [ToEndorsement()];
-        var refusals = candidates.Select(endorsement => PolicyCheck.OfEvidence(policy, EnclaveRole.KeyHandler, claims, endorsement)).ToList();
+        var refusals = candidates.Select(endorsement => PolicyCheck.OfEvidence(policy, EnclaveRole.KeyHandler, claims, endorsement))
+            .ToList();
         return refusals.Contains(null) ? null : refusals[0];
     }
 
@@ -122,7 +127,9 @@ internal sealed record EnclaveSummary
     private static IEnumerable<Endorsement> BestEndorsements()
     {
         var newest = new SnpTcb(byte.MaxValue, byte.MaxValue, byte.MaxValue, byte.MaxValue, byte.MaxValue);
-        return Enum.GetValues<SnpProduct>().Select(product => new Endorsement { SnpProduct = product, SnpTcb = newest, SnpLaunchTcb = newest, RevocationChecked = true });
+        return Enum.GetValues<SnpProduct>().Select(
+            product =>
+                new Endorsement { SnpProduct = product, SnpTcb = newest, SnpLaunchTcb = newest, RevocationChecked = true });
     }
 
     // A summary names no machine, so a policy's lists of machines are left to the broker and the enclaves.
@@ -155,7 +162,8 @@ internal sealed record EnclaveSummary
 internal sealed record TdxSummary(string Rtmr0, string Rtmr1, string Rtmr2);
 
 /// <summary>The product and both TCBs are null if the broker could not verify the report.</summary>
-internal sealed record SnpSummary(ulong GuestPolicy, uint Vmpl, SnpProduct? Product, SnpTcb? Tcb, SnpTcb? LaunchTcb, bool RevocationChecked)
+internal sealed record SnpSummary(
+    ulong GuestPolicy, uint Vmpl, SnpProduct? Product, SnpTcb? Tcb, SnpTcb? LaunchTcb, bool RevocationChecked)
 {
     public bool AliasCheck { get; init; }
 

@@ -15,7 +15,8 @@ internal static class PolicyFile
 {
     public const int MaxBytes = 256 << 10;
 
-    private const string MixingHint = "Anyone can forge simulated evidence, so the hardware would protect nothing. Keep two policies.";
+    private const string MixingHint =
+        "Anyone can forge simulated evidence, so the hardware would protect nothing. Keep two policies.";
     private const int Sha384Bytes = 48;
     private const int PpidBytes = 16;
     private const int ChipIdBytes = 64;
@@ -27,7 +28,8 @@ internal static class PolicyFile
 
     public static AttestationPolicy Parse(string text, string fileName = "policy") => text.Length <= MaxBytes
         ? Read(ConfigJson.Parse(text, fileName))
-        : throw new KostoException(KostoError.LimitExceeded, $"{Printable.Line(fileName)} is larger than the limit of {MaxBytes} bytes.");
+        : throw new KostoException(
+            KostoError.LimitExceeded, $"{Printable.Line(fileName)} is larger than the limit of {MaxBytes} bytes.");
 
     /// <summary>
     /// Also says whether the client may raise the minimum evaluation number, which no enclave needs to know.
@@ -52,7 +54,8 @@ internal static class PolicyFile
         _ = FollowsRatings(json);
         var entries = json["measurements"]?.OneOrMany() ?? [];
         var version = VersionOf(json, entries);
-        var named = json["platforms"]?.OneOrMany() ?? [.. entries.Select(entry => WithAnyKeys(entry).Required("platform"))];
+        var named = json["platforms"]?.OneOrMany()
+            ?? [.. entries.Select(entry => WithAnyKeys(entry).Required("platform"))];
         var platforms = named.Select(ReadName<TeeKind>).Distinct().ToList();
         if (platforms.Count > 1 && named.FirstOrDefault(name => ReadName<TeeKind>(name) == TeeKind.Simulated) is { } simulated)
         {
@@ -63,7 +66,8 @@ internal static class PolicyFile
             platforms,
             [.. entries.Select(entry => ReadMeasurement(WithAnyKeys(entry), platforms, version))],
             json["tcb_statuses"]?.OneOrMany().Select(ReadStatus),
-            (int?)json["minimum_tcb_evaluation_number"]?.Integer(0, int.MaxValue) ?? AttestationPolicy.DefaultMinimumTcbEvaluationNumber,
+            (int?)json["minimum_tcb_evaluation_number"]?.Integer(0, int.MaxValue)
+                ?? AttestationPolicy.DefaultMinimumTcbEvaluationNumber,
             json["test_roots"]?.OneOrMany().Select(root => new Hash(Convert.FromHexString(ReadHex(root, Hash.Size)))),
             ReadMachines(json));
     }
@@ -120,7 +124,8 @@ internal static class PolicyFile
     private static ConfigJson? Member(ConfigJson parent, string key) =>
         parent.Members().FirstOrDefault(member => member.Key == key);
 
-    private static ConfigJson WithAnyKeys(ConfigJson entry) => entry.WithKeys([.. Enum.GetValues<TeeKind>().SelectMany(KeysOf).Distinct()]);
+    private static ConfigJson WithAnyKeys(ConfigJson entry) =>
+        entry.WithKeys([.. Enum.GetValues<TeeKind>().SelectMany(KeysOf).Distinct()]);
 
     private static string[] KeysOf(TeeKind platform) => platform switch
     {
@@ -138,7 +143,9 @@ internal static class PolicyFile
         var platform = ReadName<TeeKind>(entry.Required("platform"));
         if (!platforms.Contains(platform))
         {
-            throw entry.Required("platform").Error($"is {Names.Of(platform)}, which is not among \"platforms\"", "Add it there, or remove this measurement.");
+            throw entry.Required("platform").Error(
+                $"is {Names.Of(platform)}, which is not among \"platforms\"",
+                "Add it there, or remove this measurement.");
         }
 
         entry.WithKeys(KeysOf(platform));
@@ -153,7 +160,9 @@ internal static class PolicyFile
     }
 
     private static EnclaveRole[] ReadRoles(ConfigJson roles) =>
-        roles.OneOrMany().Count > 0 ? [.. roles.OneOrMany().Select(ReadName<EnclaveRole>)] : throw roles.Error("is empty", "Leave it out to mean every role.");
+        roles.OneOrMany().Count > 0
+            ? [.. roles.OneOrMany().Select(ReadName<EnclaveRole>)]
+            : throw roles.Error("is empty", "Leave it out to mean every role.");
 
     private static SnpRequirements ReadSnp(ConfigJson entry, int version)
     {

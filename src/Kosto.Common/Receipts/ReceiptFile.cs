@@ -20,7 +20,8 @@ internal sealed record ReceiptFile
     public const int CurrentVersion = 1;
     public const int MaxBytes = 8 << 20;
 
-    private const string UsesReflection = "Only clients and the command line read and write receipt files, never an enclave.";
+    private const string UsesReflection =
+        "Only clients and the command line read and write receipt files, never an enclave.";
 
     public required int Version { get; init; }
 
@@ -42,7 +43,8 @@ internal sealed record ReceiptFile
     public int? ExitCode { get; init; }
 
     /// <summary>Needs the delivery secret, because the salts and the digests are behind the delivery lock.</summary>
-    public static ReceiptFile Create(SignedReceipt signed, Terms terms, JobKeys keys, Secret deliverySecret, IEnumerable<JobPart> disclose)
+    public static ReceiptFile Create(
+        SignedReceipt signed, Terms terms, JobKeys keys, Secret deliverySecret, IEnumerable<JobPart> disclose)
     {
         var key = signed.ResultKey(keys, deliverySecret);
         var digests = PartDigests.Open(signed.Receipt, key);
@@ -71,7 +73,9 @@ internal sealed record ReceiptFile
         try
         {
             // The version is read first, because a later one may have any other shape.
-            using var json = JsonDocument.Parse(text, new JsonDocumentOptions { AllowTrailingCommas = true, CommentHandling = JsonCommentHandling.Skip });
+            using var json = JsonDocument.Parse(
+                text,
+                new JsonDocumentOptions { AllowTrailingCommas = true, CommentHandling = JsonCommentHandling.Skip });
             if (json.RootElement is { ValueKind: JsonValueKind.Object } root && root.TryGetProperty("version", out var version)
                 && version.ValueKind == JsonValueKind.Number && version.TryGetInt32(out var number) && number != CurrentVersion)
             {
@@ -102,7 +106,9 @@ internal sealed record ReceiptFile
         {
             digests[disclosure.Part] = disclosure.Opens(Receipt)
                 ? disclosure.Sha256
-                : throw new KostoException(KostoError.IntegrityFailure, $"The receipt is refused: its disclosure of {Names.Of(disclosure.Part)} is not what the runner committed to.");
+                : throw new KostoException(
+                    KostoError.IntegrityFailure,
+                    $"The receipt is refused: its disclosure of {Names.Of(disclosure.Part)} is not what the runner committed to.");
         }
 
         var verified = new VerifiedReceipt(Receipt, runner, digests, ExitCode);
@@ -122,8 +128,13 @@ internal sealed record ReceiptFile
         }
         catch (KostoException e) when (e.Error == KostoError.AttestationRefused && Runner.Collateral is not null && StatedAt > 0 && StatedAt < time.ToUnixTimeSeconds() - TimeSpan.SecondsPerDay)
         {
-            var stated = DateTimeOffset.FromUnixTimeSeconds(StatedAt).ToString("yyyy-MM-dd'T'HH:mm:ss'Z'", CultureInfo.InvariantCulture);
-            throw new KostoException(e.Error, e.Message, $"If its collateral has only expired, and you believe the job's unproven date, pass --at {stated}.", e);
+            var stated = DateTimeOffset.FromUnixTimeSeconds(StatedAt)
+                .ToString("yyyy-MM-dd'T'HH:mm:ss'Z'", CultureInfo.InvariantCulture);
+            throw new KostoException(
+                e.Error,
+                e.Message,
+                $"If its collateral has only expired, and you believe the job's unproven date, pass --at {stated}.",
+                e);
         }
     }
 

@@ -8,7 +8,8 @@ namespace Kosto.Common.Receipts;
 /// <param name="Runner">The enclave that signed it.</param>
 /// <param name="Digests">Those of the disclosed parts.</param>
 /// <param name="ExitCode">Null unless it is disclosed.</param>
-internal sealed record VerifiedReceipt(Receipt Receipt, AttestedEnclave Runner, IReadOnlyDictionary<JobPart, Hash> Digests, int? ExitCode)
+internal sealed record VerifiedReceipt(
+    Receipt Receipt, AttestedEnclave Runner, IReadOnlyDictionary<JobPart, Hash> Digests, int? ExitCode)
 {
     /// <summary>Throws unless the job's part was the one with this digest.</summary>
     public void Check(JobPart part, Hash digest)
@@ -21,7 +22,9 @@ internal sealed record VerifiedReceipt(Receipt Receipt, AttestedEnclave Runner, 
 
         if (proven != digest)
         {
-            throw new KostoException(KostoError.IntegrityFailure, $"The job had another {Names.Of(part)}: its SHA-256 was {proven}, and that of the one given is {digest}.");
+            throw new KostoException(
+                KostoError.IntegrityFailure,
+                $"The job had another {Names.Of(part)}: its SHA-256 was {proven}, and that of the one given is {digest}.");
         }
     }
 }

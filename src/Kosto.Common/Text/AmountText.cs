@@ -37,7 +37,9 @@ internal static class AmountText
             throw NumberText.Refusal(text, "is not a whole number of the smallest unit", hint);
         }
 
-        return number.Times(scale) <= UInt128.MaxValue ? new Amount((UInt128)number.Times(scale)) : throw NumberText.Refusal(text, "is too large", hint);
+        return number.Times(scale) <= UInt128.MaxValue
+            ? new Amount((UInt128)number.Times(scale))
+            : throw NumberText.Refusal(text, "is too large", hint);
     }
 
     /// <summary>The exact amount in the unit that reads best. <see cref="Parse"/> reads it back.</summary>

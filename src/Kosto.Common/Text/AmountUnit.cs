@@ -7,7 +7,8 @@ namespace Kosto.Common.Text;
 /// <param name="Largest">The largest of the amounts, which chooses the unit.</param>
 internal readonly record struct AmountUnit(Address Token, Amount Largest)
 {
-    public static AmountUnit For(Address token, params IEnumerable<Amount> amounts) => new(token, amounts.DefaultIfEmpty().Max());
+    public static AmountUnit For(Address token, params IEnumerable<Amount> amounts) =>
+        new(token, amounts.DefaultIfEmpty().Max());
 
     public string Format(Amount amount) => AmountText.Format(amount, Token, beside: Largest);
 }

@@ -19,13 +19,17 @@ internal sealed class ConfigJson(
     public JsonValueKind Kind => kind;
 
     /// <summary>The value under a key of this object, or null when it is absent or <c>null</c>.</summary>
-    public ConfigJson? this[string name] => Members().FirstOrDefault(member => member.Key == name && member.Kind != JsonValueKind.Null);
+    public ConfigJson? this[string name] =>
+        Members().FirstOrDefault(member => member.Key == name && member.Kind != JsonValueKind.Null);
 
     /// <summary>One value. Comments and trailing commas are allowed, duplicate keys are not.</summary>
     public static ConfigJson Parse(string text, string fileName, int firstLine = 1) =>
         new ConfigJsonParser(text, fileName, firstLine).ReadAll(multiple: false) is [var only]
             ? only
-            : throw new KostoException(KostoError.InvalidInput, $"{Printable.Line(fileName)} is empty.", "It should hold a JSON object: { ... }.");
+            : throw new KostoException(
+                KostoError.InvalidInput,
+                $"{Printable.Line(fileName)} is empty.",
+                "It should hold a JSON object: { ... }.");
 
     /// <summary>JSON Lines: any number of values, with blank lines and comments between them.</summary>
     public static IReadOnlyList<ConfigJson> ParseLines(string text, string fileName, int firstLine = 1) =>
@@ -39,9 +43,11 @@ internal sealed class ConfigJson(
 
     public ConfigJson Required(string name) => this[name] ?? throw Error($"needs \"{name}\"");
 
-    public IReadOnlyList<ConfigJson> Members() => kind == JsonValueKind.Object ? children : throw Expected("an object in { }");
+    public IReadOnlyList<ConfigJson> Members() =>
+        kind == JsonValueKind.Object ? children : throw Expected("an object in { }");
 
-    public IReadOnlyList<ConfigJson> Items() => kind == JsonValueKind.Array ? children : throw Expected("a list in [ ]");
+    public IReadOnlyList<ConfigJson> Items() =>
+        kind == JsonValueKind.Array ? children : throw Expected("a list in [ ]");
 
     /// <summary>The items of a list, or this value as a list of one.</summary>
     public IReadOnlyList<ConfigJson> OneOrMany() => kind == JsonValueKind.Array ? children : [this];
@@ -51,7 +57,10 @@ internal sealed class ConfigJson(
     /// <summary>A string, or a number as it was typed.</summary>
     public string TextOrNumber() => kind == JsonValueKind.Number ? text : Text();
 
-    public bool Boolean() => kind is JsonValueKind.True or JsonValueKind.False ? kind == JsonValueKind.True : throw Expected("true or false");
+    public bool Boolean() =>
+        kind is JsonValueKind.True or JsonValueKind.False
+            ? kind == JsonValueKind.True
+            : throw Expected("true or false");
 
     /// <summary>A whole number, with or without quotes.</summary>
     public long Integer(long minimum, long maximum) =>
@@ -66,7 +75,9 @@ internal sealed class ConfigJson(
         var names = choices.Select(nameOf).ToList();
         var typed = Spelling.Fold(Text());
         var index = names.FindIndex(name => Spelling.Fold(name) == typed);
-        return index >= 0 ? choices[index] : throw Error($"cannot be \"{Printable.Line(text, 80)}\"", Spelling.Suggest(text, names));
+        return index >= 0
+            ? choices[index]
+            : throw Error($"cannot be \"{Printable.Line(text, 80)}\"", Spelling.Suggest(text, names));
     }
 
     /// <summary>

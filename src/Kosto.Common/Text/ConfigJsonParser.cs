@@ -11,7 +11,8 @@ internal sealed class ConfigJsonParser(string text, string fileName, int firstLi
     private const int MaxDepth = 32;
 
     // A raw line break cannot stand inside a JSON string, so this changes no value.
-    private readonly byte[] _utf8 = Encoding.UTF8.GetBytes(text.TrimStart('\uFEFF').Replace("\r\n", "\n").Replace('\r', '\n'));
+    private readonly byte[] _utf8 =
+        Encoding.UTF8.GetBytes(text.TrimStart('\uFEFF').Replace("\r\n", "\n").Replace('\r', '\n'));
     private int _counted;
     private int _breaks;
 
@@ -55,7 +56,8 @@ internal sealed class ConfigJsonParser(string text, string fileName, int firstLi
         JsonTokenType.StartObject => new(fileName, line, key, JsonValueKind.Object, "", ReadMembers(ref reader)),
         JsonTokenType.StartArray => new(fileName, line, key, JsonValueKind.Array, "", ReadItems(ref reader, key)),
         JsonTokenType.String => new(fileName, line, key, JsonValueKind.String, reader.GetString() ?? "", []),
-        JsonTokenType.Number => new(fileName, line, key, JsonValueKind.Number, Encoding.UTF8.GetString(reader.ValueSpan), []),
+        JsonTokenType.Number =>
+            new(fileName, line, key, JsonValueKind.Number, Encoding.UTF8.GetString(reader.ValueSpan), []),
         JsonTokenType.True => new(fileName, line, key, JsonValueKind.True, "true", []),
         JsonTokenType.False => new(fileName, line, key, JsonValueKind.False, "false", []),
         _ => new(fileName, line, key, JsonValueKind.Null, "null", []),
@@ -71,7 +73,10 @@ internal sealed class ConfigJsonParser(string text, string fileName, int firstLi
             var line = LineOf(reader);
             if (!lines.TryAdd(key, line))
             {
-                throw Error(line, $"\"{Printable.Line(key, 80)}\" was already given on line {lines[key]}", "Keep one of the two.");
+                throw Error(
+                    line,
+                    $"\"{Printable.Line(key, 80)}\" was already given on line {lines[key]}",
+                    "Keep one of the two.");
             }
 
             reader.Read();

@@ -25,12 +25,19 @@ internal readonly partial record struct NumberText(BigInteger Numerator, BigInte
         var match = Pattern().Match(text.Length <= MaxChars ? text.Trim() : "");
         if (!match.Success)
         {
-            throw Refusal(text, text.Contains(',') ? "is ambiguous: a comma can mark thousands or decimals" : $"is not {what}", hint);
+            throw Refusal(
+                text,
+                text.Contains(',') ? "is ambiguous: a comma can mark thousands or decimals" : $"is not {what}",
+                hint);
         }
 
         var decimals = match.Groups["decimals"].Value;
-        var digits = BigInteger.Parse("0" + string.Concat(match.Groups["whole"].Value.Where(char.IsAsciiDigit)) + decimals, CultureInfo.InvariantCulture);
-        var exponent = match.Groups["exponent"] is { Success: true } typed ? int.Parse(typed.Value, CultureInfo.InvariantCulture) : 0;
+        var digits = BigInteger.Parse(
+            "0" + string.Concat(match.Groups["whole"].Value.Where(char.IsAsciiDigit)) + decimals,
+            CultureInfo.InvariantCulture);
+        var exponent = match.Groups["exponent"] is { Success: true } typed
+            ? int.Parse(typed.Value, CultureInfo.InvariantCulture)
+            : 0;
         exponent -= decimals.Length;
         return new NumberText(
             digits * BigInteger.Pow(10, Math.Max(exponent, 0)), BigInteger.Pow(10, Math.Max(-exponent, 0)), match.Groups["suffix"].Value.ToLowerInvariant());

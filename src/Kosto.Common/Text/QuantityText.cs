@@ -28,7 +28,10 @@ internal static partial class QuantityText
     public static string FormatBytes(long bytes)
     {
         var power = Math.Min(BitOperations.Log2((ulong)Math.Max(bytes, 1)) / 10, 4);
-        return power == 0 ? $"{bytes} B" : string.Create(CultureInfo.InvariantCulture, $"{bytes / Math.Pow(1024, power):0.###} {"KMGT"[power - 1]}iB");
+        return power == 0
+            ? $"{bytes} B"
+            : string.Create(
+                CultureInfo.InvariantCulture, $"{bytes / Math.Pow(1024, power):0.###} {"KMGT"[power - 1]}iB");
     }
 
     /// <summary><c>90s</c>, <c>5m</c>, <c>1h30m</c>, or a number of seconds.</summary>
@@ -61,7 +64,9 @@ internal static partial class QuantityText
         const string Hint = "Write a whole number such as 1000000, 1_000_000, 1e9 or 5M.";
         var number = NumberText.Parse(text, "a number of units", Hint);
         var scale = number.Suffix switch { "" or "units" => 1, "k" => 1_000, "m" => 1_000_000, "g" or "b" => 1_000_000_000, "t" => 1_000_000_000_000, _ => 0 };
-        return number.IsWholeTimes(scale) ? new Units(Scale(text, number, Hint, scale)) : throw NumberText.Refusal(text, "is not a whole number", Hint);
+        return number.IsWholeTimes(scale)
+            ? new Units(Scale(text, number, Hint, scale))
+            : throw NumberText.Refusal(text, "is not a whole number", Hint);
     }
 
     /// <summary>A whole number from zero up.</summary>
@@ -92,12 +97,17 @@ internal static partial class QuantityText
         var digits = text.Trim() is ['0', 'x' or 'X', .. var rest] ? rest : text.Trim();
         return digits.Length is > 0 and <= Secret.Size * 2 && digits.All(char.IsAsciiHexDigit)
             ? Convert.FromHexString(digits.PadLeft(Secret.Size * 2, '0'))
-            : throw new KostoException(KostoError.InvalidInput, "The seed is not from 1 to 64 hex digits.", "Write a seed such as 2a or 0xc0ffee.");
+            : throw new KostoException(
+                KostoError.InvalidInput,
+                "The seed is not from 1 to 64 hex digits.",
+                "Write a seed such as 2a or 0xc0ffee.");
     }
 
     // A scale of zero stands for a suffix that was not recognised.
     private static long Scale(string text, NumberText number, string hint, BigInteger scale) =>
-        scale.IsZero ? throw NumberText.Refusal(text, "has an unknown or missing unit", hint) : Narrow(text, number.Times(scale), hint);
+        scale.IsZero
+            ? throw NumberText.Refusal(text, "has an unknown or missing unit", hint)
+            : Narrow(text, number.Times(scale), hint);
 
     private static long Narrow(string text, BigInteger value, string hint) =>
         value <= long.MaxValue ? (long)value : throw NumberText.Refusal(text, "is too large", hint);

@@ -7,9 +7,11 @@ namespace Kosto.Common.Text;
 /// </summary>
 internal static class SmallFile
 {
-    public static ConfigJson ReadJson(string path, int maxBytes = 1 << 20) => ConfigJson.Parse(ReadText(path, maxBytes), path);
+    public static ConfigJson ReadJson(string path, int maxBytes = 1 << 20) =>
+        ConfigJson.Parse(ReadText(path, maxBytes), path);
 
-    public static string ReadText(string path, int maxBytes) => TextDecoder.Decode(ReadBytes(path, maxBytes), Printable.Line(path));
+    public static string ReadText(string path, int maxBytes) =>
+        TextDecoder.Decode(ReadBytes(path, maxBytes), Printable.Line(path));
 
     public static byte[] ReadBytes(string path, int maxBytes)
     {
@@ -24,7 +26,10 @@ internal static class SmallFile
                 content.Write(chunk, 0, count);
                 if (content.Length > maxBytes)
                 {
-                    throw new KostoException(KostoError.LimitExceeded, $"{name} is larger than the limit of {maxBytes} bytes.", "Check that it is the right file.");
+                    throw new KostoException(
+                        KostoError.LimitExceeded,
+                        $"{name} is larger than the limit of {maxBytes} bytes.",
+                        "Check that it is the right file.");
                 }
             }
 
@@ -37,7 +42,11 @@ internal static class SmallFile
         catch (Exception error) when (error is IOException or UnauthorizedAccessException)
         {
             var cause = Directory.Exists(path) ? "it is a folder" : Printable.Line(error.Message).TrimEnd('.');
-            throw new KostoException(KostoError.InvalidInput, $"{name} cannot be read: {cause}.", "Check the path and its permissions.", error);
+            throw new KostoException(
+                KostoError.InvalidInput,
+                $"{name} cannot be read: {cause}.",
+                "Check the path and its permissions.",
+                error);
         }
     }
 }

@@ -11,7 +11,11 @@ namespace Kosto.DevChain.Blocks;
 /// <param name="ClockOffsetSeconds">How far the chain's time had been moved ahead of the clock.</param>
 /// <param name="Transactions">In order, with their receipts.</param>
 /// <param name="Changes">What it did to the state, so that a restart runs no code.</param>
-internal sealed record Block(BlockHeader Header, long ClockOffsetSeconds, IReadOnlyList<MinedTransaction> Transactions, IReadOnlyList<AccountChange> Changes)
+internal sealed record Block(
+    BlockHeader Header,
+    long ClockOffsetSeconds,
+    IReadOnlyList<MinedTransaction> Transactions,
+    IReadOnlyList<AccountChange> Changes)
 {
     public const long GasLimit = 30_000_000;
 
@@ -28,14 +32,25 @@ internal sealed record Block(BlockHeader Header, long ClockOffsetSeconds, IReadO
         return new Hash(bytes);
     }
 
-    public static long NumberIn(Hash hash) => BinaryPrimitives.ReadInt64BigEndian(hash.ToArray().AsSpan(Hash.Size - sizeof(long)));
+    public static long NumberIn(Hash hash) =>
+        BinaryPrimitives.ReadInt64BigEndian(hash.ToArray().AsSpan(Hash.Size - sizeof(long)));
 
     /// <summary>The empty block that follows this one by so many seconds, when nothing was mined in between.</summary>
     public Block IdleSuccessor(long seconds)
     {
         var hash = HashOf(Header.Number + seconds, new CanonicalWriter("kosto/v1/idle-block").Add(Header.Hash));
-        return new Block(new BlockHeader(Header.Number + seconds, hash, Header.Time + seconds, Header.BaseFee), ClockOffsetSeconds, [], []);
+        return new Block(
+            new BlockHeader(Header.Number + seconds, hash, Header.Time + seconds, Header.BaseFee),
+            ClockOffsetSeconds,
+            [],
+            []);
     }
 }
 
-internal sealed record MinedTransaction(SignedTransaction Transaction, bool Succeeded, long GasUsed, Amount GasPrice, Address? Created, IReadOnlyList<Log> Logs);
+internal sealed record MinedTransaction(
+    SignedTransaction Transaction,
+    bool Succeeded,
+    long GasUsed,
+    Amount GasPrice,
+    Address? Created,
+    IReadOnlyList<Log> Logs);

@@ -10,7 +10,8 @@ namespace Kosto.DevChain.Blocks;
 /// </summary>
 internal sealed class BlockFile : IDisposable
 {
-    private static readonly Table<Block> Blocks = new("dev_blocks_v1", block => KeyOf(block.Header.Number), Rank: block => block.Header.Number);
+    private static readonly Table<Block> Blocks =
+        new("dev_blocks_v1", block => KeyOf(block.Header.Number), Rank: block => block.Header.Number);
 
     private readonly HomeLock _lock;
     private readonly SqliteStore _store;

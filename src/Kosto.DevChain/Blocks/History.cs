@@ -45,7 +45,8 @@ internal sealed class History
     public IEnumerable<Block> Between(long from, long to) =>
         _mined.Skip(IndexAt(from - 1) + 1).Select(entry => entry.Block).TakeWhile(block => block.Header.Number <= to);
 
-    public Block? BlockOf(Hash transaction) => _blockOfTransaction.TryGetValue(transaction, out var number) ? At(number).Block : null;
+    public Block? BlockOf(Hash transaction) =>
+        _blockOfTransaction.TryGetValue(transaction, out var number) ? At(number).Block : null;
 
     /// <summary>The last mined block at or before a number, or -1.</summary>
     private int IndexAt(long number)

@@ -23,7 +23,9 @@ internal sealed record SignedTransaction(Hash Hash, long Nonce, GasBid Bid, Mess
         RefusedException.Unless(raw is [Eip1559Transaction.Type, ..], "transaction type not supported");
         var fields = Split(raw.AsSpan(1));
         RefusedException.Unless(Number(fields[0], sizeof(long) - 1) == DevelopmentChain.ChainId, "invalid chain id");
-        RefusedException.Unless(fields[5].Length is 0 or Address.Size && fields[10].Length <= Hash.Size && fields[11].Length <= Hash.Size, "malformed transaction");
+        RefusedException.Unless(
+            fields[5].Length is 0 or Address.Size && fields[10].Length <= Hash.Size && fields[11].Length <= Hash.Size,
+            "malformed transaction");
 
         // Encoding the fields again refuses every other spelling of them, each of which would have another hash.
         var encoded = fields.Select((field, index) => index switch
@@ -32,11 +34,13 @@ internal sealed record SignedTransaction(Hash Hash, long Nonce, GasBid Bid, Mess
             8 => RLP.EncodeList(),
             _ => RLP.EncodeElement(field.AsSpan().TrimStart((byte)0).ToArray()),
         }).ToArray();
-        RefusedException.Unless(raw.AsSpan(1).SequenceEqual(RLP.EncodeList(encoded)), "malformed transaction, or one with an access list");
+        RefusedException.Unless(
+            raw.AsSpan(1).SequenceEqual(RLP.EncodeList(encoded)), "malformed transaction, or one with an access list");
 
         var parity = Number(fields[9], 1);
         byte[] signature = [.. StateView.ToWord(fields[10]).ToArray(), .. StateView.ToWord(fields[11]).ToArray(), (byte)(Account.ParityOffset + UInt128.Min(parity, 2))];
-        var sender = Account.Recover(Keccak.Of([Eip1559Transaction.Type, .. RLP.EncodeList(encoded[..SignedFields])]), signature)
+        var sender =
+            Account.Recover(Keccak.Of([Eip1559Transaction.Type, .. RLP.EncodeList(encoded[..SignedFields])]), signature)
             ?? throw new RefusedException("invalid sender");
         return new SignedTransaction(
             Keccak.Of(raw),
@@ -46,7 +50,9 @@ internal sealed record SignedTransaction(Hash Hash, long Nonce, GasBid Bid, Mess
     }
 
     private static UInt128 Number(byte[] field, int maxBytes) =>
-        field.Length <= maxBytes ? (UInt128)new BigInteger(field, isUnsigned: true, isBigEndian: true) : throw new RefusedException("a number is too large");
+        field.Length <= maxBytes
+            ? (UInt128)new BigInteger(field, isUnsigned: true, isBigEndian: true)
+            : throw new RefusedException("a number is too large");
 
     /// <summary>One level of RLP. Nethereum's decoder recurses and allocates as far as its input says.</summary>
     private static byte[][] Split(ReadOnlySpan<byte> list)

@@ -26,15 +26,18 @@ internal sealed record TransactionPool(ImmutableList<SignedTransaction> Waiting)
         RefusedException.Unless(rival?.Hash != transaction.Hash, "already known");
         RefusedException.Unless(sender.Code.Length == 0, "sender not an eoa");
         RefusedException.Unless(transaction.Nonce >= sender.Nonce, "nonce too low");
-        RefusedException.Unless(transaction.Bid.Tip <= transaction.Bid.MaxFee, "max priority fee per gas higher than max fee per gas");
+        RefusedException.Unless(
+            transaction.Bid.Tip <= transaction.Bid.MaxFee, "max priority fee per gas higher than max fee per gas");
         RefusedException.Unless(message.GasLimit <= Block.GasLimit, "exceeds block gas limit");
         RefusedException.Unless(!creates || message.Data.Length <= MaxCreationCodeBytes, "max initcode size exceeded");
         RefusedException.Unless(
             message.GasLimit >= IntrinsicGasCalculator.CalculateIntrinsicGas(message.Data, creates, null)
             && message.GasLimit >= IntrinsicGasCalculator.CalculateFloorGasLimit(message.Data, creates),
             "intrinsic gas too low");
-        RefusedException.Unless(transaction.Cost() <= sender.Balance.Value, "insufficient funds for gas * price + value");
-        RefusedException.Unless(rival is null || transaction.Bid.Replaces(rival.Bid), "replacement transaction underpriced");
+        RefusedException.Unless(
+            transaction.Cost() <= sender.Balance.Value, "insufficient funds for gas * price + value");
+        RefusedException.Unless(
+            rival is null || transaction.Bid.Replaces(rival.Bid), "replacement transaction underpriced");
         RefusedException.Unless(rival is not null || Waiting.Count < Capacity, "txpool is full");
         return new TransactionPool(rival is null ? Waiting.Add(transaction) : Waiting.Replace(rival, transaction));
     }
@@ -48,5 +51,6 @@ internal sealed record TransactionPool(ImmutableList<SignedTransaction> Waiting)
         && transaction.Message.GasLimit <= gasLeft
         && transaction.Cost() <= state[transaction.Message.From].Balance.Value);
 
-    public TransactionPool WithoutSpentNonces(WorldState state) => new(Waiting.RemoveAll(transaction => transaction.Nonce < state[transaction.Message.From].Nonce));
+    public TransactionPool WithoutSpentNonces(WorldState state) =>
+        new(Waiting.RemoveAll(transaction => transaction.Nonce < state[transaction.Message.From].Nonce));
 }

@@ -12,9 +12,11 @@ namespace Kosto.DevChain.Execution;
 /// </summary>
 internal static class ContractRun
 {
-    private static readonly string[] PrecompileAddresses = [.. HardforkConfig.Prague.PrecompileProvider.GetHandledAddresses()];
+    private static readonly string[] PrecompileAddresses =
+        [.. HardforkConfig.Prague.PrecompileProvider.GetHandledAddresses()];
 
-    public static async Task<TransactionExecutionResult> ExecuteAsync(EVMSimulator simulator, TransactionExecutionContext context, byte[] code)
+    public static async Task<TransactionExecutionResult> ExecuteAsync(
+        EVMSimulator simulator, TransactionExecutionContext context, byte[] code)
     {
         var state = context.ExecutionState;
         var intrinsicGas = IntrinsicGasCalculator.CalculateIntrinsicGas(context.Data, false, null);
@@ -51,7 +53,8 @@ internal static class ContractRun
         var refund = outcome.IsRevert ? 0 : BigInteger.Min(program.RefundCounter, spent / 5);
         var gasUsed = BigInteger.Max(spent - refund, floorGas);
         state.UpsertInternalBalance(context.Sender, (context.GasLimit - gasUsed) * context.EffectiveGasPrice);
-        state.UpsertInternalBalance(context.Coinbase, gasUsed * BigInteger.Max(0, context.EffectiveGasPrice - context.BaseFee));
+        state.UpsertInternalBalance(
+            context.Coinbase, gasUsed * BigInteger.Max(0, context.EffectiveGasPrice - context.BaseFee));
         return new TransactionExecutionResult
         {
             Success = !outcome.IsRevert,

@@ -25,7 +25,8 @@ internal sealed class Evm(WorldState state, BlockHeader block, Func<long, Hash> 
     private static readonly TransactionExecutor Executor = new(HardforkConfig.Prague, Simulator);
 
     /// <summary>A rehearsal: it costs nothing and changes nothing.</summary>
-    public TransactionExecutionResult Call(Message message) => Run(NewContext(message, ExecutionMode.Call, new StateView(state, blockHash)));
+    public TransactionExecutionResult Call(Message message) =>
+        Run(NewContext(message, ExecutionMode.Call, new StateView(state, blockHash)));
 
     /// <returns>The rehearsal, and if it succeeded, a gas limit under which it does.</returns>
     public (TransactionExecutionResult Result, long Gas) Estimate(Message message)
@@ -63,7 +64,8 @@ internal sealed class Evm(WorldState state, BlockHeader block, Func<long, Hash> 
         var result = Run(context);
         if (result.IsValidationError)
         {
-            throw new InvalidOperationException($"The pool admitted a transaction that the executor refuses: {result.Error}");
+            throw new InvalidOperationException(
+                $"The pool admitted a transaction that the executor refuses: {result.Error}");
         }
 
         // The executor keeps the logs of a reverted transaction.
@@ -85,7 +87,9 @@ internal sealed class Evm(WorldState state, BlockHeader block, Func<long, Hash> 
         var code = context.IsContractCreation ? [] : state[StateView.ToAddress(context.To)].Code;
 
         // The state is in memory, so the task is complete when it is returned.
-        return (code.Length > 0 ? ContractRun.ExecuteAsync(Simulator, context, code) : Executor.ExecuteAsync(context)).GetAwaiter().GetResult();
+        return (code.Length > 0 ? ContractRun.ExecuteAsync(Simulator, context, code) : Executor.ExecuteAsync(context))
+            .GetAwaiter()
+            .GetResult();
     }
 
     private TransactionExecutionContext NewContext(Message message, ExecutionMode mode, StateView view)

@@ -14,7 +14,8 @@ internal sealed class Precompiles : EvmPreCompiledContractsExecution
     private const string Recovery = "0x0000000000000000000000000000000000000001";
     private const string Sha256 = "0x0000000000000000000000000000000000000002";
 
-    public override bool IsPrecompiledAddress(string address) => address is Recovery or Sha256 || base.IsPrecompiledAddress(address);
+    public override bool IsPrecompiledAddress(string address) =>
+        address is Recovery or Sha256 || base.IsPrecompiledAddress(address);
 
     public override BigInteger GetPrecompileGasCost(string address, byte[] data) => address switch
     {
@@ -35,7 +36,8 @@ internal sealed class Precompiles : EvmPreCompiledContractsExecution
     /// </summary>
     private byte[] Recover(byte[] data)
     {
-        if (data.AsSpan(32, 31).ContainsAnyExcept((byte)0) || data[63] is not (Account.ParityOffset or Account.ParityOffset + 1))
+        if (data.AsSpan(32, 31).ContainsAnyExcept((byte)0)
+            || data[63] is not (Account.ParityOffset or Account.ParityOffset + 1))
         {
             return [];
         }

@@ -80,7 +80,11 @@ internal sealed class QuickProgram : Program
     private static ParsedCode Parse(byte[] code)
     {
         var instructions = ProgramInstructionsUtils.GetProgramInstructions(code);
-        return new ParsedCode(instructions, instructions.Index().Where(step => step.Item.Value == JumpTarget).ToDictionary(step => step.Item.Step, step => step.Index));
+        return new ParsedCode(
+            instructions,
+            instructions.Index()
+                .Where(step => step.Item.Value == JumpTarget)
+                .ToDictionary(step => step.Item.Step, step => step.Index));
     }
 
     /// <returns>The instruction's gas, or zero if it is one for Nethereum.</returns>
@@ -126,7 +130,8 @@ internal sealed class QuickProgram : Program
     }
 
     private int IndexOf(ReadOnlySpan<byte> target) =>
-        !target[..^sizeof(int)].ContainsAnyExcept((byte)0) && _targets.TryGetValue(BinaryPrimitives.ReadInt32BigEndian(target[^sizeof(int)..]), out var index)
+        !target[..^sizeof(int)].ContainsAnyExcept((byte)0)
+            && _targets.TryGetValue(BinaryPrimitives.ReadInt32BigEndian(target[^sizeof(int)..]), out var index)
             ? index
             : throw new InvalidOperationException("The jump's target is not a JUMPDEST.");
 

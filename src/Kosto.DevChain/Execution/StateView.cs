@@ -13,7 +13,8 @@ namespace Kosto.DevChain.Execution;
 internal sealed class StateView(WorldState state, Func<long, Hash> blockHash) : INodeDataService
 {
     public static Address ToAddress(string text) =>
-        Address.TryParse(text.Replace("0x", "", StringComparison.Ordinal).PadLeft(2 * Address.Size, '0'), out var address)
+        Address.TryParse(
+            text.Replace("0x", "", StringComparison.Ordinal).PadLeft(2 * Address.Size, '0'), out var address)
             ? address
             : throw new InvalidOperationException("The executor named a malformed address.");
 
@@ -24,16 +25,19 @@ internal sealed class StateView(WorldState state, Func<long, Hash> blockHash) : 
         return new Hash(word);
     }
 
-    public Task<BigInteger> GetBalanceAsync(string address) => Task.FromResult<BigInteger>(state[ToAddress(address)].Balance.Value);
+    public Task<BigInteger> GetBalanceAsync(string address) =>
+        Task.FromResult<BigInteger>(state[ToAddress(address)].Balance.Value);
 
-    public Task<BigInteger> GetTransactionCount(string address) => Task.FromResult<BigInteger>(state[ToAddress(address)].Nonce);
+    public Task<BigInteger> GetTransactionCount(string address) =>
+        Task.FromResult<BigInteger>(state[ToAddress(address)].Nonce);
 
     public Task<byte[]> GetCodeAsync(string address) => Task.FromResult(state[ToAddress(address)].Code);
 
     public Task<byte[]> GetStorageAtAsync(string address, BigInteger position) =>
         Task.FromResult(state[ToAddress(address)].Storage.GetValueOrDefault(ToSlot(position)).ToArray());
 
-    public Task<byte[]> GetBlockHashAsync(BigInteger blockNumber) => Task.FromResult(blockHash(long.CreateSaturating(blockNumber)).ToArray());
+    public Task<byte[]> GetBlockHashAsync(BigInteger blockNumber) =>
+        Task.FromResult(blockHash(long.CreateSaturating(blockNumber)).ToArray());
 
     public Task<BigInteger> GetBalanceAsync(byte[] address) => GetBalanceAsync(ToText(address));
 
@@ -41,7 +45,8 @@ internal sealed class StateView(WorldState state, Func<long, Hash> blockHash) : 
 
     public Task<byte[]> GetCodeAsync(byte[] address) => GetCodeAsync(ToText(address));
 
-    public Task<byte[]> GetStorageAtAsync(byte[] address, BigInteger position) => GetStorageAtAsync(ToText(address), position);
+    public Task<byte[]> GetStorageAtAsync(byte[] address, BigInteger position) =>
+        GetStorageAtAsync(ToText(address), position);
 
     public List<AccountChange> ChangesIn(ExecutionStateService execution)
     {
@@ -52,7 +57,8 @@ internal sealed class StateView(WorldState state, Func<long, Hash> blockHash) : 
             var old = state[address];
 
             // The executor loads a balance only when code reads it, but always knows how far it moved.
-            var balance = new Amount((UInt128)(old.Balance.Value + account.Balance.ExecutionBalance.GetValueOrDefault()));
+            var balance =
+                new Amount((UInt128)(old.Balance.Value + account.Balance.ExecutionBalance.GetValueOrDefault()));
             var nonce = (long?)account.Nonce ?? old.Nonce;
             var code = old.Code.Length == 0 && account.Code is { Length: > 0 } ? account.Code : null;
             var storage = account.Storage.Select(slot => KeyValuePair.Create(ToSlot(slot.Key), ToWord(slot.Value)))
@@ -66,7 +72,9 @@ internal sealed class StateView(WorldState state, Func<long, Hash> blockHash) : 
         return changes;
     }
 
-    private static Hash ToSlot(BigInteger position) => ToWord(position.ToByteArray(isUnsigned: true, isBigEndian: true));
+    private static Hash ToSlot(BigInteger position) =>
+        ToWord(position.ToByteArray(isUnsigned: true, isBigEndian: true));
 
-    private static string ToText(byte[] address) => Convert.ToHexString(address.AsSpan(Math.Max(0, address.Length - Address.Size)));
+    private static string ToText(byte[] address) =>
+        Convert.ToHexString(address.AsSpan(Math.Max(0, address.Length - Address.Size)));
 }

@@ -24,7 +24,8 @@ internal static class WordOperations
     private const byte ShiftLeft = 0x1b;
     private const byte ShiftRight = 0x1c;
 
-    public static bool Covers(byte instruction) => instruction is Add or Subtract or LessThan or GreaterThan or Equal or And or Or or ShiftLeft or ShiftRight;
+    public static bool Covers(byte instruction) =>
+        instruction is Add or Subtract or LessThan or GreaterThan or Equal or And or Or or ShiftLeft or ShiftRight;
 
     /// <param name="instruction">One that <see cref="Covers"/> accepts.</param>
     /// <param name="top">The word that was on top of the stack.</param>

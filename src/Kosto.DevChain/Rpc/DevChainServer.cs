@@ -31,11 +31,14 @@ internal sealed class DevChainServer : IAsyncDisposable
     /// <param name="chain">What answers.</param>
     /// <param name="port">Zero for any free one.</param>
     /// <param name="cancellation">Stops the start.</param>
-    public static async Task<DevChainServer> StartAsync(IJsonRpc chain, int port = 0, CancellationToken cancellation = default)
+    public static async Task<DevChainServer> StartAsync(
+        IJsonRpc chain, int port = 0, CancellationToken cancellation = default)
     {
-        var options = new KestrelServerOptions { AddServerHeader = false, Limits = { MaxRequestBodySize = MaxRequestBytes } };
+        var options =
+            new KestrelServerOptions { AddServerHeader = false, Limits = { MaxRequestBodySize = MaxRequestBytes } };
         options.Listen(IPAddress.Loopback, port);
-        var transport = new SocketTransportFactory(Options.Create(new SocketTransportOptions()), NullLoggerFactory.Instance);
+        var transport =
+            new SocketTransportFactory(Options.Create(new SocketTransportOptions()), NullLoggerFactory.Instance);
         var server = new KestrelServer(Options.Create(options), transport, NullLoggerFactory.Instance);
         try
         {

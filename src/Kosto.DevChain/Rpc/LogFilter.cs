@@ -10,10 +10,12 @@ namespace Kosto.DevChain.Rpc;
 internal sealed class LogFilter(JsonNode? filter)
 {
     private readonly List<Address> _addresses = Choices(filter.Field("address"), RpcValues.AsAddress);
-    private readonly List<List<Hash>> _topics = [.. (filter.Field("topics")?.AsList() ?? []).Select(topic => Choices(topic, RpcValues.AsHash))];
+    private readonly List<List<Hash>> _topics =
+        [.. (filter.Field("topics")?.AsList() ?? []).Select(topic => Choices(topic, RpcValues.AsHash))];
 
     public bool Matches(Log log) =>
-        Allows(_addresses, log.Address) && _topics.Count <= log.Topics.Count && _topics.Zip(log.Topics, Allows).All(allowed => allowed);
+        Allows(_addresses, log.Address) && _topics.Count <= log.Topics.Count
+            && _topics.Zip(log.Topics, Allows).All(allowed => allowed);
 
     private static bool Allows<T>(List<T> choices, T value) => choices.Count == 0 || choices.Contains(value);
 

@@ -26,7 +26,8 @@ internal sealed class RpcApplication(IJsonRpc chain) : IHttpApplication<HttpCont
         // A web page can post forms to loopback, or point its own name there. It can do neither with JSON and a local
         // name.
         var request = context.Request;
-        var local = request.Host.Host == "localhost" || (IPAddress.TryParse(request.Host.Host, out var host) && IPAddress.IsLoopback(host));
+        var local = request.Host.Host == "localhost"
+            || (IPAddress.TryParse(request.Host.Host, out var host) && IPAddress.IsLoopback(host));
         context.Response.StatusCode = !local ? StatusCodes.Status403Forbidden
             : !HttpMethods.IsPost(request.Method) ? StatusCodes.Status405MethodNotAllowed
             : !request.HasJsonContentType() ? StatusCodes.Status415UnsupportedMediaType
@@ -34,7 +35,8 @@ internal sealed class RpcApplication(IJsonRpc chain) : IHttpApplication<HttpCont
             : StatusCodes.Status200OK;
         var answer = context.Response.StatusCode == StatusCodes.Status200OK
             ? await AnswerBodyAsync(request.Body, context.RequestAborted)
-            : Failure(null, new RpcError(RpcError.InvalidRequest, "POST at most 1 MiB of application/json to 127.0.0.1")).ToJsonString();
+            : Failure(null, new RpcError(RpcError.InvalidRequest, "POST at most 1 MiB of application/json to 127.0.0.1"))
+                .ToJsonString();
         context.Response.ContentType = "application/json";
         await context.Response.WriteAsync(answer, context.RequestAborted);
     }
@@ -50,7 +52,8 @@ internal sealed class RpcApplication(IJsonRpc chain) : IHttpApplication<HttpCont
     {
         try
         {
-            var parsed = await JsonNode.ParseAsync(body, null, new JsonDocumentOptions { AllowDuplicateProperties = false }, cancellation);
+            var parsed = await JsonNode.ParseAsync(
+                body, null, new JsonDocumentOptions { AllowDuplicateProperties = false }, cancellation);
             JsonNode answer = parsed is JsonArray { Count: > 0 and <= MaxBatch } batch
                 ? new JsonArray(await Task.WhenAll(batch.Select(request => AnswerAsync(request, cancellation))))
                 : await AnswerAsync(parsed, cancellation);
@@ -65,13 +68,17 @@ internal sealed class RpcApplication(IJsonRpc chain) : IHttpApplication<HttpCont
 
     private async Task<JsonObject> AnswerAsync(JsonNode? node, CancellationToken cancellation)
     {
-        if (node is not JsonObject request || request["method"].AsText() is not { } method || request["params"] is not (null or JsonArray))
+        if (node is not JsonObject request || request["method"].AsText() is not { } method
+            || request["params"] is not (null or JsonArray))
         {
-            return Failure(null, new RpcError(RpcError.InvalidRequest, $"expected a request, or a list of at most {MaxBatch}"));
+            return Failure(
+                null, new RpcError(RpcError.InvalidRequest, $"expected a request, or a list of at most {MaxBatch}"));
         }
 
         var id = request["id"]?.DeepClone();
         var reply = await chain.CallAsync(method, request["params"] as JsonArray ?? [], cancellation);
-        return reply.Error is { } error ? Failure(id, error) : new JsonObject { ["jsonrpc"] = "2.0", ["id"] = id, ["result"] = reply.Result };
+        return reply.Error is { } error
+            ? Failure(id, error)
+            : new JsonObject { ["jsonrpc"] = "2.0", ["id"] = id, ["result"] = reply.Result };
     }
 }

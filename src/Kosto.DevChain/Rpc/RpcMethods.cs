@@ -24,7 +24,10 @@ internal sealed class RpcMethods(DevelopmentChain chain, JsonArray parameters)
             var methods = new RpcMethods(chain, parameters);
             return method is "eth_call" or "eth_estimateGas"
                 ? methods.Rehearse(estimate: method == "eth_estimateGas")
-                : new RpcReply(method.StartsWith("eth_", StringComparison.Ordinal) ? methods.Standard(method) : methods.Development(method));
+                : new RpcReply(
+                    method.StartsWith("eth_", StringComparison.Ordinal)
+                        ? methods.Standard(method)
+                        : methods.Development(method));
         }
         catch (RefusedException refusal)
         {
@@ -32,16 +35,23 @@ internal sealed class RpcMethods(DevelopmentChain chain, JsonArray parameters)
         }
         catch (KostoException error)
         {
-            return new RpcReply(null, new RpcError(error.Error == KostoError.ChainFailure ? RpcError.InvalidParameters : RpcError.Refused, error.Message));
+            return new RpcReply(
+                null,
+                new RpcError(
+                    error.Error == KostoError.ChainFailure ? RpcError.InvalidParameters : RpcError.Refused,
+                    error.Message));
         }
     }
 
-    private static RefusedException Unknown(string method) => new($"the method {Printable.Line(method, 60)} does not exist", RpcError.MethodNotFound);
+    private static RefusedException Unknown(string method) =>
+        new($"the method {Printable.Line(method, 60)} does not exist", RpcError.MethodNotFound);
 
     /// <summary>The development methods take plain numbers too.</summary>
     private static long Count(JsonNode? node, long max)
     {
-        var count = node is JsonValue value && long.TryParse(value.ToJsonString(), out var number) ? number : node.AsNumber();
+        var count = node is JsonValue value && long.TryParse(value.ToJsonString(), out var number)
+            ? number
+            : node.AsNumber();
         return count >= 0 && count <= max
             ? count
             : throw new RefusedException($"expected a number from 0 to {max}", RpcError.InvalidParameters);
@@ -59,7 +69,8 @@ internal sealed class RpcMethods(DevelopmentChain chain, JsonArray parameters)
         "eth_getTransactionCount" => Quantity(AccountAt(1).Nonce),
         "eth_getCode" => Hex.Prefixed(AccountAt(1).Code),
         "eth_getStorageAt" => Data(AccountAt(2).Storage.GetValueOrDefault(Slot(this[1]))),
-        "eth_getTransactionReceipt" => _now.History.BlockOf(this[0].AsHash()) is { } block ? RpcObjects.Receipt(block, this[0].AsHash()) : null,
+        "eth_getTransactionReceipt" =>
+            _now.History.BlockOf(this[0].AsHash()) is { } block ? RpcObjects.Receipt(block, this[0].AsHash()) : null,
         "eth_getLogs" => Logs(this[0]),
         "eth_sendRawTransaction" => Data(chain.Submit(SignedTransaction.Decode(this[0].AsBytes()))),
         _ => throw Unknown(method),
@@ -97,7 +108,9 @@ internal sealed class RpcMethods(DevelopmentChain chain, JsonArray parameters)
     }
 
     private static Hash Slot(JsonNode? node) =>
-        node.AsText() is ['0', 'x', _, ..] text && Hash.TryParse(text[2..].PadLeft(2 * Hash.Size, '0'), out var slot) ? slot : throw Malformed("slot");
+        node.AsText() is ['0', 'x', _, ..] text && Hash.TryParse(text[2..].PadLeft(2 * Hash.Size, '0'), out var slot)
+            ? slot
+            : throw Malformed("slot");
 
     private long? FindBlock(JsonNode? tag) => tag switch
     {
@@ -109,12 +122,14 @@ internal sealed class RpcMethods(DevelopmentChain chain, JsonArray parameters)
 
     private long RequireBlock(JsonNode? tag) => FindBlock(tag) ?? throw new RefusedException("header not found");
 
-    private AccountState AccountAt(int blockParameter) => _now.History.At(RequireBlock(this[blockParameter])).State[this[0].AsAddress()];
+    private AccountState AccountAt(int blockParameter) =>
+        _now.History.At(RequireBlock(this[blockParameter])).State[this[0].AsAddress()];
 
     private JsonArray Logs(JsonNode? filter)
     {
         long? only = filter.Field("blockHash") is null ? null : RequireBlock(filter);
-        var blocks = _now.History.Between(only ?? RequireBlock(filter.Field("fromBlock")), only ?? RequireBlock(filter.Field("toBlock")));
+        var blocks = _now.History.Between(
+            only ?? RequireBlock(filter.Field("fromBlock")), only ?? RequireBlock(filter.Field("toBlock")));
         var wanted = new LogFilter(filter);
         return [.. blocks.SelectMany(block => RpcObjects.Logs(block, (_, log) => wanted.Matches(log)))];
     }
@@ -129,12 +144,14 @@ internal sealed class RpcMethods(DevelopmentChain chain, JsonArray parameters)
             call.Field("value")?.AsAmount() ?? Amount.Zero,
             (call.Field("input") ?? call.Field("data"))?.AsBytes() ?? [],
             Math.Min(call.Field("gas")?.AsNumber() ?? Block.GasLimit, Block.GasLimit));
-        RefusedException.Unless(message.Value <= _now.History.At(block).State[message.From].Balance, "insufficient funds for transfer");
+        RefusedException.Unless(
+            message.Value <= _now.History.At(block).State[message.From].Balance, "insufficient funds for transfer");
         var (result, gas) = estimate ? _now.EvmAt(block).Estimate(message) : (_now.EvmAt(block).Call(message), 0);
         return result switch
         {
             { IsValidationError: true } => throw new RefusedException(result.Error),
-            { Success: false } => new RpcReply(null, new RpcError(RpcError.Reverted, "execution reverted", result.ReturnData ?? [])),
+            { Success: false } =>
+                new RpcReply(null, new RpcError(RpcError.Reverted, "execution reverted", result.ReturnData ?? [])),
             _ => new RpcReply(estimate ? Quantity(gas) : Hex.Prefixed(result.ReturnData)),
         };
     }

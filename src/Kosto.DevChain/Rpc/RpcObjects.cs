@@ -24,7 +24,8 @@ internal static class RpcObjects
             ["baseFeePerGas"] = Quantity(block.Header.BaseFee),
             ["gasLimit"] = Quantity(Blocks.Block.GasLimit),
             ["gasUsed"] = Quantity(block.Transactions.Sum(mined => mined.GasUsed)),
-            ["transactions"] = new JsonArray([.. block.Transactions.Select(mined => (JsonNode)Data(mined.Transaction.Hash))]),
+            ["transactions"] =
+                new JsonArray([.. block.Transactions.Select(mined => (JsonNode)Data(mined.Transaction.Hash))]),
         };
     }
 

@@ -13,12 +13,17 @@ internal sealed class WorldState(ImmutableDictionary<Address, AccountState> acco
 
     public AccountState this[Address address] => accounts.GetValueOrDefault(address, Unused);
 
-    public WorldState Apply(IEnumerable<AccountChange> changes) => changes.Aggregate(this, (state, change) => state.Apply(change));
+    public WorldState Apply(IEnumerable<AccountChange> changes) =>
+        changes.Aggregate(this, (state, change) => state.Apply(change));
 
     private WorldState Apply(AccountChange change)
     {
         var old = this[change.Address];
-        return new WorldState(accounts.SetItem(change.Address, new AccountState(change.Balance, change.Nonce, change.Code ?? old.Code, old.Storage.SetItems(change.Storage))));
+        return new WorldState(
+            accounts.SetItem(
+                change.Address,
+                new AccountState(
+                    change.Balance, change.Nonce, change.Code ?? old.Code, old.Storage.SetItems(change.Storage))));
     }
 }
 
@@ -29,4 +34,5 @@ internal sealed record AccountState(Amount Balance, long Nonce, byte[] Code, Imm
 /// <param name="Nonce">Its new nonce.</param>
 /// <param name="Code">Its new code, or null if that is as before.</param>
 /// <param name="Storage">The slots that changed.</param>
-internal sealed record AccountChange(Address Address, Amount Balance, long Nonce, byte[]? Code, Dictionary<Hash, Hash> Storage);
+internal sealed record AccountChange(
+    Address Address, Amount Balance, long Nonce, byte[]? Code, Dictionary<Hash, Hash> Storage);

@@ -14,11 +14,14 @@ internal static class AdminRoutes
     {
         DashboardRoutes.Map(app, served);
         string[] reading = [HttpMethods.Get, HttpMethods.Head];
-        app.MapMethods("/health/live", reading, http => http.Response.WriteAsJsonAsync(new { Live = true }, KostoJson.Options));
+        app.MapMethods(
+            "/health/live", reading, http => http.Response.WriteAsJsonAsync(new { Live = true }, KostoJson.Options));
         app.MapMethods("/health/ready", reading, async http =>
         {
             var readiness = await Readiness.CheckAsync(served, http.RequestAborted);
-            http.Response.StatusCode = readiness.Ready ? StatusCodes.Status200OK : StatusCodes.Status503ServiceUnavailable;
+            http.Response.StatusCode = readiness.Ready
+                ? StatusCodes.Status200OK
+                : StatusCodes.Status503ServiceUnavailable;
             await http.Response.WriteAsJsonAsync(readiness, KostoJson.Options);
         });
     }

@@ -30,7 +30,11 @@ internal sealed class AdminServer(AsyncDisposableStack owned, Uri url) : IAsyncD
     {
         var gauges = owned.Add(new ServiceGauges(served));
         var metrics = owned.Add(Sdk.CreateMeterProviderBuilder()
-            .AddMeter(ServiceEvents.MeterName, "Microsoft.AspNetCore.Hosting", "Microsoft.AspNetCore.Server.Kestrel", "System.Runtime")
+            .AddMeter(
+                ServiceEvents.MeterName,
+                "Microsoft.AspNetCore.Hosting",
+                "Microsoft.AspNetCore.Server.Kestrel",
+                "System.Runtime")
             .AddPrometheusExporter(exporter => exporter.ScrapeResponseCacheDurationMilliseconds = 0)
             .Build());
 
@@ -63,9 +67,11 @@ internal sealed class AdminServer(AsyncDisposableStack owned, Uri url) : IAsyncD
     /// </summary>
     private static void RequireOwnName(HttpRequest request, IPEndPoint listen)
     {
-        if (IPAddress.IsLoopback(listen.Address) && request.Host.Host is not ("" or "localhost") and var host && !IPAddress.TryParse(host, out _))
+        if (IPAddress.IsLoopback(listen.Address) && request.Host.Host is not ("" or "localhost") and var host
+            && !IPAddress.TryParse(host, out _))
         {
-            throw new KostoException(KostoError.InvalidInput, "On loopback, the admin listener answers only to localhost or an IP address.");
+            throw new KostoException(
+                KostoError.InvalidInput, "On loopback, the admin listener answers only to localhost or an IP address.");
         }
     }
 }

@@ -24,13 +24,15 @@ internal sealed record Readiness(bool Ready, IReadOnlyList<RoleReadiness> Roles)
     /// Reads from a role's store and checks its blob store. A failure of either is the role's problem and not the
     /// caller's.
     /// </summary>
-    public static async Task<(T? Value, string? Problem)> ReadAsync<T>(IServiceHost host, Func<IReader, T?> read, CancellationToken cancellation)
+    public static async Task<(T? Value, string? Problem)> ReadAsync<T>(
+        IServiceHost host, Func<IReader, T?> read, CancellationToken cancellation)
         where T : class
     {
         var blobProblem = host.Blobs?.CheckAsync(cancellation) ?? Task.FromResult<string?>(null);
         try
         {
-            var value = await Task.Run(() => host.Party.Store.ReadAsync(read, cancellation), cancellation).WaitAsync(StoreTimeout, cancellation);
+            var value = await Task.Run(() => host.Party.Store.ReadAsync(read, cancellation), cancellation)
+                .WaitAsync(StoreTimeout, cancellation);
             return (value, host.Problem ?? await blobProblem);
         }
         catch (Exception error) when (error is KostoException or TimeoutException)

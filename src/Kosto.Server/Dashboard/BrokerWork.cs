@@ -20,7 +20,8 @@ internal static class BrokerWork
     /// <param name="service">The broker.</param>
     /// <param name="touched">The keys of the jobs that changed last.</param>
     /// <param name="before">The last reading, whose jobs stay until later ones displace them.</param>
-    public static ShownWork Read(IReader reader, BrokerService service, IReadOnlyList<string> touched, ShownWork? before)
+    public static ShownWork Read(
+        IReader reader, BrokerService service, IReadOnlyList<string> touched, ShownWork? before)
     {
         var nodes = service.Board.Read(reader);
         IEnumerable<JobId> known =
@@ -31,9 +32,13 @@ internal static class BrokerWork
             .. before?.Open.Concat(before.Ended).Select(job => job.Id) ?? [],
         ];
         var jobs = known.Select(id => $"{id}").Union(touched).Select(key => reader.Find(Job.Table, key)).OfType<Job>()
-            .Where(job => job.Status != JobStatus.Queued).OrderByDescending(job => (ChangedAt(job), job.Arrival)).ToList();
+            .Where(job => job.Status != JobStatus.Queued)
+            .OrderByDescending(job => (ChangedAt(job), job.Arrival))
+            .ToList();
         return new ShownWork(
-            new(nodes.Count, [.. nodes.OrderBy(each => each.Node.Offer.Price).ThenBy(each => $"{each.Node.Address}", StringComparer.Ordinal).Take(MaxOffers).Select(Show)]),
+            new(
+                nodes.Count,
+                [.. nodes.OrderBy(each => each.Node.Offer.Price).ThenBy(each => $"{each.Node.Address}", StringComparer.Ordinal).Take(MaxOffers).Select(Show)]),
             nodes.Count(each => each.Node.Tee == TeeKind.Simulated),
             nodes.Sum(each => each.Node.Offer.Slots),
             nodes.Sum(each => each.Node.Running),
@@ -42,7 +47,8 @@ internal static class BrokerWork
             [.. jobs.Where(job => job.HasEnded()).Take(ShownJob.MaxEnded).Select(Show)]);
     }
 
-    public static DateTimeOffset ChangedAt(Job job) => job.Timeline is [.., var last] ? last.Time : DateTimeOffset.FromUnixTimeSeconds(job.Terms.CreatedAt);
+    public static DateTimeOffset ChangedAt(Job job) =>
+        job.Timeline is [.., var last] ? last.Time : DateTimeOffset.FromUnixTimeSeconds(job.Terms.CreatedAt);
 
     private static ShownOffer Show(Candidate each) => new(
         each.Node.Address,
@@ -54,10 +60,12 @@ internal static class BrokerWork
     private static ShownJob Show(Job job)
     {
         var terms = job.Terms;
-        var earned = Amount.Sum(job.Attempts.Select((attempt, number) => job.LocksOf(number).AskedWork(number).ValueAt(attempt.Units)));
+        var earned = Amount.Sum(
+            job.Attempts.Select((attempt, number) => job.LocksOf(number).AskedWork(number).ValueAt(attempt.Units)));
         if (job is { Status: JobStatus.Delivered, Attempts: [.., { Receipt.Receipt: var receipt }] })
         {
-            earned += job.LocksOf(receipt.Attempt).AskedDelivery(receipt.Attempt, receipt.Units, receipt.DeliveryHash, expiry: 0).Cap;
+            earned += job.LocksOf(receipt.Attempt).AskedDelivery(
+                receipt.Attempt, receipt.Units, receipt.DeliveryHash, expiry: 0).Cap;
         }
 
         var attempts = job.Attempts.Select((attempt, number) =>

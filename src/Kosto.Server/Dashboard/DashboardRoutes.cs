@@ -16,7 +16,8 @@ internal static class DashboardRoutes
     /// Nothing inline and nothing from elsewhere. With no trusted type allowed, the browser refuses to parse any string
     /// as markup.
     /// </summary>
-    private const string Policy = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; "
+    private const string Policy =
+        "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; "
         + "base-uri 'none'; form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'; trusted-types 'none'";
 
     private const string ResourcePrefix = "dashboard/";
@@ -59,7 +60,8 @@ internal static class DashboardRoutes
         return bytes.ToArray();
     }
 
-    private static void Serve(WebApplication app, string path, string file, Func<CancellationToken, Task<byte[]>> read) =>
+    private static void Serve(
+        WebApplication app, string path, string file, Func<CancellationToken, Task<byte[]>> read) =>
         app.MapMethods(path, [HttpMethods.Get, HttpMethods.Head], async http =>
         {
             var body = await read(http.RequestAborted);

@@ -10,7 +10,9 @@ namespace Kosto.Server.Dashboard;
 internal sealed record Flow(long Time, Amount In, Amount Out, long Payments)
 {
     public static Flow Sum(long time, IEnumerable<Flow> flows) =>
-        flows.Aggregate(new Flow(time, default, default, 0), (sum, next) => new Flow(time, sum.In + next.In, sum.Out + next.Out, sum.Payments + next.Payments));
+        flows.Aggregate(
+            new Flow(time, default, default, 0),
+            (sum, next) => new Flow(time, sum.In + next.In, sum.Out + next.Out, sum.Payments + next.Payments));
 }
 
 /// <summary>The periods that had payments, among the last <see cref="Earnings.Periods"/>.</summary>
@@ -44,7 +46,8 @@ internal sealed record Earnings(Address Token)
     private Flow Total { get; init; } = Flow.Sum(0, []);
 
     /// <summary>Five minutes, an hour, a day and thirty days.</summary>
-    private IReadOnlyList<Series> History { get; init; } = [new(5, []), new(60, []), new(24 * 60, []), new(12 * 60 * 60, [])];
+    private IReadOnlyList<Series> History { get; init; } =
+        [new(5, []), new(60, []), new(24 * 60, []), new(12 * 60 * 60, [])];
 
     private long FinalThrough { get; init; } = -1;
 
@@ -57,7 +60,8 @@ internal sealed record Earnings(Address Token)
     /// <summary>Reads at most two pages, so a long history is added up over several calls.</summary>
     public Earnings Advance(IReader reader, long now)
     {
-        var (final, finalThrough) = ReadSeconds(reader, FinalThrough + 1, Math.Max(FinalThrough, now - FinalAfterSeconds));
+        var (final, finalThrough) =
+            ReadSeconds(reader, FinalThrough + 1, Math.Max(FinalThrough, now - FinalAfterSeconds));
         var next = this with { Total = Flow.Sum(0, [Total, .. final]), History = [.. History.Select(series => series.Add(final, now))], FinalThrough = finalThrough };
 
         var from = Math.Max(finalThrough, Math.Min(RecentThrough, now)) + 1;
@@ -70,7 +74,8 @@ internal sealed record Earnings(Address Token)
         };
     }
 
-    public ShownEarnings Show(long now) => new(Flow.Sum(0, [Total, .. Recent]), Complete, Periods, [.. History.Select(series => series.Add(Recent, now))]);
+    public ShownEarnings Show(long now) =>
+        new(Flow.Sum(0, [Total, .. Recent]), Complete, Periods, [.. History.Select(series => series.Add(Recent, now))]);
 
     /// <returns>A flow for each second that has payments, and the last second that is read whole.</returns>
     private (IReadOnlyList<Flow> Flows, long Through) ReadSeconds(IReader reader, long from, long to)
@@ -80,12 +85,20 @@ internal sealed record Earnings(Address Token)
         {
             // A scan cannot resume within a second, which holds no more than the store can write in one.
             to = rows[^1].Time.UnixSeconds;
-            rows = [.. rows.Where(paid => paid.Time.UnixSeconds < to), .. reader.Scan(Ledgers.Payments, from: to, to: to)];
+            rows =
+                [.. rows.Where(paid => paid.Time.UnixSeconds < to), .. reader.Scan(Ledgers.Payments, from: to, to: to)];
         }
 
-        var ours = rows.Select(paid => paid.Channel).Distinct().Where(channel => (ChainView.Facts(reader, channel)?.Token ?? Token) == Token).ToHashSet();
+        var ours = rows.Select(paid => paid.Channel)
+            .Distinct()
+            .Where(channel => (ChainView.Facts(reader, channel)?.Token ?? Token) == Token)
+            .ToHashSet();
         var flows = rows.Where(paid => ours.Contains(paid.Channel))
-            .Select(paid => paid.Incoming ? new Flow(paid.Time.UnixSeconds, paid.Amount, default, 1) : new Flow(paid.Time.UnixSeconds, default, paid.Amount, 1));
+            .Select(
+                paid =>
+                    paid.Incoming
+                        ? new Flow(paid.Time.UnixSeconds, paid.Amount, default, 1)
+                        : new Flow(paid.Time.UnixSeconds, default, paid.Amount, 1));
         return ([.. flows.GroupBy(flow => flow.Time, Flow.Sum)], to);
     }
 }

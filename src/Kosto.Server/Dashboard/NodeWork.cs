@@ -46,7 +46,9 @@ internal static class NodeWork
         var locks = attempt.Locks();
         var units = attempt.Step?.Units ?? default;
         var work = locks.AllClientWork().Select(each => each.Id).ToList();
-        var delivery = attempt is { Receipt: not null, Failure: null } ? payments.FirstOrDefault(paid => !work.Contains(paid.Lock)) : null;
+        var delivery = attempt is { Receipt: not null, Failure: null }
+            ? payments.FirstOrDefault(paid => !work.Contains(paid.Lock))
+            : null;
         var status = attempt.Failure is not null ? JobStatus.Failed
             : delivery is not null ? JobStatus.Delivered
             : attempt.Receipt is not null ? JobStatus.Ready

@@ -47,10 +47,18 @@ internal sealed class RoleReader : IDisposable
     {
         var earnings = _earnings;
         var work = _work;
-        var (reading, problem) = await Readiness.ReadAsync(_host, reader => Read(reader, earnings, work, now.ToUnixTimeSeconds()), cancellation);
+        var (reading, problem) = await Readiness.ReadAsync(
+            _host, reader => Read(reader, earnings, work, now.ToUnixTimeSeconds()), cancellation);
         _earnings = reading?.Earnings ?? earnings;
         _work = reading?.Books.Work ?? work;
-        return new RoleSnapshot(_host.Role, _host.Party.Address, _host.Party.Deployment, earnings.Token, Clean(problem), Judge(now), reading?.Books);
+        return new RoleSnapshot(
+            _host.Role,
+            _host.Party.Address,
+            _host.Party.Deployment,
+            earnings.Token,
+            Clean(problem),
+            Judge(now),
+            reading?.Books);
     }
 
     public void Dispose() => _touched?.Dispose();
@@ -61,8 +69,14 @@ internal sealed class RoleReader : IDisposable
     {
         earnings = earnings.Advance(reader, now);
         var cursor = ChainCursor.Read(reader);
-        var watcher = new ShownWatcher(Clean(_watcher.Problem), cursor?.Block, cursor?.SeenAt.ToUnixTimeSeconds(), reader.Count(TransactionQueue.Pending), _watcher.Spare);
-        return new Reading(new Books(_readWork(reader, before), ShownChannel.Read(reader), earnings.Show(now), watcher), earnings);
+        var watcher = new ShownWatcher(
+            Clean(_watcher.Problem),
+            cursor?.Block,
+            cursor?.SeenAt.ToUnixTimeSeconds(),
+            reader.Count(TransactionQueue.Pending),
+            _watcher.Spare);
+        return new Reading(
+            new Books(_readWork(reader, before), ShownChannel.Read(reader), earnings.Show(now), watcher), earnings);
     }
 
     private ShownEnclave Judge(DateTimeOffset now)

@@ -23,13 +23,16 @@ internal sealed class SharedSnapshot(Func<Task<byte[]>> make, TimeProvider clock
         Task<Made> latest;
         lock (_gate)
         {
-            latest = _latest = _latest is null || IsSpent(_latest) ? Task.Run(MakeAsync, CancellationToken.None) : _latest;
+            latest = _latest = _latest is null || IsSpent(_latest)
+                ? Task.Run(MakeAsync, CancellationToken.None)
+                : _latest;
         }
 
         return (await latest.WaitAsync(cancellation)).Json;
     }
 
-    private bool IsSpent(Task<Made> task) => task.IsCompleted && (!task.IsCompletedSuccessfully || clock.GetElapsedTime(task.Result.At) >= task.Result.Life);
+    private bool IsSpent(Task<Made> task) =>
+        task.IsCompleted && (!task.IsCompletedSuccessfully || clock.GetElapsedTime(task.Result.At) >= task.Result.Life);
 
     private async Task<Made> MakeAsync()
     {

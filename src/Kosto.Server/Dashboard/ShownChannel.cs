@@ -18,6 +18,17 @@ internal sealed record ShownChannel(
     {
         var facts = channel.Facts;
         var peer = channel.Incoming ? facts.Payer : facts.Payee;
-        return new(facts.Id, channel.Incoming, peer, facts.Token, facts.Phase, channel.Status, facts.Deposit, channel.Settled, channel.Locked, channel.Free, channel.Locks);
+        return new(
+            facts.Id,
+            channel.Incoming,
+            peer,
+            facts.Token,
+            facts.Phase,
+            channel.Status,
+            facts.Deposit,
+            channel.Settled,
+            channel.Locked,
+            channel.Free,
+            channel.Locks);
     }
 }

@@ -15,9 +15,14 @@ internal sealed record ShownWait(JobId Job, long Since, int Attempt, string Reas
     public static Shown<ShownWait> Read(IReader reader, Func<Waiting, string> why)
     {
         var waiting = reader.Scan(JobQueueTable.Table, limit: Max);
-        var reasons = waiting.DistinctBy(each => (each.Needs, each.Routing)).ToDictionary(each => (each.Needs, each.Routing), each => Printable.Line(why(each)));
+        var reasons = waiting.DistinctBy(each => (each.Needs, each.Routing)).ToDictionary(
+            each => (each.Needs, each.Routing), each => Printable.Line(why(each)));
         var shown = waiting.Select(each => reader.Find(Kosto.Broker.Jobs.Job.Table, $"{each.Job}") is { } job
-            ? new ShownWait(job.Id, BrokerWork.ChangedAt(job).ToUnixTimeSeconds(), job.Attempts.Count, reasons[(each.Needs, each.Routing)])
+            ? new ShownWait(
+                job.Id,
+                BrokerWork.ChangedAt(job).ToUnixTimeSeconds(),
+                job.Attempts.Count,
+                reasons[(each.Needs, each.Routing)])
             : null);
         return new(reader.WaitingCount(), [.. shown.OfType<ShownWait>()]);
     }

@@ -27,10 +27,18 @@ internal sealed record Snapshot(long Time, IReadOnlyList<RoleSnapshot> Roles)
 /// <param name="Problem">Why it takes no new work, or null.</param>
 /// <param name="Enclave">Its attestation manager or key handler.</param>
 /// <param name="Books">Null while its store cannot be read.</param>
-internal sealed record RoleSnapshot(Role Role, Address Account, Deployment Deployment, Address Token, string? Problem, ShownEnclave Enclave, Books? Books);
+internal sealed record RoleSnapshot(
+    Role Role,
+    Address Account,
+    Deployment Deployment,
+    Address Token,
+    string? Problem,
+    ShownEnclave Enclave,
+    Books? Books);
 
 /// <summary>What one read of a role's store gives.</summary>
-internal sealed record Books(ShownWork Work, Shown<ShownChannel> Channels, ShownEarnings Earnings, ShownWatcher Watcher);
+internal sealed record Books(
+    ShownWork Work, Shown<ShownChannel> Channels, ShownEarnings Earnings, ShownWatcher Watcher);
 
 /// <summary>The first few of <paramref name="Count"/> things.</summary>
 internal sealed record Shown<T>(int Count, IReadOnlyList<T> Items);
@@ -64,9 +72,11 @@ internal sealed record ShownJob(
 
     private const int MaxTextLength = 300;
 
-    public static string? TextOf(Problem? failure) => failure is null ? null : Printable.Line(failure.Message, MaxTextLength);
+    public static string? TextOf(Problem? failure) =>
+        failure is null ? null : Printable.Line(failure.Message, MaxTextLength);
 }
 
 internal sealed record ShownAttempt(int Number, Address Node, Units Units, Outcome? Outcome, string? Failure);
 
-internal sealed record ShownWatcher(string? Problem, long? Block, long? ReadAt, int PendingTransactions, Amount SpareGas);
+internal sealed record ShownWatcher(
+    string? Problem, long? Block, long? ReadAt, int PendingTransactions, Amount SpareGas);

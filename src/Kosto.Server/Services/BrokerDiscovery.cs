@@ -35,7 +35,8 @@ internal sealed class BrokerDiscovery(NodeService node, IEnumerable<Uri> urls, B
 
     private async Task WorkAsync(BrokerEndpoint endpoint, CancellationToken cancellation)
     {
-        var market = await new HttpBrokerApi(new BrokerConnection([endpoint], null, _party.Clock)).GetInfoAsync(cancellation);
+        var market =
+            await new HttpBrokerApi(new BrokerConnection([endpoint], null, _party.Clock)).GetInfoAsync(cancellation);
         if (Objection(market) is { } objection)
         {
             throw new KostoException(KostoError.Conflict, $"It {objection}.");
@@ -43,7 +44,8 @@ internal sealed class BrokerDiscovery(NodeService node, IEnumerable<Uri> urls, B
 
         // Any URL that is not known to be another's may be a replica. The connection makes sure before it signs for
         // one.
-        var replicas = _endpoints.Where(other => (other.Account ?? market.Broker) == market.Broker).Prepend(endpoint).Distinct();
+        var replicas =
+            _endpoints.Where(other => (other.Account ?? market.Broker) == market.Broker).Prepend(endpoint).Distinct();
         var connection = new BrokerConnection([.. replicas], (_party.Account, market.Broker), _party.Clock);
         await (_brokers.TryAdd(market.Broker, connection)
             ? node.Engage(market.Broker, new HttpBrokerApi(connection)).RunAsync(cancellation)

@@ -39,19 +39,26 @@ internal sealed class BrokerHost(AsyncDisposableStack owned, BrokerService servi
 
     public string? Problem => _draining ? "it is stopping" : service.Watcher.Problem;
 
-    public static Task<BrokerHost> StartAsync(ServiceSettings settings, BrokerOptions options, IPEndPoint listen, CancellationToken cancellation) =>
+    public static Task<BrokerHost> StartAsync(
+        ServiceSettings settings, BrokerOptions options, IPEndPoint listen, CancellationToken cancellation) =>
         StartAsync(settings, options, new WebListener(listen), cancellation);
 
-    public static Task<BrokerHost> StartAsync(ServiceSettings settings, BrokerOptions options, WebListener listener, CancellationToken cancellation) =>
+    public static Task<BrokerHost> StartAsync(
+        ServiceSettings settings, BrokerOptions options, WebListener listener, CancellationToken cancellation) =>
         AsyncDisposableStack.BuildAsync(async owned =>
         {
             listener.RequireSafe();
             Replica.RequireSharedBlobs(settings.Profile);
-            var (party, folder, enclaves, logger) = await ServiceBase.StartAsync(owned, Role.Broker, settings, cancellation);
-            var blobs = settings.Profile.Blobs is { } bucket ? await Replica.OpenBlobsAsync(owned, bucket, settings.Home, folder, cancellation) : new FileBlobStore(folder.Blobs);
+            var (party, folder, enclaves, logger) =
+                await ServiceBase.StartAsync(owned, Role.Broker, settings, cancellation);
+            var blobs = settings.Profile.Blobs is { } bucket
+                ? await Replica.OpenBlobsAsync(owned, bucket, settings.Home, folder, cancellation)
+                : new FileBlobStore(folder.Blobs);
             var monitored = new MonitoredBlobStore(blobs, party.Clock);
             var manager = owned.Keep(await AttestationManagerHost.StartAsync(enclaves, logger, cancellation));
-            var own = settings.Profile.Database is null ? options : options with { Replica = Replica.NameOf(settings.Home) };
+            var own = settings.Profile.Database is null
+                ? options
+                : options with { Replica = Replica.NameOf(settings.Home) };
             var service = new BrokerService(party, new TieredBlobStore(party.Store, monitored), manager, own, logger);
             await ServiceLoops.StartAsync(owned, service.TickAsync, service.RunAsync, cancellation);
 

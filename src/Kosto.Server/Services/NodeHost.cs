@@ -58,20 +58,25 @@ internal sealed class NodeHost(AsyncDisposableStack owned, NodeService service, 
         MaxTimeoutSeconds = Timing.MaxTimeoutSeconds(Timing.DefaultWindowSeconds),
     };
 
-    public static Task<NodeHost> StartAsync(ServiceSettings settings, NodeOptions options, CancellationToken cancellation) => StartAsync(settings, options, null, cancellation);
+    public static Task<NodeHost> StartAsync(
+        ServiceSettings settings, NodeOptions options, CancellationToken cancellation) =>
+        StartAsync(settings, options, null, cancellation);
 
     /// <summary>Starts a node that works for every broker of its profile, whether or not they answer yet.</summary>
     public static Task<NodeHost> StartAsync(ServiceSettings settings, NodeOptions options, DirectOptions? direct, CancellationToken cancellation) => AsyncDisposableStack.BuildAsync(async owned =>
     {
         direct?.Listener.RequireSafe();
-        var (party, folder, enclaveOptions, logger) = await ServiceBase.StartAsync(owned, Role.Node, settings, cancellation);
+        var (party, folder, enclaveOptions, logger) =
+            await ServiceBase.StartAsync(owned, Role.Node, settings, cancellation);
         enclaveOptions = enclaveOptions with { WarmRunners = enclaveOptions.WarmRunners ?? options.Offer.Slots };
         var enclaves = owned.Keep(await NodeEnclaves.StartAsync(enclaveOptions, logger, cancellation));
 
         // The counter runs without a listener too, so that the direct jobs of an earlier start are seen to their end.
         var jobBlobs = new TieredBlobStore(party.Store, new FileBlobStore(folder.DirectBlobs));
-        var counter = new DirectJobService(party, enclaves, new FileBlobStore(folder.Blobs), jobBlobs, options, direct?.MaxWaitingJobs ?? 0, logger);
-        var brokers = owned.Add(new BrokerDiscovery(counter.Node, settings.Profile.Brokers, settings.Profile.Trust(settings.Home), logger));
+        var counter = new DirectJobService(
+            party, enclaves, new FileBlobStore(folder.Blobs), jobBlobs, options, direct?.MaxWaitingJobs ?? 0, logger);
+        var brokers = owned.Add(
+            new BrokerDiscovery(counter.Node, settings.Profile.Brokers, settings.Profile.Trust(settings.Home), logger));
         await ServiceLoops.StartAsync(owned, counter.Node.TickAsync, counter.Node.RunAsync, cancellation);
         await counter.TickAsync(cancellation);
         await counter.ExchangeAsync(cancellation);
@@ -79,7 +84,11 @@ internal sealed class NodeHost(AsyncDisposableStack owned, NodeService service, 
         owned.Run(brokers.RunAsync);
 
         var url = direct is { Listener: var listener }
-            ? await WebServer.StartAsync(owned, listener, owned.Add(new BrokerApiServer(counter.Desks, listener.Limits, logger)).Map, cancellation)
+            ? await WebServer.StartAsync(
+                owned,
+                listener,
+                owned.Add(new BrokerApiServer(counter.Desks, listener.Limits, logger)).Map,
+                cancellation)
             : null;
         (settings.Profile with { Token = options.Offer.Token }).Write(settings.Home, Role.Node);
         return new NodeHost(owned, counter.Node, enclaves, brokers, url);
@@ -100,7 +109,8 @@ internal sealed class NodeHost(AsyncDisposableStack owned, NodeService service, 
             }
 
             wasIdle = idle;
-            await draining.WaitAsync(FoldPatience, CancellationToken.None).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+            await draining.WaitAsync(FoldPatience, CancellationToken.None)
+                .ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         }
 
         cancellation.ThrowIfCancellationRequested();
@@ -108,5 +118,6 @@ internal sealed class NodeHost(AsyncDisposableStack owned, NodeService service, 
 
     public ValueTask DisposeAsync() => owned.DisposeAsync();
 
-    private static bool IsIdle(IReader reader) => reader.Scan(NodeAttempt.Table, NodeAttempt.Active).All(attempt => attempt.Phase == AttemptPhase.Reporting);
+    private static bool IsIdle(IReader reader) =>
+        reader.Scan(NodeAttempt.Table, NodeAttempt.Active).All(attempt => attempt.Phase == AttemptPhase.Reporting);
 }

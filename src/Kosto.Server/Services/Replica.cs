@@ -28,16 +28,21 @@ internal static class Replica
         var path = Path.Combine(home.Folder(Role.Broker.Name()), "replica");
         AtomicFile.TryCreate(path, Encoding.ASCII.GetBytes($"{Prefix}{Entropy.System.NewSalt()}\n"));
         var text = File.ReadAllText(path);
-        return text.StartsWith(Prefix, StringComparison.Ordinal) && Hash.TryParse(text[Prefix.Length..].Trim(), out var name)
+        return text.StartsWith(Prefix, StringComparison.Ordinal)
+            && Hash.TryParse(text[Prefix.Length..].Trim(), out var name)
             ? $"{name}"
-            : throw new KostoException(KostoError.StoreFailure, $"{path} is damaged.", "Delete it. The replica then takes a new name.");
+            : throw new KostoException(
+                KostoError.StoreFailure, $"{path} is damaged.", "Delete it. The replica then takes a new name.");
     }
 
     public static void RequireSharedBlobs(Profile profile)
     {
         if (profile is { Database: not null, Blobs: null })
         {
-            throw new KostoException(KostoError.InvalidInput, "Replicas that share a database must share their blobs too.", "Name a bucket with --blobs.");
+            throw new KostoException(
+                KostoError.InvalidInput,
+                "Replicas that share a database must share their blobs too.",
+                "Name a bucket with --blobs.");
         }
     }
 
@@ -45,11 +50,15 @@ internal static class Replica
     /// A new bucket must prove itself. One that the broker has run with need not, since its channels must be defended
     /// while the bucket is down.
     /// </summary>
-    public static async Task<IBlobStore> OpenBlobsAsync(AsyncDisposableStack owned, string url, KostoHome home, PartyFolder folder, CancellationToken cancellation)
+    public static async Task<IBlobStore> OpenBlobsAsync(
+        AsyncDisposableStack owned, string url, KostoHome home, PartyFolder folder, CancellationToken cancellation)
     {
         var spool = Path.Combine(folder.Root, "spool");
         var hasRunWithIt = Profile.TryRead(home, Role.Broker)?.Blobs == url && Directory.Exists(spool);
-        return owned.Add(hasRunWithIt ? S3BlobStore.Create(url, spool) : await S3BlobStore.ConnectAsync(url, spool, cancellation: cancellation));
+        return owned.Add(
+            hasRunWithIt
+                ? S3BlobStore.Create(url, spool)
+                : await S3BlobStore.ConnectAsync(url, spool, cancellation: cancellation));
     }
 
     /// <summary>Opens the shared store, which belongs to the first account that did.</summary>

@@ -27,14 +27,23 @@ internal sealed class RoleStore : IAsyncDisposable
 
     public FailoverRpc Rpc => _rpc;
 
-    public static async Task<RoleStore> OpenAsync(KostoHome home, Role role, Profile profile, Address address, Lazy<Account> account, ServiceEvents? events = null)
+    public static async Task<RoleStore> OpenAsync(
+        KostoHome home,
+        Role role,
+        Profile profile,
+        Address address,
+        Lazy<Account> account,
+        ServiceEvents? events = null)
     {
         var folder = new PartyFolder(home.Root, role, profile.Deployment(), address);
-        IStore store = profile.Database is { } url ? await Replica.OpenStoreAsync(url, folder, address) : SqliteStore.Open(folder.Store);
+        IStore store = profile.Database is { } url
+            ? await Replica.OpenStoreAsync(url, folder, address)
+            : SqliteStore.Open(folder.Store);
         store = events is null ? store : new ObservedStore(store, events);
         var rpc = profile.ConnectRpc();
         var chain = new ChainClient(rpc, profile.Deployment(), profile.Confirmations) { Sending = profile.Sending() };
-        return new RoleStore(folder, new Party(address, account, chain, store, TimeProvider.System, Entropy.System), rpc);
+        return new RoleStore(
+            folder, new Party(address, account, chain, store, TimeProvider.System, Entropy.System), rpc);
     }
 
     public async ValueTask DisposeAsync()

@@ -17,7 +17,8 @@ internal sealed class ServiceBackup(KostoHome home, Role role, Profile profile)
         var target = Path.TrimEndingDirectorySeparator(Path.GetFullPath(destination));
         if (Path.Exists(target))
         {
-            throw new KostoException(KostoError.Conflict, $"{Printable.Line(destination)} already exists.", "Give the backup a new name.");
+            throw new KostoException(
+                KostoError.Conflict, $"{Printable.Line(destination)} already exists.", "Give the backup a new name.");
         }
 
         // Under another name until it is whole, so that half a backup is never taken for one.
@@ -38,19 +39,24 @@ internal sealed class ServiceBackup(KostoHome home, Role role, Profile profile)
         return new DirectoryInfo(target).EnumerateFiles("*", SearchOption.AllDirectories).Sum(file => file.Length);
     }
 
-    private static IEnumerable<string> FilesIn(string folder) => Directory.Exists(folder) ? Directory.GetFiles(folder).Where(path => Path.GetFileName(path)[0] != '.') : [];
+    private static IEnumerable<string> FilesIn(string folder) =>
+        Directory.Exists(folder) ? Directory.GetFiles(folder).Where(path => Path.GetFileName(path)[0] != '.') : [];
 
     private async Task FillAsync(string root, CancellationToken cancellation)
     {
         var wallets = HomeWallets.Of(home);
-        PartyFolder FolderIn(string folder) => new(folder, role, profile.Deployment(), wallets.AddressOf(profile.Wallet));
+        PartyFolder FolderIn(string folder) =>
+            new(folder, role, profile.Deployment(), wallets.AddressOf(profile.Wallet));
         var live = FolderIn(home.Root);
         var copy = FolderIn(root);
         if (profile.Database is null)
         {
             if (!File.Exists(live.Store))
             {
-                throw new KostoException(KostoError.NotFound, $"There is no store at {live.Store}.", $"Set {KostoHome.Variable} to the {role.Name()}'s home folder.");
+                throw new KostoException(
+                    KostoError.NotFound,
+                    $"There is no store at {live.Store}.",
+                    $"Set {KostoHome.Variable} to the {role.Name()}'s home folder.");
             }
 
             await using var store = SqliteStore.Open(live.Store);
@@ -64,7 +70,11 @@ internal sealed class ServiceBackup(KostoHome home, Role role, Profile profile)
         string[] keys = [home.File(Profile.FileName(role)), wallets.PathOf(profile.Wallet), .. FilesIn(Path.Combine(home.Root, role.Name(), "enclave"))];
         foreach (var path in keys.Concat(FilesIn(live.Blobs)).Concat(FilesIn(live.DirectBlobs)))
         {
-            await CopyAsync(path, Path.Combine(root, Path.GetRelativePath(home.Root, path)), mayVanish: !keys.Contains(path), cancellation);
+            await CopyAsync(
+                path,
+                Path.Combine(root, Path.GetRelativePath(home.Root, path)),
+                mayVanish: !keys.Contains(path),
+                cancellation);
         }
     }
 
@@ -72,7 +82,8 @@ internal sealed class ServiceBackup(KostoHome home, Role role, Profile profile)
     {
         try
         {
-            await using var source = new FileStream(from, FileMode.Open, FileAccess.Read, FileShare.ReadWrite | FileShare.Delete);
+            await using var source =
+                new FileStream(from, FileMode.Open, FileAccess.Read, FileShare.ReadWrite | FileShare.Delete);
             using var file = PendingFile.Beside(to);
             await source.CopyToAsync(file.Stream, cancellation);
             file.Publish(to);

@@ -18,12 +18,14 @@ internal sealed record ServiceBase(Party Party, PartyFolder Folder, EnclaveOptio
     /// <summary>A backup that is younger than this when the service dies is noticed only through its peers.</summary>
     private static readonly TimeSpan WitnessInterval = TimeSpan.FromSeconds(5);
 
-    public static async Task<ServiceBase> StartAsync(AsyncDisposableStack owned, Role role, ServiceSettings settings, CancellationToken cancellation)
+    public static async Task<ServiceBase> StartAsync(
+        AsyncDisposableStack owned, Role role, ServiceSettings settings, CancellationToken cancellation)
     {
         var logger = settings.Logs.CreateLogger(role.Name());
         var roleFolder = settings.Home.Folder(role.Name());
         var enclaves = settings.Enclaves(new EnclaveOptions { StateFolder = Path.Combine(roleFolder, "enclave") });
-        if (enclaves.Tee == TeeKind.Simulated && !settings.Profile.Deployment().IsDevelopment() && !settings.AllowSimulated)
+        if (enclaves.Tee == TeeKind.Simulated && !settings.Profile.Deployment().IsDevelopment()
+            && !settings.AllowSimulated)
         {
             throw new KostoException(
                 KostoError.AttestationRefused,
@@ -34,8 +36,12 @@ internal sealed record ServiceBase(Party Party, PartyFolder Folder, EnclaveOptio
         owned.Add(HomeLock.Acquire(roleFolder));
 
         // A private market has neither a log nor metrics, and should not pay for them.
-        var events = settings.Logs is NullLoggerFactory ? null : new ServiceEvents(role, settings.Account.Address, logger);
-        var store = owned.Keep(await RoleStore.OpenAsync(settings.Home, role, settings.Profile, settings.Account.Address, new(settings.Account), events));
+        var events = settings.Logs is NullLoggerFactory
+            ? null
+            : new ServiceEvents(role, settings.Account.Address, logger);
+        var store = owned.Keep(
+            await RoleStore.OpenAsync(
+                settings.Home, role, settings.Profile, settings.Account.Address, new(settings.Account), events));
         SendingLog.Attach(store, logger);
 
         var guard = new RollbackGuard(store.Party.Store, store.Folder.Witness);
@@ -48,7 +54,9 @@ internal sealed record ServiceBase(Party Party, PartyFolder Folder, EnclaveOptio
         }
 
         await WitnessAsync(cancellation);
-        owned.Defer(async () => await WitnessAsync(CancellationToken.None).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing));
+        owned.Defer(
+            async () =>
+                await WitnessAsync(CancellationToken.None).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing));
         owned.Run(stop => BackgroundLoop.RunAsync(
             "Advancing the witness",
             async () =>

@@ -14,7 +14,11 @@ internal static class ServiceLoops
     /// Waits a short while for the first round, and throws only what is not the chain's fault, such as a store that
     /// cannot be written.
     /// </summary>
-    public static async Task StartAsync(AsyncDisposableStack owned, Func<CancellationToken, Task> tick, Func<CancellationToken, Task> run, CancellationToken cancellation)
+    public static async Task StartAsync(
+        AsyncDisposableStack owned,
+        Func<CancellationToken, Task> tick,
+        Func<CancellationToken, Task> run,
+        CancellationToken cancellation)
     {
         var started = new TaskCompletionSource<Task>(TaskCreationOptions.RunContinuationsAsynchronously);
         owned.Run(async stop =>

@@ -17,7 +17,8 @@ internal sealed class ObservedStore(IStore inner, ServiceEvents events) : IStore
         remove => inner.Notified -= value;
     }
 
-    public Task<T> ReadAsync<T>(Func<IReader, T> body, CancellationToken cancellation = default) => inner.ReadAsync(body, cancellation);
+    public Task<T> ReadAsync<T>(Func<IReader, T> body, CancellationToken cancellation = default) =>
+        inner.ReadAsync(body, cancellation);
 
     public async Task<T> WriteAsync<T>(Func<IWriter, T> body, CancellationToken cancellation = default)
     {

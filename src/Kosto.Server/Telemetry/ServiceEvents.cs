@@ -23,11 +23,16 @@ internal sealed partial class ServiceEvents(Role role, Address account, ILogger 
     public const string MeterName = "Kosto";
 
     private static readonly Meter Meter = new(MeterName);
-    private static readonly Counter<long> Jobs = Meter.CreateCounter<long>("kosto.jobs", description: "Jobs that reached each status.");
-    private static readonly Counter<long> Attempts = Meter.CreateCounter<long>("kosto.attempts", description: "Attempts that a node started, finished or failed.");
-    private static readonly Counter<double> Payments = Meter.CreateCounter<double>("kosto.payments", description: "Money settled off chain, in the smallest unit.");
-    private static readonly Counter<long> Transactions = Meter.CreateCounter<long>("kosto.transactions", description: "Transactions that were mined.");
-    private static readonly Counter<double> Gas = Meter.CreateCounter<double>("kosto.gas.fees", description: "Wei spent on gas.");
+    private static readonly Counter<long> Jobs =
+        Meter.CreateCounter<long>("kosto.jobs", description: "Jobs that reached each status.");
+    private static readonly Counter<long> Attempts =
+        Meter.CreateCounter<long>("kosto.attempts", description: "Attempts that a node started, finished or failed.");
+    private static readonly Counter<double> Payments =
+        Meter.CreateCounter<double>("kosto.payments", description: "Money settled off chain, in the smallest unit.");
+    private static readonly Counter<long> Transactions =
+        Meter.CreateCounter<long>("kosto.transactions", description: "Transactions that were mined.");
+    private static readonly Counter<double> Gas =
+        Meter.CreateCounter<double>("kosto.gas.fees", description: "Wei spent on gas.");
     private static readonly Histogram<double> Writes = Meter.CreateHistogram(
         "kosto.store.write.duration",
         "s",
@@ -36,11 +41,14 @@ internal sealed partial class ServiceEvents(Role role, Address account, ILogger 
 
     private readonly TagList _tags = TagsOf(role, account);
 
-    public static TagList TagsOf(Role role, Address account) => new() { { "role", role.Name() }, { "account", $"{account}" } };
+    public static TagList TagsOf(Role role, Address account) =>
+        new() { { "role", role.Name() }, { "account", $"{account}" } };
 
     public static bool Watches(object table) =>
-        ReferenceEquals(table, Job.Table) || ReferenceEquals(table, NodeAttempt.Table) || ReferenceEquals(table, NodeTables.Certificates)
-        || ReferenceEquals(table, Ledgers.Payments) || ReferenceEquals(table, ChainTables.Channels) || ReferenceEquals(table, TransactionQueue.Mined);
+        ReferenceEquals(table, Job.Table) || ReferenceEquals(table, NodeAttempt.Table)
+            || ReferenceEquals(table, NodeTables.Certificates)
+        || ReferenceEquals(table, Ledgers.Payments) || ReferenceEquals(table, ChainTables.Channels)
+        || ReferenceEquals(table, TransactionQueue.Mined);
 
     public void Committed(TimeSpan took, IEnumerable<(object? Before, object After)> changes)
     {
@@ -73,10 +81,18 @@ internal sealed partial class ServiceEvents(Role role, Address account, ILogger 
     private static partial void LogAttemptCancelled(ILogger logger, AttemptId attempt, Address node, string cause);
 
     [LoggerMessage(LogLevel.Information, "Channel {Channel} from {Payer} to {Payee} is {Phase}, with {Deposit} deposited and {Withdrawn} withdrawn", EventName = "channel")]
-    private static partial void LogChannel(ILogger logger, ChannelId channel, Address payer, Address payee, ChannelPhase phase, LoggedAmount deposit, LoggedAmount withdrawn);
+    private static partial void LogChannel(
+        ILogger logger,
+        ChannelId channel,
+        Address payer,
+        Address payee,
+        ChannelPhase phase,
+        LoggedAmount deposit,
+        LoggedAmount withdrawn);
 
     [LoggerMessage(Message = "The {Call} transaction {Hash} is mined: {Status}, for {Fee}", EventName = "transaction")]
-    private static partial void LogTransaction(ILogger logger, LogLevel level, string call, Hash? hash, TransactionStatus status, LoggedAmount fee);
+    private static partial void LogTransaction(
+        ILogger logger, LogLevel level, string call, Hash? hash, TransactionStatus status, LoggedAmount fee);
 
     private void Report(object? before, object after)
     {
@@ -99,13 +115,26 @@ internal sealed partial class ServiceEvents(Role role, Address account, ILogger 
                 break;
             case ChannelFacts facts when !facts.Equals(before):
                 var unit = AmountUnit.For(facts.Token, facts.Deposit);
-                LogChannel(logger, facts.Id, facts.Payer, facts.Payee, facts.Phase, new(facts.Deposit, unit), new(facts.Withdrawn, unit));
+                LogChannel(
+                    logger,
+                    facts.Id,
+                    facts.Payer,
+                    facts.Payee,
+                    facts.Phase,
+                    new(facts.Deposit, unit),
+                    new(facts.Withdrawn, unit));
                 break;
             case TransactionOutcome mined:
                 Transactions.Add(1, With("status", Label.Of(mined.Status)));
                 Gas.Add((double)mined.Fee.Value, _tags);
                 var fee = new LoggedAmount(mined.Fee, AmountUnit.For(Address.NativeCoin, mined.Fee));
-                LogTransaction(logger, mined.Status == TransactionStatus.Succeeded ? LogLevel.Information : LogLevel.Warning, mined.Name, mined.Hash, mined.Status, fee);
+                LogTransaction(
+                    logger,
+                    mined.Status == TransactionStatus.Succeeded ? LogLevel.Information : LogLevel.Warning,
+                    mined.Name,
+                    mined.Hash,
+                    mined.Status,
+                    fee);
                 break;
         }
     }
@@ -129,7 +158,12 @@ internal sealed partial class ServiceEvents(Role role, Address account, ILogger 
         }
         else
         {
-            LogJob(logger, job.Status is JobStatus.Queued or JobStatus.Delivered ? LogLevel.Information : LogLevel.Debug, job.Id, job.Client, job.Status);
+            LogJob(
+                logger,
+                job.Status is JobStatus.Queued or JobStatus.Delivered ? LogLevel.Information : LogLevel.Debug,
+                job.Id,
+                job.Client,
+                job.Status);
         }
     }
 

@@ -19,14 +19,20 @@ internal sealed class ServiceGauges : IDisposable
 {
     private static readonly Gauge Ready = new("kosto.ready", "1 while it takes new work.");
     private static readonly Gauge ChainAge = new("kosto.chain.age", "Since the chain was last read.", "s");
-    private static readonly Gauge HeadAge = new("kosto.chain.head.age", "Since the newest block that was seen was mined.", "s");
-    private static readonly Gauge BlocksBehind = new("kosto.chain.blocks.behind", "Confirmed blocks that are left to read.");
-    private static readonly Gauge UnreadEvents = new("kosto.chain.events.unread", "Events from before the store's first block that it has not read.");
-    private static readonly Gauge Pending = new("kosto.transactions.pending", "Transactions that are not yet confirmed.");
+    private static readonly Gauge HeadAge =
+        new("kosto.chain.head.age", "Since the newest block that was seen was mined.", "s");
+    private static readonly Gauge BlocksBehind =
+        new("kosto.chain.blocks.behind", "Confirmed blocks that are left to read.");
+    private static readonly Gauge UnreadEvents =
+        new("kosto.chain.events.unread", "Events from before the store's first block that it has not read.");
+    private static readonly Gauge Pending =
+        new("kosto.transactions.pending", "Transactions that are not yet confirmed.");
     private static readonly Gauge Channels = new("kosto.channels", "Channels that are not closed.");
     private static readonly Gauge Locked = new("kosto.channels.locked", "Money in open locks, in the smallest unit.");
-    private static readonly Gauge Exposure = new("kosto.broker.exposure", "What a node has lost to a broker and still can, in the smallest unit.");
-    private static readonly Gauge ExposureLimit = new("kosto.broker.exposure.limit", "The most that a node may lose to one broker, in the smallest unit.");
+    private static readonly Gauge Exposure =
+        new("kosto.broker.exposure", "What a node has lost to a broker and still can, in the smallest unit.");
+    private static readonly Gauge ExposureLimit =
+        new("kosto.broker.exposure.limit", "The most that a node may lose to one broker, in the smallest unit.");
     private static readonly Gauge Waiting = new("kosto.jobs.waiting", "Jobs in the queue.");
     private static readonly Gauge Nodes = new("kosto.nodes", "Connected nodes that offer a slot.");
     private static readonly Gauge Slots = new("kosto.slots", "Slots that are free or busy.");
@@ -50,13 +56,16 @@ internal sealed class ServiceGauges : IDisposable
         List<(IServiceHost, Reading)> readings = [];
         foreach (var host in _served.Hosts)
         {
-            var (stored, problem) = await Readiness.ReadAsync(host, reader => Read(host, reader).ToList(), cancellation);
-            readings.AddRange((stored ?? []).Append(new Reading(Ready, problem is null ? 1 : 0)).Select(reading => (host, reading)));
+            var (stored, problem) =
+                await Readiness.ReadAsync(host, reader => Read(host, reader).ToList(), cancellation);
+            readings.AddRange(
+                (stored ?? []).Append(new Reading(Ready, problem is null ? 1 : 0)).Select(reading => (host, reading)));
         }
 
         if (_served.Broker is { Listener.Tls: { } tls } broker)
         {
-            readings.Add((broker, new Reading(TlsLeft, (tls.ExpiresAt() - broker.Party.Clock.GetUtcNow()).TotalSeconds)));
+            readings.Add(
+                (broker, new Reading(TlsLeft, (tls.ExpiresAt() - broker.Party.Clock.GetUtcNow()).TotalSeconds)));
         }
 
         _readings = readings;
@@ -81,7 +90,11 @@ internal sealed class ServiceGauges : IDisposable
             yield return new(Locked, side.Sum(channel => (double)channel.Locked.Value), ("direction", direction));
             foreach (var status in Enum.GetValues<LedgerStatus>().Where(status => status != LedgerStatus.Closed))
             {
-                yield return new(Channels, side.Count(channel => channel.Status == status), ("direction", direction), ("status", Label.Of(status)));
+                yield return new(
+                    Channels,
+                    side.Count(channel => channel.Status == status),
+                    ("direction", direction),
+                    ("status", Label.Of(status)));
             }
         }
 
@@ -106,7 +119,10 @@ internal sealed class ServiceGauges : IDisposable
                 yield return new(ExposureLimit, (double)thresholds.BrokerLimit(token).Value);
                 foreach (var chosen in BrokerExposure.Brokers(reader))
                 {
-                    yield return new(Exposure, (double)BrokerExposure.Of(reader, chosen, thresholds.ClaimCost(token)).Value, ("broker", $"{chosen}"));
+                    yield return new(
+                        Exposure,
+                        (double)BrokerExposure.Of(reader, chosen, thresholds.ClaimCost(token)).Value,
+                        ("broker", $"{chosen}"));
                 }
             }
         }

@@ -21,14 +21,17 @@ internal static class WebServer
     private const int MaxRequestLineBytes = 4 << 10;
 
     /// <summary>Low enough for a few hundred transfers that share one slow line.</summary>
-    private static readonly MinDataRate SlowestTransfer = new(bytesPerSecond: 500, gracePeriod: TimeSpan.FromSeconds(20));
+    private static readonly MinDataRate SlowestTransfer =
+        new(bytesPerSecond: 500, gracePeriod: TimeSpan.FromSeconds(20));
 
     /// <returns>Where it listens.</returns>
-    public static Task<Uri> StartAsync(AsyncDisposableStack owned, IPEndPoint listen, Action<WebApplication> map, CancellationToken cancellation) =>
+    public static Task<Uri> StartAsync(
+        AsyncDisposableStack owned, IPEndPoint listen, Action<WebApplication> map, CancellationToken cancellation) =>
         StartAsync(owned, new WebListener(listen), map, cancellation);
 
     /// <returns>Where it listens.</returns>
-    public static async Task<Uri> StartAsync(AsyncDisposableStack owned, WebListener listener, Action<WebApplication> map, CancellationToken cancellation)
+    public static async Task<Uri> StartAsync(
+        AsyncDisposableStack owned, WebListener listener, Action<WebApplication> map, CancellationToken cancellation)
     {
         listener.RequireSafe();
         var builder = WebApplication.CreateEmptyBuilder(new WebApplicationOptions());
@@ -47,7 +50,11 @@ internal static class WebServer
         }
         catch (Exception error) when (error is IOException or SocketException)
         {
-            throw new KostoException(KostoError.Conflict, $"Cannot listen on {listener.EndPoint}: {error.GetBaseException().Message}.", "Choose another port.", error);
+            throw new KostoException(
+                KostoError.Conflict,
+                $"Cannot listen on {listener.EndPoint}: {error.GetBaseException().Message}.",
+                "Choose another port.",
+                error);
         }
 
         // Every request can be repeated safely, so those that are still waiting are cut off.
@@ -80,7 +87,9 @@ internal static class WebServer
             port.UseHttps(new TlsHandshakeCallbackOptions
             {
                 HandshakeTimeout = listener.Limits.HeadersTimeout,
-                OnConnection = _ => ValueTask.FromResult(new SslServerAuthenticationOptions { ServerCertificateContext = tls.Current() }),
+                OnConnection = _ =>
+                    ValueTask.FromResult(
+                        new SslServerAuthenticationOptions { ServerCertificateContext = tls.Current() }),
             });
         }
     }

@@ -84,15 +84,19 @@ internal sealed class PostgresAddress
             Database = parameters.Text("dbname") ?? user,
             Passfile = parameters.Text("passfile"),
             Options = parameters.Text("options"),
-            ApplicationName = parameters.Text("application_name") ?? parameters.Text("fallback_application_name") ?? "kosto",
+            ApplicationName = parameters.Text("application_name") ?? parameters.Text("fallback_application_name")
+                ?? "kosto",
             Timeout = Math.Clamp(parameters.Number("connect_timeout") ?? DefaultConnectSeconds, 0, MaxConnectSeconds),
             TcpKeepAlive = keepAlive,
             TcpKeepAliveTime = keepAlive ? Math.Max(0, parameters.Number("keepalives_idle") ?? 0) : 0,
             TcpKeepAliveInterval = keepAlive ? Math.Max(0, parameters.Number("keepalives_interval") ?? 0) : 0,
             SslCertificate = parameters.Text("sslcert"),
             SslKey = parameters.Text("sslkey"),
-            SslNegotiation = parameters.Choice("sslnegotiation", "postgres", "direct") == "direct" ? SslNegotiation.Direct : SslNegotiation.Postgres,
-            ChannelBinding = Enum.Parse<ChannelBinding>(parameters.Choice("channel_binding", "disable", "prefer", "require") ?? "prefer", ignoreCase: true),
+            SslNegotiation = parameters.Choice("sslnegotiation", "postgres", "direct") == "direct"
+                ? SslNegotiation.Direct
+                : SslNegotiation.Postgres,
+            ChannelBinding = Enum.Parse<ChannelBinding>(
+                parameters.Choice("channel_binding", "disable", "prefer", "require") ?? "prefer", ignoreCase: true),
             RequireAuth = RequiredAuthentication(parameters),
             Pooling = false,
             MaxAutoPrepare = 32,
@@ -111,10 +115,12 @@ internal sealed class PostgresAddress
         }
 
         var negation = methods[0].StartsWith('!') ? "!" : "";
-        var driverNames = DriverAuthMethods.ToDictionary(method => negation + method.Key, method => negation + method.Value);
+        var driverNames =
+            DriverAuthMethods.ToDictionary(method => negation + method.Key, method => negation + method.Value);
         return methods.All(driverNames.ContainsKey)
             ? string.Join(',', methods.Select(method => driverNames[method]))
-            : throw parameters.Invalid("require_auth", $"a list from {string.Join(", ", DriverAuthMethods.Keys)}, with ! before all or none");
+            : throw parameters.Invalid(
+                "require_auth", $"a list from {string.Join(", ", DriverAuthMethods.Keys)}, with ! before all or none");
     }
 
     /// <summary>
@@ -124,7 +130,8 @@ internal sealed class PostgresAddress
     private void RequireScramOverTls(NpgsqlConnectionStringBuilder settings, PostgresParameters parameters)
     {
         var methods = parameters.List("require_auth");
-        var allowsScram = methods is [] || (methods[0].StartsWith('!') ? !methods.Contains("!scram-sha-256") : methods.Contains("scram-sha-256"));
+        var allowsScram = methods is []
+            || (methods[0].StartsWith('!') ? !methods.Contains("!scram-sha-256") : methods.Contains("scram-sha-256"));
         if (Tls.Mode == SslMode.Disable || !allowsScram)
         {
             throw PostgresErrors.InvalidAddress("has channel_binding=require, which needs TLS and scram-sha-256");

@@ -11,11 +11,14 @@ namespace Kosto.Storage.Remote.Postgres;
 /// </summary>
 internal sealed class PostgresConnector(PostgresAddress address) : IDisposable
 {
-    private readonly NpgsqlDataSource[] _sources = [.. address.Servers.Select(server => CreateSource(address, server, address.Tls.DriverMode(server)))];
+    private readonly NpgsqlDataSource[] _sources =
+        [.. address.Servers.Select(server => CreateSource(address, server, address.Tls.DriverMode(server)))];
 
     /// <summary>Under <c>prefer</c>, libpq goes on without TLS after a failed handshake. The driver does not.</summary>
     private readonly NpgsqlDataSource[] _plainSources =
-        address.Tls.Mode == SslMode.Prefer ? [.. address.Servers.Select(server => CreateSource(address, server, SslMode.Disable))] : [];
+        address.Tls.Mode == SslMode.Prefer
+            ? [.. address.Servers.Select(server => CreateSource(address, server, SslMode.Disable))]
+            : [];
 
     /// <summary>
     /// The server that answered last is tried first, so that a dead one does not delay every connection.
@@ -53,14 +56,21 @@ internal sealed class PostgresConnector(PostgresAddress address) : IDisposable
             .Build();
     }
 
-    private static async Task<NpgsqlConnection> OpenWritableAsync(NpgsqlDataSource source, bool blocking, CancellationToken cancellation)
+    private static async Task<NpgsqlConnection> OpenWritableAsync(
+        NpgsqlDataSource source, bool blocking, CancellationToken cancellation)
     {
-        var connection = blocking ? source.OpenConnection() : await source.OpenConnectionAsync(cancellation).ConfigureAwait(false);
+        var connection = blocking
+            ? source.OpenConnection()
+            : await source.OpenConnectionAsync(cancellation).ConfigureAwait(false);
         try
         {
             using var command = new NpgsqlCommand("SHOW transaction_read_only", connection);
-            var readOnly = blocking ? command.ExecuteScalar() : await command.ExecuteScalarAsync(cancellation).ConfigureAwait(false);
-            return readOnly is "off" ? connection : throw new NpgsqlException("The server is a standby or is read-only, and Kosto needs the primary.");
+            var readOnly = blocking
+                ? command.ExecuteScalar()
+                : await command.ExecuteScalarAsync(cancellation).ConfigureAwait(false);
+            return readOnly is "off"
+                ? connection
+                : throw new NpgsqlException("The server is a standby or is read-only, and Kosto needs the primary.");
         }
         catch
         {
@@ -96,7 +106,10 @@ internal sealed class PostgresConnector(PostgresAddress address) : IDisposable
             catch (Exception error) when (PostgresErrors.IsFault(error))
             {
                 firstFault ??= error;
-                causes.Add(_sources.Length == 1 ? PostgresErrors.CauseOf(error) : $"[{address.Servers[index]}] {PostgresErrors.CauseOf(error)}");
+                causes.Add(
+                    _sources.Length == 1
+                        ? PostgresErrors.CauseOf(error)
+                        : $"[{address.Servers[index]}] {PostgresErrors.CauseOf(error)}");
             }
         }
 

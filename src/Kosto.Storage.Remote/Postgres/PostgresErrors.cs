@@ -24,7 +24,8 @@ internal static class PostgresErrors
     public static string CauseOf(Exception error)
     {
         var innermost = error.GetBaseException();
-        return Printable.Line(innermost == error ? error.Message : $"{error.Message.TrimEnd('.')}: {innermost.Message}");
+        return Printable.Line(
+            innermost == error ? error.Message : $"{error.Message.TrimEnd('.')}: {innermost.Message}");
     }
 
     public static KostoException Unusable(PostgresAddress address, string cause, Exception? inner) => new(

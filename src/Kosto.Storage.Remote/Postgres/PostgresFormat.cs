@@ -36,11 +36,15 @@ internal static class PostgresFormat
         session.Lock();
         if (session.Number("SELECT count(*) WHERE current_setting('server_encoding') IN ('UTF8', 'SQL_ASCII')") == 0)
         {
-            throw new KostoException(KostoError.StoreFailure, $"Not all text can be stored in {address.Name}.", "Create the database with ENCODING 'UTF8'.");
+            throw new KostoException(
+                KostoError.StoreFailure,
+                $"Not all text can be stored in {address.Name}.",
+                "Create the database with ENCODING 'UTF8'.");
         }
 
         // Asked of the catalogue itself, because a lookup by name may be answered from a cache older than the lock.
-        var exists = session.Number("SELECT count(*) FROM pg_tables WHERE tablename = 'kosto_format' AND schemaname = ANY (current_schemas(false))") > 0;
+        var exists = session.Number(
+            "SELECT count(*) FROM pg_tables WHERE tablename = 'kosto_format' AND schemaname = ANY (current_schemas(false))") > 0;
         for (var version = exists ? ReadVersion(session, address) : 0; version < Migrations.Length; version++)
         {
             Array.ForEach(Migrations[version], statement => session.Hold(statement));
@@ -54,6 +58,8 @@ internal static class PostgresFormat
     public static long ReadVersion(PostgresSession session, PostgresAddress address)
     {
         var version = session.Number("SELECT version FROM kosto_format");
-        return version <= Migrations.Length ? version : throw StoreErrors.NewerFormat($"The store in {address.Name}", version, Migrations.Length);
+        return version <= Migrations.Length
+            ? version
+            : throw StoreErrors.NewerFormat($"The store in {address.Name}", version, Migrations.Length);
     }
 }

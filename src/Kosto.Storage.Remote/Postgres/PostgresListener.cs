@@ -21,7 +21,8 @@ internal sealed class PostgresListener(PostgresConnector connector, string ownSe
     private Task _listening = Task.CompletedTask;
 
     /// <summary>Once this returns, no commit goes unannounced.</summary>
-    public async Task StartAsync(CancellationToken cancellation) => _listening = ListenAsync(await SubscribeAsync(cancellation).ConfigureAwait(false));
+    public async Task StartAsync(CancellationToken cancellation) =>
+        _listening = ListenAsync(await SubscribeAsync(cancellation).ConfigureAwait(false));
 
     public async ValueTask DisposeAsync()
     {
@@ -71,7 +72,8 @@ internal sealed class PostgresListener(PostgresConnector connector, string ownSe
         var connection = await connector.OpenAsync(cancellation).ConfigureAwait(false);
         connection.Notification += (_, message) =>
         {
-            if (message.Payload.Length >= ownSender.Length && !message.Payload.StartsWith(ownSender, StringComparison.Ordinal))
+            if (message.Payload.Length >= ownSender.Length
+                && !message.Payload.StartsWith(ownSender, StringComparison.Ordinal))
             {
                 notify(message.Payload[ownSender.Length..]);
             }

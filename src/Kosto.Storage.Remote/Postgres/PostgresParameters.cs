@@ -56,7 +56,10 @@ internal sealed class PostgresParameters
 
         if (UnsupportedVariables.FirstOrDefault(name => !string.IsNullOrEmpty(environment(name))) is { } variable)
         {
-            throw new KostoException(KostoError.InvalidInput, $"{variable} is set, and Kosto cannot make the check that it asks for.", "Unset it.");
+            throw new KostoException(
+                KostoError.InvalidInput,
+                $"{variable} is set, and Kosto cannot make the check that it asks for.",
+                "Unset it.");
         }
     }
 
@@ -76,7 +79,9 @@ internal sealed class PostgresParameters
             return null;
         }
 
-        return int.TryParse(text, NumberStyles.Integer, CultureInfo.InvariantCulture, out var number) ? number : throw Invalid(name, "a whole number");
+        return int.TryParse(text, NumberStyles.Integer, CultureInfo.InvariantCulture, out var number)
+            ? number
+            : throw Invalid(name, "a whole number");
     }
 
     /// <summary>The value as <paramref name="allowed"/> spells it.</summary>
@@ -87,7 +92,8 @@ internal sealed class PostgresParameters
             return null;
         }
 
-        return Array.Find(allowed, each => each.Equals(text, StringComparison.OrdinalIgnoreCase)) ?? throw Invalid(name, string.Join(" or ", allowed));
+        return Array.Find(allowed, each => each.Equals(text, StringComparison.OrdinalIgnoreCase))
+            ?? throw Invalid(name, string.Join(" or ", allowed));
     }
 
     /// <summary>The file of this name in <c>~/.postgresql</c>, if there is one.</summary>

@@ -13,7 +13,9 @@ internal sealed record PostgresServer(string Name, string Host, int Port)
 
     public bool IsSocket => Host is ['/' or '@', ..];
 
-    public bool IsLocal => IsSocket || Host.Equals("localhost", StringComparison.OrdinalIgnoreCase) || (IPAddress.TryParse(Host, out var address) && IPAddress.IsLoopback(address));
+    public bool IsLocal =>
+        IsSocket || Host.Equals("localhost", StringComparison.OrdinalIgnoreCase)
+            || (IPAddress.TryParse(Host, out var address) && IPAddress.IsLoopback(address));
 
     public static IReadOnlyList<PostgresServer> ListOf(PostgresParameters parameters)
     {
@@ -33,14 +35,17 @@ internal sealed record PostgresServer(string Name, string Host, int Port)
 
         return [.. Enumerable.Range(0, count).Select(index =>
         {
-            var host = Entry(addresses, index) ?? Entry(names, index) ?? (Directory.Exists(PackagedSocketFolder) ? PackagedSocketFolder : "/tmp");
-            return new PostgresServer(Entry(names, index) ?? host, host, ParsePort(Entry(ports, ports.Length == 1 ? 0 : index), parameters));
+            var host = Entry(addresses, index) ?? Entry(names, index)
+                ?? (Directory.Exists(PackagedSocketFolder) ? PackagedSocketFolder : "/tmp");
+            return new PostgresServer(
+                Entry(names, index) ?? host, host, ParsePort(Entry(ports, ports.Length == 1 ? 0 : index), parameters));
         })];
     }
 
     public override string ToString() => $"{Name}:{Port}";
 
-    private static string? Entry(string[] list, int index) => list.ElementAtOrDefault(index) is { Length: > 0 } entry ? entry : null;
+    private static string? Entry(string[] list, int index) =>
+        list.ElementAtOrDefault(index) is { Length: > 0 } entry ? entry : null;
 
     private static int ParsePort(string? text, PostgresParameters parameters)
     {
@@ -49,6 +54,8 @@ internal sealed record PostgresServer(string Name, string Host, int Port)
             return NpgsqlConnection.DefaultPort;
         }
 
-        return ushort.TryParse(text, NumberStyles.None, CultureInfo.InvariantCulture, out var port) && port > 0 ? port : throw parameters.Invalid("port", "from 1 to 65535");
+        return ushort.TryParse(text, NumberStyles.None, CultureInfo.InvariantCulture, out var port) && port > 0
+            ? port
+            : throw parameters.Invalid("port", "from 1 to 65535");
     }
 }

@@ -25,7 +25,8 @@ internal sealed class PostgresSession : SqlSession
     /// <summary>"kosto" in ASCII.</summary>
     private const long WriteLock = 0x6B6F73746F;
 
-    private const string Range = "SELECT key, rank, json FROM kosto_records WHERE tbl = $1 AND grp = $2 AND rank BETWEEN $3 AND $4";
+    private const string Range =
+        "SELECT key, rank, json FROM kosto_records WHERE tbl = $1 AND grp = $2 AND rank BETWEEN $3 AND $4";
 
     private readonly PostgresAddress _address;
     private readonly string _sender;
@@ -43,7 +44,8 @@ internal sealed class PostgresSession : SqlSession
         Hold($"SET idle_in_transaction_session_timeout = '{SilenceSeconds}s'");
 
         // A server's default must not weaken durability, but a stricter one, for its standbys, stays.
-        Hold("SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off'");
+        Hold(
+            "SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off'");
 
         // Ends the implicit transaction that holds the settings, lest the first rollback undo them.
         Hold("COMMIT");
@@ -87,25 +89,35 @@ internal sealed class PostgresSession : SqlSession
     }
 
     public override byte[]? Find(string table, string key, byte[]? likely) =>
-        Query(ReadRows, "SELECT key, rank, json FROM kosto_records WHERE tbl = $1 AND key = $2", table, key) is [var row] ? row.Json : null;
+        Query(
+            ReadRows, "SELECT key, rank, json FROM kosto_records WHERE tbl = $1 AND key = $2", table, key) is [var row]
+            ? row.Json
+            : null;
 
     public override string? GroupOf(string table, string key) =>
-        Query(reader => reader.Read() ? reader.GetString(0) : null, "SELECT grp FROM kosto_records WHERE tbl = $1 AND key = $2", table, key);
+        Query(
+            reader => reader.Read() ? reader.GetString(0) : null,
+            "SELECT grp FROM kosto_records WHERE tbl = $1 AND key = $2",
+            table,
+            key);
 
     public override List<StoredRow> Scan(RowRange range) => Query(
         ReadRows,
         range.Descending ? $"{Range} ORDER BY rank DESC, key DESC LIMIT $5" : $"{Range} ORDER BY rank, key LIMIT $5",
         range.Table, range.Group, range.From, range.To, range.Limit);
 
-    public override int Count(string table, string group) => (int)Number("SELECT count(*) FROM kosto_records WHERE tbl = $1 AND grp = $2", table, group);
+    public override int Count(string table, string group) =>
+        (int)Number("SELECT count(*) FROM kosto_records WHERE tbl = $1 AND grp = $2", table, group);
 
     public override void Put(RowPlace place, byte[] json) => Hold(
         "INSERT INTO kosto_records (tbl, key, grp, rank, json) VALUES ($1, $2, $3, $4, $5) ON CONFLICT (tbl, key) DO UPDATE SET grp = $3, rank = $4, json = $5",
         place.Table, place.Key, place.Group, place.Rank, json);
 
-    public override void Delete(string table, string key) => Hold("DELETE FROM kosto_records WHERE tbl = $1 AND key = $2", table, key);
+    public override void Delete(string table, string key) =>
+        Hold("DELETE FROM kosto_records WHERE tbl = $1 AND key = $2", table, key);
 
-    public long Number(string sql, params ReadOnlySpan<object> arguments) => Query(reader => reader.Read() ? reader.GetInt64(0) : 0, sql, arguments);
+    public long Number(string sql, params ReadOnlySpan<object> arguments) =>
+        Query(reader => reader.Read() ? reader.GetInt64(0) : 0, sql, arguments);
 
     public void Hold(string sql, params ReadOnlySpan<object> arguments)
     {
@@ -149,7 +161,8 @@ internal sealed class PostgresSession : SqlSession
     private T Query<T>(Func<NpgsqlDataReader, T> read, string sql, params ReadOnlySpan<object> arguments)
     {
         Hold(sql, arguments);
-        var earlierResults = _batch.BatchCommands.Count<NpgsqlBatchCommand>(command => command.CommandText.StartsWith("SELECT", StringComparison.Ordinal)) - 1;
+        var earlierResults = _batch.BatchCommands.Count<NpgsqlBatchCommand>(
+            command => command.CommandText.StartsWith("SELECT", StringComparison.Ordinal)) - 1;
         T result;
         using (var reader = _batch.ExecuteReader())
         {

@@ -34,7 +34,8 @@ internal sealed class PostgresStore : IStore
     /// <summary>
     /// Connects, and creates or migrates the tables. The password comes from PGPASSWORD or a passfile.
     /// </summary>
-    public static async Task<PostgresStore> OpenAsync(string url, TimeProvider? time = null, CancellationToken cancellation = default)
+    public static async Task<PostgresStore> OpenAsync(
+        string url, TimeProvider? time = null, CancellationToken cancellation = default)
     {
         var store = new PostgresStore(PostgresAddress.Parse(url), time ?? TimeProvider.System);
         try
@@ -64,7 +65,8 @@ internal sealed class PostgresStore : IStore
         }
     }
 
-    public Task<T> WriteAsync<T>(Func<IWriter, T> body, CancellationToken cancellation = default) => _writer.WriteAsync(body, cancellation);
+    public Task<T> WriteAsync<T>(Func<IWriter, T> body, CancellationToken cancellation = default) =>
+        _writer.WriteAsync(body, cancellation);
 
     public async ValueTask DisposeAsync()
     {

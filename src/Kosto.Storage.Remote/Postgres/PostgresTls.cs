@@ -81,7 +81,8 @@ internal sealed record PostgresTls(SslMode Mode, string? RootFile, bool Requires
 
         if (RootFile is not null || Mode == SslMode.VerifyFull)
         {
-            options.RemoteCertificateValidationCallback = (_, _, chain, errors) => Refusal(server, chain, errors) is { } refusal ? throw new AuthenticationException(refusal) : true;
+            options.RemoteCertificateValidationCallback = (_, _, chain, errors) =>
+                Refusal(server, chain, errors) is { } refusal ? throw new AuthenticationException(refusal) : true;
         }
     }
 
@@ -102,10 +103,13 @@ internal sealed record PostgresTls(SslMode Mode, string? RootFile, bool Requires
     {
         if ((errors & ~SslPolicyErrors.RemoteCertificateNameMismatch) != SslPolicyErrors.None)
         {
-            var reasons = string.Join(", ", (chain?.ChainStatus ?? []).Select(status => status.StatusInformation.Trim()));
+            var reasons =
+                string.Join(", ", (chain?.ChainStatus ?? []).Select(status => status.StatusInformation.Trim()));
             return $"the server's certificate does not verify against {RootFile ?? "the system's authorities"} ({reasons}).";
         }
 
-        return Mode == SslMode.VerifyFull && errors != SslPolicyErrors.None ? $"the server's certificate is not for the name {server.Name}." : null;
+        return Mode == SslMode.VerifyFull && errors != SslPolicyErrors.None
+            ? $"the server's certificate is not for the name {server.Name}."
+            : null;
     }
 }

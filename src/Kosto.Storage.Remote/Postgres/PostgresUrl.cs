@@ -22,7 +22,8 @@ internal static class PostgresUrl
         var (user, servers) = authority.Contains('@') ? Cut(authority, "@") : ("", authority);
 
         // A password with a slash or a question mark in it ends up outside the user's part.
-        var passwordInQuery = database is null && authority.Contains(':') && !authority.Contains('@') && query?.Contains('@') is true;
+        var passwordInQuery = database is null && authority.Contains(':') && !authority.Contains('@')
+            && query?.Contains('@') is true;
         if (user.Contains(':') || $"{servers}{database}".Contains('@') || passwordInQuery)
         {
             throw PostgresErrors.HoldsPassword();
@@ -36,7 +37,8 @@ internal static class PostgresUrl
             ["port"] = string.Join(',', hosts.Select(each => each.Port)),
             ["dbname"] = $"{database}".Trim('/'),
         };
-        var parameters = parts.Where(part => part.Value != "").ToDictionary(part => part.Key, part => Uri.UnescapeDataString(part.Value));
+        var parameters = parts.Where(part => part.Value != "").ToDictionary(
+            part => part.Key, part => Uri.UnescapeDataString(part.Value));
         foreach (var (name, value) in $"{query}".Split('&', StringSplitOptions.RemoveEmptyEntries).Select(SplitParameter))
         {
             parameters[name] = value;

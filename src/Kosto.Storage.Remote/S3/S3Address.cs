@@ -25,11 +25,16 @@ internal sealed record S3Address(Uri Endpoint, string Bucket, string Prefix, str
         var region = uri.Host.Split('.') is ["s3", var named, "amazonaws", "com"] ? named : environment("AWS_REGION") is { Length: > 0 } set ? set.Trim() : DefaultRegion;
         if (!region.All(letter => char.IsAsciiLetterOrDigit(letter) || letter is '-' or '_'))
         {
-            throw new KostoException(KostoError.InvalidInput, "AWS_REGION is not the name of a region.", $"Give one such as {DefaultRegion}.");
+            throw new KostoException(
+                KostoError.InvalidInput,
+                "AWS_REGION is not the name of a region.",
+                $"Give one such as {DefaultRegion}.");
         }
 
         var path = Uri.UnescapeDataString(uri.AbsolutePath).Split('/', StringSplitOptions.RemoveEmptyEntries);
-        var (endpoint, names) = uri.Scheme == "s3" ? ($"https://s3.{region}.amazonaws.com", [uri.Host, .. path]) : (uri.GetLeftPart(UriPartial.Authority), path);
+        var (endpoint, names) = uri.Scheme == "s3"
+            ? ($"https://s3.{region}.amazonaws.com", [uri.Host, .. path])
+            : (uri.GetLeftPart(UriPartial.Authority), path);
         return names is [{ Length: > 0 } bucket, .. var folders]
             ? new S3Address(new Uri(endpoint), bucket, string.Concat(folders.Select(folder => folder + '/')), region)
             : throw Invalid("names no bucket");

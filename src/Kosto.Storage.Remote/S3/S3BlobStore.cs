@@ -41,19 +41,25 @@ internal sealed class S3BlobStore : IBlobStore, IDisposable
     {
         environment ??= Environment.GetEnvironmentVariable;
         var address = S3Address.Parse(url, environment);
-        return new S3BlobStore(address, new Spool(spoolFolder, TimeProvider.System), S3Connection.Create(address, environment));
+        return new S3BlobStore(
+            address, new Spool(spoolFolder, TimeProvider.System), S3Connection.Create(address, environment));
     }
 
     /// <summary>
     /// Proves that the bucket can be listed, without which S3 reports a missing blob as a forbidden one.
     /// </summary>
-    public static async Task<S3BlobStore> ConnectAsync(string url, string spoolFolder, Func<string, string?>? environment = null, CancellationToken cancellation = default)
+    public static async Task<S3BlobStore> ConnectAsync(
+        string url,
+        string spoolFolder,
+        Func<string, string?>? environment = null,
+        CancellationToken cancellation = default)
     {
         var store = Create(url, spoolFolder, environment);
         try
         {
             var listing = new ListObjectsRequest { BucketName = store._address.Bucket, Prefix = store._address.Prefix, MaxKeys = 1 };
-            await store.CallAsync(stop => store._client.ListObjectsAsync(listing, stop), AnswerTimeout, cancellation).ConfigureAwait(false);
+            await store.CallAsync(stop => store._client.ListObjectsAsync(listing, stop), AnswerTimeout, cancellation)
+                .ConfigureAwait(false);
             return store;
         }
         catch
@@ -66,17 +72,21 @@ internal sealed class S3BlobStore : IBlobStore, IDisposable
     public Task PutAsync(BlobRef blob, Stream content, CancellationToken cancellation) =>
         StoreAsync(destination => content.CopyToAsync(destination, cancellation), blob, cancellation);
 
-    public Task<BlobRef> CreateAsync(Func<Stream, Task> write, CancellationToken cancellation) => StoreAsync(write, null, cancellation);
+    public Task<BlobRef> CreateAsync(Func<Stream, Task> write, CancellationToken cancellation) =>
+        StoreAsync(write, null, cancellation);
 
     public async Task<Stream> OpenAsync(Hash blob, CancellationToken cancellation)
     {
         var found = await FindAsync(stop => _client.GetObjectAsync(_address.Bucket, KeyOf(blob), stop), AnswerTimeout, cancellation).ConfigureAwait(false)
             ?? throw StoreErrors.NoBlob(blob);
-        return found.ContentLength > 0 ? new SizedStream(found.ResponseStream, found.ContentLength) : found.ResponseStream;
+        return found.ContentLength > 0
+            ? new SizedStream(found.ResponseStream, found.ContentLength)
+            : found.ResponseStream;
     }
 
     public async Task<bool> ContainsAsync(Hash blob, CancellationToken cancellation) =>
-        await FindAsync(stop => _client.GetObjectMetadataAsync(_address.Bucket, KeyOf(blob), stop), AnswerTimeout, cancellation).ConfigureAwait(false) is not null;
+        await FindAsync(stop => _client.GetObjectMetadataAsync(_address.Bucket, KeyOf(blob), stop), AnswerTimeout, cancellation)
+            .ConfigureAwait(false) is not null;
 
     public Task DeleteAsync(Hash blob, CancellationToken cancellation) =>
         FindAsync(stop => _client.DeleteObjectAsync(_address.Bucket, KeyOf(blob), stop), DeleteTimeout, cancellation);
@@ -87,18 +97,21 @@ internal sealed class S3BlobStore : IBlobStore, IDisposable
     {
         using var file = _spool.NewFile();
         var blob = await BlobWriter.FillAsync(file.Stream, write, expected, cancellation).ConfigureAwait(false);
-        await CallAsync(new S3Upload(_client, _address.Bucket, KeyOf(blob.Hash), file.Stream).SendAsync, Timeout.InfiniteTimeSpan, cancellation).ConfigureAwait(false);
+        await CallAsync(new S3Upload(_client, _address.Bucket, KeyOf(blob.Hash), file.Stream).SendAsync, Timeout.InfiniteTimeSpan, cancellation)
+            .ConfigureAwait(false);
         return blob;
     }
 
     /// <summary>Null if there is no such object.</summary>
-    private async Task<T?> FindAsync<T>(Func<CancellationToken, Task<T>> request, TimeSpan limit, CancellationToken cancellation)
+    private async Task<T?> FindAsync<T>(
+        Func<CancellationToken, Task<T>> request, TimeSpan limit, CancellationToken cancellation)
         where T : class
     {
         T? response = null;
         try
         {
-            await CallAsync(async stop => response = await request(stop).ConfigureAwait(false), limit, cancellation).ConfigureAwait(false);
+            await CallAsync(async stop => response = await request(stop).ConfigureAwait(false), limit, cancellation)
+                .ConfigureAwait(false);
             return response;
         }
         catch (KostoException error) when (error.InnerException is AmazonS3Exception { StatusCode: HttpStatusCode.NotFound, ErrorCode: not "NoSuchBucket" })

@@ -53,7 +53,9 @@ internal sealed class S3Keys : AWSCredentials
     private static ImmutableCredentials Read(Func<string, string?> values, string place)
     {
         string? Optional(string name) => values(name)?.Trim() is { Length: > 0 } value ? value : null;
-        string Required(string name) => Optional(name) ?? throw new KostoException(KostoError.InvalidInput, $"{name} is not set{place}.", Hint);
-        return new ImmutableCredentials(Required("AWS_ACCESS_KEY_ID"), Required("AWS_SECRET_ACCESS_KEY"), Optional("AWS_SESSION_TOKEN"));
+        string Required(string name) =>
+            Optional(name) ?? throw new KostoException(KostoError.InvalidInput, $"{name} is not set{place}.", Hint);
+        return new ImmutableCredentials(
+            Required("AWS_ACCESS_KEY_ID"), Required("AWS_SECRET_ACCESS_KEY"), Optional("AWS_SESSION_TOKEN"));
     }
 }

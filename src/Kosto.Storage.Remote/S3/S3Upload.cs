@@ -26,7 +26,8 @@ internal sealed class S3Upload(IAmazonS3 client, string bucket, string key, File
 
     private async Task SendPartsAsync(CancellationToken cancellation)
     {
-        var upload = (await client.InitiateMultipartUploadAsync(bucket, key, cancellation).ConfigureAwait(false)).UploadId;
+        var upload =
+            (await client.InitiateMultipartUploadAsync(bucket, key, cancellation).ConfigureAwait(false)).UploadId;
         try
         {
             var partBytes = Math.Max(PartBytes, (file.Length / MaxParts) + 1);
@@ -37,7 +38,8 @@ internal sealed class S3Upload(IAmazonS3 client, string bucket, string key, File
             var limits = new ParallelOptions { MaxDegreeOfParallelism = PartsAtOnce, CancellationToken = cancellation };
             await Parallel.ForAsync(0, parts.Length, limits, async (index, stop) =>
             {
-                using var content = new FileRange(handle, index * partBytes, Math.Min(partBytes, length - (index * partBytes)));
+                using var content =
+                    new FileRange(handle, index * partBytes, Math.Min(partBytes, length - (index * partBytes)));
                 parts[index] = await SendPartAsync(upload, index + 1, content, stop).ConfigureAwait(false);
             }).ConfigureAwait(false);
 
@@ -48,12 +50,14 @@ internal sealed class S3Upload(IAmazonS3 client, string bucket, string key, File
         {
             // Parts are billed until they are aborted. The first fault is the one to report.
             using var patience = new CancellationTokenSource(TimeSpan.FromSeconds(10));
-            await ((Task)client.AbortMultipartUploadAsync(bucket, key, upload, patience.Token)).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+            await ((Task)client.AbortMultipartUploadAsync(bucket, key, upload, patience.Token))
+                .ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
             throw;
         }
     }
 
-    private async Task<PartETag> SendPartAsync(string upload, int number, Stream content, CancellationToken cancellation)
+    private async Task<PartETag> SendPartAsync(
+        string upload, int number, Stream content, CancellationToken cancellation)
     {
         var part = new UploadPartRequest
         {

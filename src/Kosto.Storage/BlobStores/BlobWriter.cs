@@ -37,7 +37,8 @@ internal sealed class BlobWriter : Stream
     /// Lets <paramref name="write"/> fill the destination, and names what it wrote. Stops at the first byte past
     /// <paramref name="expected"/>.
     /// </summary>
-    public static async Task<BlobRef> FillAsync(Stream destination, Func<Stream, Task> write, BlobRef? expected, CancellationToken cancellation)
+    public static async Task<BlobRef> FillAsync(
+        Stream destination, Func<Stream, Task> write, BlobRef? expected, CancellationToken cancellation)
     {
         cancellation.ThrowIfCancellationRequested();
         using var hash = IncrementalHash.CreateHash(HashAlgorithmName.SHA256);
@@ -48,10 +49,14 @@ internal sealed class BlobWriter : Stream
         cancellation.ThrowIfCancellationRequested();
 
         // A caller that swallowed a failed write must not get a name for bytes that were not stored.
-        var blob = writer._fault is null ? new BlobRef(new Hash(hash.GetHashAndReset()), writer._bytes) : throw writer._fault;
+        var blob = writer._fault is null
+            ? new BlobRef(new Hash(hash.GetHashAndReset()), writer._bytes)
+            : throw writer._fault;
         return expected is null || blob == expected
             ? blob
-            : throw Mismatch(expected, blob.Bytes == expected.Bytes ? "has another hash" : $"has {blob.Bytes} bytes, not {expected.Bytes}");
+            : throw Mismatch(
+                expected,
+                blob.Bytes == expected.Bytes ? "has another hash" : $"has {blob.Bytes} bytes, not {expected.Bytes}");
     }
 
     public override void Write(ReadOnlySpan<byte> buffer)
@@ -100,5 +105,8 @@ internal sealed class BlobWriter : Stream
     public override void SetLength(long value) => throw new NotSupportedException();
 
     private static KostoException Mismatch(BlobRef expected, string difference) =>
-        new(KostoError.IntegrityFailure, $"The content sent for the blob {expected.Hash} {difference}.", "It was changed or cut short on its way. Send it again.");
+        new(
+            KostoError.IntegrityFailure,
+            $"The content sent for the blob {expected.Hash} {difference}.",
+            "It was changed or cut short on its way. Send it again.");
 }

@@ -18,11 +18,14 @@ internal sealed class FileBlobStore : IBlobStore
     public Task PutAsync(BlobRef blob, Stream content, CancellationToken cancellation) =>
         StoreAsync(destination => content.CopyToAsync(destination, cancellation), blob, cancellation);
 
-    public Task<BlobRef> CreateAsync(Func<Stream, Task> write, CancellationToken cancellation) => StoreAsync(write, null, cancellation);
+    public Task<BlobRef> CreateAsync(Func<Stream, Task> write, CancellationToken cancellation) =>
+        StoreAsync(write, null, cancellation);
 
-    public Task<Stream> OpenAsync(Hash blob, CancellationToken cancellation) => Immediate.Run<Stream>(() => StoreErrors.Guard(_folder, () => Open(blob)), cancellation);
+    public Task<Stream> OpenAsync(Hash blob, CancellationToken cancellation) =>
+        Immediate.Run<Stream>(() => StoreErrors.Guard(_folder, () => Open(blob)), cancellation);
 
-    public Task<bool> ContainsAsync(Hash blob, CancellationToken cancellation) => Immediate.Run(() => File.Exists(PathOf(blob)), cancellation);
+    public Task<bool> ContainsAsync(Hash blob, CancellationToken cancellation) =>
+        Immediate.Run(() => File.Exists(PathOf(blob)), cancellation);
 
     public Task DeleteAsync(Hash blob, CancellationToken cancellation) => Immediate.Run(
         () =>
@@ -44,7 +47,13 @@ internal sealed class FileBlobStore : IBlobStore
     {
         try
         {
-            return new FileStream(PathOf(blob), FileMode.Open, FileAccess.Read, FileShare.Read | FileShare.Delete, bufferSize: 0, FileOptions.SequentialScan);
+            return new FileStream(
+                PathOf(blob),
+                FileMode.Open,
+                FileAccess.Read,
+                FileShare.Read | FileShare.Delete,
+                bufferSize: 0,
+                FileOptions.SequentialScan);
         }
         catch (FileNotFoundException)
         {

@@ -14,14 +14,19 @@ internal sealed class MemoryBlobStore : IBlobStore
     public Task PutAsync(BlobRef blob, Stream content, CancellationToken cancellation) =>
         StoreAsync(destination => content.CopyToAsync(destination, cancellation), blob, cancellation);
 
-    public Task<BlobRef> CreateAsync(Func<Stream, Task> write, CancellationToken cancellation) => StoreAsync(write, null, cancellation);
+    public Task<BlobRef> CreateAsync(Func<Stream, Task> write, CancellationToken cancellation) =>
+        StoreAsync(write, null, cancellation);
 
     public Task<Stream> OpenAsync(Hash blob, CancellationToken cancellation) =>
-        Immediate.Run<Stream>(() => new MemoryStream(_blobs.GetValueOrDefault(blob) ?? throw StoreErrors.NoBlob(blob), writable: false), cancellation);
+        Immediate.Run<Stream>(
+            () => new MemoryStream(_blobs.GetValueOrDefault(blob) ?? throw StoreErrors.NoBlob(blob), writable: false),
+            cancellation);
 
-    public Task<bool> ContainsAsync(Hash blob, CancellationToken cancellation) => Immediate.Run(() => _blobs.ContainsKey(blob), cancellation);
+    public Task<bool> ContainsAsync(Hash blob, CancellationToken cancellation) =>
+        Immediate.Run(() => _blobs.ContainsKey(blob), cancellation);
 
-    public Task DeleteAsync(Hash blob, CancellationToken cancellation) => Immediate.Run(() => _blobs.TryRemove(blob, out _), cancellation);
+    public Task DeleteAsync(Hash blob, CancellationToken cancellation) =>
+        Immediate.Run(() => _blobs.TryRemove(blob, out _), cancellation);
 
     private async Task<BlobRef> StoreAsync(Func<Stream, Task> write, BlobRef? expected, CancellationToken cancellation)
     {

@@ -26,25 +26,33 @@ internal sealed class MonitoredBlobStore(IBlobStore inner, TimeProvider clock) :
     /// <summary>Why the store cannot be used, or null if it can.</summary>
     public async Task<string?> CheckAsync(CancellationToken cancellation)
     {
-        await ProbeIfDue().WaitAsync(ProbeWait, clock, cancellation).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        await ProbeIfDue()
+            .WaitAsync(ProbeWait, clock, cancellation)
+            .ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         return _finding?.Problem;
     }
 
-    public Task PutAsync(BlobRef blob, Stream content, CancellationToken cancellation) => ObserveAsync(() => inner.PutAsync(blob, content, cancellation));
+    public Task PutAsync(BlobRef blob, Stream content, CancellationToken cancellation) =>
+        ObserveAsync(() => inner.PutAsync(blob, content, cancellation));
 
-    public Task<BlobRef> CreateAsync(Func<Stream, Task> write, CancellationToken cancellation) => ObserveAsync(() => inner.CreateAsync(write, cancellation));
+    public Task<BlobRef> CreateAsync(Func<Stream, Task> write, CancellationToken cancellation) =>
+        ObserveAsync(() => inner.CreateAsync(write, cancellation));
 
-    public Task<Stream> OpenAsync(Hash blob, CancellationToken cancellation) => ObserveAsync(() => inner.OpenAsync(blob, cancellation));
+    public Task<Stream> OpenAsync(Hash blob, CancellationToken cancellation) =>
+        ObserveAsync(() => inner.OpenAsync(blob, cancellation));
 
-    public Task<bool> ContainsAsync(Hash blob, CancellationToken cancellation) => ObserveAsync(() => inner.ContainsAsync(blob, cancellation));
+    public Task<bool> ContainsAsync(Hash blob, CancellationToken cancellation) =>
+        ObserveAsync(() => inner.ContainsAsync(blob, cancellation));
 
-    public Task DeleteAsync(Hash blob, CancellationToken cancellation) => ObserveAsync(() => inner.DeleteAsync(blob, cancellation));
+    public Task DeleteAsync(Hash blob, CancellationToken cancellation) =>
+        ObserveAsync(() => inner.DeleteAsync(blob, cancellation));
 
     private Task ProbeIfDue()
     {
         lock (_gate)
         {
-            if (_probe.IsCompleted && (_finding is not { } finding || clock.GetElapsedTime(finding.Timestamp) >= FindingLifetime))
+            if (_probe.IsCompleted
+                && (_finding is not { } finding || clock.GetElapsedTime(finding.Timestamp) >= FindingLifetime))
             {
                 _probe = Task.Run(ProbeAsync);
             }

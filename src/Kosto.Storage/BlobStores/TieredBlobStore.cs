@@ -23,19 +23,22 @@ internal sealed class TieredBlobStore(IStore records, IBlobStore large) : IBlobS
         }
 
         using var bytes = new MemoryStream();
-        await BlobWriter.FillAsync(bytes, destination => content.CopyToAsync(destination, cancellation), blob, cancellation).ConfigureAwait(false);
+        await BlobWriter.FillAsync(bytes, destination => content.CopyToAsync(destination, cancellation), blob, cancellation)
+            .ConfigureAwait(false);
         var row = new Row(blob.Hash, bytes.ToArray());
         await records.WriteAsync(writer => writer.Put(Table, row), cancellation).ConfigureAwait(false);
     }
 
-    public Task<BlobRef> CreateAsync(Func<Stream, Task> write, CancellationToken cancellation) => large.CreateAsync(write, cancellation);
+    public Task<BlobRef> CreateAsync(Func<Stream, Task> write, CancellationToken cancellation) =>
+        large.CreateAsync(write, cancellation);
 
     public async Task<Stream> OpenAsync(Hash blob, CancellationToken cancellation) => await FindAsync(blob, cancellation).ConfigureAwait(false) is { } row
         ? new MemoryStream(row.Content, writable: false)
         : await large.OpenAsync(blob, cancellation).ConfigureAwait(false);
 
     public async Task<bool> ContainsAsync(Hash blob, CancellationToken cancellation) =>
-        await FindAsync(blob, cancellation).ConfigureAwait(false) is not null || await large.ContainsAsync(blob, cancellation).ConfigureAwait(false);
+        await FindAsync(blob, cancellation).ConfigureAwait(false) is not null
+            || await large.ContainsAsync(blob, cancellation).ConfigureAwait(false);
 
     public async Task DeleteAsync(Hash blob, CancellationToken cancellation)
     {
@@ -52,7 +55,8 @@ internal sealed class TieredBlobStore(IStore records, IBlobStore large) : IBlobS
         return found;
     }
 
-    private Task<Row?> FindAsync(Hash blob, CancellationToken cancellation) => records.ReadAsync(reader => reader.Find(Table, $"{blob}"), cancellation);
+    private Task<Row?> FindAsync(Hash blob, CancellationToken cancellation) =>
+        records.ReadAsync(reader => reader.Find(Table, $"{blob}"), cancellation);
 
     private sealed record Row(Hash Blob, byte[] Content);
 }

@@ -24,7 +24,8 @@ internal sealed class FolderCache(string folder, long maxBytes, TimeProvider tim
         byte[]? entry = null;
         IgnoringDiskFaults(() =>
         {
-            using var file = new FileStream(PathOf(key), FileMode.Open, FileAccess.Read, FileShare.ReadWrite | FileShare.Delete, bufferSize: 0);
+            using var file = new FileStream(
+                PathOf(key), FileMode.Open, FileAccess.Read, FileShare.ReadWrite | FileShare.Delete, bufferSize: 0);
             if (file.Length <= MaxEntryBytes)
             {
                 var bytes = GC.AllocateUninitializedArray<byte>((int)file.Length);
@@ -74,7 +75,8 @@ internal sealed class FolderCache(string folder, long maxBytes, TimeProvider tim
         foreach (var file in new DirectoryInfo(folder).GetFiles().Where(file => file.Exists).OrderByDescending(file => file.LastWriteTimeUtc))
         {
             keptBytes += file.Extension == EntryExtension ? file.Length : 0;
-            if ((file.Extension == EntryExtension && keptBytes > maxBytes) || (file.Extension == PartExtension && file.LastWriteTimeUtc < abandonedBefore))
+            if ((file.Extension == EntryExtension && keptBytes > maxBytes)
+                || (file.Extension == PartExtension && file.LastWriteTimeUtc < abandonedBefore))
             {
                 IgnoringDiskFaults(file.Delete);
             }

@@ -19,7 +19,8 @@ internal sealed class HomeLock : IDisposable
     private HomeLock(FileStream file) => _file = file;
 
     /// <summary>EWOULDBLOCK, or Windows' sharing violation.</summary>
-    private static int HeldCode => OperatingSystem.IsWindows() ? unchecked((int)0x80070020) : OperatingSystem.IsLinux() ? 11 : 35;
+    private static int HeldCode =>
+        OperatingSystem.IsWindows() ? unchecked((int)0x80070020) : OperatingSystem.IsLinux() ? 11 : 35;
 
     /// <summary>Creates the folder if need be. Throws <see cref="KostoError.Conflict"/> if it is held.</summary>
     public static HomeLock Acquire(string folder) => TryAcquire(folder) ?? throw new KostoException(
@@ -70,7 +71,8 @@ internal sealed class HomeLock : IDisposable
     {
         try
         {
-            using var holder = new StreamWriter(OwnerOnly.OpenExclusive(Path.Combine(folder, HolderFile), FileMode.Create));
+            using var holder =
+                new StreamWriter(OwnerOnly.OpenExclusive(Path.Combine(folder, HolderFile), FileMode.Create));
             holder.Write(Environment.ProcessId);
         }
         catch (Exception error) when (StoreErrors.IsFileFault(error))
@@ -83,7 +85,10 @@ internal sealed class HomeLock : IDisposable
     {
         try
         {
-            return int.TryParse(File.ReadAllText(Path.Combine(folder, HolderFile)), CultureInfo.InvariantCulture, out var id) ? $" (process {id})" : "";
+            return int.TryParse(
+                File.ReadAllText(Path.Combine(folder, HolderFile)), CultureInfo.InvariantCulture, out var id)
+                ? $" (process {id})"
+                : "";
         }
         catch (Exception error) when (StoreErrors.IsFileFault(error))
         {

@@ -17,7 +17,9 @@ internal static class OwnerOnly
         }
 
         CreateFolder(parent.FullName);
-        _ = OperatingSystem.IsWindows() ? Directory.CreateDirectory(path) : Directory.CreateDirectory(path, ReadWrite | UnixFileMode.UserExecute);
+        _ = OperatingSystem.IsWindows()
+            ? Directory.CreateDirectory(path)
+            : Directory.CreateDirectory(path, ReadWrite | UnixFileMode.UserExecute);
         Posix.SyncFolder(parent.FullName);
     });
 

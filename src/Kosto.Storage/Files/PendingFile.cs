@@ -69,7 +69,8 @@ internal sealed class PendingFile : IDisposable
         BestEffort(() => File.Delete(Path));
     }
 
-    private static string FolderOf(string path) => System.IO.Path.GetDirectoryName(System.IO.Path.GetFullPath(path)) ?? path;
+    private static string FolderOf(string path) =>
+        System.IO.Path.GetDirectoryName(System.IO.Path.GetFullPath(path)) ?? path;
 
     private static void BestEffort(Action cleanUp)
     {

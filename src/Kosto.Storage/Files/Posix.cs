@@ -12,7 +12,8 @@ internal static class Posix
     private const int Interrupted = 4;
     private const int InvalidArgument = 22;
 
-    private static int ReadOnlyCloseOnExec => OperatingSystem.IsLinux() ? 0x80000 : OperatingSystem.IsMacOS() ? 0x1000000 : 0;
+    private static int ReadOnlyCloseOnExec =>
+        OperatingSystem.IsLinux() ? 0x80000 : OperatingSystem.IsMacOS() ? 0x1000000 : 0;
 
     /// <summary>Makes the folder's entries durable. Windows journals them by itself.</summary>
     public static void SyncFolder(string path)
@@ -48,7 +49,8 @@ internal static class Posix
     /// Fails if the name is taken, atomically, which <see cref="File.Move(string, string)"/> does not; also where there
     /// are no hard links.
     /// </summary>
-    public static bool TryLink(string existing, string name) => !OperatingSystem.IsWindows() && Link(Terminated(existing), Terminated(name)) == 0;
+    public static bool TryLink(string existing, string name) =>
+        !OperatingSystem.IsWindows() && Link(Terminated(existing), Terminated(name)) == 0;
 
     private static byte[] Terminated(string path) => Encoding.UTF8.GetBytes(path + '\0');
 

@@ -49,7 +49,8 @@ internal sealed class MemoryScope(Dictionary<string, RowIndex<MemoryRow>> tables
         }
     }
 
-    private void Exchange(RowIndex<MemoryRow> table, string key, MemoryRow? row) => _replaced.Push((table, key, table.Exchange(key, row)));
+    private void Exchange(RowIndex<MemoryRow> table, string key, MemoryRow? row) =>
+        _replaced.Push((table, key, table.Exchange(key, row)));
 
     private RowIndex<MemoryRow> Rows(string name)
     {

@@ -16,9 +16,11 @@ internal sealed class MemoryStore(bool roundTrip = false) : IStore
 
     public event Action<string>? Notified;
 
-    public Task<T> ReadAsync<T>(Func<IReader, T> body, CancellationToken cancellation = default) => Transact(body, commit: false, cancellation);
+    public Task<T> ReadAsync<T>(Func<IReader, T> body, CancellationToken cancellation = default) =>
+        Transact(body, commit: false, cancellation);
 
-    public Task<T> WriteAsync<T>(Func<IWriter, T> body, CancellationToken cancellation = default) => Transact(body, commit: true, cancellation);
+    public Task<T> WriteAsync<T>(Func<IWriter, T> body, CancellationToken cancellation = default) =>
+        Transact(body, commit: true, cancellation);
 
     /// <summary>An independent store with the same rows and no subscribers: a backup.</summary>
     public MemoryStore Copy()

@@ -34,7 +34,8 @@ internal sealed class GroupCommitter(Func<SqlSession> connect, RowCodec codec, F
 
             _queue.Enqueue(write);
             Monitor.Pulse(_queue);
-            _writing ??= Task.Factory.StartNew(WriteAll, CancellationToken.None, TaskCreationOptions.LongRunning, TaskScheduler.Default);
+            _writing ??= Task.Factory.StartNew(
+                WriteAll, CancellationToken.None, TaskCreationOptions.LongRunning, TaskScheduler.Default);
         }
 
         return result;

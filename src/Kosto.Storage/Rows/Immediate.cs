@@ -9,7 +9,9 @@ internal static class Immediate
     {
         try
         {
-            return cancellation.IsCancellationRequested ? Task.FromCanceled<T>(cancellation) : Task.FromResult(operation());
+            return cancellation.IsCancellationRequested
+                ? Task.FromCanceled<T>(cancellation)
+                : Task.FromResult(operation());
         }
         catch (Exception error)
         {

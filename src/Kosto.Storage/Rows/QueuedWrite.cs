@@ -27,7 +27,8 @@ internal sealed class QueuedWrite<T>(Func<IWriter, T> body) : QueuedWrite
 
     public async Task<T> WaitAsync(CancellationToken cancellation)
     {
-        using var registration = cancellation.Register(() => _ = TryClaim() && _completion.TrySetCanceled(cancellation));
+        using var registration =
+            cancellation.Register(() => _ = TryClaim() && _completion.TrySetCanceled(cancellation));
         return await _completion.Task.ConfigureAwait(false);
     }
 

@@ -27,14 +27,17 @@ internal sealed class RowCodec
         var json = JsonSerializer.SerializeToUtf8Bytes(row, row.GetType(), KostoJson.Options);
         return json.Length <= MaxRowBytes
             ? json
-            : throw new KostoException(KostoError.LimitExceeded, $"A record of '{table}' has {json.Length} bytes, and the limit is {MaxRowBytes}.");
+            : throw new KostoException(
+                KostoError.LimitExceeded,
+                $"A record of '{table}' has {json.Length} bytes, and the limit is {MaxRowBytes}.");
     }
 
     public static T Parse<T>(string table, string key, byte[] json)
     {
         try
         {
-            return JsonSerializer.Deserialize<T>(json, KostoJson.Options) ?? throw new JsonException("The record is null.");
+            return JsonSerializer.Deserialize<T>(json, KostoJson.Options) ?? throw new JsonException(
+                "The record is null.");
         }
         catch (JsonException error)
         {
@@ -55,12 +58,14 @@ internal sealed class RowCodec
     }
 
     /// <summary>The bytes that the row had when this process last saw it.</summary>
-    public byte[]? Remembered(string table, string key) => _remembered.TryGetValue((table, key), out var known) ? known.Json : null;
+    public byte[]? Remembered(string table, string key) =>
+        _remembered.TryGetValue((table, key), out var known) ? known.Json : null;
 
     public T Decode<T>(string table, string key, byte[] json)
         where T : class
     {
-        if (_remembered.TryGetValue((table, key), out var known) && known.Row is T same && json.AsSpan().SequenceEqual(known.Json))
+        if (_remembered.TryGetValue((table, key), out var known) && known.Row is T same
+            && json.AsSpan().SequenceEqual(known.Json))
         {
             return same;
         }

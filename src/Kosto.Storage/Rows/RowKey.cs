@@ -20,7 +20,8 @@ internal static class RowKey
         }
 
         return Ascii.IsValid(text)
-            || System.Text.Unicode.Utf8.FromUtf16(text, stackalloc byte[MaxBytes], out _, out _, replaceInvalidSequences: false) == OperationStatus.Done;
+            || System.Text.Unicode.Utf8.FromUtf16(
+                text, stackalloc byte[MaxBytes], out _, out _, replaceInvalidSequences: false) == OperationStatus.Done;
     }
 
     public static string Require(string text) => IsValid(text)
@@ -32,7 +33,9 @@ internal static class RowKey
     public static int Compare(string left, string right)
     {
         var common = left.AsSpan().CommonPrefixLength(right);
-        return common == left.Length || common == right.Length ? left.Length - right.Length : Weight(left[common]) - Weight(right[common]);
+        return common == left.Length || common == right.Length
+            ? left.Length - right.Length
+            : Weight(left[common]) - Weight(right[common]);
 
         static int Weight(char unit) => char.IsSurrogate(unit) ? unit + 0x10000 : unit;
     }

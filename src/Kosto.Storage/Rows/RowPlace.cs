@@ -5,7 +5,11 @@ internal readonly record struct RowPlace(string Table, string Key, string Group,
 {
     public static RowPlace Of<T>(Table<T> table, T row)
         where T : class =>
-        new(table.Name, RowKey.Require(table.Key(row)), RowKey.Require(table.Group?.Invoke(row) ?? ""), table.Rank?.Invoke(row) ?? 0);
+        new(
+            table.Name,
+            RowKey.Require(table.Key(row)),
+            RowKey.Require(table.Group?.Invoke(row) ?? ""),
+            table.Rank?.Invoke(row) ?? 0);
 }
 
 /// <summary>The arguments of <see cref="IReader.Scan"/>.</summary>

@@ -26,7 +26,10 @@ internal sealed class SqlRows(SqlSession session, RowCodec codec)
 
         if (!_found.TryGetValue((table.Name, key), out var row) || row is not (T or null))
         {
-            _found[(table.Name, key)] = row = Ask(() => session.Find(table.Name, key, codec.Remembered(table.Name, key))) is { } json ? codec.Decode<T>(table.Name, key, json) : null;
+            _found[(table.Name, key)] =
+                row = Ask(() => session.Find(table.Name, key, codec.Remembered(table.Name, key))) is { } json
+                ? codec.Decode<T>(table.Name, key, json)
+                : null;
         }
 
         return (T?)row;
@@ -42,9 +45,15 @@ internal sealed class SqlRows(SqlSession session, RowCodec codec)
 
         // Each change can take one stored row out of the range.
         var stored = Ask(() => session.Scan(range with { Limit = int.CreateSaturating((long)range.Limit + changes.Size) })).Where(row => changes.Find(row.Key) is null)
-            .Take(range.Limit).Select(row => (row.Rank, row.Key, Row: (T?)codec.Decode<T>(table.Name, row.Key, row.Json)));
-        var changed = changes.Scan(range).Select(change => (change.Place.Rank, change.Place.Key, Row: change.RowAs<T>()));
-        var rows = stored.Concat(changed).OrderBy(row => row.Rank).ThenBy(row => row.Key, RowKey.Order).Select(row => row.Row).OfType<T>();
+            .Take(range.Limit).Select(
+                row => (row.Rank, row.Key, Row: (T?)codec.Decode<T>(table.Name, row.Key, row.Json)));
+        var changed =
+            changes.Scan(range).Select(change => (change.Place.Rank, change.Place.Key, Row: change.RowAs<T>()));
+        var rows = stored.Concat(changed)
+            .OrderBy(row => row.Rank)
+            .ThenBy(row => row.Key, RowKey.Order)
+            .Select(row => row.Row)
+            .OfType<T>();
         return [.. (range.Descending ? rows.Reverse() : rows).Take(range.Limit)];
     }
 
@@ -77,7 +86,9 @@ internal sealed class SqlRows(SqlSession session, RowCodec codec)
     }
 
     private string? StoredGroupOf(string table, string key) =>
-        _storedGroups.TryGetValue((table, key), out var group) ? group : _storedGroups[(table, key)] = Ask(() => session.GroupOf(table, key));
+        _storedGroups.TryGetValue((table, key), out var group)
+            ? group
+            : _storedGroups[(table, key)] = Ask(() => session.GroupOf(table, key));
 
     private T Ask<T>(Func<T> statement)
     {

@@ -48,7 +48,9 @@ internal sealed class SqlScope(SqlRows rows) : IWriter
 
     public IReadOnlyList<T> Scan<T>(Table<T> table, string group, long from, long to, int limit, bool descending)
         where T : class =>
-        new RowRange(table.Name, group, from, to, limit, descending) is { IsEmpty: false } range ? Rows.Scan(table, range) : [];
+        new RowRange(table.Name, group, from, to, limit, descending) is { IsEmpty: false } range
+            ? Rows.Scan(table, range)
+            : [];
 
     public int Count<T>(Table<T> table, string group)
         where T : class =>

@@ -23,7 +23,8 @@ internal sealed class SqliteSession : SqlSession
     /// </summary>
     private const int CheckpointPages = 3500;
 
-    private const string Range = "SELECT key, rank, json FROM records WHERE tbl = ?1 AND grp = ?2 AND rank BETWEEN ?3 AND ?4";
+    private const string Range =
+        "SELECT key, rank, json FROM records WHERE tbl = ?1 AND grp = ?2 AND rank BETWEEN ?3 AND ?4";
 
     private readonly SqliteConnection _connection;
     private readonly Dictionary<string, SqliteStatement> _prepared = [];
@@ -39,7 +40,8 @@ internal sealed class SqliteSession : SqlSession
             WaitForLocks(LockWaitSeconds * 1000);
 
             // fullfsync matters on macOS alone, where a plain fsync leaves data in the drive's cache.
-            Execute("PRAGMA synchronous = FULL; PRAGMA fullfsync = ON; PRAGMA cell_size_check = ON; PRAGMA temp_store = MEMORY; PRAGMA journal_size_limit = 16777216");
+            Execute(
+                "PRAGMA synchronous = FULL; PRAGMA fullfsync = ON; PRAGMA cell_size_check = ON; PRAGMA temp_store = MEMORY; PRAGMA journal_size_limit = 16777216");
             Execute($"PRAGMA cache_size = -{CacheKib}; PRAGMA wal_autocheckpoint = {CheckpointPages}");
         }
         catch
@@ -87,7 +89,8 @@ internal sealed class SqliteSession : SqlSession
         return command.ExecuteScalar();
     }
 
-    public long Number(string sql, params ReadOnlySpan<object> arguments) => Statement(sql).Query(static row => sqlite3_column_int64(row, 0), arguments)[0];
+    public long Number(string sql, params ReadOnlySpan<object> arguments) =>
+        Statement(sql).Query(static row => sqlite3_column_int64(row, 0), arguments)[0];
 
     public override byte[]? Find(string table, string key, byte[]? likely) =>
         Statement("SELECT json FROM records WHERE tbl = ?1 AND key = ?2")
@@ -98,14 +101,21 @@ internal sealed class SqliteSession : SqlSession
         likely is not null && json.SequenceEqual(likely) ? likely : json.ToArray();
 
     public override string? GroupOf(string table, string key) =>
-        Statement("SELECT grp FROM records WHERE tbl = ?1 AND key = ?2").Query(static row => sqlite3_column_text(row, 0).utf8_to_string(), table, key).FirstOrDefault();
+        Statement("SELECT grp FROM records WHERE tbl = ?1 AND key = ?2")
+            .Query(static row => sqlite3_column_text(row, 0).utf8_to_string(), table, key)
+            .FirstOrDefault();
 
     public override List<StoredRow> Scan(RowRange range) =>
         Statement(range.Descending ? $"{Range} ORDER BY rank DESC, key DESC LIMIT ?5" : $"{Range} ORDER BY rank, key LIMIT ?5").Query(
-            static row => new StoredRow(sqlite3_column_text(row, 0).utf8_to_string(), sqlite3_column_int64(row, 1), sqlite3_column_blob(row, 2).ToArray()),
+            static row =>
+                new StoredRow(
+                    sqlite3_column_text(row, 0).utf8_to_string(),
+                    sqlite3_column_int64(row, 1),
+                    sqlite3_column_blob(row, 2).ToArray()),
             range.Table, range.Group, range.From, range.To, (long)range.Limit);
 
-    public override int Count(string table, string group) => (int)Number("SELECT count(*) FROM records WHERE tbl = ?1 AND grp = ?2", table, group);
+    public override int Count(string table, string group) =>
+        (int)Number("SELECT count(*) FROM records WHERE tbl = ?1 AND grp = ?2", table, group);
 
     public override void Put(RowPlace place, byte[] json)
     {
@@ -114,11 +124,13 @@ internal sealed class SqliteSession : SqlSession
         ReadOnlySpan<object> row = [place.Table, place.Key, place.Group, place.Rank, json];
         if (Statement("UPDATE records SET json = ?5 WHERE tbl = ?1 AND key = ?2 AND grp = ?3 AND rank = ?4").Execute(row) == 0)
         {
-            Statement("INSERT INTO records (tbl, key, grp, rank, json) VALUES (?1, ?2, ?3, ?4, ?5) ON CONFLICT (tbl, key) DO UPDATE SET grp = ?3, rank = ?4, json = ?5").Execute(row);
+            Statement("INSERT INTO records (tbl, key, grp, rank, json) VALUES (?1, ?2, ?3, ?4, ?5) ON CONFLICT (tbl, key) DO UPDATE SET grp = ?3, rank = ?4, json = ?5")
+                .Execute(row);
         }
     }
 
-    public override void Delete(string table, string key) => Statement("DELETE FROM records WHERE tbl = ?1 AND key = ?2").Execute(table, key);
+    public override void Delete(string table, string key) =>
+        Statement("DELETE FROM records WHERE tbl = ?1 AND key = ?2").Execute(table, key);
 
     public override void Dispose()
     {
@@ -136,7 +148,9 @@ internal sealed class SqliteSession : SqlSession
     /// For what is run seldom. It tries again where SQLite reports a lock without waiting for it, as when the journal
     /// mode changes.
     /// </summary>
-    private SqliteCommand Command(string sql, string? argument) => new(sql, _connection) { Parameters = { new SqliteParameter("$1", argument ?? "") } };
+    private SqliteCommand Command(string sql, string? argument) =>
+        new(sql, _connection) { Parameters = { new SqliteParameter("$1", argument ?? "") } };
 
-    private SqliteStatement Statement(string sql) => _prepared.TryGetValue(sql, out var statement) ? statement : _prepared[sql] = new(_connection, sql);
+    private SqliteStatement Statement(string sql) =>
+        _prepared.TryGetValue(sql, out var statement) ? statement : _prepared[sql] = new(_connection, sql);
 }

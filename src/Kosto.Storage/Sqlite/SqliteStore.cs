@@ -49,9 +49,11 @@ internal sealed class SqliteStore : IStore
         }
     }
 
-    public Task<T> ReadAsync<T>(Func<IReader, T> body, CancellationToken cancellation = default) => Immediate.Run(() => _readers.Read(body), cancellation);
+    public Task<T> ReadAsync<T>(Func<IReader, T> body, CancellationToken cancellation = default) =>
+        Immediate.Run(() => _readers.Read(body), cancellation);
 
-    public Task<T> WriteAsync<T>(Func<IWriter, T> body, CancellationToken cancellation = default) => _writer.WriteAsync(body, cancellation);
+    public Task<T> WriteAsync<T>(Func<IWriter, T> body, CancellationToken cancellation = default) =>
+        _writer.WriteAsync(body, cancellation);
 
     /// <summary>Copies one snapshot to a new file, whole or not at all, while the store stays in use.</summary>
     public Task BackupAsync(string destination, CancellationToken cancellation = default) => Task.Run(
@@ -72,7 +74,10 @@ internal sealed class SqliteStore : IStore
 
             if (!copy.TryPublishNew(destination))
             {
-                throw new KostoException(KostoError.Conflict, $"{Printable.Line(destination)} already exists.", "Give the backup a new name.");
+                throw new KostoException(
+                    KostoError.Conflict,
+                    $"{Printable.Line(destination)} already exists.",
+                    "Give the backup a new name.");
             }
         },
         cancellation);
