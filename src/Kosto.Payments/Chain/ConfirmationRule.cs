@@ -40,7 +40,8 @@ internal readonly record struct ConfirmationRule(ConfirmationKind Kind, int Coun
 
     public static implicit operator ConfirmationRule(int depth) => depth is >= 0 and <= MaxDepth
         ? new ConfirmationRule(ConfirmationKind.Depth, depth)
-        : throw new KostoException(KostoError.InvalidInput, $"A depth of {depth} confirmations is not from 0 to {MaxDepth}.", Hint);
+        : throw new KostoException(
+            KostoError.InvalidInput, $"A depth of {depth} confirmations is not from 0 to {MaxDepth}.", Hint);
 
     public static ConfirmationRule OfSeconds(int seconds) => new(ConfirmationKind.Age, seconds);
 
@@ -83,12 +84,14 @@ internal readonly record struct ConfirmationRule(ConfirmationKind Kind, int Coun
         _ => "finalized",
     };
 
-    private static KostoException NotARule(string text) => new(KostoError.InvalidInput, $"'{Printable.Line(text, 40)}' is not a rule for confirmation.", Hint);
+    private static KostoException NotARule(string text) =>
+        new(KostoError.InvalidInput, $"'{Printable.Line(text, 40)}' is not a rule for confirmation.", Hint);
 
     /// <summary>A depth stays a number, which is all that release 0.1.0 reads.</summary>
     internal sealed class Converter : JsonConverter<ConfirmationRule>
     {
-        public override ConfirmationRule Read(ref Utf8JsonReader reader, Type typeToConvert, JsonSerializerOptions options) =>
+        public override ConfirmationRule Read(
+            ref Utf8JsonReader reader, Type typeToConvert, JsonSerializerOptions options) =>
             reader.TokenType == JsonTokenType.Number ? reader.GetInt32() : Parse(reader.GetString() ?? "");
 
         public override void Write(Utf8JsonWriter writer, ConfirmationRule value, JsonSerializerOptions options)

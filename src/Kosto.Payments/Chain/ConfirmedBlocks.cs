@@ -4,9 +4,10 @@ using Kosto.Payments.Channels;
 namespace Kosto.Payments.Chain;
 
 /// <summary>Applies a <see cref="ConfirmationRule"/> to a chain.</summary>
-internal sealed class ConfirmedBlocks(EthereumNode node, ConfirmationRule rule, ChainProfile profile, TimeProvider clock)
+internal sealed class ConfirmedBlocks(
+    EthereumNode node, ConfirmationRule rule, ChainProfile profile, TimeProvider clock)
 {
-    /// <summary>Interpolation finds a block of a steady chain at once, and bisection bounds the search on any other.</summary>
+    /// <summary>Interpolation finds a block of a steady chain at once. On any other, bisection takes over.</summary>
     private const int InterpolatedProbes = 3;
 
     /// <summary>The newest confirmed block.</summary>
@@ -22,7 +23,7 @@ internal sealed class ConfirmedBlocks(EthereumNode node, ConfirmationRule rule, 
 
         if (rule.Kind == ConfirmationKind.Age)
         {
-            return await NewestUntilAsync(head, ConfirmedTime(head), slackSeconds, cancellation);
+            return await NewestUntilAsync(head, LatestConfirmedTime(head), slackSeconds, cancellation);
         }
 
         // Another backend of the same endpoint may be ahead of the one that gave the head.
@@ -37,25 +38,38 @@ internal sealed class ConfirmedBlocks(EthereumNode node, ConfirmationRule rule, 
             return false;
         }
 
-        return rule.Kind switch
+        if (rule.Kind == ConfirmationKind.Depth)
         {
-            ConfirmationKind.Depth => block + rule.Count <= head.Number,
-            ConfirmationKind.Age => (block == head.Number ? head : await node.BlockAsync(block, cancellation)).Time <= ConfirmedTime(head),
-            _ => block <= (await UnderAsync(head, 0, cancellation)).Number,
-        };
+            return block + rule.Count <= head.Number;
+        }
+
+        if (rule.Kind == ConfirmationKind.Age)
+        {
+            var header = block == head.Number ? head : await node.BlockAsync(block, cancellation);
+            return header.Time <= LatestConfirmedTime(head);
+        }
+
+        var tagged = await UnderAsync(head, slackSeconds: 0, cancellation);
+        return block <= tagged.Number;
     }
 
-    /// <summary>A chain without empty blocks has no clock of its own while it is quiet, so there this machine's counts too.</summary>
-    private long ConfirmedTime(BlockHeader head)
+    /// <summary>Under a rule of age, the latest time that a confirmed block can have.</summary>
+    private long LatestConfirmedTime(BlockHeader head)
     {
-        var now = profile.MinesEmptyBlocks ? head.Time : Math.Max(head.Time, clock.GetUtcNow().ToUnixTimeSeconds());
+        // A chain without empty blocks has no clock of its own while it is quiet, so there the local one counts too.
+        var now = profile.MinesEmptyBlocks ? head.Time : Math.Max(head.Time, clock.LocalNow().UnixSeconds);
         return now - rule.Count;
     }
 
-    private async Task<BlockHeader> NewestUntilAsync(BlockHeader head, long time, int slackSeconds, CancellationToken cancellation)
+    /// <summary>The newest block whose time is not past <paramref name="time"/>, or one within the slack.</summary>
+    private async Task<BlockHeader> NewestUntilAsync(
+        BlockHeader head, long time, int slackSeconds, CancellationToken cancellation)
     {
         var aim = time - (slackSeconds / 2);
-        var (older, newer) = (head, head);
+
+        // First it steps back, in ever longer strides, until `older` is old enough and `newer` is not.
+        var older = head;
+        var newer = head;
         for (var stride = 1L; older.Time > time; stride *= 2)
         {
             newer = older;
@@ -68,12 +82,20 @@ internal sealed class ConfirmedBlocks(EthereumNode node, ConfirmationRule rule, 
             }
         }
 
+        // Then it narrows the range between the two.
         for (var probes = 0; newer.Number - older.Number > 1 && older.Time <= time - slackSeconds; probes++)
         {
             var share = probes < InterpolatedProbes ? (double)(aim - older.Time) / (newer.Time - older.Time) : 0.5;
             var number = older.Number + (long)(share * (newer.Number - older.Number));
             var probe = await node.BlockAsync(Math.Clamp(number, older.Number + 1, newer.Number - 1), cancellation);
-            (older, newer) = probe.Time <= time ? (probe, newer) : (older, probe);
+            if (probe.Time <= time)
+            {
+                older = probe;
+            }
+            else
+            {
+                newer = probe;
+            }
         }
 
         return older;

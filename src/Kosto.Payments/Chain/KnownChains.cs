@@ -9,7 +9,9 @@ internal enum ChainFamily
     /// <summary>A transaction's data is billed apart from its gas.</summary>
     OpStack,
 
-    /// <summary>A transaction's data is billed as extra gas, and contracts see the parent chain's block number.</summary>
+    /// <summary>
+    /// A transaction's data is billed as extra gas, and contracts see the parent chain's block number.
+    /// </summary>
     Arbitrum,
 }
 
@@ -18,10 +20,13 @@ internal enum ChainFamily
 /// <param name="Family">Null where it is not known, so that the chain itself must be asked.</param>
 /// <param name="BlockSeconds">The usual time between blocks while there are transactions.</param>
 /// <param name="MaxTransactionBytes">The largest signed transaction that its nodes take.</param>
-/// <param name="MinesEmptyBlocks">False where a quiet chain may make no block, so that a depth may never be reached.</param>
-internal sealed record ChainProfile(string Name, ChainFamily? Family, double BlockSeconds, int MaxTransactionBytes, bool MinesEmptyBlocks)
+/// <param name="MinesEmptyBlocks">False where a quiet chain may make no block, and so never reach a depth.</param>
+internal sealed record ChainProfile(
+    string Name, ChainFamily? Family, double BlockSeconds, int MaxTransactionBytes, bool MinesEmptyBlocks)
 {
-    /// <summary>The most to offer for a unit of gas, where the coin is so cheap that the usual ceiling is an ordinary price.</summary>
+    /// <summary>
+    /// The most to offer for a unit of gas, where the coin is so cheap that the usual ceiling is an ordinary price.
+    /// </summary>
     public Amount? MaxGasPrice { get; init; }
 }
 
@@ -55,8 +60,8 @@ internal static class KnownChains
         421_614 => Arbitrum("Arbitrum Sepolia"),
 
         // A development chain may be a fork of any other.
-        1337 or 31_337 => new ChainProfile("a development chain", null, 1, GethTransactionBytes, MinesEmptyBlocks: false),
-        _ => new ChainProfile($"chain {chainId}", null, 2, NitroTransactionBytes, MinesEmptyBlocks: false),
+        1337 or 31_337 => Unknown("a development chain", 1, GethTransactionBytes),
+        _ => Unknown($"chain {chainId}", 2, NitroTransactionBytes),
     };
 
     /// <summary>
@@ -71,11 +76,15 @@ internal static class KnownChains
         _ => ConfirmationRule.OfSeconds(60),
     };
 
+    private static ChainProfile Unknown(string name, double blockSeconds, int maxTransactionBytes) =>
+        new(name, Family: null, blockSeconds, maxTransactionBytes, MinesEmptyBlocks: false);
+
     private static ChainProfile Ethereum(string name, double blockSeconds) =>
         new(name, ChainFamily.Ethereum, blockSeconds, GethTransactionBytes, MinesEmptyBlocks: true);
 
     private static ChainProfile OpStack(string name, double blockSeconds) =>
         new(name, ChainFamily.OpStack, blockSeconds, GethTransactionBytes, MinesEmptyBlocks: true);
 
-    private static ChainProfile Arbitrum(string name) => new(name, ChainFamily.Arbitrum, 0.25, NitroTransactionBytes, MinesEmptyBlocks: false);
+    private static ChainProfile Arbitrum(string name) =>
+        new(name, ChainFamily.Arbitrum, 0.25, NitroTransactionBytes, MinesEmptyBlocks: false);
 }

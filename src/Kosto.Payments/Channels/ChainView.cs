@@ -27,7 +27,7 @@ internal static class ChainView
         // The chain's clock has gone on since its head was read, even if the local clock is behind it.
         var secondsSinceHead = Math.Max(0, local - LocalTime.Of(cursor.SeenAt));
         var now = new EstimatedTime(Math.Max(local.UnixSeconds, cursor.HeadTime + secondsSinceHead));
-        return new ChainTime(now, new ConfirmedTime(cursor.Time), new HeadTime(cursor.HeadTime));
+        return new ChainTime(now, cursor.Time, cursor.HeadTime);
     }
 
     public static LocalTime LocalNow(this TimeProvider clock) => LocalTime.Of(clock.GetUtcNow());

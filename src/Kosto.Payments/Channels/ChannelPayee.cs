@@ -1,4 +1,3 @@
-using Kosto.Core.Enclaves;
 using Kosto.Payments.Signing;
 using Kosto.Payments.Watching;
 using Kosto.Protocol.Channels;

@@ -8,8 +8,9 @@ using Kosto.Storage;
 namespace Kosto.Payments.Channels;
 
 /// <summary>One account on one chain, with its store: what each of the three roles is built on.</summary>
-/// <remarks>The wallet is opened when something is first signed, so that looking at the books needs no password.</remarks>
-internal sealed class Party(Address address, Lazy<Account> account, ChainClient chain, IStore store, TimeProvider clock, Entropy entropy)
+/// <remarks>The wallet is opened when something is first signed, so reading the ledgers needs no password.</remarks>
+internal sealed class Party(
+    Address address, Lazy<Account> account, ChainClient chain, IStore store, TimeProvider clock, Entropy entropy)
 {
     private TransactionSender? _sender;
 
@@ -41,6 +42,8 @@ internal sealed class Party(Address address, Lazy<Account> account, ChainClient 
     /// <summary>Is told each transaction's hash, and what it waits for.</summary>
     public Action<SendReport>? OnSendReport { get; set; }
 
-    public TransactionSender Sender => LazyInitializer.EnsureInitialized(
-        ref _sender, () => new TransactionSender(store, chain, Account, clock) { OnReport = report => OnSendReport?.Invoke(report) });
+    public TransactionSender Sender => LazyInitializer.EnsureInitialized(ref _sender, CreateSender);
+
+    private TransactionSender CreateSender() =>
+        new(store, chain, Account, clock) { OnReport = report => OnSendReport?.Invoke(report) };
 }

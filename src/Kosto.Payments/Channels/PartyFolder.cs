@@ -2,10 +2,10 @@ using Kosto.Protocol.Channels;
 
 namespace Kosto.Payments.Channels;
 
-/// <summary>Where one account keeps its records for one role on one contract. Nothing in it applies to any other.</summary>
+/// <summary>Where one account keeps its records for one role on one contract.</summary>
 internal sealed class PartyFolder(string home, Role role, Deployment deployment, Address account)
 {
-    private readonly string _name = $"{deployment.ChainId}-{deployment.Contract.ToString()[2..10]}-{account.ToString()[2..10]}";
+    private readonly string _name = $"{deployment.ChainId}-{FirstDigits(deployment.Contract)}-{FirstDigits(account)}";
 
     public string Root => Path.Combine(home, role.Name(), _name);
 
@@ -16,6 +16,11 @@ internal sealed class PartyFolder(string home, Role role, Deployment deployment,
     /// <summary>A node's, for the jobs that clients bring to it themselves.</summary>
     public string DirectBlobs => Path.Combine(Root, "direct");
 
-    /// <summary>Outside <see cref="Root"/>, so that restoring that folder leaves it alone.</summary>
+    /// <summary>
+    /// The <see cref="RollbackGuard"/>'s file. It is outside <see cref="Root"/>, so that restoring that folder leaves
+    /// it alone.
+    /// </summary>
     public string Witness => Path.Combine(home, "witness", $"{role.Name()}-{_name}");
+
+    private static string FirstDigits(Address address) => address.ToString()[2..10];
 }

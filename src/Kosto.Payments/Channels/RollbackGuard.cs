@@ -9,39 +9,31 @@ namespace Kosto.Payments.Channels;
 
 /// <summary>
 /// Notices a store that was restored from a backup, without a peer's help. A counter rises in the store and then in a
-/// witness file that is kept out of backups, so a witness that is ahead proves that the store has lost writes.
+/// witness file that is kept out of backups, so a witness that is ahead proves that the store has lost writes. Such a
+/// store would sign two states with one nonce, or close from an old state and give up what it has since earned.
 /// </summary>
 internal sealed class RollbackGuard(IStore store, string witnessPath)
 {
     private const string Prefix = "kosto-witness-v1 ";
 
-    private static readonly Table<Generation> Generations = new("generation", _ => "current");
+    private const string GenerationKey = "current";
 
-    /// <summary>Raises the counter. If the store is behind the witness, every live channel is first marked stale.</summary>
+    private static readonly Table<Generation> Generations = new("generation", _ => GenerationKey);
+
+    /// <summary>Raises the counter. If the store is behind the witness, every live ledger is marked stale.</summary>
     /// <returns>Whether the store was behind.</returns>
     public async Task<bool> AdvanceAsync(CancellationToken cancellation)
     {
         var witnessed = ReadWitness();
-        var (next, restored) = await store.WriteAsync(
-            writer =>
-            {
-                var (stored, catchingUp) = Current(writer);
-                if (stored < witnessed)
-                {
-                    MarkAllStale(writer);
-                    HistoryGap.NoteRestored(writer);
-                }
-
-                var generation = new Generation(Math.Max(stored, witnessed) + 1, catchingUp || stored < witnessed);
-                writer.Put(Generations, generation);
-                return (generation, stored < witnessed);
-            },
-            cancellation);
-        AtomicFile.Write(witnessPath, Encoding.ASCII.GetBytes($"{Prefix}{next.Number}\n"));
-        return restored;
+        var advance = await store.WriteAsync(writer => Advance(writer, witnessed), cancellation);
+        AtomicFile.Write(witnessPath, Encoding.ASCII.GetBytes($"{Prefix}{advance.Number}\n"));
+        return advance.WasRestored;
     }
 
-    /// <summary>A channel that a restored store first sees while it catches up with the chain was opened after the backup, and is as stale.</summary>
+    /// <summary>
+    /// A channel that a restored store first sees while it catches up with the chain was opened after the backup. It
+    /// may have been used since, so it is stale too.
+    /// </summary>
     public static void OnChannelsSeen(IWriter writer)
     {
         if (Current(writer).CatchingUp)
@@ -52,7 +44,8 @@ internal sealed class RollbackGuard(IStore store, string witnessPath)
 
     public static bool IsCatchingUp(IReader reader) => Current(reader).CatchingUp;
 
-    public static void ResumeCatchingUp(IWriter writer) => writer.Put(Generations, Current(writer) with { CatchingUp = true });
+    public static void ResumeCatchingUp(IWriter writer) =>
+        writer.Put(Generations, Current(writer) with { CatchingUp = true });
 
     public static void OnCaughtUp(IWriter writer)
     {
@@ -62,7 +55,22 @@ internal sealed class RollbackGuard(IStore store, string witnessPath)
         }
     }
 
-    private static Generation Current(IReader reader) => reader.Find(Generations, "current") ?? new Generation(0);
+    private static Generation Current(IReader reader) => reader.Find(Generations, GenerationKey) ?? new Generation(0);
+
+    private static AdvanceResult Advance(IWriter writer, long witnessed)
+    {
+        var stored = Current(writer);
+        var wasRestored = stored.Number < witnessed;
+        if (wasRestored)
+        {
+            MarkAllStale(writer);
+            HistoryGap.NoteRestored(writer);
+        }
+
+        var next = new Generation(Math.Max(stored.Number, witnessed) + 1, stored.CatchingUp || wasRestored);
+        writer.Put(Generations, next);
+        return new AdvanceResult(next.Number, wasRestored);
+    }
 
     private static void MarkAllStale(IWriter writer)
     {
@@ -85,10 +93,21 @@ internal sealed class RollbackGuard(IStore store, string witnessPath)
         }
 
         var text = File.ReadAllText(witnessPath);
-        return text.StartsWith(Prefix, StringComparison.Ordinal) && long.TryParse(text.AsSpan(Prefix.Length), CultureInfo.InvariantCulture, out var number)
-            ? number
-            : throw new KostoException(KostoError.StoreFailure, $"{witnessPath} is damaged.", "Delete it, if you are sure that the store was not restored from a backup.");
+        if (text.StartsWith(Prefix, StringComparison.Ordinal)
+            && long.TryParse(text.AsSpan(Prefix.Length), CultureInfo.InvariantCulture, out var number))
+        {
+            return number;
+        }
+
+        throw new KostoException(
+            KostoError.StoreFailure,
+            $"{witnessPath} is damaged.",
+            "Delete it, if you are sure that the store was not restored from a backup.");
     }
 
+    /// <param name="Number">The counter.</param>
+    /// <param name="CatchingUp">The store was restored, and has not yet read the chain up to the present.</param>
     private sealed record Generation(long Number, bool CatchingUp = false);
+
+    private sealed record AdvanceResult(long Number, bool WasRestored);
 }

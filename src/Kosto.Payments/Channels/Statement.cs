@@ -1,5 +1,4 @@
 using Kosto.Payments.Chain.Sending;
-using Kosto.Payments.Signing;
 using Kosto.Protocol.Channels;
 using Kosto.Storage;
 
@@ -14,10 +13,22 @@ namespace Kosto.Payments.Channels;
 /// <param name="Settled">The settled amount of its latest state.</param>
 /// <param name="OnChain">What the contract has paid its payee so far.</param>
 /// <param name="Reconciled">The payments are what the chain paid, or for an open channel what it would pay.</param>
-internal sealed record Reconciliation(ChannelId Channel, bool Incoming, Address Token, bool Closed, Amount Payments, Amount Settled, Amount OnChain, bool Reconciled);
+internal sealed record Reconciliation(
+    ChannelId Channel,
+    bool Incoming,
+    Address Token,
+    bool Closed,
+    Amount Payments,
+    Amount Settled,
+    Amount OnChain,
+    bool Reconciled);
 
 /// <summary>All that an account has paid and earned.</summary>
-internal sealed record Statement(Address Account, IReadOnlyList<Payment> Payments, IReadOnlyList<TransactionOutcome> Transactions, IReadOnlyList<Reconciliation> Channels)
+internal sealed record Statement(
+    Address Account,
+    IReadOnlyList<Payment> Payments,
+    IReadOnlyList<TransactionOutcome> Transactions,
+    IReadOnlyList<Reconciliation> Channels)
 {
     /// <param name="reader">The account's store.</param>
     /// <param name="account">The account.</param>
@@ -26,12 +37,24 @@ internal sealed record Statement(Address Account, IReadOnlyList<Payment> Payment
     {
         var payments = reader.Scan(Ledgers.Payments);
         var byChannel = payments.ToLookup(payment => payment.Channel, payment => payment.Amount);
-        return new Statement(account, payments, reader.Scan(TransactionQueue.Mined), [.. ChannelAdmin.List(reader, Ledgers.Live, Ledgers.Closed).Select(channel =>
+        var transactions = reader.Scan(TransactionQueue.Mined);
+        List<Reconciliation> channels = [];
+        foreach (var channel in ChannelAdmin.List(reader, Ledgers.Live, Ledgers.Closed))
         {
             var facts = chain.GetValueOrDefault(channel.Facts.Id, channel.Facts);
-            var (sum, closed) = (Amount.Sum(byChannel[facts.Id]), facts.Phase == ChannelPhase.Closed);
-            var reconciled = closed ? sum == facts.Withdrawn : sum == channel.Settled && facts.Withdrawn <= sum && sum <= facts.Deposit;
-            return new Reconciliation(facts.Id, channel.Incoming, facts.Token, closed, sum, channel.Settled, facts.Withdrawn, reconciled);
-        })]);
+            channels.Add(Reconcile(channel, facts, paid: Amount.Sum(byChannel[facts.Id])));
+        }
+
+        return new Statement(account, payments, transactions, channels);
+    }
+
+    private static Reconciliation Reconcile(ChannelSummary channel, ChannelFacts facts, Amount paid)
+    {
+        var isClosed = facts.Phase == ChannelPhase.Closed;
+        var isReconciled = isClosed
+            ? paid == facts.Withdrawn
+            : paid == channel.Settled && facts.Withdrawn <= paid && paid <= facts.Deposit;
+        return new Reconciliation(
+            facts.Id, channel.Incoming, facts.Token, isClosed, paid, channel.Settled, facts.Withdrawn, isReconciled);
     }
 }

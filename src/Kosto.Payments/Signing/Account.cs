@@ -22,7 +22,9 @@ internal sealed class Account
         if (!Curve.EcPubkeyCreate(publicKey, key.Bytes))
         {
             throw new KostoException(
-                KostoError.InvalidInput, "The private key is zero or past the order of secp256k1.", "Check that the whole key was copied.");
+                KostoError.InvalidInput,
+                "The private key is zero or past the order of secp256k1.",
+                "Check that the whole key was copied.");
         }
 
         Key = key;
@@ -33,7 +35,10 @@ internal sealed class Account
 
     public Secret Key { get; }
 
-    /// <summary>The signer, or null for whatever the contract refuses: another length, a high <c>s</c>, or a <c>v</c> other than 27 and 28.</summary>
+    /// <summary>
+    /// The signer, or null for whatever the contract refuses: another length, a high <c>s</c>, or a <c>v</c> other than
+    /// 27 and 28.
+    /// </summary>
     public static Address? Recover(Hash digest, ReadOnlySpan<byte> signature)
     {
         if (signature.Length != SignatureSize || signature[CompactSize] is not (ParityOffset or ParityOffset + 1))
@@ -45,21 +50,32 @@ internal sealed class Account
         Span<byte> plain = stackalloc byte[CompactSize];
         Span<byte> normalized = stackalloc byte[CompactSize];
         Span<byte> publicKey = stackalloc byte[CompactSize];
+        var parity = signature[CompactSize] - ParityOffset;
+        var isParsed = Curve.EcdsaRecoverableSignatureParseCompact(recoverable, signature[..CompactSize], parity)
+            && Curve.EcdsaRecoverableSignatureConvert(plain, recoverable);
+        if (!isParsed)
+        {
+            return null;
+        }
 
         // Normalizing reports whether it changed anything, which is whether `s` was high.
-        var valid = Curve.EcdsaRecoverableSignatureParseCompact(recoverable, signature[..CompactSize], signature[CompactSize] - ParityOffset)
-            && Curve.EcdsaRecoverableSignatureConvert(plain, recoverable)
-            && !Curve.EcdsaSignatureNormalize(normalized, plain)
-            && Curve.EcdsaRecover(publicKey, recoverable, digest.ToArray());
-        return valid ? AddressOf(publicKey) : null;
+        var hasHighS = Curve.EcdsaSignatureNormalize(normalized, plain);
+        if (hasHighS)
+        {
+            return null;
+        }
+
+        var isRecovered = Curve.EcdsaRecover(publicKey, recoverable, digest.ToArray());
+        return isRecovered ? AddressOf(publicKey) : null;
     }
 
     public byte[] Sign(Hash digest)
     {
         Span<byte> recoverable = stackalloc byte[SignatureSize];
         var signature = new byte[SignatureSize];
+        var compact = signature.AsSpan(0, CompactSize);
         if (!Curve.EcdsaSignRecoverable(recoverable, digest.ToArray(), Key.Bytes)
-            || !Curve.EcdsaRecoverableSignatureSerializeCompact(signature.AsSpan(0, CompactSize), out var parity, recoverable))
+            || !Curve.EcdsaRecoverableSignatureSerializeCompact(compact, out var parity, recoverable))
         {
             throw new InvalidOperationException("libsecp256k1 refused a key that it had accepted.");
         }

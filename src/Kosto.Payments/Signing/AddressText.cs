@@ -9,7 +9,8 @@ internal static class AddressText
     {
         var digits = address.ToString()[2..];
         var hash = Keccak.Of(digits).ToString();
-        return "0x" + string.Concat(digits.Select((digit, index) => hash[index] >= '8' ? char.ToUpperInvariant(digit) : digit));
+        var cased = digits.Select((digit, index) => hash[index] >= '8' ? char.ToUpperInvariant(digit) : digit);
+        return "0x" + string.Concat(cased);
     }
 
     /// <summary>Text in one case carries no checksum and is taken as it is. Mixed case must be right.</summary>
@@ -19,15 +20,19 @@ internal static class AddressText
         if (!Address.TryParse(trimmed, out var address))
         {
             // A private key pasted by mistake must not reach a log.
-            var shown = trimmed.Length < 2 * Secret.Size ? $"'{Printable.Line(trimmed)}'" : $"A text of {trimmed.Length} characters";
-            throw new KostoException(KostoError.InvalidInput, $"{shown} is not an address.", "An address is 0x and 40 hex digits.");
+            var mayBeKey = trimmed.Length >= 2 * Secret.Size;
+            var shown = mayBeKey ? $"A text of {trimmed.Length} characters" : $"'{Printable.Line(trimmed)}'";
+            throw new KostoException(
+                KostoError.InvalidInput, $"{shown} is not an address.", "An address is 0x and 40 hex digits.");
         }
 
         var digits = trimmed[^(2 * Address.Size)..];
         if (digits.Any(char.IsUpper) && digits.Any(char.IsLower) && digits != Checksummed(address)[2..])
         {
             throw new KostoException(
-                KostoError.InvalidInput, $"The address {trimmed} fails its checksum, so it has a typo.", "Copy it again from its source.");
+                KostoError.InvalidInput,
+                $"The address {trimmed} fails its checksum, so it has a typo.",
+                "Copy it again from its source.");
         }
 
         return address;

@@ -1,14 +1,16 @@
-using Kosto.Attestation.Messages;
-using Kosto.Core.Enclaves;
 using Kosto.Payments.Chain.Abi;
 using Kosto.Protocol.Channels;
 
 namespace Kosto.Payments.Signing;
 
-/// <summary>Signs and checks channel states as EIP-712 typed data, bound to a chain, a contract and a purpose.</summary>
+/// <summary>
+/// Signs and checks channel states as EIP-712 typed data, bound to a chain, a contract and a purpose.
+/// </summary>
 internal static class StateSignatures
 {
-    private static readonly Hash DomainType = Keccak.Of("EIP712Domain(string name,string version,uint256 chainId,address verifyingContract)");
+    private static readonly Hash DomainType =
+        Keccak.Of("EIP712Domain(string name,string version,uint256 chainId,address verifyingContract)");
+
     private static readonly Hash Name = Keccak.Of("Kosto");
     private static readonly Hash Version = Keccak.Of("1");
     private static readonly Hash PromiseType = TypeNamed("Promise");
@@ -16,14 +18,15 @@ internal static class StateSignatures
     private static readonly Hash ReleaseType = TypeNamed("Release");
 
     // A process nearly always serves one deployment, and the separator is two of a digest's four Keccak blocks.
-    private static Tuple<Deployment, Hash>? _lastDomain;
+    private static Domain? _lastDomain;
 
     public static SignedState Sign(Account account, Deployment deployment, StatePurpose purpose, ChannelState state) =>
         new(state, account.Sign(Digest(deployment, purpose, state)));
 
     /// <summary>Whether the contract would accept the signature as that party's.</summary>
     public static bool IsSignedBy(Address party, Deployment deployment, StatePurpose purpose, SignedState signed) =>
-        signed.State.Nonce >= 0 && Account.Recover(Digest(deployment, purpose, signed.State), signed.Signature) == party;
+        signed.State.Nonce >= 0
+        && Account.Recover(Digest(deployment, purpose, signed.State), signed.Signature) == party;
 
     public static Hash Digest(Deployment deployment, StatePurpose purpose, ChannelState state)
     {
@@ -40,15 +43,24 @@ internal static class StateSignatures
 
     public static Hash DomainSeparator(Deployment deployment)
     {
-        var domain = _lastDomain;
-        if (domain?.Item1 != deployment)
+        if (_lastDomain is { } last && last.Deployment == deployment)
         {
-            var encoded = new AbiWriter().Add(DomainType).Add(Name).Add(Version).Add(deployment.ChainId).Add(deployment.Contract);
-            _lastDomain = domain = Tuple.Create(deployment, Keccak.Of(encoded.ToArray()));
+            return last.Separator;
         }
 
-        return domain.Item2;
+        var fields = new AbiWriter()
+            .Add(DomainType)
+            .Add(Name)
+            .Add(Version)
+            .Add(deployment.ChainId)
+            .Add(deployment.Contract);
+        var separator = Keccak.Of(fields.ToArray());
+        _lastDomain = new Domain(deployment, separator);
+        return separator;
     }
 
-    private static Hash TypeNamed(string name) => Keccak.Of($"{name}(bytes32 channel,uint64 nonce,uint128 settled,bytes32 locksRoot)");
+    private static Hash TypeNamed(string name) =>
+        Keccak.Of($"{name}(bytes32 channel,uint64 nonce,uint128 settled,bytes32 locksRoot)");
+
+    private sealed record Domain(Deployment Deployment, Hash Separator);
 }

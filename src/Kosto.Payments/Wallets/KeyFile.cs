@@ -33,7 +33,9 @@ internal static class KeyFile
     public static string ReadPassword(string path) => ReadText(path) is { Length: > 0 } text
         ? text.Split('\r', '\n')[0]
         : throw new KostoException(
-            KostoError.InvalidInput, $"{Printable.Line(path)} is empty.", "Put the password on its first line. For no password, give it one empty line.");
+            KostoError.InvalidInput,
+            $"{Printable.Line(path)} is empty.",
+            "Put the password on its first line. For no password, give it one empty line.");
 
     private static string ReadText(string path)
     {
@@ -43,20 +45,32 @@ internal static class KeyFile
             using var file = File.OpenRead(path);
             var bytes = GC.AllocateUninitializedArray<byte>(MaxBytes + 1);
             var length = file.ReadAtLeast(bytes, bytes.Length, throwOnEndOfStream: false);
-            return length <= MaxBytes
-                ? TextDecoder.Decode(bytes.AsSpan(0, length), shown)
-                : throw new KostoException(KostoError.LimitExceeded, $"{shown} is larger than 1 MiB, which no key or password is.", "Check the file's name.");
+            if (length > MaxBytes)
+            {
+                throw new KostoException(
+                    KostoError.LimitExceeded,
+                    $"{shown} is larger than 1 MiB, which no key or password is.",
+                    "Check the file's name.");
+            }
+
+            return TextDecoder.Decode(bytes.AsSpan(0, length), shown);
         }
         catch (Exception error) when (error is FileNotFoundException or DirectoryNotFoundException or ArgumentException)
         {
             // A key that was typed in place of a file's name must not reach a log.
             var isKey = Hex.TryDecode(path.AsSpan().Trim(), new byte[Secret.Size]);
             throw new KostoException(
-                KostoError.NotFound, isKey ? "That is a key, not the name of a file." : $"There is no file '{shown}'.", "Give the name of the file that holds the secret.");
+                KostoError.NotFound,
+                isKey ? "That is a key, not the name of a file." : $"There is no file '{shown}'.",
+                "Give the name of the file that holds the secret.");
         }
         catch (Exception error) when (error is IOException or UnauthorizedAccessException)
         {
-            throw new KostoException(KostoError.InvalidInput, $"Cannot read {shown}: {Printable.Line(error.Message)}", "Give a file that this user may read.", error);
+            throw new KostoException(
+                KostoError.InvalidInput,
+                $"Cannot read {shown}: {Printable.Line(error.Message)}",
+                "Give a file that this user may read.",
+                error);
         }
     }
 }

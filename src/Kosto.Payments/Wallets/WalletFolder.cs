@@ -1,5 +1,4 @@
 using System.Text;
-using Kosto.Attestation.Certificates;
 using Kosto.Core.Text;
 using Kosto.Payments.Signing;
 using Kosto.Storage;
@@ -7,7 +6,9 @@ using Kosto.Storage.Files;
 
 namespace Kosto.Payments.Wallets;
 
-/// <summary>Wallets by name, each an owner-only keystore <c>NAME.json</c>. Nothing here overwrites or deletes one.</summary>
+/// <summary>
+/// Wallets by name, each an owner-only keystore <c>NAME.json</c>. Nothing here overwrites or deletes one.
+/// </summary>
 internal sealed class WalletFolder(string folder, Entropy? entropy = null)
 {
     /// <summary>Shorter than a private key in hex, which must never become a file's name.</summary>
@@ -17,24 +18,40 @@ internal sealed class WalletFolder(string folder, Entropy? entropy = null)
 
     private readonly Entropy _entropy = entropy ?? Entropy.System;
 
-    public string PathOf(string name) => IsName(name)
-        ? Path.Combine(folder, name + Extension)
-        : throw new KostoException(
+    public string PathOf(string name)
+    {
+        if (IsName(name))
+        {
+            return Path.Combine(folder, name + Extension);
+        }
+
+        var shown = name.Length > MaxNameChars ? $"A text of {name.Length} characters" : $"'{Printable.Line(name)}'";
+        throw new KostoException(
             KostoError.InvalidInput,
-            $"{(name.Length > MaxNameChars ? $"A text of {name.Length} characters" : $"'{Printable.Line(name)}'")} cannot name a wallet.",
+            $"{shown} cannot name a wallet.",
             $"Use up to {MaxNameChars} letters, digits, '-', '_' and '.', starting with a letter or digit.");
+    }
 
     public bool Contains(string name) => File.Exists(PathOf(name));
 
-    public IReadOnlyList<string> Names() => StoreErrors.Guard<IReadOnlyList<string>>(folder, () => Directory.Exists(folder)
-        ? [.. Directory.GetFiles(folder, "*" + Extension).Select(path => Path.GetFileNameWithoutExtension(path)).Where(IsName).Order(StringComparer.Ordinal)]
-        : []);
+    public IReadOnlyList<string> Names() => StoreErrors.Guard(folder, ListNames);
 
-    public Account Create(string name, string password, KeystoreCost cost = KeystoreCost.Standard) => Import(name, NewAccount(), password, cost);
+    public Account Create(string name, string password, KeystoreCost cost = KeystoreCost.Standard) =>
+        Import(name, NewAccount(), password, cost);
 
-    public Account Import(string name, Account account, string password, KeystoreCost cost = KeystoreCost.Standard) => TrySave(name, account, password, cost)
-        ? account
-        : throw new KostoException(KostoError.Conflict, $"The wallet '{name}' already exists.", "Choose another name. Kosto never overwrites a key.");
+    public Account Import(string name, Account account, string password, KeystoreCost cost = KeystoreCost.Standard)
+    {
+        var isSaved = TrySave(name, account, password, cost);
+        if (!isSaved)
+        {
+            throw new KostoException(
+                KostoError.Conflict,
+                $"The wallet '{name}' already exists.",
+                "Choose another name. Kosto never overwrites a key.");
+        }
+
+        return account;
+    }
 
     public Account Open(string name, string password) => Read(name).Unlock(password);
 
@@ -47,18 +64,40 @@ internal sealed class WalletFolder(string folder, Entropy? entropy = null)
 
     /// <summary>Needs no password.</summary>
     public Address AddressOf(string name) => Read(name).Address ?? throw new KostoException(
-        KostoError.InvalidInput, $"The keystore of the wallet '{name}' does not name its address.", "Import it under another name with `kosto wallet import`, which adds the address.");
+        KostoError.InvalidInput,
+        $"The keystore of the wallet '{name}' does not name its address.",
+        "Import it under another name with `kosto wallet import`, which adds the address.");
 
     private static bool IsName(string name) =>
-        name.Length is > 0 and <= MaxNameChars && char.IsLetterOrDigit(name[0]) && name.All(letter => char.IsLetterOrDigit(letter) || letter is '-' or '_' or '.');
+        name.Length is > 0 and <= MaxNameChars
+        && char.IsLetterOrDigit(name[0])
+        && name.All(letter => char.IsLetterOrDigit(letter) || letter is '-' or '_' or '.');
+
+    private List<string> ListNames()
+    {
+        var paths = Directory.Exists(folder) ? Directory.GetFiles(folder, "*" + Extension) : [];
+        var names = paths.Select(path => Path.GetFileNameWithoutExtension(path));
+        return [.. names.Where(IsName).Order(StringComparer.Ordinal)];
+    }
 
     private Account NewAccount() => new(_entropy.NewSecret());
 
-    private bool TrySave(string name, Account account, string password, KeystoreCost cost) =>
-        !Contains(name) && AtomicFile.TryCreate(PathOf(name), Encoding.UTF8.GetBytes(Keystore.Encrypt(account, password, cost, _entropy)));
+    /// <returns>False if the name is taken.</returns>
+    private bool TrySave(string name, Account account, string password, KeystoreCost cost)
+    {
+        if (Contains(name))
+        {
+            return false;
+        }
+
+        var keystore = Keystore.Encrypt(account, password, cost, _entropy);
+        return AtomicFile.TryCreate(PathOf(name), Encoding.UTF8.GetBytes(keystore));
+    }
 
     private Keystore Read(string name) => Contains(name)
         ? KeyFile.ReadKeystore(PathOf(name))
         : throw new KostoException(
-            KostoError.NotFound, $"There is no wallet '{name}' in {Printable.Line(folder)}.", $"Make it with `kosto wallet create {name}`, or see `kosto wallet list`.");
+            KostoError.NotFound,
+            $"There is no wallet '{name}' in {Printable.Line(folder)}.",
+            $"Make it with `kosto wallet create {name}`, or see `kosto wallet list`.");
 }

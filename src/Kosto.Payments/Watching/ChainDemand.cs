@@ -1,30 +1,33 @@
-using Kosto.Attestation.Messages;
-using Kosto.Core.Enclaves;
-
 namespace Kosto.Payments.Watching;
 
-/// <summary>Peers' reasons to look at the chain sooner. Noting one is only a hint, so a transaction that is run again may repeat it.</summary>
+/// <summary>
+/// Peers' reasons to poll the chain sooner. Noting one is only a hint, so a store transaction that is run again may
+/// repeat it.
+/// </summary>
 internal sealed class ChainDemand
 {
-    /// <summary>Each may cost a call, and naming one costs a stranger nothing.</summary>
+    /// <summary>Each named channel may cost a call to the endpoint, and naming one costs a stranger nothing.</summary>
     public const int MaxNamedChannels = 4;
 
     private readonly Lock _gate = new();
     private readonly List<ChannelId> _named = [];
-    private volatile bool _wantsLook;
+    private volatile bool _wantsPoll;
     private volatile bool _hasWork;
 
     /// <summary>A peer relies on something that the store does not have.</summary>
-    public bool WantsLook => _wantsLook;
+    public bool WantsPoll => _wantsPoll;
 
-    /// <summary>A promise has come since the last look.</summary>
+    /// <summary>A promise has come since the last poll.</summary>
     public bool HasWork => _hasWork;
 
-    public void AskForPoll() => _wantsLook = true;
+    public void AskForPoll() => _wantsPoll = true;
 
     public void NoteWork() => _hasWork = true;
 
-    /// <summary>The latest names are kept, so a payer who keeps asking gets a turn among others.</summary>
+    /// <summary>
+    /// Notes a channel that a peer uses and the store lacks. The latest names are kept, so a payer who keeps asking
+    /// gets a turn among others.
+    /// </summary>
     public void NameChannel(ChannelId channel)
     {
         lock (_gate)
@@ -36,11 +39,11 @@ internal sealed class ChainDemand
                 _named.RemoveAt(0);
             }
 
-            _wantsLook = true;
+            _wantsPoll = true;
         }
     }
 
-    /// <summary>Clears every reason, as a look starts.</summary>
+    /// <summary>Clears every reason, as a poll starts.</summary>
     /// <returns>The channels that were named.</returns>
     public IReadOnlyList<ChannelId> Take()
     {
@@ -48,7 +51,8 @@ internal sealed class ChainDemand
         {
             List<ChannelId> named = [.. _named];
             _named.Clear();
-            (_wantsLook, _hasWork) = (false, false);
+            _wantsPoll = false;
+            _hasWork = false;
             return named;
         }
     }

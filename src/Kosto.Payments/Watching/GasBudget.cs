@@ -12,28 +12,41 @@ internal sealed class GasBudget
     public GasBudget(Address account, Amount balance, GasReserve reserve, WatchThresholds thresholds)
     {
         // Settling has no deadline, so gas for one whole defence is enough for all of it.
-        var own = thresholds.CostOf(reserve.Own + GasCosts.Defence(1));
-        var needed = own.Scale(GasPriceHeadroom, 1);
+        var ownCost = thresholds.CostOf(reserve.Own + GasCosts.Defence(locks: 1));
+        var needed = ownCost.Scale(GasPriceHeadroom, 1);
         var left = balance.Less(needed);
+        CoversPresentPrice = balance >= ownCost;
+        Problem = balance < needed ? ShortOfGas(account, balance, needed) : null;
 
-        // Strangers can raise their reserve at will. So each kind has a share, and filling it stops only more of that kind.
-        var (bonded, bondedShare) = (thresholds.CostOf(reserve.Bonded * GasPriceHeadroom), left.Scale(1, 2));
-        var (unbonded, unbondedShare) = (thresholds.CostOf(reserve.Unbonded * GasPriceHeadroom), left.Scale(1, 4));
-        AllowsBonded = bonded < bondedShare;
-        AllowsUnbonded = unbonded + reserve.UnbondedSpent < unbondedShare;
-        Spare = left - Amount.Min(bonded, bondedShare) - Amount.Min(unbonded, unbondedShare);
-        CoversPresentPrice = balance >= own;
-        Problem = balance < needed ? $"{account} has {AmountText.Format(balance, beside: needed)} for gas, and defending its channels may take {AmountText.Format(needed)}" : null;
+        // Strangers can raise their reserve at will, and must not stop all work by doing so. Those with a bond share
+        // half of what is left, and the others a quarter. A full share stops only more locks of its kind.
+        var bondedShare = left.Scale(1, 2);
+        var unbondedShare = left.Scale(1, 4);
+        var bondedCost = thresholds.CostOf(reserve.Bonded * GasPriceHeadroom);
+        var unbondedCost = thresholds.CostOf(reserve.Unbonded * GasPriceHeadroom);
+        AllowsBonded = bondedCost < bondedShare;
+        AllowsUnbonded = unbondedCost + reserve.UnbondedSpent < unbondedShare;
+        Spare = left - Amount.Min(bondedCost, bondedShare) - Amount.Min(unbondedCost, unbondedShare);
     }
 
     /// <summary>Why no new work should be taken, or null.</summary>
     public string? Problem { get; }
 
+    /// <summary>Whether the account's own channels could be defended if the gas price did not rise.</summary>
     public bool CoversPresentPrice { get; }
 
+    /// <summary>Whether the share of the strangers with a bond has room.</summary>
     public bool AllowsBonded { get; }
 
+    /// <summary>Whether the share of the strangers without a bond has room.</summary>
     public bool AllowsUnbonded { get; }
 
+    /// <summary>The part of the balance that no defence needs.</summary>
     public Amount Spare { get; }
+
+    private static string ShortOfGas(Address account, Amount balance, Amount needed)
+    {
+        var held = AmountText.Format(balance, beside: needed);
+        return $"{account} has {held} for gas, and defending its channels may take {AmountText.Format(needed)}";
+    }
 }

@@ -6,9 +6,12 @@ namespace Kosto.Payments.Watching;
 /// <param name="Unbonded">For strangers' other channels.</param>
 internal readonly record struct GasReserve(long Own = 0, long Bonded = 0, long Unbonded = 0)
 {
-    /// <summary>What claims against such channels have cost lately, in the native coin.</summary>
+    /// <summary>What claims against strangers without a bond have cost lately, in the native coin.</summary>
     public Amount UnbondedSpent { get; init; }
 
     public static GasReserve operator +(GasReserve left, GasReserve right) =>
-        new(left.Own + right.Own, left.Bonded + right.Bonded, left.Unbonded + right.Unbonded) { UnbondedSpent = left.UnbondedSpent + right.UnbondedSpent };
+        new(left.Own + right.Own, left.Bonded + right.Bonded, left.Unbonded + right.Unbonded)
+        {
+            UnbondedSpent = left.UnbondedSpent + right.UnbondedSpent,
+        };
 }

@@ -2,7 +2,6 @@ using Kosto.Payments.Chain.Contract;
 using Kosto.Payments.Chain.Sending;
 using Kosto.Payments.Channels;
 using Kosto.Protocol.Clocks;
-using Kosto.Storage;
 
 namespace Kosto.Payments.Watching;
 
@@ -14,7 +13,7 @@ internal sealed class Heartbeat(Party party, WatchPolicy policy)
 {
     public const string Key = "heartbeat";
 
-    private long? _queuedAt;
+    private EstimatedTime _queuedAt;
 
     /// <param name="time">As the chain has just been read.</param>
     /// <param name="budget">Gas that defence needs is never spent on this.</param>
@@ -23,7 +22,7 @@ internal sealed class Heartbeat(Party party, WatchPolicy policy)
     {
         // The other half of the limit is for the transfer to be mined and seen.
         var quietSeconds = policy.MaxBlockAgeOn(party.Deployment) / 2;
-        var isQuiet = time.Now - Math.Max(time.Head, _queuedAt ?? 0) >= quietSeconds;
+        var isQuiet = time.Now - Math.Max(time.Head, _queuedAt) >= quietSeconds;
         if (!policy.SendsHeartbeatOn(party.Deployment) || !isQuiet || budget.Spare == Amount.Zero)
         {
             return;

@@ -4,20 +4,26 @@ using Microsoft.Extensions.Logging;
 
 namespace Kosto.Payments.Watching;
 
-/// <summary>Decides how fast a store that started at the head reads the older events, and whether work waits for them.</summary>
+/// <summary>
+/// Decides how fast a store that started at the head reads the events of its <see cref="HistoryGap"/>, and whether work
+/// waits for them.
+/// </summary>
 internal sealed partial class HistoryWatch(Party party, WatchPolicy policy, ILogger logger)
 {
-    /// <summary>Most histories are read in the first turn. A longer one takes one request a turn, which leaves a provider's quota for defence.</summary>
-    private const int FirstTurnRequests = 32;
+    /// <summary>
+    /// Most histories are read in the first poll. A longer one takes one request a poll, which leaves a provider's
+    /// quota for defence.
+    /// </summary>
+    private const int FirstPollRequests = 32;
 
     private readonly HistoryBackfill _backfill = new(party.Store, party.Chain, party.Address);
     private bool _hasStarted;
     private bool _hasWarned;
 
     /// <summary>Work waits for the history, and the endpoint may still give it.</summary>
-    public bool IsInAHurry { get; private set; }
+    public bool IsUrgent { get; private set; }
 
-    /// <summary>The first block of the gap that the last turn found, or null if it found none.</summary>
+    /// <summary>The <see cref="HistoryGap.Block"/> that the last poll found, or null if it found no gap.</summary>
     public long? GapBlock { get; private set; }
 
     /// <returns>Why work must wait, or null.</returns>
@@ -26,31 +32,54 @@ internal sealed partial class HistoryWatch(Party party, WatchPolicy policy, ILog
         var gap = await party.Store.ReadAsync(HistoryGap.Read, cancellation);
         if (gap is not null)
         {
-            var requests = _hasStarted ? 1 : FirstTurnRequests;
-            gap = await _backfill.ReadAsync(IsInAHurry ? ChainFollower.RequestsPerSync : requests, cancellation);
+            gap = await _backfill.ReadAsync(RequestsAllowed(), cancellation);
         }
 
         Report(gap);
         GapBlock = gap?.Block;
-        IsInAHurry = gap is not null && (policy.NeedsFullHistory || gap.OwedLocks) && !_backfill.HasGivenUp;
-        if (IsInAHurry)
+        if (gap is null)
         {
-            return $"it is reading the contract's history, and {gap?.Position.UnreadEvents} event(s) are left, before block {gap?.Position.NextBlock + 1}";
+            IsUrgent = false;
+            return null;
         }
 
-        return gap is not null && policy.NeedsFullHistory
-            ? $"the endpoint does not return the contract's first {gap.Position.UnreadEvents} event(s), which --full-history needs"
+        // A payer that let its locks expire without knowing their secrets would free the clients' locks behind them.
+        IsUrgent = (policy.NeedsFullHistory || gap.OwedLocks) && !_backfill.HasGivenUp;
+        var unread = gap.Position.UnreadEvents;
+        if (IsUrgent)
+        {
+            var block = gap.Position.NextBlock + 1;
+            return $"it is reading the contract's history, and {unread} event(s) are left, before block {block}";
+        }
+
+        return policy.NeedsFullHistory
+            ? $"the endpoint does not return the contract's first {unread} event(s), which --full-history needs"
             : null;
     }
 
-    [LoggerMessage(LogLevel.Information, "Following the chain from block {Block}. The {Events} older event(s) are read in the background")]
+    [LoggerMessage(
+        LogLevel.Information,
+        "Following the chain from block {Block}. The {Events} older event(s) are read in the background")]
     private static partial void LogStarted(ILogger logger, long block, long events);
 
     [LoggerMessage(LogLevel.Information, "The contract's whole history has been read")]
     private static partial void LogFinished(ILogger logger);
 
-    [LoggerMessage(LogLevel.Warning, "The endpoint does not return the contract's first {Events} event(s). Channels among them are found only when a peer names them")]
+    [LoggerMessage(
+        LogLevel.Warning,
+        "The endpoint does not return the contract's first {Events} event(s). "
+        + "Channels among them are found only when a peer names them")]
     private static partial void LogGivenUp(ILogger logger, long events);
+
+    private int RequestsAllowed()
+    {
+        if (IsUrgent)
+        {
+            return ChainFollower.RequestsPerSync;
+        }
+
+        return _hasStarted ? 1 : FirstPollRequests;
+    }
 
     private void Report(HistoryGap? gap)
     {
@@ -67,6 +96,7 @@ internal sealed partial class HistoryWatch(Party party, WatchPolicy policy, ILog
             LogStarted(logger, gap.Block, gap.Position.UnreadEvents);
         }
 
-        (_hasStarted, _hasWarned) = (gap is not null, gap is not null && _backfill.HasGivenUp);
+        _hasStarted = gap is not null;
+        _hasWarned = gap is not null && _backfill.HasGivenUp;
     }
 }

@@ -23,7 +23,31 @@ internal sealed record ChannelFacts(
     Amount Withdrawn,
     long ClosesAt,
     long Nonce,
-    Amount Claimed);
+    Amount Claimed)
+{
+    public bool HasParty(Address account) => Payer == account || Payee == account;
+
+    /// <summary>
+    /// The status that a party's ledger must have, given what the contract has been shown. A later nonce than the
+    /// ledger's, or a withdrawal of more than it settles, proves that the ledger has lost writes.
+    /// </summary>
+    /// <param name="latest">The latest state in the ledger.</param>
+    /// <param name="present">The ledger's status so far.</param>
+    public LedgerStatus LedgerStatusFor(ChannelState latest, LedgerStatus present)
+    {
+        if (Phase == ChannelPhase.Closed)
+        {
+            return LedgerStatus.Closed;
+        }
+
+        if (Nonce > latest.Nonce || Withdrawn > latest.Settled)
+        {
+            return LedgerStatus.Stale;
+        }
+
+        return Phase == ChannelPhase.Closing && present == LedgerStatus.Active ? LedgerStatus.Closing : present;
+    }
+}
 
 /// <summary>Numbered as in the contract, where zero is a channel that was never opened.</summary>
 internal enum ChannelPhase
@@ -36,6 +60,8 @@ internal enum ChannelPhase
 /// <summary>The contract that a signature is bound to.</summary>
 internal sealed record Deployment(long ChainId, Address Contract)
 {
-    /// <summary>The ids that the embedded chain, anvil, Hardhat and <c>geth --dev</c> use. Their coins are worthless.</summary>
+    /// <summary>
+    /// The embedded chain, anvil, Hardhat and <c>geth --dev</c> use these ids. Their coins are worthless.
+    /// </summary>
     public bool IsDevelopment() => ChainId is 1337 or 31337;
 }

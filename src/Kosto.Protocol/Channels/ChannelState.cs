@@ -6,17 +6,19 @@ namespace Kosto.Protocol.Channels;
 /// <param name="Channel">The channel.</param>
 /// <param name="Nonce">Grows with every state. Zero is the empty state, which nobody signs.</param>
 /// <param name="Settled">All that the payee has earned outright since the channel opened. It never falls.</param>
-/// <param name="LocksRoot">Commits to the open locks.</param>
+/// <param name="LocksRoot">Commits to the state's locks.</param>
 internal sealed record ChannelState(ChannelId Channel, long Nonce, Amount Settled, Hash LocksRoot)
 {
-    /// <summary>The contract's limit: so many locks can all be opened and claimed in one transaction.</summary>
+    /// <summary>The contract's limit: so many locks can all be claimed in one transaction.</summary>
     public const int MaxLocks = 256;
 
     private const int LockBytes = 96;
 
     public static ChannelState Empty(ChannelId channel) => new(channel, 0, Amount.Zero, RootOf([]));
 
-    /// <summary>SHA-256 over each lock's <c>id ‖ root ‖ uint128 cap ‖ uint64 budget ‖ uint64 expiry</c>, in order.</summary>
+    /// <summary>
+    /// SHA-256 over each lock's <c>id ‖ root ‖ uint128 cap ‖ uint64 budget ‖ uint64 expiry</c>, in order.
+    /// </summary>
     public static Hash RootOf(IReadOnlyList<PaymentLock> locks)
     {
         var bytes = new byte[locks.Count * LockBytes];

@@ -1,5 +1,4 @@
 using System.Text.Json.Serialization;
-using Kosto.Core.Enclaves;
 using Kosto.Core.Jobs;
 using Kosto.Protocol.Clocks;
 
@@ -38,6 +37,8 @@ internal sealed record PayeeLedger(
 
     public Amount Locked() => Amount.Sum(Locks.Select(held => held.Lock.Cap));
 
+    public LedgerStatus StatusGiven(ChannelFacts facts) => facts.LedgerStatusFor(Promise.State, Status);
+
     public HeldLock? Find(Hash lockId) => Locks.FirstOrDefault(held => held.Lock.Id == lockId);
 
     /// <summary>Whether exactly this lock is open, with no job yet relying on it.</summary>
@@ -50,6 +51,8 @@ internal sealed record PayeeLedger(
     public PaymentLock? FindBond() =>
         Find(Bond.Id) is { State: LockState.Open } held && Bond.IsBond(held.Lock) ? held.Lock : null;
 
+    public Amount Bonded() => FindBond()?.Cap ?? Amount.Zero;
+
     /// <summary>
     /// What the payer has cost the payee. Gas counts at no more than today's price, so that one day of high fees does
     /// not use up a channel's credit for good.
@@ -58,6 +61,9 @@ internal sealed record PayeeLedger(
 
     /// <summary>All that the payee has earned in this channel, whether or not it can still be claimed.</summary>
     public Amount Earned() => Promise.State.Settled + Forfeited + Amount.Sum(Locks.Select(held => held.Value()));
+
+    /// <summary>The part of the settled amount that is still in the contract.</summary>
+    public Amount Unwithdrawn(ChannelFacts facts) => Promise.State.Settled.Less(facts.Withdrawn);
 
     /// <summary>The stake of each lock that has one.</summary>
     public IReadOnlyList<Amount> Stakes() =>

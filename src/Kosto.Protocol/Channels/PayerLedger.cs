@@ -1,5 +1,4 @@
 using System.Text.Json.Serialization;
-using Kosto.Core.Enclaves;
 using Kosto.Core.Jobs;
 using Kosto.Protocol.Clocks;
 
@@ -46,6 +45,8 @@ internal sealed record PayerLedger(
 
     /// <summary>Whether any lock is open or folded, so that the payee may yet claim more than is settled.</summary>
     public bool HasLiveLocks() => Locks.Count + Unacknowledged.Count > 0;
+
+    public LedgerStatus StatusGiven(ChannelFacts facts) => facts.LedgerStatusFor(State, Status);
 
     public OwedLock? Find(Hash lockId) => Locks.FirstOrDefault(owed => owed.Lock.Id == lockId);
 

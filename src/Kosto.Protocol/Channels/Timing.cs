@@ -9,7 +9,9 @@ internal static class Timing
     /// </summary>
     public const long MarginSeconds = 30 * 60;
 
-    /// <summary>After a job's deadline the node has one margin to be paid off chain, and one to register its secret.</summary>
+    /// <summary>
+    /// After a job's deadline the node has one margin to be paid off chain, and one to register its secret.
+    /// </summary>
     public const long WorkLockSeconds = 2 * MarginSeconds;
 
     /// <summary>
@@ -18,12 +20,19 @@ internal static class Timing
     /// </summary>
     public const long DeliveryLockSeconds = 3 * MarginSeconds;
 
-    /// <summary>After a lock's expiry its payee needs one margin to see what was registered, and one to claim it.</summary>
+    /// <summary>
+    /// After a lock's expiry its payee needs one margin to see what was registered, and one to claim it.
+    /// </summary>
     public const long ClaimSeconds = 2 * MarginSeconds;
 
-    /// <summary>How long a close without agreement lasts, unless the payer chooses otherwise. It covers a weekend.</summary>
+    /// <summary>
+    /// How long a close without agreement lasts, unless the payer chooses otherwise. It covers a weekend.
+    /// </summary>
     public const long DefaultWindowSeconds = 3 * 24 * 60 * 60;
 
-    /// <summary>The longest job that a channel's window covers, with one margin for how far the confirmed block lags.</summary>
-    public static long MaxTimeoutSeconds(long windowSeconds) => windowSeconds - WorkLockSeconds - ClaimSeconds - MarginSeconds;
+    /// <summary>
+    /// The longest job that a channel's window covers, with one margin for how far the confirmed block lags.
+    /// </summary>
+    public static long MaxTimeoutSeconds(long windowSeconds) =>
+        windowSeconds - WorkLockSeconds - ClaimSeconds - MarginSeconds;
 }

@@ -1,3 +1,4 @@
+using System.Text.Json.Serialization;
 using Kosto.Protocol.Channels;
 
 namespace Kosto.Protocol.Clocks;
@@ -23,7 +24,8 @@ internal readonly record struct ChainTime(EstimatedTime Now, ConfirmedTime Confi
 /// <summary>
 /// The later of the local clock and the chain's head. It is never early, so it answers "is there still time?"
 /// </summary>
-internal readonly record struct EstimatedTime(long UnixSeconds)
+[JsonConverter(typeof(UnixSecondsConverter<EstimatedTime>))]
+internal readonly record struct EstimatedTime(long UnixSeconds) : IClockReading
 {
     public static implicit operator long(EstimatedTime time) => time.UnixSeconds;
 }
@@ -31,7 +33,8 @@ internal readonly record struct EstimatedTime(long UnixSeconds)
 /// <summary>
 /// The time of the last confirmed block that was read. It is never late, so it answers "is that over for good?"
 /// </summary>
-internal readonly record struct ConfirmedTime(long UnixSeconds)
+[JsonConverter(typeof(UnixSecondsConverter<ConfirmedTime>))]
+internal readonly record struct ConfirmedTime(long UnixSeconds) : IClockReading
 {
     public static implicit operator long(ConfirmedTime time) => time.UnixSeconds;
 }
@@ -40,7 +43,8 @@ internal readonly record struct ConfirmedTime(long UnixSeconds)
 /// The time of the newest block that was read. It answers "is it too late to try?" A local clock must not decide that,
 /// since one that runs fast would give up money that could still be claimed.
 /// </summary>
-internal readonly record struct HeadTime(long UnixSeconds)
+[JsonConverter(typeof(UnixSecondsConverter<HeadTime>))]
+internal readonly record struct HeadTime(long UnixSeconds) : IClockReading
 {
     public static implicit operator long(HeadTime time) => time.UnixSeconds;
 }

@@ -1,4 +1,3 @@
-using System.Text.Json;
 using System.Text.Json.Serialization;
 
 namespace Kosto.Protocol.Clocks;
@@ -7,8 +6,8 @@ namespace Kosto.Protocol.Clocks;
 /// A moment by this machine's clock, stored as Unix seconds. It times silences and back-offs. It does not compare with
 /// a lock's expiry or a job's deadline, because the chain's clock decides those.
 /// </summary>
-[JsonConverter(typeof(LocalTimeConverter))]
-internal readonly record struct LocalTime(long UnixSeconds) : IComparable<LocalTime>
+[JsonConverter(typeof(UnixSecondsConverter<LocalTime>))]
+internal readonly record struct LocalTime(long UnixSeconds) : IClockReading, IComparable<LocalTime>
 {
     public static LocalTime Of(DateTimeOffset moment) => new(moment.ToUnixTimeSeconds());
 
@@ -30,13 +29,4 @@ internal readonly record struct LocalTime(long UnixSeconds) : IComparable<LocalT
     public static bool operator >=(LocalTime left, LocalTime right) => left.UnixSeconds >= right.UnixSeconds;
 
     public int CompareTo(LocalTime other) => UnixSeconds.CompareTo(other.UnixSeconds);
-}
-
-internal sealed class LocalTimeConverter : JsonConverter<LocalTime>
-{
-    public override LocalTime Read(ref Utf8JsonReader reader, Type typeToConvert, JsonSerializerOptions options) =>
-        new(reader.GetInt64());
-
-    public override void Write(Utf8JsonWriter writer, LocalTime value, JsonSerializerOptions options) =>
-        writer.WriteNumberValue(value.UnixSeconds);
 }

@@ -18,7 +18,9 @@ internal sealed record Offer
 
     public required Address Token { get; init; }
 
-    /// <summary>The least that the node must receive for <see cref="PricedUnits"/> units, work and delivery together.</summary>
+    /// <summary>
+    /// The least that the node must receive for <see cref="PricedUnits"/> units, work and delivery together.
+    /// </summary>
     public required Amount Price { get; init; }
 
     /// <summary>The least work share, in millionths: all that the node gets from a client who never collects.</summary>

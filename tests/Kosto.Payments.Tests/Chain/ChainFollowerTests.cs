@@ -5,7 +5,6 @@ using Kosto.Payments.Chain;
 using Kosto.Payments.Chain.Contract;
 using Kosto.Payments.Chain.Following;
 using Kosto.Payments.Chain.Rpc;
-using Kosto.Payments.Channels;
 using Kosto.Protocol.Channels;
 using Kosto.Storage;
 using Kosto.Testing.Fakes.Chains;
@@ -145,7 +144,7 @@ public sealed class ChainFollowerTests : ChainTest
 
         await AssertFailsAsync(KostoError.Unavailable, () => follower.SyncAsync());
         var hidden = await Payer.Chain.FindRevelationAsync(ChainParty.OpeningOf(missing).ComputeRoot(), ChainParty.OpeningOf(missing).Units);
-        Assert.True(((await Store.ReadAsync(ChainCursor.Read))?.Time ?? 0) < hidden.Time);
+        Assert.True(((await Store.ReadAsync(ChainCursor.Read))?.Time.UnixSeconds ?? 0) < hidden.Time);
 
         Rpc.After = null;
         await follower.SyncAsync();
@@ -236,7 +235,7 @@ public sealed class ChainFollowerTests : ChainTest
         var follower = Follower();
         for (var poll = 0; poll <= 120; poll++)
         {
-            Assert.InRange(Chain.Head.Time - (await follower.SyncAsync()).Time, 0, ChainFollower.IdleWriteSeconds - 1);
+            Assert.InRange(Chain.Head.Time - (await follower.SyncAsync()).Time, 0, EventWriter.IdleWriteSeconds - 1);
             Time.Advance(TimeSpan.FromMilliseconds(250));
         }
 

@@ -66,9 +66,9 @@ public sealed class PollingTests : FollowingTest
         await RunAsync(600, NameManyAsync);
         var calls = Provider.Calls;
         var id = await OpenAsync();
-        await RunAsync(PollSchedule.PeerLookSeconds + RoundSeconds, NameManyAsync);
+        await RunAsync(PollSchedule.PeerPollSeconds + RoundSeconds, NameManyAsync);
 
-        Assert.InRange(calls, 1, (600 / PollSchedule.PeerLookSeconds) * (ChainDemand.MaxNamedChannels + 5));
+        Assert.InRange(calls, 1, (600 / PollSchedule.PeerPollSeconds) * (ChainDemand.MaxNamedChannels + 5));
         Assert.NotNull(await FactsAsync(id));
     }
 

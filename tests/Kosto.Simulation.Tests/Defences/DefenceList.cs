@@ -29,7 +29,7 @@ internal static class DefenceList
     private static readonly Patch AnyWindow = new(typeof(ChainTime), nameof(ChainTime.Outlasts), _ => true);
     private static readonly Patch AnyOpening = new(typeof(PaymentLock), nameof(PaymentLock.IsOpenedBy), _ => true);
     private static readonly Patch NothingDue = new(typeof(PayeeLedger), "LeastDue", _ => Amount.Zero);
-    private static readonly Patch NoRegistering = new(typeof(PayeeDefence), "RegisterExpiringSecrets");
+    private static readonly Patch NoRegistering = new(typeof(SecretRegistrar), nameof(SecretRegistrar.RegisterExpiringSecrets));
     private static readonly Patch AnyMeasurement = new(typeof(PolicyCheck), nameof(PolicyCheck.OfEvidence));
 
     public static IReadOnlyList<Defence> All { get; } =
@@ -74,7 +74,7 @@ internal static class DefenceList
             AnyWindow, new Patch(typeof(Timing), nameof(Timing.MaxTimeoutSeconds), _ => Errand.TimeoutSeconds)),
         new("The deposit covers the promise", SolventBroker.Name, Calm.With(ClientCheats.Overspends), new Patch(typeof(PayeeLedger), "RequireCovered")),
         new("The broker has each dropped lock paid for", SolventBroker.Name, Calm.With(ClientCheats.DropsItsLocks), NothingDue),
-        new("The broker answers an exit", SolventBroker.Name, Calm.With(ClientCheats.ExitsAfterSubmitting), new Patch(typeof(PayeeDefence), "AnswerClose")),
+        new("The broker answers an exit", SolventBroker.Name, Calm.With(ClientCheats.ExitsAfterSubmitting), new Patch(typeof(PayeeClaimer), nameof(PayeeClaimer.AnswerClose))),
         new("The broker registers secrets before expiry", SolventBroker.Name, Calm.With(ClientCheats.NeverFolds), NoRegistering),
         new("The node's delivery lock expires before the client's", SolventBroker.Name, Calm.With(ClientCheats.NeverFolds, NodeCheats.WithholdsTheSecret),
             new Patch(typeof(JobLocks), nameof(JobLocks.NodeDelivery), call => (PaymentLock)call.Original() with { Expiry = ((PaymentLock)call.Arguments[0]).Expiry + 60 })),

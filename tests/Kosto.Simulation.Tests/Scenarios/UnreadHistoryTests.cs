@@ -9,11 +9,13 @@ using Kosto.Payments.Chain.Following;
 using Kosto.Payments.Channels;
 using Kosto.Payments.Signing;
 using Kosto.Protocol.Channels;
+using Kosto.Protocol.Clocks;
 using Kosto.Simulation.Tests.Chains;
 using Kosto.Simulation.Tests.Cheats;
 using Kosto.Simulation.Tests.Parties;
 using Kosto.Simulation.Tests.Runtime;
 using Kosto.Simulation.Tests.Scripts;
+using Kosto.Storage;
 using static Kosto.Simulation.Tests.Scenarios.Scenario;
 
 namespace Kosto.Simulation.Tests.Scenarios;
@@ -65,7 +67,7 @@ public sealed class UnreadHistoryTests
         world.Broker.Write(writer =>
         {
             writer.Delete(ChainTables.Revelations, ChainTables.RevelationKey(secret.ComputeRoot(), secret.Units));
-            writer.Put(ChainTables.Gap, new HistoryGap(0, world.Now, HistoryPosition.At(0, events: 1), IsRestored: false, OwedLocks: false));
+            writer.Put(ChainTables.Gap, new HistoryGap(0, new ConfirmedTime(world.Now), HistoryPosition.At(0, events: 1), IsRestored: false, OwedLocks: false));
         });
 
         var view = world.Client.Link.Api.CollectAsync(job.Id, 0, PromiseDelivery(world, job), default).Now();

@@ -17,6 +17,7 @@ using Kosto.Simulation.Tests.Cheats;
 using Kosto.Simulation.Tests.Parties;
 using Kosto.Simulation.Tests.Runtime;
 using Kosto.Simulation.Tests.Scripts;
+using Kosto.Storage;
 using Microsoft.Extensions.Logging;
 using static Kosto.Simulation.Tests.Scenarios.Scenario;
 
@@ -173,7 +174,7 @@ public sealed class WatcherTests
 
         var claim = new Claim(PayeeLedger.New(default) with { Locks = [held] }, _ => null, new ChainTime(new(1010), new(confirmed), new(1010)), new ClaimPolicy(Amount.Zero, Amount.Zero));
 
-        Assert.Equal(givesUp, claim.NeedsNoWindow);
+        Assert.Equal(givesUp, claim.IsRelease);
     }
 
     [Theory]

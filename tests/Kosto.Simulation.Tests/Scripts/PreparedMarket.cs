@@ -4,6 +4,7 @@ using Kosto.DevChain;
 using Kosto.Payments.Chain.Following;
 using Kosto.Payments.Channels;
 using Kosto.Protocol.Channels;
+using Kosto.Protocol.Clocks;
 using Kosto.Simulation.Tests.Chains;
 using Kosto.Simulation.Tests.Parties;
 using Kosto.Simulation.Tests.Runtime;
@@ -74,7 +75,7 @@ internal sealed record PreparedMarket(long Time, DevelopmentChain Chain, Address
 
         foreach (var broker in world.Brokers.Where(_ => world.Setup.LacksHistory))
         {
-            broker.Write(writer => writer.Put(ChainTables.Gap, new HistoryGap(0, world.Now, HistoryPosition.At(0, events: 1), IsRestored: false, OwedLocks: false)));
+            broker.Write(writer => writer.Put(ChainTables.Gap, new HistoryGap(0, new ConfirmedTime(world.Now), HistoryPosition.At(0, events: 1), IsRestored: false, OwedLocks: false)));
         }
 
         if (world.Setup.NodeWalletGas is { } gas)

@@ -11,22 +11,29 @@ internal static class ContractDeployer
 {
     /// <summary>Deploys a new copy of the contract, and waits for the confirmation depth.</summary>
     public static async Task<Deployment> DeployAsync(
-        IJsonRpc rpc, IStore store, Account account, TimeProvider time, ConfirmationRule? confirmations = null, CancellationToken cancellation = default)
+        IJsonRpc rpc,
+        IStore store,
+        Account account,
+        TimeProvider time,
+        ConfirmationRule? confirmations = null,
+        CancellationToken cancellation = default)
     {
         var chainId = await new EthereumNode(rpc).ChainIdAsync(cancellation);
-        var sender = new TransactionSender(store, new ChainClient(rpc, new Deployment(chainId, default), confirmations, time), account, time);
+        var chain = new ChainClient(rpc, new Deployment(chainId, Contract: default), confirmations, time);
+        var sender = new TransactionSender(store, chain, account, time);
         return await DeployAsync(sender, cancellation);
     }
 
-    /// <summary>The same with a sender that is set up already. The contract of its deployment is not used.</summary>
+    /// <summary>Deploys with a sender that is set up already. The contract of its deployment is not used.</summary>
     public static async Task<Deployment> DeployAsync(TransactionSender sender, CancellationToken cancellation)
     {
         var outcome = await sender.SendAsync(ContractCall.Deploy(), cancellation);
         var creator = outcome.Created ?? throw RpcValues.Malformed("receipt");
-        var deployment = new Deployment(sender.Chain.Deployment.ChainId, ContractArtifact.AddressFrom(creator));
+        var contract = ContractArtifact.AddressFrom(creator);
+        var deployment = new Deployment(sender.Chain.Deployment.ChainId, contract);
         async Task<Deployment?> FindAsync()
         {
-            var origin = await sender.Chain.ViewAsync(deployment.Contract, "origin()", new AbiWriter(), null, cancellation);
+            var origin = await sender.Chain.ViewAsync(contract, "origin()", new AbiWriter(), null, cancellation);
             return origin.Words > 0 && origin.AddressAt(0) == creator ? deployment : null;
         }
 

@@ -13,19 +13,24 @@ internal static class ContractEvents
     public const long CountSlot = 0;
 
     public static Hash Changed { get; } = Keccak.Of(
-        "Changed(bytes32,address,address,uint256,(address,uint32,uint64,address,uint8,uint64,uint128,uint128,uint128,address))");
+        "Changed(bytes32,address,address,uint256,"
+        + "(address,uint32,uint64,address,uint8,uint64,uint128,uint128,uint128,address))");
 
     public static Hash Revealed { get; } = Keccak.Of("Revealed(bytes32,uint256,uint64,bytes32,bytes32[],uint256)");
 
-    public static bool IsNumbered(EventLog log) => log.Topics is [var kind, _, ..] && (kind == Changed || kind == Revealed);
+    public static bool IsNumbered(EventLog log) =>
+        log.Topics is [var kind, _, ..] && (kind == Changed || kind == Revealed);
 
     public static long SequenceOf(EventLog log) => new AbiReader(log.Data).NumberAt(0);
 
-    public static List<ChannelFacts> Changes(IEnumerable<EventLog> numbered) => [.. numbered.Where(log => log.Topics[0] == Changed).Select(ToFacts)];
+    public static List<ChannelFacts> Changes(IEnumerable<EventLog> numbered) =>
+        [.. numbered.Where(log => log.Topics[0] == Changed).Select(ToFacts)];
 
-    public static List<Revelation> Revelations(IEnumerable<EventLog> numbered) => [.. numbered.Where(log => log.Topics[0] == Revealed).Select(ToRevelation)];
+    public static List<Revelation> Revelations(IEnumerable<EventLog> numbered) =>
+        [.. numbered.Where(log => log.Topics[0] == Revealed).Select(ToRevelation)];
 
-    public static ChannelFacts ToFacts(EventLog changed) => ToFacts(new ChannelId(changed.Topics[1]), new AbiReader(changed.Data).Skip(1));
+    public static ChannelFacts ToFacts(EventLog changed) =>
+        ToFacts(new ChannelId(changed.Topics[1]), new AbiReader(changed.Data).Skip(1));
 
     public static ChannelFacts ToFacts(ChannelId id, AbiReader channel) => new(
         id,
@@ -42,11 +47,19 @@ internal static class ContractEvents
 
     public static Revelation ToRevelation(EventLog revealed)
     {
+        // The data's words are the event's number, the units, the secret, the proof and the block time.
         var data = new AbiReader(revealed.Data);
         var proof = new AbiReader(data.TailAt(3, Hash.Size));
-        var opening = new Opening(new Units(data.NumberAt(1)), new Secret(data.HashAt(2).ToArray()), [.. Enumerable.Range(0, proof.Words).Select(proof.HashAt)]);
-        return opening.ComputeRoot() == revealed.Topics[1]
-            ? new Revelation(revealed.Topics[1], opening, data.NumberAt(4))
-            : throw RpcValues.Malformed("revelation");
+        var opening = new Opening(
+            new Units(data.NumberAt(1)),
+            new Secret(data.HashAt(2).ToArray()),
+            [.. Enumerable.Range(0, proof.Words).Select(proof.HashAt)]);
+        var root = revealed.Topics[1];
+        if (opening.ComputeRoot() != root)
+        {
+            throw RpcValues.Malformed("revelation");
+        }
+
+        return new Revelation(root, opening, Time: data.NumberAt(4));
     }
 }

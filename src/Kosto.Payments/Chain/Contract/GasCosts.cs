@@ -17,7 +17,7 @@ internal static class GasCosts
     /// <summary>What one more opening adds to a reveal or a close.</summary>
     public const long PerOpening = 58_000;
 
-    /// <summary>What one more lock adds to a close, opened or not.</summary>
+    /// <summary>What one more lock adds to a close, with or without an opening.</summary>
     public const long PerLock = 6_500;
 
     /// <summary>The contract lets a recipient burn 300,000 gas, and then records a credit.</summary>
@@ -40,9 +40,16 @@ internal static class GasCosts
     public static long Close(int locks, int openings) => 90_000 + (locks * PerLock) + (openings * PerOpening);
 
     /// <summary>All that a payee needs to get its money out of a channel with so many locks, alone.</summary>
-    public static long Defence(int locks) => Close(locks, locks) + (locks / ContractCall.MaxOpenings * Reveal(0)) + Settle + HostileRecipient;
+    public static long Defence(int locks)
+    {
+        var separateReveals = locks / ContractCall.MaxOpenings;
+        return Close(locks, openings: locks) + (separateReveals * Reveal(0)) + Settle + HostileRecipient;
+    }
 
     /// <summary>The price of so much gas, or the largest amount if it is more.</summary>
-    public static Amount Fee(long gas, Amount gasPrice) =>
-        gas > 0 && gasPrice.Value > UInt128.MaxValue / (ulong)gas ? new Amount(UInt128.MaxValue) : gasPrice.Scale(gas, 1);
+    public static Amount Fee(long gas, Amount gasPrice)
+    {
+        var wouldOverflow = gas > 0 && gasPrice.Value > UInt128.MaxValue / (ulong)gas;
+        return wouldOverflow ? new Amount(UInt128.MaxValue) : gasPrice.Scale(gas, 1);
+    }
 }

@@ -1,5 +1,5 @@
 using System.Text;
-using Kosto.Attestation.Certificates;
+using System.Text.Json.Nodes;
 using Kosto.Core.Text;
 using Kosto.Payments.Chain.Abi;
 using Kosto.Payments.Chain.Rpc;
@@ -11,13 +11,23 @@ internal static class RevertReasons
 {
     private const int SelectorSize = 4;
     private const int MaxTextLength = 200;
+
+    /// <summary>The selector of Solidity's <c>Error(string)</c>.</summary>
     private const string TextError = "08c379a0";
 
-    private static readonly Dictionary<string, string> Names = ContractArtifact.Abi
+    private static readonly string[] CommonErrors =
+    [
+        "Panic(uint256)",
+        "ERC20InsufficientBalance(address,uint256,uint256)",
+        "ERC20InsufficientAllowance(address,uint256,uint256)",
+    ];
+
+    private static readonly Dictionary<string, string> NamesBySelector = ContractArtifact.Abi
         .Where(entry => entry.Field("type").AsText() == "error")
-        .Select(entry => $"{entry.Field("name").AsText()}({string.Join(',', entry.Field("inputs").AsList().Select(input => input.Field("type").AsText()))})")
-        .Concat(["Panic(uint256)", "ERC20InsufficientBalance(address,uint256,uint256)", "ERC20InsufficientAllowance(address,uint256,uint256)"])
-        .ToDictionary(signature => Convert.ToHexStringLower(AbiWriter.Selector(signature)), signature => signature.Split('(')[0]);
+        .Select(SignatureOf)
+        .Concat(CommonErrors)
+        .ToDictionary(
+            signature => Convert.ToHexStringLower(AbiWriter.Selector(signature)), signature => signature.Split('(')[0]);
 
     public static string Describe(RpcError error)
     {
@@ -27,11 +37,15 @@ internal static class RevertReasons
         }
 
         var selector = Convert.ToHexStringLower(data, 0, SelectorSize);
+        if (selector != TextError)
+        {
+            return NamesBySelector.GetValueOrDefault(selector, $"error 0x{selector}");
+        }
+
         try
         {
-            return selector == TextError
-                ? Printable.Line(Encoding.UTF8.GetString(new AbiReader(data.AsMemory(SelectorSize)).TailAt(0, 1).Span), MaxTextLength)
-                : Names.GetValueOrDefault(selector, $"error 0x{selector}");
+            var text = new AbiReader(data.AsMemory(SelectorSize)).TailAt(0, itemBytes: 1);
+            return Printable.Line(Encoding.UTF8.GetString(text.Span), MaxTextLength);
         }
         catch (KostoException)
         {
@@ -51,4 +65,10 @@ internal static class RevertReasons
         "WindowNotOver" => "Wait until the channel's window has ended.",
         _ => null,
     };
+
+    private static string SignatureOf(JsonNode? abiEntry)
+    {
+        var types = abiEntry.Field("inputs").AsList().Select(input => input.Field("type").AsText());
+        return $"{abiEntry.Field("name").AsText()}({string.Join(',', types)})";
+    }
 }

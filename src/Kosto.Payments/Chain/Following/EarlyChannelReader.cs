@@ -1,5 +1,3 @@
-using Kosto.Attestation.Messages;
-using Kosto.Core.Enclaves;
 using Kosto.Payments.Chain.Rpc;
 using Kosto.Payments.Channels;
 using Kosto.Protocol.Channels;
@@ -7,12 +5,17 @@ using Kosto.Storage;
 
 namespace Kosto.Payments.Chain.Following;
 
-/// <summary>Reads channels that are older than a store's first block from the contract's state. Events keep them up to date from then on.</summary>
+/// <summary>
+/// Reads channels that are older than a store's first block from the contract's state. Events keep them up to date from
+/// then on.
+/// </summary>
 internal sealed class EarlyChannelReader(IStore store, ChainClient chain, Address account)
 {
     private const int MaxRememberedAbsences = 10_000;
 
-    /// <summary>One of these that is opened later comes as an event, so it need not be asked for again.</summary>
+    /// <summary>
+    /// Ids that are no channel of this account. One that is opened later comes as an event, so none is asked for again.
+    /// </summary>
     private readonly HashSet<ChannelId> _absent = [];
     private long? _gapBlock;
 
@@ -24,20 +27,23 @@ internal sealed class EarlyChannelReader(IStore store, ChainClient chain, Addres
             return;
         }
 
-        // Without this row it would pass for a channel of release 0.1.0, and get credit that it may never have paid for.
-        if (facts.Payee == account && writer.Find(ChainTables.Creations, $"{facts.Id}") is null)
+        // Without this row it would pass for a channel of release 0.1.0, and get credit that it may not have paid for.
+        if (facts.Payee == account && !writer.Contains(ChainTables.Creations, facts.Id))
         {
-            writer.Put(ChainTables.Creations, new ChannelCreation(facts.Id, Amount.Zero));
+            writer.Put(ChainTables.Creations, new ChannelCreation(facts.Id, BaseFee: Amount.Zero));
         }
 
-        var hasRecord = writer.Find(Ledgers.Outgoing, $"{facts.Id}") is not null || writer.Find(Ledgers.Incoming, $"{facts.Id}") is not null;
+        var hadLedger = writer.Contains(Ledgers.Outgoing, facts.Id) || writer.Contains(Ledgers.Incoming, facts.Id);
         writer.Put(ChainTables.Channels, facts);
         Ledgers.Track(writer, account, facts);
-        if (gap.IsRestored && !hasRecord && facts.Payer == account)
+
+        // A restored store may have used the channel after its backup was taken.
+        var isStale = gap.IsRestored && !hadLedger;
+        if (isStale && facts.Payer == account)
         {
             Ledgers.UpdatePayer(writer, facts.Id, ledger => ledger with { Status = LedgerStatus.Stale });
         }
-        else if (gap.IsRestored && !hasRecord)
+        else if (isStale)
         {
             Ledgers.UpdatePayee(writer, facts.Id, ledger => ledger with { Status = LedgerStatus.Stale });
         }
@@ -45,10 +51,11 @@ internal sealed class EarlyChannelReader(IStore store, ChainClient chain, Addres
         writer.Notify(ChainFollower.Topic);
     }
 
-    /// <summary>Reads the channels that the store has ledgers for, as after a resync, and those that peers have named.</summary>
+    /// <summary>Reads the channels that the store has ledgers for, as after a resync, and those of peers.</summary>
     public async Task ReadAsync(IReadOnlyList<ChannelId> named, BlockHeader head, CancellationToken cancellation)
     {
-        var (gap, cursor, own) = await store.ReadAsync(reader => (HistoryGap.Read(reader), ChainCursor.Read(reader), Unread(reader)), cancellation);
+        var (gap, cursor, own) = await store.ReadAsync(
+            reader => (HistoryGap.Read(reader), ChainCursor.Read(reader), UnreadOwnChannels(reader)), cancellation);
         if (gap is null || cursor is null)
         {
             return;
@@ -73,7 +80,7 @@ internal sealed class EarlyChannelReader(IStore store, ChainClient chain, Addres
         }
     }
 
-    private static List<ChannelId> Unread(IReader reader)
+    private static List<ChannelId> UnreadOwnChannels(IReader reader)
     {
         if (HistoryGap.Read(reader) is null)
         {
@@ -85,10 +92,11 @@ internal sealed class EarlyChannelReader(IStore store, ChainClient chain, Addres
         return [.. outgoing.Concat(incoming).Where(id => ChainView.Facts(reader, id) is null)];
     }
 
-    private async Task ReadOneAsync(ChannelId id, HistoryGap gap, ChainCursor cursor, BlockHeader head, CancellationToken cancellation)
+    private async Task ReadOneAsync(
+        ChannelId id, HistoryGap gap, ChainCursor cursor, BlockHeader head, CancellationToken cancellation)
     {
         var facts = await chain.State.ChannelAsync(id, cursor.Block, head, cancellation);
-        if (facts is null || (facts.Payer != account && facts.Payee != account))
+        if (facts is null || !facts.HasParty(account))
         {
             _absent.Add(id);
             return;
@@ -97,6 +105,7 @@ internal sealed class EarlyChannelReader(IStore store, ChainClient chain, Addres
         await store.WriteAsync(
             writer =>
             {
+                // A replica may have reset the store meanwhile, and these facts may be older than its new first block.
                 if (HistoryGap.Read(writer) is { } current && current.Block == gap.Block)
                 {
                     Adopt(writer, account, facts, current);

@@ -4,7 +4,7 @@ using Kosto.Storage;
 
 namespace Kosto.Payments.Chain.Following;
 
-/// <summary>Closes a store's <see cref="HistoryGap"/> a few requests at a time, keeping its position after each.</summary>
+/// <summary>Closes a store's <see cref="HistoryGap"/> a few requests at a time, storing its position.</summary>
 internal sealed class HistoryBackfill(IStore store, ChainClient chain, Address account)
 {
     private const int MaxFailuresInARow = 20;
@@ -13,61 +13,79 @@ internal sealed class HistoryBackfill(IStore store, ChainClient chain, Address a
     private long? _gapBlock;
     private int _failures;
 
-    /// <summary>The endpoint lacks the logs, or keeps refusing them. The next start tries again, perhaps with another endpoint.</summary>
+    /// <summary>
+    /// The endpoint lacks the logs, or keeps refusing them. The next start tries again, perhaps with another endpoint.
+    /// </summary>
     public bool HasGivenUp => _history.HasGivenUp || _failures > MaxFailuresInARow;
 
-    /// <returns>What is left of the gap. A provider's fault only ends this turn, since following the head does not depend on history.</returns>
+    /// <returns>What is left of the gap.</returns>
     public async Task<HistoryGap?> ReadAsync(int maxRequests, CancellationToken cancellation)
     {
         var gap = await store.ReadAsync(HistoryGap.Read, cancellation);
         if (gap?.Block != _gapBlock)
         {
-            (_history, _gapBlock, _failures) = (new HistoryReader(chain), gap?.Block, 0);
+            _history = new HistoryReader(chain);
+            _gapBlock = gap?.Block;
+            _failures = 0;
         }
 
         for (var requests = 0; requests < maxRequests && gap is { } read && !HasGivenUp; requests++)
         {
-            (HistoryPosition Position, List<EventLog> Events) step;
-            try
+            if (await TryReadAsync(read, cancellation) is not { } step)
             {
-                step = await _history.ReadAsync(read.Position, cancellation);
-                _failures = 0;
-            }
-            catch (KostoException error) when (error.Error is KostoError.Unavailable or KostoError.ChainFailure)
-            {
-                // A rate limit must not pass for missing logs while owed locks wait for their secrets.
-                _failures += read.OwedLocks ? 0 : 1;
                 break;
             }
 
-            gap = await store.WriteAsync(writer => Commit(writer, read, step.Position, step.Events), cancellation);
+            gap = await store.WriteAsync(writer => Commit(writer, read, step), cancellation);
         }
 
         return gap;
     }
 
-    private HistoryGap? Commit(IWriter writer, HistoryGap read, HistoryPosition position, List<EventLog> events)
+    /// <summary>A provider's fault is not thrown, since following the head does not depend on the history.</summary>
+    private async Task<HistoryStep?> TryReadAsync(HistoryGap gap, CancellationToken cancellation)
     {
+        try
+        {
+            var step = await _history.ReadAsync(gap.Position, cancellation);
+            _failures = 0;
+            return step;
+        }
+        catch (KostoException error) when (EthereumNode.IsEndpointFault(error))
+        {
+            // Giving up lets owed locks expire without their secrets, so a rate limit must never lead to that.
+            if (!gap.OwedLocks)
+            {
+                _failures++;
+            }
+
+            return null;
+        }
+    }
+
+    private HistoryGap? Commit(IWriter writer, HistoryGap read, HistoryStep step)
+    {
+        // If a replica came first, this step is dropped and the next starts from where the replica stopped.
         var current = HistoryGap.Read(writer);
         if (current != read)
         {
             return current;
         }
 
-        // Every later event has been read, so the newest one of a channel that is still unknown holds its present state.
-        foreach (var facts in ContractEvents.Changes(events).Where(facts => facts.Payer == account || facts.Payee == account))
+        // Every later event has been read, so the newest event of a channel that is still unknown is its present state.
+        foreach (var facts in ContractEvents.Changes(step.Events).Where(facts => facts.HasParty(account)))
         {
             EarlyChannelReader.Adopt(writer, account, facts, read);
         }
 
-        ContractEvents.Revelations(events).ForEach(revelation => ChainTables.PutRevelation(writer, revelation));
-        if (position.UnreadEvents == 0)
+        ContractEvents.Revelations(step.Events).ForEach(revelation => ChainTables.PutRevelation(writer, revelation));
+        if (step.Position.UnreadEvents == 0)
         {
             writer.Delete(ChainTables.Gap, HistoryGap.Key);
             return null;
         }
 
-        var next = read with { Position = position };
+        var next = read with { Position = step.Position };
         writer.Put(ChainTables.Gap, next);
         return next;
     }

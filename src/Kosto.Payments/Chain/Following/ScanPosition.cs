@@ -2,7 +2,10 @@ using Kosto.Payments.Chain.Rpc;
 
 namespace Kosto.Payments.Chain.Following;
 
-/// <summary>How far the logs past the cursor have been asked for. Only a later event, or the contract's count, proves that none was left out.</summary>
+/// <summary>
+/// How far the logs past the cursor have been asked for. Only a later event, or the contract's count, proves that none
+/// was left out.
+/// </summary>
 /// <param name="From">The first block of the scan.</param>
 /// <param name="Known">The count of events before that block.</param>
 /// <param name="Through">The last block that was asked for.</param>

@@ -16,24 +16,41 @@ internal enum BroadcastRefusal
     Other,
 }
 
-/// <summary>Nodes agree on no codes, so their words are matched. Each phrase is whole, lest "unknown" pass for "known".</summary>
+/// <summary>
+/// Nodes agree on no error codes, so their words are matched. Only whole words count, or "unknown transaction" would
+/// pass for "known transaction".
+/// </summary>
 internal static class BroadcastRefusals
 {
+    private static readonly string[] RedundantPhrases =
+    [
+        "already known", "AlreadyKnown", "ALREADY_EXISTS", "known transaction", "already imported", "already exists",
+        "already in mempool", "existing tx with same hash",
+        "nonce too low", "nonce is too low", "OldNonce", "nonce has already been used",
+    ];
+
+    private static readonly string[] UnderpricedPhrases =
+    [
+        "underpriced", "less than block base fee", "below the base fee", "below current base fee", "fee too low",
+        "FeeTooLow", "FeeTooLowToCompete", "ReplacementNotAllowed",
+    ];
+
+    private static readonly string[] InsufficientFundsPhrases =
+        ["insufficient funds", "insufficient balance", "InsufficientFunds", "upfront cost exceeds"];
+
     public static BroadcastRefusal Classify(RpcError error)
     {
-        if (error.MentionsWhole(
-            "already known", "AlreadyKnown", "ALREADY_EXISTS", "known transaction", "already imported", "already exists", "already in mempool", "existing tx with same hash",
-            "nonce too low", "nonce is too low", "OldNonce", "nonce has already been used"))
+        if (error.MentionsWhole(RedundantPhrases))
         {
             return BroadcastRefusal.Redundant;
         }
 
-        if (error.MentionsWhole("underpriced", "less than block base fee", "below the base fee", "below current base fee", "fee too low", "FeeTooLow", "FeeTooLowToCompete", "ReplacementNotAllowed"))
+        if (error.MentionsWhole(UnderpricedPhrases))
         {
             return BroadcastRefusal.Underpriced;
         }
 
-        return error.MentionsWhole("insufficient funds", "insufficient balance", "InsufficientFunds", "upfront cost exceeds")
+        return error.MentionsWhole(InsufficientFundsPhrases)
             ? BroadcastRefusal.InsufficientFunds
             : BroadcastRefusal.Other;
     }

@@ -5,7 +5,9 @@ using Kosto.Common.Text;
 
 namespace Kosto.Payments.Chain.Rpc;
 
-/// <summary>The endpoints of one chain, in order of preference. A URL often holds an API key, so only hosts are ever shown.</summary>
+/// <summary>
+/// The endpoints of one chain, in order of preference. A URL often holds an API key, so only hosts are ever shown.
+/// </summary>
 [JsonConverter(typeof(Converter))]
 internal sealed partial class ChainEndpoints
 {
@@ -18,7 +20,10 @@ internal sealed partial class ChainEndpoints
         Urls = [.. urls.DistinctBy(url => url.AbsoluteUri)];
         if (Urls.Count is 0 or > MaxCount)
         {
-            throw new KostoException(KostoError.InvalidInput, $"{Urls.Count} endpoints are named for the chain.", $"Name from 1 to {MaxCount}.");
+            throw new KostoException(
+                KostoError.InvalidInput,
+                $"{Urls.Count} endpoints are named for the chain.",
+                $"Name from 1 to {MaxCount}.");
         }
     }
 
@@ -32,7 +37,12 @@ internal sealed partial class ChainEndpoints
     public static ChainEndpoints Read(ConfigJson json)
     {
         var urls = json.OneOrMany().Select(url => url.As(HttpJsonRpc.ParseUrl)).ToList();
-        return urls.Count is > 0 and <= MaxCount ? new ChainEndpoints(urls) : throw json.Error($"must name from 1 to {MaxCount} endpoints");
+        if (urls.Count is 0 or > MaxCount)
+        {
+            throw json.Error($"must name from 1 to {MaxCount} endpoints");
+        }
+
+        return new ChainEndpoints(urls);
     }
 
     /// <summary>Null unless <see cref="Variable"/> is set.</summary>
@@ -58,7 +68,8 @@ internal sealed partial class ChainEndpoints
     /// <summary>One endpoint is written as plain text, which every release reads.</summary>
     private sealed class Converter : JsonConverter<ChainEndpoints>
     {
-        public override ChainEndpoints Read(ref Utf8JsonReader reader, Type typeToConvert, JsonSerializerOptions options) =>
+        public override ChainEndpoints Read(
+            ref Utf8JsonReader reader, Type typeToConvert, JsonSerializerOptions options) =>
             throw new NotSupportedException("A profile is read as ConfigJson, whose errors name the line.");
 
         public override void Write(Utf8JsonWriter writer, ChainEndpoints value, JsonSerializerOptions options)

@@ -12,7 +12,20 @@ internal sealed record BlockHeader(long Number, Hash Hash, long Time, Amount Bas
 
 internal sealed record EventLog(long Block, Hash BlockHash, IReadOnlyList<Hash> Topics, byte[] Data);
 
-internal sealed record TransactionReceipt(long Block, Hash BlockHash, bool Succeeded, long GasUsed, Amount Fee, Address? Created);
+internal sealed record TransactionReceipt(
+    long Block, Hash BlockHash, bool Succeeded, long GasUsed, Amount Fee, Address? Created);
+
+/// <param name="Logs">What the node returned.</param>
+/// <param name="Error">The node's refusal, which may only mean that the range is too wide for it.</param>
+internal sealed record LogsReply(List<EventLog> Logs, RpcError? Error);
+
+/// <summary>The logs that a provider returned for the blocks from one to another, inclusive.</summary>
+internal sealed record LogRange(List<EventLog> Logs, long From, long Through)
+{
+    public long Blocks => Through - From + 1;
+
+    public bool Includes(long block) => block >= From && block <= Through;
+}
 
 /// <param name="Gas">What the call needs, if it succeeds.</param>
 /// <param name="Revert">Why it does not.</param>

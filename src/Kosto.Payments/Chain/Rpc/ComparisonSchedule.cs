@@ -1,9 +1,15 @@
 namespace Kosto.Payments.Chain.Rpc;
 
-/// <summary>Decides when to compare the endpoints' newest blocks: seldom while the one in use keeps up, and soon once it seems not to.</summary>
+/// <summary>
+/// Decides when to compare the endpoints' newest blocks: seldom while the one in use keeps up, and soon once it seems
+/// not to.
+/// </summary>
 internal sealed class ComparisonSchedule(TimeProvider time)
 {
-    /// <summary>The longest time between comparisons. It also bounds how long a preferred endpoint stays unused once it is well again.</summary>
+    /// <summary>
+    /// The longest time between comparisons. It also bounds how long a preferred endpoint stays unused once it is well
+    /// again.
+    /// </summary>
     private static readonly TimeSpan Routine = TimeSpan.FromMinutes(5);
 
     /// <summary>A little more than a block of Ethereum, the slowest of the known chains.</summary>
@@ -34,7 +40,8 @@ internal sealed class ComparisonSchedule(TimeProvider time)
             }
 
             IsStalled = time.GetElapsedTime(_advancedAt) >= Stall;
-            _isSuspect = IsStalled || time.GetUtcNow().ToUnixTimeSeconds() - blockTime > OldBlock.TotalSeconds;
+            var ageSeconds = time.GetUtcNow().ToUnixTimeSeconds() - blockTime;
+            _isSuspect = IsStalled || ageSeconds > OldBlock.TotalSeconds;
             if (!_isSuspect)
             {
                 _suspectInterval = Stall;
@@ -52,7 +59,8 @@ internal sealed class ComparisonSchedule(TimeProvider time)
                 return false;
             }
 
-            // A chain that is only quiet looks stuck for as long as it stays so, and must not use up the providers' quotas.
+            // A chain that is only quiet looks stuck for as long as it stays so, and must not use up the providers'
+            // quotas.
             if (_isSuspect)
             {
                 _suspectInterval = _suspectInterval * 2 < Routine ? _suspectInterval * 2 : Routine;

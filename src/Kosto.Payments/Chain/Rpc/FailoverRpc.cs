@@ -1,7 +1,4 @@
 using System.Text.Json.Nodes;
-using Kosto.Attestation.Messages;
-using Kosto.Core.Enclaves;
-using Kosto.Payments.Channels;
 
 namespace Kosto.Payments.Chain.Rpc;
 
@@ -11,16 +8,6 @@ namespace Kosto.Payments.Chain.Rpc;
 /// </summary>
 internal sealed class FailoverRpc : IJsonRpc, IDisposable
 {
-    private const string BlockMethod = "eth_getBlockByNumber";
-    private const string Latest = "latest";
-
-    /// <summary>Healthy endpoints hear of a block at slightly different times, so one lags only if it is both of these behind.</summary>
-    private const long ToleratedBlocks = 1;
-    private const long ToleratedSeconds = 2;
-
-    /// <summary>An endpoint that hangs must not hold up the calls that the others can answer.</summary>
-    private static readonly TimeSpan ComparisonTimeout = TimeSpan.FromSeconds(3);
-
     private readonly IReadOnlyList<IJsonRpc> _connections;
     private readonly IReadOnlyList<CheckedEndpoint> _named;
     private readonly IReadOnlyList<CheckedEndpoint> _reserve;
@@ -33,13 +20,20 @@ internal sealed class FailoverRpc : IJsonRpc, IDisposable
     /// <param name="endpoints">In order of preference.</param>
     /// <param name="chainId">The chain that they must serve. If it is null, those that answer must agree.</param>
     /// <param name="time">The clock.</param>
-    /// <param name="reserve">Used only if all of <paramref name="endpoints"/> serve another chain, and so were meant for another market.</param>
+    /// <param name="reserve">
+    /// Used only if all of <paramref name="endpoints"/> serve another chain, and so were meant for another market.
+    /// </param>
     /// <param name="connect">Stands in for HTTP.</param>
-    public FailoverRpc(ChainEndpoints endpoints, long? chainId, TimeProvider time, ChainEndpoints? reserve = null, Func<Uri, IJsonRpc>? connect = null)
+    public FailoverRpc(
+        ChainEndpoints endpoints,
+        long? chainId,
+        TimeProvider time,
+        ChainEndpoints? reserve = null,
+        Func<Uri, IJsonRpc>? connect = null)
     {
         List<Uri> urls = [.. endpoints.Urls, .. reserve?.Urls ?? []];
         _connections = [.. urls.Select(connect ?? (url => new HttpJsonRpc(url, time)))];
-        var all = urls.Select((url, index) => new CheckedEndpoint(_connections[index], HttpJsonRpc.HostOf(url))).ToList();
+        var all = urls.Zip(_connections, (url, rpc) => new CheckedEndpoint(rpc, HttpJsonRpc.HostOf(url))).ToList();
         _named = all[..endpoints.Urls.Count];
         _reserve = all[endpoints.Urls.Count..];
         _expectedChainId = chainId;
@@ -54,7 +48,7 @@ internal sealed class FailoverRpc : IJsonRpc, IDisposable
     private long? ChainId => _expectedChainId ?? _firstToAnswer?.ChainId;
 
     private IReadOnlyList<CheckedEndpoint> Candidates =>
-        _reserve.Count > 0 && _named.All(endpoint => endpoint.ChainId is { } served && served != ChainId) ? _reserve : _named;
+        _reserve.Count > 0 && _named.All(ServesAnotherChain) ? _reserve : _named;
 
     public async Task<RpcReply> CallAsync(string method, JsonArray parameters, CancellationToken cancellation = default)
     {
@@ -87,11 +81,20 @@ internal sealed class FailoverRpc : IJsonRpc, IDisposable
             return reply.Result is not null;
         }
 
-        // A refused range of logs is narrowed by the caller, so only a single block's refusal tells against the endpoint.
-        return error.IsVerdict || (method == "eth_getLogs" && parameters[0].Field("fromBlock").AsText() != parameters[0].Field("toBlock").AsText());
+        if (error.IsVerdict)
+        {
+            return true;
+        }
+
+        // The caller narrows a refused range of logs, so only a single block's refusal tells against the endpoint.
+        return method == "eth_getLogs"
+            && parameters[0].Field("fromBlock").AsText() != parameters[0].Field("toBlock").AsText();
     }
 
-    private async Task<RpcReply> CallAnyAsync(IReadOnlyList<CheckedEndpoint> candidates, string method, JsonArray parameters, CancellationToken cancellation)
+    private bool ServesAnotherChain(CheckedEndpoint endpoint) => endpoint.ChainId is { } served && served != ChainId;
+
+    private async Task<RpcReply> CallAnyAsync(
+        IReadOnlyList<CheckedEndpoint> candidates, string method, JsonArray parameters, CancellationToken cancellation)
     {
         if (candidates is [var only])
         {
@@ -104,7 +107,8 @@ internal sealed class FailoverRpc : IJsonRpc, IDisposable
         }
 
         var reply = await CallLevelOnesFirstAsync(candidates, method, parameters, cancellation);
-        if (method == BlockMethod && parameters[0].AsText() == Latest && reply.Result is JsonObject block)
+        var asksForHead = method == EndpointHead.Method && parameters[0].AsText() == EndpointHead.Tag;
+        if (asksForHead && reply.Result is JsonObject block)
         {
             _schedule.Note(block["number"].AsNumber(), block["timestamp"].AsNumber());
         }
@@ -113,7 +117,8 @@ internal sealed class FailoverRpc : IJsonRpc, IDisposable
     }
 
     /// <summary>An endpoint that is behind gives old answers without a sign, so it is the last resort.</summary>
-    private async Task<RpcReply> CallLevelOnesFirstAsync(IReadOnlyList<CheckedEndpoint> candidates, string method, JsonArray parameters, CancellationToken cancellation)
+    private async Task<RpcReply> CallLevelOnesFirstAsync(
+        IReadOnlyList<CheckedEndpoint> candidates, string method, JsonArray parameters, CancellationToken cancellation)
     {
         var behind = candidates.Where(endpoint => endpoint.IsBehind && endpoint != _current).ToList();
         try
@@ -128,7 +133,8 @@ internal sealed class FailoverRpc : IJsonRpc, IDisposable
         }
     }
 
-    private async Task<RpcReply> CallInTurnAsync(IReadOnlyList<CheckedEndpoint> candidates, string method, JsonArray parameters, CancellationToken cancellation)
+    private async Task<RpcReply> CallInTurnAsync(
+        IReadOnlyList<CheckedEndpoint> candidates, string method, JsonArray parameters, CancellationToken cancellation)
     {
         var current = _current;
         RpcReply? firstRefusal = null;
@@ -158,11 +164,11 @@ internal sealed class FailoverRpc : IJsonRpc, IDisposable
                 firstRefusal ??= reply;
                 firstProblem ??= $"cannot answer {method}";
             }
-            catch (KostoException error) when (error.Error is KostoError.Unavailable or KostoError.ChainFailure)
+            catch (KostoException error) when (EthereumNode.IsEndpointFault(error))
             {
                 failures.Add(error);
                 firstProblem ??= $"fails ({error.Message.TrimEnd('.')})";
-                if (error.Error == KostoError.Unavailable && _time.GetElapsedTime(startedAt) < ComparisonTimeout)
+                if (error.Error == KostoError.Unavailable && _time.GetElapsedTime(startedAt) < EndpointHead.Timeout)
                 {
                     busy ??= endpoint;
                 }
@@ -172,8 +178,15 @@ internal sealed class FailoverRpc : IJsonRpc, IDisposable
         return firstRefusal ?? await WaitForBusyAsync(busy, failures, method, parameters, cancellation);
     }
 
-    /// <summary>With no endpoint left to turn to, one that failed quickly gets the tries that a single endpoint would.</summary>
-    private async Task<RpcReply> WaitForBusyAsync(CheckedEndpoint? busy, List<KostoException> failures, string method, JsonArray parameters, CancellationToken cancellation)
+    /// <summary>
+    /// With no endpoint left to turn to, one that failed quickly gets the tries that a single endpoint would.
+    /// </summary>
+    private async Task<RpcReply> WaitForBusyAsync(
+        CheckedEndpoint? busy,
+        List<KostoException> failures,
+        string method,
+        JsonArray parameters,
+        CancellationToken cancellation)
     {
         if (busy is not null)
         {
@@ -187,14 +200,18 @@ internal sealed class FailoverRpc : IJsonRpc, IDisposable
             }
         }
 
-        var kind = failures.Exists(failure => failure.Error == KostoError.Unavailable) ? KostoError.Unavailable : KostoError.ChainFailure;
-        throw new KostoException(kind, $"No endpoint of the chain answers. {string.Join(' ', failures.Select(failure => failure.Message))}", failures[0].Hint);
+        var mayPass = failures.Exists(failure => failure.Error == KostoError.Unavailable);
+        throw new KostoException(
+            mayPass ? KostoError.Unavailable : KostoError.ChainFailure,
+            $"No endpoint of the chain answers. {string.Join(' ', failures.Select(failure => failure.Message))}",
+            failures[0].Hint);
     }
 
     /// <summary>Turns to the most preferred endpoint that is level with the best.</summary>
     private async Task CompareAsync(IReadOnlyList<CheckedEndpoint> candidates, CancellationToken cancellation)
     {
-        var heads = (await Task.WhenAll(candidates.Select(endpoint => TryReadHeadAsync(endpoint, cancellation)))).OfType<Head>().ToList();
+        var reads = candidates.Select(endpoint => EndpointHead.TryReadAsync(endpoint, ChainId, _time, cancellation));
+        var heads = (await Task.WhenAll(reads)).OfType<EndpointHead>().ToList();
         if (heads.MaxBy(head => head.Number) is not { } best)
         {
             return;
@@ -204,49 +221,30 @@ internal sealed class FailoverRpc : IJsonRpc, IDisposable
         {
             throw new KostoException(
                 KostoError.InvalidInput,
-                $"The endpoint {best.Endpoint.Name} serves chain {best.Endpoint.ChainId}, and {stray.Endpoint.Name} serves chain {stray.Endpoint.ChainId}.",
+                $"The endpoint {best.Endpoint.Name} serves chain {best.Endpoint.ChainId}, "
+                + $"and {stray.Endpoint.Name} serves chain {stray.Endpoint.ChainId}.",
                 "Name only endpoints of the market's chain.");
         }
 
         _firstToAnswer ??= best.Endpoint;
-        heads.ForEach(head => head.Endpoint.IsBehind = !IsLevel(head, best));
-        var chosen = heads.First(head => IsLevel(head, best));
-        var left = heads.Find(head => head.Endpoint == _current);
-        if (left is null)
-        {
-            SwitchTo(chosen.Endpoint, _current.ChainId is { } served && served != ChainId ? $"serves chain {served}, not chain {ChainId}" : "does not give its newest block");
-        }
-        else
-        {
-            SwitchTo(chosen.Endpoint, IsLevel(left, best) ? "is no longer needed" : $"is {best.Number - left.Number} block(s) behind");
-        }
+        var isStalled = _schedule.IsStalled;
+        heads.ForEach(head => head.Endpoint.IsBehind = !head.IsLevelWith(best, isStalled));
+        var chosen = heads.First(head => head.IsLevelWith(best, isStalled));
+        SwitchTo(chosen.Endpoint, WhyCurrentIsLeft(heads, best, isStalled));
     }
 
-    /// <summary>An endpoint that has stood still gets no tolerance, since on a quiet chain the one block that it lacks may be the last for long.</summary>
-    private bool IsLevel(Head head, Head best)
+    private string WhyCurrentIsLeft(List<EndpointHead> heads, EndpointHead best, bool isStalled)
     {
-        if (head.Number == best.Number)
+        var current = _current;
+        if (heads.Find(head => head.Endpoint == current) is { } own)
         {
-            return true;
+            var blocksBehind = best.Number - own.Number;
+            return own.IsLevelWith(best, isStalled) ? "is no longer needed" : $"is {blocksBehind} block(s) behind";
         }
 
-        var isNear = best.Number - head.Number <= ToleratedBlocks || best.Time - head.Time <= ToleratedSeconds;
-        return isNear && !_schedule.IsStalled;
-    }
-
-    private async Task<Head?> TryReadHeadAsync(CheckedEndpoint endpoint, CancellationToken cancellation)
-    {
-        using var timeout = new CancellationTokenSource(ComparisonTimeout, _time);
-        using var either = CancellationTokenSource.CreateLinkedTokenSource(timeout.Token, cancellation);
-        try
-        {
-            var block = (await endpoint.CallAsync(ChainId, BlockMethod, [Latest, false], isPatient: false, either.Token)).OrThrow(BlockMethod);
-            return new Head(endpoint, block.Field("number").AsNumber(), block.Field("timestamp").AsNumber());
-        }
-        catch (Exception error) when (error is KostoException || (error is OperationCanceledException && !cancellation.IsCancellationRequested))
-        {
-            return null;
-        }
+        return ServesAnotherChain(current)
+            ? $"serves chain {current.ChainId}, not chain {ChainId}"
+            : "does not give its newest block";
     }
 
     private void SwitchTo(CheckedEndpoint endpoint, string problem)
@@ -257,6 +255,4 @@ internal sealed class FailoverRpc : IJsonRpc, IDisposable
             OnSwitch?.Invoke($"The chain's endpoint {left.Name} {problem}, so {endpoint.Name} is used.");
         }
     }
-
-    private sealed record Head(CheckedEndpoint Endpoint, long Number, long Time);
 }

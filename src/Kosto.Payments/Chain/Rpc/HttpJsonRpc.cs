@@ -5,8 +5,6 @@ using System.Text.Json;
 using System.Text.Json.Nodes;
 using Kosto.Common.Async;
 using Kosto.Core.Text;
-using Kosto.Payments.Channels;
-using Kosto.Protocol.Channels;
 
 namespace Kosto.Payments.Chain.Rpc;
 
@@ -37,30 +35,39 @@ internal sealed class HttpJsonRpc : IJsonRpc, IDisposable
             PooledConnectionLifetime = TimeSpan.FromMinutes(5),
             UseProxy = !url.IsLoopback,
         };
-        _http = new HttpClient(handler) { Timeout = System.Threading.Timeout.InfiniteTimeSpan, MaxResponseContentBufferSize = MaxReplyBytes };
+        _http = new HttpClient(handler)
+        {
+            Timeout = System.Threading.Timeout.InfiniteTimeSpan,
+            MaxResponseContentBufferSize = MaxReplyBytes,
+        };
         if (url.UserInfo.Length > 0)
         {
-            var credentials = Encoding.UTF8.GetBytes(Uri.UnescapeDataString(url.UserInfo));
-            _http.DefaultRequestHeaders.Authorization = new AuthenticationHeaderValue("Basic", Convert.ToBase64String(credentials));
+            var credentials = Convert.ToBase64String(Encoding.UTF8.GetBytes(Uri.UnescapeDataString(url.UserInfo)));
+            _http.DefaultRequestHeaders.Authorization = new AuthenticationHeaderValue("Basic", credentials);
         }
     }
 
     /// <summary>Reads a URL that a person typed, without repeating it in the error.</summary>
     public static Uri ParseUrl(string text) =>
-        Uri.TryCreate(text.Trim(), UriKind.Absolute, out var url) && url.Scheme is "http" or "https" ? url : throw NotAUrl();
+        Uri.TryCreate(text.Trim(), UriKind.Absolute, out var url) && url.Scheme is "http" or "https"
+            ? url
+            : throw NotAUrl();
 
     /// <summary>As much of a URL as may be shown.</summary>
     public static string HostOf(Uri url) => $"{url.Scheme}://{url.Authority}";
 
-    public Task<RpcReply> CallAsync(string method, JsonArray parameters, CancellationToken cancellation = default) => CallAsync(method, parameters, MaxTries, cancellation);
+    public Task<RpcReply> CallAsync(string method, JsonArray parameters, CancellationToken cancellation = default) =>
+        CallAsync(method, parameters, MaxTries, cancellation);
 
-    public async Task<RpcReply> CallAsync(string method, JsonArray parameters, int maxTries, CancellationToken cancellation)
+    public async Task<RpcReply> CallAsync(
+        string method, JsonArray parameters, int maxTries, CancellationToken cancellation)
     {
-        var body = Encoding.UTF8.GetBytes($$"""{"jsonrpc":"2.0","id":1,"method":"{{method}}","params":{{parameters.ToJsonString()}}}""");
+        var request = $$"""{"jsonrpc":"2.0","id":1,"method":"{{method}}","params":{{parameters.ToJsonString()}}}""";
+        var body = Encoding.UTF8.GetBytes(request);
         var retry = new Retry(Policy with { MaxTries = maxTries }, _time);
         while (true)
         {
-            var answer = await TryAsync(body, method == "eth_getLogs", cancellation);
+            var answer = await TryAsync(body, asksForLogs: method == "eth_getLogs", cancellation);
             if (answer is { Reply: { } reply, Problem: null })
             {
                 return reply;
@@ -70,7 +77,9 @@ internal sealed class HttpJsonRpc : IJsonRpc, IDisposable
             if (!retry.MayTryAgain)
             {
                 return answer.Reply ?? throw new KostoException(
-                    KostoError.Unavailable, $"The chain's endpoint {this} {answer.Problem}.", "Check the endpoint, its API key and its rate limit, then try again.");
+                    KostoError.Unavailable,
+                    $"The chain's endpoint {this} {answer.Problem}.",
+                    "Check the endpoint, its API key and its rate limit, then try again.");
             }
 
             await retry.PauseAsync(cancellation);
@@ -81,24 +90,30 @@ internal sealed class HttpJsonRpc : IJsonRpc, IDisposable
 
     public void Dispose() => _http.Dispose();
 
-    private static KostoException NotAUrl() =>
-        new(KostoError.InvalidInput, "The chain's endpoint is not an HTTP URL.", "It starts with https:// or http://, as in http://127.0.0.1:8545.");
+    private static KostoException NotAUrl() => new(
+        KostoError.InvalidInput,
+        "The chain's endpoint is not an HTTP URL.",
+        "It starts with https:// or http://, as in http://127.0.0.1:8545.");
+
+    private static RpcReply Refusal(string reason) => new(null, new RpcError(RpcError.Refused, reason));
 
     private async Task<Answer> TryAsync(byte[] body, bool asksForLogs, CancellationToken cancellation)
     {
         using var timeout = new CancellationTokenSource(Timeout, _time);
         using var either = CancellationTokenSource.CreateLinkedTokenSource(timeout.Token, cancellation);
-        using var content = new ByteArrayContent(body) { Headers = { ContentType = new MediaTypeHeaderValue("application/json") } };
+        using var content = new ByteArrayContent(body);
+        content.Headers.ContentType = new MediaTypeHeaderValue("application/json");
         try
         {
             using var response = await _http.PostAsync(_url, content, either.Token);
             var reply = Parse(await response.Content.ReadAsByteArrayAsync(either.Token));
-            var retryAfter = response.Headers.RetryAfter;
-            return Judge((int)response.StatusCode, reply, retryAfter?.Delta ?? retryAfter?.Date - _time.GetUtcNow(), asksForLogs);
+            var header = response.Headers.RetryAfter;
+            var retryAfter = header?.Delta ?? header?.Date - _time.GetUtcNow();
+            return Judge((int)response.StatusCode, reply, retryAfter, asksForLogs);
         }
         catch (HttpRequestException error) when (error.HttpRequestError == HttpRequestError.ConfigurationLimitExceeded)
         {
-            return new Answer(new RpcReply(null, new RpcError(RpcError.Refused, $"the reply is over {MaxReplyBytes >> 20} MiB")));
+            return new Answer(Refusal($"the reply is over {MaxReplyBytes >> 20} MiB"));
         }
         catch (Exception error) when (error is HttpRequestException or IOException or InvalidDataException)
         {
@@ -114,7 +129,7 @@ internal sealed class HttpJsonRpc : IJsonRpc, IDisposable
     private Answer Judge(int status, RpcReply? reply, TimeSpan? retryAfter, bool asksForLogs)
     {
         var error = reply?.Error;
-        if (status == 429 || (error is not null && (error.Code == 429 || error.Mentions("rate limit", "too many requests"))))
+        if (status == 429 || error?.Code == 429 || error?.Mentions("rate limit", "too many requests") == true)
         {
             return new Answer(null, "limits the rate of requests", retryAfter);
         }
@@ -124,16 +139,18 @@ internal sealed class HttpJsonRpc : IJsonRpc, IDisposable
             return new Answer(reply);
         }
 
-        var problem = error is null ? $"answers HTTP {status}" : $"answers HTTP {status}: {Printable.Line(error.Message, 200)}";
+        var detail = error is null ? "" : $": {Printable.Line(error.Message, 200)}";
+        var problem = $"answers HTTP {status}{detail}";
         if (asksForLogs && reply is null && status == 504)
         {
             // A gateway gives up on a range of logs that takes too long, and a narrower one may pass.
-            return new Answer(new RpcReply(null, new RpcError(RpcError.Refused, $"it {problem}")), problem, retryAfter);
+            return new Answer(Refusal($"it {problem}"), problem, retryAfter);
         }
 
         if (status is 408 or >= 500)
         {
-            // Some nodes send every refusal under 500. The other statuses are a gateway's, and say nothing about a transaction.
+            // Some nodes send every refusal under 500. The other statuses are a gateway's, and say nothing about a
+            // transaction.
             return new Answer(asksForLogs || status == 500 ? reply : null, problem, retryAfter);
         }
 
@@ -145,19 +162,34 @@ internal sealed class HttpJsonRpc : IJsonRpc, IDisposable
 
         // Providers send refusals, such as of a range of logs, under all kinds of status.
         return reply is not null ? new Answer(reply) : throw new KostoException(
-            KostoError.ChainFailure, $"{this} answers HTTP {status} with something other than JSON-RPC.", "Check the endpoint's URL and API key.");
+            KostoError.ChainFailure,
+            $"{this} answers HTTP {status} with something other than JSON-RPC.",
+            "Check the endpoint's URL and API key.");
     }
 
     private RpcReply? Parse(byte[] bytes)
     {
         try
         {
-            return JsonNode.Parse(bytes, documentOptions: new JsonDocumentOptions { AllowDuplicateProperties = false }) switch
+            var options = new JsonDocumentOptions { AllowDuplicateProperties = false };
+            if (JsonNode.Parse(bytes, documentOptions: options) is not JsonObject reply)
             {
-                JsonObject reply when reply["error"] is JsonObject error => new RpcReply(null, ToError(error)),
-                JsonObject reply when reply.TryGetPropertyValue("result", out var result) && reply.Remove("result") => new RpcReply(result),
-                _ => null,
-            };
+                return null;
+            }
+
+            if (reply["error"] is JsonObject refusal)
+            {
+                return new RpcReply(null, ToError(refusal));
+            }
+
+            if (!reply.TryGetPropertyValue("result", out var result))
+            {
+                return null;
+            }
+
+            // A JSON node can have only one parent, so the result is detached for its caller.
+            reply.Remove("result");
+            return new RpcReply(result);
         }
         catch (Exception error) when (error is JsonException or InvalidOperationException)
         {
@@ -175,7 +207,12 @@ internal sealed class HttpJsonRpc : IJsonRpc, IDisposable
     {
         var parts = $"{_url.UserInfo}/{_url.PathAndQuery}".Split('/', '?', '&', '=', ':');
         var secrets = parts.Concat(parts.Select(Uri.UnescapeDataString)).Where(part => part.Length >= 8);
-        return Printable.Line(secrets.Aggregate(text, (rest, secret) => rest.Replace(secret, "[hidden]", StringComparison.OrdinalIgnoreCase)));
+        foreach (var secret in secrets)
+        {
+            text = text.Replace(secret, "[hidden]", StringComparison.OrdinalIgnoreCase);
+        }
+
+        return Printable.Line(text);
     }
 
     /// <summary>How one try went.</summary>

@@ -6,7 +6,9 @@ namespace Kosto.Payments.Chain.Rpc;
 /// <summary>An Ethereum node's JSON-RPC interface: a real one over HTTP, or the embedded chain.</summary>
 internal interface IJsonRpc
 {
-    /// <summary>A node's refusal is a reply. Only failing to get a reply throws, as a <see cref="KostoException"/>.</summary>
+    /// <summary>
+    /// A node's refusal is a reply. Only failing to get a reply throws, as a <see cref="KostoException"/>.
+    /// </summary>
     Task<RpcReply> CallAsync(string method, JsonArray parameters, CancellationToken cancellation = default);
 }
 
@@ -26,10 +28,18 @@ internal sealed record RpcError(int Code, string Message, byte[]? Data = null)
     public const int MethodNotFound = -32601;
     public const int InvalidParameters = -32602;
 
-    public bool IsRevert => Code == Reverted
-        || Mentions("revert", "out of gas", "OutOfGas", "gas required exceeds", "invalid opcode", "InvalidFEOpcode", "invalid jump", "execution error");
+    private static readonly string[] RevertPhrases =
+    [
+        "revert", "out of gas", "OutOfGas", "gas required exceeds", "invalid opcode", "InvalidFEOpcode", "invalid jump",
+        "execution error",
+    ];
 
-    /// <summary>Whether it judges the call or the transaction itself, so that neither another try nor another endpoint would help.</summary>
+    public bool IsRevert => Code == Reverted || Mentions(RevertPhrases);
+
+    /// <summary>
+    /// Whether it judges the call or the transaction itself, so that neither another try nor another endpoint would
+    /// help.
+    /// </summary>
     public bool IsVerdict => IsRevert || BroadcastRefusals.Classify(this) != BroadcastRefusal.Other;
 
     /// <summary>Whether one of the phrases is in the message with no letter just before or after it.</summary>
@@ -38,7 +48,7 @@ internal sealed record RpcError(int Code, string Message, byte[]? Data = null)
         foreach (var phrase in phrases)
         {
             var start = Message.IndexOf(phrase, StringComparison.OrdinalIgnoreCase);
-            if (start >= 0 && !char.IsLetter(Message.ElementAtOrDefault(start - 1)) && !char.IsLetter(Message.ElementAtOrDefault(start + phrase.Length)))
+            if (start >= 0 && !IsLetterAt(start - 1) && !IsLetterAt(start + phrase.Length))
             {
                 return true;
             }
@@ -64,4 +74,6 @@ internal sealed record RpcError(int Code, string Message, byte[]? Data = null)
         Code == MethodNotFound ? KostoError.ChainFailure : KostoError.Unavailable,
         $"The chain's endpoint refused {method}: {Printable.Line(Message, 300)} ({Code}).",
         "If this lasts, use another endpoint.");
+
+    private bool IsLetterAt(int index) => char.IsLetter(Message.ElementAtOrDefault(index));
 }

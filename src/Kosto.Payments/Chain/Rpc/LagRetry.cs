@@ -8,7 +8,9 @@ namespace Kosto.Payments.Chain.Rpc;
 /// </summary>
 internal static class LagRetry
 {
-    /// <summary>A little more than a block of Ethereum. Before anything is signed, giving up costs only the command.</summary>
+    /// <summary>
+    /// A little more than a block of Ethereum. Before anything is signed, giving up costs only the command.
+    /// </summary>
     public static readonly TimeSpan BeforeSigning = TimeSpan.FromSeconds(15);
 
     /// <summary>This is longer, because giving up leaves a payment in doubt.</summary>
@@ -17,6 +19,7 @@ internal static class LagRetry
     private static readonly RetryPolicy Policy = RetryPolicy.Every(TimeSpan.FromMilliseconds(500));
 
     /// <summary>Repeats a read while the endpoint is unavailable, for up to <paramref name="limit"/>.</summary>
-    public static Task<T> RetryAsync<T>(Func<Task<T>> read, TimeSpan limit, TimeProvider time, CancellationToken cancellation) =>
+    public static Task<T> RetryAsync<T>(
+        Func<Task<T>> read, TimeSpan limit, TimeProvider time, CancellationToken cancellation) =>
         new Retry(Policy with { TimeLimit = limit }, time).RunAsync(read, Retry.IsUnavailable, cancellation);
 }

@@ -11,46 +11,46 @@ internal sealed class LogScanner(EthereumNode node, Address contract)
     private const int LongestRun = 64;
 
     private int _successes;
-    private int _run = ShortestRun;
-    private bool _isWidthUntried;
+    private int _successesToWiden = ShortestRun;
+    private bool _hasJustWidened;
 
     /// <summary>How many blocks the next request may span.</summary>
     public long Blocks { get; private set; } = 8192;
 
-    /// <returns>The logs of a range that starts at <paramref name="from"/>, and its last block.</returns>
-    public async Task<(List<EventLog> Logs, long Through)> NextAsync(IReadOnlyList<Hash> topics, long from, long to, CancellationToken cancellation)
+    /// <summary>Reads one range that starts at <paramref name="from"/>, and ends by <paramref name="to"/>.</summary>
+    public async Task<LogRange> NextAsync(
+        IReadOnlyList<Hash> topics, long from, long to, CancellationToken cancellation)
     {
         while (true)
         {
-            var through = Math.Min(to, from + Blocks - 1);
-            if (await TryAsync(topics, from, through, cancellation) is { } logs)
+            if (await TryAsync(topics, from, Math.Min(to, from + Blocks - 1), cancellation) is { } range)
             {
-                return (logs, through);
+                return range;
             }
         }
     }
 
-    /// <returns>The logs of a range that ends at <paramref name="to"/>, and its first block.</returns>
-    public async Task<(List<EventLog> Logs, long From)> PreviousAsync(long to, CancellationToken cancellation)
+    /// <summary>Reads one range that ends at <paramref name="to"/>.</summary>
+    public async Task<LogRange> PreviousAsync(long to, CancellationToken cancellation)
     {
         while (true)
         {
-            var from = Math.Max(0, to - Blocks + 1);
-            if (await TryAsync([], from, to, cancellation) is { } logs)
+            if (await TryAsync([], Math.Max(0, to - Blocks + 1), to, cancellation) is { } range)
             {
-                return (logs, from);
+                return range;
             }
         }
     }
 
-    public async Task<List<EventLog>> AllAsync(IReadOnlyList<Hash> topics, long from, long to, CancellationToken cancellation)
+    public async Task<List<EventLog>> AllAsync(
+        IReadOnlyList<Hash> topics, long from, long to, CancellationToken cancellation)
     {
         List<EventLog> found = [];
         while (from <= to)
         {
-            var (logs, through) = await NextAsync(topics, from, to, cancellation);
-            found.AddRange(logs);
-            from = through + 1;
+            var range = await NextAsync(topics, from, to, cancellation);
+            found.AddRange(range.Logs);
+            from = range.Through + 1;
         }
 
         return found;
@@ -60,42 +60,54 @@ internal sealed class LogScanner(EthereumNode node, Address contract)
     public void Narrow(long blocks)
     {
         // A fixed cap refuses every wider range, so each such refusal makes the next try wait longer.
-        _run = _isWidthUntried ? Math.Min(2 * _run, LongestRun) : _run;
+        if (_hasJustWidened)
+        {
+            _successesToWiden = Math.Min(2 * _successesToWiden, LongestRun);
+        }
+
         Blocks = Math.Max(1, Math.Min(Blocks, blocks) / 2);
-        (_successes, _isWidthUntried) = (0, false);
+        _successes = 0;
+        _hasJustWidened = false;
     }
 
     /// <returns>Null if a narrower range should be tried.</returns>
-    private async Task<List<EventLog>?> TryAsync(IReadOnlyList<Hash> topics, long from, long to, CancellationToken cancellation)
+    private async Task<LogRange?> TryAsync(
+        IReadOnlyList<Hash> topics, long from, long to, CancellationToken cancellation)
     {
-        var (logs, error) = await node.LogsAsync(contract, topics, from, to, cancellation);
-        if (error is not null && from == to)
+        var reply = await node.LogsAsync(contract, topics, from, to, cancellation);
+        var range = new LogRange(reply.Logs, from, to);
+        if (reply.Error is not null && from == to)
         {
-            throw error.ToException("eth_getLogs");
+            throw reply.Error.ToException("eth_getLogs");
         }
 
-        if (error is not null)
+        if (reply.Error is not null)
         {
-            Narrow(to - from + 1);
+            Narrow(range.Blocks);
             return null;
         }
 
-        if (to - from + 1 == Blocks)
+        if (range.Blocks == Blocks)
         {
             NoteFullRange();
         }
 
-        return logs;
+        return range;
     }
 
     private void NoteFullRange()
     {
-        _run = _isWidthUntried ? ShortestRun : _run;
-        _successes++;
-        _isWidthUntried = _successes >= _run;
-        if (_isWidthUntried)
+        if (_hasJustWidened)
         {
-            (Blocks, _successes) = (Math.Min(2 * Blocks, WidestBlocks), 0);
+            _successesToWiden = ShortestRun;
+        }
+
+        _successes++;
+        _hasJustWidened = _successes >= _successesToWiden;
+        if (_hasJustWidened)
+        {
+            Blocks = Math.Min(2 * Blocks, WidestBlocks);
+            _successes = 0;
         }
     }
 }

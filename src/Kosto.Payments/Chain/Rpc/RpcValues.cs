@@ -3,7 +3,9 @@ using System.Text.Json.Nodes;
 
 namespace Kosto.Payments.Chain.Rpc;
 
-/// <summary>Ethereum's JSON-RPC encodings. Whatever does not fit one is a <see cref="KostoError.ChainFailure"/>.</summary>
+/// <summary>
+/// Ethereum's JSON-RPC encodings. Whatever does not fit one is a <see cref="KostoError.ChainFailure"/>.
+/// </summary>
 internal static class RpcValues
 {
     private const int MaxQuantityDigits = 64;
@@ -14,7 +16,8 @@ internal static class RpcValues
 
     public static string Data(Hash hash) => "0x" + hash;
 
-    public static JsonNode? Field(this JsonNode? node, string name) => node is JsonObject fields ? fields[name] : throw Malformed("object");
+    public static JsonNode? Field(this JsonNode? node, string name) =>
+        node is JsonObject fields ? fields[name] : throw Malformed("object");
 
     public static JsonArray AsList(this JsonNode? node) => node as JsonArray ?? throw Malformed("list");
 
@@ -35,24 +38,32 @@ internal static class RpcValues
     public static Amount AsAmount(this JsonNode? node)
     {
         var text = node.AsText();
-        if (text is not ['0', 'x', _, ..] || text.Length > 2 + MaxQuantityDigits || !text.Skip(2).All(char.IsAsciiHexDigit))
+        if (text is not ['0', 'x', .. var digits]
+            || digits.Length is 0 or > MaxQuantityDigits
+            || !digits.All(char.IsAsciiHexDigit))
         {
             throw Malformed("quantity");
         }
 
-        var fits = UInt128.TryParse(text.AsSpan(2), NumberStyles.AllowHexSpecifier, CultureInfo.InvariantCulture, out var value);
-        return new Amount(fits ? value : UInt128.MaxValue);
+        return UInt128.TryParse(digits, NumberStyles.AllowHexSpecifier, CultureInfo.InvariantCulture, out var value)
+            ? new Amount(value)
+            : new Amount(UInt128.MaxValue);
     }
 
-    public static long AsNumber(this JsonNode? node) =>
-        node.AsAmount().Value is var value && value <= long.MaxValue ? (long)value : throw Malformed("number");
+    public static long AsNumber(this JsonNode? node)
+    {
+        var value = node.AsAmount().Value;
+        return value <= long.MaxValue ? (long)value : throw Malformed("number");
+    }
 
     /// <summary>Bounded, so that no sum or product of prices and gas overflows.</summary>
     public static Amount AsPrice(this JsonNode? node) => new((ulong)node.AsNumber());
 
-    public static Hash AsHash(this JsonNode? node) => Hash.TryParse(node.AsText(), out var hash) ? hash : throw Malformed("hash");
+    public static Hash AsHash(this JsonNode? node) =>
+        Hash.TryParse(node.AsText(), out var hash) ? hash : throw Malformed("hash");
 
-    public static Address AsAddress(this JsonNode? node) => Address.TryParse(node.AsText(), out var address) ? address : throw Malformed("address");
+    public static Address AsAddress(this JsonNode? node) =>
+        Address.TryParse(node.AsText(), out var address) ? address : throw Malformed("address");
 
     public static byte[] AsBytes(this JsonNode? node) => node.AsBytesOrNull() ?? throw Malformed("byte string");
 
@@ -67,6 +78,8 @@ internal static class RpcValues
         return Hex.TryDecode(text, bytes) ? bytes : null;
     }
 
-    public static KostoException Malformed(string what) =>
-        new(KostoError.ChainFailure, $"A JSON-RPC message holds a malformed {what}.", "Check that the endpoint is an Ethereum node.");
+    public static KostoException Malformed(string what) => new(
+        KostoError.ChainFailure,
+        $"A JSON-RPC message holds a malformed {what}.",
+        "Check that the endpoint is an Ethereum node.");
 }

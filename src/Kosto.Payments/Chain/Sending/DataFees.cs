@@ -1,16 +1,14 @@
-using Kosto.Attestation.Messages;
-using Kosto.Core.Enclaves;
 using Kosto.Payments.Chain.Abi;
 using Kosto.Payments.Chain.Contract;
 using Kosto.Payments.Chain.Rpc;
-using Kosto.Payments.Channels;
 using Kosto.Payments.Signing;
+using Kosto.Protocol.Clocks;
 
 namespace Kosto.Payments.Chain.Sending;
 
 /// <summary>What a rollup charges for posting a transaction's bytes to its parent chain.</summary>
 /// <param name="node">The endpoint.</param>
-/// <param name="family">The chain's family, or null to find it out from the contracts that each family has built in.</param>
+/// <param name="family">The chain's family, or null to tell it by the contracts that each family has built in.</param>
 internal sealed class DataFees(EthereumNode node, ChainFamily? family)
 {
     /// <summary>A transaction's fields other than its data and its signature.</summary>
@@ -19,7 +17,7 @@ internal sealed class DataFees(EthereumNode node, ChainFamily? family)
     /// <summary>A reveal of one secret with the longest proof.</summary>
     private const int ClaimBytes = 740;
 
-    /// <summary>How long a claim's data fee is reused, in the chain's time, so that an idle service makes few calls for it.</summary>
+    /// <summary>How long a claim's data fee is reused, so that an idle service makes few calls for it.</summary>
     private const long QuoteSeconds = 600;
 
     /// <summary>The OP stack's GasPriceOracle.</summary>
@@ -29,7 +27,7 @@ internal sealed class DataFees(EthereumNode node, ChainFamily? family)
     private static readonly Address ArbitrumOracle = AddressText.Parse("0x000000000000000000000000000000000000006c");
 
     private ChainFamily? _family = family;
-    private volatile Quote? _claim;
+    private volatile ClaimFee? _claim;
 
     /// <summary>What <see cref="PerGasAsync"/> last gave.</summary>
     public Amount LastPerGas => (_claim?.Fee ?? Amount.Zero).ScaleUp(1, GasCosts.Claim);
@@ -41,13 +39,15 @@ internal sealed class DataFees(EthereumNode node, ChainFamily? family)
         {
             return _family ??= await DetectAsync(cancellation);
         }
-        catch (KostoException error) when (error.Error is KostoError.Unavailable or KostoError.ChainFailure)
+        catch (KostoException error) when (EthereumNode.IsEndpointFault(error))
         {
             return null;
         }
     }
 
-    /// <summary>What the balance must cover besides a transaction's value and gas. Arbitrum's data fee is part of the gas.</summary>
+    /// <summary>
+    /// What the balance must cover besides a transaction's value and gas. Arbitrum's data fee is part of the gas.
+    /// </summary>
     public async Task<Amount> BesidesGasAsync(byte[] data, long gasLimit, CancellationToken cancellation)
     {
         if (await FamilyAsync(cancellation) != ChainFamily.OpStack)
@@ -57,10 +57,11 @@ internal sealed class DataFees(EthereumNode node, ChainFamily? family)
 
         try
         {
-            // The parent chain's price moves before the transaction is mined.
-            return (await OpFeeAsync(data, gasLimit, cancellation)).ScaleUp(5, 4);
+            // A quarter is added, because the parent chain's price moves before the transaction is mined.
+            var fee = await OpFeeAsync(data, gasLimit, cancellation);
+            return fee.ScaleUp(5, 4);
         }
-        catch (KostoException error) when (error.Error is KostoError.Unavailable or KostoError.ChainFailure)
+        catch (KostoException error) when (EthereumNode.IsEndpointFault(error))
         {
             // A defence must go out even so. If the balance is too small for the real fee, the node says so.
             return _claim?.Fee ?? Amount.Zero;
@@ -80,25 +81,34 @@ internal sealed class DataFees(EthereumNode node, ChainFamily? family)
     }
 
     /// <summary>Bytes that do not compress, as hashes and signatures do not.</summary>
-    private static byte[] Incompressible(int count) =>
-        [.. Enumerable.Range(0, (count / AbiWriter.WordSize) + 1).SelectMany(word => Keccak.Of($"filler {word}").ToArray()).Take(count)];
+    private static byte[] Incompressible(int count)
+    {
+        var words = Enumerable.Range(0, (count / AbiWriter.WordSize) + 1).Select(word => Keccak.Of($"filler {word}"));
+        return [.. words.SelectMany(word => word.ToArray()).Take(count)];
+    }
 
     /// <summary>Bounded like every price from an endpoint, so that no sum overflows.</summary>
-    private static Amount PriceAt(AbiReader words, int index) => words.Words > index ? new Amount((ulong)words.NumberAt(index)) : Amount.Zero;
+    private static Amount PriceAt(AbiReader words, int index) =>
+        words.Words > index ? new Amount((ulong)words.NumberAt(index)) : Amount.Zero;
 
-    private async Task<Quote?> TryQuoteClaimAsync(BlockHeader head, CancellationToken cancellation)
+    private async Task<ClaimFee?> TryQuoteClaimAsync(BlockHeader head, CancellationToken cancellation)
     {
         try
         {
-            return await FamilyAsync(cancellation) switch
+            if (await FamilyAsync(cancellation) is not { } known)
             {
-                null => null,
-                ChainFamily.OpStack => new Quote(await OpFeeAsync(Incompressible(ClaimBytes), GasCosts.Claim, cancellation), head.Time),
-                ChainFamily.Arbitrum => new Quote(await ArbitrumFeeAsync(ClaimBytes, cancellation), head.Time),
-                _ => new Quote(Amount.Zero, head.Time),
+                return null;
+            }
+
+            var fee = known switch
+            {
+                ChainFamily.OpStack => await OpFeeAsync(Incompressible(ClaimBytes), GasCosts.Claim, cancellation),
+                ChainFamily.Arbitrum => await ArbitrumFeeAsync(ClaimBytes, cancellation),
+                _ => Amount.Zero,
             };
+            return new ClaimFee(fee, new HeadTime(head.Time));
         }
-        catch (KostoException error) when (error.Error is KostoError.Unavailable or KostoError.ChainFailure)
+        catch (KostoException error) when (EthereumNode.IsEndpointFault(error))
         {
             // The last quote stands, and the next reading of the gas price tries again.
             return null;
@@ -115,11 +125,15 @@ internal sealed class DataFees(EthereumNode node, ChainFamily? family)
         return (await AskArbitrumPricesAsync(cancellation)).Words > 0 ? ChainFamily.Arbitrum : ChainFamily.Ethereum;
     }
 
-    /// <summary>The oracle allows for the signature itself. It has no operator fee before the Isthmus upgrade, and then reverts or gives zero.</summary>
+    /// <summary>
+    /// The oracle allows for the signature itself. It has no operator fee before the Isthmus upgrade, and then reverts
+    /// or gives zero.
+    /// </summary>
     private async Task<Amount> OpFeeAsync(byte[] data, long gasLimit, CancellationToken cancellation)
     {
         var dataFee = await AskL1FeeAsync([.. Incompressible(FieldBytes), .. data], cancellation);
-        var operatorFee = await node.CallAsync(OpOracle, new AbiWriter().Add(gasLimit).ToCall("getOperatorFee(uint256)"), null, cancellation);
+        var operatorFeeCall = new AbiWriter().Add(gasLimit).ToCall("getOperatorFee(uint256)");
+        var operatorFee = await node.CallAsync(OpOracle, operatorFeeCall, null, cancellation);
         return PriceAt(dataFee, 0) + PriceAt(operatorFee, 0);
     }
 
@@ -136,5 +150,5 @@ internal sealed class DataFees(EthereumNode node, ChainFamily? family)
     private Task<AbiReader> AskArbitrumPricesAsync(CancellationToken cancellation) =>
         node.CallAsync(ArbitrumOracle, new AbiWriter().ToCall("getPricesInWei()"), null, cancellation);
 
-    private sealed record Quote(Amount Fee, long Time);
+    private sealed record ClaimFee(Amount Fee, HeadTime Time);
 }

@@ -17,25 +17,32 @@ internal sealed record GasBid(Amount MaxFee, Amount Tip)
 /// <param name="Ceiling">The most that is ever offered per unit of gas, in wei.</param>
 internal sealed record FeePolicy(Amount Ceiling)
 {
-    /// <summary>Nearer to its deadline than this, a waiting transaction outbids the market instead of following it.</summary>
+    /// <summary>Nearer to its deadline than this, a waiting transaction outbids the market.</summary>
     public const long UrgentSeconds = 30 * 60;
 
     /// <summary>How long a bid gets before it is compared with the market again, when there is no hurry.</summary>
     public const long PatienceSeconds = 120;
 
-    /// <summary>An urgent bid gets this part of the time left. Its tip so grows about elevenfold each time that the time left halves.</summary>
+    /// <summary>
+    /// An urgent bid is raised whenever it has waited a sixteenth of the time left. Its tip so grows about elevenfold
+    /// each time that the time left halves.
+    /// </summary>
     private const long PartsOfTimeLeft = 16;
 
     /// <summary>A ceiling of 500 gwei.</summary>
     public static FeePolicy Default { get; } = new(new Amount(500_000_000_000));
 
-    /// <summary>The most that is ever offered for all the gas of one transaction. The default is 1 ether, above which geth refuses it.</summary>
+    /// <summary>
+    /// The most that is ever offered for all the gas of one transaction. The default is 1 ether, above which geth
+    /// refuses it.
+    /// </summary>
     public Amount TotalCeiling { get; init; } = new(1_000_000_000_000_000_000);
 
     /// <summary>The policy for a transaction with so much gas, whose price both ceilings bound.</summary>
-    public FeePolicy For(long gasLimit) => this with { Ceiling = Amount.Min(Ceiling, TotalCeiling.Scale(1, Math.Max(1, gasLimit))) };
+    public FeePolicy For(long gasLimit) =>
+        this with { Ceiling = Amount.Min(Ceiling, TotalCeiling.Scale(1, Math.Max(1, gasLimit))) };
 
-    /// <summary>Twice the base fee outlasts five full blocks. Only what is needed is charged.</summary>
+    /// <summary>The usual bid. Twice the base fee outlasts five full blocks, and only what is due is charged.</summary>
     public GasBid Market(Amount baseFee, Amount tip)
     {
         var needed = new GasBid(baseFee, tip).CappedAt(Ceiling);
@@ -45,17 +52,21 @@ internal sealed record FeePolicy(Amount Ceiling)
     /// <returns>The next bid, or null to keep waiting.</returns>
     public GasBid? Raise(GasBid old, GasBid market, long waitedSeconds, long? secondsLeft)
     {
-        var urgent = secondsLeft < UrgentSeconds;
-        var due = urgent
-            ? waitedSeconds >= Math.Max(1, secondsLeft.GetValueOrDefault() / PartsOfTimeLeft)
-            : waitedSeconds >= PatienceSeconds && (market.MaxFee > old.MaxFee || market.Tip > old.Tip);
-        return due ? Outbid(old, market) : null;
+        if (secondsLeft is { } left && left < UrgentSeconds)
+        {
+            var hasHadItsTime = waitedSeconds >= Math.Max(1, left / PartsOfTimeLeft);
+            return hasHadItsTime ? Outbid(old, market) : null;
+        }
+
+        var isBelowMarket = market.MaxFee > old.MaxFee || market.Tip > old.Tip;
+        return waitedSeconds >= PatienceSeconds && isBelowMarket ? Outbid(old, market) : null;
     }
 
     /// <returns>A bid that replaces the old one and meets the market, or null if the ceiling leaves no room.</returns>
     public GasBid? Outbid(GasBid old, GasBid market)
     {
-        // The tip is what builders choose by, so it climbs faster than the cap, which has only so many steps to the ceiling.
+        // Builders choose by the tip, so it rises by a quarter. The cap rises only by the tenth that nodes ask for,
+        // because it has only so many steps to the ceiling.
         var tip = Amount.Max(market.Tip, Amount.Max(old.Tip.ScaleUp(5, 4), GasBid.LeastAbove(old.Tip)));
         var maxFee = Amount.Max(market.MaxFee - market.Tip + tip, GasBid.LeastAbove(old.MaxFee));
         var raised = new GasBid(Reachable(maxFee), tip).CappedAt(Ceiling);

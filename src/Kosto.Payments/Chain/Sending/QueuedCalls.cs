@@ -1,56 +1,55 @@
-using Kosto.Attestation.Messages;
-using Kosto.Core.Enclaves;
-using Kosto.Payments.Chain.Abi;
 using Kosto.Payments.Chain.Contract;
 using Kosto.Payments.Chain.Rpc;
-using Kosto.Payments.Signing;
 
 namespace Kosto.Payments.Chain.Sending;
 
-/// <summary>Gives queued calls their nonces. A call gets one only once it can succeed and be paid for, so no other ever waits behind one that cannot.</summary>
+/// <summary>
+/// Signs queued calls for the first time. A call gets a nonce only once it can succeed and be paid for. Every later
+/// transaction of the account waits for that nonce, and one of them may be a claim with a deadline.
+/// </summary>
 internal sealed class QueuedCalls(SendingRound round)
 {
-    /// <summary>One to clear an old allowance, which USDT insists on, and one to set the new.</summary>
-    private const int MaxApprovals = 2;
-
     private readonly GasPlanner _planner = new(round);
+    private readonly TokenApprovals _approvals = new(round);
 
-    private Address Owner => round.Sender.Account.Address;
-
-    public static string ApprovalKey(string key) => key + "/approve";
+    private FeePolicy Fees => round.Sender.Fees;
 
     public async Task StartAsync(PendingTransaction row)
     {
         var call = row.Call;
-        var (chain, fees) = (round.Sender.Chain, round.Sender.Fees);
-        var maxDataBytes = chain.Sending.MaxDataBytesOn(chain.Deployment.ChainId);
-        if (call.Data.Length > maxDataBytes)
+        var chain = round.Sender.Chain;
+        var maxBytes = chain.Sending.MaxDataBytesOn(chain.Deployment.ChainId);
+        if (call.Data.Length > maxBytes)
         {
-            await RefuseAsync(row, $"its {call.Data.Length} bytes are more than the {maxDataBytes} that this chain's nodes take");
+            var reason = $"its {call.Data.Length} bytes are more than the {maxBytes} that this chain's nodes take";
+            await round.RefuseAsync(row, reason);
             return;
         }
 
-        // A call is judged by what the account's earlier ones did. One with a deadline cannot wait for that.
+        // An endpoint that lacks the account's last transaction would judge the call by an old state. A call with a
+        // deadline cannot wait for it to catch up.
         if (row.Deadline is null && round.Head.Number < round.Sender.LastConfirmedBlock)
         {
             throw EthereumNode.Behind($"is at block {round.Head.Number}, before this wallet's last transaction");
         }
 
-        if (ObstacleMessages.AboveCeiling(call, fees, round.Head.BaseFee, GasPlan.TransferGas) is { } tooDear)
+        if (ObstacleMessages.AboveCeiling(call, Fees, round.Head.BaseFee, GasPlan.TransferGas) is { } tooDear)
         {
-            await HoldAsync(row, tooDear);
+            await round.HoldAsync(row, tooDear);
             return;
         }
 
-        var nonce = await round.Sender.Store.ReadAsync(reader => TransactionQueue.NextNonce(reader, round.ChainNonce), round.Cancellation);
-        var (market, free) = await round.FundsAsync(nonce);
-        if (free < call.Value)
+        var nonce = await round.Sender.Store.ReadAsync(
+            reader => TransactionQueue.NextNonce(reader, round.ChainNonce), round.Cancellation);
+        var funds = await round.FundsAsync(nonce);
+        if (funds.Free < call.Value)
         {
-            await HoldAsync(row, ObstacleMessages.LackOfCoin(call, null, free));
+            await round.HoldAsync(row, ObstacleMessages.LackOfCoin(call, fee: null, funds.Free));
             return;
         }
 
-        if (call is { Spend: { } spend, To: { } spender } && !await IsApprovedAsync(row, spend, spender))
+        var isApproved = await _approvals.PrepareAsync(row);
+        if (!isApproved)
         {
             return;
         }
@@ -62,42 +61,42 @@ internal sealed class QueuedCalls(SendingRound round)
             return;
         }
 
-        await PriceAsync(row, nonce, estimate.Gas, market, free);
+        await PriceAndSignAsync(row, nonce, estimate.Gas, funds);
     }
 
-    private async Task PriceAsync(PendingTransaction row, long nonce, long estimate, GasBid market, Amount free)
+    private async Task PriceAndSignAsync(PendingTransaction row, long nonce, long estimate, SendingFunds funds)
     {
-        var (call, fees) = (row.Call, round.Sender.Fees);
+        var call = row.Call;
         var plan = await _planner.PlanAsync(call, estimate);
-        var least = Amount.Min(market.MaxFee, round.Head.BaseFee + market.Tip);
-        if (call.Data.Length == 0 && plan.AffordablePrice(free, call) < least)
+        var presentPrice = Amount.Min(funds.MarketBid.MaxFee, round.Head.BaseFee + funds.MarketBid.Tip);
+        if (call.Data.Length == 0 && plan.AffordablePrice(funds.Free, call) < presentPrice)
         {
             // A transfer of nearly the whole balance does without its margin.
             plan = plan with { Limit = estimate };
         }
 
-        if (ObstacleMessages.AboveCeiling(call, fees, round.Head.BaseFee, plan.Limit) is { } tooDear)
+        if (ObstacleMessages.AboveCeiling(call, Fees, round.Head.BaseFee, plan.Limit) is { } tooDear)
         {
-            await HoldAsync(row, tooDear);
+            await round.HoldAsync(row, tooDear);
             return;
         }
 
-        var bid = market.CappedAt(fees.For(plan.Limit).Ceiling);
-        least = Amount.Min(least, bid.MaxFee);
-        var fee = GasCosts.Fee(plan.Limit, least) + plan.DataFee;
-        if (free - call.Value < fee)
+        var bid = funds.MarketBid.CappedAt(Fees.For(plan.Limit).Ceiling);
+        var leastFee = GasCosts.Fee(plan.Limit, Amount.Min(presentPrice, bid.MaxFee)) + plan.DataFee;
+        if (funds.Free - call.Value < leastFee)
         {
-            await HoldAsync(row, ObstacleMessages.LackOfCoin(call, fee, free));
+            await round.HoldAsync(row, ObstacleMessages.LackOfCoin(call, leastFee, funds.Free));
             return;
         }
 
-        await round.SignAsync(row, nonce, bid.CappedAt(plan.AffordablePrice(free, call)), plan);
+        var affordableBid = bid.CappedAt(plan.AffordablePrice(funds.Free, call));
+        await new Broadcaster(round).SignAndBroadcastAsync(row, nonce, affordableBid, plan);
     }
 
     private async Task RefuseUnlessEarlyAsync(PendingTransaction row, GasEstimate estimate)
     {
         // It may depend on an earlier call that is still on its way.
-        if (round.Rows.Any(other => other.Sequence < row.Sequence && IsOnItsWay(other)))
+        if (round.Rows.Any(other => other.Sequence < row.Sequence && round.IsOnItsWay(other)))
         {
             return;
         }
@@ -105,17 +104,21 @@ internal sealed class QueuedCalls(SendingRound round)
         // The estimate may have come from a node that lags. Such a node cannot answer for the head by its number.
         if (estimate.Revert is not null && await SucceedsAtHeadAsync(row.Call))
         {
-            throw EthereumNode.Behind($"says both that the {row.Call.Name} transaction would succeed and that it would fail ({estimate.Revert})");
+            throw EthereumNode.Behind(
+                $"says both that the {row.Call.Name} transaction would succeed "
+                + $"and that it would fail ({estimate.Revert})");
         }
 
-        await RefuseAsync(row, estimate.Revert ?? $"it needs {estimate.Gas} gas, more than a transaction may use");
+        var reason = estimate.Revert ?? $"it needs {estimate.Gas} gas, more than a transaction may use";
+        await round.RefuseAsync(row, reason);
     }
 
     private async Task<bool> SucceedsAtHeadAsync(ContractCall call)
     {
         try
         {
-            return (await _planner.EstimateAsync(call, round.Head.Number)).Revert is null;
+            var estimate = await _planner.EstimateAsync(call, round.Head.Number);
+            return estimate.Revert is null;
         }
         catch (KostoException error) when (!EthereumNode.IsLag(error))
         {
@@ -123,45 +126,4 @@ internal sealed class QueuedCalls(SendingRound round)
             return false;
         }
     }
-
-    private async Task<bool> IsApprovedAsync(PendingTransaction row, TokenSpend spend, Address spender)
-    {
-        // An approval replaces the one before it, so one token is spent by one call at a time.
-        if (round.Rows.Any(other => other.Key == ApprovalKey(row.Key) || (other.Key != row.Key && other.Call.Spend?.Token == spend.Token && HoldsAllowance(other))))
-        {
-            return false;
-        }
-
-        var chain = round.Sender.Chain;
-        var allowance = await chain.ViewAsync(spend.Token, "allowance(address,address)", new AbiWriter().Add(Owner).Add(spender), round.Head.Number, round.Cancellation);
-        var balance = await chain.ViewAsync(spend.Token, "balanceOf(address)", new AbiWriter().Add(Owner), round.Head.Number, round.Cancellation);
-        if (allowance.Words == 0 || balance.Words == 0)
-        {
-            await RefuseAsync(row, $"{AddressText.Checksummed(spend.Token)} is not an ERC-20 token");
-        }
-        else if (balance.AmountAt(0) < spend.Amount)
-        {
-            await HoldAsync(row, ObstacleMessages.LackOfToken(row.Call, spend, balance.AmountAt(0)));
-        }
-        else if (allowance.AmountAt(0) >= spend.Amount || row.Approvals == MaxApprovals)
-        {
-            return true;
-        }
-        else
-        {
-            var approval = ContractCall.Approve(spend.Token, spender, allowance.AmountAt(0) == Amount.Zero ? spend.Amount : Amount.Zero);
-            await round.UpdateAsync(row, row with { Approvals = row.Approvals + 1, Obstacle = null }, approval);
-        }
-
-        return false;
-    }
-
-    private bool IsOnItsWay(PendingTransaction row) => row.Nonce is null ? row.Obstacle is null : row.Nonce >= round.ChainNonce;
-
-    private bool HoldsAllowance(PendingTransaction row) => IsOnItsWay(row) && (row.Nonce is not null || row.Approvals > 0);
-
-    private Task RefuseAsync(PendingTransaction row, string reason) =>
-        round.EndAsync(row, new TransactionOutcome(row.Key, row.Sequence, row.Call.Name, TransactionStatus.Refused, round.Head.Time, reason));
-
-    private Task<PendingTransaction?> HoldAsync(PendingTransaction row, Obstacle obstacle) => round.UpdateAsync(row, row with { Obstacle = ObstacleMessages.Keep(row.Obstacle, obstacle) });
 }

@@ -4,12 +4,18 @@ using Kosto.Payments.Chain.Contract;
 
 namespace Kosto.Payments.Chain.Sending;
 
-/// <summary>What an operator has said about sending on a chain. Whatever is null comes from <see cref="KnownChains"/> or <see cref="FeePolicy.Default"/>.</summary>
+/// <summary>
+/// What an operator has said about sending on a chain. Whatever is null comes from <see cref="KnownChains"/> or
+/// <see cref="FeePolicy.Default"/>.
+/// </summary>
 internal sealed record SendSettings
 {
     /// <summary>A close with the most locks and <see cref="ContractCall.MaxOpenings"/> secrets must fit.</summary>
     public const int LeastTransactionBytes = 83_000;
     public const int MostTransactionBytes = 1 << 20;
+
+    /// <summary>A ceiling is bounded, so that no sum or product of prices and gas overflows.</summary>
+    private static readonly Amount HighestCeiling = new(UInt128.One << 96);
 
     public ChainFamily? Family { get; init; }
 
@@ -26,16 +32,31 @@ internal sealed record SendSettings
         "ethereum" => ChainFamily.Ethereum,
         "op-stack" or "op_stack" => ChainFamily.OpStack,
         "arbitrum" => ChainFamily.Arbitrum,
-        _ => throw new KostoException(KostoError.InvalidInput, $"'{Printable.Line(text, 40)}' is not a family of chains.", "Write ethereum, op-stack or arbitrum."),
+        _ => throw new KostoException(
+            KostoError.InvalidInput,
+            $"'{Printable.Line(text, 40)}' is not a family of chains.",
+            "Write ethereum, op-stack or arbitrum."),
     };
 
-    /// <summary>A ceiling is bounded, so that no sum or product of prices and gas overflows.</summary>
-    public static Amount RequireCeiling(Amount ceiling) => ceiling > Amount.Zero && ceiling.Value <= UInt128.One << 96
-        ? ceiling
-        : throw new KostoException(KostoError.InvalidInput, $"A ceiling of {AmountText.Format(ceiling)} is out of range.", "Give an amount above zero, such as 800gwei or 2eth.");
+    public static Amount RequireCeiling(Amount ceiling)
+    {
+        if (ceiling == Amount.Zero || ceiling > HighestCeiling)
+        {
+            throw new KostoException(
+                KostoError.InvalidInput,
+                $"A ceiling of {AmountText.Format(ceiling)} is out of range.",
+                "Give an amount above zero, such as 800gwei or 2eth.");
+        }
 
-    public FeePolicy FeesOn(long chainId) =>
-        new(MaxGasPrice ?? KnownChains.Of(chainId).MaxGasPrice ?? FeePolicy.Default.Ceiling) { TotalCeiling = MaxTransactionFee ?? FeePolicy.Default.TotalCeiling };
+        return ceiling;
+    }
 
-    public int MaxDataBytesOn(long chainId) => (MaxTransactionBytes ?? KnownChains.Of(chainId).MaxTransactionBytes) - ContractCall.EnvelopeBytes;
+    public FeePolicy FeesOn(long chainId)
+    {
+        var ceiling = MaxGasPrice ?? KnownChains.Of(chainId).MaxGasPrice ?? FeePolicy.Default.Ceiling;
+        return new FeePolicy(ceiling) { TotalCeiling = MaxTransactionFee ?? FeePolicy.Default.TotalCeiling };
+    }
+
+    public int MaxDataBytesOn(long chainId) =>
+        (MaxTransactionBytes ?? KnownChains.Of(chainId).MaxTransactionBytes) - ContractCall.EnvelopeBytes;
 }

@@ -1,18 +1,26 @@
 using System.Runtime.ExceptionServices;
-using Kosto.Common.Text;
-using Kosto.Core.Enclaves;
 using Kosto.Payments.Chain.Contract;
 using Kosto.Payments.Chain.Rpc;
-using Kosto.Payments.Signing;
-using Kosto.Storage;
+using Kosto.Payments.Channels;
+using Kosto.Protocol.Clocks;
 
 namespace Kosto.Payments.Chain.Sending;
 
-/// <summary>One tick of the sender: the chain as it then was, and the ways in which the tick changes the queue.</summary>
-internal sealed class SendingRound(TransactionSender sender, IReadOnlyList<PendingTransaction> pending, BlockHeader head, long chainNonce, CancellationToken cancellation)
+/// <summary>What one transaction has to work with.</summary>
+/// <param name="MarketBid">The bid that the market asks for now.</param>
+/// <param name="Free">The balance, less what the account's earlier unmined transactions may take.</param>
+internal sealed record SendingFunds(GasBid MarketBid, Amount Free);
+
+/// <summary>One tick of the sender: the chain as it then was, and the ways in which it changes the queue.</summary>
+internal sealed class SendingRound(
+    TransactionSender sender,
+    IReadOnlyList<PendingTransaction> pending,
+    BlockHeader head,
+    long chainNonce,
+    CancellationToken cancellation)
 {
     private readonly Dictionary<string, PendingTransaction> _rows = pending.ToDictionary(row => row.Key);
-    private (GasBid Market, Amount Balance)? _funds;
+    private SendingFunds? _fundsAtHead;
     private ExceptionDispatchInfo? _failure;
     private bool _moved;
 
@@ -22,10 +30,12 @@ internal sealed class SendingRound(TransactionSender sender, IReadOnlyList<Pendi
 
     public BlockHeader Head => head;
 
-    /// <summary>In Unix seconds. It goes on where the head's time does not, on a chain that makes blocks only for transactions.</summary>
-    public long Now { get; } = Math.Max(head.Time, sender.Time.GetUtcNow().ToUnixTimeSeconds());
+    public HeadTime HeadTime => new(head.Time);
 
-    /// <summary>What spends a nonce and does nothing else.</summary>
+    /// <summary>This goes on while the head's time stands still, as on a chain that mines no empty blocks.</summary>
+    public EstimatedTime Now { get; } = new(Math.Max(head.Time, sender.Time.LocalNow().UnixSeconds));
+
+    /// <summary>An empty transfer, which spends a nonce and does nothing else.</summary>
     public ContractCall VoidCall => ContractCall.Transfer(Address.NativeCoin, sender.Account.Address, Amount.Zero);
 
     /// <summary>The account's nonce at the head: every lower one is mined.</summary>
@@ -36,27 +46,50 @@ internal sealed class SendingRound(TransactionSender sender, IReadOnlyList<Pendi
     /// <summary>The queue, with this tick's changes.</summary>
     public IEnumerable<PendingTransaction> Rows => _rows.Values;
 
-    public static async Task<SendingRound> StartAsync(TransactionSender sender, IReadOnlyList<PendingTransaction> pending, CancellationToken cancellation)
+    public static async Task<SendingRound> StartAsync(
+        TransactionSender sender, IReadOnlyList<PendingTransaction> pending, CancellationToken cancellation)
     {
         var head = await sender.Chain.Node.BlockAsync(null, cancellation);
-        return new SendingRound(sender, pending, head, await sender.Chain.Node.NonceAsync(sender.Account.Address, head.Number, cancellation), cancellation);
+        var chainNonce = await sender.Chain.Node.NonceAsync(sender.Account.Address, head.Number, cancellation);
+        return new SendingRound(sender, pending, head, chainNonce, cancellation);
     }
 
-    /// <summary>The market's bid, and the balance less what the unmined transactions before <paramref name="nonce"/> may take.</summary>
-    public async Task<(GasBid Market, Amount Free)> FundsAsync(long nonce)
+    /// <summary>The signed transactions that must be mined before the one with this nonce.</summary>
+    public List<PendingTransaction> UnminedBefore(long nonce) =>
+        [.. Rows.Where(row => row.Nonce >= chainNonce && row.Nonce < nonce)];
+
+    /// <summary>The calls that cannot be mined before the transaction with this nonce.</summary>
+    public IEnumerable<PendingTransaction> WaitingBehind(long nonce) =>
+        Rows.Where(row => row.Nonce is null || row.Nonce > nonce);
+
+    /// <summary>Whether a call is signed and not yet mined, or is unsigned with nothing holding it up.</summary>
+    public bool IsOnItsWay(PendingTransaction row) =>
+        row.Nonce is null ? row.Obstacle is null : row.Nonce >= chainNonce;
+
+    public async Task<SendingFunds> FundsAsync(long nonce)
     {
-        _funds ??= (sender.Fees.Market(head.BaseFee, await Node.TipAsync(cancellation)), await Node.BalanceAsync(sender.Account.Address, head.Number, cancellation));
-        return (_funds.Value.Market, Rows.Where(row => row.Nonce >= chainNonce && row.Nonce < nonce).Aggregate(_funds.Value.Balance, (rest, row) => rest.Less(row.Cost())));
+        if (_fundsAtHead is null)
+        {
+            var tip = await Node.TipAsync(cancellation);
+            var balance = await Node.BalanceAsync(sender.Account.Address, head.Number, cancellation);
+            _fundsAtHead = new SendingFunds(sender.Fees.Market(head.BaseFee, tip), balance);
+        }
+
+        var free = UnminedBefore(nonce).Aggregate(_fundsAtHead.Free, (rest, row) => rest.Less(row.Cost()));
+        return _fundsAtHead with { Free = free };
     }
 
-    /// <summary>A provider that fails on one call must not keep the others from their turn.</summary>
+    /// <summary>
+    /// Runs one call's step. A provider that fails on it must not keep the other calls from their turn, so the error is
+    /// kept for <see cref="Finish"/>.
+    /// </summary>
     public async Task IsolateAsync(Func<Task> step)
     {
         try
         {
             await step();
         }
-        catch (KostoException error) when (error.Error is KostoError.Unavailable or KostoError.ChainFailure)
+        catch (KostoException error) when (EthereumNode.IsEndpointFault(error))
         {
             _failure ??= ExceptionDispatchInfo.Capture(error);
         }
@@ -69,8 +102,10 @@ internal sealed class SendingRound(TransactionSender sender, IReadOnlyList<Pendi
         return _moved;
     }
 
+    /// <summary>Replaces a row, and queues its token approval, if any, in the same store transaction.</summary>
     /// <returns>The row as stored, or null if another process changed it first.</returns>
-    public async Task<PendingTransaction?> UpdateAsync(PendingTransaction read, PendingTransaction next, ContractCall? approval = null)
+    public async Task<PendingTransaction?> UpdateAsync(
+        PendingTransaction read, PendingTransaction next, ContractCall? approval = null)
     {
         if (next == read)
         {
@@ -83,7 +118,7 @@ internal sealed class SendingRound(TransactionSender sender, IReadOnlyList<Pendi
                 var updated = TransactionQueue.Update(writer, read, next);
                 if (updated is not null && approval is not null)
                 {
-                    TransactionQueue.Enqueue(writer, QueuedCalls.ApprovalKey(read.Key), approval, read.Deadline);
+                    TransactionQueue.Enqueue(writer, TokenApprovals.KeyFor(read.Key), approval, read.Deadline);
                 }
 
                 return updated;
@@ -94,6 +129,14 @@ internal sealed class SendingRound(TransactionSender sender, IReadOnlyList<Pendi
         return stored;
     }
 
+    /// <summary>Notes why an unsigned call must wait. It is tried again in every round.</summary>
+    public Task HoldAsync(PendingTransaction row, Obstacle obstacle) =>
+        UpdateAsync(row, row with { Obstacle = ObstacleMessages.Keep(row.Obstacle, obstacle) });
+
+    /// <summary>Ends an unsigned call that could never succeed.</summary>
+    public Task RefuseAsync(PendingTransaction row, string reason) =>
+        EndAsync(row, row.Outcome(TransactionStatus.Refused, head.Time, reason));
+
     public async Task EndAsync(PendingTransaction row, TransactionOutcome outcome)
     {
         await sender.Store.WriteAsync(writer => TransactionQueue.Finish(writer, row, outcome), cancellation);
@@ -101,79 +144,4 @@ internal sealed class SendingRound(TransactionSender sender, IReadOnlyList<Pendi
         _rows.Remove(row.Key);
         _moved = true;
     }
-
-    /// <summary>Signs a new version, stores it, and only then broadcasts it.</summary>
-    public async Task<BroadcastResult> SignAsync(PendingTransaction row, long nonce, GasBid bid, GasPlan plan)
-    {
-        var version = new SignedVersion(default, bid, plan.Limit, head.Time, plan.IsVoid) { DataFee = plan.DataFee };
-        version = version with { Hash = Keccak.Of(Encode(row.Call, nonce, version)) };
-        var signed = row with { Nonce = nonce, Versions = [.. row.Versions, version], Obstacle = null };
-        if (await UpdateAsync(row, signed) is not { } stored)
-        {
-            return new BroadcastResult(null, IsRefused: false);
-        }
-
-        var what = plan.IsVoid ? $"An empty transfer takes the place of the {row.Call.Name} transaction, which holds up others:" : $"The {row.Call.Name} transaction is{(row.Nonce is null ? "" : " now")}";
-        sender.Report(row, SendStage.Signed, $"{what} 0x{version.Hash}, for a fee of up to {AmountText.Format(GasCosts.Fee(plan.Limit, bid.MaxFee) + plan.DataFee)}.");
-        return await OfferAsync(stored, nonce);
-    }
-
-    /// <summary>Broadcasts the latest version, unless that was done a moment ago.</summary>
-    public async Task<BroadcastResult> OfferAsync(PendingTransaction row, long nonce)
-    {
-        if (!sender.TakeTurnToOffer(nonce, row.Versions[^1].Hash))
-        {
-            return new BroadcastResult(row, IsRefused: false);
-        }
-
-        RpcError? refusal;
-        try
-        {
-            refusal = await BroadcastAsync(row, nonce);
-        }
-        catch (KostoException)
-        {
-            // It was not offered, so the next round tries again instead of passing for a success.
-            sender.ForgetOffer(nonce);
-            throw;
-        }
-
-        if (refusal is null || WaitsForItsTurn(nonce, refusal))
-        {
-            return new BroadcastResult(await UpdateAsync(row, row with { Obstacle = null, RefusedSince = null }), IsRefused: false);
-        }
-
-        var refused = row with { Obstacle = ObstacleMessages.Keep(row.Obstacle, ObstacleMessages.Refusal(row.Call, refusal)), RefusedSince = nonce == chainNonce ? row.RefusedSince ?? Now : null };
-        return new BroadcastResult(await UpdateAsync(row, refused), IsRefused: true);
-    }
-
-    /// <returns>The refusal, unless it says only that the node has the transaction, or wants a higher bid, which will come.</returns>
-    private async Task<RpcError?> BroadcastAsync(PendingTransaction row, long nonce)
-    {
-        // If an endpoint refuses the empty transfer too, the call was not at fault, and it is the first to be offered again.
-        if (row is { Obstacle: not null, Versions: [.., { Void: true }] } && row.Versions.LastOrDefault(version => !version.Void) is { } call)
-        {
-            if (await Node.BroadcastAsync(Encode(row.Call, nonce, call), cancellation) is null)
-            {
-                return null;
-            }
-        }
-
-        var error = await Node.BroadcastAsync(Encode(row.Call, nonce, row.Versions[^1]), cancellation);
-        return error is null || BroadcastRefusals.Classify(error) is BroadcastRefusal.Redundant or BroadcastRefusal.Underpriced ? null : error;
-    }
-
-    /// <summary>A sequencer without a pool, and geth for an account with code, take a transaction only once those before it are mined.</summary>
-    private bool WaitsForItsTurn(long nonce, RpcError refusal)
-    {
-        var earlier = Rows.Where(other => other.Nonce >= chainNonce && other.Nonce < nonce).ToList();
-        return earlier.Count > 0 && earlier.TrueForAll(other => other.Obstacle is null) && BroadcastRefusals.Classify(refusal) == BroadcastRefusal.Other;
-    }
-
-    private byte[] Encode(ContractCall call, long nonce, SignedVersion version) =>
-        new Eip1559Transaction(sender.Chain.Deployment.ChainId, nonce, version.Bid, version.GasLimit, version.Void ? VoidCall : call).Sign(sender.Account);
 }
-
-/// <param name="Row">The row as stored, or null if another process changed it first.</param>
-/// <param name="IsRefused">Whether the endpoint has refused it in this round.</param>
-internal sealed record BroadcastResult(PendingTransaction? Row, bool IsRefused);

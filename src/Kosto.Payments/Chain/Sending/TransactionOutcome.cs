@@ -15,7 +15,7 @@ internal enum TransactionStatus
     Replaced,
 }
 
-/// <summary>How a queued call ended. All but the first four fields and the reason are of a mined transaction.</summary>
+/// <summary>How a queued call ended. The fields from the hash on are set only if it was mined.</summary>
 /// <param name="Key">Its purpose.</param>
 /// <param name="Sequence">Its place in the queue.</param>
 /// <param name="Name">The function.</param>

@@ -1,124 +1,153 @@
 namespace Kosto.Payments.Chain.Sending;
 
-/// <summary>Pushes signed transactions that are in no block: offers them again, prices them anew, or gives their nonce to an empty transfer.</summary>
+/// <summary>
+/// Pushes signed transactions that are in no block. It broadcasts them again, prices them anew, or gives their nonce to
+/// an empty transfer, so that none can keep a later claim from meeting its deadline.
+/// </summary>
 internal sealed class UnminedTransactions(SendingRound round)
 {
     private readonly GasPlanner _planner = new(round);
+    private readonly Broadcaster _broadcaster = new(round);
 
     private FeePolicy Fees => round.Sender.Fees;
 
     public async Task PushAsync(PendingTransaction read, long nonce)
     {
-        if (await round.UpdateAsync(read, read with { LostAt = null }) is not { } row)
+        // The nonce is unspent, so any earlier sign that it was lost came from a fork or a node that lags.
+        var row = await round.UpdateAsync(read, read with { LostAt = null });
+        if (row is null)
         {
             return;
         }
 
-        var (market, free) = await round.FundsAsync(nonce);
+        var funds = await round.FundsAsync(nonce);
+        var result = await TryRaiseAsync(row, nonce, funds);
+        result ??= await _broadcaster.BroadcastAsync(row, nonce);
+        if (result.Row is not { } sent)
+        {
+            return;
+        }
 
         // Only a refusal in this round counts. A stored one may be from an endpoint that has since recovered.
-        var (offered, isRefused) = await TryRaiseAsync(row, nonce, market, free) ?? await round.OfferAsync(row, nonce);
-        if (offered is null || (isRefused && await TryRepairAsync(offered, nonce, market, free)))
+        if (result.IsRefused)
         {
-            return;
+            var isRepaired = await TryRepairAsync(sent, nonce, funds);
+            if (isRepaired)
+            {
+                return;
+            }
         }
 
-        var isRefusedForGood = isRefused && round.Now - offered.RefusedSince >= SentTransactions.GraceSeconds;
-        var isStuck = isRefusedForGood || free < offered.Cost() || IsPricedOut(offered, free);
-        var blocksOthers = round.Rows.Any(other => other.Key != row.Key && (other.Nonce is null || other.Nonce > nonce));
-        if (isStuck && blocksOthers && !offered.Versions[^1].Void)
+        var refusedSeconds = round.Now.UnixSeconds - sent.RefusedSince?.UnixSeconds;
+        var isRefusedForGood = result.IsRefused && refusedSeconds >= SentTransactions.GraceSeconds;
+        var isStuck = isRefusedForGood || funds.Free < sent.Cost() || IsPricedOut(sent, funds);
+        var blocksOthers = round.WaitingBehind(nonce).Any(other => other.Key != row.Key);
+        if (isStuck && blocksOthers && !sent.Versions[^1].Void)
         {
-            await TryVoidAsync(offered, nonce, market, free);
+            await TryVoidAsync(sent, nonce, funds);
         }
     }
 
     /// <returns>Null if no higher bid is due, or none is possible.</returns>
-    private async Task<BroadcastResult?> TryRaiseAsync(PendingTransaction row, long nonce, GasBid market, Amount free)
+    private async Task<BroadcastResult?> TryRaiseAsync(PendingTransaction row, long nonce, SendingFunds funds)
     {
         var last = row.Versions[^1];
 
-        // Nothing later can be mined before it, so it inherits the nearest deadline of them all.
-        var secondsLeft = round.Rows.Where(other => other.Nonce is null || other.Nonce >= nonce).Min(other => other.Deadline) - round.Head.Time;
-        if (Fees.For(last.GasLimit).Raise(last.Bid, market, round.Head.Time - last.SignedAt, secondsLeft) is not { } wanted)
+        // Nothing later can be mined before it, so it takes the nearest of its own deadline and theirs.
+        var deadline = round.WaitingBehind(nonce - 1).Min(other => other.Deadline);
+        var secondsLeft = deadline - round.Head.Time;
+        var waitedSeconds = round.HeadTime - last.SignedAt;
+        if (Fees.For(last.GasLimit).Raise(last.Bid, funds.MarketBid, waitedSeconds, secondsLeft) is not { } wanted)
         {
             return null;
         }
 
         // The first test spares the endpoint an estimate in every round while the balance allows no higher bid.
-        if (!IsWorthSigning(Within(wanted, last.Plan(), row, free), last, market))
+        if (!IsWorthSigning(Affordable(wanted, last.Plan(), row, funds), last, funds))
         {
             return null;
         }
 
         var plan = await _planner.ReplanAsync(row);
-        var bid = Within(wanted, plan, row, free);
-        if (!IsWorthSigning(bid, last, market))
+        var bid = Affordable(wanted, plan, row, funds);
+        if (!IsWorthSigning(bid, last, funds))
         {
             return null;
         }
 
-        return await round.SignAsync(row, nonce, bid, plan);
+        return await _broadcaster.SignAndBroadcastAsync(row, nonce, bid, plan);
     }
 
-    /// <summary>Signs a refused transaction anew if it now needs more gas, or bids more than the balance or the policy now allows.</summary>
-    private async Task<bool> TryRepairAsync(PendingTransaction row, long nonce, GasBid market, Amount free)
+    /// <summary>
+    /// Signs a refused transaction anew if it now needs more gas, or bids more than the balance or the policy now
+    /// allows.
+    /// </summary>
+    private async Task<bool> TryRepairAsync(PendingTransaction row, long nonce, SendingFunds funds)
     {
         var last = row.Versions[^1];
         var plan = await _planner.ReplanAsync(row);
         var needsMoreGas = plan.Limit > last.GasLimit;
-        var bidsTooMuch = Within(last.Bid, plan, row, free) != last.Bid;
+        var bidsTooMuch = Affordable(last.Bid, plan, row, funds) != last.Bid;
         if (!needsMoreGas && !bidsTooMuch)
         {
             return false;
         }
 
         // Another node may hold the earlier version, and gives it up only for a higher bid.
-        var bid = Within(Fees.Outbid(last.Bid, market) ?? last.Bid, plan, row, free);
+        var bid = Affordable(Fees.Outbid(last.Bid, funds.MarketBid) ?? last.Bid, plan, row, funds);
         if (bid.MaxFee < round.Head.BaseFee || bid.MaxFee == Amount.Zero)
         {
             return false;
         }
 
-        await round.SignAsync(row, nonce, bid, plan);
+        await _broadcaster.SignAndBroadcastAsync(row, nonce, bid, plan);
         return true;
     }
 
-    private async Task TryVoidAsync(PendingTransaction row, long nonce, GasBid market, Amount free)
+    /// <summary>Gives the nonce to an empty transfer, so that the transactions behind it can be mined.</summary>
+    private async Task TryVoidAsync(PendingTransaction row, long nonce, SendingFunds funds)
     {
         var last = row.Versions[^1];
+        var wanted = Fees.Outbid(last.Bid, funds.MarketBid);
+        if (row.Obstacle is not null)
+        {
+            // A refused bid may already be at the ceiling. No node holds it, so the transfer need not outbid it.
+            wanted ??= funds.MarketBid;
+        }
 
-        // A refused bid may already be at the ceiling. No node holds it, so the empty transfer need not outbid it.
-        var wanted = Fees.Outbid(last.Bid, market) ?? (row.Obstacle is null ? null : market);
         if (wanted is null)
         {
             return;
         }
 
         var plan = await _planner.PlanVoidAsync();
-        var bid = Within(wanted, plan, row, free);
-        if (bid == wanted || IsWorthSigning(bid, last, market))
+        var bid = Affordable(wanted, plan, row, funds);
+        if (bid == wanted || IsWorthSigning(bid, last, funds))
         {
-            await round.SignAsync(row, nonce, bid, plan);
+            await _broadcaster.SignAndBroadcastAsync(row, nonce, bid, plan);
         }
     }
 
-    /// <summary>Whether the base fee has long been more than this transaction can bid, though a smaller one could.</summary>
-    private bool IsPricedOut(PendingTransaction row, Amount free)
+    /// <summary>Whether the base fee has long been more than this transaction can bid, but not a smaller one.</summary>
+    private bool IsPricedOut(PendingTransaction row, SendingFunds funds)
     {
         var last = row.Versions[^1];
         var baseFee = round.Head.BaseFee;
-        if (last.Bid.MaxFee >= baseFee || baseFee > Fees.Ceiling || round.Head.Time - last.SignedAt < SentTransactions.GraceSeconds)
+        var hasWaited = round.HeadTime - last.SignedAt >= SentTransactions.GraceSeconds;
+        if (last.Bid.MaxFee >= baseFee || baseFee > Fees.Ceiling || !hasWaited)
         {
             return false;
         }
 
-        var most = Amount.Min(Fees.For(last.GasLimit).Ceiling, last.Plan().AffordablePrice(free, row.Call));
+        var most = Amount.Min(Fees.For(last.GasLimit).Ceiling, last.Plan().AffordablePrice(funds.Free, row.Call));
         return most < Amount.Max(baseFee, GasBid.LeastAbove(last.Bid.MaxFee));
     }
 
-    private bool IsWorthSigning(GasBid bid, SignedVersion last, GasBid market) =>
-        bid.Replaces(last.Bid) && bid.MaxFee >= Amount.Min(round.Head.BaseFee, market.MaxFee);
+    /// <summary>Whether nodes would take the bid in place of the last one, and it could be mined.</summary>
+    private bool IsWorthSigning(GasBid bid, SignedVersion last, SendingFunds funds) =>
+        bid.Replaces(last.Bid) && bid.MaxFee >= Amount.Min(round.Head.BaseFee, funds.MarketBid.MaxFee);
 
-    private GasBid Within(GasBid bid, GasPlan plan, PendingTransaction row, Amount free) =>
-        bid.CappedAt(Fees.For(plan.Limit).Ceiling).CappedAt(plan.AffordablePrice(free, row.Call));
+    /// <summary>The bid, lowered to what the policy and the balance allow.</summary>
+    private GasBid Affordable(GasBid bid, GasPlan plan, PendingTransaction row, SendingFunds funds) =>
+        bid.CappedAt(Fees.For(plan.Limit).Ceiling).CappedAt(plan.AffordablePrice(funds.Free, row.Call));
 }

@@ -12,11 +12,13 @@ internal static class WaitReasons
         {
             if ((row.Obstacle ?? AboveCeiling(round, row)) is { } obstacle)
             {
-                round.Sender.Report(row, row.Nonce is null ? SendStage.Blocked : SendStage.Held, $"{obstacle.Cause} {round.Sender.HintFor(obstacle)}".TrimEnd());
+                var stage = row.Nonce is null ? SendStage.Blocked : SendStage.Held;
+                round.Sender.Report(row, stage, $"{obstacle.Cause} {round.Sender.HintFor(obstacle)}".TrimEnd());
             }
             else if (row.Nonce is not null)
             {
-                round.Sender.Report(row, SendStage.Waiting, $"The {row.Call.Name} transaction waits for {Awaited(round, row, unmined)}.");
+                var text = $"The {row.Call.Name} transaction waits for {Awaited(round, row, unmined)}.";
+                round.Sender.Report(row, SendStage.Waiting, text);
             }
         }
     }
@@ -24,13 +26,23 @@ internal static class WaitReasons
     /// <summary>The text leaves out the base fee, so that it does not change with every block.</summary>
     private static Obstacle? AboveCeiling(SendingRound round, PendingTransaction row)
     {
-        if (row.Versions is not [.., var last] || ObstacleMessages.AboveCeiling(row.Call, round.Sender.Fees, round.Head.BaseFee, last.GasLimit) is not { } obstacle)
+        if (row.Versions is not [.., var last])
         {
             return null;
         }
 
-        var ceiling = round.Sender.Fees.For(last.GasLimit).Ceiling;
-        return obstacle with { Cause = $"The {row.Call.Name} transaction cannot be mined while the base fee is above its ceiling of {AmountText.Format(ceiling)}." };
+        var fees = round.Sender.Fees;
+        if (ObstacleMessages.AboveCeiling(row.Call, fees, round.Head.BaseFee, last.GasLimit) is not { } obstacle)
+        {
+            return null;
+        }
+
+        var ceiling = AmountText.Format(fees.For(last.GasLimit).Ceiling);
+        return obstacle with
+        {
+            Cause = $"The {row.Call.Name} transaction cannot be mined "
+                + $"while the base fee is above its ceiling of {ceiling}.",
+        };
     }
 
     private static string Awaited(SendingRound round, PendingTransaction row, List<PendingTransaction> unmined)
@@ -41,6 +53,8 @@ internal static class WaitReasons
         }
 
         var bid = row.Versions[^1].Bid.MaxFee;
-        return bid < round.Head.BaseFee ? $"the base fee to fall to its bid of {AmountText.Format(bid)}, or for a higher bid" : "a block";
+        return bid < round.Head.BaseFee
+            ? $"the base fee to fall to its bid of {AmountText.Format(bid)}, or for a higher bid"
+            : "a block";
     }
 }

@@ -1,10 +1,11 @@
 using System.Text;
-using Kosto.Attestation.Messages;
-using Kosto.Core.Enclaves;
 
 namespace Kosto.Payments.Wallets.Unicode;
 
-/// <summary>Unicode's normalization form KC (UAX #15). Kosto runs without ICU, and <see cref="string.Normalize()"/> then changes nothing.</summary>
+/// <summary>
+/// Unicode's normalization form KC (UAX #15). Kosto runs without ICU, and <see cref="string.Normalize()"/> then changes
+/// nothing.
+/// </summary>
 internal static class Nfkc
 {
     // Hangul syllables are composed by arithmetic (The Unicode Standard, 3.12), and so need not be decomposed first.
@@ -23,7 +24,10 @@ internal static class Nfkc
             return text;
         }
 
-        var points = text.EnumerateRunes().SelectMany(rune => NfkcTables.Instance.Decompositions.GetValueOrDefault(rune.Value) ?? [rune.Value]).ToList();
+        var decompositions = NfkcTables.Instance.Decompositions;
+        var points = text.EnumerateRunes()
+            .SelectMany(rune => decompositions.GetValueOrDefault(rune.Value) ?? [rune.Value])
+            .ToList();
         SortMarks(points);
         return string.Concat(Compose(points).Select(char.ConvertFromUtf32));
     }
@@ -35,7 +39,8 @@ internal static class Nfkc
     {
         for (var next = 1; next < points.Count; next++)
         {
-            for (var at = next; at > 0 && ClassOf(points[at]) > 0 && ClassOf(points[at - 1]) > ClassOf(points[at]); at--)
+            var markClass = ClassOf(points[next]);
+            for (var at = next; at > 0 && markClass > 0 && ClassOf(points[at - 1]) > markClass; at--)
             {
                 (points[at - 1], points[at]) = (points[at], points[at - 1]);
             }
@@ -48,7 +53,8 @@ internal static class Nfkc
         var starter = -1;
         foreach (var point in points)
         {
-            var reachesStarter = starter >= 0 && (starter == composed.Count - 1 || ClassOf(composed[^1]) < ClassOf(point));
+            var reachesStarter = starter >= 0
+                && (starter == composed.Count - 1 || ClassOf(composed[^1]) < ClassOf(point));
             if (reachesStarter && Combine(composed[starter], point) is { } combined)
             {
                 composed[starter] = combined;
@@ -70,7 +76,8 @@ internal static class Nfkc
         }
 
         var syllable = first - FirstSyllable;
-        if (syllable is >= 0 and < Leads * Vowels * Tails && syllable % Tails == 0 && second - NoTail is > 0 and < Tails)
+        var isSyllableWithoutTail = syllable is >= 0 and < Leads * Vowels * Tails && syllable % Tails == 0;
+        if (isSyllableWithoutTail && second - NoTail is > 0 and < Tails)
         {
             return first + second - NoTail;
         }

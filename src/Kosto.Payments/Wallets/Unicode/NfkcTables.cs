@@ -7,8 +7,12 @@ internal sealed class NfkcTables
 
     private NfkcTables()
     {
-        using var reader = new StreamReader(typeof(NfkcTables).Assembly.GetManifestResourceStream("nfkc.txt") ?? throw new InvalidOperationException("nfkc.txt is not embedded."));
-        foreach (var line in reader.ReadToEnd().Split('\n', StringSplitOptions.RemoveEmptyEntries | StringSplitOptions.TrimEntries).Where(line => line[0] != '#'))
+        var resource = typeof(NfkcTables).Assembly.GetManifestResourceStream("nfkc.txt")
+            ?? throw new InvalidOperationException("nfkc.txt is not embedded.");
+        using var reader = new StreamReader(resource);
+        var text = reader.ReadToEnd();
+        var lines = text.Split('\n', StringSplitOptions.RemoveEmptyEntries | StringSplitOptions.TrimEntries);
+        foreach (var line in lines.Where(line => line[0] != '#'))
         {
             var numbers = line.Split(' ').Skip(1).Select(hex => Convert.ToInt32(hex, 16)).ToArray();
             switch (line[0])
