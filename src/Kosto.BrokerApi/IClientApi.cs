@@ -9,7 +9,9 @@ internal interface IClientApi
 {
     Task<MarketInfo> GetInfoAsync(CancellationToken cancellation);
 
-    /// <summary>Hands over the client's latest promise, if it has one to send, and returns the broker's side of the channel.</summary>
+    /// <summary>
+    /// Hands over the client's latest promise, if it has one to send, and returns the broker's side of the channel.
+    /// </summary>
     Task<Reply> SyncChannelAsync(ChannelId channel, ChannelSync sync, CancellationToken cancellation);
 
     /// <summary>Asks for the broker's agreement to close the channel at its settled amount.</summary>

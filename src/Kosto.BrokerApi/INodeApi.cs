@@ -3,7 +3,10 @@ using Kosto.Core.Jobs;
 
 namespace Kosto.BrokerApi;
 
-/// <summary>A broker, as one node sees it. The node makes every call, so it can sit behind NAT. Every call can be repeated safely.</summary>
+/// <summary>
+/// A broker, as one node sees it. The node makes every call, so it can sit behind NAT. Every call can be repeated
+/// safely.
+/// </summary>
 internal interface INodeApi
 {
     Task<MarketInfo> GetInfoAsync(CancellationToken cancellation);
@@ -13,7 +16,9 @@ internal interface INodeApi
     /// <summary>Reports all that the broker may not have heard, and returns all that the node has yet to do.</summary>
     Task<Orders> SyncAsync(NodeSync sync, CancellationToken cancellation);
 
-    /// <summary>Returns once the node's orders are past version <paramref name="after"/>, or after a few seconds.</summary>
+    /// <summary>
+    /// Returns once the node's orders are past version <paramref name="after"/>, or after a few seconds.
+    /// </summary>
     Task WaitForOrdersAsync(long after, CancellationToken cancellation);
 
     Task<Stream> DownloadAsync(JobId job, Hash blob, CancellationToken cancellation);

@@ -7,13 +7,18 @@ using Kosto.Core.Text;
 
 namespace Kosto.BrokerApi.Http;
 
-/// <summary>One URL of a broker: its connections, and what was last heard from it. Whatever goes wrong becomes a <see cref="KostoException"/>.</summary>
+/// <summary>
+/// One URL of a broker: its connections, and what was last heard from it. Whatever goes wrong becomes a
+/// <see cref="KostoException"/>.
+/// </summary>
 internal sealed class BrokerEndpoint(Uri url, BrokerTrust trust) : IDisposable
 {
     private const int MaxResponseBytes = 16 << 20;
 
     /// <summary>Made on first use, so that a URL which is refused stops only the calls that need it.</summary>
-    private readonly Lazy<HttpClient> _http = new(() => new HttpClient(trust.CreateHandler(url)) { Timeout = Timeout.InfiniteTimeSpan });
+    private readonly Lazy<HttpClient> _http =
+        new(() => new HttpClient(trust.CreateHandler(url)) { Timeout = Timeout.InfiniteTimeSpan });
+
     private volatile string? _session;
     private volatile MarketInfo? _market;
 
@@ -25,11 +30,23 @@ internal sealed class BrokerEndpoint(Uri url, BrokerTrust trust) : IDisposable
     /// <summary>The account that it last gave as its own.</summary>
     public Address? Account => _market?.Broker;
 
-    /// <summary>Whether the request reached another process than it was signed for, or was delivered twice, as a balancer does when a replica fails.</summary>
-    public static bool NeedsFreshSignature(HttpResponseMessage response) =>
-        response.StatusCode == HttpStatusCode.MisdirectedRequest || (response.StatusCode == HttpStatusCode.Unauthorized && response.Headers.Contains(RequestSignature.ReplayHeader));
+    /// <summary>
+    /// Whether the request reached another process than it was signed for, or was delivered twice, as a balancer does
+    /// when a replica fails.
+    /// </summary>
+    public static bool NeedsFreshSignature(HttpResponseMessage response) => response.StatusCode switch
+    {
+        HttpStatusCode.MisdirectedRequest => true,
+        HttpStatusCode.Unauthorized => response.Headers.Contains(RequestSignature.ReplayHeader),
+        _ => false,
+    };
 
-    public async Task<HttpResponseMessage> SendAsync(HttpMethod method, string target, HttpContent? content, RequestSignature? signature, CancellationToken cancellation)
+    public async Task<HttpResponseMessage> SendAsync(
+        HttpMethod method,
+        string target,
+        HttpContent? content,
+        RequestSignature? signature,
+        CancellationToken cancellation)
     {
         using var request = new HttpRequestMessage(method, new Uri(Root, target.TrimStart('/'))) { Content = content };
         if (signature is not null)
@@ -40,7 +57,8 @@ internal sealed class BrokerEndpoint(Uri url, BrokerTrust trust) : IDisposable
         // A large body that the broker will refuse is then never sent.
         request.Headers.ExpectContinue = content?.Headers.ContentLength > 1 << 20;
         var response = await _http.Value.SendAsync(request, HttpCompletionOption.ResponseHeadersRead, cancellation);
-        _session = response.Headers.NonValidated.TryGetValues(RequestSignature.SessionHeader, out var values) ? values.ToString() : null;
+        var hasSession = response.Headers.NonValidated.TryGetValues(RequestSignature.SessionHeader, out var values);
+        _session = hasSession ? values.ToString() : null;
         return response;
     }
 
@@ -64,22 +82,29 @@ internal sealed class BrokerEndpoint(Uri url, BrokerTrust trust) : IDisposable
             return;
         }
 
-        // A broker's own faults, and a proxy's answers in its place, pass; the caller did nothing wrong.
+        // A broker's own faults, and a proxy's answers in its place, are temporary, so the caller may try again.
         var status = response.StatusCode;
-        var passing = status is >= HttpStatusCode.InternalServerError or HttpStatusCode.TooManyRequests or HttpStatusCode.RequestTimeout || NeedsFreshSignature(response);
+        var isTemporary = status >= HttpStatusCode.InternalServerError
+            || status is HttpStatusCode.TooManyRequests or HttpStatusCode.RequestTimeout
+            || NeedsFreshSignature(response);
         try
         {
             var problem = await ParseAsync<Problem>(response, cancellation);
-            throw (passing ? problem with { Error = KostoError.Unavailable } : problem).ToException();
+            throw (isTemporary ? problem with { Error = KostoError.Unavailable } : problem).ToException();
         }
         catch (JsonException) when (status == HttpStatusCode.RequestEntityTooLarge)
         {
             throw new KostoException(
-                KostoError.LimitExceeded, $"A proxy at {Root} refuses a request of this size.", "The broker's operator must raise its limit, which in nginx is client_max_body_size.");
+                KostoError.LimitExceeded,
+                $"A proxy at {Root} refuses a request of this size.",
+                "The broker's operator must raise its limit, which in nginx is client_max_body_size.");
         }
         catch (JsonException)
         {
-            throw new KostoException(passing ? KostoError.Unavailable : KostoError.ProtocolViolation, $"{Root} answered with HTTP {(int)status}.", "Check the broker's URL.");
+            throw new KostoException(
+                isTemporary ? KostoError.Unavailable : KostoError.ProtocolViolation,
+                $"{Root} answered with HTTP {(int)status}.",
+                "Check the broker's URL.");
         }
     }
 
@@ -93,21 +118,29 @@ internal sealed class BrokerEndpoint(Uri url, BrokerTrust trust) : IDisposable
         }
         catch (JsonException error)
         {
-            throw new KostoException(KostoError.ProtocolViolation, $"{Root} did not answer as a Kosto broker does.", "Check the broker's URL.", error);
+            throw new KostoException(
+                KostoError.ProtocolViolation,
+                $"{Root} did not answer as a Kosto broker does.",
+                "Check the broker's URL.",
+                error);
         }
         catch (HttpRequestException error) when (error.InnerException is AuthenticationException refusal)
         {
             throw new KostoException(
                 KostoError.Unavailable,
                 $"Cannot trust the broker at {Root}: {Printable.Line(refusal.Message).TrimEnd('.')}.",
-                "Check that it serves TLS, with a current certificate for that name. Name a private authority with --ca, or as \"ca\" in the profile.",
+                "Check that it serves TLS, with a current certificate for that name. "
+                + "Name a private authority with --ca, or as \"ca\" in the profile.",
                 error);
         }
-        catch (Exception error) when (error is HttpRequestException or IOException or OperationCanceledException && !cancellation.IsCancellationRequested)
+        catch (OperationCanceledException error) when (!cancellation.IsCancellationRequested)
         {
-            var cause = error is OperationCanceledException ? "it did not answer in time" : Printable.Line(error.GetBaseException().Message).TrimEnd('.');
-            throw new KostoException(
-                KostoError.Unavailable, $"Cannot reach the broker at {Root}: {cause}.", "Check that it is running. `kosto dev` starts a local market.", error);
+            throw Unreachable("it did not answer in time", error);
+        }
+        catch (Exception error)
+            when (error is HttpRequestException or IOException && !cancellation.IsCancellationRequested)
+        {
+            throw Unreachable(Printable.Line(error.GetBaseException().Message).TrimEnd('.'), error);
         }
     }
 
@@ -124,7 +157,15 @@ internal sealed class BrokerEndpoint(Uri url, BrokerTrust trust) : IDisposable
         using (response)
         {
             await response.Content.LoadIntoBufferAsync(MaxResponseBytes, cancellation);
-            return JsonSerializer.Deserialize<T>(await response.Content.ReadAsByteArrayAsync(cancellation), KostoJson.Options) ?? throw new JsonException("The body is null.");
+            var body = await response.Content.ReadAsByteArrayAsync(cancellation);
+            return JsonSerializer.Deserialize<T>(body, KostoJson.Options)
+                ?? throw new JsonException("The body is null.");
         }
     }
+
+    private KostoException Unreachable(string cause, Exception inner) => new(
+        KostoError.Unavailable,
+        $"Cannot reach the broker at {Root}: {cause}.",
+        "Check that it is running. `kosto dev` starts a local market.",
+        inner);
 }

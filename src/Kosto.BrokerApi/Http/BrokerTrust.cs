@@ -1,8 +1,6 @@
 using System.Net.Security;
 using System.Security.Cryptography;
 using System.Security.Cryptography.X509Certificates;
-using Kosto.Attestation.Messages;
-using Kosto.Core.Enclaves;
 
 namespace Kosto.BrokerApi.Http;
 
@@ -13,7 +11,10 @@ internal sealed record BrokerTrust(string? CaFile = null, bool InsecureHttp = fa
 {
     private const string ServerAuthentication = "1.3.6.1.5.5.7.3.1";
 
-    /// <summary>Jobs are encrypted and promises signed either way, but only TLS says that the broker's account is the URL's.</summary>
+    /// <summary>
+    /// Refuses plain HTTP to another machine. Jobs are encrypted and promises signed either way, but only TLS shows
+    /// that the account in a broker's answer belongs to whoever owns the URL.
+    /// </summary>
     public void Require(Uri url)
     {
         if (url.Scheme != Uri.UriSchemeHttps && !url.IsLoopback && !InsecureHttp)
@@ -21,19 +22,30 @@ internal sealed record BrokerTrust(string? CaFile = null, bool InsecureHttp = fa
             throw new KostoException(
                 KostoError.InvalidInput,
                 $"{url} is plain HTTP to another machine, where anyone on the way could pose as the broker.",
-                "Use its https:// URL. On a network that you trust, pass --insecure-http to `channel open` or `node serve`.");
+                "Use its https:// URL. "
+                + "On a network that you trust, pass --insecure-http to `channel open` or `node serve`.");
         }
     }
 
     public SocketsHttpHandler CreateHandler(Uri url)
     {
         Require(url);
-        var handler = new SocketsHttpHandler { AllowAutoRedirect = false, UseCookies = false, UseProxy = !url.IsLoopback, ConnectTimeout = TimeSpan.FromSeconds(15) };
+        var handler = new SocketsHttpHandler
+        {
+            AllowAutoRedirect = false,
+            UseCookies = false,
+            UseProxy = !url.IsLoopback,
+            ConnectTimeout = TimeSpan.FromSeconds(15),
+        };
         if (CaFile is not null && url.Scheme == Uri.UriSchemeHttps)
         {
             var roots = PemFile.Read(CaFile).Certificates();
-            handler.SslOptions.RemoteCertificateValidationCallback = (_, leaf, sent, errors) =>
-                errors == SslPolicyErrors.None || (errors == SslPolicyErrors.RemoteCertificateChainErrors && IsIssuedBy(roots, leaf, sent));
+            handler.SslOptions.RemoteCertificateValidationCallback = (_, leaf, sent, errors) => errors switch
+            {
+                SslPolicyErrors.None => true,
+                SslPolicyErrors.RemoteCertificateChainErrors => IsIssuedBy(roots, leaf, sent),
+                _ => false,
+            };
         }
 
         return handler;
@@ -43,7 +55,9 @@ internal sealed record BrokerTrust(string? CaFile = null, bool InsecureHttp = fa
     {
         using var chain = new X509Chain();
         var policy = chain.ChainPolicy;
-        (policy.TrustMode, policy.RevocationMode, policy.DisableCertificateDownloads) = (X509ChainTrustMode.CustomRootTrust, X509RevocationMode.NoCheck, true);
+        policy.TrustMode = X509ChainTrustMode.CustomRootTrust;
+        policy.RevocationMode = X509RevocationMode.NoCheck;
+        policy.DisableCertificateDownloads = true;
         policy.CustomTrustStore.AddRange(roots);
         policy.ExtraStore.AddRange(sent?.ChainPolicy.ExtraStore ?? []);
         policy.ApplicationPolicy.Add(new Oid(ServerAuthentication));

@@ -1,6 +1,7 @@
 using Kosto.BrokerApi.Messages;
 using Kosto.Core.Jobs;
 using Kosto.Protocol.Channels;
+using Kosto.Storage;
 
 namespace Kosto.BrokerApi.Http;
 
@@ -10,9 +11,9 @@ internal sealed record Done;
 /// <summary>The broker's routes, from the caller's side.</summary>
 internal sealed class HttpBrokerApi(BrokerConnection connection) : IClientApi, INodeApi
 {
-    /// <summary>Each look waits up to 10 s. So a copy gets a minute, and the time that it takes at 5 MB a second.</summary>
-    private const int LeastCopyLooks = 6;
-    private const long CopiedBytesPerLook = 50_000_000;
+    /// <summary>Each poll waits up to 10 s. So a copy gets a minute, and what it takes at 5 MB a second.</summary>
+    private const int LeastCopyPolls = 6;
+    private const long CopiedBytesPerPoll = 50_000_000;
 
     public Task<MarketInfo> GetInfoAsync(CancellationToken cancellation) =>
         connection.CallAsync<MarketInfo>(HttpMethod.Get, "/v1/info", null, cancellation);
@@ -26,11 +27,16 @@ internal sealed class HttpBrokerApi(BrokerConnection connection) : IClientApi, I
     public Task<JobView> SubmitAsync(JobId job, Submission submission, CancellationToken cancellation) =>
         connection.CallAsync<JobView>(HttpMethod.Put, $"/v1/jobs/{job}", submission, cancellation);
 
-    /// <summary>A broker with a slow store answers before the blob is durable. If the job still lacks it after a fair wait, the copy may have failed.</summary>
+    /// <summary>
+    /// A broker with a slow store answers before the blob is durable. If the job still lacks it after a fair wait, the
+    /// copy may have failed.
+    /// </summary>
     public async Task<JobView> UploadAsync(JobId job, BlobRef blob, Stream content, CancellationToken cancellation)
     {
-        var view = await connection.UploadAsync<JobView>($"/v1/jobs/{job}/blobs/{blob.Hash}", blob, content, cancellation);
-        for (var looks = LeastCopyLooks + (blob.Bytes / CopiedBytesPerLook); looks > 0 && view.Missing.Contains(blob); looks--)
+        var target = $"/v1/jobs/{job}/blobs/{blob.Hash}";
+        var view = await connection.UploadAsync<JobView>(target, blob, content, cancellation);
+        var maxPolls = LeastCopyPolls + (blob.Bytes / CopiedBytesPerPoll);
+        for (var polls = 0; polls < maxPolls && view.Missing.Contains(blob); polls++)
         {
             view = await GetJobAsync(job, view.Version, cancellation);
         }
@@ -50,8 +56,11 @@ internal sealed class HttpBrokerApi(BrokerConnection connection) : IClientApi, I
     public Task<Stream> DownloadResultAsync(JobId job, int attempt, CancellationToken cancellation) =>
         connection.DownloadAsync($"/v1/jobs/{job}/attempts/{attempt}/result", cancellation);
 
-    public Task<JobView> CollectAsync(JobId job, int attempt, DeliveryPromise delivery, CancellationToken cancellation) =>
-        connection.CallAsync<JobView>(HttpMethod.Post, $"/v1/jobs/{job}/attempts/{attempt}/collect", delivery, cancellation);
+    public Task<JobView> CollectAsync(JobId job, int attempt, DeliveryPromise delivery, CancellationToken cancellation)
+    {
+        var target = $"/v1/jobs/{job}/attempts/{attempt}/collect";
+        return connection.CallAsync<JobView>(HttpMethod.Post, target, delivery, cancellation);
+    }
 
     public Task<JobView> RejectAsync(JobId job, int attempt, CancellationToken cancellation) =>
         connection.CallAsync<JobView>(HttpMethod.Post, $"/v1/jobs/{job}/attempts/{attempt}/reject", null, cancellation);
@@ -71,6 +80,9 @@ internal sealed class HttpBrokerApi(BrokerConnection connection) : IClientApi, I
     public Task<Stream> DownloadAsync(JobId job, Hash blob, CancellationToken cancellation) =>
         connection.DownloadAsync($"/v1/node/jobs/{job}/blobs/{blob}", cancellation);
 
-    public Task UploadResultAsync(JobId job, int attempt, BlobRef blob, Stream content, CancellationToken cancellation) =>
-        connection.UploadAsync<Done>($"/v1/node/jobs/{job}/attempts/{attempt}/results/{blob.Hash}", blob, content, cancellation);
+    public Task UploadResultAsync(JobId job, int attempt, BlobRef blob, Stream content, CancellationToken cancellation)
+    {
+        var target = $"/v1/node/jobs/{job}/attempts/{attempt}/results/{blob.Hash}";
+        return connection.UploadAsync<Done>(target, blob, content, cancellation);
+    }
 }

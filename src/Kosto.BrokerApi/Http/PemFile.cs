@@ -30,5 +30,8 @@ internal sealed record PemFile(string Path, string Text)
     }
 
     private KostoException NoCertificate(Exception? inner) => new(
-        KostoError.InvalidInput, $"{Printable.Line(Path)} holds no valid certificate.", "Give a PEM file, with lines from -----BEGIN CERTIFICATE----- on.", inner);
+        KostoError.InvalidInput,
+        $"{Printable.Line(Path)} holds no valid certificate.",
+        "Give a PEM file, with lines from -----BEGIN CERTIFICATE----- on.",
+        inner);
 }

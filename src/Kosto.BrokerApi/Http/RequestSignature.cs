@@ -1,13 +1,12 @@
 using System.Globalization;
-using Kosto.Attestation.Messages;
-using Kosto.Core.Enclaves;
 using Kosto.Payments.Signing;
 
 namespace Kosto.BrokerApi.Http;
 
 /// <summary>
-/// The <c>Authorization</c> header: <c>Kosto v1.account.time.session.nonce.body.signature</c>. The signature also covers the broker,
-/// the method, and the path with its query. The body's hash is in the header, so all of it is checked before any of the body is read.
+/// The <c>Authorization</c> header: <c>Kosto v1.account.time.session.nonce.body.signature</c>. The signature also
+/// covers the broker, the method, and the path with its query. The body's hash is in the header, so all of it is
+/// checked before any of the body is read.
 /// </summary>
 /// <param name="Caller">Who signs.</param>
 /// <param name="Time">When, in Unix seconds.</param>
@@ -33,25 +32,42 @@ internal sealed record RequestSignature(Address Caller, long Time, Hash Session,
 
     public static RequestSignature? Parse(string? header)
     {
+        var parts = header?.Split(' ', '.');
+        if (parts is not [Scheme, "v1", var caller, var time, var session, var nonce, var body, var hex])
+        {
+            return null;
+        }
+
         var signature = new byte[SignatureBytes];
-        return header?.Split(' ', '.') is [Scheme, "v1", var caller, var time, var session, var nonce, var body, var hex]
-            && Address.TryParse(caller, out var address)
+        if (Address.TryParse(caller, out var address)
             && long.TryParse(time, NumberStyles.None, CultureInfo.InvariantCulture, out var seconds)
-            && Hash.TryParse(session, out var process)
-            && Hash.TryParse(nonce, out var once)
-            && Hash.TryParse(body, out var content)
-            && Hex.TryDecode(hex, signature)
-                ? new RequestSignature(address, seconds, process, once, content) { Signature = signature }
-                : null;
+            && Hash.TryParse(session, out var sessionId)
+            && Hash.TryParse(nonce, out var nonceHash)
+            && Hash.TryParse(body, out var bodyHash)
+            && Hex.TryDecode(hex, signature))
+        {
+            return new RequestSignature(address, seconds, sessionId, nonceHash, bodyHash) { Signature = signature };
+        }
+
+        return null;
     }
 
     public RequestSignature Sign(Account account, Address broker, string method, string target) =>
         this with { Signature = account.Sign(Digest(broker, method, target)) };
 
-    public bool Covers(Address broker, string method, string target) => Account.Recover(Digest(broker, method, target), Signature) == Caller;
+    public bool Covers(Address broker, string method, string target) =>
+        Account.Recover(Digest(broker, method, target), Signature) == Caller;
 
-    public string ToHeader() => $"{Scheme} v1.{Caller}.{Time}.{Session}.{Nonce}.{Body}.{Convert.ToHexStringLower(Signature)}";
+    public string ToHeader() =>
+        $"{Scheme} v1.{Caller}.{Time}.{Session}.{Nonce}.{Body}.{Convert.ToHexStringLower(Signature)}";
 
-    private Hash Digest(Address broker, string method, string target) =>
-        new CanonicalWriter("kosto/v1/request").Add(broker).Add(method).Add(target).Add(Time).Add(Session).Add(Nonce).Add(Body).ToHash();
+    private Hash Digest(Address broker, string method, string target) => new CanonicalWriter("kosto/v1/request")
+        .Add(broker)
+        .Add(method)
+        .Add(target)
+        .Add(Time)
+        .Add(Session)
+        .Add(Nonce)
+        .Add(Body)
+        .ToHash();
 }

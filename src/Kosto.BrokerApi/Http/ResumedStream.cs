@@ -3,8 +3,8 @@ using Kosto.Core.Crypto;
 namespace Kosto.BrokerApi.Http;
 
 /// <summary>
-/// A download that is begun again when it breaks off, and read on from the same place. A runner is paid as it loads, and
-/// cannot start over. Its reader checks the blob's hash, so the parts may come from different replicas.
+/// A download that is begun again when it breaks off, and read on from the same place. A runner is paid as it loads,
+/// and cannot start over. Its reader checks the blob's hash, so the parts may come from different replicas.
 /// </summary>
 internal sealed class ResumedStream(Stream first, Func<Task<Stream>> reopen) : ForwardStream
 {
@@ -31,7 +31,9 @@ internal sealed class ResumedStream(Stream first, Func<Task<Stream>> reopen) : F
         {
             try
             {
-                var count = await _inner.ReadAsync(_toSkip > 0 ? buffer[..(int)Math.Min(buffer.Length, _toSkip)] : buffer, cancellationToken);
+                // After a resume, the bytes that were already given are read into the buffer and dropped.
+                var target = _toSkip > 0 ? buffer[..(int)Math.Min(buffer.Length, _toSkip)] : buffer;
+                var count = await _inner.ReadAsync(target, cancellationToken);
                 if (_toSkip == 0 || count == 0)
                 {
                     _given += count;
@@ -40,10 +42,12 @@ internal sealed class ResumedStream(Stream first, Func<Task<Stream>> reopen) : F
 
                 _toSkip -= count;
             }
-            catch (KostoException error) when (error.Error == KostoError.Unavailable && _resumes++ < MaxResumes)
+            catch (KostoException error) when (error.Error == KostoError.Unavailable && _resumes < MaxResumes)
             {
+                _resumes++;
                 var broken = _inner;
-                (_inner, _toSkip) = (await reopen(), _given);
+                _inner = await reopen();
+                _toSkip = _given;
                 await broken.DisposeAsync();
             }
         }

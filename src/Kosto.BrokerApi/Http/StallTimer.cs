@@ -9,7 +9,8 @@ internal sealed class StallTimer : IDisposable
 
     public StallTimer(TimeSpan limit, CancellationToken cancellation)
     {
-        (_limit, _caller) = (limit, cancellation);
+        _limit = limit;
+        _caller = cancellation;
         _source = CancellationTokenSource.CreateLinkedTokenSource(cancellation);
         Token = _source.Token;
         Restart();

@@ -2,7 +2,9 @@ using Kosto.Core.Crypto;
 
 namespace Kosto.BrokerApi.Http;
 
-/// <summary>A blob in transit, which fails as <see cref="KostoError.Unavailable"/> when it breaks off or stalls.</summary>
+/// <summary>
+/// A blob in transit, which fails as <see cref="KostoError.Unavailable"/> when it breaks off or stalls.
+/// </summary>
 /// <param name="inner">The content.</param>
 /// <param name="timer">Restarted by every read.</param>
 /// <param name="owner">For a download, the response, which is disposed with this stream and the timer.</param>
@@ -24,9 +26,10 @@ internal sealed class WatchedStream(Stream inner, StallTimer timer, IDisposable?
 
             return count;
         }
-        catch (Exception error) when (owner is not null && error is IOException or OperationCanceledException && !timer.CallerCancelled)
+        catch (Exception error) when (IsBrokenDownload(error))
         {
-            throw new KostoException(KostoError.Unavailable, "A download from the broker broke off.", "Try again.", error);
+            throw new KostoException(
+                KostoError.Unavailable, "A download from the broker broke off.", "Try again.", error);
         }
     }
 
@@ -40,4 +43,7 @@ internal sealed class WatchedStream(Stream inner, StallTimer timer, IDisposable?
 
         base.Dispose(disposing);
     }
+
+    private bool IsBrokenDownload(Exception error) =>
+        owner is not null && error is IOException or OperationCanceledException && !timer.CallerCancelled;
 }

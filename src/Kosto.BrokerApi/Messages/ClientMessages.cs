@@ -1,4 +1,3 @@
-using Kosto.Attestation.Receipts;
 using Kosto.Core.Enclaves;
 using Kosto.Core.Jobs;
 using Kosto.Protocol.Channels;
@@ -14,10 +13,16 @@ internal sealed record Submission(Terms Terms, IReadOnlyList<Envelope> Envelopes
 {
     public const int MaxAvoided = 256;
 
-    /// <summary>In place of envelopes, for a node that is paid directly: the keys sealed to its key handler, once for each attempt.</summary>
+    /// <summary>
+    /// In place of envelopes, for a node that is paid directly: the keys sealed to its key handler, once for each
+    /// attempt.
+    /// </summary>
     public IReadOnlyList<Grant> Grants { get; init; } = [];
 
-    /// <summary>The terms' price is a ceiling, and the client folds its locks for less when it is asked to. One of release 0.1.0 pays its whole bid.</summary>
+    /// <summary>
+    /// The terms' price is a ceiling, and the client folds its locks for less when it is asked to. One of release 0.1.0
+    /// pays its whole bid.
+    /// </summary>
     public bool PaysNodePrice { get; init; }
 
     /// <summary>The nodes that must not run the job.</summary>

@@ -1,7 +1,6 @@
 using Kosto.Attestation.Certificates;
 using Kosto.Attestation.Receipts;
 using Kosto.Core.Jobs;
-using Kosto.Core.Receipts;
 using Kosto.Protocol.Channels;
 
 namespace Kosto.BrokerApi.Messages;
@@ -32,7 +31,10 @@ internal enum JobStatus
 /// <summary>A job as its broker reports it to its client.</summary>
 /// <param name="Id">The job.</param>
 /// <param name="Version">Rises with every change.</param>
-/// <param name="Now">The time from which a delivery lock's 90 minutes are counted, in Unix seconds. A longer margin than the least moves it past the chain's time.</param>
+/// <param name="Now">
+/// The time from which a delivery lock's 90 minutes are counted, in Unix seconds. A longer margin than the least moves
+/// it past the chain's time.
+/// </param>
 /// <param name="Status">Where it is.</param>
 /// <param name="Reason">Why it is waiting.</param>
 /// <param name="Failure">Why it failed.</param>

@@ -1,6 +1,5 @@
 using Kosto.Attestation.Certificates;
 using Kosto.Common.Policies;
-using Kosto.Payments.Channels;
 using Kosto.Protocol.Channels;
 using Kosto.Protocol.Jobs;
 
@@ -15,8 +14,12 @@ namespace Kosto.BrokerApi.Messages;
 /// <param name="MaxNodePay">The most that it will promise a node for one attempt.</param>
 /// <param name="MaxTimeoutSeconds">The longest job that its channels to nodes cover.</param>
 /// <param name="MaxKeepSeconds">How long after a job's deadline it will keep the result.</param>
-/// <param name="Managers">The attestation manager of each of its replicas, or the key handler of a node that is paid directly.</param>
-/// <param name="Offers">The nodes that are connected, funded and in good standing, cheapest first. If there is none, all that are connected.</param>
+/// <param name="Managers">
+/// The attestation manager of each of its replicas, or the key handler of a node that is paid directly.
+/// </param>
+/// <param name="Offers">
+/// The nodes that are connected, funded and in good standing, cheapest first. If there is none, all that are connected.
+/// </param>
 internal sealed record MarketInfo(
     Address Broker,
     Deployment Deployment,
@@ -35,19 +38,26 @@ internal sealed record MarketInfo(
     /// <summary>The other connected nodes, which get only what none of <see cref="Offers"/> can serve.</summary>
     public IReadOnlyList<ListedOffer> ReserveOffers { get; init; } = [];
 
-    /// <summary>It takes a bid as a ceiling and honours a list of nodes to avoid. A broker of release 0.1.0 does neither.</summary>
+    /// <summary>
+    /// It takes a bid as a ceiling and honours a list of nodes to avoid. A broker of release 0.1.0 does neither.
+    /// </summary>
     public bool ChargesNodePrice { get; init; }
 
     /// <summary>The shortest window of a new channel that it accepts.</summary>
     public long MinWindowSeconds { get; init; }
 
-    /// <summary>Whether this is a node, which runs the jobs itself. A false claim gains nothing: the role is part of what is attested.</summary>
+    /// <summary>
+    /// Whether this is a node, which runs the jobs itself. A false claim gains nothing: the role is part of what is
+    /// attested.
+    /// </summary>
     public bool IsDirect() => Managers is [{ Role: EnclaveRole.KeyHandler }];
 }
 
 internal sealed record ListedOffer(Address Node, Offer Offer, TeeKind Tee, int FreeSlots)
 {
-    /// <summary>What its key handler's evidence says, so that a client can leave out the nodes that its policy would refuse.</summary>
+    /// <summary>
+    /// What its key handler's evidence says, so that a client can leave out the nodes that its policy would refuse.
+    /// </summary>
     public EnclaveSummary? Enclave { get; init; }
 
     /// <summary>How many results it has delivered through this broker.</summary>

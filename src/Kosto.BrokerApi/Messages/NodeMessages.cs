@@ -2,7 +2,6 @@ using Kosto.Attestation.Certificates;
 using Kosto.Attestation.Receipts;
 using Kosto.Core.Enclaves;
 using Kosto.Core.Jobs;
-using Kosto.Core.Receipts;
 using Kosto.Protocol.Channels;
 using Kosto.Protocol.Jobs;
 
@@ -22,7 +21,10 @@ internal sealed record Registration(Offer Offer, EnclaveCertificate KeyHandler)
     public long? MinMarginSeconds { get; init; }
 }
 
-/// <summary>The key handler's signature on the node's account, the broker's and a time, which nobody who has only copied its certificate can give.</summary>
+/// <summary>
+/// The key handler's signature on the node's account, the broker's and a time, which nobody who has only copied its
+/// certificate can give.
+/// </summary>
 /// <param name="Time">When it signed, in Unix seconds.</param>
 /// <param name="Signature">Of an <see cref="OwnershipClaim"/>.</param>
 internal sealed record OwnershipProof(long Time, byte[] Signature);
@@ -39,29 +41,42 @@ internal sealed record NodeSync(IReadOnlyList<Reply> Channels, IReadOnlyList<Att
 /// <summary>An attempt with neither a receipt nor a failure is still running.</summary>
 internal sealed record AttemptReport(JobId Job, int Attempt, Opening? Step, SignedReceipt? Receipt, Problem? Failure);
 
-/// <summary>Read from one snapshot, so a lock in the promise that no order names is one that the broker has given up.</summary>
+/// <summary>
+/// Read from one snapshot, so a lock in the promise that no order names is one that the broker has given up.
+/// </summary>
 /// <param name="Version">Rises whenever there is something new for the node.</param>
 /// <param name="Promise">The broker's latest state.</param>
 /// <param name="Assignments">Attempts to start.</param>
 /// <param name="Deliveries">Results that a client has locked payment for.</param>
 /// <param name="Stops">Reported attempts that are no longer wanted.</param>
 internal sealed record Orders(
-    long Version, Promise? Promise, IReadOnlyList<Assignment> Assignments, IReadOnlyList<DeliveryOrder> Deliveries, IReadOnlyList<AttemptId> Stops)
+    long Version,
+    Promise? Promise,
+    IReadOnlyList<Assignment> Assignments,
+    IReadOnlyList<DeliveryOrder> Deliveries,
+    IReadOnlyList<AttemptId> Stops)
 {
-    /// <summary>A confirmed channel to the node that it has not reported, so that it looks at the chain. Null in release 0.1.0.</summary>
+    /// <summary>
+    /// A confirmed channel to the node that it has not reported, so that it polls the chain. Null in release 0.1.0.
+    /// </summary>
     public ChannelId? NewChannel { get; init; }
 }
 
 /// <param name="Terms">The job.</param>
 /// <param name="Attempt">Which of its attempts.</param>
 /// <param name="Grant">Its keys, sealed to the node's key handler.</param>
-/// <param name="Price">What the whole budget is paid, with the broker's fee, in place of the terms' ceiling. Null in release 0.1.0.</param>
+/// <param name="Price">
+/// What the whole budget is paid, with the broker's fee, in place of the terms' ceiling. Null in release 0.1.0.
+/// </param>
 internal sealed record Assignment(Terms Terms, int Attempt, Grant Grant, Amount? Price = null)
 {
     /// <summary>The margin that sets when the attempt's locks expire, or null for the least.</summary>
     public long? MarginSeconds { get; init; }
 
-    /// <summary>If set, the root of the node's work lock is the parent of the client's root and this, and each proof ends with it.</summary>
+    /// <summary>
+    /// If set, the root of the node's work lock is the parent of the client's root and this, and each proof ends with
+    /// it.
+    /// </summary>
     public Hash? Salt { get; init; }
 }
 
