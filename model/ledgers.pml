@@ -71,7 +71,7 @@ inline accept(locks) {
     fi
 }
 
-/* Claim.IsAllSettled: no job is owed, or may yet be owed, anything beyond the settled amount. */
+/* ChannelPayee.Release needs this: no job is owed, or may yet be owed, anything beyond the settled amount. */
 #define owes_nothing(lock) (!holds(lock) || !held[lock].relied || (held[lock].resolved && held[lock].opening == 0))
 #define is_all_settled (owes_nothing(WORK) && owes_nothing(DELIVERY))
 #endif

@@ -1,5 +1,5 @@
 /*
- * What the honest party does on chain: Watcher.cs, PayeeDefence.cs, PayerDefence.cs, Claim.cs and ChannelAdmin.cs.
+ * What the honest party does on chain: src/Kosto.Payments/Watching, Claim.cs and ChannelAdmin.cs.
  * It sends its transactions as a margin begins. They land within that margin, in any order among all other moves.
  */
 
