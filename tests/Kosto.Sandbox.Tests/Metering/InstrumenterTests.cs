@@ -32,10 +32,9 @@ public sealed class InstrumenterTests
     }
 
     [Theory]
-    [InlineData(2, MeterWord.Counter, 700 + 3 + 8192)]
-    [InlineData(2, MeterWord.HostOutOfMemory, 0)]
-    [InlineData(1, MeterWord.HostOutOfMemory, 1)]
-    public void Instrument_GrowthInABareEngine_IsCountedOrBlamedOnTheMachine(int pagesAvailable, object word, long value)
+    [InlineData(2, false)]
+    [InlineData(1, true)]
+    public void Instrument_GrowthInABareEngine_IsCountedOrBlamedOnTheMachine(int pagesAvailable, bool isBlamed)
     {
         var binary = Instrumenter.Instrument(Wat.Program($"{Wat.Repeat(100)} (drop (memory.grow (i32.const 1)))", "(memory 1)")).Binary;
         using var module = Module.FromBytes(Engines.Standard, "metered", binary);
@@ -45,7 +44,9 @@ public sealed class InstrumenterTests
 
         var failure = Record.Exception(instance.GetAction("_start"));
 
-        Assert.Equal((pagesAvailable == 1, value), (failure is TrapException, instance.GetMemory(Instrumenter.MeterExport).ReadInt64((int)(MeterWord)word)));
+        long Read(MeterWord word) => instance.GetMemory(Instrumenter.MeterExport).ReadInt64((int)word);
+        Assert.Equal((isBlamed, isBlamed), (failure is TrapException, Read(MeterWord.HostOutOfMemory) != 0));
+        Assert.Equal(700 + 3 + (isBlamed ? 0 : 8192), Counter.Sum(Read));
     }
 
     [Fact]
@@ -54,6 +55,6 @@ public sealed class InstrumenterTests
         var binaries = Enumerable.Range(0, 10).SelectMany(seed => Instrumenter.Instrument(Wat.Load(new ProgramGenerator(seed).Plain)).Binary).ToArray();
 
         // Caches hold code under this version. When the bytes change, so must the version.
-        Assert.Equal((3, "864c45f681ab2288"), (Instrumenter.Version, Hash.Of(binaries).ToString()[..16]));
+        Assert.Equal((4, "5e0d5c52cc43eb72"), (Instrumenter.Version, Hash.Of(binaries).ToString()[..16]));
     }
 }

@@ -10,7 +10,16 @@ namespace Kosto.Sandbox.Tests.Metering;
 /// </summary>
 internal sealed class ProgramGenerator
 {
-    private const int Functions = 5;
+    private const int Functions = 8;
+
+    /// <summary>Functions from here on call only later ones, so that some are shallow.</summary>
+    private const int FirstShallow = 3;
+
+    /// <summary>Functions from here on neither throw nor call the host, so that their callers keep units pending.</summary>
+    private const int FirstSilent = 5;
+
+    /// <summary>The rest are only called directly, so that they may return with units pending.</summary>
+    private static readonly int[] Referenced = [0, 1, 3, 6];
 
     private static readonly string[] Free = ["block", "loop", "else", "end", "nop"];
 
@@ -29,8 +38,8 @@ internal sealed class ProgramGenerator
         Text($"""
             (module {Wat.Yield} {Wat.Exit} (type $f (func (param i32) (result i32))) (tag $oops (param i32))
             (memory (export "memory") 1 3) (memory $second 1) (data $bytes "{new string('k', 64)}")
-            (table $functions {Functions} {Functions} funcref) (table $spare 64 80 funcref)
-            (elem (table $functions) (i32.const 0) func {string.Join(' ', Enumerable.Range(0, Functions).Select(index => $"$f{index}"))})
+            (table $functions {Referenced.Length} {Referenced.Length} funcref) (table $spare 64 80 funcref)
+            (elem (table $functions) (i32.const 0) func {string.Join(' ', Referenced.Select(index => $"$f{index}"))})
             (global $turns (mut i32) (i32.const 400)) (global $count (export "count") (mut i64) (i64.const 0))
             """);
         for (; _function < Functions; _function++)
@@ -66,7 +75,8 @@ internal sealed class ProgramGenerator
             OneOf(depth <= 0
                 ? [Assign, Store, Assign, Store, () => ConditionalBranch(0), () => Emit("nop")]
                 : [Assign, Store, () => Block("block", 0, depth), () => If(0, depth), () => If(0, depth), () => Loop(depth), () => Loop(1),
-                    () => ConditionalBranch(depth), () => Guarded(Jump), () => Try(depth), Bulk, () => Emit("call $yield", "drop")]);
+                    () => ConditionalBranch(depth), () => Guarded(Jump), () => Try(depth), Bulk,
+                    () => Then(() => Call(1), "drop"), () => Emit(Loud("call $yield", "i32.const 0"), "drop")]);
         }
 
         void Assign() => Then(() => Value(depth), $"local.set {_random.Next(3)}");
@@ -105,10 +115,12 @@ internal sealed class ProgramGenerator
         CallWith("call");
     }
 
-    /// <summary>Half of the functions call only later ones, so that some are shallow.</summary>
+    private string Loud(string instruction, string inSilentFunction) =>
+        _function < FirstSilent ? instruction : inSilentFunction;
+
     private void CallWith(string call)
     {
-        if (_function >= Functions / 2)
+        if (_function >= FirstShallow)
         {
             Emit(_function + 1 < Functions ? $"{call} $f{_random.Next(_function + 1, Functions)}" : "i32.ctz");
             return;
@@ -116,8 +128,8 @@ internal sealed class ProgramGenerator
 
         OneOf([
             () => Emit($"{call} $f{_random.Next(Functions)}"),
-            () => Then(() => Value(0), $"i32.const {Functions + (_mayTrap ? 1 : 0)}", "i32.rem_u", $"{call}_indirect $functions (type $f)"),
-            () => Emit($"ref.func $f{_random.Next(Functions)}", $"{call}_ref $f")]);
+            () => Then(() => Value(0), $"i32.const {Referenced.Length + (_mayTrap ? 1 : 0)}", "i32.rem_u", $"{call}_indirect $functions (type $f)"),
+            () => Emit($"ref.func $f{Referenced[_random.Next(Referenced.Length)]}", $"{call}_ref $f")]);
     }
 
     private void Block(string opening, int arity, int depth) => Scope($"{opening} {Results(arity)}", arity, () => Arm(arity, depth));
@@ -168,8 +180,8 @@ internal sealed class ProgramGenerator
     /// <summary>Leaves for good. What its caller writes after it is dead code.</summary>
     private void Jump() => OneOf([
         () => Emit($"br {Target().Label}"), () => Emit($"br {Target().Label}"), BranchTable, BranchTable,
-        () => Then(() => Value(0), "return"), () => Then(() => Value(0), "throw $oops"),
-        () => Then(() => Value(0), _mayTrap ? Pick("unreachable", "call $exit") : "return"),
+        () => Then(() => Value(0), "return"), () => Then(() => Value(0), Loud("throw $oops", "return")),
+        () => Then(() => Value(0), _mayTrap ? Pick("unreachable", Loud("call $exit", "unreachable")) : "return"),
         () =>
         {
             Value(0);

@@ -12,8 +12,10 @@ internal sealed class CallDepth
     /// <summary>The deepest stack, in frames. Stock Wasmtime's 512 KiB holds at most 32,768 of its smallest.</summary>
     public const int Max = 100_000;
 
+    /// <summary>The most frames that a call to a shallow function puts on the stack.</summary>
+    public const int ShallowLevels = 8;
+
     private const int LocalsPerFrame = 128;
-    private const int ShallowLevels = 8;
     private const int ShallowInstructions = 100_000;
 
     /// <summary>For each shallow function, the most that it executes between the heads of loops, callees included. Zero for the rest.</summary>

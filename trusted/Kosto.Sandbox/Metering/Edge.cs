@@ -12,7 +12,10 @@ internal enum EdgeKind
     /// <summary>An <c>if</c> that is skipped: in a new <c>else</c>.</summary>
     Skipped,
 
-    /// <summary>A jump that has no room for an update. It costs nothing, so its two ends can always agree.</summary>
+    /// <summary>
+    /// An edge that has no room for an update, and whose two ends can always agree: a jump, which costs nothing, or
+    /// the return from a call, which is the only way to its end.
+    /// </summary>
     Fixed,
 }
 

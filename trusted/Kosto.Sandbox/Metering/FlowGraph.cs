@@ -6,8 +6,11 @@ namespace Kosto.Sandbox.Metering;
 /// <summary>A function's control flow, as edges between numbered points. Every instruction lies on exactly one run.</summary>
 internal sealed class FlowGraph
 {
-    /// <summary>The point where nothing is pending: the entry, the exits, and both sides of every call and throw.</summary>
+    /// <summary>Where nothing is pending: the entry, a throw, a tail call, and a call that is not silent.</summary>
     public const int Settled = 0;
+
+    /// <summary>Where the function returns.</summary>
+    public const int Exit = 1;
 
     private const float TurnsPerLoop = 8;
     private const float MaxFrequency = 1e30f;
@@ -16,6 +19,7 @@ internal sealed class FlowGraph
     private const float JumpPenalty = 1.01f;
 
     private readonly ModuleLayout _module;
+    private readonly CallPlan _calls;
     private readonly List<Label> _labels = [];
     private int _point = Settled;
     private int _runStart;
@@ -23,10 +27,10 @@ internal sealed class FlowGraph
     private int _index;
     private float _frequency = 1;
 
-    public FlowGraph(ModuleLayout module, FunctionBody function, List<Instruction> code)
+    public FlowGraph(ModuleLayout module, CallPlan calls, FunctionBody function, List<Instruction> code)
     {
-        _module = module;
-        _labels.Add(new Label(Op.Block, Settled, function.Type.Results.Length, 1, 0) { IsTarget = true });
+        (_module, _calls) = (module, calls);
+        _labels.Add(new Label(Op.Block, Exit, function.Type.Results.Length, 1, 0) { IsTarget = true });
         for (; _index < code.Count; _index++)
         {
             _runUnits += Tariff.Of(code[_index]);
@@ -37,7 +41,10 @@ internal sealed class FlowGraph
     /// <summary>In the order of their sites, among those of one kind.</summary>
     public List<Edge> Edges { get; } = [];
 
-    public int Points { get; private set; } = 1;
+    public int Points { get; private set; } = Exit + 1;
+
+    /// <summary>Makes the function return with nothing pending.</summary>
+    public void SettleExit() => Fix(Exit, Settled);
 
     private void Follow(Instruction instruction)
     {
@@ -66,16 +73,30 @@ internal sealed class FlowGraph
                 depths.ForEach(depth => Fix(fork, Reach(LabelAt(depth), _frequency / depths.Count)));
                 Leave(fork);
                 break;
-            case Op.Call or Op.CallIndirect or Op.CallRef:
+            case Op.Call:
+                Call(instruction.Operand);
+                break;
+            case Op.CallIndirect or Op.CallRef:
                 EndRun(Settled);
                 break;
-            case Op.Return or Op.ReturnCall or Op.ReturnCallIndirect or Op.ReturnCallRef or Op.Throw or Op.ThrowRef:
+            case Op.Return:
+                Leave(Exit);
+                break;
+            case Op.ReturnCall or Op.ReturnCallIndirect or Op.ReturnCallRef or Op.Throw or Op.ThrowRef:
                 Leave(Settled);
                 break;
             case Op.Unreachable:
                 Leave(Points++);
                 break;
         }
+    }
+
+    private void Call(int callee)
+    {
+        EndRun(_calls.IsSilent(callee) ? Points++ : Settled);
+        var returned = Points++;
+        Edges.Add(new Edge(EdgeKind.Fixed, _point, returned, _calls.PendingOnReturn(callee), _index, 0));
+        _point = returned;
     }
 
     private void Open(Instruction block)
@@ -93,7 +114,7 @@ internal sealed class FlowGraph
                 (label.Fork, _frequency) = (_point, _frequency / 2);
                 break;
             case Op.TryTable:
-                // An exception comes from a call or a throw, where nothing is pending.
+                // An exception comes from a throw or a call that is not silent, where nothing is pending.
                 block.Labels(_module.Binary).ForEach(depth => Fix(Settled, Reach(LabelAt(depth), 0)));
                 break;
         }

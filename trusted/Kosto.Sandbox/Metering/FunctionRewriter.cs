@@ -13,13 +13,16 @@ internal sealed class FunctionRewriter
     private readonly FlowGraph _graph;
     private readonly Placement _placement;
 
-    public FunctionRewriter(ModuleLayout module, CallDepth depth, FunctionBody function, List<Instruction> scratch)
+    public FunctionRewriter(ModuleLayout module, CallPlan calls, FunctionBody function, List<Instruction> scratch)
     {
         module.Decode(function, scratch);
-        (_module, _depth, _function, _code) = (module, depth, function, LoopShaper.Shape(scratch));
-        _graph = new FlowGraph(module, function, _code);
-        _placement = new Placement(_graph);
+        (_module, _depth, _function, _code) = (module, calls.Depth, function, LoopShaper.Shape(scratch));
+        _graph = new FlowGraph(module, calls, function, _code);
+        _placement = Place(_graph, calls.MustReturnSettled(function.Index));
     }
+
+    /// <summary>The units that the function leaves for its caller to count.</summary>
+    public int PendingOnReturn => (int)_placement.PendingAt(FlowGraph.Exit);
 
     /// <summary>The most by which the counter is ever ahead of the true count in this function.</summary>
     public long MaxLead() => _graph.Edges.Max(edge => edge.Units - _placement.PendingAt(edge.To));
@@ -31,7 +34,7 @@ internal sealed class FunctionRewriter
         output.Unsigned(locals.Index() + 1).Bytes(_module.Binary.AsSpan(locals.Position.._function.CodeStart));
         output.Unsigned(MeterCode.Locals).Byte(FunctionType.I32);
 
-        var meter = new MeterCode(output, _module.Memories.Count, _function.Locals);
+        var meter = new MeterCode(output, _module.Memories.Count, _function);
         if (!_depth.IsShallow(_function.Index))
         {
             meter.CheckDepthAndStop();
@@ -66,6 +69,21 @@ internal sealed class FunctionRewriter
         index = inMemoryAccess ? BlameAccess(run.Site, index) : index;
         var executed = _code[run.Site..(index + 1)].Sum(Tariff.Of);
         return new TrapSite(_function.Index, _code[index].Start, _placement.PendingAt(run.To) - run.Units + executed, OnEntry: false);
+    }
+
+    private static Placement Place(FlowGraph graph, bool mustReturnSettled)
+    {
+        if (!mustReturnSettled)
+        {
+            var placement = new Placement(graph);
+            if (placement.PendingAt(FlowGraph.Exit) is >= 0 and <= CallPlan.MaxPendingOnReturn)
+            {
+                return placement;
+            }
+        }
+
+        graph.SettleExit();
+        return new Placement(graph);
     }
 
     /// <summary>
@@ -137,6 +155,6 @@ internal sealed class FunctionRewriter
 /// <summary>A place in the guest's own module at which it trapped or made a call.</summary>
 /// <param name="Function">The function's index.</param>
 /// <param name="Offset">The instruction's offset in the module.</param>
-/// <param name="PendingUnits">What the counter lacks, with that instruction counted.</param>
+/// <param name="PendingUnits">What the counter lacks of this frame's work, with that instruction counted.</param>
 /// <param name="OnEntry">Whether it is before the function's first instruction, where only the stack can run out.</param>
 internal sealed record TrapSite(int Function, int Offset, long PendingUnits, bool OnEntry);

@@ -10,7 +10,7 @@ namespace Kosto.Sandbox.Metering;
 internal sealed class Instrumenter
 {
     /// <summary>Part of the cache's key. It changes whenever the same module would be rewritten differently.</summary>
-    public const int Version = 3;
+    public const int Version = 4;
 
     public const string MeterExport = Reserved + "meter";
     public const string StartExport = Reserved + "start";
@@ -27,14 +27,14 @@ internal sealed class Instrumenter
     ];
 
     private readonly ModuleLayout _module;
-    private readonly CallDepth _depth;
+    private readonly CallPlan _calls;
     private readonly List<int> _functionStarts = [];
     private readonly int _codeStart;
     private long _lead;
 
     private Instrumenter(ModuleLayout module)
     {
-        (_module, _depth) = (module, new CallDepth(module));
+        (_module, _calls) = (module, new CallPlan(module));
         var code = RewriteCode();
         var output = new WasmWriter(module.Binary.Length + code.Length).Bytes(module.Binary.AsSpan(0, ModuleLayout.HeaderBytes));
         foreach (var id in SectionOrder)
@@ -75,22 +75,31 @@ internal sealed class Instrumenter
         var index = offset < (ulong)Binary.Length ? _functionStarts.FindLastIndex(start => _codeStart + start <= (int)offset) : -1;
         return index < 0
             ? null
-            : new FunctionRewriter(_module, _depth, _module.Functions[index], []).Locate((int)offset - _codeStart - _functionStarts[index], inMemoryAccess);
+            : new FunctionRewriter(_module, _calls, _module.Functions[index], []).Locate((int)offset - _codeStart - _functionStarts[index], inMemoryAccess);
     }
 
     private ReadOnlySpan<byte> ContentOf(Section section) => _module.Binary.AsSpan(section.Start..section.End);
 
     private WasmWriter RewriteCode()
     {
-        var code = new WasmWriter(_module.Binary.Length).Unsigned(_module.Functions.Count);
+        var bodies = new Dictionary<int, byte[]>();
         var (body, scratch) = (new WasmWriter(), new List<Instruction>());
-        foreach (var function in _module.Functions)
+        foreach (var function in _calls.CalleesFirst)
         {
-            var rewriter = new FunctionRewriter(_module, _depth, function, scratch);
+            var rewriter = new FunctionRewriter(_module, _calls, function, scratch);
+            _calls.SetPendingOnReturn(function.Index, rewriter.PendingOnReturn);
             body.Clear();
             rewriter.Write(body);
-            _functionStarts.Add(code.Sized(body.Written).Length - body.Length);
-            _lead = Math.Max(_lead, rewriter.MaxLead());
+            bodies.Add(function.Index, body.Written.ToArray());
+
+            // The counter can be ahead in a caller and in each silent function above it, all at once.
+            _lead = Math.Max(_lead, rewriter.MaxLead() * (1 + CallDepth.ShallowLevels));
+        }
+
+        var code = new WasmWriter(_module.Binary.Length).Unsigned(_module.Functions.Count);
+        foreach (var written in _module.Functions.Select(function => bodies[function.Index]))
+        {
+            _functionStarts.Add(code.Sized(written).Length - written.Length);
         }
 
         return code;

@@ -5,26 +5,30 @@ namespace Kosto.Sandbox.Metering;
 /// <summary>Every sequence of instructions that the meter inserts. Each leaves the guest's operands as it found them.</summary>
 /// <param name="output">The function being written.</param>
 /// <param name="memory">The index of the meter's memory.</param>
-/// <param name="firstLocal">The index of the first of the meter's locals, which come after the guest's.</param>
-internal sealed class MeterCode(WasmWriter output, int memory, int firstLocal)
+/// <param name="function">The guest's function. The meter's locals come after its own.</param>
+internal sealed class MeterCode(WasmWriter output, int memory, FunctionBody function)
 {
     /// <summary>How many i32 locals the meter adds to a function.</summary>
     public const int Locals = 4;
 
-    private int DepthLocal => firstLocal;
+    /// <summary>Counts the updates. Each function starts elsewhere, so that small ones do not all use one word.</summary>
+    private int _turn = function.Index;
 
-    private int SizeLocal => firstLocal + 1;
+    private int DepthLocal => function.Locals;
 
-    private int ResultLocal => firstLocal + 2;
+    private int SizeLocal => function.Locals + 1;
 
-    private int AllowedLocal => firstLocal + 3;
+    private int ResultLocal => function.Locals + 2;
+
+    private int AllowedLocal => function.Locals + 3;
 
     public void Add(long units)
     {
         if (units != 0)
         {
-            BeginAdd(MeterWord.Counter).I64(units);
-            EndAdd(MeterWord.Counter);
+            var word = Counter.WordFor(_turn++, isNegative: units < 0);
+            BeginAdd(word).I64(units);
+            EndAdd(word);
         }
     }
 
@@ -59,10 +63,11 @@ internal sealed class MeterCode(WasmWriter output, int memory, int firstLocal)
     /// <summary>A bulk instruction, charged after it has run: one that is out of bounds traps before it does any work.</summary>
     public void Bulk(ReadOnlySpan<byte> instruction, bool ofBytes)
     {
+        var word = Counter.WordFor(_turn++, isNegative: false);
         output.Emit(Op.LocalTee, SizeLocal).Bytes(instruction);
-        BeginAdd(MeterWord.Counter);
+        BeginAdd(word);
         Size().I64(ofBytes ? Tariff.BytesPerUnit : Tariff.TableElement).Emit(ofBytes ? Op.I64DivU : Op.I64Mul);
-        EndAdd(MeterWord.Counter);
+        EndAdd(word);
         CheckStop();
     }
 

@@ -8,21 +8,21 @@ namespace Kosto.Sandbox.Metering;
 /// </summary>
 internal enum MeterWord
 {
-    /// <summary>i64: the units so far, less what is pending at the current instruction.</summary>
-    Counter = 0,
-
     /// <summary>i32: the depth of the call stack, which a caller leaves for its callee.</summary>
-    Depth = 8,
+    Depth = 0,
 
     /// <summary>i32: the host sets every bit to stop the guest.</summary>
-    Stop = 16,
+    Stop = 4,
+
+    /// <summary>i64: the first word of the <see cref="Metering.Counter"/>.</summary>
+    Counter = 8,
 
     /// <summary>i64: how much of <see cref="ModuleLayout.MaxPages"/> is in use or denied to this job.</summary>
-    PagesTaken = 24,
+    PagesTaken = Counter + (Metering.Counter.Words * sizeof(long)),
 
     /// <summary>i64: how much of <see cref="CompileLimits.MaxTableElements"/> is in use.</summary>
-    ElementsTaken = 32,
+    ElementsTaken = PagesTaken + sizeof(long),
 
     /// <summary>i64: nonzero when the machine could not give memory that the job was entitled to.</summary>
-    HostOutOfMemory = 40,
+    HostOutOfMemory = ElementsTaken + sizeof(long),
 }

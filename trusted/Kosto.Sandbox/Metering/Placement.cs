@@ -17,7 +17,8 @@ internal sealed class Placement
         _size = new int[graph.Points];
         _aboveParent = new long[graph.Points];
 
-        // Fixed edges go first, and all cost nothing, so they cannot contradict each other. The sort is stable, and so repeatable.
+        // Fixed edges go first. A cycle of them holds only jumps, which cost nothing, so they cannot contradict each
+        // other. The sort is stable, and so repeatable.
         foreach (var edge in graph.Edges.OrderByDescending(edge => edge.Kind == EdgeKind.Fixed ? float.PositiveInfinity : edge.Weight))
         {
             Join(edge);

@@ -26,8 +26,9 @@ internal sealed class ModuleLayout
             if (id == SectionId.Start)
             {
                 StartFunction = reader.Index();
+                ReferencedFunctions.Add(StartFunction.Value);
             }
-            else if (id is (>= SectionId.Type and <= SectionId.Memory) or SectionId.Export or SectionId.Code)
+            else if (id is >= SectionId.Type and <= SectionId.Code)
             {
                 for (var left = reader.Index(); left > 0; left--)
                 {
@@ -55,6 +56,12 @@ internal sealed class ModuleLayout
     public List<FunctionBody> Functions { get; } = [];
 
     public int? StartFunction { get; }
+
+    /// <summary>
+    /// The functions that can be reached other than by a direct call. Validation lets code take a reference only to a
+    /// function that a table, a global, an export or an element segment names.
+    /// </summary>
+    public HashSet<int> ReferencedFunctions { get; } = [];
 
     public long InitialPages => Memories.Sum(memory => memory.Initial);
 
@@ -96,18 +103,62 @@ internal sealed class ModuleLayout
         return types;
     }
 
-    private static Limits ReadTable(ref WasmReader reader)
+    private Limits ReadTable(ref WasmReader reader)
     {
         var hasInitializer = reader.Peek() == TableWithInitializer;
         reader.Position += hasInitializer ? 2 : 0;
         reader.ValueType();
         var limits = reader.Limits(uint.MaxValue);
-        while (hasInitializer)
+        if (hasInitializer)
         {
-            hasInitializer = Instruction.Read(ref reader).Op != Op.End;
+            ReadConstant(ref reader);
         }
 
         return limits;
+    }
+
+    private void ReadConstant(ref WasmReader reader)
+    {
+        for (var next = Instruction.Read(ref reader); next.Op != Op.End; next = Instruction.Read(ref reader))
+        {
+            if (next.Op == Op.RefFunc)
+            {
+                ReferencedFunctions.Add(next.Operand);
+            }
+        }
+    }
+
+    /// <summary>Its first number's three bits say which parts follow (core specification, "Element Section").</summary>
+    private void ReadElementSegment(ref WasmReader reader)
+    {
+        var form = reader.Index();
+        var (isActive, namesTable, holdsConstants) = ((form & 1) == 0, (form & 3) == 2, (form & 4) != 0);
+        if (namesTable)
+        {
+            reader.Index();
+        }
+
+        if (isActive)
+        {
+            ReadConstant(ref reader);
+        }
+
+        if (namesTable || !isActive)
+        {
+            reader.ValueType();
+        }
+
+        for (var left = reader.Index(); left > 0; left--)
+        {
+            if (holdsConstants)
+            {
+                ReadConstant(ref reader);
+            }
+            else
+            {
+                ReferencedFunctions.Add(reader.Index());
+            }
+        }
     }
 
     private void ReadEntry(SectionId section, ref WasmReader reader)
@@ -132,8 +183,22 @@ internal sealed class ModuleLayout
             case SectionId.Memory:
                 Memories.Add(reader.Limits(MaxPages));
                 break;
+            case SectionId.Global:
+                reader.ValueType();
+                reader.Position++; // Whether it is mutable.
+                ReadConstant(ref reader);
+                break;
             case SectionId.Export:
-                Exports.Add(new Export(reader.Name(), (ExternalKind)reader.Byte(), reader.Index()));
+                var export = new Export(reader.Name(), (ExternalKind)reader.Byte(), reader.Index());
+                Exports.Add(export);
+                if (export.Kind == ExternalKind.Function)
+                {
+                    ReferencedFunctions.Add(export.Index);
+                }
+
+                break;
+            case SectionId.Element:
+                ReadElementSegment(ref reader);
                 break;
             case SectionId.Code:
                 Functions.Add(ReadFunction(ref reader));

@@ -22,7 +22,7 @@ internal sealed class GuestMeter(Units budget)
     public Units Units => new(Math.Min(Counted, budget.Count));
 
     /// <summary>The guest's and the host's counts together, which may have passed the budget.</summary>
-    public long Counted => Read(MeterWord.Counter) + Volatile.Read(ref _charged);
+    public long Counted => Volatile.Read(ref _charged) + Counter.Sum(Read);
 
     public bool IsStopped => _stopped;
 
@@ -75,7 +75,7 @@ internal sealed class GuestMeter(Units budget)
         lock (_gate)
         {
             _stopped = true;
-            Write(MeterWord.Stop, -1);
+            WriteStop();
         }
     }
 
@@ -90,7 +90,7 @@ internal sealed class GuestMeter(Units budget)
             _lead = (long)instance.GetGlobal(Instrumenter.LeadExport)!.GetValue()!;
             Write(MeterWord.PagesTaken, Math.Max(0, ModuleLayout.MaxPages - (memoryBytes / ModuleLayout.PageBytes)) + module.InitialPages);
             Write(MeterWord.ElementsTaken, module.InitialElements);
-            Write(MeterWord.Stop, _stopped ? -1 : 0);
+            WriteStop();
         }
     }
 
@@ -106,11 +106,13 @@ internal sealed class GuestMeter(Units budget)
     /// <summary>The words are aligned, so a read from another thread sees a value that the guest really stored.</summary>
     public long Read(MeterWord word) => _words == 0 ? 0 : Marshal.ReadInt64(_words, (int)word);
 
-    private void Write(MeterWord word, long value)
+    private void Write(MeterWord word, long value) => Marshal.WriteInt64(_words, (int)word, value);
+
+    private void WriteStop()
     {
         if (_words != 0)
         {
-            Marshal.WriteInt64(_words, (int)word, value);
+            Marshal.WriteInt32(_words, (int)MeterWord.Stop, _stopped ? -1 : 0);
         }
     }
 }

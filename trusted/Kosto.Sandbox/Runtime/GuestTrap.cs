@@ -9,6 +9,8 @@ namespace Kosto.Sandbox.Runtime;
 internal sealed class GuestTrap
 {
     private const string StackExhausted = "call stack exhausted";
+
+    /// <summary>As many as Wasmtime gives. The count needs one more than <see cref="CallDepth.ShallowLevels"/>.</summary>
     private const int MaxFrames = 20;
 
     public GuestTrap(WasmtimeException error, string cause, Instrumenter instrumented)
@@ -17,7 +19,9 @@ internal sealed class GuestTrap
         var code = (error as TrapException)?.Type;
         var sites = frames.Take(MaxFrames).Select((frame, depth) => instrumented.Locate(frame.ModuleOffset, depth == 0 && code == TrapCode.MemoryOutOfBounds)).ToList();
         var top = sites.FirstOrDefault();
-        PendingUnits = top?.PendingUnits ?? 0;
+
+        // Only the top frame and the callers of silent functions have anything pending.
+        PendingUnits = sites.Sum(site => site?.PendingUnits ?? 0);
 
         var message = new StringBuilder(Printable.Line(top is { OnEntry: true } && code == TrapCode.Unreachable ? StackExhausted : cause));
         foreach (var (frame, site) in frames.Zip(sites))
