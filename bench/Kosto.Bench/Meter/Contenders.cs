@@ -10,15 +10,36 @@ using Wasmtime;
 
 namespace Kosto.Bench.Meter;
 
-/// <summary>The ways to run one workload. Each method prepares its way and returns the run to be timed.</summary>
+/// <summary>The ways to run one workload. Each private method prepares a way and returns the run to time.</summary>
 internal sealed class Contenders(Workload workload, string scratchFolder, Func<double> clock)
 {
     private readonly byte[] _binary = File.ReadAllBytes(workload.PathOf(".wasm"));
 
     private delegate uint NativeWorkload(uint rounds);
 
+    public MeterRow Measure(Engine stock, Engine fueled, int rounds)
+    {
+        var unmetered = Stock(stock, _binary);
+        var metered = Metered(explicitBoundsChecks: false);
+        var fuel = Stock(fueled, _binary, withFuel: true);
+        var unrolled = Stock(stock, UnrolledModule.Of(new ModuleLayout(_binary)));
+        var bounds = Stock(Engines.WithExplicitBoundsChecks(GuestOptions.DefaultMemoryBytes), _binary);
+        var boundsMetered = Metered(explicitBoundsChecks: true);
+        var native = Native();
+        Func<Sample>?[] contenders = [unmetered, metered, fuel, unrolled, bounds, boundsMetered, native];
+        var turns = new Turns([.. contenders.OfType<Func<Sample>>()], rounds);
+        return new MeterRow(
+            workload.Name, workload.Title, turns.Milliseconds, turns.Ratio(fuel), turns.Ratio(metered),
+            turns.Ratio(unrolled))
+        {
+            Native = native is null ? null : turns.Ratio(native),
+            Bounds = turns.Ratio(bounds),
+            BoundsMetered = turns.Ratio(boundsMetered),
+        };
+    }
+
     /// <summary>Built by the system's C compiler, or null when there is none.</summary>
-    public Func<Sample>? Native()
+    private Func<Sample>? Native()
     {
         var library = Path.Combine(scratchFolder, workload.Name + ".so");
         try
@@ -43,9 +64,9 @@ internal sealed class Contenders(Workload workload, string scratchFolder, Func<d
     }
 
     /// <summary>The module as it is, without Kosto's meter.</summary>
-    public Func<Sample> Stock(Engine engine, bool withFuel = false)
+    private Func<Sample> Stock(Engine engine, byte[] binary, bool withFuel = false)
     {
-        var module = Module.FromBytes(engine, workload.Name, _binary);
+        var module = Module.FromBytes(engine, workload.Name, binary);
         return () =>
         {
             using var store = new Store(engine);
@@ -63,7 +84,7 @@ internal sealed class Contenders(Workload workload, string scratchFolder, Func<d
     }
 
     /// <summary>As a runner does it: the default budget, and the opening of a real ladder at each step.</summary>
-    public Func<Sample> Metered(bool explicitBoundsChecks)
+    private Func<Sample> Metered(bool explicitBoundsChecks)
     {
         var module = GuestModule.Load(_binary, workload.Name);
         var ladder = new Ladder(Entropy.System.NewSecret(), 0, PricingKind.Metered, Units.DefaultBudget);

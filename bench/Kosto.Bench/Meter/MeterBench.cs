@@ -1,109 +1,131 @@
 using System.CommandLine;
 using System.Text.Json.Nodes;
-using Kosto.Attestation.Messages;
-using Kosto.Bench.Support;
-using Kosto.Core.Enclaves;
-using Kosto.Sandbox.Runtime;
 using Kosto.Testing;
 using Wasmtime;
 
 namespace Kosto.Bench.Meter;
 
-/// <summary>What metering costs: every way to run a workload takes its turn in each round, and ratios are taken within a round.</summary>
+/// <summary>What metering costs on programs from elsewhere, whose mean is the headline, and on small workloads.</summary>
 internal static class MeterBench
 {
-    private const int FullRounds = 21;
+    private const int ProgramRounds = 11;
+    private const int WorkloadRounds = 21;
     private const int QuickRounds = 3;
+    private const string Programs = "programs";
+    private const string Workloads = "workloads";
+
+    private static readonly Option<bool> Json = new("--json") { Description = "End with one line of JSON." };
+
+    private static readonly Option<bool> Quick = new("--quick")
+    {
+        Description = $"{QuickRounds} rounds instead of {ProgramRounds} of a program and {WorkloadRounds} of a workload.",
+    };
+
+    private static readonly Option<bool> ThreadTime = new("--thread-time")
+    {
+        Description = "Use the guest thread's processor time, for a machine that is not idle.",
+    };
+
+    private static readonly Option<FileInfo> Svg = new("--svg")
+    {
+        Description = "Write a chart of the first table to this file.",
+    };
+
+    private static readonly Option<string> Only =
+        new Option<string>("--only") { Description = "Measure one table." }.AcceptOnlyFromAmong(Programs, Workloads);
+
+    private static readonly Option<string> Folder = new("--folder")
+    {
+        Description = "Where to keep the programs from npm and their compiled code, about 2 GB.",
+        DefaultValueFactory = _ => ProgramFolder.DefaultPath,
+    };
 
     public static Command Command()
     {
-        var json = new Option<bool>("--json") { Description = "End with one line of JSON." };
-        var quick = new Option<bool>("--quick") { Description = $"{QuickRounds} rounds instead of {FullRounds}." };
-        var threadTime = new Option<bool>("--thread-time") { Description = "Use the guest thread's processor time, for a machine that is not idle." };
-        var svg = new Option<FileInfo>("--svg") { Description = "Write a chart to this file." };
-        var command = new Command("meter", "Native code, Wasmtime, Wasmtime's fuel and Kosto's meter on eight workloads.") { json, quick, threadTime, svg };
-        command.SetAction(parsed =>
+        var command = new Command("meter", "Wasmtime, its fuel and Kosto's meter on four programs and eight workloads.")
         {
-            var rounds = parsed.GetValue(quick) ? QuickRounds : FullRounds;
-            OneCore.Pin();
-            var rows = MeasureAll(rounds, parsed.GetValue(threadTime) ? Clocks.Thread : Clocks.Wall);
-            var mean = MeterRow.GeometricMean(rows);
-            Print(mean);
-            if (parsed.GetValue(svg) is { } chart)
-            {
-                File.WriteAllText(chart.FullName, MeterChart.Draw([.. rows, mean]));
-            }
-
-            if (parsed.GetValue(json))
-            {
-                var summary = ToJson(mean);
-                summary["rounds"] = rounds;
-                summary["workloads"] = new JsonObject(Workload.All.Zip(rows, (workload, row) => KeyValuePair.Create(workload.Name, (JsonNode?)ToJson(row))));
-                Console.WriteLine(summary.ToJsonString());
-            }
-        });
+            Json, Quick, ThreadTime, Svg, Only, Folder,
+        };
+        command.SetAction(Run);
         return command;
     }
 
-    private static List<MeterRow> MeasureAll(int rounds, Func<double> clock)
+    private static void Run(ParseResult parsed)
     {
-        Console.WriteLine($"Time over unmetered Wasmtime, as the median of {rounds} paired ratios. \"Bounds\" is with explicit bounds checks, as for SGX.\n");
-        Console.WriteLine($"{"Workload",-24}{"Wasmtime",10}{"Native",9}{"Fuel",9}{"Metered",9}{"Bounds",9}{"Bounds, metered",17}");
+        Func<double> clock = parsed.GetValue(ThreadTime) ? Clocks.Thread : Clocks.Wall;
         using var scratch = new TempFolder();
         using var stock = new Engine();
         using var fueled = new Engine(new Config().WithFuelConsumption(true));
-        return [.. Workload.All.Select(workload => Print(Measure(workload, new Contenders(workload, scratch.Path, clock))))];
-
-        MeterRow Measure(Workload workload, Contenders ways)
+        var tables = new List<Table>();
+        if (parsed.GetValue(Only) != Workloads)
         {
-            var native = ways.Native();
-            List<Func<Sample>> runs =
-            [
-                ways.Stock(stock), ways.Metered(explicitBoundsChecks: false), ways.Stock(fueled, withFuel: true),
-                ways.Stock(Engines.WithExplicitBoundsChecks(GuestOptions.DefaultMemoryBytes)),
-                ways.Metered(explicitBoundsChecks: true), .. native is null ? [] : new[] { native },
-            ];
-            var seconds = Interleave(runs, rounds);
-            double Ratio(int run) => seconds.Select(round => round[run] / round[0]).Median();
-            return new MeterRow(
-                workload.Title, seconds.Select(round => round[0] * 1000).Median(), native is null ? null : Ratio(5), Ratio(2), Ratio(1), Ratio(3), Ratio(4));
+            var folder = new ProgramFolder(Path.GetFullPath(parsed.GetRequiredValue(Folder)));
+            folder.Install();
+
+            // Compiling comes first, while every core may be used.
+            var programs = OutsideProgram.All.Select(new ProgramBench(folder, stock, fueled, clock).Prepare).ToList();
+            var rounds = parsed.GetValue(Quick) ? QuickRounds : ProgramRounds;
+            tables.Add(Measure(Programs, MeterRow.Heading, rounds, programs.Select(measure => measure(rounds))));
+        }
+
+        if (parsed.GetValue(Only) != Programs)
+        {
+            var rounds = parsed.GetValue(Quick) ? QuickRounds : WorkloadRounds;
+            var rows = Workload.All.Select(
+                workload => new Contenders(workload, scratch.Path, clock).Measure(stock, fueled, rounds));
+            tables.Add(Measure(Workloads, MeterRow.WorkloadHeading, rounds, rows));
+        }
+
+        Console.WriteLine("\"Unrolled\" has the meter's unrolling alone, and \"Counting\" is metered over unrolled.");
+        Console.WriteLine("\"Bounds\" is with explicit bounds checks, as for SGX.");
+        var headline = tables[0];
+        Console.WriteLine($"On the {headline.Name}: meter {headline.Mean.Metered:F3}, fuel {headline.Mean.Fuel:F3}.");
+        if (parsed.GetValue(Svg) is { } chart)
+        {
+            File.WriteAllText(chart.FullName, MeterChart.Draw([.. headline.Rows, headline.Mean]));
+        }
+
+        if (parsed.GetValue(Json))
+        {
+            Console.WriteLine(Summarize(tables).ToJsonString());
         }
     }
 
-    /// <summary>The seconds of each run in each round, after a round to warm up. Every other round goes backwards, so that drift favours none.</summary>
-    private static List<double[]> Interleave(List<Func<Sample>> runs, int rounds)
+    /// <summary>Prints each row as it is measured.</summary>
+    private static Table Measure(string name, string heading, int rounds, IEnumerable<MeterRow> measurements)
     {
-        var seconds = new List<double[]>();
-        for (var round = 0; round <= rounds; round++)
+        OneCore.Pin();
+        Console.WriteLine($"Time of the {name} over unmetered Wasmtime, as the median of {rounds} paired ratios.\n");
+        Console.WriteLine(heading);
+        var table = new Table(name, rounds, []);
+        foreach (var row in measurements)
         {
-            var samples = new Sample[runs.Count];
-            for (var turn = 0; turn < runs.Count; turn++)
-            {
-                var run = round % 2 == 0 ? turn : runs.Count - 1 - turn;
-                samples[run] = runs[run]();
-            }
-
-            seconds.Add(samples.All(sample => sample.Checksum == samples[0].Checksum)
-                ? [.. samples.Select(sample => sample.Seconds)]
-                : throw new InvalidOperationException($"The checksums differ: {string.Join(", ", samples.Select(sample => sample.Checksum))}."));
+            Console.WriteLine(row.ToLine());
+            table.Rows.Add(row);
         }
 
-        return seconds[1..];
+        Console.WriteLine($"{table.Mean.ToLine()}\n");
+        return table;
     }
 
-    private static MeterRow Print(MeterRow row)
+    /// <summary>The workloads' figures are at the top level, and the programs' are under <c>outside</c>.</summary>
+    private static JsonObject Summarize(List<Table> tables)
     {
-        var native = row.Native is { } ratio ? $"{ratio:F3}" : "no cc";
-        Console.WriteLine($"{row.Title,-24}{row.Milliseconds,7:F0} ms{native,9}{row.Fuel,9:F3}{row.Metered,9:F3}{row.Bounds,9:F3}{row.BoundsMetered,17:F3}");
-        return row;
+        var summary = tables.Find(table => table.Name == Workloads)?.ToJson() ?? [];
+        summary["outside"] = tables.Find(table => table.Name == Programs)?.ToJson();
+        return summary;
     }
 
-    private static JsonObject ToJson(MeterRow row) => new()
+    private sealed record Table(string Name, int Rounds, List<MeterRow> Rows)
     {
-        ["metered_ratio"] = Math.Round(row.Metered, 4),
-        ["fuel_ratio"] = Math.Round(row.Fuel, 4),
-        ["native_ratio"] = row.Native is { } native ? Math.Round(native, 4) : null,
-        ["bounds_ratio"] = Math.Round(row.Bounds, 4),
-        ["bounds_metered_ratio"] = Math.Round(row.BoundsMetered, 4),
-    };
+        public MeterRow Mean => MeterRow.GeometricMean(Rows);
+
+        public JsonObject ToJson()
+        {
+            var json = Mean.ToJson();
+            json["rounds"] = Rounds;
+            json[Name] = new JsonObject(Rows.Select(row => KeyValuePair.Create(row.Name, (JsonNode?)row.ToJson())));
+            return json;
+        }
+    }
 }

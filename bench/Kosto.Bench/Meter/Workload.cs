@@ -19,5 +19,5 @@ internal sealed record Workload(string Name, string Title, uint Rounds)
     public string PathOf(string extension) => Path.Combine(AppContext.BaseDirectory, "workloads", Name + extension);
 }
 
-/// <summary>One timed run of a workload.</summary>
+/// <summary>One timed run, with a checksum of its output.</summary>
 internal readonly record struct Sample(double Seconds, uint Checksum);
