@@ -13,13 +13,15 @@ internal sealed class FlowGraph
     public const int Exit = 1;
 
     private const float TurnsPerLoop = 8;
+    private const float EvenChance = 0.5f;
     private const float MaxFrequency = 1e30f;
 
-    /// <summary>An update on a jump also costs a second jump, so an equally frequent run is the better place.</summary>
-    private const float JumpPenalty = 1.01f;
+    /// <summary>An update on a jump also needs a second jump, and so costs about twice what one on a run does.</summary>
+    private const float JumpPenalty = 2;
 
     private readonly ModuleLayout _module;
     private readonly CallPlan _calls;
+    private readonly BranchGuess _guess = new();
     private readonly List<Label> _labels = [];
     private int _point = Settled;
     private int _runStart;
@@ -35,6 +37,7 @@ internal sealed class FlowGraph
         {
             _runUnits += Tariff.Of(code[_index]);
             Follow(code[_index]);
+            _guess.Follow(code[_index]);
         }
     }
 
@@ -56,7 +59,8 @@ internal sealed class FlowGraph
             case Op.Else:
                 var arms = _labels[^1];
                 Leave(Reach(arms, _frequency));
-                (_point, _frequency, arms.Fork) = (arms.Fork ?? throw new InvalidOperationException("An else has no if."), arms.Frequency / 2, null);
+                _point = arms.Fork ?? throw new InvalidOperationException("An else has no if.");
+                (_frequency, arms.Fork) = (arms.Skips, null);
                 break;
             case Op.End:
                 Close();
@@ -111,7 +115,8 @@ internal sealed class FlowGraph
                 break;
             case Op.If:
                 EndRun(Points++);
-                (label.Fork, _frequency) = (_point, _frequency / 2);
+                (label.Fork, label.Skips) = (_point, _frequency * (1 - (_guess.ChanceOfTrue ?? EvenChance)));
+                _frequency -= label.Skips;
                 break;
             case Op.TryTable:
                 // An exception comes from a throw or a call that is not silent, where nothing is pending.
@@ -128,7 +133,7 @@ internal sealed class FlowGraph
         _labels.RemoveAt(_labels.Count - 1);
         if (label.Fork is { } fork)
         {
-            Edges.Add(new Edge(EdgeKind.Skipped, fork, Reach(label, label.Frequency / 2), 0, _index, label.Frequency / 2 * JumpPenalty));
+            Edges.Add(new Edge(EdgeKind.Skipped, fork, Reach(label, label.Skips), 0, _index, label.Skips * JumpPenalty));
         }
 
         if (label.IsTarget && label.Op != Op.Loop)
@@ -143,12 +148,19 @@ internal sealed class FlowGraph
     private void Branch(Instruction branch)
     {
         var label = LabelAt(branch.Operand);
-        var chance = label.Op == Op.Loop ? 1 - (1 / TurnsPerLoop) : label.Loops < _labels[^1].Loops ? 1 / TurnsPerLoop : 0.5f;
+        var chance = _guess.ChanceOfTrue ?? ChanceOfJumpTo(label);
         EndRun(Points++);
         var kind = branch.Op == Op.BrIf && label.Arity == 0 ? EdgeKind.Taken : EdgeKind.Fixed;
         Edges.Add(new Edge(kind, _point, Reach(label, _frequency * chance), 0, _index, _frequency * chance * JumpPenalty));
         _frequency *= 1 - chance;
     }
+
+    private float ChanceOfJumpTo(Label label) => label switch
+    {
+        { Op: Op.Loop } => 1 - (1 / TurnsPerLoop),
+        _ when label.Loops < _labels[^1].Loops => 1 / TurnsPerLoop,
+        _ => EvenChance,
+    };
 
     private static int Reach(Label label, float frequency)
     {
@@ -179,6 +191,9 @@ internal sealed class FlowGraph
         public bool IsTarget { get; set; }
 
         public float Arrivals { get; set; }
+
+        /// <summary>How often an <c>if</c> skips its first arm.</summary>
+        public float Skips { get; set; }
 
         /// <summary>The point at which an <c>if</c> chose, until its <c>else</c> is reached.</summary>
         public int? Fork { get; set; }

@@ -15,7 +15,7 @@ internal sealed class Instrumenter
     public const string MeterExport = Reserved + "meter";
     public const string StartExport = Reserved + "start";
 
-    /// <summary>A constant: the most by which the counter is ever ahead of the true count.</summary>
+    /// <summary>A constant: a bound on how far the counter is ever ahead of the true count.</summary>
     public const string LeadExport = Reserved + "lead";
 
     private const string Reserved = "kosto:";
