@@ -88,7 +88,10 @@ internal sealed class AttestationCommand(Terminal terminal)
         }
 
         terminal.Say("rejected", $"{rejection.Cause}.");
-        if ((rejection.Reason is RejectReason.Expired or RejectReason.NotYetValid ? "To verify as of another time, pass --at TIME." : AttestationHints.For(rejection.Reason)) is { } hint)
+        var hint = rejection.Reason is RejectReason.Expired or RejectReason.NotYetValid
+            ? "To verify as of another time, pass --at TIME."
+            : AttestationHints.For(rejection.Reason);
+        if (hint is not null)
         {
             terminal.Say("hint", hint);
         }

@@ -31,30 +31,24 @@ internal static class PlatformDoctor
         List<Finding> findings = [];
         try
         {
-            await using var enclave = await new EnclaveLauncher(options, NullLogger.Instance)
-                .StartAsync(EnclaveRole.KeyHandler, [], cancellation);
-            findings.Add(options.Tee == TeeKind.Simulated
-                ? new(
-                    Platform,
-                    Health.Warning,
-                    "The TEE is simulated, and protects nothing from this machine's operator.",
-                    "A client needs none. To serve others, use SGX, TDX or SEV-SNP hardware.")
-                : new(Platform, Health.Ok, $"An enclave starts on {Names.Of(options.Tee)} and gets evidence."));
-
+            var launcher = new EnclaveLauncher(options, NullLogger.Instance);
+            await using var enclave = await launcher.StartAsync(EnclaveRole.KeyHandler, [], cancellation);
             var gaps = MeasurementCoverage.GapsOf(enclave.Certificate);
-            findings.AddRange(
-                gaps.Select(gap => new Finding("coverage", Health.Warning, gap, MeasurementCoverage.Advice)));
+            findings.Add(DescribePlatform(options.Tee));
+            findings.AddRange(gaps.Select(gap => Warning("coverage", gap, MeasurementCoverage.Advice)));
             if (options.Tee != TeeKind.Sgx)
             {
                 findings.Add(await ConfinementDoctor.ExamineAsync(options, cancellation));
             }
 
             using var http = VendorClients.Create(options.Collateral);
-            var (verdict, warnings) = await new CollateralService(options.Collateral, http, TimeProvider.System, NullLogger.Instance)
-                .InspectAsync(enclave.Certificate, cancellation);
+            var collateral = new CollateralService(options.Collateral, http, TimeProvider.System, NullLogger.Instance);
+            var (verdict, warnings) = await collateral.InspectAsync(enclave.Certificate, cancellation);
             if (verdict is not { Rejection: null, Claims: { } claims, Endorsement: { } endorsement })
             {
-                return ([.. findings, new(Tcb, Health.Failed, $"The evidence is rejected: {verdict.Rejection?.Cause}.", AttestationHints.For(verdict.Rejection?.Reason))], null);
+                var hint = AttestationHints.For(verdict.Rejection?.Reason);
+                findings.Add(new(Tcb, Health.Failed, $"The evidence is rejected: {verdict.Rejection?.Cause}.", hint));
+                return (findings, null);
             }
 
             var policy = AttestationPolicy.Fitting(claims, endorsement);
@@ -82,11 +76,17 @@ internal static class PlatformDoctor
         }
     }
 
+    private static Finding DescribePlatform(TeeKind tee) => tee == TeeKind.Simulated
+        ? Warning(
+            Platform,
+            "The TEE is simulated, and protects nothing from this machine's operator.",
+            "A client needs none. To serve others, use SGX, TDX or SEV-SNP hardware.")
+        : new(Platform, Health.Ok, $"An enclave starts on {Names.Of(tee)} and gets evidence.");
+
     private static Finding DescribeMachine(Claims claims) => claims.Processor is { } identity
         ? new("machine", Health.Ok, identity.ToString())
-        : new(
+        : Warning(
             "machine",
-            Health.Warning,
             "The report names no chip, so a policy that lists machines refuses it.",
             "Have reports signed by the chip's VCEK, with its id unmasked.");
 
@@ -97,26 +97,28 @@ internal static class PlatformDoctor
     {
         if (PolicyCheck.OfEvidence(fitting, EnclaveRole.KeyHandler, claims, endorsement) is { } always)
         {
-            return new(
-                Tcb, Health.Failed, $"Clients will refuse this machine: {always.Cause}.", AttestationHints.For(always));
+            var hint = AttestationHints.For(always);
+            return new(Tcb, Health.Failed, $"Clients will refuse this machine: {always.Cause}.", hint);
         }
 
-        if (PolicyCheck.OfEvidence(PolicyDefaults.For(fitting.Measurements), EnclaveRole.KeyHandler, claims, endorsement) is { } byDefault)
+        var defaults = PolicyDefaults.For(fitting.Measurements);
+        if (PolicyCheck.OfEvidence(defaults, EnclaveRole.KeyHandler, claims, endorsement) is { } byDefault)
         {
-            return new(
+            return Warning(
                 Tcb,
-                Health.Warning,
                 $"Clients with the default policy will refuse this machine: {byDefault.Cause}.",
                 "Update its firmware, its BIOS settings and any collateral mirror.");
         }
 
         var standing = endorsement.TcbStatus?.ToString() ?? $"{endorsement.SnpProduct} at {endorsement.SnpTcb}";
         return endorsement.UnderTestRoot
-            ? new(
+            ? Warning(
                 Tcb,
-                Health.Warning,
                 $"{standing}, but under a test root, which proves nothing about hardware.",
                 "Use the machine's own device and its vendor's collateral.")
             : new(Tcb, Health.Ok, $"{standing}; the collateral is valid until {endorsement.ValidUntil:u}.");
     }
+
+    private static Finding Warning(string check, string detail, string advice) =>
+        new(check, Health.Warning, detail, advice);
 }

@@ -73,8 +73,8 @@ internal sealed class SeenRatings(string path)
             return;
         }
 
-        var content =
-            new Content(CurrentVersion, [.. known.Where(seen => seen.TestRoot != sighting.TestRoot), sighting]);
+        var content = new Content(
+            CurrentVersion, [.. known.Where(seen => seen.TestRoot != sighting.TestRoot), sighting]);
         AtomicFile.Write(path, JsonSerializer.SerializeToUtf8Bytes(content, KostoJson.Options));
     }
 
@@ -87,8 +87,8 @@ internal sealed class SeenRatings(string path)
 
         try
         {
-            var content =
-                JsonSerializer.Deserialize<Content>(SmallFile.ReadText(path, MaxFileBytes), KostoJson.Options);
+            var content = JsonSerializer.Deserialize<Content>(
+                SmallFile.ReadText(path, MaxFileBytes), KostoJson.Options);
             return content is { Version: CurrentVersion } ? content.Sightings : throw new JsonException();
         }
         catch (JsonException error)

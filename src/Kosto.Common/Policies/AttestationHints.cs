@@ -33,7 +33,8 @@ internal static class AttestationHints
         RefusalReason.Mitigations => "The operator must update the machine's firmware, and then restart the VM.",
         RefusalReason.RevocationList => "The operator must refresh the collateral.",
         RefusalReason.EvaluationNumber => "The operator must refresh the collateral. "
-            + "A client also asks for the newest ratings that it has seen, unless its policy has \"follow_ratings\": false.",
+            + "A client also asks for the newest ratings that it has seen, "
+            + "unless its policy has \"follow_ratings\": false.",
         RefusalReason.TcbStatus => "The operator must update the machine. "
             + $"If you accept the risk, add \"{refusal.Status}\" to the policy's \"tcb_statuses\".",
         _ => null,

@@ -55,7 +55,8 @@ internal sealed class EnclaveProcess : IAsyncDisposable
             cancellationToken.ThrowIfCancellationRequested();
             if (error is KostoException { Hint: null } refusal)
             {
-                throw new KostoException(refusal.Error, refusal.Message, AttestationHints.ForStartOn(order.Tee), refusal);
+                throw new KostoException(
+                    refusal.Error, refusal.Message, AttestationHints.ForStartOn(order.Tee), refusal);
             }
 
             throw;

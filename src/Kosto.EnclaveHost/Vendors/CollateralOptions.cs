@@ -13,7 +13,9 @@ internal sealed record CollateralOptions
     /// <summary>Intel's Provisioning Certification Service, or a PCCS.</summary>
     public Uri IntelUrl { get; init; } = IntelPcs;
 
-    /// <summary>TLS certificates to accept as they are. A PCCS is installed with a self-signed one, for any name.</summary>
+    /// <summary>
+    /// TLS certificates to accept as they are. A PCCS is installed with a self-signed one, for any name.
+    /// </summary>
     public IReadOnlyList<X509Certificate2> PinnedCertificates { get; init; } = [];
 
     /// <summary>The root's revocation list. By default it comes from Intel's certificate site, or from the PCCS if one is used.</summary>

@@ -23,7 +23,9 @@ internal sealed record CollateralReport(Verdict Verdict, IReadOnlyList<string> W
         List<string> warnings = [];
         if (Shortfall(verdict, TcbStatus.ConfigurationAndSWHardeningNeeded) is { } problem)
         {
-            warnings.Add($"Clients will refuse this machine: {problem}. {AttestationHints.For(verdict.Rejection?.Reason) ?? "Update its firmware and attestation software."}");
+            var hint = AttestationHints.For(verdict.Rejection?.Reason)
+                ?? "Update its firmware and attestation software.";
+            warnings.Add($"Clients will refuse this machine: {problem}. {hint}");
         }
         else if (fetched.Upcoming is { } upcoming && Verify(certificate, upcoming, now) is var next && new CollateralReport(next, []).IsUsable
             && Shortfall(next, verdict.Endorsement?.TcbStatus) is { } coming)

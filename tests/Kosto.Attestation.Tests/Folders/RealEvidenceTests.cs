@@ -103,12 +103,14 @@ public sealed class RealEvidenceTests
     public void Check_RealReport_HasItsAliasCheckAndMitigations(string name, bool aliasCheck, ulong mitigations)
     {
         var (folder, expected) = Open(name);
-        var (_, verdict) = EvidenceFolder.Verify(folder, TrustRoots.Vendors, expected.GetProperty("verify_at").GetDateTimeOffset());
+        var (_, verdict) = EvidenceFolder.Verify(
+            folder, TrustRoots.Vendors, expected.GetProperty("verify_at").GetDateTimeOffset());
 
         // The cases come without AMD's revocation list, which every policy asks for.
         var (claims, endorsement) = (verdict.Claims, verdict.Endorsement with { RevocationChecked = true });
         var build = AttestationPolicy.Fitting(claims, endorsement).Measurements.Single();
-        RefusalReason? Check(AttestationPolicy policy) => PolicyCheck.OfEvidence(policy, EnclaveRole.Runner, claims, endorsement)?.Reason;
+        RefusalReason? Check(AttestationPolicy policy) =>
+            PolicyCheck.OfEvidence(policy, EnclaveRole.Runner, claims, endorsement)?.Reason;
         var stricter = build with { Snp = build.Snp with { MinimumMitigations = 0x7f } };
 
         Assert.Equal((aliasCheck, mitigations), (claims.Snp.AliasCheck, claims.Snp.Mitigations));

@@ -3,7 +3,9 @@ using Kosto.Testing.Fakes.Hardware;
 
 namespace Kosto.Attestation.Tests.Intel;
 
-/// <summary>Quotes of version 5 with body type 4, laid out as in Intel's <c>sgx_quote_5.h</c>. None is from hardware.</summary>
+/// <summary>
+/// Quotes of version 5 with body type 4, laid out as in Intel's <c>sgx_quote_5.h</c>. None is from hardware.
+/// </summary>
 public sealed class ExtendedTdReportTests
 {
     private const int ExtensionStart = 648;

@@ -17,7 +17,8 @@ public sealed class AmdMitigationTests
     [InlineData("'version': 2,", "", true, 2)]
     [InlineData("'version': 2,", "'alias_check': false,", false, 1)]
     [InlineData("", "'minimum_mitigation_vector': 1,", true, 2)]
-    public void Parse_EachVersion_HasItsOwnDefaultForTheAliasCheck(string top, string entry, bool asks, int signedVersion)
+    public void Parse_EachVersion_HasItsOwnDefaultForTheAliasCheck(
+        string top, string entry, bool asks, int signedVersion)
     {
         var policy = PolicyOf(top, entry);
 
@@ -34,7 +35,8 @@ public sealed class AmdMitigationTests
     [InlineData(5, 0b0101, 0b0100, false)]
     [InlineData(5, 0b1000, 0b1000, false)]
     [InlineData(3, 0b0101, 0b0101, false)]
-    public void Verify_MitigationVector_NeedsEachBitAtLaunchAndNow(int version, ulong launch, ulong current, bool passes)
+    public void Verify_MitigationVector_NeedsEachBitAtLaunchAndNow(
+        int version, ulong launch, ulong current, bool passes)
     {
         var machine = Machine with { Version = version, Mitigations = (launch, current) };
         var policy = PolicyOf("", "'minimum_mitigation_vector': '0x5',");

@@ -61,7 +61,8 @@ public sealed class AttestationPolicyTests
     [InlineData("{'platforms': 'sgx', 'measurements': [{'platform': 'simulated', 'measurement': 'H32'}]}", "not among \"platforms\"")]
     public void Parse_Mistake_IsExplained(string json, string expected)
     {
-        var error = Assert.Throws<KostoException>(() => PolicyFile.Parse(json.Replace('\'', '"').Replace("H32", Hex32).Replace("H48", Hex48), "mine.json"));
+        var error = Assert.Throws<KostoException>(
+            () => PolicyFile.Parse(json.Replace('\'', '"').Replace("H32", Hex32).Replace("H48", Hex48), "mine.json"));
 
         Assert.StartsWith("mine.json, line ", error.Message);
         Assert.Contains(expected, $"{error.Message} {error.Hint}");

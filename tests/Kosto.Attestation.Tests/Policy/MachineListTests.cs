@@ -56,16 +56,17 @@ public sealed class MachineListTests
         Assert.Equal([intelIdentity], policy.Machines.Allowed);
         Assert.Equal([amdIdentity], policy.Machines.Denied);
         Assert.StartsWith("""{"version":2,""", policy.ToJson());
-        Assert.EndsWith($$""","allowed_machines":["{{intelIdentity}}"],"denied_machines":["{{amdIdentity}}"]}""", policy.ToJson());
+        Assert.EndsWith(
+            $$""","allowed_machines":["{{intelIdentity}}"],"denied_machines":["{{amdIdentity}}"]}""", policy.ToJson());
     }
 
     // The policy goes through its canonical form, as it does on its way to an enclave.
     private static string RefusalOf(TestMachine machine, MachineLists lists)
     {
         var roots = machine.Policy().TestRoots;
-        var signed = new AttestationPolicy([machine.Kind], [machine.Trusted()], testRoots: roots, machines: lists).ToJson();
+        var policy = new AttestationPolicy([machine.Kind], [machine.Trusted()], testRoots: roots, machines: lists);
         var certificate = machine.Certificate(EnclaveRole.Runner);
         return Record.Exception(() => new CertificateVerifier().Verify(
-            certificate, EnclaveRole.Runner, AttestationPolicy.Parse(signed), machine.IssuedAt))?.Message;
+            certificate, EnclaveRole.Runner, AttestationPolicy.Parse(policy.ToJson()), machine.IssuedAt))?.Message;
     }
 }

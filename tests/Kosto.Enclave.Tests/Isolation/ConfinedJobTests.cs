@@ -3,7 +3,9 @@ using Kosto.Testing.Fakes.Enclaves;
 
 namespace Kosto.Enclave.Tests.Isolation;
 
-/// <summary>What Wasmtime and .NET first do after a runner has confined itself. CI also runs these on the native build.</summary>
+/// <summary>
+/// What Wasmtime and .NET first do after a runner has confined itself. CI also runs these on the native build.
+/// </summary>
 [Trait("Kind", "Process")]
 public sealed class ConfinedJobTests(ProcessMarket market) : IClassFixture<ProcessMarket>
 {
@@ -44,10 +46,12 @@ public sealed class ConfinedJobTests(ProcessMarket market) : IClassFixture<Proce
     [Fact]
     public async Task Run_ManyFunctionsAndInitialData_IsCompiledAndExits()
     {
-        var functions = Enumerable.Range(0, 500).Select(index => $"(func (export \"f{index}\") (result i32) (i32.const {index}))");
+        var functions = Enumerable.Range(0, 500).Select(
+            index => $"(func (export \"f{index}\") (result i32) (i32.const {index}))");
         var data = $"(data (i32.const 0) \"{new string('A', 60_000)}\")";
 
-        await ExitsWithAsync('A', "(call $exit (i32.load8_u (i32.const 59999)))", string.Join('\n', functions.Append(data)));
+        await ExitsWithAsync(
+            'A', "(call $exit (i32.load8_u (i32.const 59999)))", string.Join('\n', functions.Append(data)));
     }
 
     [Fact]

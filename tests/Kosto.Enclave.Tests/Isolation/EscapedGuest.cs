@@ -27,7 +27,8 @@ internal static class EscapedGuest
         }
         else if (arguments is [var mode, var wallet, var device, var neighbour])
         {
-            TryEverything(mode == "confined", Calls(wallet, device, int.Parse(neighbour, CultureInfo.InvariantCulture)));
+            TryEverything(
+                mode == "confined", Calls(wallet, device, int.Parse(neighbour, CultureInfo.InvariantCulture)));
         }
     }
 

@@ -33,12 +33,15 @@ public sealed class RunnerIsolationTests : IClassFixture<ProcessMarket>
         var (free, confined) = (await TryEverythingAsync("free"), await TryEverythingAsync("confined"));
 
         // Without the filter the same calls reach the kernel, so the refusals are the filter's. Few kernels have x32.
-        Assert.All(free.Where(call => !call.Key.EndsWith("x32", StringComparison.Ordinal)), call => Assert.DoesNotContain(NoSuchCall, call));
+        Assert.All(
+            free.Where(call => !call.Key.EndsWith("x32", StringComparison.Ordinal)),
+            call => Assert.DoesNotContain(NoSuchCall, call));
         Assert.Equal(["0", "0"], free["open the wallet"]);
         Assert.Equal(["0", "0"], free[InheritedRead]);
 
         Assert.Equal(free.Select(call => call.Key), confined.Select(call => call.Key));
-        Assert.All(confined.Where(call => call.Key != InheritedRead), call => Assert.Equal([NoSuchCall, NoSuchCall], call));
+        Assert.All(
+            confined.Where(call => call.Key != InheritedRead), call => Assert.Equal([NoSuchCall, NoSuchCall], call));
         Assert.Equal([BadDescriptor, BadDescriptor], confined[InheritedRead]);
     }
 
@@ -80,7 +83,8 @@ public sealed class RunnerIsolationTests : IClassFixture<ProcessMarket>
     {
         using var device = new DeviceStandIn(TestMachine.Of(tee));
 
-        await RefusedAsync(KostoError.Unavailable, "cannot confine itself", () => StartWithoutSeccompAsync(tee, device.Folder));
+        await RefusedAsync(
+            KostoError.Unavailable, "cannot confine itself", () => StartWithoutSeccompAsync(tee, device.Folder));
     }
 
     [SkippableFact]
@@ -92,7 +96,7 @@ public sealed class RunnerIsolationTests : IClassFixture<ProcessMarket>
     }
 
     private static string Field(string process, string name) =>
-        File.ReadLines($"{process}/status").Single(line => line.StartsWith($"{name}:", StringComparison.Ordinal))[(name.Length + 1)..].Trim();
+        File.ReadLines($"{process}/status").Select(line => line.Split(':')).Single(parts => parts[0] == name)[1].Trim();
 
     private EnclaveLauncher Launcher() => new(_market.Options("isolated"), NullLogger.Instance);
 
@@ -105,11 +109,14 @@ public sealed class RunnerIsolationTests : IClassFixture<ProcessMarket>
         command.FileName = wrapped[0];
         command.ArgumentList.Clear();
         Array.ForEach(wrapped[1..], command.ArgumentList.Add);
-        var order = new StartOrder(EnclaveRole.Runner, tee, Entropy.System.NewSecret(), deviceFolder, [], HasCache: false);
+        var order = new StartOrder(
+            EnclaveRole.Runner, tee, Entropy.System.NewSecret(), deviceFolder, [], HasCache: false);
         return EnclaveProcess.StartAsync(command, order, default);
     }
 
-    /// <summary>The errors of each call, by its name. The neighbour is a real runner, as another client's would be.</summary>
+    /// <summary>
+    /// The errors of each call, by its name. The neighbour is a real runner, as another client's would be.
+    /// </summary>
     private async Task<ILookup<string, string>> TryEverythingAsync(string mode)
     {
         using var folder = new TempFolder();

@@ -65,7 +65,8 @@ public sealed class CollateralTimeTests : IDisposable
     private TestJob JobDated(DateTimeOffset date)
     {
         var (job, seconds) = (TestJob.Of([1], [2], policy: _machine.Policy()), date.ToUnixTimeSeconds());
-        return job with { Terms = job.Terms with { CreatedAt = seconds, Deadline = seconds + 1, KeepUntil = seconds + 1 } };
+        var terms = job.Terms with { CreatedAt = seconds, Deadline = seconds + 1, KeepUntil = seconds + 1 };
+        return job with { Terms = terms };
     }
 
     private sealed class MachinePlatform(TestMachine machine) : IPlatform

@@ -32,7 +32,8 @@ public sealed class DoctorTests : IDisposable
                 ("chain", Health.Warning), ("self-test", Health.Ok),
             ],
             findings.Select(finding => (finding.Check, finding.Status)));
-        Assert.StartsWith("Genoa at bootloader 9, tee 1, snp 23, microcode 213, fmc 0, but under a test root", findings[5].Detail);
+        Assert.StartsWith(
+            "Genoa at bootloader 9, tee 1, snp 23, microcode 213, fmc 0, but under a test root", findings[5].Detail);
         Assert.Empty(Directory.GetFileSystemEntries(_home.Path));
     }
 
@@ -45,9 +46,11 @@ public sealed class DoctorTests : IDisposable
         var findings = await ExamineAsync(hardware.Enclaves);
 
         Assert.Equal(
-            machine.Rtmrs.Select((rtmr, index) => new Finding($"rtmr{index}", Health.Warning, Convert.ToHexStringLower(rtmr))),
+            machine.Rtmrs.Select(
+                (rtmr, index) => new Finding($"rtmr{index}", Health.Warning, Convert.ToHexStringLower(rtmr))),
             findings.Where(finding => finding.Check.StartsWith("rtmr", StringComparison.Ordinal)));
-        Assert.Contains("/etc/kosto-image is absent", Assert.Single(findings, finding => finding.Check == "coverage").Detail);
+        Assert.Contains(
+            "/etc/kosto-image is absent", Assert.Single(findings, finding => finding.Check == "coverage").Detail);
     }
 
     [SkippableFact]

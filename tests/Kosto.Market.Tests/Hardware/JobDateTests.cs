@@ -14,7 +14,8 @@ public sealed class JobDateTests
     public void RequireRecent_BrokerBehindByHours_IsRefusedAfterADayOnHardware(TeeKind tee, int hours, bool isRefused)
     {
         var now = DateTimeOffset.UnixEpoch.AddYears(56);
-        var market = new MarketInfo(default, default, now.AddHours(-hours).ToUnixTimeSeconds(), default, 0, default, 0, 0, [], []);
+        var market = new MarketInfo(
+            default, default, now.AddHours(-hours).ToUnixTimeSeconds(), default, 0, default, 0, 0, [], []);
 
         var error = Record.Exception(() => JobDate.RequireRecent(market, new AttestationPolicy([tee], []), now));
 

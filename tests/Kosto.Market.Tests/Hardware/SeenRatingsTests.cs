@@ -31,7 +31,8 @@ public sealed class SeenRatingsTests : IDisposable
         Ratings.Note([Rated(25)], Policy, Now);
         Ratings.Note([Rated(25), Rated(20)], Policy, Now.AddDays(2));
 
-        Assert.Equal([24, 24, 25], [MinimumAt(Now), MinimumAt(Now.AddDays(3).AddSeconds(-1)), MinimumAt(Now.AddDays(3))]);
+        Assert.Equal(
+            [24, 24, 25], [MinimumAt(Now), MinimumAt(Now.AddDays(3).AddSeconds(-1)), MinimumAt(Now.AddDays(3))]);
         Assert.Equal(1, Ratings.Tighten(Policy, Now).Version);
     }
 
@@ -42,7 +43,8 @@ public sealed class SeenRatingsTests : IDisposable
         var intel = Rated(99).Collateral.Intel with { TcbInfoSignature = sound.Collateral.Intel.TcbInfoSignature };
         var withoutTheRoot = new AttestationPolicy(Policy.Platforms, Policy.Measurements);
 
-        Ratings.Note([sound with { Collateral = new Collateral(intel) }, sound with { Collateral = null }], Policy, Now);
+        Ratings.Note(
+            [sound with { Collateral = new Collateral(intel) }, sound with { Collateral = null }], Policy, Now);
         Ratings.Note([Rated(99)], withoutTheRoot, Now);
         Ratings.Note([Rated(99)], Policy, Now.AddDays(31));
 

@@ -58,7 +58,9 @@ internal sealed record IntelMachine(TeeKind Kind) : TestMachine(Kind)
     {
         var body = Kind == TeeKind.Tdx ? TdBody(reportData) : Layout(384, (48, [(byte)(Debug ? 7 : 5)]), (64, Measurement), (320, reportData));
         var header = Layout(48, (0, U16(Version)), (2, U16(2)), (4, U32(Kind == TeeKind.Tdx ? 0x81 : 0)), (12, Convert.FromHexString("939a7233f79c4ca9940a0db3957f0607")));
-        byte[] signed = Version < 5 ? [.. header, .. body] : [.. header, .. U16(body.Length switch { 384 => 1, 584 => 2, 648 => 3, _ => 4 }), .. U32(body.Length), .. body];
+        var bodyType = body.Length switch { 384 => 1, 584 => 2, 648 => 3, _ => 4 };
+        byte[] descriptor = Version < 5 ? [] : [.. U16(bodyType), .. U32(body.Length)];
+        byte[] signed = [.. header, .. descriptor, .. body];
 
         var key = AttestationKey.Key.ExportSubjectPublicKeyInfo()[^64..];
         byte[] authentication = [.. Enumerable.Range(0, 32).Select(value => (byte)value)];
@@ -94,7 +96,9 @@ internal sealed record IntelMachine(TeeKind Kind) : TestMachine(Kind)
         var body = Layout(
             584, (0, TeeTcbSvn), (64, ModuleSigner), (120, BitConverter.GetBytes(TdAttributes | (Debug ? 1u : 0))), (136, Measurement),
             (328, [.. Rtmrs.SelectMany(rtmr => rtmr)]), (520, reportData));
-        return CurrentTeeTcbSvn is null ? body : [.. body, .. Layout(16, (0, CurrentTeeTcbSvn)), .. ServiceTd, .. Extension];
+        return CurrentTeeTcbSvn is null
+            ? body
+            : [.. body, .. Layout(16, (0, CurrentTeeTcbSvn)), .. ServiceTd, .. Extension];
     }
 
     private X509Extension SgxExtension()

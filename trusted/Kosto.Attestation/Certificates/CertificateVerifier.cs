@@ -32,7 +32,9 @@ internal sealed class CertificateVerifier(TrustRoots? roots = null, Func<Refusal
     public static Refusal? CheckForm(EnclaveCertificate certificate, EnclaveRole role) => certificate switch
     {
         { Version: not EnclaveCertificate.CurrentVersion } =>
-            new(RefusalReason.CertificateVersion, $"its certificate has version {certificate.Version}, not {EnclaveCertificate.CurrentVersion}"),
+            new(
+                RefusalReason.CertificateVersion,
+                $"its certificate has version {certificate.Version}, not {EnclaveCertificate.CurrentVersion}"),
         not { EncryptionKey.Length: > 0 and <= EnclaveCertificate.MaxKeyBytes, SigningKey.Length: <= EnclaveCertificate.MaxKeyBytes, Evidence: not null } =>
             new(RefusalReason.Certificate, "its certificate is malformed"),
         _ when certificate.Role != role =>
@@ -54,5 +56,8 @@ internal sealed class CertificateVerifier(TrustRoots? roots = null, Func<Refusal
     }
 
     private KostoException Refused(EnclaveRole role, Refusal refusal) =>
-        new(KostoError.AttestationRefused, $"The {role.InWords()} is refused: {refusal.Cause}.", hintFor?.Invoke(refusal));
+        new(
+            KostoError.AttestationRefused,
+            $"The {role.InWords()} is refused: {refusal.Cause}.",
+            hintFor?.Invoke(refusal));
 }

@@ -11,17 +11,21 @@ namespace Kosto.Attestation.Certificates;
 internal static class MachineIdentity
 {
     /// <summary>
-    /// A Turin VCEK vouches for only this much of CHIP_ID. Older ones vouch for all 64 bytes, of which these are enough.
+    /// A Turin VCEK vouches for only this much of CHIP_ID. Older ones vouch for all 64 bytes, of which these are
+    /// enough.
     /// </summary>
     public const int CertifiedChipIdBytes = 8;
 
-    /// <summary>The caller must have verified the evidence. All evidence that names no chip shares one identity.</summary>
+    /// <summary>
+    /// The caller must have verified the evidence. All evidence that names no chip shares one identity.
+    /// </summary>
     /// <exception cref="KostoException"><see cref="KostoError.AttestationRefused"/> if the evidence cannot be read.</exception>
     public static Hash Of(EnclaveCertificate certificate)
     {
         try
         {
-            return EvidenceVerifier.Parse(certificate.Kind, certificate.Evidence ?? []).Claims.Processor ?? Name("amd", []);
+            var evidence = EvidenceVerifier.Parse(certificate.Kind, certificate.Evidence ?? []);
+            return evidence.Claims.Processor ?? Name("amd", []);
         }
         catch (EvidenceException error)
         {

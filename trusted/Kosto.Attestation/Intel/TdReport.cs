@@ -3,7 +3,9 @@ using Kosto.Attestation.Evidence;
 
 namespace Kosto.Attestation.Intel;
 
-/// <summary>The body of a TDX quote, in version 1.0, 1.5 or 1.5ex (<c>sgx_report2_body_t</c> and its successors).</summary>
+/// <summary>
+/// The body of a TDX quote, in version 1.0, 1.5 or 1.5ex (<c>sgx_report2_body_t</c> and its successors).
+/// </summary>
 internal sealed class TdReport(byte[] bytes)
 {
     public const int Size10 = 584;
@@ -23,7 +25,9 @@ internal sealed class TdReport(byte[] bytes)
     /// <summary>At the trust domain's launch: the module's SVN, the module's major version, then the other components' SVNs.</summary>
     public byte[] TeeTcbSvn => bytes[..16];
 
-    /// <summary>The same as it is now, after any update of the module under a running trust domain. Version 1.0 lacks it.</summary>
+    /// <summary>
+    /// The same as it is now, after any update of the module under a running trust domain. Version 1.0 lacks it.
+    /// </summary>
     public byte[]? CurrentTeeTcbSvn => bytes.Length >= Size15 ? bytes[584..600] : null;
 
     public ReadOnlySpan<byte> MrSignerSeam => bytes.AsSpan(64, 48);
@@ -70,5 +74,6 @@ internal sealed class TdReport(byte[] bytes)
     }
 
     // A field that this version of the report lacks counts as zero.
-    private bool IsSet(Range field) => field.End.Value <= bytes.Length && bytes.AsSpan(field).ContainsAnyExcept((byte)0);
+    private bool IsSet(Range field) =>
+        field.End.Value <= bytes.Length && bytes.AsSpan(field).ContainsAnyExcept((byte)0);
 }

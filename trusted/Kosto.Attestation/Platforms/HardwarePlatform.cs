@@ -23,7 +23,8 @@ internal abstract class HardwarePlatform(TeeKind kind) : IPlatform
         if (deviceFolder is not null && (devices.IsInGramine || devices.IsInConfidentialVm))
         {
             // A false folder could choose the sealing key, and link to the real device for the quotes.
-            throw new KostoException(KostoError.AttestationRefused, "A stand-in device cannot be used on real hardware.");
+            throw new KostoException(
+                KostoError.AttestationRefused, "A stand-in device cannot be used on real hardware.");
         }
 
         var path = deviceFolder ?? (kind == TeeKind.Sgx ? devices.Gramine : devices.Tsm);

@@ -11,7 +11,9 @@ internal sealed class TsmPlatform(TeeKind kind, DeviceFolder device) : HardwareP
     private const string ProviderFile = "provider";
     private const int MaxTries = 5;
 
-    /// <summary>Linux's TDX driver looks for a finished quote once a second. A stand-in has nothing to wait for.</summary>
+    /// <summary>
+    /// Linux's TDX driver looks for a finished quote once a second. A stand-in has nothing to wait for.
+    /// </summary>
     private readonly TimeSpan _pause = device.IsStandIn ? TimeSpan.Zero : TimeSpan.FromSeconds(1);
 
     public override Secret? SealingKey => null;
@@ -24,7 +26,7 @@ internal sealed class TsmPlatform(TeeKind kind, DeviceFolder device) : HardwareP
             {
                 return RequestOnce(reportData);
             }
-            catch (KostoException error) when (tries < MaxTries && error.InnerException is IOException or EvidenceException)
+            catch (KostoException error) when (tries < MaxTries && IsWorthRetrying(error))
             {
                 // After a request is interrupted, as when a runner is killed while it starts, the driver refuses all
                 // others until the host has answered that one.
@@ -32,6 +34,9 @@ internal sealed class TsmPlatform(TeeKind kind, DeviceFolder device) : HardwareP
             }
         }
     }
+
+    private static bool IsWorthRetrying(KostoException error) =>
+        error.InnerException is IOException or EvidenceException;
 
     private (byte[] Evidence, Claims Claims, Collateral? Collateral) RequestOnce(byte[] reportData)
     {
@@ -44,7 +49,8 @@ internal sealed class TsmPlatform(TeeKind kind, DeviceFolder device) : HardwareP
             {
                 throw new KostoException(
                     KostoError.Unavailable,
-                    $"This VM's attestation comes from \"{Printable.Line(provider, 40)}\", which is not {Names.Of(Kind)}.");
+                    $"This VM's attestation comes from \"{Printable.Line(provider, 40)}\", "
+                    + $"which is not {Names.Of(Kind)}.");
             }
 
             // The default is VMPL 0, which a guest that runs under a service module may not ask for.

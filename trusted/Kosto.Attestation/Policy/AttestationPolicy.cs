@@ -38,7 +38,8 @@ internal sealed class AttestationPolicy : IEquatable<AttestationPolicy>
         if (_json.Length > Terms.MaxPolicyChars)
         {
             throw new KostoException(
-                KostoError.LimitExceeded, $"The policy names too much: its canonical form passes {Terms.MaxPolicyChars} characters.");
+                KostoError.LimitExceeded,
+                $"The policy names too much: its canonical form passes {Terms.MaxPolicyChars} characters.");
         }
     }
 
@@ -59,7 +60,9 @@ internal sealed class AttestationPolicy : IEquatable<AttestationPolicy>
 
     public MachineLists Machines { get; }
 
-    /// <summary>The lowest version that can say it all, so that enclaves of release 0.1.0 read what they can enforce.</summary>
+    /// <summary>
+    /// The lowest version that can say it all, so that enclaves of release 0.1.0 read what they can enforce.
+    /// </summary>
     public int Version => Machines.IsEmpty && !Measurements.Any(AsksForMitigations) ? 1 : 2;
 
     public bool IsSimulated => Platforms.Contains(TeeKind.Simulated);

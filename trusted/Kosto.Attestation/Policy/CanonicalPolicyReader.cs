@@ -35,7 +35,8 @@ internal static class CanonicalPolicyReader
         if (version > AttestationPolicy.CurrentVersion)
         {
             throw new KostoException(
-                KostoError.InvalidInput, $"The job's policy has version {version}, which is for a later release of Kosto.");
+                KostoError.InvalidInput,
+                $"The job's policy has version {version}, which is for a later release of Kosto.");
         }
 
         var statuses = ReadList(json, "tcb_statuses", status => Enum.Parse<TcbStatus>(ReadText(status)));

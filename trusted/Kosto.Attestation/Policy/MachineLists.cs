@@ -2,7 +2,9 @@ using Kosto.Attestation.Certificates;
 
 namespace Kosto.Attestation.Policy;
 
-/// <summary>The machines that may, or may not, hold a job's keys in any role, by <see cref="MachineIdentity"/>.</summary>
+/// <summary>
+/// The machines that may, or may not, hold a job's keys in any role, by <see cref="MachineIdentity"/>.
+/// </summary>
 internal sealed class MachineLists(IEnumerable<Hash> allowed, IEnumerable<Hash> denied)
 {
     public static MachineLists None { get; } = new([], []);

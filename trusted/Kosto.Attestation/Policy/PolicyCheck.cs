@@ -14,7 +14,8 @@ internal static class PolicyCheck
         }
 
         return kind == TeeKind.Simulated
-            ? new(RefusalReason.Simulated, "it is simulated, which protects nothing, and the policy does not accept that")
+            ? new(
+                RefusalReason.Simulated, "it is simulated, which protects nothing, and the policy does not accept that")
             : new(RefusalReason.Platform, $"it runs on {Names.Of(kind)}, which the policy does not accept");
     }
 
@@ -102,13 +103,15 @@ internal static class PolicyCheck
     {
         if (required is null || claims is null || required.Product != endorsement.SnpProduct)
         {
-            return new(RefusalReason.SnpProduct, $"the policy names no minimum platform TCB for {endorsement.SnpProduct}");
+            return new(
+                RefusalReason.SnpProduct, $"the policy names no minimum platform TCB for {endorsement.SnpProduct}");
         }
 
         if (claims.GuestPolicy != required.GuestPolicy)
         {
             return new(
-                RefusalReason.Measurement, $"its guest policy is 0x{claims.GuestPolicy:x}, not 0x{required.GuestPolicy:x}");
+                RefusalReason.Measurement,
+                $"its guest policy is 0x{claims.GuestPolicy:x}, not 0x{required.GuestPolicy:x}");
         }
 
         if (claims.Vmpl != required.Vmpl)
@@ -134,7 +137,8 @@ internal static class PolicyCheck
         var missing = required.MinimumMitigations & ~claims.Mitigations;
         if (missing != 0)
         {
-            return new(RefusalReason.Mitigations, $"it lacks AMD's mitigations 0x{missing:x}, now or at the VM's launch");
+            return new(
+                RefusalReason.Mitigations, $"it lacks AMD's mitigations 0x{missing:x}, now or at the VM's launch");
         }
 
         if (!endorsement.RevocationChecked)

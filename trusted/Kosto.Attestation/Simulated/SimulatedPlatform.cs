@@ -19,7 +19,8 @@ internal sealed class SimulatedPlatform : IPlatform
         devices ??= DevicePaths.System;
         if (devices.IsInGramine)
         {
-            throw new KostoException(KostoError.AttestationRefused, "An enclave under Gramine cannot be a simulated one.");
+            throw new KostoException(
+                KostoError.AttestationRefused, "An enclave under Gramine cannot be a simulated one.");
         }
 
         SealingKey = devices.IsInConfidentialVm ? null : machineSecret.Derive("kosto/simulated/sealing/1", measurement.ToArray());

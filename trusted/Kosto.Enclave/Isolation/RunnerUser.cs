@@ -5,10 +5,14 @@ namespace Kosto.Enclave.Isolation;
 /// <summary>Makes a runner that was started by root a user that owns nothing, with no capabilities.</summary>
 internal static class RunnerUser
 {
-    /// <summary>Adding the process id gives each runner a user of its own, in a range that systemd leaves unused.</summary>
+    /// <summary>
+    /// Adding the process id gives each runner a user of its own, in a range that systemd leaves unused.
+    /// </summary>
     private const uint FirstId = 0x7000_0000;
 
-    /// <summary>For a container whose user namespace has only 65,536 ids. The filter still keeps runners apart.</summary>
+    /// <summary>
+    /// For a container whose user namespace has only 65,536 ids. The filter still keeps runners apart.
+    /// </summary>
     private const uint Nobody = 65534;
 
     private const uint Root = 0;
