@@ -16,7 +16,7 @@ public sealed class ExtendedTdReportTests
     [InlineData(648, "nested VM")]
     [InlineData(729, "service TD")]
     [InlineData(876, "service TD")]
-    public void Verify_OneByteOfTheExtensionSet_IsGenuineAndExposedOnlyByThatField(int offset, string exposure)
+    public void Verify_OneByteOfTheExtensionSet_IsGenuineAndExposedOnlyByThatField(int offset, string? exposure)
     {
         var machine = new IntelMachine(TeeKind.Tdx) { Version = 5, Extension = new byte[237] };
         machine = machine with { CurrentTeeTcbSvn = machine.TeeTcbSvn };
