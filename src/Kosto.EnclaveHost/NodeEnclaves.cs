@@ -14,6 +14,7 @@ internal sealed class NodeEnclaves : INodeEnclaves, IAsyncDisposable
     private readonly EnclaveLauncher _launcher;
     private readonly ResidentEnclave _keyHandler;
     private readonly RunnerPool _pool;
+    private readonly UsedRunners _used = new(TimeProvider.System);
     private readonly ConcurrentDictionary<int, JobId> _busy = new();
     private readonly CancellationTokenSource _stop = new();
 
@@ -23,8 +24,11 @@ internal sealed class NodeEnclaves : INodeEnclaves, IAsyncDisposable
 
     public int KeyHandlerProcessId => _keyHandler.ProcessId;
 
-    /// <summary>The process ids of the runners that are waiting for a job.</summary>
+    /// <summary>The process ids of the runners that are waiting for their first job.</summary>
     public IReadOnlyList<int> WarmRunners => _pool.ProcessIds;
+
+    /// <summary>The process ids of the runners that wait for another job of their client and program.</summary>
+    public IReadOnlyList<int> UsedRunners => _used.ProcessIds;
 
     /// <summary>The job of each runner that has one, by process id.</summary>
     public IReadOnlyDictionary<int, JobId> BusyRunners => _busy;
@@ -51,15 +55,20 @@ internal sealed class NodeEnclaves : INodeEnclaves, IAsyncDisposable
         Stream program, Stream input, Stream resultSink, Action<Opening> onStep, CancellationToken cancellationToken)
     {
         using var stop = CancellationTokenSource.CreateLinkedTokenSource(cancellationToken, _stop.Token);
-        await using var runner = await _pool.TakeAsync(stop.Token);
-        using var killing = stop.Token.Register(runner.Kill);
+        var scope = RunnerScope.Of(terms);
+        var runner = _used.TryTake(scope) ?? await _pool.TakeAsync(stop.Token);
+        var hasDelivered = false;
         _busy[runner.Id] = terms.ComputeId();
         try
         {
+            await FreeSlotsMemoryAsync();
+            using var killing = stop.Token.Register(runner.Kill);
             var certificate = await _launcher.WithCollateralAsync(runner.Certificate, stop.Token);
-            var handover = (await _keyHandler.PassKeysAsync(terms, grant, attempt, certificate, stop.Token)).Handover();
+            var keys = await _keyHandler.PassKeysAsync(terms, grant, attempt, certificate, stop.Token);
+            var order = new RunOrder(terms, attempt, keys.Handover(), deliverySecret, deliveryHash);
             var session = new RunnerSession(runner, _launcher.Cache, onStep, stop.Token);
-            var result = await session.RunAsync(new RunOrder(terms, attempt, handover, deliverySecret, deliveryHash), program, input, resultSink);
+            var result = await session.RunAsync(order, program, input, resultSink);
+            hasDelivered = true;
             return result with { Receipt = result.Receipt with { Runner = certificate } };
         }
         catch (KostoException) when (stop.IsCancellationRequested)
@@ -69,12 +78,25 @@ internal sealed class NodeEnclaves : INodeEnclaves, IAsyncDisposable
         finally
         {
             _busy.TryRemove(runner.Id, out _);
+            if (hasDelivered && !stop.IsCancellationRequested)
+            {
+                await _used.KeepAsync(runner, scope);
+                await FreeSlotsMemoryAsync();
+            }
+            else
+            {
+                await runner.DisposeAsync();
+            }
         }
     }
+
+    /// <summary>A used runner holds a program and its code, so it may wait only in a slot that runs no job.</summary>
+    private Task FreeSlotsMemoryAsync() => _used.TrimAsync(_pool.Size - _busy.Count);
 
     public async ValueTask DisposeAsync()
     {
         await _stop.CancelAsync();
+        await _used.DisposeAsync();
         await _pool.DisposeAsync();
         await _keyHandler.DisposeAsync();
     }

@@ -22,6 +22,10 @@ internal static class LocalRun
             {
                 terminal.ShowStatus($"running: {value.Units} units");
             }
+            else if (value is { Stage: JobStage.Waiting, Detail: { } reason })
+            {
+                terminal.Say("waiting", reason);
+            }
             else
             {
                 terminal.ClearStatus();

@@ -17,6 +17,8 @@ namespace Kosto;
 /// </summary>
 public sealed class LocalRunner
 {
+    private const string CompilingNotice = "the program is being compiled, which can take minutes the first time";
+
     private readonly KostoHome _home;
     private readonly TimeProvider _time;
     private readonly Entropy _entropy;
@@ -89,6 +91,7 @@ public sealed class LocalRunner
             MemoryBytes = request.MemoryBytes,
             Steps = steps,
             OnStep = step => progress?.Report(new JobProgress(JobStage.Running) { Units = steps[step] }),
+            OnSlowCompilation = () => progress?.Report(new JobProgress(JobStage.Waiting) { Detail = CompilingNotice }),
             Cache = LocalCodeCache.Open(_home, _entropy, _time),
         };
         try

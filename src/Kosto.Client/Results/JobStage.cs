@@ -9,7 +9,7 @@ public enum JobStage
     /// <summary>The broker has the job. The client may leave.</summary>
     Submitted = 1,
 
-    /// <summary>The job is waiting for a node.</summary>
+    /// <summary>The job is waiting, as for a node or for its program to be compiled.</summary>
     Waiting = 2,
 
     /// <summary>A node took the job.</summary>

@@ -3,7 +3,7 @@ using Kosto.EnclaveHost.Processes;
 
 namespace Kosto.EnclaveHost.Runners;
 
-/// <summary>Starts runners ahead of their jobs. A runner that is taken never comes back.</summary>
+/// <summary>Starts runners ahead of their first jobs. A runner that is taken never comes back here.</summary>
 internal sealed class RunnerPool : IAsyncDisposable
 {
     /// <summary>Starting a runner takes more processor time than a short job does, so that job goes first.</summary>
@@ -25,6 +25,9 @@ internal sealed class RunnerPool : IAsyncDisposable
         (_launcher, _size) = (launcher, size);
         Refill();
     }
+
+    /// <summary>How many it keeps started, which by default is the number of the node's slots.</summary>
+    public int Size => _size;
 
     /// <summary>The runners that have started and are waiting for a job.</summary>
     public IReadOnlyList<int> ProcessIds

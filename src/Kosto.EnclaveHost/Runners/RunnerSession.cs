@@ -7,7 +7,7 @@ using Kosto.Storage;
 
 namespace Kosto.EnclaveHost.Runners;
 
-/// <summary>Serves one runner through its one job. The runner leads, and the host answers.</summary>
+/// <summary>Serves one runner through one job. The runner leads, and the host answers.</summary>
 internal sealed class RunnerSession(EnclaveProcess runner, ICodeCache cache, Action<Opening> onStep, CancellationToken cancellationToken)
 {
     private Opening? _latest;

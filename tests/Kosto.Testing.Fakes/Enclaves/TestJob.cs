@@ -50,6 +50,15 @@ internal sealed record TestJob(Terms Terms, JobKeys Keys, byte[] Program, byte[]
         return new TestJob(terms, keys, program, input);
     }
 
+    /// <summary>The same client's next job, as in a batch: the same encrypted program, under a fresh job key.</summary>
+    public TestJob Next(byte[] archive)
+    {
+        var keys = Keys with { Job = Entropy.System.NewSecret() };
+        var input = Blobs.Encrypt(archive, keys.InputBlobKey(), Entropy.System);
+        var ladders = Terms.Ladders.Select((_, attempt) => new Ladder(keys.Job, attempt, Terms.Pricing.Kind, Terms.Budget).Root);
+        return new TestJob(Terms with { Input = Blobs.RefOf(input), Ladders = [.. ladders] }, keys, Program, input);
+    }
+
     public Envelope SealTo(IAttestationManager manager) =>
         Envelopes.Seal(Terms, Keys, manager.Certificate, new CertificateVerifier(), DateTimeOffset.UtcNow, Entropy.System);
 

@@ -45,7 +45,7 @@ internal enum FrameKind : byte
     /// <summary>From a runner: the result's blob follows.</summary>
     Result = 14,
 
-    /// <summary>From a runner, last: the signed receipt.</summary>
+    /// <summary>From a runner, last of each job: the signed receipt.</summary>
     Receipt = 15,
 
     /// <summary>To a runner: the length of a cache entry, zero if there is none. Its blob follows.</summary>

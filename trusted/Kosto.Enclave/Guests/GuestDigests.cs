@@ -12,7 +12,7 @@ internal sealed class GuestDigests
     private readonly Hash[] _digests = new Hash[PartDigests.Count];
     private readonly byte[] _page = GC.AllocateUninitializedArray<byte>(64 << 10);
 
-    public GuestDigests(byte[] module) => Set(JobPart.Program, Hash.Of(module));
+    public GuestDigests(Hash program) => Set(JobPart.Program, program);
 
     public void AddInput(GuestState state)
     {

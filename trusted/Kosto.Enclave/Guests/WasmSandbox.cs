@@ -1,15 +1,28 @@
 using Kosto.Sandbox.Jobs;
+using Kosto.Sandbox.Modules;
 using Kosto.Sandbox.Runtime;
 
 namespace Kosto.Enclave.Guests;
 
-/// <summary>The real sandbox.</summary>
+/// <summary>
+/// The real sandbox. From one job to the next it keeps only what follows from the program alone: its hash, its
+/// validated form and its native code.
+/// </summary>
 internal sealed class WasmSandbox(TeeKind tee, CodeCacheFactory? cache) : ISandbox
 {
+    private readonly KeptCode _keptCode = new();
+    private KnownProgram? _program;
+
     public int Tariff => Sandbox.Metering.Tariff.Version;
 
     public GuestEnding Run(GuestJob job)
     {
+        if (_program is null || !ReferenceEquals(_program.Binary, job.Module))
+        {
+            _program = new KnownProgram(job.Module);
+        }
+
+        var program = _program;
         var options = new GuestOptions
         {
             Budget = job.Terms.Budget,
@@ -17,14 +30,31 @@ internal sealed class WasmSandbox(TeeKind tee, CodeCacheFactory? cache) : ISandb
             Steps = job.Steps,
             OnStep = job.OnStep,
             Cache = cache?.Open(job.CacheSecret),
+            KeptCode = _keptCode,
             ExplicitBoundsChecks = tee == TeeKind.Sgx,
         };
-        var digests = new GuestDigests(job.Module);
-        var run = new JobSandbox(options, job.Terms.StorageBytes) { OnLoaded = digests.AddInput }.Run(job.Module, job.Input, CancellationToken.None);
+        var digests = new GuestDigests(program.Hash);
+        var sandbox = new JobSandbox(options, job.Terms.StorageBytes) { OnLoaded = digests.AddInput };
+        var run = sandbox.Run(job.Module.Length, () => program.Load(options.MemoryBytes), job.Input, CancellationToken.None);
         return new GuestEnding(run.Guest.Outcome, run.Guest.Units, archive =>
         {
             run.WriteResult(archive);
             return digests.WithOutput(run.State, run.Guest.ExitCode);
         });
+    }
+
+    private sealed class KnownProgram(byte[] binary)
+    {
+        private GuestModule? _validated;
+
+        public byte[] Binary => binary;
+
+        public Hash Hash { get; } = Hash.Of(binary);
+
+        public GuestModule Load(long memoryBytes)
+        {
+            _validated ??= GuestModule.Load(binary, "The program", memoryBytes);
+            return _validated.RequireMemory(memoryBytes);
+        }
     }
 }

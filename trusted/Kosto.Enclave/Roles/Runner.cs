@@ -8,11 +8,13 @@ using Kosto.Enclave.Guests;
 namespace Kosto.Enclave.Roles;
 
 /// <summary>
-/// The enclave that runs one attempt. The host reads its errors, so each is a fixed text or speaks only of what the host
+/// The enclave that runs attempts, one at a time and all of one client and program. The host reads its errors, so each is a fixed text or speaks only of what the host
 /// gave it.
 /// </summary>
 internal sealed class Runner(Identity identity, ISandbox sandbox, Entropy entropy)
 {
+    private BoundProgram? _program;
+
     public SignedReceipt Run(RunOrder order, IRunnerHost host)
     {
         var (terms, attempt) = (order.Terms, order.Attempt);
@@ -62,10 +64,19 @@ internal sealed class Runner(Identity identity, ISandbox sandbox, Entropy entrop
         }
     }
 
-    private GuestEnding RunGuest(Terms terms, JobKeys keys, Ladder ladder, IRunnerHost host)
+    private static BoundProgram ReadProgram(Terms terms, JobKeys keys, IRunnerHost host)
     {
         using var program = new DecryptingStream(host.OpenProgram(), keys.ProgramBlobKey(), "program", terms.Program);
-        var module = Blobs.ReadWhole(program, terms.Program.Bytes);
+        return new BoundProgram(terms.Channel, terms.Program, keys.Program, Blobs.ReadWhole(program, terms.Program.Bytes));
+    }
+
+    private GuestEnding RunGuest(Terms terms, JobKeys keys, Ladder ladder, IRunnerHost host)
+    {
+        _program ??= ReadProgram(terms, keys, host);
+        Require(
+            _program.Admits(terms, keys),
+            KostoError.ProtocolViolation,
+            "The runner has served another client or program, and takes no other.");
 
         // Loading is metered as the input streams in, but a changed input must earn nothing: its steps wait for its end.
         using var input = new DecryptingStream(host.OpenInput(), keys.InputBlobKey(), "input", terms.Input);
@@ -81,7 +92,7 @@ internal sealed class Runner(Identity identity, ISandbox sandbox, Entropy entrop
 
         try
         {
-            var job = new GuestJob(module, input, terms, ladder.Steps, OnStep, keys.CacheSecret());
+            var job = new GuestJob(_program.Module, input, terms, ladder.Steps, OnStep, keys.CacheSecret());
             return WithRedactedErrors(() => sandbox.Run(job));
         }
         finally

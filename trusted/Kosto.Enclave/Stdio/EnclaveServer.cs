@@ -11,6 +11,8 @@ namespace Kosto.Enclave.Stdio;
 /// <summary>Puts one of the three roles behind a <see cref="HostLink"/>.</summary>
 internal sealed class EnclaveServer(HostLink link, TimeProvider time, Entropy entropy)
 {
+    private const long MostIdleHeapBytes = 64 << 20;
+
     private readonly CertificateVerifier _verifier = new();
 
     /// <param name="start">The host's first message.</param>
@@ -81,13 +83,28 @@ internal sealed class EnclaveServer(HostLink link, TimeProvider time, Entropy en
             ? new CodeCacheFactory(key, new LinkedCodeStore(link), entropy)
             : null;
         WarmUpJob.Run(identity, entropy);
-        return () => ServeOneJob(new Runner(identity, new WasmSandbox(identity.Platform.Kind, cache), entropy));
+        return () => ServeJobs(new Runner(identity, new WasmSandbox(identity.Platform.Kind, cache), entropy));
     }
 
-    private void ServeOneJob(Runner runner)
+    /// <summary>Serves until the host goes. Any refusal ends the runner, so no job follows one that failed.</summary>
+    private void ServeJobs(Runner runner)
     {
-        var host = new LinkedRunnerHost(link, time);
+        while (true)
+        {
+            ServeJob(runner);
+
+            // A job's files are on the managed heap, and the memory that they took belongs to the slot's next job.
+            if (GC.GetTotalMemory(forceFullCollection: false) > MostIdleHeapBytes)
+            {
+                GC.Collect(GC.MaxGeneration, GCCollectionMode.Aggressive, blocking: true, compacting: true);
+            }
+        }
+    }
+
+    private void ServeJob(Runner runner)
+    {
         var request = link.Receive(FrameKind.Run);
+        var host = new LinkedRunnerHost(link, time);
         try
         {
             host.Deliver(runner.Run(request.End(request.RunOrder()), host));

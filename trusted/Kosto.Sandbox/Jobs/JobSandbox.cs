@@ -25,7 +25,8 @@ internal sealed class JobSandbox(GuestOptions options, long storageBytes)
     /// <summary>The same, for a program that was validated before.</summary>
     public JobRun Run(GuestModule module, Stream input, CancellationToken cancellation) => Run(module.Binary.Length, () => module, input, cancellation);
 
-    private JobRun Run(long programBytes, Func<GuestModule> loadProgram, Stream input, CancellationToken cancellation)
+    /// <summary>The same, with a loader that may give a module which it has validated before.</summary>
+    public JobRun Run(long programBytes, Func<GuestModule> loadProgram, Stream input, CancellationToken cancellation)
     {
         var meter = new JobMeter(options.Budget);
         GuestModule module;

@@ -11,7 +11,12 @@ internal sealed class GuestCompiler(GuestModule module, GuestOptions options)
 {
     private const string ModuleName = "guest";
 
-    public Engine Engine { get; } = Engines.For(module, options);
+    private volatile bool _isCompiling;
+
+    /// <summary>Any thread may read this.</summary>
+    public bool IsCompiling => _isCompiling;
+
+    public Engine Engine => field ??= Engines.For(module, options);
 
     /// <summary>Made on first use, which after a hit in the cache is only to explain a trap.</summary>
     public Instrumenter Instrumented => field ??= Instrumenter.Instrument(module);
@@ -38,6 +43,7 @@ internal sealed class GuestCompiler(GuestModule module, GuestOptions options)
 
     private Module CompileAfresh()
     {
+        _isCompiling = true;
         try
         {
             return Module.FromBytes(Engine, ModuleName, Instrumented.Binary);
@@ -51,6 +57,10 @@ internal sealed class GuestCompiler(GuestModule module, GuestOptions options)
                 {
                     Reason = HostShortage.Compiling,
                 };
+        }
+        finally
+        {
+            _isCompiling = false;
         }
     }
 

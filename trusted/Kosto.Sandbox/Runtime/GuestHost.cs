@@ -11,11 +11,14 @@ internal static class GuestHost
     /// <summary>For the host calls and Wasmtime's own frames, below the deepest guest.</summary>
     private const int HostStackBytes = 8 << 20;
 
+    /// <summary>About a second of looks at <see cref="WatchInterval"/>.</summary>
+    private const int SlowCompilationLooks = 125;
+
     /// <summary>How late a step can be reported, or a guest stopped. On a busy machine each look costs the guest its turn and its caches.</summary>
     private static readonly TimeSpan WatchInterval = TimeSpan.FromMilliseconds(8);
 
     /// <summary>The compiler cannot be interrupted, nor a host call that waits for input. Past this, either is left to end by itself.</summary>
-    private static readonly TimeSpan StopPatience = TimeSpan.FromSeconds(1);
+    private static readonly TimeSpan StopTimeout = TimeSpan.FromSeconds(1);
 
     /// <summary>Blocks until the guest ends. A failure of the machine, or of a host call, is thrown and is never a result.</summary>
     public static GuestResult Run(GuestModule module, GuestOptions options, CancellationToken cancellation = default)
@@ -23,15 +26,18 @@ internal static class GuestHost
         cancellation.ThrowIfCancellationRequested();
         module.RequireMemory(options.MemoryBytes);
         var meter = new GuestMeter(options.Budget);
+        var run = new GuestRun(module, options, meter);
         var ending = new TaskCompletionSource<GuestResult>();
         var thread = new Thread(RunGuest, Engines.GuestStackBytes + HostStackBytes) { IsBackground = true, Name = "guest" };
         var nextStep = 0;
+        var looksWhileCompiling = 0;
         thread.Start();
         try
         {
             while (!thread.Join(WatchInterval))
             {
                 cancellation.ThrowIfCancellationRequested();
+                ReportSlowCompilation();
                 var earned = meter.Earned();
                 if (earned > options.Budget.Count)
                 {
@@ -44,7 +50,7 @@ internal static class GuestHost
         finally
         {
             meter.Stop();
-            thread.Join(StopPatience);
+            thread.Join(StopTimeout);
         }
 
         var result = ending.Task.GetAwaiter().GetResult();
@@ -55,11 +61,25 @@ internal static class GuestHost
         {
             try
             {
-                ending.SetResult(new GuestRun(module, options, meter).Run());
+                ending.SetResult(run.Run());
             }
             catch (Exception error)
             {
                 ending.SetException(error);
+            }
+        }
+
+        void ReportSlowCompilation()
+        {
+            if (!run.IsCompiling)
+            {
+                return;
+            }
+
+            looksWhileCompiling++;
+            if (looksWhileCompiling == SlowCompilationLooks)
+            {
+                options.OnSlowCompilation?.Invoke();
             }
         }
 

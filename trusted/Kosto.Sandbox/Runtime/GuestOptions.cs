@@ -29,6 +29,15 @@ internal sealed record GuestOptions
     /// <summary>What this returns is run as native code, so it must be a <see cref="SealedCodeCache"/> or as trustworthy.</summary>
     public ICodeCache? Cache { get; init; }
 
+    /// <summary>Keeps the compiled code in memory after the run.</summary>
+    public KeptCode? KeptCode { get; init; }
+
+    /// <summary>
+    /// Called once if compiling the program has taken about a second, since it can take minutes. It runs on the same
+    /// thread as <see cref="OnStep"/>.
+    /// </summary>
+    public Action? OnSlowCompilation { get; init; }
+
     /// <summary>Confines the guest by comparisons instead of guard pages and signals, as SGX needs.</summary>
     public bool ExplicitBoundsChecks { get; init; }
 }

@@ -10,6 +10,8 @@ internal sealed class GuestRun(GuestModule module, GuestOptions options, GuestMe
 {
     private readonly GuestCompiler _compiler = new(module, options);
 
+    public bool IsCompiling => _compiler.IsCompiling;
+
     private GuestResult OutOfBudget => new(Outcome.OutOfBudget, 0, null, options.Budget);
 
     public GuestResult Run()
@@ -21,8 +23,16 @@ internal sealed class GuestRun(GuestModule module, GuestOptions options, GuestMe
 
         try
         {
-            using var compiled = _compiler.Compile();
-            return Run(compiled);
+            if (options.KeptCode is { } kept)
+            {
+                return Run(kept.GetOrCompile(module, options, Compile));
+            }
+
+            var compiled = Compile();
+            using (compiled.Module)
+            {
+                return Run(compiled);
+            }
         }
         catch (KostoException refusal) when (refusal.Error == KostoError.InvalidProgram)
         {
@@ -30,10 +40,12 @@ internal sealed class GuestRun(GuestModule module, GuestOptions options, GuestMe
         }
     }
 
-    private GuestResult Run(Module compiled)
+    private CompiledGuest Compile() => new(_compiler.Engine, _compiler.Compile());
+
+    private GuestResult Run(CompiledGuest compiled)
     {
-        using var linker = new Linker(_compiler.Engine);
-        using var store = new Store(_compiler.Engine);
+        using var linker = new Linker(compiled.Engine);
+        using var store = new Store(compiled.Engine);
 
         // Beside the guest's memories are the meter's and the heap that holds exceptions.
         store.SetLimits(
@@ -43,7 +55,7 @@ internal sealed class GuestRun(GuestModule module, GuestOptions options, GuestMe
         {
             options.DefineImports?.Invoke(linker, meter);
             meter.Charge(Tariff.Loading(module));
-            var instance = linker.Instantiate(store, compiled);
+            var instance = linker.Instantiate(store, compiled.Module);
             meter.Attach(instance, module.Layout, options.MemoryBytes);
             instance.GetAction(Instrumenter.StartExport)?.Invoke();
             instance.GetAction(GuestModule.EntryPoint)!.Invoke(); // Loading checked its name and type.
