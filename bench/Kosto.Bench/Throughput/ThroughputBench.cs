@@ -46,11 +46,14 @@ internal static class ThroughputBench
         Console.WriteLine($"{"bytes",10} {"runner ms",10} {"MB/s",9} {"AES-GCM ms",11} {"MB/s",9} {"ratio",8}");
         for (var bytes = SmallestBytes; bytes <= LargestBytes; bytes *= 4)
         {
-            var job = new EchoJob(RandomNumberGenerator.GetBytes(bytes));
-            var grant = await manager.ProvisionAsync(job.Terms, job.SealTo(manager), attempt: 0, node.Certificate, cancellation);
+            var stdin = RandomNumberGenerator.GetBytes(bytes);
             var (runner, plain) = (new List<double>(), new List<double>());
             for (var round = 0; round < rounds; round++)
             {
+                // A job with a program key of its own gets a runner that has served no other.
+                var job = new EchoJob(stdin);
+                var envelope = job.SealTo(manager);
+                var grant = await manager.ProvisionAsync(job.Terms, envelope, attempt: 0, node.Certificate, cancellation);
                 while (node.WarmRunners.Count == 0)
                 {
                     await Task.Delay(10, cancellation);

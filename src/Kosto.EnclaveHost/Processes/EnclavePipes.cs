@@ -18,6 +18,13 @@ internal sealed class EnclavePipes(Stream toEnclave, Stream fromEnclave)
     /// </summary>
     public string StrayText { get; private set; } = "";
 
+    /// <summary>Call it before large blobs pass. A user's quota for pipes is too small to do so for every runner.</summary>
+    public void Enlarge()
+    {
+        PipeBuffer.Enlarge(toEnclave);
+        PipeBuffer.Enlarge(fromEnclave);
+    }
+
     /// <summary>Does nothing if the enclave has ended. The next read tells why it did.</summary>
     public async Task SendAsync(FrameKind kind, CanonicalWriter fields)
     {

@@ -10,10 +10,17 @@ namespace Kosto.EnclaveHost.Runners;
 /// <summary>Serves one runner through one job. The runner leads, and the host answers.</summary>
 internal sealed class RunnerSession(EnclaveProcess runner, ICodeCache cache, Action<Opening> onStep, CancellationToken cancellationToken)
 {
+    private const long LargeJobBytes = 1 << 20;
+
     private Opening? _latest;
 
     public async Task<RunResult> RunAsync(RunOrder order, Stream program, Stream input, Stream resultSink)
     {
+        if (order.Terms.Program.Bytes + order.Terms.Input.Bytes >= LargeJobBytes)
+        {
+            runner.Pipes.Enlarge();
+        }
+
         await runner.Pipes.SendAsync(FrameKind.Run, Wire.Write().Add(order));
         while (true)
         {

@@ -1,5 +1,7 @@
 using Kosto.Core.Enclaves;
 
+using System.Buffers;
+
 namespace Kosto.Sandbox.Files;
 
 /// <summary>The bytes of a file or stream, in pages, so that no length needs one array. Bytes never written read as zero.</summary>
@@ -60,11 +62,25 @@ internal sealed class PagedBytes
     {
         for (var index = Locate(start).Index; index < Math.Min(Locate(end).Index, _pages.Count); index++)
         {
+            // A program that filters its input then writes its output into memory that the system has already given.
+            if (index > 0 && _pages[index].Length == PageBytes)
+            {
+                ArrayPool<byte>.Shared.Return(_pages[index]);
+            }
+
             _pages[index] = [];
         }
     }
 
     private static (int Index, int Start) Locate(long offset) => ((int)(offset / PageBytes), (int)(offset % PageBytes));
+
+    /// <summary>The pool's arrays may hold anything, and bytes that were never written must read as zero.</summary>
+    private static byte[] WholePage()
+    {
+        var page = ArrayPool<byte>.Shared.Rent(PageBytes);
+        Array.Clear(page);
+        return page;
+    }
 
     private byte[] PageHolding(int index, int bytes)
     {
@@ -77,7 +93,9 @@ internal sealed class PagedBytes
         if (page.Length < bytes)
         {
             // Only the first page grows by doubling, which keeps small files small.
-            Array.Resize(ref page, index == 0 ? Math.Clamp(page.Length * 2, bytes, PageBytes) : PageBytes);
+            var larger = index == 0 ? new byte[Math.Clamp(page.Length * 2, bytes, PageBytes)] : WholePage();
+            page.CopyTo(larger, 0);
+            page = larger;
             _pages[index] = page;
         }
 
