@@ -9,7 +9,10 @@ using Kosto.Testing;
 
 namespace Kosto.Bench.Meter;
 
-/// <summary>How long a program takes to start with an empty cache and with a warm one: validation, sealing and the disk included.</summary>
+/// <summary>
+/// How long a program takes to start with an empty cache and with a warm one: validation, sealing and the disk
+/// included.
+/// </summary>
 internal static class CacheBench
 {
     public static Command Command()

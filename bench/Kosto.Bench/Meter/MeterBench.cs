@@ -5,7 +5,9 @@ using Wasmtime;
 
 namespace Kosto.Bench.Meter;
 
-/// <summary>What metering costs on programs from elsewhere, whose mean is the headline, and on small workloads.</summary>
+/// <summary>
+/// What metering costs on programs from elsewhere, whose mean is the headline, and on small workloads.
+/// </summary>
 internal static class MeterBench
 {
     private const int ProgramRounds = 11;
@@ -18,7 +20,7 @@ internal static class MeterBench
 
     private static readonly Option<bool> Quick = new("--quick")
     {
-        Description = $"{QuickRounds} rounds instead of {ProgramRounds} of a program and {WorkloadRounds} of a workload.",
+        Description = $"{QuickRounds} rounds instead of {ProgramRounds} (programs) and {WorkloadRounds} (workloads).",
     };
 
     private static readonly Option<bool> ThreadTime = new("--thread-time")

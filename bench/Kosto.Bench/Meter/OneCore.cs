@@ -3,8 +3,8 @@ using System.Runtime.InteropServices;
 namespace Kosto.Bench.Meter;
 
 /// <summary>
-/// A metered guest has a thread of its own, which the system would put on another core than the baseline's. Virtual cores can
-/// differ in speed by a third, far more than the meter costs.
+/// A metered guest has a thread of its own, which the system would put on another core than the baseline's. Virtual
+/// cores can differ in speed by a third, far more than the meter costs.
 /// </summary>
 internal static class OneCore
 {

@@ -30,8 +30,11 @@ internal sealed class ProgramBench(ProgramFolder folder, Engine stock, Engine fu
     }
 
     /// <summary>The start of a hash of every file that a run left, its stdout and stderr among them.</summary>
-    private static uint ChecksumOf(string root) => BitConverter.ToUInt32(
-        SHA256.HashData([.. Directory.GetFiles(root).Order().SelectMany(file => SHA256.HashData(File.ReadAllBytes(file)))]));
+    private static uint ChecksumOf(string root)
+    {
+        var hashes = Directory.GetFiles(root).Order().SelectMany(file => SHA256.HashData(File.ReadAllBytes(file)));
+        return BitConverter.ToUInt32(SHA256.HashData([.. hashes]));
+    }
 
     private static void Start(Instance instance)
     {

@@ -11,7 +11,8 @@ internal sealed class ProgramFolder(string path)
 
     /// <summary>The user's own, since what it holds is run as native code.</summary>
     public static string DefaultPath => Path.Combine(
-        Environment.GetFolderPath(Environment.SpecialFolder.LocalApplicationData, Environment.SpecialFolderOption.Create),
+        Environment.GetFolderPath(
+            Environment.SpecialFolder.LocalApplicationData, Environment.SpecialFolderOption.Create),
         "kosto-bench");
 
     public string PathOf(string name) => Path.Combine(path, name);
@@ -86,7 +87,7 @@ internal sealed class ProgramFolder(string path)
         }
         catch (Win32Exception error)
         {
-            throw new KostoException(KostoError.Unavailable, "The programs come from npm, which is missing.", Hint, error);
+            throw new KostoException(KostoError.Unavailable, "npm could not be started.", Hint, error);
         }
     }
 }

@@ -4,7 +4,10 @@ using Wasmtime;
 
 namespace Kosto.Bench.Meter;
 
-/// <summary>The same three imports for every engine. A run is timed from its reading of the rounds to its writing of the checksum.</summary>
+/// <summary>
+/// The same three imports for every engine. A run is timed from its reading of the rounds to its writing of the
+/// checksum.
+/// </summary>
 internal sealed class WorkloadImports(uint rounds, Func<double> clock)
 {
     private double _startedAt;

@@ -4,7 +4,9 @@ using Kosto.Sandbox.Tests.Runtime;
 
 namespace Kosto.Sandbox.Tests.Metering;
 
-/// <summary>Units that stay pending across a call are counted however the callee is reached, and however it ends.</summary>
+/// <summary>
+/// Units that stay pending across a call are counted however the callee is reached, and however it ends.
+/// </summary>
 public sealed class CallPlanTests
 {
     private const string TwoUnits = "(drop (i32.const 1))";
@@ -43,8 +45,10 @@ public sealed class CallPlanTests
     [Fact]
     public void Run_MutualRecursion_ChargesEveryReturn()
     {
-        static string Function(string name, string other) =>
-            $"(func {name} (param i32) (if (local.get 0) (then (call {other} (i32.sub (local.get 0) (i32.const 1))))) {TwoUnits})";
+        static string Function(string name, string other) => $"""
+            (func {name} (param i32)
+              (if (local.get 0) (then (call {other} (i32.sub (local.get 0) (i32.const 1))))) {TwoUnits})
+            """;
 
         var result = Wat.Run("(call $even (i32.const 100))", Function("$even", "$odd") + Function("$odd", "$even"));
 

@@ -8,7 +8,9 @@ using Wasmtime;
 
 namespace Kosto.Sandbox.Tests.Metering;
 
-/// <summary>Generated programs, metered, against the same programs counting each instruction in stock Wasmtime.</summary>
+/// <summary>
+/// Generated programs, metered, against the same programs counting each instruction in stock Wasmtime.
+/// </summary>
 public sealed class DifferentialTests
 {
     /// <summary>Set KOSTO_FUZZ_SCALE to run that many times more.</summary>

@@ -46,7 +46,7 @@ public sealed class InstrumenterTests
 
         long Read(MeterWord word) => instance.GetMemory(Instrumenter.MeterExport).ReadInt64((int)word);
         Assert.Equal((isBlamed, isBlamed), (failure is TrapException, Read(MeterWord.HostOutOfMemory) != 0));
-        Assert.Equal(700 + 3 + (isBlamed ? 0 : 8192), Counter.Sum(Read));
+        Assert.Equal(700 + 3 + (isBlamed ? 0 : 8192), CounterWords.All.Sum(Read));
     }
 
     [Fact]

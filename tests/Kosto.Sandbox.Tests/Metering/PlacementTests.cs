@@ -29,7 +29,8 @@ public sealed class PlacementTests
 
         var metered = new ModuleLayout(Instrumenter.Instrument(program).Binary);
 
-        var firstArm = CodeOf(metered, metered.Functions[0]).SkipWhile(op => op != Op.If).TakeWhile(op => op != Op.Else);
+        var code = CodeOf(metered, metered.Functions[0]);
+        var firstArm = code.SkipWhile(op => op != Op.If).TakeWhile(op => op != Op.Else);
         Assert.Equal([Op.If, Op.I32Const, Op.LocalSet], firstArm);
     }
 

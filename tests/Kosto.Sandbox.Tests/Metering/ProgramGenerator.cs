@@ -5,8 +5,8 @@ using Kosto.Sandbox.Tests.Runtime;
 namespace Kosto.Sandbox.Tests.Metering;
 
 /// <summary>
-/// Writes a random program that always ends, twice: as it is, and as the reference, which adds to a global before each priced
-/// instruction. The reference is made from the text, so it shares no code with the meter.
+/// Writes a random program that always ends, twice: as it is, and as the reference, which adds to a global before each
+/// priced instruction. The reference is made from the text, so it shares no code with the meter.
 /// </summary>
 internal sealed class ProgramGenerator
 {
@@ -15,7 +15,9 @@ internal sealed class ProgramGenerator
     /// <summary>Functions from here on call only later ones, so that some are shallow.</summary>
     private const int FirstShallow = 3;
 
-    /// <summary>Functions from here on neither throw nor call the host, so that their callers keep units pending.</summary>
+    /// <summary>
+    /// Functions from here on neither throw nor call the host, so that their callers keep units pending.
+    /// </summary>
     private const int FirstSilent = 5;
 
     /// <summary>The rest are only called directly, so that they may return with units pending.</summary>
@@ -128,7 +130,8 @@ internal sealed class ProgramGenerator
 
         OneOf([
             () => Emit($"{call} $f{_random.Next(Functions)}"),
-            () => Then(() => Value(0), $"i32.const {Referenced.Length + (_mayTrap ? 1 : 0)}", "i32.rem_u", $"{call}_indirect $functions (type $f)"),
+            () => Then(() => Value(0), $"i32.const {Referenced.Length + (_mayTrap ? 1 : 0)}", "i32.rem_u",
+                $"{call}_indirect $functions (type $f)"),
             () => Emit($"ref.func $f{Referenced[_random.Next(Referenced.Length)]}", $"{call}_ref $f")]);
     }
 

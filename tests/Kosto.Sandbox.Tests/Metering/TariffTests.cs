@@ -3,7 +3,9 @@ using Kosto.Sandbox.Tests.Runtime;
 
 namespace Kosto.Sandbox.Tests.Metering;
 
-/// <summary>No free work and no overcharge. The figures are those of version 1, so a change to one needs a new version.</summary>
+/// <summary>
+/// No free work and no overcharge. The figures are those of version 1, so a change to one needs a new version.
+/// </summary>
 public sealed class TariffTests
 {
     private const string Storage = """(memory 2 10) (table $t 1000 5000 funcref) (data $d "0123456789abcdef") (elem $e func $main $main $main)""";

@@ -5,7 +5,8 @@ namespace Kosto.Sandbox.Metering;
 
 /// <summary>
 /// Finds the shallow functions: those whose calls are direct, end within a few levels and do little work outside loops.
-/// Only the others can recurse or multiply their work, so only they count the stack's depth and look for a stop on entry.
+/// Only the others can recurse or multiply their work, so only they count the stack's depth and look for a stop on
+/// entry.
 /// </summary>
 internal sealed class CallDepth
 {
@@ -18,7 +19,10 @@ internal sealed class CallDepth
     private const int LocalsPerFrame = 128;
     private const int ShallowInstructions = 100_000;
 
-    /// <summary>For each shallow function, the most that it executes between the heads of loops, callees included. Zero for the rest.</summary>
+    /// <summary>
+    /// For each shallow function, the most that it executes between the heads of loops, callees included. Zero for the
+    /// rest.
+    /// </summary>
     private readonly long[] _work;
 
     public CallDepth(ModuleLayout module)
@@ -39,7 +43,8 @@ internal sealed class CallDepth
 
         for (var level = 0; level < ShallowLevels; level++)
         {
-            foreach (var (function, instructions, callees) in candidates.FindAll(next => !IsShallow(next.Function) && next.Callees.TrueForAll(IsShallow)))
+            var thisLevel = candidates.FindAll(next => !IsShallow(next.Function) && next.Callees.TrueForAll(IsShallow));
+            foreach (var (function, instructions, callees) in thisLevel)
             {
                 var work = instructions + callees.Sum(callee => _work[callee]);
                 _work[function] = work <= ShallowInstructions ? work : 0;
@@ -47,7 +52,9 @@ internal sealed class CallDepth
         }
     }
 
-    /// <summary>A function with many locals counts as several frames, so that this limit comes before the machine's own.</summary>
+    /// <summary>
+    /// A function with many locals counts as several frames, so that this limit comes before the machine's own.
+    /// </summary>
     public static int FramesOf(FunctionBody function) => 1 + (function.Locals / LocalsPerFrame);
 
     public bool IsShallow(int function) => _work[function] != 0;

@@ -25,5 +25,7 @@ internal enum EdgeKind
 /// <param name="To">The point that it reaches.</param>
 /// <param name="Units">The price of the instructions along it.</param>
 /// <param name="Site">The index of the instruction at which its update goes.</param>
-/// <param name="Weight">An estimate of the time that an update here would take. It steers speed and never the count.</param>
+/// <param name="Weight">
+/// An estimate of the time that an update here would take. It steers speed and never the count.
+/// </param>
 internal readonly record struct Edge(EdgeKind Kind, int From, int To, int Units, int Site, float Weight);

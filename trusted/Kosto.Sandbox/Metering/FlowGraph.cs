@@ -3,7 +3,9 @@ using Kosto.Sandbox.Modules;
 
 namespace Kosto.Sandbox.Metering;
 
-/// <summary>A function's control flow, as edges between numbered points. Every instruction lies on exactly one run.</summary>
+/// <summary>
+/// A function's control flow, as edges between numbered points. Every instruction lies on exactly one run.
+/// </summary>
 internal sealed class FlowGraph
 {
     /// <summary>Where nothing is pending: the entry, a throw, a tail call, and a call that is not silent.</summary>
@@ -16,7 +18,9 @@ internal sealed class FlowGraph
     private const float EvenChance = 0.5f;
     private const float MaxFrequency = 1e30f;
 
-    /// <summary>An update on a jump also needs a second jump, and so costs about twice what one on a run does.</summary>
+    /// <summary>
+    /// An update on a jump also needs a second jump, and so costs about twice what one on a run does.
+    /// </summary>
     private const float JumpPenalty = 2;
 
     private readonly ModuleLayout _module;
@@ -133,7 +137,7 @@ internal sealed class FlowGraph
         _labels.RemoveAt(_labels.Count - 1);
         if (label.Fork is { } fork)
         {
-            Edges.Add(new Edge(EdgeKind.Skipped, fork, Reach(label, label.Skips), 0, _index, label.Skips * JumpPenalty));
+            Jump(EdgeKind.Skipped, fork, label, label.Skips);
         }
 
         if (label.IsTarget && label.Op != Op.Loop)
@@ -151,7 +155,7 @@ internal sealed class FlowGraph
         var chance = _guess.ChanceOfTrue ?? ChanceOfJumpTo(label);
         EndRun(Points++);
         var kind = branch.Op == Op.BrIf && label.Arity == 0 ? EdgeKind.Taken : EdgeKind.Fixed;
-        Edges.Add(new Edge(kind, _point, Reach(label, _frequency * chance), 0, _index, _frequency * chance * JumpPenalty));
+        Jump(kind, _point, label, _frequency * chance);
         _frequency *= 1 - chance;
     }
 
@@ -171,6 +175,9 @@ internal sealed class FlowGraph
 
     private Label LabelAt(int depth) => _labels[^(depth + 1)];
 
+    private void Jump(EdgeKind kind, int from, Label to, float frequency) =>
+        Edges.Add(new Edge(kind, from, Reach(to, frequency), 0, _index, frequency * JumpPenalty));
+
     private void Fix(int from, int to) => Edges.Add(new Edge(EdgeKind.Fixed, from, to, 0, _index, 0));
 
     private void EndRun(int to)
@@ -179,7 +186,9 @@ internal sealed class FlowGraph
         (_point, _runStart, _runUnits) = (to, _index + 1, 0);
     }
 
-    /// <summary>Ends the run at an instruction that never falls through. What follows starts from a point that nothing reaches.</summary>
+    /// <summary>
+    /// Ends the run at an instruction that never falls through. What follows starts from a point that nothing reaches.
+    /// </summary>
     private void Leave(int to)
     {
         EndRun(to);

@@ -27,7 +27,10 @@ internal sealed class FunctionRewriter
     /// <summary>The most by which the counter is ever ahead of the true count in this function.</summary>
     public long MaxLead() => _graph.Edges.Max(edge => edge.Units - _placement.PendingAt(edge.To));
 
-    /// <summary>Writes the function's locals and code, and notes in <paramref name="starts"/> where each of the guest's instructions went.</summary>
+    /// <summary>
+    /// Writes the function's locals and code, and notes in <paramref name="starts"/> where each of the guest's
+    /// instructions went.
+    /// </summary>
     public void Write(WasmWriter output, List<int>? starts = null)
     {
         var locals = new WasmReader(_module.Binary, _function.Start);
@@ -54,7 +57,9 @@ internal sealed class FunctionRewriter
         }
     }
 
-    /// <summary>The instruction that trapped at an offset in the rewritten function, and the units pending once it is counted.</summary>
+    /// <summary>
+    /// The instruction that trapped at an offset in the rewritten function, and the units pending once it is counted.
+    /// </summary>
     public TrapSite Locate(int offset, bool inMemoryAccess)
     {
         var starts = new List<int>();
@@ -68,7 +73,8 @@ internal sealed class FunctionRewriter
         var run = _graph.Edges.FindLast(edge => edge.Kind == EdgeKind.Run && edge.Site <= index);
         index = inMemoryAccess ? BlameAccess(run.Site, index) : index;
         var executed = _code[run.Site..(index + 1)].Sum(Tariff.Of);
-        return new TrapSite(_function.Index, _code[index].Start, _placement.PendingAt(run.To) - run.Units + executed, OnEntry: false);
+        var pending = _placement.PendingAt(run.To) - run.Units + executed;
+        return new TrapSite(_function.Index, _code[index].Start, pending, OnEntry: false);
     }
 
     private static Placement Place(FlowGraph graph, bool mustReturnSettled)
@@ -87,21 +93,27 @@ internal sealed class FunctionRewriter
     }
 
     /// <summary>
-    /// The compiler may fold a load into the instruction that uses it, or a load, an operation and a store into one, and then reports
-    /// the last of them. Blaming the load wherever it could have done so gives one answer for every configuration.
+    /// The compiler may fold a load into the instruction that uses it, or a load, an operation and a store into one,
+    /// and then reports the last of them. Blaming the load wherever it could have done so gives one answer for every
+    /// configuration.
     /// </summary>
     private int BlameAccess(int runStart, int reported)
     {
-        int LastAccess(int last) => last < runStart ? -1 : _code.FindLastIndex(last, last - runStart + 1, instruction => instruction.AccessesMemory);
+        int LastAccess(int last) =>
+            last < runStart ? -1 : _code.FindLastIndex(last, last - runStart + 1, next => next.AccessesMemory);
 
         var access = LastAccess(reported);
         var load = LastAccess(access - 1);
-        var mayBeOneUpdate = load >= 0 && _code[load].Op is >= Op.I32Load and < Op.I32Store && _code[access].Op is >= Op.I32Store and <= Op.I64Store32
-            && _code[access - 1].Op is >= Op.I32Add and <= Op.I64Xor && BytesOf(_code[load])[1..].SequenceEqual(BytesOf(_code[access])[1..]);
+        var mayBeOneUpdate = load >= 0
+            && _code[load].Op is >= Op.I32Load and < Op.I32Store
+            && _code[access].Op is >= Op.I32Store and <= Op.I64Store32
+            && _code[access - 1].Op is >= Op.I32Add and <= Op.I64Xor
+            && BytesOf(_code[load])[1..].SequenceEqual(BytesOf(_code[access])[1..]);
         return mayBeOneUpdate ? load : access >= 0 ? access : reported;
     }
 
-    private ReadOnlySpan<byte> BytesOf(Instruction instruction) => _module.Binary.AsSpan(instruction.Start..instruction.End);
+    private ReadOnlySpan<byte> BytesOf(Instruction instruction) =>
+        _module.Binary.AsSpan(instruction.Start..instruction.End);
 
     private void Write(WasmWriter output, MeterCode meter, int index, long unitsOnJump)
     {
@@ -135,7 +147,8 @@ internal sealed class FunctionRewriter
                 output.Emit(op);
                 break;
             case Op.MemoryGrow or Op.TableGrow:
-                meter.Grow(instruction, (instruction.Op == Op.MemoryGrow ? _module.Memories : _module.Tables)[instruction.Operand]);
+                var limits = instruction.Op == Op.MemoryGrow ? _module.Memories : _module.Tables;
+                meter.Grow(instruction, limits[instruction.Operand]);
                 break;
             case var _ when instruction.IsPricedBySize:
                 meter.Bulk(bytes, ofBytes: instruction.AccessesMemory);
@@ -156,5 +169,7 @@ internal sealed class FunctionRewriter
 /// <param name="Function">The function's index.</param>
 /// <param name="Offset">The instruction's offset in the module.</param>
 /// <param name="PendingUnits">What the counter lacks of this frame's work, with that instruction counted.</param>
-/// <param name="OnEntry">Whether it is before the function's first instruction, where only the stack can run out.</param>
+/// <param name="OnEntry">
+/// Whether it is before the function's first instruction, where only the stack can run out.
+/// </param>
 internal sealed record TrapSite(int Function, int Offset, long PendingUnits, bool OnEntry);

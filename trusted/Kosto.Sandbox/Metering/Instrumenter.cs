@@ -36,7 +36,8 @@ internal sealed class Instrumenter
     {
         (_module, _calls) = (module, new CallPlan(module));
         var code = RewriteCode();
-        var output = new WasmWriter(module.Binary.Length + code.Length).Bytes(module.Binary.AsSpan(0, ModuleLayout.HeaderBytes));
+        var output = new WasmWriter(module.Binary.Length + code.Length);
+        output.Bytes(module.Binary.AsSpan(0, ModuleLayout.HeaderBytes));
         foreach (var id in SectionOrder)
         {
             var content = id switch
@@ -56,7 +57,9 @@ internal sealed class Instrumenter
         }
 
         // Other custom sections, such as DWARF and branch hints, describe offsets that have moved.
-        if (module.Sections.Find(section => section.Id == SectionId.Custom && ContentOf(section).StartsWith("\u0004name"u8)) is { End: > 0 } names)
+        var names = module.Sections.Find(
+            section => section.Id == SectionId.Custom && ContentOf(section).StartsWith("\u0004name"u8));
+        if (names.End > 0)
         {
             output.Byte((byte)SectionId.Custom).Sized(ContentOf(names));
         }
@@ -69,13 +72,25 @@ internal sealed class Instrumenter
 
     public static Instrumenter Instrument(GuestModule module) => new(module.Layout);
 
-    /// <summary>Maps an offset in the instrumented module back to the guest's, or gives null for one outside any function.</summary>
+    /// <summary>
+    /// Maps an offset in the instrumented module back to the guest's, or gives null for one outside any function.
+    /// </summary>
     public TrapSite? Locate(ulong offset, bool inMemoryAccess)
     {
-        var index = offset < (ulong)Binary.Length ? _functionStarts.FindLastIndex(start => _codeStart + start <= (int)offset) : -1;
-        return index < 0
-            ? null
-            : new FunctionRewriter(_module, _calls, _module.Functions[index], []).Locate((int)offset - _codeStart - _functionStarts[index], inMemoryAccess);
+        if (offset >= (ulong)Binary.Length)
+        {
+            return null;
+        }
+
+        var offsetInCode = (int)offset - _codeStart;
+        var index = _functionStarts.FindLastIndex(start => start <= offsetInCode);
+        if (index < 0)
+        {
+            return null;
+        }
+
+        var rewriter = new FunctionRewriter(_module, _calls, _module.Functions[index], []);
+        return rewriter.Locate(offsetInCode - _functionStarts[index], inMemoryAccess);
     }
 
     private ReadOnlySpan<byte> ContentOf(Section section) => _module.Binary.AsSpan(section.Start..section.End);
@@ -118,7 +133,9 @@ internal sealed class Instrumenter
     {
         List<Export> exports =
         [
-            .. _module.Exports.Select(export => export.Name.StartsWith(Reserved, StringComparison.Ordinal) ? export with { Name = Reserved + export.Name } : export),
+            .. _module.Exports.Select(export => export.Name.StartsWith(Reserved, StringComparison.Ordinal)
+                ? export with { Name = Reserved + export.Name }
+                : export),
             new(MeterExport, ExternalKind.Memory, _module.Memories.Count),
             new(LeadExport, ExternalKind.Global, _module.CountOf(SectionId.Global)),
         ];
@@ -129,6 +146,8 @@ internal sealed class Instrumenter
             exports.Add(new Export(StartExport, ExternalKind.Function, start));
         }
 
-        return exports.Aggregate(new WasmWriter().Unsigned(exports.Count), (output, export) => output.Name(export.Name).Byte((byte)export.Kind).Unsigned(export.Index));
+        var output = new WasmWriter().Unsigned(exports.Count);
+        exports.ForEach(export => output.Name(export.Name).Byte((byte)export.Kind).Unsigned(export.Index));
+        return output;
     }
 }

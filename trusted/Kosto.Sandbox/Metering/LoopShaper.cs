@@ -4,8 +4,9 @@ using Kosto.Sandbox.Modules;
 namespace Kosto.Sandbox.Metering;
 
 /// <summary>
-/// Puts a checkpoint, where the guest looks for a stop, on every cycle of every loop. A small innermost loop is unrolled first,
-/// so that one checkpoint and one update serve several turns. Each copy keeps its own exits and prices, so the count is unchanged.
+/// Puts a checkpoint, where the guest looks for a stop, on every cycle of every loop. A small innermost loop is
+/// unrolled first, so that one checkpoint and one update serve several turns. Each copy keeps its own exits and prices,
+/// so the count is unchanged.
 /// </summary>
 internal static class LoopShaper
 {
@@ -40,13 +41,22 @@ internal static class LoopShaper
         return shaped;
     }
 
-    /// <summary>The index of the loop's <c>end</c>, if it carries no values, calls nothing and has no labels but those of <c>br</c> and <c>br_if</c>.</summary>
+    /// <summary>
+    /// The index of the loop's <c>end</c>, if it carries no values, calls nothing and has no labels but those of
+    /// <c>br</c> and <c>br_if</c>.
+    /// </summary>
     private static int? EndOfSmallLoop(List<Instruction> code, int loop)
     {
-        for (var (index, depth) = (loop + 1, 0); code[loop].Operand == Instruction.NoValues && index - loop <= MaxUnrolledInstructions / 2; index++)
+        if (code[loop].Operand != Instruction.NoValues)
+        {
+            return null;
+        }
+
+        for (var (index, depth) = (loop + 1, 0); index - loop <= MaxUnrolledInstructions / 2; index++)
         {
             var instruction = code[index];
-            if (instruction.IsCall || instruction.IsPricedBySize || instruction.Op is Op.Loop or Op.BrTable or Op.TryTable or Op.BrOnNull or Op.BrOnNonNull)
+            if (instruction.IsCall || instruction.IsPricedBySize
+                || instruction.Op is Op.Loop or Op.BrTable or Op.TryTable or Op.BrOnNull or Op.BrOnNonNull)
             {
                 break;
             }
@@ -61,20 +71,22 @@ internal static class LoopShaper
     }
 
     /// <summary>
-    /// Writes <c>block $exit (loop (block $next BODY (br $exit)) ... CHECKPOINT BODY)</c>. A jump to the head of the loop becomes
-    /// one to the next copy, and only the last copy jumps back, so every cycle passes the checkpoint.
+    /// Writes <c>block $exit (loop (block $next BODY (br $exit)) ... CHECKPOINT BODY)</c>. A jump to the head of the
+    /// loop becomes one to the next copy, and only the last copy jumps back, so every cycle passes the checkpoint.
     /// </summary>
     private static void Unroll(List<Instruction> body, List<Instruction> shaped)
     {
         const int ExitDepth = 2;
-        shaped.AddRange(Instruction.Inserted(Op.Block, Instruction.NoValues), Instruction.Inserted(Op.Loop, Instruction.NoValues));
+        shaped.Add(Instruction.Inserted(Op.Block, Instruction.NoValues));
+        shaped.Add(Instruction.Inserted(Op.Loop, Instruction.NoValues));
         for (var copies = Math.Min(MaxCopies, MaxUnrolledInstructions / (body.Count + 1)); copies > 1; copies--)
         {
             shaped.Add(Instruction.Inserted(Op.Block, Instruction.NoValues));
             Copy(body, shaped, addedLabels: 2);
             if (shaped[^1] is { Op: Op.BrIf, Operand: 0 } again)
             {
-                // The same choice turned around, which the compiler lays out so that the next copy is reached without a jump.
+                // The same choice turned around, which the compiler lays out so that the next copy is reached without a
+                // jump.
                 shaped[^1] = Instruction.Inserted(Op.I32Eqz);
                 shaped.Add(again with { Operand = ExitDepth });
             }

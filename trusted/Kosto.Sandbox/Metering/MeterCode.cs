@@ -2,7 +2,9 @@ using Kosto.Sandbox.Modules;
 
 namespace Kosto.Sandbox.Metering;
 
-/// <summary>Every sequence of instructions that the meter inserts. Each leaves the guest's operands as it found them.</summary>
+/// <summary>
+/// Every sequence of instructions that the meter inserts. Each leaves the guest's operands as it found them.
+/// </summary>
 /// <param name="output">The function being written.</param>
 /// <param name="memory">The index of the meter's memory.</param>
 /// <param name="function">The guest's function. The meter's locals come after its own.</param>
@@ -11,7 +13,9 @@ internal sealed class MeterCode(WasmWriter output, int memory, FunctionBody func
     /// <summary>How many i32 locals the meter adds to a function.</summary>
     public const int Locals = 4;
 
-    /// <summary>Counts the updates. Each function starts elsewhere, so that small ones do not all use one word.</summary>
+    /// <summary>
+    /// Counts the updates. Each function starts elsewhere, so that small ones do not all use one word.
+    /// </summary>
     private int _turn = function.Index;
 
     private int DepthLocal => function.Locals;
@@ -26,7 +30,7 @@ internal sealed class MeterCode(WasmWriter output, int memory, FunctionBody func
     {
         if (units != 0)
         {
-            var word = Counter.WordFor(_turn++, isNegative: units < 0);
+            var word = CounterWords.For(_turn++, isNegative: units < 0);
             BeginAdd(word).I64(units);
             EndAdd(word);
         }
@@ -46,24 +50,31 @@ internal sealed class MeterCode(WasmWriter output, int memory, FunctionBody func
         TrapIf();
     }
 
-    /// <summary>Set before each call that needs it, the depth never has to be restored after a return or an exception.</summary>
+    /// <summary>
+    /// Set before each call that needs it, the depth never has to be restored after a return or an exception.
+    /// </summary>
     public void PassDepth(int frames)
     {
         output.I32(0).Emit(Op.LocalGet, DepthLocal).I32(frames).Emit(Op.I32Add);
         Access(Op.I32Store, MeterWord.Depth);
     }
 
-    /// <summary>The compiler folds a bare <c>unreachable</c> into the branch that leads to it. A store keeps the trap at its own offset.</summary>
+    /// <summary>
+    /// The compiler folds a bare <c>unreachable</c> into the branch that leads to it. A store keeps the trap at its own
+    /// offset.
+    /// </summary>
     public void Unreachable()
     {
         output.I32(0).I32(-1);
         Access(Op.I32Store, MeterWord.Depth).Emit(Op.Unreachable);
     }
 
-    /// <summary>A bulk instruction, charged after it has run: one that is out of bounds traps before it does any work.</summary>
+    /// <summary>
+    /// A bulk instruction, charged after it has run: one that is out of bounds traps before it does any work.
+    /// </summary>
     public void Bulk(ReadOnlySpan<byte> instruction, bool ofBytes)
     {
-        var word = Counter.WordFor(_turn++, isNegative: false);
+        var word = CounterWords.For(_turn++, isNegative: false);
         output.Emit(Op.LocalTee, SizeLocal).Bytes(instruction);
         BeginAdd(word);
         Size().I64(ofBytes ? Tariff.BytesPerUnit : Tariff.TableElement).Emit(ofBytes ? Op.I64DivU : Op.I64Mul);
@@ -85,7 +96,8 @@ internal sealed class MeterCode(WasmWriter output, int memory, FunctionBody func
         output.Emit(Op.LocalTee, SizeLocal).I32(-1);
         Load(Op.I64Load, taken);
         Size().Emit(Op.I64Add).I64(total).Emit(Op.I64LeU).Emit(sizeOp, grow.Operand).Emit(Op.I64ExtendI32U);
-        Size().Emit(Op.I64Add).I64(declared.Maximum).Emit(Op.I64LeU).Emit(Op.I32And).Emit(Op.LocalTee, AllowedLocal).Emit(Op.Select);
+        Size().Emit(Op.I64Add).I64(declared.Maximum).Emit(Op.I64LeU).Emit(Op.I32And);
+        output.Emit(Op.LocalTee, AllowedLocal).Emit(Op.Select);
         output.Emit(grow.Op, grow.Operand).Emit(Op.LocalTee, ResultLocal);
 
         output.Emit(Op.LocalGet, AllowedLocal).Open(Op.If);

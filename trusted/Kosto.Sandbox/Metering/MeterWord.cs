@@ -14,11 +14,11 @@ internal enum MeterWord
     /// <summary>i32: the host sets every bit to stop the guest.</summary>
     Stop = 4,
 
-    /// <summary>i64: the first word of the <see cref="Metering.Counter"/>.</summary>
+    /// <summary>i64: the first of the <see cref="CounterWords"/>.</summary>
     Counter = 8,
 
     /// <summary>i64: how much of <see cref="ModuleLayout.MaxPages"/> is in use or denied to this job.</summary>
-    PagesTaken = Counter + (Metering.Counter.Words * sizeof(long)),
+    PagesTaken = Counter + (CounterWords.Count * sizeof(long)),
 
     /// <summary>i64: how much of <see cref="CompileLimits.MaxTableElements"/> is in use.</summary>
     ElementsTaken = PagesTaken + sizeof(long),

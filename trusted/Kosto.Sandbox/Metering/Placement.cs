@@ -19,13 +19,17 @@ internal sealed class Placement
 
         // Fixed edges go first. A cycle of them holds only jumps, which cost nothing, so they cannot contradict each
         // other. The sort is stable, and so repeatable.
-        foreach (var edge in graph.Edges.OrderByDescending(edge => edge.Kind == EdgeKind.Fixed ? float.PositiveInfinity : edge.Weight))
+        static float Priority(Edge edge) => edge.Kind == EdgeKind.Fixed ? float.PositiveInfinity : edge.Weight;
+
+        foreach (var edge in graph.Edges.OrderByDescending(Priority))
         {
             Join(edge);
         }
     }
 
-    /// <summary>The units executed but not yet counted at a point. It is negative where the counter runs ahead.</summary>
+    /// <summary>
+    /// The units executed but not yet counted at a point. It is negative where the counter runs ahead.
+    /// </summary>
     public long PendingAt(int point) => Find(point).Above - Find(FlowGraph.Settled).Above;
 
     /// <summary>What must be added to the counter along an edge.</summary>

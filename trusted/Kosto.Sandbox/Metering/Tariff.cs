@@ -2,7 +2,10 @@ using Kosto.Sandbox.Modules;
 
 namespace Kosto.Sandbox.Metering;
 
-/// <summary>The prices, in units. Terms name the version, so a change to any of them, or to those of host calls in <c>WasiTariff</c>, needs a new one.</summary>
+/// <summary>
+/// The prices, in units. Terms name the version, so a change to any of them, or to those of host calls in
+/// <c>WasiTariff</c>, needs a new one.
+/// </summary>
 internal static class Tariff
 {
     public const int Version = 1;
@@ -19,7 +22,8 @@ internal static class Tariff
     /// <summary>For each element that a table instruction adds, fills or copies.</summary>
     public const long TableElement = 1;
 
-    public static int Of(Instruction instruction) => instruction.IsInserted || instruction.Op is Op.Block or Op.Loop or Op.Else or Op.End or Op.Nop ? 0 : 1;
+    public static int Of(Instruction instruction) =>
+        instruction.IsInserted || instruction.Op is Op.Block or Op.Loop or Op.Else or Op.End or Op.Nop ? 0 : 1;
 
     public static long Loading(GuestModule module) => module.Binary.Length * LoadedByte;
 }

@@ -54,7 +54,8 @@ internal sealed class WasmWriter(int capacity = 256)
 
     public WasmWriter Name(string name) => Sized(Encoding.UTF8.GetBytes(name));
 
-    public WasmWriter Emit(Op op) => op > Op.VectorPrefix ? Byte((byte)((int)op >> 16)).Unsigned((int)op & 0xFFFF) : Byte((byte)op);
+    public WasmWriter Emit(Op op) =>
+        op > Op.VectorPrefix ? Byte((byte)((int)op >> 16)).Unsigned((int)op & 0xFFFF) : Byte((byte)op);
 
     public WasmWriter Emit(Op op, int index) => Emit(op).Unsigned(index);
 

@@ -5,7 +5,9 @@ using Wasmtime;
 
 namespace Kosto.Sandbox.Runtime;
 
-/// <summary>The host's side of a running guest's meter: what host calls charge, and what the watching thread reads.</summary>
+/// <summary>
+/// The host's side of a running guest's meter: what host calls charge, and what the watching thread reads.
+/// </summary>
 internal sealed class GuestMeter(Units budget)
 {
     /// <summary>Keeps the watching thread from touching the meter's memory while it is attached or freed.</summary>
@@ -22,7 +24,7 @@ internal sealed class GuestMeter(Units budget)
     public Units Units => new(Math.Min(Counted, budget.Count));
 
     /// <summary>The guest's and the host's counts together, which may have passed the budget.</summary>
-    public long Counted => Volatile.Read(ref _charged) + Counter.Sum(Read);
+    public long Counted => Volatile.Read(ref _charged) + ReadCounter();
 
     public bool IsStopped => _stopped;
 
@@ -88,7 +90,8 @@ internal sealed class GuestMeter(Units budget)
             // The instrumenter exports both. The meter's memory cannot grow, so it never moves.
             _words = instance.GetMemory(Instrumenter.MeterExport)!.GetPointer();
             _lead = (long)instance.GetGlobal(Instrumenter.LeadExport)!.GetValue()!;
-            Write(MeterWord.PagesTaken, Math.Max(0, ModuleLayout.MaxPages - (memoryBytes / ModuleLayout.PageBytes)) + module.InitialPages);
+            var deniedPages = Math.Max(0, ModuleLayout.MaxPages - (memoryBytes / ModuleLayout.PageBytes));
+            Write(MeterWord.PagesTaken, deniedPages + module.InitialPages);
             Write(MeterWord.ElementsTaken, module.InitialElements);
             WriteStop();
         }
@@ -103,8 +106,22 @@ internal sealed class GuestMeter(Units budget)
         }
     }
 
-    /// <summary>The words are aligned, so a read from another thread sees a value that the guest really stored.</summary>
+    /// <summary>
+    /// The words are aligned, so a read from another thread sees a value that the guest really stored.
+    /// </summary>
     public long Read(MeterWord word) => _words == 0 ? 0 : Marshal.ReadInt64(_words, (int)word);
+
+    private long ReadCounter()
+    {
+        var sum = 0L;
+        foreach (var word in CounterWords.All)
+        {
+            // A word may wrap around in a long run, and the sum is right all the same.
+            sum = unchecked(sum + Read(word));
+        }
+
+        return sum;
+    }
 
     private void Write(MeterWord word, long value) => Marshal.WriteInt64(_words, (int)word, value);
 

@@ -5,28 +5,38 @@ using Wasmtime;
 
 namespace Kosto.Sandbox.Runtime;
 
-/// <summary>A trap in the terms of the guest's own module: its cause, its backtrace, and the units that the counter had yet to see.</summary>
+/// <summary>
+/// A trap in the terms of the guest's own module: its cause, its backtrace, and the units that the counter had yet to
+/// see.
+/// </summary>
 internal sealed class GuestTrap
 {
     private const string StackExhausted = "call stack exhausted";
 
-    /// <summary>As many as Wasmtime gives. The count needs one more than <see cref="CallDepth.ShallowLevels"/>.</summary>
+    /// <summary>
+    /// As many as Wasmtime gives. The count needs one more than <see cref="CallDepth.ShallowLevels"/>.
+    /// </summary>
     private const int MaxFrames = 20;
 
     public GuestTrap(WasmtimeException error, string cause, Instrumenter instrumented)
     {
         var frames = error.Frames ?? [];
         var code = (error as TrapException)?.Type;
-        var sites = frames.Take(MaxFrames).Select((frame, depth) => instrumented.Locate(frame.ModuleOffset, depth == 0 && code == TrapCode.MemoryOutOfBounds)).ToList();
+        var inMemoryAccess = code == TrapCode.MemoryOutOfBounds;
+        var sites = frames.Take(MaxFrames)
+            .Select((frame, depth) => instrumented.Locate(frame.ModuleOffset, inMemoryAccess && depth == 0))
+            .ToList();
         var top = sites.FirstOrDefault();
 
         // Only the top frame and the callers of silent functions have anything pending.
         PendingUnits = sites.Sum(site => site?.PendingUnits ?? 0);
 
-        var message = new StringBuilder(Printable.Line(top is { OnEntry: true } && code == TrapCode.Unreachable ? StackExhausted : cause));
+        var isTooDeep = top is { OnEntry: true } && code == TrapCode.Unreachable;
+        var message = new StringBuilder(Printable.Line(isTooDeep ? StackExhausted : cause));
         foreach (var (frame, site) in frames.Zip(sites))
         {
-            message.Append("\n  at ").Append(Printable.Line(frame.FunctionName ?? $"function {site?.Function}", 300)).Append(site is null ? "" : $" (0x{site.Offset:x})");
+            message.Append("\n  at ").Append(Printable.Line(frame.FunctionName ?? $"function {site?.Function}", 300));
+            message.Append(site is null ? "" : $" (0x{site.Offset:x})");
         }
 
         Message = message.ToString();
