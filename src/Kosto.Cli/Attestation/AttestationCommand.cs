@@ -25,7 +25,11 @@ internal sealed class AttestationCommand(Terminal terminal)
     private readonly Option<bool> _json = Flag("--json", "Print one JSON object, for a rejection too.");
 
     public static Command Create(Terminal terminal) =>
-        new("attestation", "Check evidence from SGX, TDX or SEV-SNP hardware.") { new AttestationCommand(terminal).CreateVerify() };
+        new("attestation", "Check evidence from SGX, TDX or SEV-SNP hardware, or write a release's policy.")
+        {
+            new AttestationCommand(terminal).CreateVerify(),
+            new ReleasePolicyCommand(terminal).Create(),
+        };
 
     private static IEnumerable<(string Label, object? Value)> Rows(VerdictSummary summary) =>
     [

@@ -164,7 +164,7 @@ internal static class PolicyFile
             ? [.. roles.OneOrMany().Select(ReadName<EnclaveRole>)]
             : throw roles.Error("is empty", "Leave it out to mean every role.");
 
-    private static SnpRequirements ReadSnp(ConfigJson entry, int version)
+    public static SnpRequirements ReadSnp(ConfigJson entry, int version)
     {
         var minimum = entry.Required("minimum_tcb").WithKeys(SnpTcb.Components);
 
@@ -200,7 +200,7 @@ internal static class PolicyFile
     private static T ReadName<T>(ConfigJson value)
         where T : struct, Enum => value.OneOf(Enum.GetValues<T>(), Names.Of);
 
-    private static string ReadHex(ConfigJson value, int length) =>
+    public static string ReadHex(ConfigJson value, int length) =>
         Convert.ToHexStringLower(TryReadHex(value, length) ?? throw value.Expected($"{length * 2} hex digits"));
 
     // OpenSSL prints fingerprints with colons.
