@@ -15,6 +15,9 @@ internal static class SelfTest
     private const string Check = "self-test";
     private const int Answer = 42;
 
+    /// <summary>An SGX runner reserves a job's whole limit, and the smallest runner must pass too.</summary>
+    private const long MemoryBytes = 16 << 20;
+
     private static readonly TimeSpan Limit = TimeSpan.FromMinutes(5);
 
     private static ReadOnlySpan<byte> Program => """
@@ -35,7 +38,11 @@ internal static class SelfTest
         await using var client = await KostoClient.OpenAsync(
             new KostoClientOptions { Home = scratch.Root, HasOwnChain = true, PolicyFile = scratch.File("policy.json") },
             cancellation);
-        var request = new JobRequest(JobProgram.FromBytes(Program.ToArray(), "self-test.wat")) { Timeout = Limit };
+        var request = new JobRequest(JobProgram.FromBytes(Program.ToArray(), "self-test.wat"))
+        {
+            Timeout = Limit,
+            MemoryBytes = MemoryBytes,
+        };
         var result = await client.RunAsync(request, new JobOutput(), cancellationToken: cancellation);
         return result.ExitCode == Answer && result.Tee == enclaves.Tee
             ? new Finding(

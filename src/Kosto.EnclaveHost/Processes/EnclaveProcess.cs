@@ -96,10 +96,12 @@ internal sealed class EnclaveProcess : IAsyncDisposable
     public async ValueTask DisposeAsync()
     {
         Kill();
-        await Task.WhenAll(_exitCode, _stderr);
+        await _exitCode;
 
-        // A Process leaves the streams that were taken from it open.
+        // A Process leaves the streams that were taken from it open. Stdin is first, because an enclave that was
+        // started through a wrapper outlives the kill, and holds its stderr until its stdin closes.
         await _process.StandardInput.BaseStream.DisposeAsync();
+        await _stderr;
         _process.StandardOutput.Dispose();
         _process.StandardError.Dispose();
         _process.Dispose();

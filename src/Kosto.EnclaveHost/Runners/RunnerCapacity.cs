@@ -16,9 +16,8 @@ internal readonly record struct JobLimits(long MemoryBytes, long StorageBytes);
 internal sealed record RunnerCapacity(long EachBytes, long TogetherBytes, string Description, string Hint)
 {
     /// <summary>
-    /// The manifest lets .NET's heap fill a quarter of an enclave, and files can take twice their size there. Half of
-    /// the enclave is outside the heap's range, and a guest's memories can take three times their limit while one
-    /// moves.
+    /// The manifest lets .NET's heap fill two eighths of an enclave, and files can take twice their size there. Five
+    /// eighths are outside the heap's range, and a guest's memories can take three times their limit while one moves.
     /// </summary>
     private const int SgxShares = 8;
 

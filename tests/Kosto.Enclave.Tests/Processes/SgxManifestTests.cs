@@ -41,8 +41,11 @@ public sealed class SgxManifestTests
         await using var enclave = await StartAsync(role, device);
 
         Assert.Equal((role, TeeKind.Sgx), (enclave.Certificate.Role, enclave.Certificate.Kind));
-        Assert.InRange(PeakAddressBytes(enclave), 1, EnclaveBytes(role) - GramineBytes);
         Assert.InRange(EagerBytes(enclave), 1, MostEagerBytes);
+
+        // Gramine loads the code at a random address. The gap on one side may be just too small for a mapping.
+        var largestBytes = Mappings(enclave).Max(mapping => mapping.Bytes);
+        Assert.InRange(PeakAddressBytes(enclave) + largestBytes, 1, EnclaveBytes(role) - GramineBytes);
     }
 
     [SkippableFact]
@@ -110,15 +113,17 @@ public sealed class SgxManifestTests
     private static long PeakAddressBytes(EnclaveProcess enclave) =>
         File.ReadLines($"/proc/{enclave.Id}/status").Where(line => IsField(line, "VmPeak")).Sum(Bytes);
 
-    /// <summary>
-    /// What Gramine would add to the enclave at once: every mapping without MAP_NORESERVE, shown as "nr".
-    /// </summary>
-    private static long EagerBytes(EnclaveProcess enclave)
+    /// <summary>What Gramine would add to the enclave at once.</summary>
+    private static long EagerBytes(EnclaveProcess enclave) =>
+        Mappings(enclave).Where(mapping => !mapping.IsLazy).Sum(mapping => mapping.Bytes);
+
+    /// <summary>A mapping is lazy if it has MAP_NORESERVE, which Linux shows as "nr".</summary>
+    private static IEnumerable<(long Bytes, bool IsLazy)> Mappings(EnclaveProcess enclave)
     {
         var lines = ReadAsRoot($"/proc/{enclave.Id}/smaps").Split('\n');
         var sizes = lines.Where(line => IsField(line, "Size")).Select(Bytes);
         var areLazy = lines.Where(line => IsField(line, "VmFlags")).Select(line => line.Split(' ').Contains("nr"));
-        return sizes.Zip(areLazy, (bytes, isLazy) => isLazy ? 0 : bytes).Sum();
+        return sizes.Zip(areLazy);
     }
 
     /// <summary>An enclave refuses debuggers, which also hides its mappings from its own user.</summary>

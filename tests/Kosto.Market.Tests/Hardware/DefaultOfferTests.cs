@@ -32,7 +32,9 @@ public sealed class DefaultOfferTests : IDisposable
         var runnerGib = int.Parse(defaultSize, CultureInfo.InvariantCulture);
         var job = Programs.Spin(1);
 
-        var capacity = Capacity(tee, runnerGib, machineGib: 6, NodeHost.DefaultOffer.Slots);
+        // The firmware, the kernel and the buffers that a confidential VM shares take some of its memory.
+        var usableGib = SmallestVmGib() - 1;
+        var capacity = Capacity(tee, runnerGib, usableGib, NodeHost.DefaultOffer.Slots);
         var offered = capacity?.Fit(Defaults, null, null) ?? Defaults;
 
         // Release 0.1.0's clients ask for the same.
@@ -98,6 +100,11 @@ public sealed class DefaultOfferTests : IDisposable
         await Poll.UntilAsync(() => market.Dev.Nodes[0].Enclaves.WarmRunners.Count >= 3);
         Assert.Equal(3, market.Dev.Nodes[0].Enclaves.WarmRunners.Count);
     }
+
+    private static int SmallestVmGib() => File.ReadLines(Checkout.File("deploy/confidential-vm/shapes.txt"))
+        .Where(line => line.Length > 0 && !line.StartsWith('#'))
+        .Select(line => line.Split(' ', StringSplitOptions.RemoveEmptyEntries))
+        .Min(fields => int.Parse(fields[2], CultureInfo.InvariantCulture));
 
     private RunnerCapacity Capacity(TeeKind tee, int runnerGib, int machineGib, int slots)
     {
