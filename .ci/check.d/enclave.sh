@@ -10,6 +10,10 @@ run_tests() {
 }
 
 deploy/check-reproducible.sh "$native"
+
+# vm.sh puts this build in its image.
+[ -z "${CI_TMP:-}" ] || cp -R "$native" "$CI_TMP/native-enclave"
+
 KOSTO_ENCLAVE=$native run_tests Process
 
 deploy/gramine/build-libraries.sh "$native/lib"

@@ -8,14 +8,16 @@ PATH=$PATH:/usr/sbin
 
 usage() {
     cat >&2 <<END
-usage: $0 [--enclave FOLDER | --image FOLDER]
-  --enclave FOLDER  Give both builds this output of deploy/build-enclave.sh.
+usage: $0 [--quick] [--enclave FOLDER | --image FOLDER]
+  --quick           Leave out the second build and the broker's VM.
+  --enclave FOLDER  Give the builds this output of deploy/build-enclave.sh.
   --image FOLDER    Test this output of build.sh, and build nothing.
 END
     exit 2
 }
 
-image='' build_options=()
+image='' build_options=() quick=false
+if [ "${1:-}" = --quick ]; then quick=true; shift; fi
 case $#:${1:-} in
     0:) ;;
     2:--enclave) build_options=("$@") ;;
@@ -76,7 +78,7 @@ check_node() {
 if [ -z "$image" ]; then
     image=$work/image
     stage "the image builds" build "$image"
-    stage "a second build has the same bytes" build_again
+    $quick || stage "a second build has the same bytes" build_again
 fi
 unpack
 stage "the image holds no way in for tests" check_no_way_in
@@ -84,4 +86,4 @@ stage "it refuses to serve without a TEE and runs no AML, and its firmware stops
 stage "without the defence, the host's AML runs and init refuses" check_boot_without_defence
 start_market
 stage "a node is paid directly over TLS, and finishes a broker's job after the power button" check_node
-stage "a broker serves a paid job over TLS" check_broker
+$quick || stage "a broker serves a paid job over TLS" check_broker

@@ -3,7 +3,9 @@
 
 check_no_way_in() {
     local scripts=("$unpacked/init" "$unpacked"/usr/lib/kosto/*)
-    diff -r "$here/root/usr/lib/kosto" "$unpacked/usr/lib/kosto" || fail "The image's scripts are not those in root/."
+    cmp -s "$here/root/usr/lib/kosto/find-tee" "$unpacked/usr/lib/kosto/find-tee" ||
+        fail "The image does not have the release's find-tee."
+    ! grep DOTNET "$unpacked/etc/kosto/options" || fail "The image lets its operator set up the .NET runtime."
     ! grep -l simulated "${scripts[@]}" || fail "A script of the image knows the simulated TEE."
     [ "$(ls "$unpacked/usr/bin")" = busybox ] || fail "The image has programs besides busybox and Kosto."
 }

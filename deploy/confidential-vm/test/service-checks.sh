@@ -5,9 +5,14 @@
 # QEMU's user network shows this machine's loopback to the VM under this address.
 host_in_vm=10.0.2.2
 
+# Code that .NET writes or remaps is costly to emulate, so the test's image also allows these variables, which spare it.
+emulation_variables=(DOTNET_EnableWriteXorExecute=0 DOTNET_TC_CallCounting=0)
+
 make_test_image() {
     copy_image "$work/test-image"
-    mkdir -p "$work/overlay/usr/lib/kosto"
+    mkdir -p "$work"/overlay/{etc/kosto,usr/lib/kosto}
+    cp "$unpacked/etc/kosto/options" "$work/overlay/etc/kosto/"
+    printf '%s variable node,broker\n' "${emulation_variables[@]%=*}" >> "$work/overlay/etc/kosto/options"
     cp "$here/test/find-tee" "$work/overlay/usr/lib/kosto/"
     "$here/pack-initrd.sh" "$work/overlay" >> "$work/test-image/initrd.img"
 }
@@ -44,8 +49,9 @@ start_service_vm() {
     admin_url=http://127.0.0.1:$admin_port
     mkdir "$work/$role.state"
     cp "$work"/tls.{crt,key} "$work/$role.state/"
-    printf '%s\n' "$@" "--rpc=http://$host_in_vm:$chain_port" "--contract=$contract" --admin=0.0.0.0:8642 \
-        --listen=0.0.0.0:8640 --tls-cert=/state/tls.crt --tls-key=/state/tls.key > "$work/$role.state/options"
+    printf '%s\n' "$@" "${emulation_variables[@]}" "--rpc=http://$host_in_vm:$chain_port" "--contract=$contract" \
+        --listen=0.0.0.0:8640 --tls-cert=/state/tls.crt --tls-key=/state/tls.key --admin=0.0.0.0:8642 \
+        > "$work/$role.state/options"
     start_vm "$role" "$work/test-image" \
         --forward "127.0.0.1:$service_port:8640" --forward "127.0.0.1:$admin_port:8642"
     await_line "$role" '^ready'
