@@ -103,8 +103,10 @@ add_kosto() {
     mkdir "$scratch/source"
     (cd "$here/../.." && tar --exclude bin --exclude obj --create global.json .editorconfig Directory.*.props \
         contracts/artifacts src trusted) | tar -C "$scratch/source" --extract
+
+    # There are no symbols, because those of the web projects differ from one folder to another.
     dotnet publish "$scratch/source/src/Kosto.Cli" --configuration Release --runtime linux-x64 --self-contained \
-        -p:PublishReadyToRun=true --disable-build-servers --verbosity quiet --output "$kosto" >&2
+        -p:PublishReadyToRun=true -p:DebugType=none -m:1 -nodeReuse:false --verbosity quiet --output "$kosto" >&2
 
     # The portable enclave goes, and so does all that serves debuggers, dumps and tracing.
     rm -r "$kosto"/{enclave,createdump,libcoreclrtraceptprovider.so,libmscordaccore.so,libmscordbi.so}

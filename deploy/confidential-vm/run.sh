@@ -71,10 +71,9 @@ case $tee in
         ;;
     none)
         # The firmware for SEV-SNP starts no kernel without the hashes that a launch gives it, and this one does.
-        # One thread emulates all processors, so that none spins while it waits for another that the host has paused.
         platform=(
-            -accel 'tcg,thread=single' -cpu 'qemu64,+ssse3,+sse4.1,+sse4.2,+popcnt,+aes,+pclmulqdq,+rdrand'
-            -machine q35 -bios "$image/firmware-tdx.fd"
+            -accel tcg -cpu 'qemu64,+ssse3,+sse4.1,+sse4.2,+popcnt,+aes,+pclmulqdq,+rdrand' -machine q35
+            -bios "$image/firmware-tdx.fd"
         )
         ;;
     *) usage ;;
