@@ -31,7 +31,7 @@ internal sealed class DirectJobBridge(IWriter writer, NodeService node, NodeApiH
     public (NodeSync Sync, Orders Orders) Report()
     {
         var attempts = NodeAttempt.ActiveFor(writer, _party.Address);
-        var sync = new NodeSync([], [.. attempts.Select(attempt => attempt.Report())], node.Scheduler.Slots.TakenFrom(_party.Address));
+        var sync = new NodeSync([], [.. attempts.Select(attempt => attempt.Report())], node.Scheduler.Slots.TakenByOthersThan(_party.Address));
         var orders = desk.Sync(writer, sync).Orders;
         NodeAttempt.MarkReported(writer, sync);
         foreach (var attempt in attempts.Where(attempt => attempt.Phase == AttemptPhase.Reporting))

@@ -48,7 +48,7 @@ internal sealed class DirectJobService : IChannelListener
         };
         Desks = new BrokerService(party, jobBlobs, () => enclaves.Certificate, Node.Watcher, terms, logger);
         _desk = new NodeApiHandler(Desks, party.Address);
-        _news = Node.Scheduler.Enlist(party.Address);
+        _news = Node.Scheduler.AddBroker(party.Address);
     }
 
     public NodeService Node { get; }

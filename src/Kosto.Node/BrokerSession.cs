@@ -13,104 +13,142 @@ using Microsoft.Extensions.Logging;
 
 namespace Kosto.Node;
 
-/// <summary>A node's dealings with one broker: a loop that exchanges reports for orders, and holds up no other broker's.</summary>
+/// <summary>
+/// A node's loop for one broker: it reports on attempts and channels, and gets orders in return. Each broker has a
+/// loop of its own, so one that is slow holds up no other.
+/// </summary>
 internal sealed partial class BrokerSession(NodeService node, Address broker, INodeApi api, ILogger logger)
 {
     private readonly Party _party = node.Party;
-    private readonly AsyncSignal _news = node.Scheduler.Enlist(broker);
-    private volatile Registration? _registered;
-    private volatile bool _answering;
+    private readonly AsyncSignal _news = node.Scheduler.AddBroker(broker);
 
-    /// <summary>A draining node still takes what the broker assigned before it heard, so that stopping fails nobody's job.</summary>
-    private volatile bool _withdrawn;
-    private bool _hasCostTooMuch;
-    private Task _orders = Task.CompletedTask;
+    /// <summary>What the broker was last told, or null if it does not know the node.</summary>
+    private volatile Registration? _registered;
+    private volatile bool _isBrokerAnswering;
+
+    /// <summary>
+    /// Set only after an exchange in which the broker knew that the node offers nothing. Until then a draining node
+    /// still takes what was assigned to it, so that stopping fails nobody's job.
+    /// </summary>
+    private volatile bool _hasWithdrawnOffer;
+    private bool _wasAtLossLimit;
+    private Task _waitForOrders = Task.CompletedTask;
     private long _ordersVersion = -1;
 
-    public Task RunAsync(CancellationToken cancellation) =>
-        BackgroundLoop.RunAsync($"Calling the broker {broker}", () => ExchangeAndWaitAsync(cancellation), _party.Clock, logger, cancellation);
+    public Task RunAsync(CancellationToken cancellation) => BackgroundLoop.RunAsync(
+        $"Calling the broker {broker}", () => ExchangeAndWaitAsync(cancellation), _party.Clock, logger, cancellation);
 
     /// <summary>Whether the broker may send more work, or has locks to fold.</summary>
-    public bool IsBusy(IReader reader) => (_answering && !_withdrawn)
-        || Channels(reader).Any(channel => Ledgers.Payee(reader, channel) is { Status: LedgerStatus.Active, Locks.Count: > 0 });
+    public bool IsBusy(IReader reader)
+    {
+        if (_isBrokerAnswering && !_hasWithdrawnOffer)
+        {
+            return true;
+        }
 
-    /// <summary>One exchange. Not thread-safe.</summary>
+        var ledgers = Channels(reader).Select(channel => Ledgers.Payee(reader, channel));
+        return ledgers.Any(ledger => ledger is { Status: LedgerStatus.Active, Locks.Count: > 0 });
+    }
+
+    /// <summary>One exchange of a report for orders. Not thread-safe.</summary>
     /// <returns>Whether the node now has more to tell.</returns>
     public async Task<bool> ExchangeAsync(CancellationToken cancellation)
     {
         await node.Scheduler.ResumeAsync(broker, api, cancellation);
-        var (sync, orders) = await SyncAsync(cancellation);
+        var (report, orders) = await SyncAsync(cancellation);
         _ordersVersion = orders.Version;
-        node.Scheduler.Stop(sync, orders);
+        node.Scheduler.Stop(report, orders);
 
-        // Two bodies, so that a refused promise does not undo the first, in one commit.
-        var marking = _party.Store.WriteAsync(writer => NodeAttempt.MarkReported(writer, sync), cancellation);
+        // These are two transactions, because a refused promise throws, and that must not undo the marking. Both are
+        // started before either is awaited, so that the store can commit them together.
+        var marking = _party.Store.WriteAsync(writer => NodeAttempt.MarkReported(writer, report), cancellation);
         var taking = _party.Store.WriteAsync(writer => Take(writer, orders), cancellation);
         await Task.WhenAll(marking, taking);
-        var (started, news) = await taking;
-        foreach (var attempt in started)
+        var taken = await taking;
+        foreach (var attempt in taken.Admitted)
         {
             node.Scheduler.Start(attempt, api);
         }
 
-        _withdrawn = node.IsDraining && _registered?.Offer.Slots == 0;
-        return news;
+        _hasWithdrawnOffer = node.IsDraining && _registered?.Offer.Slots == 0;
+        return taken.HasNews;
     }
 
-    private async Task<(NodeSync Sync, Orders Orders)> SyncAsync(CancellationToken cancellation)
+    [LoggerMessage(
+        LogLevel.Error,
+        "Taking no new work from the broker {Broker}: it has left {Lost} unpaid or spent on gas, "
+            + "and --max-exposure allows {Limit}")]
+    private static partial void LogAtLimit(ILogger logger, Address broker, string lost, string limit);
+
+    private async Task ExchangeAndWaitAsync(CancellationToken cancellation)
+    {
+        var news = _news.Next;
+        var hasMoreToTell = await ExchangeAsync(cancellation);
+        if (hasMoreToTell)
+        {
+            return;
+        }
+
+        // A long poll from an earlier round is used again. It names an older version of the orders, so it may return
+        // sooner than a new one would, but never later.
+        if (_waitForOrders.IsCompleted)
+        {
+            _waitForOrders = api.WaitForOrdersAsync(_ordersVersion, cancellation);
+        }
+
+        var first = await Task.WhenAny(news, _waitForOrders).WaitAsync(cancellation);
+
+        // If the long poll has failed, this throws, and the loop pauses before it calls again.
+        await first;
+    }
+
+    private async Task<Exchange> SyncAsync(CancellationToken cancellation)
     {
         try
         {
             await RegisterAsync(cancellation);
-            _answering = true;
-            var sync = await _party.Store.ReadAsync(
-                reader => new NodeSync(
-                    [.. Channels(reader).Select(channel => _party.Payee.Reply(reader, channel))],
-                    [.. NodeAttempt.ActiveFor(reader, broker).Take(NodeSync.MaxAttempts).Select(attempt => attempt.Report())],
-                    BusySlots(reader)),
-                cancellation);
-            return (sync, await api.SyncAsync(sync, cancellation));
+            _isBrokerAnswering = true;
+            var report = await _party.Store.ReadAsync(Report, cancellation);
+            return new Exchange(report, await api.SyncAsync(report, cancellation));
         }
         catch (KostoException error)
         {
-            (_answering, _registered) = (false, error.Error == KostoError.NotFound ? null : _registered);
+            _isBrokerAnswering = false;
+            if (error.Error == KostoError.NotFound)
+            {
+                // The broker has forgotten this node, so the next exchange registers it again.
+                _registered = null;
+            }
+
             throw;
         }
-    }
-
-    [LoggerMessage(LogLevel.Error, "Taking no new work from the broker {Broker}: it has left {Lost} unpaid or spent on gas, and --max-exposure allows {Limit}")]
-    private static partial void LogAtLimit(ILogger logger, Address broker, string lost, string limit);
-
-    /// <summary>While the node has as much at risk with this broker as it may, its free slots are not the broker's to fill.</summary>
-    private int BusySlots(IReader reader)
-    {
-        var offer = node.Options.Offer;
-        var claimCost = node.Watcher.WatchThresholds?.ClaimCost(offer.Token) ?? Amount.Zero;
-        var exposure = claimCost == Amount.Zero ? Amount.Zero : BrokerExposure.Of(reader, broker, claimCost);
-        return node.Watcher.WatchThresholds?.IsAtBrokerLimit(exposure, offer.Token) == true ? offer.Slots : node.Scheduler.Slots.TakenFrom(broker);
     }
 
     /// <summary>Tells the broker of the offer, if that has changed.</summary>
     private async Task RegisterAsync(CancellationToken cancellation)
     {
-        var hasCostTooMuch = await HasCostTooMuchAsync(cancellation);
+        var isAtLossLimit = await IsAtLossLimitAsync(cancellation);
         var wanted = node.Registration();
-        wanted = hasCostTooMuch ? wanted with { Offer = wanted.Offer with { Slots = 0 } } : wanted;
+        if (isAtLossLimit)
+        {
+            wanted = wanted with { Offer = wanted.Offer with { Slots = 0 } };
+        }
+
         if (wanted == _registered)
         {
             return;
         }
 
         // Signing can restart the key handler with other keys, so its certificate is read afterwards.
-        var claim = new OwnershipClaim(_party.Address, broker, _party.Clock.GetUtcNow().ToUnixTimeSeconds());
+        var claim = new OwnershipClaim(_party.Address, broker, _party.Clock.LocalNow().UnixSeconds);
         var signature = await node.Scheduler.Enclaves.SignOwnershipAsync(claim, cancellation);
         wanted = wanted with { KeyHandler = node.Scheduler.Enclaves.Certificate };
         await api.RegisterAsync(wanted with { Proof = new OwnershipProof(claim.Time, signature) }, cancellation);
         _registered = wanted;
     }
 
-    /// <summary>Whether what the node has lost to this broker leaves no room under its limit.</summary>
-    private async Task<bool> HasCostTooMuchAsync(CancellationToken cancellation)
+    /// <summary>Whether what the node has lost to this broker for good leaves no room under its limit.</summary>
+    private async Task<bool> IsAtLossLimitAsync(CancellationToken cancellation)
     {
         var token = node.Options.Offer.Token;
         if (node.Watcher.WatchThresholds is not { } thresholds || thresholds.ClaimCost(token) == Amount.Zero)
@@ -118,56 +156,83 @@ internal sealed partial class BrokerSession(NodeService node, Address broker, IN
             return false;
         }
 
-        var lost = await _party.Store.ReadAsync(reader => BrokerExposure.LostTo(reader, broker, thresholds.ClaimCost(token)), cancellation);
+        var lost = await _party.Store.ReadAsync(
+            reader => BrokerExposure.LostTo(reader, broker, thresholds.ClaimCost(token)), cancellation);
         var isAtLimit = thresholds.IsAtBrokerLimit(lost, token);
-        if (isAtLimit && !_hasCostTooMuch)
+        if (isAtLimit && !_wasAtLossLimit)
         {
-            LogAtLimit(logger, broker, AmountText.Format(lost, token), AmountText.Format(thresholds.BrokerLimit(token), token, beside: lost));
+            var limit = AmountText.Format(thresholds.BrokerLimit(token), token, beside: lost);
+            LogAtLimit(logger, broker, AmountText.Format(lost, token), limit);
         }
 
-        _hasCostTooMuch = isAtLimit;
+        _wasAtLossLimit = isAtLimit;
         return isAtLimit;
     }
 
-    private (IReadOnlyList<NodeAttempt> Started, bool News) Take(IWriter writer, Orders orders)
+    private NodeSync Report(IReader reader)
     {
-        if (orders.NewChannel is { } named && ChainView.Facts(writer, named) is null)
+        var replies = Channels(reader).ConvertAll(channel => _party.Payee.Reply(reader, channel));
+        var attempts = NodeAttempt.ActiveFor(reader, broker).Take(NodeSync.MaxAttempts);
+        return new NodeSync(replies, [.. attempts.Select(attempt => attempt.Report())], BusySlots(reader));
+    }
+
+    /// <summary>
+    /// The slots that this broker must not fill. While the node has as much at risk with it as it may, that is all of
+    /// them, since a new order would only be deferred.
+    /// </summary>
+    private int BusySlots(IReader reader)
+    {
+        var offer = node.Options.Offer;
+        if (node.Watcher.WatchThresholds is { } thresholds && thresholds.ClaimCost(offer.Token) > Amount.Zero)
         {
-            _party.Demand.NameChannel(named);
+            var exposure = BrokerExposure.Of(reader, broker, thresholds.ClaimCost(offer.Token));
+            if (thresholds.IsAtBrokerLimit(exposure, offer.Token))
+            {
+                return offer.Slots;
+            }
         }
 
-        if (orders.Promise is not { Signed.State.Channel: var channel } promise)
+        return node.Scheduler.Slots.TakenByOthersThan(broker);
+    }
+
+    private TakenOrders Take(IWriter writer, Orders orders)
+    {
+        if (orders.NewChannel is { } newChannel && ChainView.Facts(writer, newChannel) is null)
         {
-            return ([], false);
+            _party.Demand.NameChannel(newChannel);
         }
 
+        if (orders.Promise is not { } promise)
+        {
+            return new TakenOrders(Admitted: [], HasNews: false);
+        }
+
+        var channel = promise.Signed.State.Channel;
         var before = Ledgers.Payee(writer, channel);
-        var started = new OrderValidator(writer, node, broker, _withdrawn).Take(orders, promise);
+        var admitted = new OrderValidator(writer, node, broker, _hasWithdrawnOffer).Take(orders, promise);
         var after = Ledgers.Payee(writer, channel);
-        return (started, after.Promise.State != before.Promise.State || after.Resolutions().Count != before.Resolutions().Count);
+
+        var hasStateToAcknowledge = after.Promise.State != before.Promise.State;
+        var hasResolvedLocks = after.Resolutions().Count != before.Resolutions().Count;
+        return new TakenOrders(admitted, hasStateToAcknowledge || hasResolvedLocks);
     }
 
-    private async Task ExchangeAndWaitAsync(CancellationToken cancellation)
+    /// <summary>The open channels from this broker that the node accepts, with the active ones first.</summary>
+    private List<ChannelId> Channels(IReader reader)
     {
-        var news = _news.Next;
-        if (await ExchangeAsync(cancellation))
-        {
-            return;
-        }
+        bool IsAccepted(ChannelId channel) =>
+            ChainView.Facts(reader, channel) is { Phase: ChannelPhase.Open } facts
+            && facts.Payer == broker
+            && node.Requirements.Refusal(reader, facts) is null;
 
-        // A wait that is still open stays open: it only ever ends too early.
-        if (_orders.IsCompleted)
-        {
-            _orders = api.WaitForOrdersAsync(_ordersVersion, cancellation);
-        }
-
-        await await Task.WhenAny(news, _orders).WaitAsync(cancellation);
+        var ledgers = reader.Scan(Ledgers.Incoming, Ledgers.Live).OrderBy(ledger => ledger.Status);
+        var channels = ledgers.Select(ledger => ledger.Promise.State.Channel);
+        return [.. channels.Where(IsAccepted).Take(NodeSync.MaxChannels)];
     }
 
-    private List<ChannelId> Channels(IReader reader) =>
-    [
-        .. reader.Scan(Ledgers.Incoming, Ledgers.Live).OrderBy(ledger => ledger.Status).Select(ledger => ledger.Promise.State.Channel)
-            .Where(channel => ChainView.Facts(reader, channel) is { Phase: ChannelPhase.Open } facts && facts.Payer == broker && node.Requirements.Refusal(reader, facts) is null)
-            .Take(NodeSync.MaxChannels),
-    ];
+    private sealed record Exchange(NodeSync Report, Orders Orders);
+
+    /// <param name="Admitted">The attempts to start.</param>
+    /// <param name="HasNews">The node's side of the channel has changed, and the broker should hear it at once.</param>
+    private sealed record TakenOrders(IReadOnlyList<NodeAttempt> Admitted, bool HasNews);
 }

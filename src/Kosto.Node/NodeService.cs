@@ -8,12 +8,16 @@ using Kosto.Node.Attempts;
 using Kosto.Payments.Channels;
 using Kosto.Payments.Watching;
 using Kosto.Protocol.Channels;
+using Kosto.Protocol.Clocks;
 using Kosto.Storage;
 using Microsoft.Extensions.Logging;
 
 namespace Kosto.Node;
 
-/// <summary>The node, apart from any transport: one wallet, store, watcher and workshop, and an engagement with each of its brokers.</summary>
+/// <summary>
+/// The node, apart from any transport. It has one wallet, store, watcher and scheduler, and a session with each of its
+/// brokers.
+/// </summary>
 internal sealed class NodeService
 {
     private const int ForgetBatch = 1000;
@@ -22,24 +26,43 @@ internal sealed class NodeService
     private const int ExposureClaimsPerSlot = 4;
 
     private readonly ILogger _logger;
-    private readonly ConcurrentQueue<BrokerSession> _engagements = new();
-    private readonly BrokerSession? _first;
-    private List<ChannelId> _channelsSeen = [];
-    private volatile bool _draining;
+    private readonly ConcurrentQueue<BrokerSession> _sessions = new();
+
+    /// <summary>The session that <see cref="RunAsync"/> runs, if the node was built with a broker.</summary>
+    private readonly BrokerSession? _ownSession;
+    private List<ChannelId> _openChannels = [];
+    private volatile bool _isDraining;
 
     /// <summary>A node that works for the broker which <paramref name="options"/> names.</summary>
-    public NodeService(Party party, INodeApi broker, INodeEnclaves enclaves, IBlobStore blobs, NodeOptions options, ILogger logger)
-        : this(party, enclaves, blobs, options, null, logger) => _first = Engage(options.Broker, broker);
+    public NodeService(
+        Party party, INodeApi broker, INodeEnclaves enclaves, IBlobStore blobs, NodeOptions options, ILogger logger)
+        : this(party, enclaves, blobs, options, listener: null, logger)
+    {
+        _ownSession = AddBroker(options.Broker, broker);
+    }
 
-    /// <summary>A node with no broker yet, whose direct jobs hear from the watcher through <paramref name="listener"/>.</summary>
-    public NodeService(Party party, INodeEnclaves enclaves, IBlobStore blobs, NodeOptions options, IChannelListener? listener, ILogger logger)
+    /// <summary>
+    /// A node with no broker yet. If it takes direct jobs, they hear from the watcher through
+    /// <paramref name="listener"/>.
+    /// </summary>
+    public NodeService(
+        Party party,
+        INodeEnclaves enclaves,
+        IBlobStore blobs,
+        NodeOptions options,
+        IChannelListener? listener,
+        ILogger logger)
     {
         options.Offer.Validate();
-        (Party, Options, _logger) = (party, options, logger);
         options.Watch.RequireThresholds(options.Offer.Token, party.Deployment);
+        _logger = logger;
+        Party = party;
+        Options = options;
         Requirements = new ChannelRequirements(options.Offer.Token, options.Watch.MinWindowOn(party.Deployment));
-        var watch = options.Watch with { ExposureClaims = options.Watch.ExposureClaims + (ExposureClaimsPerSlot * options.Offer.Slots) };
-        Watcher = new Watcher(party, watch, listener, logger);
+
+        // The locks of honest work in progress must not use up the limit for one broker.
+        var exposureClaims = options.Watch.ExposureClaims + (ExposureClaimsPerSlot * options.Offer.Slots);
+        Watcher = new Watcher(party, options.Watch with { ExposureClaims = exposureClaims }, listener, logger);
         Scheduler = new AttemptScheduler(party, enclaves, blobs, options.Offer.Slots, logger);
     }
 
@@ -56,86 +79,111 @@ internal sealed class NodeService
 
     public ChannelRequirements Requirements { get; }
 
-    public bool IsDraining => _draining;
+    public bool IsDraining => _isDraining;
 
     /// <summary>Why the node takes no new work from anyone, or null if it does.</summary>
     public string? Problem => Watcher.Problem ?? Scheduler.Storage.Problem;
 
-    /// <summary>What the node offers now: no slot while it drains, could not defend a lock, or could not store a result.</summary>
-    public Registration Registration() =>
-        new(Problem is null && !_draining ? Options.Offer : Options.Offer with { Slots = 0 }, Scheduler.Enclaves.Certificate)
+    /// <summary>
+    /// What the node offers now. It offers no slot while it drains, could not defend a lock, or could not store a
+    /// result.
+    /// </summary>
+    public Registration Registration()
+    {
+        var takesWork = Problem is null && !_isDraining;
+        var offer = takesWork ? Options.Offer : Options.Offer with { Slots = 0 };
+        return new Registration(offer, Scheduler.Enclaves.Certificate)
         {
             MinWindowSeconds = Requirements.MinWindowSeconds,
             MinMarginSeconds = Options.Watch.Margin.ToStored(),
         };
+    }
 
-    /// <summary>Adds a broker, once. The caller runs the engagement, and stops it before the node.</summary>
-    public BrokerSession Engage(Address broker, INodeApi api)
+    /// <summary>Adds a broker, once. The caller runs the session, and stops it before the node.</summary>
+    public BrokerSession AddBroker(Address broker, INodeApi api)
     {
-        var engagement = new BrokerSession(this, broker, api, _logger);
-        _engagements.Enqueue(engagement);
-        return engagement;
+        var session = new BrokerSession(this, broker, api, _logger);
+        _sessions.Enqueue(session);
+        return session;
     }
 
     /// <summary>Runs until cancelled, and then kills its runners and records what they earned.</summary>
     public async Task RunAsync(CancellationToken cancellation)
     {
-        await Task.WhenAll(
-            BackgroundLoop.EveryAsync("Watching the chain", TickAsync, Options.TickInterval, Nudge, Party.Clock, _logger, cancellation),
-            _first?.RunAsync(cancellation) ?? Task.CompletedTask);
+        var watching = BackgroundLoop.EveryAsync(
+            "Watching the chain", TickAsync, Options.TickInterval, Nudge, Party.Clock, _logger, cancellation);
+        var working = _ownSession?.RunAsync(cancellation) ?? Task.CompletedTask;
+        await Task.WhenAll(watching, working);
         await Scheduler.StopAllAsync();
     }
 
-    /// <summary>Withdraws the offer, and completes once every attempt has ended and every broker's lock is folded.</summary>
+    /// <summary>Withdraws the offer, and completes once every attempt has ended and every lock is Folded.</summary>
     public async Task DrainAsync(CancellationToken cancellation)
     {
-        _draining = true;
-        Scheduler.Wake();
+        _isDraining = true;
+        Scheduler.WakeBrokers();
         while (await Party.Store.ReadAsync(IsBusy, cancellation))
         {
             await Task.Delay(AttemptRun.StepInterval, Party.Clock, cancellation);
         }
     }
 
-    /// <summary>One round of all that time and the chain bring about.</summary>
+    /// <summary>One round: stops overdue attempts, defends the channels, and deletes old attempts.</summary>
     public async Task TickAsync(CancellationToken cancellation)
     {
-        // Deadlines pass whether or not the chain can be reached.
+        // This comes first, because deadlines pass whether or not the chain can be reached.
         var time = await Party.Store.ReadAsync(reader => ChainView.Time(reader, Party.Clock), cancellation);
         await Scheduler.TickAsync(time.Now, cancellation);
 
-        var problem = Problem;
+        var problemBefore = Problem;
         await Scheduler.Storage.ProbeAsync(cancellation);
         await Watcher.TickAsync(cancellation);
         var channels = await Party.Store.WriteAsync(
             writer =>
             {
-                // A delivery secret is worth money, so only the chain's time may delete it.
-                Forget(writer, time.Head);
-                return writer.Scan(Ledgers.Incoming, Ledgers.Live).Select(ledger => ledger.Promise.State.Channel)
-                    .Where(channel => ChainView.Facts(writer, channel)?.Phase == ChannelPhase.Open).ToList();
+                ForgetOldAttempts(writer, time.Head);
+                return OpenChannels(writer);
             },
             cancellation);
-        if (!Interlocked.Exchange(ref _channelsSeen, channels).SequenceEqual(channels) || problem != Problem)
+
+        var channelsBefore = Interlocked.Exchange(ref _openChannels, channels);
+        if (!channelsBefore.SequenceEqual(channels) || problemBefore != Problem)
         {
-            Scheduler.Wake();
+            Scheduler.WakeBrokers();
         }
     }
 
     /// <summary>One exchange with the broker that the node was built with. Not thread-safe.</summary>
     /// <returns>Whether the node now has more to tell.</returns>
-    public Task<bool> ExchangeAsync(CancellationToken cancellation) => _first?.ExchangeAsync(cancellation) ?? Task.FromResult(false);
+    public Task<bool> ExchangeAsync(CancellationToken cancellation) =>
+        _ownSession?.ExchangeAsync(cancellation) ?? Task.FromResult(false);
 
-    /// <summary>An attempt that is still active by then was for a broker that the node no longer works for.</summary>
-    private void Forget(IWriter writer, long now)
+    private static List<ChannelId> OpenChannels(IReader reader)
     {
-        var orphans = writer.Scan(NodeAttempt.Table, NodeAttempt.Active, to: now).Where(attempt => !Scheduler.IsEnlisted(attempt.Employer));
-        foreach (var old in writer.Scan(NodeAttempt.Table, NodeAttempt.Finished, to: now, limit: ForgetBatch).Concat(orphans))
+        var channels = reader.Scan(Ledgers.Incoming, Ledgers.Live).Select(ledger => ledger.Promise.State.Channel);
+        return [.. channels.Where(channel => ChainView.Facts(reader, channel)?.Phase == ChannelPhase.Open)];
+    }
+
+    /// <summary>
+    /// Goes by the chain's time alone. A delivery secret is worth money, and a local clock that ran fast would delete
+    /// it while it could still be sold.
+    /// </summary>
+    private void ForgetOldAttempts(IWriter writer, HeadTime head)
+    {
+        // An attempt that is still active by now was for a broker that the node no longer works for.
+        var abandoned = writer.Scan(NodeAttempt.Table, NodeAttempt.Active, to: head)
+            .Where(attempt => !Scheduler.WorksFor(attempt.Broker));
+        var finished = writer.Scan(NodeAttempt.Table, NodeAttempt.Finished, to: head, limit: ForgetBatch);
+        foreach (var attempt in finished.Concat(abandoned))
         {
-            writer.Delete(NodeAttempt.Table, $"{old.Id}");
+            writer.Delete(NodeAttempt.Table, attempt.Id);
         }
     }
 
-    private bool IsBusy(IReader reader) =>
-        reader.Scan(NodeAttempt.Table, NodeAttempt.Active).Any(attempt => Scheduler.IsEnlisted(attempt.Employer)) || _engagements.Any(each => each.IsBusy(reader));
+    private bool IsBusy(IReader reader)
+    {
+        var active = reader.Scan(NodeAttempt.Table, NodeAttempt.Active);
+        return active.Any(attempt => Scheduler.WorksFor(attempt.Broker))
+            || _sessions.Any(session => session.IsBusy(reader));
+    }
 }

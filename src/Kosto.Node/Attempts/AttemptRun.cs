@@ -9,32 +9,45 @@ using Kosto.Storage;
 
 namespace Kosto.Node.Attempts;
 
-/// <summary>An attempt's path through the node, top to bottom: run it, keep each step, resolve its work lock, upload its result.</summary>
+/// <summary>
+/// An attempt's path through the node, top to bottom: run it, store each step, resolve its work lock, and upload its
+/// result.
+/// </summary>
 internal sealed class AttemptRun(
-    NodeAttempt attempt, Party party, INodeApi broker, INodeEnclaves enclaves, IBlobStore blobs, StorageHealth storage, ProgramCache programs, Slots slots, Action changed)
+    NodeAttempt attempt,
+    Party party,
+    INodeApi broker,
+    INodeEnclaves enclaves,
+    IBlobStore blobs,
+    StorageHealth storage,
+    ProgramCache programs,
+    Slots slots,
+    Action onStepStored)
 {
-    /// <summary>The most finished work that a crash of the whole node can forget. The runner's death alone loses none.</summary>
+    /// <summary>The most finished work that a crash of the whole node can lose. A runner's death loses none.</summary>
     public static readonly TimeSpan StepInterval = TimeSpan.FromMilliseconds(100);
-
-    public static readonly Problem Stopped = new(KostoError.Unavailable, "The node stopped the attempt.");
 
     private const int MaxStarts = 6;
 
     private static readonly TimeSpan RetryPause = TimeSpan.FromSeconds(1);
 
+    /// <summary>The best step that the runner has shown, which may not be stored yet.</summary>
     private volatile Opening? _step = attempt.Step;
     private long _resultBytes;
 
-    /// <summary>Stores the attempt's best step, and with a receipt or a failure ends its run and gives the final word on its work lock.</summary>
-    public static NodeAttempt Record(IWriter writer, NodeAttempt attempt, Opening? step, SignedReceipt? receipt = null, Problem? failure = null)
+    /// <summary>
+    /// Stores the end of a run, and resolves the work lock at the best step. No later step could be paid for, so the
+    /// runner must be gone by now.
+    /// </summary>
+    public static NodeAttempt RecordEnd(
+        IWriter writer, NodeAttempt attempt, Opening? step, SignedReceipt? receipt, Problem? failure)
     {
-        var work = attempt.Locks().NodeWork(attempt.Id.Number).Id;
-        var phase = receipt is not null ? AttemptPhase.Uploading : failure is not null ? AttemptPhase.Reporting : AttemptPhase.Running;
-        var opening = attempt.Locks().ForNode(step);
-        Ledgers.UpdatePayee(writer, attempt.Channel, ledger => phase != AttemptPhase.Running ? ledger.Resolve(work, opening) : opening is null ? ledger : ledger.Learn(work, opening));
-        var recorded = attempt with { Phase = phase, Step = step, Receipt = receipt, Failure = failure };
-        writer.Put(NodeAttempt.Table, recorded);
-        return recorded;
+        var locks = attempt.Locks();
+        var work = locks.NodeWork(attempt.Id.Number);
+        Ledgers.UpdatePayee(writer, attempt.Channel, ledger => ledger.Resolve(work.Id, locks.ForNode(step)));
+
+        var phase = receipt is null ? AttemptPhase.Reporting : AttemptPhase.Uploading;
+        return Put(writer, attempt with { Phase = phase, Step = step, Receipt = receipt, Failure = failure });
     }
 
     /// <param name="stop">Kills the runner. What it has earned is still recorded.</param>
@@ -44,26 +57,39 @@ internal sealed class AttemptRun(
         if (attempt.Phase == AttemptPhase.Running)
         {
             using var ended = new CancellationTokenSource();
-            var keeping = KeepStepsAsync(ended.Token);
-            var outcome = (Receipt: (SignedReceipt?)null, Failure: (Problem?)Stopped);
+            var keepingSteps = KeepStepsAsync(ended.Token);
+            var ending = Ending.Failed(AttemptFailures.Stopped);
             try
             {
-                outcome = await ExecuteAsync(stop);
+                ending = await ExecuteAsync(stop);
             }
             finally
             {
+                // However the run ended, its finished steps are money, so they are stored.
                 ended.Cancel();
-                await keeping;
-                await SaveAsync(writer => Record(writer, attempt, _step, outcome.Receipt, Explain(writer, outcome.Failure)), quit);
+                await keepingSteps;
+                await SaveAsync(
+                    writer => RecordEnd(writer, attempt, _step, ending.Receipt, Explain(writer, ending.Failure)), quit);
             }
         }
 
-        if (attempt is { Phase: AttemptPhase.Uploading, Receipt.Receipt.Result: var result })
+        if (attempt is { Phase: AttemptPhase.Uploading, Receipt: { } signed })
         {
+            var result = signed.Receipt.Result;
             var failure = await UploadAsync(result, stop);
-            await SaveAsync(writer => Put(writer, attempt with { Phase = AttemptPhase.Reporting, Failure = failure }), quit);
+            var uploaded = attempt with { Phase = AttemptPhase.Reporting, Failure = failure };
+            await SaveAsync(writer => Put(writer, uploaded), quit);
             await blobs.DeleteAsync(result.Hash, CancellationToken.None);
         }
+    }
+
+    /// <summary>Stores a step with the work lock, where the watcher finds it if the broker never pays.</summary>
+    private static NodeAttempt RecordStep(IWriter writer, NodeAttempt attempt, Opening step)
+    {
+        var locks = attempt.Locks();
+        var work = locks.NodeWork(attempt.Id.Number);
+        Ledgers.UpdatePayee(writer, attempt.Channel, ledger => ledger.Learn(work.Id, locks.ForNode(step)));
+        return Put(writer, attempt with { Step = step });
     }
 
     private static NodeAttempt Put(IWriter writer, NodeAttempt row)
@@ -72,54 +98,71 @@ internal sealed class AttemptRun(
         return row;
     }
 
-    /// <summary>The node may see the deadline a moment before the broker does, and the client should hear the same from either.</summary>
-    private Problem? Explain(IReader reader, Problem? failure) => failure == Stopped && ChainView.Time(reader, party.Clock).Now >= attempt.Order.Terms.Deadline
-        ? new Problem(KostoError.TimedOut, "It was still running at its deadline.")
-        : failure;
+    /// <summary>
+    /// Calls a stop at the deadline a timeout. The node may see the deadline a moment before the broker does, and the
+    /// client should hear the same from either.
+    /// </summary>
+    private Problem? Explain(IReader reader, Problem? failure)
+    {
+        if (failure != AttemptFailures.Stopped)
+        {
+            return failure;
+        }
 
-    private async Task<(SignedReceipt? Receipt, Problem? Failure)> ExecuteAsync(CancellationToken stop)
+        var now = ChainView.Time(reader, party.Clock).Now;
+        return now >= attempt.Order.Terms.Deadline ? AttemptFailures.PastDeadline : failure;
+    }
+
+    private async Task<Ending> ExecuteAsync(CancellationToken stop)
     {
         for (var start = 1; ; start++)
         {
             try
             {
                 await Task.Delay(RetryPause * (start - 1), party.Clock, stop);
-                return (await RunOnceAsync(stop), null);
+                return new Ending(await RunOnceAsync(stop), Failure: null);
             }
             catch (Exception) when (stop.IsCancellationRequested)
             {
-                return (null, Stopped);
+                return Ending.Failed(AttemptFailures.Stopped);
             }
-            catch (KostoException error) when (error.Error == KostoError.Unavailable && _step is null && start < MaxStarts)
+            catch (KostoException error) when (MayStartAgain(error, start))
             {
                 // No work has begun, so a download that broke need not cost the client an attempt.
             }
+            catch (KostoException error) when (error.Error == KostoError.StoreFailure)
+            {
+                storage.NoteFailure(error, _resultBytes);
+                return Ending.Failed(AttemptFailures.NotStored);
+            }
             catch (KostoException error)
             {
-                if (error.Error == KostoError.StoreFailure)
-                {
-                    storage.NoteFailure(error, _resultBytes);
-                }
-
-                // The node's own paths are no business of the client's.
-                return (null, error.Error == KostoError.StoreFailure ? new Problem(KostoError.Unavailable, "The node could not store the result.") : Problem.Of(error));
+                return Ending.Failed(Problem.Of(error));
             }
         }
     }
 
-    private async Task<SignedReceipt?> RunOnceAsync(CancellationToken stop)
+    private bool MayStartAgain(KostoException error, int starts) =>
+        error.Error == KostoError.Unavailable && _step is null && starts < MaxStarts;
+
+    private async Task<SignedReceipt> RunOnceAsync(CancellationToken stop)
     {
-        var (terms, number, grant, _) = attempt.Order;
-        using var slot = await slots.TakeAsync(attempt.Employer, stop);
-        await using var program = await programs.OpenAsync(terms.Program, () => broker.DownloadAsync(attempt.Id.Job, terms.Program.Hash, stop), stop);
-        await using var input = await broker.DownloadAsync(attempt.Id.Job, terms.Input.Hash, stop);
+        var order = attempt.Order;
+        var terms = order.Terms;
+        var secret = attempt.DeliverySecret;
+        Task<Stream> DownloadAsync(BlobRef blob) => broker.DownloadAsync(attempt.Id.Job, blob.Hash, stop);
+
+        using var slot = await slots.TakeAsync(attempt.Broker, stop);
+        await using var program = await programs.OpenAsync(terms.Program, () => DownloadAsync(terms.Program), stop);
+        await using var input = await DownloadAsync(terms.Input);
         RunResult? result = null;
         await blobs.CreateAsync(
             async sink =>
             {
                 try
                 {
-                    result = await enclaves.RunAsync(terms, number, grant, attempt.DeliverySecret, attempt.DeliverySecret.Hash, program, input, sink, OnStep, stop);
+                    result = await enclaves.RunAsync(
+                        terms, order.Attempt, order.Grant, secret, secret.Hash, program, input, sink, OnStep, stop);
                 }
                 finally
                 {
@@ -127,7 +170,7 @@ internal sealed class AttemptRun(
                 }
             },
             stop);
-        return result?.Receipt;
+        return result?.Receipt ?? throw new InvalidOperationException("The blob store did not ask for the result.");
     }
 
     private void OnStep(Opening step) => _step = step;
@@ -139,19 +182,26 @@ internal sealed class AttemptRun(
             try
             {
                 await Task.Delay(StepInterval, party.Clock, ended);
-                if (_step is var step && step != attempt.Step)
+                var step = _step;
+                if (step is not null && step != attempt.Step)
                 {
-                    attempt = await party.Store.WriteAsync(writer => Record(writer, attempt, step), CancellationToken.None);
-                    changed();
+                    attempt = await party.Store.WriteAsync(
+                        writer => RecordStep(writer, attempt, step), CancellationToken.None);
+                    onStepStored();
                 }
             }
-            catch (Exception error) when (error is OperationCanceledException or KostoException { Error: KostoError.StoreFailure })
+            catch (OperationCanceledException)
+            {
+                // The run has ended, and its last write carries the step.
+            }
+            catch (KostoException error) when (error.Error == KostoError.StoreFailure)
             {
                 // The step stays in memory, and the next write carries it.
             }
         }
     }
 
+    /// <returns>Why the broker does not have the result, or null if it does.</returns>
     private async Task<Problem?> UploadAsync(BlobRef result, CancellationToken stop)
     {
         for (var pause = TimeSpan.Zero; ; pause = RetryPause)
@@ -165,11 +215,12 @@ internal sealed class AttemptRun(
             }
             catch (KostoException error) when (error.Error is not (KostoError.Unavailable or KostoError.StoreFailure))
             {
-                return new Problem(error.Error, "The node could not hand over the result.");
+                return AttemptFailures.UploadRefused(error.Error);
             }
-            catch (KostoException) when (party.Clock.GetUtcNow().ToUnixTimeSeconds() > attempt.Order.Terms.Deadline)
+            catch (KostoException) when (party.Clock.LocalNow().UnixSeconds > attempt.Order.Terms.Deadline)
             {
-                return new Problem(KostoError.TimedOut, "The node could not reach the broker with the result by the deadline.");
+                // This machine's clock is enough here. It only ends the retries, and the work lock is Resolved already.
+                return AttemptFailures.UploadTooLate;
             }
             catch (KostoException)
             {
@@ -178,7 +229,7 @@ internal sealed class AttemptRun(
         }
     }
 
-    /// <summary>Earned money is at stake, so a full disk is waited out.</summary>
+    /// <summary>Writes until it succeeds. Earned money is at stake, so a full disk is waited out.</summary>
     private async Task SaveAsync(Func<IWriter, NodeAttempt> write, CancellationToken quit)
     {
         while (true)
@@ -193,5 +244,11 @@ internal sealed class AttemptRun(
                 await Task.Delay(RetryPause, party.Clock, quit);
             }
         }
+    }
+
+    /// <summary>How a run ended: with a receipt, or with a failure.</summary>
+    private sealed record Ending(SignedReceipt? Receipt, Problem? Failure)
+    {
+        public static Ending Failed(Problem failure) => new(Receipt: null, failure);
     }
 }

@@ -4,17 +4,19 @@ using Kosto.BrokerApi.Messages;
 using Kosto.Common.Async;
 using Kosto.EnclaveHost;
 using Kosto.Payments.Channels;
+using Kosto.Protocol.Clocks;
 using Kosto.Storage;
 using Microsoft.Extensions.Logging;
 
 namespace Kosto.Node.Attempts;
 
-/// <summary>Runs the attempts of all of a node's employers, which are its brokers and its own counter, in one pool of slots.</summary>
+/// <summary>
+/// Runs the attempts of all of a node's brokers in one pool of slots. A node that takes direct jobs counts here as one
+/// more broker, under its own address.
+/// </summary>
 internal sealed partial class AttemptScheduler
 {
-    private static readonly Problem Restarted = new(KostoError.Unavailable, "The node restarted during the attempt.");
-
-    private readonly ConcurrentDictionary<Address, AsyncSignal> _employers = new();
+    private readonly ConcurrentDictionary<Address, AsyncSignal> _newsByBroker = new();
     private readonly ProgramCache _programs = new();
     private readonly Party _party;
     private readonly IBlobStore _blobs;
@@ -23,10 +25,13 @@ internal sealed partial class AttemptScheduler
 
     public AttemptScheduler(Party party, INodeEnclaves enclaves, IBlobStore blobs, int slots, ILogger logger)
     {
-        (_party, Enclaves, _blobs, _logger) = (party, enclaves, blobs, logger);
-        _running = new RunningAttempts(logger, () => Wake());
+        _party = party;
+        _blobs = blobs;
+        _logger = logger;
+        _running = new RunningAttempts(logger, onEnded: () => WakeBrokers());
+        Enclaves = enclaves;
         Storage = new StorageHealth(blobs, party.Clock, logger);
-        Slots = new Slots(slots, employer => Wake(except: employer));
+        Slots = new Slots(slots, onChanged: broker => WakeBrokers(except: broker));
     }
 
     public INodeEnclaves Enclaves { get; }
@@ -35,33 +40,44 @@ internal sealed partial class AttemptScheduler
 
     public StorageHealth Storage { get; }
 
-    /// <returns>Raised whenever the node has news for the employer.</returns>
-    public AsyncSignal Enlist(Address employer) => _employers.GetOrAdd(employer, _ => new AsyncSignal());
+    /// <summary>Notes that this process works for the broker. It may be called again.</summary>
+    /// <returns>A signal that is raised whenever the node has news for the broker.</returns>
+    public AsyncSignal AddBroker(Address broker) => _newsByBroker.GetOrAdd(broker, _ => new AsyncSignal());
 
-    public bool IsEnlisted(Address employer) => _employers.ContainsKey(employer);
+    public bool WorksFor(Address broker) => _newsByBroker.ContainsKey(broker);
 
-    public void Wake(Address? except = null)
+    /// <summary>Makes the loop of each broker send a report now.</summary>
+    public void WakeBrokers(Address? except = null)
     {
-        foreach (var (_, news) in _employers.Where(each => each.Key != except))
+        foreach (var (broker, news) in _newsByBroker)
         {
-            news.Raise();
+            if (broker != except)
+            {
+                news.Raise();
+            }
         }
     }
 
-    public void Start(NodeAttempt attempt, INodeApi employer)
+    public void Start(NodeAttempt attempt, INodeApi api)
     {
         if (attempt.Phase == AttemptPhase.Running)
         {
             LogStarted(_logger, attempt.Id);
         }
 
-        _running.Start(attempt.Id, new AttemptRun(attempt, _party, employer, Enclaves, _blobs, Storage, _programs, Slots, Enlist(attempt.Employer).Raise));
+        var news = AddBroker(attempt.Broker);
+        var run = new AttemptRun(attempt, _party, api, Enclaves, _blobs, Storage, _programs, Slots, news.Raise);
+        _running.Start(attempt.Id, run);
     }
 
-    /// <summary>Obeys an employer's stops, which reach only the attempts that were reported to it.</summary>
+    /// <summary>
+    /// Obeys a broker's orders to stop. They reach only the attempts that were reported to it, so that it cannot stop
+    /// another broker's.
+    /// </summary>
     public void Stop(NodeSync reported, Orders orders)
     {
-        foreach (var id in orders.Stops.Intersect(reported.Attempts.Select(report => new AttemptId(report.Job, report.Attempt))))
+        var itsOwn = reported.Attempts.Select(report => new AttemptId(report.Job, report.Attempt));
+        foreach (var id in orders.Stops.Intersect(itsOwn))
         {
             _running.Stop(id);
         }
@@ -70,28 +86,41 @@ internal sealed partial class AttemptScheduler
     /// <summary>Completes once each attempt has recorded what it earned.</summary>
     public Task StopAllAsync() => _running.StopAllAsync();
 
-    /// <summary>Picks up an employer's attempts that no task is working on, as after a restart. Not to be called while it starts others.</summary>
-    public async Task ResumeAsync(Address employer, INodeApi api, CancellationToken cancellation)
+    /// <summary>
+    /// Picks up a broker's attempts that no task is working on, as after a restart. It must not be called while others
+    /// of that broker are being started, since it would take them for interrupted ones.
+    /// </summary>
+    public async Task ResumeAsync(Address broker, INodeApi api, CancellationToken cancellation)
     {
-        var active = await _party.Store.ReadAsync(reader => NodeAttempt.ActiveFor(reader, employer), cancellation);
-        foreach (var left in active.Where(attempt => attempt.Phase != AttemptPhase.Reporting && !_running.Contains(attempt.Id)))
+        var active = await _party.Store.ReadAsync(reader => NodeAttempt.ActiveFor(reader, broker), cancellation);
+        foreach (var attempt in active)
         {
-            if (await EndRunAsync(left.Id, cancellation) is { Phase: AttemptPhase.Uploading } attempt)
+            if (attempt.Phase == AttemptPhase.Reporting || _running.Contains(attempt.Id))
             {
-                Start(attempt, api);
+                continue;
+            }
+
+            var ended = await _party.Store.WriteAsync(writer => EndInterruptedRun(writer, attempt.Id), cancellation);
+            if (ended?.Phase == AttemptPhase.Uploading)
+            {
+                Start(ended, api);
             }
         }
     }
 
-    /// <summary>Stops work past its deadline, which might not be paid, and ends the runs of a broker that has not been found since a restart.</summary>
-    public async Task TickAsync(long now, CancellationToken cancellation)
+    /// <summary>
+    /// Stops work that is past its deadline, since it might not be paid. Also ends the runs for a broker that has not
+    /// been found since a restart, so that their locks are Resolved.
+    /// </summary>
+    public async Task TickAsync(EstimatedTime now, CancellationToken cancellation)
     {
-        var active = await _party.Store.ReadAsync(reader => reader.Scan(NodeAttempt.Table, NodeAttempt.Active), cancellation);
+        var active = await _party.Store.ReadAsync(
+            reader => reader.Scan(NodeAttempt.Table, NodeAttempt.Active), cancellation);
         foreach (var attempt in active.Where(attempt => attempt.Phase == AttemptPhase.Running))
         {
-            if (!IsEnlisted(attempt.Employer))
+            if (!WorksFor(attempt.Broker))
             {
-                await EndRunAsync(attempt.Id, cancellation);
+                await _party.Store.WriteAsync(writer => EndInterruptedRun(writer, attempt.Id), cancellation);
             }
             else if (attempt.Order.Terms.Deadline <= now)
             {
@@ -103,10 +132,16 @@ internal sealed partial class AttemptScheduler
     [LoggerMessage(LogLevel.Information, "Running attempt {Attempt}")]
     private static partial void LogStarted(ILogger logger, AttemptId attempt);
 
-    /// <summary>A run cannot be resumed, but its steps are still owed.</summary>
-    private Task<NodeAttempt?> EndRunAsync(AttemptId id, CancellationToken cancellation) => _party.Store.WriteAsync(
-        writer => writer.Find(NodeAttempt.Table, $"{id}") is var stored && stored?.Phase == AttemptPhase.Running
-            ? AttemptRun.Record(writer, stored, stored.Step, failure: Restarted)
-            : stored,
-        cancellation);
+    /// <summary>A run cannot be resumed, but the steps that it stored are still owed to the node.</summary>
+    /// <returns>The attempt as it is now stored.</returns>
+    private static NodeAttempt? EndInterruptedRun(IWriter writer, AttemptId id)
+    {
+        var stored = writer.Find(NodeAttempt.Table, id);
+        if (stored?.Phase != AttemptPhase.Running)
+        {
+            return stored;
+        }
+
+        return AttemptRun.RecordEnd(writer, stored, stored.Step, receipt: null, AttemptFailures.Restarted);
+    }
 }

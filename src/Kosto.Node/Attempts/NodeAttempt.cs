@@ -1,3 +1,4 @@
+using System.Text.Json.Serialization;
 using Kosto.Attestation.Receipts;
 using Kosto.BrokerApi.Http;
 using Kosto.BrokerApi.Messages;
@@ -11,9 +12,10 @@ namespace Kosto.Node.Attempts;
 
 internal enum AttemptPhase
 {
+    /// <summary>It waits for a slot or is in a runner. Only in this phase is its work lock Open.</summary>
     Running,
 
-    /// <summary>The result is on this node's disk.</summary>
+    /// <summary>The result is on this node's disk, and the broker does not have it yet.</summary>
     Uploading,
 
     /// <summary>It has a receipt or a failure that the broker has not heard.</summary>
@@ -23,35 +25,46 @@ internal enum AttemptPhase
     Done,
 }
 
-/// <summary>An attempt as the node stores it.</summary>
+/// <summary>An attempt as the node stores it. Every property is stored, so derived values are methods.</summary>
 /// <param name="Id">The attempt.</param>
-/// <param name="Employer">The broker that ordered it, or the node itself for a direct job.</param>
+/// <param name="Broker">The broker that ordered it, or the node itself for a direct job.</param>
 /// <param name="Order">What the broker sent.</param>
 /// <param name="Channel">The channel that holds its work lock.</param>
 /// <param name="DeliverySecret">It leaves the node only against a delivery lock.</param>
-/// <param name="Phase">Where it is.</param>
-internal sealed record NodeAttempt(AttemptId Id, Address Employer, Assignment Order, ChannelId Channel, Secret DeliverySecret, AttemptPhase Phase)
+/// <param name="Phase">How far it has come.</param>
+internal sealed record NodeAttempt(
+    AttemptId Id,
+    [property: JsonPropertyName("employer")] Address Broker,
+    Assignment Order,
+    ChannelId Channel,
+    Secret DeliverySecret,
+    AttemptPhase Phase)
 {
     public const string Active = "active";
     public const string Finished = "done";
 
-    public static readonly Table<NodeAttempt> Table = new(
-        "attempts", attempt => $"{attempt.Id}", attempt => attempt.Phase == AttemptPhase.Done ? Finished : Active, attempt => attempt.ForgetAt());
+    public static readonly Table<AttemptId, NodeAttempt> Table = new(
+        "attempts",
+        Key: attempt => attempt.Id,
+        Group: attempt => attempt.Phase == AttemptPhase.Done ? Finished : Active,
+        Rank: attempt => attempt.ForgetAt());
 
+    /// <summary>The opening of the best step that the runner has finished.</summary>
     public Opening? Step { get; init; }
 
     public SignedReceipt? Receipt { get; init; }
 
     public Problem? Failure { get; init; }
 
-    public static IReadOnlyList<NodeAttempt> ActiveFor(IReader reader, Address employer) => [.. reader.Scan(Table, Active).Where(attempt => attempt.Employer == employer)];
+    public static IReadOnlyList<NodeAttempt> ActiveFor(IReader reader, Address broker) =>
+        [.. reader.Scan(Table, Active).Where(attempt => attempt.Broker == broker)];
 
-    /// <summary>Retires the attempts whose end the employer has heard.</summary>
+    /// <summary>Marks as done the attempts whose end was in a report that the broker has answered.</summary>
     public static void MarkReported(IWriter writer, NodeSync sync)
     {
         foreach (var report in sync.Attempts.Where(report => report.Receipt is not null || report.Failure is not null))
         {
-            if (writer.Find(Table, $"{new AttemptId(report.Job, report.Attempt)}") is { } attempt)
+            if (writer.Find(Table, new AttemptId(report.Job, report.Attempt)) is { } attempt)
             {
                 writer.Put(Table, attempt with { Phase = AttemptPhase.Done });
             }
@@ -60,9 +73,21 @@ internal sealed record NodeAttempt(AttemptId Id, Address Employer, Assignment Or
 
     public JobLocks Locks() => new(Order.Terms, Id.Job, Order.Price, new Margin(Order.MarginSeconds), Order.Salt);
 
-    public long ForgetAt() => Order.Terms.KeepUntil + Locks().Margin.DeliveryLockSeconds + Locks().Margin.ClaimSeconds;
+    /// <summary>When the last delivery lock that its client could sign has expired and been claimed.</summary>
+    public long ForgetAt()
+    {
+        var margin = Locks().Margin;
+        return Order.Terms.KeepUntil + margin.DeliveryLockSeconds + margin.ClaimSeconds;
+    }
 
-    public AttemptReport Report() => Phase == AttemptPhase.Reporting
-        ? new(Id.Job, Id.Number, Step, Failure is null ? Receipt : null, Failure)
-        : new(Id.Job, Id.Number, Step, null, null);
+    /// <summary>The receipt is held back until the broker has the result, and for good if the upload failed.</summary>
+    public AttemptReport Report()
+    {
+        if (Phase != AttemptPhase.Reporting)
+        {
+            return new AttemptReport(Id.Job, Id.Number, Step, Receipt: null, Failure: null);
+        }
+
+        return new AttemptReport(Id.Job, Id.Number, Step, Failure is null ? Receipt : null, Failure);
+    }
 }

@@ -2,64 +2,78 @@ using Kosto.Attestation.Messages;
 using Kosto.BrokerApi.Messages;
 using Kosto.Core.Enclaves;
 using Kosto.Core.Jobs;
-using Kosto.Core.Receipts;
 using Kosto.Payments.Channels;
 using Kosto.Payments.Credit;
 using Kosto.Protocol.Channels;
+using Kosto.Protocol.Clocks;
 using Kosto.Protocol.Jobs;
 using Kosto.Storage;
 
 namespace Kosto.Node.Attempts;
 
-/// <summary>Holds a broker's orders against its promise, within one transaction. The node acts only on a lock that it could claim alone.</summary>
-internal sealed class OrderValidator(IWriter writer, NodeService node, Address broker, bool draining)
+/// <summary>
+/// Checks a broker's orders against its promise, within one transaction. The node starts an attempt, or gives up a
+/// delivery secret, only for a lock that it could claim on chain without the broker's help.
+/// </summary>
+/// <param name="writer">The transaction.</param>
+/// <param name="node">The node.</param>
+/// <param name="broker">Who sent the orders.</param>
+/// <param name="hasWithdrawnOffer">The node is draining, and the broker has been told so.</param>
+internal sealed class OrderValidator(IWriter writer, NodeService node, Address broker, bool hasWithdrawnOffer)
 {
     /// <summary>A node keeps a delivery secret at most this long.</summary>
-    private const long MaxKeepSeconds = 90 * 24 * 60 * 60;
+    public const long MaxKeepSeconds = 90 * 24 * 60 * 60;
 
     private readonly Party _party = node.Party;
     private readonly Offer _offer = node.Options.Offer;
 
-    /// <summary>The locks of orders that are right, but that the node cannot act on just now.</summary>
+    /// <summary>The locks of orders that are right, but that the node cannot act on just now. They stay Open.</summary>
     private readonly HashSet<Hash> _deferred = [];
 
-    /// <summary>What the broker has cost the node, and still can, in its other channels.</summary>
-    private Amount _exposedElsewhere;
-
-    /// <summary>A stopped attempt's runner may outlive the order for its successor by a moment. Attempts beyond the slots wait for one.</summary>
+    /// <summary>
+    /// Twice the slots, because a stopped attempt's runner may outlive the order for its successor by a moment.
+    /// Attempts beyond the slots wait for one.
+    /// </summary>
     private int MaxRunning => 2 * _offer.Slots;
 
-    private Amount ClaimCost => node.Watcher.WatchThresholds?.ClaimCost(_offer.Token) ?? Amount.Zero;
+    /// <summary>Whether a delivery lock's secret could still be registered and claimed without the payer.</summary>
+    public static bool CanDefend(IReader reader, Party party, ChannelId channel, PaymentLock delivery, Margin margin)
+    {
+        var hasTimeToRegister = ChainView.Time(reader, party.Clock).Now + margin.Seconds <= delivery.Expiry;
+        return hasTimeToRegister && party.Payee.CanRelyUntil(reader, channel, margin.ClaimableAfter(delivery.Expiry));
+    }
 
-    /// <summary>Whether the secret of a delivery lock could still be registered and claimed without the payer.</summary>
-    public static bool CanDefend(IReader reader, Party party, ChannelId channel, PaymentLock delivery, Margin margin) =>
-        ChainView.Time(reader, party.Clock).Now + margin.Seconds <= delivery.Expiry && party.Payee.CanRelyUntil(reader, channel, margin.ClaimableAfter(delivery.Expiry));
-
-    /// <returns>The attempts to start.</returns>
+    /// <summary>Accepts the promise, and acts on the orders that it pays for.</summary>
+    /// <returns>The attempts to start once the transaction has committed.</returns>
     public IReadOnlyList<NodeAttempt> Take(Orders orders, Promise promise)
     {
         _party.Payee.Accept(writer, broker, promise, node.Requirements);
         var channel = _party.Payee.Require(writer, promise.Signed.State.Channel, broker);
+
+        // Orders belong to the promise that they came with. Under any other state, a lock would seem to have no order.
         if (Ledgers.Payee(writer, channel.Id).Promise.State != promise.Signed.State)
         {
             return [];
         }
 
         BrokerExposure.Choose(writer, broker);
-        var hasOrders = orders.Assignments.Count + orders.Deliveries.Count > 0;
-        _exposedElsewhere = hasOrders && ClaimCost > Amount.Zero ? BrokerExposure.Of(writer, broker, ClaimCost, except: channel.Id) : Amount.Zero;
+        var limit = new ExposureLimit(writer, node.Watcher, channel, _offer.Token);
         foreach (var order in orders.Deliveries.Take(ChannelState.MaxLocks))
         {
-            Deliver(channel, order);
+            Deliver(channel, order, limit);
         }
 
-        List<NodeAttempt> started = [.. orders.Assignments.Take(Offer.MaxSlots).Select(order => Admit(channel, order)).OfType<NodeAttempt>()];
+        List<NodeAttempt> admitted = [];
+        foreach (var order in orders.Assignments.Take(Offer.MaxSlots))
+        {
+            if (Admit(channel, order, limit) is { } attempt)
+            {
+                admitted.Add(attempt);
+            }
+        }
 
-        // No order accounts for the other locks, so they are given back.
-        Ledgers.UpdatePayee(writer, channel.Id, ledger => ledger.Locks
-            .Where(held => held.Job is null && !_deferred.Contains(held.Lock.Id) && !Bond.IsBond(held.Lock))
-            .Aggregate(ledger, (each, held) => each.Resolve(held.Lock.Id, null)));
-        return started;
+        GiveBackUnusedLocks(channel);
+        return admitted;
     }
 
     private static bool IsWellFormed(Assignment order)
@@ -67,15 +81,19 @@ internal sealed class OrderValidator(IWriter writer, NodeService node, Address b
         try
         {
             order.Terms.Validate();
-            return order.Attempt >= 0 && order.Attempt < order.Terms.Ladders.Count && !(order.Price > order.Terms.Pricing.Total);
         }
         catch (KostoException)
         {
             return false;
         }
+
+        var hasLadder = order.Attempt >= 0 && order.Attempt < order.Terms.Ladders.Count;
+        var isAboveCeiling = order.Price > order.Terms.Pricing.Total;
+        return hasLadder && !isAboveCeiling;
     }
 
-    private NodeAttempt? Admit(ChannelFacts channel, Assignment order)
+    /// <returns>The attempt to start, or null if the order is ignored, refused or deferred.</returns>
+    private NodeAttempt? Admit(ChannelFacts channel, Assignment order, ExposureLimit limit)
     {
         if (!IsWellFormed(order))
         {
@@ -83,105 +101,141 @@ internal sealed class OrderValidator(IWriter writer, NodeService node, Address b
         }
 
         var id = new AttemptId(order.Terms.ComputeId(), order.Attempt);
-        var attempt = new NodeAttempt(id, broker, order, channel.Id, _party.Entropy.NewSecret(), AttemptPhase.Running);
-        var work = attempt.Locks().NodeWork(id.Number);
-        if (writer.Find(NodeAttempt.Table, $"{id}") is not null || !Ledgers.Payee(writer, channel.Id).HasUnassignedLock(work))
+        var deliverySecret = _party.Entropy.NewSecret();
+        var attempt = new NodeAttempt(id, broker, order, channel.Id, deliverySecret, AttemptPhase.Running);
+        var locks = attempt.Locks();
+        var work = locks.NodeWork(id.Number);
+
+        // An order can be repeated. Running it again would replace the delivery secret of the first result.
+        if (writer.Contains(NodeAttempt.Table, id))
         {
             return null;
         }
 
-        if (Objection(channel, order, work) is { } objection)
+        // The lock must be exactly the one that follows from the terms, or the runner's steps might not open it.
+        if (!Ledgers.Payee(writer, channel.Id).HasUnassignedLock(work))
         {
-            writer.Put(NodeAttempt.Table, attempt with { Phase = AttemptPhase.Reporting, Failure = new Problem(KostoError.NoOffer, $"The node {objection}.") });
+            return null;
+        }
+
+        if (RefusalOf(channel, order, work) is { } refusal)
+        {
+            var refused = attempt with { Phase = AttemptPhase.Reporting, Failure = refusal.ToProblem() };
+            writer.Put(NodeAttempt.Table, refused);
             return null;
         }
 
         // The broker's next promise may pay for enough to make room, so the attempt is not refused.
-        if (IsAtLimit(channel))
+        if (limit.IsReached())
         {
             _deferred.Add(work.Id);
             return null;
         }
 
-        Ledgers.UpdatePayee(writer, channel.Id, ledger => ledger.CommitToJob(work.Id, id.Job, work.Cap, attempt.Locks().Margin));
+        Ledgers.UpdatePayee(writer, channel.Id, ledger => ledger.CommitToJob(work.Id, id.Job, work.Cap, locks.Margin));
         writer.Put(NodeAttempt.Table, attempt);
         return attempt;
     }
 
-    private string? Objection(ChannelFacts channel, Assignment order, PaymentLock work)
+    private OrderRefusal? RefusalOf(ChannelFacts channel, Assignment order, PaymentLock work)
     {
-        var (terms, now) = (order.Terms, ChainView.Time(writer, _party.Clock).Now);
-        var needs = Needs.Of(terms, channel.Token) with { NodePay = terms.Pricing.LessFee(order.Price ?? terms.Pricing.Total) };
-        if (_offer.Objection(needs) is { } objection)
+        // The offer is held against what this order pays, which may be less than the ceiling in the terms.
+        var terms = order.Terms;
+        var nodePay = terms.Pricing.LessFee(order.Price ?? terms.Pricing.Total);
+        if (_offer.Objection(Needs.Of(terms, channel.Token) with { NodePay = nodePay }) is { } objection)
         {
-            return objection;
+            return OrderRefusal.OutsideOffer(objection);
         }
 
-        if (node.Problem is not null || draining)
+        if (node.Problem is not null || hasWithdrawnOffer)
         {
-            return "is taking no new work";
+            return OrderRefusal.NoNewWork;
         }
 
-        if (terms.Deadline <= now || terms.Deadline > now + _offer.MaxTimeoutSeconds + Timing.MarginSeconds || terms.KeepUntil > now + MaxKeepSeconds)
+        if (!AcceptsTimes(terms, ChainView.Time(writer, _party.Clock).Now))
         {
-            return "does not accept the job's times";
+            return OrderRefusal.UnacceptableTimes;
         }
 
+        // With a shorter margin than its operator chose, the lock could expire before the node had registered a step.
         var margin = new Margin(order.MarginSeconds);
-        if (margin.Seconds < node.Options.Watch.Margin.Seconds)
+        var leastMargin = node.Options.Watch.Margin;
+        if (margin.Seconds < leastMargin.Seconds)
         {
-            return $"asks for a margin of {node.Options.Watch.Margin.Seconds} s";
+            return OrderRefusal.MarginTooShort(leastMargin.Seconds);
         }
 
+        // Otherwise the broker could close the channel and settle it before the node could claim the lock.
         if (!_party.Payee.CanRelyUntil(writer, channel.Id, margin.ClaimableAfter(work.Expiry)))
         {
-            return "has no channel whose window outlasts the job";
+            return OrderRefusal.WindowTooShort;
         }
 
-        return NodeAttempt.ActiveFor(writer, broker).Count(each => each.Phase == AttemptPhase.Running) >= MaxRunning ? "has no free slot" : null;
+        var running = NodeAttempt.ActiveFor(writer, broker).Count(each => each.Phase == AttemptPhase.Running);
+        return running >= MaxRunning ? OrderRefusal.NoFreeSlot : null;
     }
 
-    private void Deliver(ChannelFacts channel, DeliveryOrder order)
+    /// <summary>The terms' own date is the client's word, so their times are also held against the present.</summary>
+    private bool AcceptsTimes(Terms terms, EstimatedTime now)
     {
-        if (writer.Find(NodeAttempt.Table, $"{order.Attempt}") is not { Receipt.Receipt: var receipt } attempt || attempt.Employer != broker)
+        var latestDeadline = now + _offer.MaxTimeoutSeconds + Timing.MarginSeconds;
+        return terms.Deadline > now && terms.Deadline <= latestDeadline && terms.KeepUntil <= now + MaxKeepSeconds;
+    }
+
+    /// <summary>Resolves a delivery lock with its secret. The next reply then reveals the secret for good.</summary>
+    private void Deliver(ChannelFacts channel, DeliveryOrder order, ExposureLimit limit)
+    {
+        var attempt = writer.Find(NodeAttempt.Table, order.Attempt);
+        if (attempt?.Receipt?.Receipt is not { } receipt || attempt.Broker != broker)
         {
             return;
         }
 
-        // The secret is sold only in the currency that the work was priced in.
-        var isSameCurrency = channel.Token == ChainView.Facts(writer, attempt.Channel)?.Token;
+        // A lock names no currency, so the same lock in a channel of a worthless token would buy the secret too.
+        if (channel.Token != ChainView.Facts(writer, attempt.Channel)?.Token)
+        {
+            return;
+        }
+
         var locks = attempt.Locks();
-        var delivery = locks.NodeDelivery(locks.AskedDelivery(receipt.Attempt, receipt.Units, attempt.DeliverySecret.Hash, order.Expiry));
-        if (!isSameCurrency || !Ledgers.Payee(writer, channel.Id).HasUnassignedLock(delivery) || !CanDefend(writer, _party, channel.Id, delivery, locks.Margin))
+        var asked = locks.AskedDelivery(receipt.Attempt, receipt.Units, attempt.DeliverySecret.Hash, order.Expiry);
+        var delivery = locks.NodeDelivery(asked);
+        if (!Ledgers.Payee(writer, channel.Id).HasUnassignedLock(delivery))
         {
             return;
         }
 
-        if (OwesTooMuch(channel) || !(node.Watcher.CanDefend || CouldLoseWhole(channel, delivery.Cap)))
+        if (!CanDefend(writer, _party, channel.Id, delivery, locks.Margin))
+        {
+            return;
+        }
+
+        // A node that is short of gas, or cut off from the chain, sells a secret only if it can bear not being paid.
+        var isAffordable = node.Watcher.CanDefend || limit.HasRoomToLose(delivery.Cap);
+        if (limit.IsReachedWithoutRunningAttempts() || !isAffordable)
         {
             _deferred.Add(delivery.Id);
             return;
         }
 
         var secret = Opening.OfDelivery(attempt.DeliverySecret);
-        Ledgers.UpdatePayee(writer, channel.Id, ledger => ledger.CommitToJob(delivery.Id, attempt.Id.Job, delivery.Cap, locks.Margin).Resolve(delivery.Id, secret));
+        Ledgers.UpdatePayee(writer, channel.Id, ledger =>
+        {
+            var committed = ledger.CommitToJob(delivery.Id, attempt.Id.Job, delivery.Cap, locks.Margin);
+            return committed.Resolve(delivery.Id, secret);
+        });
     }
 
-    /// <summary>Whether the node has as much at risk with this broker as its operator allows.</summary>
-    private bool IsAtLimit(ChannelFacts channel) =>
-        node.Watcher.WatchThresholds is { } thresholds && thresholds.IsAtBrokerLimit(Exposure(channel), channel.Token);
-
-    /// <summary>The same without the attempts that are still running, which must not keep a finished one from being delivered.</summary>
-    private bool OwesTooMuch(ChannelFacts channel)
+    /// <summary>Resolves, for nothing, each lock that no order accounts for, so that the broker can fold it.</summary>
+    private void GiveBackUnusedLocks(ChannelFacts channel) => Ledgers.UpdatePayee(writer, channel.Id, ledger =>
     {
-        var running = Ledgers.Payee(writer, channel.Id).Locks.Where(held => !held.Resolved).Select(held => Amount.Min(held.Stake(), ClaimCost));
-        return node.Watcher.WatchThresholds is { } thresholds && thresholds.IsAtBrokerLimit(Exposure(channel) - Amount.Sum(running), channel.Token);
-    }
+        var unused = ledger.Locks
+            .Where(held => held.Job is null && !_deferred.Contains(held.Lock.Id) && !Bond.IsBond(held.Lock));
+        foreach (var held in unused)
+        {
+            ledger = ledger.Resolve(held.Lock.Id, opening: null);
+        }
 
-    /// <summary>Whether the node would stay within its limit even if it could never claim a lock of this value.</summary>
-    private bool CouldLoseWhole(ChannelFacts channel, Amount value) =>
-        node.Watcher.WatchThresholds is { } thresholds
-        && Exposure(channel) + Amount.Sum(Ledgers.Payee(writer, channel.Id).Stakes().Select(stake => stake.Less(ClaimCost))) + value <= thresholds.BrokerLimit(channel.Token);
-
-    private Amount Exposure(ChannelFacts channel) => _exposedElsewhere + Ledgers.Payee(writer, channel.Id).Exposure(ClaimCost);
+        return ledger;
+    });
 }

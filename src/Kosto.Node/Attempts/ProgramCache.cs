@@ -1,9 +1,11 @@
+using Kosto.Attestation.Messages;
 using Kosto.Core.Crypto;
+using Kosto.Core.Enclaves;
 using Kosto.Core.Jobs;
 
 namespace Kosto.Node.Attempts;
 
-/// <summary>The encrypted programs that the node last downloaded, since all the jobs of a batch name the same one.</summary>
+/// <summary>The encrypted programs that the node last downloaded. All the jobs of a batch name the same one.</summary>
 internal sealed class ProgramCache
 {
     public const int MaxProgramBytes = 8 << 20;
@@ -13,7 +15,10 @@ internal sealed class ProgramCache
     /// <summary>The most recently used is last.</summary>
     private readonly OrderedDictionary<BlobRef, byte[]> _programs = [];
 
-    /// <summary>Only a download that is the blob is kept, so no broker can spoil another's job. Any other is for the runner to refuse.</summary>
+    /// <summary>
+    /// A download is kept only if it has the program's hash, so that one broker cannot spoil another's job. Any other
+    /// download is passed on for the runner to refuse.
+    /// </summary>
     public async Task<Stream> OpenAsync(BlobRef program, Func<Task<Stream>> download, CancellationToken cancellation)
     {
         if (program.Bytes > MaxProgramBytes)
@@ -24,10 +29,11 @@ internal sealed class ProgramCache
         var bytes = Find(program);
         if (bytes is null)
         {
-            // One byte more, to notice a blob with something appended.
+            // The buffer has one byte more, so that a blob with something appended is noticed.
             await using var content = await download();
-            bytes = new byte[program.Bytes + 1];
-            bytes = bytes[..await content.ReadAtLeastAsync(bytes, bytes.Length, throwOnEndOfStream: false, cancellation)];
+            var buffer = new byte[program.Bytes + 1];
+            var length = await content.ReadAtLeastAsync(buffer, buffer.Length, throwOnEndOfStream: false, cancellation);
+            bytes = buffer[..length];
             if (Blobs.RefOf(bytes) == program)
             {
                 Keep(program, bytes);
@@ -41,7 +47,14 @@ internal sealed class ProgramCache
     {
         lock (_programs)
         {
-            return _programs.Remove(program, out var bytes) ? _programs[program] = bytes : null;
+            if (!_programs.Remove(program, out var bytes))
+            {
+                return null;
+            }
+
+            // Adding it again moves it to the end.
+            _programs.Add(program, bytes);
+            return bytes;
         }
     }
 

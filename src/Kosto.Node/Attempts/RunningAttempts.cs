@@ -7,7 +7,7 @@ using Microsoft.Extensions.Logging;
 namespace Kosto.Node.Attempts;
 
 /// <summary>The attempts that this process is working on.</summary>
-internal sealed partial class RunningAttempts(ILogger logger, Action ended)
+internal sealed partial class RunningAttempts(ILogger logger, Action onEnded)
 {
     private readonly Lock _gate = new();
     private readonly Dictionary<AttemptId, Entry> _running = [];
@@ -22,7 +22,7 @@ internal sealed partial class RunningAttempts(ILogger logger, Action ended)
 
     public void Start(AttemptId id, AttemptRun run)
     {
-        var entry = new Entry(new(), new(), new(TaskCreationOptions.RunContinuationsAsynchronously));
+        var entry = new Entry();
         lock (_gate)
         {
             _running.Add(id, entry);
@@ -82,9 +82,17 @@ internal sealed partial class RunningAttempts(ILogger logger, Action ended)
             }
 
             entry.Done.SetResult();
-            ended();
+            onEnded();
         }
     }
 
-    private sealed record Entry(CancellationTokenSource Stop, CancellationTokenSource Quit, TaskCompletionSource Done);
+    /// <summary><see cref="AttemptRun.RunAsync"/> says what stopping and quitting mean.</summary>
+    private sealed record Entry
+    {
+        public CancellationTokenSource Stop { get; } = new();
+
+        public CancellationTokenSource Quit { get; } = new();
+
+        public TaskCompletionSource Done { get; } = new(TaskCreationOptions.RunContinuationsAsynchronously);
+    }
 }

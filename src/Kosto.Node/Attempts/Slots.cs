@@ -3,60 +3,80 @@ using Kosto.Core.Enclaves;
 
 namespace Kosto.Node.Attempts;
 
-/// <summary>The node's slots, first come first served. Two employers can order work for the same free one, and the second then waits.</summary>
+/// <summary>
+/// The node's slots, first come first served. Two brokers can order work for the same free slot, and the second
+/// attempt then waits.
+/// </summary>
 /// <param name="count">How many attempts run at once.</param>
-/// <param name="changed">Told whose attempt has joined or left.</param>
-internal sealed class Slots(int count, Action<Address> changed)
+/// <param name="onChanged">Is told the broker of each attempt that joins the queue or leaves it.</param>
+internal sealed class Slots(int count, Action<Address> onChanged)
 {
-    /// <summary>The first <c>count</c> hold a slot.</summary>
-    private readonly List<Place> _line = [];
+    /// <summary>The first <c>count</c> entries hold a slot, and the others wait for one.</summary>
+    private readonly List<Entry> _queue = [];
 
-    /// <summary>The slots that other employers' attempts hold or wait for.</summary>
-    public int TakenFrom(Address employer)
+    /// <summary>The slots that other brokers' attempts hold or wait for.</summary>
+    public int TakenByOthersThan(Address broker)
     {
-        lock (_line)
+        lock (_queue)
         {
-            return Math.Min(count, _line.Count(place => place.Employer != employer));
+            return Math.Min(count, _queue.Count(entry => entry.Broker != broker));
         }
     }
 
-    public async Task<IDisposable> TakeAsync(Address employer, CancellationToken cancellation)
+    /// <summary>Completes once the attempt has a slot. Disposing of the result frees the slot.</summary>
+    public async Task<IDisposable> TakeAsync(Address broker, CancellationToken cancellation)
     {
-        var place = new Place(this, employer);
-        Change(employer, () => _line.Add(place));
+        var entry = new Entry(this, broker);
+        Join(entry);
         try
         {
-            using var leaving = cancellation.Register(() => place.Turn.TrySetCanceled(cancellation));
-            await place.Turn.Task;
-            return place;
+            using var onCancel = cancellation.Register(() => entry.HasSlot.TrySetCanceled(cancellation));
+            await entry.HasSlot.Task;
+            return entry;
         }
         catch (OperationCanceledException)
         {
-            place.Dispose();
+            entry.Dispose();
             throw;
         }
     }
 
-    private void Change(Address employer, Action change)
+    private void Join(Entry entry)
     {
-        lock (_line)
+        lock (_queue)
         {
-            change();
-            foreach (var place in _line.Take(count))
-            {
-                place.Turn.TrySetResult();
-            }
+            _queue.Add(entry);
+            GrantSlots();
         }
 
-        changed(employer);
+        onChanged(entry.Broker);
     }
 
-    private sealed class Place(Slots slots, Address employer) : IDisposable
+    private void Leave(Entry entry)
     {
-        public Address Employer => employer;
+        lock (_queue)
+        {
+            _queue.Remove(entry);
+            GrantSlots();
+        }
 
-        public TaskCompletionSource Turn { get; } = new(TaskCreationOptions.RunContinuationsAsynchronously);
+        onChanged(entry.Broker);
+    }
 
-        public void Dispose() => slots.Change(employer, () => slots._line.Remove(this));
+    private void GrantSlots()
+    {
+        foreach (var entry in _queue.Take(count))
+        {
+            entry.HasSlot.TrySetResult();
+        }
+    }
+
+    private sealed class Entry(Slots slots, Address broker) : IDisposable
+    {
+        public Address Broker => broker;
+
+        public TaskCompletionSource HasSlot { get; } = new(TaskCreationOptions.RunContinuationsAsynchronously);
+
+        public void Dispose() => slots.Leave(this);
     }
 }

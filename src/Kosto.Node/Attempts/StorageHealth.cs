@@ -4,7 +4,10 @@ using Microsoft.Extensions.Logging;
 
 namespace Kosto.Node.Attempts;
 
-/// <summary>Whether the node can store results. One that cannot must take no work, since its clients would pay for every step and get nothing.</summary>
+/// <summary>
+/// Whether the node can store results. One that cannot must take no work, since its clients would pay for every step
+/// and get nothing.
+/// </summary>
 internal sealed partial class StorageHealth(IBlobStore blobs, TimeProvider clock, ILogger logger)
 {
     private const long FirstProbeBytes = 4 << 10;
@@ -43,8 +46,9 @@ internal sealed partial class StorageHealth(IBlobStore blobs, TimeProvider clock
             return;
         }
 
-        // A result that failed during the trial has asked for another.
-        var hasRecovered = ReferenceEquals(Interlocked.CompareExchange(ref _trial, null, trial), trial);
+        // If a result failed to be stored during this trial, it has put a new trial in its place, which stays.
+        var latestTrial = Interlocked.CompareExchange(ref _trial, null, trial);
+        var hasRecovered = ReferenceEquals(latestTrial, trial);
         if (hasRecovered && trial.Cause is not null)
         {
             LogRecovered(logger);

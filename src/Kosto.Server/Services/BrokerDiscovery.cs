@@ -48,7 +48,7 @@ internal sealed class BrokerDiscovery(NodeService node, IEnumerable<Uri> urls, B
             _endpoints.Where(other => (other.Account ?? market.Broker) == market.Broker).Prepend(endpoint).Distinct();
         var connection = new BrokerConnection([.. replicas], (_party.Account, market.Broker), _party.Clock);
         await (_brokers.TryAdd(market.Broker, connection)
-            ? node.Engage(market.Broker, new HttpBrokerApi(connection)).RunAsync(cancellation)
+            ? node.AddBroker(market.Broker, new HttpBrokerApi(connection)).RunAsync(cancellation)
             : Task.Delay(Timeout.Infinite, cancellation));
     }
 

@@ -191,7 +191,7 @@ internal sealed partial class ServiceEvents(Role role, Address account, ILogger 
     /// </summary>
     private void ReportFailure(AttemptId attempt, Address node, Problem failure)
     {
-        if (failure.Error == KostoError.Cancelled || (role == Role.Node && failure == AttemptRun.Stopped))
+        if (failure.Error == KostoError.Cancelled || (role == Role.Node && failure == AttemptFailures.Stopped))
         {
             LogAttemptCancelled(logger, attempt, node, failure.Message);
         }

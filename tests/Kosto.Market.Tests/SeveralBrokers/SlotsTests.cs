@@ -18,7 +18,7 @@ public sealed class SlotsTests
 
         await stop.CancelAsync();
         await Assert.ThrowsAnyAsync<OperationCanceledException>(() => leaving);
-        Assert.Equal((false, 1, 1), (next.IsCompleted, slots.TakenFrom(First), slots.TakenFrom(Second)));
+        Assert.Equal((false, 1, 1), (next.IsCompleted, slots.TakenByOthersThan(First), slots.TakenByOthersThan(Second)));
 
         held.Dispose();
         held = await next;
@@ -26,6 +26,6 @@ public sealed class SlotsTests
 
         held.Dispose();
         using var own = await last;
-        Assert.Equal((0, 1), (slots.TakenFrom(First), slots.TakenFrom(Second)));
+        Assert.Equal((0, 1), (slots.TakenByOthersThan(First), slots.TakenByOthersThan(Second)));
     }
 }

@@ -59,7 +59,8 @@ internal static class ComposedDefences
 
     private static Amount OldCredit(Patch.Call call) => ((WatchThresholds)call.Target).ClaimCost(Address.NativeCoin).Scale(OldExposureClaims, 1);
 
-    private static object DeliverInAnyCurrency(Patch.Call call) => call.Original((ChannelFacts)call.Arguments[0] with { Token = Address.NativeCoin }, call.Arguments[1]);
+    private static object DeliverInAnyCurrency(Patch.Call call) =>
+        call.Original([(ChannelFacts)call.Arguments[0] with { Token = Address.NativeCoin }, .. call.Arguments[1..]]);
 
     private static GasReserve ReserveForEveryLock(Patch.Call call)
     {

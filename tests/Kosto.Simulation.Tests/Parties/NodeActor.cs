@@ -14,7 +14,7 @@ internal sealed class NodeActor : Actor
     private const int ExchangesInARow = 3;
     private const int MaxWaitingJobs = 100;
 
-    private List<BrokerSession> _engagements;
+    private List<BrokerSession> _sessions;
     private DirectJobService _counter;
 
     public NodeActor(World world, int index)
@@ -66,7 +66,7 @@ internal sealed class NodeActor : Actor
         var options = new NodeOptions { Offer = Offer, Watch = World.Setup.Watch };
         _counter = TakesDirectJobs ? new DirectJobService(Party, Enclaves, blobs, new FaultyStore(World, Life, Disk.DirectBlobs), options, MaxWaitingJobs, this) : null;
         Service = _counter?.Node ?? new NodeService(Party, Enclaves, blobs, options, null, this);
-        _engagements = [.. World.Brokers.Select(broker => Service.Engage(broker.Address, Reach(broker)))];
+        _sessions = [.. World.Brokers.Select(broker => Service.AddBroker(broker.Address, Reach(broker)))];
     }
 
     protected override void OnStop() => Enclaves.OnCrash();
@@ -83,9 +83,9 @@ internal sealed class NodeActor : Actor
 
     protected override void Work()
     {
-        foreach (var (index, engagement) in _engagements.Index())
+        foreach (var (index, session) in _sessions.Index())
         {
-            Do($"exchange {index}", () => ExchangeAsync(engagement));
+            Do($"exchange {index}", () => ExchangeAsync(session));
         }
 
         if (_counter is not null)
@@ -97,9 +97,9 @@ internal sealed class NodeActor : Actor
     /// <summary>The counter needs no network, so it also runs at each tick while that is down.</summary>
     private void ServeDirectJobs() => Do("counter's exchange", () => _counter.ExchangeAsync(default));
 
-    private async Task ExchangeAsync(BrokerSession engagement)
+    private async Task ExchangeAsync(BrokerSession session)
     {
-        for (var left = ExchangesInARow; left > 0 && await engagement.ExchangeAsync(default); left--)
+        for (var left = ExchangesInARow; left > 0 && await session.ExchangeAsync(default); left--)
         {
             World.Stir();
         }
