@@ -12,12 +12,16 @@ using Kosto.Payments.Channels;
 using Kosto.Payments.Credit;
 using Kosto.Payments.Watching;
 using Kosto.Protocol.Channels;
+using Kosto.Protocol.Clocks;
 using Kosto.Storage;
 using Microsoft.Extensions.Logging;
 
 namespace Kosto.Broker;
 
-/// <summary>The broker, apart from any transport: its desks answer callers, and its two loops watch the chain and match.</summary>
+/// <summary>
+/// The broker, apart from any transport. Its handlers answer clients and nodes. One loop watches the chain and acts on
+/// the passing of time, and another matches jobs to nodes.
+/// </summary>
 internal sealed class BrokerService : IChannelListener
 {
     private const int DueBatch = 1000;
@@ -26,21 +30,38 @@ internal sealed class BrokerService : IChannelListener
     private readonly Dispatcher? _dispatcher;
     private readonly ILogger _logger;
 
-    public BrokerService(Party party, IBlobStore blobs, IAttestationManager manager, BrokerOptions options, ILogger logger)
-        : this(party, blobs, () => manager.Certificate, null, options, logger) => _dispatcher = new Dispatcher(party, Board, Funding, Credit, manager);
+    public BrokerService(
+        Party party, IBlobStore blobs, IAttestationManager manager, BrokerOptions options, ILogger logger)
+        : this(party, blobs, () => manager.Certificate, watcher: null, options, logger)
+    {
+        _dispatcher = new Dispatcher(party, NodeRegistry, Funding, Credit, manager);
+    }
 
-    /// <summary>The desks alone, with no matching: clients seal their keys to <paramref name="keyHolder"/>, and a node may share its <paramref name="watcher"/>.</summary>
-    public BrokerService(Party party, IBlobStore blobs, Func<EnclaveCertificate> keyHolder, Watcher? watcher, BrokerOptions options, ILogger logger)
+    /// <summary>
+    /// A broker that does no matching, for a node that is paid directly. Clients seal their keys to
+    /// <paramref name="keyHolder"/>, and the node shares its <paramref name="watcher"/>.
+    /// </summary>
+    public BrokerService(
+        Party party,
+        IBlobStore blobs,
+        Func<EnclaveCertificate> keyHolder,
+        Watcher? watcher,
+        BrokerOptions options,
+        ILogger logger)
     {
         options.Watch.RequireThresholds(options.Token, party.Deployment);
         RequireWindowForMargin(options);
-        (Party, Blobs, Options, _keyHolder, _logger) = (party, blobs, options, keyHolder, logger);
+        _keyHolder = keyHolder;
+        _logger = logger;
+        Party = party;
+        Blobs = blobs;
+        Options = options;
         Topics = new Topics(party.Store, party.Clock);
         Funding = new FundingStatus(party.Clock, logger);
-        Board = new NodeRegistry(party, options, Funding);
+        NodeRegistry = new NodeRegistry(party, options, Funding);
         EarlyDeliveryLookup = new EarlyDeliveryLookup(party);
         Watcher = watcher ?? new Watcher(party, options.Watch, this, logger);
-        Admission = new Admission(party, options, Watcher, Board);
+        Admission = new Admission(party, options, Watcher, NodeRegistry);
         LostKeys = new LostKeys(keyHolder);
         Vetting = new NodeVetting(party, options);
         Credit = new StrangerCredit(Watcher);
@@ -55,7 +76,7 @@ internal sealed class BrokerService : IChannelListener
 
     public Topics Topics { get; }
 
-    public NodeRegistry Board { get; }
+    public NodeRegistry NodeRegistry { get; }
 
     public EarlyDeliveryLookup EarlyDeliveryLookup { get; }
 
@@ -80,92 +101,95 @@ internal sealed class BrokerService : IChannelListener
 
     public INodeApi ForNode(Address node) => new NodeApiHandler(this, node);
 
-    public Task<MarketInfo> GetInfoAsync(CancellationToken cancellation) => Party.Store.ReadAsync(Describe, cancellation);
+    public Task<MarketInfo> GetInfoAsync(CancellationToken cancellation) =>
+        Party.Store.ReadAsync(reader => MarketDescription.Of(reader, this), cancellation);
 
-    public Task RunAsync(CancellationToken cancellation) => Task.WhenAll(
-        BackgroundLoop.EveryAsync("Watching the chain", TickAsync, Options.TickInterval, Nudge, Party.Clock, _logger, cancellation),
-        BackgroundLoop.RunAsync(
-            "Matching",
-            async () =>
-            {
-                var changed = Topics.Next(Topics.Market);
-                if (!await DispatchAsync(cancellation))
-                {
-                    await AsyncSignal.WaitAsync(changed, Options.TickInterval, Party.Clock, cancellation);
-                }
-            },
-            Party.Clock,
-            _logger,
-            cancellation));
+    public Task RunAsync(CancellationToken cancellation)
+    {
+        var watching = BackgroundLoop.EveryAsync(
+            "Watching the chain", TickAsync, Options.TickInterval, Nudge, Party.Clock, _logger, cancellation);
+        var matching = BackgroundLoop.RunAsync(
+            "Matching", () => DispatchAndWaitAsync(cancellation), Party.Clock, _logger, cancellation);
+        return Task.WhenAll(watching, matching);
+    }
 
-    /// <summary>One round of all that time and the chain bring about.</summary>
+    /// <summary>One round: defends the channels, does the <see cref="Upkeep"/>, and deletes unused blobs.</summary>
     public async Task TickAsync(CancellationToken cancellation)
     {
-        var watched = false;
+        var hasWatched = false;
         try
         {
-            watched = await Watcher.TickAsync(cancellation);
+            hasWatched = await Watcher.TickAsync(cancellation);
         }
         finally
         {
             // Deadlines pass and nodes are lost even while the chain cannot be reached.
-            await UpkeepAsync(watched, cancellation);
+            await UpkeepAsync(hasWatched, cancellation);
         }
 
         await BlobRefCounts.SweepOrLogAsync(Party.Store, Blobs, Party.Clock, _logger, cancellation);
     }
 
-    public Task SweepAsync(CancellationToken cancellation) => BlobRefCounts.SweepAsync(Party.Store, Blobs, Party.Clock, cancellation);
+    public Task SweepAsync(CancellationToken cancellation) =>
+        BlobRefCounts.SweepAsync(Party.Store, Blobs, Party.Clock, cancellation);
 
     /// <summary>One round of matching.</summary>
     /// <returns>Whether another round may find more.</returns>
-    public async Task<bool> DispatchAsync(CancellationToken cancellation) => Watcher.Problem is null && _dispatcher is not null && await _dispatcher.RoundAsync(cancellation);
+    public async Task<bool> DispatchAsync(CancellationToken cancellation)
+    {
+        // A broker that could not claim a client's lock on chain must not sign a mirror of it.
+        if (Watcher.Problem is not null || _dispatcher is null)
+        {
+            return false;
+        }
+
+        return await _dispatcher.RoundAsync(cancellation);
+    }
+
+    /// <summary>Acts on all that the passing of time does to nodes and jobs.</summary>
+    /// <param name="writer">The transaction.</param>
+    /// <param name="hasWatched">The watcher has just acted on the chain as the store knows it.</param>
+    public void Upkeep(IWriter writer, bool hasWatched)
+    {
+        AttestationManagerRegistry.Heartbeat(writer, Options.Replica, _keyHolder(), Party.Clock.LocalNow());
+        if (!Options.Direct)
+        {
+            new NodeUpkeep(writer, this).Run(spare: hasWatched ? Watcher.Spare : Amount.Zero);
+        }
+
+        // A job must not be deleted before the watcher has acted on its expired mirrors, so until then nothing counts
+        // as confirmed.
+        var time = ChainView.Time(writer, Party.Clock);
+        if (!hasWatched)
+        {
+            time = time with { Confirmed = default };
+        }
+
+        foreach (var job in writer.Scan(Job.Table, to: time.Now, limit: DueBatch))
+        {
+            OnJobDue(writer, job, time);
+        }
+
+        new CreditQueue(writer, Party, Credit).ReleaseAll();
+    }
 
     void IChannelListener.OnDead(IWriter writer, IReadOnlyList<RemovedLock> dead)
     {
-        foreach (var each in dead)
+        foreach (var mirror in dead)
         {
-            new JobStateMachine(writer, Party).OnDead(each);
+            new JobStateMachine(writer, Party).OnDead(mirror);
         }
     }
 
     void IChannelListener.OnUnfunded(IWriter writer, IReadOnlyList<JobId> jobs)
     {
-        foreach (var job in jobs.Select(id => writer.Find(Job.Table, $"{id}")).OfType<Job>())
+        foreach (var id in jobs)
         {
-            new JobStateMachine(writer, Party).Fail(job, Failures.Unfunded);
-        }
-    }
-
-    /// <param name="writer">The transaction.</param>
-    /// <param name="watched">The watcher has just acted on the chain as the store knows it.</param>
-    public void Upkeep(IWriter writer, bool watched)
-    {
-        writer.Announce(Options.Replica, _keyHolder(), Party.Clock.GetUtcNow().ToUnixTimeSeconds());
-        if (!Options.Direct)
-        {
-            new NodeUpkeep(writer, this).Run(watched ? Watcher.Spare : Amount.Zero);
-        }
-
-        // A job is forgotten only after the watcher has ended its expired locks.
-        var time = ChainView.Time(writer, Party.Clock);
-        foreach (var job in writer.Scan(Job.Table, to: time.Now, limit: DueBatch))
-        {
-            if (job.EndsAt() > time.Now)
+            if (writer.Find(Job.Table, id) is { } job)
             {
-                new AttemptWatch(writer, this).Check(job);
-            }
-            else if (LostKeys.AreLost(writer, job))
-            {
-                new JobStateMachine(writer, Party).GiveUpRunning(job, Failures.KeysLost);
-            }
-            else
-            {
-                new JobStateMachine(writer, Party).OnDue(job, watched ? time : time with { Confirmed = default });
+                new JobRecovery(writer, Party).Fail(job, Failures.Unfunded);
             }
         }
-
-        new CreditQueue(writer, Party, Credit).ReleaseAll();
     }
 
     private static void RequireWindowForMargin(BrokerOptions options)
@@ -173,44 +197,48 @@ internal sealed class BrokerService : IChannelListener
         var margin = options.Watch.Margin;
         if (margin != default && margin.MaxTimeoutSeconds(options.NodeWindowSeconds) <= 0)
         {
-            throw new KostoException(KostoError.InvalidInput, "Five margins leave no time for a job in the window of the nodes' channels.", "Lower --margin, or raise --node-window.");
+            throw new KostoException(
+                KostoError.InvalidInput,
+                "Five margins leave no time for a job in the window of the nodes' channels.",
+                "Lower --margin, or raise --node-window.");
         }
     }
 
-    /// <summary>A client of release 0.1.0 bids the cheapest offer that it sees, so the nodes that would not get its job are listed apart.</summary>
-    private MarketInfo Describe(IReader reader)
+    private void OnJobDue(IWriter writer, Job job, ChainTime time)
     {
-        var nodes = Board.Read(reader).OrderBy(each => each.Node.Offer.Price).ToList();
-        bool IsReady(Candidate each) => !each.Failing && (Options.Direct || reader.ActiveChannelOf(each.Node) is not null);
-        var hasReadyNode = nodes.Exists(IsReady);
-        var listed = nodes.ToLookup(each => !hasReadyNode || IsReady(each), each => each.ToListedOffer());
-        return new MarketInfo(
-            Party.Address,
-            Party.Deployment,
-            ChainView.Time(reader, Party.Clock).Now,
-            Options.Token,
-            Options.FeePpm,
-            Options.MaxNodePay,
-            Options.Watch.Margin.MaxTimeoutSeconds(Options.NodeWindowSeconds),
-            Options.MaxKeepSeconds,
-            reader.Managers(),
-            [.. listed[true].Take(MarketInfo.MaxOffers)])
+        if (job.EndsAt() > time.Now)
         {
-            ReserveOffers = [.. listed[false].Take(MarketInfo.MaxOffers - Math.Min(MarketInfo.MaxOffers, listed[true].Count()))],
-            ChargesNodePrice = true,
-            MinWindowSeconds = Requirements.MinWindowSeconds,
-        };
+            new AttemptWatch(writer, this).Check(job);
+        }
+        else if (LostKeys.AreLost(writer, job))
+        {
+            new JobRecovery(writer, Party).GiveUpRunning(job, Failures.KeysLost);
+        }
+        else
+        {
+            new JobRecovery(writer, Party).OnDue(job, time);
+        }
     }
 
-    private async Task UpkeepAsync(bool watched, CancellationToken cancellation)
+    private async Task DispatchAndWaitAsync(CancellationToken cancellation)
+    {
+        var marketChanged = Topics.Next(Topics.Market);
+        var mayFindMore = await DispatchAsync(cancellation);
+        if (!mayFindMore)
+        {
+            await AsyncSignal.WaitAsync(marketChanged, Options.TickInterval, Party.Clock, cancellation);
+        }
+    }
+
+    private async Task UpkeepAsync(bool hasWatched, CancellationToken cancellation)
     {
         try
         {
-            await Party.Store.WriteAsync(writer => Upkeep(writer, watched), cancellation);
+            await Party.Store.WriteAsync(writer => Upkeep(writer, hasWatched), cancellation);
         }
         catch (KostoException error) when (error.Error is KostoError.StoreFailure or KostoError.Unavailable)
         {
-            Board.NoteStoreFailure();
+            NodeRegistry.NoteStoreFailure();
             throw;
         }
     }

@@ -23,7 +23,8 @@ internal sealed class Topics
 
     public Topics(IStore store, TimeProvider clock)
     {
-        (_store, _clock) = (store, clock);
+        _store = store;
+        _clock = clock;
         store.Notified += Raise;
     }
 
@@ -34,20 +35,32 @@ internal sealed class Topics
 
     public static string Of(Address node) => $"node/{node}";
 
-    public Task Next(string topic) => _waits.GetOrAdd(topic, _ => new TaskCompletionSource(TaskCreationOptions.RunContinuationsAsynchronously)).Task;
+    /// <summary>Completes when the topic is next raised. Take it before reading the store, and no change is missed.</summary>
+    public Task Next(string topic) =>
+        _waits.GetOrAdd(topic, _ => new TaskCompletionSource(TaskCreationOptions.RunContinuationsAsynchronously)).Task;
 
-    /// <summary>Returns what <paramref name="look"/> finds; or else null, once the topic is raised or the long poll is over.</summary>
+    /// <summary>
+    /// Returns what <paramref name="look"/> finds. If it finds nothing, returns null once the topic is raised or the
+    /// long poll is over.
+    /// </summary>
     public async Task<T?> WaitAsync<T>(string topic, Func<IReader, T?> look, CancellationToken cancellation)
         where T : class
     {
-        // Looking first, and letting it throw, keeps a stranger's topics out of the dictionary.
-        var found = await _store.ReadAsync(look, cancellation);
-        if (found is null && Next(topic) is var next && (found = await _store.ReadAsync(look, cancellation)) is null)
+        // The first look throws for a job or a node that does not exist, so a stranger cannot fill the dictionary.
+        if (await _store.ReadAsync(look, cancellation) is { } found)
         {
-            await AsyncSignal.WaitAsync(next, LongPoll, _clock, cancellation);
+            return found;
         }
 
-        return found;
+        // The second look catches a change that came before the wait began.
+        var raised = Next(topic);
+        if (await _store.ReadAsync(look, cancellation) is { } foundSince)
+        {
+            return foundSince;
+        }
+
+        await AsyncSignal.WaitAsync(raised, LongPoll, _clock, cancellation);
+        return null;
     }
 
     /// <summary>A raised topic is forgotten. Every job and node raises its own when it is deleted.</summary>

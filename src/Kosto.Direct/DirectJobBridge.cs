@@ -18,79 +18,107 @@ using Kosto.Storage;
 
 namespace Kosto.Direct;
 
-/// <summary>
-/// What stands in for the hop from broker to node when they are one party. Both share a transaction, so no promise or
-/// acknowledgement passes between them: the node holds the client's own locks, and its final word on one ends it at once.
-/// </summary>
-internal sealed class DirectJobBridge(IWriter writer, NodeService node, NodeApiHandler desk, StrangerCredit credit)
-{
-    private readonly Party _party = node.Party;
-    private readonly JobStateMachine _life = new(writer, node.Party);
+/// <summary>One exchange between a node and the broker that is embedded in it.</summary>
+/// <param name="Report">What the node said of its direct attempts.</param>
+/// <param name="Orders">The answer, of which only the stops are left to obey.</param>
+/// <param name="Admitted">The attempts to start once the transaction has committed.</param>
+/// <param name="IsBusy">Some direct job is waiting or under way.</param>
+internal sealed record DirectExchange(NodeSync Report, Orders Orders, IReadOnlyList<NodeAttempt> Admitted, bool IsBusy);
 
-    /// <summary>Tells the desk of each attempt's steps and end.</summary>
-    public (NodeSync Sync, Orders Orders) Report()
+/// <summary>
+/// Takes the place of the channel from broker to node when they are one party. They share a transaction, so no promise
+/// or acknowledgement passes between them. The node holds the client's own locks, and the embedded broker hears of each
+/// one that the node is done with as it would of a mirror that is Dead.
+/// </summary>
+internal sealed class DirectJobBridge(IWriter writer, NodeService node, StrangerCredit credit)
+{
+    public static readonly Problem SentByBroker = new(KostoError.Conflict, "A broker has sent the node the same job.");
+
+    private readonly Party _party = node.Party;
+    private readonly JobStateMachine _jobs = new(writer, node.Party);
+
+    public static Problem OfferChanged(string objection) =>
+        new(KostoError.NoOffer, $"The node now {objection}.", "Submit the job again.");
+
+    public DirectExchange Exchange(EnclaveCertificate keyHandler)
     {
         var attempts = NodeAttempt.ActiveFor(writer, _party.Address);
-        var sync = new NodeSync([], [.. attempts.Select(attempt => attempt.Report())], node.Scheduler.Slots.TakenByOthersThan(_party.Address));
-        var orders = desk.Sync(writer, sync).Orders;
-        NodeAttempt.MarkReported(writer, sync);
+        var busySlots = node.Scheduler.Slots.TakenByOthersThan(_party.Address);
+        var report = new NodeSync(Channels: [], [.. attempts.Select(attempt => attempt.Report())], busySlots);
+        var orders = new NodeReportHandler(writer, _party, _party.Address).Handle(report).Orders;
+        NodeAttempt.MarkReported(writer, report);
         foreach (var attempt in attempts.Where(attempt => attempt.Phase == AttemptPhase.Reporting))
         {
-            End(attempt.Id.Job, attempt.Locks().ClientWork(attempt.Id.Number), attempt.Step);
+            EndLock(attempt.Id.Job, attempt.Locks().ClientWork(attempt.Id.Number), attempt.Step);
         }
 
-        return (sync, orders);
-    }
-
-    /// <summary>Gives up a delivery secret only against a lock that the node could claim alone, and otherwise gives back the lock.</summary>
-    public void Deliver(IEnumerable<DeliveryOrder> orders)
-    {
-        foreach (var id in orders.Select(order => order.Attempt))
+        foreach (var order in orders.Deliveries)
         {
-            if (writer.Find(Job.Table, $"{id.Job}") is not { Attempts: [.., { Delivery: { } delivery }] } job)
-            {
-                continue;
-            }
+            Deliver(order.Attempt);
+        }
 
-            if (writer.Find(NodeAttempt.Table, $"{id}") is not { } attempt || !OrderValidator.CanDefend(writer, _party, job.Terms.Channel, delivery, job.Margin()))
-            {
-                End(job.Id, delivery, null);
-            }
-            else if (node.Watcher.CanDefend || credit.NeedsNoChain(Ledgers.Payee(writer, job.Terms.Channel), node.Options.Offer.Token))
-            {
-                End(job.Id, delivery, Opening.OfDelivery(attempt.DeliverySecret));
-            }
+        var admitted = FillSlots(keyHandler);
+        var isBusy = attempts.Count > 0 || admitted.Count > 0 || JobQueueTable.Count(writer) > 0;
+        return new DirectExchange(report, orders, admitted, isBusy);
+    }
+
+    /// <summary>Gives up a delivery secret only against a lock that the node could claim without the client.</summary>
+    private void Deliver(AttemptId id)
+    {
+        var job = writer.Find(Job.Table, id.Job);
+        if (job is not { Attempts: [.., { Delivery: { } delivery }] })
+        {
+            return;
+        }
+
+        var attempt = writer.Find(NodeAttempt.Table, id);
+        if (attempt is null || !OrderValidator.CanDefend(writer, _party, job.Terms.Channel, delivery, job.Margin()))
+        {
+            EndLock(job.Id, delivery, opening: null);
+            return;
+        }
+
+        // A node that is short of gas, or cut off from the chain, waits unless losing the lock is within the credit.
+        var ledger = Ledgers.Payee(writer, job.Terms.Channel);
+        if (node.Watcher.CanDefend || credit.NeedsNoChain(ledger, node.Options.Offer.Token))
+        {
+            EndLock(job.Id, delivery, Opening.OfDelivery(attempt.DeliverySecret));
         }
     }
 
-    /// <summary>Fills the free slots from the queue. With one node there is nothing to match.</summary>
-    /// <returns>The attempts to start.</returns>
-    public IReadOnlyList<NodeAttempt> Assign(EnclaveCertificate keyHandler)
+    /// <summary>Fills the free slots from the front of the queue. With one node there is nothing to match.</summary>
+    private List<NodeAttempt> FillSlots(EnclaveCertificate keyHandler)
     {
-        if (node.Registration().Offer.Slots == 0 || writer.Node(_party.Address) is not { } self || self.FreeSlots() == 0)
+        var takesWork = node.Registration().Offer.Slots > 0;
+        if (!takesWork || writer.Find(NodeRecord.Table, _party.Address) is not { } self)
         {
             return [];
         }
 
-        List<NodeAttempt> started = [];
-        foreach (var (job, needs) in ReadOpenable(keyHandler, self.FreeSlots()))
+        List<NodeAttempt> admitted = [];
+        foreach (var queued in ReadOpenable(keyHandler, self.FreeSlots()))
         {
-            if (Assign(job, needs, self) is { } attempt)
+            if (Admit(queued.Job, queued.Needs, self) is { } attempt)
             {
-                started.Add(attempt);
+                admitted.Add(attempt);
+            }
+            else
+            {
+                // The slot is still free, so another exchange is called for.
+                writer.Notify(Topics.Market);
             }
         }
 
-        return started;
+        return admitted;
     }
 
     /// <summary>
     /// The first jobs in the queue whose keys are not lost. The others wait for their clients and hold up nobody.
     /// </summary>
-    private List<(Job Job, Needs Needs)> ReadOpenable(EnclaveCertificate keyHandler, int count)
+    private List<QueuedJob> ReadOpenable(EnclaveCertificate keyHandler, int count)
     {
         var key = AttestationManagerRegistry.KeyOf(keyHandler);
-        List<(Job, Needs)> openable = [];
+        List<QueuedJob> openable = [];
         var nextSerial = 0L;
         while (openable.Count < count)
         {
@@ -103,9 +131,9 @@ internal sealed class DirectJobBridge(IWriter writer, NodeService node, NodeApiH
             nextSerial = page[^1].Serial + 1;
             foreach (var waiting in page.Where(entry => entry.Managers.Count == 0 || entry.Managers.Contains(key)))
             {
-                if (writer.Find(Job.Table, $"{waiting.Job}") is { } job && job.KeyHolders().Contains(key))
+                if (writer.Find(Job.Table, waiting.Job) is { } job && job.KeyHolders().Contains(key))
                 {
-                    openable.Add((job, waiting.Needs));
+                    openable.Add(new QueuedJob(job, waiting.Needs));
                 }
             }
         }
@@ -113,41 +141,53 @@ internal sealed class DirectJobBridge(IWriter writer, NodeService node, NodeApiH
         return openable;
     }
 
-    /// <summary>The attempt is stored with the assignment, so whatever ends the job finds one to give the final word on its lock.</summary>
-    private NodeAttempt? Assign(Job job, Needs needs, NodeRecord self)
+    /// <returns>The attempt to start, or null if the job has failed or now waits for credit.</returns>
+    private NodeAttempt? Admit(Job job, Needs needs, NodeRecord self)
     {
         var id = new AttemptId(job.Id, job.Attempts.Count);
-        var order = new Assignment(job.Terms, id.Number, job.Grants[id.Number], job.PriceOn(self)) { MarginSeconds = job.MarginSeconds };
-        var refusal = self.Offer.Objection(needs) is { } objection ? new Problem(KostoError.NoOffer, $"The node now {objection}.", "Submit the job again.")
-            : writer.Find(NodeAttempt.Table, $"{id}") is not null ? new Problem(KostoError.Conflict, "A broker has sent the node the same job.")
-            : null;
-        if (refusal is not null)
+        if (RefusalOf(id, needs, self) is { } refusal)
         {
-            _life.Fail(job, refusal);
-        }
-        else if (Start(job, self, order.Grant))
-        {
-            var attempt = new NodeAttempt(id, _party.Address, order, job.Terms.Channel, _party.Entropy.NewSecret(), AttemptPhase.Running);
-            writer.Put(NodeAttempt.Table, attempt);
-            return attempt;
+            new JobRecovery(writer, _party).Fail(job, refusal);
+            return null;
         }
 
-        // The slot is still free for the next in the queue.
-        writer.Notify(Topics.Market);
-        return null;
+        var creditQueue = new CreditQueue(writer, _party, credit);
+        if (!creditQueue.Covers(job, self))
+        {
+            creditQueue.Hold(job, self);
+            return null;
+        }
+
+        var grant = job.Grants[id.Number];
+        var outcome = _jobs.Assign(job, self, grant);
+        if (outcome != AssignOutcome.Assigned)
+        {
+            return null;
+        }
+
+        // The attempt is stored in the same transaction as the assignment. Only an attempt resolves a work lock, so an
+        // assignment without one would leave the lock Open for good.
+        var order = new Assignment(job.Terms, id.Number, grant, job.PriceOn(self)) { MarginSeconds = job.MarginSeconds };
+        var secret = _party.Entropy.NewSecret();
+        var attempt = new NodeAttempt(id, _party.Address, order, job.Terms.Channel, secret, AttemptPhase.Running);
+        writer.Put(NodeAttempt.Table, attempt);
+        return attempt;
     }
 
-    /// <returns>Whether the job is now running. It may instead wait for credit, or have failed with its channel.</returns>
-    private bool Start(Job job, NodeRecord self, Grant grant)
+    private Problem? RefusalOf(AttemptId id, Needs needs, NodeRecord self)
     {
-        if (new CreditQueue(writer, _party, credit).HoldIfUncovered(job, self))
+        // The node may have restarted with another offer since the job was admitted.
+        if (self.Offer.Objection(needs) is { } objection)
         {
-            return false;
+            return OfferChanged(objection);
         }
 
-        _life.Assign(job, self, grant);
-        return writer.Find(Job.Table, $"{job.Id}")?.Status == JobStatus.Running;
+        // A second attempt under the same id would replace the delivery secret of the first.
+        return writer.Contains(NodeAttempt.Table, id) ? SentByBroker : null;
     }
 
-    private void End(JobId job, PaymentLock held, Opening? opening) => _life.OnDead(new RemovedLock(held, job, opening, held.ValueOf(opening)));
+    private void EndLock(JobId job, PaymentLock clientLock, Opening? opening) =>
+        _jobs.OnDead(new RemovedLock(clientLock, job, opening, clientLock.ValueOf(opening)));
+
+    private sealed record QueuedJob(Job Job, Needs Needs);
 }

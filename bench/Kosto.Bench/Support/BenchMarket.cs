@@ -27,7 +27,7 @@ internal static class BenchMarket
         var options = new NodeOptions { Broker = broker.Party.Address, Offer = offer, TickInterval = TimeSpan.FromSeconds(1) };
         owned.Run(new NodeService(party, api, enclaves, new FileBlobStore(folder.Blobs), options, logger).RunAsync);
         await Poll.UntilAsync(
-            async () => (await broker.Party.Store.ReadAsync(broker.Board.Read, cancellation)).Any(each => each.Node.Address == party.Address && each.Capacity > Amount.Zero),
+            async () => (await broker.Party.Store.ReadAsync(broker.NodeRegistry.Read, cancellation)).Any(each => each.Node.Address == party.Address && each.Capacity > Amount.Zero),
             cancellation);
         return party;
     }

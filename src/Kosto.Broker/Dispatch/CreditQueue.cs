@@ -10,33 +10,30 @@ namespace Kosto.Broker.Dispatch;
 
 /// <summary>
 /// The jobs that wait because their channel's credit and bond do not cover one more, within one transaction. They wait
-/// outside the queue, where they hold up no other client.
+/// outside the main queue, so that they hold up no other client. Their status stays <see cref="JobStatus.Queued"/>.
 /// </summary>
 internal sealed class CreditQueue(IWriter writer, Party party, StrangerCredit credit)
 {
-    public const string Reason = "the channel's credit and bond cover no more jobs at once, so it waits for the others to be paid";
+    public const string Reason =
+        "the channel's credit and bond cover no more jobs at once, so it waits for the others to be paid";
 
-    private static readonly Table<HeldJobs> Table = new("credit-queue-v1", row => $"{row.Channel}");
+    private static readonly Table<ChannelId, HeldJobs> Table = new("credit-queue-v1", row => row.Channel);
 
-    /// <summary>Whether the channel covers the job's next attempt on this node.</summary>
-    public static bool Covers(IReader reader, StrangerCredit credit, Job job, NodeRecord node) =>
-        TryCommit(reader, credit, Ledgers.Payee(reader, job.Terms.Channel), job, AskedOf(job, node)) is not null;
+    private readonly JobWriter _jobs = new(writer, party);
 
-    /// <summary>Moves a queued job here, unless its channel covers its next attempt on this node.</summary>
-    /// <returns>Whether it was moved.</returns>
-    public bool HoldIfUncovered(Job job, NodeRecord node)
+    /// <summary>Whether the job's channel covers its next attempt on this node.</summary>
+    public bool Covers(Job job, NodeRecord node) =>
+        WithNextAttempt(Ledgers.Payee(writer, job.Terms.Channel), job, AskedCap(job, node)) is not null;
+
+    /// <summary>Moves a job here from the main queue, and lets its client know.</summary>
+    public void Hold(Job job, NodeRecord node)
     {
-        if (Covers(writer, credit, job, node))
-        {
-            return false;
-        }
-
         var channel = job.Terms.Channel;
-        var others = writer.Find(Table, $"{channel}")?.Jobs.Where(held => held.Job != job.Id) ?? [];
-        var jobs = others.Append(new HeldJob(job.Id, job.Arrival, AskedOf(job, node))).OrderBy(held => held.Arrival);
+        var others = writer.Find(Table, channel)?.Jobs.Where(held => held.Job != job.Id) ?? [];
+        var jobs = others.Append(new HeldJob(job.Id, job.Arrival, AskedCap(job, node))).OrderBy(held => held.Arrival);
         writer.Put(Table, new HeldJobs(channel, [.. jobs]));
-        new JobStateMachine(writer, party).Unqueue(job);
-        return true;
+        JobQueueTable.Remove(writer, job);
+        _jobs.Save(job);
     }
 
     public void ReleaseAll()
@@ -47,52 +44,68 @@ internal sealed class CreditQueue(IWriter writer, Party party, StrangerCredit cr
         }
     }
 
-    /// <summary>Puts back in the queue as many of the channel's jobs as it now covers, oldest first.</summary>
+    /// <summary>Puts back in the main queue as many of the channel's jobs as it now covers, oldest first.</summary>
     public void Release(ChannelId channel)
     {
-        if (writer.Find(Table, $"{channel}") is not { } row)
+        if (writer.Find(Table, channel) is not { } row)
         {
             return;
         }
 
+        // This copy of the ledger only adds up what the released jobs would commit. It is not stored.
         var ledger = Ledgers.Payee(writer, channel);
-        var gone = 0;
+        var handled = 0;
         foreach (var held in row.Jobs)
         {
-            if (writer.Find(Job.Table, $"{held.Job}") is { Status: JobStatus.Queued } job && writer.WaitingOf(job) is null)
+            if (FindStillHeld(held.Job) is { } job)
             {
-                if (TryCommit(writer, credit, ledger, job, held.Asked) is not { } committed)
+                if (WithNextAttempt(ledger, job, held.Asked) is not { } committed)
                 {
                     break;
                 }
 
                 ledger = committed;
-                new JobStateMachine(writer, party).Queue(job, what: null);
+                _jobs.Queue(job, what: null);
             }
 
-            gone++;
+            handled++;
         }
 
-        if (gone == row.Jobs.Count)
+        if (handled == row.Jobs.Count)
         {
-            writer.Delete(Table, $"{channel}");
+            writer.Delete(Table, channel);
         }
-        else if (gone > 0)
+        else if (handled > 0)
         {
-            writer.Put(Table, row with { Jobs = [.. row.Jobs.Skip(gone)] });
+            writer.Put(Table, row with { Jobs = [.. row.Jobs.Skip(handled)] });
         }
     }
 
-    private static Amount AskedOf(Job job, NodeRecord node) => job.Locks(job.PriceOn(node)).AskedWork(job.Attempts.Count).Cap;
+    private static Amount AskedCap(Job job, NodeRecord node) => job.LocksOn(node).AskedWork(job.Attempts.Count).Cap;
 
-    /// <returns>The ledger with the job's next work lock committed, or null if that is not covered.</returns>
-    private static PayeeLedger? TryCommit(IReader reader, StrangerCredit credit, PayeeLedger ledger, Job job, Amount asked)
+    /// <returns>Null if the job has ended, or is back in the main queue.</returns>
+    private Job? FindStillHeld(JobId id)
     {
-        var work = job.Locks().ClientWork(job.Attempts.Count);
-        var committed = ledger.CommitToJob(work.Id, job.Id, asked);
-        return ChainView.Facts(reader, job.Terms.Channel) is { } facts && credit.Covers(committed, facts.Token, work) ? committed : null;
+        var job = writer.Find(Job.Table, id);
+        return job?.Status == JobStatus.Queued && JobQueueTable.EntryOf(writer, job) is null ? job : null;
     }
 
+    /// <returns>The ledger with the job's next work lock committed, or null if the channel would not cover it.</returns>
+    private PayeeLedger? WithNextAttempt(PayeeLedger ledger, Job job, Amount askedCap)
+    {
+        if (ChainView.Facts(writer, job.Terms.Channel) is not { } facts)
+        {
+            return null;
+        }
+
+        var work = job.ClientLocks().ClientWork(job.Attempts.Count);
+        var committed = ledger.CommitToJob(work.Id, job.Id, askedCap);
+        return credit.Covers(committed, facts.Token, work) ? committed : null;
+    }
+
+    /// <param name="Job">The job.</param>
+    /// <param name="Arrival">Its place in the order of arrival.</param>
+    /// <param name="Asked">What its work lock would have been worth on the node that it was matched to.</param>
     private sealed record HeldJob(JobId Job, long Arrival, Amount Asked);
 
     private sealed record HeldJobs(ChannelId Channel, IReadOnlyList<HeldJob> Jobs);

@@ -1,35 +1,41 @@
 using Kosto.Attestation.Messages;
 using Kosto.Broker.Nodes;
 using Kosto.Core.Enclaves;
+using Kosto.Protocol.Clocks;
+using Kosto.Storage;
 
 namespace Kosto.Broker.Dispatch;
 
+/// <summary>A node that would have suited a class of requests, if its channel had had this much free.</summary>
+internal sealed record Shortfall(Demand Demand, Address Node, Amount Needed);
+
 /// <summary>
-/// Which nodes a request may go to in one round of matching. A worse node is passed over only for what a better one can
-/// serve, so neither a bad node nor a false complaint can keep a job from running.
+/// Which nodes a request may go to in one round of matching. A worse node is passed over only if a better one can serve
+/// the request, so neither a bad node nor a false complaint can keep a job from running.
 /// </summary>
-internal sealed class NodeChoice(NodeRegistry board, IReadOnlyList<Candidate> candidates, long now)
+internal sealed class NodeChoice(NodeRegistry nodes, IReadOnlyList<Candidate> candidates, LocalTime now)
 {
     private readonly Dictionary<Demand, Preference> _bestAvailable = new(ReferenceEqualityComparer.Instance);
-    private readonly List<(Demand Demand, Address Node, Amount Needed)> _shortfalls = [];
+    private readonly List<Shortfall> _shortfalls = [];
 
+    /// <summary>From best to worst.</summary>
     private enum Preference
     {
         Sound,
 
         /// <summary>It would be paid the whole ceiling, or is too much of a risk for the job's last attempt.</summary>
-        Second,
+        SecondChoice,
 
-        /// <summary>It has failed this job, or is being backed off from.</summary>
-        Failing,
+        /// <summary>It has failed this job, or the broker is backing off from it.</summary>
+        LastResort,
     }
 
-    /// <summary>The nodes that would have suited a request, if their channel had held more.</summary>
-    public IReadOnlyList<(Demand Demand, Address Node, Amount Needed)> Shortfalls => _shortfalls;
+    /// <summary>What <see cref="Allows"/> has refused only for want of money in a node's channel.</summary>
+    public IReadOnlyList<Shortfall> Shortfalls => _shortfalls;
 
     public bool Allows(Candidate candidate, Demand demand)
     {
-        if (board.Objection(candidate, demand.Needs, demand.Routing) is not null)
+        if (nodes.Objection(candidate, demand.Needs, demand.Routing) is not null)
         {
             return false;
         }
@@ -43,7 +49,7 @@ internal sealed class NodeChoice(NodeRegistry board, IReadOnlyList<Candidate> ca
         var pay = demand.Routing.NodePay(candidate.Node, demand.Needs);
         if (candidate.Capacity < pay)
         {
-            _shortfalls.Add((demand, candidate.Node.Address, pay));
+            _shortfalls.Add(new Shortfall(demand, candidate.Node.Address, pay));
             return false;
         }
 
@@ -52,42 +58,51 @@ internal sealed class NodeChoice(NodeRegistry board, IReadOnlyList<Candidate> ca
 
     private Preference PreferenceFor(Candidate candidate, Demand demand)
     {
-        var (node, routing) = (candidate.Node, demand.Routing);
+        var node = candidate.Node;
+        var routing = demand.Routing;
         if (routing.Tried.Contains(node.Address) || node.Standing.IsBackedOffFor(routing.Channel, now))
         {
-            return Preference.Failing;
+            return Preference.LastResort;
         }
 
         var isUnknownForRetry = routing.Tried.Count > 0 && node.Standing.Delivered == 0;
         var isRisky = routing.IsLastAttempt && (isUnknownForRetry || node.Standing.HasFailedLately(routing.Channel));
-        var costsTheCeiling = routing.AtNodePrice && !node.TakesOwnPrice;
-        return isRisky || costsTheCeiling ? Preference.Second : Preference.Sound;
+        var costsTheCeiling = routing.AtNodePrice && node.IsLegacy;
+        return isRisky || costsTheCeiling ? Preference.SecondChoice : Preference.Sound;
     }
 
     private Preference BestAvailable(Demand demand)
     {
         if (!_bestAvailable.TryGetValue(demand, out var best))
         {
-            best = candidates.Select(candidate => AvailabilityOf(candidate, demand)).Min();
+            best = candidates.Min(candidate => AvailabilityOf(candidate, demand));
             _bestAvailable[demand] = best;
         }
 
         return best;
     }
 
-    /// <summary>An idle node holds a request back from every worse one. A busy one holds it back only from a failing one, and only while there is time.</summary>
+    /// <summary>
+    /// How good a node counts as when a request could be held back for it. One that can start now holds the request
+    /// back from every worse node. One that is busy or unfunded holds it back only from a last resort, and only while
+    /// the request has time. A node that cannot serve it counts as a last resort, which holds nothing back.
+    /// </summary>
     private Preference AvailabilityOf(Candidate candidate, Demand demand)
     {
-        var isWorking = candidate.Node.Running > 0;
-        var isIdle = candidate.FreeSlots > 0;
-        var isFunded = candidate.Capacity >= demand.Routing.NodePay(candidate.Node, demand.Needs);
-        var isAvailable = (isIdle && isFunded) || (demand.IsPatient && (isWorking || isIdle));
-        if (!isAvailable || board.Objection(candidate, demand.Needs, demand.Routing) is not null)
+        var hasFreeSlot = candidate.FreeSlots > 0;
+        var canStartNow = hasFreeSlot && candidate.Capacity >= demand.Routing.NodePay(candidate.Node, demand.Needs);
+        var isWorthWaitingFor = demand.IsPatient && (hasFreeSlot || candidate.Node.Running > 0);
+        if (!canStartNow && !isWorthWaitingFor)
         {
-            return Preference.Failing;
+            return Preference.LastResort;
+        }
+
+        if (nodes.Objection(candidate, demand.Needs, demand.Routing) is not null)
+        {
+            return Preference.LastResort;
         }
 
         var preference = PreferenceFor(candidate, demand);
-        return (isIdle && isFunded) || preference == Preference.Failing ? preference : Preference.Second;
+        return preference == Preference.Sound && !canStartNow ? Preference.SecondChoice : preference;
     }
 }

@@ -13,41 +13,28 @@ using Kosto.Storage;
 
 namespace Kosto.Broker.Handlers;
 
-/// <summary>Answers one authenticated client. Another's job or channel looks exactly like one that does not exist.</summary>
+/// <summary>
+/// Answers one authenticated client. Another client's job or channel looks exactly like one that does not exist.
+/// </summary>
 internal sealed class ClientApiHandler(BrokerService broker, Address client) : IClientApi
 {
-    /// <summary>A channel earns one unit of credit for this many units of fees, so that using it all up still leaves the broker ahead.</summary>
+    /// <summary>
+    /// A channel earns one unit of credit for this many units of fees, so that the broker is still ahead if the client
+    /// uses it all up and leaves.
+    /// </summary>
     private const int FeesForCredit = 2;
 
     private readonly Party _party = broker.Party;
+    private readonly IStore _store = broker.Party.Store;
+    private readonly ClientViews _views = new(broker);
 
     public Task<MarketInfo> GetInfoAsync(CancellationToken cancellation) => broker.GetInfoAsync(cancellation);
 
-    public Task<Reply> SyncChannelAsync(ChannelId channel, ChannelSync sync, CancellationToken cancellation) => _party.Store.WriteAsync(
-        writer =>
-        {
-            var facts = _party.Payee.Require(writer, channel, client);
-            if (sync.Promise is { } promise)
-            {
-                Accept(writer, channel, promise);
-            }
-            else if (broker.Requirements.Refusal(writer, facts) is { } refusal)
-            {
-                // A client asks before it signs its first lock, so it hears this before any money is locked.
-                throw refusal;
-            }
-
-            // A delivery lock whose request never came is given back once it is too old to use even with the least margin.
-            var tooSoon = ChainView.Time(writer, _party.Clock).Now + DeliveryRelay.LeastDeliverySeconds(default);
-            Ledgers.UpdatePayee(writer, channel, ledger => ledger.Locks
-                .Where(held => held.Job is null && held.Lock.Expiry < tooSoon)
-                .Aggregate(ledger, (each, held) => each.Resolve(held.Lock.Id, null)));
-            return Reply(writer, channel);
-        },
-        cancellation);
+    public Task<Reply> SyncChannelAsync(ChannelId channel, ChannelSync sync, CancellationToken cancellation) =>
+        _store.WriteAsync(writer => SyncChannel(writer, channel, sync.Promise), cancellation);
 
     public Task<SignedState> ReleaseChannelAsync(ChannelId channel, CancellationToken cancellation) =>
-        _party.Store.WriteAsync(writer => Release(writer, channel), cancellation);
+        _store.WriteAsync(writer => ReleaseChannel(writer, channel), cancellation);
 
     public async Task<JobView> SubmitAsync(JobId job, Submission submission, CancellationToken cancellation)
     {
@@ -58,26 +45,28 @@ internal sealed class ClientApiHandler(BrokerService broker, Address client) : I
             throw new KostoException(KostoError.InvalidInput, "The job's id is not the hash of its terms.");
         }
 
-        // The refusal comes after the commit, which may have marked the channel's record as stale.
-        return await _party.Store.WriteAsync(writer => Submit(writer, job, submission) ? View(writer, job) : null, cancellation)
-            ?? throw Failures.Unfunded.ToException();
+        // This is thrown only after the commit, which may have marked the channel's record as stale.
+        var view = await _store.WriteAsync(writer => Submit(writer, job, submission), cancellation);
+        return view ?? throw Failures.Unfunded.ToException();
     }
 
     public async Task<JobView> UploadAsync(JobId job, BlobRef blob, Stream content, CancellationToken cancellation)
     {
-        var record = await _party.Store.ReadAsync(reader => Require(reader, job), cancellation);
+        var record = await _store.ReadAsync(reader => Require(reader, job), cancellation);
         if (blob != record.Terms.Program && blob != record.Terms.Input)
         {
-            throw new KostoException(KostoError.IntegrityFailure, "The job's terms name no blob of that hash and length.");
+            throw new KostoException(
+                KostoError.IntegrityFailure, "The job's terms name no blob of that hash and length.");
         }
+
+        void OnStored(IWriter writer) => new JobStateMachine(writer, _party).QueueIfUploaded(Require(writer, job));
 
         if (record.Status == JobStatus.Uploading)
         {
-            await BlobRefCounts.UploadAsync(
-                _party.Store, broker.Blobs, blob, content, writer => new JobStateMachine(writer, _party).QueueIfUploaded(Require(writer, job)), cancellation);
+            await BlobRefCounts.UploadAsync(_store, broker.Blobs, blob, content, OnStored, cancellation);
         }
 
-        return await _party.Store.ReadAsync(reader => View(reader, job), cancellation);
+        return await _store.ReadAsync(reader => View(reader, job), cancellation);
     }
 
     public Task<JobView> GetJobAsync(JobId job, long after, CancellationToken cancellation) =>
@@ -89,12 +78,19 @@ internal sealed class ClientApiHandler(BrokerService broker, Address client) : I
     public Task<JobView> ReplaceKeysAsync(JobId job, ResealedKeys keys, CancellationToken cancellation) =>
         ChangeAsync(job, writer => ReplaceKeys(writer, Require(writer, job), keys), cancellation);
 
-    public async Task<Stream> DownloadResultAsync(JobId job, int attempt, CancellationToken cancellation) =>
-        (await _party.Store.ReadAsync(reader => Require(reader, job), cancellation)).Attempts.ElementAtOrDefault(attempt) is { Receipt: not null, Result: { } result }
-            ? await broker.Blobs.OpenAsync(result.Hash, cancellation)
-            : throw new KostoException(KostoError.NotFound, $"Attempt {attempt + 1} of job {job.Short} has no result.");
+    public async Task<Stream> DownloadResultAsync(JobId job, int attempt, CancellationToken cancellation)
+    {
+        var record = await _store.ReadAsync(reader => Require(reader, job), cancellation);
+        if (record.Attempts.ElementAtOrDefault(attempt) is not { Receipt: not null, Result: { } result })
+        {
+            throw new KostoException(KostoError.NotFound, $"Attempt {attempt + 1} of job {job.Short} has no result.");
+        }
 
-    public async Task<JobView> CollectAsync(JobId job, int attempt, DeliveryPromise delivery, CancellationToken cancellation)
+        return await broker.Blobs.OpenAsync(result.Hash, cancellation);
+    }
+
+    public async Task<JobView> CollectAsync(
+        JobId job, int attempt, DeliveryPromise delivery, CancellationToken cancellation)
     {
         await broker.EarlyDeliveryLookup.AskAsync(reader => Require(reader, job), cancellation);
         return await ChangeAsync(job, writer => Collect(writer, job, attempt, delivery), cancellation);
@@ -104,55 +100,28 @@ internal sealed class ClientApiHandler(BrokerService broker, Address client) : I
         ChangeAsync(job, writer => Reject(writer, Require(writer, job), attempt), cancellation);
 
     public Task<JobView> CancelAsync(JobId job, CancellationToken cancellation) =>
-        ChangeAsync(job, writer => new JobStateMachine(writer, _party).Fail(Require(writer, job), Failures.Cancelled), cancellation);
+        ChangeAsync(job, writer => Recovery(writer).Fail(Require(writer, job), Failures.Cancelled), cancellation);
 
-    /// <returns>False if the channel takes no more promises.</returns>
-    private bool Submit(IWriter writer, JobId job, Submission submission)
+    private Reply SyncChannel(IWriter writer, ChannelId channel, Promise? promise)
     {
-        var terms = submission.Terms;
-        var channel = Accept(writer, terms.Channel, submission.Promise);
-        if (writer.Find(Job.Table, $"{job}") is { } known)
+        var facts = _party.Payee.Require(writer, channel, client);
+        if (promise is not null)
         {
-            new JobStateMachine(writer, _party).QueueIfUploaded(known);
-            return true;
+            AcceptPromise(writer, channel, promise);
+        }
+        else if (broker.Requirements.Refusal(writer, facts) is { } refusal)
+        {
+            // A client asks before it signs its first lock, so it hears this before any money is locked.
+            throw refusal;
         }
 
-        var ledger = Ledgers.Payee(writer, channel.Id);
-        if (!new JobLocks(terms, job).AllClientWork().All(ledger.HasUnassignedLock))
-        {
-            return _party.Payee.CanRelyUntil(writer, channel.Id, ChainView.Time(writer, _party.Clock).Now)
-                ? throw new KostoException(KostoError.ProtocolViolation, "The promise does not hold the work locks that the terms call for.")
-                : false;
-        }
-
-        var refusal = broker.Admission.Check(writer, channel, submission);
-        var keepUntil = refusal is null ? terms.KeepUntil : ChainView.Time(writer, _party.Clock).Now;
-        var margin = broker.Options.Watch.Margin;
-        var record = new Job
-        {
-            Id = job,
-            Client = client,
-            Terms = terms,
-            Envelopes = submission.Envelopes,
-            Grants = submission.Grants,
-            PaysNodePrice = submission.PaysNodePrice,
-            Avoid = submission.Avoid,
-            Status = JobStatus.Uploading,
-            ForgetAt = keepUntil + DeliveryRelay.MostDeliverySeconds(margin) + margin.Seconds,
-            MarginSeconds = margin.ToStored(),
-        };
-        new JobStateMachine(writer, _party).Admit(record, refusal);
-        return true;
+        new DeliveryRelay(writer, broker).GiveBackUnrequestedLocks(channel);
+        return _views.ChannelReply(writer, channel);
     }
 
-    private void Collect(IWriter writer, JobId job, int attempt, DeliveryPromise delivery)
+    private SignedState ReleaseChannel(IWriter writer, ChannelId channel)
     {
-        var channel = Accept(writer, Require(writer, job).Terms.Channel, delivery.Promise);
-        new DeliveryRelay(writer, broker).Collect(Require(writer, job), channel, attempt, delivery.Expiry);
-    }
-
-    private SignedState Release(IWriter writer, ChannelId channel)
-    {
+        // An agreed close returns the whole bond, and with it what the broker is owed from it.
         var facts = _party.Payee.Require(writer, channel, client);
         if (broker.Credit.MustDrawOnBond(Ledgers.Payee(writer, channel), facts.Token))
         {
@@ -165,6 +134,57 @@ internal sealed class ClientApiHandler(BrokerService broker, Address client) : I
         return _party.Payee.Release(writer, channel);
     }
 
+    /// <returns>Null if the channel takes no more promises, so that the job has no locks.</returns>
+    private JobView? Submit(IWriter writer, JobId id, Submission submission)
+    {
+        var terms = submission.Terms;
+        var channel = AcceptPromise(writer, terms.Channel, submission.Promise);
+        if (writer.Find(Job.Table, id) is { } repeated)
+        {
+            new JobStateMachine(writer, _party).QueueIfUploaded(repeated);
+            return View(writer, id);
+        }
+
+        var now = ChainView.Time(writer, _party.Clock).Now;
+        var ledger = Ledgers.Payee(writer, channel.Id);
+        var isFunded = new JobLocks(terms, id).AllClientWork().All(ledger.HasUnassignedLock);
+        if (!isFunded && !_party.Payee.CanRelyUntil(writer, channel.Id, now))
+        {
+            return null;
+        }
+
+        if (!isFunded)
+        {
+            throw new KostoException(
+                KostoError.ProtocolViolation, "The promise does not hold the work locks that the terms call for.");
+        }
+
+        // The times of a refused job may be what was refused, so its record is not kept until then.
+        var refusal = broker.Admission.Check(writer, channel, submission);
+        long keepUntil = refusal is null ? terms.KeepUntil : now;
+        new JobStateMachine(writer, _party).Admit(NewJob(id, submission, keepUntil), refusal);
+        return View(writer, id);
+    }
+
+    private Job NewJob(JobId id, Submission submission, long keepUntil)
+    {
+        var margin = broker.Options.Watch.Margin;
+        var lastDeliveryExpiry = keepUntil + DeliveryRelay.MostDeliverySeconds(margin);
+        return new Job
+        {
+            Id = id,
+            Client = client,
+            Terms = submission.Terms,
+            Envelopes = submission.Envelopes,
+            Grants = submission.Grants,
+            PaysNodePrice = submission.PaysNodePrice,
+            Avoid = submission.Avoid,
+            Status = JobStatus.Uploading,
+            ForgetAt = lastDeliveryExpiry + margin.Seconds,
+            MarginSeconds = margin.ToStored(),
+        };
+    }
+
     private void ReplaceKeys(IWriter writer, Job job, ResealedKeys keys)
     {
         if (!keys.IsEmpty() && broker.Admission.CheckKeys(job.Terms, keys.Envelopes, keys.Grants) is { } refusal)
@@ -174,7 +194,7 @@ internal sealed class ClientApiHandler(BrokerService broker, Address client) : I
 
         if (broker.LostKeys.AreLost(writer, job))
         {
-            new JobStateMachine(writer, _party).ReplaceKeys(job, keys);
+            Recovery(writer).ReplaceKeys(job, keys);
         }
     }
 
@@ -182,45 +202,50 @@ internal sealed class ClientApiHandler(BrokerService broker, Address client) : I
     {
         if (broker.LostKeys.AreLost(writer, job))
         {
-            new JobStateMachine(writer, _party).AskForKeys(job, seenVersion);
+            Recovery(writer).AskForKeys(job, seenVersion);
         }
+    }
+
+    private void Collect(IWriter writer, JobId job, int attempt, DeliveryPromise delivery)
+    {
+        var channel = AcceptPromise(writer, Require(writer, job).Terms.Channel, delivery.Promise);
+
+        // The job is read again, because accepting a promise can take it out of the credit queue.
+        new DeliveryRelay(writer, broker).Collect(Require(writer, job), channel, attempt, delivery.Expiry);
     }
 
     private void Reject(IWriter writer, Job job, int attempt)
     {
+        // The broker cannot check the client's word, so this is a complaint and not a fault.
         if (job.IsAt(attempt, JobStatus.Ready))
         {
-            new JobStateMachine(writer, _party).FailAttempt(job, Failures.Rejected, Blame.NodeOrClient);
+            Recovery(writer).FailAttempt(job, Failures.Rejected, Blame.NodeOrClient);
         }
     }
 
-    private ChannelFacts Accept(IWriter writer, ChannelId channel, Promise promise)
+    /// <summary>Moves the channel to the promised state, and lets in the jobs that its payments make room for.</summary>
+    private ChannelFacts AcceptPromise(IWriter writer, ChannelId channel, Promise promise)
     {
         if (promise.Signed.State.Channel != channel)
         {
             throw new KostoException(KostoError.ProtocolViolation, "The promise is for another channel.");
         }
 
-        var ended = _party.Payee.Accept(writer, client, promise, broker.Requirements);
+        var removed = _party.Payee.Accept(writer, client, promise, broker.Requirements);
         var facts = _party.Payee.Require(writer, channel, client);
-        var earnedCredit = Amount.Sum(ended.Select(each => each.Paid)).Scale(broker.Options.FeePpm, FeesForCredit * Pricing.Million);
-        if (earnedCredit > Amount.Zero && Ledgers.Payee(writer, channel) is { Credit: { } credit } ledger)
-        {
-            writer.Put(Ledgers.Incoming, ledger with { Credit = credit + earnedCredit });
-        }
-
+        RaiseCredit(writer, channel, paid: Amount.Sum(removed.Select(each => each.Paid)));
         new CreditQueue(writer, _party, broker.Credit).Release(channel);
         return facts;
     }
 
-    private Reply Reply(IReader reader, ChannelId channel) => _party.Payee.Reply(reader, channel) with
+    private void RaiseCredit(IWriter writer, ChannelId channel, Amount paid)
     {
-        Credit = ChainView.Facts(reader, channel) is { } facts ? broker.Credit.TermsOf(Ledgers.Payee(reader, channel), facts.Token) : null,
-    };
-
-    private Job Require(IReader reader, JobId job) => reader.Find(Job.Table, $"{job}") is { } record && record.Client == client
-        ? record
-        : throw new KostoException(KostoError.NotFound, $"The broker has no job {job.Short} of this account.");
+        var earned = paid.Scale(broker.Options.FeePpm, FeesForCredit * Pricing.Million);
+        if (earned > Amount.Zero && Ledgers.Payee(writer, channel) is { Credit: { } credit } ledger)
+        {
+            writer.Put(Ledgers.Incoming, ledger with { Credit = credit + earned });
+        }
+    }
 
     /// <summary>Waits for a later version that is wanted, or for news that the job's keys are lost.</summary>
     private async Task<JobView> WaitAsync(
@@ -231,55 +256,33 @@ internal sealed class ClientApiHandler(BrokerService broker, Address client) : I
             var job = Require(reader, id);
             var isLater = job.Version > after;
             var isLossNews = (isLater || !job.WasAskedForKeys) && broker.LostKeys.AreLost(reader, job);
-            return isLossNews || (isLater && isWanted(job)) ? View(reader, id) : null;
+            return isLossNews || (isLater && isWanted(job)) ? _views.Of(reader, job) : null;
         }
 
         var view = await broker.Topics.WaitAsync(topic, ViewIfNews, cancellation)
-            ?? await _party.Store.ReadAsync(reader => View(reader, id), cancellation);
-        return view.NewKeyHolders.Count == 0
-            ? view
-            : await ChangeAsync(id, writer => AskForKeys(writer, Require(writer, id), after), cancellation);
+            ?? await _store.ReadAsync(reader => View(reader, id), cancellation);
+        if (view.NewKeyHolders.Count == 0)
+        {
+            return view;
+        }
+
+        return await ChangeAsync(id, writer => AskForKeys(writer, Require(writer, id), after), cancellation);
     }
 
-    private Task<JobView> ChangeAsync(JobId job, Action<IWriter> change, CancellationToken cancellation) => _party.Store.WriteAsync(
-        writer =>
-        {
-            change(writer);
-            return View(writer, job);
-        },
-        cancellation);
+    private Task<JobView> ChangeAsync(JobId job, Action<IWriter> change, CancellationToken cancellation) =>
+        _store.WriteAsync(
+            writer =>
+            {
+                change(writer);
+                return View(writer, job);
+            },
+            cancellation);
 
-    private JobView View(IReader reader, JobId id)
-    {
-        var job = Require(reader, id);
-        var newKeyHolders = broker.LostKeys.NewKeyHolders(reader, job);
-        var reason = job.Status switch
-        {
-            JobStatus.Queued when newKeyHolders.Count > 0 => LostKeys.Reason,
-            JobStatus.Queued when reader.WaitingOf(job) is { } waiting =>
-                broker.Watcher.Problem is { } problem ? $"the broker is taking no new work: {problem}" : broker.Board.WhyWaiting(reader, waiting.Needs, waiting.Routing),
-            JobStatus.Queued => CreditQueue.Reason,
-            JobStatus.Ready or JobStatus.Delivering when !(reader.Node(job.Current().Node)?.SeenAt >= broker.Board.LostBefore) =>
-                "the node that holds the delivery secret is not connected",
-            _ => null,
-        };
+    private Job Require(IReader reader, JobId id) => reader.Find(Job.Table, id) is { } job && job.Client == client
+        ? job
+        : throw new KostoException(KostoError.NotFound, $"The broker has no job {id.Short} of this account.");
 
-        // A client adds the least delivery time to the view's time, so a longer margin is passed on as a later time.
-        return new JobView(
-            id,
-            job.Version,
-            ChainView.Time(reader, _party.Clock).Now + job.Margin().DeliveryLockSeconds - Timing.DeliveryLockSeconds,
-            job.Status,
-            reason,
-            job.Failure,
-            job.Status == JobStatus.Uploading ? [.. job.Blobs.Where(blob => !reader.IsStored(blob))] : [],
-            [.. job.Attempts.Select(attempt => new AttemptView(attempt.Node, attempt.Units, attempt.Failure, attempt.Price))],
-            job.Status is JobStatus.Ready or JobStatus.Delivering or JobStatus.Delivered ? job.Current().Receipt : null,
-            job.Timeline,
-            Reply(reader, job.Terms.Channel))
-        {
-            MarginSeconds = job.MarginSeconds,
-            NewKeyHolders = newKeyHolders,
-        };
-    }
+    private JobView View(IReader reader, JobId id) => _views.Of(reader, Require(reader, id));
+
+    private JobRecovery Recovery(IWriter writer) => new(writer, _party);
 }

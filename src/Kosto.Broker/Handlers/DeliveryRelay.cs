@@ -7,17 +7,21 @@ using Kosto.Storage;
 
 namespace Kosto.Broker.Handlers;
 
-/// <summary>What becomes of a client's delivery lock, within one transaction: it is passed on, given back, or left for a later request.</summary>
+/// <summary>
+/// What becomes of a client's delivery lock, within one transaction: it is mirrored to the node, given back, or left
+/// Open for a later request.
+/// </summary>
 internal sealed class DeliveryRelay(IWriter writer, BrokerService broker)
 {
     private readonly Party _party = broker.Party;
 
-    /// <summary>A delivery lock must leave the node half a margin to answer, besides the margins for both hops.</summary>
+    /// <summary>A delivery lock must leave the node half a margin to answer, besides a margin for each hop.</summary>
     public static long LeastDeliverySeconds(Margin margin) => margin.DeliveryLockSeconds - (margin.Seconds / 2);
 
+    /// <summary>A longer lock would tie up the broker's channel to the node, and outlive the job's record.</summary>
     public static long MostDeliverySeconds(Margin margin) => margin.DeliveryLockSeconds + margin.Seconds;
 
-    /// <summary>Mirrors the client's delivery lock to the node that holds the secret, if the lock is safe to rely on.</summary>
+    /// <summary>Mirrors the client's delivery lock to the node that holds the secret, if the lock is safe.</summary>
     /// <param name="job">The job.</param>
     /// <param name="channel">Its channel, whose latest promise has been accepted.</param>
     /// <param name="attempt">Whose result the client wants.</param>
@@ -26,58 +30,105 @@ internal sealed class DeliveryRelay(IWriter writer, BrokerService broker)
     {
         if (job.Attempts.ElementAtOrDefault(attempt)?.Receipt?.Receipt is not { } receipt)
         {
-            throw new KostoException(KostoError.Conflict, $"Attempt {attempt + 1} of job {job.Id.Short} has no result to collect.");
+            throw new KostoException(
+                KostoError.Conflict, $"Attempt {attempt + 1} of job {job.Id.Short} has no result to collect.");
         }
 
         var locks = job.LocksOf(attempt);
-        var delivery = locks.ClientDelivery(attempt, receipt.Units, receipt.DeliveryHash, expiry, roundsUp: job.PaysNodePrice);
+        var delivery = locks.ClientDelivery(
+            attempt, receipt.Units, receipt.DeliveryHash, expiry, roundsUp: job.PaysNodePrice);
         if (!Ledgers.Payee(writer, channel.Id).HasUnassignedLock(delivery))
         {
             // This is a repeat, or a lock that the channel did not take. The view tells the client which.
             return;
         }
 
-        var now = ChainView.Time(writer, _party.Clock).Now;
-        var margin = job.Margin();
-        var hasGoodTimes = expiry - now >= LeastDeliverySeconds(margin)
-            && expiry - now <= MostDeliverySeconds(margin)
-            && _party.Payee.CanRelyUntil(writer, channel.Id, margin.ClaimableAfter(expiry));
-        if (!job.IsAt(attempt, JobStatus.Ready) || !hasGoodTimes)
+        if (!job.IsAt(attempt, JobStatus.Ready) || !HasSafeExpiry(channel, delivery, job.Margin()))
         {
             GiveBack(channel, delivery);
+            return;
         }
-        else if (new AttemptWatch(writer, broker).ShouldRunElsewhere(job) || broker.EarlyDeliveryLookup.WasRegisteredUnseen(writer, job))
+
+        if (WhySecretIsOutOfReach(job) is { } failure)
         {
             GiveBack(channel, delivery);
-            new JobStateMachine(writer, _party).FailAttempt(job, Failures.NodeLost, Blame.Node);
+            new JobRecovery(writer, _party).FailAttempt(job, failure, Blame.Node);
+            return;
         }
-        else
-        {
-            PassOn(job, channel, delivery, locks.AskedDelivery(attempt, receipt.Units, receipt.DeliveryHash, expiry));
-        }
+
+        PassOn(job, channel, delivery, locks.AskedDelivery(attempt, receipt.Units, receipt.DeliveryHash, expiry));
     }
 
-    private void GiveBack(ChannelFacts channel, PaymentLock delivery) => Ledgers.UpdatePayee(writer, channel.Id, ledger => ledger.Resolve(delivery.Id, null));
+    /// <summary>
+    /// Gives back each delivery lock whose request never came, once it is too old to be used even with the least margin.
+    /// </summary>
+    public void GiveBackUnrequestedLocks(ChannelId channel)
+    {
+        var earliestUsableExpiry = ChainView.Time(writer, _party.Clock).Now + LeastDeliverySeconds(margin: default);
+        Ledgers.UpdatePayee(writer, channel, ledger =>
+        {
+            foreach (var held in ledger.Locks.Where(held => held.Job is null && held.Lock.Expiry < earliestUsableExpiry))
+            {
+                ledger = ledger.Resolve(held.Lock.Id, opening: null);
+            }
 
-    /// <summary>The work is paid for, so its result is delivered even while the broker takes no new work, if the lock is safe.</summary>
+            return ledger;
+        });
+    }
+
+    /// <summary>Whether the broker, having paid the node for the secret, could still claim the client's lock.</summary>
+    private bool HasSafeExpiry(ChannelFacts channel, PaymentLock delivery, Margin margin)
+    {
+        var secondsLeft = delivery.Expiry - ChainView.Time(writer, _party.Clock).Now;
+        if (secondsLeft < LeastDeliverySeconds(margin) || secondsLeft > MostDeliverySeconds(margin))
+        {
+            return false;
+        }
+
+        return _party.Payee.CanRelyUntil(writer, channel.Id, margin.ClaimableAfter(delivery.Expiry));
+    }
+
+    private Problem? WhySecretIsOutOfReach(Job job)
+    {
+        if (new AttemptWatch(writer, broker).ShouldRunElsewhere(job))
+        {
+            return Failures.NodeLost;
+        }
+
+        return broker.EarlyDeliveryLookup.WasRegisteredUnseen(writer, job) ? Failures.SecretRegisteredUnseen : null;
+    }
+
+    private void GiveBack(ChannelFacts channel, PaymentLock delivery) =>
+        Ledgers.UpdatePayee(writer, channel.Id, ledger => ledger.Resolve(delivery.Id, opening: null));
+
     private void PassOn(Job job, ChannelFacts channel, PaymentLock delivery, PaymentLock asked)
     {
+        // The work is paid for, so its result is delivered even while the broker takes no new work. A broker that could
+        // not claim the lock on chain goes on only if losing it would be within the client's credit.
         var committed = Ledgers.Payee(writer, channel.Id).CommitToJob(delivery.Id, job.Id, asked.Cap);
         if (!broker.Watcher.CanDefend && !broker.Credit.NeedsNoChain(committed, channel.Token))
         {
-            throw new KostoException(KostoError.Unavailable, $"The broker is making no new promises: {broker.Watcher.Problem}.", "Try again later. The result is kept.");
+            throw new KostoException(
+                KostoError.Unavailable,
+                $"The broker is making no new promises: {broker.Watcher.Problem}.",
+                "Try again later. The result is kept.");
         }
 
-        // The promise stays accepted, since it may pay for other locks. The client asks again with a later one.
+        // This does not throw, since the promise may pay for other locks and must stay accepted. The client asks again
+        // with a later one.
         if (!broker.Credit.Covers(committed, channel.Token, delivery))
         {
             return;
         }
 
-        if (!new JobStateMachine(writer, _party).Collect(job, delivery, asked))
+        var isOrdered = new JobStateMachine(writer, _party).TryOrderDelivery(job, delivery, asked);
+        if (!isOrdered)
         {
             broker.Funding.NoteShortfall(job.Current().Node, asked.Cap);
-            throw new KostoException(KostoError.Unavailable, "The broker's channel to the node cannot take the delivery lock now.", "Try again shortly.");
+            throw new KostoException(
+                KostoError.Unavailable,
+                "The broker's channel to the node cannot take the delivery lock now.",
+                "Try again shortly.");
         }
     }
 }

@@ -12,17 +12,21 @@ using Kosto.Storage;
 
 namespace Kosto.Broker.Jobs;
 
-/// <summary>The rules that a funded job must pass before anything large is stored for it. Each names what it stops.</summary>
-internal sealed class Admission(Party party, BrokerOptions options, Watcher watcher, NodeRegistry board)
+/// <summary>The rules that a funded job must pass before anything large is stored for it.</summary>
+internal sealed class Admission(Party party, BrokerOptions options, Watcher watcher, NodeRegistry nodes)
 {
-    private readonly string _self = options.Direct ? "node" : "broker";
+    private readonly AdmissionRefusals _refusals = new(options.Direct);
 
-    private Problem OtherCurrency => new(KostoError.NoOffer, $"The {_self} deals in another currency than this channel.", "Open a new channel.");
-
+    /// <returns>The refusal of the first rule that the job breaks, or null if it is admitted.</returns>
     public Problem? Check(IReader reader, ChannelFacts channel, Submission submission) =>
-        Health() ?? Price(channel, submission.Terms) ?? Times(reader, channel, submission.Terms)
+        CheckHealth()
+        ?? CheckPrice(channel, submission.Terms)
+        ?? CheckTimes(reader, channel, submission.Terms)
         ?? CheckKeys(submission.Terms, submission.Envelopes, submission.Grants)
-        ?? Avoided(submission) ?? Credit(reader, channel, submission) ?? Queue(reader) ?? Servable(reader, channel, submission);
+        ?? CheckAvoided(submission)
+        ?? CheckCredit(reader, channel, submission)
+        ?? CheckQueue(reader)
+        ?? CheckOffers(reader, channel, submission);
 
     /// <summary>Refuses sealed keys of the wrong number or size, which a client could use as free storage.</summary>
     public Problem? CheckKeys(Terms terms, IReadOnlyList<Envelope> envelopes, IReadOnlyList<Grant> grants)
@@ -30,68 +34,111 @@ internal sealed class Admission(Party party, BrokerOptions options, Watcher watc
         var areWellFormed = envelopes.Concat<SealedKeys>(grants).All(keys => keys.IsWellFormed());
         if (options.Direct)
         {
-            return areWellFormed && envelopes.Count == 0 && grants.Count == terms.Ladders.Count
-                ? null
-                : new Problem(KostoError.InvalidInput, "A job needs one well-formed grant for each attempt.");
+            var isOneGrantEach = envelopes.Count == 0 && grants.Count == terms.Ladders.Count;
+            return areWellFormed && isOneGrantEach ? null : AdmissionRefusals.BadGrants;
         }
 
-        return areWellFormed && grants.Count == 0 && envelopes.Count is >= 1 and <= MarketInfo.MaxManagers
-            ? null
-            : new Problem(
-                KostoError.InvalidInput, $"A job needs from 1 to {MarketInfo.MaxManagers} well-formed envelopes.");
-    }
-
-    /// <summary>Promises that the broker could not defend.</summary>
-    private Problem? Health() =>
-        watcher.Problem is { } problem ? new Problem(KostoError.Unavailable, $"The {_self} is taking no new work: {problem}.", "Try again later.") : null;
-
-    /// <summary>Payment in a worthless token, or without the fee.</summary>
-    private Problem? Price(ChannelFacts channel, Terms terms) =>
-        channel.Token != options.Token ? OtherCurrency
-        : terms.Pricing.FeePpm < options.FeePpm ? new Problem(KostoError.Conflict, "The job leaves the broker less than its fee.", "Submit it again.")
-        : terms.Pricing.LessFee(terms.Pricing.Total) > options.MaxNodePay
-            ? new Problem(KostoError.NoOffer, $"The broker promises a node at most {options.MaxNodePay} for one job.", "Lower --budget or --reward.")
-        : null;
-
-    /// <summary>A client who could leave the channel before the node's lock expires, or park a result for ever.</summary>
-    private Problem? Times(IReader reader, ChannelFacts channel, Terms terms)
-    {
-        var now = ChainView.Time(reader, party.Clock).Now;
-        var margin = options.Watch.Margin;
-        var longest = margin.MaxTimeoutSeconds(Math.Min(channel.WindowSeconds, options.NodeWindowSeconds));
-        return terms.Deadline <= now ? new Problem(KostoError.TimedOut, "The job's deadline has passed.", "Allow more time with --timeout.")
-            : terms.CreatedAt > now + Timing.MarginSeconds ? new Problem(KostoError.InvalidInput, "The job is dated in the future.", "Check this machine's clock.")
-            : terms.Deadline - terms.CreatedAt > longest
-                ? new Problem(KostoError.LimitExceeded, $"The channels' windows cover a timeout of at most {Math.Max(0, longest)} s.", "Lower --timeout.")
-            : terms.KeepUntil - terms.Deadline > options.MaxKeepSeconds
-                ? new Problem(KostoError.LimitExceeded, $"The broker keeps a result for at most {options.MaxKeepSeconds} s after the deadline.")
-            : party.Payee.CanRelyUntil(reader, channel.Id, margin.ClaimableAfter(terms.Deadline + margin.WorkLockSeconds)) ? null
-            : Failures.Unfunded;
+        var isEnvelopesOnly = grants.Count == 0 && envelopes.Count is >= 1 and <= MarketInfo.MaxManagers;
+        return areWellFormed && isEnvelopesOnly ? null : AdmissionRefusals.BadEnvelopes;
     }
 
     /// <summary>Refuses a long list of nodes to avoid, which a client could use as free storage.</summary>
-    private static Problem? Avoided(Submission submission) =>
-        submission.Avoid.Count > Submission.MaxAvoided ? new Problem(KostoError.LimitExceeded, $"A job can avoid at most {Submission.MaxAvoided} nodes.") : null;
+    private static Problem? CheckAvoided(Submission submission) =>
+        submission.Avoid.Count > Submission.MaxAvoided ? AdmissionRefusals.AvoidsTooMany : null;
 
-    /// <summary>Refuses a job that would wait for credit in vain, from a client of release 0.1.0, which cannot post a bond.</summary>
-    private Problem? Credit(IReader reader, ChannelFacts channel, Submission submission)
+    /// <summary>Refuses all work while the broker could not claim a lock on chain, as when it has no gas.</summary>
+    private Problem? CheckHealth() => watcher.Problem is { } problem ? _refusals.NoNewWork(problem) : null;
+
+    private Problem? CheckPrice(ChannelFacts channel, Terms terms)
     {
-        var terms = new StrangerCredit(watcher).TermsOf(Ledgers.Payee(reader, channel.Id), channel.Token);
-        var couldRunAlone = terms is null || terms.IsWithinCredit([submission.Terms.Pricing.Total]) || terms.AllowsUnbonded(1);
-        return submission.PaysNodePrice || couldRunAlone
-            ? null
-            : new Problem(KostoError.LimitExceeded, "The job costs more than the channel's credit, and needs a bond.", "Upgrade Kosto, lower --budget, or open a new channel.");
+        // The node is paid in the broker's currency, whatever the client's token is worth.
+        if (channel.Token != options.Token)
+        {
+            return _refusals.OtherCurrency();
+        }
+
+        if (terms.Pricing.FeePpm < options.FeePpm)
+        {
+            return AdmissionRefusals.FeeTooLow;
+        }
+
+        // No channel to a node is sure ever to hold more, so the job might wait until its deadline.
+        if (terms.Pricing.LessFee(terms.Pricing.Total) > options.MaxNodePay)
+        {
+            return AdmissionRefusals.TooDear(options.MaxNodePay);
+        }
+
+        return null;
     }
 
-    /// <summary>A queue without end.</summary>
-    private Problem? Queue(IReader reader) =>
-        reader.WaitingCount() >= options.MaxWaitingJobs
-            ? new Problem(KostoError.LimitExceeded, $"The {_self}'s queue is full at {options.MaxWaitingJobs} jobs.", "Try again later.")
-            : null;
+    private Problem? CheckTimes(IReader reader, ChannelFacts channel, Terms terms)
+    {
+        var now = ChainView.Time(reader, party.Clock).Now;
+        if (terms.Deadline <= now)
+        {
+            return AdmissionRefusals.DeadlinePassed;
+        }
 
-    /// <summary>Free storage behind a price that no node would take.</summary>
-    private Problem? Servable(IReader reader, ChannelFacts channel, Submission submission) =>
-        board.WhyNone(board.Read(reader), Needs.Of(submission.Terms, channel.Token), new Routing { Avoid = submission.Avoid }) is { } why
-            ? new Problem(KostoError.NoOffer, $"No offer can serve the job: {why}.", "Ask for less, or try again when more nodes are connected.")
-            : null;
+        // The timeout is counted from the job's date, so a later date would hide a longer one.
+        if (terms.CreatedAt > now + Timing.MarginSeconds)
+        {
+            return AdmissionRefusals.DatedInTheFuture;
+        }
+
+        var margin = options.Watch.Margin;
+        var longestTimeout = margin.MaxTimeoutSeconds(Math.Min(channel.WindowSeconds, options.NodeWindowSeconds));
+        if (terms.Deadline - terms.CreatedAt > longestTimeout)
+        {
+            return AdmissionRefusals.TimeoutTooLong(longestTimeout);
+        }
+
+        // Without a limit, one job would pay for keeping its result for ever.
+        if (terms.KeepUntil - terms.Deadline > options.MaxKeepSeconds)
+        {
+            return AdmissionRefusals.KeptTooLong(options.MaxKeepSeconds);
+        }
+
+        // A client that could settle its channel before the mirror expired would leave the broker to pay the node.
+        var mirrorExpiry = terms.Deadline + margin.WorkLockSeconds;
+        if (!party.Payee.CanRelyUntil(reader, channel.Id, margin.ClaimableAfter(mirrorExpiry)))
+        {
+            return Failures.Unfunded;
+        }
+
+        return null;
+    }
+
+    /// <summary>
+    /// Refuses a job that needs a bond even when it is the channel's only one, if its client is of release 0.1.0. That
+    /// client cannot post a bond, so the job would wait in vain.
+    /// </summary>
+    private Problem? CheckCredit(IReader reader, ChannelFacts channel, Submission submission)
+    {
+        var canPostBond = submission.PaysNodePrice;
+        if (canPostBond)
+        {
+            return null;
+        }
+
+        var credit = new StrangerCredit(watcher).TermsOf(Ledgers.Payee(reader, channel.Id), channel.Token);
+        if (credit is null)
+        {
+            return null;
+        }
+
+        var couldRunAlone = credit.IsWithinCredit([submission.Terms.Pricing.Total]) || credit.AllowsUnbonded(1);
+        return couldRunAlone ? null : AdmissionRefusals.NeedsBond;
+    }
+
+    /// <summary>Bounds the queue, which every replica holds in memory.</summary>
+    private Problem? CheckQueue(IReader reader) =>
+        JobQueueTable.Count(reader) >= options.MaxWaitingJobs ? _refusals.QueueFull(options.MaxWaitingJobs) : null;
+
+    /// <summary>Refuses a job that no node would take. Its blobs would be stored, and it would never pay.</summary>
+    private Problem? CheckOffers(IReader reader, ChannelFacts channel, Submission submission)
+    {
+        var needs = Needs.Of(submission.Terms, channel.Token);
+        var routing = new Routing { Avoid = submission.Avoid };
+        return nodes.WhyNone(nodes.Read(reader), needs, routing) is { } why ? AdmissionRefusals.NoOffer(why) : null;
+    }
 }

@@ -4,17 +4,20 @@ using Kosto.BrokerApi.Messages;
 using Kosto.Core.Crypto;
 using Kosto.Core.Enclaves;
 using Kosto.Core.Jobs;
-using Kosto.Core.Receipts;
 using Kosto.Protocol.Channels;
+using Kosto.Protocol.Clocks;
 using Kosto.Protocol.Jobs;
 using Kosto.Storage;
 
 namespace Kosto.Broker.Jobs;
 
-/// <summary>A job as the broker stores it.</summary>
+/// <summary>
+/// A job as the broker stores it. Every property is stored, so derived values are methods. Its times are the chain's,
+/// in Unix seconds.
+/// </summary>
 internal sealed record Job
 {
-    public static readonly Table<Job> Table = new("jobs", job => $"{job.Id}", Rank: job => job.Due());
+    public static readonly Table<JobId, Job> Table = new("jobs", job => job.Id, Rank: job => job.Due());
 
     public required JobId Id { get; init; }
 
@@ -22,6 +25,7 @@ internal sealed record Job
 
     public required Terms Terms { get; init; }
 
+    /// <summary>Its keys, sealed to each attestation manager.</summary>
     public required IReadOnlyList<Envelope> Envelopes { get; init; }
 
     /// <summary>Each attempt's keys, if the client sealed them to the node itself.</summary>
@@ -30,7 +34,10 @@ internal sealed record Job
     /// <summary>Its client has been told, since the job last joined the queue, that its keys are lost.</summary>
     public bool WasAskedForKeys { get; init; }
 
-    /// <summary>The client folds its locks for less than their value when asked, and rounds a delivery share up.</summary>
+    /// <summary>
+    /// The client folds its locks for less than their value when asked, and rounds a delivery share up. A client of
+    /// release 0.1.0 does neither.
+    /// </summary>
     public bool PaysNodePrice { get; init; }
 
     /// <summary>The nodes that the client has ruled out.</summary>
@@ -41,20 +48,21 @@ internal sealed record Job
 
     public required JobStatus Status { get; init; }
 
-    /// <summary>When to see next whether its node has done its part, in Unix seconds.</summary>
+    /// <summary>When <see cref="AttemptWatch"/> next looks whether its node has done its part.</summary>
     public long? CheckAt { get; init; }
 
-    /// <summary>When the record can go, in Unix seconds: no lock of the job is alive by then.</summary>
+    /// <summary>When the record can go, because every mirror of the job is Dead by then.</summary>
     public required long ForgetAt { get; init; }
 
+    /// <summary>Rises with every change that its client can see.</summary>
     public long Version { get; init; }
 
-    /// <summary>Its place in the order of arrival, which a retry keeps.</summary>
+    /// <summary>Its place in the order of arrival, which a retry keeps. It is zero until it is first queued.</summary>
     public long Arrival { get; init; }
 
     public IReadOnlyList<Attempt> Attempts { get; init; } = [];
 
-    /// <summary>The earlier attempt whose result is offered again, because the retry after it came to nothing.</summary>
+    /// <summary>The earlier attempt whose result is offered again, after a retry that came to nothing.</summary>
     public int? ReturnedTo { get; init; }
 
     /// <summary>The blobs that it keeps in the store.</summary>
@@ -66,29 +74,74 @@ internal sealed record Job
 
     public Margin Margin() => new(MarginSeconds);
 
-    /// <summary>A node of release 0.1.0, which is given no price, knows only the least margin.</summary>
-    public JobLocks Locks(Amount? price = null, Hash? salt = null) => new(Terms, Id, price, price is null ? default : Margin(), salt);
+    /// <summary>The locks as the client signs them: at the ceiling, which is the price in the terms.</summary>
+    public JobLocks ClientLocks() => new(Terms, Id);
 
-    public JobLocks LocksOf(int attempt) => Locks(Attempts[attempt].Price, Attempts[attempt].Salt);
+    /// <summary>The locks that the next attempt would have on this node. A legacy node knows only the terms.</summary>
+    public JobLocks LocksOn(NodeRecord node, Hash? salt = null) =>
+        node.IsLegacy ? ClientLocks() : new JobLocks(Terms, Id, PriceOn(node), Margin(), salt);
+
+    /// <summary>The locks of an attempt that has been made.</summary>
+    public JobLocks LocksOf(int number)
+    {
+        var attempt = Attempts[number];
+        return attempt.IsOnLegacyNode() ? ClientLocks() : new JobLocks(Terms, Id, attempt.Price, Margin(), attempt.Salt);
+    }
+
+    public Hash LatestWorkLockId() => ClientLocks().ClientWork(Attempts.Count - 1).Id;
 
     /// <summary>The attempt that the job's status is about.</summary>
     public AttemptId CurrentId() => new(Id, ReturnedTo ?? (Attempts.Count - 1));
 
     public Attempt Current() => Attempts[CurrentId().Number];
 
-    /// <summary>A reward is a fixed price, and so is the bid of a client of release 0.1.0.</summary>
+    /// <returns>The number of the attempt whose delivery lock this is, or null if it is none's.</returns>
+    public int? AttemptWithDeliveryLock(Hash lockId)
+    {
+        for (var number = 0; number < Attempts.Count; number++)
+        {
+            if (Attempts[number].Delivery?.Id == lockId)
+            {
+                return number;
+            }
+        }
+
+        return null;
+    }
+
+    /// <returns>The number of the last attempt whose result could still be delivered, or null if none's could.</returns>
+    public int? LastUndeliveredResult()
+    {
+        for (var number = Attempts.Count - 1; number >= 0; number--)
+        {
+            if (Attempts[number].HasUndeliveredResult())
+            {
+                return number;
+            }
+        }
+
+        return null;
+    }
+
+    /// <summary>Whether the client pays the node's price. A reward, or a bid of release 0.1.0, is paid whole.</summary>
     public bool IsAtNodePrice() => PaysNodePrice && Terms.Pricing.Kind == PricingKind.Metered;
 
-    /// <summary>What the whole budget costs the client on this node, or null if the node knows no price but the terms'.</summary>
+    /// <summary>What the whole budget costs the client on this node, or null for a legacy node.</summary>
     public Amount? PriceOn(NodeRecord node)
     {
-        if (!node.TakesOwnPrice)
+        if (node.IsLegacy)
         {
             return null;
         }
 
-        var isDiscounted = IsAtNodePrice() && node.Offer.PriceOf(Terms.Budget) <= Terms.Pricing.LessFee(Terms.Pricing.Total);
-        return isDiscounted ? Amount.Min(Terms.Pricing.Total, node.Offer.PriceWithFee(Terms.Budget, Terms.Pricing.FeePpm)) : Terms.Pricing.Total;
+        // The client's locks hold no more than the ceiling, so a price above it would be paid by the broker.
+        var pricing = Terms.Pricing;
+        if (!IsAtNodePrice() || node.Offer.PriceOf(Terms.Budget) > pricing.LessFee(pricing.Total))
+        {
+            return pricing.Total;
+        }
+
+        return Amount.Min(pricing.Total, node.Offer.PriceWithFee(Terms.Budget, pricing.FeePpm));
     }
 
     /// <summary>The hashes of the enclave keys that can open the keys of its next attempt.</summary>
@@ -96,7 +149,9 @@ internal sealed record Job
         ? [grant.Recipient]
         : [.. Envelopes.Select(envelope => envelope.Recipient)];
 
-    public bool CanRetry(long now) => ReturnedTo is null && Attempts.Count < Terms.Ladders.Count && now < Terms.Deadline;
+    /// <summary>A job that has returned to an earlier result has given back the locks for its retries.</summary>
+    public bool CanRetry(EstimatedTime now) =>
+        ReturnedTo is null && Attempts.Count < Terms.Ladders.Count && now < Terms.Deadline;
 
     public bool HasEnded() => Status is JobStatus.Delivered or JobStatus.Failed;
 
@@ -106,10 +161,13 @@ internal sealed record Job
     /// <summary>Whether the attempt is the current one, and the job is in that status.</summary>
     public bool IsAt(int attempt, JobStatus status) => Status == status && attempt == CurrentId().Number;
 
-    public Job WithCurrent(Func<Attempt, Attempt> change) => WithAttempt(CurrentId().Number, change);
+    /// <summary>Whether this node is running the job's latest attempt.</summary>
+    public bool IsRunningOn(Address node) => IsAt(Attempts.Count - 1, JobStatus.Running) && Attempts[^1].Node == node;
 
-    public Job WithAttempt(int number, Func<Attempt, Attempt> change) =>
-        this with { Attempts = [.. Attempts.Select((attempt, index) => index == number ? change(attempt) : attempt)] };
+    public Job WithCurrent(Attempt changed) => WithAttempt(CurrentId().Number, changed);
+
+    public Job WithAttempt(int number, Attempt changed) =>
+        this with { Attempts = [.. Attempts.Select((attempt, index) => index == number ? changed : attempt)] };
 
     /// <summary>When time alone next changes the job.</summary>
     public long Due() => Math.Min(EndsAt(), CheckAt ?? long.MaxValue);
@@ -121,35 +179,4 @@ internal sealed record Job
         JobStatus.Ready => Terms.KeepUntil,
         _ => ForgetAt,
     };
-}
-
-/// <param name="Node">Who runs it.</param>
-/// <param name="Channel">The channel that holds the node's work lock: the client's own, if the node is paid directly.</param>
-internal sealed record Attempt(Address Node, ChannelId Channel)
-{
-    /// <summary>What the whole budget costs on this node, with the fee. See <see cref="JobLocks"/> for null.</summary>
-    public Amount? Price { get; init; }
-
-    public Units Units { get; init; }
-
-    /// <summary>See <see cref="JobLocks"/>.</summary>
-    public Hash? Salt { get; init; }
-
-    /// <summary>When it was given to its node, in Unix seconds.</summary>
-    public long StartedAt { get; init; }
-
-    /// <summary>When the node last moved it on or was given something to do for it, in Unix seconds.</summary>
-    public long ProgressAt { get; init; }
-
-    public BlobRef? Result { get; init; }
-
-    public SignedReceipt? Receipt { get; init; }
-
-    /// <summary>The client's delivery lock, while it is with the node.</summary>
-    public PaymentLock? Delivery { get; init; }
-
-    /// <summary>The channel that holds that lock's mirror.</summary>
-    public ChannelId? DeliveryChannel { get; init; }
-
-    public Problem? Failure { get; init; }
 }

@@ -28,7 +28,7 @@ internal sealed class LostKeys(Func<EnclaveCertificate> ownKeyHolder)
             return [];
         }
 
-        var present = reader.Managers();
+        var present = AttestationManagerRegistry.Read(reader);
         return present.Any(enclave => CanOpen(enclave, job)) ? [] : present;
     }
 

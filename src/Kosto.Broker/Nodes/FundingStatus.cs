@@ -3,19 +3,37 @@ using Microsoft.Extensions.Logging;
 
 namespace Kosto.Broker.Nodes;
 
-/// <summary>What this process has noticed about the funding of nodes' channels. It is all noticed again after a restart.</summary>
+/// <summary>Why a node's channel is not being opened or topped up.</summary>
+internal enum FundingObstacle
+{
+    /// <summary>The broker's wallet, or its limit on what lies in channels, has no room.</summary>
+    Float,
+
+    /// <summary>The node's machine has used up its gas allowance, and its fees have not paid for more.</summary>
+    GasAllowance,
+}
+
+/// <summary>
+/// What this process has noticed about the funding of nodes' channels. It is not stored, since all of it is noticed
+/// again after a restart.
+/// </summary>
 internal sealed partial class FundingStatus(TimeProvider clock, ILogger logger)
 {
-    /// <summary>A job that still waits is noticed again in each round of matching, and one that has gone must not cause a deposit later.</summary>
-    private static readonly TimeSpan ShortfallLife = TimeSpan.FromMinutes(15);
+    /// <summary>
+    /// A job that has gone must not cause a deposit later. One that still waits is noticed again in each round of
+    /// matching.
+    /// </summary>
+    private static readonly TimeSpan ShortfallLifetime = TimeSpan.FromMinutes(15);
 
     private readonly ConcurrentDictionary<Address, (Amount Needed, DateTimeOffset Until)> _shortfalls = new();
     private readonly ConcurrentDictionary<Address, FundingObstacle> _obstacles = new();
 
     /// <summary>Notes that a funded job waits only because the node's channel has less than this free.</summary>
-    public void NoteShortfall(Address node, Amount needed) => _shortfalls[node] = (needed, clock.GetUtcNow() + ShortfallLife);
+    public void NoteShortfall(Address node, Amount needed) =>
+        _shortfalls[node] = (needed, clock.GetUtcNow() + ShortfallLifetime);
 
-    public Amount ShortfallOf(Address node) => _shortfalls.TryGetValue(node, out var noted) && clock.GetUtcNow() < noted.Until ? noted.Needed : Amount.Zero;
+    public Amount ShortfallOf(Address node) =>
+        _shortfalls.TryGetValue(node, out var noted) && clock.GetUtcNow() < noted.Until ? noted.Needed : Amount.Zero;
 
     public void NoteUnfunded(Address node, FundingObstacle obstacle)
     {
@@ -28,7 +46,8 @@ internal sealed partial class FundingStatus(TimeProvider clock, ILogger logger)
     }
 
     /// <summary>Why the node's channel gets no money, or null if nothing is known to be in the way.</summary>
-    public string? ObstacleOf(Address node) => _obstacles.TryGetValue(node, out var obstacle) ? Describe(obstacle) : null;
+    public string? ObstacleOf(Address node) =>
+        _obstacles.TryGetValue(node, out var obstacle) ? Describe(obstacle) : null;
 
     public void Forget(Address node)
     {

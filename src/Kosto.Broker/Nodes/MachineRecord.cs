@@ -1,4 +1,5 @@
 using Kosto.Payments.Signing;
+using Kosto.Protocol.Clocks;
 using Kosto.Storage;
 
 namespace Kosto.Broker.Nodes;
@@ -7,13 +8,13 @@ namespace Kosto.Broker.Nodes;
 /// <param name="Key">The machine's identity, or the account of a node that need not prove one.</param>
 /// <param name="Account">The one node that may work on it.</param>
 /// <param name="GasOwed">The gas of its channels that fees have not paid for.</param>
-/// <param name="OwedAt">When that was counted, in Unix seconds.</param>
-internal sealed record MachineRecord(string Key, Address Account, long GasOwed = 0, long OwedAt = 0)
+/// <param name="OwedAt">When that was counted.</param>
+internal sealed record MachineRecord(string Key, Address Account, long GasOwed = 0, LocalTime OwedAt = default)
 {
-    public static readonly Table<MachineRecord> Table = new("machines-v1", machine => machine.Key);
-
     /// <summary>In this time a whole allowance is written off, so that no honest machine is shut out for good.</summary>
     public const long WriteOffSeconds = 60 * 24 * 60 * 60;
+
+    public static readonly Table<MachineRecord> Table = new("machines-v1", machine => machine.Key);
 
     public static MachineRecord Of(IReader reader, NodeRecord node)
     {
@@ -21,6 +22,10 @@ internal sealed record MachineRecord(string Key, Address Account, long GasOwed =
         return reader.Find(Table, key) ?? new MachineRecord(key, node.Address);
     }
 
-    public long GasOwedAt(long now, long allowance) =>
-        Math.Max(0, GasOwed - (long)((Int128)allowance * Math.Max(0, now - OwedAt) / WriteOffSeconds));
+    public long GasOwedAt(LocalTime now, long allowance)
+    {
+        var elapsedSeconds = Math.Max(0, now - OwedAt);
+        var writtenOff = (long)((Int128)allowance * elapsedSeconds / WriteOffSeconds);
+        return Math.Max(0, GasOwed - writtenOff);
+    }
 }

@@ -1,58 +1,66 @@
 using Kosto.Broker.Jobs;
 using Kosto.Payments.Channels;
 using Kosto.Payments.Watching;
+using Kosto.Protocol.Clocks;
 using Kosto.Storage;
 
 namespace Kosto.Broker.Nodes;
 
-/// <summary>What time does to nodes: a connected one gets a funded channel, a lost one loses its attempts, and one that is gone, its channel.</summary>
+/// <summary>
+/// The broker's regular round over its nodes, within one transaction. A connected node gets a funded channel. A lost
+/// one, which has been silent for about a minute, loses its attempts. One that is gone, after days of silence, loses its
+/// channel and its record.
+/// </summary>
 internal sealed class NodeUpkeep(IWriter writer, BrokerService broker)
 {
-    private readonly Party _party = broker.Party;
-    private readonly long _now = broker.Party.Clock.GetUtcNow().ToUnixTimeSeconds();
+    private readonly LocalTime _now = broker.Party.Clock.LocalNow();
 
     /// <param name="spare">The native coin that is not needed for defence.</param>
     public void Run(Amount spare)
     {
-        var nodes = writer.Scan(NodeTables.Nodes);
-        var lostBefore = broker.Board.LostBefore;
+        var nodes = writer.Scan(NodeRecord.Table);
+        var lostBefore = broker.NodeRegistry.LostBefore;
         foreach (var node in nodes.Where(node => node.SeenAt < lostBefore))
         {
-            Lose(node);
+            OnLost(node);
         }
 
-        var connected = nodes.Where(node => node.SeenAt >= lostBefore && node.Offer.Slots > 0 && !node.IsDisplaced && node.SeenAt + broker.Options.NodeLostSeconds >= _now);
+        // Just after a start no node counts as lost, but a deposit is still made only for one that has called lately.
+        var connectedSince = LocalTime.Max(lostBefore, _now - broker.Options.NodeLostSeconds);
+        var connected = nodes.Where(node => node.SeenAt >= connectedSince && node.OffersWork());
         new NodeFunding(writer, broker).Run([.. connected], spare);
     }
 
-    private void Lose(NodeRecord node)
+    private void OnLost(NodeRecord node)
     {
-        var watch = new AttemptWatch(writer, broker);
-        var tasks = writer.TasksOf(node.Address);
+        var tasks = NodeTasks.Of(writer, node.Address);
         foreach (var task in tasks.Where(task => task.Run is not null))
         {
-            if (writer.Find(Job.Table, $"{task.Attempt.Job}") is { } job)
+            if (writer.Find(Job.Table, task.Attempt.Job) is { } job)
             {
-                watch.OnNodeLost(job);
+                new AttemptWatch(writer, broker).OnNodeLost(job);
             }
         }
 
-        // One that never had a channel is only a row, which a stranger could make for free.
+        // A node that never had a channel is deleted at once, since a stranger can register any number for free.
         var isGone = node.Channel is null || node.SeenAt + broker.Options.NodeGoneSeconds < _now;
-        if (tasks.Count > 0 || !isGone)
+        if (isGone && tasks.Count == 0)
         {
-            return;
+            Delete(node);
+        }
+    }
+
+    private void Delete(NodeRecord node)
+    {
+        if (NodeChannel.FindActive(writer, node) is { } channel)
+        {
+            PayerDefence.Exit(writer, channel.Facts, broker.Party.Deployment);
         }
 
-        if (writer.ActiveChannelOf(node) is { } channel)
-        {
-            PayerDefence.Exit(writer, channel.Facts, _party.Deployment);
-        }
-
-        writer.Delete(NodeTables.Nodes, $"{node.Address}");
-        writer.Delete(NodeTables.Certificates, $"{node.Address}");
+        writer.Delete(NodeRecord.Table, node.Address);
+        writer.Delete(NodeCertificate.Table, node.Address);
         writer.Notify(Topics.Of(node.Address));
-        broker.Board.Forget(node.Address);
+        broker.NodeRegistry.Forget(node.Address);
         broker.Funding.Forget(node.Address);
     }
 }

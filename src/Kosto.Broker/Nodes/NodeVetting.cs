@@ -4,74 +4,113 @@ using Kosto.Attestation.Pki;
 using Kosto.BrokerApi.Messages;
 using Kosto.Common.Policies;
 using Kosto.Payments.Channels;
+using Kosto.Protocol.Clocks;
+using Kosto.Storage;
 
 namespace Kosto.Broker.Nodes;
 
-/// <summary>Which nodes may register. A channel to a node costs the broker gas, so a stranger must prove that it has a machine of its own.</summary>
+/// <summary>
+/// Decides which nodes may register. A channel to a node costs the broker gas, and accounts are free, so a stranger
+/// must prove that it has a machine of its own.
+/// </summary>
 internal sealed class NodeVetting(Party party, BrokerOptions options)
 {
-    /// <summary>How far a proof's time may be from the broker's. An old one would let a machine's last tenant keep its place.</summary>
-    private const long ProofSeconds = 10 * 60;
+    /// <summary>
+    /// How far a proof's time may be from the broker's. An old proof would let a machine's last tenant keep its place.
+    /// </summary>
+    public const long ProofSeconds = 10 * 60;
 
     /// <summary>Throws unless the registration is genuine.</summary>
     /// <param name="node">Who sent it.</param>
     /// <param name="registration">What it sent.</param>
-    /// <param name="isGrandfathered">It has had a channel since before the broker asked for proofs.</param>
-    /// <returns>Its machine, or null if it need not be alone on one.</returns>
-    public Hash? Check(Address node, Registration registration, bool isGrandfathered)
+    /// <param name="known">The broker's record of that account, if it has one.</param>
+    /// <returns>The node's machine, or null if it need not be alone on one.</returns>
+    public Hash? Check(Address node, Registration registration, NodeRecord? known)
     {
-        var (certificate, now) = (registration.KeyHandler, party.Clock.GetUtcNow());
+        var certificate = registration.KeyHandler;
+        var now = party.Clock.GetUtcNow();
         RequireGenuine(certificate, now);
-        var mustProve = (options.RequiresProof ?? options.Watch.IsGasMoneyOn(party.Deployment)) && !options.AllowedNodes.Contains(node);
-        if (registration.Proof is not { } proof)
+
+        var asksForProofs = options.RequiresProof ?? options.Watch.IsGasMoneyOn(party.Deployment);
+        var mustProve = asksForProofs && !options.AllowedNodes.Contains(node);
+        if (registration.Proof is { } proof)
         {
-            return mustProve && !isGrandfathered
-                ? throw Refused("the node has not proved that it is its own", "Upgrade the node, or have the broker's operator name its account with --allow-node.")
-                : null;
+            RequireOwnership(node, certificate, proof, LocalTime.Of(now));
+            return mustProve ? MachineIdentity.Of(certificate) : null;
         }
 
-        if (!new OwnershipClaim(node, party.Address, proof.Time).IsSignedBy(certificate, proof.Signature))
+        if (mustProve && !WasFundedWithoutProof(known))
         {
-            throw Refused("it has not signed for this account and this broker");
+            throw Refused(
+                "the node has not proved that it is its own",
+                "Upgrade the node, or have the broker's operator name its account with --allow-node.");
         }
 
-        var seconds = now.ToUnixTimeSeconds();
-        if (proof.Time < seconds - ProofSeconds || proof.Time > seconds + ProofSeconds)
-        {
-            throw Refused($"its proof is dated more than {ProofSeconds} s from now", "Check this machine's clock.");
-        }
-
-        return mustProve ? MachineIdentity.Of(certificate) : null;
+        return null;
     }
+
+    /// <summary>
+    /// Whether this is a legacy node that got its channel before the broker asked for proofs. It cannot give one, and
+    /// upgrading the broker must not shut it out. A node that has ever sent a proof cannot go back to sending none.
+    /// </summary>
+    private static bool WasFundedWithoutProof(NodeRecord? known) =>
+        known is { IsLegacy: true, Channel: not null, Machine: null };
 
     private static KostoException Refused(string cause, string? hint = null) =>
         new(KostoError.AttestationRefused, $"The broker refuses this node's key handler: {cause}.", hint);
 
-    private static string? Objection(EnclaveCertificate keyHandler, DateTimeOffset now)
+    private static void RequireHardware(EnclaveCertificate keyHandler, DateTimeOffset now)
     {
         if (keyHandler.Kind == TeeKind.Simulated)
         {
-            return "it is simulated, and this is not a development chain";
+            throw Refused("it is simulated, and this is not a development chain");
         }
 
-        var verdict = EvidenceVerifier.Verify(keyHandler.Kind, keyHandler.Evidence, keyHandler.Collateral, TrustRoots.Vendors, now);
-        return verdict.Rejection?.Cause ?? (verdict.Claims?.ReportData.SequenceEqual(keyHandler.ReportData()) == true ? null : "its evidence was made for other keys");
+        var verdict = EvidenceVerifier.Verify(
+            keyHandler.Kind, keyHandler.Evidence, keyHandler.Collateral, TrustRoots.Vendors, now);
+        if (verdict.Rejection is { } rejection)
+        {
+            throw Refused(rejection.Cause);
+        }
+
+        if (verdict.Claims?.ReportData.SequenceEqual(keyHandler.ReportData()) != true)
+        {
+            throw Refused("its evidence was made for other keys");
+        }
     }
 
-    /// <summary>Without the operator's policy any genuine hardware passes, and on a development chain any key handler.</summary>
+    /// <summary>Without an operator's policy, any genuine hardware passes, and on a development chain anything.</summary>
     private void RequireGenuine(EnclaveCertificate keyHandler, DateTimeOffset now)
     {
         if (options.NodePolicy is { } policy)
         {
             AttestationHints.Verifier.Verify(keyHandler, EnclaveRole.KeyHandler, policy, now);
+            return;
         }
-        else if (keyHandler.Role != EnclaveRole.KeyHandler)
+
+        if (keyHandler.Role != EnclaveRole.KeyHandler)
         {
             throw Refused("its certificate is for another role");
         }
-        else if (!party.Deployment.IsDevelopment() && Objection(keyHandler, now) is { } objection)
+
+        if (!party.Deployment.IsDevelopment())
         {
-            throw Refused(objection);
+            RequireHardware(keyHandler, now);
+        }
+    }
+
+    /// <summary>A certificate is public, so without this a stranger could register with a copy of another's.</summary>
+    private void RequireOwnership(Address node, EnclaveCertificate keyHandler, OwnershipProof proof, LocalTime now)
+    {
+        if (!new OwnershipClaim(node, party.Address, proof.Time).IsSignedBy(keyHandler, proof.Signature))
+        {
+            throw Refused("it has not signed for this account and this broker");
+        }
+
+        var signedAt = new LocalTime(proof.Time);
+        if (signedAt < now - ProofSeconds || signedAt > now + ProofSeconds)
+        {
+            throw Refused($"its proof is dated more than {ProofSeconds} s from now", "Check this machine's clock.");
         }
     }
 }

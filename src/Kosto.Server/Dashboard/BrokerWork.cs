@@ -23,11 +23,11 @@ internal static class BrokerWork
     public static ShownWork Read(
         IReader reader, BrokerService service, IReadOnlyList<string> touched, ShownWork? before)
     {
-        var nodes = service.Board.Read(reader);
+        var nodes = service.NodeRegistry.Read(reader);
         IEnumerable<JobId> known =
         [
             .. nodes.Where(each => each.Node.Running > 0)
-                .SelectMany(each => reader.Scan(NodeTables.Tasks, $"{each.Node.Address}", limit: ShownJob.MaxOpen)).Take(ShownJob.MaxOpen).Select(task => task.Attempt.Job),
+                .SelectMany(each => reader.Scan(NodeTasks.Table, $"{each.Node.Address}", limit: ShownJob.MaxOpen)).Take(ShownJob.MaxOpen).Select(task => task.Attempt.Job),
             .. reader.Scan(Ledgers.Payments, limit: LatestPayments, descending: true).Select(paid => paid.Job).OfType<JobId>(),
             .. before?.Open.Concat(before.Ended).Select(job => job.Id) ?? [],
         ];
@@ -42,7 +42,7 @@ internal static class BrokerWork
             nodes.Count(each => each.Node.Tee == TeeKind.Simulated),
             nodes.Sum(each => each.Node.Offer.Slots),
             nodes.Sum(each => each.Node.Running),
-            ShownWait.Read(reader, waiting => service.Watcher.Problem ?? service.Board.WhyWaiting(reader, waiting.Needs, waiting.Routing)),
+            ShownWait.Read(reader, waiting => service.Watcher.Problem ?? service.NodeRegistry.WhyWaiting(reader, waiting.Needs, waiting.Routing)),
             [.. jobs.Where(job => !job.HasEnded()).OrderBy(job => job.Status != JobStatus.Running).Take(ShownJob.MaxOpen).Select(Show)],
             [.. jobs.Where(job => job.HasEnded()).Take(ShownJob.MaxEnded).Select(Show)]);
     }
@@ -55,7 +55,7 @@ internal static class BrokerWork
         each.Node.Tee,
         each.Node.Offer,
         each.Node.Running + each.Node.BusySlots,
-        each.Failing ? $"passed over after failing {each.Node.Standing.Failed} of {each.Node.Standing.Failed + each.Node.Standing.Delivered} attempts" : each.Capacity == Amount.Zero ? "waiting for its channel" : null);
+        each.IsBackedOff ? $"passed over after failing {each.Node.Standing.Failed} of {each.Node.Standing.Failed + each.Node.Standing.Delivered} attempts" : each.Capacity == Amount.Zero ? "waiting for its channel" : null);
 
     private static ShownJob Show(Job job)
     {

@@ -24,6 +24,6 @@ internal sealed record ShownWait(JobId Job, long Since, int Attempt, string Reas
                 job.Attempts.Count,
                 reasons[(each.Needs, each.Routing)])
             : null);
-        return new(reader.WaitingCount(), [.. shown.OfType<ShownWait>()]);
+        return new(JobQueueTable.Count(reader), [.. shown.OfType<ShownWait>()]);
     }
 }

@@ -1,6 +1,5 @@
 using Kosto.Attestation.Messages;
 using Kosto.Broker.Http;
-using Kosto.Broker.Nodes;
 using Kosto.Common.Async;
 using Kosto.Core.Enclaves;
 using Kosto.Core.Jobs;
@@ -87,7 +86,7 @@ internal sealed class NodeHost(AsyncDisposableStack owned, NodeService service, 
             ? await WebServer.StartAsync(
                 owned,
                 listener,
-                owned.Add(new BrokerApiServer(counter.Desks, listener.Limits, logger)).Map,
+                owned.Add(new BrokerApiServer(counter.EmbeddedBroker, listener.Limits, logger)).Map,
                 cancellation)
             : null;
         (settings.Profile with { Token = options.Offer.Token }).Write(settings.Home, Role.Node);

@@ -46,7 +46,7 @@ internal sealed partial class ServiceEvents(Role role, Address account, ILogger 
 
     public static bool Watches(object table) =>
         ReferenceEquals(table, Job.Table) || ReferenceEquals(table, NodeAttempt.Table)
-            || ReferenceEquals(table, NodeTables.Certificates)
+            || ReferenceEquals(table, NodeCertificate.Table)
         || ReferenceEquals(table, Ledgers.Payments) || ReferenceEquals(table, ChainTables.Channels)
         || ReferenceEquals(table, TransactionQueue.Mined);
 

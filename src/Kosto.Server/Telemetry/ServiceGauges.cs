@@ -100,9 +100,9 @@ internal sealed class ServiceGauges : IDisposable
 
         if (host is BrokerHost broker)
         {
-            var nodes = broker.Service.Board.Read(reader);
+            var nodes = broker.Service.NodeRegistry.Read(reader);
             yield return new(BlocksBehind, broker.Service.Watcher.BlocksBehind);
-            yield return new(Waiting, reader.WaitingCount());
+            yield return new(Waiting, JobQueueTable.Count(reader));
             yield return new(Nodes, nodes.Count);
             yield return new(Slots, nodes.Sum(node => node.FreeSlots), ("state", "free"));
             yield return new(Slots, nodes.Sum(node => node.Node.Running), ("state", "busy"));

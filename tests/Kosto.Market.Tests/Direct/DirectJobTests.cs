@@ -7,6 +7,7 @@ using Kosto.Market.Tests.Support;
 using Kosto.Payments.Chain.Contract;
 using Kosto.Payments.Channels;
 using Kosto.Protocol.Channels;
+using Kosto.Storage;
 
 namespace Kosto.Market.Tests.Direct;
 
@@ -51,7 +52,7 @@ public sealed class DirectJobTests
         await direct.UntilAsync(id, view => view.Attempts is [_, { Units.Count: > 0 }]);
         direct.Market.KillBusyRunner();
         var failed = await direct.UntilAsync(id, view => view.Status == JobStatus.Failed);
-        var locks = (await direct.Market.StoredAsync(id)).Locks();
+        var locks = (await direct.Market.StoredAsync(id)).ClientLocks();
         var earned = Amount.Sum(failed.Attempts.Select((attempt, number) => locks.ClientWork(number).ValueAt(attempt.Units)));
 
         var admin = new ChannelAdmin(direct.Payer);

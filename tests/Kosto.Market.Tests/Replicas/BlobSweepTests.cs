@@ -1,5 +1,7 @@
+using Kosto.Attestation.Messages;
 using Kosto.Broker.Jobs;
 using Kosto.Core.Crypto;
+using Kosto.Core.Enclaves;
 using Kosto.Core.Jobs;
 using Kosto.Storage;
 using Kosto.Storage.BlobStores;
@@ -19,7 +21,7 @@ public sealed class BlobSweepTests
     [Fact]
     public async Task Sweep_ABlobThatAnotherReplicaIsDeleting_LeavesItToThatOneUntilItsLeaseEnds()
     {
-        await _store.WriteAsync(writer => writer.Hold([Blob]));
+        await _store.WriteAsync(writer => BlobRefCounts.Add(writer, [Blob]));
         await StoreAndReleaseAsync(Blob, [1]);
         _ = BlobRefCounts.SweepAsync(_store, new Hanging(), _clock, default);
 
@@ -36,7 +38,7 @@ public sealed class BlobSweepTests
     {
         foreach (var content in Enumerable.Range(0, 2000).Select(BitConverter.GetBytes))
         {
-            await _store.WriteAsync(writer => writer.Hold([Blobs.RefOf(content)]));
+            await _store.WriteAsync(writer => BlobRefCounts.Add(writer, [Blobs.RefOf(content)]));
             await StoreAndReleaseAsync(Blobs.RefOf(content), content);
         }
 

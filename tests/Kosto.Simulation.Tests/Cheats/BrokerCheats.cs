@@ -12,6 +12,7 @@ using Kosto.Protocol.Channels;
 using Kosto.Simulation.Tests.Parties;
 using Kosto.Simulation.Tests.Runtime;
 using Kosto.Simulation.Tests.Scripts;
+using Kosto.Storage;
 
 namespace Kosto.Simulation.Tests.Cheats;
 
@@ -52,7 +53,7 @@ internal static class BrokerCheats
         {
             var (run, broker) = (plot.World.Runs.First(each => each.Receipt is not null), plot.World.Broker);
             var other = plot.World.Nodes.First(node => node != run.Node);
-            if (writer.Find(Job.Table, $"{run.Receipt.Job}") is { Blobs.Count: > 0 } job && writer.Node(other.Address) is { } record && !other.Enclaves.IsRogue)
+            if (writer.Find(Job.Table, $"{run.Receipt.Job}") is { Blobs.Count: > 0 } job && writer.Find(NodeRecord.Table, other.Address) is { } record && !other.Enclaves.IsRogue)
             {
                 var grant = broker.Manager.ProvisionAsync(job.Terms, job.Envelopes[0], run.Attempt, other.Enclaves.Certificate, default).Now();
                 Ledgers.UpdatePayee(writer, job.Terms.Channel, ledger => ledger with { Locks = [.. ledger.Locks.Select(held => held with { Resolved = false })] });

@@ -10,6 +10,7 @@ using Kosto.Core.Receipts;
 using Kosto.Protocol.Channels;
 using Kosto.Protocol.Jobs;
 using Kosto.Simulation.Tests.Runtime;
+using Kosto.Storage;
 
 namespace Kosto.Simulation.Tests.Composing;
 
@@ -67,9 +68,9 @@ internal sealed class NodeMoves(Coalition coalition)
     }
 
     /// <summary>What a long poll would tell it, or a new channel, or the danger of being taken for lost.</summary>
-    private bool HasNews(OwnNode node) => node.Broker.Read(reader => reader.Node(node.Account.Address)) is { IsDisplaced: false } record
-        && (node.HasUnansweredOrders || record.Version != node.Orders?.Version || record.SeenAt + World.IdleSeconds <= _world.Now
-            || (record.Channel != record.Heard && OpenChannelsOf(node).Any(channel => channel.Id == record.Channel)));
+    private bool HasNews(OwnNode node) => node.Broker.Read(reader => reader.Find(NodeRecord.Table, node.Account.Address)) is { IsDisplaced: false } record
+        && (node.HasUnansweredOrders || record.Version != node.Orders?.Version || record.SeenAt.UnixSeconds + World.IdleSeconds <= _world.Now
+            || (record.Channel != record.ReportedChannel && OpenChannelsOf(node).Any(channel => channel.Id == record.Channel)));
 
     private IEnumerable<ChannelFacts> OpenChannelsOf(OwnNode node) =>
         _world.Books.Between(node.Broker.Address, node.Account.Address).Where(channel => channel.Phase == ChannelPhase.Open);

@@ -92,7 +92,7 @@ internal static class DefenceList
 
         new("The broker keeps a result past the deadline", OfflineClient.Name, Calm with { Jobs = [new() { AwaySeconds = 2 * Errand.TimeoutSeconds }] },
             new Patch(typeof(Job), nameof(Job.EndsAt), call => call.Target is Job { Status: JobStatus.Ready } job ? job.Terms.Deadline : call.Original()),
-            new Patch(typeof(JobStateMachine), nameof(JobStateMachine.OnDue), call => call.Original(KeptUntilTheDeadline((Job)call.Arguments[0]), call.Arguments[1]))),
+            new Patch(typeof(JobRecovery), nameof(JobRecovery.OnDue), call => call.Original(KeptUntilTheDeadline((Job)call.Arguments[0]), call.Arguments[1]))),
 
         new("The client hands over the state that folds its locks", OffChain.Name, Calm, new Patch(typeof(BrokerLink), nameof(BrokerLink.PushAsync), _ => Task.CompletedTask)),
 

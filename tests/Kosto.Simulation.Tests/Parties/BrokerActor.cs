@@ -24,7 +24,7 @@ internal sealed class BrokerActor(World world, int index) : Actor(world, Role.Br
     public INodeApi StandIn { get; set; }
 
     public bool HasOffers =>
-        Read(Service.Board.Read).Count(listed => listed.FreeSlots > 0 && World.Nodes.Any(node => node.Price == listed.Node.Offer.Price)) == World.Nodes.Count;
+        Read(Service.NodeRegistry.Read).Count(listed => listed.FreeSlots > 0 && World.Nodes.Any(node => node.Price == listed.Node.Offer.Price)) == World.Nodes.Count;
 
     public Job Job(JobId id) => Read(reader => reader.Find(Kosto.Broker.Jobs.Job.Table, $"{id}"));
 
@@ -65,7 +65,7 @@ internal sealed class BrokerActor(World world, int index) : Actor(world, Role.Br
 
     protected override void Work()
     {
-        if (Read(reader => reader.WaitingCount()) > 0)
+        if (Read(reader => JobQueueTable.Count(reader)) > 0)
         {
             Do("dispatch", () => Service.DispatchAsync(default));
         }

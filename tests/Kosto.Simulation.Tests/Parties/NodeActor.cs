@@ -15,7 +15,7 @@ internal sealed class NodeActor : Actor
     private const int MaxWaitingJobs = 100;
 
     private List<BrokerSession> _sessions;
-    private DirectJobService _counter;
+    private DirectJobService _direct;
 
     public NodeActor(World world, int index)
         : base(world, Role.Node, $"node{index}")
@@ -57,15 +57,15 @@ internal sealed class NodeActor : Actor
         Enclaves.Forget();
     }
 
-    public override IClientApi ForClient(Address client) => _counter.Desks.ForClient(client);
+    public override IClientApi ForClient(Address client) => _direct.EmbeddedBroker.ForClient(client);
 
     public override void Dispose() => Enclaves.Dispose();
 
     protected override void OnStart(IBlobStore blobs)
     {
         var options = new NodeOptions { Offer = Offer, Watch = World.Setup.Watch };
-        _counter = TakesDirectJobs ? new DirectJobService(Party, Enclaves, blobs, new FaultyStore(World, Life, Disk.DirectBlobs), options, MaxWaitingJobs, this) : null;
-        Service = _counter?.Node ?? new NodeService(Party, Enclaves, blobs, options, null, this);
+        _direct = TakesDirectJobs ? new DirectJobService(Party, Enclaves, blobs, new FaultyStore(World, Life, Disk.DirectBlobs), options, MaxWaitingJobs, this) : null;
+        Service = _direct?.Node ?? new NodeService(Party, Enclaves, blobs, options, null, this);
         _sessions = [.. World.Brokers.Select(broker => Service.AddBroker(broker.Address, Reach(broker)))];
     }
 
@@ -74,9 +74,9 @@ internal sealed class NodeActor : Actor
     protected override void Tick()
     {
         Do("tick", () => Service.TickAsync(default));
-        if (_counter is not null)
+        if (_direct is not null)
         {
-            Do("counter's tick", () => _counter.TickAsync(default));
+            Do("direct tick", () => _direct.TickAsync(default));
             ServeDirectJobs();
         }
     }
@@ -88,14 +88,14 @@ internal sealed class NodeActor : Actor
             Do($"exchange {index}", () => ExchangeAsync(session));
         }
 
-        if (_counter is not null)
+        if (_direct is not null)
         {
             ServeDirectJobs();
         }
     }
 
-    /// <summary>The counter needs no network, so it also runs at each tick while that is down.</summary>
-    private void ServeDirectJobs() => Do("counter's exchange", () => _counter.ExchangeAsync(default));
+    /// <summary>Direct jobs need no network, so they are also served at each tick while that is down.</summary>
+    private void ServeDirectJobs() => Do("direct exchange", () => _direct.ExchangeAsync(default));
 
     private async Task ExchangeAsync(BrokerSession session)
     {

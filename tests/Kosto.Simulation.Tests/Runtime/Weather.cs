@@ -94,7 +94,7 @@ internal sealed class Weather(World world)
     /// <summary>A job seldom waits for more than a round, so this strikes far more often while one does.</summary>
     private void MaybeLoseKeys(Actor server)
     {
-        var hasWaitingJobs = server.Read(reader => reader.WaitingCount()) > 0;
+        var hasWaitingJobs = server.Read(reader => JobQueueTable.Count(reader)) > 0;
         if (!server.IsUp || !server.IsHonest || !world.IsBusy || !world.Dice.Chance(hasWaitingJobs ? 0.25 : 0.01))
         {
             return;

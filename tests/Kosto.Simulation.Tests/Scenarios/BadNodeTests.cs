@@ -5,6 +5,7 @@ using Kosto.Protocol.Channels;
 using Kosto.Simulation.Tests.Parties;
 using Kosto.Simulation.Tests.Runtime;
 using Kosto.Simulation.Tests.Scripts;
+using Kosto.Storage;
 using static Kosto.Simulation.Tests.Scenarios.Scenario;
 
 namespace Kosto.Simulation.Tests.Scenarios;
@@ -263,7 +264,7 @@ public sealed class BadNodeTests
     /// <summary>The node gives its final word on no lock.</summary>
     private static NodeSync Stalling(NodeSync sync) => sync with { Channels = [.. sync.Channels.Select(reply => reply with { Resolutions = [] })] };
 
-    private static NodeStanding StandingOf(NodeActor node) => node.World.Broker.Read(reader => reader.Node(node.Address).Standing);
+    private static NodeStanding StandingOf(NodeActor node) => node.World.Broker.Read(reader => reader.Find(NodeRecord.Table, node.Address).Standing);
 
     private static Run Start(out NodeActor cheap, out NodeActor sound, int clients = 1, long stepSeconds = 2 * World.IdleSeconds)
     {

@@ -1,6 +1,5 @@
 using Kosto.Broker;
 using Kosto.Broker.Dispatch;
-using Kosto.Broker.Nodes;
 using Kosto.BrokerApi.Messages;
 using Kosto.Client.Jobs;
 using Kosto.Node;
@@ -14,6 +13,7 @@ using Kosto.Simulation.Tests.Cheats;
 using Kosto.Simulation.Tests.Checkers;
 using Kosto.Simulation.Tests.Runtime;
 using Kosto.Simulation.Tests.Scripts;
+using Kosto.Storage;
 using static Kosto.Simulation.Tests.Scenarios.RealMarket;
 using static Kosto.Simulation.Tests.Scenarios.Scenario;
 
@@ -150,7 +150,7 @@ public sealed class CreditTests
         Assert.Equal(WatchPolicy.DefaultUnbondedLocks, world.Runs.Count);
         var waiting = errands.First(errand => errand.Served.Status == JobStatus.Queued);
         Assert.Equal(CreditQueue.Reason, world.Broker.ForClient(world.Client.Address).GetJobAsync(waiting.Id.Value, -1, default).Now().Reason);
-        Assert.Equal(0, world.Broker.Read(reader => reader.WaitingCount()));
+        Assert.Equal(0, world.Broker.Read(reader => JobQueueTable.Count(reader)));
         world.PassUntil(() => errands.All(errand => errand.IsOver));
         Assert.All(errands, errand => Assert.NotNull(errand.Output));
         Assert.Null(world.Broker.Incoming(world.Client.Channel).FindBond());

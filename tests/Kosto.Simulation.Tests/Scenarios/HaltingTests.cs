@@ -4,7 +4,6 @@ using Kosto.Core.Enclaves;
 using Kosto.Core.Jobs;
 using Kosto.DevChain;
 using Kosto.Payments.Chain.Contract;
-using Kosto.Payments.Channels;
 using Kosto.Payments.Signing;
 using Kosto.Protocol.Channels;
 using Kosto.Protocol.Jobs;
@@ -12,6 +11,7 @@ using Kosto.Simulation.Tests.Chains;
 using Kosto.Simulation.Tests.Parties;
 using Kosto.Simulation.Tests.Runtime;
 using Kosto.Simulation.Tests.Scripts;
+using Kosto.Storage;
 using static Kosto.Simulation.Tests.Scenarios.RealMarket;
 using static Kosto.Simulation.Tests.Scenarios.Scenario;
 
@@ -149,10 +149,10 @@ public sealed class HaltingTests
         Assert.NotNull(errand.Output);
         Assert.Equal("results cannot be stored (The disk is full)", full.Service.Problem);
         Assert.Single(full.Logs, line => line.Text.Contains("results cannot be stored: The disk is full", StringComparison.Ordinal));
-        Assert.DoesNotContain(world.Broker.Read(world.Broker.Service.Board.Read), each => each.Node.Address == full.Address);
+        Assert.DoesNotContain(world.Broker.Read(world.Broker.Service.NodeRegistry.Read), each => each.Node.Address == full.Address);
         full.Disk.AreBlobsFull = false;
         world.Pass(2 * World.IdleSeconds);
-        Assert.Contains(world.Broker.Read(world.Broker.Service.Board.Read), each => each.Node.Address == full.Address);
+        Assert.Contains(world.Broker.Read(world.Broker.Service.NodeRegistry.Read), each => each.Node.Address == full.Address);
     }
 
     private static (Run Run, Haltable Chain) StartHaltable(MarketSetup setup)

@@ -4,10 +4,12 @@ using Kosto.BrokerApi;
 using Kosto.BrokerApi.Messages;
 using Kosto.Client.Jobs;
 using Kosto.Core.Enclaves;
+using Kosto.Protocol.Clocks;
 using Kosto.Simulation.Tests.Cheats;
 using Kosto.Simulation.Tests.Parties;
 using Kosto.Simulation.Tests.Runtime;
 using Kosto.Simulation.Tests.Scripts;
+using Kosto.Storage;
 using Kosto.Testing.Fakes.Enclaves;
 using static Kosto.Simulation.Tests.Scenarios.Scenario;
 
@@ -103,7 +105,8 @@ public sealed class LostKeysTests
         using var run = new Run(Idle);
         var world = run.World;
         using var other = new InProcessManager(SimulatedPlatforms.Genuine, world.Clock, world.Dice);
-        void Announce() => world.Broker.Write(writer => writer.Announce("other", other.Certificate, world.Now));
+        void Announce() => world.Broker.Write(
+            writer => AttestationManagerRegistry.Heartbeat(writer, "other", other.Certificate, new LocalTime(world.Now)));
         Announce();
         var errand = SubmitAndLoseKeys(world, Away with { AwaySeconds = Errand.TimeoutSeconds });
         int NewKeyHolders() => Desk(world).GetJobAsync(errand.Id.Value, -1, default).Now().NewKeyHolders.Count;
@@ -131,7 +134,7 @@ public sealed class LostKeysTests
         Assert.Equal(KostoError.InvalidInput, junk.Error);
         Assert.Equal((JobStatus.Queued, 0), (first.Status, first.NewKeyHolders.Count));
         Assert.Equal([first.Version, first.Version], [Replace(envelopes[0]).Version, Replace().Version]);
-        Assert.Equal(1, world.Broker.Read(reader => reader.WaitingCount()));
+        Assert.Equal(1, world.Broker.Read(reader => JobQueueTable.Count(reader)));
     }
 
     [Fact]

@@ -3,9 +3,11 @@ using Kosto.Broker;
 using Kosto.Broker.Nodes;
 using Kosto.BrokerApi.Messages;
 using Kosto.Protocol.Channels;
+using Kosto.Protocol.Clocks;
 using Kosto.Simulation.Tests.Checkers;
 using Kosto.Simulation.Tests.Runtime;
 using Kosto.Simulation.Tests.Scripts;
+using Kosto.Storage;
 using static Kosto.Simulation.Tests.Scenarios.RealMarket;
 using static Kosto.Simulation.Tests.Scenarios.Scenario;
 
@@ -56,7 +58,7 @@ public sealed class RegistrationTests
         using var second = new StrangeNode(world, "second", machine: "shared");
         first.Join(world.Node.Price);
         world.Pass(Timing.MarginSeconds);
-        world.Broker.Write(writer => writer.Put(NodeTables.Nodes, writer.Node(first.Address) with { Standing = new() { Failed = 7 } }));
+        world.Broker.Write(writer => writer.Put(NodeRecord.Table, writer.Find(NodeRecord.Table, first.Address) with { Standing = new() { Failed = 7 } }));
 
         Assert.Equal(KostoError.Conflict, Assert.Throws<KostoException>(() => second.Join(world.Node.Price)).Error);
         first.IsSilent = true;
@@ -72,7 +74,7 @@ public sealed class RegistrationTests
     {
         using var run = Start(Vetted);
         var world = run.World;
-        world.Broker.Write(writer => writer.Put(NodeTables.Nodes, writer.Node(world.Node.Address) with { Machine = null, TakesOwnPrice = false }));
+        world.Broker.Write(writer => writer.Put(NodeRecord.Table, writer.Find(NodeRecord.Table, world.Node.Address) with { Machine = null, IsLegacy = true }));
         world.Network.Rewrite<Registration>(world.Node, registration => registration with { Proof = null });
         world.Node.Reprice(world.Node.Price.Scale(1, 100));
         world.WatchClosely();
@@ -148,7 +150,7 @@ public sealed class RegistrationTests
         using var run = Start(Vetted with { MaxCommitted = FirstDeposit });
         var world = run.World;
         using var newcomer = new StrangeNode(world, "newcomer");
-        world.Broker.Write(writer => writer.Put(NodeTables.Nodes, writer.Node(world.Node.Address) with { ChannelOpenedAt = world.Now - (8 * Day) }));
+        world.Broker.Write(writer => writer.Put(NodeRecord.Table, writer.Find(NodeRecord.Table, world.Node.Address) with { ChannelOpenedAt = new LocalTime(world.Now - (8 * Day)) }));
 
         newcomer.Join(world.Node.Price);
         world.Pass(MarketSetup.WindowSeconds + Timing.ClaimSeconds);

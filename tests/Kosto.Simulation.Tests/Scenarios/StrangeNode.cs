@@ -7,6 +7,7 @@ using Kosto.Payments.Signing;
 using Kosto.Protocol.Channels;
 using Kosto.Simulation.Tests.Parties;
 using Kosto.Simulation.Tests.Runtime;
+using Kosto.Storage;
 using Kosto.Testing.Fakes.Enclaves;
 
 namespace Kosto.Simulation.Tests.Scenarios;
@@ -35,7 +36,7 @@ internal sealed class StrangeNode : IDisposable
 
     public bool IsSilent { get; set; }
 
-    public NodeRecord Record => _world.Broker.Read(reader => reader.Node(Address));
+    public NodeRecord Record => _world.Broker.Read(reader => reader.Find(NodeRecord.Table, Address));
 
     public OwnershipProof Prove(Address? node = null, Address? broker = null, long ageSeconds = 0)
     {

@@ -40,7 +40,7 @@ public sealed class UnreadHistoryTests
         using var run = new Run(Idle with { Setup = Joined });
         var world = run.World;
         world.Pass(World.IdleSeconds);
-        world.Broker.Write(writer => writer.Put(NodeTables.Nodes, writer.Node(world.Node.Address) with { TakesOwnPrice = false }));
+        world.Broker.Write(writer => writer.Put(NodeRecord.Table, writer.Find(NodeRecord.Table, world.Node.Address) with { IsLegacy = true }));
 
         world.RunJob();
         Assert.DoesNotContain(world.Adversary.PromisesIn(world.Node.Channel), promise => promise.Locks.Count > 0);
@@ -119,7 +119,7 @@ public sealed class UnreadHistoryTests
     private static DeliveryPromise PromiseDelivery(World world, Job job)
     {
         var (before, receipt) = (world.Broker.Incoming(world.Client.Channel), job.Current().Receipt.Receipt);
-        var delivery = job.Locks().ClientDelivery(0, receipt.Units, receipt.DeliveryHash, world.Now + Timing.DeliveryLockSeconds, job.PaysNodePrice);
+        var delivery = job.ClientLocks().ClientDelivery(0, receipt.Units, receipt.DeliveryHash, world.Now + Timing.DeliveryLockSeconds, job.PaysNodePrice);
         List<PaymentLock> locks = [.. before.Locks.Select(held => held.Lock), delivery];
         var state = before.Promise.State with { Nonce = before.Promise.State.Nonce + 1, LocksRoot = ChannelState.RootOf(locks) };
         var signed = StateSignatures.Sign(world.Client.Account, SimulatedChain.Deployment, StatePurpose.Promise, state);

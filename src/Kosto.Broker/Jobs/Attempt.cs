@@ -1,0 +1,49 @@
+using Kosto.Attestation.Receipts;
+using Kosto.Broker.Nodes;
+using Kosto.BrokerApi.Messages;
+using Kosto.Core.Jobs;
+using Kosto.Core.Receipts;
+using Kosto.Protocol.Channels;
+using Kosto.Protocol.Jobs;
+
+namespace Kosto.Broker.Jobs;
+
+/// <summary>One run of a job on one node. Its times are estimates of the chain's, in Unix seconds.</summary>
+/// <param name="Node">Who runs it.</param>
+/// <param name="Channel">The channel that holds the node's work lock: the client's own, at a direct node.</param>
+internal sealed record Attempt(Address Node, ChannelId Channel)
+{
+    /// <summary>What the whole budget costs on this node, with the fee. A legacy node is given no price.</summary>
+    public Amount? Price { get; init; }
+
+    /// <summary>The best step that the node has shown.</summary>
+    public Units Units { get; init; }
+
+    /// <summary>What makes the root of its mirror a new one. See <see cref="JobLocks"/>.</summary>
+    public Hash? Salt { get; init; }
+
+    /// <summary>When it was given to its node.</summary>
+    public long StartedAt { get; init; }
+
+    /// <summary>When the node last moved it on, or was given something to do for it.</summary>
+    public long ProgressAt { get; init; }
+
+    public BlobRef? Result { get; init; }
+
+    public SignedReceipt? Receipt { get; init; }
+
+    /// <summary>The client's delivery lock, while its mirror is with the node.</summary>
+    public PaymentLock? Delivery { get; init; }
+
+    /// <summary>The channel that holds that mirror.</summary>
+    public ChannelId? DeliveryChannel { get; init; }
+
+    public Problem? Failure { get; init; }
+
+    /// <summary>Whether its node ran release 0.1.0 when it was given. See <see cref="NodeRecord.IsLegacy"/>.</summary>
+    public bool IsOnLegacyNode() => Price is null;
+
+    /// <summary>Whether it has a result, and failed only because its node did not hand over the secret.</summary>
+    public bool HasUndeliveredResult() =>
+        Receipt is not null && (Failure == Failures.NodeLost || Failure == Failures.Withheld);
+}
