@@ -20,10 +20,15 @@ internal sealed record BrokerOptions
     /// <summary>What a channel to a node opens with. By default an eighth of <see cref="NodeDeposit"/>.</summary>
     public Amount? FirstNodeDeposit { get; init; }
 
-    /// <summary>The gas that one machine's channels may cost beyond the fees on its work. It is enough for two channels and two top-ups.</summary>
+    /// <summary>
+    /// The gas that one machine's channels may cost beyond the fees on its work. It is enough for two channels and two
+    /// top-ups.
+    /// </summary>
     public long NodeGasAllowance { get; init; } = 600_000;
 
-    /// <summary>The most that may lie unspent in all channels to nodes, which bounds what strangers can tie up.</summary>
+    /// <summary>
+    /// The most that may lie unspent in all channels to nodes, which bounds what strangers can tie up.
+    /// </summary>
     public Amount MaxCommitted { get; init; } = new(1_000_000_000_000_000_000);
 
     public long NodeWindowSeconds { get; init; } = Timing.DefaultWindowSeconds;
@@ -37,7 +42,9 @@ internal sealed record BrokerOptions
     /// <summary>An order that a node has not fetched after this long is taken back, at no cost to the job.</summary>
     public long FetchSeconds { get; init; } = 15;
 
-    /// <summary>An attempt that shows no new step for this long, plus the time that its sizes call for, is taken back.</summary>
+    /// <summary>
+    /// An attempt that shows no new step for this long, plus the time that its sizes call for, is taken back.
+    /// </summary>
     public long StepSeconds { get; init; } = 60;
 
     /// <summary>A node that is silent for this long has its channel closed and is forgotten.</summary>
@@ -52,10 +59,16 @@ internal sealed record BrokerOptions
     /// <summary>What a node must pass to register, apart from each client's own policy.</summary>
     public AttestationPolicy? NodePolicy { get; init; }
 
-    /// <summary>Whether a node must prove that its key handler is its own, and be the only one on its machine. By default wherever gas is money.</summary>
+    /// <summary>
+    /// Whether a node must prove that its key handler is its own, and be the only one on its machine. By default
+    /// wherever gas is money.
+    /// </summary>
     public bool? RequiresProof { get; init; }
 
-    /// <summary>Accounts that the operator vouches for, which need neither: nodes of release 0.1.0, and neighbours on a cloud's host.</summary>
+    /// <summary>
+    /// Accounts that the operator vouches for, which need neither: nodes of release 0.1.0, and neighbours on a cloud's
+    /// host.
+    /// </summary>
     public IReadOnlyList<Address> AllowedNodes { get; init; } = [];
 
     public WatchPolicy Watch { get; init; } = new();

@@ -35,7 +35,9 @@ internal sealed class Topics
 
     public static string Of(Address node) => $"node/{node}";
 
-    /// <summary>Completes when the topic is next raised. Take it before reading the store, and no change is missed.</summary>
+    /// <summary>
+    /// Completes when the topic is next raised. Take it before reading the store, and no change is missed.
+    /// </summary>
     public Task Next(string topic) =>
         _waits.GetOrAdd(topic, _ => new TaskCompletionSource(TaskCreationOptions.RunContinuationsAsynchronously)).Task;
 

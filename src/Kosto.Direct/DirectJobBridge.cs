@@ -167,7 +167,8 @@ internal sealed class DirectJobBridge(IWriter writer, NodeService node, Stranger
 
         // The attempt is stored in the same transaction as the assignment. Only an attempt resolves a work lock, so an
         // assignment without one would leave the lock Open for good.
-        var order = new Assignment(job.Terms, id.Number, grant, job.PriceOn(self)) { MarginSeconds = job.MarginSeconds };
+        var price = job.PriceOn(self);
+        var order = new Assignment(job.Terms, id.Number, grant, price) { MarginSeconds = job.MarginSeconds };
         var secret = _party.Entropy.NewSecret();
         var attempt = new NodeAttempt(id, _party.Address, order, job.Terms.Channel, secret, AttemptPhase.Running);
         writer.Put(NodeAttempt.Table, attempt);

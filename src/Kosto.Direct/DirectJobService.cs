@@ -19,7 +19,9 @@ namespace Kosto.Direct;
 /// </summary>
 internal sealed class DirectJobService : IChannelListener
 {
-    /// <summary>The longest that the contract allows, so only the offer and the client's window bound a timeout.</summary>
+    /// <summary>
+    /// The longest that the contract allows, so only the offer and the client's window bound a timeout.
+    /// </summary>
     private const long LongestWindowSeconds = 30 * 24 * 60 * 60;
 
     private readonly Party _party;
@@ -66,8 +68,9 @@ internal sealed class DirectJobService : IChannelListener
     /// <summary>Runs until cancelled. The caller runs the node too, and stops it last.</summary>
     public Task RunAsync(CancellationToken cancellation)
     {
+        var interval = Node.Options.TickInterval;
         var keeping = BackgroundLoop.EveryAsync(
-            "Keeping direct jobs", TickAsync, Node.Options.TickInterval, Node.Nudge, _party.Clock, _logger, cancellation);
+            "Keeping direct jobs", TickAsync, interval, Node.Nudge, _party.Clock, _logger, cancellation);
         var serving = BackgroundLoop.RunAsync(
             "Serving direct jobs", () => ExchangeAndWaitAsync(cancellation), _party.Clock, _logger, cancellation);
         return Task.WhenAll(keeping, serving);

@@ -90,7 +90,9 @@ internal sealed class CreditQueue(IWriter writer, Party party, StrangerCredit cr
         return job?.Status == JobStatus.Queued && JobQueueTable.EntryOf(writer, job) is null ? job : null;
     }
 
-    /// <returns>The ledger with the job's next work lock committed, or null if the channel would not cover it.</returns>
+    /// <returns>
+    /// The ledger with the job's next work lock committed, or null if the channel would not cover it.
+    /// </returns>
     private PayeeLedger? WithNextAttempt(PayeeLedger ledger, Job job, Amount askedCap)
     {
         if (ChainView.Facts(writer, job.Terms.Channel) is not { } facts)

@@ -25,7 +25,9 @@ internal sealed class Dispatcher(
     /// </summary>
     private static readonly TimeSpan ReloadInterval = TimeSpan.FromMinutes(1);
 
-    /// <summary>This replica's copy of the stored queue. It holds each job by its place in the order of arrival.</summary>
+    /// <summary>
+    /// This replica's copy of the stored queue. It holds each job by its place in the order of arrival.
+    /// </summary>
     private MatchQueue<long, Demand> _queue = new();
     private long _lastSerial;
     private Hash _managerKey;
@@ -74,7 +76,9 @@ internal sealed class Dispatcher(
         return [.. ranked.Select((node, rank) => new Supply<Candidate, int>(node, Class: rank, node.FreeSlots, rank))];
     }
 
-    /// <summary>Each deposit costs gas, so a class of jobs asks for only one: to the cheapest node that can get it.</summary>
+    /// <summary>
+    /// Each deposit costs gas, so a class of jobs asks for only one: to the cheapest node that can get it.
+    /// </summary>
     private void AskForFunding(IReadOnlyList<Shortfall> shortfalls)
     {
         var bestFirst = shortfalls
@@ -87,7 +91,9 @@ internal sealed class Dispatcher(
         }
     }
 
-    /// <summary>Adds the entries that are new since the last round, if this replica's manager can open their keys.</summary>
+    /// <summary>
+    /// Adds the entries that are new since the last round, if this replica's manager can open their keys.
+    /// </summary>
     private async Task LoadAsync(CancellationToken cancellation)
     {
         var key = AttestationManagerRegistry.KeyOf(manager.Certificate);

@@ -223,7 +223,9 @@ internal sealed class ClientApiHandler(BrokerService broker, Address client) : I
         }
     }
 
-    /// <summary>Moves the channel to the promised state, and lets in the jobs that its payments make room for.</summary>
+    /// <summary>
+    /// Moves the channel to the promised state, and lets in the jobs that its payments make room for.
+    /// </summary>
     private ChannelFacts AcceptPromise(IWriter writer, ChannelId channel, Promise promise)
     {
         if (promise.Signed.State.Channel != channel)

@@ -29,7 +29,7 @@ internal sealed class ClientViews(BrokerService broker)
             Reason: newKeyHolders.Count > 0 ? LostKeys.Reason : WhyWaiting(reader, job),
             job.Failure,
             Missing: [.. awaitedBlobs.Where(blob => !BlobRefCounts.IsStored(reader, blob))],
-            Attempts: [.. job.Attempts.Select(each => new AttemptView(each.Node, each.Units, each.Failure, each.Price))],
+            Attempts: [.. job.Attempts.Select(ViewOf)],
             Receipt: hasResult ? job.Current().Receipt : null,
             job.Timeline,
             ChannelReply(reader, job.Terms.Channel))
@@ -50,6 +50,9 @@ internal sealed class ClientViews(BrokerService broker)
 
         return reply with { Credit = broker.Credit.TermsOf(Ledgers.Payee(reader, channel), facts.Token) };
     }
+
+    private static AttemptView ViewOf(Attempt attempt) =>
+        new(attempt.Node, attempt.Units, attempt.Failure, attempt.Price);
 
     private string? WhyWaiting(IReader reader, Job job) => job.Status switch
     {

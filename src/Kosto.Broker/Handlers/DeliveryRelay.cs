@@ -60,14 +60,16 @@ internal sealed class DeliveryRelay(IWriter writer, BrokerService broker)
     }
 
     /// <summary>
-    /// Gives back each delivery lock whose request never came, once it is too old to be used even with the least margin.
+    /// Gives back each delivery lock whose request never came, once it is too old to be used even with the least
+    /// margin.
     /// </summary>
     public void GiveBackUnrequestedLocks(ChannelId channel)
     {
         var earliestUsableExpiry = ChainView.Time(writer, _party.Clock).Now + LeastDeliverySeconds(margin: default);
         Ledgers.UpdatePayee(writer, channel, ledger =>
         {
-            foreach (var held in ledger.Locks.Where(held => held.Job is null && held.Lock.Expiry < earliestUsableExpiry))
+            var unrequested = ledger.Locks.Where(held => held.Job is null);
+            foreach (var held in unrequested.Where(held => held.Lock.Expiry < earliestUsableExpiry))
             {
                 ledger = ledger.Resolve(held.Lock.Id, opening: null);
             }

@@ -21,7 +21,8 @@ internal sealed class EarlyDeliveryLookup(Party party)
 
     /// <summary>
     /// The store had no gap when it was last looked at, so <see cref="AskAsync"/> need not read it. Nothing is decided
-    /// from this: <see cref="WasRegisteredUnseen"/> reads the gap in its own transaction, and clears this if it finds one.
+    /// from this: <see cref="WasRegisteredUnseen"/> reads the gap in its own transaction, and clears this if it finds
+    /// one.
     /// </summary>
     private volatile bool _hadNoGap;
 
@@ -33,7 +34,8 @@ internal sealed class EarlyDeliveryLookup(Party party)
             return;
         }
 
-        var (gap, job) = await party.Store.ReadAsync(reader => (HistoryGap.Read(reader), readJob(reader)), cancellation);
+        var (gap, job) = await party.Store.ReadAsync(
+            reader => (HistoryGap.Read(reader), readJob(reader)), cancellation);
         if (gap is null)
         {
             _hadNoGap = true;
@@ -45,8 +47,9 @@ internal sealed class EarlyDeliveryLookup(Party party)
             return;
         }
 
-        var head = await party.Chain.Node.BlockAsync(null, cancellation);
-        var registeredAt = await gap.FindRegistrationAsync(party.Chain, head, root, Opening.DeliveryUnits, cancellation);
+        var chain = party.Chain;
+        var head = await chain.Node.BlockAsync(null, cancellation);
+        var registeredAt = await gap.FindRegistrationAsync(chain, head, root, Opening.DeliveryUnits, cancellation);
         if (_answers.Count >= MaxAnswers)
         {
             _answers.Clear();
@@ -55,7 +58,9 @@ internal sealed class EarlyDeliveryLookup(Party party)
         _answers[(gap.Block, root)] = registeredAt is not null;
     }
 
-    /// <summary>Throws if the contract has not been asked about this result and gap, so that the client asks again.</summary>
+    /// <summary>
+    /// Throws if the contract has not been asked about this result and gap, so that the client asks again.
+    /// </summary>
     public bool WasRegisteredUnseen(IReader reader, Job job)
     {
         if (RootToAskAbout(job) is not { } root || HistoryGap.Read(reader) is not { } gap)

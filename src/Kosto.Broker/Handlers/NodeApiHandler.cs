@@ -90,7 +90,9 @@ internal sealed class NodeApiHandler(BrokerService broker, Address address) : IN
     private static KostoException NotRunning(JobId job) =>
         new(KostoError.NotFound, $"This node is not running job {job.Short}.");
 
-    /// <summary>Refuses a node that would refuse the broker's channel or orders, before any gas is spent on it.</summary>
+    /// <summary>
+    /// Refuses a node that would refuse the broker's channel or orders, before any gas is spent on it.
+    /// </summary>
     private void RequireSameMarket(Registration registration)
     {
         var options = broker.Options;

@@ -89,7 +89,9 @@ internal sealed class NodeReportHandler(IWriter writer, Party party, Address add
         }
     }
 
-    /// <summary>The client's check is the one that counts. This one spares it a download that could only fail.</summary>
+    /// <summary>
+    /// The client's check is the one that counts. This one spares it a download that could only fail.
+    /// </summary>
     private bool IsPlausible(Job job, SignedReceipt signed)
     {
         var receipt = signed.Receipt;

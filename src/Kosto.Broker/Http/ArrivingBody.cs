@@ -2,7 +2,9 @@ using Kosto.Core.Crypto;
 
 namespace Kosto.Broker.Http;
 
-/// <summary>An upload's body, which says when its last byte has been read, and from then on no longer depends on the connection.</summary>
+/// <summary>
+/// An upload's body, which says when its last byte has been read. After that it does not use the connection.
+/// </summary>
 internal sealed class ArrivingBody(Stream inner, long length) : ForwardStream
 {
     private readonly TaskCompletionSource _arrived = new(TaskCreationOptions.RunContinuationsAsynchronously);

@@ -21,20 +21,28 @@ internal sealed class BodyReader(HttpLimits limits)
         var length = http.Request.ContentLength ?? maxBytes;
         if (length > maxBytes)
         {
-            throw new KostoException(KostoError.LimitExceeded, $"The request's body is larger than this route's limit of {maxBytes} bytes.");
+            throw new KostoException(
+                KostoError.LimitExceeded, $"The request's body is larger than this route's limit of {maxBytes} bytes.");
         }
 
         http.Features.GetRequiredFeature<IHttpMaxRequestBodySizeFeature>().MaxRequestBodySize = maxBytes;
         var counted = length > SmallBytes ? length : 0;
         try
         {
-            if (Interlocked.Add(ref _buffered, counted) > limits.BufferedBytes && counted > 0)
+            var buffered = Interlocked.Add(ref _buffered, counted);
+            if (counted > 0 && buffered > limits.BufferedBytes)
             {
-                throw new KostoException(KostoError.Unavailable, "The broker is reading too many large requests.", "Try again shortly.");
+                throw new KostoException(
+                    KostoError.Unavailable, "The broker is reading too many large requests.", "Try again shortly.");
             }
 
             var body = await ReadAllAsync(http);
-            return Hash.Of(body) == signed ? Parse<T>(body) : throw new KostoException(KostoError.Unauthorized, "The request's body is not the one that was signed.");
+            if (Hash.Of(body) != signed)
+            {
+                throw new KostoException(KostoError.Unauthorized, "The request's body is not the one that was signed.");
+            }
+
+            return Parse<T>(body);
         }
         finally
         {
@@ -50,7 +58,9 @@ internal sealed class BodyReader(HttpLimits limits)
         }
         catch (JsonException error)
         {
-            throw new KostoException(KostoError.InvalidInput, $"The request's body is malformed: {Printable.Line(error.Message, 300)}", innerException: error);
+            var cause = Printable.Line(error.Message, 300);
+            throw new KostoException(
+                KostoError.InvalidInput, $"The request's body is malformed: {cause}", innerException: error);
         }
     }
 
@@ -65,7 +75,8 @@ internal sealed class BodyReader(HttpLimits limits)
         }
         catch (OperationCanceledException) when (!http.RequestAborted.IsCancellationRequested)
         {
-            throw new BadHttpRequestException("The request's body came too slowly.", StatusCodes.Status408RequestTimeout);
+            throw new BadHttpRequestException(
+                "The request's body came too slowly.", StatusCodes.Status408RequestTimeout);
         }
 
         return new ArraySegment<byte>(body.GetBuffer(), 0, (int)body.Length);

@@ -15,7 +15,9 @@ internal sealed class BrokerApiServer : IDisposable
 
     public BrokerApiServer(BrokerService broker, HttpLimits limits, ILogger logger)
     {
-        (_broker, _limits, _logger) = (broker, limits, logger);
+        _broker = broker;
+        _limits = limits;
+        _logger = logger;
         _throttle = new Throttle(limits);
         _uploads = new UploadHandler(limits, _throttle, broker.Party.Clock);
     }
@@ -32,7 +34,8 @@ internal sealed class BrokerApiServer : IDisposable
             _throttle.ChargeAddress(http);
             return next(http);
         });
-        new BrokerRoutes(_broker, new Authenticator(_broker.Party, _limits, _throttle, replays), _uploads, new BodyReader(_limits), app).Map();
+        var authenticator = new Authenticator(_broker.Party, _limits, _throttle, replays);
+        new BrokerRoutes(_broker, authenticator, _uploads, new BodyReader(_limits), app).Map();
     }
 
     public void Dispose()

@@ -13,14 +13,21 @@ using Microsoft.AspNetCore.Routing;
 
 namespace Kosto.Broker.Http;
 
-/// <summary>The broker's routes under <c>/v1</c>. Each authenticates its caller and hands the call to that caller's desk.</summary>
-internal sealed class BrokerRoutes(BrokerService broker, Authenticator authenticator, UploadHandler uploads, BodyReader bodies, IEndpointRouteBuilder routes)
+/// <summary>The broker's routes under <c>/v1</c>. Each authenticates its caller, and calls a handler.</summary>
+internal sealed class BrokerRoutes(
+    BrokerService broker,
+    Authenticator authenticator,
+    UploadHandler uploads,
+    BodyReader bodies,
+    IEndpointRouteBuilder routes)
 {
     private readonly List<RouteFacts> _mapped = [];
 
     public void Map()
     {
-        Route(new("GET", "/v1/info", "The broker's terms, attestation managers and offers.", typeof(MarketInfo)) { Signed = false },
+        const string InfoSummary = "The broker's terms, attestation managers and offers.";
+        Route(
+            new RouteFacts("GET", "/v1/info", InfoSummary, typeof(MarketInfo)) { Signed = false },
             async http => await JsonResponse.WriteAsync(http, await broker.GetInfoAsync(http.RequestAborted)));
         MapClientRoutes();
         if (!broker.Options.Direct)
@@ -44,7 +51,8 @@ internal sealed class BrokerRoutes(BrokerService broker, Authenticator authentic
 
     private void MapClientRoutes()
     {
-        Map<ChannelSync, Reply>("POST", "/v1/channels/{channel}/sync", "Hand over a promise and read the broker's side of the channel.",
+        Map<ChannelSync, Reply>("POST", "/v1/channels/{channel}/sync",
+            "Hand over a promise and read the broker's side of the channel.",
             (call, body) => Client(call).SyncChannelAsync(call.Channel, body, call.Aborted));
         Map("POST", "/v1/channels/{channel}/release", "Ask for agreement to close the channel.",
             call => Client(call).ReleaseChannelAsync(call.Channel, call.Aborted));
@@ -53,9 +61,11 @@ internal sealed class BrokerRoutes(BrokerService broker, Authenticator authentic
         MapUpload("/v1/jobs/{job}/blobs/{blob}", "Upload a job's encrypted program or input.",
             (call, content, cancellation) => Client(call).UploadAsync(call.Job, call.Upload, content, cancellation),
             call => Client(call).GetJobAsync(call.Job, -1, call.Aborted));
-        Map("GET", "/v1/jobs/{job}", "Read a job. With ?after=VERSION, wait up to 10 s for a later version.",
+        MapLongPoll("/v1/jobs/{job}", "Read a job. With ?after=VERSION, wait up to 10 s for a later version.",
             call => Client(call).GetJobAsync(call.Job, call.After, call.Aborted));
-        Map("GET", "/v1/jobs/{job}/outcome", "Read a job once it has a result, has ended or needs its keys, in a version later than ?after=VERSION, or else in 10 s.",
+        MapLongPoll("/v1/jobs/{job}/outcome",
+            "Read a job once it has a result, has ended or needs its keys, "
+                + "in a version later than ?after=VERSION, or else in 10 s.",
             call => Client(call).GetOutcomeAsync(call.Job, call.After, call.Aborted));
         Map<ResealedKeys, JobView>("PUT", "/v1/jobs/{job}/keys", "Replace a waiting job's lost keys, or give it up.",
             (call, body) => Client(call).ReplaceKeysAsync(call.Job, body, call.Aborted));
@@ -75,12 +85,13 @@ internal sealed class BrokerRoutes(BrokerService broker, Authenticator authentic
             (call, body) => AsDone(Node(call).RegisterAsync(body, call.Aborted)));
         Map<NodeSync, Orders>("POST", "/v1/node/sync", "Report attempts and channels, and receive orders.",
             (call, body) => Node(call).SyncAsync(body, call.Aborted), HttpLimits.NodeSyncBytes);
-        Map("GET", "/v1/node/wait", "With ?after=VERSION, wait up to 10 s for new orders.",
+        MapLongPoll("/v1/node/wait", "With ?after=VERSION, wait up to 10 s for new orders.",
             call => AsDone(Node(call).WaitForOrdersAsync(call.After, call.Aborted)));
         MapDownload("/v1/node/jobs/{job}/blobs/{blob}", "Download an assigned job's encrypted program or input.",
             call => Node(call).DownloadAsync(call.Job, call.Blob, call.Aborted));
         MapUpload("/v1/node/jobs/{job}/attempts/{attempt}/results/{blob}", "Upload an encrypted result.",
-            (call, content, cancellation) => AsDone(Node(call).UploadResultAsync(call.Job, call.Attempt, call.Upload, content, cancellation)));
+            (call, content, cancellation) =>
+                AsDone(Node(call).UploadResultAsync(call.Job, call.Attempt, call.Upload, content, cancellation)));
     }
 
     private IClientApi Client(Call call) => broker.ForClient(call.Caller);
@@ -94,19 +105,62 @@ internal sealed class BrokerRoutes(BrokerService broker, Authenticator authentic
     }
 
     private void Map<TResult>(string method, string pattern, string summary, Func<Call, Task<TResult>> handle) =>
-        Route(new(method, pattern, summary, typeof(TResult)), async http => await JsonResponse.WriteAsync(http, await handle(await authenticator.AuthenticateAsync(http))));
+        Route(new RouteFacts(method, pattern, summary, typeof(TResult)), http => AnswerAsync(http, handle));
 
-    private void Map<TBody, TResult>(string method, string pattern, string summary, Func<Call, TBody, Task<TResult>> handle, int maxBytes = HttpLimits.MessageBytes) =>
-        Route(new(method, pattern, summary, typeof(TResult)) { Body = typeof(TBody), MaxBytes = maxBytes }, async http =>
+    /// <summary>A route that takes <c>?after=VERSION</c>, and waits for a later version.</summary>
+    private void MapLongPoll<TResult>(string pattern, string summary, Func<Call, Task<TResult>> handle)
+    {
+        var facts = new RouteFacts("GET", pattern, summary, typeof(TResult)) { Query = [Call.AfterParameter] };
+        Route(facts, http => AnswerAsync(http, handle));
+    }
+
+    private void Map<TBody, TResult>(
+        string method,
+        string pattern,
+        string summary,
+        Func<Call, TBody, Task<TResult>> handle,
+        int maxBytes = HttpLimits.MessageBytes)
+    {
+        var facts = new RouteFacts(method, pattern, summary, typeof(TResult))
         {
-            var call = await authenticator.AuthenticateAsync(http);
-            await JsonResponse.WriteAsync(http, await handle(call, await bodies.ReadAsync<TBody>(http, call.Body, maxBytes)));
-        });
+            Body = typeof(TBody),
+            MaxBytes = maxBytes,
+        };
+        Route(facts, http => AnswerAsync(http, async call =>
+        {
+            var body = await bodies.ReadAsync<TBody>(http, call.Body, maxBytes);
+            return await handle(call, body);
+        }));
+    }
 
-    private void MapUpload<TResult>(string pattern, string summary, Func<Call, Stream, CancellationToken, Task<TResult>> store, Func<Call, Task<TResult>>? describePending = null) =>
-        Route(new("PUT", pattern, summary, typeof(TResult)) { Body = typeof(Stream), MayBePending = describePending is not null }, http => UploadAsync(http, store, describePending));
+    private void MapUpload<TResult>(
+        string pattern,
+        string summary,
+        Func<Call, Stream, CancellationToken, Task<TResult>> store,
+        Func<Call, Task<TResult>>? describePending = null)
+    {
+        var facts = new RouteFacts("PUT", pattern, summary, typeof(TResult))
+        {
+            Body = typeof(Stream),
+            MayBePending = describePending is not null,
+        };
+        Route(facts, http => UploadAsync(http, store, describePending));
+    }
 
-    private async Task UploadAsync<TResult>(HttpContext http, Func<Call, Stream, CancellationToken, Task<TResult>> store, Func<Call, Task<TResult>>? describePending)
+    private void MapDownload(string pattern, string summary, Func<Call, Task<Stream>> open) =>
+        Route(new RouteFacts("GET", pattern, summary, typeof(Stream)), http => DownloadAsync(http, open));
+
+    private async Task AnswerAsync<TResult>(HttpContext http, Func<Call, Task<TResult>> handle)
+    {
+        var call = await authenticator.AuthenticateAsync(http);
+        var answer = await handle(call);
+        await JsonResponse.WriteAsync(http, answer);
+    }
+
+    private async Task UploadAsync<TResult>(
+        HttpContext http,
+        Func<Call, Stream, CancellationToken, Task<TResult>> store,
+        Func<Call, Task<TResult>>? describePending)
     {
         var call = await authenticator.AuthenticateUploadAsync(http);
         async Task<TResult> StoreAsync(Stream content, CancellationToken cancellation)
@@ -119,13 +173,15 @@ internal sealed class BrokerRoutes(BrokerService broker, Authenticator authentic
         await uploads.HandleAsync(http, call, StoreAsync, describePending is null ? null : () => describePending(call));
     }
 
-    private void MapDownload(string pattern, string summary, Func<Call, Task<Stream>> open) =>
-        Route(new("GET", pattern, summary, typeof(Stream)), async http =>
-        {
-            await using var content = await open(await authenticator.AuthenticateAsync(http));
+    private async Task DownloadAsync(HttpContext http, Func<Call, Task<Stream>> open)
+    {
+        var call = await authenticator.AuthenticateAsync(http);
+        await using var content = await open(call);
+        http.Response.ContentType = RouteFacts.Bytes;
 
-            // nginx speaks HTTP/1.0 to a broker by default, where only a stated length tells a whole body from one that broke off.
-            (http.Response.ContentType, http.Response.ContentLength) = (RouteFacts.Bytes, content.CanSeek || content is SizedStream ? content.Length : null);
-            await content.CopyToAsync(http.Response.Body, 1 << 16, http.RequestAborted);
-        });
+        // By default nginx speaks HTTP/1.0 to a broker. There only a stated length shows that a body has broken off.
+        var hasLength = content.CanSeek || content is SizedStream;
+        http.Response.ContentLength = hasLength ? content.Length : null;
+        await content.CopyToAsync(http.Response.Body, 1 << 16, http.RequestAborted);
+    }
 }

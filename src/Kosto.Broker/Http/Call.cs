@@ -1,4 +1,5 @@
 using System.Globalization;
+using System.Numerics;
 using Kosto.BrokerApi.Http;
 using Kosto.Core.Jobs;
 using Microsoft.AspNetCore.Http;
@@ -9,6 +10,9 @@ namespace Kosto.Broker.Http;
 /// <summary>An authenticated request, with its route's values as types.</summary>
 internal sealed class Call(HttpContext http, RequestSignature signature)
 {
+    /// <summary>The query parameter with the last version that the caller has seen.</summary>
+    public const string AfterParameter = "after";
+
     public RequestSignature Signature => signature;
 
     public Address Caller => signature.Caller;
@@ -24,19 +28,18 @@ internal sealed class Call(HttpContext http, RequestSignature signature)
 
     public Hash Blob => Route<Hash>("blob");
 
-    public int Attempt =>
-        int.TryParse(http.Request.RouteValues["attempt"] as string, NumberStyles.None, CultureInfo.InvariantCulture, out var attempt) ? attempt : throw Malformed("attempt");
+    public int Attempt => ParseNumber<int>("attempt", http.Request.RouteValues["attempt"] as string, NumberStyles.None);
 
-    public long After => http.Request.Query["after"] switch
+    public long After => http.Request.Query[AfterParameter] switch
     {
         [] => -1,
-        [var text] when long.TryParse(text, NumberStyles.AllowLeadingSign, CultureInfo.InvariantCulture, out var version) => version,
-        _ => throw Malformed("after"),
+        [var text] => ParseNumber<long>(AfterParameter, text, NumberStyles.AllowLeadingSign),
+        _ => throw Malformed(AfterParameter),
     };
 
     public BlobRef Upload => new(Blob, http.Request.ContentLength ?? throw Malformed("Content-Length"));
 
-    /// <summary>An upload's body. The desk checks its length against the job's terms before it reads any.</summary>
+    /// <summary>An upload's body. Its handler holds its length against the job's terms before reading it.</summary>
     public Stream Content
     {
         get
@@ -46,7 +49,12 @@ internal sealed class Call(HttpContext http, RequestSignature signature)
         }
     }
 
-    private static KostoException Malformed(string name) => new(KostoError.InvalidInput, $"The request's {name} is missing or malformed.");
+    private static KostoException Malformed(string name) =>
+        new(KostoError.InvalidInput, $"The request's {name} is missing or malformed.");
+
+    private static T ParseNumber<T>(string name, string? text, NumberStyles style)
+        where T : struct, INumber<T> =>
+        T.TryParse(text, style, CultureInfo.InvariantCulture, out var number) ? number : throw Malformed(name);
 
     private T Route<T>(string name)
         where T : struct, ITextValue<T> =>

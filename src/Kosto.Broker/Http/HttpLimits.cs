@@ -1,6 +1,9 @@
 namespace Kosto.Broker.Http;
 
-/// <summary>What one broker process lets its callers take. A job is about eight requests of its client and three to six of its node.</summary>
+/// <summary>
+/// What one broker process lets its callers take. A job is about eight requests of its client and three to six of its
+/// node.
+/// </summary>
 internal sealed record HttpLimits
 {
     /// <summary>A full channel's promise is about 80 KiB, and a certificate with its collateral about 60 KiB.</summary>
@@ -30,7 +33,9 @@ internal sealed record HttpLimits
     /// <summary>For the whole of a JSON body. A blob may take as long as it keeps moving.</summary>
     public TimeSpan BodyTimeout { get; init; } = TimeSpan.FromSeconds(60);
 
-    /// <summary>How long an upload's answer waits for the blob store. A caller with several URLs waits 30 s, and nginx 60 s.</summary>
+    /// <summary>
+    /// How long an upload's answer waits for the blob store. A caller with several URLs waits 30 s, and nginx 60 s.
+    /// </summary>
     public TimeSpan CopyWait { get; init; } = TimeSpan.FromSeconds(15);
 
     /// <summary>Every connection is a proxy's, which adds the caller's address to <c>X-Forwarded-For</c>.</summary>

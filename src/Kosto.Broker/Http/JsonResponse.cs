@@ -8,11 +8,12 @@ namespace Kosto.Broker.Http;
 
 internal static class JsonResponse
 {
-    /// <summary>With its length stated, an answer leaves in one write, where a chunked one takes a second to end it.</summary>
+    /// <summary>An answer with a stated length leaves in one write. A chunked one would need another.</summary>
     public static async Task WriteAsync<T>(HttpContext http, T value)
     {
         var body = JsonSerializer.SerializeToUtf8Bytes(value, KostoJson.Options);
-        (http.Response.ContentType, http.Response.ContentLength) = (RouteFacts.Json, body.Length);
+        http.Response.ContentType = RouteFacts.Json;
+        http.Response.ContentLength = body.Length;
         await http.Response.Body.WriteAsync(body, http.RequestAborted);
     }
 }

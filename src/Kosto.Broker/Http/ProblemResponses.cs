@@ -7,7 +7,9 @@ using Microsoft.Extensions.Logging;
 
 namespace Kosto.Broker.Http;
 
-/// <summary>Turns every failure into a <see cref="Problem"/>. The broker's own faults go to its log and not to the caller.</summary>
+/// <summary>
+/// Turns every failure into a <see cref="Problem"/>. The broker's own faults go to its log and not to the caller.
+/// </summary>
 internal sealed partial class ProblemResponses(ILogger logger)
 {
     private const string RoutesHint = "/v1/openapi.json lists the routes.";
@@ -18,13 +20,15 @@ internal sealed partial class ProblemResponses(ILogger logger)
         try
         {
             await next(http);
-            if (!response.HasStarted && response.StatusCode is StatusCodes.Status404NotFound or StatusCodes.Status405MethodNotAllowed)
+            var hasNoRoute = response.StatusCode
+                is StatusCodes.Status404NotFound or StatusCodes.Status405MethodNotAllowed;
+            if (hasNoRoute && !response.HasStarted)
             {
                 var cause = $"There is no route {Printable.Line($"{http.Request.Method} {http.Request.Path}", 200)}.";
                 await WriteAsync(response, response.StatusCode, new Problem(KostoError.NotFound, cause, RoutesHint));
             }
         }
-        catch (KostoException error) when (error.Error == KostoError.StoreFailure && (response.HasStarted || http.RequestAborted.IsCancellationRequested))
+        catch (KostoException error) when (error.Error == KostoError.StoreFailure && IsPastAnswering(http))
         {
             // A copy to the blob store outlives its answer and its caller.
             LogFault(logger, error);
@@ -44,6 +48,9 @@ internal sealed partial class ProblemResponses(ILogger logger)
             await WriteAsync(response, StatusOf(problem.Error), problem);
         }
     }
+
+    private static bool IsPastAnswering(HttpContext http) =>
+        http.Response.HasStarted || http.RequestAborted.IsCancellationRequested;
 
     private static int StatusOf(KostoError error) => error switch
     {

@@ -2,7 +2,7 @@ using System.Buffers.Binary;
 using Kosto.Attestation.Messages;
 using Kosto.BrokerApi.Http;
 using Kosto.Core.Enclaves;
-using Kosto.Payments.Channels;
+using Kosto.Protocol.Clocks;
 using Kosto.Storage;
 using Microsoft.AspNetCore.Http;
 
@@ -10,13 +10,17 @@ namespace Kosto.Broker.Http;
 
 /// <summary>
 /// Lets each signed request through once, across restarts and replicas. A request that names this process's session is
-/// good for no other, so memory is enough to remember it. One that names none is recorded in the store, which they all share.
-/// So is a large upload, whatever its session: a proxy may have taken minutes to collect it, and sending it again would take as long.
+/// good for no other, so memory is enough to remember it. One that names none is recorded in the store, which they all
+/// share. So is a large upload, whatever its session: a proxy may have taken minutes to collect it, and sending it
+/// again would take as long.
 /// </summary>
 internal sealed class ReplayGuard(IStore store, Entropy entropy)
 {
     /// <summary>How far a caller's clock may be from the broker's.</summary>
     public const long MaxSkewSeconds = 120;
+
+    /// <summary>A stored nonce is kept for twice the skew, since replicas' clocks differ too.</summary>
+    private const long StoredSeconds = 2 * MaxSkewSeconds;
 
     /// <summary>The slowest transfer that a broker accepts when no proxy is in the way.</summary>
     private const long SlowestBytesPerSecond = 500;
@@ -29,18 +33,21 @@ internal sealed class ReplayGuard(IStore store, Entropy entropy)
     /// <summary>More than the one that each write adds, so the table shrinks.</summary>
     private const int ForgetBatch = 16;
 
-    private static readonly Table<Row> Table = new("request-nonces", row => $"{row.Id}", Rank: row => row.ForgetAt);
+    private static readonly Table<Hash, Row> Table = new(
+        "request-nonces", row => row.Id, Rank: row => row.ForgetAt.UnixSeconds);
 
     private readonly Lock _gate = new();
-    private readonly Dictionary<long, HashSet<UInt128>> _bySecond = [];
+    private readonly Dictionary<LocalTime, HashSet<UInt128>> _bySecond = [];
     private int _remembered;
 
     /// <summary>It never falls, so a clock that is set back cannot revive what was forgotten.</summary>
-    private long _oldest;
+    private LocalTime _oldest;
 
     public Hash Session { get; } = entropy.NewSalt();
 
-    /// <summary>How long an upload may have been on its way, or zero if it is small enough to arrive within the skew.</summary>
+    /// <summary>
+    /// How long an upload may have been on its way, or zero if it is small enough to arrive within the skew.
+    /// </summary>
     public static long TransitSeconds(long bytes)
     {
         var seconds = bytes / SlowestBytesPerSecond;
@@ -48,12 +55,16 @@ internal sealed class ReplayGuard(IStore store, Entropy entropy)
     }
 
     /// <summary>The checks that cost nothing, which come before the signature's.</summary>
-    public void RequireCurrent(RequestSignature request, long now, long transitSeconds)
+    public void RequireCurrent(RequestSignature request, LocalTime now, long transitSeconds)
     {
-        if (request.Time > now + MaxSkewSeconds || request.Time < now - MaxSkewSeconds - transitSeconds)
+        var dated = DateOf(request);
+        if (dated > now + MaxSkewSeconds || dated < now - MaxSkewSeconds - transitSeconds)
         {
-            var hint = request.Time > now ? "Set this machine's clock." : "Set this machine's clock. If it is right, a proxy held the request too long.";
-            throw new KostoException(KostoError.Unauthorized, $"The request is dated {request.Time - now} s from the broker's clock.", hint);
+            var hint = dated > now
+                ? "Set this machine's clock."
+                : "Set this machine's clock. If it is right, a proxy held the request too long.";
+            throw new KostoException(
+                KostoError.Unauthorized, $"The request is dated {dated - now} s from the broker's clock.", hint);
         }
 
         if (transitSeconds == 0 && request.Session != default && request.Session != Session)
@@ -63,48 +74,61 @@ internal sealed class ReplayGuard(IStore store, Entropy entropy)
         }
     }
 
-    public bool NeedsStore(RequestSignature request, long transitSeconds) => transitSeconds > 0 || request.Session != Session;
+    public bool NeedsStore(RequestSignature request, long transitSeconds) =>
+        transitSeconds > 0 || request.Session != Session;
 
-    /// <summary>For a request that is current, and whose signature is good.</summary>
-    /// <returns>False if it was taken before.</returns>
-    public async Task<bool> TakeAsync(RequestSignature request, long now, long transitSeconds, CancellationToken cancellation)
+    /// <summary>Uses up the nonce of a request that is current, and whose signature is good.</summary>
+    /// <returns>False if it was used before.</returns>
+    public async Task<bool> TryUseAsync(
+        RequestSignature request, LocalTime now, long transitSeconds, CancellationToken cancellation)
     {
         var id = IdOf(request);
-        return NeedsStore(request, transitSeconds)
-            ? await store.WriteAsync(writer => Record(writer, id, Math.Max(request.Time, now), now), cancellation)
-            : Remember(id, request.Time, now);
+        if (!NeedsStore(request, transitSeconds))
+        {
+            return TryRemember(id, DateOf(request), now);
+        }
+
+        var forgetAt = LocalTime.Max(DateOf(request), now) + StoredSeconds;
+        return await store.WriteAsync(writer => TryRecord(writer, new Row(id, forgetAt), now), cancellation);
     }
 
-    /// <summary>Keeps an upload's nonce for the whole of its allowance. Only a funded job's is kept so long, or strangers could fill the store.</summary>
+    /// <summary>
+    /// Keeps an upload's nonce for the whole of its allowance. Only a funded job's is kept so long, or strangers could
+    /// fill the store.
+    /// </summary>
     public async Task KeepAsync(RequestSignature request, long transitSeconds, CancellationToken cancellation)
     {
         if (transitSeconds > 0)
         {
-            await store.WriteAsync(writer => writer.Put(Table, new Row(IdOf(request), request.Time + transitSeconds + (2 * MaxSkewSeconds))), cancellation);
+            var row = new Row(IdOf(request), DateOf(request) + transitSeconds + StoredSeconds);
+            await store.WriteAsync(writer => writer.Put(Table, row), cancellation);
         }
     }
 
     /// <summary>Hashed with the caller, so that nobody can spend another's nonce or choose where one is kept.</summary>
-    private static Hash IdOf(RequestSignature request) => new CanonicalWriter("kosto/v1/request-nonce").Add(request.Caller).Add(request.Nonce).ToHash();
+    private static Hash IdOf(RequestSignature request) =>
+        new CanonicalWriter("kosto/v1/request-nonce").Add(request.Caller).Add(request.Nonce).ToHash();
 
-    private static bool Record(IWriter writer, Hash id, long time, long now)
+    /// <summary>The caller's clock must agree with this machine's, so its date is read as a local time.</summary>
+    private static LocalTime DateOf(RequestSignature request) => new(request.Time);
+
+    private static bool TryRecord(IWriter writer, Row row, LocalTime now)
     {
-        if (writer.Find(Table, $"{id}") is not null)
+        if (writer.Contains(Table, row.Id))
         {
             return false;
         }
 
-        foreach (var old in writer.Scan(Table, to: now, limit: ForgetBatch))
+        foreach (var old in writer.Scan(Table, to: now.UnixSeconds, limit: ForgetBatch))
         {
-            writer.Delete(Table, $"{old.Id}");
+            writer.Delete(Table, old.Id);
         }
 
-        // Twice the skew, since replicas' clocks differ too.
-        writer.Put(Table, new Row(id, time + (2 * MaxSkewSeconds)));
+        writer.Put(Table, row);
         return true;
     }
 
-    private bool Remember(Hash id, long time, long now)
+    private bool TryRemember(Hash id, LocalTime time, LocalTime now)
     {
         lock (_gate)
         {
@@ -123,12 +147,22 @@ internal sealed class ReplayGuard(IStore store, Entropy entropy)
                 throw new KostoException(KostoError.Unavailable, "The broker is overloaded.", "Try again shortly.");
             }
 
+            // The nonces of that second have been forgotten, so this one may be a replay.
+            if (time < _oldest)
+            {
+                return false;
+            }
+
             _bySecond.TryAdd(time, []);
-            var first = time >= _oldest && _bySecond[time].Add(BinaryPrimitives.ReadUInt128BigEndian(id.ToArray()));
-            _remembered += first ? 1 : 0;
-            return first;
+            var isFirstUse = _bySecond[time].Add(BinaryPrimitives.ReadUInt128BigEndian(id.ToArray()));
+            if (isFirstUse)
+            {
+                _remembered++;
+            }
+
+            return isFirstUse;
         }
     }
 
-    private sealed record Row(Hash Id, long ForgetAt);
+    private sealed record Row(Hash Id, LocalTime ForgetAt);
 }

@@ -1,5 +1,6 @@
 using System.Collections.Concurrent;
 using Kosto.Broker.Jobs;
+using Kosto.BrokerApi.Messages;
 using Kosto.Core.Jobs;
 using Kosto.Storage;
 using Kosto.Storage.BlobStores;
@@ -8,19 +9,25 @@ using Microsoft.AspNetCore.Http;
 namespace Kosto.Broker.Http;
 
 /// <summary>
-/// Answers an upload soon after its last byte, however long the blob store takes. The copy to the store goes on after that
-/// answer and after the caller has left, and a repeat of the upload waits for it instead of starting another.
+/// Answers an upload soon after its last byte, however long the blob store takes. The copy to the store goes on after
+/// that answer and after the caller has left, and a repeat of the upload waits for it instead of starting another.
 /// </summary>
 internal sealed class UploadHandler(HttpLimits limits, Throttle throttle, TimeProvider clock) : IDisposable
 {
+    private static readonly Problem StillCopying = new(
+        KostoError.Unavailable, "The broker has the blob, and is still copying it to its store.", "Repeat the upload.");
+
     private readonly ConcurrentDictionary<CopyKey, Task> _copies = new();
     private readonly CancellationTokenSource _stop = new();
 
     /// <param name="http">The request.</param>
     /// <param name="call">Its caller and route.</param>
     /// <param name="store">Checks that the blob is wanted, stores it, and gives the answer.</param>
-    /// <param name="describePending">The answer, with 202, while the copy goes on. Without one the caller is told to repeat the upload.</param>
-    public async Task HandleAsync<T>(HttpContext http, Call call, Func<Stream, CancellationToken, Task<T>> store, Func<Task<T>>? describePending)
+    /// <param name="describePending">
+    /// The answer, with 202, while the copy goes on. Without one the caller is told to repeat the upload.
+    /// </param>
+    public async Task HandleAsync<T>(
+        HttpContext http, Call call, Func<Stream, CancellationToken, Task<T>> store, Func<Task<T>>? describePending)
     {
         var key = new CopyKey(call.Caller, call.Job, call.Upload);
         using var body = new ArrivingBody(call.Content, call.Upload.Bytes);
@@ -32,7 +39,7 @@ internal sealed class UploadHandler(HttpLimits limits, Throttle throttle, TimePr
                 return;
             }
 
-            // The earlier copy's failure is this caller's to hear.
+            // If the earlier copy has failed, this throws, so that the caller hears of it.
             await earlier;
         }
 
@@ -53,13 +60,16 @@ internal sealed class UploadHandler(HttpLimits limits, Throttle throttle, TimePr
         });
         var copy = store(body, cancellation.Token);
         await Task.WhenAny(copy, body.Arrived);
-        await SeeThroughAsync(http, key, body, copy, describePending);
+        await AnswerAndFinishCopyAsync(http, key, body, copy, describePending);
     }
 
     /// <summary>Ends the copies that are still running.</summary>
     public void Dispose() => _stop.Cancel();
 
-    /// <summary>A caller sends the whole body even after an early success, and takes a connection that is closed on it for a failure.</summary>
+    /// <summary>
+    /// A caller sends the whole body even after an early success, and takes a connection that is closed on it for a
+    /// failure.
+    /// </summary>
     private static async Task AnswerAsync<T>(HttpContext http, ArrivingBody body, T answer)
     {
         if (!body.Arrived.IsCompleted)
@@ -78,7 +88,7 @@ internal sealed class UploadHandler(HttpLimits limits, Throttle throttle, TimePr
         {
             http.Response.StatusCode = StatusCodes.Status503ServiceUnavailable;
             http.Response.Headers.RetryAfter = "1";
-            await JsonResponse.WriteAsync(http, new BrokerApi.Messages.Problem(KostoError.Unavailable, "The broker has the blob, and is still copying it to its store.", "Repeat the upload."));
+            await JsonResponse.WriteAsync(http, StillCopying);
         }
         else
         {
@@ -90,8 +100,12 @@ internal sealed class UploadHandler(HttpLimits limits, Throttle throttle, TimePr
         await http.Response.CompleteAsync();
     }
 
-    /// <summary>The request lasts as long as its copy, so the limits on uploads count the copy, and a broker that is stopping waits for it.</summary>
-    private async Task SeeThroughAsync<T>(HttpContext http, CopyKey key, ArrivingBody body, Task<T> copy, Func<Task<T>>? describePending)
+    /// <summary>
+    /// The request lasts as long as its copy, so the limits on uploads count the copy, and a broker that is stopping
+    /// waits for it.
+    /// </summary>
+    private async Task AnswerAndFinishCopyAsync<T>(
+        HttpContext http, CopyKey key, ArrivingBody body, Task<T> copy, Func<Task<T>>? describePending)
     {
         _copies.TryAdd(key, copy);
         try

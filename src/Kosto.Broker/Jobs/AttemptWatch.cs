@@ -14,7 +14,9 @@ namespace Kosto.Broker.Jobs;
 /// </summary>
 internal sealed class AttemptWatch(IWriter writer, BrokerService broker)
 {
-    /// <summary>A finished job whose client is away is run again after its node has been lost this many times over.</summary>
+    /// <summary>
+    /// A finished job whose client is away is run again after its node has been lost this many times over.
+    /// </summary>
     public const int SilencesBeforeRerun = 10;
 
     private readonly BrokerOptions _options = broker.Options;

@@ -46,7 +46,9 @@ internal static partial class BlobRefCounts
         }
     }
 
-    /// <summary>Counts one job less for each of the blobs, of which <paramref name="program"/> is kept longer.</summary>
+    /// <summary>
+    /// Counts one job less for each of the blobs, of which <paramref name="program"/> is kept longer.
+    /// </summary>
     public static void Remove(IWriter writer, IEnumerable<BlobRef> blobs, BlobRef program, LocalTime now)
     {
         foreach (var blob in blobs)
@@ -81,7 +83,8 @@ internal static partial class BlobRefCounts
                 KostoError.Unavailable, "An earlier copy of the blob is being deleted.", "Try again shortly.");
         }
 
-        // A copy to a slow store can end after its caller was told to repeat the upload. The repeat must not start over.
+        // A copy to a slow store can end after its caller was told to repeat the upload. The repeat must not start
+        // over.
         if (known is { Stored: true } && blob.Bytes > TieredBlobStore.MaxSmallBytes)
         {
             await store.WriteAsync(then, CancellationToken.None);
@@ -146,7 +149,8 @@ internal static partial class BlobRefCounts
     private static partial void LogFailed(ILogger logger, string cause);
 
     private static Row FindOrNew(IReader reader, BlobRef blob) =>
-        reader.Find(Table, blob.Hash) ?? new Row(blob.Hash, Holders: 0, Stored: false, Deleting: false, FreeAt: default);
+        reader.Find(Table, blob.Hash)
+        ?? new Row(blob.Hash, Holders: 0, Stored: false, Deleting: false, FreeAt: default);
 
     private static List<Hash> Mark(IWriter writer, LocalTime now)
     {

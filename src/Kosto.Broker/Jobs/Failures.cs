@@ -35,7 +35,9 @@ internal static class Failures
         "Open a new one with `kosto channel open`.");
 
     public static readonly Problem Uncollected = new(
-        KostoError.TimedOut, "The result was not collected in time and has been deleted.", "Run `kosto job get` sooner.");
+        KostoError.TimedOut,
+        "The result was not collected in time and has been deleted.",
+        "Run `kosto job get` sooner.");
 
     public static readonly Problem KeysLost = new(
         KostoError.JobFailed,
@@ -63,7 +65,8 @@ internal static class Failures
     /// <summary>The last attempt's kind of error is kept only where the client would act on it differently.</summary>
     public static Problem OutOfAttempts(Problem last, int attempts)
     {
-        var keepsKind = last.Error is KostoError.IntegrityFailure or KostoError.AttestationRefused or KostoError.TimedOut;
+        var keepsKind = last.Error
+            is KostoError.IntegrityFailure or KostoError.AttestationRefused or KostoError.TimedOut;
         var count = attempts == 1 ? "1 attempt" : $"{attempts} attempts";
         var hint = last.Error == KostoError.TimedOut
             ? TimeoutHint

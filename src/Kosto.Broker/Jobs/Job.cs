@@ -85,7 +85,9 @@ internal sealed record Job
     public JobLocks LocksOf(int number)
     {
         var attempt = Attempts[number];
-        return attempt.IsOnLegacyNode() ? ClientLocks() : new JobLocks(Terms, Id, attempt.Price, Margin(), attempt.Salt);
+        return attempt.IsOnLegacyNode()
+            ? ClientLocks()
+            : new JobLocks(Terms, Id, attempt.Price, Margin(), attempt.Salt);
     }
 
     public Hash LatestWorkLockId() => ClientLocks().ClientWork(Attempts.Count - 1).Id;
@@ -109,7 +111,9 @@ internal sealed record Job
         return null;
     }
 
-    /// <returns>The number of the last attempt whose result could still be delivered, or null if none's could.</returns>
+    /// <returns>
+    /// The number of the last attempt whose result could still be delivered, or null if none's could.
+    /// </returns>
     public int? LastUndeliveredResult()
     {
         for (var number = Attempts.Count - 1; number >= 0; number--)

@@ -91,7 +91,8 @@ internal sealed class JobRecovery(IWriter writer, Party party)
     {
         if (writer.Find(NodeRecord.Table, job.Current().Node) is { } node)
         {
-            writer.Put(NodeRecord.Table, NodeScores.AfterFailure(node, job, Blame.NodeOrClient, party.Clock.LocalNow()));
+            var blamed = NodeScores.AfterFailure(node, job, Blame.NodeOrClient, party.Clock.LocalNow());
+            writer.Put(NodeRecord.Table, blamed);
         }
     }
 

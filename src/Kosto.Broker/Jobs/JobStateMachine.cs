@@ -18,7 +18,9 @@ internal enum AssignOutcome
 {
     Assigned,
 
-    /// <summary>The node or its channel cannot take the lock. Nothing has changed, and the job is still queued.</summary>
+    /// <summary>
+    /// The node or its channel cannot take the lock. Nothing has changed, and the job is still queued.
+    /// </summary>
     NodeUnfit,
 
     /// <summary>The client's lock can no longer be relied on, so the job has failed.</summary>
@@ -119,7 +121,13 @@ internal sealed class JobStateMachine(IWriter writer, Party party)
         GiveOrder(new NodeTask(node.Address, id, order, Deliver: null));
 
         var now = Now;
-        var attempt = new Attempt(node.Address, channel) { Price = price, Salt = salt, StartedAt = now, ProgressAt = now };
+        var attempt = new Attempt(node.Address, channel)
+        {
+            Price = price,
+            Salt = salt,
+            StartedAt = now,
+            ProgressAt = now,
+        };
         job = job with { Status = JobStatus.Running, Attempts = [.. job.Attempts, attempt] };
         _jobs.Save(job with { CheckAt = now + FirstCheckSeconds }, $"matched to {node.Address}");
         return AssignOutcome.Assigned;
@@ -174,7 +182,9 @@ internal sealed class JobStateMachine(IWriter writer, Party party)
 
     /// <summary>Mirrors the client's delivery lock, and orders the node to reveal its secret.</summary>
     /// <param name="job">It is ready.</param>
-    /// <param name="delivery">The client's lock, which the caller has found in its channel and within its credit.</param>
+    /// <param name="delivery">
+    /// The client's lock, which the caller has found in its channel and within its credit.
+    /// </param>
     /// <param name="asked">The same at the node's price.</param>
     /// <returns>False, with nothing changed, if the node's channel cannot take the mirror.</returns>
     public bool TryOrderDelivery(Job job, PaymentLock delivery, PaymentLock asked)

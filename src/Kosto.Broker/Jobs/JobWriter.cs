@@ -46,7 +46,9 @@ internal sealed class JobWriter(IWriter writer, Party party)
         Save(job with { Status = JobStatus.Queued, Arrival = arrival, CheckAt = null, WasAskedForKeys = false }, what);
     }
 
-    /// <summary>Takes the job out of the queue, and off the node that runs it. The caller saves its new status.</summary>
+    /// <summary>
+    /// Takes the job out of the queue, and off the node that runs it. The caller saves its new status.
+    /// </summary>
     public void Stop(Job job)
     {
         if (job.Status == JobStatus.Running)

@@ -13,7 +13,9 @@ namespace Kosto.Broker.Jobs;
 /// </summary>
 internal sealed class LockMirrors(IWriter writer, Party party)
 {
-    /// <summary>Ties the client's work locks to the job, so that no other request uses them or gives them back.</summary>
+    /// <summary>
+    /// Ties the client's work locks to the job, so that no other request uses them or gives them back.
+    /// </summary>
     public void AssignWorkLocks(Job job) => Ledgers.UpdatePayee(writer, job.Terms.Channel, ledger =>
     {
         foreach (var work in job.ClientLocks().AllClientWork())

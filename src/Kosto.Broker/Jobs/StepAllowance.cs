@@ -2,7 +2,9 @@ using Kosto.Core.Jobs;
 
 namespace Kosto.Broker.Jobs;
 
-/// <summary>How much longer than <see cref="BrokerOptions.StepSeconds"/> an honest node may need for a large job.</summary>
+/// <summary>
+/// How much longer than <see cref="BrokerOptions.StepSeconds"/> an honest node may need for a large job.
+/// </summary>
 internal static class StepAllowance
 {
     /// <summary>The slowest connection that is waited for, both ways.</summary>
@@ -14,13 +16,19 @@ internal static class StepAllowance
     /// <summary>Twice the longest compilation that the sandbox takes.</summary>
     private const long LongestCompileSeconds = 2000;
 
-    /// <summary>Hundreds of times slower than a usual program, and slower than one that always misses the cache.</summary>
+    /// <summary>
+    /// Hundreds of times slower than a usual program, and slower than one that always misses the cache.
+    /// </summary>
     private const long UnitsPerSecond = 20_000_000;
 
-    /// <summary>How fast a runner must encrypt and store a result, which may be as large as the job's storage.</summary>
+    /// <summary>
+    /// How fast a runner must encrypt and store a result, which may be as large as the job's storage.
+    /// </summary>
     private const long StoredBytesPerSecond = 32 << 20;
 
-    /// <summary>The allowance for the attempt's next sign of life: a step, the start of an upload, or a receipt.</summary>
+    /// <summary>
+    /// The allowance for the attempt's next sign of life: a step, the start of an upload, or a receipt.
+    /// </summary>
     public static long ExtraSeconds(Terms terms, Attempt attempt)
     {
         if (attempt.Result is { } uploading)

@@ -4,8 +4,8 @@ using Kosto.Core.Enclaves;
 namespace Kosto.Broker.Matching;
 
 /// <summary>
-/// Places units of left classes in right classes that have room, by augmenting paths. A unit that has been placed may be
-/// moved to make way but is never dropped, so the order of the calls to <see cref="Push"/> is an order of priority.
+/// Places units of left classes in right classes that have room, by augmenting paths. A unit that has been placed may
+/// be moved to make way but is never dropped, so the order of the calls to <see cref="Push"/> is an order of priority.
 /// </summary>
 internal sealed class ClassFlow
 {
@@ -28,7 +28,10 @@ internal sealed class ClassFlow
     public ClassFlow(int leftCount, long[] room, Func<int, int, bool> compatible)
     {
         _room = [.. room];
-        (_open, _full, _live, _unvisited) = (new(room.Length), new(room.Length), new(room.Length), new(room.Length));
+        _open = new ClassSet(room.Length);
+        _full = new ClassSet(room.Length);
+        _live = new ClassSet(room.Length);
+        _unvisited = new ClassSet(room.Length);
         for (var right = 0; right < room.Length; right++)
         {
             if (room[right] > 0)
@@ -55,7 +58,10 @@ internal sealed class ClassFlow
         while (placed < units && !IsFull && !_left[left].IsStuck)
         {
             var end = HasRoom(left) ? left : Search(left);
-            placed += end == ClassSet.None ? 0 : Augment(left, end, units - placed);
+            if (end != ClassSet.None)
+            {
+                placed += Augment(left, end, units - placed);
+            }
         }
 
         return placed;
@@ -74,23 +80,31 @@ internal sealed class ClassFlow
         return target != ClassSet.None;
     }
 
-    /// <summary>Breadth first, for a left class that holds a place which <paramref name="root"/> could use, directly or not, and that has room elsewhere.</summary>
+    /// <summary>
+    /// Breadth first, for a left class that holds a place which <paramref name="root"/> could use, directly or not, and
+    /// that has room elsewhere.
+    /// </summary>
     private int Search(int root)
     {
-        _left[root].SeenIn = ++_search;
+        _search++;
+        _left[root].SeenIn = _search;
         _unvisited.CopyFrom(_full);
         _reached.Clear();
         _reached.Add(root);
         for (var i = 0; i < _reached.Count; i++)
         {
             var left = _reached[i];
-            for (var right = _graph.Next(left, _unvisited, 0); right != ClassSet.None; right = _graph.Next(left, _unvisited, right + 1))
+            var right = _graph.Next(left, _unvisited, 0);
+            while (right != ClassSet.None)
             {
                 _unvisited.Remove(right);
-                if (ReachHolders(left, right) is not ClassSet.None and var end)
+                var end = ReachHolders(left, right);
+                if (end != ClassSet.None)
                 {
                     return end;
                 }
+
+                right = _graph.Next(left, _unvisited, right + 1);
             }
         }
 
@@ -98,6 +112,8 @@ internal sealed class ClassFlow
         return ClassSet.None;
     }
 
+    /// <summary>Visits the left classes that have units in a full right class.</summary>
+    /// <returns>The first of them that has room elsewhere, or <see cref="ClassSet.None"/>.</returns>
     private int ReachHolders(int from, int right)
     {
         for (var edge = _edges.First(right); edge != FlowEdges.End; edge = _edges[edge].Next)
@@ -106,7 +122,9 @@ internal sealed class ClassFlow
             ref var state = ref _left[holder];
             if (state.SeenIn != _search)
             {
-                (state.SeenIn, state.YieldsTo, state.YieldsEdge) = (_search, from, edge);
+                state.SeenIn = _search;
+                state.YieldsTo = from;
+                state.YieldsEdge = edge;
                 if (HasRoom(holder))
                 {
                     return holder;
@@ -119,7 +137,9 @@ internal sealed class ClassFlow
         return ClassSet.None;
     }
 
-    /// <summary>Takes all that a failed search reached out of the round, so that failures together cross the graph only once.</summary>
+    /// <summary>
+    /// Takes all that a failed search reached out of the round, so that failures together cross the graph only once.
+    /// </summary>
     private void Retire()
     {
         _reached.ForEach(left => _left[left].IsStuck = true);
@@ -130,6 +150,8 @@ internal sealed class ClassFlow
         }
     }
 
+    /// <summary>Moves units along the path that a search found: each class on it yields to the one before.</summary>
+    /// <returns>How many units the root has placed.</returns>
     private int Augment(int root, int end, int wanted)
     {
         var target = _left[end].Target;
@@ -165,8 +187,10 @@ internal sealed class ClassFlow
         public bool TargetSuits;
         public bool IsStuck;
 
-        /// <summary>The last search that reached it, and on that search's path the class that takes its place and the edge that it gives up.</summary>
+        /// <summary>The last search that reached it.</summary>
         public int SeenIn;
+
+        /// <summary>On that search's path, the class that takes its place, and the edge that it gives up.</summary>
         public int YieldsTo;
         public int YieldsEdge;
     }

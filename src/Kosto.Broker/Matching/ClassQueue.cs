@@ -12,7 +12,9 @@ internal sealed class ClassQueue<TRequest>
 {
     private const int PageSize = 256;
 
-    /// <summary>A full page is never copied, because filling a long queue is bound by the memory that it touches.</summary>
+    /// <summary>
+    /// A full page is never copied, because filling a long queue is bound by the memory that it touches.
+    /// </summary>
     private readonly List<TRequest[]> _pages = [new TRequest[1]];
     private int _front;
 
@@ -35,12 +37,13 @@ internal sealed class ClassQueue<TRequest>
         }
 
         MakeRoom();
-        for (var later = Count++; later > position; later--)
+        for (var later = Count; later > position; later--)
         {
             At(later) = At(later - 1);
         }
 
         At(position) = request;
+        Count++;
         return true;
     }
 
@@ -62,7 +65,8 @@ internal sealed class ClassQueue<TRequest>
             At(position) = At(position - 1);
         }
 
-        (_front, Count) = ((_front + 1) % PageSize, Count - 1);
+        Count--;
+        _front = (_front + 1) % PageSize;
         if (_front == 0)
         {
             _pages.RemoveAt(0);
@@ -71,9 +75,10 @@ internal sealed class ClassQueue<TRequest>
         return true;
     }
 
-    private ref TRequest At(int position) => ref _pages[(_front + position) / PageSize][(_front + position) % PageSize];
+    private ref TRequest At(int position) =>
+        ref _pages[(_front + position) / PageSize][(_front + position) % PageSize];
 
-    /// <summary>The first page starts small, for a market in which every request has a line of its own.</summary>
+    /// <summary>The first page starts small, for a market in which every request has a class of its own.</summary>
     private void MakeRoom()
     {
         var (page, place) = Math.DivRem(_front + Count, PageSize);
@@ -81,8 +86,9 @@ internal sealed class ClassQueue<TRequest>
         {
             _pages.Add(new TRequest[PageSize]);
         }
-        else if (_pages[page] is var last && place == last.Length)
+        else if (place == _pages[page].Length)
         {
+            var last = _pages[page];
             Array.Resize(ref last, 2 * place);
             _pages[page] = last;
         }

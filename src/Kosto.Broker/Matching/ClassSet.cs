@@ -24,12 +24,20 @@ internal sealed class ClassSet(int size)
             return None;
         }
 
-        if (Words[word] >> from is not 0 and var rest)
+        // A shift of a 64-bit word uses only the low six bits of its count, which are the place within the word.
+        var rest = Words[word] >> from;
+        if (rest != 0)
         {
             return from + BitOperations.TrailingZeroCount(rest);
         }
 
-        var skipped = Words.AsSpan(++word).IndexOfAnyExcept(0UL);
-        return skipped < 0 ? None : ((word + skipped) << 6) + BitOperations.TrailingZeroCount(Words[word + skipped]);
+        var emptyWords = Words.AsSpan(word + 1).IndexOfAnyExcept(0UL);
+        if (emptyWords < 0)
+        {
+            return None;
+        }
+
+        word += 1 + emptyWords;
+        return (word << 6) + BitOperations.TrailingZeroCount(Words[word]);
     }
 }

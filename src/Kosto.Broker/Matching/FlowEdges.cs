@@ -32,8 +32,11 @@ internal sealed class FlowEdges(int rightCount)
         ref var edge = ref this[number];
         if (edge.Units == 0)
         {
-            (edge.Previous, edge.Next) = (End, _first[right]);
-            this[edge.Next].Previous = _first[right] = number;
+            // An edge is in its right class's list only while it has units. It joins at the front.
+            edge.Previous = End;
+            edge.Next = _first[right];
+            this[edge.Next].Previous = number;
+            _first[right] = number;
         }
 
         edge.Units += units;
@@ -43,11 +46,21 @@ internal sealed class FlowEdges(int rightCount)
     {
         ref var edge = ref this[number];
         edge.Units -= units;
-        if (edge.Units == 0)
+        if (edge.Units != 0)
         {
-            (edge.Previous == End ? ref _first[edge.Right] : ref this[edge.Previous].Next) = edge.Next;
-            this[edge.Next].Previous = edge.Previous;
+            return;
         }
+
+        if (edge.Previous == End)
+        {
+            _first[edge.Right] = edge.Next;
+        }
+        else
+        {
+            this[edge.Previous].Next = edge.Next;
+        }
+
+        this[edge.Next].Previous = edge.Previous;
     }
 
     internal struct Edge

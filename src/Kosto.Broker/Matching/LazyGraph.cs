@@ -15,10 +15,13 @@ internal sealed class LazyGraph(int leftCount, int rightCount, ClassSet relevant
     private readonly int[] _asked = new int[leftCount];
 
     /// <summary>Only a row's words that are not zero, so that a sparse one is short.</summary>
-    private readonly (int Index, ulong Bits)[]?[] _rows = new (int, ulong)[leftCount][];
-    private readonly List<(int Index, ulong Bits)> _scratch = [];
+    private readonly RowWord[]?[] _rows = new RowWord[leftCount][];
+    private readonly List<RowWord> _scratch = [];
 
-    /// <summary>The first class of <paramref name="among"/>, starting at <paramref name="from"/>, that suits <paramref name="left"/>.</summary>
+    /// <summary>
+    /// The first class of <paramref name="among"/>, starting at <paramref name="from"/>, that suits
+    /// <paramref name="left"/>.
+    /// </summary>
     public int Next(int left, ClassSet among, int from)
     {
         if (_rows[left] is { } known)
@@ -28,11 +31,14 @@ internal sealed class LazyGraph(int leftCount, int rightCount, ClassSet relevant
 
         for (var right = among.Next(from); right != ClassSet.None; right = among.Next(right + 1))
         {
-            if (_asked[left]++ > rightCount / 4)
+            if (_asked[left] > rightCount / 4)
             {
-                return Next(_rows[left] = BuildRow(left), among, right);
+                var row = BuildRow(left);
+                _rows[left] = row;
+                return Next(row, among, right);
             }
 
+            _asked[left]++;
             if (compatible(left, right))
             {
                 return right;
@@ -42,13 +48,22 @@ internal sealed class LazyGraph(int leftCount, int rightCount, ClassSet relevant
         return ClassSet.None;
     }
 
-    private static int Next((int Index, ulong Bits)[] row, ClassSet among, int from)
+    private static int Next(RowWord[] row, ClassSet among, int from)
     {
-        var (low, high) = (0, row.Length);
+        // A binary search finds the first word that can hold a class from this one on.
+        var low = 0;
+        var high = row.Length;
         while (low < high)
         {
             var middle = (low + high) >> 1;
-            (low, high) = row[middle].Index < from >> 6 ? (middle + 1, high) : (low, middle);
+            if (row[middle].Index < from >> 6)
+            {
+                low = middle + 1;
+            }
+            else
+            {
+                high = middle;
+            }
         }
 
         var words = among.Words;
@@ -64,7 +79,7 @@ internal sealed class LazyGraph(int leftCount, int rightCount, ClassSet relevant
         return ClassSet.None;
     }
 
-    private (int Index, ulong Bits)[] BuildRow(int left)
+    private RowWord[] BuildRow(int left)
     {
         _scratch.Clear();
         for (var index = 0; index < relevant.Words.Length; index++)
@@ -78,10 +93,13 @@ internal sealed class LazyGraph(int leftCount, int rightCount, ClassSet relevant
 
             if (bits != 0)
             {
-                _scratch.Add((index, bits));
+                _scratch.Add(new RowWord(index, bits));
             }
         }
 
         return [.. _scratch];
     }
+
+    /// <summary>The bits of 64 right classes, starting at 64 times the index.</summary>
+    private readonly record struct RowWord(int Index, ulong Bits);
 }

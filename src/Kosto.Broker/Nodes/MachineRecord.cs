@@ -11,7 +11,9 @@ namespace Kosto.Broker.Nodes;
 /// <param name="OwedAt">When that was counted.</param>
 internal sealed record MachineRecord(string Key, Address Account, long GasOwed = 0, LocalTime OwedAt = default)
 {
-    /// <summary>In this time a whole allowance is written off, so that no honest machine is shut out for good.</summary>
+    /// <summary>
+    /// In this time a whole allowance is written off, so that no honest machine is shut out for good.
+    /// </summary>
     public const long WriteOffSeconds = 60 * 24 * 60 * 60;
 
     public static readonly Table<MachineRecord> Table = new("machines-v1", machine => machine.Key);

@@ -44,7 +44,9 @@ internal sealed class NodeRegistry(Party party, BrokerOptions options, FundingSt
     /// </summary>
     public bool IsSinceStart(LocalTime time) => time > _startedAt;
 
-    /// <summary>Notes that the store has just failed, so that no node is blamed for calls that were not recorded.</summary>
+    /// <summary>
+    /// Notes that the store has just failed, so that no node is blamed for calls that were not recorded.
+    /// </summary>
     public void NoteStoreFailure() => Volatile.Write(ref _storeFailedAt, party.Clock.LocalNow().UnixSeconds);
 
     /// <summary>

@@ -81,8 +81,9 @@ internal sealed record NodeStanding
     /// </summary>
     public NodeStanding AfterDelivery(ChannelId channel)
     {
-        Complaint ResetIfOfChannel(Complaint complaint) =>
-            complaint.Channel == channel ? complaint with { Backoff = complaint.Backoff with { Count = 0 } } : complaint;
+        Complaint ResetIfOfChannel(Complaint complaint) => complaint.Channel == channel
+            ? complaint with { Backoff = complaint.Backoff with { Count = 0 } }
+            : complaint;
 
         return this with
         {
@@ -104,7 +105,8 @@ internal sealed record NodeStanding
 
         // While recent complaints are being pushed out of the list, a channel that seems new may not be. If it counted,
         // a client with enough channels could accuse the node for ever by using them in turn.
-        var mayHaveForgotten = Complaints.Count >= MaxComplaints && Complaints[0].Backoff.Until + RememberSeconds >= now;
+        var isFull = Complaints.Count >= MaxComplaints;
+        var mayHaveForgotten = isFull && Complaints[0].Backoff.Until + RememberSeconds >= now;
         var isNewAccuser = earlier is null && !mayHaveForgotten;
 
         var standing = this with { Complaints = [.. others, complaint], Accusers = Accusers + (isNewAccuser ? 1 : 0) };

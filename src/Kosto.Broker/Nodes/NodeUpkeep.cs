@@ -8,8 +8,8 @@ namespace Kosto.Broker.Nodes;
 
 /// <summary>
 /// The broker's regular round over its nodes, within one transaction. A connected node gets a funded channel. A lost
-/// one, which has been silent for about a minute, loses its attempts. One that is gone, after days of silence, loses its
-/// channel and its record.
+/// one, which has been silent for about a minute, loses its attempts. One that is gone, after days of silence, loses
+/// its channel and its record.
 /// </summary>
 internal sealed class NodeUpkeep(IWriter writer, BrokerService broker)
 {

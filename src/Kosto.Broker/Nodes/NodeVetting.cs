@@ -79,7 +79,9 @@ internal sealed class NodeVetting(Party party, BrokerOptions options)
         }
     }
 
-    /// <summary>Without an operator's policy, any genuine hardware passes, and on a development chain anything.</summary>
+    /// <summary>
+    /// Without an operator's policy, any genuine hardware passes, and on a development chain anything.
+    /// </summary>
     private void RequireGenuine(EnclaveCertificate keyHandler, DateTimeOffset now)
     {
         if (options.NodePolicy is { } policy)

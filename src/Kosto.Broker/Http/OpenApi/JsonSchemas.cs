@@ -39,35 +39,42 @@ internal sealed class JsonSchemas
             return new JsonObject { ["type"] = "array", ["items"] = Of(item) };
         }
 
-        if (Components.TryAdd(type.Name, null))
+        if (!Components.ContainsKey(type.Name))
         {
+            // The name is taken first, so that a type which refers to itself is described only once.
+            Components[type.Name] = null;
             Components[type.Name] = Named(contract);
         }
 
         return new JsonObject { ["$ref"] = $"#/components/schemas/{type.Name}" };
     }
 
-    private static JsonObject? Plain(Type type) =>
-        type == typeof(string) ? new() { ["type"] = "string" }
-        : type == typeof(bool) ? new() { ["type"] = "boolean" }
-        : type == typeof(int) ? new() { ["type"] = "integer", ["format"] = "int32" }
-        : type == typeof(uint) || type == typeof(ulong) || type == typeof(byte) ? new() { ["type"] = "integer", ["minimum"] = 0 }
-        : type == typeof(long) || type == typeof(Units) ? new() { ["type"] = "integer", ["format"] = "int64" }
-        : type == typeof(byte[]) ? new() { ["type"] = "string", ["format"] = "byte" }
-        : type == typeof(DateTimeOffset) ? new() { ["type"] = "string", ["format"] = "date-time" }
-        : null;
+    private static JsonObject? Plain(Type type) => type switch
+    {
+        _ when type == typeof(string) => new() { ["type"] = "string" },
+        _ when type == typeof(bool) => new() { ["type"] = "boolean" },
+        _ when type == typeof(int) => new() { ["type"] = "integer", ["format"] = "int32" },
+        _ when type == typeof(long) || type == typeof(Units) => new() { ["type"] = "integer", ["format"] = "int64" },
+        _ when type == typeof(uint) || type == typeof(ulong) || type == typeof(byte) =>
+            new() { ["type"] = "integer", ["minimum"] = 0 },
+        _ when type == typeof(byte[]) => new() { ["type"] = "string", ["format"] = "byte" },
+        _ when type == typeof(DateTimeOffset) => new() { ["type"] = "string", ["format"] = "date-time" },
+        _ => null,
+    };
 
     private JsonObject Named(JsonTypeInfo contract)
     {
         var type = contract.Type;
         if (Texts.TryGetValue(type, out var text))
         {
-            return new JsonObject { ["type"] = "string", ["pattern"] = text.Pattern, ["description"] = text.Description };
+            var (pattern, description) = text;
+            return new JsonObject { ["type"] = "string", ["pattern"] = pattern, ["description"] = description };
         }
 
         if (type.IsEnum)
         {
-            var names = Enum.GetValues(type).Cast<object>().Select(value => JsonSerializer.SerializeToNode(value, contract));
+            var values = Enum.GetValues(type).Cast<object>();
+            var names = values.Select(value => JsonSerializer.SerializeToNode(value, contract));
             return new JsonObject { ["type"] = "string", ["enum"] = new JsonArray([.. names]) };
         }
 
@@ -77,11 +84,13 @@ internal sealed class JsonSchemas
         }
 
         var members = contract.Properties.Where(member => member.Get is not null).ToList();
+        var required = members.Where(member => member.IsRequired).Select(member => JsonValue.Create(member.Name));
+        var properties = members.Select(member => KeyValuePair.Create<string, JsonNode?>(member.Name, Member(member)));
         return new JsonObject
         {
             ["type"] = "object",
-            ["required"] = new JsonArray([.. members.Where(member => member.IsRequired).Select(member => JsonValue.Create(member.Name))]),
-            ["properties"] = new JsonObject(members.Select(member => KeyValuePair.Create<string, JsonNode?>(member.Name, Member(member)))),
+            ["required"] = new JsonArray([.. required]),
+            ["properties"] = new JsonObject(properties),
         };
     }
 

@@ -1,36 +1,50 @@
 using System.Text.Encodings.Web;
 using System.Text.Json;
 using System.Text.Json.Nodes;
-using Kosto.Attestation.Messages;
 using Kosto.BrokerApi.Http;
 using Kosto.BrokerApi.Messages;
-using Kosto.Core.Enclaves;
 
 namespace Kosto.Broker.Http.OpenApi;
 
-/// <summary>Describes routes in OpenAPI 3.1. ASP.NET's generator sees only routes whose bodies it binds, and ours are hashed first.</summary>
+/// <summary>
+/// Describes routes in OpenAPI 3.1. ASP.NET's generator sees only routes whose bodies it binds, and ours are hashed
+/// first.
+/// </summary>
 internal sealed class OpenApiDocument
 {
     private const string Signature = "signature";
 
     private readonly JsonSchemas _schemas = new();
 
-    public static string Describe(IEnumerable<RouteFacts> routes) => new OpenApiDocument().Build(routes).ToJsonString(
-        new JsonSerializerOptions { WriteIndented = true, NewLine = "\n", Encoder = JavaScriptEncoder.UnsafeRelaxedJsonEscaping }) + "\n";
-
-    private static JsonObject Object(IEnumerable<(string Name, JsonNode Value)> members) => new(members.Select(each => KeyValuePair.Create(each.Name, (JsonNode?)each.Value)));
+    public static string Describe(IEnumerable<RouteFacts> routes)
+    {
+        var format = new JsonSerializerOptions
+        {
+            WriteIndented = true,
+            NewLine = "\n",
+            Encoder = JavaScriptEncoder.UnsafeRelaxedJsonEscaping,
+        };
+        return new OpenApiDocument().Build(routes).ToJsonString(format) + "\n";
+    }
 
     /// <summary>The method and the path's fixed words, as in <c>post_jobs_cancel</c>.</summary>
-    private static string NameOf(RouteFacts route) =>
-        string.Join('_', route.Pattern.Split('/')[2..].Where(part => part[0] != '{').Prepend(route.Method.ToLowerInvariant()));
+    private static string NameOf(RouteFacts route)
+    {
+        var fixedWords = route.Pattern.Split('/')[2..].Where(part => part[0] != '{');
+        return string.Join('_', fixedWords.Prepend(route.Method.ToLowerInvariant()));
+    }
 
     private JsonObject Build(IEnumerable<RouteFacts> routes) => new()
     {
         ["openapi"] = "3.1.0",
-        ["info"] = new JsonObject { ["title"] = "Kosto broker", ["version"] = "1", ["description"] = "docs/reference/http-api.md explains signing, errors and limits." },
+        ["info"] = new JsonObject
+        {
+            ["title"] = "Kosto broker",
+            ["version"] = "1",
+            ["description"] = "docs/reference/http-api.md explains signing, errors and limits.",
+        },
         ["security"] = new JsonArray(new JsonObject { [Signature] = new JsonArray() }),
-        ["paths"] = Object(routes.GroupBy(route => route.Pattern).Select(path =>
-            (path.Key, (JsonNode)Object(path.Select(route => (route.Method.ToLowerInvariant(), (JsonNode)Operation(route))))))),
+        ["paths"] = Paths(routes),
         ["components"] = new JsonObject
         {
             ["responses"] = new JsonObject { ["Problem"] = Payload("A refusal or a failure.", typeof(Problem)) },
@@ -48,15 +62,29 @@ internal sealed class OpenApiDocument
         },
     };
 
+    private JsonObject Paths(IEnumerable<RouteFacts> routes)
+    {
+        var paths = new JsonObject();
+        foreach (var path in routes.GroupBy(route => route.Pattern))
+        {
+            var operations = new JsonObject();
+            foreach (var route in path)
+            {
+                operations[route.Method.ToLowerInvariant()] = Operation(route);
+            }
+
+            paths[path.Key] = operations;
+        }
+
+        return paths;
+    }
+
     private JsonObject Operation(RouteFacts route)
     {
         var operation = new JsonObject { ["operationId"] = NameOf(route), ["summary"] = route.Summary };
-        var parameters = route.Pattern.Split('/').Where(part => part.StartsWith('{')).Select(part => Parameter(part[1..^1], "path")).ToList();
-        if (route.Summary.Contains("?after=", StringComparison.Ordinal))
-        {
-            parameters.Add(Parameter("after", "query"));
-        }
-
+        var pathNames = route.Pattern.Split('/').Where(part => part.StartsWith('{')).Select(part => part[1..^1]);
+        var parameters = pathNames.Select(name => Parameter(name, "path")).ToList();
+        parameters.AddRange(route.Query.Select(name => Parameter(name, "query")));
         if (parameters.Count > 0)
         {
             operation["parameters"] = new JsonArray([.. parameters]);
@@ -69,7 +97,10 @@ internal sealed class OpenApiDocument
 
         if (route.Body is { } type)
         {
-            var body = Payload(route.MaxBytes is { } bytes ? $"At most {bytes} bytes." : "The blob that the path names, with a Content-Length.", type);
+            var description = route.MaxBytes is { } bytes
+                ? $"At most {bytes} bytes."
+                : "The blob that the path names, with a Content-Length.";
+            var body = Payload(description, type);
             body["required"] = true;
             operation["requestBody"] = body;
         }
@@ -96,15 +127,20 @@ internal sealed class OpenApiDocument
             "channel" => typeof(ChannelId),
             "blob" => typeof(Hash),
             "attempt" => typeof(int),
-            _ => typeof(long),
+            Call.AfterParameter => typeof(long),
+            _ => throw new NotSupportedException($"The parameter {name} must be given its type here."),
         }),
     };
 
-    private JsonObject Payload(string description, Type type) => new()
+    private JsonObject Payload(string description, Type type)
     {
-        ["description"] = description,
-        ["content"] = type == typeof(Stream)
-            ? new JsonObject { [RouteFacts.Bytes] = new JsonObject { ["schema"] = new JsonObject { ["type"] = "string", ["format"] = "binary" } } }
-            : new JsonObject { [RouteFacts.Json] = new JsonObject { ["schema"] = _schemas.Of(type) } },
-    };
+        var isBlob = type == typeof(Stream);
+        var mediaType = isBlob ? RouteFacts.Bytes : RouteFacts.Json;
+        var schema = isBlob ? new JsonObject { ["type"] = "string", ["format"] = "binary" } : _schemas.Of(type);
+        return new JsonObject
+        {
+            ["description"] = description,
+            ["content"] = new JsonObject { [mediaType] = new JsonObject { ["schema"] = schema } },
+        };
+    }
 }

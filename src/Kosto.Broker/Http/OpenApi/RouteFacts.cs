@@ -6,6 +6,9 @@ internal sealed record RouteFacts(string Method, string Pattern, string Summary,
     public const string Json = "application/json";
     public const string Bytes = "application/octet-stream";
 
+    /// <summary>The names of its query parameters, all of which may be left out.</summary>
+    public IReadOnlyList<string> Query { get; init; } = [];
+
     public Type? Body { get; init; }
 
     public int? MaxBytes { get; init; }
