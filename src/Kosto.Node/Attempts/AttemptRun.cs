@@ -1,6 +1,7 @@
 using Kosto.Attestation.Receipts;
 using Kosto.BrokerApi;
 using Kosto.BrokerApi.Messages;
+using Kosto.Common.Async;
 using Kosto.Core.Jobs;
 using Kosto.Core.Receipts;
 using Kosto.EnclaveHost;
@@ -27,9 +28,15 @@ internal sealed class AttemptRun(
     /// <summary>The most finished work that a crash of the whole node can lose. A runner's death loses none.</summary>
     public static readonly TimeSpan StepInterval = TimeSpan.FromMilliseconds(100);
 
-    private const int MaxStarts = 6;
+    /// <summary>
+    /// Six starts within fifteen seconds, which is well within the time that a broker allows for a step.
+    /// </summary>
+    private static readonly RetryPolicy StartRetries = new(TimeSpan.FromSeconds(1), TimeSpan.FromSeconds(4))
+    {
+        MaxTries = 6,
+    };
 
-    private static readonly TimeSpan RetryPause = TimeSpan.FromSeconds(1);
+    private static readonly RetryPolicy EverySecond = RetryPolicy.Every(TimeSpan.FromSeconds(1));
 
     /// <summary>The best step that the runner has shown, which may not be stored yet.</summary>
     private volatile Opening? _step = attempt.Step;
@@ -92,6 +99,8 @@ internal sealed class AttemptRun(
         return Put(writer, attempt with { Step = step });
     }
 
+    private static bool IsStoreFailure(KostoException error) => error.Error == KostoError.StoreFailure;
+
     private static NodeAttempt Put(IWriter writer, NodeAttempt row)
     {
         writer.Put(NodeAttempt.Table, row);
@@ -115,38 +124,32 @@ internal sealed class AttemptRun(
 
     private async Task<Ending> ExecuteAsync(CancellationToken stop)
     {
-        for (var start = 1; ; start++)
+        // Before any work has been done, a download that broke need not cost the client an attempt.
+        bool MayStartAgain(KostoException error) => Retry.IsUnavailable(error) && _step is null;
+
+        try
         {
-            try
-            {
-                await Task.Delay(RetryPause * (start - 1), party.Clock, stop);
-                return new Ending(await RunOnceAsync(stop), Failure: null);
-            }
-            catch (Exception) when (stop.IsCancellationRequested)
-            {
-                return Ending.Failed(AttemptFailures.Stopped);
-            }
-            catch (KostoException error) when (MayStartAgain(error, start))
-            {
-                // No work has begun, so a download that broke need not cost the client an attempt.
-            }
-            catch (KostoException error) when (error.Error == KostoError.StoreFailure)
-            {
-                storage.NoteFailure(error, _resultBytes);
-                return Ending.Failed(AttemptFailures.NotStored);
-            }
-            catch (KostoException error)
-            {
-                return Ending.Failed(Problem.Of(error));
-            }
+            var retry = new Retry(StartRetries, party.Clock);
+            return new Ending(await retry.RunAsync(() => RunOnceAsync(stop), MayStartAgain, stop), Failure: null);
+        }
+        catch (Exception) when (stop.IsCancellationRequested)
+        {
+            return Ending.Failed(AttemptFailures.Stopped);
+        }
+        catch (KostoException error) when (IsStoreFailure(error))
+        {
+            storage.NoteFailure(error, _resultBytes);
+            return Ending.Failed(AttemptFailures.NotStored);
+        }
+        catch (KostoException error)
+        {
+            return Ending.Failed(Problem.Of(error));
         }
     }
 
-    private bool MayStartAgain(KostoException error, int starts) =>
-        error.Error == KostoError.Unavailable && _step is null && starts < MaxStarts;
-
     private async Task<SignedReceipt> RunOnceAsync(CancellationToken stop)
     {
+        stop.ThrowIfCancellationRequested();
         var order = attempt.Order;
         var terms = order.Terms;
         var secret = attempt.DeliverySecret;
@@ -194,7 +197,7 @@ internal sealed class AttemptRun(
             {
                 // The run has ended, and its last write carries the step.
             }
-            catch (KostoException error) when (error.Error == KostoError.StoreFailure)
+            catch (KostoException error) when (IsStoreFailure(error))
             {
                 // The step stays in memory, and the next write carries it.
             }
@@ -204,46 +207,37 @@ internal sealed class AttemptRun(
     /// <returns>Why the broker does not have the result, or null if it does.</returns>
     private async Task<Problem?> UploadAsync(BlobRef result, CancellationToken stop)
     {
-        for (var pause = TimeSpan.Zero; ; pause = RetryPause)
+        // The broker will be back, or its disk will have room again.
+        static bool MayPass(KostoException error) => Retry.IsUnavailable(error) || IsStoreFailure(error);
+
+        // This machine's clock is enough here. It only ends the retries, and the work lock is Resolved already.
+        bool HasTime() => party.Clock.LocalNow().UnixSeconds <= attempt.Order.Terms.Deadline;
+
+        async Task<Problem?> UploadOnceAsync()
         {
-            try
-            {
-                await Task.Delay(pause, party.Clock, stop);
-                await using var content = await blobs.OpenAsync(result.Hash, stop);
-                await broker.UploadResultAsync(attempt.Id.Job, attempt.Id.Number, result, content, stop);
-                return null;
-            }
-            catch (KostoException error) when (error.Error is not (KostoError.Unavailable or KostoError.StoreFailure))
-            {
-                return AttemptFailures.UploadRefused(error.Error);
-            }
-            catch (KostoException) when (party.Clock.LocalNow().UnixSeconds > attempt.Order.Terms.Deadline)
-            {
-                // This machine's clock is enough here. It only ends the retries, and the work lock is Resolved already.
-                return AttemptFailures.UploadTooLate;
-            }
-            catch (KostoException)
-            {
-                // The broker will be back, or its disk will have room again.
-            }
+            stop.ThrowIfCancellationRequested();
+            await using var content = await blobs.OpenAsync(result.Hash, stop);
+            await broker.UploadResultAsync(attempt.Id.Job, attempt.Id.Number, result, content, stop);
+            return null;
+        }
+
+        try
+        {
+            var retry = new Retry(EverySecond, party.Clock);
+            return await retry.RunAsync(UploadOnceAsync, error => MayPass(error) && HasTime(), stop);
+        }
+        catch (KostoException error)
+        {
+            return MayPass(error) ? AttemptFailures.UploadTooLate : AttemptFailures.UploadRefused(error.Error);
         }
     }
 
     /// <summary>Writes until it succeeds. Earned money is at stake, so a full disk is waited out.</summary>
     private async Task SaveAsync(Func<IWriter, NodeAttempt> write, CancellationToken quit)
     {
-        while (true)
-        {
-            try
-            {
-                attempt = await party.Store.WriteAsync(write, CancellationToken.None);
-                return;
-            }
-            catch (KostoException error) when (error.Error == KostoError.StoreFailure)
-            {
-                await Task.Delay(RetryPause, party.Clock, quit);
-            }
-        }
+        var retry = new Retry(EverySecond, party.Clock);
+        attempt = await retry.RunAsync(
+            () => party.Store.WriteAsync(write, CancellationToken.None), IsStoreFailure, quit);
     }
 
     /// <summary>How a run ended: with a receipt, or with a failure.</summary>
