@@ -1,7 +1,6 @@
 using Kosto.Broker.Jobs;
 using Kosto.Broker.Nodes;
 using Kosto.BrokerApi.Messages;
-using Kosto.Client.Jobs;
 using Kosto.Core.Jobs;
 using Kosto.Node.Attempts;
 using Kosto.Payments.Chain.Contract;

@@ -1,7 +1,7 @@
 using Kosto.Node.Attempts;
 using Kosto.Payments.Signing;
 
-namespace Kosto.Market.Tests.SeveralBrokers;
+namespace Kosto.Node.Tests.Attempts;
 
 public sealed class SlotsTests
 {
@@ -14,11 +14,14 @@ public sealed class SlotsTests
         var slots = new Slots(1, _ => { });
         using var stop = new CancellationTokenSource();
         var held = await slots.TakeAsync(First, default);
-        var (leaving, next, last) = (slots.TakeAsync(Second, stop.Token), slots.TakeAsync(Second, default), slots.TakeAsync(First, default));
+        var leaving = slots.TakeAsync(Second, stop.Token);
+        var next = slots.TakeAsync(Second, default);
+        var last = slots.TakeAsync(First, default);
 
         await stop.CancelAsync();
         await Assert.ThrowsAnyAsync<OperationCanceledException>(() => leaving);
-        Assert.Equal((false, 1, 1), (next.IsCompleted, slots.TakenByOthersThan(First), slots.TakenByOthersThan(Second)));
+        Assert.False(next.IsCompleted);
+        Assert.Equal((1, 1), (slots.TakenByOthersThan(First), slots.TakenByOthersThan(Second)));
 
         held.Dispose();
         held = await next;

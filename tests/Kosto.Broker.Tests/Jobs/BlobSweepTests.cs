@@ -8,7 +8,7 @@ using Kosto.Storage.BlobStores;
 using Kosto.Storage.Memory;
 using Microsoft.Extensions.Time.Testing;
 
-namespace Kosto.Market.Tests.Replicas;
+namespace Kosto.Broker.Tests.Jobs;
 
 public sealed class BlobSweepTests
 {
@@ -50,7 +50,7 @@ public sealed class BlobSweepTests
     private async Task StoreAndReleaseAsync(BlobRef blob, byte[] content)
     {
         await BlobRefCounts.UploadAsync(_store, _blobs, blob, new MemoryStream(content), _ => { }, default);
-        await _store.WriteAsync(writer => writer.Release([blob], new BlobRef(default, 0), 0));
+        await _store.WriteAsync(writer => BlobRefCounts.Remove(writer, [blob], new BlobRef(default, 0), now: default));
     }
 
     private sealed class Hanging : IBlobStore

@@ -1,11 +1,11 @@
 using Kosto.Core.Crypto;
 using Kosto.Node.Attempts;
 
-namespace Kosto.Market.Tests.Jobs;
+namespace Kosto.Node.Tests.Attempts;
 
 public sealed class ProgramCacheTests
 {
-    private readonly ProgramCache _shelf = new();
+    private readonly ProgramCache _cache = new();
     private int _downloads;
 
     [Theory]
@@ -35,7 +35,8 @@ public sealed class ProgramCacheTests
     [InlineData(4, ProgramCache.MaxBytes / 4)]
     public async Task Open_OneMoreThanFits_DropsTheLeastRecentlyUsed(int fitting, int length)
     {
-        var programs = Enumerable.Range(0, fitting + 1).Select(number => Enumerable.Repeat((byte)number, length).ToArray()).ToList();
+        var programs = Enumerable.Range(0, fitting + 1)
+            .Select(number => Enumerable.Repeat((byte)number, length).ToArray()).ToList();
         foreach (var program in programs.SkipLast(1).Append(programs[0]).Append(programs[^1]).Append(programs[0]))
         {
             await OpenAsync(program);
@@ -55,7 +56,7 @@ public sealed class ProgramCacheTests
         }
 
         using var copy = new MemoryStream();
-        await (await _shelf.OpenAsync(Blobs.RefOf(program), DownloadAsync, default)).CopyToAsync(copy);
+        await (await _cache.OpenAsync(Blobs.RefOf(program), DownloadAsync, default)).CopyToAsync(copy);
         return copy.ToArray();
     }
 }
