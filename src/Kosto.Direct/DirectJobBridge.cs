@@ -65,8 +65,9 @@ internal sealed class DirectJobBridge(IWriter writer, NodeService node, Stranger
     /// <summary>Gives up a delivery secret only against a lock that the node could claim without the client.</summary>
     private void Deliver(AttemptId id)
     {
+        // The order need not be for the last attempt, since a job can return to an earlier result.
         var job = writer.Find(Job.Table, id.Job);
-        if (job is not { Attempts: [.., { Delivery: { } delivery }] })
+        if (job?.Attempts[id.Number].Delivery is not { } delivery)
         {
             return;
         }
