@@ -1,8 +1,10 @@
+using Kosto.Attestation.Messages;
 using Kosto.Broker;
 using Kosto.Broker.Dispatch;
 using Kosto.Broker.Jobs;
 using Kosto.BrokerApi.Messages;
 using Kosto.Cli.Shell;
+using Kosto.Core.Enclaves;
 using Kosto.Market.Tests.Support;
 using Kosto.Protocol.Jobs;
 using Kosto.Server.Dashboard;
@@ -32,7 +34,7 @@ public sealed class BrokerWorkTests
                 writer.Notify(Topics.Of(job.Id));
                 if (job.Status == JobStatus.Queued)
                 {
-                    writer.Enqueue(job, needs, now: 0);
+                    JobQueueTable.Add(writer, job, needs, now: default);
                 }
             }
         });

@@ -52,7 +52,7 @@ public sealed class DirectJobTests
         await direct.UntilAsync(id, view => view.Attempts is [_, { Units.Count: > 0 }]);
         direct.Market.KillBusyRunner();
         var failed = await direct.UntilAsync(id, view => view.Status == JobStatus.Failed);
-        var locks = (await direct.Market.StoredAsync(id)).ClientLocks();
+        var locks = (await direct.Market.StoredAsync(id)).Locks();
         var earned = Amount.Sum(failed.Attempts.Select((attempt, number) => locks.ClientWork(number).ValueAt(attempt.Units)));
 
         var admin = new ChannelAdmin(direct.Payer);

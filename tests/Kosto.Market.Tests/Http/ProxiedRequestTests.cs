@@ -6,6 +6,7 @@ using Kosto.BrokerApi.Messages;
 using Kosto.Common.Async;
 using Kosto.Core.Enclaves;
 using Kosto.Market.Tests.Support;
+using Kosto.Protocol.Clocks;
 using Kosto.Server.Web;
 using Kosto.Storage.Memory;
 using Microsoft.AspNetCore.Builder;
@@ -43,20 +44,20 @@ public sealed class ProxiedRequestTests(HttpMarket http)
     }
 
     [Fact]
-    public async Task Take_AStoredUploadNearTheEndOfItsAllowance_IsStillAReplay()
+    public async Task TryUse_AStoredUploadNearTheEndOfItsAllowance_IsStillAReplay()
     {
         var guard = new ReplayGuard(new MemoryStore(), Entropy.System);
         RequestSignature At(long time) => new(default, time, default, Entropy.System.NewSalt(), RequestSignature.NoBody);
         var (upload, transit) = (At(1000), ReplayGuard.TransitSeconds(30_000_000));
         var last = 1000 + transit + ReplayGuard.MaxSkewSeconds;
-        await guard.TakeAsync(upload, 1000, transit, default);
+        await guard.TryUseAsync(upload, new LocalTime(1000), transit, default);
         await guard.KeepAsync(upload, transit, default);
 
         // Another request clears away the nonces that are due.
-        await guard.TakeAsync(At(last), last, 0, default);
+        await guard.TryUseAsync(At(last), new LocalTime(last), 0, default);
 
-        Assert.False(await guard.TakeAsync(upload, last, transit, default));
-        Assert.Throws<KostoException>(() => guard.RequireCurrent(upload, last + 1, transit));
+        Assert.False(await guard.TryUseAsync(upload, new LocalTime(last), transit, default));
+        Assert.Throws<KostoException>(() => guard.RequireCurrent(upload, new LocalTime(last + 1), transit));
     }
 
     [Fact]

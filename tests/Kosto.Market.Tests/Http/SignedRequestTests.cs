@@ -4,7 +4,7 @@ using Kosto.Broker.Jobs;
 using Kosto.BrokerApi.Http;
 using Kosto.BrokerApi.Messages;
 using Kosto.Common.Async;
-using Kosto.Payments.Channels;
+using Kosto.Protocol.Clocks;
 using Kosto.Storage.Memory;
 
 namespace Kosto.Market.Tests.Http;
@@ -70,14 +70,14 @@ public sealed class SignedRequestTests(HttpMarket http)
     }
 
     [Fact]
-    public async Task Take_AfterTheClockIsSetBack_DoesNotReviveAForgottenRequest()
+    public async Task TryUse_AfterTheClockIsSetBack_DoesNotReviveAForgottenRequest()
     {
         var guard = new ReplayGuard(new MemoryStore(), Entropy.System);
         RequestSignature At(long time) => new(default, time, guard.Session, Entropy.System.NewSalt(), RequestSignature.NoBody);
         var early = At(1000);
-        Assert.True(await guard.TakeAsync(early, 1000, 0, default));
-        Assert.True(await guard.TakeAsync(At(2000), 2000, 0, default));
+        Assert.True(await guard.TryUseAsync(early, new LocalTime(1000), 0, default));
+        Assert.True(await guard.TryUseAsync(At(2000), new LocalTime(2000), 0, default));
 
-        Assert.False(await guard.TakeAsync(early, 1000, 0, default));
+        Assert.False(await guard.TryUseAsync(early, new LocalTime(1000), 0, default));
     }
 }
