@@ -5,6 +5,7 @@ using Kosto.Core.Jobs;
 using Kosto.DevChain.Blocks;
 using Kosto.Payments.Chain.Following;
 using Kosto.Protocol.Channels;
+using Kosto.Protocol.Clocks;
 using Kosto.Testing.Fakes.Enclaves;
 
 namespace Kosto.Broker.Tests.Handlers;
@@ -82,7 +83,8 @@ public sealed class DeliveryRelayTests : IDisposable
     public void Collect_AGapAppearsAfterThereWasNone_MirrorsNothingUntilTheContractWasAsked()
     {
         _rig.Client.Collect(_rig.Stored(_job), expiresInSeconds: 60);
-        var gap = new HistoryGap(Block: 1, _rig.Chain.Now, HistoryPosition.At(1, 1), IsRestored: false, false);
+        var startedAt = new ConfirmedTime(_rig.Chain.Now);
+        var gap = new HistoryGap(Block: 1, startedAt, HistoryPosition.At(1, 1), IsRestored: false, OwedLocks: false);
         _rig.Write(writer => writer.Put(ChainTables.Gap, gap));
 
         var error = Assert.Throws<KostoException>(() => _rig.Client.Collect(_rig.Stored(_job)));
