@@ -34,7 +34,7 @@ void *mmap64(void *address, size_t bytes, int protection, int flags, int file, o
 }
 
 // Returns the lowest address of a stack above a guard, or NULL. The stack is never freed, because a runner starts only
-// two guests in its life: its own warm-up job and one client's job.
+// two such threads in its life: one for its own warm-up job, and one for all the jobs of its client.
 static void *map_stack(size_t bytes)
 {
     char *guard = mmap(NULL, GUARD_BYTES + bytes, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_STACK, -1, 0);

@@ -43,8 +43,14 @@ internal sealed class Submitter(BrokerLink link, AttestationPolicy policy, SeenR
     /// </summary>
     public async Task<Plan> PlanAsync(JobRequest request, MarketInfo market, CancellationToken cancellation)
     {
-        ratings?.Note(market.Managers.Take(MarketInfo.MaxManagers), policy, _party.Clock.GetUtcNow());
         var managers = Attest(market);
+        if (ratings is not null)
+        {
+            // Only enclaves that pass may raise the minimum, or any broker could shut the client out of all others.
+            ratings.Note(managers, policy, _party.Clock.GetUtcNow());
+            managers = Attest(market);
+        }
+
         JobDate.RequireRecent(market, policy, _party.Clock.GetUtcNow());
         var picker = new ChannelPicker(link, market.Token, market.IsDirect());
 

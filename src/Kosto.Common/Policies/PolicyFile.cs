@@ -149,6 +149,13 @@ internal static class PolicyFile
         }
 
         entry.WithKeys(KeysOf(platform));
+
+        // An SGX measurement that is trusted for every role would let a runner that was escaped pose as the others.
+        if (platform == TeeKind.Sgx && version >= 2 && entry["roles"] is null)
+        {
+            throw entry.Error("has no \"roles\"", "On SGX each role has its own measurement. Name this one's role.");
+        }
+
         return new TrustedMeasurement(platform, ReadHex(entry.Required("measurement"), platform is TeeKind.Tdx or TeeKind.Snp ? Sha384Bytes : Hash.Size))
         {
             Roles = entry["roles"] is { } roles ? ReadRoles(roles) : Enum.GetValues<EnclaveRole>(),
@@ -162,7 +169,7 @@ internal static class PolicyFile
     private static EnclaveRole[] ReadRoles(ConfigJson roles) =>
         roles.OneOrMany().Count > 0
             ? [.. roles.OneOrMany().Select(ReadName<EnclaveRole>)]
-            : throw roles.Error("is empty", "Leave it out to mean every role.");
+            : throw roles.Error("is empty", "Name the roles that this measurement is trusted for.");
 
     public static SnpRequirements ReadSnp(ConfigJson entry, int version)
     {

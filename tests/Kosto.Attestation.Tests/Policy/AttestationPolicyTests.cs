@@ -53,6 +53,7 @@ public sealed class AttestationPolicyTests
     [InlineData("{'test_roots': ['abc']}", "64 hex digits")]
     [InlineData("{'measurements': [{'platform': 'sgx', 'measurement': 'H48'}]}", "64 hex digits")]
     [InlineData("{'measurements': [{'platfrom': 'sgx'}]}", "Did you mean \"platform\"?")]
+    [InlineData("{'version': 2, 'measurements': [{'platform': 'sgx', 'measurement': 'H32'}]}", "has no \"roles\"")]
     [InlineData("{'measurements': [{'platform': 'sgx', 'measurement': 'H32', 'vmpl': 0}]}", "\"vmpl\" is not a known key")]
     [InlineData("{'measurements': [{'platform': 'sgx', 'measurement': 'H32', 'roles': []}]}", "\"roles\" is empty")]
     [InlineData("{'measurements': [{'platform': 'tdx', 'measurement': 'H48', 'rtmr0': 'H48', 'rtmr1': 'H48'}]}", "needs \"rtmr2\"")]

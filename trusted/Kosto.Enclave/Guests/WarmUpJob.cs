@@ -44,7 +44,8 @@ internal sealed class WarmUpJob(byte[] program, byte[] input) : IRunnerHost, ICo
         var order = Wire.Read(Wire.Write().Add(new RunOrder(terms, 0, handover, deliverySecret, deliverySecret.Hash)).Bytes.ToArray()).RunOrder();
 
         var host = new WarmUpJob(program, input);
-        var sandbox = new WasmSandbox(identity.Platform.Kind, new CodeCacheFactory(entropy.NewSecret(), host, entropy));
+        var cache = new CodeCacheFactory(entropy.NewSecret(), host, entropy);
+        using var sandbox = new WasmSandbox(identity.Platform.Kind, cache);
         if (new Runner(identity, sandbox, entropy).Run(order, host).Receipt.Outcome != Outcome.Exited)
         {
             throw new KostoException(KostoError.Unavailable, "The runner cannot run a program on this machine.");
@@ -71,7 +72,7 @@ internal sealed class WarmUpJob(byte[] program, byte[] input) : IRunnerHost, ICo
     {
         var archive = new MemoryStream();
         var writer = new ArchiveWriter(archive, ArchiveFormat.InputMagic);
-        new JobSettings(["rehearsal"], [], seed, [], ReturnFiles: false).Write(writer);
+        new JobSettings(["warm-up"], [], seed, [], ReturnFiles: false).Write(writer);
         writer.WriteChunk("hi"u8);
         writer.WriteChunk([]);
         writer.Finish();

@@ -8,8 +8,9 @@ namespace Kosto.Enclave.Guests;
 /// The real sandbox. From one job to the next it keeps only what follows from the program alone: its hash, its
 /// validated form and its native code.
 /// </summary>
-internal sealed class WasmSandbox(TeeKind tee, CodeCacheFactory? cache) : ISandbox
+internal sealed class WasmSandbox(TeeKind tee, CodeCacheFactory? cache) : ISandbox, IDisposable
 {
+    private readonly GuestThread _thread = new();
     private readonly KeptCode _keptCode = new();
     private KnownProgram? _program;
 
@@ -30,6 +31,7 @@ internal sealed class WasmSandbox(TeeKind tee, CodeCacheFactory? cache) : ISandb
             Steps = job.Steps,
             OnStep = job.OnStep,
             Cache = cache?.Open(job.CacheSecret),
+            Thread = _thread,
             KeptCode = _keptCode,
             ExplicitBoundsChecks = tee == TeeKind.Sgx,
         };
@@ -42,6 +44,8 @@ internal sealed class WasmSandbox(TeeKind tee, CodeCacheFactory? cache) : ISandb
             return digests.WithOutput(run.State, run.Guest.ExitCode);
         });
     }
+
+    public void Dispose() => _thread.Dispose();
 
     private sealed class KnownProgram(byte[] binary)
     {

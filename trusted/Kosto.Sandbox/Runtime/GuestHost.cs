@@ -8,9 +8,6 @@ namespace Kosto.Sandbox.Runtime;
 /// </summary>
 internal static class GuestHost
 {
-    /// <summary>For the host calls and Wasmtime's own frames, below the deepest guest.</summary>
-    private const int HostStackBytes = 8 << 20;
-
     /// <summary>About a second of looks at <see cref="WatchInterval"/>.</summary>
     private const int SlowCompilationLooks = 125;
 
@@ -27,14 +24,13 @@ internal static class GuestHost
         module.RequireMemory(options.MemoryBytes);
         var meter = new GuestMeter(options.Budget);
         var run = new GuestRun(module, options, meter);
-        var ending = new TaskCompletionSource<GuestResult>();
-        var thread = new Thread(RunGuest, Engines.GuestStackBytes + HostStackBytes) { IsBackground = true, Name = "guest" };
+        using var ownThread = options.Thread is null ? new GuestThread() : null;
+        var ending = (options.Thread ?? ownThread!).Start(run.Run); // One of the two is set.
         var nextStep = 0;
         var looksWhileCompiling = 0;
-        thread.Start();
         try
         {
-            while (!thread.Join(WatchInterval))
+            while (!HasEndedWithin(WatchInterval))
             {
                 cancellation.ThrowIfCancellationRequested();
                 ReportSlowCompilation();
@@ -50,24 +46,14 @@ internal static class GuestHost
         finally
         {
             meter.Stop();
-            thread.Join(StopTimeout);
+            HasEndedWithin(StopTimeout);
         }
 
-        var result = ending.Task.GetAwaiter().GetResult();
+        var result = ending.GetAwaiter().GetResult();
         ReportSteps(result.Units.Count);
         return result;
 
-        void RunGuest()
-        {
-            try
-            {
-                ending.SetResult(run.Run());
-            }
-            catch (Exception error)
-            {
-                ending.SetException(error);
-            }
-        }
+        bool HasEndedWithin(TimeSpan limit) => Task.WaitAny([ending], limit) == 0;
 
         void ReportSlowCompilation()
         {

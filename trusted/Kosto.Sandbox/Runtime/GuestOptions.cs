@@ -29,6 +29,9 @@ internal sealed record GuestOptions
     /// <summary>What this returns is run as native code, so it must be a <see cref="SealedCodeCache"/> or as trustworthy.</summary>
     public ICodeCache? Cache { get; init; }
 
+    /// <summary>Where the guest runs. By default it gets a new thread.</summary>
+    public GuestThread? Thread { get; init; }
+
     /// <summary>Keeps the compiled code in memory after the run.</summary>
     public KeptCode? KeptCode { get; init; }
 
