@@ -8,9 +8,15 @@ using Kosto.Bench.Meter;
 using Kosto.Bench.Throughput;
 using Kosto.Core.Enclaves;
 
+if (StartBench.TryRunAsStock(args))
+{
+    return 0;
+}
+
 var root = new RootCommand("Kosto's benchmarks. Run them on an idle machine, from a Release build.");
 root.Add(MeterBench.Command());
 root.Add(CacheBench.Command());
+root.Add(StartBench.Command());
 root.Add(MatchingCommand.Create());
 root.Add(ThroughputBench.Command());
 root.Add(LargeInputBench.Command());

@@ -17,7 +17,7 @@ internal interface INodeEnclaves
     /// <exception cref="KostoException"><see cref="KostoError.Unavailable"/> for a key handler that cannot be restarted.</exception>
     Task<byte[]> SignOwnershipAsync(OwnershipClaim claim, CancellationToken cancellationToken);
 
-    /// <summary>Runs one attempt in a runner of its own. Cancelling kills the runner. The streams carry ciphertext and stay open.</summary>
+    /// <summary>Runs one attempt, in a runner that serves no other client. Cancelling kills the runner. The streams carry ciphertext and stay open.</summary>
     /// <remarks>
     /// <paramref name="onStep"/> gets rising openings, one at a time, and the final one before any of the result. While it
     /// runs, newer openings replace older ones, so it may take the time to make one durable. If it takes 30 s, the runner stops.
@@ -30,6 +30,9 @@ internal interface INodeEnclaves
     Task<RunResult> RunAsync(
         Terms terms, int attempt, Grant grant, Secret deliverySecret, Hash deliveryHash,
         Stream program, Stream input, Stream resultSink, Action<Opening> onStep, CancellationToken cancellationToken);
+
+    /// <summary>Whether the job's runner has said that it is compiling, and has shown no step since.</summary>
+    bool IsCompiling(JobId job) => false;
 }
 
 /// <param name="Receipt">Its certificate has collateral attached.</param>

@@ -15,7 +15,7 @@ internal sealed class NodeEnclaves : INodeEnclaves, IAsyncDisposable
     private readonly ResidentEnclave _keyHandler;
     private readonly RunnerPool _pool;
     private readonly UsedRunners _used = new(TimeProvider.System);
-    private readonly ConcurrentDictionary<int, JobId> _busy = new();
+    private readonly ConcurrentDictionary<int, (JobId Job, RunnerSession Session)> _busy = new();
     private readonly CancellationTokenSource _stop = new();
 
     private NodeEnclaves(EnclaveLauncher launcher, ResidentEnclave keyHandler, RunnerPool pool) => (_launcher, _keyHandler, _pool) = (launcher, keyHandler, pool);
@@ -31,7 +31,7 @@ internal sealed class NodeEnclaves : INodeEnclaves, IAsyncDisposable
     public IReadOnlyList<int> UsedRunners => _used.ProcessIds;
 
     /// <summary>The job of each runner that has one, by process id.</summary>
-    public IReadOnlyDictionary<int, JobId> BusyRunners => _busy;
+    public IReadOnlyDictionary<int, JobId> BusyRunners => _busy.ToDictionary(busy => busy.Key, busy => busy.Value.Job);
 
     public static async Task<NodeEnclaves> StartAsync(EnclaveOptions options, ILogger logger, CancellationToken cancellationToken)
     {
@@ -58,7 +58,8 @@ internal sealed class NodeEnclaves : INodeEnclaves, IAsyncDisposable
         var scope = RunnerScope.Of(terms);
         var runner = _used.TryTake(scope) ?? await _pool.TakeAsync(stop.Token);
         var hasDelivered = false;
-        _busy[runner.Id] = terms.ComputeId();
+        var session = new RunnerSession(runner, _launcher.Cache, onStep, stop.Token);
+        _busy[runner.Id] = (terms.ComputeId(), session);
         try
         {
             await FreeSlotsMemoryAsync();
@@ -66,7 +67,6 @@ internal sealed class NodeEnclaves : INodeEnclaves, IAsyncDisposable
             var certificate = await _launcher.WithCollateralAsync(runner.Certificate, stop.Token);
             var keys = await _keyHandler.PassKeysAsync(terms, grant, attempt, certificate, stop.Token);
             var order = new RunOrder(terms, attempt, keys.Handover(), deliverySecret, deliveryHash);
-            var session = new RunnerSession(runner, _launcher.Cache, onStep, stop.Token);
             var result = await session.RunAsync(order, program, input, resultSink);
             hasDelivered = true;
             return result with { Receipt = result.Receipt with { Runner = certificate } };
@@ -89,6 +89,8 @@ internal sealed class NodeEnclaves : INodeEnclaves, IAsyncDisposable
             }
         }
     }
+
+    public bool IsCompiling(JobId job) => _busy.Any(busy => busy.Value.Job == job && busy.Value.Session.IsCompiling);
 
     /// <summary>A used runner holds a program and its code, so it may wait only in a slot that runs no job.</summary>
     private Task FreeSlotsMemoryAsync() => _used.TrimAsync(_pool.Size - _busy.Count);

@@ -1,3 +1,6 @@
+using Kosto.Attestation.Messages;
+using Kosto.Core.Cache;
+using Kosto.Core.Enclaves;
 using Kosto.Core.Jobs;
 using Kosto.Sandbox.Modules;
 
@@ -8,14 +11,47 @@ namespace Kosto.Programs;
 /// </summary>
 internal static class ProgramLoader
 {
+    private const int LargeBytes = 1 << 20;
+
     /// <param name="bytes">A module in the binary or the text format. It must not change afterwards.</param>
     /// <param name="fileName">Names the program in an error.</param>
     /// <param name="memoryBytes">The job's memory.</param>
     public static GuestModule Load(byte[] bytes, string fileName, long memoryBytes = Terms.MaxMemoryBytes)
     {
         // A file past the limit for any program is refused as too large, whatever it holds.
-        var needsAssembling = !bytes.AsSpan().StartsWith("\0asm"u8) && bytes.Length <= GuestModule.MaxBytes;
+        var needsAssembling = !IsBinary(bytes) && bytes.Length <= GuestModule.MaxBytes;
         var binary = needsAssembling ? TextFormat.Assemble(bytes, fileName) : bytes;
         return ProgramHints.Around(() => GuestModule.Load(binary, fileName, memoryBytes));
     }
+
+    /// <summary>
+    /// Loads a program, and remembers that a large one was accepted. Checking CPython takes longer than running a
+    /// short script with it.
+    /// </summary>
+    /// <param name="bytes">As for <see cref="Load"/>.</param>
+    /// <param name="fileName">Names the program in an error.</param>
+    /// <param name="openVerdicts">Opens a cache that nobody else can write, or gives null.</param>
+    public static GuestModule LoadRemembering(byte[] bytes, string fileName, Func<ICodeCache?> openVerdicts)
+    {
+        var isLargeBinary = bytes.Length >= LargeBytes && IsBinary(bytes);
+        if (!isLargeBinary || openVerdicts() is not { } verdicts)
+        {
+            return Load(bytes, fileName);
+        }
+
+        // Another build of the sandbox may have other limits.
+        var hash = Hash.Of(bytes);
+        var sandboxBuild = typeof(GuestModule).Module.ModuleVersionId.ToByteArray();
+        var key = new CanonicalWriter("kosto/v1/accepted-program").Add(hash).Add(sandboxBuild).ToHash();
+        if (verdicts.Get(key) is not null)
+        {
+            return GuestModule.OfAccepted(bytes, hash);
+        }
+
+        var module = Load(bytes, fileName);
+        verdicts.Put(key, [1]);
+        return module;
+    }
+
+    private static bool IsBinary(ReadOnlySpan<byte> bytes) => bytes.StartsWith("\0asm"u8);
 }

@@ -196,6 +196,11 @@ internal sealed class ClientApiHandler(BrokerService broker, Address client) : I
         {
             Recovery(writer).ReplaceKeys(job, keys);
         }
+        else if (job.WasAskedForKeys)
+        {
+            // The enclave with the keys is back. This client has answered, so at another loss it must be asked again.
+            new JobWriter(writer, _party).SaveUnannounced(job with { WasAskedForKeys = false });
+        }
     }
 
     private void AskForKeys(IWriter writer, Job job, long seenVersion)

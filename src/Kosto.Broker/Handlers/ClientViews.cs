@@ -57,6 +57,8 @@ internal sealed class ClientViews(BrokerService broker)
     private string? WhyWaiting(IReader reader, Job job) => job.Status switch
     {
         JobStatus.Queued => WhyQueued(reader, job),
+        JobStatus.Running when job.Current().CompilingAt == job.Current().Units =>
+            "the node is compiling the program, which can take minutes the first time",
         JobStatus.Ready or JobStatus.Delivering when !IsConnected(reader, job.Current().Node) =>
             "the node that holds the delivery secret is not connected",
         _ => null,

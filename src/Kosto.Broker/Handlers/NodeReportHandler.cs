@@ -75,6 +75,11 @@ internal sealed class NodeReportHandler(IWriter writer, Party party, Address add
             job = _jobs.RecordStep(job, report.Attempt, step);
         }
 
+        if (report.IsCompiling)
+        {
+            job = _jobs.RecordCompiling(job);
+        }
+
         if (report.Receipt is { } receipt && IsPlausible(job, receipt))
         {
             _jobs.RecordReceipt(job, receipt);

@@ -2,6 +2,7 @@ using Kosto.Attestation.Certificates;
 using Kosto.Attestation.Receipts;
 using Kosto.Core.Enclaves;
 using Kosto.Core.Jobs;
+using Kosto.Core.Receipts;
 using Kosto.Protocol.Channels;
 using Kosto.Protocol.Jobs;
 
@@ -39,7 +40,11 @@ internal sealed record NodeSync(IReadOnlyList<Reply> Channels, IReadOnlyList<Att
 }
 
 /// <summary>An attempt with neither a receipt nor a failure is still running.</summary>
-internal sealed record AttemptReport(JobId Job, int Attempt, Opening? Step, SignedReceipt? Receipt, Problem? Failure);
+internal sealed record AttemptReport(JobId Job, int Attempt, Opening? Step, SignedReceipt? Receipt, Problem? Failure)
+{
+    /// <summary>The runner is compiling the program. This is passed on to the client, and earns the node no time.</summary>
+    public bool IsCompiling { get; init; }
+}
 
 /// <summary>
 /// Read from one snapshot, so a lock in the promise that no order names is one that the broker has given up.

@@ -4,6 +4,7 @@ using Kosto.Cli.Shell;
 using Kosto.Client.Batches;
 using Kosto.Configuration;
 using Kosto.Payments.Channels;
+using Kosto.Storage;
 
 namespace Kosto.Cli.Batches;
 
@@ -70,7 +71,7 @@ internal sealed class BatchCommand(Terminal terminal)
                 "A batch takes its jobs from one of --each and --jobs.", "See `kosto batch --help`.");
         }
 
-        var common = _job.ToRequest(parsed);
+        var common = _job.ToRequest(parsed, terminal);
         var jobs = parsed.GetValue(_list) is { } list
             ? JobList.Read(common, list)
             : JobList.OfFiles(common, parsed.GetValue(_each) ?? []);

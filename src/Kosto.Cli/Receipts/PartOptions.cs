@@ -56,7 +56,7 @@ internal sealed class PartOptions
     }
 
     // A job carries a program in the binary format, also when it was given as text.
-    private static Hash OfProgram(string path) => Hash.Of(JobProgram.FromFile(path).Module.Binary);
+    private static Hash OfProgram(string path) => JobProgram.FromFile(path).Module.Hash;
 
     private static Hash OfFile(string path)
     {

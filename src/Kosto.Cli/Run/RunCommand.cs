@@ -1,6 +1,5 @@
 using System.CommandLine;
 using Kosto.Attestation.Messages;
-using Kosto.Broker.Nodes;
 using Kosto.Cli.Shell;
 using Kosto.Client.Local;
 using Kosto.Core.Enclaves;
@@ -60,7 +59,7 @@ internal sealed class RunCommand(Terminal terminal)
         }
 
         await using var file = parsed.GetValue(_stdin) is { } path and not "-" ? HostFiles.OpenRead(path) : null;
-        var request = _job.ToRequest(parsed) with { Stdin = file ?? terminal.PipedStdin };
+        var request = _job.ToRequest(parsed, terminal) with { Stdin = file ?? terminal.PipedStdin };
         var output = parsed.Has(_dryRun) ? new JobOutput() : _output.ToOutput(parsed);
         if (parsed.Has(_place.Local))
         {

@@ -62,9 +62,9 @@ internal sealed class RunOptions(
     /// <summary>
     /// Loads the program and gives the checked request, without stdin. Amounts are read as the native coin's.
     /// </summary>
-    public JobRequest ToRequest(ParseResult parsed)
+    public JobRequest ToRequest(ParseResult parsed, Terminal terminal)
     {
-        var defaults = new JobRequest(JobProgram.FromFile(parsed.GetRequiredValue(_program)));
+        var defaults = new JobRequest(JobProgram.FromFile(parsed.GetRequiredValue(_program), () => terminal.Home));
         var request = InCurrency(parsed, Address.NativeCoin, defaults) with
         {
             Arguments = parsed.GetValue(_arguments) ?? [],

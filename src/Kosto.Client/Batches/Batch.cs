@@ -21,7 +21,7 @@ internal sealed class Batch(BatchFolder folder, Func<BatchJob, Hash, JobOutput, 
     public async Task RunAsync(
         IReadOnlyList<BatchJob> jobs, int parallel, Action<BatchEnding> ended, CancellationToken cancellation)
     {
-        var program = Hash.Of(jobs[0].Request.Program.Module.Binary);
+        var program = jobs[0].Request.Program.Module.Hash;
         KostoException? fatal = null;
         var options = new ParallelOptions { MaxDegreeOfParallelism = parallel, CancellationToken = cancellation };
         await Parallel.ForEachAsync(jobs.TakeWhile(_ => Volatile.Read(ref fatal) is null), options, async (job, stop) =>

@@ -53,7 +53,7 @@ internal sealed class Package : IDisposable
     {
         var program = Programs.GetValue(request.Program, each =>
         {
-            var key = walletKey?.Derive(KeyLabels.ProgramKey, Hash.Of(each.Module.Binary).ToArray())
+            var key = walletKey?.Derive(KeyLabels.ProgramKey, each.Module.Hash.ToArray())
                 ?? entropy.NewSecret();
             var ciphertext = Blobs.Encrypt(each.Module.Binary, JobKeys.ProgramBlobKey(key), entropy);
             return new SealedProgram(key, ciphertext, Blobs.RefOf(ciphertext));

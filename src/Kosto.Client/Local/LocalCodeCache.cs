@@ -12,11 +12,12 @@ namespace Kosto.Client.Local;
 /// </summary>
 internal static class LocalCodeCache
 {
-    /// <summary>Null where the home cannot be written: a run then only starts more slowly.</summary>
-    public static ICodeCache? Open(KostoHome home, Entropy entropy, TimeProvider time)
+    /// <summary>Null where the home cannot be found or written: a run then only starts more slowly.</summary>
+    public static ICodeCache? Open(Func<KostoHome> findHome, Entropy entropy, TimeProvider time)
     {
         try
         {
+            var home = findHome();
             var key = KeyIn(Path.Combine(home.Folder("local"), "cache.key"), entropy);
             return new SealedCodeCache(
                 key, new FolderCache(home.Folder("local", "cache"), FolderCache.DefaultMaxBytes, time), entropy);

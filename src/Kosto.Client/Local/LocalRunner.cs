@@ -92,7 +92,7 @@ public sealed class LocalRunner
             Steps = steps,
             OnStep = step => progress?.Report(new JobProgress(JobStage.Running) { Units = steps[step] }),
             OnSlowCompilation = () => progress?.Report(new JobProgress(JobStage.Waiting) { Detail = CompilingNotice }),
-            Cache = LocalCodeCache.Open(_home, _entropy, _time),
+            Cache = LocalCodeCache.Open(() => _home, _entropy, _time),
         };
         try
         {

@@ -1,4 +1,6 @@
+using Kosto.Client.Local;
 using Kosto.Common.Text;
+using Kosto.Configuration;
 using Kosto.Programs;
 using Kosto.Sandbox.Modules;
 
@@ -10,9 +12,9 @@ namespace Kosto;
 /// </summary>
 public sealed class JobProgram
 {
-    private JobProgram(byte[] bytes, string name, string source)
+    private JobProgram(GuestModule module, string name)
     {
-        Module = ProgramLoader.Load(bytes, source);
+        Module = module;
         Name = name;
     }
 
@@ -30,7 +32,7 @@ public sealed class JobProgram
     public static JobProgram FromFile(string path)
     {
         ArgumentNullException.ThrowIfNull(path);
-        return new JobProgram(SmallFile.ReadBytes(path, GuestModule.MaxBytes), Path.GetFileName(path), path);
+        return new JobProgram(ProgramLoader.Load(SmallFile.ReadBytes(path, GuestModule.MaxBytes), path), Path.GetFileName(path));
     }
 
     /// <summary>Copies a module in the binary or text format.</summary>
@@ -40,6 +42,15 @@ public sealed class JobProgram
     public static JobProgram FromBytes(ReadOnlySpan<byte> bytes, string name = "program.wasm")
     {
         ArgumentNullException.ThrowIfNull(name);
-        return new JobProgram(bytes.ToArray(), name, name);
+        return new JobProgram(ProgramLoader.Load(bytes.ToArray(), name), name);
+    }
+
+    /// <summary>Reads a program, and checks a large one only the first time that this home folder sees it.</summary>
+    internal static JobProgram FromFile(string path, Func<KostoHome> home)
+    {
+        var bytes = SmallFile.ReadBytes(path, GuestModule.MaxBytes);
+        var module = ProgramLoader.LoadRemembering(
+            bytes, path, () => LocalCodeCache.Open(home, Entropy.System, TimeProvider.System));
+        return new JobProgram(module, Path.GetFileName(path));
     }
 }

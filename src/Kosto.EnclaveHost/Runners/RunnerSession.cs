@@ -13,6 +13,9 @@ internal sealed class RunnerSession(EnclaveProcess runner, ICodeCache cache, Act
     private const long LargeJobBytes = 1 << 20;
 
     private Opening? _latest;
+    private volatile bool _isCompiling;
+
+    public bool IsCompiling => _isCompiling;
 
     public async Task<RunResult> RunAsync(RunOrder order, Stream program, Stream input, Stream resultSink)
     {
@@ -51,25 +54,34 @@ internal sealed class RunnerSession(EnclaveProcess runner, ICodeCache cache, Act
         }
     }
 
-    /// <summary>The next frame that is not a step. Steps come at any time, even between the pieces of a blob.</summary>
+    /// <summary>The next frame that is not about progress. Those come at any time, even between the pieces of a blob.</summary>
     private async ValueTask<Frame> ReceiveAsync()
     {
-        var frame = await ReceiveAnyAsync();
-        while (frame.Kind == FrameKind.Step)
+        while (true)
         {
-            // The final opening repeats the last step when the guest ends exactly on it.
-            var opening = Wire.Read(frame.Payload).Opening();
-            if (_latest is null || opening.Units > _latest.Units)
+            var frame = await ReceiveAnyAsync();
+            _isCompiling = frame.Kind == FrameKind.Compiling;
+            if (frame.Kind == FrameKind.Step)
             {
-                onStep(opening);
-                _latest = opening;
+                await TakeStepAsync(Wire.Read(frame.Payload).Opening());
             }
+            else if (frame.Kind != FrameKind.Compiling)
+            {
+                return frame;
+            }
+        }
+    }
 
-            await runner.Pipes.SendAsync(FrameKind.StepTaken, Wire.Write());
-            frame = await ReceiveAnyAsync();
+    private async Task TakeStepAsync(Opening opening)
+    {
+        // The final opening repeats the last step when the guest ends exactly on it.
+        if (_latest is null || opening.Units > _latest.Units)
+        {
+            onStep(opening);
+            _latest = opening;
         }
 
-        return frame;
+        await runner.Pipes.SendAsync(FrameKind.StepTaken, Wire.Write());
     }
 
     /// <summary>An enclave words no hints, since that would tie their wording to its measurement.</summary>

@@ -186,10 +186,16 @@ internal sealed class AttemptRun(
             {
                 await Task.Delay(StepInterval, party.Clock, ended);
                 var step = _step;
+                var current = attempt with { IsCompiling = enclaves.IsCompiling(attempt.Id.Job) };
                 if (step is not null && step != attempt.Step)
                 {
                     attempt = await party.Store.WriteAsync(
-                        writer => RecordStep(writer, attempt, step), CancellationToken.None);
+                        writer => RecordStep(writer, current, step), CancellationToken.None);
+                    onStepStored();
+                }
+                else if (current.IsCompiling != attempt.IsCompiling)
+                {
+                    attempt = await party.Store.WriteAsync(writer => Put(writer, current), CancellationToken.None);
                     onStepStored();
                 }
             }

@@ -52,6 +52,9 @@ internal sealed record NodeAttempt(
     /// <summary>The opening of the best step that the runner has finished.</summary>
     public Opening? Step { get; init; }
 
+    /// <summary>Its runner is compiling the program, which the client is told since it can take minutes.</summary>
+    public bool IsCompiling { get; init; }
+
     public SignedReceipt? Receipt { get; init; }
 
     public Problem? Failure { get; init; }
@@ -85,7 +88,10 @@ internal sealed record NodeAttempt(
     {
         if (Phase != AttemptPhase.Reporting)
         {
-            return new AttemptReport(Id.Job, Id.Number, Step, Receipt: null, Failure: null);
+            return new AttemptReport(Id.Job, Id.Number, Step, Receipt: null, Failure: null)
+            {
+                IsCompiling = IsCompiling && Phase == AttemptPhase.Running,
+            };
         }
 
         return new AttemptReport(Id.Job, Id.Number, Step, Failure is null ? Receipt : null, Failure);

@@ -2,7 +2,7 @@ using System.Text;
 using Kosto.Attestation.Amd;
 using Kosto.Attestation.Policy;
 using Kosto.Common.Policies;
-using Kosto.Payments.Channels;
+using Kosto.Storage;
 
 namespace Kosto.Attestation.Tests.Policy;
 

@@ -1,9 +1,11 @@
+using Kosto.Broker.Handlers;
 using Kosto.Broker.Jobs;
 using Kosto.Broker.Tests.Support;
 using Kosto.BrokerApi.Messages;
 using Kosto.Core.Enclaves;
 using Kosto.Core.Jobs;
 using Kosto.Core.Receipts;
+using Kosto.Storage;
 using Kosto.Testing.Fakes.Enclaves;
 
 namespace Kosto.Broker.Tests.Jobs;
@@ -51,6 +53,20 @@ public sealed class JobStateMachineTests : IDisposable
 
         LockAssert.Open(_rig.WorkLock(run.Job));
         Assert.Equal(run.Steps[0].Units, _rig.WorkLock(run.Job).Opening.Units);
+    }
+
+    [Fact]
+    public void RecordCompiling_NodeSaysSo_TheClientIsToldUntilTheNextStepAndOnlyOnce()
+    {
+        var node = _rig.AddNode();
+        var run = node.Run(_rig.Start());
+        string Reason() => _rig.Read(reader => new ClientViews(_rig.Broker).Of(reader, reader.Find(Job.Table, run.Receipt.Job))).Reason;
+
+        node.Sync(StepReport(run, null) with { IsCompiling = true });
+        Assert.Contains("compiling", Reason());
+
+        node.Sync(StepReport(run, run.Steps[0]) with { IsCompiling = true });
+        Assert.Null(Reason());
     }
 
     [Fact]

@@ -41,6 +41,22 @@ public sealed class RunnerProcessTests(ProcessMarket market) : IClassFixture<Pro
     }
 
     [Fact]
+    public async Task IsCompiling_ProgramThatTakesLongToCompile_IsSaidWhileItDoes()
+    {
+        // Compiling this would take any machine many seconds. The test ends it as soon as it has heard.
+        var body = string.Concat(Enumerable.Repeat("(i32.store (local.get 0) (i32.div_u (i32.load (local.get 0)) (local.get 0)))", 200));
+        var functions = string.Concat(Enumerable.Repeat($"(func (param i32) {body})", 4000));
+        var job = TestJob.Of(TestGuests.Cat(functions), TestGuests.Input([]), Units.DefaultBudget.Count);
+        using var stop = new CancellationTokenSource();
+
+        var running = market.RunAsync(job, stop.Token);
+        await Poll.UntilAsync(() => running.IsCompleted || market.Node.IsCompiling(job.Terms.ComputeId()));
+        await stop.CancelAsync();
+
+        await Assert.ThrowsAnyAsync<OperationCanceledException>(() => running);
+    }
+
+    [Fact]
     public async Task BoundedBill_EndlessLoop_StreamsRisingStepsAndStopsAtTheBudget()
     {
         var job = TestJob.Of(TestGuests.Endless, TestGuests.Input([]), budget: 300_000_000);

@@ -1,4 +1,5 @@
 using System.Text;
+using Kosto.Core.Cache;
 using Kosto.Programs;
 using Kosto.Sandbox.Modules;
 using Kosto.Sandbox.Runtime;
@@ -53,6 +54,37 @@ public sealed class GuestModuleTests
         Assert.StartsWith("job.wasm ", error.Message);
         Assert.Contains(cause, error.Message);
         Assert.NotEmpty(error.Hint);
+    }
+
+    [Fact]
+    public void LoadRemembering_LargeProgram_IsRememberedOnlyIfItWasAccepted()
+    {
+        var verdicts = new Verdicts();
+        byte[] Large(string rest) => Wasmtime.Module.ConvertText($"(module (memory 17) (data (i32.const 0) \"{new string('x', 1 << 20)}\") {rest})");
+        GuestModule Load(byte[] binary) => ProgramLoader.LoadRemembering(binary, "large.wasm", () => verdicts);
+
+        var (first, second) = (Load(Large(Start)), Load(Large(Start)));
+        Assert.Throws<KostoException>(() => Load(Large("")));
+        Assert.Throws<KostoException>(() => Load(Large("")));
+
+        Assert.Equal((Hash.Of(Large(Start)), first.Hash), (first.Hash, second.Hash));
+        Assert.Equal(Outcome.Exited, Wat.Run(second).Outcome);
+        Assert.Equal(1, verdicts.Puts);
+    }
+
+    private sealed class Verdicts : ICodeCache
+    {
+        private readonly Dictionary<Hash, byte[]> _entries = [];
+
+        public int Puts { get; private set; }
+
+        public byte[] Get(Hash key) => _entries.GetValueOrDefault(key);
+
+        public void Put(Hash key, byte[] entry)
+        {
+            _entries[key] = entry;
+            Puts++;
+        }
     }
 
     [Theory]

@@ -1,3 +1,5 @@
+using Kosto.Attestation.Certificates;
+using Kosto.Attestation.Messages;
 using Kosto.Broker.Dispatch;
 using Kosto.Broker.Jobs;
 using Kosto.BrokerApi;
@@ -116,6 +118,53 @@ public sealed class LostKeysTests
         Assert.Equal(1, NewKeyHolders());
         Announce();
         Assert.Equal(0, NewKeyHolders());
+    }
+
+    [Fact]
+    public void GetJob_KeysAreLostAgainAfterAnAnswerThatWasNotNeeded_AsksAgain()
+    {
+        using var run = new Run(Idle);
+        var world = run.World;
+        using var other = new InProcessManager(SimulatedPlatforms.Genuine, world.Clock, world.Dice);
+        void Announce(EnclaveCertificate manager) => world.Broker.Write(
+            writer => AttestationManagerRegistry.Heartbeat(writer, "other", manager, new LocalTime(world.Now)));
+        Announce(other.Certificate);
+        var errand = SubmitAndLoseKeys(world, Away with { AwaySeconds = Errand.TimeoutSeconds });
+        var id = errand.Id.Value;
+        world.Pass(11 * 60);
+        Assert.Single(Desk(world).GetJobAsync(id, -1, default).Now().NewKeyHolders);
+        Announce(other.Certificate);
+        var (envelopes, _) = Guest.SealKeys(errand.Stored.Keys, errand.Stored.Terms, world.Broker);
+        var answered = Desk(world).ReplaceKeysAsync(id, new([envelopes[0]], []), default).Now();
+
+        Announce(world.Broker.Manager.Certificate);
+        var view = Desk(world).GetJobAsync(id, answered.Version, default).Now();
+
+        Assert.Equal(JobStatus.Queued, view.Status);
+        Assert.NotEmpty(view.NewKeyHolders);
+    }
+
+    [Theory]
+    [InlineData(1_000_000, 1_000_000)]
+    [InlineData(10_000_000_000, 1_000)]
+    public void Collect_SealedAgainAtRealPrices_CostsWhatItWouldHave(ulong baseFeeWei, long priceGwei)
+    {
+        var setup = RealMarket.Setup with { BaseFee = new(baseFeeWei), JobPrice = MarketSetup.Gwei.Scale(priceGwei, 1) };
+        Amount Paid(bool losesKeys)
+        {
+            using var run = RealMarket.Start(setup);
+            var errand = SubmitAndLoseKeys(run.World, Away, losesKeys ? null : () => { });
+            run.World.PassUntil(() => errand.IsOver);
+            Assert.Equal(losesKeys, errand.WasSealedAgain);
+            run.End();
+            return errand.Stored.Bill().Total;
+        }
+
+        var usual = Paid(losesKeys: false);
+        var liedTo = Holds(new Script(1) { Setup = setup }.With(BrokerCheats.SaysThatTheKeysAreLost));
+
+        Assert.Equal(usual, Paid(losesKeys: true));
+        Assert.Equal(usual, liedTo.Errands[0].Stored.Bill().Total);
     }
 
     [Fact]

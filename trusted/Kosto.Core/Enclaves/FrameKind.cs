@@ -56,4 +56,7 @@ internal enum FrameKind : byte
 
     /// <summary>From a key handler: its signature of that claim.</summary>
     OwnershipSignature = 18,
+
+    /// <summary>From a runner, at any time: it has been compiling for a while. It needs no answer.</summary>
+    Compiling = 19,
 }

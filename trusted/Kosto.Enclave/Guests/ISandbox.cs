@@ -1,6 +1,7 @@
 using Kosto.Core.Jobs;
 using Kosto.Core.Receipts;
 using Kosto.Sandbox.Metering;
+using Kosto.Sandbox.Runtime;
 
 namespace Kosto.Enclave.Guests;
 
@@ -21,7 +22,11 @@ internal interface ISandbox
 /// <param name="OnStep">Takes the index of the highest step that is finished, whenever that rises.</param>
 /// <param name="CacheSecret">Keeps the job's compiled code from jobs that have another program key.</param>
 internal sealed record GuestJob(
-    byte[] Module, Stream Input, Terms Terms, IReadOnlyList<Units> Steps, Action<int> OnStep, Secret CacheSecret);
+    byte[] Module, Stream Input, Terms Terms, IReadOnlyList<Units> Steps, Action<int> OnStep, Secret CacheSecret)
+{
+    /// <summary>See <see cref="GuestOptions.OnSlowCompilation"/>.</summary>
+    public Action? OnSlowCompilation { get; init; }
+}
 
 /// <param name="Outcome">How the guest ended.</param>
 /// <param name="Units">The metered work, at most the budget.</param>

@@ -30,6 +30,7 @@ internal sealed class WasmSandbox(TeeKind tee, CodeCacheFactory? cache) : ISandb
             MemoryBytes = job.Terms.MemoryBytes,
             Steps = job.Steps,
             OnStep = job.OnStep,
+            OnSlowCompilation = job.OnSlowCompilation,
             Cache = cache?.Open(job.CacheSecret),
             Thread = _thread,
             KeptCode = _keptCode,

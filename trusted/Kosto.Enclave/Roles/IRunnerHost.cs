@@ -12,6 +12,11 @@ internal interface IRunnerHost
     /// <summary>A step is finished. The guest runs on meanwhile, and is stopped if this throws.</summary>
     void Earned(Opening opening);
 
+    /// <summary>Compiling is taking long. The host could tell as much from the pause in the steps.</summary>
+    void Compiling()
+    {
+    }
+
     /// <summary>The guest has ended.</summary>
     void Finished(Opening final);
 

@@ -92,7 +92,10 @@ internal sealed class Runner(Identity identity, ISandbox sandbox, Entropy entrop
 
         try
         {
-            var job = new GuestJob(_program.Module, input, terms, ladder.Steps, OnStep, keys.CacheSecret());
+            var job = new GuestJob(_program.Module, input, terms, ladder.Steps, OnStep, keys.CacheSecret())
+            {
+                OnSlowCompilation = host.Compiling,
+            };
             return WithRedactedErrors(() => sandbox.Run(job));
         }
         finally

@@ -25,6 +25,8 @@ internal sealed class LinkedRunnerHost : IRunnerHost
 
     public void Earned(Opening opening) => _steps.Earned(opening);
 
+    public void Compiling() => _link.Send(FrameKind.Compiling, []);
+
     public void Finished(Opening final) => _steps.Flush(final);
 
     public Stream CreateResult()

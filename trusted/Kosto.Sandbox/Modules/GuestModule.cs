@@ -11,11 +11,15 @@ internal sealed class GuestModule
     public const int MaxBytes = 256 << 20;
     public const string EntryPoint = "_start";
 
+    private Hash? _hash;
+
     private GuestModule(ModuleLayout layout) => Layout = layout;
 
     public ModuleLayout Layout { get; }
 
     public byte[] Binary => Layout.Binary;
+
+    public Hash Hash => _hash ??= Hash.Of(Binary);
 
     public IReadOnlyList<Import> Imports => Layout.Imports;
 
@@ -37,6 +41,9 @@ internal sealed class GuestModule
         CompileLimits.Check(layout);
         return new GuestModule(layout).CheckMemory(memoryBytes);
     });
+
+    /// <summary>For a binary with this hash that <see cref="Load"/> has accepted before. Nothing is checked again.</summary>
+    public static GuestModule OfAccepted(byte[] binary, Hash hash) => new(new ModuleLayout(binary)) { _hash = hash };
 
     /// <summary>Throws unless the program's memories, as it starts, fit in the job's.</summary>
     public GuestModule RequireMemory(long memoryBytes) => Naming("The program", () => CheckMemory(memoryBytes));

@@ -28,7 +28,7 @@ internal sealed class GuestCompiler(GuestModule module, GuestOptions options)
             return CompileAfresh();
         }
 
-        var key = new CanonicalWriter("kosto/v1/compiled-code").Add(Hash.Of(module.Binary))
+        var key = new CanonicalWriter("kosto/v1/compiled-code").Add(module.Hash)
             .Add(Tariff.Version).Add(Instrumenter.Version).Add(Engines.Version)
             .Add(options.ExplicitBoundsChecks ? 1 : 0).Add(RuntimeInformation.RuntimeIdentifier).ToHash();
         if (cache.Get(key) is { } entry && TryLoad(entry) is { } cached)

@@ -1,4 +1,5 @@
 using System.Collections.Concurrent;
+using Kosto.Core.Enclaves;
 
 namespace Kosto.Sandbox.Runtime;
 
