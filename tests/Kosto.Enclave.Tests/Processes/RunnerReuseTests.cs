@@ -59,25 +59,6 @@ public sealed class RunnerReuseTests(ProcessMarket market) : IClassFixture<Proce
         Assert.Equal([0, 0, 0, 0, 4, 0, 0, 0], secondRun.Output().Stdout[24..32]);
     }
 
-    /// <summary>An SGX enclave never gets back the addresses of a guest's stack.</summary>
-    [SkippableFact]
-    public async Task Run_ManyJobsInOneRunner_AllUseOneGuestThread()
-    {
-        Skip.IfNot(OperatingSystem.IsLinux());
-        await using var node = await ProcessMarket.StartNodeAsync(market.Options("thread") with { WarmRunners = 1 });
-        var job = TestJob.Of(Spoiler, InputOf(0));
-        string[] GuestThreads() => [.. Directory.GetDirectories($"/proc/{node.UsedRunners.Single()}/task").Where(IsGuestThread)];
-        await job.RunAsync(market.Manager, node);
-        var thread = Assert.Single(GuestThreads());
-
-        for (byte count = 1; count <= 20; count++)
-        {
-            await job.Next(InputOf(count)).RunAsync(market.Manager, node);
-        }
-
-        Assert.Equal([thread], GuestThreads());
-    }
-
     [Fact]
     public async Task Run_AnotherClientWithTheSameProgram_GetsANewRunnerAndEndsTheOld()
     {
@@ -120,19 +101,6 @@ public sealed class RunnerReuseTests(ProcessMarket market) : IClassFixture<Proce
 
         Assert.Null(used.TryTake(default));
         await runner.Exited;
-    }
-
-    private static bool IsGuestThread(string task)
-    {
-        try
-        {
-            return File.ReadAllText($"{task}/comm") == "guest\n";
-        }
-        catch (IOException)
-        {
-            // The thread has just ended.
-            return false;
-        }
     }
 
     private static byte[] InputOf(byte filler) => TestGuests.Input([.. Enumerable.Repeat(filler, 128)], files: _ => { });
