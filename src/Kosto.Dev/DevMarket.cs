@@ -117,7 +117,8 @@ internal sealed class DevMarket(AsyncDisposableStack owned, KostoHome home, DevC
         var ours = nodes.Select(node => node.Service.Party.Address).ToHashSet();
         bool IsReady(IReader reader) =>
             ChainView.Facts(reader, channel) is not null
-                && service.NodeRegistry.Read(reader).Count(each => ours.Contains(each.Node.Address) && each.Capacity > Amount.Zero) == ours.Count;
+                && service.NodeRegistry.Read(reader).Count(
+                    each => ours.Contains(each.Node.Address) && each.Capacity > Amount.Zero) == ours.Count;
 
         for (var start = TimeProvider.System.GetTimestamp(); !await service.Party.Store.ReadAsync(IsReady, cancellation);)
         {

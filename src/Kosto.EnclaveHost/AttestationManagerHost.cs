@@ -17,10 +17,18 @@ internal sealed class AttestationManagerHost : IAttestationManager, IAsyncDispos
 
     public int ProcessId => _manager.ProcessId;
 
-    public static async Task<AttestationManagerHost> StartAsync(EnclaveOptions options, ILogger logger, CancellationToken cancellationToken) =>
-        new(await ResidentEnclave.StartAsync(new EnclaveLauncher(options, logger), EnclaveRole.AttestationManager, logger, cancellationToken));
+    public static async Task<AttestationManagerHost> StartAsync(
+        EnclaveOptions options, ILogger logger, CancellationToken cancellationToken) =>
+        new(
+            await ResidentEnclave.StartAsync(
+                new EnclaveLauncher(options, logger), EnclaveRole.AttestationManager, logger, cancellationToken));
 
-    public async Task<Grant> ProvisionAsync(Terms terms, Envelope envelope, int attempt, EnclaveCertificate keyHandler, CancellationToken cancellationToken) =>
+    public async Task<Grant> ProvisionAsync(
+        Terms terms,
+        Envelope envelope,
+        int attempt,
+        EnclaveCertificate keyHandler,
+        CancellationToken cancellationToken) =>
         (await _manager.PassKeysAsync(terms, envelope, attempt, keyHandler, cancellationToken)).Grant();
 
     public ValueTask DisposeAsync() => _manager.DisposeAsync();

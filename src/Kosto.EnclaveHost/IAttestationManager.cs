@@ -13,8 +13,14 @@ internal interface IAttestationManager
 
     /// <summary>Passes a job's keys to a key handler that passes the job's policy. It can be repeated safely.</summary>
     /// <exception cref="KostoException">
-    /// <see cref="KostoError.AttestationRefused"/> for the key handler, <see cref="KostoError.IntegrityFailure"/> for changed terms or
-    /// a changed envelope, <see cref="SealedKeys.RecipientGone"/> for an envelope to another key, or <see cref="KostoError.Unavailable"/>.
+    /// <see cref="KostoError.AttestationRefused"/> for the key handler, <see cref="KostoError.IntegrityFailure"/> for
+    /// changed terms or a changed envelope, <see cref="SealedKeys.RecipientGone"/> for an envelope to another key, or
+    /// <see cref="KostoError.Unavailable"/>.
     /// </exception>
-    Task<Grant> ProvisionAsync(Terms terms, Envelope envelope, int attempt, EnclaveCertificate keyHandler, CancellationToken cancellationToken);
+    Task<Grant> ProvisionAsync(
+        Terms terms,
+        Envelope envelope,
+        int attempt,
+        EnclaveCertificate keyHandler,
+        CancellationToken cancellationToken);
 }

@@ -10,22 +10,33 @@ namespace Kosto.EnclaveHost;
 /// <summary>A node's key handler and runners. The simulator substitutes ones that run in its own process.</summary>
 internal interface INodeEnclaves
 {
-    /// <summary>The key handler's. Read it anew each time: its collateral is refreshed, and its keys can change with a restart.</summary>
+    /// <summary>
+    /// The key handler's. Read it anew each time: its collateral is refreshed, and its keys can change with a restart.
+    /// </summary>
     EnclaveCertificate Certificate { get; }
 
-    /// <summary>Has the key handler sign a claim. Read <see cref="Certificate"/> afterwards, because the call may restart it with new keys.</summary>
-    /// <exception cref="KostoException"><see cref="KostoError.Unavailable"/> for a key handler that cannot be restarted.</exception>
+    /// <summary>
+    /// Has the key handler sign a claim. Read <see cref="Certificate"/> afterwards, because the call may restart it
+    /// with new keys.
+    /// </summary>
+    /// <exception cref="KostoException">
+    /// <see cref="KostoError.Unavailable"/> for a key handler that cannot be restarted.
+    /// </exception>
     Task<byte[]> SignOwnershipAsync(OwnershipClaim claim, CancellationToken cancellationToken);
 
-    /// <summary>Runs one attempt, in a runner that serves no other client. Cancelling kills the runner. The streams carry ciphertext and stay open.</summary>
+    /// <summary>
+    /// Runs one attempt, in a runner that serves no other client. Cancelling kills the runner. The streams carry
+    /// ciphertext and stay open.
+    /// </summary>
     /// <remarks>
     /// <paramref name="onStep"/> gets rising openings, one at a time, and the final one before any of the result. While it
-    /// runs, newer openings replace older ones, so it may take the time to make one durable. If it takes 30 s, the runner stops.
+    /// runs, newer openings replace older ones, so it may take the time to make one durable. If it takes 30 s, the
+    /// runner stops.
     /// </remarks>
     /// <exception cref="KostoException">
-    /// <see cref="KostoError.Unavailable"/> for a runner that died, <see cref="KostoError.IntegrityFailure"/> for a changed package,
-    /// ladder or delivery hash, <see cref="KostoError.AttestationRefused"/> for the runner, <see cref="SealedKeys.RecipientGone"/> for
-    /// a grant to another key, or the kind of the sandbox's refusal.
+    /// <see cref="KostoError.Unavailable"/> for a runner that died, <see cref="KostoError.IntegrityFailure"/> for a
+    /// changed package, ladder or delivery hash, <see cref="KostoError.AttestationRefused"/> for the runner,
+    /// <see cref="SealedKeys.RecipientGone"/> for a grant to another key, or the kind of the sandbox's refusal.
     /// </exception>
     Task<RunResult> RunAsync(
         Terms terms, int attempt, Grant grant, Secret deliverySecret, Hash deliveryHash,

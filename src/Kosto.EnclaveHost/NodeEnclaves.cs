@@ -18,7 +18,12 @@ internal sealed class NodeEnclaves : INodeEnclaves, IAsyncDisposable
     private readonly ConcurrentDictionary<int, (JobId Job, RunnerSession Session)> _busy = new();
     private readonly CancellationTokenSource _stop = new();
 
-    private NodeEnclaves(EnclaveLauncher launcher, ResidentEnclave keyHandler, RunnerPool pool) => (_launcher, _keyHandler, _pool) = (launcher, keyHandler, pool);
+    private NodeEnclaves(EnclaveLauncher launcher, ResidentEnclave keyHandler, RunnerPool pool)
+    {
+        _launcher = launcher;
+        _keyHandler = keyHandler;
+        _pool = pool;
+    }
 
     public EnclaveCertificate Certificate => _keyHandler.Certificate;
 
@@ -33,13 +38,17 @@ internal sealed class NodeEnclaves : INodeEnclaves, IAsyncDisposable
     /// <summary>The job of each runner that has one, by process id.</summary>
     public IReadOnlyDictionary<int, JobId> BusyRunners => _busy.ToDictionary(busy => busy.Key, busy => busy.Value.Job);
 
-    public static async Task<NodeEnclaves> StartAsync(EnclaveOptions options, ILogger logger, CancellationToken cancellationToken)
+    public static async Task<NodeEnclaves> StartAsync(
+        EnclaveOptions options, ILogger logger, CancellationToken cancellationToken)
     {
         var launcher = new EnclaveLauncher(options, logger);
         var pool = new RunnerPool(launcher, options.WarmRunners ?? 1);
         try
         {
-            return new NodeEnclaves(launcher, await ResidentEnclave.StartAsync(launcher, EnclaveRole.KeyHandler, logger, cancellationToken), pool);
+            return new NodeEnclaves(
+                launcher,
+                await ResidentEnclave.StartAsync(launcher, EnclaveRole.KeyHandler, logger, cancellationToken),
+                pool);
         }
         catch
         {
@@ -48,7 +57,8 @@ internal sealed class NodeEnclaves : INodeEnclaves, IAsyncDisposable
         }
     }
 
-    public Task<byte[]> SignOwnershipAsync(OwnershipClaim claim, CancellationToken cancellationToken) => _keyHandler.SignOwnershipAsync(claim, cancellationToken);
+    public Task<byte[]> SignOwnershipAsync(OwnershipClaim claim, CancellationToken cancellationToken) =>
+        _keyHandler.SignOwnershipAsync(claim, cancellationToken);
 
     public async Task<RunResult> RunAsync(
         Terms terms, int attempt, Grant grant, Secret deliverySecret, Hash deliveryHash,

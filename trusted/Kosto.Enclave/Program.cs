@@ -23,7 +23,8 @@ try
     var fields = link.Receive(FrameKind.Start);
     var start = fields.End(fields.StartOrder());
     arguments.RequireAllowed(start);
-    new EnclaveServer(link, TimeProvider.System, Entropy.System).Serve(start, PlatformFactory.Open(start), Confinement.Silence);
+    new EnclaveServer(link, TimeProvider.System, Entropy.System)
+        .Serve(start, PlatformFactory.Open(start), Confinement.Silence);
     return 0;
 }
 catch (KostoException refusal)

@@ -28,7 +28,9 @@ internal sealed record Attempt(Address Node, ChannelId Channel)
     /// <summary>When the node last moved it on, or was given something to do for it.</summary>
     public long ProgressAt { get; init; }
 
-    /// <summary>The step at which its node said that it was compiling, if it did. It counts until a later step.</summary>
+    /// <summary>
+    /// The step at which its node said that it was compiling, if it did. It counts until a later step.
+    /// </summary>
     public Units? CompilingAt { get; init; }
 
     public BlobRef? Result { get; init; }

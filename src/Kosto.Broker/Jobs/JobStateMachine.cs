@@ -164,11 +164,15 @@ internal sealed class JobStateMachine(IWriter writer, Party party)
         return _jobs.Save(job.WithCurrent(attempt with { Units = step.Units, ProgressAt = Now }));
     }
 
-    /// <summary>Only a node's first word of compiling is kept, so that it cannot make the broker write at will.</summary>
+    /// <summary>
+    /// Only a node's first word of compiling is kept, so that it cannot make the broker write at will.
+    /// </summary>
     public Job RecordCompiling(Job job)
     {
         var attempt = job.Current();
-        return attempt.CompilingAt is null ? _jobs.Save(job.WithCurrent(attempt with { CompilingAt = attempt.Units })) : job;
+        return attempt.CompilingAt is null
+            ? _jobs.Save(job.WithCurrent(attempt with { CompilingAt = attempt.Units }))
+            : job;
     }
 
     /// <summary>Lets the running attempt's node upload this one blob.</summary>

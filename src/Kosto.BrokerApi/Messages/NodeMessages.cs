@@ -42,7 +42,9 @@ internal sealed record NodeSync(IReadOnlyList<Reply> Channels, IReadOnlyList<Att
 /// <summary>An attempt with neither a receipt nor a failure is still running.</summary>
 internal sealed record AttemptReport(JobId Job, int Attempt, Opening? Step, SignedReceipt? Receipt, Problem? Failure)
 {
-    /// <summary>The runner is compiling the program. This is passed on to the client, and earns the node no time.</summary>
+    /// <summary>
+    /// The runner is compiling the program. This is passed on to the client, and earns the node no time.
+    /// </summary>
     public bool IsCompiling { get; init; }
 }
 

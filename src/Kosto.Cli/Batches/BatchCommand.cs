@@ -116,11 +116,9 @@ internal sealed class BatchCommand(Terminal terminal)
     {
         var hasLastingMarket = !parsed.Has(_place.Local) && !parsed.Has(_place.Dev)
             && Profile.TryRead(terminal.Home) is not null;
-        return new BatchCancelCommand(terminal, parsed.GetValue(_folder) ?? DefaultFolder)
-            .RunAsync(
-                hasLastingMarket ? () =>
-                    _place.OpenMarketAsync(terminal, parsed, null, privateNodes: 0, cancellation) : null,
-                cancellation);
+        Task<MarketAccess> OpenAsync() => _place.OpenMarketAsync(terminal, parsed, null, privateNodes: 0, cancellation);
+        var command = new BatchCancelCommand(terminal, parsed.GetValue(_folder) ?? DefaultFolder);
+        return command.RunAsync(hasLastingMarket ? OpenAsync : null, cancellation);
     }
 
     private async Task<int> WatchAsync(

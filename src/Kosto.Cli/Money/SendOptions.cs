@@ -28,7 +28,8 @@ internal sealed class SendOptions
     public SendSettings Read(ParseResult parsed, SendSettings? earlier) => new()
     {
         Family = parsed.Read(_family, SendSettings.ParseFamily) ?? earlier?.Family,
-        MaxTransactionBytes = parsed.ReadCount(_maxBytes, SendSettings.LeastTransactionBytes, SendSettings.MostTransactionBytes)
+        MaxTransactionBytes =
+            parsed.ReadCount(_maxBytes, SendSettings.LeastTransactionBytes, SendSettings.MostTransactionBytes)
             ?? earlier?.MaxTransactionBytes,
         MaxGasPrice = parsed.Read(_maxGasPrice, ParseCeiling) ?? earlier?.MaxGasPrice,
         MaxTransactionFee = parsed.Read(_maxFee, ParseCeiling) ?? earlier?.MaxTransactionFee,

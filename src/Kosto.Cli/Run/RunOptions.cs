@@ -117,7 +117,8 @@ internal sealed class RunOptions(
             variables[parts[0]] = parts is [_, var value]
                 ? value
                 : Environment.GetEnvironmentVariable(parts[0])
-                    ?? throw UsageErrors.Usage($"--env: '{parts[0]}' has no value, and is not set here.", "Write --env NAME=VALUE.");
+                    ?? throw UsageErrors.Usage(
+                        $"--env: '{parts[0]}' has no value, and is not set here.", "Write --env NAME=VALUE.");
         }
 
         return variables;

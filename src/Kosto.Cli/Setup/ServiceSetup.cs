@@ -67,7 +67,8 @@ internal sealed class ServiceSetup(Terminal terminal, Role role)
         }
 
         var isAccepted = terminal.IsInteractive
-            && await Questions.ConfirmAsync(terminal, $"Is chain {deployment.ChainId} a test network, where that will do?", cancellation);
+            && await Questions.ConfirmAsync(
+                terminal, $"Is chain {deployment.ChainId} a test network, where that will do?", cancellation);
         return isAccepted ? parsed.With("--allow-simulated") : throw new KostoException(
             KostoError.AttestationRefused,
             $"The simulated TEE protects nothing, and chain {deployment.ChainId} is not a development chain.",

@@ -32,7 +32,8 @@ public sealed class JobProgram
     public static JobProgram FromFile(string path)
     {
         ArgumentNullException.ThrowIfNull(path);
-        return new JobProgram(ProgramLoader.Load(SmallFile.ReadBytes(path, GuestModule.MaxBytes), path), Path.GetFileName(path));
+        return new JobProgram(
+            ProgramLoader.Load(SmallFile.ReadBytes(path, GuestModule.MaxBytes), path), Path.GetFileName(path));
     }
 
     /// <summary>Copies a module in the binary or text format.</summary>

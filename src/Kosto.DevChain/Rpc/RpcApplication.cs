@@ -35,7 +35,8 @@ internal sealed class RpcApplication(IJsonRpc chain) : IHttpApplication<HttpCont
             : StatusCodes.Status200OK;
         var answer = context.Response.StatusCode == StatusCodes.Status200OK
             ? await AnswerBodyAsync(request.Body, context.RequestAborted)
-            : Failure(null, new RpcError(RpcError.InvalidRequest, "POST at most 1 MiB of application/json to 127.0.0.1"))
+            : Failure(
+                null, new RpcError(RpcError.InvalidRequest, "POST at most 1 MiB of application/json to 127.0.0.1"))
                 .ToJsonString();
         context.Response.ContentType = "application/json";
         await context.Response.WriteAsync(answer, context.RequestAborted);

@@ -21,7 +21,9 @@ internal sealed class EnclaveLauncher
 
     private static readonly string ExecutableSuffix = OperatingSystem.IsWindows() ? ".exe" : "";
 
-    /// <summary>All that an enclave inherits: how to find programs and libraries, and nothing that loads code into .NET.</summary>
+    /// <summary>
+    /// All that an enclave inherits: how to find programs and libraries, and nothing that loads code into .NET.
+    /// </summary>
     private static readonly string[] Inherited = ["PATH", "SystemRoot"];
 
     private readonly EnclaveOptions _options;
@@ -36,8 +38,14 @@ internal sealed class EnclaveLauncher
         Cache = new FolderCache(State.CacheFolder, options.CacheBytes, TimeProvider.System);
         _collateral = options.Tee == TeeKind.Simulated
             ? null
-            : new CollateralService(options.Collateral with { CacheFolder = options.Collateral.CacheFolder ?? State.CollateralFolder }, VendorClients.Create(options.Collateral), TimeProvider.System, logger);
-        _simulatedMachine = options.Tee == TeeKind.Simulated ? State.SimulatedMachine() : new Secret(new byte[Secret.Size]);
+            : new CollateralService(
+                options.Collateral with { CacheFolder = options.Collateral.CacheFolder ?? State.CollateralFolder },
+                VendorClients.Create(options.Collateral),
+                TimeProvider.System,
+                logger);
+        _simulatedMachine = options.Tee == TeeKind.Simulated
+            ? State.SimulatedMachine()
+            : new Secret(new byte[Secret.Size]);
     }
 
     public string Folder { get; }
@@ -52,7 +60,8 @@ internal sealed class EnclaveLauncher
     public Task<EnclaveProcess> StartAsync(EnclaveRole role, byte[] sealedSeed, CancellationToken cancellationToken) => EnclaveProcess.StartAsync(
         Command(role), new StartOrder(role, _options.Tee, _simulatedMachine, _options.DeviceFolder ?? "", sealedSeed, _options.CacheBytes > 0), cancellationToken);
 
-    public Task<EnclaveCertificate> WithCollateralAsync(EnclaveCertificate certificate, CancellationToken cancellationToken) =>
+    public Task<EnclaveCertificate> WithCollateralAsync(
+        EnclaveCertificate certificate, CancellationToken cancellationToken) =>
         _collateral?.AttachAsync(certificate, cancellationToken) ?? Task.FromResult(certificate);
 
     public ProcessStartInfo Command(EnclaveRole role)
@@ -69,8 +78,8 @@ internal sealed class EnclaveLauncher
         // No debugger port, profiler or dump on request.
         command.Environment["DOTNET_EnableDiagnostics"] = "0";
 
-        // For the portable build, which compiles itself anew for each job: no second mapping of its code, and in a runner no
-        // optimising of a method before 4,096 calls. The native build has no JIT compiler.
+        // For the portable build, which compiles itself anew for each job: no second mapping of its code, and in a
+        // runner no optimising of a method before 4,096 calls. The native build has no JIT compiler.
         command.Environment["DOTNET_EnableWriteXorExecute"] = "0";
         if (role == EnclaveRole.Runner)
         {
@@ -80,10 +89,14 @@ internal sealed class EnclaveLauncher
         return command;
     }
 
-    /// <summary>The <c>dotnet</c> of the runtime that this process runs on, which is in <c>shared/Microsoft.NETCore.App/VERSION</c> below it.</summary>
+    /// <summary>
+    /// The <c>dotnet</c> of the runtime that this process runs on, which is in
+    /// <c>shared/Microsoft.NETCore.App/VERSION</c> below it.
+    /// </summary>
     private static string DotnetHost()
     {
-        var host = Path.GetFullPath(Path.Combine(RuntimeEnvironment.GetRuntimeDirectory(), "..", "..", "..", "dotnet" + ExecutableSuffix));
+        var host = Path.GetFullPath(
+            Path.Combine(RuntimeEnvironment.GetRuntimeDirectory(), "..", "..", "..", "dotnet" + ExecutableSuffix));
         return File.Exists(host) ? host : "dotnet";
     }
 
@@ -101,10 +114,14 @@ internal sealed class EnclaveLauncher
             : new ProcessStartInfo(Existing(Name + ExecutableSuffix), [role.AsArgument()]);
     }
 
-    private string Existing(string name) => Path.Combine(Folder, name) is var path && File.Exists(path)
-        ? path
-        : throw new KostoException(
+    private string Existing(string name)
+    {
+        var path = Path.Combine(Folder, name);
+        return File.Exists(path)
+            ? path
+            : throw new KostoException(
             KostoError.InvalidInput,
             $"The enclave's binaries are missing: there is no {Printable.Line(path)}.",
             $"Build or install Kosto again, or set {FolderVariable} to their folder.");
+    }
 }

@@ -4,7 +4,9 @@ using Kosto.Storage;
 namespace Kosto.EnclaveHost.Processes;
 
 /// <summary>Frames to and from one enclave. Neither direction may be used by two callers at once.</summary>
-/// <remarks>Nothing here can be cancelled: killing the enclave ends both pipes, and what it had sent can still be read.</remarks>
+/// <remarks>
+/// Nothing here can be cancelled: killing the enclave ends both pipes, and what it had sent can still be read.
+/// </remarks>
 internal sealed class EnclavePipes(Stream toEnclave, Stream fromEnclave)
 {
     private const int MaxStrayBytes = 1000;
@@ -18,7 +20,9 @@ internal sealed class EnclavePipes(Stream toEnclave, Stream fromEnclave)
     /// </summary>
     public string StrayText { get; private set; } = "";
 
-    /// <summary>Call it before large blobs pass. A user's quota for pipes is too small to do so for every runner.</summary>
+    /// <summary>
+    /// Call it before large blobs pass. A user's quota for pipes is too small to do so for every runner.
+    /// </summary>
     public void Enlarge()
     {
         PipeBuffer.Enlarge(toEnclave);
@@ -32,7 +36,9 @@ internal sealed class EnclavePipes(Stream toEnclave, Stream fromEnclave)
         await TrySendAsync(kind, frame);
     }
 
-    /// <summary>Sends at most <paramref name="maxBytes"/> of a stream, and stops early if the enclave has ended.</summary>
+    /// <summary>
+    /// Sends at most <paramref name="maxBytes"/> of a stream, and stops early if the enclave has ended.
+    /// </summary>
     public async Task SendBlobAsync(Stream source, long maxBytes, CancellationToken cancellationToken)
     {
         int count;

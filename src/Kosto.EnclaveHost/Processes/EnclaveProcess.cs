@@ -11,7 +11,9 @@ namespace Kosto.EnclaveHost.Processes;
 /// <summary>One enclave that has started and shown its certificate.</summary>
 internal sealed class EnclaveProcess : IAsyncDisposable
 {
-    /// <summary>SGX adds and measures every page of an enclave before it starts, which takes seconds for each gibibyte.</summary>
+    /// <summary>
+    /// SGX adds and measures every page of an enclave before it starts, which takes seconds for each gibibyte.
+    /// </summary>
     private static readonly TimeSpan StartTimeout = TimeSpan.FromMinutes(5);
 
     private readonly Process _process;
@@ -22,7 +24,9 @@ internal sealed class EnclaveProcess : IAsyncDisposable
 
     private EnclaveProcess(Process process, EnclaveRole role)
     {
-        (_process, _role, Id) = (process, role, process.Id);
+        _process = process;
+        _role = role;
+        Id = process.Id;
         Pipes = new EnclavePipes(process.StandardInput.BaseStream, process.StandardOutput.BaseStream);
         _stderr = ReadStartAsync(process.StandardError);
         _exitCode = WaitAsync(process);
@@ -35,18 +39,22 @@ internal sealed class EnclaveProcess : IAsyncDisposable
     public Task Exited => _exitCode;
 
     /// <summary>As the enclave issued it, with only the collateral that its platform hands out.</summary>
-    public EnclaveCertificate Certificate => _certificate ?? throw new InvalidOperationException("The enclave has not started.");
+    public EnclaveCertificate Certificate =>
+        _certificate ?? throw new InvalidOperationException("The enclave has not started.");
 
     public byte[] SealedSeed { get; private set; } = [];
 
-    public static async Task<EnclaveProcess> StartAsync(ProcessStartInfo command, StartOrder order, CancellationToken cancellationToken)
+    public static async Task<EnclaveProcess> StartAsync(
+        ProcessStartInfo command, StartOrder order, CancellationToken cancellationToken)
     {
         cancellationToken.ThrowIfCancellationRequested();
         var enclave = new EnclaveProcess(Spawn(command), order.Role);
         try
         {
-            var ready = await enclave.CallAsync(FrameKind.Start, Wire.Write().Add(order), FrameKind.Ready, StartTimeout, cancellationToken);
-            (enclave._certificate, enclave.SealedSeed) = (ready.Certificate(), ready.End(ready.Bytes()));
+            var ready = await enclave.CallAsync(
+                FrameKind.Start, Wire.Write().Add(order), FrameKind.Ready, StartTimeout, cancellationToken);
+            enclave._certificate = ready.Certificate();
+            enclave.SealedSeed = ready.End(ready.Bytes());
             return enclave;
         }
         catch (Exception error)
@@ -63,8 +71,15 @@ internal sealed class EnclaveProcess : IAsyncDisposable
         }
     }
 
-    /// <summary>A request and its answer. The enclave is killed if the time runs out or the call is cancelled.</summary>
-    public async Task<CanonicalReader> CallAsync(FrameKind kind, CanonicalWriter request, FrameKind answer, TimeSpan timeout, CancellationToken cancellationToken)
+    /// <summary>
+    /// A request and its answer. The enclave is killed if the time runs out or the call is cancelled.
+    /// </summary>
+    public async Task<CanonicalReader> CallAsync(
+        FrameKind kind,
+        CanonicalWriter request,
+        FrameKind answer,
+        TimeSpan timeout,
+        CancellationToken cancellationToken)
     {
         using var limit = CancellationTokenSource.CreateLinkedTokenSource(cancellationToken);
         limit.CancelAfter(timeout);
@@ -126,7 +141,9 @@ internal sealed class EnclaveProcess : IAsyncDisposable
         return process.ExitCode;
     }
 
-    /// <summary>An enclave closes its stderr before it takes a job, so this can only say why it did not start.</summary>
+    /// <summary>
+    /// An enclave closes its stderr before it takes a job, so this can only say why it did not start.
+    /// </summary>
     private static async Task<string> ReadStartAsync(StreamReader stderr)
     {
         var start = new char[1000];

@@ -16,7 +16,10 @@ internal sealed class EnclaveState(string folder)
 
     public string CollateralFolder => Path.Combine(folder, "collateral");
 
-    /// <summary>The simulated platform's stand-in for a processor's key. That the host has it is why that platform protects nothing.</summary>
+    /// <summary>
+    /// The simulated platform's stand-in for a processor's key. That the host has it is why that platform protects
+    /// nothing.
+    /// </summary>
     public Secret SimulatedMachine()
     {
         var kept = Read(SimulatedMachineFile);
@@ -41,11 +44,17 @@ internal sealed class EnclaveState(string folder)
     {
         try
         {
-            return new FileInfo(Path.Combine(folder, name)) is { Exists: true, Length: <= MaxFileBytes } file ? File.ReadAllBytes(file.FullName) : [];
+            return new FileInfo(Path.Combine(folder, name)) is { Exists: true, Length: <= MaxFileBytes } file
+                ? File.ReadAllBytes(file.FullName)
+                : [];
         }
         catch (Exception e) when (e is IOException or UnauthorizedAccessException)
         {
-            throw new KostoException(KostoError.StoreFailure, $"The enclaves' sealed keys cannot be read: {Printable.Line(e.Message)}", "Check the folder's permissions.", e);
+            throw new KostoException(
+                KostoError.StoreFailure,
+                $"The enclaves' sealed keys cannot be read: {Printable.Line(e.Message)}",
+                "Check the folder's permissions.",
+                e);
         }
     }
 

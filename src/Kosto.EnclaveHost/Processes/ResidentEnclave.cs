@@ -7,7 +7,9 @@ using Microsoft.Extensions.Logging;
 
 namespace Kosto.EnclaveHost.Processes;
 
-/// <summary>Keeps an attestation manager or a key handler running, with its keys on disk and its collateral fresh.</summary>
+/// <summary>
+/// Keeps an attestation manager or a key handler running, with its keys on disk and its collateral fresh.
+/// </summary>
 internal sealed partial class ResidentEnclave : IAsyncDisposable
 {
     private static readonly TimeSpan CallTimeout = TimeSpan.FromMinutes(1);
@@ -24,7 +26,10 @@ internal sealed partial class ResidentEnclave : IAsyncDisposable
 
     private ResidentEnclave(EnclaveLauncher launcher, EnclaveRole role, ILogger logger, Running running)
     {
-        (_launcher, _role, _logger, _running) = (launcher, role, logger, running);
+        _launcher = launcher;
+        _role = role;
+        _logger = logger;
+        _running = running;
         _supervising = SuperviseAsync();
     }
 
@@ -32,7 +37,8 @@ internal sealed partial class ResidentEnclave : IAsyncDisposable
 
     public int ProcessId => _running.Process.Id;
 
-    public static async Task<ResidentEnclave> StartAsync(EnclaveLauncher launcher, EnclaveRole role, ILogger logger, CancellationToken cancellationToken)
+    public static async Task<ResidentEnclave> StartAsync(
+        EnclaveLauncher launcher, EnclaveRole role, ILogger logger, CancellationToken cancellationToken)
     {
         var running = await LaunchAsync(launcher, role, logger, cancellationToken);
         MeasurementCoverage.Warn(logger, running.Certificate);
@@ -40,13 +46,19 @@ internal sealed partial class ResidentEnclave : IAsyncDisposable
     }
 
     /// <summary>Has the enclave re-seal a job's keys to the next one.</summary>
-    public Task<CanonicalReader> PassKeysAsync(Terms terms, SealedKeys keys, int attempt, EnclaveCertificate next, CancellationToken cancellationToken) =>
-        CallAsync(FrameKind.PassKeys, Wire.Write().Add(terms).Add(keys).Add(attempt).Add(next), FrameKind.Keys, cancellationToken);
+    public Task<CanonicalReader> PassKeysAsync(
+        Terms terms, SealedKeys keys, int attempt, EnclaveCertificate next, CancellationToken cancellationToken) =>
+        CallAsync(
+            FrameKind.PassKeys,
+            Wire.Write().Add(terms).Add(keys).Add(attempt).Add(next),
+            FrameKind.Keys,
+            cancellationToken);
 
     /// <summary>Only a key handler answers this.</summary>
     public async Task<byte[]> SignOwnershipAsync(OwnershipClaim claim, CancellationToken cancellationToken)
     {
-        var answer = await CallAsync(FrameKind.SignOwnership, Wire.Write().Add(claim), FrameKind.OwnershipSignature, cancellationToken);
+        var answer = await CallAsync(
+            FrameKind.SignOwnership, Wire.Write().Add(claim), FrameKind.OwnershipSignature, cancellationToken);
         return answer.End(answer.Bytes());
     }
 
@@ -64,7 +76,8 @@ internal sealed partial class ResidentEnclave : IAsyncDisposable
         _turn.Release();
     }
 
-    private static async Task<Running> LaunchAsync(EnclaveLauncher launcher, EnclaveRole role, ILogger logger, CancellationToken cancellationToken)
+    private static async Task<Running> LaunchAsync(
+        EnclaveLauncher launcher, EnclaveRole role, ILogger logger, CancellationToken cancellationToken)
     {
         var kept = launcher.State.ReadSeed(role);
         var process = await launcher.StartAsync(role, kept, cancellationToken);
@@ -99,7 +112,8 @@ internal sealed partial class ResidentEnclave : IAsyncDisposable
     private static partial void LogFailed(ILogger logger, EnclaveRole role, string cause);
 
     // The enclave keeps no state, so a call that it died in is made once more.
-    private async Task<CanonicalReader> CallAsync(FrameKind kind, CanonicalWriter request, FrameKind answer, CancellationToken cancellationToken)
+    private async Task<CanonicalReader> CallAsync(
+        FrameKind kind, CanonicalWriter request, FrameKind answer, CancellationToken cancellationToken)
     {
         await _turn.WaitAsync(cancellationToken);
         try
@@ -138,7 +152,8 @@ internal sealed partial class ResidentEnclave : IAsyncDisposable
     {
         while (!_stop.IsCancellationRequested)
         {
-            await _running.Process.Exited.WaitAsync(RefreshInterval, _stop.Token).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+            await _running.Process.Exited.WaitAsync(RefreshInterval, _stop.Token)
+                .ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
             try
             {
                 await MaintainAsync();
@@ -160,7 +175,9 @@ internal sealed partial class ResidentEnclave : IAsyncDisposable
     {
         // Collateral can take a while to fetch, and jobs do not wait for it.
         var before = _running;
-        var refreshed = before.Process.Exited.IsCompleted ? before.Certificate : await _launcher.WithCollateralAsync(before.Process.Certificate, _stop.Token);
+        var refreshed = before.Process.Exited.IsCompleted
+            ? before.Certificate
+            : await _launcher.WithCollateralAsync(before.Process.Certificate, _stop.Token);
         await _turn.WaitAsync(_stop.Token);
         try
         {

@@ -22,7 +22,8 @@ internal sealed class RunnerPool : IAsyncDisposable
 
     public RunnerPool(EnclaveLauncher launcher, int size)
     {
-        (_launcher, _size) = (launcher, size);
+        _launcher = launcher;
+        _size = size;
         Refill();
     }
 
@@ -54,7 +55,8 @@ internal sealed class RunnerPool : IAsyncDisposable
                     return await start;
                 }
 
-                // It died while it waited, or never started. If that is for a lasting reason, the start below reports it.
+                // It died while it waited, or never started. If that is for a lasting reason, the start below reports
+                // it.
                 _ = DiscardAsync(start);
                 cancellationToken.ThrowIfCancellationRequested();
             }
@@ -76,7 +78,8 @@ internal sealed class RunnerPool : IAsyncDisposable
         }
     }
 
-    private static bool IsWaiting(Task<EnclaveProcess> start) => start.IsCompletedSuccessfully && !start.Result.Exited.IsCompleted;
+    private static bool IsWaiting(Task<EnclaveProcess> start) =>
+        start.IsCompletedSuccessfully && !start.Result.Exited.IsCompleted;
 
     private static async Task DiscardAsync(Task<EnclaveProcess> start)
     {

@@ -8,7 +8,8 @@ using Kosto.Storage;
 namespace Kosto.EnclaveHost.Runners;
 
 /// <summary>Serves one runner through one job. The runner leads, and the host answers.</summary>
-internal sealed class RunnerSession(EnclaveProcess runner, ICodeCache cache, Action<Opening> onStep, CancellationToken cancellationToken)
+internal sealed class RunnerSession(
+    EnclaveProcess runner, ICodeCache cache, Action<Opening> onStep, CancellationToken cancellationToken)
 {
     private const long LargeJobBytes = 1 << 20;
 
@@ -54,7 +55,9 @@ internal sealed class RunnerSession(EnclaveProcess runner, ICodeCache cache, Act
         }
     }
 
-    /// <summary>The next frame that is not about progress. Those come at any time, even between the pieces of a blob.</summary>
+    /// <summary>
+    /// The next frame that is not about progress. Those come at any time, even between the pieces of a blob.
+    /// </summary>
     private async ValueTask<Frame> ReceiveAsync()
     {
         while (true)
@@ -107,7 +110,8 @@ internal sealed class RunnerSession(EnclaveProcess runner, ICodeCache cache, Act
 
     private async Task KeepCachedAsync(CanonicalReader fields)
     {
-        var (name, entry) = (fields.Hash(), new byte[Math.Clamp(fields.Int(), 0, ICodeCache.MaxEntryBytes)]);
+        var name = fields.Hash();
+        var entry = new byte[Math.Clamp(fields.Int(), 0, ICodeCache.MaxEntryBytes)];
         await ReceiveBlobAsync(new MemoryStream(entry), entry.Length);
         cache.Put(name, entry);
     }

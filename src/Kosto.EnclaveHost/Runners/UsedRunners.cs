@@ -18,7 +18,9 @@ internal readonly record struct RunnerScope(ChannelId Channel, BlobRef Program)
 /// <summary>Runners that have finished a job, and wait a moment for another of the same client and program.</summary>
 internal sealed class UsedRunners(TimeProvider clock) : IAsyncDisposable
 {
-    /// <summary>Long enough for a batch's next job. A client's program and keys stay in memory no longer than this.</summary>
+    /// <summary>
+    /// Long enough for a batch's next job. A client's program and keys stay in memory no longer than this.
+    /// </summary>
     public static readonly TimeSpan IdleLimit = TimeSpan.FromSeconds(10);
 
     private readonly Lock _lock = new();

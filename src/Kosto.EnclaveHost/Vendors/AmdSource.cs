@@ -8,22 +8,34 @@ using Kosto.Core.Enclaves;
 
 namespace Kosto.EnclaveHost.Vendors;
 
-/// <summary>A report's certificates and revocation list from AMD's Key Distribution Service (AMD publication 57230).</summary>
+/// <summary>
+/// A report's certificates and revocation list from AMD's Key Distribution Service (AMD publication 57230).
+/// </summary>
 /// <param name="report">The evidence.</param>
-/// <param name="offered">What the hypervisor handed out with it. After a firmware update that is often out of date.</param>
+/// <param name="offered">
+/// What the hypervisor handed out with it. After a firmware update that is often out of date.
+/// </param>
 /// <param name="options">Names the service.</param>
 /// <param name="now">The time.</param>
 internal sealed class AmdSource(SnpReport report, AmdCollateral? offered, CollateralOptions options, DateTimeOffset now) : ICollateralSource
 {
     // A provider can replace its VLEK at the same TCB, so the offered key is part of the name.
     public string Key => "snp-" + new CanonicalWriter("kosto/collateral/snp").Add(report.HardwareId(SnpProduct.Milan))
-        .Add(report.ReportedTcb(report.Product ?? SnpProduct.Milan).Levels()).Add(report.IsSignedByVlek ? offered?.EndorsementKey : []).ToHash().ToString()[..32];
+        .Add(report.ReportedTcb(report.Product ?? SnpProduct.Milan).Levels())
+        .Add(report.IsSignedByVlek ? offered?.EndorsementKey : [])
+        .ToHash()
+        .ToString()[..32];
 
-    public async Task<(Collateral Current, Collateral? Upcoming)> FetchAsync(VendorHttp http, Collateral? previous, CancellationToken cancellation)
+    public async Task<(Collateral Current, Collateral? Upcoming)> FetchAsync(
+        VendorHttp http, Collateral? previous, CancellationToken cancellation)
     {
         // A VCEK lasts seven years, and it is the request that the service throttles hardest.
-        var known = new[] { offered, previous?.Amd }.Select(collateral => Signer(collateral?.EndorsementKey)).OfType<SigningKey>().MaxBy(key => key.Certificate.NotAfter);
-        var key = known is not null && (report.IsSignedByVlek || known.Certificate.NotAfter > now + options.WarnBefore) ? known : await GetVcekAsync(http, cancellation);
+        var known = new[] { offered, previous?.Amd }.Select(collateral => Signer(collateral?.EndorsementKey))
+            .OfType<SigningKey>()
+            .MaxBy(key => key.Certificate.NotAfter);
+        var key = known is not null && (report.IsSignedByVlek || known.Certificate.NotAfter > now + options.WarnBefore)
+            ? known
+            : await GetVcekAsync(http, cancellation);
         var chain = await http.GetAsync(Url(key.Product, "cert_chain"), cancellation);
         var crl = await http.GetAsync(Url(key.Product, "crl"), cancellation);
         return (new Collateral(Amd: new AmdCollateral(key.Certificate.Der, Encoding.Latin1.GetString(chain.Body), crl.Body)), null);
@@ -47,7 +59,8 @@ internal sealed class AmdSource(SnpReport report, AmdCollateral? offered, Collat
             var query = (product == SnpProduct.Turin ? $"fmcSPL={tcb.Fmc}&" : "") + $"blSPL={tcb.Bootloader}&teeSPL={tcb.Tee}&snpSPL={tcb.Snp}&ucodeSPL={tcb.Microcode}";
             try
             {
-                var response = await http.GetAsync(Url(product, $"{Convert.ToHexStringLower(report.HardwareId(product))}?{query}"), cancellation);
+                var response = await http.GetAsync(
+                    Url(product, $"{Convert.ToHexStringLower(report.HardwareId(product))}?{query}"), cancellation);
                 if (Signer(response.Body) is { } key)
                 {
                     return key;
@@ -59,7 +72,11 @@ internal sealed class AmdSource(SnpReport report, AmdCollateral? offered, Collat
             }
         }
 
-        throw VendorHttp.Failure(KostoError.Unavailable, options.AmdUrl, "it has no certificate for the key that signed the report", "Check that the address is that of AMD's KDS.");
+        throw VendorHttp.Failure(
+            KostoError.Unavailable,
+            options.AmdUrl,
+            "it has no certificate for the key that signed the report",
+            "Check that the address is that of AMD's KDS.");
     }
 
     private SigningKey? Signer(byte[]? der)
@@ -67,7 +84,8 @@ internal sealed class AmdSource(SnpReport report, AmdCollateral? offered, Collat
         try
         {
             var certificate = der is null ? null : Certificate.Parse(der, "the certificate");
-            return certificate is not null && Signatures.Ecdsa(certificate, report.SignedBytes, report.Signature(), HashAlgorithmName.SHA384)
+            return certificate is not null
+                && Signatures.Ecdsa(certificate, report.SignedBytes, report.Signature(), HashAlgorithmName.SHA384)
                 ? new SigningKey(certificate, VekExtensions.Read(certificate).Product)
                 : null;
         }
@@ -77,7 +95,9 @@ internal sealed class AmdSource(SnpReport report, AmdCollateral? offered, Collat
         }
     }
 
-    private Uri Url(SnpProduct product, string path) => new($"{options.AmdUrl.AbsoluteUri.TrimEnd('/')}/{(report.IsSignedByVlek ? "vlek" : "vcek")}/v1/{product}/{path}");
+    private Uri Url(SnpProduct product, string path) =>
+        new(
+            $"{options.AmdUrl.AbsoluteUri.TrimEnd('/')}/{(report.IsSignedByVlek ? "vlek" : "vcek")}/v1/{product}/{path}");
 
     private sealed record SigningKey(Certificate Certificate, SnpProduct Product);
 }

@@ -6,12 +6,15 @@ using Kosto.Storage.Files;
 
 namespace Kosto.EnclaveHost.Vendors;
 
-internal sealed record FetchedCollateral(int Version, DateTimeOffset FetchedAt, Collateral Current, Collateral? Upcoming)
+internal sealed record FetchedCollateral(
+    int Version, DateTimeOffset FetchedAt, Collateral Current, Collateral? Upcoming)
 {
     public const int CurrentVersion = 1;
 }
 
-/// <summary>Collateral on disk, one file for each platform. A file that is lost or damaged only costs a fetch.</summary>
+/// <summary>
+/// Collateral on disk, one file for each platform. A file that is lost or damaged only costs a fetch.
+/// </summary>
 internal sealed class CollateralCache(string? folder)
 {
     private const int MaxFileBytes = 16 << 20;
@@ -20,7 +23,10 @@ internal sealed class CollateralCache(string? folder)
     {
         try
         {
-            var stored = folder is null ? null : JsonSerializer.Deserialize<FetchedCollateral>(SmallFile.ReadBytes(PathOf(folder, key), MaxFileBytes), KostoJson.Options);
+            var stored = folder is null
+                ? null
+                : JsonSerializer.Deserialize<FetchedCollateral>(
+                    SmallFile.ReadBytes(PathOf(folder, key), MaxFileBytes), KostoJson.Options);
             return stored is { Version: FetchedCollateral.CurrentVersion } ? stored : null;
         }
         catch (Exception error) when (error is KostoException or JsonException)

@@ -5,9 +5,13 @@ using Microsoft.Extensions.Logging;
 
 namespace Kosto.EnclaveHost.Vendors;
 
-/// <summary>One platform's collateral, and when to replace it. One caller refreshes it at a time, and the others go on with the old while that is valid.</summary>
+/// <summary>
+/// One platform's collateral, and when to replace it. One caller refreshes it at a time, and the others go on with the
+/// old while that is valid.
+/// </summary>
 [SuppressMessage("Design", "CA1001", Justification = "A semaphore whose wait handle is never asked for holds nothing to dispose.")]
-internal sealed partial class CollateralSlot(CollateralOptions options, HttpClient http, TimeProvider time, ILogger logger)
+internal sealed partial class CollateralSlot(
+    CollateralOptions options, HttpClient http, TimeProvider time, ILogger logger)
 {
     private static readonly TimeSpan PauseWithCollateral = TimeSpan.FromMinutes(15);
     private static readonly TimeSpan PauseWithout = TimeSpan.FromSeconds(10);
@@ -18,7 +22,8 @@ internal sealed partial class CollateralSlot(CollateralOptions options, HttpClie
     private volatile Held? _held;
     private volatile Pause? _pause;
 
-    public async Task<FetchedCollateral> GetAsync(EnclaveCertificate certificate, ICollateralSource source, CancellationToken cancellation)
+    public async Task<FetchedCollateral> GetAsync(
+        EnclaveCertificate certificate, ICollateralSource source, CancellationToken cancellation)
     {
         var valid = Valid();
         if (valid is not null && !IsDue(valid))
@@ -39,7 +44,9 @@ internal sealed partial class CollateralSlot(CollateralOptions options, HttpClie
             }
 
             valid = Valid();
-            return valid is not null && !IsDue(valid) ? valid.Fetched : await RefreshAsync(certificate, source, valid, cancellation);
+            return valid is not null && !IsDue(valid)
+                ? valid.Fetched
+                : await RefreshAsync(certificate, source, valid, cancellation);
         }
         finally
         {
@@ -47,7 +54,8 @@ internal sealed partial class CollateralSlot(CollateralOptions options, HttpClie
         }
     }
 
-    private async Task<FetchedCollateral> RefreshAsync(EnclaveCertificate certificate, ICollateralSource source, Held? valid, CancellationToken cancellation)
+    private async Task<FetchedCollateral> RefreshAsync(
+        EnclaveCertificate certificate, ICollateralSource source, Held? valid, CancellationToken cancellation)
     {
         if (_pause is { Failure: { } recent } pause && time.GetUtcNow() < pause.Until && valid is null)
         {
@@ -72,13 +80,17 @@ internal sealed partial class CollateralSlot(CollateralOptions options, HttpClie
         catch (KostoException error)
         {
             var least = valid is null ? PauseWithout : PauseWithCollateral;
-            _pause = new Pause(time.GetUtcNow() + TimeSpan.FromTicks(Math.Clamp(vendor.AskedToWait.Ticks, least.Ticks, LongestPause.Ticks)), error);
+            _pause = new Pause(
+                time.GetUtcNow() + TimeSpan.FromTicks(
+                    Math.Clamp(vendor.AskedToWait.Ticks, least.Ticks, LongestPause.Ticks)),
+                error);
             if (Valid() is not { } kept)
             {
                 throw;
             }
 
-            Warn($"{error.Message} The collateral in use expires at {kept.ValidUntil:u}, and clients will then refuse this machine. {error.Hint}");
+            Warn(
+                $"{error.Message} The collateral in use expires at {kept.ValidUntil:u}, and clients will then refuse this machine. {error.Hint}");
             return kept.Fetched;
         }
     }
@@ -107,7 +119,8 @@ internal sealed partial class CollateralSlot(CollateralOptions options, HttpClie
     private bool IsDue(Held held)
     {
         var now = time.GetUtcNow();
-        var isOld = now - held.Fetched.FetchedAt >= options.RefreshAfter || held.ValidUntil - now < options.RefreshAfter;
+        var isOld = now - held.Fetched.FetchedAt >= options.RefreshAfter
+            || held.ValidUntil - now < options.RefreshAfter;
         return isOld && !(now < _pause?.Until);
     }
 

@@ -8,6 +8,9 @@ internal interface ICollateralSource
     /// <summary>Equal for all evidence that takes the same collateral, and safe as a file name.</summary>
     string Key { get; }
 
-    /// <summary>The collateral in force and, where the vendor announces it, the collateral that will replace it.</summary>
-    Task<(Collateral Current, Collateral? Upcoming)> FetchAsync(VendorHttp http, Collateral? previous, CancellationToken cancellation);
+    /// <summary>
+    /// The collateral in force and, where the vendor announces it, the collateral that will replace it.
+    /// </summary>
+    Task<(Collateral Current, Collateral? Upcoming)> FetchAsync(
+        VendorHttp http, Collateral? previous, CancellationToken cancellation);
 }

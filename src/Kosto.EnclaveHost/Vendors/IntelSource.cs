@@ -7,7 +7,10 @@ using Kosto.Attestation.Intel;
 
 namespace Kosto.EnclaveHost.Vendors;
 
-/// <summary>A quote's collateral from version 4 of Intel's Provisioning Certification Service, or from a PCCS, which has the same paths.</summary>
+/// <summary>
+/// A quote's collateral from version 4 of Intel's Provisioning Certification Service, or from a PCCS, which has the
+/// same paths.
+/// </summary>
 internal sealed class IntelSource(Quote quote, CollateralOptions options) : ICollateralSource
 {
     private const string Hint = "Check that the address is that of Intel's PCS or of a PCCS.";
@@ -15,11 +18,14 @@ internal sealed class IntelSource(Quote quote, CollateralOptions options) : ICol
     private static readonly Uri IntelRootCrl = new("https://certificates.trustedservices.intel.com/IntelSGXRootCA.der");
 
     private readonly string _tee = Names.Of(quote.Claims.Kind);
-    private readonly string _authority = quote.PckChain[1].CommonName.Contains("Platform", StringComparison.Ordinal) ? "platform" : "processor";
+    private readonly string _authority = quote.PckChain[1].CommonName.Contains("Platform", StringComparison.Ordinal)
+        ? "platform"
+        : "processor";
 
     public string Key => $"{_tee}-{quote.Platform.Fmspc}-{_authority}";
 
-    public async Task<(Collateral Current, Collateral? Upcoming)> FetchAsync(VendorHttp http, Collateral? previous, CancellationToken cancellation)
+    public async Task<(Collateral Current, Collateral? Upcoming)> FetchAsync(
+        VendorHttp http, Collateral? previous, CancellationToken cancellation)
     {
         var (tcb, identity) = await GetDocumentsAsync(http, "standard", cancellation);
         var pckCrlUrl = Url("sgx", $"pckcrl?ca={_authority}&encoding=der");
@@ -62,11 +68,13 @@ internal sealed class IntelSource(Quote quote, CollateralOptions options) : ICol
     }
 
     private static string ChainOf(VendorResponse response, Uri url, string header) =>
-        response.Headers.TryGetValues(header, out var values) || response.Headers.TryGetValues($"SGX-{header}", out values)
+        response.Headers.TryGetValues(header, out var values)
+            || response.Headers.TryGetValues($"SGX-{header}", out values)
             ? Uri.UnescapeDataString(values.First())
             : throw VendorHttp.Failure(KostoError.Unavailable, url, $"the answer has no {header} header", Hint);
 
-    private static async Task<Document> GetDocumentAsync(VendorHttp http, Uri url, string field, string header, CancellationToken cancellation)
+    private static async Task<Document> GetDocumentAsync(
+        VendorHttp http, Uri url, string field, string header, CancellationToken cancellation)
     {
         var response = await http.GetAsync(url, cancellation);
         try
@@ -74,7 +82,8 @@ internal sealed class IntelSource(Quote quote, CollateralOptions options) : ICol
             // The signature covers the field's text as it was sent.
             using var body = JsonDocument.Parse(response.Body);
             var signature = Convert.FromHexString(body.RootElement.GetProperty("signature").GetString() ?? "");
-            return new Document(body.RootElement.GetProperty(field).GetRawText(), signature, ChainOf(response, url, header));
+            return new Document(
+                body.RootElement.GetProperty(field).GetRawText(), signature, ChainOf(response, url, header));
         }
         catch (Exception error) when (error is JsonException or KeyNotFoundException or InvalidOperationException or FormatException)
         {
@@ -83,12 +92,18 @@ internal sealed class IntelSource(Quote quote, CollateralOptions options) : ICol
     }
 
     private async Task<(Document Tcb, Document Identity)> GetDocumentsAsync(VendorHttp http, string update, CancellationToken cancellation) => (
-        await GetDocumentAsync(http, Url(_tee, $"tcb?fmspc={quote.Platform.Fmspc}&update={update}"), "tcbInfo", "TCB-Info-Issuer-Chain", cancellation),
+        await GetDocumentAsync(
+            http,
+            Url(_tee, $"tcb?fmspc={quote.Platform.Fmspc}&update={update}"),
+            "tcbInfo",
+            "TCB-Info-Issuer-Chain",
+            cancellation),
         await GetDocumentAsync(http, Url(_tee, $"qe/identity?update={update}"), "enclaveIdentity", "SGX-Enclave-Identity-Issuer-Chain", cancellation));
 
     // Operators copy a PCCS's address from sgx_default_qcnl.conf, where it ends in /sgx/certification/v4/.
     private Uri Url(string tee, string path) =>
-        new($"{options.IntelUrl.AbsoluteUri.Split(["/sgx/certification", "/tdx/certification"], StringSplitOptions.None)[0].TrimEnd('/')}/{tee}/certification/v4/{path}");
+        new(
+            $"{options.IntelUrl.AbsoluteUri.Split(["/sgx/certification", "/tdx/certification"], StringSplitOptions.None)[0].TrimEnd('/')}/{tee}/certification/v4/{path}");
 
     private sealed record Document(string Json, byte[] Signature, string Chain);
 }

@@ -18,7 +18,8 @@ internal sealed class VendorHttp(HttpClient http, TimeProvider time, bool isPati
     public const int MaxTries = 4;
 
     private static readonly TimeSpan Timeout = TimeSpan.FromSeconds(20);
-    private static readonly RetryPolicy Policy = new(TimeSpan.FromSeconds(1), TimeSpan.FromMinutes(1)) { MaxTries = MaxTries };
+    private static readonly RetryPolicy Policy =
+        new(TimeSpan.FromSeconds(1), TimeSpan.FromMinutes(1)) { MaxTries = MaxTries };
 
     // AMD's service refuses a repeat of a request within ten seconds.
     private static readonly TimeSpan ThrottledWait = TimeSpan.FromSeconds(10);
@@ -28,7 +29,10 @@ internal sealed class VendorHttp(HttpClient http, TimeProvider time, bool isPati
 
     public VendorHttp Impatient() => new(http, time, isPatient: false);
 
-    /// <exception cref="KostoException"><see cref="KostoError.NotFound"/> if the service does not know the platform, or else <see cref="KostoError.Unavailable"/>.</exception>
+    /// <exception cref="KostoException">
+    /// <see cref="KostoError.NotFound"/> if the service does not know the platform, or else
+    /// <see cref="KostoError.Unavailable"/>.
+    /// </exception>
     public async Task<VendorResponse> GetAsync(Uri url, CancellationToken cancellation)
     {
         var retry = new Retry(Policy, time);
@@ -44,7 +48,8 @@ internal sealed class VendorHttp(HttpClient http, TimeProvider time, bool isPati
             if (!isPatient || !retry.MayTryAgain)
             {
                 AskedToWait = retryAfter ?? TimeSpan.Zero;
-                throw Failure(KostoError.Unavailable, url, problem, "Check the network, or name a mirror such as a PCCS.");
+                throw Failure(
+                    KostoError.Unavailable, url, problem, "Check the network, or name a mirror such as a PCCS.");
             }
 
             await retry.PauseAsync(cancellation);
@@ -53,9 +58,13 @@ internal sealed class VendorHttp(HttpClient http, TimeProvider time, bool isPati
 
     // Not the whole address, which can hold a password.
     public static KostoException Failure(KostoError error, Uri url, string problem, string hint) =>
-        new(error, $"Collateral cannot be fetched from {url.Host}{Printable.Line(url.AbsolutePath, 60)}: {Printable.Line(problem, 300).TrimEnd('.')}.", hint);
+        new(
+            error,
+            $"Collateral cannot be fetched from {url.Host}{Printable.Line(url.AbsolutePath, 60)}: {Printable.Line(problem, 300).TrimEnd('.')}.",
+            hint);
 
-    private async Task<(VendorResponse? Response, string Problem, TimeSpan? RetryAfter)> TryAsync(Uri url, CancellationToken cancellation)
+    private async Task<(VendorResponse? Response, string Problem, TimeSpan? RetryAfter)> TryAsync(
+        Uri url, CancellationToken cancellation)
     {
         using var limit = CancellationTokenSource.CreateLinkedTokenSource(cancellation);
         limit.CancelAfter(Timeout);
@@ -76,7 +85,12 @@ internal sealed class VendorHttp(HttpClient http, TimeProvider time, bool isPati
                 HttpStatusCode.RequestTimeout or >= HttpStatusCode.InternalServerError => (null, problem, asked),
                 HttpStatusCode.NotFound or HttpStatusCode.BadRequest => throw Failure(
                     KostoError.NotFound, url, problem, "The service does not know this platform. Check its address; a PCCS may have to be filled first."),
-                _ => throw Failure(KostoError.Unavailable, url, problem, "Check the service's address, and that this release of Kosto is current."),
+                _ =>
+                    throw Failure(
+                        KostoError.Unavailable,
+                        url,
+                        problem,
+                        "Check the service's address, and that this release of Kosto is current."),
             };
         }
         catch (HttpRequestException error) when (error.InnerException is AuthenticationException refused)

@@ -97,7 +97,10 @@ internal sealed class S3BlobStore : IBlobStore, IDisposable
     {
         using var file = _spool.NewFile();
         var blob = await BlobWriter.FillAsync(file.Stream, write, expected, cancellation).ConfigureAwait(false);
-        await CallAsync(new S3Upload(_client, _address.Bucket, KeyOf(blob.Hash), file.Stream).SendAsync, Timeout.InfiniteTimeSpan, cancellation)
+        await CallAsync(
+            new S3Upload(_client, _address.Bucket, KeyOf(blob.Hash), file.Stream).SendAsync,
+            Timeout.InfiniteTimeSpan,
+            cancellation)
             .ConfigureAwait(false);
         return blob;
     }

@@ -124,7 +124,8 @@ internal sealed class SqliteSession : SqlSession
         ReadOnlySpan<object> row = [place.Table, place.Key, place.Group, place.Rank, json];
         if (Statement("UPDATE records SET json = ?5 WHERE tbl = ?1 AND key = ?2 AND grp = ?3 AND rank = ?4").Execute(row) == 0)
         {
-            Statement("INSERT INTO records (tbl, key, grp, rank, json) VALUES (?1, ?2, ?3, ?4, ?5) ON CONFLICT (tbl, key) DO UPDATE SET grp = ?3, rank = ?4, json = ?5")
+            Statement(
+                "INSERT INTO records (tbl, key, grp, rank, json) VALUES (?1, ?2, ?3, ?4, ?5) ON CONFLICT (tbl, key) DO UPDATE SET grp = ?3, rank = ?4, json = ?5")
                 .Execute(row);
         }
     }

@@ -41,7 +41,7 @@ public sealed class StepSenderTests
     {
         var farAhead = StepSender.MaxLeadUnits + 2;
         Earn(1, farAhead);
-        _time.Advance(StepSender.Patience * 2);
+        _time.Advance(StepSender.HostTimeout * 2);
 
         Refusals.Refused(KostoError.Unavailable, "took no step", () => Earn(farAhead + 1));
         _sender.Flush();

@@ -1,3 +1,9 @@
+using Kosto.Attestation.Messages;
+using Kosto.Core.Cache;
+using Kosto.Core.Enclaves;
+using Kosto.Sandbox.Modules;
+using Kosto.Sandbox.Runtime;
+
 namespace Kosto.Sandbox.Tests.Runtime;
 
 public sealed class RepeatedRunTests

@@ -3,7 +3,10 @@ using Kosto.Attestation.Pki;
 
 namespace Kosto.Attestation.Amd;
 
-/// <summary>The certificates that a hypervisor may hand out with a report (GHCB specification, 4.1.8.1). Only there can a guest get a VLEK's.</summary>
+/// <summary>
+/// The certificates that a hypervisor may hand out with a report (GHCB specification, 4.1.8.1). Only there can a guest
+/// get a VLEK's.
+/// </summary>
 internal static class SnpCertificateTable
 {
     public static readonly Guid Vcek = new("63da758d-e664-4564-adc5-f4b93be8accd");
@@ -18,8 +21,14 @@ internal static class SnpCertificateTable
         try
         {
             var entries = new ByteReader(table, "the certificate table");
-            while (new Guid(entries.Take(16), bigEndian: true) is var id && id != Guid.Empty)
+            while (true)
             {
+                var id = new Guid(entries.Take(16), bigEndian: true);
+                if (id == Guid.Empty)
+                {
+                    break;
+                }
+
                 var content = new ByteReader(table, "the certificate table");
                 content.Take(entries.UInt32());
                 var certificate = content.Take(entries.UInt32());
@@ -34,7 +43,11 @@ internal static class SnpCertificateTable
             return null;
         }
 
-        var chain = certificates.TryGetValue(Ask, out var ask) && certificates.TryGetValue(Ark, out var ark) ? PemChain.Write(ask, ark) : "";
-        return certificates.TryGetValue(report.IsSignedByVlek ? Vlek : Vcek, out var key) ? new Collateral(Amd: new AmdCollateral(key, chain)) : null;
+        var chain = certificates.TryGetValue(Ask, out var ask) && certificates.TryGetValue(Ark, out var ark)
+            ? PemChain.Write(ask, ark)
+            : "";
+        return certificates.TryGetValue(report.IsSignedByVlek ? Vlek : Vcek, out var key)
+            ? new Collateral(Amd: new AmdCollateral(key, chain))
+            : null;
     }
 }

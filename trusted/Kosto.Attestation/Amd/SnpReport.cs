@@ -6,7 +6,10 @@ using static Kosto.Attestation.Evidence.EvidenceException;
 
 namespace Kosto.Attestation.Amd;
 
-/// <summary>An ATTESTATION_REPORT of the SEV-SNP firmware ABI, in versions 2 to 5. Later versions only fill reserved fields of earlier ones.</summary>
+/// <summary>
+/// An ATTESTATION_REPORT of the SEV-SNP firmware ABI, in versions 2 to 5. Later versions only fill reserved fields of
+/// earlier ones.
+/// </summary>
 internal sealed class SnpReport : IEvidence
 {
     public const int Size = 0x4A0;
@@ -28,12 +31,17 @@ internal sealed class SnpReport : IEvidence
     {
         Require(bytes.Length == Size, RejectReason.Malformed, $"the report has {bytes.Length} bytes, not {Size}");
         _bytes = bytes;
-        var (version, policy) = (UInt32At(0), UInt64At(0x08));
+        var version = UInt32At(0);
+        var policy = UInt64At(0x08);
         Require(version is >= 2 and <= 5, RejectReason.Unsupported, $"the report has version {version}, not 2 to 5");
-        Require(UInt32At(0x34) == EcdsaP384WithSha384, RejectReason.Unsupported, "the report is not signed with ECDSA P-384");
+        Require(
+            UInt32At(0x34) == EcdsaP384WithSha384,
+            RejectReason.Unsupported,
+            "the report is not signed with ECDSA P-384");
         Require(SigningKey <= 1, RejectReason.Unsupported, "the report is signed by neither a VCEK nor a VLEK");
         Require(
-            IsZero(SignatureOffset + ScalarBytes, SignatureOffset + ScalarFieldBytes) && IsZero(SignatureOffset + ScalarFieldBytes + ScalarBytes, Size),
+            IsZero(SignatureOffset + ScalarBytes, SignatureOffset + ScalarFieldBytes)
+                && IsZero(SignatureOffset + ScalarFieldBytes + ScalarBytes, Size),
             RejectReason.Malformed,
             "the padding of the report's signature is not zero");
         Claims = new Claims

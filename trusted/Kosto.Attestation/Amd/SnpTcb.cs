@@ -20,7 +20,8 @@ internal readonly record struct SnpTcb(byte Bootloader, byte Tee, byte Snp, byte
 
     public byte[] Levels() => [Bootloader, Tee, Snp, Microcode, Fmc];
 
-    public override string ToString() => string.Join(", ", Components.Zip(Levels(), (name, level) => $"{name} {level}"));
+    public override string ToString() =>
+        string.Join(", ", Components.Zip(Levels(), (name, level) => $"{name} {level}"));
 
     /// <summary>Describes the first component that is below its minimum, if one is.</summary>
     public string? Shortfall(SnpTcb minimum) => Components.Zip(Levels(), minimum.Levels())

@@ -5,7 +5,10 @@ using static Kosto.Attestation.Evidence.EvidenceException;
 
 namespace Kosto.Attestation.Amd;
 
-/// <summary>The chain of trust of an SEV-SNP report: AMD's root (ARK) certifies the ASK or ASVK, that the VCEK or VLEK, and that signs the report.</summary>
+/// <summary>
+/// The chain of trust of an SEV-SNP report: AMD's root (ARK) certifies the ASK or ASVK, that the VCEK or VLEK, and that
+/// signs the report.
+/// </summary>
 internal static class SnpVerifier
 {
     public static Endorsement Verify(SnpReport report, AmdCollateral collateral, TrustRoots roots, DateTimeOffset time)
@@ -17,14 +20,24 @@ internal static class SnpVerifier
         var check = new ChainCheck(chain[1], roots.Amd, roots.Test, time);
 
         // The root's list can revoke only what the root issued. AMD retires a VCEK by raising the TCB.
-        check.Issued(chain[0], check.Root, collateral.Crl is null ? null : check.RevocationsOf(check.Root, collateral.Crl));
+        check.Issued(
+            chain[0], check.Root, collateral.Crl is null ? null : check.RevocationsOf(check.Root, collateral.Crl));
         check.Issued(key, chain[0], revoked: null);
         var (product, tcb, hardwareId) = VekExtensions.Read(key);
-        Require(report.IsSignedByVlek == (hardwareId is null), RejectReason.CollateralMismatch, $"the report is signed by a {name}, but the certificate is not one");
-        Require(Signatures.Ecdsa(key, report.SignedBytes, report.Signature(), HashAlgorithmName.SHA384), RejectReason.BadSignature, "the report's signature is wrong");
+        Require(
+            report.IsSignedByVlek == (hardwareId is null),
+            RejectReason.CollateralMismatch,
+            $"the report is signed by a {name}, but the certificate is not one");
+        Require(
+            Signatures.Ecdsa(key, report.SignedBytes, report.Signature(), HashAlgorithmName.SHA384),
+            RejectReason.BadSignature,
+            "the report's signature is wrong");
 
         // Whoever has drawn an old key out of old firmware could otherwise claim any TCB, and any chip.
-        Require(report.ReportedTcb(product) == tcb, RejectReason.CollateralMismatch, $"the report claims a platform TCB other than its {name}'s");
+        Require(
+            report.ReportedTcb(product) == tcb,
+            RejectReason.CollateralMismatch,
+            $"the report claims a platform TCB other than its {name}'s");
         Require(
             hardwareId is null || report.IsChipIdMasked || hardwareId.AsSpan().StartsWith(report.HardwareId(product)),
             RejectReason.CollateralMismatch,

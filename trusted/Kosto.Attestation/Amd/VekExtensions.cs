@@ -18,12 +18,21 @@ internal sealed record VekExtensions(SnpProduct Product, SnpTcb Tcb, byte[]? Har
     {
         byte[]? Field(string number) => certificate.Extensions.GetValueOrDefault($"{Id}.{number}");
         byte Level(int number) => (byte)X509Extensions.ReadInteger(Field($"3.{number}"), byte.MaxValue);
-        var product = ProductNamed(Encoding.ASCII.GetString(new AsnReader(Field("2"), AsnEncodingRules.BER).PeekContentBytes().Span));
-        var tcb = new SnpTcb(Bootloader: Level(1), Tee: Level(2), Snp: Level(3), Microcode: Level(8), Fmc: product == SnpProduct.Turin ? Level(9) : (byte)0);
+        var product = ProductNamed(
+            Encoding.ASCII.GetString(new AsnReader(Field("2"), AsnEncodingRules.BER).PeekContentBytes().Span));
+        var tcb = new SnpTcb(
+            Bootloader: Level(1),
+            Tee: Level(2),
+            Snp: Level(3),
+            Microcode: Level(8),
+            Fmc: product == SnpProduct.Turin ? Level(9) : (byte)0);
 
         // AMD's service writes the bare id, where its specification has an OCTET STRING.
         var id = Field("4");
-        return new VekExtensions(product, tcb, id is null or { Length: 8 or 64 } ? id : new AsnReader(id, AsnEncodingRules.BER).ReadOctetString());
+        return new VekExtensions(
+            product,
+            tcb,
+            id is null or { Length: 8 or 64 } ? id : new AsnReader(id, AsnEncodingRules.BER).ReadOctetString());
     });
 
     // A name may end in a stepping, as in "Milan-B0".
@@ -32,6 +41,8 @@ internal sealed record VekExtensions(SnpProduct Product, SnpTcb Tcb, byte[]? Har
         "Milan" => SnpProduct.Milan,
         "Genoa" or "Bergamo" or "Siena" => SnpProduct.Genoa,
         "Turin" => SnpProduct.Turin,
-        _ => throw new EvidenceException(RejectReason.Unsupported, $"the processor \"{Printable.Line(name, 40)}\" is not Milan, Genoa or Turin"),
+        _ =>
+            throw new EvidenceException(
+                RejectReason.Unsupported, $"the processor \"{Printable.Line(name, 40)}\" is not Milan, Genoa or Turin"),
     };
 }

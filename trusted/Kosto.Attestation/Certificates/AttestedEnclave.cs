@@ -7,6 +7,9 @@ internal sealed record AttestedEnclave(EnclaveRole Role, Claims Claims, Endorsem
 {
     public TeeKind Kind => Claims.Kind;
 
-    /// <summary>The evidence chains to one of the policy's test roots and not to a vendor's, so it proves nothing about hardware.</summary>
+    /// <summary>
+    /// The evidence chains to one of the policy's test roots and not to a vendor's, so it proves nothing about
+    /// hardware.
+    /// </summary>
     public bool UnderTestRoot => Endorsement.UnderTestRoot;
 }

@@ -4,19 +4,29 @@ using Kosto.Attestation.Policy;
 
 namespace Kosto.Attestation.Certificates;
 
-/// <summary>The check at every link: client to attestation manager, to key handler, to runner. It is stateless and offline.</summary>
+/// <summary>
+/// The check at every link: client to attestation manager, to key handler, to runner. It is stateless and offline.
+/// </summary>
 /// <param name="roots">The vendors' roots, unless a test names others.</param>
 /// <param name="hintFor">Words a refusal's hint, where a person will read it. An enclave gives none.</param>
 internal sealed class CertificateVerifier(TrustRoots? roots = null, Func<Refusal, string?>? hintFor = null)
 {
     private readonly TrustRoots _roots = roots ?? TrustRoots.Vendors;
 
-    /// <exception cref="KostoException"><see cref="KostoError.AttestationRefused"/>, naming the role and the component at fault.</exception>
-    public AttestedEnclave Verify(EnclaveCertificate certificate, EnclaveRole role, AttestationPolicy policy, DateTimeOffset time)
+    /// <exception cref="KostoException">
+    /// <see cref="KostoError.AttestationRefused"/>, naming the role and the component at fault.
+    /// </exception>
+    public AttestedEnclave Verify(
+        EnclaveCertificate certificate, EnclaveRole role, AttestationPolicy policy, DateTimeOffset time)
     {
         Refuse(role, CheckForm(certificate, role) ?? PolicyCheck.OfPlatform(policy, certificate.Kind));
 
-        var verdict = EvidenceVerifier.Verify(certificate.Kind, certificate.Evidence, certificate.Collateral, _roots.WithTestRoots(policy.TestRoots), time);
+        var verdict = EvidenceVerifier.Verify(
+            certificate.Kind,
+            certificate.Evidence,
+            certificate.Collateral,
+            _roots.WithTestRoots(policy.TestRoots),
+            time);
         if (verdict is not { Rejection: null, Claims: { } claims, Endorsement: { } endorsement })
         {
             var cause = $"its evidence is rejected: {verdict.Rejection?.Cause}";

@@ -7,7 +7,9 @@ using Kosto.Core.Enclaves;
 
 namespace Kosto.Attestation.Certificates;
 
-/// <summary>An enclave's public keys, with the platform's evidence that an enclave in this role holds the private ones.</summary>
+/// <summary>
+/// An enclave's public keys, with the platform's evidence that an enclave in this role holds the private ones.
+/// </summary>
 internal sealed record EnclaveCertificate
 {
     public const int CurrentVersion = 1;
@@ -28,10 +30,13 @@ internal sealed record EnclaveCertificate
     /// <summary>The quote or report.</summary>
     public required byte[] Evidence { get; init; }
 
-    /// <summary>Signed by the vendor and not bound by the evidence, so the untrusted host attaches and refreshes it.</summary>
+    /// <summary>
+    /// Signed by the vendor and not bound by the evidence, so the untrusted host attaches and refreshes it.
+    /// </summary>
     public Collateral? Collateral { get; init; }
 
-    public static EnclaveCertificate Issue(IPlatform platform, EnclaveRole role, ReadOnlySpan<byte> encryptionKey, ReadOnlySpan<byte> signingKey)
+    public static EnclaveCertificate Issue(
+        IPlatform platform, EnclaveRole role, ReadOnlySpan<byte> encryptionKey, ReadOnlySpan<byte> signingKey)
     {
         var unproven = new EnclaveCertificate
         {
@@ -53,5 +58,10 @@ internal sealed record EnclaveCertificate
     public Hash Fingerprint() => Binding().ToHash();
 
     private CanonicalWriter Binding() =>
-        new CanonicalWriter("kosto/enclave-certificate").Add(Version).Add((int)Kind).Add((int)Role).Add(EncryptionKey).Add(SigningKey);
+        new CanonicalWriter("kosto/enclave-certificate")
+            .Add(Version)
+            .Add((int)Kind)
+            .Add((int)Role)
+            .Add(EncryptionKey)
+            .Add(SigningKey);
 }

@@ -19,7 +19,9 @@ internal static class MachineIdentity
     /// <summary>
     /// The caller must have verified the evidence. All evidence that names no chip shares one identity.
     /// </summary>
-    /// <exception cref="KostoException"><see cref="KostoError.AttestationRefused"/> if the evidence cannot be read.</exception>
+    /// <exception cref="KostoException">
+    /// <see cref="KostoError.AttestationRefused"/> if the evidence cannot be read.
+    /// </exception>
     public static Hash Of(EnclaveCertificate certificate)
     {
         try

@@ -23,5 +23,7 @@ internal ref struct ByteReader(ReadOnlySpan<byte> bytes, string what)
 
     public uint UInt32() => BinaryPrimitives.ReadUInt32LittleEndian(Take(sizeof(uint)));
 
-    public readonly void End() => EvidenceException.Require(Rest.IsEmpty, RejectReason.Malformed, $"{what} has bytes after its end, or a length in it is false");
+    public readonly void End() =>
+        EvidenceException.Require(
+            Rest.IsEmpty, RejectReason.Malformed, $"{what} has bytes after its end, or a length in it is false");
 }

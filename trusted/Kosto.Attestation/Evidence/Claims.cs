@@ -11,7 +11,9 @@ internal sealed record Claims
     /// <summary>The version of the quote or report.</summary>
     public required int Version { get; init; }
 
-    /// <summary>Lowercase hex of MRENCLAVE, MRTD, the launch measurement, or the hash of a simulated enclave's binaries.</summary>
+    /// <summary>
+    /// Lowercase hex of MRENCLAVE, MRTD, the launch measurement, or the hash of a simulated enclave's binaries.
+    /// </summary>
     public required string Measurement { get; init; }
 
     public required byte[] ReportData { get; init; }
@@ -19,7 +21,9 @@ internal sealed record Claims
     /// <summary>The operator can read the enclave's memory.</summary>
     public required bool Debug { get; init; }
 
-    /// <summary>Equal for enclaves that the platform shows to be neighbours: see <see cref="IPlatform.IsLocal"/>.</summary>
+    /// <summary>
+    /// Equal for enclaves that the platform shows to be neighbours: see <see cref="IPlatform.IsLocal"/>.
+    /// </summary>
     public required Hash Machine { get; init; }
 
     /// <summary>The <see cref="MachineIdentity"/>, or null if the vendor vouches for none in this evidence.</summary>
@@ -28,7 +32,9 @@ internal sealed record Claims
     /// <summary>TDX: lowercase hex of RTMR0 to RTMR3.</summary>
     public IReadOnlyList<string> Rtmrs { get; init; } = [];
 
-    /// <summary>A feature through which something other than the measured code can reach the memory, such as migration.</summary>
+    /// <summary>
+    /// A feature through which something other than the measured code can reach the memory, such as migration.
+    /// </summary>
     public string? Exposure { get; init; }
 
     public SnpClaims? Snp { get; init; }

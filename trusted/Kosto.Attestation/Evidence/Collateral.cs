@@ -5,7 +5,9 @@ namespace Kosto.Attestation.Evidence;
 /// <summary>What the vendor has signed about a platform, so that its evidence can be verified offline.</summary>
 internal sealed record Collateral(IntelCollateral? Intel = null, AmdCollateral? Amd = null);
 
-/// <summary>The documents of Intel's Provisioning Certification Service. Chains are PEM, signer first and root last.</summary>
+/// <summary>
+/// The documents of Intel's Provisioning Certification Service. Chains are PEM, signer first and root last.
+/// </summary>
 internal sealed record IntelCollateral
 {
     /// <summary>JSON text. The signature covers exactly its UTF-8 bytes.</summary>

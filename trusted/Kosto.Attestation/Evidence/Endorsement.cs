@@ -20,7 +20,9 @@ internal sealed record Endorsement
 
     public IReadOnlyList<TcbComponent> Components { get; init; } = [];
 
-    /// <summary>Intel: the lower of the TCB info's and the quoting enclave identity's <c>tcbEvaluationDataNumber</c>.</summary>
+    /// <summary>
+    /// Intel: the lower of the TCB info's and the quoting enclave identity's <c>tcbEvaluationDataNumber</c>.
+    /// </summary>
     public int? TcbEvaluationNumber { get; init; }
 
     /// <summary>AMD: the processor family, from the certificate.</summary>
@@ -35,9 +37,12 @@ internal sealed record Endorsement
     /// <summary>False for a report that came without AMD's revocation list.</summary>
     public bool RevocationChecked { get; init; }
 
-    public IReadOnlyList<string> AdvisoryIds() => [.. Components.SelectMany(component => component.AdvisoryIds).Distinct()];
+    public IReadOnlyList<string> AdvisoryIds() =>
+        [.. Components.SelectMany(component => component.AdvisoryIds).Distinct()];
 
-    /// <summary>Names each component that is not up to date, as in "its TDX module is OutOfDate (INTEL-SA-01036)".</summary>
+    /// <summary>
+    /// Names each component that is not up to date, as in "its TDX module is OutOfDate (INTEL-SA-01036)".
+    /// </summary>
     public string DescribeShortfall() => string.Join(" and ", Components
         .Where(component => component.Status != Intel.TcbStatus.UpToDate)
         .Select(component => $"its {component.Name} is {component.Status}"

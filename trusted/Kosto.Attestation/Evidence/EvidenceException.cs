@@ -6,7 +6,9 @@ using Kosto.Core.Text;
 
 namespace Kosto.Attestation.Evidence;
 
-/// <summary>Ends a verification early. <see cref="EvidenceVerifier"/> turns it into a <see cref="Rejection"/>.</summary>
+/// <summary>
+/// Ends a verification early. <see cref="EvidenceVerifier"/> turns it into a <see cref="Rejection"/>.
+/// </summary>
 internal sealed class EvidenceException(RejectReason reason, string cause) : Exception(Printable.Line(cause))
 {
     public RejectReason Reason => reason;
@@ -19,7 +21,9 @@ internal sealed class EvidenceException(RejectReason reason, string cause) : Exc
         }
     }
 
-    /// <summary>Runs a parser of the platform's on untrusted bytes, and names the thing that it could not read.</summary>
+    /// <summary>
+    /// Runs a parser of the platform's on untrusted bytes, and names the thing that it could not read.
+    /// </summary>
     public static T Parsing<T>(string what, Func<T> parse)
     {
         try

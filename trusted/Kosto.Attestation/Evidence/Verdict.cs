@@ -5,7 +5,9 @@ internal sealed record Verdict(Claims? Claims, Endorsement? Endorsement, Rejecti
 
 internal sealed record Rejection(RejectReason Reason, string Cause);
 
-/// <summary>Why evidence proves nothing, whatever the policy. In kebab case, these are the values of <c>reject_reason</c>.</summary>
+/// <summary>
+/// Why evidence proves nothing, whatever the policy. In kebab case, these are the values of <c>reject_reason</c>.
+/// </summary>
 internal enum RejectReason
 {
     Malformed,

@@ -5,7 +5,8 @@ using Kosto.Core.Text;
 
 namespace Kosto.Attestation.Intel;
 
-// The signed JSON of Intel's Provisioning Certification Service: TCB info in versions 2 and 3, and enclave identity in version 2.
+// The signed JSON of Intel's Provisioning Certification Service: TCB info in versions 2 and 3, and enclave identity in
+// version 2.
 internal sealed record TcbInfo(
     int Version,
     DateTimeOffset IssueDate,
@@ -32,14 +33,22 @@ internal sealed record QeIdentity(
     int Isvprodid,
     IReadOnlyList<TcbLevel> TcbLevels);
 
-internal sealed record TdxModuleIdentity(string Mrsigner, string Attributes, string AttributesMask, string Id = "", IReadOnlyList<TcbLevel>? TcbLevels = null);
+internal sealed record TdxModuleIdentity(
+    string Mrsigner,
+    string Attributes,
+    string AttributesMask,
+    string Id = "",
+    IReadOnlyList<TcbLevel>? TcbLevels = null);
 
 internal sealed record TcbLevel(TcbSvns Tcb, string TcbStatus, IReadOnlyList<string>? AdvisoryIDs = null)
 {
-    /// <summary>A status is read only once its level matches, so that a new one on some other level does no harm.</summary>
+    /// <summary>
+    /// A status is read only once its level matches, so that a new one on some other level does no harm.
+    /// </summary>
     public TcbComponent ToComponent(string name) => Enum.TryParse<TcbStatus>(TcbStatus, out var status) && status.ToString() == TcbStatus
         ? new TcbComponent(name, status, AdvisoryIDs ?? [])
-        : throw new EvidenceException(RejectReason.Unsupported, $"the {name} has the unknown status \"{Printable.Line(TcbStatus, 80)}\"");
+        : throw new EvidenceException(
+            RejectReason.Unsupported, $"the {name} has the unknown status \"{Printable.Line(TcbStatus, 80)}\"");
 }
 
 internal sealed class TcbSvns
@@ -61,7 +70,8 @@ internal sealed class TcbSvns
 
     public byte[] Tdx() => Complete(Tdxtcbcomponents?.Select(component => component.Svn));
 
-    private static byte[] Complete(IEnumerable<byte>? svns) => svns?.ToArray() is { Length: PckExtensions.Components } all ? all : throw new JsonException();
+    private static byte[] Complete(IEnumerable<byte>? svns) =>
+        svns?.ToArray() is { Length: PckExtensions.Components } all ? all : throw new JsonException();
 }
 
 internal sealed record ComponentSvn(byte Svn);

@@ -4,7 +4,9 @@ using Kosto.Attestation.Pki;
 
 namespace Kosto.Attestation.Intel;
 
-/// <summary>What a PCK certificate says of its platform, in the SGX extension of Intel's PCK certificate profile.</summary>
+/// <summary>
+/// What a PCK certificate says of its platform, in the SGX extension of Intel's PCK certificate profile.
+/// </summary>
 /// <param name="Ppid">Names the machine.</param>
 /// <param name="Fmspc">Names the machine's model, in uppercase hex.</param>
 /// <param name="PceId">In uppercase hex.</param>
@@ -19,8 +21,10 @@ internal sealed record PckExtensions(byte[] Ppid, string Fmspc, string PceId, by
     {
         var fields = ReadFields(certificate.Extensions.GetValueOrDefault(Id));
         var tcb = ReadFields(fields.GetValueOrDefault($"{Id}.2"));
-        byte[] Octets(int number) => new AsnReader(fields.GetValueOrDefault($"{Id}.{number}"), AsnEncodingRules.BER).ReadOctetString();
-        int Svn(int number, int maximum) => X509Extensions.ReadInteger(tcb.GetValueOrDefault($"{Id}.2.{number}"), maximum);
+        byte[] Octets(int number) =>
+            new AsnReader(fields.GetValueOrDefault($"{Id}.{number}"), AsnEncodingRules.BER).ReadOctetString();
+        int Svn(int number, int maximum) =>
+            X509Extensions.ReadInteger(tcb.GetValueOrDefault($"{Id}.2.{number}"), maximum);
         return new PckExtensions(
             Ppid: Octets(1),
             Fmspc: Convert.ToHexString(Octets(4)),

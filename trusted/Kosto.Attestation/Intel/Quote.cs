@@ -6,7 +6,9 @@ using static Kosto.Attestation.Evidence.EvidenceException;
 
 namespace Kosto.Attestation.Intel;
 
-/// <summary>A DCAP quote of version 3, 4 or 5 (<c>sgx_quote_3.h</c> to <c>sgx_quote_5.h</c>). Every length in it must be exact.</summary>
+/// <summary>
+/// A DCAP quote of version 3, 4 or 5 (<c>sgx_quote_3.h</c> to <c>sgx_quote_5.h</c>). Every length in it must be exact.
+/// </summary>
 internal sealed class Quote : IEvidence
 {
     private const ushort EcdsaP256Key = 2;
@@ -19,18 +21,30 @@ internal sealed class Quote : IEvidence
     public Quote(byte[] bytes)
     {
         var reader = new ByteReader(bytes, "the quote");
-        var (version, keyType, teeType) = (reader.UInt16(), reader.UInt16(), reader.UInt32());
+        var version = reader.UInt16();
+        var keyType = reader.UInt16();
+        var teeType = reader.UInt32();
         Require(version is >= 3 and <= 5, RejectReason.Unsupported, $"the quote has version {version}, not 3, 4 or 5");
-        Require(keyType == EcdsaP256Key, RejectReason.Unsupported, $"the quote has key type {keyType}, not ECDSA P-256");
-        Require(teeType == SgxTee || (teeType == TdxTee && version > 3), RejectReason.Unsupported, $"the quote has TEE type 0x{teeType:x}");
+        Require(
+            keyType == EcdsaP256Key, RejectReason.Unsupported, $"the quote has key type {keyType}, not ECDSA P-256");
+        Require(
+            teeType == SgxTee || (teeType == TdxTee && version > 3),
+            RejectReason.Unsupported,
+            $"the quote has TEE type 0x{teeType:x}");
         reader.Take(4);
-        Require(reader.Take(16).SequenceEqual(IntelVendorId), RejectReason.Unsupported, "the quote is not from Intel's quoting enclave");
+        Require(
+            reader.Take(16).SequenceEqual(IntelVendorId),
+            RejectReason.Unsupported,
+            "the quote is not from Intel's quoting enclave");
         reader.Take(20);
 
         var body = reader.Take(ReadBodySize(ref reader, version, teeType)).ToArray();
         SignedBytes = bytes[..^reader.Rest.Length];
         var proof = new ByteReader(reader.Take(reader.UInt32()), "the quote's signature data");
-        Require(!reader.Rest.ContainsAnyExcept((byte)0), RejectReason.Malformed, "the quote is followed by something other than zero padding");
+        Require(
+            !reader.Rest.ContainsAnyExcept((byte)0),
+            RejectReason.Malformed,
+            "the quote is followed by something other than zero padding");
 
         Signature = proof.Take(PairBytes).ToArray();
         AttestationKey = proof.Take(PairBytes).ToArray();
@@ -42,7 +56,10 @@ internal sealed class Quote : IEvidence
         QeReport = new EnclaveReport(proof.Take(EnclaveReport.Size).ToArray());
         QeReportSignature = proof.Take(PairBytes).ToArray();
         QeAuthenticationData = proof.Take(proof.UInt16()).ToArray();
-        PckChain = PemChain.Parse(Encoding.Latin1.GetString(ReadCertificationData(ref proof, PckChainData)), length: 3, "the quote's PCK chain");
+        PckChain = PemChain.Parse(
+            Encoding.Latin1.GetString(ReadCertificationData(ref proof, PckChainData)),
+            length: 3,
+            "the quote's PCK chain");
         Platform = PckExtensions.Read(PckChain[0]);
 
         TdReport = teeType == TdxTee ? new TdReport(body) : null;
@@ -73,10 +90,12 @@ internal sealed class Quote : IEvidence
 
     public PckExtensions Platform { get; }
 
-    public static ReadOnlySpan<byte> IntelVendorId => [0x93, 0x9A, 0x72, 0x33, 0xF7, 0x9C, 0x4C, 0xA9, 0x94, 0x0A, 0x0D, 0xB3, 0x95, 0x7F, 0x06, 0x07];
+    public static ReadOnlySpan<byte> IntelVendorId =>
+        [0x93, 0x9A, 0x72, 0x33, 0xF7, 0x9C, 0x4C, 0xA9, 0x94, 0x0A, 0x0D, 0xB3, 0x95, 0x7F, 0x06, 0x07];
 
     /// <summary>What the header claims, even if the rest cannot be read.</summary>
-    public static TeeKind KindOf(ReadOnlySpan<byte> bytes) => bytes is [_, _, _, _, (byte)TdxTee, ..] ? TeeKind.Tdx : TeeKind.Sgx;
+    public static TeeKind KindOf(ReadOnlySpan<byte> bytes) =>
+        bytes is [_, _, _, _, (byte)TdxTee, ..] ? TeeKind.Tdx : TeeKind.Sgx;
 
     public Endorsement Verify(Collateral? collateral, TrustRoots roots, DateTimeOffset time) => QuoteVerifier.Verify(
         this, collateral?.Intel ?? throw new EvidenceException(RejectReason.MissingCollateral, "Intel's collateral is missing"), roots, time);
@@ -104,7 +123,10 @@ internal sealed class Quote : IEvidence
     private static ReadOnlySpan<byte> ReadCertificationData(scoped ref ByteReader reader, ushort expectedType)
     {
         var type = reader.UInt16();
-        Require(type == expectedType, RejectReason.Unsupported, $"the quote has certification data of type {type}, without the platform's PCK certificate");
+        Require(
+            type == expectedType,
+            RejectReason.Unsupported,
+            $"the quote has certification data of type {type}, without the platform's PCK certificate");
         var data = reader.Take(reader.UInt32());
         reader.End();
         return data;

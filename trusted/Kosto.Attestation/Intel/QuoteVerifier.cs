@@ -9,8 +9,9 @@ using static Kosto.Attestation.Evidence.EvidenceException;
 namespace Kosto.Attestation.Intel;
 
 /// <summary>
-/// The chain of trust of a DCAP quote: Intel's root certifies the platform's PCK, which signs the quoting enclave's report, which
-/// names the attestation key, which signs the quote. The steps are those of Intel's Quote Verification Library.
+/// The chain of trust of a DCAP quote: Intel's root certifies the platform's PCK, which signs the quoting enclave's
+/// report, which names the attestation key, which signs the quote. The steps are those of Intel's Quote Verification
+/// Library.
 /// </summary>
 internal static class QuoteVerifier
 {
@@ -32,13 +33,20 @@ internal static class QuoteVerifier
             CheckSigner(qeChain, check, rootCrl);
         }
 
-        var tcbInfo = ReadSigned("the TCB info", collateral.TcbInfo, collateral.TcbInfoSignature, tcbChain[0], IntelJson.Default.TcbInfo);
-        var identity = ReadSigned("the QE identity", collateral.QeIdentity, collateral.QeIdentitySignature, qeChain[0], IntelJson.Default.QeIdentity);
+        var tcbInfo = ReadSigned(
+            "the TCB info", collateral.TcbInfo, collateral.TcbInfoSignature, tcbChain[0], IntelJson.Default.TcbInfo);
+        var identity = ReadSigned(
+            "the QE identity",
+            collateral.QeIdentity,
+            collateral.QeIdentitySignature,
+            qeChain[0],
+            IntelJson.Default.QeIdentity);
         check.Current("the TCB info", tcbInfo.IssueDate, tcbInfo.NextUpdate);
         check.Current("the QE identity", identity.IssueDate, identity.NextUpdate);
         CheckSubject(quote, tcbInfo, identity);
 
-        var (status, components) = Parsing("the TCB info or QE identity", () => TcbEvaluation.Of(quote, tcbInfo, identity));
+        var (status, components) =
+            Parsing("the TCB info or QE identity", () => TcbEvaluation.Of(quote, tcbInfo, identity));
         return new Endorsement
         {
             TestRoot = check.TestRoot,
@@ -53,12 +61,17 @@ internal static class QuoteVerifier
     private static void CheckSignatures(Quote quote)
     {
         Require(
-            quote.QeReport.ReportData.StartsWith(SHA256.HashData([.. quote.AttestationKey, .. quote.QeAuthenticationData])),
+            quote.QeReport.ReportData.StartsWith(
+                SHA256.HashData([.. quote.AttestationKey, .. quote.QeAuthenticationData])),
             RejectReason.BadSignature,
             "the quoting enclave's report does not name the attestation key");
-        Require(Signatures.EcdsaP256(quote.AttestationKey, quote.SignedBytes, quote.Signature), RejectReason.BadSignature, "the quote's signature is wrong");
         Require(
-            Signatures.Ecdsa(quote.PckChain[0], quote.QeReport.Bytes, quote.QeReportSignature, HashAlgorithmName.SHA256),
+            Signatures.EcdsaP256(quote.AttestationKey, quote.SignedBytes, quote.Signature),
+            RejectReason.BadSignature,
+            "the quote's signature is wrong");
+        Require(
+            Signatures.Ecdsa(
+                quote.PckChain[0], quote.QeReport.Bytes, quote.QeReportSignature, HashAlgorithmName.SHA256),
             RejectReason.BadSignature,
             "the signature on the quoting enclave's report is wrong");
     }
@@ -70,8 +83,10 @@ internal static class QuoteVerifier
         check.Issued(authority, check.Root, rootCrl);
         check.Issued(quote.PckChain[0], authority, check.RevocationsOf(authority, collateral.PckCrl));
 
-        // The list has just been checked under the quote's own CA. The chain that came with it adds nothing, but must be sound too.
-        var crlChain = PemChain.Parse(collateral.PckCrlIssuerChain, length: 2, "the PCK revocation list's issuer chain");
+        // The list has just been checked under the quote's own CA. The chain that came with it adds nothing, but must
+        // be sound too.
+        var crlChain =
+            PemChain.Parse(collateral.PckCrlIssuerChain, length: 2, "the PCK revocation list's issuer chain");
         check.SameRoot(crlChain[1]);
         if (!crlChain[0].Der.SequenceEqual(authority.Der))
         {
@@ -91,16 +106,27 @@ internal static class QuoteVerifier
 
     private static T ReadSigned<T>(string what, string json, byte[] signature, Certificate signer, JsonTypeInfo<T> type)
     {
-        Require(json.Length <= MaxDocumentChars, RejectReason.Malformed, $"{what} is longer than {MaxDocumentChars} characters");
+        Require(
+            json.Length <= MaxDocumentChars,
+            RejectReason.Malformed,
+            $"{what} is longer than {MaxDocumentChars} characters");
         var bytes = Encoding.UTF8.GetBytes(json);
-        Require(Signatures.Ecdsa(signer, bytes, signature, HashAlgorithmName.SHA256), RejectReason.BadSignature, $"the signature on {what} is wrong");
-        return Parsing(what, () => (HasNullItem(JsonElement.Parse(bytes)) ? default : JsonSerializer.Deserialize(bytes, type)) ?? throw new JsonException());
+        Require(
+            Signatures.Ecdsa(signer, bytes, signature, HashAlgorithmName.SHA256),
+            RejectReason.BadSignature,
+            $"the signature on {what} is wrong");
+        return Parsing(
+            what,
+            () =>
+                (HasNullItem(JsonElement.Parse(bytes)) ? default : JsonSerializer.Deserialize(bytes, type))
+                    ?? throw new JsonException());
     }
 
     // The serializer lets null into a list, and under a client's test root the signer may be anybody.
     private static bool HasNullItem(JsonElement value) => value.ValueKind switch
     {
-        JsonValueKind.Array => value.EnumerateArray().Any(item => item.ValueKind == JsonValueKind.Null || HasNullItem(item)),
+        JsonValueKind.Array =>
+            value.EnumerateArray().Any(item => item.ValueKind == JsonValueKind.Null || HasNullItem(item)),
         JsonValueKind.Object => value.EnumerateObject().Any(member => HasNullItem(member.Value)),
         _ => false,
     };
@@ -110,11 +136,15 @@ internal static class QuoteVerifier
     {
         var (tee, qe) = quote.TdReport is null ? ("SGX", "QE") : ("TDX", "TD_QE");
         var platform = quote.Platform;
-        Require(tcbInfo is { Version: 2 or 3, TcbType: 0 }, RejectReason.Unsupported, $"the TCB info has version {tcbInfo.Version} and type {tcbInfo.TcbType}");
+        Require(
+            tcbInfo is { Version: 2 or 3, TcbType: 0 },
+            RejectReason.Unsupported,
+            $"the TCB info has version {tcbInfo.Version} and type {tcbInfo.TcbType}");
         Require(tcbInfo.Id == tee, RejectReason.CollateralMismatch, $"the TCB info is not for {tee}");
         Require(identity.Id == qe, RejectReason.CollateralMismatch, $"the QE identity is not for {tee}");
         Require(
-            platform.Fmspc.Equals(tcbInfo.Fmspc, StringComparison.OrdinalIgnoreCase) && platform.PceId.Equals(tcbInfo.PceId, StringComparison.OrdinalIgnoreCase),
+            platform.Fmspc.Equals(tcbInfo.Fmspc, StringComparison.OrdinalIgnoreCase)
+                && platform.PceId.Equals(tcbInfo.PceId, StringComparison.OrdinalIgnoreCase),
             RejectReason.CollateralMismatch,
             $"the TCB info is for FMSPC {tcbInfo.Fmspc} and PCE {tcbInfo.PceId}, not {platform.Fmspc} and {platform.PceId}");
     }

@@ -22,7 +22,9 @@ internal sealed class TdReport(byte[] bytes)
     private static readonly Range InitialServiceTdHash = 729..777;
     private static readonly Range CurrentServiceTdHash = 829..877;
 
-    /// <summary>At the trust domain's launch: the module's SVN, the module's major version, then the other components' SVNs.</summary>
+    /// <summary>
+    /// At the trust domain's launch: the module's SVN, the module's major version, then the other components' SVNs.
+    /// </summary>
     public byte[] TeeTcbSvn => bytes[..16];
 
     /// <summary>

@@ -13,10 +13,21 @@ namespace Kosto.Attestation.Messages;
 internal static class AttestationWire
 {
     public static CanonicalWriter Add(this CanonicalWriter fields, StartOrder order) =>
-        fields.Add((int)order.Role).Add((int)order.Tee).Add(order.SimulatedMachine.Bytes).Add(order.DeviceFolder).Add(order.SealedSeed).Add(order.HasCache ? 1 : 0);
+        fields.Add((int)order.Role)
+            .Add((int)order.Tee)
+            .Add(order.SimulatedMachine.Bytes)
+            .Add(order.DeviceFolder)
+            .Add(order.SealedSeed)
+            .Add(order.HasCache ? 1 : 0);
 
     public static StartOrder StartOrder(this CanonicalReader fields) =>
-        new((EnclaveRole)fields.Int(), (TeeKind)fields.Int(), fields.Secret(), fields.Text(), fields.Bytes(), fields.Int() == 1);
+        new(
+            (EnclaveRole)fields.Int(),
+            (TeeKind)fields.Int(),
+            fields.Secret(),
+            fields.Text(),
+            fields.Bytes(),
+            fields.Int() == 1);
 
     public static CanonicalWriter Add(this CanonicalWriter fields, EnclaveCertificate certificate) => fields
         .Add(certificate.Version).Add((int)certificate.Kind).Add((int)certificate.Role)
@@ -37,14 +48,18 @@ internal static class AttestationWire
     public static CanonicalWriter Add(this CanonicalWriter fields, SignedReceipt signed) =>
         fields.Add(signed.Receipt.Encode().Bytes).Add(signed.Runner).Add(signed.Signature).Add(signed.Mac);
 
-    public static SignedReceipt SignedReceipt(this CanonicalReader fields) => new(Receipt.Decode(fields.Bytes()), fields.Certificate(), fields.Bytes(), fields.Bytes());
+    public static SignedReceipt SignedReceipt(this CanonicalReader fields) =>
+        new(Receipt.Decode(fields.Bytes()), fields.Certificate(), fields.Bytes(), fields.Bytes());
 
-    public static CanonicalWriter Add(this CanonicalWriter fields, OwnershipClaim claim) => fields.Add(claim.Node).Add(claim.Broker).Add(claim.Time);
+    public static CanonicalWriter Add(this CanonicalWriter fields, OwnershipClaim claim) =>
+        fields.Add(claim.Node).Add(claim.Broker).Add(claim.Time);
 
-    public static OwnershipClaim OwnershipClaim(this CanonicalReader fields) => new(fields.Address(), fields.Address(), fields.Long());
+    public static OwnershipClaim OwnershipClaim(this CanonicalReader fields) =>
+        new(fields.Address(), fields.Address(), fields.Long());
 
     // In methods of their own, so that an enclave without collateral never loads the serializer.
-    private static byte[] Encode(Collateral collateral) => JsonSerializer.SerializeToUtf8Bytes(collateral, CollateralWireJson.Default.Collateral);
+    private static byte[] Encode(Collateral collateral) =>
+        JsonSerializer.SerializeToUtf8Bytes(collateral, CollateralWireJson.Default.Collateral);
 
     private static Collateral? Decode(byte[] json)
     {

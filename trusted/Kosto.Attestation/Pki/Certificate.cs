@@ -6,8 +6,9 @@ using Kosto.Core.Text;
 namespace Kosto.Attestation.Pki;
 
 /// <summary>
-/// The fields of an X.509 certificate that attestation needs (RFC 5280, 4.1). The system's chain builder is no use here: it takes
-/// no revocation list, differs between systems, and may reach for the network and the host's certificate store.
+/// The fields of an X.509 certificate that attestation needs (RFC 5280, 4.1). The system's chain builder is no use
+/// here: it takes no revocation list, differs between systems, and may reach for the network and the host's certificate
+/// store.
 /// </summary>
 internal sealed class Certificate
 {
@@ -30,13 +31,15 @@ internal sealed class Certificate
         Signed.ReadAlgorithm(body);
         Issuer = body.ReadEncodedValue();
         var validity = body.ReadSequence();
-        (NotBefore, NotAfter) = (SignedDer.ReadTime(validity), SignedDer.ReadTime(validity));
+        NotBefore = SignedDer.ReadTime(validity);
+        NotAfter = SignedDer.ReadTime(validity);
         Subject = body.PeekEncodedValue();
         CommonName = ReadCommonName(body.ReadSequence());
         PublicKeyInfo = body.ReadEncodedValue();
         Extensions = X509Extensions.Read(body, tagNumber: 3, understoodIfCritical: [KeyUsageId, BasicConstraintsId]);
         IsAuthority = Extensions.TryGetValue(BasicConstraintsId, out var constraints)
-            && new AsnReader(constraints, AsnEncodingRules.BER).ReadSequence() is { HasData: true } flags && flags.ReadBoolean();
+            && new AsnReader(constraints, AsnEncodingRules.BER).ReadSequence() is { HasData: true } flags
+            && flags.ReadBoolean();
     }
 
     public byte[] Der { get; }
@@ -63,7 +66,8 @@ internal sealed class Certificate
     public bool IsAuthority { get; }
 
     public static Certificate Parse(byte[] der, string what) =>
-        EvidenceException.Parsing(what, () => der.Length <= MaxBytes ? new Certificate(der) : throw new AsnContentException());
+        EvidenceException.Parsing(
+            what, () => der.Length <= MaxBytes ? new Certificate(der) : throw new AsnContentException());
 
     private static string ReadCommonName(AsnReader name)
     {

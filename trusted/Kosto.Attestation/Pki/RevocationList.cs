@@ -24,11 +24,13 @@ internal sealed class RevocationList
 
         Signed.ReadAlgorithm(body);
         Issuer = body.ReadEncodedValue();
-        (ThisUpdate, NextUpdate) = (SignedDer.ReadTime(body), SignedDer.ReadTime(body));
+        ThisUpdate = SignedDer.ReadTime(body);
+        NextUpdate = SignedDer.ReadTime(body);
         var entries = body.HasData && body.PeekTag() == Asn1Tag.Sequence ? body.ReadSequence() : null;
         while (entries is { HasData: true })
         {
-            _serials.Add(new BigInteger(entries.ReadSequence().PeekContentBytes().Span, isUnsigned: true, isBigEndian: true));
+            _serials.Add(
+                new BigInteger(entries.ReadSequence().PeekContentBytes().Span, isUnsigned: true, isBigEndian: true));
         }
 
         // A critical extension would mark a delta or partial list, which cannot show that a certificate is not revoked.
@@ -44,7 +46,8 @@ internal sealed class RevocationList
     public DateTimeOffset NextUpdate { get; }
 
     public static RevocationList Parse(byte[] der, string what) =>
-        EvidenceException.Parsing(what, () => der.Length <= MaxBytes ? new RevocationList(der) : throw new AsnContentException());
+        EvidenceException.Parsing(
+            what, () => der.Length <= MaxBytes ? new RevocationList(der) : throw new AsnContentException());
 
     public bool Revokes(Certificate certificate) => _serials.Contains(certificate.Serial);
 }

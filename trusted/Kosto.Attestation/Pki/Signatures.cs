@@ -17,7 +17,8 @@ internal static class Signatures
     /// <summary>ECDSA with SHA-256, under a P-256 key that is given as x then y.</summary>
     public static bool EcdsaP256(byte[] point, byte[] data, byte[] signature) => Holds(() =>
     {
-        using var key = ECDsa.Create(new ECParameters { Curve = ECCurve.NamedCurves.nistP256, Q = new ECPoint { X = point[..32], Y = point[32..] } });
+        using var key = ECDsa.Create(
+            new ECParameters { Curve = ECCurve.NamedCurves.nistP256, Q = new ECPoint { X = point[..32], Y = point[32..] } });
         return key.VerifyData(data, signature, HashAlgorithmName.SHA256);
     });
 

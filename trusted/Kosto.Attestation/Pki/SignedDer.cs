@@ -31,7 +31,9 @@ internal sealed class SignedDer
     public static DateTimeOffset ReadTime(AsnReader reader) =>
         reader.PeekTag() == Asn1Tag.UtcTime ? reader.ReadUtcTime() : reader.ReadGeneralizedTime();
 
-    /// <summary>The signed fields. Their bytes are fixed by the signature, so a vendor's departures from DER are harmless.</summary>
+    /// <summary>
+    /// The signed fields. Their bytes are fixed by the signature, so a vendor's departures from DER are harmless.
+    /// </summary>
     public AsnReader ReadBody() => new AsnReader(_body, AsnEncodingRules.BER).ReadSequence();
 
     /// <summary>Reads the signed copy of the algorithm, which the unsigned copy must equal.</summary>
@@ -46,7 +48,9 @@ internal sealed class SignedDer
     /// <summary>Intel signs with ECDSA and SHA-256, and AMD with RSA-PSS and SHA-384. Nothing else passes.</summary>
     public bool IsSignedBy(Certificate issuer) => _algorithmId switch
     {
-        EcdsaWithSha256 => Signatures.Ecdsa(issuer, _body, _signature, HashAlgorithmName.SHA256, DSASignatureFormat.Rfc3279DerSequence),
+        EcdsaWithSha256 =>
+            Signatures.Ecdsa(
+                issuer, _body, _signature, HashAlgorithmName.SHA256, DSASignatureFormat.Rfc3279DerSequence),
         RsaPss => Signatures.RsaPssSha384(issuer, _body, _signature),
         _ => false,
     };

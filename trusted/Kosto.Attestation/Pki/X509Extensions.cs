@@ -4,11 +4,16 @@ namespace Kosto.Attestation.Pki;
 
 internal static class X509Extensions
 {
-    /// <summary>Reads the optional extensions that end a signed body. An unknown critical one makes the document unusable (RFC 5280, 4.2).</summary>
+    /// <summary>
+    /// Reads the optional extensions that end a signed body. An unknown critical one makes the document unusable (RFC
+    /// 5280, 4.2).
+    /// </summary>
     public static Dictionary<string, byte[]> Read(AsnReader body, int tagNumber, string[] understoodIfCritical)
     {
         Dictionary<string, byte[]> extensions = [];
-        var list = body.HasData ? body.ReadSequence(new Asn1Tag(TagClass.ContextSpecific, tagNumber)).ReadSequence() : body;
+        var list = body.HasData
+            ? body.ReadSequence(new Asn1Tag(TagClass.ContextSpecific, tagNumber)).ReadSequence()
+            : body;
         while (list.HasData)
         {
             var extension = list.ReadSequence();
@@ -25,5 +30,7 @@ internal static class X509Extensions
     }
 
     public static int ReadInteger(ReadOnlyMemory<byte> encoded, int maximum) =>
-        new AsnReader(encoded, AsnEncodingRules.BER).TryReadInt32(out var value) && value >= 0 && value <= maximum ? value : throw new AsnContentException();
+        new AsnReader(encoded, AsnEncodingRules.BER).TryReadInt32(out var value) && value >= 0 && value <= maximum
+            ? value
+            : throw new AsnContentException();
 }

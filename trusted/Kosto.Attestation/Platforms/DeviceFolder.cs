@@ -4,7 +4,9 @@ using Kosto.Core.Text;
 
 namespace Kosto.Attestation.Platforms;
 
-/// <summary>A folder of pseudo-files through which a kernel or library OS hands out evidence, or a stand-in's imitation of one.</summary>
+/// <summary>
+/// A folder of pseudo-files through which a kernel or library OS hands out evidence, or a stand-in's imitation of one.
+/// </summary>
 internal sealed class DeviceFolder(string path, bool isStandIn)
 {
     private static readonly TimeSpan StandInPatience = TimeSpan.FromSeconds(60);
@@ -33,10 +35,14 @@ internal sealed class DeviceFolder(string path, bool isStandIn)
         return value.Length;
     });
 
-    /// <summary>Makes a folder that nobody else uses. configfs fills it at once, and a stand-in soon after, with <paramref name="lastFile"/> last.</summary>
+    /// <summary>
+    /// Makes a folder that nobody else uses. configfs fills it at once, and a stand-in soon after, with
+    /// <paramref name="lastFile"/> last.
+    /// </summary>
     public DeviceFolder CreateEntry(string lastFile)
     {
-        var entry = new DeviceFolder(Use($"kosto-{Guid.NewGuid():N}", folder => Directory.CreateDirectory(folder).FullName), isStandIn);
+        var entry = new DeviceFolder(
+            Use($"kosto-{Guid.NewGuid():N}", folder => Directory.CreateDirectory(folder).FullName), isStandIn);
         for (var waited = Stopwatch.StartNew(); isStandIn && !entry.Has(lastFile) && waited.Elapsed < StandInPatience;)
         {
             Thread.Sleep(2);
@@ -53,16 +59,22 @@ internal sealed class DeviceFolder(string path, bool isStandIn)
         }
         catch (Exception error) when (error is IOException or UnauthorizedAccessException)
         {
-            // An entry left behind costs the kernel a few KiB, and must not hide the evidence or the error that came before.
+            // An entry left behind costs the kernel a few KiB, and must not hide the evidence or the error that came
+            // before.
         }
     }
 
-    /// <summary>Reads evidence. The quoting service is the host's, so nothing leaves here but evidence for exactly this request.</summary>
+    /// <summary>
+    /// Reads evidence. The quoting service is the host's, so nothing leaves here but evidence for exactly this request.
+    /// </summary>
     public (byte[] Bytes, IEvidence Parsed) ReadEvidence(string name, TeeKind kind, byte[] reportData) => Use(name, _ =>
     {
         var bytes = Read(name);
         var parsed = EvidenceVerifier.Parse(kind, bytes);
-        EvidenceException.Require(parsed.Claims.ReportData.SequenceEqual(reportData), RejectReason.Malformed, "the evidence is for another request");
+        EvidenceException.Require(
+            parsed.Claims.ReportData.SequenceEqual(reportData),
+            RejectReason.Malformed,
+            "the evidence is for another request");
         return (bytes, parsed);
     });
 

@@ -27,7 +27,8 @@ internal sealed class GraminePlatform : HardwarePlatform
 
         if (_device.Has(KeyFile) && _device.Read(KeyFile) is { Length: KeyBytes } key)
         {
-            SealingKey = new Secret(HKDF.Extract(HashAlgorithmName.SHA256, key)).Derive(device.IsStandIn ? "kosto/stand-in/sealing/1" : "kosto/sgx/sealing/1");
+            SealingKey = new Secret(HKDF.Extract(HashAlgorithmName.SHA256, key)).Derive(
+                device.IsStandIn ? "kosto/stand-in/sealing/1" : "kosto/sgx/sealing/1");
         }
     }
 

@@ -5,7 +5,9 @@ using Kosto.Core.Jobs;
 
 namespace Kosto.Attestation.Policy;
 
-/// <summary>Which enclaves a client trusts with a job. It is immutable, and two policies that say the same are equal.</summary>
+/// <summary>
+/// Which enclaves a client trusts with a job. It is immutable, and two policies that say the same are equal.
+/// </summary>
 internal sealed class AttestationPolicy : IEquatable<AttestationPolicy>
 {
     public const int CurrentVersion = 2;
@@ -48,14 +50,18 @@ internal sealed class AttestationPolicy : IEquatable<AttestationPolicy>
 
     public IReadOnlyList<TeeKind> Platforms { get; }
 
-    /// <summary>A hardware platform without measurements accepts nothing. The simulated one without them accepts any binaries.</summary>
+    /// <summary>
+    /// A hardware platform without measurements accepts nothing. The simulated one without them accepts any binaries.
+    /// </summary>
     public IReadOnlyList<TrustedMeasurement> Measurements { get; }
 
     public IReadOnlyList<TcbStatus> TcbStatuses { get; }
 
     public int MinimumTcbEvaluationNumber { get; }
 
-    /// <summary>Roots to trust besides the vendors', by SHA-256. Whoever holds the key of one can forge evidence.</summary>
+    /// <summary>
+    /// Roots to trust besides the vendors', by SHA-256. Whoever holds the key of one can forge evidence.
+    /// </summary>
     public IReadOnlyList<Hash> TestRoots { get; }
 
     public MachineLists Machines { get; }
@@ -68,9 +74,13 @@ internal sealed class AttestationPolicy : IEquatable<AttestationPolicy>
     public bool IsSimulated => Platforms.Contains(TeeKind.Simulated);
 
     /// <summary>Simulated enclaves with this measurement, in every role.</summary>
-    public static AttestationPolicy Simulated(Hash measurement) => new([TeeKind.Simulated], [new TrustedMeasurement(TeeKind.Simulated, measurement.ToString())]);
+    public static AttestationPolicy Simulated(Hash measurement) =>
+        new([TeeKind.Simulated], [new TrustedMeasurement(TeeKind.Simulated, measurement.ToString())]);
 
-    /// <summary>The strictest policy that this evidence passes. It trusts whatever was measured, so it is for one's own machine only.</summary>
+    /// <summary>
+    /// The strictest policy that this evidence passes. It trusts whatever was measured, so it is for one's own machine
+    /// only.
+    /// </summary>
     public static AttestationPolicy Fitting(Claims claims, Endorsement endorsement)
     {
         var entry = new TrustedMeasurement(claims.Kind, claims.Measurement)

@@ -46,7 +46,8 @@ internal static class PolicyCheck
         return null;
     }
 
-    public static Refusal? OfEvidence(AttestationPolicy policy, EnclaveRole role, Claims claims, Endorsement endorsement) =>
+    public static Refusal? OfEvidence(
+        AttestationPolicy policy, EnclaveRole role, Claims claims, Endorsement endorsement) =>
         OfExposure(claims)
         ?? OfMeasurement(policy, role, claims, endorsement)
         ?? OfEvaluationNumber(policy, endorsement)
@@ -55,7 +56,8 @@ internal static class PolicyCheck
     private static Refusal? OfExposure(Claims claims) =>
         claims.Exposure is null ? null : new(RefusalReason.Exposure, $"{claims.Exposure}, which can expose its memory");
 
-    private static Refusal? OfMeasurement(AttestationPolicy policy, EnclaveRole role, Claims claims, Endorsement endorsement)
+    private static Refusal? OfMeasurement(
+        AttestationPolicy policy, EnclaveRole role, Claims claims, Endorsement endorsement)
     {
         if (claims.Kind == TeeKind.Simulated && policy.Measurements.Count == 0)
         {
@@ -151,7 +153,8 @@ internal static class PolicyCheck
 
     private static Refusal? OfEvaluationNumber(AttestationPolicy policy, Endorsement endorsement)
     {
-        var (number, minimum) = (endorsement.TcbEvaluationNumber, policy.MinimumTcbEvaluationNumber);
+        var number = endorsement.TcbEvaluationNumber;
+        var minimum = policy.MinimumTcbEvaluationNumber;
         return number < minimum
             ? new(
                 RefusalReason.EvaluationNumber,

@@ -40,7 +40,8 @@ internal static class PolicyWriter
         .. measurements
             .GroupBy(entry => Write(entry with { Roles = [] }, AttestationPolicy.CurrentVersion).ToJsonString())
             .OrderBy(same => same.Key, StringComparer.Ordinal)
-            .Select(same => same.First() with { Roles = [.. same.SelectMany(entry => entry.Roles).Distinct().Order()] }),
+            .Select(
+                same => same.First() with { Roles = [.. same.SelectMany(entry => entry.Roles).Distinct().Order()] }),
     ];
 
     private static JsonObject Write(TrustedMeasurement entry, int version)
@@ -59,7 +60,9 @@ internal static class PolicyWriter
         if (entry.Snp is { } snp)
         {
             json["product"] = Names.Of(snp.Product);
-            json["minimum_tcb"] = new JsonObject(SnpTcb.Components.Zip(snp.MinimumTcb.Levels(), (name, level) => KeyValuePair.Create(name, (JsonNode?)level)));
+            json["minimum_tcb"] = new JsonObject(
+                SnpTcb.Components.Zip(
+                    snp.MinimumTcb.Levels(), (name, level) => KeyValuePair.Create(name, (JsonNode?)level)));
             json["guest_policy"] = $"0x{snp.GuestPolicy:x}";
             json["vmpl"] = snp.Vmpl;
             if (version >= 2)

@@ -9,7 +9,9 @@ namespace Kosto.Attestation.Policy;
 /// <param name="Measurement">Lowercase hex, as in <see cref="Claims.Measurement"/>.</param>
 internal sealed record TrustedMeasurement(TeeKind Platform, string Measurement)
 {
-    /// <summary>RTMR0 to RTMR2 cover the firmware's configuration, the kernel, and its command line and initrd.</summary>
+    /// <summary>
+    /// RTMR0 to RTMR2 cover the firmware's configuration, the kernel, and its command line and initrd.
+    /// </summary>
     public const int PinnedRtmrs = 3;
 
     public IReadOnlyList<EnclaveRole> Roles { get; init; } = Enum.GetValues<EnclaveRole>();
@@ -21,7 +23,8 @@ internal sealed record TrustedMeasurement(TeeKind Platform, string Measurement)
 }
 
 /// <summary>AMD rates no firmware, and its patch levels differ by product, so a policy names both.</summary>
-internal sealed record SnpRequirements(SnpProduct Product, SnpTcb MinimumTcb, ulong GuestPolicy = SnpRequirements.DefaultGuestPolicy, uint Vmpl = 0)
+internal sealed record SnpRequirements(
+    SnpProduct Product, SnpTcb MinimumTcb, ulong GuestPolicy = SnpRequirements.DefaultGuestPolicy, uint Vmpl = 0)
 {
     /// <summary>SMT allowed, with no debugging and no migration agent: what QEMU sets by default.</summary>
     public const ulong DefaultGuestPolicy = 0x30000;

@@ -10,7 +10,13 @@ namespace Kosto.Attestation.Receipts;
 internal static class Envelopes
 {
     /// <summary>Seals a job's keys to an attestation manager, if it passes the job's own policy.</summary>
-    public static Envelope Seal(Terms terms, JobKeys keys, EnclaveCertificate manager, CertificateVerifier verifier, DateTimeOffset time, Entropy entropy)
+    public static Envelope Seal(
+        Terms terms,
+        JobKeys keys,
+        EnclaveCertificate manager,
+        CertificateVerifier verifier,
+        DateTimeOffset time,
+        Entropy entropy)
     {
         verifier.Verify(manager, EnclaveRole.AttestationManager, AttestationPolicy.Parse(terms.Policy), time);
         return Envelope.Seal(keys, terms.ComputeId(), manager.EncryptionKey, entropy);

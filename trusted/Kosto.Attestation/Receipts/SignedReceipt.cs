@@ -9,11 +9,17 @@ using Kosto.Core.Receipts;
 
 namespace Kosto.Attestation.Receipts;
 
-/// <summary>A receipt with two proofs that a runner made it: a signature for anyone, and a MAC for the client.</summary>
+/// <summary>
+/// A receipt with two proofs that a runner made it: a signature for anyone, and a MAC for the client.
+/// </summary>
 /// <param name="Receipt">What the runner says.</param>
 /// <param name="Runner">Its certificate.</param>
-/// <param name="Signature">ECDSA P-256 by the certificate's signing key, over the SHA-256 of the encoded receipt.</param>
-/// <param name="Mac">HMAC-SHA256 under a key from the job key. It covers everything here but the certificate's collateral.</param>
+/// <param name="Signature">
+/// ECDSA P-256 by the certificate's signing key, over the SHA-256 of the encoded receipt.
+/// </param>
+/// <param name="Mac">
+/// HMAC-SHA256 under a key from the job key. It covers everything here but the certificate's collateral.
+/// </param>
 internal sealed record SignedReceipt(Receipt Receipt, EnclaveCertificate Runner, byte[] Signature, byte[] Mac)
 {
     public static SignedReceipt Sign(Receipt receipt, EnclaveCertificate runner, EnclaveKeys runnerKeys, JobKeys keys)
@@ -23,12 +29,14 @@ internal sealed record SignedReceipt(Receipt Receipt, EnclaveCertificate Runner,
     }
 
     /// <summary>
-    /// The client's check before it pays for delivery. Only a runner that passed the job's policy was given the job key, so
-    /// this needs no collateral and no clock, and holds however late the client comes back.
+    /// The client's check before it pays for delivery. Only a runner that passed the job's policy was given the job
+    /// key, so this needs no collateral and no clock, and holds however late the client comes back.
     /// </summary>
     public void CheckAsClient(Terms terms, JobKeys keys)
     {
-        Require(CryptographicOperations.FixedTimeEquals(Mac, ComputeMac(keys)), "it was changed, or no runner of this job made it");
+        Require(
+            CryptographicOperations.FixedTimeEquals(Mac, ComputeMac(keys)),
+            "it was changed, or no runner of this job made it");
         CheckAgainst(terms);
     }
 
@@ -43,7 +51,9 @@ internal sealed record SignedReceipt(Receipt Receipt, EnclaveCertificate Runner,
     public AttestedEnclave Verify(AttestationPolicy policy, CertificateVerifier verifier, DateTimeOffset time)
     {
         CheckVersion();
-        Require(P256.Verifies(Runner.SigningKey, Receipt.Encode().ToHash(), Signature), "the runner's signature does not match it");
+        Require(
+            P256.Verifies(Runner.SigningKey, Receipt.Encode().ToHash(), Signature),
+            "the runner's signature does not match it");
         return verifier.Verify(Runner, EnclaveRole.Runner, policy, time);
     }
 
@@ -53,21 +63,28 @@ internal sealed record SignedReceipt(Receipt Receipt, EnclaveCertificate Runner,
         Require(Receipt.Job == terms.ComputeId(), "it is for another job");
         Require(Receipt.Attempt >= 0 && Receipt.Attempt < terms.Ladders.Count, "its attempt is not one of the job's");
         Require(Receipt.Units.Count >= 0 && Receipt.Units <= terms.Budget, "its units are outside the job's budget");
-        Require(Receipt.Result.Bytes > 0 && Receipt.Result.Bytes <= terms.MaxResultBytes(), "its result is larger than the job's storage allows");
+        Require(
+            Receipt.Result.Bytes > 0 && Receipt.Result.Bytes <= terms.MaxResultBytes(),
+            "its result is larger than the job's storage allows");
     }
 
-    /// <summary>Throws unless the ciphertext that was downloaded is the receipt's. The client calls this, too, before it pays.</summary>
+    /// <summary>
+    /// Throws unless the ciphertext that was downloaded is the receipt's. The client calls this, too, before it pays.
+    /// </summary>
     public void CheckResult(BlobRef downloaded)
     {
         if (downloaded != Receipt.Result)
         {
-            throw new KostoException(KostoError.IntegrityFailure, "The result is not the one that the runner's receipt names: it was changed or cut short.");
+            throw new KostoException(
+                KostoError.IntegrityFailure,
+                "The result is not the one that the runner's receipt names: it was changed or cut short.");
         }
     }
 
     public ResultKey ResultKey(JobKeys keys, Secret deliverySecret) => deliverySecret.Hash == Receipt.DeliveryHash
         ? keys.ResultKey(Receipt.Attempt, deliverySecret)
-        : throw new KostoException(KostoError.IntegrityFailure, "The delivery secret does not match the hash in the receipt.");
+        : throw new KostoException(
+            KostoError.IntegrityFailure, "The delivery secret does not match the hash in the receipt.");
 
     /// <summary>The result archive, decrypted as it is read.</summary>
     public DecryptingStream OpenResult(Stream ciphertext, JobKeys keys, Secret deliverySecret) =>
@@ -83,7 +100,9 @@ internal sealed record SignedReceipt(Receipt Receipt, EnclaveCertificate Runner,
 
     private void CheckVersion()
     {
-        Require(Receipt.Version == Receipt.CurrentVersion, $"its version is {Receipt.Version}, not {Receipt.CurrentVersion}");
+        Require(
+            Receipt.Version == Receipt.CurrentVersion,
+            $"its version is {Receipt.Version}, not {Receipt.CurrentVersion}");
         Require(Enum.IsDefined(Receipt.Outcome) && Receipt.Commitments.Count == PartDigests.Count, "it is malformed");
     }
 

@@ -5,14 +5,18 @@ using Kosto.Attestation.Pki;
 
 namespace Kosto.Attestation.Simulated;
 
-/// <summary>A tag, the measurement, the machine and the report data, under a key that is published here. It shows accidents, not attacks.</summary>
+/// <summary>
+/// A tag, the measurement, the machine and the report data, under a key that is published here. It shows accidents, not
+/// attacks.
+/// </summary>
 internal sealed class SimulatedEvidence : IEvidence
 {
     private readonly byte[] _bytes;
 
     public SimulatedEvidence(byte[] bytes)
     {
-        EvidenceException.Require(bytes.AsSpan().StartsWith(Tag), RejectReason.Malformed, "it is not simulated evidence of version 1");
+        EvidenceException.Require(
+            bytes.AsSpan().StartsWith(Tag), RejectReason.Malformed, "it is not simulated evidence of version 1");
         var reader = new ByteReader(bytes.AsSpan(Tag.Length), "the simulated evidence");
         Claims = new Claims
         {
@@ -45,7 +49,8 @@ internal sealed class SimulatedEvidence : IEvidence
     public Endorsement Verify(Collateral? collateral, TrustRoots roots, DateTimeOffset time)
     {
         var signature = HMACSHA256.HashData(PublishedKey, _bytes.AsSpan(..^HMACSHA256.HashSizeInBytes));
-        EvidenceException.Require(_bytes.AsSpan().EndsWith(signature), RejectReason.BadSignature, "the simulated signature is wrong");
+        EvidenceException.Require(
+            _bytes.AsSpan().EndsWith(signature), RejectReason.BadSignature, "the simulated signature is wrong");
         return new Endorsement();
     }
 }

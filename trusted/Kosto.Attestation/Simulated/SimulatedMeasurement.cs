@@ -11,7 +11,9 @@ internal static class SimulatedMeasurement
 {
     private const string Label = "kosto/simulated/measurement/1";
 
-    /// <summary>Measures a single executable, or the names and contents of all files in a folder that this machine could load.</summary>
+    /// <summary>
+    /// Measures a single executable, or the names and contents of all files in a folder that this machine could load.
+    /// </summary>
     public static Hash Of(string path)
     {
         try
@@ -39,11 +41,14 @@ internal static class SimulatedMeasurement
         .Aggregate(new CanonicalWriter(Label), (writer, name) => writer.Add(name).Add(hashOf(name)))
         .ToHash();
 
-    // A portable build carries Wasmtime for every system, and hashing them all would slow each runner's start severalfold.
-    private static bool CanBeLoaded(string name) => name.Split('/') is not ["runtimes", var runtime, _, ..] || !runtime.Contains('-') || IsThisMachine(runtime);
+    // A portable build carries Wasmtime for every system, and hashing them all would slow each runner's start
+    // severalfold.
+    private static bool CanBeLoaded(string name) =>
+        name.Split('/') is not ["runtimes", var runtime, _, ..] || !runtime.Contains('-') || IsThisMachine(runtime);
 
     private static bool IsThisMachine(string runtime) =>
-        runtime.StartsWith(OperatingSystem.IsWindows() ? "win" : OperatingSystem.IsMacOS() ? "osx" : "linux", StringComparison.Ordinal)
+        runtime.StartsWith(
+            OperatingSystem.IsWindows() ? "win" : OperatingSystem.IsMacOS() ? "osx" : "linux", StringComparison.Ordinal)
         && runtime.EndsWith($"-{RuntimeInformation.ProcessArchitecture}", StringComparison.OrdinalIgnoreCase);
 
     private static Hash HashOf(string path)

@@ -21,14 +21,16 @@ internal sealed class ChunkCipher : IDisposable
     private readonly byte[] _nonce = new byte[NonceSize];
     private long _chunks;
 
-    public ChunkCipher(Secret key, ReadOnlySpan<byte> header) => _aes = new AesGcm(key.Derive(KeyLabels.Stream, header).Bytes, TagSize);
+    public ChunkCipher(Secret key, ReadOnlySpan<byte> header) =>
+        _aes = new AesGcm(key.Derive(KeyLabels.Stream, header).Bytes, TagSize);
 
     public static ReadOnlySpan<byte> Magic => "KST\x01"u8;
 
     /// <summary>The salt is fresh, so a key may encrypt any number of blobs: a host can run an attempt twice.</summary>
     public static byte[] NewHeader(Entropy entropy) => [.. Magic, .. entropy.NewSalt().ToArray()];
 
-    public static long CiphertextBytes(long plaintextBytes) => HeaderSize + plaintextBytes + (((plaintextBytes / ChunkSize) + 1) * TagSize);
+    public static long CiphertextBytes(long plaintextBytes) =>
+        HeaderSize + plaintextBytes + (((plaintextBytes / ChunkSize) + 1) * TagSize);
 
     /// <summary>The plaintext's length, if a blob of this length is whole.</summary>
     public static long PlaintextBytes(long ciphertextBytes)
@@ -38,7 +40,8 @@ internal sealed class ChunkCipher : IDisposable
     }
 
     /// <summary>Encrypts in place a chunk that ends with room for its tag.</summary>
-    public void Seal(Span<byte> chunk) => _aes.Encrypt(NextNonce(chunk.Length), chunk[..^TagSize], chunk[..^TagSize], chunk[^TagSize..]);
+    public void Seal(Span<byte> chunk) =>
+        _aes.Encrypt(NextNonce(chunk.Length), chunk[..^TagSize], chunk[..^TagSize], chunk[^TagSize..]);
 
     /// <summary>Decrypts a chunk in place.</summary>
     public bool TryOpen(Span<byte> chunk)

@@ -4,8 +4,8 @@ using Kosto.Core.Jobs;
 namespace Kosto.Core.Crypto;
 
 /// <summary>
-/// Reads what <see cref="EncryptingStream"/> wrote, and leaves the source open. Every byte that it returns is authentic,
-/// but the blob is known to be whole, and to be the expected one, only at its last chunk.
+/// Reads what <see cref="EncryptingStream"/> wrote, and leaves the source open. Every byte that it returns is
+/// authentic, but the blob is known to be whole, and to be the expected one, only at its last chunk.
 /// </summary>
 /// <param name="source">The ciphertext, which must end where the blob does.</param>
 /// <param name="key">The blob's key.</param>
@@ -24,7 +24,8 @@ internal sealed class DecryptingStream(Stream source, Secret key, string name, B
     private Memory<byte> _plaintext;
     private bool _ended;
 
-    // Set while a chunk is being read, and left set by a failure: a reader that carries on must not take it for the end.
+    // Set while a chunk is being read, and left set by a failure: a reader that carries on must not take it for the
+    // end.
     private string? _problem;
 
     public override bool CanRead => _buffer.Length > 0;
@@ -48,7 +49,10 @@ internal sealed class DecryptingStream(Stream source, Secret key, string name, B
         if (_plaintext.IsEmpty && !_ended)
         {
             var target = BeginChunk();
-            OpenChunk(target, await source.ReadAtLeastAsync(target, target.Length, throwOnEndOfStream: false, cancellationToken).ConfigureAwait(false));
+            OpenChunk(
+                target,
+                await source.ReadAtLeastAsync(target, target.Length, throwOnEndOfStream: false, cancellationToken)
+                    .ConfigureAwait(false));
         }
 
         return Take(buffer.Span);
@@ -71,7 +75,9 @@ internal sealed class DecryptingStream(Stream source, Secret key, string name, B
         if (disposing && _buffer.Length > 0)
         {
             ArrayPool<byte>.Shared.Return(_buffer, clearArray: true);
-            (_buffer, _plaintext, _ended) = ([], default, false);
+            _buffer = [];
+            _plaintext = default;
+            _ended = false;
             _cipher?.Dispose();
             _hasher?.Dispose();
         }
@@ -89,18 +95,25 @@ internal sealed class DecryptingStream(Stream source, Secret key, string name, B
 
     private void OpenChunk(Memory<byte> target, int count)
     {
-        var (chunk, last) = (target[..count], count < target.Length);
+        var chunk = target[..count];
+        var last = count < target.Length;
         _hasher?.Append(chunk.Span);
         if (_cipher is null)
         {
-            Require(count >= Start && chunk.Span.StartsWith(ChunkCipher.Magic), "it does not start as an encrypted blob of version 1 does");
+            Require(
+                count >= Start && chunk.Span.StartsWith(ChunkCipher.Magic),
+                "it does not start as an encrypted blob of version 1 does");
             _cipher = new ChunkCipher(key, chunk.Span[..Start]);
             chunk = chunk[Start..];
         }
 
         Require(_cipher.TryOpen(chunk.Span), "it was changed or cut short, or its key is another");
-        Require(last ? _hasher?.ToRef() == expected : !(_hasher?.Bytes > expected?.Bytes), "it is not the blob that was named by its hash");
-        (_plaintext, _ended, _problem) = (chunk[..^ChunkCipher.TagSize], last, null);
+        Require(
+            last ? _hasher?.ToRef() == expected : !(_hasher?.Bytes > expected?.Bytes),
+            "it is not the blob that was named by its hash");
+        _plaintext = chunk[..^ChunkCipher.TagSize];
+        _ended = last;
+        _problem = null;
     }
 
     private int Take(Span<byte> buffer)

@@ -2,7 +2,9 @@ using System.Security.Cryptography;
 
 namespace Kosto.Core.Crypto;
 
-/// <summary>An enclave's private keys: one that others encrypt to, and one that it signs with. Both derive from one seed.</summary>
+/// <summary>
+/// An enclave's private keys: one that others encrypt to, and one that it signs with. Both derive from one seed.
+/// </summary>
 internal sealed class EnclaveKeys : IDisposable
 {
     private readonly ECDiffieHellman _decryption;
@@ -22,7 +24,12 @@ internal sealed class EnclaveKeys : IDisposable
     /// <summary>The public key that others verify with.</summary>
     public byte[] SigningKey { get; }
 
-    public static byte[] EncryptTo(ReadOnlySpan<byte> publicKey, ReadOnlySpan<byte> info, ReadOnlySpan<byte> aad, ReadOnlySpan<byte> plaintext, Entropy entropy)
+    public static byte[] EncryptTo(
+        ReadOnlySpan<byte> publicKey,
+        ReadOnlySpan<byte> info,
+        ReadOnlySpan<byte> aad,
+        ReadOnlySpan<byte> plaintext,
+        Entropy entropy)
     {
         try
         {
@@ -30,11 +37,15 @@ internal sealed class EnclaveKeys : IDisposable
         }
         catch (Exception e) when (P256.IsBadKey(e))
         {
-            throw new KostoException(KostoError.AttestationRefused, "An enclave's certificate holds no valid public key.", innerException: e);
+            throw new KostoException(
+                KostoError.AttestationRefused,
+                "An enclave's certificate holds no valid public key.",
+                innerException: e);
         }
     }
 
-    public byte[]? Decrypt(ReadOnlySpan<byte> info, ReadOnlySpan<byte> aad, ReadOnlySpan<byte> message) => Hpke.Open(_decryption, info, aad, message);
+    public byte[]? Decrypt(ReadOnlySpan<byte> info, ReadOnlySpan<byte> aad, ReadOnlySpan<byte> message) =>
+        Hpke.Open(_decryption, info, aad, message);
 
     public byte[] Sign(Hash digest) => _signing.SignHash(digest.ToArray());
 

@@ -42,7 +42,8 @@ internal sealed class EncryptingStream : ForwardStream
         }
     }
 
-    public override async ValueTask WriteAsync(ReadOnlyMemory<byte> buffer, CancellationToken cancellationToken = default)
+    public override async ValueTask WriteAsync(
+        ReadOnlyMemory<byte> buffer, CancellationToken cancellationToken = default)
     {
         while (!buffer.IsEmpty)
         {
@@ -78,7 +79,8 @@ internal sealed class EncryptingStream : ForwardStream
         {
             _buffer.AsSpan(Start, _filled).Clear();
             ArrayPool<byte>.Shared.Return(_buffer);
-            (_buffer, _ended) = ([], true);
+            _buffer = [];
+            _ended = true;
             _cipher.Dispose();
             _hasher.Dispose();
         }
@@ -100,7 +102,8 @@ internal sealed class EncryptingStream : ForwardStream
         ObjectDisposedException.ThrowIf(_ended, this);
         var end = Start + _filled + ChunkCipher.TagSize;
         _cipher.Seal(_buffer.AsSpan(Start..end));
-        (_ended, _filled) = (_filled < ChunkCipher.ChunkSize, 0);
+        _ended = _filled < ChunkCipher.ChunkSize;
+        _filled = 0;
         var ciphertext = _buffer.AsMemory((_hasher.Bytes == 0 ? 0 : Start)..end);
         _hasher.Append(ciphertext.Span);
         return ciphertext;

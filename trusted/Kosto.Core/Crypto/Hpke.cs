@@ -18,14 +18,26 @@ internal static class Hpke
 
     private static ReadOnlySpan<byte> Suite => "HPKE\x00\x10\x00\x01\x00\x01"u8;
 
-    public static byte[] Seal(ReadOnlySpan<byte> recipient, ReadOnlySpan<byte> info, ReadOnlySpan<byte> aad, ReadOnlySpan<byte> plaintext, Entropy entropy)
+    public static byte[] Seal(
+        ReadOnlySpan<byte> recipient,
+        ReadOnlySpan<byte> info,
+        ReadOnlySpan<byte> aad,
+        ReadOnlySpan<byte> plaintext,
+        Entropy entropy)
     {
         using var ephemeral = ECDiffieHellman.Create(P256.PrivateKey(entropy.NewSecret()));
         return Seal(recipient, info, aad, plaintext, ephemeral);
     }
 
-    /// <summary>With the caller's ephemeral key, as test vectors need. A key that is used twice repeats a nonce.</summary>
-    public static byte[] Seal(ReadOnlySpan<byte> recipient, ReadOnlySpan<byte> info, ReadOnlySpan<byte> aad, ReadOnlySpan<byte> plaintext, ECDiffieHellman ephemeral)
+    /// <summary>
+    /// With the caller's ephemeral key, as test vectors need. A key that is used twice repeats a nonce.
+    /// </summary>
+    public static byte[] Seal(
+        ReadOnlySpan<byte> recipient,
+        ReadOnlySpan<byte> info,
+        ReadOnlySpan<byte> aad,
+        ReadOnlySpan<byte> plaintext,
+        ECDiffieHellman ephemeral)
     {
         var enc = P256.PublicKeyOf(ephemeral);
         var (key, nonce) = KeySchedule(SharedSecret(ephemeral, recipient, [.. enc, .. recipient]), info);
@@ -36,8 +48,11 @@ internal static class Hpke
         return message;
     }
 
-    /// <summary>The plaintext, or null unless the message was sealed to this key with this info and associated data.</summary>
-    public static byte[]? Open(ECDiffieHellman recipient, ReadOnlySpan<byte> info, ReadOnlySpan<byte> aad, ReadOnlySpan<byte> message)
+    /// <summary>
+    /// The plaintext, or null unless the message was sealed to this key with this info and associated data.
+    /// </summary>
+    public static byte[]? Open(
+        ECDiffieHellman recipient, ReadOnlySpan<byte> info, ReadOnlySpan<byte> aad, ReadOnlySpan<byte> message)
     {
         if (message.Length < P256.PublicKeySize + TagSize)
         {
@@ -47,7 +62,8 @@ internal static class Hpke
         try
         {
             var enc = message[..P256.PublicKeySize];
-            var (key, nonce) = KeySchedule(SharedSecret(recipient, enc, [.. enc, .. P256.PublicKeyOf(recipient)]), info);
+            var (key, nonce) =
+                KeySchedule(SharedSecret(recipient, enc, [.. enc, .. P256.PublicKeyOf(recipient)]), info);
             var plaintext = new byte[message.Length - enc.Length - TagSize];
             using var aes = new AesGcm(key, TagSize);
             aes.Decrypt(nonce, message[enc.Length..^TagSize], message[^TagSize..], plaintext, aad);
@@ -76,9 +92,11 @@ internal static class Hpke
         return (LabeledExpand(Suite, secret, "key"u8, context, KeySize), LabeledExpand(Suite, secret, "base_nonce"u8, context, NonceSize));
     }
 
-    private static byte[] LabeledExtract(ReadOnlySpan<byte> suite, byte[] salt, ReadOnlySpan<byte> label, ReadOnlySpan<byte> ikm) =>
+    private static byte[] LabeledExtract(
+        ReadOnlySpan<byte> suite, byte[] salt, ReadOnlySpan<byte> label, ReadOnlySpan<byte> ikm) =>
         HKDF.Extract(HashAlgorithmName.SHA256, [.. "HPKE-v1"u8, .. suite, .. label, .. ikm], salt);
 
-    private static byte[] LabeledExpand(ReadOnlySpan<byte> suite, byte[] prk, ReadOnlySpan<byte> label, ReadOnlySpan<byte> info, byte length) =>
+    private static byte[] LabeledExpand(
+        ReadOnlySpan<byte> suite, byte[] prk, ReadOnlySpan<byte> label, ReadOnlySpan<byte> info, byte length) =>
         HKDF.Expand(HashAlgorithmName.SHA256, prk, length, [0, length, .. "HPKE-v1"u8, .. suite, .. label, .. info]);
 }

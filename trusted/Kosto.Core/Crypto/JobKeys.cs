@@ -3,7 +3,9 @@ using Kosto.Core.Receipts;
 
 namespace Kosto.Core.Crypto;
 
-/// <summary>The two secrets of a job, which only its client and attested enclaves hold, and the keys that derive from them.</summary>
+/// <summary>
+/// The two secrets of a job, which only its client and attested enclaves hold, and the keys that derive from them.
+/// </summary>
 /// <param name="Job">Fresh for every job.</param>
 /// <param name="Program">The jobs of a batch share it, so that their program is encrypted and uploaded once.</param>
 internal sealed record JobKeys(Secret Job, Secret Program)
@@ -21,7 +23,9 @@ internal sealed record JobKeys(Secret Job, Secret Program)
 
     public Secret ReceiptMacKey() => Job.Derive(KeyLabels.ReceiptMac);
 
-    /// <summary>The client has the job key and the node has the delivery secret, so neither can open the result alone.</summary>
+    /// <summary>
+    /// The client has the job key and the node has the delivery secret, so neither can open the result alone.
+    /// </summary>
     public ResultKey ResultKey(int attempt, Secret deliverySecret) =>
         new(Job.Derive(KeyLabels.Result, new CanonicalWriter("attempt").Add(attempt).Add(deliverySecret.Bytes).Bytes));
 }
@@ -33,6 +37,8 @@ internal sealed class ResultKey(Secret secret)
 
     public Secret DigestsKey() => secret.Derive(KeyLabels.Digests);
 
-    /// <summary>Unknown to a client that has not paid, which could otherwise try guesses at a short output against the receipt.</summary>
+    /// <summary>
+    /// Unknown to a client that has not paid, which could otherwise try guesses at a short output against the receipt.
+    /// </summary>
     public Hash Salt(JobPart part) => new(secret.Derive(KeyLabels.CommitmentSalt, [(byte)part]).Bytes);
 }

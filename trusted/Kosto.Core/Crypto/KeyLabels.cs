@@ -1,6 +1,9 @@
 namespace Kosto.Core.Crypto;
 
-/// <summary>Every label that a job's or an enclave's key is derived under. No two uses share one, and a changed format takes a new one.</summary>
+/// <summary>
+/// Every label that a job's or an enclave's key is derived under. No two uses share one, and a changed format takes a
+/// new one.
+/// </summary>
 internal static class KeyLabels
 {
     // From a client's wallet key, with the hash of a program.

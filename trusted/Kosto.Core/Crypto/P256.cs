@@ -20,7 +20,8 @@ internal static class P256
         return scalar.Bytes is [0xff, 0xff, 0xff, 0xff, ..] ? PrivateKey(scalar) : FromScalar(scalar.Bytes);
     }
 
-    public static ECParameters FromScalar(ReadOnlySpan<byte> scalar) => new() { Curve = ECCurve.NamedCurves.nistP256, D = scalar.ToArray() };
+    public static ECParameters FromScalar(ReadOnlySpan<byte> scalar) =>
+        new() { Curve = ECCurve.NamedCurves.nistP256, D = scalar.ToArray() };
 
     public static byte[] PublicKeyOf(ECAlgorithm key)
     {

@@ -4,7 +4,9 @@ using Kosto.Core.Jobs;
 
 namespace Kosto.Core.Enclaves;
 
-/// <summary>Reads what a <see cref="CanonicalWriter"/> wrote. No length is believed until the bytes are there.</summary>
+/// <summary>
+/// Reads what a <see cref="CanonicalWriter"/> wrote. No length is believed until the bytes are there.
+/// </summary>
 internal sealed class CanonicalReader
 {
     private ReadOnlyMemory<byte> _rest;
@@ -66,7 +68,8 @@ internal sealed class CanonicalReader
     {
         if (!holds)
         {
-            throw new KostoException(KostoError.ProtocolViolation, "A message between an enclave and its host is malformed.");
+            throw new KostoException(
+                KostoError.ProtocolViolation, "A message between an enclave and its host is malformed.");
         }
     }
 
@@ -82,7 +85,8 @@ internal sealed class CanonicalReader
 /// <summary>The compound fields that <see cref="CanonicalReader"/> reads.</summary>
 internal static class CanonicalFields
 {
-    public static CanonicalWriter Add(this CanonicalWriter fields, BlobRef blob) => fields.Add(blob.Hash).Add(blob.Bytes);
+    public static CanonicalWriter Add(this CanonicalWriter fields, BlobRef blob) =>
+        fields.Add(blob.Hash).Add(blob.Bytes);
 
     public static CanonicalWriter Add(this CanonicalWriter fields, IReadOnlyList<Hash> hashes)
     {

@@ -3,7 +3,9 @@ using Kosto.Core.Crypto;
 
 namespace Kosto.Core.Enclaves;
 
-/// <summary>One message on an enclave's stdin or stdout: a kind, a 32-bit big-endian length and that many bytes.</summary>
+/// <summary>
+/// One message on an enclave's stdin or stdout: a kind, a 32-bit big-endian length and that many bytes.
+/// </summary>
 internal readonly record struct Frame(FrameKind Kind, ReadOnlyMemory<byte> Payload)
 {
     public const int HeaderSize = 1 + sizeof(int);
@@ -11,7 +13,9 @@ internal readonly record struct Frame(FrameKind Kind, ReadOnlyMemory<byte> Paylo
     /// <summary>Far above the largest message, which is a certificate with its collateral.</summary>
     public const int MaxPayloadBytes = 4 << 20;
 
-    /// <summary>The most of a blob that a sender puts in one frame: a whole chunk, and still off the large object heap.</summary>
+    /// <summary>
+    /// The most of a blob that a sender puts in one frame: a whole chunk, and still off the large object heap.
+    /// </summary>
     public const int DataBytes = ChunkCipher.HeaderSize + ChunkCipher.SealedChunkSize;
 
     public static void WriteHeader(Span<byte> header, FrameKind kind, int payloadBytes)
@@ -25,9 +29,14 @@ internal readonly record struct Frame(FrameKind Kind, ReadOnlyMemory<byte> Paylo
 
     public ReadOnlyMemory<byte> Expect(FrameKind kind) => Kind == kind ? Payload : throw Unexpected();
 
-    public KostoException Unexpected() => new(KostoError.ProtocolViolation, $"A message of kind {(int)Kind} came out of turn between an enclave and its host.");
+    public KostoException Unexpected() =>
+        new(
+            KostoError.ProtocolViolation,
+            $"A message of kind {(int)Kind} came out of turn between an enclave and its host.");
 
     private static int Limited(int payloadBytes) => payloadBytes is >= 0 and <= MaxPayloadBytes
         ? payloadBytes
-        : throw new KostoException(KostoError.LimitExceeded, $"A message between an enclave and its host is larger than {MaxPayloadBytes >> 20} MiB.");
+        : throw new KostoException(
+            KostoError.LimitExceeded,
+            $"A message between an enclave and its host is larger than {MaxPayloadBytes >> 20} MiB.");
 }

@@ -1,6 +1,8 @@
 namespace Kosto.Core.Enclaves;
 
-/// <summary>What an enclave and its host say to each other. Both come from one release, so these are not stored or promised.</summary>
+/// <summary>
+/// What an enclave and its host say to each other. Both come from one release, so these are not stored or promised.
+/// </summary>
 internal enum FrameKind : byte
 {
     /// <summary>To an enclave, first: its role, its platform and its sealed seed.</summary>
@@ -24,7 +26,9 @@ internal enum FrameKind : byte
     /// <summary>Either way: a piece of a blob. An empty one ends the blob.</summary>
     Data = 7,
 
-    /// <summary>From a runner: an opening. It sends no other until this one is acknowledged, but for the final one.</summary>
+    /// <summary>
+    /// From a runner: an opening. It sends no other until this one is acknowledged, but for the final one.
+    /// </summary>
     Step = 8,
 
     /// <summary>To a runner: the host has the last opening.</summary>

@@ -14,7 +14,9 @@ internal abstract record SealedKeys(int Version, Hash Recipient, byte[] Cipherte
 {
     public const int CurrentVersion = 1;
 
-    /// <summary>The error for keys that were sealed to a key which the enclave does not have. Trying again cannot help.</summary>
+    /// <summary>
+    /// The error for keys that were sealed to a key which the enclave does not have. Trying again cannot help.
+    /// </summary>
     public const KostoError RecipientGone = KostoError.NotFound;
 
     private const int CiphertextSize = P256.PublicKeySize + (2 * Secret.Size) + 16;
@@ -24,8 +26,14 @@ internal abstract record SealedKeys(int Version, Hash Recipient, byte[] Cipherte
     /// <summary>What whoever stores sealed keys checks first.</summary>
     public bool IsWellFormed() => Version == CurrentVersion && Ciphertext.Length == CiphertextSize;
 
-    protected static byte[] Encrypt(JobKeys keys, ReadOnlySpan<byte> publicKey, string link, JobId job, int attempt, Entropy entropy) =>
-        EnclaveKeys.EncryptTo(publicKey, Encoding.UTF8.GetBytes(link), Binding(job, attempt), [.. keys.Job.Bytes, .. keys.Program.Bytes], entropy);
+    protected static byte[] Encrypt(
+        JobKeys keys, ReadOnlySpan<byte> publicKey, string link, JobId job, int attempt, Entropy entropy) =>
+        EnclaveKeys.EncryptTo(
+            publicKey,
+            Encoding.UTF8.GetBytes(link),
+            Binding(job, attempt),
+            [.. keys.Job.Bytes, .. keys.Program.Bytes],
+            entropy);
 
     protected JobKeys Decrypt(EnclaveKeys own, string enclave, string link, JobId job, int attempt)
     {
@@ -37,13 +45,18 @@ internal abstract record SealedKeys(int Version, Hash Recipient, byte[] Cipherte
                 "Submit the job again.");
         }
 
-        var plaintext = IsWellFormed() ? own.Decrypt(Encoding.UTF8.GetBytes(link), Binding(job, attempt), Ciphertext) : null;
+        var plaintext = IsWellFormed()
+            ? own.Decrypt(Encoding.UTF8.GetBytes(link), Binding(job, attempt), Ciphertext)
+            : null;
         return plaintext is null
-            ? throw new KostoException(KostoError.IntegrityFailure, $"The {enclave} cannot open the job's keys: they, the terms or the attempt were changed.")
+            ? throw new KostoException(
+                KostoError.IntegrityFailure,
+                $"The {enclave} cannot open the job's keys: they, the terms or the attempt were changed.")
             : new JobKeys(new Secret(plaintext.AsSpan(..Secret.Size)), new Secret(plaintext.AsSpan(Secret.Size..)));
     }
 
-    private static ReadOnlySpan<byte> Binding(JobId job, int attempt) => new CanonicalWriter("job").Add(job.Hash).Add(attempt).Bytes;
+    private static ReadOnlySpan<byte> Binding(JobId job, int attempt) =>
+        new CanonicalWriter("job").Add(job.Hash).Add(attempt).Bytes;
 }
 
 /// <summary>The keys on their way from the client to one attestation manager. Good for every attempt.</summary>
@@ -53,18 +66,26 @@ internal sealed record Envelope(int Version, Hash Recipient, byte[] Ciphertext) 
 
     /// <summary>The caller has verified the certificate that <paramref name="managerKey"/> is from.</summary>
     public static Envelope Seal(JobKeys keys, JobId job, ReadOnlySpan<byte> managerKey, Entropy entropy) =>
-        new(CurrentVersion, Hash.Of(managerKey), Encrypt(keys, managerKey, KeyLabels.ToManager, job, EveryAttempt, entropy));
+        new(
+            CurrentVersion,
+            Hash.Of(managerKey),
+            Encrypt(keys, managerKey, KeyLabels.ToManager, job, EveryAttempt, entropy));
 
-    public JobKeys Open(EnclaveKeys own, JobId job) => Decrypt(own, "attestation manager", KeyLabels.ToManager, job, EveryAttempt);
+    public JobKeys Open(EnclaveKeys own, JobId job) =>
+        Decrypt(own, "attestation manager", KeyLabels.ToManager, job, EveryAttempt);
 }
 
 /// <summary>The keys on their way from an attestation manager to a node's key handler, for one attempt.</summary>
 internal sealed record Grant(int Version, Hash Recipient, byte[] Ciphertext) : SealedKeys(Version, Recipient, Ciphertext)
 {
     public static Grant Seal(JobKeys keys, JobId job, int attempt, ReadOnlySpan<byte> keyHandlerKey, Entropy entropy) =>
-        new(CurrentVersion, Hash.Of(keyHandlerKey), Encrypt(keys, keyHandlerKey, KeyLabels.ToKeyHandler, job, attempt, entropy));
+        new(
+            CurrentVersion,
+            Hash.Of(keyHandlerKey),
+            Encrypt(keys, keyHandlerKey, KeyLabels.ToKeyHandler, job, attempt, entropy));
 
-    public JobKeys Open(EnclaveKeys own, JobId job, int attempt) => Decrypt(own, "key handler", KeyLabels.ToKeyHandler, job, attempt);
+    public JobKeys Open(EnclaveKeys own, JobId job, int attempt) =>
+        Decrypt(own, "key handler", KeyLabels.ToKeyHandler, job, attempt);
 }
 
 /// <summary>The keys on their way from a key handler to a runner, for one attempt.</summary>
@@ -73,5 +94,6 @@ internal sealed record Handover(int Version, Hash Recipient, byte[] Ciphertext) 
     public static Handover Seal(JobKeys keys, JobId job, int attempt, ReadOnlySpan<byte> runnerKey, Entropy entropy) =>
         new(CurrentVersion, Hash.Of(runnerKey), Encrypt(keys, runnerKey, KeyLabels.ToRunner, job, attempt, entropy));
 
-    public JobKeys Open(EnclaveKeys own, JobId job, int attempt) => Decrypt(own, "runner", KeyLabels.ToRunner, job, attempt);
+    public JobKeys Open(EnclaveKeys own, JobId job, int attempt) =>
+        Decrypt(own, "runner", KeyLabels.ToRunner, job, attempt);
 }

@@ -2,10 +2,15 @@ using Kosto.Core.Jobs;
 
 namespace Kosto.Core.Enclaves;
 
-/// <summary>The payloads of frames. They are binary, because a runner would spend longer starting a JSON serializer than on a small job.</summary>
+/// <summary>
+/// The payloads of frames. They are binary, because a runner would spend longer starting a JSON serializer than on a
+/// small job.
+/// </summary>
 internal static class Wire
 {
-    /// <summary>Starts every payload, so a host and an enclave of different formats fail at their first message.</summary>
+    /// <summary>
+    /// Starts every payload, so a host and an enclave of different formats fail at their first message.
+    /// </summary>
     private const string Label = "kosto/v1/wire";
 
     public static CanonicalWriter Write() => new(Label);
@@ -36,7 +41,8 @@ internal static class Wire
         Ladders = fields.Hashes(),
     };
 
-    public static CanonicalWriter Add(this CanonicalWriter fields, SealedKeys keys) => fields.Add(keys.Version).Add(keys.Recipient).Add(keys.Ciphertext);
+    public static CanonicalWriter Add(this CanonicalWriter fields, SealedKeys keys) =>
+        fields.Add(keys.Version).Add(keys.Recipient).Add(keys.Ciphertext);
 
     public static Envelope Envelope(this CanonicalReader fields) => new(fields.Int(), fields.Hash(), fields.Bytes());
 
@@ -45,15 +51,24 @@ internal static class Wire
     public static Handover Handover(this CanonicalReader fields) => new(fields.Int(), fields.Hash(), fields.Bytes());
 
     public static CanonicalWriter Add(this CanonicalWriter fields, RunOrder order) =>
-        fields.Add(order.Terms).Add(order.Attempt).Add(order.Keys).Add(order.DeliverySecret.Bytes).Add(order.DeliveryHash);
+        fields.Add(order.Terms)
+            .Add(order.Attempt)
+            .Add(order.Keys)
+            .Add(order.DeliverySecret.Bytes)
+            .Add(order.DeliveryHash);
 
-    public static RunOrder RunOrder(this CanonicalReader fields) => new(fields.Terms(), fields.Int(), fields.Handover(), fields.Secret(), fields.Hash());
+    public static RunOrder RunOrder(this CanonicalReader fields) =>
+        new(fields.Terms(), fields.Int(), fields.Handover(), fields.Secret(), fields.Hash());
 
-    public static CanonicalWriter Add(this CanonicalWriter fields, Opening opening) => fields.Add(opening.Units.Count).Add(opening.Secret.Bytes).Add(opening.Proof);
+    public static CanonicalWriter Add(this CanonicalWriter fields, Opening opening) =>
+        fields.Add(opening.Units.Count).Add(opening.Secret.Bytes).Add(opening.Proof);
 
-    public static Opening Opening(this CanonicalReader fields) => new(new Units(fields.Long()), fields.Secret(), fields.Hashes());
+    public static Opening Opening(this CanonicalReader fields) =>
+        new(new Units(fields.Long()), fields.Secret(), fields.Hashes());
 
-    public static CanonicalWriter Add(this CanonicalWriter fields, KostoException refusal) => fields.Add((int)refusal.Error).Add(refusal.Message).Add(refusal.Hint ?? "");
+    public static CanonicalWriter Add(this CanonicalWriter fields, KostoException refusal) =>
+        fields.Add((int)refusal.Error).Add(refusal.Message).Add(refusal.Hint ?? "");
 
-    public static KostoException Refusal(this CanonicalReader fields) => new((KostoError)fields.Int(), fields.Text(), fields.Text() is { Length: > 0 } hint ? hint : null);
+    public static KostoException Refusal(this CanonicalReader fields) =>
+        new((KostoError)fields.Int(), fields.Text(), fields.Text() is { Length: > 0 } hint ? hint : null);
 }

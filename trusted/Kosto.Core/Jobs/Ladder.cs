@@ -34,7 +34,9 @@ internal sealed class Ladder
 
     /// <summary>The units that a job is billed for when it ends after <paramref name="metered"/>.</summary>
     public static Units Billed(PricingKind pricing, Units budget, Units metered) =>
-        pricing == PricingKind.Reward ? budget : StepsOf(pricing, budget).FirstOrDefault(step => step >= metered, budget);
+        pricing == PricingKind.Reward
+            ? budget
+            : StepsOf(pricing, budget).FirstOrDefault(step => step >= metered, budget);
 
     public Opening Open(int step) => new(_steps[step], _secrets[step], _tree.Prove(step));
 

@@ -3,7 +3,9 @@ using Kosto.Core.Enclaves;
 
 namespace Kosto.Core.Jobs;
 
-/// <summary>The tree of a lock's leaves, hashed as the contract hashes it. The prefixes keep a parent from passing as a leaf.</summary>
+/// <summary>
+/// The tree of a lock's leaves, hashed as the contract hashes it. The prefixes keep a parent from passing as a leaf.
+/// </summary>
 internal sealed class MerkleTree
 {
     private const byte LeafPrefix = 0;
@@ -16,7 +18,8 @@ internal sealed class MerkleTree
         _levels = [leaves];
         while (_levels[^1].Length > 1)
         {
-            _levels.Add([.. _levels[^1].Chunk(2).Select(pair => pair.Length == 2 ? Parent(pair[0], pair[1]) : pair[0])]);
+            _levels.Add(
+                [.. _levels[^1].Chunk(2).Select(pair => pair.Length == 2 ? Parent(pair[0], pair[1]) : pair[0])]);
         }
     }
 

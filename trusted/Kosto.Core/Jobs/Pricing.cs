@@ -9,7 +9,9 @@ internal enum PricingKind
     Reward = 1,
 }
 
-/// <summary>What an attempt costs and how that is shared. Every split rounds down, and the remainder is the other share.</summary>
+/// <summary>
+/// What an attempt costs and how that is shared. Every split rounds down, and the remainder is the other share.
+/// </summary>
 /// <param name="Kind">How the steps are laid out.</param>
 /// <param name="Total">The most that the client pays for the whole budget, delivered.</param>
 /// <param name="AlphaPpm">The work share of the price, in millionths. The rest is the delivery share.</param>

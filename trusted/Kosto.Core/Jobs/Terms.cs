@@ -55,7 +55,9 @@ internal sealed record Terms
     /// <summary>The root of each attempt's ladder: one, and one more for each retry.</summary>
     public required IReadOnlyList<Hash> Ladders { get; init; }
 
-    /// <summary>The most that a result's ciphertext may hold: the guest's storage, and room for names and framing.</summary>
+    /// <summary>
+    /// The most that a result's ciphertext may hold: the guest's storage, and room for names and framing.
+    /// </summary>
     public long MaxResultBytes() => StorageBytes + (StorageBytes / 16) + (16 << 20);
 
     public JobId ComputeId()
@@ -72,7 +74,8 @@ internal sealed record Terms
     public void Validate()
     {
         Require(Version == CurrentVersion, $"version {Version} is not {CurrentVersion}");
-        Require(Budget.Count >= 1 && Budget <= Units.MaxBudget, $"the budget must be from 1 to {Units.MaxBudget} units");
+        Require(
+            Budget.Count >= 1 && Budget <= Units.MaxBudget, $"the budget must be from 1 to {Units.MaxBudget} units");
         Require(MemoryBytes is > 0 and <= MaxMemoryBytes, $"memory must be at most {MaxMemoryBytes >> 30} GiB");
         Require(StorageBytes is > 0 and <= MaxStorageBytes, $"storage must be at most {MaxStorageBytes >> 30} GiB");
         Require(Program.Bytes is > 0 and <= MaxProgramBytes, "the program must be at most 256 MiB");
@@ -82,7 +85,9 @@ internal sealed record Terms
         Require(Pricing.AlphaPpm is >= 0 and <= Pricing.Million, "alpha must be from 0 to 1");
         Require(Pricing.FeePpm is >= 0 and < Pricing.Million, "the fee must be below 100%");
         Require(Policy.Length <= MaxPolicyChars, $"the policy must be at most {MaxPolicyChars} characters");
-        Require(CreatedAt >= 0 && CreatedAt < Deadline && Deadline <= KeepUntil && KeepUntil < 1L << 36, "the times are out of order");
+        Require(
+            CreatedAt >= 0 && CreatedAt < Deadline && Deadline <= KeepUntil && KeepUntil < 1L << 36,
+            "the times are out of order");
         Require(Ladders.Count is >= 1 and <= MaxAttempts, $"there must be from 1 to {MaxAttempts} attempts");
     }
 

@@ -4,8 +4,8 @@ using Kosto.Core.Crypto;
 namespace Kosto.Core.Receipts;
 
 /// <summary>
-/// The SHA-256 of a folder's listing: for each entry, in the byte order of the names, <c>KIND HEX NAME</c> and a zero byte.
-/// Each entry is hashed once however deep it is, which a listing of whole paths would not give.
+/// The SHA-256 of a folder's listing: for each entry, in the byte order of the names, <c>KIND HEX NAME</c> and a zero
+/// byte. Each entry is hashed once however deep it is, which a listing of whole paths would not give.
 /// </summary>
 internal static class FolderDigest
 {
@@ -18,7 +18,8 @@ internal static class FolderDigest
     /// <summary>An entry whose digest is the SHA-256 of its target.</summary>
     public const char Link = 'l';
 
-    private static readonly Comparer<byte[]> ByteOrder = Comparer<byte[]>.Create((left, right) => left.AsSpan().SequenceCompareTo(right));
+    private static readonly Comparer<byte[]> ByteOrder =
+        Comparer<byte[]>.Create((left, right) => left.AsSpan().SequenceCompareTo(right));
 
     public static Hash Of(IEnumerable<Entry> entries)
     {

@@ -6,8 +6,8 @@ using Kosto.Core.Enclaves;
 namespace Kosto.Core.Receipts;
 
 /// <summary>
-/// The digest of each <see cref="JobPart"/>, in order. They travel encrypted in the receipt, so a client that has paid can
-/// disclose any part without having kept it.
+/// The digest of each <see cref="JobPart"/>, in order. They travel encrypted in the receipt, so a client that has paid
+/// can disclose any part without having kept it.
 /// </summary>
 internal sealed record PartDigests(IReadOnlyList<Hash> Digests, int ExitCode)
 {
@@ -15,9 +15,11 @@ internal sealed record PartDigests(IReadOnlyList<Hash> Digests, int ExitCode)
 
     private const string Label = "kosto/digests";
 
-    public static Hash OfStrings(IEnumerable<string> strings) => Hash.Of(Encoding.UTF8.GetBytes(string.Concat(strings.Select(text => text + '\0'))));
+    public static Hash OfStrings(IEnumerable<string> strings) =>
+        Hash.Of(Encoding.UTF8.GetBytes(string.Concat(strings.Select(text => text + '\0'))));
 
-    public static Hash OfExitCode(int exitCode) => Hash.Of(Encoding.UTF8.GetBytes(exitCode.ToString(CultureInfo.InvariantCulture)));
+    public static Hash OfExitCode(int exitCode) =>
+        Hash.Of(Encoding.UTF8.GetBytes(exitCode.ToString(CultureInfo.InvariantCulture)));
 
     public static PartDigests Open(Receipt receipt, ResultKey key)
     {
@@ -25,7 +27,8 @@ internal sealed record PartDigests(IReadOnlyList<Hash> Digests, int ExitCode)
         return fields.End(new PartDigests(fields.Hashes(), fields.Int()));
     }
 
-    public byte[] Seal(ResultKey key, Entropy entropy) => Blobs.Encrypt(new CanonicalWriter(Label).Add(Digests).Add(ExitCode).Bytes, key.DigestsKey(), entropy);
+    public byte[] Seal(ResultKey key, Entropy entropy) =>
+        Blobs.Encrypt(new CanonicalWriter(Label).Add(Digests).Add(ExitCode).Bytes, key.DigestsKey(), entropy);
 
     public Disclosure Disclose(JobPart part, ResultKey key) => new(part, key.Salt(part), Digests[(int)part]);
 

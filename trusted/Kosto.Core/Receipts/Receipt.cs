@@ -3,7 +3,9 @@ using Kosto.Core.Jobs;
 
 namespace Kosto.Core.Receipts;
 
-/// <summary>A runner's account of one attempt. The broker and the node see it, so it tells nothing that the guest wrote.</summary>
+/// <summary>
+/// A runner's account of one attempt. The broker and the node see it, so it tells nothing that the guest wrote.
+/// </summary>
 /// <param name="Version">The format, which also fixes the list of <see cref="JobPart"/>.</param>
 /// <param name="Job">The hash of the terms.</param>
 /// <param name="Attempt">Counted from zero.</param>
@@ -12,7 +14,9 @@ namespace Kosto.Core.Receipts;
 /// <param name="Result">The encrypted result.</param>
 /// <param name="DeliveryHash">The hash of the secret that, with the job key, decrypts the result.</param>
 /// <param name="Commitments">One for each <see cref="JobPart"/>, in order.</param>
-/// <param name="SealedDigests">The <see cref="PartDigests"/> that open the commitments, behind the delivery lock.</param>
+/// <param name="SealedDigests">
+/// The <see cref="PartDigests"/> that open the commitments, behind the delivery lock.
+/// </param>
 internal sealed record Receipt(
     int Version, JobId Job, int Attempt, Outcome Outcome, Units Units, BlobRef Result, Hash DeliveryHash, IReadOnlyList<Hash> Commitments, byte[] SealedDigests)
 {

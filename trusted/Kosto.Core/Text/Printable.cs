@@ -6,7 +6,9 @@ namespace Kosto.Core.Text;
 /// <summary>Keeps other people's text from acting on a terminal or forging a line in a log.</summary>
 internal static class Printable
 {
-    /// <summary>One line of at most about <paramref name="maxLength"/> characters, with control characters as escapes.</summary>
+    /// <summary>
+    /// One line of at most about <paramref name="maxLength"/> characters, with control characters as escapes.
+    /// </summary>
     public static string Line(string text, int maxLength = 1000)
     {
         var line = new StringBuilder();

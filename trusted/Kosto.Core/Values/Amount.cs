@@ -53,7 +53,8 @@ public readonly record struct Amount(UInt128 Value) : IComparable<Amount>, IText
     internal Amount Less(Amount other) => this - Min(this, other);
 
     /// <summary>Multiplies by a ratio and rounds down, as the contract does.</summary>
-    internal Amount Scale(long numerator, long denominator) => new((UInt128)((BigInteger)Value * numerator / denominator));
+    internal Amount Scale(long numerator, long denominator) =>
+        new((UInt128)((BigInteger)Value * numerator / denominator));
 
     /// <summary>Multiplies by a ratio of two amounts, rounds down, and stops at the largest amount.</summary>
     internal Amount Scale(Amount numerator, Amount denominator) =>

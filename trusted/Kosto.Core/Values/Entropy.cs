@@ -2,7 +2,9 @@ using System.Security.Cryptography;
 
 namespace Kosto.Core.Values;
 
-/// <summary>The source of fresh keys and salts. The simulator substitutes a seeded one, so that a seed replays a run.</summary>
+/// <summary>
+/// The source of fresh keys and salts. The simulator substitutes a seeded one, so that a seed replays a run.
+/// </summary>
 internal class Entropy
 {
     public static Entropy System { get; } = new();

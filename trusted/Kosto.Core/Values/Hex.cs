@@ -8,7 +8,8 @@ internal static class Hex
     public static bool TryDecode(ReadOnlySpan<char> text, Span<byte> bytes)
     {
         var digits = text.StartsWith("0x", StringComparison.OrdinalIgnoreCase) ? text[2..] : text;
-        return digits.Length == bytes.Length * 2 && Convert.FromHexString(digits, bytes, out _, out _) == OperationStatus.Done;
+        return digits.Length == bytes.Length * 2
+            && Convert.FromHexString(digits, bytes, out _, out _) == OperationStatus.Done;
     }
 
     public static string Prefixed(ReadOnlySpan<byte> bytes) => "0x" + Convert.ToHexStringLower(bytes);

@@ -2,7 +2,9 @@ using System.Text.Json.Serialization;
 
 namespace Kosto;
 
-/// <summary>Names a job. It is the hash of the job's terms, so it also commits to its program, input and price.</summary>
+/// <summary>
+/// Names a job. It is the hash of the job's terms, so it also commits to its program, input and price.
+/// </summary>
 [JsonConverter(typeof(TextValueConverter<JobId>))]
 public readonly record struct JobId : ITextValue<JobId>
 {

@@ -31,7 +31,8 @@ internal sealed class Secret : IEquatable<Secret>
         return new Secret(derived);
     }
 
-    public bool Equals(Secret? other) => other is not null && CryptographicOperations.FixedTimeEquals(_bytes, other._bytes);
+    public bool Equals(Secret? other) =>
+        other is not null && CryptographicOperations.FixedTimeEquals(_bytes, other._bytes);
 
     public override bool Equals(object? obj) => Equals(obj as Secret);
 

@@ -41,5 +41,6 @@ internal sealed class UnitsConverter : JsonConverter<Units>
             ? new Units(count)
             : throw new JsonException("Expected a whole number of units.");
 
-    public override void Write(Utf8JsonWriter writer, Units value, JsonSerializerOptions options) => writer.WriteNumberValue(value.Count);
+    public override void Write(Utf8JsonWriter writer, Units value, JsonSerializerOptions options) =>
+        writer.WriteNumberValue(value.Count);
 }

@@ -19,7 +19,10 @@ internal sealed class GuestDigests
         var settings = state.Settings;
         Set(JobPart.Arguments, PartDigests.OfStrings(settings.Arguments.Skip(1)));
         Set(JobPart.Environment, PartDigests.OfStrings(settings.Environment));
-        Set(JobPart.Setup, PartDigests.OfStrings([Convert.ToHexStringLower(settings.Seed.Bytes), settings.Arguments is [var name, ..] ? name : "", .. settings.Preopens]));
+        Set(
+            JobPart.Setup,
+            PartDigests.OfStrings(
+                [Convert.ToHexStringLower(settings.Seed.Bytes), settings.Arguments is [var name, ..] ? name : "", .. settings.Preopens]));
         Set(JobPart.Stdin, Of(state.Stdin));
         Set(JobPart.InputFiles, Of(state.Files.Root, onlyChanged: false));
     }
@@ -30,7 +33,9 @@ internal sealed class GuestDigests
         Set(JobPart.ExitCode, PartDigests.OfExitCode(exitCode));
         Set(JobPart.Stdout, Of(state?.Stdout ?? new FileInode()));
         Set(JobPart.Stderr, Of(state?.Stderr ?? new FileInode()));
-        Set(JobPart.OutputFiles, state is { Settings.ReturnFiles: true } ? Of(state.Files.Root, onlyChanged: true) : FolderDigest.Of([]));
+        Set(
+            JobPart.OutputFiles,
+            state is { Settings.ReturnFiles: true } ? Of(state.Files.Root, onlyChanged: true) : FolderDigest.Of([]));
         return new PartDigests(_digests, exitCode);
     }
 
@@ -41,7 +46,8 @@ internal sealed class GuestDigests
         .Select(entry => entry.Node switch
         {
             FolderInode inner => new FolderDigest.Entry(FolderDigest.Folder, entry.Name, Of(inner, onlyChanged)),
-            LinkInode link => new FolderDigest.Entry(FolderDigest.Link, entry.Name, Hash.Of(Encoding.UTF8.GetBytes(link.Target))),
+            LinkInode link =>
+                new FolderDigest.Entry(FolderDigest.Link, entry.Name, Hash.Of(Encoding.UTF8.GetBytes(link.Target))),
             var file => new FolderDigest.Entry(FolderDigest.File, entry.Name, Of((FileInode)file)),
         }));
 

@@ -11,7 +11,9 @@ internal interface ISandbox
     /// <summary>The version of the tariff that it counts under.</summary>
     int Tariff { get; }
 
-    /// <summary>Reads the input to its end before the guest starts, because only then is it known to be whole.</summary>
+    /// <summary>
+    /// Reads the input to its end before the guest starts, because only then is it known to be whole.
+    /// </summary>
     GuestEnding Run(GuestJob job);
 }
 

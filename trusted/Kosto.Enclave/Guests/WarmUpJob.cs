@@ -10,8 +10,8 @@ using Kosto.Sandbox.Metering;
 namespace Kosto.Enclave.Guests;
 
 /// <summary>
-/// A job that a runner gives itself while it waits. It has the JIT compiler and Wasmtime start before a real job is kept
-/// waiting for them, and a runner that cannot run jobs never shows a certificate.
+/// A job that a runner gives itself while it waits. It has the JIT compiler and Wasmtime start before a real job is
+/// kept waiting for them, and a runner that cannot run jobs never shows a certificate.
 /// </summary>
 internal sealed class WarmUpJob(byte[] program, byte[] input) : IRunnerHost, ICodeCache
 {
@@ -36,12 +36,14 @@ internal sealed class WarmUpJob(byte[] program, byte[] input) : IRunnerHost, ICo
 
     public static void Run(Identity identity, Entropy entropy)
     {
-        var (keys, deliverySecret) = (JobKeys.New(entropy), entropy.NewSecret());
+        var keys = JobKeys.New(entropy);
+        var deliverySecret = entropy.NewSecret();
         var program = Blobs.Encrypt(Wasmtime.Module.ConvertText(Guest), keys.ProgramBlobKey(), entropy);
         var input = Blobs.Encrypt(InputArchive(entropy.NewSecret()), keys.InputBlobKey(), entropy);
         var terms = TermsOf(keys, program, input);
         var handover = Handover.Seal(keys, terms.ComputeId(), 0, identity.Keys.EncryptionKey, entropy);
-        var order = Wire.Read(Wire.Write().Add(new RunOrder(terms, 0, handover, deliverySecret, deliverySecret.Hash)).Bytes.ToArray()).RunOrder();
+        var order = Wire.Read(Wire.Write().Add(new RunOrder(terms, 0, handover, deliverySecret, deliverySecret.Hash)).Bytes.ToArray())
+            .RunOrder();
 
         var host = new WarmUpJob(program, input);
         var cache = new CodeCacheFactory(entropy.NewSecret(), host, entropy);

@@ -38,7 +38,8 @@ internal sealed class WasmSandbox(TeeKind tee, CodeCacheFactory? cache) : ISandb
         };
         var digests = new GuestDigests(program.Hash);
         var sandbox = new JobSandbox(options, job.Terms.StorageBytes) { OnLoaded = digests.AddInput };
-        var run = sandbox.Run(job.Module.Length, () => program.Load(options.MemoryBytes), job.Input, CancellationToken.None);
+        var run =
+            sandbox.Run(job.Module.Length, () => program.Load(options.MemoryBytes), job.Input, CancellationToken.None);
         return new GuestEnding(run.Guest.Outcome, run.Guest.Units, archive =>
         {
             run.WriteResult(archive);

@@ -2,8 +2,8 @@ namespace Kosto.Enclave.Isolation;
 
 /// <summary>
 /// All that a runner may ask of the kernel while it holds a job. No call here takes a path, makes a socket or a
-/// process, or acts on another process, though the clock calls can read one's processor time. So native code in a runner
-/// changes nothing but its own memory, and talks only to its host.
+/// process, or acts on another process, though the clock calls can read one's processor time. So native code in a
+/// runner changes nothing but its own memory, and talks only to its host.
 /// </summary>
 internal static class RunnerSystemCalls
 {

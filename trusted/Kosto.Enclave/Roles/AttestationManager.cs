@@ -6,7 +6,8 @@ using Kosto.Core.Jobs;
 namespace Kosto.Enclave.Roles;
 
 /// <summary>The broker's enclave. It stands in for a client that has left, and keeps nothing between jobs.</summary>
-internal sealed class AttestationManager(Identity identity, CertificateVerifier verifier, TimeProvider time, Entropy entropy)
+internal sealed class AttestationManager(
+    Identity identity, CertificateVerifier verifier, TimeProvider time, Entropy entropy)
 {
     public Grant Provision(Terms terms, Envelope envelope, int attempt, EnclaveCertificate keyHandler)
     {

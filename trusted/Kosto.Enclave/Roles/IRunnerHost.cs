@@ -2,7 +2,9 @@ using Kosto.Core.Jobs;
 
 namespace Kosto.Enclave.Roles;
 
-/// <summary>What a runner needs of its untrusted host, in the order in which it needs it. The streams carry ciphertext.</summary>
+/// <summary>
+/// What a runner needs of its untrusted host, in the order in which it needs it. The streams carry ciphertext.
+/// </summary>
 internal interface IRunnerHost
 {
     Stream OpenProgram();

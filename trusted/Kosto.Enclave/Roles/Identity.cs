@@ -10,7 +10,9 @@ internal sealed class Identity : IDisposable
 {
     private Identity(IPlatform platform, EnclaveRole role, Secret seed, byte[] sealedSeed)
     {
-        (Platform, Keys, SealedSeed) = (platform, new EnclaveKeys(seed), sealedSeed);
+        Platform = platform;
+        Keys = new EnclaveKeys(seed);
+        SealedSeed = sealedSeed;
         Certificate = EnclaveCertificate.Issue(platform, role, Keys.EncryptionKey, Keys.SigningKey);
     }
 
@@ -20,12 +22,14 @@ internal sealed class Identity : IDisposable
 
     public EnclaveCertificate Certificate { get; }
 
-    /// <summary>What the host keeps so that the enclave has the same keys after a restart. Empty if it cannot have them.</summary>
+    /// <summary>
+    /// What the host keeps so that the enclave has the same keys after a restart. Empty if it cannot have them.
+    /// </summary>
     public byte[] SealedSeed { get; }
 
     /// <summary>
-    /// Takes up the keys in <paramref name="sealedSeed"/>, or fresh ones if this code in this role on this machine did not
-    /// seal it. A runner's keys are always fresh, so a handover to a runner that has ended opens for nobody.
+    /// Takes up the keys in <paramref name="sealedSeed"/>, or fresh ones if this code in this role on this machine did
+    /// not seal it. A runner's keys are always fresh, so a handover to a runner that has ended opens for nobody.
     /// </summary>
     public static Identity Start(IPlatform platform, EnclaveRole role, byte[] sealedSeed, Entropy entropy)
     {

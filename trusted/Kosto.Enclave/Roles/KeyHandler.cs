@@ -5,7 +5,9 @@ using Kosto.Core.Jobs;
 
 namespace Kosto.Enclave.Roles;
 
-/// <summary>The node's lasting enclave. It passes a job's keys to a runner beside it, and keeps nothing between jobs.</summary>
+/// <summary>
+/// The node's lasting enclave. It passes a job's keys to a runner beside it, and keeps nothing between jobs.
+/// </summary>
 internal sealed class KeyHandler(Identity identity, CertificateVerifier verifier, TimeProvider time, Entropy entropy)
 {
     public Handover HandOver(Terms terms, Grant grant, int attempt, EnclaveCertificate runner)
@@ -16,7 +18,8 @@ internal sealed class KeyHandler(Identity identity, CertificateVerifier verifier
         var attested = verifier.Verify(runner, EnclaveRole.Runner, policy, CollateralTime.Of(terms, time));
         return identity.Platform.IsLocal(attested)
             ? Handover.Seal(keys, job, attempt, runner.EncryptionKey, entropy)
-            : throw new KostoException(KostoError.AttestationRefused, "The runner is refused: it is not on the key handler's machine.");
+            : throw new KostoException(
+                KostoError.AttestationRefused, "The runner is refused: it is not on the key handler's machine.");
     }
 
     /// <summary>The digest is made here, so the host can have nothing but an ownership claim signed.</summary>

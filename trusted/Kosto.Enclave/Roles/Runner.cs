@@ -8,8 +8,8 @@ using Kosto.Enclave.Guests;
 namespace Kosto.Enclave.Roles;
 
 /// <summary>
-/// The enclave that runs attempts, one at a time and all of one client and program. The host reads its errors, so each is a fixed text or speaks only of what the host
-/// gave it.
+/// The enclave that runs attempts, one at a time and all of one client and program. The host reads its errors, so each
+/// is a fixed text or speaks only of what the host gave it.
 /// </summary>
 internal sealed class Runner(Identity identity, ISandbox sandbox, Entropy entropy)
 {
@@ -17,15 +17,25 @@ internal sealed class Runner(Identity identity, ISandbox sandbox, Entropy entrop
 
     public SignedReceipt Run(RunOrder order, IRunnerHost host)
     {
-        var (terms, attempt) = (order.Terms, order.Attempt);
+        var terms = order.Terms;
+        var attempt = order.Attempt;
         var job = AttemptRules.Admit(terms, attempt);
         var keys = order.Keys.Open(identity.Keys, job, attempt);
-        Require(terms.Tariff == sandbox.Tariff, KostoError.InvalidInput, $"The job is priced under tariff {terms.Tariff}, and this runner counts under {sandbox.Tariff}.");
+        Require(
+            terms.Tariff == sandbox.Tariff,
+            KostoError.InvalidInput,
+            $"The job is priced under tariff {terms.Tariff}, and this runner counts under {sandbox.Tariff}.");
 
         // The paper's runtime conditions: the node can be paid for the work, and the client can open what it pays for.
         var ladder = new Ladder(keys.Job, attempt, terms.Pricing.Kind, terms.Budget);
-        Require(ladder.Root == terms.Ladders[attempt], KostoError.IntegrityFailure, "The ladder in the terms is not the one that the job key gives, so its steps would not pay.");
-        Require(order.DeliverySecret.Hash == order.DeliveryHash, KostoError.IntegrityFailure, "The delivery secret does not match its hash.");
+        Require(
+            ladder.Root == terms.Ladders[attempt],
+            KostoError.IntegrityFailure,
+            "The ladder in the terms is not the one that the job key gives, so its steps would not pay.");
+        Require(
+            order.DeliverySecret.Hash == order.DeliveryHash,
+            KostoError.IntegrityFailure,
+            "The delivery secret does not match its hash.");
 
         var ending = RunGuest(terms, keys, ladder, host);
 
@@ -67,7 +77,8 @@ internal sealed class Runner(Identity identity, ISandbox sandbox, Entropy entrop
     private static BoundProgram ReadProgram(Terms terms, JobKeys keys, IRunnerHost host)
     {
         using var program = new DecryptingStream(host.OpenProgram(), keys.ProgramBlobKey(), "program", terms.Program);
-        return new BoundProgram(terms.Channel, terms.Program, keys.Program, Blobs.ReadWhole(program, terms.Program.Bytes));
+        return new BoundProgram(
+            terms.Channel, terms.Program, keys.Program, Blobs.ReadWhole(program, terms.Program.Bytes));
     }
 
     private GuestEnding RunGuest(Terms terms, JobKeys keys, Ladder ladder, IRunnerHost host)
@@ -78,7 +89,8 @@ internal sealed class Runner(Identity identity, ISandbox sandbox, Entropy entrop
             KostoError.ProtocolViolation,
             "The runner has served another client or program, and takes no other.");
 
-        // Loading is metered as the input streams in, but a changed input must earn nothing: its steps wait for its end.
+        // Loading is metered as the input streams in, but a changed input must earn nothing: its steps wait for its
+        // end.
         using var input = new DecryptingStream(host.OpenInput(), keys.InputBlobKey(), "input", terms.Input);
         int? held = null;
         void OnStep(int step)
@@ -100,7 +112,8 @@ internal sealed class Runner(Identity identity, ISandbox sandbox, Entropy entrop
         }
         finally
         {
-            // The sandbox stops reading early at a spent budget or a fault. A changed input is then the error that counts.
+            // The sandbox stops reading early at a spent budget or a fault. A changed input is then the error that
+            // counts.
             input.Finish();
             if (held is { } step)
             {

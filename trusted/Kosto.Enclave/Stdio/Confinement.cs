@@ -5,7 +5,9 @@ using Microsoft.Win32.SafeHandles;
 
 namespace Kosto.Enclave.Stdio;
 
-/// <summary>Closes the ways by which an ordinary process spills its memory: core dumps, debuggers and the last words of a crash.</summary>
+/// <summary>
+/// Closes the ways by which an ordinary process spills its memory: core dumps, debuggers and the last words of a crash.
+/// </summary>
 internal static partial class Confinement
 {
     private const string Libc = "libc";
@@ -22,9 +24,11 @@ internal static partial class Confinement
     /// <summary>A copy of stdout for the frames, which <see cref="Silence"/> leaves alone.</summary>
     public static readonly int Frames = OperatingSystem.IsWindows() ? Stdout : Dup(Stdout);
 
-    public static Stream OpenInput() => OperatingSystem.IsWindows() ? Console.OpenStandardInput() : Open(Stdin, FileAccess.Read);
+    public static Stream OpenInput() =>
+        OperatingSystem.IsWindows() ? Console.OpenStandardInput() : Open(Stdin, FileAccess.Read);
 
-    public static Stream OpenOutput() => OperatingSystem.IsWindows() ? Console.OpenStandardOutput() : Open(Frames, FileAccess.Write);
+    public static Stream OpenOutput() =>
+        OperatingSystem.IsWindows() ? Console.OpenStandardOutput() : Open(Frames, FileAccess.Write);
 
     /// <summary>
     /// Called before any job's key comes in. A panic in Wasmtime or a fatal error in .NET writes to stderr, and may
@@ -73,10 +77,13 @@ internal static partial class Confinement
         static string? Target(int descriptor) => new FileInfo($"{OwnDescriptors}/{descriptor}").LinkTarget;
 
         const int DescriptorsAtStart = 64;
-        return Target(Stderr) is { } stderr ? [.. Enumerable.Range(Stderr + 1, DescriptorsAtStart).Where(other => other != Frames && Target(other) == stderr)] : [];
+        return Target(Stderr) is { } stderr
+            ? [.. Enumerable.Range(Stderr + 1, DescriptorsAtStart).Where(other => other != Frames && Target(other) == stderr)]
+            : [];
     }
 
-    private static FileStream Open(int descriptor, FileAccess access) => new(new SafeFileHandle(descriptor, ownsHandle: false), access, bufferSize: 0);
+    private static FileStream Open(int descriptor, FileAccess access) =>
+        new(new SafeFileHandle(descriptor, ownsHandle: false), access, bufferSize: 0);
 
     [LibraryImport(Libc, EntryPoint = "dup")]
     private static partial int Dup(int descriptor);

@@ -23,7 +23,8 @@ internal sealed class EnclaveServer(HostLink link, TimeProvider time, Entropy en
         using var identity = Identity.Start(platform, start.Role, start.SealedSeed, entropy);
         Action serve = start.Role switch
         {
-            EnclaveRole.AttestationManager => () => ServeManager(new AttestationManager(identity, _verifier, time, entropy)),
+            EnclaveRole.AttestationManager =>
+                () => ServeManager(new AttestationManager(identity, _verifier, time, entropy)),
             EnclaveRole.KeyHandler => () => ServeKeyHandler(new KeyHandler(identity, _verifier, time, entropy)),
             EnclaveRole.Runner => PrepareRunner(identity, start.HasCache),
             _ => throw new KostoException(KostoError.InvalidInput, $"An enclave has no role {(int)start.Role}."),
@@ -41,7 +42,8 @@ internal sealed class EnclaveServer(HostLink link, TimeProvider time, Entropy en
     private void ServeManager(AttestationManager manager) => ServeRequests(request =>
     {
         var fields = Wire.Read(request.Expect(FrameKind.PassKeys));
-        var grant = manager.Provision(fields.Terms(), fields.Envelope(), fields.Int(), fields.End(fields.Certificate()));
+        var grant =
+            manager.Provision(fields.Terms(), fields.Envelope(), fields.Int(), fields.End(fields.Certificate()));
         link.Send(FrameKind.Keys, Wire.Write().Add(grant));
     });
 
@@ -56,7 +58,8 @@ internal sealed class EnclaveServer(HostLink link, TimeProvider time, Entropy en
         else
         {
             var fields = Wire.Read(request.Expect(FrameKind.PassKeys));
-            var handover = keyHandler.HandOver(fields.Terms(), fields.Grant(), fields.Int(), fields.End(fields.Certificate()));
+            var handover =
+                keyHandler.HandOver(fields.Terms(), fields.Grant(), fields.Int(), fields.End(fields.Certificate()));
             link.Send(FrameKind.Keys, Wire.Write().Add(handover));
         }
     });

@@ -26,7 +26,8 @@ internal sealed class HostLink : IDisposable
     /// <param name="onHostGone">Called when either stream ends or the input is not frames.</param>
     public HostLink(Stream input, Stream output, Action onHostGone)
     {
-        (_output, _onHostGone) = (output, onHostGone);
+        _output = output;
+        _onHostGone = onHostGone;
         new Thread(() => ReadAll(input)) { IsBackground = true, Name = "host link" }.Start();
     }
 

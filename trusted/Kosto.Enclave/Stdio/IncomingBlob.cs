@@ -3,7 +3,10 @@ using Kosto.Core.Enclaves;
 
 namespace Kosto.Enclave.Stdio;
 
-/// <summary>A blob from the host, which the first read sends the request for, if there is one. It must be read to its end before anything else is asked.</summary>
+/// <summary>
+/// A blob from the host, which the first read sends the request for, if there is one. It must be read to its end before
+/// anything else is asked.
+/// </summary>
 internal sealed class IncomingBlob(HostLink host, FrameKind? request) : ForwardStream
 {
     private FrameKind? _request = request;

@@ -4,7 +4,9 @@ using Kosto.Core.Enclaves;
 
 namespace Kosto.Enclave.Stdio;
 
-/// <summary>The host's store of compiled code. What it returns is whatever the host likes, so only sealed entries go through it.</summary>
+/// <summary>
+/// The host's store of compiled code. What it returns is whatever the host likes, so only sealed entries go through it.
+/// </summary>
 internal sealed class LinkedCodeStore(HostLink link) : ICodeCache
 {
     public byte[]? Get(Hash key)

@@ -12,7 +12,7 @@ internal sealed class StepSender(Action<Opening> send, TimeProvider time)
     /// <summary>Seconds of work. Time alone would end the jobs of a machine that was suspended.</summary>
     public const long MaxLeadUnits = 10_000_000_000;
 
-    public static readonly TimeSpan Patience = TimeSpan.FromSeconds(30);
+    public static readonly TimeSpan HostTimeout = TimeSpan.FromSeconds(30);
 
     private readonly Lock _lock = new();
     private Opening? _inFlight;
@@ -28,9 +28,12 @@ internal sealed class StepSender(Action<Opening> send, TimeProvider time)
             {
                 SendWaiting();
             }
-            else if (opening.Units.Count - _inFlight.Units.Count > MaxLeadUnits && time.GetElapsedTime(_sentAt) > Patience)
+            else if (opening.Units.Count - _inFlight.Units.Count > MaxLeadUnits
+                && time.GetElapsedTime(_sentAt) > HostTimeout)
             {
-                throw new KostoException(KostoError.Unavailable, $"The runner stopped, because its host took no step for {Patience.TotalSeconds} seconds.");
+                throw new KostoException(
+                    KostoError.Unavailable,
+                    $"The runner stopped, because its host took no step for {HostTimeout.TotalSeconds} seconds.");
             }
         }
     }
@@ -50,7 +53,9 @@ internal sealed class StepSender(Action<Opening> send, TimeProvider time)
 
     private void SendWaiting()
     {
-        (_inFlight, _waiting, _sentAt) = (_waiting, null, time.GetTimestamp());
+        _inFlight = _waiting;
+        _waiting = null;
+        _sentAt = time.GetTimestamp();
         if (_inFlight is not null)
         {
             send(_inFlight);

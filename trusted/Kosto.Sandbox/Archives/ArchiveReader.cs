@@ -6,7 +6,10 @@ using Kosto.Sandbox.Files;
 
 namespace Kosto.Sandbox.Archives;
 
-/// <summary>Reads the pieces of <see cref="ArchiveFormat"/> in constant memory, and throws <see cref="ArchiveException"/> at anything else.</summary>
+/// <summary>
+/// Reads the pieces of <see cref="ArchiveFormat"/> in constant memory, and throws <see cref="ArchiveException"/> at
+/// anything else.
+/// </summary>
 internal sealed class ArchiveReader
 {
     private readonly Stream _stream;
@@ -39,7 +42,8 @@ internal sealed class ArchiveReader
 
     public int ReadInt() => BinaryPrimitives.ReadInt32BigEndian(Read(sizeof(int)));
 
-    public bool ReadFlag() => Read(1)[0] switch { 0 => false, 1 => true, _ => throw new ArchiveException("a flag is neither 0 nor 1") };
+    public bool ReadFlag() =>
+        Read(1)[0] switch { 0 => false, 1 => true, _ => throw new ArchiveException("a flag is neither 0 nor 1") };
 
     public string ReadText(int maxBytes)
     {
@@ -48,7 +52,9 @@ internal sealed class ArchiveReader
         return Encoding.UTF8.GetString(bytes);
     }
 
-    /// <summary>A list whose texts, each with a terminator, hold at most <paramref name="maxBytes"/> together.</summary>
+    /// <summary>
+    /// A list whose texts, each with a terminator, hold at most <paramref name="maxBytes"/> together.
+    /// </summary>
     public List<string> ReadList(int maxCount, int maxBytes)
     {
         var list = new List<string>();
@@ -64,10 +70,13 @@ internal sealed class ArchiveReader
     /// <summary>The next piece of content, which is empty at its end.</summary>
     public ReadOnlySpan<byte> ReadChunk() => Read(ReadLength(ArchiveFormat.MaxChunkBytes));
 
-    /// <summary>The next entry of the open folder, or false at its end. At the tree's end the stream must end too.</summary>
+    /// <summary>
+    /// The next entry of the open folder, or false at its end. At the tree's end the stream must end too.
+    /// </summary>
     public bool TryReadEntry(out EntryKind kind, out string name)
     {
-        (kind, name) = ((EntryKind)Read(1)[0], "");
+        kind = (EntryKind)Read(1)[0];
+        name = "";
         Require(kind <= EntryKind.Link, "an entry is of an unknown kind");
         if (kind == EntryKind.End)
         {

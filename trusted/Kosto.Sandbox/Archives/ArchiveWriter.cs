@@ -3,7 +3,9 @@ using System.Text;
 
 namespace Kosto.Sandbox.Archives;
 
-/// <summary>Writes the pieces of <see cref="ArchiveFormat"/>, gathering small ones so that the stream gets few writes.</summary>
+/// <summary>
+/// Writes the pieces of <see cref="ArchiveFormat"/>, gathering small ones so that the stream gets few writes.
+/// </summary>
 internal sealed class ArchiveWriter
 {
     private readonly Stream _stream;
@@ -54,7 +56,9 @@ internal sealed class ArchiveWriter
         }
     }
 
-    /// <summary>Writes a piece of content, of at most <see cref="ArchiveFormat.MaxChunkBytes"/>. An empty one ends it.</summary>
+    /// <summary>
+    /// Writes a piece of content, of at most <see cref="ArchiveFormat.MaxChunkBytes"/>. An empty one ends it.
+    /// </summary>
     public void WriteChunk(ReadOnlySpan<byte> bytes)
     {
         Write(bytes.Length);

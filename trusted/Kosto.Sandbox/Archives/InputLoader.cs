@@ -3,19 +3,28 @@ using Kosto.Sandbox.Wasi;
 
 namespace Kosto.Sandbox.Archives;
 
-/// <summary>Builds a guest's state from an input archive. Loading is charged and limited as if the guest had written it all.</summary>
+/// <summary>
+/// Builds a guest's state from an input archive. Loading is charged and limited as if the guest had written it all.
+/// </summary>
 internal sealed class InputLoader
 {
     private readonly ArchiveReader _reader;
     private readonly GuestState _state;
 
-    private InputLoader(ArchiveReader reader, GuestState state) => (_reader, _state) = (reader, state);
+    private InputLoader(ArchiveReader reader, GuestState state)
+    {
+        _reader = reader;
+        _state = state;
+    }
 
     public static GuestState Load(Stream archive, long storageBytes, IWorkMeter meter)
     {
         var reader = new ArchiveReader(archive, ArchiveFormat.InputMagic);
         var settings = JobSettings.Read(reader);
-        meter.Charge(settings.Arguments.Concat(settings.Environment).Concat(settings.Preopens).Sum(text => WasiTariff.Entry + WasiTariff.Stored(text.Length)));
+        meter.Charge(
+            settings.Arguments.Concat(settings.Environment)
+                .Concat(settings.Preopens)
+                .Sum(text => WasiTariff.Entry + WasiTariff.Stored(text.Length)));
         var state = new GuestState(settings, storageBytes, meter);
         var loader = new InputLoader(reader, state);
         loader.LoadContent(state.Stdin);
@@ -30,7 +39,8 @@ internal sealed class InputLoader
         return state;
     }
 
-    private static void Fit(Errno errno) => ArchiveReader.Require(errno == Errno.Success, "it does not fit in the job's storage");
+    private static void Fit(Errno errno) =>
+        ArchiveReader.Require(errno == Errno.Success, "it does not fit in the job's storage");
 
     // Folders of one name are merged. Otherwise a later entry replaces an earlier one.
     private void LoadFolder(FolderInode folder)

@@ -10,7 +10,10 @@ internal sealed record ResultHead(int ExitCode, string? Trap, bool StorageExhaus
     private const int MaxTrapChars = ArchiveFormat.MaxTrapBytes / 3;
 
     public static ResultHead Read(ArchiveReader reader) =>
-        new(reader.ReadInt(), reader.ReadText(ArchiveFormat.MaxTrapBytes) is { Length: > 0 } trap ? trap : null, reader.ReadFlag());
+        new(
+            reader.ReadInt(),
+            reader.ReadText(ArchiveFormat.MaxTrapBytes) is { Length: > 0 } trap ? trap : null,
+            reader.ReadFlag());
 
     public void Write(ArchiveWriter writer)
     {

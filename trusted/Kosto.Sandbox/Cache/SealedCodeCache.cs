@@ -4,8 +4,9 @@ using Kosto.Core.Cache;
 namespace Kosto.Sandbox.Cache;
 
 /// <summary>
-/// Keeps compiled code in a store that is not trusted. Loading an entry is running it, so each is authenticated and bound to its key.
-/// The store sees a keyed hash for a name, and ciphertext: a version byte, a salt, the code under AES-256-GCM, and the tag.
+/// Keeps compiled code in a store that is not trusted. Loading an entry is running it, so each is authenticated and
+/// bound to its key. The store sees a keyed hash for a name, and ciphertext: a version byte, a salt, the code under
+/// AES-256-GCM, and the tag.
 /// </summary>
 internal sealed class SealedCodeCache(Secret sealingKey, ICodeCache store, Entropy entropy) : ICodeCache
 {
@@ -54,5 +55,7 @@ internal sealed class SealedCodeCache(Secret sealingKey, ICodeCache store, Entro
     private Hash NameOf(Hash key) => new(sealingKey.Derive("kosto/v1/code-cache/name", key.ToArray()).Bytes);
 
     private AesGcm CipherOf(Hash key, ReadOnlySpan<byte> entry) =>
-        new(sealingKey.Derive("kosto/v1/code-cache/entry", [.. key.ToArray(), .. entry[..HeaderBytes]]).Bytes, TagBytes);
+        new(
+            sealingKey.Derive("kosto/v1/code-cache/entry", [.. key.ToArray(), .. entry[..HeaderBytes]]).Bytes,
+            TagBytes);
 }

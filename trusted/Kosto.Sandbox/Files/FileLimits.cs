@@ -21,7 +21,8 @@ internal static class FileLimits
 
     /// <summary>True for one component of a path, which can therefore not lead anywhere else.</summary>
     public static bool IsName(string name) =>
-        name is not ("" or "." or "..") && !name.AsSpan().ContainsAny('/', '\0') && Encoding.UTF8.GetByteCount(name) <= MaxNameBytes;
+        name is not ("" or "." or "..") && !name.AsSpan().ContainsAny('/', '\0')
+            && Encoding.UTF8.GetByteCount(name) <= MaxNameBytes;
 
     /// <summary>The folders from the root down to a guest path. A relative path starts at the root too.</summary>
     public static string[] Split(string guestPath) => [.. guestPath.Split('/').Where(part => part is not ("" or "."))];

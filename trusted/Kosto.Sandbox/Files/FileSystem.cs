@@ -3,7 +3,9 @@ using Kosto.Sandbox.Wasi;
 
 namespace Kosto.Sandbox.Files;
 
-/// <summary>One tree in memory. Every change goes through here, so that it is counted as storage and charged before it is made.</summary>
+/// <summary>
+/// One tree in memory. Every change goes through here, so that it is counted as storage and charged before it is made.
+/// </summary>
 internal sealed class FileSystem
 {
     private readonly IWorkMeter _meter;
@@ -12,7 +14,8 @@ internal sealed class FileSystem
 
     public FileSystem(long storageBytes, IWorkMeter meter, VirtualClock clock)
     {
-        (_meter, _clock) = (meter, clock);
+        _meter = meter;
+        _clock = clock;
         Quota = new StorageQuota(storageBytes);
         Root = NewFolder();
         Root.Links = 1;
@@ -69,7 +72,9 @@ internal sealed class FileSystem
         Stamp(folder);
     }
 
-    /// <summary>Moves <paramref name="node"/>, which is at <paramref name="from"/>, over whatever is at <paramref name="to"/>.</summary>
+    /// <summary>
+    /// Moves <paramref name="node"/>, which is at <paramref name="from"/>, over whatever is at <paramref name="to"/>.
+    /// </summary>
     public Errno Rename(Inode node, Place from, Place to)
     {
         var refusal = to.Node == node ? Errno.Success : CheckRename(node, to);

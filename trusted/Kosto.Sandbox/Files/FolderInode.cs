@@ -13,7 +13,8 @@ internal sealed class FolderInode : Inode
     /// <summary>The cookies below it are those of <c>.</c> and <c>..</c>.</summary>
     public const ulong FirstCookie = 2;
 
-    private static readonly Comparer<FolderEntry> ByCookie = Comparer<FolderEntry>.Create((left, right) => left.Cookie.CompareTo(right.Cookie));
+    private static readonly Comparer<FolderEntry> ByCookie =
+        Comparer<FolderEntry>.Create((left, right) => left.Cookie.CompareTo(right.Cookie));
 
     private readonly Dictionary<string, FolderEntry> _byName = new(StringComparer.Ordinal);
     private readonly SortedSet<FolderEntry> _inOrder = new(ByCookie);

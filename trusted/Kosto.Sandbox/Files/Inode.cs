@@ -36,7 +36,9 @@ internal abstract class Inode
     /// <summary>The guest created, wrote or moved it, so it belongs in the result.</summary>
     public bool Changed { get; set; }
 
-    /// <summary>How many times its size counts as storage: once for each name, because each comes back as a file of its own.</summary>
+    /// <summary>
+    /// How many times its size counts as storage: once for each name, because each comes back as a file of its own.
+    /// </summary>
     public int Copies => Math.Max(Links, Math.Sign(Handles));
 }
 

@@ -4,7 +4,9 @@ using System.Buffers;
 
 namespace Kosto.Sandbox.Files;
 
-/// <summary>The bytes of a file or stream, in pages, so that no length needs one array. Bytes never written read as zero.</summary>
+/// <summary>
+/// The bytes of a file or stream, in pages, so that no length needs one array. Bytes never written read as zero.
+/// </summary>
 internal sealed class PagedBytes
 {
     /// <summary>Large enough for the large-object heap, where the collector does not copy.</summary>
@@ -57,7 +59,10 @@ internal sealed class PagedBytes
         Length = length;
     }
 
-    /// <summary>Frees the whole pages from <paramref name="start"/>'s to just before <paramref name="end"/>'s, which will not be read again.</summary>
+    /// <summary>
+    /// Frees the whole pages from <paramref name="start"/>'s to just before <paramref name="end"/>'s, which will not be
+    /// read again.
+    /// </summary>
     public void Discard(long start, long end)
     {
         for (var index = Locate(start).Index; index < Math.Min(Locate(end).Index, _pages.Count); index++)

@@ -22,14 +22,18 @@ internal enum LastLink
     Follow,
 }
 
-/// <summary>Resolves a path beneath a folder. As in Wasmtime, neither <c>..</c> nor a link can leave that folder.</summary>
+/// <summary>
+/// Resolves a path beneath a folder. As in Wasmtime, neither <c>..</c> nor a link can leave that folder.
+/// </summary>
 internal static class PathResolver
 {
     public static Errno Resolve(FolderInode start, string path, LastLink lastLink, IWorkMeter meter, out Place place)
     {
         place = default;
         var pending = new Stack<string>();
-        var (folder, endsInSlash, linksFollowed) = (start, path.EndsWith('/'), 0);
+        var folder = start;
+        var endsInSlash = path.EndsWith('/');
+        var linksFollowed = 0;
         var errno = Push(pending, path, meter);
         while (errno == Errno.Success)
         {
@@ -42,11 +46,13 @@ internal static class PathResolver
                     return Errno.Perm;
                 }
 
-                (folder, name) = (folder.Parent, ".");
+                folder = folder.Parent;
+                name = ".";
             }
 
             var node = name == "." ? folder : folder.Find(name);
-            if (node is LinkInode link && (!isLast || lastLink == LastLink.Follow || (lastLink == LastLink.FollowBeforeSlash && endsInSlash)))
+            if (node is LinkInode link
+                && (!isLast || lastLink == LastLink.Follow || (lastLink == LastLink.FollowBeforeSlash && endsInSlash)))
             {
                 endsInSlash |= isLast && link.Target.EndsWith('/');
                 errno = ++linksFollowed > FileLimits.MaxLinksFollowed ? Errno.Loop : Push(pending, link.Target, meter);
@@ -69,7 +75,9 @@ internal static class PathResolver
         return errno;
     }
 
-    /// <summary>Puts a path's components before those that are still to be walked. Success means that there is at least one.</summary>
+    /// <summary>
+    /// Puts a path's components before those that are still to be walked. Success means that there is at least one.
+    /// </summary>
     private static Errno Push(Stack<string> pending, string path, IWorkMeter meter)
     {
         if (path is "" or ['/', ..])

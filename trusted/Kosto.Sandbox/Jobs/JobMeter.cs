@@ -3,7 +3,9 @@ using Kosto.Sandbox.Wasi;
 
 namespace Kosto.Sandbox.Jobs;
 
-/// <summary>A job's meter from its first byte: it counts the loading by itself, and then hands the count to the guest's meter.</summary>
+/// <summary>
+/// A job's meter from its first byte: it counts the loading by itself, and then hands the count to the guest's meter.
+/// </summary>
 internal sealed class JobMeter(Units budget) : IWorkMeter
 {
     private long _loadingUnits;

@@ -15,5 +15,6 @@ internal sealed record JobRun(GuestResult Guest, GuestState? State)
 
     /// <summary>Writes the result archive, and leaves the stream open.</summary>
     public void WriteResult(Stream archive) =>
-        ResultWriter.Write(archive, new ResultHead(Guest.ExitCode, Guest.Trap, State?.Files.Quota.Exhausted ?? false), State);
+        ResultWriter.Write(
+            archive, new ResultHead(Guest.ExitCode, Guest.Trap, State?.Files.Quota.Exhausted ?? false), State);
 }

@@ -6,7 +6,10 @@ using Kosto.Sandbox.Wasi;
 
 namespace Kosto.Sandbox.Jobs;
 
-/// <summary>Runs a job from its plaintext. A runner enclave and a local run both come through here, so they count the same units.</summary>
+/// <summary>
+/// Runs a job from its plaintext. A runner enclave and a local run both come through here, so they count the same
+/// units.
+/// </summary>
 /// <param name="options">The guest's limits, steps and cache. The imports are defined here.</param>
 /// <param name="storageBytes">The most that stdin, stdout, stderr and files may hold together.</param>
 internal sealed class JobSandbox(GuestOptions options, long storageBytes)
@@ -15,15 +18,16 @@ internal sealed class JobSandbox(GuestOptions options, long storageBytes)
     public Action<GuestState>? OnLoaded { get; init; }
 
     /// <summary>
-    /// Blocks until the job ends. An invalid program or input is the client's doing, so it is a trap, charged for what was loaded.
-    /// Such a job, like one whose budget ends while loading, leaves the rest of <paramref name="input"/> unread.
-    /// Whatever that stream throws is thrown on.
+    /// Blocks until the job ends. An invalid program or input is the client's doing, so it is a trap, charged for what
+    /// was loaded. Such a job, like one whose budget ends while loading, leaves the rest of <paramref name="input"/>
+    /// unread. Whatever that stream throws is thrown on.
     /// </summary>
     public JobRun Run(byte[] program, Stream input, CancellationToken cancellation) =>
         Run(program.Length, () => GuestModule.Load(program, "The program", options.MemoryBytes), input, cancellation);
 
     /// <summary>The same, for a program that was validated before.</summary>
-    public JobRun Run(GuestModule module, Stream input, CancellationToken cancellation) => Run(module.Binary.Length, () => module, input, cancellation);
+    public JobRun Run(GuestModule module, Stream input, CancellationToken cancellation) =>
+        Run(module.Binary.Length, () => module, input, cancellation);
 
     /// <summary>The same, with a loader that may give a module which it has validated before.</summary>
     public JobRun Run(long programBytes, Func<GuestModule> loadProgram, Stream input, CancellationToken cancellation)
@@ -62,6 +66,7 @@ internal sealed class JobSandbox(GuestOptions options, long storageBytes)
         }
 
         var trap = error switch { GuestEndedException => null, ArchiveException => $"The input is invalid: {error.Message}.", _ => error.Message };
-        return new JobRun(new GuestResult(trap is null ? Outcome.OutOfBudget : Outcome.Trapped, 0, trap, units), State: null);
+        return new JobRun(
+            new GuestResult(trap is null ? Outcome.OutOfBudget : Outcome.Trapped, 0, trap, units), State: null);
     }
 }

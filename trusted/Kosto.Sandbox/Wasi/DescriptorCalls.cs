@@ -11,10 +11,13 @@ internal static class DescriptorCalls
     public static Errno Advise(WasiCall call) => call.U32(3) > LastAdvice ? Errno.Inval : Check(call, Rights.FdAdvise);
 
     /// <summary>A call that has nothing to do in memory, such as a sync.</summary>
-    public static Errno Check(WasiCall call, Rights needed) => call.TryDescriptor(needed, out _, out var errno) ? Errno.Success : errno;
+    public static Errno Check(WasiCall call, Rights needed) =>
+        call.TryDescriptor(needed, out _, out var errno) ? Errno.Success : errno;
 
     public static Errno GetStatus(WasiCall call) => call.TryDescriptor(Rights.None, out var descriptor, out var errno)
-        ? call.Return(new Status((ushort)descriptor.Node.Type, (ushort)descriptor.Flags, 0, descriptor.Rights, descriptor.Inheriting))
+        ? call.Return(
+            new Status(
+                (ushort)descriptor.Node.Type, (ushort)descriptor.Flags, 0, descriptor.Rights, descriptor.Inheriting))
         : errno;
 
     public static Errno SetFlags(WasiCall call)
@@ -34,18 +37,22 @@ internal static class DescriptorCalls
             return errno;
         }
 
-        var (rights, inheriting) = ((Rights)call.U64(1), (Rights)call.U64(2));
+        var rights = (Rights)call.U64(1);
+        var inheriting = (Rights)call.U64(2);
         if (((rights & ~descriptor.Rights) | (inheriting & ~descriptor.Inheriting)) != Rights.None)
         {
             return Errno.NotCapable;
         }
 
-        (descriptor.Rights, descriptor.Inheriting) = (rights, inheriting);
+        descriptor.Rights = rights;
+        descriptor.Inheriting = inheriting;
         return Errno.Success;
     }
 
     public static Errno SetSize(WasiCall call) =>
-        call.TryDescriptor(Rights.FdFilestatSetSize, out var file, out var errno) ? call.State.Files.Resize((FileInode)file.Node, call.U64(1)) : errno;
+        call.TryDescriptor(Rights.FdFilestatSetSize, out var file, out var errno)
+            ? call.State.Files.Resize((FileInode)file.Node, call.U64(1))
+            : errno;
 
     public static Errno Allocate(WasiCall call)
     {
@@ -60,7 +67,9 @@ internal static class DescriptorCalls
 
     /// <summary>A <c>prestat</c> is a zero tag, for a folder, and then the length of its name.</summary>
     public static Errno GetPreopen(WasiCall call) =>
-        call.State.Descriptors.Find(call.U32(0))?.PreopenName is { } name ? call.Return((ulong)name.Length << 32) : Errno.BadF;
+        call.State.Descriptors.Find(call.U32(0))?.PreopenName is { } name
+            ? call.Return((ulong)name.Length << 32)
+            : Errno.BadF;
 
     public static Errno GetPreopenName(WasiCall call)
     {

@@ -7,7 +7,10 @@ namespace Kosto.Sandbox.Wasi;
 /// <summary>A guest passed a host call something that it cannot go on from. As in Wasmtime, that is a trap.</summary>
 internal sealed class GuestFaultException(string message) : Exception(message);
 
-/// <summary>The guest's exported memory for the length of one call. Values are laid out as on the host, which is little-endian like WASI.</summary>
+/// <summary>
+/// The guest's exported memory for the length of one call. Values are laid out as on the host, which is little-endian
+/// like WASI.
+/// </summary>
 internal readonly struct GuestMemory(Memory? memory)
 {
     /// <summary>The most that is moved at once. A guest's buffer can be longer than a span.</summary>
@@ -19,7 +22,8 @@ internal readonly struct GuestMemory(Memory? memory)
     {
         if (address + bytes > _lengthBytes)
         {
-            throw new GuestFaultException(memory is null ? "the module exports no memory named \"memory\"" : "a pointer is out of bounds");
+            throw new GuestFaultException(
+                memory is null ? "the module exports no memory named \"memory\"" : "a pointer is out of bounds");
         }
     }
 

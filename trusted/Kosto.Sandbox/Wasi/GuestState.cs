@@ -5,7 +5,9 @@ using Kosto.Sandbox.Files;
 
 namespace Kosto.Sandbox.Wasi;
 
-/// <summary>Everything outside its own instance that a guest can observe or change. Nothing here refers to the host.</summary>
+/// <summary>
+/// Everything outside its own instance that a guest can observe or change. Nothing here refers to the host.
+/// </summary>
 internal sealed class GuestState
 {
     public GuestState(JobSettings settings, long storageBytes, IWorkMeter meter)

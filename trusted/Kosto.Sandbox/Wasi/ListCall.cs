@@ -4,7 +4,9 @@ using Kosto.Sandbox.Files;
 
 namespace Kosto.Sandbox.Wasi;
 
-/// <summary><c>fd_readdir</c>. The last entry is cut off where the buffer ends, and a buffer that is not full means the end.</summary>
+/// <summary>
+/// <c>fd_readdir</c>. The last entry is cut off where the buffer ends, and a buffer that is not full means the end.
+/// </summary>
 internal static class ListCall
 {
     private const int HeaderBytes = 24;
@@ -16,7 +18,8 @@ internal static class ListCall
             return errno;
         }
 
-        var (folder, cookie) = ((FolderInode)descriptor.Node, call.U64(3));
+        var folder = (FolderInode)descriptor.Node;
+        var cookie = call.U64(3);
         FolderEntry[] dots = [new(0, ".", folder), new(1, "..", folder.Parent ?? folder)];
         Span<byte> record = stackalloc byte[HeaderBytes + FileLimits.MaxNameBytes];
         var used = 0L;
@@ -24,7 +27,8 @@ internal static class ListCall
         foreach (var entry in dots.Where(dot => dot.Cookie >= cookie).Concat(folder.EntriesFrom(cookie)))
         {
             var nameBytes = Encoding.UTF8.GetBytes(entry.Name, record[HeaderBytes..]);
-            MemoryMarshal.Write(record, new Header(entry.Cookie + 1, entry.Node.Number, (uint)nameBytes, (uint)entry.Node.Type));
+            MemoryMarshal.Write(
+                record, new Header(entry.Cookie + 1, entry.Node.Number, (uint)nameBytes, (uint)entry.Node.Type));
             var count = (int)Math.Min(HeaderBytes + nameBytes, call.U32(2) - used);
             call.Charge(WasiTariff.Entry + WasiTariff.Copied(count));
             record[..count].CopyTo(call.Memory.Span(call.U32(1) + used, count));

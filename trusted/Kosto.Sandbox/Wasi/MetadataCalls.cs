@@ -12,15 +12,23 @@ internal static class MetadataCalls
 
     private static readonly Inode Blank = new FileInode(FileType.Unknown);
 
-    public static Errno Get(WasiCall call) => call.TryDescriptor(Rights.FdFilestatGet, out var descriptor, out var errno) ? Get(call, descriptor.Node) : errno;
+    public static Errno Get(WasiCall call) =>
+        call.TryDescriptor(Rights.FdFilestatGet, out var descriptor, out var errno)
+            ? Get(call, descriptor.Node)
+            : errno;
 
-    public static Errno GetAtPath(WasiCall call) => call.TryLookUp(Rights.PathFilestatGet, out var place, out var errno) ? Get(call, place.Node) : errno;
+    public static Errno GetAtPath(WasiCall call) =>
+        call.TryLookUp(Rights.PathFilestatGet, out var place, out var errno) ? Get(call, place.Node) : errno;
 
     public static Errno SetTimes(WasiCall call) =>
-        call.TryDescriptor(Rights.FdFilestatSetTimes, out var descriptor, out var errno) ? SetTimes(call, descriptor.Node, 1) : errno;
+        call.TryDescriptor(Rights.FdFilestatSetTimes, out var descriptor, out var errno)
+            ? SetTimes(call, descriptor.Node, 1)
+            : errno;
 
     public static Errno SetTimesAtPath(WasiCall call) =>
-        call.TryLookUp(Rights.PathFilestatSetTimes, out var place, out var errno) ? SetTimes(call, place.Node, 4) : errno;
+        call.TryLookUp(Rights.PathFilestatSetTimes, out var place, out var errno)
+            ? SetTimes(call, place.Node, 4)
+            : errno;
 
     private static Errno Get(WasiCall call, Inode? node)
     {
@@ -39,7 +47,8 @@ internal static class MetadataCalls
 
     private static Errno SetTimes(WasiCall call, Inode? node, int firstTime)
     {
-        var (accessed, modified) = (call.U32(firstTime + 2) & 3, call.U32(firstTime + 2) >> 2);
+        var accessed = call.U32(firstTime + 2) & 3;
+        var modified = call.U32(firstTime + 2) >> 2;
         if (accessed > Now || modified > Now)
         {
             return Errno.Inval;
@@ -61,5 +70,6 @@ internal static class MetadataCalls
     private readonly record struct Attributes<T>(ulong Device, ulong Number, T Type, T Links, SizeAndTimes Rest);
 
     [StructLayout(LayoutKind.Sequential)]
-    private readonly record struct SizeAndTimes(ulong SizeBytes, ulong AccessedNs, ulong ModifiedNs, ulong StatusChangedNs);
+    private readonly record struct SizeAndTimes(
+        ulong SizeBytes, ulong AccessedNs, ulong ModifiedNs, ulong StatusChangedNs);
 }

@@ -7,7 +7,9 @@ namespace Kosto.Sandbox.Wasi;
 internal static class NameCalls
 {
     public static Errno CreateFolder(WasiCall call) =>
-        call.TryResolve(0, 1, Rights.PathCreateDirectory, LastLink.Keep, out var place, out var errno) ? Add(call, place, call.State.Files.NewFolder()) : errno;
+        call.TryResolve(0, 1, Rights.PathCreateDirectory, LastLink.Keep, out var place, out var errno)
+            ? Add(call, place, call.State.Files.NewFolder())
+            : errno;
 
     public static Errno CreateHardLink(WasiCall call)
     {
@@ -17,7 +19,8 @@ internal static class NameCalls
             return Errno.Inval;
         }
 
-        if (!call.TryLookUp(Rights.PathLinkSource, out var from, out var errno) || !call.TryResolve(4, 5, Rights.PathLinkTarget, LastLink.Keep, out var to, out errno))
+        if (!call.TryLookUp(Rights.PathLinkSource, out var from, out var errno)
+            || !call.TryResolve(4, 5, Rights.PathLinkTarget, LastLink.Keep, out var to, out errno))
         {
             return errno;
         }
@@ -28,7 +31,8 @@ internal static class NameCalls
     public static Errno CreateSymbolicLink(WasiCall call)
     {
         var errno = call.ReadPath(0, out var target);
-        if (errno != Errno.Success || !call.TryResolve(2, 3, Rights.PathSymlink, LastLink.Keep, out var place, out errno))
+        if (errno != Errno.Success
+            || !call.TryResolve(2, 3, Rights.PathSymlink, LastLink.Keep, out var place, out errno))
         {
             return errno;
         }

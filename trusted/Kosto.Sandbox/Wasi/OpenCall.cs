@@ -17,10 +17,14 @@ internal static class OpenCall
 
     public static Errno Open(WasiCall call)
     {
-        var (flags, asked) = ((OpenFlags)call.U32(4), (Rights)call.U64(5));
-        var (creates, truncates) = ((flags & OpenFlags.Create) != 0, (flags & OpenFlags.Truncate) != 0);
-        var (wantsFolder, mustBeNew) = ((flags & OpenFlags.Directory) != 0, creates && (flags & OpenFlags.Exclusive) != 0);
-        var needed = Rights.PathOpen | (creates ? Rights.PathCreateFile : 0) | (truncates ? Rights.PathFilestatSetSize : 0);
+        var flags = (OpenFlags)call.U32(4);
+        var asked = (Rights)call.U64(5);
+        var creates = (flags & OpenFlags.Create) != 0;
+        var truncates = (flags & OpenFlags.Truncate) != 0;
+        var wantsFolder = (flags & OpenFlags.Directory) != 0;
+        var mustBeNew = creates && (flags & OpenFlags.Exclusive) != 0;
+        var needed =
+            Rights.PathOpen | (creates ? Rights.PathCreateFile : 0) | (truncates ? Rights.PathFilestatSetSize : 0);
         if (!call.TryDescriptor(needed, out var parent, out var errno)
             || !(mustBeNew ? call.TryResolve(0, 2, needed, LastLink.Keep, out var place, out errno) : call.TryLookUp(needed, out place, out errno)))
         {

@@ -2,7 +2,9 @@ using System.Runtime.InteropServices;
 
 namespace Kosto.Sandbox.Wasi;
 
-/// <summary><c>poll_oneoff</c>. Files and streams are always ready, and a wait moves the clock on and returns at once.</summary>
+/// <summary>
+/// <c>poll_oneoff</c>. Files and streams are always ready, and a wait moves the clock on and returns at once.
+/// </summary>
 internal static class PollCall
 {
     private const int MaxSubscriptions = DescriptorTable.MaxOpen * 2;
@@ -30,7 +32,9 @@ internal static class PollCall
                 return Errno.Inval;
             }
 
-            waits[index] = subscription.Type == Clock ? WaitForClock(call.State, subscription) : (0, Readiness(call.State, subscription));
+            waits[index] = subscription.Type == Clock
+                ? WaitForClock(call.State, subscription)
+                : (0, Readiness(call.State, subscription));
             shortestNs = Math.Min(shortestNs, waits[index].AfterNs);
         }
 
@@ -51,9 +55,15 @@ internal static class PollCall
     {
         // Preview 0 has one more word, which nothing uses, before a clock's id.
         var extraBytes = call.IsPreview0 ? sizeof(ulong) : 0;
-        var bytes = call.Memory.Span(call.U32(0) + (index * (SubscriptionBytes + extraBytes)), SubscriptionBytes + extraBytes);
+        var bytes =
+            call.Memory.Span(call.U32(0) + (index * (SubscriptionBytes + extraBytes)), SubscriptionBytes + extraBytes);
         var body = bytes[(bytes[8] == Clock ? 16 + extraBytes : 16)..];
-        return new Subscription(MemoryMarshal.Read<ulong>(bytes), bytes[8], MemoryMarshal.Read<uint>(body), MemoryMarshal.Read<ulong>(body[8..]), (body[24] & 1) != 0);
+        return new Subscription(
+            MemoryMarshal.Read<ulong>(bytes),
+            bytes[8],
+            MemoryMarshal.Read<uint>(body),
+            MemoryMarshal.Read<ulong>(body[8..]),
+            (body[24] & 1) != 0);
     }
 
     private static (ulong AfterNs, Event Event) WaitForClock(GuestState state, Subscription subscription)
@@ -69,7 +79,8 @@ internal static class PollCall
     private static Event Readiness(GuestState state, Subscription subscription)
     {
         var reads = subscription.Type == FdRead;
-        return state.Descriptors.TryGet(subscription.Id, reads ? Rights.FdRead : Rights.FdWrite, out var descriptor, out var errno)
+        return state.Descriptors.TryGet(
+            subscription.Id, reads ? Rights.FdRead : Rights.FdWrite, out var descriptor, out var errno)
             ? Answer(subscription, errno, reads ? Math.Max(0, descriptor.Node.SizeBytes - descriptor.Position) : 1)
             : Answer(subscription, errno);
     }
@@ -82,5 +93,6 @@ internal static class PollCall
 
     // Fields are widened over WASI's padding, so that no byte of the host's stack reaches the guest.
     [StructLayout(LayoutKind.Sequential)]
-    private readonly record struct Event(ulong UserData, ushort Error, ushort Type, uint Padding, ulong ReadyBytes, ulong Flags);
+    private readonly record struct Event(
+        ulong UserData, ushort Error, ushort Type, uint Padding, ulong ReadyBytes, ulong Flags);
 }

@@ -3,9 +3,11 @@ namespace Kosto.Sandbox.Wasi;
 /// <summary>The calls for time and randomness, and those for sockets, of which a guest has none.</summary>
 internal static class ProcessCalls
 {
-    public static Errno ClockResolution(WasiCall call) => call.State.Clock.Read(call.U32(0)) is null ? Errno.Inval : call.Return(1UL);
+    public static Errno ClockResolution(WasiCall call) =>
+        call.State.Clock.Read(call.U32(0)) is null ? Errno.Inval : call.Return(1UL);
 
-    public static Errno ClockTime(WasiCall call) => call.State.Clock.Read(call.U32(0)) is { } time ? call.Return(time) : Errno.Inval;
+    public static Errno ClockTime(WasiCall call) =>
+        call.State.Clock.Read(call.U32(0)) is { } time ? call.Return(time) : Errno.Inval;
 
     public static Errno Random(WasiCall call)
     {
@@ -21,5 +23,6 @@ internal static class ProcessCalls
         return Errno.Success;
     }
 
-    public static Errno Socket(WasiCall call) => call.TryDescriptor(Rights.None, out _, out var errno) ? Errno.NotSock : errno;
+    public static Errno Socket(WasiCall call) =>
+        call.TryDescriptor(Rights.None, out _, out var errno) ? Errno.NotSock : errno;
 }

@@ -3,7 +3,10 @@ using System.Security.Cryptography;
 
 namespace Kosto.Sandbox.Wasi;
 
-/// <summary>The guest's randomness: AES-256 of a counter, under a key derived from the seed. It is one stream however it is read.</summary>
+/// <summary>
+/// The guest's randomness: AES-256 of a counter, under a key derived from the seed. It is one stream however it is
+/// read.
+/// </summary>
 internal sealed class SeededRandom(Secret seed)
 {
     private const int BlockBytes = 16;

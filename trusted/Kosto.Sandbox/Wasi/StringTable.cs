@@ -16,7 +16,8 @@ internal sealed class StringTable(IReadOnlyList<string> strings)
 
     public Errno Write(WasiCall call)
     {
-        var (pointers, buffer) = (call.U32(0), call.U32(1));
+        var pointers = call.U32(0);
+        var buffer = call.U32(1);
         call.Charge((strings.Count * WasiTariff.Entry) + WasiTariff.Copied(_bytes.Length));
         _bytes.CopyTo(call.Memory.Span(buffer, _bytes.Length));
         for (int index = 0, start = 0; index < strings.Count; index++, start = Array.IndexOf(_bytes, (byte)0, start) + 1)

@@ -19,19 +19,22 @@ internal static class TransferCalls
 
     public static Errno WriteAt(WasiCall call) => Transfer(call, Rights.FdWrite | Rights.FdSeek, (long)call.U64(3));
 
-    public static Errno Tell(WasiCall call) => call.TryDescriptor(Rights.FdTell, out var file, out var errno) ? call.Return(file.Position) : errno;
+    public static Errno Tell(WasiCall call) =>
+        call.TryDescriptor(Rights.FdTell, out var file, out var errno) ? call.Return(file.Position) : errno;
 
     public static Errno Seek(WasiCall call)
     {
         // Preview 1 numbers the origins start, current, end, and preview 0 current, end, start.
-        var (offset, whence) = ((long)call.U64(1), call.IsPreview0 && call.U32(2) < 3 ? (call.U32(2) + 1) % 3 : call.U32(2));
+        var offset = (long)call.U64(1);
+        var whence = call.IsPreview0 && call.U32(2) < 3 ? (call.U32(2) + 1) % 3 : call.U32(2);
         if (!call.TryDescriptor((offset, whence) == (0, 1) ? Rights.FdTell : Rights.FdSeek, out var file, out var errno))
         {
             return errno;
         }
 
         // The origin is not negative, so an overflow also gives a negative position.
-        var position = whence switch { 0 => offset, 1 => file.Position + offset, 2 => file.Node.SizeBytes + offset, _ => -1 };
+        var position =
+            whence switch { 0 => offset, 1 => file.Position + offset, 2 => file.Node.SizeBytes + offset, _ => -1 };
         return position < 0 ? Errno.Inval : call.Return(file.Position = position);
     }
 

@@ -15,7 +15,10 @@ internal readonly ref struct WasiCall(GuestState state, GuestMemory memory, Read
 
     public GuestMemory Memory { get; } = memory;
 
-    /// <summary>It was imported from <c>wasi_unstable</c>, which differs in <c>whence</c>, <c>filestat</c> and <c>subscription</c>.</summary>
+    /// <summary>
+    /// It was imported from <c>wasi_unstable</c>, which differs in <c>whence</c>, <c>filestat</c> and
+    /// <c>subscription</c>.
+    /// </summary>
     public bool IsPreview0 { get; init; }
 
     public uint U32(int index) => (uint)_arguments[index].AsInt32();
@@ -56,11 +59,15 @@ internal readonly ref struct WasiCall(GuestState state, GuestMemory memory, Read
         return bytes.Contains((byte)0) ? Errno.Inval : Errno.Success;
     }
 
-    /// <summary>Resolves the path at <paramref name="pathIndex"/> beneath the folder at <paramref name="fdIndex"/>.</summary>
-    public bool TryResolve(int fdIndex, int pathIndex, Rights needed, LastLink lastLink, out Place place, out Errno errno)
+    /// <summary>
+    /// Resolves the path at <paramref name="pathIndex"/> beneath the folder at <paramref name="fdIndex"/>.
+    /// </summary>
+    public bool TryResolve(
+        int fdIndex, int pathIndex, Rights needed, LastLink lastLink, out Place place, out Errno errno)
     {
         place = default;
-        if (State.Descriptors.TryGet(U32(fdIndex), needed, out var start, out errno) && (errno = ReadPath(pathIndex, out var path)) == Errno.Success)
+        if (State.Descriptors.TryGet(U32(fdIndex), needed, out var start, out errno)
+            && (errno = ReadPath(pathIndex, out var path)) == Errno.Success)
         {
             // Only a folder has a right to paths.
             errno = PathResolver.Resolve((FolderInode)start.Node, path, lastLink, State.Meter, out place);
@@ -69,7 +76,10 @@ internal readonly ref struct WasiCall(GuestState state, GuestMemory memory, Read
         return errno == Errno.Success;
     }
 
-    /// <summary>Resolves the first arguments of a call that looks something up: folder, <c>lookupflags</c> and path.</summary>
+    /// <summary>
+    /// Resolves the first arguments of a call that looks something up: folder, <c>lookupflags</c> and path.
+    /// </summary>
     public bool TryLookUp(Rights needed, out Place place, out Errno errno) =>
-        TryResolve(0, 2, needed, (U32(1) & 1) != 0 ? LastLink.Follow : LastLink.FollowBeforeSlash, out place, out errno);
+        TryResolve(
+            0, 2, needed, (U32(1) & 1) != 0 ? LastLink.Follow : LastLink.FollowBeforeSlash, out place, out errno);
 }

@@ -13,11 +13,13 @@ internal static class WasiImports
         foreach (var import in module.Imports.DistinctBy(import => (import.Module, import.Name)))
         {
             var callback = import.Name == "proc_exit" ? Exit(meter) : Callback(import, state, meter);
-            linker.DefineFunction(import.Module, import.Name, callback, KindsOf(import.Type.Parameters), KindsOf(import.Type.Results));
+            linker.DefineFunction(
+                import.Module, import.Name, callback, KindsOf(import.Type.Parameters), KindsOf(import.Type.Results));
         }
     }
 
-    private static ValueKind[] KindsOf(IEnumerable<byte> types) => [.. types.Select(type => type == FunctionType.I64 ? ValueKind.Int64 : ValueKind.Int32)];
+    private static ValueKind[] KindsOf(IEnumerable<byte> types) =>
+        [.. types.Select(type => type == FunctionType.I64 ? ValueKind.Int64 : ValueKind.Int32)];
 
     private static Function.UntypedCallbackDelegate Exit(GuestMeter meter) => (_, arguments, _) =>
     {
@@ -27,13 +29,15 @@ internal static class WasiImports
 
     private static Function.UntypedCallbackDelegate Callback(Modules.Import import, GuestState state, GuestMeter meter)
     {
-        var (handler, isPreview0) = (WasiFunctions.ByName[import.Name], import.Module != Preview1.ModuleName);
+        var handler = WasiFunctions.ByName[import.Name];
+        var isPreview0 = import.Module != Preview1.ModuleName;
         return (_, arguments, results) =>
         {
             meter.Charge(WasiTariff.Call);
             try
             {
-                results[0] = (int)handler(new WasiCall(state, new GuestMemory(meter.Memory), arguments) { IsPreview0 = isPreview0 });
+                results[0] = (int)handler(
+                    new WasiCall(state, new GuestMemory(meter.Memory), arguments) { IsPreview0 = isPreview0 });
             }
             catch (GuestFaultException fault)
             {
