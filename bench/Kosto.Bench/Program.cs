@@ -1,12 +1,10 @@
 using System.CommandLine;
-using Kosto.Attestation.Messages;
 using Kosto.Bench.Gas;
 using Kosto.Bench.LargeInput;
 using Kosto.Bench.Market;
 using Kosto.Bench.Matching;
 using Kosto.Bench.Meter;
 using Kosto.Bench.Throughput;
-using Kosto.Core.Enclaves;
 
 if (StartBench.TryRunAsStock(args))
 {

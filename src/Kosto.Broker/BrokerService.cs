@@ -6,7 +6,6 @@ using Kosto.Broker.Nodes;
 using Kosto.BrokerApi;
 using Kosto.BrokerApi.Messages;
 using Kosto.Common.Async;
-using Kosto.Core.Crypto;
 using Kosto.EnclaveHost;
 using Kosto.Payments.Channels;
 using Kosto.Payments.Credit;

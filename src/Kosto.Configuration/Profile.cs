@@ -4,7 +4,6 @@ using System.Text.Json;
 using System.Text.Json.Serialization;
 using Kosto.BrokerApi.Http;
 using Kosto.Common.Text;
-using Kosto.Core.Crypto;
 using Kosto.Core.Text;
 using Kosto.Payments.Chain;
 using Kosto.Payments.Chain.Rpc;

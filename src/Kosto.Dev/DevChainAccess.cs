@@ -1,8 +1,5 @@
-using Kosto.Attestation.Messages;
-using Kosto.Client.Batches;
 using Kosto.Common.Async;
 using Kosto.Configuration;
-using Kosto.Core.Enclaves;
 using Kosto.DevChain;
 using Kosto.DevChain.Rpc;
 using Kosto.Payments.Chain;

@@ -1,9 +1,7 @@
 using System.Net;
-using Kosto.Attestation.Messages;
 using Kosto.Client.Market;
 using Kosto.Common.Async;
 using Kosto.Configuration;
-using Kosto.Core.Enclaves;
 using Kosto.Node;
 using Kosto.Payments.Channels;
 using Kosto.Protocol.Channels;

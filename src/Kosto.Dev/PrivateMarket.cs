@@ -1,7 +1,5 @@
-using Kosto.Attestation.Messages;
 using Kosto.Common.Async;
 using Kosto.Configuration;
-using Kosto.Core.Enclaves;
 using Kosto.Storage.Files;
 
 namespace Kosto.Dev;

@@ -1,6 +1,4 @@
 using System.Text.Json.Nodes;
-using Kosto.Attestation.Messages;
-using Kosto.Core.Enclaves;
 using Kosto.Core.Text;
 using Kosto.DevChain.Blocks;
 using Kosto.DevChain.Execution;
@@ -8,7 +6,6 @@ using Kosto.DevChain.Rpc;
 using Kosto.DevChain.State;
 using Kosto.Payments.Chain.Contract;
 using Kosto.Payments.Chain.Rpc;
-using Kosto.Payments.Channels;
 using Kosto.Protocol.Channels;
 
 namespace Kosto.DevChain;

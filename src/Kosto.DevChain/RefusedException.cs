@@ -1,4 +1,3 @@
-using Kosto.DevChain.Execution;
 using Kosto.Payments.Chain.Rpc;
 
 namespace Kosto.DevChain;

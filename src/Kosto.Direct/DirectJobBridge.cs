@@ -1,12 +1,10 @@
 using Kosto.Attestation.Certificates;
-using Kosto.Attestation.Messages;
 using Kosto.Broker;
 using Kosto.Broker.Dispatch;
 using Kosto.Broker.Handlers;
 using Kosto.Broker.Jobs;
 using Kosto.Broker.Nodes;
 using Kosto.BrokerApi.Messages;
-using Kosto.Core.Enclaves;
 using Kosto.Core.Jobs;
 using Kosto.Node;
 using Kosto.Node.Attempts;

@@ -1,5 +1,3 @@
-using Kosto.Attestation.Evidence;
-using Kosto.Attestation.Platforms;
 using Kosto.EnclaveHost.Vendors;
 using Kosto.Storage.Cache;
 

@@ -1,9 +1,7 @@
 using Kosto.Attestation.Certificates;
-using Kosto.Attestation.Pki;
 using Kosto.Attestation.Receipts;
 using Kosto.Core.Enclaves;
 using Kosto.Core.Jobs;
-using Kosto.Core.Receipts;
 
 namespace Kosto.EnclaveHost;
 

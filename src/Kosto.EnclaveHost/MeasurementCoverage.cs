@@ -1,7 +1,5 @@
 using Kosto.Attestation.Amd;
 using Kosto.Attestation.Certificates;
-using Kosto.Attestation.Messages;
-using Kosto.Core.Enclaves;
 using Microsoft.Extensions.Logging;
 
 namespace Kosto.EnclaveHost;

@@ -3,7 +3,6 @@ using Kosto.BrokerApi;
 using Kosto.BrokerApi.Messages;
 using Kosto.Common.Async;
 using Kosto.Common.Text;
-using Kosto.Core.Enclaves;
 using Kosto.Node.Attempts;
 using Kosto.Payments.Channels;
 using Kosto.Payments.Credit;

@@ -1,5 +1,4 @@
 using System.Collections.Concurrent;
-using Kosto.Attestation.Messages;
 using Kosto.BrokerApi;
 using Kosto.BrokerApi.Messages;
 using Kosto.Common.Async;

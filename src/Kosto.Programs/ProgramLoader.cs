@@ -1,6 +1,4 @@
-using Kosto.Attestation.Messages;
 using Kosto.Core.Cache;
-using Kosto.Core.Enclaves;
 using Kosto.Core.Jobs;
 using Kosto.Sandbox.Modules;
 

@@ -1,4 +1,3 @@
-using Kosto.Attestation.Policy;
 using Kosto.Common.Text;
 using Kosto.Core.Text;
 using Kosto.Sandbox.Modules;

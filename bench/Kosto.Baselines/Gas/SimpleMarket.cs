@@ -1,9 +1,7 @@
 using System.Text.Json.Nodes;
-using Kosto.Attestation.Messages;
 using Kosto.Attestation.Receipts;
 using Kosto.Core.Enclaves;
 using Kosto.Core.Jobs;
-using Kosto.Core.Receipts;
 using Kosto.DevChain;
 using Kosto.DevChain.Blocks;
 using Kosto.EnclaveHost;
@@ -12,7 +10,6 @@ using Kosto.Payments.Chain.Abi;
 using Kosto.Payments.Chain.Contract;
 using Kosto.Payments.Chain.Rpc;
 using Kosto.Payments.Chain.Sending;
-using Kosto.Payments.Channels;
 using Kosto.Payments.Signing;
 using Kosto.Storage.Memory;
 

@@ -1,13 +1,10 @@
 using System.Diagnostics;
-using Kosto.Attestation.Messages;
 using Kosto.Bench.Support;
-using Kosto.Broker.Dispatch;
 using Kosto.BrokerApi;
 using Kosto.BrokerApi.Http;
 using Kosto.Client.Market;
 using Kosto.Common.Async;
 using Kosto.Configuration;
-using Kosto.Core.Enclaves;
 using Kosto.Dev;
 using Kosto.DevChain.Rpc;
 using Kosto.Node;

@@ -1,11 +1,8 @@
-using Kosto.Attestation.Messages;
 using Kosto.Attestation.Policy;
 using Kosto.Bench.Market;
-using Kosto.Broker.Jobs;
 using Kosto.BrokerApi.Messages;
 using Kosto.Client.Jobs;
 using Kosto.Client.Market;
-using Kosto.Core.Enclaves;
 
 namespace Kosto.Bench.Broker;
 

@@ -10,7 +10,6 @@ using Kosto.Core.Jobs;
 using Kosto.Core.Receipts;
 using Kosto.Enclave.Roles;
 using Kosto.EnclaveHost;
-using Kosto.Storage;
 
 namespace Kosto.Bench.Broker;
 

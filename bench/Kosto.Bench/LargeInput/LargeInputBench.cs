@@ -2,14 +2,11 @@ using System.CommandLine;
 using System.Globalization;
 using System.Text;
 using System.Text.Json.Nodes;
-using Kosto.Attestation.Messages;
 using Kosto.Bench.Meter;
 using Kosto.Bench.Support;
 using Kosto.Common.Async;
 using Kosto.Configuration;
-using Kosto.Core.Enclaves;
 using Kosto.Payments.Channels;
-using Kosto.Storage;
 using Kosto.Testing;
 
 namespace Kosto.Bench.LargeInput;

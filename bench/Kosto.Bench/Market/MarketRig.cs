@@ -1,5 +1,4 @@
 using System.Text;
-using Kosto.Attestation.Messages;
 using Kosto.Attestation.Policy;
 using Kosto.Attestation.Simulated;
 using Kosto.Bench.Support;
@@ -7,7 +6,6 @@ using Kosto.Client.Enclaves;
 using Kosto.Client.Requests;
 using Kosto.Common.Async;
 using Kosto.Configuration;
-using Kosto.Core.Enclaves;
 using Kosto.Dev;
 using Kosto.EnclaveHost;
 using Kosto.Sandbox.Jobs;

@@ -1,6 +1,5 @@
 using System.Threading.Channels;
 using Kosto.Attestation.Certificates;
-using Kosto.Client.Jobs;
 using Kosto.Core.Enclaves;
 using Kosto.Core.Jobs;
 using Kosto.EnclaveHost;

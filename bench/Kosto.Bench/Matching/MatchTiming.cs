@@ -1,6 +1,4 @@
 using System.Diagnostics;
-using Kosto.Attestation.Messages;
-using Kosto.Core.Enclaves;
 
 namespace Kosto.Bench.Matching;
 

@@ -1,8 +1,6 @@
 using System.CommandLine;
 using System.Text.Json;
-using Kosto.Attestation.Messages;
 using Kosto.Common.Text;
-using Kosto.Core.Enclaves;
 
 namespace Kosto.Bench.Matching;
 

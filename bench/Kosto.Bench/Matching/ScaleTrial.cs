@@ -1,6 +1,5 @@
 using System.Diagnostics;
 using Kosto.Bench.Support;
-using Kosto.Broker.Dispatch;
 
 namespace Kosto.Bench.Matching;
 

@@ -1,6 +1,4 @@
-using Kosto.Attestation.Messages;
 using Kosto.Broker.Matching;
-using Kosto.Core.Enclaves;
 
 namespace Kosto.Bench.Matching;
 

@@ -2,7 +2,6 @@ using System.ComponentModel;
 using System.Diagnostics;
 using System.Runtime.InteropServices;
 using Kosto.Core.Jobs;
-using Kosto.Payments.Channels;
 using Kosto.Sandbox.Modules;
 using Kosto.Sandbox.Runtime;
 using Kosto.Storage.Cache;

@@ -1,4 +1,3 @@
-using Kosto.Cli.Shell;
 using Kosto.Sandbox.Modules;
 using Wasmtime;
 

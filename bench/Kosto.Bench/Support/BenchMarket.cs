@@ -1,8 +1,6 @@
-using Kosto.Attestation.Messages;
 using Kosto.BrokerApi.Http;
 using Kosto.Common.Async;
 using Kosto.Configuration;
-using Kosto.Core.Enclaves;
 using Kosto.Dev;
 using Kosto.EnclaveHost;
 using Kosto.Node;

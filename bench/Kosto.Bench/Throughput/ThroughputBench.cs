@@ -1,11 +1,9 @@
 using System.CommandLine;
 using System.Security.Cryptography;
 using System.Text.Json.Nodes;
-using Kosto.Attestation.Messages;
 using Kosto.Bench.Meter;
 using Kosto.Bench.Support;
 using Kosto.Core.Crypto;
-using Kosto.Core.Enclaves;
 using Kosto.EnclaveHost;
 using Kosto.Testing;
 using Microsoft.Extensions.Logging.Abstractions;

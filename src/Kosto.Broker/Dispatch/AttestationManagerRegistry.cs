@@ -1,6 +1,5 @@
 using Kosto.Attestation.Certificates;
 using Kosto.BrokerApi.Messages;
-using Kosto.Payments.Watching;
 using Kosto.Protocol.Clocks;
 using Kosto.Storage;
 

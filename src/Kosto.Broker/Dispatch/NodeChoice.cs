@@ -1,6 +1,4 @@
-using Kosto.Attestation.Messages;
 using Kosto.Broker.Nodes;
-using Kosto.Core.Enclaves;
 using Kosto.Protocol.Clocks;
 using Kosto.Storage;
 

@@ -1,7 +1,5 @@
 using System.Text.Json;
-using Kosto.Attestation.Messages;
 using Kosto.Common.Text;
-using Kosto.Core.Enclaves;
 using Kosto.Core.Text;
 using Microsoft.AspNetCore.Http;
 using Microsoft.AspNetCore.Http.Features;

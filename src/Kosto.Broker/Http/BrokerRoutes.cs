@@ -1,9 +1,7 @@
-using Kosto.Attestation.Messages;
 using Kosto.Broker.Http.OpenApi;
 using Kosto.BrokerApi;
 using Kosto.BrokerApi.Http;
 using Kosto.BrokerApi.Messages;
-using Kosto.Core.Enclaves;
 using Kosto.Protocol.Channels;
 using Kosto.Storage;
 using Kosto.Storage.BlobStores;

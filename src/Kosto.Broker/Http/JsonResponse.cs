@@ -1,7 +1,6 @@
 using System.Text.Json;
 using Kosto.Broker.Http.OpenApi;
 using Kosto.Common.Text;
-using Kosto.Storage;
 using Microsoft.AspNetCore.Http;
 
 namespace Kosto.Broker.Http;

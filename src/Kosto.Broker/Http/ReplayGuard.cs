@@ -1,7 +1,5 @@
 using System.Buffers.Binary;
-using Kosto.Attestation.Messages;
 using Kosto.BrokerApi.Http;
-using Kosto.Core.Enclaves;
 using Kosto.Protocol.Clocks;
 using Kosto.Storage;
 using Microsoft.AspNetCore.Http;

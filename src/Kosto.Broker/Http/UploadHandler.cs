@@ -1,8 +1,6 @@
 using System.Collections.Concurrent;
-using Kosto.Broker.Jobs;
 using Kosto.BrokerApi.Messages;
 using Kosto.Core.Jobs;
-using Kosto.Storage;
 using Kosto.Storage.BlobStores;
 using Microsoft.AspNetCore.Http;
 

@@ -2,7 +2,6 @@ using Kosto.Attestation.Receipts;
 using Kosto.Broker.Nodes;
 using Kosto.BrokerApi.Messages;
 using Kosto.Core.Jobs;
-using Kosto.Core.Receipts;
 using Kosto.Protocol.Channels;
 using Kosto.Protocol.Jobs;
 

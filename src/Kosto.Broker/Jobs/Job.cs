@@ -1,7 +1,5 @@
-using Kosto.Attestation.Receipts;
 using Kosto.Broker.Nodes;
 using Kosto.BrokerApi.Messages;
-using Kosto.Core.Crypto;
 using Kosto.Core.Enclaves;
 using Kosto.Core.Jobs;
 using Kosto.Protocol.Channels;

@@ -1,4 +1,3 @@
-using Kosto.Attestation.Messages;
 using Kosto.Attestation.Receipts;
 using Kosto.Broker.Dispatch;
 using Kosto.Broker.Nodes;

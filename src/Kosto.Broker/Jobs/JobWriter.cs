@@ -1,8 +1,6 @@
-using Kosto.Attestation.Messages;
 using Kosto.Broker.Dispatch;
 using Kosto.Broker.Nodes;
 using Kosto.BrokerApi.Messages;
-using Kosto.Core.Enclaves;
 using Kosto.Payments.Channels;
 using Kosto.Protocol.Jobs;
 using Kosto.Storage;

@@ -1,6 +1,4 @@
-using Kosto.Attestation.Messages;
 using Kosto.Broker.Nodes;
-using Kosto.Core.Enclaves;
 using Kosto.Payments.Channels;
 using Kosto.Protocol.Channels;
 using Kosto.Storage;

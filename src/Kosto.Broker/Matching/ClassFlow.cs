@@ -1,6 +1,3 @@
-using Kosto.Attestation.Messages;
-using Kosto.Core.Enclaves;
-
 namespace Kosto.Broker.Matching;
 
 /// <summary>

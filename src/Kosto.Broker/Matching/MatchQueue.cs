@@ -1,6 +1,4 @@
 using System.Runtime.InteropServices;
-using Kosto.Attestation.Messages;
-using Kosto.Core.Enclaves;
 
 namespace Kosto.Broker.Matching;
 

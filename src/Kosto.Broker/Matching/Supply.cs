@@ -1,5 +1,3 @@
-using Kosto.Protocol.Jobs;
-
 namespace Kosto.Broker.Matching;
 
 /// <summary>An offer as one round of matching sees it.</summary>

@@ -1,4 +1,3 @@
-using Kosto.Payments.Signing;
 using Kosto.Protocol.Clocks;
 using Kosto.Storage;
 

@@ -1,5 +1,3 @@
-using Kosto.Attestation.Messages;
-using Kosto.Core.Enclaves;
 using Kosto.Payments.Chain.Contract;
 using Kosto.Payments.Chain.Sending;
 using Kosto.Payments.Channels;

@@ -1,6 +1,5 @@
 using System.Text.Json.Serialization;
 using Kosto.Attestation.Certificates;
-using Kosto.BrokerApi.Messages;
 using Kosto.Common.Policies;
 using Kosto.Protocol.Clocks;
 using Kosto.Protocol.Jobs;

@@ -1,4 +1,3 @@
-using Kosto.Broker.Jobs;
 using Kosto.BrokerApi.Messages;
 using Kosto.Protocol.Clocks;
 using Kosto.Storage;

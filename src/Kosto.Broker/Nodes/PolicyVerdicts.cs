@@ -1,8 +1,6 @@
 using System.Collections.Concurrent;
 using Kosto.Attestation.Certificates;
-using Kosto.Attestation.Evidence;
 using Kosto.Attestation.Policy;
-using Kosto.BrokerApi.Messages;
 using Kosto.Common.Policies;
 
 namespace Kosto.Broker.Nodes;

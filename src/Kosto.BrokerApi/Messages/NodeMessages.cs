@@ -2,7 +2,6 @@ using Kosto.Attestation.Certificates;
 using Kosto.Attestation.Receipts;
 using Kosto.Core.Enclaves;
 using Kosto.Core.Jobs;
-using Kosto.Core.Receipts;
 using Kosto.Protocol.Channels;
 using Kosto.Protocol.Jobs;
 

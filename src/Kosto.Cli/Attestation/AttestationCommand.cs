@@ -7,7 +7,6 @@ using Kosto.Common.Evidence;
 using Kosto.Common.Policies;
 using Kosto.Common.Text;
 using Kosto.Core.Text;
-using Kosto.Server.Telemetry;
 using static Kosto.Cli.Shell.ParsedOptions;
 
 namespace Kosto.Cli.Attestation;

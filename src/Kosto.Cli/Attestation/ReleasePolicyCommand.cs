@@ -6,7 +6,6 @@ using Kosto.Cli.Measurements;
 using Kosto.Cli.Shell;
 using Kosto.Client.Local;
 using Kosto.Common.Policies;
-using Kosto.Payments.Channels;
 using static Kosto.Cli.Shell.ParsedOptions;
 
 namespace Kosto.Cli.Attestation;

@@ -3,8 +3,6 @@ using Kosto.Cli.Run;
 using Kosto.Cli.Shell;
 using Kosto.Client.Batches;
 using Kosto.Configuration;
-using Kosto.Payments.Channels;
-using Kosto.Storage;
 
 namespace Kosto.Cli.Batches;
 

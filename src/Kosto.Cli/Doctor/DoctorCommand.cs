@@ -1,13 +1,11 @@
 using System.CommandLine;
 using System.Text.Json;
 using Kosto.Attestation.Certificates;
-using Kosto.Attestation.Messages;
 using Kosto.Cli.Money;
 using Kosto.Cli.Serve;
 using Kosto.Cli.Shell;
 using Kosto.Common.Text;
 using Kosto.Configuration;
-using Kosto.Core.Enclaves;
 using Kosto.Core.Text;
 using Kosto.Payments.Channels;
 using Kosto.Payments.Signing;

@@ -1,5 +1,4 @@
 using Kosto.Payments.Chain.Rpc;
-using Kosto.Payments.Channels;
 
 namespace Kosto.Cli.Doctor;
 

@@ -1,12 +1,9 @@
 using System.Runtime.CompilerServices;
 using Kosto.Attestation.Certificates;
-using Kosto.Attestation.Messages;
 using Kosto.BrokerApi.Http;
-using Kosto.Cli.Shell;
 using Kosto.Common.Policies;
 using Kosto.Common.Text;
 using Kosto.Configuration;
-using Kosto.Core.Enclaves;
 using Kosto.Payments.Chain;
 using Kosto.Payments.Chain.Contract;
 using Kosto.Payments.Chain.Rpc;

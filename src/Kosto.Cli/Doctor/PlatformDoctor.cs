@@ -1,9 +1,7 @@
 using Kosto.Attestation.Certificates;
 using Kosto.Attestation.Evidence;
-using Kosto.Attestation.Messages;
 using Kosto.Attestation.Policy;
 using Kosto.Common.Policies;
-using Kosto.Core.Enclaves;
 using Kosto.EnclaveHost;
 using Kosto.EnclaveHost.Processes;
 using Kosto.EnclaveHost.Vendors;

@@ -1,8 +1,6 @@
 using Kosto.Attestation.Certificates;
 using Kosto.Attestation.Evidence;
-using Kosto.Attestation.Messages;
 using Kosto.Attestation.Policy;
-using Kosto.Core.Enclaves;
 using Kosto.EnclaveHost;
 using Kosto.EnclaveHost.Processes;
 using Microsoft.Extensions.Logging.Abstractions;

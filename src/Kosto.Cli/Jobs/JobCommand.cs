@@ -1,6 +1,4 @@
 using System.CommandLine;
-using Kosto.Attestation.Messages;
-using Kosto.Broker.Nodes;
 using Kosto.BrokerApi.Messages;
 using Kosto.Cli.Run;
 using Kosto.Cli.Shell;
@@ -8,7 +6,6 @@ using Kosto.Client.Jobs;
 using Kosto.Client.Market;
 using Kosto.Common.Text;
 using Kosto.Configuration;
-using Kosto.Core.Enclaves;
 using Kosto.Storage;
 
 namespace Kosto.Cli.Jobs;

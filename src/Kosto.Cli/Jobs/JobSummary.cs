@@ -1,4 +1,3 @@
-using Kosto.Broker.Jobs;
 using Kosto.BrokerApi.Messages;
 using Kosto.Cli.Run;
 using Kosto.Cli.Shell;
@@ -6,7 +5,6 @@ using Kosto.Client.Jobs;
 using Kosto.Client.Market;
 using Kosto.Common.Text;
 using Kosto.Core.Text;
-using Kosto.Payments.Channels;
 
 namespace Kosto.Cli.Jobs;
 

@@ -1,5 +1,3 @@
-using Kosto.Cli.Shell;
-
 namespace Kosto.Cli.Measurements;
 
 /// <summary>What QEMU is given with <c>-kernel</c>, <c>-initrd</c> and <c>-append</c>.</summary>

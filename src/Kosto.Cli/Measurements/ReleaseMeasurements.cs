@@ -1,9 +1,7 @@
 using System.Globalization;
 using System.Text;
 using Kosto.Attestation.Certificates;
-using Kosto.Attestation.Messages;
 using Kosto.Common.Text;
-using Kosto.Core.Enclaves;
 using Kosto.Core.Text;
 
 namespace Kosto.Cli.Measurements;

@@ -1,9 +1,6 @@
 using Kosto.Attestation.Amd;
 using Kosto.Attestation.Certificates;
 using Kosto.Attestation.Policy;
-using Kosto.DevChain.Execution;
-using Kosto.Payments.Channels;
-using Kosto.Storage;
 
 namespace Kosto.Cli.Measurements;
 

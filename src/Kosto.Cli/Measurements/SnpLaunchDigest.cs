@@ -1,7 +1,5 @@
 using System.Buffers.Binary;
 using System.Security.Cryptography;
-using Kosto.Cli.Shell;
-using Kosto.Storage;
 using static Kosto.Cli.Measurements.OvmfTable;
 
 namespace Kosto.Cli.Measurements;

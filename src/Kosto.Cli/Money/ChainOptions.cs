@@ -1,9 +1,7 @@
 using System.CommandLine;
-using Kosto.Attestation.Messages;
 using Kosto.BrokerApi.Messages;
 using Kosto.Cli.Shell;
 using Kosto.Configuration;
-using Kosto.Core.Enclaves;
 using Kosto.Dev;
 using Kosto.Payments.Chain;
 using Kosto.Payments.Chain.Rpc;

@@ -1,10 +1,8 @@
 using System.CommandLine;
-using Kosto.Attestation.Messages;
 using Kosto.Cli.Shell;
 using Kosto.Client.Market;
 using Kosto.Common.Text;
 using Kosto.Configuration;
-using Kosto.Core.Enclaves;
 using Kosto.Payments.Chain.Following;
 using Kosto.Payments.Channels;
 using Kosto.Protocol.Channels;

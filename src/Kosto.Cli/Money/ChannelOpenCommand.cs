@@ -7,7 +7,6 @@ using Kosto.Client.Jobs;
 using Kosto.Client.Market;
 using Kosto.Common.Text;
 using Kosto.Configuration;
-using Kosto.Core.Enclaves;
 using Kosto.Payments.Channels;
 using Kosto.Protocol.Channels;
 

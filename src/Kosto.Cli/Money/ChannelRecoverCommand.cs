@@ -1,5 +1,4 @@
 using System.CommandLine;
-using Kosto.Attestation.Messages;
 using Kosto.BrokerApi.Messages;
 using Kosto.Cli.Serve;
 using Kosto.Cli.Setup;
@@ -7,7 +6,6 @@ using Kosto.Cli.Shell;
 using Kosto.Client.Market;
 using Kosto.Common.Text;
 using Kosto.Configuration;
-using Kosto.Core.Enclaves;
 using Kosto.Payments.Channels;
 using Kosto.Payments.Signing;
 using Kosto.Protocol.Channels;

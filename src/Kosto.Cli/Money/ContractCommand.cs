@@ -8,7 +8,6 @@ using Kosto.Payments.Chain.Sending;
 using Kosto.Payments.Channels;
 using Kosto.Payments.Signing;
 using Kosto.Protocol.Channels;
-using Kosto.Storage;
 using Kosto.Storage.Memory;
 
 namespace Kosto.Cli.Money;

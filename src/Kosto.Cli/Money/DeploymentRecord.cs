@@ -2,7 +2,6 @@ using System.Text.Json;
 using Kosto.Common.Text;
 using Kosto.Configuration;
 using Kosto.Payments.Chain.Sending;
-using Kosto.Payments.Signing;
 using Kosto.Protocol.Channels;
 using Kosto.Storage;
 using Kosto.Storage.Files;

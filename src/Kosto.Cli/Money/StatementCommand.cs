@@ -1,10 +1,7 @@
 using System.CommandLine;
 using System.Globalization;
-using Kosto.Attestation.Messages;
 using Kosto.Cli.Shell;
-using Kosto.Client.Jobs;
 using Kosto.Common.Text;
-using Kosto.Core.Enclaves;
 using Kosto.Payments.Channels;
 using Kosto.Protocol.Channels;
 

@@ -1,9 +1,7 @@
 using System.CommandLine;
-using Kosto.Attestation.Messages;
 using Kosto.Cli.Shell;
 using Kosto.Common.Text;
 using Kosto.Configuration;
-using Kosto.Core.Enclaves;
 using Kosto.Payments.Chain.Contract;
 using Kosto.Payments.Channels;
 using Kosto.Payments.Signing;

@@ -3,7 +3,6 @@ using Kosto.Configuration;
 using Kosto.Payments.Channels;
 using Kosto.Payments.Signing;
 using Kosto.Payments.Wallets;
-using Kosto.Sandbox.Modules;
 using Kosto.Server.Services;
 
 namespace Kosto.Cli.Money;

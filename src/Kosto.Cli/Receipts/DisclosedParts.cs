@@ -1,7 +1,6 @@
 using Kosto.Attestation.Certificates;
 using Kosto.Cli.Shell;
 using Kosto.Core.Receipts;
-using Kosto.Payments.Channels;
 
 namespace Kosto.Cli.Receipts;
 

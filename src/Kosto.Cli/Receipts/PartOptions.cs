@@ -1,11 +1,9 @@
 using System.CommandLine;
 using System.Security.Cryptography;
 using System.Text;
-using Kosto.Attestation.Messages;
 using Kosto.Cli.Run;
 using Kosto.Cli.Shell;
 using Kosto.Client.Local;
-using Kosto.Core.Enclaves;
 using Kosto.Core.Receipts;
 using static Kosto.Cli.Shell.ParsedOptions;
 

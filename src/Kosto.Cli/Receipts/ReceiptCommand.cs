@@ -1,13 +1,11 @@
 using System.CommandLine;
 using System.Text.Json;
 using Kosto.Attestation.Certificates;
-using Kosto.Attestation.Messages;
 using Kosto.Attestation.Policy;
 using Kosto.Cli.Shell;
 using Kosto.Common.Policies;
 using Kosto.Common.Receipts;
 using Kosto.Common.Text;
-using Kosto.Core.Enclaves;
 using static Kosto.Cli.Shell.ParsedOptions;
 
 namespace Kosto.Cli.Receipts;

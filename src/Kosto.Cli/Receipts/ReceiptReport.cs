@@ -1,5 +1,4 @@
 using Kosto.Attestation.Certificates;
-using Kosto.Broker.Jobs;
 using Kosto.Common.Receipts;
 using Kosto.Core.Receipts;
 

@@ -1,5 +1,4 @@
 using System.Text.Json;
-using Kosto.Broker.Jobs;
 using Kosto.Client.Local;
 using Kosto.Common.Text;
 

@@ -1,8 +1,6 @@
-using Kosto.Attestation.Messages;
 using Kosto.Cli.Money;
 using Kosto.Cli.Shell;
 using Kosto.Common.Async;
-using Kosto.Core.Enclaves;
 using Kosto.Dev;
 
 namespace Kosto.Cli.Run;

@@ -1,9 +1,6 @@
 using System.CommandLine;
-using Kosto.Attestation.Messages;
 using Kosto.Cli.Receipts;
 using Kosto.Cli.Shell;
-using Kosto.Core.Enclaves;
-using Kosto.Core.Receipts;
 
 namespace Kosto.Cli.Run;
 

@@ -1,8 +1,6 @@
 using System.CommandLine;
-using Kosto.Attestation.Messages;
 using Kosto.Cli.Shell;
 using Kosto.Configuration;
-using Kosto.Core.Enclaves;
 
 namespace Kosto.Cli.Run;
 

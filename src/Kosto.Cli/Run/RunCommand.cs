@@ -1,8 +1,6 @@
 using System.CommandLine;
-using Kosto.Attestation.Messages;
 using Kosto.Cli.Shell;
 using Kosto.Client.Local;
-using Kosto.Core.Enclaves;
 
 namespace Kosto.Cli.Run;
 

@@ -1,9 +1,7 @@
 using System.CommandLine;
 using System.Net;
-using Kosto.Attestation.Messages;
 using Kosto.Cli.Shell;
 using Kosto.Common.Text;
-using Kosto.Core.Enclaves;
 using Kosto.Core.Text;
 using Kosto.Server.Admin;
 using Microsoft.Extensions.Logging;

@@ -4,7 +4,6 @@ using Kosto.Configuration;
 using Kosto.Core.Text;
 using Kosto.Payments.Channels;
 using Kosto.Server.Services;
-using Kosto.Storage;
 
 namespace Kosto.Cli.Serve;
 

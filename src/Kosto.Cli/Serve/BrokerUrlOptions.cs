@@ -1,10 +1,8 @@
 using System.CommandLine;
-using Kosto.Attestation.Messages;
 using Kosto.BrokerApi.Http;
 using Kosto.BrokerApi.Messages;
 using Kosto.Cli.Shell;
 using Kosto.Configuration;
-using Kosto.Core.Enclaves;
 
 namespace Kosto.Cli.Serve;
 

@@ -1,9 +1,7 @@
 using System.CommandLine;
 using System.Net;
-using Kosto.Attestation.Messages;
 using Kosto.Broker.Http;
 using Kosto.Cli.Shell;
-using Kosto.Core.Enclaves;
 using Kosto.Server.Services;
 using Kosto.Server.Web;
 using Microsoft.Extensions.Logging;

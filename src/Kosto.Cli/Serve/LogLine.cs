@@ -1,7 +1,6 @@
 using System.Buffers;
 using System.Globalization;
 using System.Text.Json;
-using Kosto.DevChain.Execution;
 using Kosto.Server.Telemetry;
 using Microsoft.Extensions.Logging;
 

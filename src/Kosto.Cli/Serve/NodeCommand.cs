@@ -1,12 +1,9 @@
 using System.CommandLine;
-using Kosto.Attestation.Messages;
-using Kosto.Broker.Nodes;
 using Kosto.BrokerApi.Messages;
 using Kosto.Cli.Shell;
 using Kosto.Client.Market;
 using Kosto.Common.Text;
 using Kosto.Configuration;
-using Kosto.Core.Enclaves;
 using Kosto.Core.Jobs;
 using Kosto.EnclaveHost;
 using Kosto.EnclaveHost.Runners;

@@ -1,4 +1,3 @@
-using Kosto.Broker.Dispatch;
 using Kosto.Cli.Shell;
 using Microsoft.Extensions.Logging;
 

@@ -1,11 +1,9 @@
 using System.CommandLine;
-using Kosto.Attestation.Messages;
 using Kosto.Cli.Money;
 using Kosto.Cli.Run;
 using Kosto.Cli.Shell;
 using Kosto.Common.Text;
 using Kosto.Configuration;
-using Kosto.Core.Enclaves;
 using Kosto.Core.Text;
 using Kosto.Payments.Watching;
 using Kosto.Protocol.Channels;

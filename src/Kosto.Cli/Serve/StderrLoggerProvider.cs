@@ -1,7 +1,5 @@
 using System.Collections.Concurrent;
-using Kosto.Broker.Dispatch;
 using Kosto.Cli.Shell;
-using Kosto.DevChain.Execution;
 using Kosto.Server.Telemetry;
 using Microsoft.Extensions.Logging;
 

@@ -1,10 +1,8 @@
 using System.CommandLine;
 using Kosto.Attestation.Certificates;
-using Kosto.Attestation.Messages;
 using Kosto.BrokerApi.Http;
 using Kosto.Cli.Shell;
 using Kosto.Configuration;
-using Kosto.Core.Enclaves;
 using Kosto.EnclaveHost;
 
 namespace Kosto.Cli.Serve;

@@ -6,7 +6,6 @@ using Kosto.BrokerApi.Messages;
 using Kosto.Cli.Run;
 using Kosto.Cli.Shell;
 using Kosto.Common.Policies;
-using Kosto.Storage;
 
 namespace Kosto.Cli.Setup;
 

@@ -1,6 +1,5 @@
 using System.CommandLine;
 using Kosto.Broker;
-using Kosto.Broker.Nodes;
 using Kosto.Cli.Doctor;
 using Kosto.Cli.Money;
 using Kosto.Cli.Shell;

@@ -1,8 +1,6 @@
 using System.CommandLine;
-using Kosto.Attestation.Messages;
 using Kosto.Cli.Shell;
 using Kosto.Common.Text;
-using Kosto.Core.Enclaves;
 using Kosto.Payments.Chain;
 using Kosto.Payments.Chain.Contract;
 using Kosto.Payments.Signing;

@@ -1,5 +1,4 @@
 using System.CommandLine;
-using Kosto.Broker.Nodes;
 using Kosto.BrokerApi.Messages;
 using Kosto.Cli.Doctor;
 using Kosto.Cli.Serve;

@@ -1,13 +1,11 @@
 using System.CommandLine;
 using System.Text;
-using Kosto.Attestation.Messages;
 using Kosto.Attestation.Policy;
 using Kosto.BrokerApi.Messages;
 using Kosto.Cli.Shell;
 using Kosto.Client.Enclaves;
 using Kosto.Common.Policies;
 using Kosto.Configuration;
-using Kosto.Core.Enclaves;
 using Kosto.Protocol.Channels;
 using Kosto.Storage.Files;
 

@@ -1,4 +1,3 @@
-using Kosto.Broker.Dispatch;
 using Kosto.Cli.Money;
 using Kosto.Configuration;
 using Kosto.Payments.Chain.Contract;

@@ -1,12 +1,10 @@
 using System.CommandLine;
 using System.CommandLine.Parsing;
-using Kosto.Attestation.Messages;
 using Kosto.Cli.Money;
 using Kosto.Cli.Run;
 using Kosto.Cli.Serve;
 using Kosto.Cli.Shell;
 using Kosto.Configuration;
-using Kosto.Core.Enclaves;
 using Kosto.Payments.Channels;
 using Kosto.Payments.Signing;
 using Kosto.Protocol.Channels;

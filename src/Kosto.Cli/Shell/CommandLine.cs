@@ -1,7 +1,5 @@
 using System.CommandLine;
 using System.CommandLine.Help;
-using Kosto.Attestation.Messages;
-using Kosto.Core.Enclaves;
 
 namespace Kosto.Cli.Shell;
 

@@ -3,8 +3,6 @@ using System.Globalization;
 using System.Text.Json;
 using Kosto.Common.Text;
 using Kosto.Core.Text;
-using Kosto.Server.Telemetry;
-using Kosto.Storage;
 
 namespace Kosto.Cli.Shell;
 

@@ -1,5 +1,4 @@
 using System.Globalization;
-using Kosto.Payments.Channels;
 
 namespace Kosto.Cli.Shell;
 

@@ -3,7 +3,6 @@ using System.CommandLine.Invocation;
 using System.CommandLine.Parsing;
 using Kosto.Cli.Run;
 using Kosto.Common.Text;
-using Kosto.Payments.Channels;
 
 namespace Kosto.Cli.Shell;
 

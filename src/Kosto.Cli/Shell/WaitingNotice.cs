@@ -1,5 +1,3 @@
-using Kosto.Broker.Jobs;
-
 namespace Kosto.Cli.Shell;
 
 /// <summary>

@@ -1,5 +1,3 @@
-using Kosto.Payments.Channels;
-
 namespace Kosto.Client.Batches;
 
 /// <summary>How one job of a batch ended: with a report, or with Kosto's failure to run it.</summary>

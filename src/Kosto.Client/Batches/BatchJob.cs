@@ -1,8 +1,6 @@
-using Kosto.Attestation.Messages;
 using Kosto.Client.Local;
 using Kosto.Client.Requests;
 using Kosto.Core.Crypto;
-using Kosto.Core.Enclaves;
 
 namespace Kosto.Client.Batches;
 

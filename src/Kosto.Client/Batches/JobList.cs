@@ -1,9 +1,6 @@
 using System.Text;
-using Kosto.Attestation.Messages;
 using Kosto.Client.Local;
 using Kosto.Common.Text;
-using Kosto.Core.Enclaves;
-using Kosto.Payments.Channels;
 
 namespace Kosto.Client.Batches;
 

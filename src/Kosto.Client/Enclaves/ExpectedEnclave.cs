@@ -1,7 +1,3 @@
-using Kosto.Attestation.Messages;
-using Kosto.Attestation.Simulated;
-using Kosto.Core.Enclaves;
-
 namespace Kosto.Client.Enclaves;
 
 /// <summary>

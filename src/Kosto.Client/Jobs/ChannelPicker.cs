@@ -1,8 +1,5 @@
-using Kosto.Attestation.Messages;
-using Kosto.Attestation.Policy;
 using Kosto.Client.Market;
 using Kosto.Common.Text;
-using Kosto.Core.Enclaves;
 using Kosto.Payments.Channels;
 using Kosto.Protocol.Channels;
 using Kosto.Storage;

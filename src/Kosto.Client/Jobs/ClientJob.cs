@@ -3,7 +3,6 @@ using Kosto.BrokerApi.Messages;
 using Kosto.Core.Crypto;
 using Kosto.Core.Enclaves;
 using Kosto.Core.Jobs;
-using Kosto.Core.Receipts;
 using Kosto.Core.Text;
 using Kosto.Protocol.Channels;
 using Kosto.Protocol.Jobs;

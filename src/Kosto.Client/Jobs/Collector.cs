@@ -2,7 +2,6 @@ using Kosto.BrokerApi.Messages;
 using Kosto.Client.Market;
 using Kosto.Common.Text;
 using Kosto.Core.Jobs;
-using Kosto.Core.Receipts;
 using Kosto.Payments.Channels;
 using Kosto.Protocol.Channels;
 using Kosto.Protocol.Clocks;

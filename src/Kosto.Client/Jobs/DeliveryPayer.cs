@@ -1,8 +1,6 @@
-using Kosto.Attestation.Messages;
 using Kosto.Attestation.Receipts;
 using Kosto.BrokerApi.Messages;
 using Kosto.Client.Market;
-using Kosto.Core.Enclaves;
 using Kosto.Core.Receipts;
 using Kosto.Payments.Channels;
 using Kosto.Protocol.Channels;

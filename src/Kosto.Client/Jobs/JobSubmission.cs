@@ -1,7 +1,5 @@
-using Kosto.Attestation.Messages;
 using Kosto.Client.Market;
 using Kosto.Common.Text;
-using Kosto.Core.Enclaves;
 using Kosto.Payments.Channels;
 using Kosto.Storage;
 

@@ -1,14 +1,11 @@
 using Kosto.Attestation.Certificates;
-using Kosto.Attestation.Messages;
 using Kosto.Attestation.Policy;
-using Kosto.Attestation.Receipts;
 using Kosto.BrokerApi.Messages;
 using Kosto.Client.Market;
 using Kosto.Common.Policies;
 using Kosto.Core.Crypto;
 using Kosto.Core.Enclaves;
 using Kosto.Core.Jobs;
-using Kosto.Storage;
 
 namespace Kosto.Client.Jobs;
 

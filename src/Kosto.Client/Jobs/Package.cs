@@ -2,7 +2,6 @@ using System.Runtime.CompilerServices;
 using Kosto.Client.Requests;
 using Kosto.Core.Crypto;
 using Kosto.Core.Jobs;
-using Kosto.Storage;
 
 namespace Kosto.Client.Jobs;
 

@@ -1,5 +1,4 @@
 using Kosto.Attestation.Certificates;
-using Kosto.Attestation.Intel;
 using Kosto.BrokerApi.Messages;
 
 namespace Kosto.Client.Jobs;

@@ -1,6 +1,5 @@
 using Kosto.Client.Results;
 using Kosto.Common.Receipts;
-using Kosto.Core.Receipts;
 using Kosto.Payments.Channels;
 using Kosto.Storage;
 

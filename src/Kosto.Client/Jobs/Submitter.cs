@@ -1,12 +1,10 @@
 using Kosto.Attestation.Certificates;
-using Kosto.Attestation.Messages;
 using Kosto.Attestation.Policy;
 using Kosto.BrokerApi.Messages;
 using Kosto.Client.Enclaves;
 using Kosto.Client.Market;
 using Kosto.Client.Requests;
 using Kosto.Common.Text;
-using Kosto.Core.Enclaves;
 using Kosto.Core.Jobs;
 using Kosto.Payments.Channels;
 using Kosto.Protocol.Channels;

@@ -1,9 +1,7 @@
-using Kosto.Attestation.Messages;
 using Kosto.Client.Local;
 using Kosto.Client.Requests;
 using Kosto.Client.Results;
 using Kosto.Configuration;
-using Kosto.Core.Enclaves;
 using Kosto.Core.Jobs;
 using Kosto.Programs;
 using Kosto.Sandbox.Jobs;

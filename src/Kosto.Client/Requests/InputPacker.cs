@@ -1,7 +1,4 @@
-using Kosto.Attestation.Messages;
 using Kosto.Client.Local;
-using Kosto.Core.Enclaves;
-using Kosto.Payments.Channels;
 using Kosto.Sandbox.Archives;
 using Kosto.Sandbox.Files;
 

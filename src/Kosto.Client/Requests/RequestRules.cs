@@ -5,7 +5,6 @@ using Kosto.Payments.Signing;
 using Kosto.Programs;
 using Kosto.Sandbox.Archives;
 using Kosto.Sandbox.Files;
-using Kosto.Storage;
 
 namespace Kosto.Client.Requests;
 

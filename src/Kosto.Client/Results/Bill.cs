@@ -1,5 +1,3 @@
-using Kosto.Client.Jobs;
-
 namespace Kosto;
 
 /// <summary>What a job cost its client. A local run's bill is all zero.</summary>

@@ -1,7 +1,5 @@
 using System.Text;
-using Kosto.Attestation.Messages;
 using Kosto.Client.Local;
-using Kosto.Core.Enclaves;
 using Kosto.Sandbox.Archives;
 using Kosto.Sandbox.Files;
 

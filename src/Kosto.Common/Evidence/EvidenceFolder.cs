@@ -1,10 +1,8 @@
 using System.Security.Cryptography;
 using Kosto.Attestation.Evidence;
 using Kosto.Attestation.Intel;
-using Kosto.Attestation.Messages;
 using Kosto.Attestation.Pki;
 using Kosto.Common.Text;
-using Kosto.Core.Enclaves;
 using Kosto.Core.Text;
 
 namespace Kosto.Common.Evidence;

@@ -2,7 +2,6 @@ using System.Text.Json;
 using Kosto.Attestation.Amd;
 using Kosto.Attestation.Certificates;
 using Kosto.Attestation.Evidence;
-using Kosto.Attestation.Intel;
 
 namespace Kosto.Common.Evidence;
 

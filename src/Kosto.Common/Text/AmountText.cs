@@ -1,6 +1,5 @@
 using System.Globalization;
 using System.Numerics;
-using Kosto.Core.Enclaves;
 
 namespace Kosto.Common.Text;
 

@@ -1,6 +1,5 @@
 using System.Text;
 using System.Text.Json;
-using Kosto.Core.Enclaves;
 using Kosto.Core.Text;
 
 namespace Kosto.Common.Text;

@@ -1,7 +1,6 @@
 using System.Globalization;
 using System.Numerics;
 using System.Text.RegularExpressions;
-using Kosto.Attestation.Policy;
 using Kosto.Core.Text;
 
 namespace Kosto.Common.Text;

@@ -1,7 +1,6 @@
 using System.Globalization;
 using System.Numerics;
 using System.Text.RegularExpressions;
-using Kosto.Core.Enclaves;
 using Kosto.Core.Jobs;
 
 namespace Kosto.Common.Text;

@@ -1,6 +1,4 @@
 using System.Buffers.Binary;
-using Kosto.Attestation.Messages;
-using Kosto.Core.Enclaves;
 using Kosto.DevChain.Execution;
 using Kosto.DevChain.State;
 using Kosto.Payments.Chain.Rpc;

@@ -1,8 +1,5 @@
 using System.Collections.Immutable;
-using Kosto.Attestation.Messages;
-using Kosto.Core.Enclaves;
 using Kosto.DevChain.State;
-using Kosto.Payments.Channels;
 using Nethereum.EVM.Gas;
 
 namespace Kosto.DevChain.Blocks;

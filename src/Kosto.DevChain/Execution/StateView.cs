@@ -1,8 +1,5 @@
 using System.Numerics;
-using Kosto.Attestation.Messages;
-using Kosto.Core.Enclaves;
 using Kosto.DevChain.State;
-using Kosto.Payments.Channels;
 using Nethereum.EVM.BlockchainState;
 
 namespace Kosto.DevChain.Execution;

@@ -1,8 +1,6 @@
 using System.Text.Json.Nodes;
-using Kosto.Core.Receipts;
 using Kosto.DevChain.Blocks;
 using Kosto.DevChain.Execution;
-using Kosto.Payments.Channels;
 using static Kosto.Payments.Chain.Rpc.RpcValues;
 
 namespace Kosto.DevChain.Rpc;

@@ -2,11 +2,9 @@ using System.Diagnostics;
 using System.Runtime.InteropServices;
 using Kosto.Attestation.Certificates;
 using Kosto.Attestation.Messages;
-using Kosto.Attestation.Platforms;
 using Kosto.Core.Cache;
 using Kosto.Core.Text;
 using Kosto.EnclaveHost.Vendors;
-using Kosto.Storage;
 using Kosto.Storage.Cache;
 using Microsoft.Extensions.Logging;
 

@@ -1,5 +1,4 @@
 using Kosto.Core.Enclaves;
-using Kosto.Storage;
 
 namespace Kosto.EnclaveHost.Processes;
 

@@ -1,6 +1,5 @@
 using Kosto.Attestation.Certificates;
 using Kosto.Attestation.Messages;
-using Kosto.Attestation.Pki;
 using Kosto.Core.Enclaves;
 using Kosto.Core.Jobs;
 using Microsoft.Extensions.Logging;

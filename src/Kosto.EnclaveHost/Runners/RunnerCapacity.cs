@@ -1,7 +1,6 @@
 using Kosto.Attestation.Certificates;
 using Kosto.Core.Jobs;
 using Kosto.EnclaveHost.Processes;
-using Kosto.Storage;
 
 namespace Kosto.EnclaveHost.Runners;
 

@@ -3,7 +3,6 @@ using Kosto.Core.Cache;
 using Kosto.Core.Enclaves;
 using Kosto.Core.Jobs;
 using Kosto.EnclaveHost.Processes;
-using Kosto.Storage;
 
 namespace Kosto.EnclaveHost.Runners;
 

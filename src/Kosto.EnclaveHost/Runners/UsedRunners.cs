@@ -1,8 +1,5 @@
-using Kosto.Attestation.Messages;
-using Kosto.Core.Enclaves;
 using Kosto.Core.Jobs;
 using Kosto.EnclaveHost.Processes;
-using Kosto.Storage;
 
 namespace Kosto.EnclaveHost.Runners;
 

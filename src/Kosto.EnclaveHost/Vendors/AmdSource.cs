@@ -2,9 +2,7 @@ using System.Security.Cryptography;
 using System.Text;
 using Kosto.Attestation.Amd;
 using Kosto.Attestation.Evidence;
-using Kosto.Attestation.Messages;
 using Kosto.Attestation.Pki;
-using Kosto.Core.Enclaves;
 
 namespace Kosto.EnclaveHost.Vendors;
 

@@ -1,10 +1,8 @@
 using Kosto.Attestation.Certificates;
 using Kosto.Attestation.Evidence;
 using Kosto.Attestation.Intel;
-using Kosto.Attestation.Messages;
 using Kosto.Attestation.Pki;
 using Kosto.Common.Policies;
-using Kosto.Core.Enclaves;
 
 namespace Kosto.EnclaveHost.Vendors;
 

@@ -3,7 +3,6 @@ using Kosto.BrokerApi;
 using Kosto.BrokerApi.Messages;
 using Kosto.Common.Async;
 using Kosto.Core.Jobs;
-using Kosto.Core.Receipts;
 using Kosto.EnclaveHost;
 using Kosto.Payments.Channels;
 using Kosto.Storage;

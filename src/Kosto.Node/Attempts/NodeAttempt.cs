@@ -1,9 +1,7 @@
 using System.Text.Json.Serialization;
 using Kosto.Attestation.Receipts;
-using Kosto.BrokerApi.Http;
 using Kosto.BrokerApi.Messages;
 using Kosto.Core.Jobs;
-using Kosto.Core.Receipts;
 using Kosto.Protocol.Channels;
 using Kosto.Protocol.Jobs;
 using Kosto.Storage;

@@ -1,6 +1,4 @@
-using Kosto.Attestation.Messages;
 using Kosto.BrokerApi.Messages;
-using Kosto.Core.Enclaves;
 using Kosto.Core.Jobs;
 using Kosto.Payments.Channels;
 using Kosto.Payments.Credit;

@@ -1,6 +1,4 @@
-using Kosto.Attestation.Messages;
 using Kosto.Core.Crypto;
-using Kosto.Core.Enclaves;
 using Kosto.Core.Jobs;
 
 namespace Kosto.Node.Attempts;

@@ -1,7 +1,4 @@
-using Kosto.Attestation.Messages;
-using Kosto.BrokerApi.Http;
 using Kosto.BrokerApi.Messages;
-using Kosto.Core.Enclaves;
 using Microsoft.Extensions.Logging;
 
 namespace Kosto.Node.Attempts;

@@ -1,8 +1,6 @@
 using System.Net;
-using Kosto.Attestation.Messages;
 using Kosto.Broker.Http;
 using Kosto.Common.Async;
-using Kosto.Core.Enclaves;
 using Kosto.Server.Telemetry;
 using Kosto.Server.Web;
 using Microsoft.AspNetCore.Builder;

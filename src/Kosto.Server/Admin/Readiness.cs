@@ -1,7 +1,5 @@
-using Kosto.BrokerApi.Messages;
 using Kosto.Payments.Chain.Following;
 using Kosto.Payments.Channels;
-using Kosto.Payments.Signing;
 using Kosto.Server.Services;
 using Kosto.Storage;
 

@@ -1,7 +1,6 @@
 using System.Text.Json;
 using Kosto.Common.Text;
 using Kosto.Server.Admin;
-using Kosto.Storage;
 using Microsoft.AspNetCore.Builder;
 using Microsoft.AspNetCore.Http;
 

@@ -1,6 +1,4 @@
 using System.Collections.Immutable;
-using Kosto.Attestation.Messages;
-using Kosto.Core.Enclaves;
 using Kosto.Payments.Channels;
 using Kosto.Storage;
 

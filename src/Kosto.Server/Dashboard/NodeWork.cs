@@ -1,6 +1,5 @@
 using Kosto.BrokerApi.Messages;
 using Kosto.Core.Jobs;
-using Kosto.Core.Receipts;
 using Kosto.Node;
 using Kosto.Node.Attempts;
 using Kosto.Payments.Channels;

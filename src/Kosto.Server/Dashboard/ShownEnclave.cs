@@ -1,6 +1,5 @@
 using Kosto.Attestation.Certificates;
 using Kosto.Attestation.Evidence;
-using Kosto.Attestation.Intel;
 using Kosto.Attestation.Pki;
 
 namespace Kosto.Server.Dashboard;

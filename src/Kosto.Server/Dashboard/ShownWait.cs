@@ -1,5 +1,4 @@
 using Kosto.Broker.Dispatch;
-using Kosto.Broker.Jobs;
 using Kosto.Core.Text;
 using Kosto.Storage;
 

@@ -1,10 +1,7 @@
 using Kosto.BrokerApi.Messages;
 using Kosto.Core.Jobs;
 using Kosto.Core.Text;
-using Kosto.Node.Attempts;
 using Kosto.Payments.Channels;
-using Kosto.Payments.Signing;
-using Kosto.Payments.Watching;
 using Kosto.Protocol.Channels;
 using Kosto.Protocol.Jobs;
 

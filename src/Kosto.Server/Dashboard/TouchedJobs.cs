@@ -1,7 +1,5 @@
-using Kosto.Attestation.Messages;
 using Kosto.Broker;
 using Kosto.Broker.Jobs;
-using Kosto.Core.Enclaves;
 using Kosto.Storage;
 
 namespace Kosto.Server.Dashboard;

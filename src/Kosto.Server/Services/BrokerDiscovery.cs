@@ -4,7 +4,6 @@ using Kosto.BrokerApi.Messages;
 using Kosto.Common.Async;
 using Kosto.Node;
 using Kosto.Payments.Channels;
-using Kosto.Storage;
 using Microsoft.Extensions.Logging;
 
 namespace Kosto.Server.Services;

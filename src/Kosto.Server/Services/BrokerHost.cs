@@ -1,10 +1,7 @@
 using System.Net;
-using Kosto.Attestation.Messages;
 using Kosto.Broker;
 using Kosto.Broker.Http;
 using Kosto.Common.Async;
-using Kosto.Core.Crypto;
-using Kosto.Core.Enclaves;
 using Kosto.EnclaveHost;
 using Kosto.Payments.Channels;
 using Kosto.Server.Web;

@@ -1,4 +1,3 @@
-using Kosto.BrokerApi.Messages;
 using Kosto.Payments.Channels;
 using Kosto.Storage.BlobStores;
 

@@ -1,7 +1,5 @@
-using Kosto.Attestation.Messages;
 using Kosto.Broker.Http;
 using Kosto.Common.Async;
-using Kosto.Core.Enclaves;
 using Kosto.Core.Jobs;
 using Kosto.Direct;
 using Kosto.EnclaveHost;

@@ -1,11 +1,7 @@
 using System.Text;
-using Kosto.Attestation.Messages;
 using Kosto.Common.Async;
 using Kosto.Configuration;
-using Kosto.Core.Crypto;
-using Kosto.Core.Enclaves;
 using Kosto.Payments.Channels;
-using Kosto.Payments.Signing;
 using Kosto.Storage;
 using Kosto.Storage.Files;
 using Kosto.Storage.Remote.Postgres;

@@ -1,6 +1,4 @@
-using Kosto.Attestation.Messages;
 using Kosto.Common.Async;
-using Kosto.Core.Enclaves;
 using Kosto.EnclaveHost;
 using Kosto.Payments.Channels;
 using Kosto.Server.Telemetry;

@@ -1,11 +1,9 @@
 using System.Diagnostics;
 using System.Diagnostics.Metrics;
-using Kosto.Attestation.Messages;
 using Kosto.Broker.Jobs;
 using Kosto.Broker.Nodes;
 using Kosto.BrokerApi.Messages;
 using Kosto.Common.Text;
-using Kosto.Core.Enclaves;
 using Kosto.Node.Attempts;
 using Kosto.Payments.Chain.Following;
 using Kosto.Payments.Chain.Sending;

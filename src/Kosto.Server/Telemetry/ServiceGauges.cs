@@ -1,7 +1,5 @@
 using System.Diagnostics.Metrics;
-using Kosto.Attestation.Messages;
 using Kosto.Broker.Dispatch;
-using Kosto.Core.Enclaves;
 using Kosto.Node.Attempts;
 using Kosto.Payments.Chain.Following;
 using Kosto.Payments.Chain.Sending;

@@ -1,6 +1,5 @@
 using System.Net;
 using Kosto.Broker.Http;
-using Kosto.Sandbox.Modules;
 
 namespace Kosto.Server.Web;
 

@@ -1,6 +1,4 @@
 using System.Security.Authentication;
-using Kosto.Attestation.Messages;
-using Kosto.Core.Enclaves;
 using Npgsql;
 
 namespace Kosto.Storage.Remote.Postgres;

@@ -1,6 +1,4 @@
 using System.Data;
-using Kosto.Attestation.Messages;
-using Kosto.Core.Enclaves;
 using Kosto.Storage.Rows;
 using Npgsql;
 

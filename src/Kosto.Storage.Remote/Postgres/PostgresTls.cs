@@ -1,9 +1,6 @@
 using System.Net.Security;
 using System.Security.Authentication;
 using System.Security.Cryptography.X509Certificates;
-using Kosto.Attestation.Messages;
-using Kosto.Attestation.Policy;
-using Kosto.Core.Enclaves;
 using Npgsql;
 
 namespace Kosto.Storage.Remote.Postgres;

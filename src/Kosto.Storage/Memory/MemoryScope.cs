@@ -1,5 +1,3 @@
-using Kosto.Attestation.Messages;
-using Kosto.Core.Enclaves;
 using Kosto.Storage.Rows;
 
 namespace Kosto.Storage.Memory;

@@ -1,6 +1,3 @@
-using Kosto.Attestation.Messages;
-using Kosto.Core.Enclaves;
-
 namespace Kosto.Storage.Rows;
 
 /// <summary>Rows of one table in memory, by key and in the order of their groups.</summary>

@@ -1,6 +1,3 @@
-using Kosto.Attestation.Messages;
-using Kosto.Core.Enclaves;
-
 namespace Kosto.Storage.Rows;
 
 /// <summary>One body's view of an open transaction. It remembers how to undo its writes alone.</summary>

@@ -1,5 +1,3 @@
-using Kosto.Attestation.Messages;
-using Kosto.Core.Enclaves;
 using Microsoft.Data.Sqlite;
 using SQLitePCL;
 using static SQLitePCL.raw;

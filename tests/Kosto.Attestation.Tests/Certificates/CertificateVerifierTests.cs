@@ -3,7 +3,6 @@ using System.Text.Json.Serialization;
 using Kosto.Attestation.Amd;
 using Kosto.Attestation.Certificates;
 using Kosto.Attestation.Intel;
-using Kosto.Attestation.Messages;
 using Kosto.Attestation.Pki;
 using Kosto.Attestation.Policy;
 using Kosto.Attestation.Simulated;

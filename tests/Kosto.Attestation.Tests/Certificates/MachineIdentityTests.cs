@@ -1,6 +1,5 @@
 using Kosto.Attestation.Amd;
 using Kosto.Attestation.Certificates;
-using Kosto.Attestation.Messages;
 using Kosto.Attestation.Simulated;
 using Kosto.Testing.Fakes.Hardware;
 

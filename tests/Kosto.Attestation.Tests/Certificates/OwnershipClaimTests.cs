@@ -1,9 +1,6 @@
 using Kosto.Attestation.Certificates;
-using Kosto.Attestation.Pki;
 using Kosto.Attestation.Simulated;
 using Kosto.Core.Crypto;
-using Kosto.Payments.Channels;
-using Kosto.Payments.Signing;
 
 namespace Kosto.Attestation.Tests.Certificates;
 

@@ -3,12 +3,10 @@ using System.Text.Json.Nodes;
 using Kosto.Attestation.Amd;
 using Kosto.Attestation.Evidence;
 using Kosto.Attestation.Intel;
-using Kosto.Attestation.Messages;
 using Kosto.Attestation.Pki;
 using Kosto.Attestation.Policy;
 using Kosto.Common.Policies;
 using Kosto.Common.Text;
-using Kosto.Core.Enclaves;
 using Kosto.Testing.Fakes.Hardware;
 
 namespace Kosto.Attestation.Tests.Evidence;

@@ -3,7 +3,6 @@ using Kosto.Attestation.Evidence;
 using Kosto.Attestation.Intel;
 using Kosto.Attestation.Pki;
 using Kosto.Attestation.Tests.Evidence;
-using Kosto.Payments.Channels;
 using Kosto.Testing.Fakes.Hardware;
 using static Kosto.Testing.Fakes.Hardware.IntelLevels;
 

@@ -1,6 +1,5 @@
 using Kosto.Attestation.Certificates;
 using Kosto.Attestation.Platforms;
-using Kosto.Enclave.Roles;
 using Kosto.Testing.Fakes.Hardware;
 
 namespace Kosto.Attestation.Tests.Platforms;

@@ -1,8 +1,6 @@
 using Kosto.Attestation.Certificates;
-using Kosto.Attestation.Messages;
 using Kosto.Attestation.Policy;
 using Kosto.Common.Policies;
-using Kosto.Payments.Channels;
 using Kosto.Testing.Fakes.Hardware;
 
 namespace Kosto.Attestation.Tests.Policy;

@@ -2,7 +2,6 @@ using System.Text;
 using Kosto.Attestation.Amd;
 using Kosto.Attestation.Policy;
 using Kosto.Common.Policies;
-using Kosto.Storage;
 
 namespace Kosto.Attestation.Tests.Policy;
 

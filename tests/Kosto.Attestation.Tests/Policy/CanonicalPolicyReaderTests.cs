@@ -1,6 +1,5 @@
 using Kosto.Attestation.Policy;
 using Kosto.Common.Policies;
-using Kosto.Payments.Channels;
 
 namespace Kosto.Attestation.Tests.Policy;
 

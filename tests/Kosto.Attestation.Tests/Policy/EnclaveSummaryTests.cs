@@ -2,7 +2,6 @@ using System.Text.Json;
 using Kosto.Attestation.Amd;
 using Kosto.Attestation.Certificates;
 using Kosto.Attestation.Intel;
-using Kosto.Attestation.Messages;
 using Kosto.Attestation.Policy;
 using Kosto.Attestation.Simulated;
 using Kosto.Common.Policies;

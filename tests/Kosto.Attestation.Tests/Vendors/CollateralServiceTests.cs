@@ -4,7 +4,6 @@ using Kosto.Attestation.Amd;
 using Kosto.Attestation.Certificates;
 using Kosto.Attestation.Messages;
 using Kosto.Attestation.Simulated;
-using Kosto.DevChain.Execution;
 using Kosto.EnclaveHost.Vendors;
 using Kosto.Testing.Fakes.Hardware;
 using Microsoft.Extensions.Logging;

@@ -1,7 +1,6 @@
 using System.Security.Cryptography;
 using System.Security.Cryptography.X509Certificates;
 using Kosto.Attestation.Certificates;
-using Kosto.Attestation.Messages;
 using Kosto.EnclaveHost.Vendors;
 using Kosto.Testing.Fakes.Hardware;
 using Microsoft.Extensions.Logging.Abstractions;

@@ -1,4 +1,3 @@
-using Kosto.Attestation.Messages;
 using Kosto.Broker.Jobs;
 using Kosto.Broker.Tests.Support;
 using Kosto.BrokerApi.Messages;

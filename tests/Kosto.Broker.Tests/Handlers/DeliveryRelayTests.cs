@@ -2,7 +2,6 @@ using Kosto.Broker.Jobs;
 using Kosto.Broker.Tests.Support;
 using Kosto.BrokerApi.Messages;
 using Kosto.Core.Jobs;
-using Kosto.DevChain.Blocks;
 using Kosto.Payments.Chain.Following;
 using Kosto.Protocol.Channels;
 using Kosto.Protocol.Clocks;

@@ -1,7 +1,5 @@
-using Kosto.Attestation.Messages;
 using Kosto.Broker.Jobs;
 using Kosto.Core.Crypto;
-using Kosto.Core.Enclaves;
 using Kosto.Core.Jobs;
 using Kosto.Storage;
 using Kosto.Storage.BlobStores;

@@ -1,7 +1,6 @@
 using Kosto.Broker.Jobs;
 using Kosto.Broker.Tests.Support;
 using Kosto.BrokerApi.Messages;
-using Kosto.Core.Receipts;
 using Kosto.Testing.Fakes.Enclaves;
 using Kosto.Testing.Fakes.Markets;
 

@@ -2,9 +2,7 @@ using Kosto.Broker.Handlers;
 using Kosto.Broker.Jobs;
 using Kosto.Broker.Tests.Support;
 using Kosto.BrokerApi.Messages;
-using Kosto.Core.Enclaves;
 using Kosto.Core.Jobs;
-using Kosto.Core.Receipts;
 using Kosto.Storage;
 using Kosto.Testing.Fakes.Enclaves;
 

@@ -1,6 +1,5 @@
 using Kosto.Baselines.Matching;
 using Kosto.Broker.Matching;
-using Kosto.Broker.Nodes;
 
 namespace Kosto.Broker.Tests.Matching;
 

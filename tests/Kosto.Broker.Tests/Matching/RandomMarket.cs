@@ -1,8 +1,4 @@
-using Kosto.Attestation.Messages;
 using Kosto.Broker.Matching;
-using Kosto.Broker.Nodes;
-using Kosto.Core.Enclaves;
-using Kosto.Node.Attempts;
 
 namespace Kosto.Broker.Tests.Matching;
 

@@ -1,9 +1,7 @@
 using Kosto.Broker.Nodes;
 using Kosto.Broker.Tests.Support;
-using Kosto.Core.Jobs;
 using Kosto.Payments.Watching;
 using Kosto.Protocol.Clocks;
-using Kosto.Storage;
 
 namespace Kosto.Broker.Tests.Nodes;
 

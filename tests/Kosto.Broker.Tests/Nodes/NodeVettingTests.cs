@@ -3,7 +3,6 @@ using Kosto.Broker.Nodes;
 using Kosto.Broker.Tests.Support;
 using Kosto.BrokerApi.Messages;
 using Kosto.Common.Text;
-using Kosto.Storage;
 using Kosto.Testing.Fakes.Markets;
 
 namespace Kosto.Broker.Tests.Nodes;

@@ -1,9 +1,7 @@
 using Kosto.Attestation.Certificates;
-using Kosto.Attestation.Messages;
 using Kosto.Broker.Nodes;
 using Kosto.BrokerApi;
 using Kosto.BrokerApi.Messages;
-using Kosto.Core.Enclaves;
 using Kosto.Core.Jobs;
 using Kosto.Payments.Channels;
 using Kosto.Payments.Signing;

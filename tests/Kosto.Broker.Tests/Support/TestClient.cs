@@ -1,4 +1,3 @@
-using Kosto.Attestation.Receipts;
 using Kosto.Broker.Jobs;
 using Kosto.BrokerApi;
 using Kosto.BrokerApi.Messages;

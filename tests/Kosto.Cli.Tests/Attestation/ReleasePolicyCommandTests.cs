@@ -1,11 +1,8 @@
 using Kosto.Attestation.Amd;
 using Kosto.Attestation.Certificates;
 using Kosto.Attestation.Policy;
-using Kosto.Broker.Nodes;
-using Kosto.Cli.Shell;
 using Kosto.Cli.Tests.Measurements;
 using Kosto.Common.Policies;
-using Kosto.Storage;
 
 namespace Kosto.Cli.Tests.Attestation;
 

@@ -1,6 +1,5 @@
 using System.Text;
 using System.Text.Json;
-using Kosto.Broker.Nodes;
 using Kosto.Cli.Tests.Market;
 using Kosto.Client.Jobs;
 

@@ -1,11 +1,8 @@
 using System.Globalization;
 using System.Text.Json;
-using Kosto.Attestation.Messages;
-using Kosto.Cli.Shell;
 using Kosto.Cli.Tests.Market;
 using Kosto.Common.Async;
 using Kosto.Configuration;
-using Kosto.Core.Enclaves;
 using Kosto.Dev;
 using Kosto.Payments.Channels;
 

@@ -1,8 +1,6 @@
 using System.Reflection.Metadata;
 using System.Reflection.Metadata.Ecma335;
 using System.Reflection.PortableExecutable;
-using Kosto.Broker.Nodes;
-using Kosto.Payments.Channels;
 
 namespace Kosto.Cli.Tests.Layers;
 

@@ -1,7 +1,6 @@
 using System.Net;
 using System.Net.Sockets;
 using System.Text.RegularExpressions;
-using Kosto.Broker.Nodes;
 
 namespace Kosto.Cli.Tests.Market;
 

@@ -1,9 +1,6 @@
 using System.Text;
-using Kosto.Attestation.Messages;
-using Kosto.Broker.Dispatch;
 using Kosto.BrokerApi.Messages;
 using Kosto.Configuration;
-using Kosto.Core.Enclaves;
 using Kosto.Dev;
 
 namespace Kosto.Cli.Tests.Market;

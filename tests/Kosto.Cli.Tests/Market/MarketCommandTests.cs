@@ -1,10 +1,8 @@
 using System.Text.Json;
-using Kosto.Cli.Shell;
 using Kosto.Configuration;
 using Kosto.Dev;
 using Kosto.DevChain.Rpc;
 using Kosto.Payments.Chain;
-using Kosto.Payments.Channels;
 using Kosto.Payments.Signing;
 
 namespace Kosto.Cli.Tests.Market;

@@ -1,7 +1,4 @@
-using Kosto.Attestation.Messages;
 using Kosto.Cli.Measurements;
-using Kosto.Core.Enclaves;
-using Kosto.Storage;
 using static Kosto.Cli.Tests.Measurements.GeneratedBootFiles;
 
 namespace Kosto.Cli.Tests.Measurements;

@@ -1,7 +1,6 @@
 using System.Security.Cryptography;
 using System.Text;
 using Kosto.Cli.Measurements;
-using Kosto.Cli.Shell;
 
 namespace Kosto.Cli.Tests.Measurements;
 

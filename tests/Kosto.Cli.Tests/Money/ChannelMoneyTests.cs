@@ -1,5 +1,4 @@
 using System.Text.Json;
-using Kosto.Cli.Shell;
 using Kosto.Cli.Tests.Market;
 using Kosto.Configuration;
 

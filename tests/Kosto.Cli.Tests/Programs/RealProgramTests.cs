@@ -1,7 +1,5 @@
 using System.Buffers.Binary;
 using System.IO.Compression;
-using Kosto.Attestation.Messages;
-using Kosto.Core.Enclaves;
 
 namespace Kosto.Cli.Tests.Programs;
 

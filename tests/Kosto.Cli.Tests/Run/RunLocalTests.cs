@@ -1,7 +1,5 @@
 using System.IO.Pipelines;
 using System.Text.Json.Nodes;
-using Kosto.Cli.Shell;
-using Kosto.Payments.Channels;
 
 namespace Kosto.Cli.Tests.Run;
 

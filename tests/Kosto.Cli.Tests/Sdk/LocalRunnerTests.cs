@@ -2,7 +2,6 @@ using System.Text;
 using Kosto.Attestation.Messages;
 using Kosto.Configuration;
 using Kosto.Core.Enclaves;
-using Kosto.Enclave.Roles;
 
 namespace Kosto.Cli.Tests.Sdk;
 

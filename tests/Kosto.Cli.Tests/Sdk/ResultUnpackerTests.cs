@@ -1,4 +1,3 @@
-using Kosto.Broker.Nodes;
 using Kosto.Client.Results;
 using Kosto.Sandbox.Archives;
 using Kosto.Storage.Files;

@@ -1,8 +1,6 @@
 using Kosto.Attestation.Certificates;
-using Kosto.Attestation.Messages;
 using Kosto.BrokerApi.Messages;
 using Kosto.Cli.Setup;
-using Kosto.Storage;
 using Kosto.Testing.Fakes.Hardware;
 
 namespace Kosto.Cli.Tests.Setup;

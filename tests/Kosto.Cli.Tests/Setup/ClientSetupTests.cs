@@ -1,6 +1,5 @@
 using System.Text.Json;
 using Kosto.Cli.Run;
-using Kosto.Cli.Shell;
 using Kosto.Cli.Tests.Market;
 using Kosto.Configuration;
 

@@ -1,4 +1,3 @@
-using Kosto.Attestation.Intel;
 using Kosto.Client.Jobs;
 using Kosto.Client.Tests.Support;
 using Kosto.Core.Jobs;

@@ -2,7 +2,6 @@ using Kosto.Attestation.Receipts;
 using Kosto.BrokerApi.Messages;
 using Kosto.Client.Jobs;
 using Kosto.Client.Tests.Support;
-using Kosto.Core.Receipts;
 using Kosto.Protocol.Channels;
 using Kosto.Protocol.Clocks;
 

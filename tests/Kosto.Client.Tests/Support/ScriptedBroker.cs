@@ -1,7 +1,5 @@
-using Kosto.Attestation.Messages;
 using Kosto.BrokerApi;
 using Kosto.BrokerApi.Messages;
-using Kosto.Core.Enclaves;
 using Kosto.Core.Jobs;
 using Kosto.Protocol.Channels;
 

@@ -7,7 +7,6 @@ using Kosto.Attestation.Simulated;
 using Kosto.Core.Enclaves;
 using Kosto.Enclave.Tests.Support;
 using Kosto.EnclaveHost.Processes;
-using Kosto.Storage;
 using Kosto.Testing.Fakes.Enclaves;
 using Microsoft.Extensions.Logging.Abstractions;
 using static Kosto.Enclave.Tests.Support.Refusals;

@@ -1,6 +1,4 @@
 using Kosto.Attestation.Certificates;
-using Kosto.Attestation.Messages;
-using Kosto.DevChain.Execution;
 using Kosto.EnclaveHost;
 using Kosto.EnclaveHost.Vendors;
 using Kosto.Testing.Fakes.Hardware;

@@ -3,7 +3,6 @@ using Kosto.Attestation.Messages;
 using Kosto.Core.Enclaves;
 using Kosto.Enclave.Tests.Support;
 using Kosto.EnclaveHost.Processes;
-using Kosto.Payments.Channels;
 using Kosto.Testing.Fakes.Enclaves;
 using Microsoft.Extensions.Logging.Abstractions;
 

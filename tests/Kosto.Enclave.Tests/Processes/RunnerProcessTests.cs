@@ -8,7 +8,6 @@ using Kosto.Core.Jobs;
 using Kosto.Core.Receipts;
 using Kosto.Enclave.Tests.Support;
 using Kosto.EnclaveHost.Processes;
-using Kosto.Storage;
 using Kosto.Testing.Fakes.Enclaves;
 using static Kosto.Enclave.Tests.Support.Refusals;
 

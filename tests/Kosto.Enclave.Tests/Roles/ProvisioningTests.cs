@@ -1,6 +1,5 @@
 using Kosto.Attestation.Certificates;
 using Kosto.Attestation.Evidence;
-using Kosto.Attestation.Messages;
 using Kosto.Attestation.Platforms;
 using Kosto.Attestation.Policy;
 using Kosto.Attestation.Receipts;
@@ -10,7 +9,6 @@ using Kosto.Core.Enclaves;
 using Kosto.Core.Jobs;
 using Kosto.Enclave.Roles;
 using Kosto.Enclave.Tests.Support;
-using Kosto.Payments.Channels;
 using Kosto.Testing.Fakes.Enclaves;
 using static Kosto.Enclave.Tests.Support.Refusals;
 using static Kosto.Enclave.Tests.Support.ScriptedMarket;

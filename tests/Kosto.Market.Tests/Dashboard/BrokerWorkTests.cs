@@ -1,10 +1,7 @@
-using Kosto.Attestation.Messages;
 using Kosto.Broker;
 using Kosto.Broker.Dispatch;
 using Kosto.Broker.Jobs;
 using Kosto.BrokerApi.Messages;
-using Kosto.Cli.Shell;
-using Kosto.Core.Enclaves;
 using Kosto.Market.Tests.Support;
 using Kosto.Protocol.Jobs;
 using Kosto.Server.Dashboard;

@@ -1,7 +1,6 @@
 using System.Globalization;
 using Kosto.Common.Text;
 using Kosto.Market.Tests.Support;
-using Kosto.Payments.Channels;
 
 namespace Kosto.Market.Tests.Dashboard;
 

@@ -7,7 +7,6 @@ using Kosto.Market.Tests.Support;
 using Kosto.Payments.Chain.Contract;
 using Kosto.Payments.Channels;
 using Kosto.Protocol.Channels;
-using Kosto.Storage;
 
 namespace Kosto.Market.Tests.Direct;
 

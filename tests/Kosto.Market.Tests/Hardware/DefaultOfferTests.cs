@@ -5,7 +5,6 @@ using Kosto.EnclaveHost;
 using Kosto.EnclaveHost.Runners;
 using Kosto.Market.Tests.Support;
 using Kosto.Server.Services;
-using Kosto.Storage;
 
 namespace Kosto.Market.Tests.Hardware;
 

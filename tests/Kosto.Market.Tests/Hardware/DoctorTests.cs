@@ -1,13 +1,10 @@
 using Kosto.Attestation.Certificates;
-using Kosto.Broker.Nodes;
 using Kosto.Cli.Doctor;
-using Kosto.Cli.Shell;
 using Kosto.Configuration;
 using Kosto.Dev;
 using Kosto.DevChain.Rpc;
 using Kosto.EnclaveHost;
 using Kosto.Market.Tests.Support;
-using Kosto.Storage;
 using Kosto.Testing.Fakes.Hardware;
 
 namespace Kosto.Market.Tests.Hardware;

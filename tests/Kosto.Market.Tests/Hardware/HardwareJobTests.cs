@@ -3,7 +3,6 @@ using Kosto.Configuration;
 using Kosto.Dev;
 using Kosto.Market.Tests.Support;
 using Kosto.Payments.Channels;
-using Kosto.Storage;
 using Kosto.Testing.Fakes.Hardware;
 
 namespace Kosto.Market.Tests.Hardware;

@@ -5,7 +5,6 @@ using Kosto.Attestation.Policy;
 using Kosto.Client.Enclaves;
 using Kosto.Client.Jobs;
 using Kosto.Market.Tests.Support;
-using Kosto.Storage;
 using Kosto.Testing.Fakes.Hardware;
 
 namespace Kosto.Market.Tests.Hardware;

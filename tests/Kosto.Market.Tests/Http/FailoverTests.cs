@@ -1,6 +1,5 @@
 using System.Collections.Concurrent;
 using Kosto.Attestation.Messages;
-using Kosto.Broker.Dispatch;
 using Kosto.BrokerApi.Http;
 using Kosto.BrokerApi.Messages;
 using Kosto.Common.Async;
@@ -9,7 +8,6 @@ using Kosto.Core.Enclaves;
 using Kosto.Market.Tests.Support;
 using Kosto.Protocol.Channels;
 using Kosto.Server.Web;
-using Kosto.Storage;
 using Microsoft.AspNetCore.Builder;
 using Microsoft.AspNetCore.Http;
 

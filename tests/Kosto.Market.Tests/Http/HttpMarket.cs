@@ -1,11 +1,9 @@
 using System.Net;
-using Kosto.Attestation.Messages;
 using Kosto.Broker;
 using Kosto.Broker.Http;
 using Kosto.BrokerApi.Messages;
 using Kosto.Client.Jobs;
 using Kosto.Common.Async;
-using Kosto.Core.Enclaves;
 using Kosto.Dev;
 using Kosto.Market.Tests.Support;
 using Kosto.Payments.Signing;

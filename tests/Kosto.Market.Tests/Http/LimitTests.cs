@@ -1,7 +1,6 @@
 using System.Net;
 using Kosto.Attestation.Messages;
 using Kosto.Broker.Http;
-using Kosto.Broker.Jobs;
 using Kosto.BrokerApi.Http;
 using Kosto.BrokerApi.Messages;
 using Kosto.Common.Async;

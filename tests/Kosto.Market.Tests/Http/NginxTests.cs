@@ -1,13 +1,10 @@
 using System.Net;
-using Kosto.Attestation.Messages;
 using Kosto.Broker.Http;
 using Kosto.BrokerApi.Http;
 using Kosto.BrokerApi.Messages;
 using Kosto.Common.Async;
-using Kosto.Core.Enclaves;
 using Kosto.Core.Jobs;
 using Kosto.Market.Tests.Support;
-using Kosto.Payments.Channels;
 using Kosto.Server.Web;
 using Microsoft.AspNetCore.Builder;
 

@@ -1,5 +1,4 @@
 using System.Net;
-using Kosto.Attestation.Messages;
 using Kosto.BrokerApi.Messages;
 using Kosto.Market.Tests.Support;
 

@@ -2,10 +2,8 @@ using System.Net;
 using System.Text;
 using System.Text.Json;
 using System.Text.Json.Nodes;
-using Kosto.Attestation.Messages;
 using Kosto.BrokerApi.Messages;
 using Kosto.Common.Text;
-using Kosto.Core.Enclaves;
 using Kosto.Market.Tests.Support;
 
 namespace Kosto.Market.Tests.Http;

@@ -1,10 +1,8 @@
 using System.Net;
-using Kosto.Attestation.Messages;
 using Kosto.Broker.Http;
 using Kosto.BrokerApi.Http;
 using Kosto.BrokerApi.Messages;
 using Kosto.Common.Async;
-using Kosto.Core.Enclaves;
 using Kosto.Market.Tests.Support;
 using Kosto.Protocol.Clocks;
 using Kosto.Server.Web;

@@ -7,7 +7,6 @@ using Kosto.BrokerApi.Messages;
 using Kosto.Common.Text;
 using Kosto.Market.Tests.Support;
 using Kosto.Payments.Signing;
-using Kosto.Storage;
 
 namespace Kosto.Market.Tests.Http;
 

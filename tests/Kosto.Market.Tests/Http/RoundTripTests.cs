@@ -1,5 +1,4 @@
 using System.Collections.Concurrent;
-using Kosto.Broker.Dispatch;
 using Kosto.BrokerApi.Messages;
 using Kosto.Market.Tests.Support;
 

@@ -1,6 +1,5 @@
 using System.Net;
 using Kosto.Broker.Http;
-using Kosto.Broker.Jobs;
 using Kosto.BrokerApi.Http;
 using Kosto.BrokerApi.Messages;
 using Kosto.Common.Async;

@@ -1,11 +1,8 @@
 using System.Net;
 using System.Text;
-using Kosto.Attestation.Messages;
 using Kosto.BrokerApi.Http;
 using Kosto.BrokerApi.Messages;
 using Kosto.Common.Async;
-using Kosto.Core.Enclaves;
-using Kosto.Enclave.Roles;
 using Kosto.Server.Web;
 using Microsoft.Extensions.Time.Testing;
 

@@ -1,6 +1,4 @@
 using System.Collections.Concurrent;
-using Kosto.Attestation.Messages;
-using Kosto.Core.Enclaves;
 using Kosto.Dev;
 using Kosto.DevChain;
 using Kosto.Market.Tests.Support;

@@ -1,10 +1,7 @@
 using System.Text;
-using Kosto.Attestation.Messages;
-using Kosto.Cli.Money;
 using Kosto.Cli.Shell;
 using Kosto.Common.Async;
 using Kosto.Configuration;
-using Kosto.Core.Enclaves;
 using Kosto.Dev;
 using Kosto.Market.Tests.Support;
 using Kosto.Payments.Channels;

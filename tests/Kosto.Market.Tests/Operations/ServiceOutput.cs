@@ -1,6 +1,5 @@
 using System.Diagnostics;
 using System.Text.Json.Nodes;
-using Kosto.DevChain.Execution;
 using Kosto.Market.Tests.Support;
 
 namespace Kosto.Market.Tests.Operations;

@@ -5,7 +5,6 @@ using Kosto.Market.Tests.Http;
 using Kosto.Market.Tests.Support;
 using Kosto.Payments.Channels;
 using Kosto.Protocol.Channels;
-using Kosto.Storage;
 using Kosto.Storage.BlobStores;
 
 namespace Kosto.Market.Tests.Operations;

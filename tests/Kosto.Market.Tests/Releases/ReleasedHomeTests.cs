@@ -4,7 +4,6 @@ using System.Text.Json;
 using System.Text.Json.Nodes;
 using Kosto.Attestation.Certificates;
 using Kosto.Attestation.Policy;
-using Kosto.Cli.Shell;
 using Kosto.Client.Jobs;
 using Kosto.Common.Receipts;
 using Kosto.Common.Text;

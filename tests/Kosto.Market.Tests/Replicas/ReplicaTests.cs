@@ -1,5 +1,4 @@
 using Kosto.Attestation.Messages;
-using Kosto.Broker.Nodes;
 using Kosto.Client.Jobs;
 using Kosto.Configuration;
 using Kosto.Core.Enclaves;
@@ -9,7 +8,6 @@ using Kosto.Payments.Channels;
 using Kosto.Payments.Wallets;
 using Kosto.Protocol.Channels;
 using Kosto.Server.Services;
-using Kosto.Storage;
 using Kosto.Testing.Fakes.BackEnds;
 
 namespace Kosto.Market.Tests.Replicas;

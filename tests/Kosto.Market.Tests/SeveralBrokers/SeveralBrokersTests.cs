@@ -2,7 +2,6 @@ using System.Net;
 using System.Net.Sockets;
 using System.Text;
 using Kosto.BrokerApi.Messages;
-using Kosto.Cli.Shell;
 using Kosto.Client.Jobs;
 using Kosto.Common.Async;
 using Kosto.Configuration;

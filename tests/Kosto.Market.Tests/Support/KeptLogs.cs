@@ -1,6 +1,4 @@
 using System.Collections.Concurrent;
-using Kosto.Broker.Dispatch;
-using Kosto.DevChain.Execution;
 using Microsoft.Extensions.Logging;
 
 namespace Kosto.Market.Tests.Support;

@@ -1,5 +1,4 @@
 using System.Collections.Concurrent;
-using Kosto.Broker.Dispatch;
 
 namespace Kosto.Market.Tests.Support;
 

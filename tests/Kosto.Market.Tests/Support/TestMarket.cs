@@ -1,10 +1,8 @@
 using System.Diagnostics;
 using System.Text;
-using Kosto.Attestation.Messages;
 using Kosto.Client.Jobs;
 using Kosto.Common.Async;
 using Kosto.Configuration;
-using Kosto.Core.Enclaves;
 using Kosto.Dev;
 using Kosto.Payments.Channels;
 using Kosto.Server.Services;

@@ -1,11 +1,7 @@
 using System.Collections.Concurrent;
 using System.Net;
-using Kosto.Attestation.Messages;
-using Kosto.Broker.Dispatch;
 using Kosto.Common.Async;
-using Kosto.Core.Enclaves;
 using Kosto.Server.Web;
-using Kosto.Storage;
 using Microsoft.AspNetCore.Builder;
 using Microsoft.AspNetCore.Http;
 

@@ -1,5 +1,4 @@
 using Kosto.BrokerApi.Messages;
-using Kosto.Core.Enclaves;
 using Kosto.Node.Attempts;
 using Kosto.Node.Tests.Support;
 using Kosto.Payments.Watching;

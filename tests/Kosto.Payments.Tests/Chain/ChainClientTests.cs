@@ -2,7 +2,6 @@ using System.Text.Json.Nodes;
 using Kosto.Payments.Chain;
 using Kosto.Payments.Chain.Contract;
 using Kosto.Payments.Chain.Rpc;
-using Kosto.Payments.Channels;
 using Kosto.Protocol.Channels;
 using Kosto.Testing.Fakes.Chains;
 

@@ -1,5 +1,4 @@
 using System.Numerics;
-using Kosto.Core.Enclaves;
 using Kosto.Core.Jobs;
 using Kosto.Payments.Chain.Abi;
 using Kosto.Payments.Chain.Contract;

@@ -1,7 +1,4 @@
 using System.Text.Json.Nodes;
-using Kosto.Attestation.Messages;
-using Kosto.Attestation.Policy;
-using Kosto.Core.Enclaves;
 using Kosto.Payments.Chain.Rpc;
 
 namespace Kosto.Payments.Tests.Chain;

@@ -1,8 +1,5 @@
-using Kosto.Attestation.Messages;
-using Kosto.Core.Enclaves;
 using Kosto.Core.Jobs;
 using Kosto.Payments.Chain.Contract;
-using Kosto.Payments.Channels;
 using Kosto.Payments.Signing;
 using Kosto.Protocol.Channels;
 using Kosto.Testing.Fakes.Chains;

@@ -1,7 +1,4 @@
 using System.Text.Json.Nodes;
-using Kosto.Attestation.Messages;
-using Kosto.Attestation.Policy;
-using Kosto.Core.Enclaves;
 using Kosto.DevChain;
 using Kosto.DevChain.Blocks;
 using Kosto.Payments.Chain.Abi;

@@ -5,7 +5,6 @@ using Kosto.DevChain.Rpc;
 using Kosto.Payments.Chain.Contract;
 using Kosto.Payments.Chain.Rpc;
 using Kosto.Payments.Chain.Sending;
-using Kosto.Payments.Channels;
 using Kosto.Payments.Tests.Chain;
 using Kosto.Protocol.Channels;
 using Microsoft.Extensions.Time.Testing;

@@ -1,12 +1,9 @@
-using Kosto.Attestation.Messages;
-using Kosto.Core.Enclaves;
 using Kosto.DevChain.Rpc;
 using Kosto.Payments.Chain.Contract;
 using Kosto.Payments.Chain.Rpc;
 using Kosto.Payments.Chain.Sending;
 using Kosto.Payments.Signing;
 using Kosto.Payments.Tests.Chain;
-using Kosto.Protocol.Channels;
 using Kosto.Testing.Fakes.Chains;
 
 namespace Kosto.Payments.Tests.DevChain;

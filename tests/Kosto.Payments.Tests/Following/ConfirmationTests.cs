@@ -1,6 +1,5 @@
 using System.Text.Json;
 using Kosto.Payments.Chain;
-using Kosto.Payments.Channels;
 using Kosto.Payments.Watching;
 
 namespace Kosto.Payments.Tests.Following;

@@ -6,7 +6,6 @@ using Kosto.Payments.Signing;
 using Kosto.Payments.Tests.Chain;
 using Kosto.Payments.Watching;
 using Kosto.Protocol.Channels;
-using Kosto.Storage;
 using Microsoft.Extensions.Logging.Abstractions;
 
 namespace Kosto.Payments.Tests.Following;

@@ -1,6 +1,4 @@
 using System.Text.Json.Nodes;
-using Kosto.Attestation.Messages;
-using Kosto.Core.Enclaves;
 using Kosto.DevChain;
 using Kosto.Payments.Chain.Abi;
 using Kosto.Payments.Chain.Rpc;

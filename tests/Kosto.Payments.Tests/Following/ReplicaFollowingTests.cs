@@ -2,7 +2,6 @@ using System.Text.Json.Nodes;
 using Kosto.Payments.Chain;
 using Kosto.Payments.Chain.Following;
 using Kosto.Payments.Chain.Rpc;
-using Kosto.Protocol.Channels;
 using Kosto.Storage;
 using Kosto.Storage.Memory;
 

@@ -1,7 +1,6 @@
 using System.Security.Cryptography;
 using System.Text;
 using System.Text.Json.Nodes;
-using Kosto.Payments.Channels;
 using Kosto.Payments.Signing;
 using Kosto.Payments.Wallets;
 using Nethereum.KeyStore;

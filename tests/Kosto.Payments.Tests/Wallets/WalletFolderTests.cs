@@ -1,5 +1,4 @@
 using System.Text;
-using Kosto.Payments.Channels;
 using Kosto.Payments.Wallets;
 
 namespace Kosto.Payments.Tests.Wallets;

@@ -1,5 +1,3 @@
-using Kosto.Attestation.Messages;
-using Kosto.Core.Enclaves;
 using Kosto.Core.Jobs;
 using Kosto.Protocol.Channels;
 using Kosto.Protocol.Clocks;

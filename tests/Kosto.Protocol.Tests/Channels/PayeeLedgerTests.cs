@@ -1,7 +1,4 @@
 using CsCheck;
-using Kosto.Attestation.Messages;
-using Kosto.Core.Enclaves;
-using Kosto.Core.Jobs;
 using Kosto.Protocol.Channels;
 using Kosto.Protocol.Clocks;
 using static Kosto.Protocol.Tests.Sample;

@@ -1,6 +1,5 @@
 using Kosto.Attestation.Messages;
 using Kosto.Core.Enclaves;
-using Kosto.Core.Jobs;
 using Kosto.Protocol.Channels;
 using Kosto.Protocol.Clocks;
 using static Kosto.Protocol.Tests.Sample;

@@ -1,7 +1,6 @@
 using System.Text.Json;
 using CsCheck;
 using Kosto.Common.Text;
-using Kosto.Core.Enclaves;
 using Kosto.Core.Jobs;
 using Kosto.Protocol.Jobs;
 

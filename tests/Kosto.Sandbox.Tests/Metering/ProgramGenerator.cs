@@ -1,5 +1,4 @@
 using System.Text;
-using Kosto.Core.Enclaves;
 using Kosto.Sandbox.Tests.Runtime;
 
 namespace Kosto.Sandbox.Tests.Metering;

@@ -1,6 +1,4 @@
-using Kosto.Attestation.Messages;
 using Kosto.Core.Cache;
-using Kosto.Core.Enclaves;
 using Kosto.Sandbox.Modules;
 using Kosto.Sandbox.Runtime;
 

@@ -1,5 +1,4 @@
 using System.Text;
-using Kosto.Core.Enclaves;
 using Kosto.Sandbox.Archives;
 using Kosto.Sandbox.Modules;
 using Kosto.Sandbox.Runtime;

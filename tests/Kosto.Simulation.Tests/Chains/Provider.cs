@@ -1,5 +1,4 @@
 using System.Text.Json.Nodes;
-using Kosto.Attestation.Policy;
 using Kosto.Payments.Chain.Rpc;
 using Kosto.Simulation.Tests.Parties;
 using Kosto.Simulation.Tests.Runtime;

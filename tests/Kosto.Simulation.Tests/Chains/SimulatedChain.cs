@@ -1,5 +1,4 @@
 using System.Text.Json.Nodes;
-using Kosto.Core.Receipts;
 using Kosto.DevChain;
 using Kosto.Payments.Chain;
 using Kosto.Payments.Chain.Contract;

@@ -1,15 +1,11 @@
-using Kosto.Attestation.Messages;
 using Kosto.BrokerApi.Messages;
-using Kosto.Core.Enclaves;
 using Kosto.Core.Jobs;
 using Kosto.Payments.Chain.Contract;
 using Kosto.Payments.Chain.Rpc;
 using Kosto.Payments.Chain.Sending;
-using Kosto.Payments.Channels;
 using Kosto.Payments.Signing;
 using Kosto.Protocol.Channels;
 using Kosto.Simulation.Tests.Chains;
-using Kosto.Simulation.Tests.Checkers;
 using Kosto.Simulation.Tests.Composing;
 using Kosto.Simulation.Tests.Parties;
 using Kosto.Simulation.Tests.Runtime;

@@ -1,11 +1,8 @@
 using Kosto.Attestation.Certificates;
-using Kosto.Attestation.Messages;
-using Kosto.Attestation.Receipts;
 using Kosto.Broker.Jobs;
 using Kosto.Broker.Nodes;
 using Kosto.BrokerApi.Messages;
 using Kosto.Core.Crypto;
-using Kosto.Core.Enclaves;
 using Kosto.Core.Jobs;
 using Kosto.Payments.Channels;
 using Kosto.Protocol.Channels;

@@ -1,7 +1,5 @@
-using Kosto.Attestation.Messages;
 using Kosto.BrokerApi.Messages;
 using Kosto.Client.Jobs;
-using Kosto.Core.Enclaves;
 using Kosto.Core.Jobs;
 using Kosto.Payments.Channels;
 using Kosto.Protocol.Channels;

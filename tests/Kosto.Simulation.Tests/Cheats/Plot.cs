@@ -1,13 +1,9 @@
-using Kosto.Attestation.Messages;
-using Kosto.Core.Enclaves;
 using Kosto.Payments.Chain.Following;
 using Kosto.Payments.Signing;
 using Kosto.Protocol.Channels;
-using Kosto.Server.Telemetry;
 using Kosto.Simulation.Tests.Chains;
 using Kosto.Simulation.Tests.Parties;
 using Kosto.Simulation.Tests.Runtime;
-using Kosto.Simulation.Tests.Scenarios;
 
 namespace Kosto.Simulation.Tests.Cheats;
 

@@ -1,4 +1,3 @@
-using Kosto.BrokerApi.Messages;
 using Kosto.Simulation.Tests.Scripts;
 
 namespace Kosto.Simulation.Tests.Checkers;

@@ -1,4 +1,3 @@
-using Kosto.Payments.Channels;
 using Kosto.Simulation.Tests.Composing;
 using Kosto.Simulation.Tests.Parties;
 using Kosto.Simulation.Tests.Runtime;

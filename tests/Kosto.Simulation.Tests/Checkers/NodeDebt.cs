@@ -1,5 +1,3 @@
-using Kosto.Client.Batches;
-using Kosto.Payments.Channels;
 using Kosto.Simulation.Tests.Parties;
 using Kosto.Simulation.Tests.Runtime;
 

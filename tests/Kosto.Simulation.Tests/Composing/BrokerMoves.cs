@@ -1,7 +1,4 @@
-using Kosto.Attestation.Messages;
-using Kosto.Broker.Nodes;
 using Kosto.BrokerApi.Messages;
-using Kosto.Core.Enclaves;
 using Kosto.Protocol.Channels;
 using Kosto.Simulation.Tests.Parties;
 using Kosto.Simulation.Tests.Runtime;

@@ -1,7 +1,4 @@
-using Kosto.Attestation.Messages;
-using Kosto.Core.Enclaves;
 using Kosto.Payments.Chain.Contract;
-using Kosto.Payments.Channels;
 using Kosto.Protocol.Channels;
 using Kosto.Simulation.Tests.Chains;
 using Kosto.Simulation.Tests.Cheats;

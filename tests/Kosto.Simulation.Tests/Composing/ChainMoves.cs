@@ -1,12 +1,7 @@
-using Kosto.Attestation.Messages;
-using Kosto.Broker.Jobs;
-using Kosto.Core.Enclaves;
 using Kosto.Payments.Chain.Contract;
-using Kosto.Payments.Channels;
 using Kosto.Payments.Signing;
 using Kosto.Protocol.Channels;
 using Kosto.Simulation.Tests.Chains;
-using Kosto.Simulation.Tests.Checkers;
 using Kosto.Simulation.Tests.Parties;
 using Kosto.Simulation.Tests.Runtime;
 using Kosto.Simulation.Tests.Scripts;

@@ -1,9 +1,6 @@
-using Kosto.Attestation.Messages;
 using Kosto.Broker.Jobs;
 using Kosto.BrokerApi.Messages;
-using Kosto.Core.Enclaves;
 using Kosto.Payments.Chain.Contract;
-using Kosto.Payments.Channels;
 using Kosto.Simulation.Tests.Chains;
 using Kosto.Simulation.Tests.Parties;
 

@@ -1,12 +1,9 @@
-using Kosto.Attestation.Messages;
-using Kosto.Core.Enclaves;
 using Kosto.Payments.Chain.Contract;
 using Kosto.Protocol.Channels;
 using Kosto.Simulation.Tests.Chains;
 using Kosto.Simulation.Tests.Checkers;
 using Kosto.Simulation.Tests.Parties;
 using Kosto.Simulation.Tests.Runtime;
-using Kosto.Simulation.Tests.Scenarios;
 using Kosto.Testing.Fakes.Chains;
 
 namespace Kosto.Simulation.Tests.Composing;

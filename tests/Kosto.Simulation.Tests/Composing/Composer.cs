@@ -1,9 +1,4 @@
-using Kosto.Attestation.Messages;
-using Kosto.Broker.Dispatch;
-using Kosto.Core.Enclaves;
-using Kosto.Payments.Channels;
 using Kosto.Protocol.Channels;
-using Kosto.Server.Telemetry;
 using Kosto.Simulation.Tests.Parties;
 using Kosto.Simulation.Tests.Runtime;
 

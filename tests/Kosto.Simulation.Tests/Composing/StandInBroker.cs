@@ -1,4 +1,3 @@
-using Kosto.Broker.Dispatch;
 using Kosto.BrokerApi;
 using Kosto.BrokerApi.Messages;
 using Kosto.Core.Jobs;

@@ -1,4 +1,3 @@
-using Kosto.Core.Enclaves;
 using Kosto.Protocol.Channels;
 using Kosto.Simulation.Tests.Runtime;
 

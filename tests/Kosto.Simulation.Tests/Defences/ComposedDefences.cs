@@ -1,5 +1,4 @@
 using Kosto.Broker.Nodes;
-using Kosto.Core.Enclaves;
 using Kosto.Node.Attempts;
 using Kosto.Payments.Chain.Contract;
 using Kosto.Payments.Channels;

@@ -1,5 +1,3 @@
-using Kosto.Attestation.Certificates;
-using Kosto.Payments.Channels;
 using Kosto.Simulation.Tests.Checkers;
 using Kosto.Simulation.Tests.Scripts;
 

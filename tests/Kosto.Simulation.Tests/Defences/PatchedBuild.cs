@@ -1,9 +1,6 @@
 using System.Reflection;
 using System.Runtime.InteropServices;
 using System.Runtime.Loader;
-using Kosto.Attestation.Messages;
-using Kosto.Core.Enclaves;
-using Kosto.Payments.Channels;
 using Mono.Cecil;
 using Mono.Cecil.Cil;
 

@@ -1,8 +1,5 @@
 using System.Text;
-using Kosto.Attestation.Messages;
 using Kosto.BrokerApi;
-using Kosto.Core.Enclaves;
-using Kosto.DevChain.Execution;
 using Kosto.Payments.Chain;
 using Kosto.Payments.Chain.Sending;
 using Kosto.Payments.Channels;
@@ -10,7 +7,6 @@ using Kosto.Payments.Signing;
 using Kosto.Protocol.Channels;
 using Kosto.Simulation.Tests.Chains;
 using Kosto.Simulation.Tests.Runtime;
-using Kosto.Simulation.Tests.Scenarios;
 using Kosto.Storage;
 using Microsoft.Extensions.Logging;
 

@@ -1,10 +1,8 @@
 using System.Text;
-using Kosto.Attestation.Messages;
 using Kosto.Broker.Jobs;
 using Kosto.BrokerApi.Messages;
 using Kosto.Client.Jobs;
 using Kosto.Client.Market;
-using Kosto.Core.Enclaves;
 using Kosto.Payments.Channels;
 using Kosto.Protocol.Channels;
 using Kosto.Protocol.Clocks;

@@ -1,5 +1,4 @@
 using System.Text;
-using Kosto.Attestation.Receipts;
 using Kosto.Client.Jobs;
 using Kosto.Core.Crypto;
 using Kosto.Core.Enclaves;

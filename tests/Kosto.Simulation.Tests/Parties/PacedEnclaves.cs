@@ -1,12 +1,10 @@
 using Kosto.Attestation.Certificates;
-using Kosto.Attestation.Messages;
 using Kosto.Attestation.Receipts;
 using Kosto.Core.Enclaves;
 using Kosto.Core.Jobs;
 using Kosto.EnclaveHost;
 using Kosto.Simulation.Tests.Composing;
 using Kosto.Simulation.Tests.Runtime;
-using Kosto.Simulation.Tests.Scripts;
 using Kosto.Testing.Fakes.Enclaves;
 
 namespace Kosto.Simulation.Tests.Parties;

@@ -1,4 +1,3 @@
-using Kosto.Core.Crypto;
 using Kosto.Storage.BlobStores;
 using Kosto.Storage.Memory;
 

@@ -1,6 +1,4 @@
-using Kosto.Attestation.Messages;
 using Kosto.Broker.Jobs;
-using Kosto.Core.Enclaves;
 using Kosto.Core.Jobs;
 using Kosto.Node.Attempts;
 using Kosto.Payments.Chain.Following;

@@ -1,9 +1,6 @@
-using Kosto.Attestation.Messages;
 using Kosto.BrokerApi.Messages;
-using Kosto.Core.Enclaves;
 using Kosto.Protocol.Channels;
 using Kosto.Simulation.Tests.Parties;
-using Kosto.Simulation.Tests.Scripts;
 
 namespace Kosto.Simulation.Tests.Runtime;
 

@@ -1,5 +1,4 @@
 using Kosto.BrokerApi;
-using Kosto.BrokerApi.Http;
 using Kosto.BrokerApi.Messages;
 using Kosto.Core.Jobs;
 using Kosto.Protocol.Channels;

@@ -1,5 +1,3 @@
-using Kosto.Broker.Dispatch;
-
 namespace Kosto.Simulation.Tests.Runtime;
 
 /// <summary>Runs every continuation on the thread that made it, in the order of posting, so that nothing is left to a race.</summary>

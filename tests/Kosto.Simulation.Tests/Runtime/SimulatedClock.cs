@@ -1,7 +1,3 @@
-using Kosto.Attestation.Messages;
-using Kosto.Broker.Jobs;
-using Kosto.Core.Enclaves;
-
 namespace Kosto.Simulation.Tests.Runtime;
 
 /// <summary>A clock that jumps. Each timer that a jump passes fires once, at the new time, as after a machine's sleep.</summary>

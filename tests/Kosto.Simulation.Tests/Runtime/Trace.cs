@@ -1,6 +1,4 @@
 using System.Text;
-using Kosto.Attestation.Messages;
-using Kosto.Core.Enclaves;
 
 namespace Kosto.Simulation.Tests.Runtime;
 

@@ -1,10 +1,5 @@
 using System.Runtime.CompilerServices;
-using Kosto.Attestation.Messages;
-using Kosto.Broker.Dispatch;
-using Kosto.Core.Enclaves;
-using Kosto.Payments.Channels;
 using Kosto.Protocol.Channels;
-using Kosto.Server.Dashboard;
 using Kosto.Simulation.Tests.Chains;
 using Kosto.Simulation.Tests.Cheats;
 using Kosto.Simulation.Tests.Composing;

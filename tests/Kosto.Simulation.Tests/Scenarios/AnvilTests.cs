@@ -1,5 +1,3 @@
-using Kosto.Attestation.Certificates;
-using Kosto.Broker.Nodes;
 using Kosto.Simulation.Tests.Chains;
 using Kosto.Simulation.Tests.Cheats;
 using Kosto.Simulation.Tests.Runtime;

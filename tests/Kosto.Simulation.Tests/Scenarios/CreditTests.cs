@@ -13,7 +13,6 @@ using Kosto.Simulation.Tests.Cheats;
 using Kosto.Simulation.Tests.Checkers;
 using Kosto.Simulation.Tests.Runtime;
 using Kosto.Simulation.Tests.Scripts;
-using Kosto.Storage;
 using static Kosto.Simulation.Tests.Scenarios.RealMarket;
 using static Kosto.Simulation.Tests.Scenarios.Scenario;
 

@@ -4,7 +4,6 @@ using Kosto.Simulation.Tests.Parties;
 using Kosto.Simulation.Tests.Runtime;
 using Kosto.Simulation.Tests.Scripts;
 using static Kosto.Simulation.Tests.Scenarios.RealMarket;
-using static Kosto.Simulation.Tests.Scenarios.Scenario;
 
 namespace Kosto.Simulation.Tests.Scenarios;
 

@@ -1,6 +1,5 @@
 using Kosto.BrokerApi.Messages;
 using Kosto.Client.Market;
-using Kosto.Core.Enclaves;
 using Kosto.Core.Jobs;
 using Kosto.DevChain;
 using Kosto.Payments.Chain.Contract;
@@ -11,7 +10,6 @@ using Kosto.Simulation.Tests.Chains;
 using Kosto.Simulation.Tests.Parties;
 using Kosto.Simulation.Tests.Runtime;
 using Kosto.Simulation.Tests.Scripts;
-using Kosto.Storage;
 using static Kosto.Simulation.Tests.Scenarios.RealMarket;
 using static Kosto.Simulation.Tests.Scenarios.Scenario;
 

@@ -1,6 +1,4 @@
-using Kosto.Broker.Nodes;
 using Kosto.BrokerApi.Messages;
-using Kosto.Client.Jobs;
 using Kosto.Protocol.Channels;
 using Kosto.Simulation.Tests.Chains;
 using Kosto.Simulation.Tests.Cheats;

@@ -11,7 +11,6 @@ using Kosto.Simulation.Tests.Cheats;
 using Kosto.Simulation.Tests.Parties;
 using Kosto.Simulation.Tests.Runtime;
 using Kosto.Simulation.Tests.Scripts;
-using Kosto.Storage;
 using Kosto.Testing.Fakes.Enclaves;
 using static Kosto.Simulation.Tests.Scenarios.Scenario;
 

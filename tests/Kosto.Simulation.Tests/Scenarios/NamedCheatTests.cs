@@ -1,5 +1,3 @@
-using Kosto.Broker.Jobs;
-using Kosto.Broker.Nodes;
 using Kosto.BrokerApi.Messages;
 using Kosto.Payments.Chain.Contract;
 using Kosto.Payments.Signing;

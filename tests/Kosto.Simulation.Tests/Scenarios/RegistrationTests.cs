@@ -1,4 +1,3 @@
-using Kosto.Attestation.Messages;
 using Kosto.Broker;
 using Kosto.Broker.Nodes;
 using Kosto.BrokerApi.Messages;
@@ -9,7 +8,6 @@ using Kosto.Simulation.Tests.Runtime;
 using Kosto.Simulation.Tests.Scripts;
 using Kosto.Storage;
 using static Kosto.Simulation.Tests.Scenarios.RealMarket;
-using static Kosto.Simulation.Tests.Scenarios.Scenario;
 
 namespace Kosto.Simulation.Tests.Scenarios;
 

@@ -1,4 +1,3 @@
-using Kosto.Broker.Nodes;
 using Kosto.Payments.Channels;
 using Kosto.Protocol.Channels;
 using Kosto.Simulation.Tests.Checkers;

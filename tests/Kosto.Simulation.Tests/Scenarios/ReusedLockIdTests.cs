@@ -1,4 +1,3 @@
-using Kosto.Broker.Nodes;
 using Kosto.BrokerApi.Messages;
 using Kosto.Core.Jobs;
 using Kosto.Payments.Signing;

@@ -1,4 +1,3 @@
-using Kosto.Broker.Nodes;
 using Kosto.Simulation.Tests.Parties;
 using Kosto.Simulation.Tests.Runtime;
 using Kosto.Simulation.Tests.Scripts;

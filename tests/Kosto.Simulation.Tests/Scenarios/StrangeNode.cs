@@ -1,6 +1,4 @@
 using Kosto.Attestation.Certificates;
-using Kosto.Attestation.Messages;
-using Kosto.Broker.Http;
 using Kosto.Broker.Nodes;
 using Kosto.BrokerApi.Messages;
 using Kosto.Payments.Signing;

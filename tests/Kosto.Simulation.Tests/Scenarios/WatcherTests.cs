@@ -1,9 +1,6 @@
-using Kosto.Broker.Dispatch;
 using Kosto.Broker.Jobs;
-using Kosto.Broker.Nodes;
 using Kosto.BrokerApi.Messages;
 using Kosto.Core.Jobs;
-using Kosto.DevChain.Blocks;
 using Kosto.Payments.Chain.Contract;
 using Kosto.Payments.Chain.Sending;
 using Kosto.Payments.Channels;
@@ -17,7 +14,6 @@ using Kosto.Simulation.Tests.Cheats;
 using Kosto.Simulation.Tests.Parties;
 using Kosto.Simulation.Tests.Runtime;
 using Kosto.Simulation.Tests.Scripts;
-using Kosto.Storage;
 using Microsoft.Extensions.Logging;
 using static Kosto.Simulation.Tests.Scenarios.Scenario;
 

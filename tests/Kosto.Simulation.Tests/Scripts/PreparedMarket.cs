@@ -1,5 +1,4 @@
 using System.Collections.Concurrent;
-using Kosto.Broker.Nodes;
 using Kosto.DevChain;
 using Kosto.Payments.Chain.Following;
 using Kosto.Payments.Channels;

@@ -1,5 +1,3 @@
-using Kosto.Broker.Dispatch;
-using Kosto.Broker.Nodes;
 using Kosto.BrokerApi.Messages;
 using Kosto.Protocol.Channels;
 using Kosto.Simulation.Tests.Chains;

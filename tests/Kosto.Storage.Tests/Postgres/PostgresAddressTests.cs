@@ -1,4 +1,3 @@
-using Kosto.Payments.Channels;
 using Kosto.Storage.Remote.Postgres;
 using Npgsql;
 

@@ -1,5 +1,4 @@
 using System.Diagnostics;
-using Kosto.Payments.Channels;
 using Kosto.Storage.Remote.Postgres;
 using Kosto.Testing.Fakes.BackEnds;
 using Npgsql;

@@ -1,5 +1,4 @@
 using System.Threading.Channels;
-using Kosto.Sandbox.Files;
 using Kosto.Storage.Files;
 using Kosto.Storage.Remote.Postgres;
 using Kosto.Storage.Tests.Rows;

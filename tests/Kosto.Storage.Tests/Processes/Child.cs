@@ -1,6 +1,4 @@
 using System.Diagnostics;
-using Kosto.Attestation.Messages;
-using Kosto.Core.Enclaves;
 using Kosto.Storage.Tests.Rows;
 
 namespace Kosto.Storage.Tests.Processes;

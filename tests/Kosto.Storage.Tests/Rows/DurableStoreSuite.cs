@@ -1,6 +1,3 @@
-using Kosto.Attestation.Messages;
-using Kosto.Core.Enclaves;
-using Kosto.Sandbox.Files;
 using Kosto.Storage.Rows;
 using Kosto.Storage.Tests.Processes;
 

@@ -1,4 +1,3 @@
-using Kosto.Sandbox.Files;
 using Kosto.Storage.Rows;
 using Kosto.Storage.Sqlite;
 using Kosto.Storage.Tests.Processes;

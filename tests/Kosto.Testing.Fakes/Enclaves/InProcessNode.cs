@@ -1,5 +1,4 @@
 using Kosto.Attestation.Certificates;
-using Kosto.Attestation.Messages;
 using Kosto.Attestation.Platforms;
 using Kosto.Core.Enclaves;
 using Kosto.Core.Jobs;

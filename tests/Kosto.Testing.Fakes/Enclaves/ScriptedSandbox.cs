@@ -1,6 +1,5 @@
 using Kosto.Core.Receipts;
 using Kosto.Enclave.Guests;
-using Kosto.Sandbox.Metering;
 
 namespace Kosto.Testing.Fakes.Enclaves;
 

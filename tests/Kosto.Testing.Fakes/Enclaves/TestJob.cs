@@ -1,5 +1,4 @@
 using Kosto.Attestation.Certificates;
-using Kosto.Attestation.Messages;
 using Kosto.Attestation.Policy;
 using Kosto.Attestation.Receipts;
 using Kosto.Common.Receipts;

@@ -1,8 +1,6 @@
 using System.Security.Cryptography;
 using System.Text.Json;
-using Kosto.Attestation.Intel;
 using Kosto.Attestation.Policy;
-using Kosto.Core.Jobs;
 
 namespace Kosto.Testing.Fakes.Hardware;
 

@@ -1,9 +1,6 @@
 using System.Buffers.Binary;
 using System.Security.Cryptography;
 using System.Security.Cryptography.X509Certificates;
-using Kosto.Attestation.Messages;
-using Kosto.Attestation.Pki;
-using Kosto.Core.Enclaves;
 
 namespace Kosto.Testing.Fakes.Hardware;
 

@@ -8,7 +8,6 @@ using System.Web;
 using Kosto.Attestation.Amd;
 using Kosto.Attestation.Certificates;
 using Kosto.Attestation.Evidence;
-using Kosto.Storage;
 
 namespace Kosto.Testing.Fakes.Hardware;
 

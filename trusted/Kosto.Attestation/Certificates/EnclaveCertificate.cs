@@ -1,9 +1,7 @@
 using System.Security.Cryptography;
 using System.Text.Json.Serialization;
 using Kosto.Attestation.Evidence;
-using Kosto.Attestation.Messages;
 using Kosto.Attestation.Platforms;
-using Kosto.Core.Enclaves;
 
 namespace Kosto.Attestation.Certificates;
 

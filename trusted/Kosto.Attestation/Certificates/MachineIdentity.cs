@@ -1,6 +1,4 @@
 using Kosto.Attestation.Evidence;
-using Kosto.Attestation.Messages;
-using Kosto.Core.Enclaves;
 
 namespace Kosto.Attestation.Certificates;
 

@@ -1,5 +1,3 @@
-using Kosto.Attestation.Intel;
-
 namespace Kosto.Attestation.Evidence;
 
 /// <summary>What the vendor has signed about a platform, so that its evidence can be verified offline.</summary>

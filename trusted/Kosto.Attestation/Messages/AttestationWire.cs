@@ -2,7 +2,6 @@ using System.Text.Json;
 using System.Text.Json.Serialization;
 using Kosto.Attestation.Certificates;
 using Kosto.Attestation.Evidence;
-using Kosto.Attestation.Pki;
 using Kosto.Attestation.Receipts;
 using Kosto.Core.Enclaves;
 using Kosto.Core.Receipts;

@@ -1,5 +1,4 @@
 using Kosto.Attestation.Certificates;
-using Kosto.Attestation.Platforms;
 
 namespace Kosto.Attestation.Messages;
 

@@ -1,7 +1,5 @@
 using System.Security.Cryptography;
 using Kosto.Attestation.Evidence;
-using Kosto.Attestation.Messages;
-using Kosto.Core.Enclaves;
 
 namespace Kosto.Attestation.Pki;
 

@@ -1,8 +1,6 @@
 using System.Formats.Asn1;
 using System.Numerics;
 using Kosto.Attestation.Evidence;
-using Kosto.Attestation.Messages;
-using Kosto.Core.Enclaves;
 
 namespace Kosto.Attestation.Pki;
 

@@ -1,4 +1,3 @@
-using Kosto.Attestation.Amd;
 using Kosto.Attestation.Evidence;
 using Kosto.Attestation.Intel;
 using Kosto.Core.Jobs;

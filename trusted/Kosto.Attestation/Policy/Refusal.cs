@@ -1,7 +1,5 @@
-using Kosto.Attestation.Amd;
 using Kosto.Attestation.Evidence;
 using Kosto.Attestation.Intel;
-using Kosto.Attestation.Pki;
 
 namespace Kosto.Attestation.Policy;
 

@@ -1,9 +1,7 @@
 using System.Security.Cryptography;
 using Kosto.Attestation.Certificates;
-using Kosto.Attestation.Messages;
 using Kosto.Attestation.Policy;
 using Kosto.Core.Crypto;
-using Kosto.Core.Enclaves;
 using Kosto.Core.Jobs;
 using Kosto.Core.Receipts;
 

@@ -1,7 +1,5 @@
 using System.Runtime.InteropServices;
 using System.Security.Cryptography;
-using Kosto.Attestation.Messages;
-using Kosto.Core.Enclaves;
 using Kosto.Core.Text;
 
 namespace Kosto.Attestation.Simulated;

@@ -1,4 +1,3 @@
-using Kosto.Core.Enclaves;
 using Kosto.Core.Receipts;
 
 namespace Kosto.Core.Crypto;

@@ -1,7 +1,6 @@
 using System.Buffers.Binary;
 using System.Security.Cryptography;
 using Kosto.Core.Crypto;
-using Kosto.Core.Enclaves;
 
 namespace Kosto.Core.Jobs;
 

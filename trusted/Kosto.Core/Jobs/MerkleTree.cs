@@ -1,5 +1,4 @@
 using System.Buffers.Binary;
-using Kosto.Core.Enclaves;
 
 namespace Kosto.Core.Jobs;
 

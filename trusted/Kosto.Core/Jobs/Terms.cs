@@ -1,5 +1,3 @@
-using Kosto.Core.Enclaves;
-
 namespace Kosto.Core.Jobs;
 
 /// <summary>An encrypted blob, by the SHA-256 and the length of its ciphertext.</summary>

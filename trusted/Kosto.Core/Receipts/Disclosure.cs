@@ -1,5 +1,3 @@
-using Kosto.Core.Enclaves;
-
 namespace Kosto.Core.Receipts;
 
 /// <summary>Opens one of a receipt's commitments, and no other.</summary>

@@ -1,6 +1,5 @@
 using Kosto.Core.Jobs;
 using Kosto.Core.Receipts;
-using Kosto.Sandbox.Metering;
 using Kosto.Sandbox.Runtime;
 
 namespace Kosto.Enclave.Guests;

@@ -1,7 +1,4 @@
 using System.Runtime.InteropServices;
-using Kosto.Attestation.Messages;
-using Kosto.Core.Enclaves;
-using Kosto.Sandbox.Modules;
 
 namespace Kosto.Enclave.Isolation;
 

@@ -1,5 +1,4 @@
 using Kosto.Attestation.Certificates;
-using Kosto.Attestation.Pki;
 using Kosto.Attestation.Platforms;
 using Kosto.Core.Crypto;
 

@@ -1,6 +1,5 @@
 using System.Diagnostics.CodeAnalysis;
 using System.Runtime.InteropServices;
-using Kosto.Enclave.Isolation;
 using Microsoft.Win32.SafeHandles;
 
 namespace Kosto.Enclave.Stdio;

@@ -1,6 +1,5 @@
 using System.Buffers;
 using System.Collections.Concurrent;
-using Kosto.Attestation.Messages;
 using Kosto.Core.Enclaves;
 
 namespace Kosto.Enclave.Stdio;

@@ -1,4 +1,3 @@
-using Kosto.Attestation.Messages;
 using Kosto.Core.Cache;
 using Kosto.Core.Enclaves;
 

@@ -1,7 +1,6 @@
 using System.Buffers.Binary;
 using System.Text;
 using System.Text.Unicode;
-using Kosto.Core.Enclaves;
 using Kosto.Sandbox.Files;
 
 namespace Kosto.Sandbox.Archives;

@@ -1,5 +1,3 @@
-using Kosto.Core.Enclaves;
-
 namespace Kosto.Sandbox.Files;
 
 /// <param name="Cookie">Its place in a listing, which holds however the folder changes.</param>

@@ -1,5 +1,3 @@
-using Kosto.Core.Enclaves;
-
 using System.Buffers;
 
 namespace Kosto.Sandbox.Files;

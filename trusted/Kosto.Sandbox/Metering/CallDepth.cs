@@ -1,4 +1,3 @@
-using Kosto.Core.Enclaves;
 using Kosto.Sandbox.Modules;
 
 namespace Kosto.Sandbox.Metering;

@@ -1,5 +1,3 @@
-using Kosto.Core.Enclaves;
-
 namespace Kosto.Sandbox.Modules;
 
 /// <summary>One decoded instruction.</summary>

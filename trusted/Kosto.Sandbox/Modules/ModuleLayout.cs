@@ -1,5 +1,3 @@
-using Kosto.Core.Enclaves;
-
 namespace Kosto.Sandbox.Modules;
 
 /// <summary>What the sandbox needs to know of a valid module, and where its parts lie (core specification, 5.5).</summary>

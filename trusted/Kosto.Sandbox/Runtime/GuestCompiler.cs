@@ -1,5 +1,4 @@
 using System.Runtime.InteropServices;
-using Kosto.Core.Enclaves;
 using Kosto.Sandbox.Metering;
 using Kosto.Sandbox.Modules;
 using Wasmtime;

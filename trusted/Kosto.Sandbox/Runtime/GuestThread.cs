@@ -1,5 +1,4 @@
 using System.Collections.Concurrent;
-using Kosto.Core.Enclaves;
 
 namespace Kosto.Sandbox.Runtime;
 

@@ -1,5 +1,4 @@
 using System.Diagnostics.CodeAnalysis;
-using Kosto.Core.Enclaves;
 using Kosto.Sandbox.Files;
 
 namespace Kosto.Sandbox.Wasi;

@@ -1,4 +1,3 @@
-using Kosto.Core.Enclaves;
 using Kosto.Sandbox.Files;
 
 namespace Kosto.Sandbox.Wasi;

@@ -2,7 +2,6 @@ using System.Text.Json;
 using System.Text.Json.Nodes;
 using System.Text.Json.Serialization.Metadata;
 using Kosto.Common.Text;
-using Kosto.Payments.Channels;
 
 namespace Kosto.Broker.Http.OpenApi;
 
