@@ -33,8 +33,8 @@ internal static class MarketBench
                 await rig.AddNodeAsync(enclaves, Environment.ProcessorCount, cancellation);
                 Task WarmAsync() => MarketRig.UntilWarmAsync(enclaves, cancellation);
                 await RateAsync(rig, 30, 8, cancellation);
-                Report("jobs_per_second", await RateAsync(rig, 60, 8, cancellation), "empty jobs a second, each in a fresh runner process");
-                Report("empty_job_ms", await MedianAsync(21, async () => await SecondsAsync(WarmAsync, () => rig.RunAsync(MarketRig.EmptyJob, cancellation)) * 1000), "ms for an empty job, with a warm runner");
+                Report("jobs_per_second", await RateAsync(rig, 60, 8, cancellation), "empty jobs a second, of one client and program");
+                Report("empty_job_ms", await MedianAsync(21, async () => await SecondsAsync(WarmAsync, () => rig.RunAsync(MarketRig.EmptyJob, cancellation)) * 1000), "ms for an empty job, with a used runner");
                 Report("paid_to_local_ratio", await PaidToLocalAsync(rig, WarmAsync, cancellation), "a five-second job, paid against local");
             }
 

@@ -39,8 +39,10 @@ public sealed class LayerTests
     {
         using var file = new PEReader(File.OpenRead(Path.Combine(EnclaveFolder, "kosto-enclave.dll")));
         var metadata = file.GetMetadataReader();
-        var load = metadata.MemberReferences.Single(member =>
-            metadata.StringComparer.Equals(metadata.GetMemberReference(member).Name, "Load"));
+        bool IsAssemblyLoad(MemberReference member) =>
+            metadata.GetString(member.Name) == "Load"
+            && metadata.GetString(metadata.GetTypeReference((TypeReferenceHandle)member.Parent).Name) == "Assembly";
+        var load = metadata.MemberReferences.Single(member => IsAssemblyLoad(metadata.GetMemberReference(member)));
         var token = BitConverter.GetBytes(MetadataTokens.GetToken(load));
 
         var users = metadata.MethodDefinitions.Select(metadata.GetMethodDefinition)

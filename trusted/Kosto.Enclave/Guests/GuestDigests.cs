@@ -27,12 +27,16 @@ internal sealed class GuestDigests
         Set(JobPart.InputFiles, Of(state.Files.Root, onlyChanged: false));
     }
 
+    public void AddStreams(GuestState? state)
+    {
+        Set(JobPart.Stdout, Of(state?.Stdout ?? new FileInode()));
+        Set(JobPart.Stderr, Of(state?.Stderr ?? new FileInode()));
+    }
+
     /// <summary>Call it after the result is written, which marks the folders that hold a change.</summary>
     public PartDigests WithOutput(GuestState? state, int exitCode)
     {
         Set(JobPart.ExitCode, PartDigests.OfExitCode(exitCode));
-        Set(JobPart.Stdout, Of(state?.Stdout ?? new FileInode()));
-        Set(JobPart.Stderr, Of(state?.Stderr ?? new FileInode()));
         Set(
             JobPart.OutputFiles,
             state is { Settings.ReturnFiles: true } ? Of(state.Files.Root, onlyChanged: true) : FolderDigest.Of([]));

@@ -10,6 +10,8 @@ namespace Kosto.Enclave.Guests;
 /// </summary>
 internal sealed class WasmSandbox(TeeKind tee, CodeCacheFactory? cache) : ISandbox, IDisposable
 {
+    private const long LargeOutputBytes = 1 << 20;
+
     private readonly GuestThread _thread = new();
     private readonly KeptCode _keptCode = new();
     private KnownProgram? _program;
@@ -42,12 +44,29 @@ internal sealed class WasmSandbox(TeeKind tee, CodeCacheFactory? cache) : ISandb
             sandbox.Run(job.Module.Length, () => program.Load(options.MemoryBytes), job.Input, CancellationToken.None);
         return new GuestEnding(run.Guest.Outcome, run.Guest.Units, archive =>
         {
+            // Hashing a large output takes as long as encrypting and sending it, and neither changes it.
+            var isLarge = run.State?.Stdout.SizeBytes >= LargeOutputBytes;
+            var hashing = new Task(() => digests.AddStreams(run.State), TaskCreationOptions.LongRunning);
+            if (isLarge)
+            {
+                hashing.Start();
+            }
+            else
+            {
+                hashing.RunSynchronously();
+            }
+
             run.WriteResult(archive);
+            hashing.GetAwaiter().GetResult();
             return digests.WithOutput(run.State, run.Guest.ExitCode);
         });
     }
 
-    public void Dispose() => _thread.Dispose();
+    public void Dispose()
+    {
+        _thread.Dispose();
+        _keptCode.Dispose();
+    }
 
     private sealed class KnownProgram(byte[] binary)
     {

@@ -7,7 +7,7 @@ namespace Kosto.Sandbox.Runtime;
 /// The native code of the last program that ran, for the next run of the same one. Compiled code holds no state: each
 /// run makes its own store, with new memories, tables and globals. Runs that share this must not overlap.
 /// </summary>
-internal sealed class KeptCode
+internal sealed class KeptCode : IDisposable
 {
     private Entry? _entry;
 
@@ -21,10 +21,16 @@ internal sealed class KeptCode
             return kept.Code;
         }
 
-        _entry?.Code.Module.Dispose();
-        _entry = null;
+        Dispose();
         _entry = new Entry(module, engineKey, compile());
         return _entry.Code;
+    }
+
+    /// <summary>Frees the kept code.</summary>
+    public void Dispose()
+    {
+        _entry?.Code.Module.Dispose();
+        _entry = null;
     }
 
     private sealed record Entry(GuestModule Module, long EngineKey, CompiledGuest Code);

@@ -42,8 +42,7 @@ internal static class Nfkc
             var markClass = ClassOf(points[next]);
             for (var at = next; at > 0 && markClass > 0 && ClassOf(points[at - 1]) > markClass; at--)
             {
-                points[at - 1] = points[at];
-                points[at] = points[at - 1];
+                (points[at - 1], points[at]) = (points[at], points[at - 1]);
             }
         }
     }
