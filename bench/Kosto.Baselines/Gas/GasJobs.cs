@@ -15,7 +15,9 @@ internal static class GasJobs
 
     public static ReadOnlySpan<byte> Greeting => "hello"u8;
 
-    /// <summary>Prints <see cref="Greeting"/>. What a job computes has no bearing on its gas in either market.</summary>
+    /// <summary>
+    /// Prints <see cref="Greeting"/>. What a job computes has no bearing on its gas in either market.
+    /// </summary>
     public static JobRequest Short() => new(Greeter) { Budget = new Units(1_000_000) };
 
     /// <summary>Runs for a hundred times as long as its first step.</summary>

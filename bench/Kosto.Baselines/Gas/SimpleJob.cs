@@ -56,10 +56,13 @@ internal sealed class SimpleJob
 
     public byte[] Input { get; }
 
-    /// <summary>There is no broker, so the client must be online to attest the node's enclave and give it the key.</summary>
+    /// <summary>
+    /// There is no broker, so the client must be online to attest the node's enclave and give it the key.
+    /// </summary>
     public Grant Provision(EnclaveCertificate enclave)
     {
-        new CertificateVerifier().Verify(enclave, EnclaveRole.KeyHandler, AttestationPolicy.Parse(Terms.Policy), TimeProvider.System.GetUtcNow());
+        new CertificateVerifier().Verify(
+            enclave, EnclaveRole.KeyHandler, AttestationPolicy.Parse(Terms.Policy), TimeProvider.System.GetUtcNow());
         return Grant.Seal(_keys, Terms.ComputeId(), 0, enclave.EncryptionKey, Entropy.System);
     }
 
@@ -69,7 +72,8 @@ internal sealed class SimpleJob
         receipt.CheckAsClient(Terms, _keys);
         using var archive = receipt.OpenResult(new MemoryStream(ciphertext), _keys, resultSecret);
         var stdout = new MemoryStream();
-        ResultUnpacker.Unpack(archive, receipt.Receipt.Outcome, new JobOutput { Stdout = stdout }, CancellationToken.None);
+        ResultUnpacker.Unpack(
+            archive, receipt.Receipt.Outcome, new JobOutput { Stdout = stdout }, CancellationToken.None);
         return stdout.ToArray();
     }
 }

@@ -31,13 +31,17 @@ internal enum NodeConduct
 /// <param name="Stdout">What the client got, if anything.</param>
 internal sealed record SimpleOutcome(Units Worked, Amount Paid, byte[]? Stdout);
 
-/// <summary>The paper's baseline, with one client and one node: an escrow for each job, which pays all or nothing.</summary>
-internal sealed class SimpleMarket(DevelopmentChain chain, Address contract, TransactionSender client, TransactionSender node, INodeEnclaves enclaves)
+/// <summary>
+/// The paper's baseline, with one client and one node: an escrow for each job, which pays all or nothing.
+/// </summary>
+internal sealed class SimpleMarket(
+    DevelopmentChain chain, Address contract, TransactionSender client, TransactionSender node, INodeEnclaves enclaves)
 {
     public static Amount Reward { get; } = new(1_000_000_000_000_000);
 
     /// <summary>Every transaction but the deployment.</summary>
-    public IReadOnlyList<MinedTransaction> Transactions => [.. chain.Snapshot().Transactions().Where(mined => mined.Created is null)];
+    public IReadOnlyList<MinedTransaction> Transactions =>
+        [.. chain.Snapshot().Transactions().Where(mined => mined.Created is null)];
 
     /// <summary>What the contract holds.</summary>
     public Amount InEscrow => chain.Snapshot().History.State[contract].Balance;
@@ -45,10 +49,12 @@ internal sealed class SimpleMarket(DevelopmentChain chain, Address contract, Tra
     public static async Task<SimpleMarket> StartAsync(INodeEnclaves enclaves, CancellationToken cancellation)
     {
         var chain = DevelopmentChain.InMemory(TimeProvider.System);
-        var (client, node) = (NewParty(chain), NewParty(chain));
+        var client = NewParty(chain);
+        var node = NewParty(chain);
         await using var artifact = typeof(SimpleMarket).Assembly.GetManifestResourceStream("SimpleMarket.json")
             ?? throw new InvalidOperationException("The baseline's artifact is not embedded.");
-        var code = (await JsonNode.ParseAsync(artifact, cancellationToken: cancellation)).Field("creationCode").AsBytes();
+        var code =
+            (await JsonNode.ParseAsync(artifact, cancellationToken: cancellation)).Field("creationCode").AsBytes();
         var deployed = await client.SendAsync(new ContractCall("deploy", null, Amount.Zero, code), cancellation);
         return new SimpleMarket(chain, deployed.Created.GetValueOrDefault(), client, node, enclaves);
     }
@@ -57,10 +63,12 @@ internal sealed class SimpleMarket(DevelopmentChain chain, Address contract, Tra
     {
         var job = new SimpleJob(request, Reward, chain.Head.Time);
         var escrow = new AbiWriter().Add(node.Account.Address).Add(job.Terms.Deadline).Add(job.HashLock);
-        await client.SendAsync(ContractCall.Of(contract, "open(address,uint256,bytes32)", escrow) with { Value = Reward }, cancellation);
+        await client.SendAsync(
+            ContractCall.Of(contract, "open(address,uint256,bytes32)", escrow) with { Value = Reward }, cancellation);
         var grant = job.Provision(enclaves.Certificate);
 
-        var (resultSecret, ciphertext) = (Entropy.System.NewSecret(), new MemoryStream());
+        var resultSecret = Entropy.System.NewSecret();
+        var ciphertext = new MemoryStream();
         var (last, receipt) = await ComputeAsync(job, grant, resultSecret, ciphertext, conduct, cancellation);
         var paid = await TryClaimAsync(job, last, cancellation);
         if (!paid)
@@ -69,7 +77,9 @@ internal sealed class SimpleMarket(DevelopmentChain chain, Address contract, Tra
             await client.SendAsync(ContractCall.Of(contract, "refund(address,uint256,bytes32)", escrow), cancellation);
         }
 
-        var stdout = receipt is null || conduct == NodeConduct.Withholds ? null : job.Open(receipt, ciphertext.ToArray(), resultSecret);
+        var stdout = receipt is null || conduct == NodeConduct.Withholds
+            ? null
+            : job.Open(receipt, ciphertext.ToArray(), resultSecret);
         return new SimpleOutcome(last.Units, paid ? Reward : Amount.Zero, stdout);
     }
 
@@ -77,7 +87,8 @@ internal sealed class SimpleMarket(DevelopmentChain chain, Address contract, Tra
     {
         var account = new Account(Entropy.System.NewSecret());
         chain.Fund(account.Address, Reward.Scale(1_000_000_000, 1));
-        return new TransactionSender(new MemoryStore(), new ChainClient(chain, chain.Deployment), account, TimeProvider.System);
+        return new TransactionSender(
+            new MemoryStore(), new ChainClient(chain, chain.Deployment), account, TimeProvider.System);
     }
 
     /// <returns>The last secret that the enclave gave out, and its receipt if it ran to the end.</returns>

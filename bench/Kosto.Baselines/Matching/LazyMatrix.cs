@@ -92,7 +92,10 @@ internal sealed class LazyMatrix
     /// <summary>The row will not be read again, and is no longer kept up to date.</summary>
     public void Drop(int row) => _dropped[row] = true;
 
-    /// <summary>Subtracts <paramref name="column"/> times <paramref name="row"/> over <paramref name="pivot"/>. Columns before <paramref name="firstLiveColumn"/> will not be read again.</summary>
+    /// <summary>
+    /// Subtracts <paramref name="column"/> times <paramref name="row"/> over <paramref name="pivot"/>. Columns before
+    /// <paramref name="firstLiveColumn"/> will not be read again.
+    /// </summary>
     public void Eliminate(double[] column, double[] row, double pivot, int firstLiveColumn)
     {
         var scale = PrimeField.Invert(pivot);
@@ -108,16 +111,21 @@ internal sealed class LazyMatrix
         }
     }
 
-    private static double[][] Allocate(int rows, int columns) => [.. Enumerable.Range(0, rows).Select(_ => new double[columns])];
+    private static double[][] Allocate(int rows, int columns) =>
+        [.. Enumerable.Range(0, rows).Select(_ => new double[columns])];
 
-    private static Span<Vector<double>> Vectors(double[] values) => MemoryMarshal.Cast<double, Vector<double>>(values.AsSpan());
+    private static Span<Vector<double>> Vectors(double[] values) =>
+        MemoryMarshal.Cast<double, Vector<double>>(values.AsSpan());
 
-    /// <summary>The product, a panel of columns at a time so that it stays in cache, packed in the order that the tiles read it.</summary>
+    /// <summary>
+    /// The product, a panel of columns at a time so that it stays in cache, packed in the order that the tiles read it.
+    /// </summary>
     private void ApplyPending(int firstLiveColumn)
     {
         var live = Enumerable.Range(0, _rows.Length).Where(row => !_dropped[row]).ToArray();
         var panel = new (Vector<double>, Vector<double>)[PanelColumns / Vector<double>.Count / 2 * PrimeField.MaxTerms];
-        var (spareRow, spareLeft) = (new double[_stride], new double[PrimeField.MaxTerms]);
+        var spareRow = new double[_stride];
+        var spareLeft = new double[PrimeField.MaxTerms];
         var pairs = _stride / Vector<double>.Count / 2;
         for (var first = firstLiveColumn / Vector<double>.Count / 2; first < pairs; first += panel.Length / PrimeField.MaxTerms)
         {
@@ -166,7 +174,12 @@ internal sealed class LazyMatrix
         }
 
         [MethodImpl(MethodImplOptions.AggressiveInlining)]
-        static void Accumulate(ref Vector<double> first, ref Vector<double> second, Vector<double> factor, Vector<double> x, Vector<double> y)
+        static void Accumulate(
+            ref Vector<double> first,
+            ref Vector<double> second,
+            Vector<double> factor,
+            Vector<double> x,
+            Vector<double> y)
         {
             first = Vector.MultiplyAddEstimate(factor, x, first);
             second = Vector.MultiplyAddEstimate(factor, y, second);

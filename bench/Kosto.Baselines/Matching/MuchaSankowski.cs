@@ -7,7 +7,8 @@ namespace Kosto.Baselines.Matching;
 /// </summary>
 internal static class MuchaSankowski
 {
-    public static List<(int Left, int Right)> Match(int leftCount, int rightCount, Func<int, int, bool> hasEdge, Random random)
+    public static List<(int Left, int Right)> Match(
+        int leftCount, int rightCount, Func<int, int, bool> hasEdge, Random random)
     {
         // The Edmonds matrix, with a random value for each edge, has the size of a maximum matching as its rank.
         var edmonds = new LazyMatrix(
@@ -24,7 +25,8 @@ internal static class MuchaSankowski
             // An edge is in some perfect matching if its entry of the inverse is not zero (Rabin and Vazirani), and one
             // step of elimination on that entry gives the inverse for the graph without the edge's two ends.
             var column = inverse.Column(i);
-            var j = Enumerable.Range(0, pivots.Count).First(j => column[j] != 0 && hasEdge(pivots[i].Left, pivots[j].Right));
+            var j = Enumerable.Range(0, pivots.Count).First(
+                j => column[j] != 0 && hasEdge(pivots[i].Left, pivots[j].Right));
             matching.Add((pivots[i].Left, pivots[j].Right));
             inverse.Eliminate(column, inverse.Row(j), column[j], firstLiveColumn: i + 1);
             inverse.Drop(j);
@@ -33,7 +35,9 @@ internal static class MuchaSankowski
         return matching;
     }
 
-    /// <summary>Gauss-Jordan exchange steps in place, which find a largest non-singular submatrix and invert it in one pass.</summary>
+    /// <summary>
+    /// Gauss-Jordan exchange steps in place, which find a largest non-singular submatrix and invert it in one pass.
+    /// </summary>
     private static List<(int Left, int Right)> InvertLargestSubmatrix(LazyMatrix matrix, int columns)
     {
         var pivots = new List<(int, int)>();
@@ -41,14 +45,16 @@ internal static class MuchaSankowski
         for (var right = 0; right < columns; right++)
         {
             var column = matrix.Column(right);
-            var left = Enumerable.Range(0, column.Length).FirstOrDefault(left => column[left] != 0 && !used.Contains(left), -1);
+            var left = Enumerable.Range(0, column.Length).FirstOrDefault(
+                left => column[left] != 0 && !used.Contains(left), -1);
             if (left < 0)
             {
                 continue;
             }
 
             // With these two changes, one rank-one update also scales the pivot's row and column and inverts the pivot.
-            var (row, pivot) = (matrix.Row(left), column[left]);
+            var row = matrix.Row(left);
+            var pivot = column[left];
             column[left] = pivot - 1;
             row[right] = pivot + 1;
             matrix.Eliminate(column, row, pivot, firstLiveColumn: 0);

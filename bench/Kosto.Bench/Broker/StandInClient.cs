@@ -8,7 +8,10 @@ namespace Kosto.Bench.Broker;
 
 internal sealed record PreparedJob(ClientJob Job, Package Package);
 
-/// <summary>Makes the calls of <see cref="KostoClient.RunAsync"/> with its code, for jobs that were encrypted beforehand. It does not decrypt their results.</summary>
+/// <summary>
+/// Makes the calls of <see cref="KostoClient.RunAsync"/> with its code, for jobs that were encrypted beforehand. It
+/// does not decrypt their results.
+/// </summary>
 internal sealed class StandInClient(BrokerLink link, StandInEnclaves enclaves, string scratch)
 {
     private readonly Submitter _submitter = new(link, AttestationPolicy.AnySimulated);
@@ -45,5 +48,6 @@ internal sealed class StandInClient(BrokerLink link, StandInEnclaves enclaves, s
     }
 
     private Task<Plan> PlanAsync(CancellationToken cancellation) =>
-        _market.UseAsync(() => LookAsync(cancellation), market => _submitter.PlanAsync(MarketRig.EmptyJob, market, cancellation));
+        _market.UseAsync(
+            () => LookAsync(cancellation), market => _submitter.PlanAsync(MarketRig.EmptyJob, market, cancellation));
 }

@@ -10,12 +10,15 @@ using Kosto.Testing.Fakes.Enclaves;
 
 namespace Kosto.Bench.Gas;
 
-/// <summary>The same jobs through Kosto and through the paper's SimpleMarket, counting every transaction's gas.</summary>
+/// <summary>
+/// The same jobs through Kosto and through the paper's SimpleMarket, counting every transaction's gas.
+/// </summary>
 internal static class GasBench
 {
     public static Command Command()
     {
-        var jobs = new Option<int>("--jobs") { Description = "Jobs through each market.", DefaultValueFactory = _ => 1000 };
+        var jobs =
+            new Option<int>("--jobs") { Description = "Jobs through each market.", DefaultValueFactory = _ => 1000 };
         var json = new Option<bool>("--json") { Description = "End with one line of JSON." };
         var command = new Command("gas", "Gas per job, channel opening and closing included, against an escrow per job.") { jobs, json };
         command.SetAction(async (parsed, cancellation) =>
@@ -32,20 +35,30 @@ internal static class GasBench
 
     private static async Task<JsonObject> MeasureAsync(string folder, int jobs, CancellationToken cancellation)
     {
-        // The real key handler, runner and sandbox, without a process for each job: that would take minutes and change no gas.
+        // The real key handler, runner and sandbox, without a process for each job: that would take minutes and change
+        // no gas.
         var platform = new SimulatedPlatform(ExpectedEnclave.SimulatedMeasurement, Entropy.System.NewSecret());
-        using var enclaves = new InProcessNode(platform, new WasmSandbox(TeeKind.Simulated, cache: null), TimeProvider.System, Entropy.System);
+        using var enclaves = new InProcessNode(
+            platform, new WasmSandbox(TeeKind.Simulated, cache: null), TimeProvider.System, Entropy.System);
         var parallel = new ParallelOptions { MaxDegreeOfParallelism = 2 * Environment.ProcessorCount, CancellationToken = cancellation };
         Console.WriteLine($"{"market",-13} {"jobs",6} {"transactions",13} {"gas",12} {"gas per job",12}");
         var kosto = Report("Kosto", jobs, await KostoMarket.RunAsync(folder, enclaves, jobs, parallel));
 
         var baseline = await SimpleMarket.StartAsync(enclaves, cancellation);
-        await Parallel.ForAsync(0, jobs, parallel, async (_, token) => GasJobs.RequireGreeting((await baseline.RunAsync(GasJobs.Short(), NodeConduct.Honest, token)).Stdout));
+        await Parallel.ForAsync(
+            0,
+            jobs,
+            parallel,
+            async (_, token) =>
+                GasJobs.RequireGreeting((await baseline.RunAsync(GasJobs.Short(), NodeConduct.Honest, token)).Stdout));
         var simple = Report("SimpleMarket", jobs, baseline.Transactions);
-        Console.WriteLine($"SimpleMarket uses {simple / kosto:F1} times Kosto's gas. Neither figure includes deploying a contract.");
+        Console.WriteLine(
+            $"SimpleMarket uses {simple / kosto:F1} times Kosto's gas. Neither figure includes deploying a contract.");
 
-        Describe("the node drops the result", await baseline.RunAsync(GasJobs.Short(), NodeConduct.Withholds, cancellation));
-        Describe("the enclave dies midway", await baseline.RunAsync(GasJobs.Endless(), NodeConduct.Aborts, cancellation));
+        Describe(
+            "the node drops the result", await baseline.RunAsync(GasJobs.Short(), NodeConduct.Withholds, cancellation));
+        Describe(
+            "the enclave dies midway", await baseline.RunAsync(GasJobs.Endless(), NodeConduct.Aborts, cancellation));
         return new JsonObject { ["jobs"] = jobs, ["kosto_gas_per_job"] = kosto, ["simple_market_gas_per_job"] = simple, ["ratio"] = simple / kosto };
     }
 
@@ -53,7 +66,8 @@ internal static class GasBench
     private static double Report(string market, int jobs, IReadOnlyList<MinedTransaction> transactions)
     {
         var gas = transactions.Sum(mined => mined.GasUsed);
-        Console.WriteLine($"{market,-13} {jobs,6:N0} {transactions.Count,13:N0} {gas,12:N0} {(double)gas / jobs,12:N1}");
+        Console.WriteLine(
+            $"{market,-13} {jobs,6:N0} {transactions.Count,13:N0} {gas,12:N0} {(double)gas / jobs,12:N1}");
         return (double)gas / jobs;
     }
 

@@ -11,7 +11,10 @@ using Kosto.Testing;
 
 namespace Kosto.Bench.LargeInput;
 
-/// <summary>Counts the words of large inputs through a client, a broker and a node that are each a <c>kosto</c> process, over HTTP on loopback.</summary>
+/// <summary>
+/// Counts the words of large inputs through a client, a broker and a node that are each a <c>kosto</c> process, over
+/// HTTP on loopback.
+/// </summary>
 internal static class LargeInputBench
 {
     private const int Mib = 1 << 20;
@@ -37,7 +40,10 @@ internal static class LargeInputBench
     {
         await using var owned = new AsyncDisposableStack();
         var market = await ServedMarket.StartAsync(owned, home, nodes: 1, cancellation);
-        var (broker, node) = (market.Broker, owned.Keep(new MeasuredProcess(await market.JoinAsync(new(home.Folder("dev", "node-1")), Role.Node, cancellation), "node", "serve")));
+        var broker = market.Broker;
+        var node = owned.Keep(
+            new MeasuredProcess(
+                await market.JoinAsync(new(home.Folder("dev", "node-1")), Role.Node, cancellation), "node", "serve"));
         await node.ReadyAsync(cancellation);
         await market.JoinAsync(home, Role.Client, cancellation);
 
@@ -46,16 +52,21 @@ internal static class LargeInputBench
         foreach (var mib in sizesMib)
         {
             var (seconds, client) = await RunAsync(home, mib, cancellation);
-            Console.WriteLine($"{mib,6} {seconds,8:F2} {seconds * 1024 / mib,7:F1}             {client,6:F0} {broker.PeakMib(),6:F0} {node.PeakMib(),6:F0}");
-            rows.Add(new JsonObject { ["input_mib"] = mib, ["seconds"] = seconds, ["client_mib"] = client, ["broker_mib"] = broker.PeakMib(), ["node_mib"] = node.PeakMib() });
+            Console.WriteLine(
+                $"{mib,6} {seconds,8:F2} {seconds * 1024 / mib,7:F1}             {client,6:F0} {broker.PeakMib(),6:F0} {node.PeakMib(),6:F0}");
+            rows.Add(
+                new JsonObject { ["input_mib"] = mib, ["seconds"] = seconds, ["client_mib"] = client, ["broker_mib"] = broker.PeakMib(), ["node_mib"] = node.PeakMib() });
         }
 
         return rows;
     }
 
-    private static async Task<(double Seconds, double ClientMib)> RunAsync(KostoHome home, int mib, CancellationToken cancellation)
+    private static async Task<(double Seconds, double ClientMib)> RunAsync(
+        KostoHome home, int mib, CancellationToken cancellation)
     {
-        var (input, text) = (home.File("input.txt"), Encoding.ASCII.GetBytes(string.Concat(Enumerable.Repeat("fair pay for some honest work..\n", Mib / 32))));
+        var input = home.File("input.txt");
+        var text =
+            Encoding.ASCII.GetBytes(string.Concat(Enumerable.Repeat("fair pay for some honest work..\n", Mib / 32)));
         await using (var file = File.Create(input))
         {
             for (var written = 0; written < mib; written++)
@@ -65,9 +76,11 @@ internal static class LargeInputBench
         }
 
         var startedAt = Clocks.Wall();
-        await using var client = new MeasuredProcess(home, "run", Path.Combine(AppContext.BaseDirectory, "wordcount.wasm"), "--stdin", input);
+        await using var client = new MeasuredProcess(
+            home, "run", Path.Combine(AppContext.BaseDirectory, "wordcount.wasm"), "--stdin", input);
         var counts = await client.FinishAsync(cancellation);
-        return counts.TrimEnd().EndsWith(((long)mib * Mib).ToString(CultureInfo.InvariantCulture), StringComparison.Ordinal)
+        return counts.TrimEnd().EndsWith(
+            ((long)mib * Mib).ToString(CultureInfo.InvariantCulture), StringComparison.Ordinal)
             ? (Clocks.Wall() - startedAt, client.PeakMib())
             : throw new InvalidOperationException($"The guest counted {counts}");
     }

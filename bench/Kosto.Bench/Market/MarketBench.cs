@@ -6,7 +6,9 @@ using Kosto.Bench.Support;
 
 namespace Kosto.Bench.Market;
 
-/// <summary>What the market adds to a job, and how many jobs it carries. Client, broker, nodes and chain all share this machine.</summary>
+/// <summary>
+/// What the market adds to a job, and how many jobs it carries. Client, broker, nodes and chain all share this machine.
+/// </summary>
 internal static class MarketBench
 {
     private const double LongJobSeconds = 5;
@@ -33,21 +35,42 @@ internal static class MarketBench
                 await rig.AddNodeAsync(enclaves, Environment.ProcessorCount, cancellation);
                 Task WarmAsync() => MarketRig.UntilWarmAsync(enclaves, cancellation);
                 await RateAsync(rig, 30, 8, cancellation);
-                Report("jobs_per_second", await RateAsync(rig, 60, 8, cancellation), "empty jobs a second, of one client and program");
-                Report("empty_job_ms", await MedianAsync(21, async () => await SecondsAsync(WarmAsync, () => rig.RunAsync(MarketRig.EmptyJob, cancellation)) * 1000), "ms for an empty job, with a used runner");
-                Report("paid_to_local_ratio", await PaidToLocalAsync(rig, WarmAsync, cancellation), "a five-second job, paid against local");
+                Report(
+                    "jobs_per_second",
+                    await RateAsync(rig, 60, 8, cancellation),
+                    "empty jobs a second, of one client and program");
+                Report(
+                    "empty_job_ms",
+                    await MedianAsync(
+                        21,
+                        async () =>
+                            await SecondsAsync(WarmAsync, () => rig.RunAsync(MarketRig.EmptyJob, cancellation)) * 1000),
+                    "ms for an empty job, with a used runner");
+                Report(
+                    "paid_to_local_ratio",
+                    await PaidToLocalAsync(rig, WarmAsync, cancellation),
+                    "a five-second job, paid against local");
             }
 
             var alone = await BrokerTrial.RunAsync(cancellation);
-            Report("broker_jobs_per_second", alone.JobsPerSecond, "jobs a second through the broker alone, with stand-ins on the same cores");
-            Report("broker_cpu_ms_per_job", alone.BrokerCpuMs, "ms of processor time for each, at the broker and its attestation manager");
+            Report(
+                "broker_jobs_per_second",
+                alone.JobsPerSecond,
+                "jobs a second through the broker alone, with stand-ins on the same cores");
+            Report(
+                "broker_cpu_ms_per_job",
+                alone.BrokerCpuMs,
+                "ms of processor time for each, at the broker and its attestation manager");
             Report("stand_in_cpu_ms_per_job", alone.StandInCpuMs, "ms at the stand-ins");
 
             if (parsed.GetValue(queue) is > 0 and var length)
             {
                 var ratios = await QueueTrial.RunAsync(length, 10 * length, cancellation);
                 Report("rate_at_tenfold_queue_ratio", ratios.Real, "the longer queue's rate against the shorter's");
-                Report("broker_rate_at_tenfold_queue_ratio", ratios.InProcess, "the same with the runners in this process");
+                Report(
+                    "broker_rate_at_tenfold_queue_ratio",
+                    ratios.InProcess,
+                    "the same with the runners in this process");
             }
 
             if (parsed.GetValue(json))
@@ -62,10 +85,15 @@ internal static class MarketBench
     {
         const long TrialTurns = 500_000_000;
         var runner = new LocalRunner(rig.Market.Home, TimeProvider.System, Entropy.System);
-        Task<double> LocalAsync(JobRequest request) => SecondsAsync(warm, async () => MarketRig.RequireSuccess(await runner.RunAsync(request, new JobOutput(), null, cancellation)));
+        Task<double> LocalAsync(JobRequest request) =>
+            SecondsAsync(
+                warm,
+                async () =>
+                    MarketRig.RequireSuccess(await runner.RunAsync(request, new JobOutput(), null, cancellation)));
         await LocalAsync(MarketRig.EmptyJob);
         var job = MarketRig.Spin((long)(TrialTurns * LongJobSeconds / await LocalAsync(MarketRig.Spin(TrialTurns))));
-        return await MedianAsync(3, async () => await SecondsAsync(warm, () => rig.RunAsync(job, cancellation)) / await LocalAsync(job));
+        return await MedianAsync(
+            3, async () => await SecondsAsync(warm, () => rig.RunAsync(job, cancellation)) / await LocalAsync(job));
     }
 
     private static async Task<double> RateAsync(MarketRig rig, int jobs, int parallel, CancellationToken cancellation)
@@ -84,5 +112,6 @@ internal static class MarketBench
         return clock.Elapsed.TotalSeconds;
     }
 
-    private static async Task<double> MedianAsync(int count, Func<Task<double>> measure) => (await Samples.TakeAsync(count, measure)).Median();
+    private static async Task<double> MedianAsync(int count, Func<Task<double>> measure) =>
+        (await Samples.TakeAsync(count, measure)).Median();
 }

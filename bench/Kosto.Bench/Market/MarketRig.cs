@@ -16,7 +16,10 @@ using Microsoft.Extensions.Logging.Abstractions;
 
 namespace Kosto.Bench.Market;
 
-/// <summary>A development market in a scratch folder: real HTTP, signatures, SQLite stores and attestation manager. Its nodes are added by the trial.</summary>
+/// <summary>
+/// A development market in a scratch folder: real HTTP, signatures, SQLite stores and attestation manager. Its nodes
+/// are added by the trial.
+/// </summary>
 internal sealed class MarketRig(AsyncDisposableStack owned, DevMarket market, KostoClient client) : IAsyncDisposable
 {
     private static readonly JobProgram Nothing = JobProgram.FromBytes("""(module (func (export "_start")))"""u8);
@@ -30,12 +33,18 @@ internal sealed class MarketRig(AsyncDisposableStack owned, DevMarket market, Ko
     public static Task<MarketRig> StartAsync(CancellationToken cancellation) => AsyncDisposableStack.BuildAsync(async owned =>
     {
         var folder = owned.Add(new TempFolder());
-        var market = owned.Keep(await DevMarket.StartAsync(new KostoHome(folder.Path), new DevOptions { Nodes = 0 }, cancellation));
+        var market = owned.Keep(
+            await DevMarket.StartAsync(new KostoHome(folder.Path), new DevOptions { Nodes = 0 }, cancellation));
 
         // Any build of the enclave will do, so that KOSTO_ENCLAVE can name the native one.
         var policy = market.Home.File("policy.json");
         await File.WriteAllTextAsync(policy, AttestationPolicy.AnySimulated.ToJson(), cancellation);
-        return new MarketRig(owned, market, owned.Keep(await KostoClient.OpenAsync(new KostoClientOptions { Home = folder.Path, PolicyFile = policy }, cancellation)));
+        return new MarketRig(
+            owned,
+            market,
+            owned.Keep(
+                await KostoClient.OpenAsync(
+                    new KostoClientOptions { Home = folder.Path, PolicyFile = policy }, cancellation)));
     });
 
     /// <summary>Multiplies for as many turns, each of which must wait for the last.</summary>
@@ -56,10 +65,13 @@ internal sealed class MarketRig(AsyncDisposableStack owned, DevMarket market, Ko
         InputPacker.Pack(EmptyJob, input, Entropy.System, CancellationToken.None);
         input.Position = 0;
         var options = new GuestOptions { Budget = EmptyJob.Budget, MemoryBytes = EmptyJob.MemoryBytes };
-        new JobSandbox(options, EmptyJob.StorageBytes).Run(Nothing.Module, input, CancellationToken.None).WriteResult(result);
+        new JobSandbox(options, EmptyJob.StorageBytes)
+            .Run(Nothing.Module, input, CancellationToken.None)
+            .WriteResult(result);
         var script = new GuestScript(1, result.ToArray());
         var platform = new SimulatedPlatform(ExpectedEnclave.SimulatedMeasurement, Entropy.System.NewSecret());
-        return owned.Add(new InProcessNode(platform, new ScriptedSandbox((_, _) => script), TimeProvider.System, Entropy.System));
+        return owned.Add(
+            new InProcessNode(platform, new ScriptedSandbox((_, _) => script), TimeProvider.System, Entropy.System));
     }
 
     public async Task<NodeEnclaves> RealEnclavesAsync(int warm, CancellationToken cancellation) => owned.Keep(
@@ -68,7 +80,8 @@ internal sealed class MarketRig(AsyncDisposableStack owned, DevMarket market, Ko
     public Task AddNodeAsync(INodeEnclaves enclaves, int slots, CancellationToken cancellation) =>
         BenchMarket.AddNodeAsync(owned, market, enclaves, new DevOptions().Offer with { Slots = slots }, cancellation);
 
-    public async Task RunAsync(JobRequest request, CancellationToken cancellation) => RequireSuccess(await client.RunAsync(request, new JobOutput(), null, cancellation));
+    public async Task RunAsync(JobRequest request, CancellationToken cancellation) =>
+        RequireSuccess(await client.RunAsync(request, new JobOutput(), null, cancellation));
 
     public static Task UntilWarmAsync(NodeEnclaves enclaves, CancellationToken cancellation) =>
         Poll.UntilAsync(() => enclaves.WarmRunners.Count == Environment.ProcessorCount, cancellation);

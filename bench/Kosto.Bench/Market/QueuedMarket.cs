@@ -20,7 +20,8 @@ internal sealed class QueuedMarket(MarketRig rig, NodeEnclaves enclaves)
 
     public Turnstile InProcess { get; } = new(rig.InProcessEnclaves());
 
-    public static async Task<QueuedMarket> FillAsync(AsyncDisposableStack owned, int jobs, CancellationToken cancellation)
+    public static async Task<QueuedMarket> FillAsync(
+        AsyncDisposableStack owned, int jobs, CancellationToken cancellation)
     {
         var rig = owned.Keep(await MarketRig.StartAsync(cancellation));
         var market = new QueuedMarket(rig, await rig.RealEnclavesAsync(Environment.ProcessorCount, cancellation));
@@ -32,11 +33,20 @@ internal sealed class QueuedMarket(MarketRig rig, NodeEnclaves enclaves)
         for (var channels = 1; channels * JobsPerChannel < jobs; channels++)
         {
             await new ChannelAdmin(rig.Client.Session.Party)
-                .OpenAsync(rig.Market.Broker.Service.Party.Address, Address.NativeCoin, Timing.DefaultWindowSeconds, new DevOptions().Deposit, cancellation);
+                .OpenAsync(
+                    rig.Market.Broker.Service.Party.Address,
+                    Address.NativeCoin,
+                    Timing.DefaultWindowSeconds,
+                    new DevOptions().Deposit,
+                    cancellation);
         }
 
         // A retry would take a second lock, and the channels are counted for one a job.
-        await Parallel.ForAsync(0, jobs, AtOnce(cancellation), async (_, stop) => await rig.Client.SubmitAsync(MarketRig.EmptyJob with { Retries = 0 }, null, stop));
+        await Parallel.ForAsync(
+            0,
+            jobs,
+            AtOnce(cancellation),
+            async (_, stop) => await rig.Client.SubmitAsync(MarketRig.EmptyJob with { Retries = 0 }, null, stop));
         return market;
     }
 
@@ -55,5 +65,6 @@ internal sealed class QueuedMarket(MarketRig rig, NodeEnclaves enclaves)
         return rate;
     }
 
-    private static ParallelOptions AtOnce(CancellationToken cancellation) => new() { MaxDegreeOfParallelism = InFlight, CancellationToken = cancellation };
+    private static ParallelOptions AtOnce(CancellationToken cancellation) =>
+        new() { MaxDegreeOfParallelism = InFlight, CancellationToken = cancellation };
 }

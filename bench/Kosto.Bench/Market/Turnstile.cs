@@ -6,7 +6,10 @@ using Kosto.EnclaveHost;
 
 namespace Kosto.Bench.Market;
 
-/// <summary>Holds a node's attempts before its enclaves, so that a queue can build up behind them and then be served for a while.</summary>
+/// <summary>
+/// Holds a node's attempts before its enclaves, so that a queue can build up behind them and then be served for a
+/// while.
+/// </summary>
 internal sealed class Turnstile(INodeEnclaves inner) : INodeEnclaves
 {
     private readonly Channel<int> _passes = Channel.CreateUnbounded<int>();
@@ -23,7 +26,8 @@ internal sealed class Turnstile(INodeEnclaves inner) : INodeEnclaves
         }
     }
 
-    public Task<byte[]> SignOwnershipAsync(OwnershipClaim claim, CancellationToken cancellationToken) => inner.SignOwnershipAsync(claim, cancellationToken);
+    public Task<byte[]> SignOwnershipAsync(OwnershipClaim claim, CancellationToken cancellationToken) =>
+        inner.SignOwnershipAsync(claim, cancellationToken);
 
     public async Task<RunResult> RunAsync(
         Terms terms, int attempt, Grant grant, Secret deliverySecret, Hash deliveryHash,
@@ -31,10 +35,21 @@ internal sealed class Turnstile(INodeEnclaves inner) : INodeEnclaves
     {
         // The downloads are read now, since the broker would not hold them open for so long.
         using MemoryStream programCopy = new(), inputCopy = new();
-        await Task.WhenAll(program.CopyToAsync(programCopy, cancellationToken), input.CopyToAsync(inputCopy, cancellationToken));
+        await Task.WhenAll(
+            program.CopyToAsync(programCopy, cancellationToken), input.CopyToAsync(inputCopy, cancellationToken));
         (programCopy.Position, inputCopy.Position) = (0, 0);
         await _passes.Reader.ReadAsync(cancellationToken);
-        var result = await inner.RunAsync(terms, attempt, grant, deliverySecret, deliveryHash, programCopy, inputCopy, resultSink, onStep, cancellationToken);
+        var result = await inner.RunAsync(
+            terms,
+            attempt,
+            grant,
+            deliverySecret,
+            deliveryHash,
+            programCopy,
+            inputCopy,
+            resultSink,
+            onStep,
+            cancellationToken);
         _ran(result.Receipt.Receipt.Job);
         return result;
     }

@@ -9,7 +9,9 @@ internal sealed class BitGraph
 
     public BitGraph(int rows, int columns, Func<int, int, bool> hasEdge)
     {
-        (Rows, Columns, _rowBytes) = (rows, columns, (columns + 7) / 8);
+        Rows = rows;
+        Columns = columns;
+        _rowBytes = (columns + 7) / 8;
         Bits = new byte[rows * _rowBytes];
         for (var row = 0; row < rows; row++)
         {

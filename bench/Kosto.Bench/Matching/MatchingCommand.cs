@@ -23,7 +23,8 @@ internal static class MatchingCommand
         var scale = RunScale();
         var sciPy = await SciPy.FindAsync();
         var trials = await RunPeersAsync(sciPy, quick);
-        var paper = trials.Where(trial => trial is { Shape: MarketShape.Dense, Classed: false }).ToDictionary(trial => trial.Vertices);
+        var paper = trials.Where(trial => trial is { Shape: MarketShape.Dense, Classed: false })
+            .ToDictionary(trial => trial.Vertices);
         var summary = new
         {
             SpeedupOverMuchaSankowski = paper[4000].MuchaSankowskiMs / paper[4000].KostoMs,
@@ -48,12 +49,14 @@ internal static class MatchingCommand
     private static List<ScaleTrial> RunScale()
     {
         Console.WriteLine($"1,000,000 requests and 100,000 offers, in {SyntheticMarket.FewClasses} classes each");
-        Console.WriteLine($"{"market",-8}{"matched",10}{"tenth ms",11}{"million ms",12}{"ratio",8}{"round ms",11}{"peak MiB",10}");
+        Console.WriteLine(
+            $"{"market",-8}{"matched",10}{"tenth ms",11}{"million ms",12}{"ratio",8}{"round ms",11}{"peak MiB",10}");
         var trials = new List<ScaleTrial>();
         foreach (var trial in Enum.GetValues<MarketShape>().Select(ScaleTrial.Run))
         {
             trials.Add(trial);
-            Console.WriteLine($"{trial.Shape,-8}{trial.Matched,10:N0}{trial.TenthMs,11:N1}{trial.MillionMs,12:N1}{trial.Ratio,8:N1}{trial.RoundMs,11:N1}{trial.PeakMib,10:N0}");
+            Console.WriteLine(
+                $"{trial.Shape,-8}{trial.Matched,10:N0}{trial.TenthMs,11:N1}{trial.MillionMs,12:N1}{trial.Ratio,8:N1}{trial.RoundMs,11:N1}{trial.PeakMib,10:N0}");
         }
 
         return trials;
@@ -64,7 +67,8 @@ internal static class MatchingCommand
         Console.WriteLine(sciPy is null
             ? "\nSciPy is not installed (Debian: python3-scipy), so it is left out."
             : $"\nSciPy {sciPy.Version}; a dash in its column means no answer in {SciPy.Patience.TotalSeconds} s.");
-        Console.WriteLine($"{"market",-8}{"requests",-11}{"vertices",9}{"density",9}{"matched",9}{"Kosto ms",11}{"Mucha-S. ms",13}{"SciPy ms",11}");
+        Console.WriteLine(
+            $"{"market",-8}{"requests",-11}{"vertices",9}{"density",9}{"matched",9}{"Kosto ms",11}{"Mucha-S. ms",13}{"SciPy ms",11}");
         var trials = new List<PeerTrial>();
         foreach (var (shape, classed) in Enum.GetValues<MarketShape>().SelectMany(shape => new[] { (shape, false), (shape, true) }))
         {

@@ -3,11 +3,16 @@ using Kosto.Bench.Support;
 
 namespace Kosto.Bench.Matching;
 
-/// <summary>A million requests and 100,000 offers of one to eight slots, in a few hundred classes, against a tenth of both.</summary>
+/// <summary>
+/// A million requests and 100,000 offers of one to eight slots, in a few hundred classes, against a tenth of both.
+/// </summary>
 /// <param name="TenthMs">From an empty queue to the pairs, as is <paramref name="MillionMs"/>.</param>
 /// <param name="RoundMs">The million's round alone, on a queue that is already filled.</param>
-/// <param name="PeakMib">The most memory that the whole process has held so far, the market's own data included.</param>
-internal sealed record ScaleTrial(MarketShape Shape, int Matched, double TenthMs, double MillionMs, double RoundMs, double PeakMib)
+/// <param name="PeakMib">
+/// The most memory that the whole process has held so far, the market's own data included.
+/// </param>
+internal sealed record ScaleTrial(
+    MarketShape Shape, int Matched, double TenthMs, double MillionMs, double RoundMs, double PeakMib)
 {
     private const int Pairs = 7;
 
@@ -28,6 +33,12 @@ internal sealed record ScaleTrial(MarketShape Shape, int Matched, double TenthMs
         var round = MatchTiming.Of(() => million.Match(queue).Count, budgetSeconds: 0.5);
         million.Check(million.Match(queue));
         using var process = Process.GetCurrentProcess();
-        return new ScaleTrial(shape, large.Matched, small.Milliseconds, large.Milliseconds, round.Milliseconds, process.PeakWorkingSet64 / 1048576.0);
+        return new ScaleTrial(
+            shape,
+            large.Matched,
+            small.Milliseconds,
+            large.Milliseconds,
+            round.Milliseconds,
+            process.PeakWorkingSet64 / 1048576.0);
     }
 }

@@ -39,7 +39,9 @@ internal sealed class SciPy(string python, string version)
         var script = Path.Combine(AppContext.BaseDirectory, "Matching", "scipy_matching.py");
         var output = await RunAsync(python, [script, $"{graph.Rows}", $"{graph.Columns}"], graph.Bits);
         return output?.Split(' ') is [var matched, var milliseconds]
-            ? new MatchTiming(int.Parse(matched, CultureInfo.InvariantCulture), double.Parse(milliseconds, CultureInfo.InvariantCulture))
+            ? new MatchTiming(
+                int.Parse(matched, CultureInfo.InvariantCulture),
+                double.Parse(milliseconds, CultureInfo.InvariantCulture))
             : null;
     }
 
@@ -47,7 +49,8 @@ internal sealed class SciPy(string python, string version)
     {
         using var process = new Process { StartInfo = new(python, arguments) { RedirectStandardInput = true, RedirectStandardOutput = true, RedirectStandardError = true } };
         process.Start();
-        var (output, errors) = (process.StandardOutput.ReadToEndAsync(), process.StandardError.ReadToEndAsync());
+        var output = process.StandardOutput.ReadToEndAsync();
+        var errors = process.StandardError.ReadToEndAsync();
         await process.StandardInput.BaseStream.WriteAsync(input);
         process.StandardInput.Close();
         if (!process.WaitForExit(Patience))
@@ -56,6 +59,8 @@ internal sealed class SciPy(string python, string version)
             return null;
         }
 
-        return process.ExitCode == 0 ? await output : throw new InvalidOperationException($"{python} failed: {await errors}");
+        return process.ExitCode == 0
+            ? await output
+            : throw new InvalidOperationException($"{python} failed: {await errors}");
     }
 }

@@ -10,7 +10,9 @@ internal enum MarketShape
     /// <summary>A class is compatible with five others on average, at random.</summary>
     Sparse,
 
-    /// <summary>An offer must have the memory and the storage that a request needs. Needs are uniform and most nodes are small.</summary>
+    /// <summary>
+    /// An offer must have the memory and the storage that a request needs. Needs are uniform and most nodes are small.
+    /// </summary>
     Skewed,
 }
 
@@ -28,7 +30,8 @@ internal sealed class SyntheticMarket
         var random = new Random(1);
         var needs = Profiles(classed ? FewClasses : requests, skew: 1);
         var sizes = Profiles(classed ? FewClasses : offers, skew: 2);
-        _requests = [.. Enumerable.Range(0, requests).Select(i => ((long)i, needs[classed ? random.Next(FewClasses) : i]))];
+        _requests =
+            [.. Enumerable.Range(0, requests).Select(i => ((long)i, needs[classed ? random.Next(FewClasses) : i]))];
         _offers = [.. Enumerable.Range(0, offers).Select(i => new Supply<int, Profile>(i, sizes[classed ? random.Next(FewClasses) : i], random.Next(maxSlots) + 1, random.Next()))];
         var threshold = (ulong)((shape == MarketShape.Dense ? 0.85 : 5.0 / sizes.Length) * ulong.MaxValue);
         _compatible = shape == MarketShape.Skewed
@@ -42,7 +45,8 @@ internal sealed class SyntheticMarket
     /// <summary>All that the broker's matcher does for this market, from an empty queue to the pairs.</summary>
     public IReadOnlyList<Pairing<long, Profile, int>> Match() => Match(Enqueue());
 
-    public IReadOnlyList<Pairing<long, Profile, int>> Match(MatchQueue<long, Profile> queue) => queue.Match(_offers, _compatible);
+    public IReadOnlyList<Pairing<long, Profile, int>> Match(MatchQueue<long, Profile> queue) =>
+        queue.Match(_offers, _compatible);
 
     public MatchQueue<long, Profile> Enqueue()
     {
@@ -67,8 +71,14 @@ internal sealed class SyntheticMarket
     }
 
     /// <summary>The whole graph, for the peers. Each offer is one vertex, so it must have one slot.</summary>
-    public BitGraph ToGraph() => new(_requests.Length, _offers.Length, (request, offer) => _compatible(_requests[request].Class, _offers[offer].Class));
+    public BitGraph ToGraph() =>
+        new(
+            _requests.Length,
+            _offers.Length,
+            (request, offer) => _compatible(_requests[request].Class, _offers[offer].Class));
 
-    /// <summary>A class of requests or of offers. Like the broker's own, it is a record that is compared by value.</summary>
+    /// <summary>
+    /// A class of requests or of offers. Like the broker's own, it is a record that is compared by value.
+    /// </summary>
     internal sealed record Profile(ulong Seed, double Memory, double Storage);
 }

@@ -26,9 +26,11 @@ internal static class CacheBench
             using var folder = new TempFolder();
             var store = new FolderCache(folder.Path, FolderCache.DefaultMaxBytes, TimeProvider.System);
             var cache = new SealedCodeCache(Entropy.System.NewSecret(), store, Entropy.System);
-            var (first, second) = (SecondsToStart(path, cache), SecondsToStart(path, cache));
+            var first = SecondsToStart(path, cache);
+            var second = SecondsToStart(path, cache);
             var entryBytes = new DirectoryInfo(folder.Path).GetFiles().Sum(file => file.Length);
-            Console.WriteLine($"First run {first:F3} s, second run {second:F3} s: {first / second:F1} times sooner. The entry holds {entryBytes / 1e6:F1} MB.");
+            Console.WriteLine(
+                $"First run {first:F3} s, second run {second:F3} s: {first / second:F1} times sooner. The entry holds {entryBytes / 1e6:F1} MB.");
             if (parsed.GetValue(json))
             {
                 var summary = new JsonObject { ["first_seconds"] = first, ["second_seconds"] = second, ["speedup"] = first / second, ["entry_bytes"] = entryBytes };
@@ -50,7 +52,12 @@ internal static class CacheBench
             {
                 foreach (var (name, type) in Preview1.Signatures)
                 {
-                    linker.DefineFunction(Preview1.ModuleName, name, (_, _, _) => throw meter.Exit(0), KindsOf(type.Parameters), KindsOf(type.Results));
+                    linker.DefineFunction(
+                        Preview1.ModuleName,
+                        name,
+                        (_, _, _) => throw meter.Exit(0),
+                        KindsOf(type.Parameters),
+                        KindsOf(type.Results));
                 }
             },
         });

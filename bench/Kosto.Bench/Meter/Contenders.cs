@@ -53,7 +53,8 @@ internal sealed class Contenders(Workload workload, string scratchFolder, Func<d
             return null;
         }
 
-        var run = Marshal.GetDelegateForFunctionPointer<NativeWorkload>(NativeLibrary.GetExport(NativeLibrary.Load(library), "workload"));
+        var run = Marshal.GetDelegateForFunctionPointer<NativeWorkload>(
+            NativeLibrary.GetExport(NativeLibrary.Load(library), "workload"));
         return () =>
         {
             var startedAt = clock();

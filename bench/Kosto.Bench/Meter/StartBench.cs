@@ -23,7 +23,9 @@ internal static class StartBench
         return command;
     }
 
-    /// <summary>The contender, which <see cref="Measure"/> starts as a process. It skips the command line's parser.</summary>
+    /// <summary>
+    /// The contender, which <see cref="Measure"/> starts as a process. It skips the command line's parser.
+    /// </summary>
     public static bool TryRunAsStock(string[] arguments)
     {
         if (arguments is not [StockCommand, var compiledFile])
@@ -36,7 +38,8 @@ internal static class StartBench
         using var linker = new Linker(engine);
         using var store = new Store(engine);
         linker.DefineWasi();
-        store.SetWasiConfiguration(new WasiConfiguration().WithArg("python.wasm").WithArgs(Script).WithInheritedStandardOutput());
+        store.SetWasiConfiguration(
+            new WasiConfiguration().WithArg("python.wasm").WithArgs(Script).WithInheritedStandardOutput());
         linker.Instantiate(store, module).GetAction("_start")?.Invoke();
         return true;
     }

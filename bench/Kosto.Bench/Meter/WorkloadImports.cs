@@ -22,7 +22,10 @@ internal sealed class WorkloadImports(uint rounds, Func<double> clock)
             memory.Write(buffer, rounds);
             _startedAt = clock();
         });
-        DefineTransfer(linker, "fd_write", (memory, buffer) => _sample = new Sample(clock() - _startedAt, memory.Read<uint>(buffer)));
+        DefineTransfer(
+            linker,
+            "fd_write",
+            (memory, buffer) => _sample = new Sample(clock() - _startedAt, memory.Read<uint>(buffer)));
     }
 
     private static void Fail(int code) => throw new InvalidOperationException($"The workload exited with {code}.");
@@ -30,7 +33,8 @@ internal sealed class WorkloadImports(uint rounds, Func<double> clock)
     private static void DefineTransfer(Linker linker, string name, Action<Memory, int> transfer) =>
         linker.DefineFunction(Preview1.ModuleName, name, (Caller caller, int _, int vector, int _, int moved) =>
         {
-            var memory = caller.GetMemory("memory") ?? throw new InvalidOperationException("The workload exports no memory.");
+            var memory =
+                caller.GetMemory("memory") ?? throw new InvalidOperationException("The workload exports no memory.");
             transfer(memory, memory.ReadInt32(vector));
             memory.WriteInt32(moved, sizeof(uint));
             return 0;

@@ -3,7 +3,9 @@ using Kosto.Configuration;
 
 namespace Kosto.Bench.Support;
 
-/// <summary>The real <c>kosto</c> command in a process of its own, with the memory and processor time that it takes.</summary>
+/// <summary>
+/// The real <c>kosto</c> command in a process of its own, with the memory and processor time that it takes.
+/// </summary>
 internal sealed class MeasuredProcess : IAsyncDisposable
 {
     private static readonly TimeSpan SampleInterval = TimeSpan.FromMilliseconds(10);
@@ -41,7 +43,10 @@ internal sealed class MeasuredProcess : IAsyncDisposable
     }
 
     /// <summary>With that of its living children, which only Linux names.</summary>
-    public TimeSpan CpuTime() => Process.GetProcesses().Where(each => each.Id == _process.Id || IsChild(each.Id)).Aggregate(TimeSpan.Zero, (sum, each) => sum + each.TotalProcessorTime);
+    public TimeSpan CpuTime() =>
+        Process.GetProcesses()
+            .Where(each => each.Id == _process.Id || IsChild(each.Id))
+            .Aggregate(TimeSpan.Zero, (sum, each) => sum + each.TotalProcessorTime);
 
     /// <summary>What a service prints before "ready".</summary>
     public async Task<string> ReadyAsync(CancellationToken cancellation)

@@ -33,7 +33,8 @@ internal sealed class EchoJob
 
     public EchoJob(byte[] stdin)
     {
-        var (request, archive) = (new JobRequest(Echo) { Stdin = new MemoryStream(stdin) }, new MemoryStream());
+        var request = new JobRequest(Echo) { Stdin = new MemoryStream(stdin) };
+        var archive = new MemoryStream();
         InputPacker.Pack(request, archive, Entropy.System, CancellationToken.None);
         _stdin = Hash.Of(stdin);
         _program = Blobs.Encrypt(Echo.Module.Binary, _keys.ProgramBlobKey(), Entropy.System);
@@ -59,14 +60,25 @@ internal sealed class EchoJob
 
     public Terms Terms { get; }
 
-    public Envelope SealTo(IAttestationManager manager) => Envelope.Seal(_keys, Terms.ComputeId(), manager.Certificate.EncryptionKey, Entropy.System);
+    public Envelope SealTo(IAttestationManager manager) =>
+        Envelope.Seal(_keys, Terms.ComputeId(), manager.Certificate.EncryptionKey, Entropy.System);
 
     /// <summary>From the node's call, which includes local attestation and the ladder, to the receipt.</summary>
     public async Task<double> SecondsThroughAsync(INodeEnclaves node, Grant grant, CancellationToken cancellation)
     {
         var secret = Entropy.System.NewSecret();
         var startedAt = Clocks.Wall();
-        var run = await node.RunAsync(Terms, 0, grant, secret, secret.Hash, new MemoryStream(_program), new MemoryStream(_input), Stream.Null, _ => { }, cancellation);
+        var run = await node.RunAsync(
+            Terms,
+            0,
+            grant,
+            secret,
+            secret.Hash,
+            new MemoryStream(_program),
+            new MemoryStream(_input),
+            Stream.Null,
+            _ => { },
+            cancellation);
         var seconds = Clocks.Wall() - startedAt;
         return PartDigests.Open(run.Receipt.Receipt, _keys.ResultKey(0, secret)).Digests[(int)JobPart.Stdout] == _stdin
             ? seconds

@@ -11,8 +11,8 @@ using Microsoft.Extensions.Logging.Abstractions;
 namespace Kosto.Bench.Throughput;
 
 /// <summary>
-/// The paper's second figure: from encrypted input to encrypted output through a warm runner process, against decrypting
-/// and encrypting the same bytes with AES-GCM in this one.
+/// The paper's second figure: from encrypted input to encrypted output through a warm runner process, against
+/// decrypting and encrypting the same bytes with AES-GCM in this one.
 /// </summary>
 internal static class ThroughputBench
 {
@@ -38,20 +38,24 @@ internal static class ThroughputBench
 
     private static async Task<JsonArray> MeasureAsync(string folder, int rounds, CancellationToken cancellation)
     {
-        await using var manager = await AttestationManagerHost.StartAsync(new() { StateFolder = Path.Combine(folder, "broker") }, NullLogger.Instance, cancellation);
-        await using var node = await NodeEnclaves.StartAsync(new() { StateFolder = Path.Combine(folder, "node"), WarmRunners = 1 }, NullLogger.Instance, cancellation);
+        await using var manager = await AttestationManagerHost.StartAsync(
+            new() { StateFolder = Path.Combine(folder, "broker") }, NullLogger.Instance, cancellation);
+        await using var node = await NodeEnclaves.StartAsync(
+            new() { StateFolder = Path.Combine(folder, "node"), WarmRunners = 1 }, NullLogger.Instance, cancellation);
         var sizes = new JsonArray();
         Console.WriteLine($"{"bytes",10} {"runner ms",10} {"MB/s",9} {"AES-GCM ms",11} {"MB/s",9} {"ratio",8}");
         for (var bytes = SmallestBytes; bytes <= LargestBytes; bytes *= 4)
         {
             var stdin = RandomNumberGenerator.GetBytes(bytes);
-            var (runner, plain) = (new List<double>(), new List<double>());
+            var runner = new List<double>();
+            var plain = new List<double>();
             for (var round = 0; round < rounds; round++)
             {
                 // A job with a program key of its own gets a runner that has served no other.
                 var job = new EchoJob(stdin);
                 var envelope = job.SealTo(manager);
-                var grant = await manager.ProvisionAsync(job.Terms, envelope, attempt: 0, node.Certificate, cancellation);
+                var grant =
+                    await manager.ProvisionAsync(job.Terms, envelope, attempt: 0, node.Certificate, cancellation);
                 while (node.WarmRunners.Count == 0)
                 {
                     await Task.Delay(10, cancellation);
@@ -61,10 +65,12 @@ internal static class ThroughputBench
                 runner.Add(await job.SecondsThroughAsync(node, grant, cancellation));
             }
 
-            var (runnerSeconds, plainSeconds) = (runner.Median(), plain.Median());
+            var runnerSeconds = runner.Median();
+            var plainSeconds = plain.Median();
             Console.WriteLine(
                 $"{bytes,10} {runnerSeconds * 1e3,10:F1} {bytes / runnerSeconds / 1e6,9:F2} {plainSeconds * 1e3,11:F4} {bytes / plainSeconds / 1e6,9:F0} {runnerSeconds / plainSeconds,8:F1}");
-            sizes.Add(new JsonObject { ["bytes"] = bytes, ["runner_seconds"] = runnerSeconds, ["aes_gcm_seconds"] = plainSeconds, ["ratio"] = runnerSeconds / plainSeconds });
+            sizes.Add(
+                new JsonObject { ["bytes"] = bytes, ["runner_seconds"] = runnerSeconds, ["aes_gcm_seconds"] = plainSeconds, ["ratio"] = runnerSeconds / plainSeconds });
         }
 
         return sizes;
@@ -73,7 +79,10 @@ internal static class ThroughputBench
     private static double PlainSeconds(int bytes)
     {
         using var aes = new AesGcm(Entropy.System.NewSecret().Bytes, ChunkCipher.TagSize);
-        var (data, nonce, tag, repeats) = (new byte[bytes], new byte[12], new byte[ChunkCipher.TagSize], Math.Max(1, (4 << 20) / bytes));
+        var data = new byte[bytes];
+        var nonce = new byte[12];
+        var tag = new byte[ChunkCipher.TagSize];
+        var repeats = Math.Max(1, (4 << 20) / bytes);
         aes.Encrypt(nonce, data, data, tag);
         var startedAt = Clocks.Wall();
         for (var repeat = 0; repeat < repeats; repeat++)

@@ -19,7 +19,10 @@ internal static class SmallFile
         try
         {
             using var file = new FileStream(path, FileMode.Open, FileAccess.Read, FileShare.ReadWrite, bufferSize: 0);
-            using var content = new MemoryStream();
+
+            // Growing a buffer to the size of a large program would take longer than running it.
+            var expectedBytes = file.CanSeek ? (int)Math.Min(file.Length, maxBytes) : 0;
+            using var content = new MemoryStream(expectedBytes);
             var chunk = new byte[64 << 10];
             for (int count; (count = file.Read(chunk)) > 0;)
             {
@@ -33,7 +36,7 @@ internal static class SmallFile
                 }
             }
 
-            return content.ToArray();
+            return content.Length == content.Capacity ? content.GetBuffer() : content.ToArray();
         }
         catch (Exception error) when (error is FileNotFoundException or DirectoryNotFoundException or ArgumentException)
         {

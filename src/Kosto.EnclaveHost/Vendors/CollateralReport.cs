@@ -30,7 +30,8 @@ internal sealed record CollateralReport(Verdict Verdict, IReadOnlyList<string> W
                 ?? "Update its firmware and attestation software.";
             warnings.Add($"Clients will refuse this machine: {problem}. {hint}");
         }
-        else if (fetched.Upcoming is { } upcoming && ComingShortfall(Verify(certificate, upcoming, now), verdict) is { } coming)
+        else if (fetched.Upcoming is { } upcoming
+            && ComingShortfall(Verify(certificate, upcoming, now), verdict) is { } coming)
         {
             warnings.Add(
                 $"This machine's TCB level is about to lapse: under the levels that Intel has announced, {coming}. Update its firmware and attestation software.");

@@ -40,7 +40,7 @@ public sealed class CodeCacheFactoryTests
     {
         private byte[] _entry;
 
-        public byte[] Get(Hash key) => _entry;
+        public byte[] Get(Hash key) => _entry?.ToArray();
 
         public void Put(Hash key, byte[] entry) => _entry = entry;
     }

@@ -115,7 +115,7 @@ public sealed class SealedCodeCacheTests
 
         public int Puts { get; private set; }
 
-        public byte[] Get(Hash key) => Entries.GetValueOrDefault(key);
+        public byte[] Get(Hash key) => Entries.GetValueOrDefault(key)?.ToArray();
 
         public void Put(Hash key, byte[] entry) => (Entries[key], Puts) = (entry, Puts + 1);
     }

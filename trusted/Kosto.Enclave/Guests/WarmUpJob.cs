@@ -42,7 +42,8 @@ internal sealed class WarmUpJob(byte[] program, byte[] input) : IRunnerHost, ICo
         var input = Blobs.Encrypt(InputArchive(entropy.NewSecret()), keys.InputBlobKey(), entropy);
         var terms = TermsOf(keys, program, input);
         var handover = Handover.Seal(keys, terms.ComputeId(), 0, identity.Keys.EncryptionKey, entropy);
-        var order = Wire.Read(Wire.Write().Add(new RunOrder(terms, 0, handover, deliverySecret, deliverySecret.Hash)).Bytes.ToArray())
+        var order = Wire.Read(
+            Wire.Write().Add(new RunOrder(terms, 0, handover, deliverySecret, deliverySecret.Hash)).Bytes.ToArray())
             .RunOrder();
 
         var host = new WarmUpJob(program, input);

@@ -17,18 +17,25 @@ internal sealed class SealedCodeCache(Secret sealingKey, ICodeCache store, Entro
     /// <summary>Every entry has a key of its own, from its salt, so one nonce serves them all.</summary>
     private static readonly byte[] Nonce = new byte[12];
 
-    public byte[]? Get(Hash key)
+    public byte[]? Get(Hash key) => Open(key)?.ToArray();
+
+    public ReadOnlyMemory<byte> Read(Hash key) => Open(key) ?? default;
+
+    /// <summary>
+    /// Decrypts the store's array in place, so the store must return a copy that is the caller's own.
+    /// </summary>
+    private Memory<byte>? Open(Hash key)
     {
         if (store.Get(NameOf(key)) is not { Length: >= HeaderBytes + TagBytes } entry || entry[0] != Version)
         {
             return null;
         }
 
-        var code = GC.AllocateUninitializedArray<byte>(entry.Length - HeaderBytes - TagBytes);
+        var code = entry.AsMemory(HeaderBytes..^TagBytes);
         using var cipher = CipherOf(key, entry);
         try
         {
-            cipher.Decrypt(Nonce, entry.AsSpan(HeaderBytes, code.Length), entry.AsSpan(^TagBytes), code);
+            cipher.Decrypt(Nonce, code.Span, entry.AsSpan(^TagBytes), code.Span);
             return code;
         }
         catch (AuthenticationTagMismatchException)

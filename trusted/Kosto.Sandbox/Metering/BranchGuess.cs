@@ -41,11 +41,14 @@ internal sealed class BranchGuess
                 _operands.Push(AreEqual(Pop(), Pop()));
                 break;
             case Op.I32Or:
-                var (right, left) = (Pop(), Pop());
+                var right = Pop();
+                var left = Pop();
                 _operands.Push(left > 0 || right > 0 ? 1 : left | right);
                 break;
             case Op.Select:
-                var (condition, ifFalse, ifTrue) = (Pop(), Pop(), Pop());
+                var condition = Pop();
+                var ifFalse = Pop();
+                var ifTrue = Pop();
                 _operands.Push(condition switch { null => null, 0 => ifFalse, _ => ifTrue });
                 break;
             default:

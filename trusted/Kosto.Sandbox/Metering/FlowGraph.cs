@@ -34,7 +34,8 @@ internal sealed class FlowGraph
 
     public FlowGraph(ModuleLayout module, CallPlan calls, FunctionBody function, List<Instruction> code)
     {
-        (_module, _calls) = (module, calls);
+        _module = module;
+        _calls = calls;
         _labels.Add(new Label(Op.Block, Exit, function.Type.Results.Length, 1, 0) { IsTarget = true });
         for (; _index < code.Count; _index++)
         {
@@ -63,7 +64,8 @@ internal sealed class FlowGraph
                 var arms = _labels[^1];
                 Leave(Reach(arms, _frequency));
                 _point = arms.Fork ?? throw new InvalidOperationException("An else has no if.");
-                (_frequency, arms.Fork) = (arms.Skips, null);
+                _frequency = arms.Skips;
+                arms.Fork = null;
                 break;
             case Op.End:
                 Close();
@@ -118,7 +120,8 @@ internal sealed class FlowGraph
                 break;
             case Op.If:
                 EndRun(Points++);
-                (label.Fork, label.Skips) = (_point, _frequency * (1 - (_guess.ChanceOfTrue ?? EvenChance)));
+                label.Fork = _point;
+                label.Skips = _frequency * (1 - (_guess.ChanceOfTrue ?? EvenChance));
                 _frequency -= label.Skips;
                 break;
             case Op.TryTable:
@@ -182,7 +185,9 @@ internal sealed class FlowGraph
     private void EndRun(int to)
     {
         Edges.Add(new Edge(EdgeKind.Run, _point, to, _runUnits, _runStart, _frequency));
-        (_point, _runStart, _runUnits) = (to, _index + 1, 0);
+        _point = to;
+        _runStart = _index + 1;
+        _runUnits = 0;
     }
 
     /// <summary>
@@ -191,7 +196,8 @@ internal sealed class FlowGraph
     private void Leave(int to)
     {
         EndRun(to);
-        (_point, _frequency) = (Points++, 0);
+        _point = Points++;
+        _frequency = 0;
     }
 
     private sealed record Label(Op Op, int Point, int Arity, float Frequency, int Loops)

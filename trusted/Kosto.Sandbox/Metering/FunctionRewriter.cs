@@ -15,7 +15,10 @@ internal sealed class FunctionRewriter
     public FunctionRewriter(ModuleLayout module, CallPlan calls, FunctionBody function, List<Instruction> scratch)
     {
         module.Decode(function, scratch);
-        (_module, _depth, _function, _code) = (module, calls.Depth, function, LoopShaper.Shape(scratch));
+        _module = module;
+        _depth = calls.Depth;
+        _function = function;
+        _code = LoopShaper.Shape(scratch);
         _graph = new FlowGraph(module, calls, function, _code);
         _placement = Place(_graph, calls.MustReturnSettled(function.Index));
     }
@@ -42,7 +45,8 @@ internal sealed class FunctionRewriter
             meter.CheckDepthAndStop();
         }
 
-        var (before, onJump) = (new long[_code.Count], new long[_code.Count]);
+        var before = new long[_code.Count];
+        var onJump = new long[_code.Count];
         foreach (var edge in _graph.Edges.Where(edge => edge.Kind != EdgeKind.Fixed))
         {
             (edge.Kind == EdgeKind.Run ? before : onJump)[edge.Site] = _placement.UpdateOn(edge);

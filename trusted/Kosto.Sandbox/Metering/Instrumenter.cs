@@ -33,7 +33,8 @@ internal sealed class Instrumenter
 
     private Instrumenter(ModuleLayout module)
     {
-        (_module, _calls) = (module, new CallPlan(module));
+        _module = module;
+        _calls = new CallPlan(module);
         var code = RewriteCode();
         var output = new WasmWriter(module.Binary.Length + code.Length);
         output.Bytes(module.Binary.AsSpan(0, ModuleLayout.HeaderBytes));
@@ -97,7 +98,8 @@ internal sealed class Instrumenter
     private WasmWriter RewriteCode()
     {
         var bodies = new Dictionary<int, byte[]>();
-        var (body, scratch) = (new WasmWriter(), new List<Instruction>());
+        var body = new WasmWriter();
+        var scratch = new List<Instruction>();
         foreach (var function in _calls.CalleesFirst)
         {
             var rewriter = new FunctionRewriter(_module, _calls, function, scratch);

@@ -37,12 +37,14 @@ internal sealed class Placement
 
     private void Join(Edge edge)
     {
-        var (from, to) = (Find(edge.From).Root, Find(edge.To).Root);
+        var from = Find(edge.From).Root;
+        var to = Find(edge.To).Root;
         if (from != to)
         {
             var update = UpdateOn(edge);
             var (child, parent, above) = _size[to] <= _size[from] ? (to, from, update) : (from, to, -update);
-            (_parent[child], _aboveParent[child]) = (parent, above);
+            _parent[child] = parent;
+            _aboveParent[child] = above;
             _size[parent] += _size[child] + 1;
         }
     }

@@ -1,6 +1,9 @@
 namespace Kosto.Sandbox.Modules;
 
-/// <summary>Refuses modules that would take far longer to compile than their size suggests, or would pass Wasmtime's limits once metered.</summary>
+/// <summary>
+/// Refuses modules that would take far longer to compile than their size suggests, or would pass Wasmtime's limits once
+/// metered.
+/// </summary>
 internal static class CompileLimits
 {
     public const int MaxMemories = 16;
@@ -16,13 +19,17 @@ internal static class CompileLimits
     /// <summary>Wasmtime takes 7,654,321, and unrolling needs the rest.</summary>
     public const int MaxMeteredFunctionBytes = 7_000_000;
 
-    /// <summary>Effort is an estimate of the time to compile, at about two microseconds each. Any module may take this much.</summary>
+    /// <summary>
+    /// Effort is an estimate of the time to compile, at about two microseconds each. Any module may take this much.
+    /// </summary>
     public const long BaseEffort = 10_000_000;
 
     public const long EffortPerCodeByte = 16;
     public const long MaxEffort = 500_000_000;
 
-    /// <summary>The weight at which the time that grows with a function's square equals the time that grows in line with it.</summary>
+    /// <summary>
+    /// The weight at which the time that grows with a function's square equals the time that grows in line with it.
+    /// </summary>
     private const double QuadraticWeight = 50_000;
 
     public static void Check(ModuleLayout module)
@@ -34,10 +41,15 @@ internal static class CompileLimits
         Require(module.Exports.Count, MaxExports, "exports");
 
         var limit = Math.Min(MaxEffort, BaseEffort + (EffortPerCodeByte * module.BytesOf(SectionId.Code)));
-        Require((long)Math.Min(Effort(module, limit), long.MaxValue / 2), limit, "points or more of estimated compiling effort for its size");
+        Require(
+            (long)Math.Min(Effort(module, limit), long.MaxValue / 2),
+            limit,
+            "points or more of estimated compiling effort for its size");
     }
 
-    /// <summary>Checks each function's own limits, and gives up once the sum has passed <paramref name="limit"/>.</summary>
+    /// <summary>
+    /// Checks each function's own limits, and gives up once the sum has passed <paramref name="limit"/>.
+    /// </summary>
     private static double Effort(ModuleLayout module, long limit)
     {
         // Each type gets a trampoline, and segments and globals may be set up by one function that Wasmtime compiles.

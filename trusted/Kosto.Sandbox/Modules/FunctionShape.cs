@@ -13,10 +13,13 @@ internal sealed class FunctionShape
     private const int HandlerWeight = 6;
     private const int MergeWeight = 5;
 
-    /// <summary>The most that the meter inserts for a branch, a block or a call. It is four times this for a bulk instruction.</summary>
+    /// <summary>
+    /// The most that the meter inserts for a branch, a block or a call. It is four times this for a bulk instruction.
+    /// </summary>
     private const int InsertedBytes = 48;
 
-    private static readonly Comparer<Scope> ByFirstRun = Comparer<Scope>.Create((left, right) => left.FirstRun.CompareTo(right.FirstRun));
+    private static readonly Comparer<Scope> ByFirstRun =
+        Comparer<Scope>.Create((left, right) => left.FirstRun.CompareTo(right.FirstRun));
 
     private readonly ModuleLayout _module;
     private readonly int _widestType;
@@ -28,7 +31,9 @@ internal sealed class FunctionShape
     /// <summary>For each local, how many blocks set it, and so may have to merge its values.</summary>
     private readonly long[] _merges;
 
-    /// <summary>The locals that carry a value from one run to another, unlike the temporaries of unoptimized code.</summary>
+    /// <summary>
+    /// The locals that carry a value from one run to another, unlike the temporaries of unoptimized code.
+    /// </summary>
     private readonly HashSet<int> _carried = [];
 
     private long _edges;
@@ -36,8 +41,12 @@ internal sealed class FunctionShape
 
     public FunctionShape(ModuleLayout module, FunctionBody function, int widestType)
     {
-        (_module, _widestType, _setInRun, _merges) = (module, widestType, new int[function.Locals], new long[function.Locals]);
-        (Weight, MeteredBytes) = (BranchWeight + (2 * function.Type.Values), function.End - function.Start);
+        _module = module;
+        _widestType = widestType;
+        _setInRun = new int[function.Locals];
+        _merges = new long[function.Locals];
+        Weight = BranchWeight + (2 * function.Type.Values);
+        MeteredBytes = function.End - function.Start;
         _scopes.Add(new Scope(function.Type.Results.Length, 0, 0));
         for (var reader = new WasmReader(module.Binary, function.CodeStart); reader.Position < function.End; Weight++)
         {
@@ -76,7 +85,9 @@ internal sealed class FunctionShape
                 var handlers = instruction.Op == Op.TryTable ? instruction.Labels(_module.Binary).Count : 0;
                 _scopes.Add(new Scope(_module.LabelArity(instruction), _run + 1, _scopes[^1].Handlers + handlers));
                 Depth = Math.Max(Depth, _scopes.Count - 1);
-                AddEdges(1 + handlers, (instruction.Operand < 0 ? 0 : _module.Types[instruction.Operand].Values) + ((long)handlers * _widestType));
+                AddEdges(
+                    1 + handlers,
+                    (instruction.Operand < 0 ? 0 : _module.Types[instruction.Operand].Values) + ((long)handlers * _widestType));
                 break;
             case Op.Else:
                 _run++;
@@ -98,7 +109,10 @@ internal sealed class FunctionShape
                 AddCall(IndirectCallWeight + _widestType);
                 break;
             case var _ when instruction.IsCall:
-                AddCall(instruction.IsDirectCall ? CallWeight + _module.TypeOf(instruction.Operand).Values : IndirectCallWeight + _module.Types[instruction.Operand].Values);
+                AddCall(
+                    instruction.IsDirectCall
+                        ? CallWeight + _module.TypeOf(instruction.Operand).Values
+                        : IndirectCallWeight + _module.Types[instruction.Operand].Values);
                 break;
             case var _ when instruction.IsPricedBySize:
                 Weight += BulkWeight;

@@ -5,7 +5,10 @@ using Wasmtime;
 
 namespace Kosto.Sandbox.Modules;
 
-/// <summary>A program that the sandbox can run. Only a valid module gets this far, so it cannot name anything that the meter adds.</summary>
+/// <summary>
+/// A program that the sandbox can run. Only a valid module gets this far, so it cannot name anything that the meter
+/// adds.
+/// </summary>
 internal sealed class GuestModule
 {
     public const int MaxBytes = 256 << 20;
@@ -42,7 +45,9 @@ internal sealed class GuestModule
         return new GuestModule(layout).CheckMemory(memoryBytes);
     });
 
-    /// <summary>For a binary with this hash that <see cref="Load"/> has accepted before. Nothing is checked again.</summary>
+    /// <summary>
+    /// For a binary with this hash that <see cref="Load"/> has accepted before. Nothing is checked again.
+    /// </summary>
     public static GuestModule OfAccepted(byte[] binary, Hash hash) => new(new ModuleLayout(binary)) { _hash = hash };
 
     /// <summary>Throws unless the program's memories, as it starts, fit in the job's.</summary>
@@ -83,7 +88,8 @@ internal sealed class GuestModule
 
     private static void CheckImport(Import import)
     {
-        if (import.Module is not (Preview1.ModuleName or Preview1.OldModuleName) || !Preview1.Signatures.TryGetValue(import.Name, out var expected))
+        if (import.Module is not (Preview1.ModuleName or Preview1.OldModuleName)
+            || !Preview1.Signatures.TryGetValue(import.Name, out var expected))
         {
             throw ModuleRefusal.UnknownImport(import.Module, import.Name, ExternalKind.Function);
         }

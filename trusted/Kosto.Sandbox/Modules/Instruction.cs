@@ -4,7 +4,9 @@ namespace Kosto.Sandbox.Modules;
 /// <param name="Op">Its opcode.</param>
 /// <param name="Start">The offset of its first byte in the module.</param>
 /// <param name="End">The offset after its last byte.</param>
-/// <param name="Operand">Its first index or constant. For a block, its type's index, or <see cref="NoValues"/> or <see cref="OneResult"/>.</param>
+/// <param name="Operand">
+/// Its first index or constant. For a block, its type's index, or <see cref="NoValues"/> or <see cref="OneResult"/>.
+/// </param>
 internal readonly record struct Instruction(Op Op, int Start, int End, int Operand)
 {
     public const int NoValues = -1;
@@ -32,7 +34,9 @@ internal readonly record struct Instruction(Op Op, int Start, int End, int Opera
 
     public static Instruction Inserted(Op op, int operand = 0) => new(op, 0, 0, operand);
 
-    /// <summary>Decodes the next instruction. An unknown one is refused, since the meter could not tell where it ends or leads.</summary>
+    /// <summary>
+    /// Decodes the next instruction. An unknown one is refused, since the meter could not tell where it ends or leads.
+    /// </summary>
     public static Instruction Read(ref WasmReader reader)
     {
         var start = reader.Position;
@@ -46,7 +50,9 @@ internal readonly record struct Instruction(Op Op, int Start, int End, int Opera
         return new Instruction(op, start, reader.Position, operand);
     }
 
-    /// <summary>The labels of a <c>br_table</c>, or of a <c>try_table</c>'s handlers, as depths outside the instruction.</summary>
+    /// <summary>
+    /// The labels of a <c>br_table</c>, or of a <c>try_table</c>'s handlers, as depths outside the instruction.
+    /// </summary>
     public List<int> Labels(byte[] module)
     {
         var labels = new List<int>();

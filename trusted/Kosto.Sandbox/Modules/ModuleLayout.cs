@@ -1,6 +1,8 @@
 namespace Kosto.Sandbox.Modules;
 
-/// <summary>What the sandbox needs to know of a valid module, and where its parts lie (core specification, 5.5).</summary>
+/// <summary>
+/// What the sandbox needs to know of a valid module, and where its parts lie (core specification, 5.5).
+/// </summary>
 internal sealed class ModuleLayout
 {
     public const int HeaderBytes = 8;
@@ -65,12 +67,15 @@ internal sealed class ModuleLayout
 
     public long InitialElements => Tables.Sum(table => table.Initial);
 
-    public FunctionType TypeOf(int function) => function < Imports.Count ? Imports[function].Type : _signatures[function - Imports.Count];
+    public FunctionType TypeOf(int function) =>
+        function < Imports.Count ? Imports[function].Type : _signatures[function - Imports.Count];
 
     /// <summary>How many entries the section of this kind has.</summary>
-    public int CountOf(SectionId id) => Sections.Where(section => section.Id == id).Sum(section => new WasmReader(Binary, section.Start).Index());
+    public int CountOf(SectionId id) =>
+        Sections.Where(section => section.Id == id).Sum(section => new WasmReader(Binary, section.Start).Index());
 
-    public int BytesOf(SectionId id) => Sections.Where(section => section.Id == id).Sum(section => section.End - section.Start);
+    public int BytesOf(SectionId id) =>
+        Sections.Where(section => section.Id == id).Sum(section => section.End - section.Start);
 
     /// <summary>How many values a branch to this block's label carries.</summary>
     public int LabelArity(Instruction block) => block.Operand switch
@@ -130,7 +135,9 @@ internal sealed class ModuleLayout
     private void ReadElementSegment(ref WasmReader reader)
     {
         var form = reader.Index();
-        var (isActive, namesTable, holdsConstants) = ((form & 1) == 0, (form & 3) == 2, (form & 4) != 0);
+        var isActive = (form & 1) == 0;
+        var namesTable = (form & 3) == 2;
+        var holdsConstants = (form & 4) != 0;
         if (namesTable)
         {
             reader.Index();
@@ -169,8 +176,13 @@ internal sealed class ModuleLayout
                     : throw ModuleRefusal.GarbageCollection());
                 break;
             case SectionId.Import:
-                var (module, name, kind) = (reader.Name(), reader.Name(), (ExternalKind)reader.Byte());
-                Imports.Add(kind == ExternalKind.Function ? new Import(module, name, Types[reader.Index()]) : throw ModuleRefusal.UnknownImport(module, name, kind));
+                var module = reader.Name();
+                var name = reader.Name();
+                var kind = (ExternalKind)reader.Byte();
+                Imports.Add(
+                    kind == ExternalKind.Function
+                        ? new Import(module, name, Types[reader.Index()])
+                        : throw ModuleRefusal.UnknownImport(module, name, kind));
                 break;
             case SectionId.Function:
                 _signatures.Add(Types[reader.Index()]);
@@ -216,7 +228,8 @@ internal sealed class ModuleLayout
             reader.ValueType();
         }
 
-        var function = new FunctionBody(Imports.Count + Functions.Count, type, locals, start, reader.Position, start + size);
+        var function =
+            new FunctionBody(Imports.Count + Functions.Count, type, locals, start, reader.Position, start + size);
         reader.Position = function.End;
         return function;
     }

@@ -51,10 +51,15 @@ internal sealed record FunctionType(byte[] Parameters, byte[] Results)
 
     public int Values => Parameters.Length + Results.Length;
 
-    public bool Matches(FunctionType other) => Parameters.AsSpan().SequenceEqual(other.Parameters) && Results.AsSpan().SequenceEqual(other.Results);
+    public bool Matches(FunctionType other) =>
+        Parameters.AsSpan().SequenceEqual(other.Parameters) && Results.AsSpan().SequenceEqual(other.Results);
 
     public override string ToString() => $"({Names(Parameters)}) -> ({Names(Results)})";
 
     private static string Names(byte[] types) =>
-        string.Join(", ", types.Select(type => type switch { I32 => "i32", I64 => "i64", 0x7D => "f32", 0x7C => "f64", 0x7B => "v128", _ => "ref" }));
+        string.Join(
+            ", ",
+            types.Select(
+                type =>
+                    type switch { I32 => "i32", I64 => "i64", 0x7D => "f32", 0x7C => "f64", 0x7B => "v128", _ => "ref" }));
 }

@@ -2,7 +2,10 @@ using Kosto.Core.Text;
 
 namespace Kosto.Sandbox.Modules;
 
-/// <summary>Why a program is refused. Each cause continues a sentence that <see cref="GuestModule.Load"/> starts with the file's name.</summary>
+/// <summary>
+/// Why a program is refused. Each cause continues a sentence that <see cref="GuestModule.Load"/> starts with the file's
+/// name.
+/// </summary>
 internal static class ModuleRefusal
 {
     /// <summary>How Wasmtime's validator speaks of each feature that is switched off. The first match counts.</summary>
@@ -41,7 +44,9 @@ internal static class ModuleRefusal
         return Because($"has an unknown import: the {import}.", ModuleFault.UnknownImport);
     }
 
-    /// <summary>Names the feature that Wasmtime's validator found switched off, or else passes on its complaint.</summary>
+    /// <summary>
+    /// Names the feature that Wasmtime's validator found switched off, or else passes on its complaint.
+    /// </summary>
     public static KostoException Invalid(string complaint)
     {
         // The validator quotes the module's own names in backticks, and they must not be mistaken for its words.

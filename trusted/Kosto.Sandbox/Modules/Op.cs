@@ -1,6 +1,8 @@
 namespace Kosto.Sandbox.Modules;
 
-/// <summary>The opcodes that the sandbox names (core specification, 5.4). A prefixed one is its prefix, then 16 bits.</summary>
+/// <summary>
+/// The opcodes that the sandbox names (core specification, 5.4). A prefixed one is its prefix, then 16 bits.
+/// </summary>
 internal enum Op
 {
     Unreachable = 0x00,

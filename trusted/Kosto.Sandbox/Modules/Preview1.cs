@@ -8,7 +8,10 @@ internal static class Preview1
     /// <summary>Preview 0, which has the same names and signatures, and which stock Wasmtime also links.</summary>
     public const string OldModuleName = "wasi_unstable";
 
-    /// <summary>Each function's parameters, with <c>i</c> for an i32 and <c>l</c> for an i64. All but <c>proc_exit</c> return an errno.</summary>
+    /// <summary>
+    /// Each function's parameters, with <c>i</c> for an i32 and <c>l</c> for an i64. All but <c>proc_exit</c> return an
+    /// errno.
+    /// </summary>
     private const string Table = """
         args_get:ii args_sizes_get:ii environ_get:ii environ_sizes_get:ii clock_res_get:ii clock_time_get:ili
         fd_advise:illi fd_allocate:ill fd_close:i fd_datasync:i fd_fdstat_get:ii fd_fdstat_set_flags:ii fd_fdstat_set_rights:ill

@@ -2,7 +2,9 @@ using System.Text;
 
 namespace Kosto.Sandbox.Modules;
 
-/// <summary>Reads the values of the binary format (core specification, 5.2 and 5.3) from a module that Wasmtime has validated.</summary>
+/// <summary>
+/// Reads the values of the binary format (core specification, 5.2 and 5.3) from a module that Wasmtime has validated.
+/// </summary>
 internal struct WasmReader(byte[] bytes, int position)
 {
     private const byte NullableReference = 0x63;

@@ -4,13 +4,19 @@ using Wasmtime;
 
 namespace Kosto.Sandbox.Runtime;
 
-/// <summary>Wasmtime as the sandbox configures it. The features switched on here are those that a guest may use.</summary>
+/// <summary>
+/// Wasmtime as the sandbox configures it. The features switched on here are those that a guest may use.
+/// </summary>
 internal static class Engines
 {
-    /// <summary>Part of the cache's key: Wasmtime's version, then a number that changes with the settings below.</summary>
+    /// <summary>
+    /// Part of the cache's key: Wasmtime's version, then a number that changes with the settings below.
+    /// </summary>
     public const string Version = "50.0.1/2";
 
-    /// <summary>Room for <see cref="CallDepth.Max"/> frames of 1.3 KiB. Only what a guest touches is backed by memory.</summary>
+    /// <summary>
+    /// Room for <see cref="CallDepth.Max"/> frames of 1.3 KiB. Only what a guest touches is backed by memory.
+    /// </summary>
     public const int GuestStackBytes = 128 << 20;
 
     private static readonly Lazy<Engine> LazyStandard = new(() => new Engine(Configure()));

@@ -30,7 +30,7 @@ internal sealed class GuestCompiler(GuestModule module, GuestOptions options)
         var key = new CanonicalWriter("kosto/v1/compiled-code").Add(module.Hash)
             .Add(Tariff.Version).Add(Instrumenter.Version).Add(Engines.Version)
             .Add(options.ExplicitBoundsChecks ? 1 : 0).Add(RuntimeInformation.RuntimeIdentifier).ToHash();
-        if (cache.Get(key) is { } entry && TryLoad(entry) is { } cached)
+        if (cache.Read(key) is { IsEmpty: false } entry && TryLoad(entry.Span) is { } cached)
         {
             return cached;
         }
@@ -50,8 +50,11 @@ internal sealed class GuestCompiler(GuestModule module, GuestOptions options)
         catch (WasmtimeException error)
         {
             // A complaint about the module, unlike one about memory, would be the same on any machine.
-            throw error.Message.Contains("failed to compile", StringComparison.Ordinal) || Module.Validate(Engine, Instrumented.Binary) is not null
-                ? ModuleRefusal.Because($"the program passes a limit of the compiler: {ModuleRefusal.OneLine(error.Message)}", ModuleFault.CompilerLimit)
+            throw error.Message.Contains("failed to compile", StringComparison.Ordinal)
+                || Module.Validate(Engine, Instrumented.Binary) is not null
+                ? ModuleRefusal.Because(
+                    $"the program passes a limit of the compiler: {ModuleRefusal.OneLine(error.Message)}",
+                    ModuleFault.CompilerLimit)
                 : new KostoException(KostoError.Unavailable, "The program could not be compiled on this machine.", hint: null, error)
                 {
                     Reason = HostShortage.Compiling,
@@ -63,7 +66,7 @@ internal sealed class GuestCompiler(GuestModule module, GuestOptions options)
         }
     }
 
-    private Module? TryLoad(byte[] entry)
+    private Module? TryLoad(ReadOnlySpan<byte> entry)
     {
         try
         {

@@ -3,21 +3,30 @@ using Kosto.Sandbox.Modules;
 namespace Kosto.Sandbox.Runtime;
 
 /// <summary>
-/// Runs a guest on a thread of its own while the caller's thread watches the counter. Reporting steps and enforcing the budget
-/// from outside keeps calls out of the guest's loops, and cannot change a result: that depends only on the exact count.
+/// Runs a guest on a thread of its own while the caller's thread watches the counter. Reporting steps and enforcing the
+/// budget from outside keeps calls out of the guest's loops, and cannot change a result: that depends only on the exact
+/// count.
 /// </summary>
 internal static class GuestHost
 {
     /// <summary>About a second of looks at <see cref="WatchInterval"/>.</summary>
     private const int SlowCompilationLooks = 125;
 
-    /// <summary>How late a step can be reported, or a guest stopped. On a busy machine each look costs the guest its turn and its caches.</summary>
+    /// <summary>
+    /// How late a step can be reported, or a guest stopped. On a busy machine each look costs the guest its turn and
+    /// its caches.
+    /// </summary>
     private static readonly TimeSpan WatchInterval = TimeSpan.FromMilliseconds(8);
 
-    /// <summary>The compiler cannot be interrupted, nor a host call that waits for input. Past this, either is left to end by itself.</summary>
+    /// <summary>
+    /// The compiler cannot be interrupted, nor a host call that waits for input. Past this, either is left to end by
+    /// itself.
+    /// </summary>
     private static readonly TimeSpan StopTimeout = TimeSpan.FromSeconds(1);
 
-    /// <summary>Blocks until the guest ends. A failure of the machine, or of a host call, is thrown and is never a result.</summary>
+    /// <summary>
+    /// Blocks until the guest ends. A failure of the machine, or of a host call, is thrown and is never a result.
+    /// </summary>
     public static GuestResult Run(GuestModule module, GuestOptions options, CancellationToken cancellation = default)
     {
         cancellation.ThrowIfCancellationRequested();

@@ -102,7 +102,9 @@ internal sealed class GuestMeter(Units budget)
     {
         lock (_gate)
         {
-            (_charged, _words, Memory) = (Counted, 0, null);
+            _charged = Counted;
+            _words = 0;
+            Memory = null;
         }
     }
 

@@ -18,15 +18,18 @@ internal sealed record GuestOptions
     public IReadOnlyList<Units> Steps { get; init; } = [];
 
     /// <summary>
-    /// Called with the index of each step that the guest has finished: once, in order, never early, on the thread that called
-    /// <see cref="GuestHost.Run"/> and while the guest runs on. If it throws, the guest is stopped and the run throws the same.
+    /// Called with the index of each step that the guest has finished: once, in order, never early, on the thread that
+    /// called <see cref="GuestHost.Run"/> and while the guest runs on. If it throws, the guest is stopped and the run
+    /// throws the same.
     /// </summary>
     public Action<int>? OnStep { get; init; }
 
     /// <summary>Defines the guest's imports. It and they run on the guest's thread.</summary>
     public Action<Linker, GuestMeter>? DefineImports { get; init; }
 
-    /// <summary>What this returns is run as native code, so it must be a <see cref="SealedCodeCache"/> or as trustworthy.</summary>
+    /// <summary>
+    /// What this returns is run as native code, so it must be a <see cref="SealedCodeCache"/> or as trustworthy.
+    /// </summary>
     public ICodeCache? Cache { get; init; }
 
     /// <summary>Where the guest runs. By default it gets a new thread.</summary>

@@ -98,7 +98,8 @@ internal sealed class GuestRun(GuestModule module, GuestOptions options, GuestMe
             return OutOfBudget;
         }
 
-        if (meter.Read(MeterWord.HostOutOfMemory) != 0 || (meter.TrapCause ?? GuestTrap.CauseOf(error)) is not { } cause)
+        if (meter.Read(MeterWord.HostOutOfMemory) != 0
+            || (meter.TrapCause ?? GuestTrap.CauseOf(error)) is not { } cause)
         {
             throw new KostoException(
                 KostoError.Unavailable, "This machine could not give the program the memory or imports that it needs.", hint: null, error)

@@ -11,7 +11,9 @@ internal sealed class KeptCode : IDisposable
 {
     private Entry? _entry;
 
-    /// <summary>The kept code, or else what <paramref name="compile"/> gives, which is then kept in its place.</summary>
+    /// <summary>
+    /// The kept code, or else what <paramref name="compile"/> gives, which is then kept in its place.
+    /// </summary>
     public CompiledGuest GetOrCompile(GuestModule module, GuestOptions options, Func<CompiledGuest> compile)
     {
         // Under explicit bounds checks, the engine is set up for the job's memory limit.

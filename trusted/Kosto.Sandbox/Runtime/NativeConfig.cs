@@ -7,7 +7,10 @@ namespace Kosto.Sandbox.Runtime;
 /// <summary>Settings of Wasmtime's C API that its .NET binding leaves out.</summary>
 internal static class NativeConfig
 {
-    /// <summary>Wasmtime refuses a guest's stack that is larger than its stack for asynchronous calls, even if none is ever made.</summary>
+    /// <summary>
+    /// Wasmtime refuses a guest's stack that is larger than its stack for asynchronous calls, even if none is ever
+    /// made.
+    /// </summary>
     public static Config WithLargeStack(this Config config, int bytes)
     {
         SetAsyncStackSize((SafeHandle)HandleOf(config), (ulong)bytes);
