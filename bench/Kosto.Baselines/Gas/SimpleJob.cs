@@ -31,7 +31,7 @@ internal sealed class SimpleJob
         HashLock = ladder.OpenFinal(request.Budget).Secret.Hash;
         Terms = new Terms
         {
-            Version = Terms.CurrentVersion,
+            Version = Terms.FirstVersion,
             Channel = default,
             Program = Blobs.RefOf(Program),
             Input = Blobs.RefOf(Input),

@@ -1,6 +1,7 @@
 using Kosto.Broker.Dispatch;
 using Kosto.Broker.Nodes;
 using Kosto.BrokerApi.Messages;
+using Kosto.Core.Jobs;
 using Kosto.Payments.Channels;
 using Kosto.Storage;
 
@@ -37,6 +38,7 @@ internal static class MarketDescription
         {
             ReserveOffers = [.. reserve.Take(MarketInfo.MaxOffers - offers.Count)],
             ChargesNodePrice = true,
+            TermsVersion = Terms.CurrentVersion,
             MinWindowSeconds = broker.Requirements.MinWindowSeconds,
         };
     }

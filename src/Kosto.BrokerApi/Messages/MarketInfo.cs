@@ -1,5 +1,6 @@
 using Kosto.Attestation.Certificates;
 using Kosto.Common.Policies;
+using Kosto.Core.Jobs;
 using Kosto.Protocol.Channels;
 using Kosto.Protocol.Jobs;
 
@@ -45,6 +46,9 @@ internal sealed record MarketInfo(
 
     /// <summary>The shortest window of a new channel that it accepts.</summary>
     public long MinWindowSeconds { get; init; }
+
+    /// <summary>The newest version of the terms that it takes. A broker of release 0.1.0 does not say.</summary>
+    public int TermsVersion { get; init; } = Terms.FirstVersion;
 
     /// <summary>
     /// Whether this is a node, which runs the jobs itself. A false claim gains nothing: the role is part of what is

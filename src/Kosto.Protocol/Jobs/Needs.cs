@@ -23,6 +23,9 @@ internal sealed record Needs(
     long TimeoutSeconds,
     string Policy)
 {
+    /// <summary>The version of the terms, which the node must know.</summary>
+    public int TermsVersion { get; init; } = Terms.FirstVersion;
+
     public static Needs Of(Terms terms, Address token) => new(
         token,
         terms.Pricing.LessFee(terms.Pricing.Total),
@@ -32,5 +35,8 @@ internal sealed record Needs(
         terms.StorageBytes,
         terms.Budget,
         terms.Deadline - terms.CreatedAt,
-        terms.Policy);
+        terms.Policy)
+    {
+        TermsVersion = terms.Version,
+    };
 }

@@ -7,6 +7,7 @@ internal enum OfferMismatch
 {
     Currency,
     Tariff,
+    TermsVersion,
     Memory,
     Storage,
     Budget,
@@ -25,6 +26,7 @@ internal static class Objections
     {
         OfferMismatch.Currency => "is paid in another currency",
         OfferMismatch.Tariff => $"counts under tariff {offer.Tariff}",
+        OfferMismatch.TermsVersion => "runs a release without checkpoints and shared inputs",
         OfferMismatch.Memory => $"offers {offer.MemoryBytes >> 20} MiB of memory",
         OfferMismatch.Storage => $"offers {offer.StorageBytes >> 20} MiB of storage",
         OfferMismatch.Budget => $"takes budgets up to {offer.MaxBudget} units",

@@ -36,6 +36,9 @@ internal sealed record Offer
 
     public required long MaxTimeoutSeconds { get; init; }
 
+    /// <summary>The newest version of the terms that it runs. A node of release 0.1.0 does not say.</summary>
+    public int TermsVersion { get; init; } = Terms.FirstVersion;
+
     public Amount PriceOf(Units units) => Price.ScaleUp(units.Count, PricedUnits);
 
     /// <summary>What a client pays for so many units, so that the node has its price after the broker's fee.</summary>
@@ -47,6 +50,7 @@ internal sealed record Offer
     {
         _ when needs.Token != Token => OfferMismatch.Currency,
         _ when needs.Tariff != Tariff => OfferMismatch.Tariff,
+        _ when needs.TermsVersion > TermsVersion => OfferMismatch.TermsVersion,
         _ when needs.MemoryBytes > MemoryBytes => OfferMismatch.Memory,
         _ when needs.StorageBytes > StorageBytes => OfferMismatch.Storage,
         _ when needs.Budget > MaxBudget => OfferMismatch.Budget,

@@ -53,6 +53,7 @@ internal sealed class NodeHost(AsyncDisposableStack owned, NodeService service, 
         StorageBytes = 4L << 30,
         MaxBudget = Units.MaxBudget,
         MaxTimeoutSeconds = Timing.MaxTimeoutSeconds(Timing.DefaultWindowSeconds),
+        TermsVersion = Terms.CurrentVersion,
     };
 
     public static Task<NodeHost> StartAsync(

@@ -26,7 +26,7 @@ internal sealed class OwnJob : IDisposable
         Ladders = [.. Enumerable.Range(0, attempts).Select(attempt => new Ladder(Package.Keys.Job, attempt, kind, budget))];
         Terms = new Terms
         {
-            Version = Terms.CurrentVersion,
+            Version = Terms.FirstVersion,
             Channel = channel.Id,
             Program = Package.Program,
             Input = Package.Input,

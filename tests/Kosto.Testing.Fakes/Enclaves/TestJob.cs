@@ -31,7 +31,7 @@ internal sealed record TestJob(Terms Terms, JobKeys Keys, byte[] Program, byte[]
         var now = DateTimeOffset.UtcNow.ToUnixTimeSeconds();
         var terms = new Terms
         {
-            Version = Terms.CurrentVersion,
+            Version = Terms.FirstVersion,
             Channel = new ChannelId(Hash.Of("channel"u8)),
             Program = Blobs.RefOf(program),
             Input = Blobs.RefOf(input),

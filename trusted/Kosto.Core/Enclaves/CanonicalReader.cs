@@ -40,17 +40,22 @@ internal sealed class CanonicalReader
 
     public BlobRef Blob() => new(Hash(), Long());
 
-    public Hash[] Hashes()
+    public Hash[] Hashes() => List(Hash);
+
+    public IReadOnlyList<BlobRef> Blobs() => List(Blob);
+
+    /// <summary>A count and that many items, none of which is shorter than a hash.</summary>
+    public T[] List<T>(Func<T> readItem)
     {
         var count = Int();
         Require(count >= 0 && count <= _rest.Length / Values.Hash.Size);
-        var hashes = new Hash[count];
+        var items = new T[count];
         for (var i = 0; i < count; i++)
         {
-            hashes[i] = Hash();
+            items[i] = readItem();
         }
 
-        return hashes;
+        return items;
     }
 
     public byte[] Bytes() => Take(Int()).ToArray();
@@ -87,6 +92,9 @@ internal static class CanonicalFields
 {
     public static CanonicalWriter Add(this CanonicalWriter fields, BlobRef blob) =>
         fields.Add(blob.Hash).Add(blob.Bytes);
+
+    public static CanonicalWriter Add(this CanonicalWriter fields, IReadOnlyList<BlobRef> blobs) =>
+        blobs.Aggregate(fields.Add(blobs.Count), (writer, blob) => writer.Add(blob));
 
     public static CanonicalWriter Add(this CanonicalWriter fields, IReadOnlyList<Hash> hashes)
     {

@@ -17,11 +17,11 @@ internal static class Wire
 
     public static CanonicalReader Read(ReadOnlyMemory<byte> payload) => new(payload, Label);
 
-    public static CanonicalWriter Add(this CanonicalWriter fields, Terms terms) => fields
+    public static CanonicalWriter Add(this CanonicalWriter fields, Terms terms) => terms.AddSecondVersionTo(fields
         .Add(terms.Version).Add(terms.Channel.Hash).Add(terms.Program).Add(terms.Input)
         .Add(terms.Tariff).Add(terms.Budget.Count).Add(terms.MemoryBytes).Add(terms.StorageBytes)
         .Add((int)terms.Pricing.Kind).Add(terms.Pricing.Total).Add(terms.Pricing.AlphaPpm).Add(terms.Pricing.FeePpm)
-        .Add(terms.Policy).Add(terms.CreatedAt).Add(terms.Deadline).Add(terms.KeepUntil).Add(terms.Ladders);
+        .Add(terms.Policy).Add(terms.CreatedAt).Add(terms.Deadline).Add(terms.KeepUntil).Add(terms.Ladders));
 
     public static Terms Terms(this CanonicalReader fields) => new()
     {
@@ -39,6 +39,8 @@ internal static class Wire
         Deadline = fields.Long(),
         KeepUntil = fields.Long(),
         Ladders = fields.Hashes(),
+        SharedInputs = fields.Blobs() is { Count: > 0 } shared ? shared : null,
+        Checkpoints = fields.Int() == 1 ? CheckpointTerms.Read(fields) : null,
     };
 
     public static CanonicalWriter Add(this CanonicalWriter fields, SealedKeys keys) =>

@@ -11,4 +11,7 @@ public enum Outcome
 
     /// <summary>It used its whole budget.</summary>
     OutOfBudget = 2,
+
+    /// <summary>It was stopped at a checkpoint, by its deadline or a cancellation.</summary>
+    Stopped = 3,
 }
