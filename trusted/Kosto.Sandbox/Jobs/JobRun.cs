@@ -1,4 +1,5 @@
 using Kosto.Sandbox.Archives;
+using Kosto.Sandbox.Checkpoints;
 using Kosto.Sandbox.Runtime;
 using Kosto.Sandbox.Wasi;
 
@@ -7,11 +8,19 @@ namespace Kosto.Sandbox.Jobs;
 /// <summary>A job that has ended.</summary>
 /// <param name="Guest">How it ended.</param>
 /// <param name="State">What the guest left behind, or null if the job ended while it was being loaded.</param>
-internal sealed record JobRun(GuestResult Guest, GuestState? State)
+internal sealed record JobRun(GuestResult Guest, GuestState? State) : IDisposable
 {
     public Outcome Outcome => Guest.Outcome;
 
     public Units Units => Guest.Units;
+
+    /// <summary>The program's work from its start, over all runs.</summary>
+    public Units TotalUnits => Guest.Units;
+
+    /// <summary>The job as it ended, if it can be saved.</summary>
+    public IPausedJob? Paused { get; init; }
+
+    public void Dispose() => (Paused as IDisposable)?.Dispose();
 
     /// <summary>Writes the result archive, and leaves the stream open.</summary>
     public void WriteResult(Stream archive) =>

@@ -1,4 +1,5 @@
 using Kosto.Sandbox.Archives;
+using Kosto.Sandbox.Checkpoints;
 using Kosto.Sandbox.Metering;
 using Kosto.Sandbox.Modules;
 using Kosto.Sandbox.Runtime;
@@ -16,6 +17,12 @@ internal sealed class JobSandbox(GuestOptions options, long storageBytes)
 {
     /// <summary>Called once the input has been read to its end, before the guest can change any of it.</summary>
     public Action<GuestState>? OnLoaded { get; init; }
+
+    /// <summary>Lets the job be paused and saved. Without it, none of the code for that is compiled in.</summary>
+    public CheckpointOptions? Checkpoints { get; init; }
+
+    /// <summary>Puts changed files in the result even if the input does not ask for them.</summary>
+    public bool ReturnsFiles { get; init; }
 
     /// <summary>
     /// Blocks until the job ends. An invalid program or input is the client's doing, so it is a trap, charged for what

@@ -26,6 +26,9 @@ internal sealed class GuestModule
 
     public IReadOnlyList<Import> Imports => Layout.Imports;
 
+    /// <summary>Why the program cannot be stopped and resumed, as a clause for its user, or null if it can.</summary>
+    public string? WhyNotCheckpointable { get; }
+
     /// <summary>Validates a program without compiling it, or throws with the cause.</summary>
     /// <param name="binary">A module in the binary format. It must not change afterwards.</param>
     /// <param name="fileName">Names the program in an error.</param>
