@@ -72,7 +72,7 @@ internal sealed class NodeEnclaves : INodeEnclaves, IAsyncDisposable
         _busy[runner.Id] = (terms.ComputeId(), session);
         try
         {
-            await FreeSlotsMemoryAsync();
+            await StopUsedRunnersBeyondFreeSlotsAsync();
             using var killing = stop.Token.Register(runner.Kill);
             var certificate = await _launcher.WithCollateralAsync(runner.Certificate, stop.Token);
             var keys = await _keyHandler.PassKeysAsync(terms, grant, attempt, certificate, stop.Token);
@@ -91,7 +91,7 @@ internal sealed class NodeEnclaves : INodeEnclaves, IAsyncDisposable
             if (hasDelivered && !stop.IsCancellationRequested)
             {
                 await _used.KeepAsync(runner, scope);
-                await FreeSlotsMemoryAsync();
+                await StopUsedRunnersBeyondFreeSlotsAsync();
             }
             else
             {
@@ -103,7 +103,7 @@ internal sealed class NodeEnclaves : INodeEnclaves, IAsyncDisposable
     public bool IsCompiling(JobId job) => _busy.Any(busy => busy.Value.Job == job && busy.Value.Session.IsCompiling);
 
     /// <summary>A used runner holds a program and its code, so it may wait only in a slot that runs no job.</summary>
-    private Task FreeSlotsMemoryAsync() => _used.TrimAsync(_pool.Size - _busy.Count);
+    private Task StopUsedRunnersBeyondFreeSlotsAsync() => _used.TrimAsync(_pool.Size - _busy.Count);
 
     public async ValueTask DisposeAsync()
     {

@@ -23,8 +23,8 @@ internal static class ProgramLoader
     }
 
     /// <summary>
-    /// Loads a program, and remembers that a large one was accepted. Checking CPython takes longer than running a
-    /// short script with it.
+    /// Loads a program, and remembers that a large one was accepted. Its hash is needed anyway, to find its
+    /// compiled code, so a later load saves the whole check.
     /// </summary>
     /// <param name="bytes">As for <see cref="Load"/>.</param>
     /// <param name="fileName">Names the program in an error.</param>
@@ -41,12 +41,12 @@ internal static class ProgramLoader
         var hash = Hash.Of(bytes);
         var sandboxBuild = typeof(GuestModule).Module.ModuleVersionId.ToByteArray();
         var key = new CanonicalWriter("kosto/v1/accepted-program").Add(hash).Add(sandboxBuild).ToHash();
-        if (verdicts.Get(key) is not null)
+        if (!verdicts.Get(key).IsEmpty)
         {
             return GuestModule.OfAccepted(bytes, hash);
         }
 
-        var module = Load(bytes, fileName);
+        var module = ProgramHints.Around(() => GuestModule.Load(bytes, fileName, hash: hash));
         verdicts.Put(key, [1]);
         return module;
     }

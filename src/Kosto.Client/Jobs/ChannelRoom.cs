@@ -23,9 +23,12 @@ internal sealed class ChannelRoom
 {
     /// <summary>
     /// A job's default retry takes a lock that its request did not ask for. So that these never keep another job out,
-    /// they and the bond borrow from the 32 places that a channel keeps for deliveries, and leave 8 of them.
+    /// they and the bond borrow from the places that a channel keeps for deliveries, and leave some of those.
     /// </summary>
-    public const int MaxSpareLocks = 23;
+    public const int MaxSpareLocks = PayerLedger.DeliveryPlaces - PlacesLeftForDeliveries - BondLocks;
+
+    private const int PlacesLeftForDeliveries = 8;
+    private const int BondLocks = 1;
 
     private readonly ChannelFacts? _facts;
     private readonly int _spareLocks;
@@ -88,7 +91,7 @@ internal sealed class ChannelRoom
     /// <summary>A batch borrows no places, since it can wait for its own jobs to end.</summary>
     private int PlacesFor(PriceQuote quote)
     {
-        var bondLocks = Ledger.Bonded() > Amount.Zero ? 1 : 0;
+        var bondLocks = Ledger.Bonded() > Amount.Zero ? BondLocks : 0;
         var borrowed = quote.WaitsForRoom ? 0 : Math.Min(_spareLocks, MaxSpareLocks) + bondLocks;
         return Ledger.FreePlaces() + borrowed;
     }

@@ -1,4 +1,6 @@
 using Kosto.Attestation.Messages;
+using System.Buffers;
+using System.IO.Pipelines;
 using Kosto.Core.Cache;
 using Kosto.Core.Enclaves;
 using Kosto.Core.Jobs;
@@ -102,9 +104,10 @@ internal sealed class RunnerSession(
 
     private async Task SendCachedAsync(Hash name)
     {
-        var entry = cache.Get(name) ?? [];
+        var entry = cache.Get(name);
         await runner.Pipes.SendAsync(FrameKind.Cached, Wire.Write().Add(entry.Length));
-        await runner.Pipes.SendBlobAsync(new MemoryStream(entry), entry.Length, cancellationToken);
+        var source = PipeReader.Create(new ReadOnlySequence<byte>(entry)).AsStream();
+        await runner.Pipes.SendBlobAsync(source, entry.Length, cancellationToken);
     }
 
     private async Task KeepCachedAsync(CanonicalReader fields)

@@ -19,9 +19,9 @@ internal sealed class FolderCache(string folder, long maxBytes, TimeProvider tim
 
     private long MaxEntryBytes => Math.Min(maxBytes, ICodeCache.MaxEntryBytes);
 
-    public byte[]? Get(Hash key)
+    public Memory<byte> Get(Hash key)
     {
-        byte[]? entry = null;
+        var entry = Memory<byte>.Empty;
         IgnoringDiskFaults(() =>
         {
             using var file = new FileStream(

@@ -19,7 +19,7 @@ public sealed class CodeCacheFactoryTests
     {
         Open(_sealingKey, _attacker).Put(Program, [6, 6, 6]);
 
-        Assert.Null(Open(_sealingKey, _victim).Get(Program));
+        Assert.Empty(Open(_sealingKey, _victim).Get(Program).ToArray());
     }
 
     [Fact]
@@ -27,9 +27,9 @@ public sealed class CodeCacheFactoryTests
     {
         Open(_sealingKey, _victim).Put(Program, [1, 2, 3]);
 
-        Assert.Null(Open(_sealingKey, _attacker).Get(Program));
-        Assert.Null(Open(Entropy.System.NewSecret(), _victim).Get(Program));
-        Assert.Equal([1, 2, 3], Open(_sealingKey, _victim).Get(Program));
+        Assert.Empty(Open(_sealingKey, _attacker).Get(Program).ToArray());
+        Assert.Empty(Open(Entropy.System.NewSecret(), _victim).Get(Program).ToArray());
+        Assert.Equal([1, 2, 3], Open(_sealingKey, _victim).Get(Program).ToArray());
     }
 
     private ICodeCache Open(Secret sealingKey, Secret cacheSecret) =>
@@ -40,7 +40,7 @@ public sealed class CodeCacheFactoryTests
     {
         private byte[] _entry;
 
-        public byte[] Get(Hash key) => _entry?.ToArray();
+        public Memory<byte> Get(Hash key) => _entry?.ToArray();
 
         public void Put(Hash key, byte[] entry) => _entry = entry;
     }

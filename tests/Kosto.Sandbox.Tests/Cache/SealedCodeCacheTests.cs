@@ -70,7 +70,7 @@ public sealed class SealedCodeCacheTests
         var (name, entry) = _host.Entries.Single();
         _host.Entries[name] = entry[..length];
 
-        Assert.Null(_options.Cache.Get(default));
+        Assert.Empty(_options.Cache.Get(default).ToArray());
     }
 
     [Fact]
@@ -115,7 +115,7 @@ public sealed class SealedCodeCacheTests
 
         public int Puts { get; private set; }
 
-        public byte[] Get(Hash key) => Entries.GetValueOrDefault(key)?.ToArray();
+        public Memory<byte> Get(Hash key) => Entries.GetValueOrDefault(key)?.ToArray();
 
         public void Put(Hash key, byte[] entry) => (Entries[key], Puts) = (entry, Puts + 1);
     }

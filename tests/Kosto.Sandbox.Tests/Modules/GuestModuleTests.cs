@@ -78,7 +78,7 @@ public sealed class GuestModuleTests
 
         public int Puts { get; private set; }
 
-        public byte[] Get(Hash key) => _entries.GetValueOrDefault(key);
+        public Memory<byte> Get(Hash key) => _entries.GetValueOrDefault(key);
 
         public void Put(Hash key, byte[] entry)
         {

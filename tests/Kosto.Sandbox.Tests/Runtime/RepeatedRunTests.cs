@@ -43,7 +43,7 @@ public sealed class RepeatedRunTests
     {
         public int Compilations { get; private set; }
 
-        public byte[] Get(Hash key) => null;
+        public Memory<byte> Get(Hash key) => Memory<byte>.Empty;
 
         public void Put(Hash key, byte[] entry) => Compilations++;
     }

@@ -18,11 +18,11 @@ public sealed class FolderCacheTests : IDisposable
         Put(1);
         Put(2);
         Put(3);
-        Assert.Equal(Entry(1), Cache.Get(Key(1)));
+        Assert.Equal(Entry(1), Cache.Get(Key(1)).ToArray());
 
         Put(4);
 
-        Assert.Equal([1, 3, 4], Enumerable.Range(1, 4).Where(number => Cache.Get(Key(number)) is not null));
+        Assert.Equal([1, 3, 4], Enumerable.Range(1, 4).Where(number => !Cache.Get(Key(number)).IsEmpty));
     }
 
     [Fact]
@@ -32,8 +32,8 @@ public sealed class FolderCacheTests : IDisposable
 
         Cache.Put(Key(2), new byte[301]);
 
-        Assert.Null(Cache.Get(Key(2)));
-        Assert.NotNull(Cache.Get(Key(1)));
+        Assert.Empty(Cache.Get(Key(2)).ToArray());
+        Assert.NotEmpty(Cache.Get(Key(1)).ToArray());
     }
 
     [Fact]
@@ -43,7 +43,7 @@ public sealed class FolderCacheTests : IDisposable
 
         Put(1);
 
-        Assert.Null(Cache.Get(Key(1)));
+        Assert.Empty(Cache.Get(Key(1)).ToArray());
     }
 
     [Fact]
@@ -67,7 +67,8 @@ public sealed class FolderCacheTests : IDisposable
         Parallel.For(0, 400, new ParallelOptions { MaxDegreeOfParallelism = 4 }, turn =>
         {
             Put(turn % 5);
-            Assert.Equal(Entry(turn % 3), Cache.Get(Key(turn % 3)) ?? Entry(turn % 3));
+            var found = Cache.Get(Key(turn % 3));
+            Assert.True(found.IsEmpty || found.Span.SequenceEqual(Entry(turn % 3)));
         });
 
         Assert.InRange(new DirectoryInfo(_folder["cache"]).GetFiles().Sum(file => file.Length), 0, 300);

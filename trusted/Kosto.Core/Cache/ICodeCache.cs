@@ -6,13 +6,8 @@ internal interface ICodeCache
     /// <summary>The largest entry that a cache is asked to keep.</summary>
     const int MaxEntryBytes = 1 << 30;
 
-    /// <summary>The entry, in an array that the caller may change, or null when there is none.</summary>
-    byte[]? Get(Hash key);
-
-    /// <summary>
-    /// The same as <see cref="Get"/>, but empty when there is none. It may save a copy of a large entry.
-    /// </summary>
-    ReadOnlyMemory<byte> Read(Hash key) => Get(key);
+    /// <summary>The entry, in memory that the caller may change. It is empty when there is none.</summary>
+    Memory<byte> Get(Hash key);
 
     void Put(Hash key, byte[] entry);
 }

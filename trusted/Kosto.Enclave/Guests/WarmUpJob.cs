@@ -65,7 +65,7 @@ internal sealed class WarmUpJob(byte[] program, byte[] input) : IRunnerHost, ICo
 
     public void Finished(Opening final) => Earned(final);
 
-    public byte[]? Get(Hash key) => null;
+    public Memory<byte> Get(Hash key) => Memory<byte>.Empty;
 
     public void Put(Hash key, byte[] entry)
     {

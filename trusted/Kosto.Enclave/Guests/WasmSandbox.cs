@@ -44,20 +44,20 @@ internal sealed class WasmSandbox(TeeKind tee, CodeCacheFactory? cache) : ISandb
             sandbox.Run(job.Module.Length, () => program.Load(options.MemoryBytes), job.Input, CancellationToken.None);
         return new GuestEnding(run.Guest.Outcome, run.Guest.Units, archive =>
         {
-            // Hashing a large output takes as long as encrypting and sending it, and neither changes it.
-            var isLarge = run.State?.Stdout.SizeBytes >= LargeOutputBytes;
-            var hashing = new Task(() => digests.AddStreams(run.State), TaskCreationOptions.LongRunning);
-            if (isLarge)
+            if (run.State?.Stdout.SizeBytes >= LargeOutputBytes)
             {
-                hashing.Start();
+                // Hashing a large output takes as long as encrypting and sending it, and neither changes it.
+                var hashing =
+                    Task.Factory.StartNew(() => digests.AddStreams(run.State), TaskCreationOptions.LongRunning);
+                run.WriteResult(archive);
+                hashing.GetAwaiter().GetResult();
             }
             else
             {
-                hashing.RunSynchronously();
+                digests.AddStreams(run.State);
+                run.WriteResult(archive);
             }
 
-            run.WriteResult(archive);
-            hashing.GetAwaiter().GetResult();
             return digests.WithOutput(run.State, run.Guest.ExitCode);
         });
     }
@@ -78,7 +78,7 @@ internal sealed class WasmSandbox(TeeKind tee, CodeCacheFactory? cache) : ISandb
 
         public GuestModule Load(long memoryBytes)
         {
-            _validated ??= GuestModule.Load(binary, "The program", memoryBytes);
+            _validated ??= GuestModule.Load(binary, "The program", memoryBytes, Hash);
             return _validated.RequireMemory(memoryBytes);
         }
     }

@@ -8,14 +8,14 @@ namespace Kosto.Enclave.Stdio;
 /// </summary>
 internal sealed class LinkedCodeStore(HostLink link) : ICodeCache
 {
-    public byte[]? Get(Hash key)
+    public Memory<byte> Get(Hash key)
     {
         link.Send(FrameKind.GetCached, Wire.Write().Add(key));
         var entry = new byte[Math.Clamp(link.Receive(FrameKind.Cached).Int(), 0, ICodeCache.MaxEntryBytes)];
         using var blob = new IncomingBlob(link, request: null);
         blob.ReadExactly(entry);
         blob.CopyTo(Stream.Null);
-        return entry.Length > 0 ? entry : null;
+        return entry;
     }
 
     public void Put(Hash key, byte[] entry)

@@ -17,30 +17,25 @@ internal sealed class SealedCodeCache(Secret sealingKey, ICodeCache store, Entro
     /// <summary>Every entry has a key of its own, from its salt, so one nonce serves them all.</summary>
     private static readonly byte[] Nonce = new byte[12];
 
-    public byte[]? Get(Hash key) => Open(key)?.ToArray();
-
-    public ReadOnlyMemory<byte> Read(Hash key) => Open(key) ?? default;
-
-    /// <summary>
-    /// Decrypts the store's array in place, so the store must return a copy that is the caller's own.
-    /// </summary>
-    private Memory<byte>? Open(Hash key)
+    /// <summary>Decrypts the store's entry in place, which saves a copy of a large one.</summary>
+    public Memory<byte> Get(Hash key)
     {
-        if (store.Get(NameOf(key)) is not { Length: >= HeaderBytes + TagBytes } entry || entry[0] != Version)
+        var entry = store.Get(NameOf(key));
+        if (entry.Length < HeaderBytes + TagBytes || entry.Span[0] != Version)
         {
-            return null;
+            return Memory<byte>.Empty;
         }
 
-        var code = entry.AsMemory(HeaderBytes..^TagBytes);
-        using var cipher = CipherOf(key, entry);
+        var code = entry[HeaderBytes..^TagBytes];
+        using var cipher = CipherOf(key, entry.Span);
         try
         {
-            cipher.Decrypt(Nonce, code.Span, entry.AsSpan(^TagBytes), code.Span);
+            cipher.Decrypt(Nonce, code.Span, entry.Span[^TagBytes..], code.Span);
             return code;
         }
         catch (AuthenticationTagMismatchException)
         {
-            return null;
+            return Memory<byte>.Empty;
         }
     }
 

@@ -33,7 +33,20 @@ internal sealed class GuestModule
     /// <param name="binary">A module in the binary format. It must not change afterwards.</param>
     /// <param name="fileName">Names the program in an error.</param>
     /// <param name="memoryBytes">The job's memory.</param>
-    public static GuestModule Load(byte[] binary, string fileName, long memoryBytes = Terms.MaxMemoryBytes) => Naming(fileName, () =>
+    /// <param name="hash">The binary's hash, if the caller has computed it already.</param>
+    public static GuestModule Load(
+        byte[] binary, string fileName, long memoryBytes = Terms.MaxMemoryBytes, Hash? hash = null) =>
+        Naming(fileName, () => new GuestModule(Check(binary)) { _hash = hash }.CheckMemory(memoryBytes));
+
+    /// <summary>
+    /// For a binary with this hash that <see cref="Load"/> has accepted before. Nothing is checked again.
+    /// </summary>
+    public static GuestModule OfAccepted(byte[] binary, Hash hash) => new(new ModuleLayout(binary)) { _hash = hash };
+
+    /// <summary>Throws unless the program's memories, as it starts, fit in the job's.</summary>
+    public GuestModule RequireMemory(long memoryBytes) => Naming("The program", () => CheckMemory(memoryBytes));
+
+    private static ModuleLayout Check(byte[] binary)
     {
         CheckSizeAndKind(binary);
         if (Module.Validate(Engines.Standard, binary) is { } complaint)
@@ -45,16 +58,8 @@ internal sealed class GuestModule
         layout.Imports.ForEach(CheckImport);
         CheckEntryPoint(layout);
         CompileLimits.Check(layout);
-        return new GuestModule(layout).CheckMemory(memoryBytes);
-    });
-
-    /// <summary>
-    /// For a binary with this hash that <see cref="Load"/> has accepted before. Nothing is checked again.
-    /// </summary>
-    public static GuestModule OfAccepted(byte[] binary, Hash hash) => new(new ModuleLayout(binary)) { _hash = hash };
-
-    /// <summary>Throws unless the program's memories, as it starts, fit in the job's.</summary>
-    public GuestModule RequireMemory(long memoryBytes) => Naming("The program", () => CheckMemory(memoryBytes));
+        return layout;
+    }
 
     private static GuestModule Naming(string fileName, Func<GuestModule> check)
     {

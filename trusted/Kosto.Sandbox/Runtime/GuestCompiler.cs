@@ -30,7 +30,7 @@ internal sealed class GuestCompiler(GuestModule module, GuestOptions options)
         var key = new CanonicalWriter("kosto/v1/compiled-code").Add(module.Hash)
             .Add(Tariff.Version).Add(Instrumenter.Version).Add(Engines.Version)
             .Add(options.ExplicitBoundsChecks ? 1 : 0).Add(RuntimeInformation.RuntimeIdentifier).ToHash();
-        if (cache.Read(key) is { IsEmpty: false } entry && TryLoad(entry.Span) is { } cached)
+        if (cache.Get(key) is { IsEmpty: false } entry && TryLoad(entry.Span) is { } cached)
         {
             return cached;
         }
