@@ -28,7 +28,9 @@ internal static class ProgramHints
     {
         ModuleFault.Invalid => "The file may be damaged or cut short. Build or copy it again.",
         ModuleFault.TooLarge => "Strip its debug information, and pass large data as input.",
-        ModuleFault.TooCostlyToCompile => "Build it with optimization, or split its largest functions.",
+        ModuleFault.TooCostlyToCompile or ModuleFault.FunctionTooLarge =>
+            "Build it with optimization, or split its largest functions.",
+        ModuleFault.TooManyParts => "Link less into it, or remove what it does not use with wasm-opt -O.",
         ModuleFault.Component => Build,
         ModuleFault.UnknownImport => $"A program can import only the functions of {Preview1.ModuleName}. {Build}",
         ModuleFault.NoEntryPoint => $"A library or reactor has nowhere to start. {Build}",

@@ -234,7 +234,7 @@ internal sealed class Submitter(BrokerLink link, AttestationPolicy policy, SeenR
         var quote = plan.Quote;
         return new Terms
         {
-            Version = Terms.FirstVersion,
+            Version = request.NeedsSecondVersion ? Terms.CurrentVersion : Terms.FirstVersion,
             Channel = plan.Channel,
             Program = package.Program,
             Input = package.Input,

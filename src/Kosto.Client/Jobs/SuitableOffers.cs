@@ -35,6 +35,7 @@ internal sealed class SuitableOffers
                 "Leave out --avoid, or use another broker.");
         }
 
+        RequireRelease(market, Needs.TermsVersion);
         var ready = market.Offers.Where(listed => Objection(listed) is null).ToList();
         var reserve = market.ReserveOffers.Where(listed => Objection(listed) is null).ToList();
         All = [.. ready.Concat(reserve).OrderBy(listed => listed.Offer.Price)];
@@ -78,6 +79,22 @@ internal sealed class SuitableOffers
         return cheapest with { Price = Amount.Max(cheapest.Price, floor) };
     }
 
+    /// <summary>No option helps in a market that is too old, so this refusal comes before those of the offers.</summary>
+    private static void RequireRelease(MarketInfo market, int termsVersion)
+    {
+        var offers = market.Offers.Concat(market.ReserveOffers).ToList();
+        var brokerIsOld = market.TermsVersion < termsVersion;
+        var nodesAreOld = offers.Count > 0 && offers.TrueForAll(listed => listed.Offer.TermsVersion < termsVersion);
+        if (brokerIsOld || nodesAreOld)
+        {
+            throw new KostoException(
+                KostoError.NoOffer,
+                $"The job needs release 0.2.0 or later, and {(brokerIsOld ? "the broker" : "every node")} runs 0.1.0. "
+                    + "That release has no scripts, no atomic instructions and at most 500,000 functions.",
+                "Use a newer market, or run it here with --local.");
+        }
+    }
+
     private static Needs NeedsOf(JobRequest request, MarketInfo market, AttestationPolicy policy)
     {
         var timeout = request.Timeout is { } given
@@ -93,7 +110,10 @@ internal sealed class SuitableOffers
 
         var alpha = (int)Math.Round((request.Alpha ?? PriceQuote.DefaultAlpha) * Pricing.Million);
         return new Needs(
-            market.Token, new Amount(UInt128.MaxValue), alpha, Tariff.Version, request.MemoryBytes, request.StorageBytes, request.Budget, timeout, policy.ToJson());
+            market.Token, new Amount(UInt128.MaxValue), alpha, Tariff.Version, request.MemoryBytes, request.StorageBytes, request.Budget, timeout, policy.ToJson())
+        {
+            TermsVersion = request.NeedsSecondVersion ? Terms.CurrentVersion : Terms.FirstVersion,
+        };
     }
 
     private string? Objection(ListedOffer listed)

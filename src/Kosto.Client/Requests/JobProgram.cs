@@ -12,6 +12,8 @@ namespace Kosto;
 /// </summary>
 public sealed class JobProgram
 {
+    private bool? _needsSecondVersion;
+
     private JobProgram(GuestModule module, string name)
     {
         Module = module;
@@ -22,6 +24,12 @@ public sealed class JobProgram
     public string Name { get; }
 
     internal GuestModule Module { get; }
+
+    /// <summary>Tells programs apart. It is the digest that a receipt gives for the part <c>program</c>.</summary>
+    internal Hash Identity => Module.Hash;
+
+    /// <summary>Whether a runner of release 0.1.0 would refuse it.</summary>
+    internal bool NeedsSecondVersion => _needsSecondVersion ??= !FirstRelease.Accepts(Module);
 
     /// <summary>
     /// Reads a module in the binary (<c>.wasm</c>) or text (<c>.wat</c>) format. Its name is the file's.

@@ -102,6 +102,9 @@ public sealed record JobRequest
     /// <summary>A job's even share of its batch's cap, up to which it may go to a dearer node.</summary>
     internal Amount? BatchShare { get; init; }
 
+    /// <summary>A node of release 0.1.0 would trap on it, so it needs terms that no such node is given.</summary>
+    internal bool NeedsSecondVersion => Program.NeedsSecondVersion;
+
     /// <summary>
     /// Checks every value against its limit, and that the folders and files exist. Running or submitting does this too.
     /// </summary>

@@ -26,7 +26,7 @@ internal static class Objections
     {
         OfferMismatch.Currency => "is paid in another currency",
         OfferMismatch.Tariff => $"counts under tariff {offer.Tariff}",
-        OfferMismatch.TermsVersion => "runs a release without checkpoints and shared inputs",
+        OfferMismatch.TermsVersion => "runs a release that is too old for the job",
         OfferMismatch.Memory => $"offers {offer.MemoryBytes >> 20} MiB of memory",
         OfferMismatch.Storage => $"offers {offer.StorageBytes >> 20} MiB of storage",
         OfferMismatch.Budget => $"takes budgets up to {offer.MaxBudget} units",

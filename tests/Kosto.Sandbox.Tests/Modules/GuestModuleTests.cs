@@ -23,7 +23,6 @@ public sealed class GuestModuleTests
     [InlineData("(module\n  (func i32.frob))", "at line 2:9")]
     [InlineData($"(module {Start} (func i32.add))", "type mismatch")]
     [InlineData($"(module {Start} (memory 1 1 shared))", "threads")]
-    [InlineData($"(module {Start} (memory 1) (func (drop (i32.atomic.load (i32.const 0)))))", "threads")]
     [InlineData($"""(module (import "wasi" "thread-spawn" (func (param i32) (result i32))) {Start})""", "threads")]
     [InlineData($"(module {Start} (memory i64 1))", "memory64")]
     [InlineData($"(module {Start} (table i64 1 funcref))", "memory64")]

@@ -18,6 +18,13 @@ internal sealed record PartDigests(IReadOnlyList<Hash> Digests, int ExitCode)
     public static Hash OfStrings(IEnumerable<string> strings) =>
         Hash.Of(Encoding.UTF8.GetBytes(string.Concat(strings.Select(text => text + '\0'))));
 
+    /// <summary>The digest of a program that is a script. It covers all that decides which code starts.</summary>
+    /// <param name="module">The interpreter's hash.</param>
+    /// <param name="files">The digest of the folder that the script brings.</param>
+    /// <param name="interpreter">The interpreter's own arguments.</param>
+    public static Hash OfScript(Hash module, Hash files, IEnumerable<string> interpreter) =>
+        OfStrings(["kosto/v1/script", $"{module}", $"{files}", .. interpreter]);
+
     public static Hash OfExitCode(int exitCode) =>
         Hash.Of(Encoding.UTF8.GetBytes(exitCode.ToString(CultureInfo.InvariantCulture)));
 

@@ -24,7 +24,13 @@ internal sealed class GuestDigests
             PartDigests.OfStrings(
                 [Convert.ToHexStringLower(settings.Seed.Bytes), settings.Arguments is [var name, ..] ? name : "", .. settings.Preopens]));
         Set(JobPart.Stdin, Of(state.Stdin));
-        Set(JobPart.InputFiles, Of(state.Files.Root, onlyChanged: false));
+        Set(JobPart.InputFiles, Of(state.DataIn(state.Files.Root), onlyChanged: false));
+        if (settings.IsScript)
+        {
+            var module = _digests[(int)JobPart.Program];
+            var files = Of(ScriptFiles.FolderOf(state).Entries, onlyChanged: false);
+            Set(JobPart.Program, PartDigests.OfScript(module, files, settings.Interpreter));
+        }
     }
 
     public void AddStreams(GuestState? state)
@@ -39,17 +45,17 @@ internal sealed class GuestDigests
         Set(JobPart.ExitCode, PartDigests.OfExitCode(exitCode));
         Set(
             JobPart.OutputFiles,
-            state is { Settings.ReturnFiles: true } ? Of(state.Files.Root, onlyChanged: true) : FolderDigest.Of([]));
+            Of(state is { Settings.ReturnFiles: true } ? state.DataIn(state.Files.Root) : [], onlyChanged: true));
         return new PartDigests(_digests, exitCode);
     }
 
     private void Set(JobPart part, Hash digest) => _digests[(int)part] = digest;
 
-    private Hash Of(FolderInode folder, bool onlyChanged) => FolderDigest.Of(folder.Entries
+    private Hash Of(IEnumerable<FolderEntry> entries, bool onlyChanged) => FolderDigest.Of(entries
         .Where(entry => entry.Node.Changed || !onlyChanged)
         .Select(entry => entry.Node switch
         {
-            FolderInode inner => new FolderDigest.Entry(FolderDigest.Folder, entry.Name, Of(inner, onlyChanged)),
+            FolderInode inner => new FolderDigest.Entry(FolderDigest.Folder, entry.Name, Of(inner.Entries, onlyChanged)),
             LinkInode link =>
                 new FolderDigest.Entry(FolderDigest.Link, entry.Name, Hash.Of(Encoding.UTF8.GetBytes(link.Target))),
             var file => new FolderDigest.Entry(FolderDigest.File, entry.Name, Of((FileInode)file)),

@@ -3,10 +3,11 @@ namespace Kosto.Sandbox.Archives;
 /// <summary>
 /// The plaintext formats of a job's input and result. Both are read and written forwards only.
 /// <code>
-/// input   = "kosto-in" version seed[32] returnFiles:byte arguments:list environment:list preopens:list stdin:content
-/// tree result  = "kosto-re" version exitCode:int trap:text storageExhausted:byte stdout:content stderr:content tree
-/// tree    = { 1 name:text tree | 2 name:text content | 3 name:text target:text } 0 content = { length:int bytes }
-/// 0:int        list = count:int { text }        text = length:int UTF-8
+/// input   = "kosto-in" version seed[32] flags:byte arguments:list environment:list preopens:list
+///           [ interpreter:list ] stdin:content tree
+/// result  = "kosto-re" version exitCode:int trap:text storageExhausted:byte stdout:content stderr:content tree
+/// tree    = { 1 name:text tree | 2 name:text content | 3 name:text target:text } 0
+/// content = { length:int bytes } 0:int        list = count:int { text }        text = length:int UTF-8
 /// </code>
 /// An int has four bytes, big-endian. A tree holds names and never paths, so it cannot point outside its root.
 /// </summary>

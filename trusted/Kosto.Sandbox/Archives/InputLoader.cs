@@ -24,6 +24,7 @@ internal sealed class InputLoader
         meter.Charge(
             settings.Arguments.Concat(settings.Environment)
                 .Concat(settings.Preopens)
+                .Concat(settings.Interpreter)
                 .Sum(text => WasiTariff.Entry + WasiTariff.Stored(text.Length)));
         var state = new GuestState(settings, storageBytes, meter);
         var loader = new InputLoader(reader, state);
@@ -33,6 +34,11 @@ internal sealed class InputLoader
         {
             state.Preopen(name, FileLimits.Split(name).Aggregate(state.Files.Root, (folder, part) =>
                 folder.Find(part) as FolderInode ?? throw new ArchiveException("a folder to preopen is not in it")));
+        }
+
+        if (settings.IsScript)
+        {
+            ScriptFiles.Open(state);
         }
 
         state.Files.Root.Walk((node, _) => node.Changed = false);

@@ -14,21 +14,46 @@ internal sealed record JobSettings(
     public const int MaxListCount = 1 << 18;
     public const int MaxPreopens = 1024;
 
+    private const byte ReturnFilesFlag = 1;
+
+    /// <summary>The list of an interpreter's arguments follows. Only terms of the second version allow it.</summary>
+    private const byte ScriptFlag = 2;
+
+    /// <summary>
+    /// For a script, the start of the interpreter's <c>argv</c>, which stands in place of the program's name. Empty for
+    /// any other program.
+    /// </summary>
+    public IReadOnlyList<string> Interpreter { get; init; } = [];
+
+    public bool IsScript => Interpreter.Count > 0;
+
     public static JobSettings Read(ArchiveReader reader)
     {
         var seed = new Secret(reader.Read(Secret.Size));
-        var returnFiles = reader.ReadFlag();
+        var flags = reader.Read(1)[0];
+        ArchiveReader.Require((flags & ~(ReturnFilesFlag | ScriptFlag)) == 0, "a flag is unknown");
         var arguments = reader.ReadList(MaxListCount, MaxListBytes);
         var environment = reader.ReadList(MaxListCount, MaxListBytes);
-        return new JobSettings(arguments, environment, seed, reader.ReadList(MaxPreopens, MaxListBytes), returnFiles);
+        var preopens = reader.ReadList(MaxPreopens, MaxListBytes);
+        return new JobSettings(arguments, environment, seed, preopens, (flags & ReturnFilesFlag) != 0)
+        {
+            Interpreter = (flags & ScriptFlag) != 0 ? reader.ReadList(MaxListCount, MaxListBytes) : [],
+        };
     }
+
+    /// <summary>The <c>argv</c> that the module sees.</summary>
+    public IReadOnlyList<string> GuestArguments() => IsScript ? [.. Interpreter, .. Arguments.Skip(1)] : Arguments;
 
     public void Write(ArchiveWriter writer)
     {
         writer.Write(Seed.Bytes);
-        writer.Write(ReturnFiles);
+        writer.Write([(byte)((ReturnFiles ? ReturnFilesFlag : 0) | (IsScript ? ScriptFlag : 0))]);
         writer.WriteList(Arguments);
         writer.WriteList(Environment);
         writer.WriteList(Preopens);
+        if (IsScript)
+        {
+            writer.WriteList(Interpreter);
+        }
     }
 }

@@ -24,7 +24,7 @@ internal sealed class ResultWriter
         if (state is { Settings.ReturnFiles: true })
         {
             MarkFoldersOfChanges(state.Files.Root);
-            result.WriteChanges(state.Files.Root);
+            result.WriteChanges(state, state.Files.Root);
         }
 
         writer.Finish();
@@ -40,15 +40,15 @@ internal sealed class ResultWriter
         return folder.Changed;
     }
 
-    private void WriteChanges(FolderInode folder)
+    private void WriteChanges(GuestState state, FolderInode folder)
     {
-        foreach (var (_, name, node) in folder.Entries.Where(entry => entry.Node.Changed))
+        foreach (var (_, name, node) in state.DataIn(folder).Where(entry => entry.Node.Changed))
         {
             switch (node)
             {
                 case FolderInode inner:
                     _writer.BeginEntry(EntryKind.Folder, name);
-                    WriteChanges(inner);
+                    WriteChanges(state, inner);
                     _writer.EndFolder();
                     break;
                 case FileInode file:

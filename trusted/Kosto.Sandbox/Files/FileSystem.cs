@@ -28,6 +28,8 @@ internal sealed class FileSystem
 
     public FileInode NewFile() => Born(new FileInode { Number = ++_lastInode });
 
+    public FileInode NewNullDevice() => Born(new FileInode(FileType.NullDevice) { Number = ++_lastInode });
+
     public LinkInode NewLink(string target) => Born(new LinkInode(target) { Number = ++_lastInode });
 
     /// <summary>Gives a node a name that the folder does not have yet.</summary>
@@ -82,12 +84,16 @@ internal sealed class FileSystem
             return refusal;
         }
 
+        // A listing that is under way must meet a replaced name once, so the name keeps its place. Otherwise it moves
+        // to the end, which is the order on which the output and units of existing programs rest.
+        var keepsPlace = to.Node is not null && to.Folder.UnfinishedListings > 0;
+        ulong? cookie = keepsPlace ? to.Folder.CookieOf(to.Name) : null;
         if (to.Node is not null)
         {
             Unlink(to.Folder, to.Name);
         }
 
-        to.Folder.Add(to.Name, from.Folder.Remove(from.Name));
+        to.Folder.Add(to.Name, from.Folder.Remove(from.Name), cookie);
         node.Changed = true;
         (node as FolderInode)?.Walk((below, _) => below.Changed = true);
         Stamp(from.Folder);
@@ -97,6 +103,11 @@ internal sealed class FileSystem
 
     public Errno Resize(FileInode file, ulong lengthBytes)
     {
+        if (file.Type == FileType.NullDevice)
+        {
+            return Errno.Success;
+        }
+
         var growth = ((Int128)lengthBytes - file.SizeBytes) * file.Copies;
         if (growth > 0 && !Quota.TryTake(growth))
         {
@@ -114,7 +125,7 @@ internal sealed class FileSystem
     /// <summary>Writes all of <paramref name="bytes"/> or none.</summary>
     public Errno Write(FileInode file, long offset, ReadOnlySpan<byte> bytes)
     {
-        if (bytes.IsEmpty)
+        if (bytes.IsEmpty || file.Type == FileType.NullDevice)
         {
             return Errno.Success;
         }

@@ -29,6 +29,12 @@ internal sealed class FolderInode : Inode
 
     public IEnumerable<FolderEntry> Entries => _inOrder;
 
+    /// <summary>The cookie of the next new name. Every entry's is below it.</summary>
+    public ulong NextCookie => _nextCookie;
+
+    /// <summary>How many descriptors are part of the way through listing it. They keep this count.</summary>
+    public int UnfinishedListings { get; set; }
+
     /// <summary>The folders above it, nearest first.</summary>
     public IEnumerable<FolderInode> Ancestors()
     {
@@ -43,9 +49,12 @@ internal sealed class FolderInode : Inode
 
     public Inode? Find(string name) => _byName.TryGetValue(name, out var entry) ? entry.Node : null;
 
-    public void Add(string name, Inode node)
+    public ulong CookieOf(string name) => _byName[name].Cookie;
+
+    /// <summary>Adds a name at the end of the listing, or at the cookie of one that was removed.</summary>
+    public void Add(string name, Inode node, ulong? cookie = null)
     {
-        var entry = new FolderEntry(_nextCookie++, name, node);
+        var entry = new FolderEntry(cookie ?? _nextCookie++, name, node);
         _byName.Add(name, entry);
         _inOrder.Add(entry);
         (node as FolderInode)?.Parent = this;

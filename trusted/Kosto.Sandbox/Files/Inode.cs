@@ -7,6 +7,9 @@ internal enum FileType : byte
 {
     /// <summary>A standard stream, which is a pipe and never a terminal.</summary>
     Unknown = 0,
+
+    /// <summary>WASI's character device. The only one is <c>/dev/null</c>, which stays empty.</summary>
+    NullDevice = 2,
     Directory = 3,
     RegularFile = 4,
     SymbolicLink = 7,
@@ -42,7 +45,7 @@ internal abstract class Inode
     public int Copies => Math.Max(Links, Math.Sign(Handles));
 }
 
-/// <summary>A regular file, or what a standard stream holds.</summary>
+/// <summary>A regular file, the null device, or what a standard stream holds.</summary>
 internal sealed class FileInode(FileType type = FileType.RegularFile) : Inode
 {
     public PagedBytes Content { get; } = new();

@@ -9,7 +9,10 @@ internal static class CompileLimits
     public const int MaxMemories = 16;
     public const int MaxTables = 100;
     public const int MaxTableElements = 10_000_000;
-    public const int MaxFunctions = 500_000;
+
+    /// <summary>Wasmtime takes a million, which leaves room for functions that rewriting adds.</summary>
+    public const int MaxFunctions = 900_000;
+
     public const int MaxGlobals = 100_000;
     public const int MaxExports = 50_000;
     public const int MaxLocals = 49_000;
@@ -44,7 +47,8 @@ internal static class CompileLimits
         Require(
             (long)Math.Min(Effort(module, limit), long.MaxValue / 2),
             limit,
-            "points or more of estimated compiling effort for its size");
+            "points or more of estimated compiling effort for its size",
+            ModuleFault.TooCostlyToCompile);
     }
 
     /// <summary>
@@ -71,13 +75,21 @@ internal static class CompileLimits
 
     private static double EffortOf(double weight) => weight + (weight * weight / QuadraticWeight);
 
-    private static void Require(long count, long limit, string what, FunctionBody? function = null)
+    private static void Require(long count, long limit, string what, FunctionBody function)
+    {
+        if (count > limit)
+        {
+            Require(count, limit, $"{what} in function {function.Index}", ModuleFault.FunctionTooLarge);
+        }
+    }
+
+    private static void Require(long count, long limit, string what, ModuleFault fault = ModuleFault.TooManyParts)
     {
         if (count > limit)
         {
             throw ModuleRefusal.Because(
-                $"is too costly to compile: it has {count:N0} {what}{(function is null ? "" : $" in function {function.Index}")}, and the limit is {limit:N0}.",
-                ModuleFault.TooCostlyToCompile);
+                $"is too costly to compile: it has {count:N0} {what}, and the limit is {limit:N0}.",
+                fault);
         }
     }
 }

@@ -118,6 +118,10 @@ internal sealed class FunctionShape
                 Weight += BulkWeight;
                 MeteredBytes += 4 * InsertedBytes;
                 break;
+            case var _ when instruction.IsAtomic:
+                // Each has a test of its alignment, and wait and notify are calls into Wasmtime.
+                Weight += BranchWeight + CallWeight;
+                break;
             case Op.Unreachable:
                 MeteredBytes += InsertedBytes;
                 break;

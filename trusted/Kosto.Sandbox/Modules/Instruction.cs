@@ -28,9 +28,12 @@ internal readonly record struct Instruction(Op Op, int Start, int End, int Opera
 
     public bool IsDirectCall => Op is Op.Call or Op.ReturnCall;
 
+    public bool IsAtomic => Op is >= Op.AtomicNotify and <= Op.I64AtomicCompareExchange32U;
+
     public bool AccessesMemory =>
         Op is (>= Op.I32Load and <= Op.I64Store32) or (>= Op.V128Load and <= Op.V128Store) or (>= Op.V128Load8Lane and <= Op.V128Load64Zero)
-            or Op.MemoryInit or Op.MemoryCopy or Op.MemoryFill;
+            or Op.MemoryInit or Op.MemoryCopy or Op.MemoryFill
+        || (IsAtomic && Op != Op.AtomicFence);
 
     public static Instruction Inserted(Op op, int operand = 0) => new(op, 0, 0, operand);
 
@@ -41,7 +44,7 @@ internal readonly record struct Instruction(Op Op, int Start, int End, int Opera
     {
         var start = reader.Position;
         var op = (Op)reader.Byte();
-        if (op is Op.MiscPrefix or Op.VectorPrefix)
+        if (op is Op.MiscPrefix or Op.VectorPrefix or Op.AtomicPrefix)
         {
             op = (Op)(((int)op << 16) | reader.Index());
         }
@@ -80,13 +83,15 @@ internal readonly record struct Instruction(Op Op, int Start, int End, int Opera
             case Op.BrTable or Op.TryTable:
                 return ReadLabels(op, ref reader, labels: null);
             case (>= Op.I32Load and <= Op.I64Store32) or (>= Op.V128Load and <= Op.V128Store) or Op.V128Load32Zero or Op.V128Load64Zero:
+            case >= Op.AtomicNotify and <= Op.AtomicWait64:
+            case >= Op.I32AtomicLoad and <= Op.I64AtomicCompareExchange32U:
                 SkipMemoryArgument(ref reader);
                 break;
             case >= Op.V128Load8Lane and <= Op.V128Store64Lane:
                 SkipMemoryArgument(ref reader);
                 reader.Position++;
                 break;
-            case >= Op.I8x16ExtractLaneS and <= Op.F64x2ReplaceLane:
+            case (>= Op.I8x16ExtractLaneS and <= Op.F64x2ReplaceLane) or Op.AtomicFence:
                 reader.Position++;
                 break;
             case Op.F32Const or Op.F64Const or Op.V128Const or Op.I8x16Shuffle:

@@ -8,6 +8,10 @@ internal enum ModuleFault
     TooLarge,
     TooCostlyToCompile,
 
+    /// <summary>It has too many functions, globals, exports, memories or table elements.</summary>
+    TooManyParts,
+    FunctionTooLarge,
+
     /// <summary>It passed Kosto's limits, and the compiler refused it all the same.</summary>
     CompilerLimit,
     Component,

@@ -30,6 +30,8 @@ internal static class ModuleRefusal
     public static KostoException GarbageCollection() =>
         Unsupported("garbage collection (GC) types", ModuleFault.GarbageCollection);
 
+    public static KostoException Threads() => Unsupported("threads (shared memory)", ModuleFault.Threads);
+
     public static KostoException Component() => Because(
         "is a WebAssembly component (WASI preview 2 or later), and Kosto runs only core modules.", ModuleFault.Component);
 
@@ -64,7 +66,4 @@ internal static class ModuleRefusal
 
     public static string OneLine(string complaint) =>
         Printable.Line(string.Join(' ', complaint.Split(['\n', ' '], StringSplitOptions.RemoveEmptyEntries)), 300);
-
-    private static KostoException Threads() =>
-        Unsupported("threads (shared memory or atomic instructions)", ModuleFault.Threads);
 }

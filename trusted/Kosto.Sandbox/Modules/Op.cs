@@ -66,6 +66,7 @@ internal enum Op
     BrOnNonNull = 0xD6,
     MiscPrefix = 0xFC,
     VectorPrefix = 0xFD,
+    AtomicPrefix = 0xFE,
     I32TruncSatF32S = 0xFC_0000,
     I64TruncSatF64U = 0xFC_0007,
     MemoryInit = 0xFC_0008,
@@ -91,4 +92,9 @@ internal enum Op
     V128Load32Zero = 0xFD_005C,
     V128Load64Zero = 0xFD_005D,
     I32x4RelaxedDotAdd = 0xFD_0113,
+    AtomicNotify = 0xFE_0000,
+    AtomicWait64 = 0xFE_0002,
+    AtomicFence = 0xFE_0003,
+    I32AtomicLoad = 0xFE_0010,
+    I64AtomicCompareExchange32U = 0xFE_004E,
 }

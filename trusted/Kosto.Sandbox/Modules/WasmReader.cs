@@ -9,6 +9,7 @@ internal struct WasmReader(byte[] bytes, int position)
 {
     private const byte NullableReference = 0x63;
     private const byte Reference = 0x64;
+    private const byte SharedFlag = 2;
 
     public int Position { get; set; } = position;
 
@@ -53,10 +54,16 @@ internal struct WasmReader(byte[] bytes, int position)
         return type;
     }
 
-    /// <summary>The limits of a memory or a table.</summary>
+    /// <summary>The limits of a memory or a table. A shared one is refused, since a guest could block on it.</summary>
     public Limits Limits(long defaultMaximum)
     {
-        var hasMaximum = (Byte() & 1) != 0;
+        var flags = Byte();
+        if ((flags & SharedFlag) != 0)
+        {
+            throw ModuleRefusal.Threads();
+        }
+
+        var hasMaximum = (flags & 1) != 0;
         return new Limits(Number(), hasMaximum ? Number() : defaultMaximum);
     }
 }

@@ -55,7 +55,7 @@ internal sealed class DescriptorTable(FileSystem files)
             return Errno.BadF;
         }
 
-        files.Close(descriptor.Node);
+        Release(descriptor);
         Vacate(fd);
         return Errno.Success;
     }
@@ -69,12 +69,18 @@ internal sealed class DescriptorTable(FileSystem files)
 
         if (from != to)
         {
-            files.Close(replaced.Node);
+            Release(replaced);
             _slots[(int)to] = moved;
             Vacate(from);
         }
 
         return Errno.Success;
+    }
+
+    private void Release(Descriptor descriptor)
+    {
+        descriptor.IsMidListing = false;
+        files.Close(descriptor.Node);
     }
 
     private void Vacate(uint fd)

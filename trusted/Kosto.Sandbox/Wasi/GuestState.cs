@@ -13,7 +13,7 @@ internal sealed class GuestState
     {
         Settings = settings;
         Meter = meter;
-        Arguments = new StringTable(settings.Arguments);
+        Arguments = new StringTable(settings.GuestArguments());
         Environment = new StringTable(settings.Environment);
         Random = new SeededRandom(settings.Seed);
         Clock = new VirtualClock(meter);
@@ -46,8 +46,20 @@ internal sealed class GuestState
 
     public FileInode Stderr { get; } = NewStream();
 
-    public void Preopen(string name, FolderInode folder) => Descriptors.Add(
-        new Descriptor(folder, Rights.OfFolder) { Inheriting = Rights.OfFolder | Rights.OfFile, PreopenName = Encoding.UTF8.GetBytes(name) });
+    /// <summary>Opens a folder or a file under a name. A C library finds such a file as the path "." beneath it.</summary>
+    public void Preopen(string name, Inode node)
+    {
+        var rights = node is FolderInode ? Rights.OfFolder : Rights.OfPreopenedFile;
+        Descriptors.Add(new Descriptor(node, rights)
+        {
+            Inheriting = Rights.OfFolder | Rights.OfFile,
+            PreopenName = Encoding.UTF8.GetBytes(name),
+        });
+    }
+
+    /// <summary>A folder's entries, without what a script brought.</summary>
+    public IEnumerable<FolderEntry> DataIn(FolderInode folder) =>
+        folder.Entries.Where(entry => !ScriptFiles.IsHidden(this, folder, entry.Name));
 
     // The link is the job's own hold on the stream: closing it frees no storage.
     private static FileInode NewStream() => new(FileType.Unknown) { Links = 1 };

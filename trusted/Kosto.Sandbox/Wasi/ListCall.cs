@@ -20,11 +20,20 @@ internal static class ListCall
 
         var folder = (FolderInode)descriptor.Node;
         var cookie = call.U64(3);
+        if (cookie == 0 || descriptor.ListingEnd is null)
+        {
+            descriptor.ListingEnd = folder.NextCookie;
+        }
+
+        var state = call.State;
+        var entries = folder.EntriesFrom(cookie)
+            .TakeWhile(entry => entry.Cookie < descriptor.ListingEnd)
+            .Where(entry => !ScriptFiles.IsHidden(state, folder, entry.Name));
         FolderEntry[] dots = [new(0, ".", folder), new(1, "..", folder.Parent ?? folder)];
         Span<byte> record = stackalloc byte[HeaderBytes + FileLimits.MaxNameBytes];
         var used = 0L;
         call.Charge(dots.Length * WasiTariff.Entry);
-        foreach (var entry in dots.Where(dot => dot.Cookie >= cookie).Concat(folder.EntriesFrom(cookie)))
+        foreach (var entry in dots.Where(dot => dot.Cookie >= cookie).Concat(entries))
         {
             var nameBytes = Encoding.UTF8.GetBytes(entry.Name, record[HeaderBytes..]);
             MemoryMarshal.Write(
@@ -39,6 +48,7 @@ internal static class ListCall
             }
         }
 
+        descriptor.IsMidListing = used == call.U32(2);
         return call.Return((uint)used);
     }
 

@@ -38,6 +38,9 @@ internal enum Rights : ulong
     OfStream = FdFdstatSetFlags | FdFilestatGet | PollFdReadwrite,
     OfAnyNode = FdDatasync | FdSync | FdFdstatSetFlags | FdFilestatGet | FdFilestatSetTimes,
     OfFile = OfAnyNode | FdRead | Writing | FdSeek | FdTell | FdAdvise | PollFdReadwrite,
+
+    /// <summary>Enough to open it and to ask about it, and nothing that makes or removes a name.</summary>
+    OfPreopenedFile = PathOpen | PathCreateFile | PathFilestatGet | PathFilestatSetSize | PathReadlink,
     OfFolder = OfAnyNode | FdReaddir | PathCreateDirectory | PathCreateFile | PathLinkSource | PathLinkTarget | PathOpen | PathReadlink
         | PathRenameSource | PathRenameTarget | PathFilestatGet | PathFilestatSetSize | PathFilestatSetTimes | PathSymlink
         | PathRemoveDirectory | PathUnlinkFile,

@@ -69,8 +69,16 @@ internal readonly ref struct WasiCall(GuestState state, GuestMemory memory, Read
         if (State.Descriptors.TryGet(U32(fdIndex), needed, out var start, out errno)
             && (errno = ReadPath(pathIndex, out var path)) == Errno.Success)
         {
-            // Only a folder has a right to paths.
-            errno = PathResolver.Resolve((FolderInode)start.Node, path, lastLink, State.Meter, out place);
+            if (start.Node is FolderInode folder)
+            {
+                errno = PathResolver.Resolve(folder, path, lastLink, State.Meter, out place);
+            }
+            else
+            {
+                // Only a preopened file also has a right to paths. A call on "." never touches the place's folder.
+                place = new Place(State.Files.Root, ".", start.Node, EndsInSlash: false);
+                errno = path == "." ? Errno.Success : Errno.NotDir;
+            }
         }
 
         return errno == Errno.Success;
