@@ -5,6 +5,11 @@ using Kosto.Core.Jobs;
 
 namespace Kosto.EnclaveHost;
 
+/// <summary>
+/// Opens one of a job's shared inputs, which the caller disposes of. A runner that has kept it does not ask.
+/// </summary>
+internal delegate Task<Stream> SharedInputSource(BlobRef blob);
+
 /// <summary>A node's key handler and runners. The simulator substitutes ones that run in its own process.</summary>
 internal interface INodeEnclaves
 {
@@ -38,7 +43,8 @@ internal interface INodeEnclaves
     /// </exception>
     Task<RunResult> RunAsync(
         Terms terms, int attempt, Grant grant, Secret deliverySecret, Hash deliveryHash,
-        Stream program, Stream input, Stream resultSink, Action<Opening> onStep, CancellationToken cancellationToken);
+        Stream program, Stream input, SharedInputSource? openShared, Stream resultSink, Action<Opening> onStep,
+        CancellationToken cancellationToken);
 
     /// <summary>Whether the job's runner has said that it is compiling, and has shown no step since.</summary>
     bool IsCompiling(JobId job) => false;

@@ -62,7 +62,8 @@ internal sealed class NodeEnclaves : INodeEnclaves, IAsyncDisposable
 
     public async Task<RunResult> RunAsync(
         Terms terms, int attempt, Grant grant, Secret deliverySecret, Hash deliveryHash,
-        Stream program, Stream input, Stream resultSink, Action<Opening> onStep, CancellationToken cancellationToken)
+        Stream program, Stream input, SharedInputSource? openShared, Stream resultSink, Action<Opening> onStep,
+        CancellationToken cancellationToken)
     {
         using var stop = CancellationTokenSource.CreateLinkedTokenSource(cancellationToken, _stop.Token);
         var scope = RunnerScope.Of(terms);
@@ -77,7 +78,7 @@ internal sealed class NodeEnclaves : INodeEnclaves, IAsyncDisposable
             var certificate = await _launcher.WithCollateralAsync(runner.Certificate, stop.Token);
             var keys = await _keyHandler.PassKeysAsync(terms, grant, attempt, certificate, stop.Token);
             var order = new RunOrder(terms, attempt, keys.Handover(), deliverySecret, deliveryHash);
-            var result = await session.RunAsync(order, program, input, resultSink);
+            var result = await session.RunAsync(order, program, input, openShared, resultSink);
             hasDelivered = true;
             return result with { Receipt = result.Receipt with { Runner = certificate } };
         }

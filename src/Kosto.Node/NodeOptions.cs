@@ -1,3 +1,4 @@
+using Kosto.Node.Attempts;
 using Kosto.Payments.Watching;
 using Kosto.Protocol.Jobs;
 
@@ -9,6 +10,12 @@ internal sealed record NodeOptions
     public Address Broker { get; init; }
 
     public required Offer Offer { get; init; }
+
+    /// <summary>Where it keeps the programs and shared inputs that it has fetched, or null to keep none.</summary>
+    public string? CacheFolder { get; init; }
+
+    /// <summary>The most that they may hold together.</summary>
+    public long CacheBytes { get; init; } = BlobCache.DefaultMaxBytes;
 
     public WatchPolicy Watch { get; init; } = new();
 

@@ -62,7 +62,8 @@ internal sealed class NodeService
         // The locks of honest work in progress must not use up the limit for one broker.
         var exposureClaims = options.Watch.ExposureClaims + (ExposureClaimsPerSlot * options.Offer.Slots);
         Watcher = new Watcher(party, options.Watch with { ExposureClaims = exposureClaims }, listener, logger);
-        Scheduler = new AttemptScheduler(party, enclaves, blobs, options.Offer.Slots, logger);
+        var cache = new BlobCache(options.CacheFolder, options.CacheBytes, party.Clock);
+        Scheduler = new AttemptScheduler(party, enclaves, blobs, cache, options.Offer.Slots, logger);
     }
 
     public Party Party { get; }

@@ -109,7 +109,8 @@ internal sealed class SimpleMarket(
         try
         {
             var run = await enclaves.RunAsync(
-                job.Terms, 0, grant, resultSecret, resultSecret.Hash, new MemoryStream(job.Program), new MemoryStream(job.Input), ciphertext, OnStep, kill.Token);
+                job.Terms, 0, grant, resultSecret, resultSecret.Hash, new MemoryStream(job.Program),
+                new MemoryStream(job.Input), openShared: null, ciphertext, OnStep, kill.Token);
             return (run.Final, run.Receipt);
         }
         catch (OperationCanceledException) when (last is not null && !cancellation.IsCancellationRequested)

@@ -54,7 +54,8 @@ internal sealed class StandInEnclaves : INodeEnclaves, IDisposable
 
     public async Task<RunResult> RunAsync(
         Terms terms, int attempt, Grant grant, Secret deliverySecret, Hash deliveryHash,
-        Stream program, Stream input, Stream resultSink, Action<Opening> onStep, CancellationToken cancellationToken)
+        Stream program, Stream input, SharedInputSource? openShared, Stream resultSink, Action<Opening> onStep,
+        CancellationToken cancellationToken)
     {
         await program.CopyToAsync(Stream.Null, cancellationToken);
         await input.CopyToAsync(Stream.Null, cancellationToken);

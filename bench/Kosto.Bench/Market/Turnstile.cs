@@ -31,7 +31,8 @@ internal sealed class Turnstile(INodeEnclaves inner) : INodeEnclaves
 
     public async Task<RunResult> RunAsync(
         Terms terms, int attempt, Grant grant, Secret deliverySecret, Hash deliveryHash,
-        Stream program, Stream input, Stream resultSink, Action<Opening> onStep, CancellationToken cancellationToken)
+        Stream program, Stream input, SharedInputSource? openShared, Stream resultSink, Action<Opening> onStep,
+        CancellationToken cancellationToken)
     {
         // The downloads are read now, since the broker would not hold them open for so long.
         using MemoryStream programCopy = new(), inputCopy = new();
@@ -47,6 +48,7 @@ internal sealed class Turnstile(INodeEnclaves inner) : INodeEnclaves
             deliveryHash,
             programCopy,
             inputCopy,
+            openShared,
             resultSink,
             onStep,
             cancellationToken);

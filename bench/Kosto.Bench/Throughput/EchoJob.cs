@@ -76,6 +76,7 @@ internal sealed class EchoJob
             secret.Hash,
             new MemoryStream(_program),
             new MemoryStream(_input),
+            openShared: null,
             Stream.Null,
             _ => { },
             cancellation);

@@ -8,6 +8,7 @@ using Kosto.Core.Jobs;
 using Kosto.EnclaveHost;
 using Kosto.EnclaveHost.Runners;
 using Kosto.Node;
+using Kosto.Node.Attempts;
 using Kosto.Payments.Channels;
 using Kosto.Payments.Signing;
 using Kosto.Protocol.Jobs;
@@ -43,6 +44,8 @@ internal sealed class NodeCommand(Terminal terminal)
         "--memory", "SIZE", "The most memory for one job. [default: 4GiB, or what fits]");
     private readonly Option<string> _storage = ParsedOptions.Text(
         "--storage", "SIZE", "The most storage for one job, which is held in memory. [default: 4GiB, or what fits]");
+    private readonly Option<string> _cache = ParsedOptions.Text(
+        "--cache", "SIZE", "The most disk for programs and shared inputs that later jobs may read. [default: 8GiB]");
     private readonly Option<string> _maxBudget =
         ParsedOptions.Text("--max-budget", "UNITS", "The largest budget to take. [default: 1e15]");
     private readonly Option<string> _maxTimeout =
@@ -53,7 +56,7 @@ internal sealed class NodeCommand(Terminal terminal)
         var it = new NodeCommand(terminal);
         var serve = new KostoCommand("serve", "Run strangers' jobs in enclaves, for pay.", Example, "kosto node serve --slots 8 --price 2gwei --tee tdx")
         {
-            it._slots, it._price, it._minAlpha, it._memory, it._storage, it._maxBudget, it._maxTimeout,
+            it._slots, it._price, it._minAlpha, it._memory, it._storage, it._cache, it._maxBudget, it._maxTimeout,
         };
         it._broker.AddTo(serve);
         Array.ForEach<Option>([it._noBroker, it._token, it._queue], serve.Add);
@@ -89,6 +92,7 @@ internal sealed class NodeCommand(Terminal terminal)
         var options = new NodeOptions
         {
             Offer = offer,
+            CacheBytes = parsed.Read(_cache, QuantityText.ParseBytes) ?? BlobCache.DefaultMaxBytes,
             Watch = _service.ToWatchPolicy(parsed, offer.Token),
             TickInterval = ServiceOptions.TickInterval(profile),
         };

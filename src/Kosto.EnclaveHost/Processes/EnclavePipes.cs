@@ -50,6 +50,14 @@ internal sealed class EnclavePipes(Stream toEnclave, Stream fromEnclave)
         while (await TrySendAsync(FrameKind.Data, _outgoing.AsMemory(0, Frame.HeaderSize + count)) && count > 0);
     }
 
+    /// <summary>Sends an encrypted blob's header and first chunk, and leaves the stream at the second.</summary>
+    public async Task SendFirstChunkAsync(Stream source, CancellationToken cancellationToken)
+    {
+        var piece = _outgoing.AsMemory(Frame.HeaderSize, Frame.DataBytes);
+        var count = await source.ReadAtLeastAsync(piece, piece.Length, throwOnEndOfStream: false, cancellationToken);
+        await TrySendAsync(FrameKind.FirstChunk, _outgoing.AsMemory(0, Frame.HeaderSize + count));
+    }
+
     /// <summary>The next frame, whose payload is valid until the next call; or null if the enclave has ended.</summary>
     public async ValueTask<Frame?> ReceiveAsync()
     {

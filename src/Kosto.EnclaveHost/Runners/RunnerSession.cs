@@ -19,13 +19,15 @@ internal sealed class RunnerSession(
 
     public bool IsCompiling => _isCompiling;
 
-    public async Task<RunResult> RunAsync(RunOrder order, Stream program, Stream input, Stream resultSink)
+    public async Task<RunResult> RunAsync(
+        RunOrder order, Stream program, Stream input, SharedInputSource? openShared, Stream resultSink)
     {
-        if (order.Terms.Program.Bytes + order.Terms.Input.Bytes >= LargeJobBytes)
+        if (order.Terms.Uploads().Sum(blob => blob.Bytes) >= LargeJobBytes)
         {
             runner.Pipes.Enlarge();
         }
 
+        var awaitsSharedKeys = order.Terms.SharedInputs is not null;
         await runner.Pipes.SendAsync(FrameKind.Run, Wire.Write().Add(order));
         while (true)
         {
@@ -35,6 +37,14 @@ internal sealed class RunnerSession(
                 // One byte more than the terms name, so that a blob with something appended is refused too.
                 case FrameKind.GetProgram:
                     await runner.Pipes.SendBlobAsync(program, order.Terms.Program.Bytes + 1, cancellationToken);
+                    break;
+                case FrameKind.GetInput when awaitsSharedKeys:
+                    awaitsSharedKeys = false;
+                    await runner.Pipes.SendFirstChunkAsync(input, cancellationToken);
+                    break;
+                case FrameKind.GetShared when openShared is not null:
+                    var shared = order.Terms.SharedInputs?.ElementAtOrDefault(Wire.Read(frame.Payload).Int());
+                    await SendSharedAsync(shared ?? throw frame.Unexpected(), openShared);
                     break;
                 case FrameKind.GetInput:
                     await runner.Pipes.SendBlobAsync(input, order.Terms.Input.Bytes + 1, cancellationToken);
@@ -100,6 +110,12 @@ internal sealed class RunnerSession(
             throw new KostoException(
                 error.Error, error.Message, "Check that the node has the memory that the job asks for.", error);
         }
+    }
+
+    private async Task SendSharedAsync(BlobRef blob, SharedInputSource open)
+    {
+        await using var content = await open(blob);
+        await runner.Pipes.SendBlobAsync(content, blob.Bytes + 1, cancellationToken);
     }
 
     private async Task SendCachedAsync(Hash name)

@@ -21,6 +21,7 @@ internal sealed class AttemptRun(
     IBlobStore blobs,
     StorageHealth storage,
     ProgramCache programs,
+    BlobCache cache,
     Slots slots,
     Action onStepStored)
 {
@@ -155,7 +156,11 @@ internal sealed class AttemptRun(
         Task<Stream> DownloadAsync(BlobRef blob) => broker.DownloadAsync(attempt.Id.Job, blob.Hash, stop);
 
         using var slot = await slots.TakeAsync(attempt.Broker, stop);
-        await using var program = await programs.OpenAsync(terms.Program, () => DownloadAsync(terms.Program), stop);
+
+        // The blobs of a direct job are on this node's disk already.
+        BlobRef[] reusable = attempt.Broker == party.Address ? [] : [terms.Program, .. terms.SharedInputs ?? []];
+        using var held = await cache.HoldAsync(attempt.Broker, reusable, DownloadAsync, stop);
+        await using var program = await programs.OpenAsync(terms.Program, () => held.OpenAsync(terms.Program), stop);
         await using var input = await DownloadAsync(terms.Input);
         RunResult? result = null;
         await blobs.CreateAsync(
@@ -164,7 +169,13 @@ internal sealed class AttemptRun(
                 try
                 {
                     result = await enclaves.RunAsync(
-                        terms, order.Attempt, order.Grant, secret, secret.Hash, program, input, sink, OnStep, stop);
+                        terms, order.Attempt, order.Grant, secret, secret.Hash, program, input, held.OpenAsync, sink,
+                        OnStep, stop);
+                }
+                catch (KostoException error) when (error.Error == KostoError.IntegrityFailure)
+                {
+                    held.Doubt();
+                    throw;
                 }
                 finally
                 {

@@ -18,13 +18,16 @@ internal sealed partial class AttemptScheduler
 {
     private readonly ConcurrentDictionary<Address, AsyncSignal> _newsByBroker = new();
     private readonly ProgramCache _programs = new();
+    private readonly BlobCache _cache;
     private readonly Party _party;
     private readonly IBlobStore _blobs;
     private readonly ILogger _logger;
     private readonly RunningAttempts _running;
 
-    public AttemptScheduler(Party party, INodeEnclaves enclaves, IBlobStore blobs, int slots, ILogger logger)
+    public AttemptScheduler(
+        Party party, INodeEnclaves enclaves, IBlobStore blobs, BlobCache cache, int slots, ILogger logger)
     {
+        _cache = cache;
         _party = party;
         _blobs = blobs;
         _logger = logger;
@@ -66,7 +69,8 @@ internal sealed partial class AttemptScheduler
         }
 
         var news = AddBroker(attempt.Broker);
-        var run = new AttemptRun(attempt, _party, api, Enclaves, _blobs, Storage, _programs, Slots, news.Raise);
+        var run = new AttemptRun(
+            attempt, _party, api, Enclaves, _blobs, Storage, _programs, _cache, Slots, news.Raise);
         _running.Start(attempt.Id, run);
     }
 

@@ -16,6 +16,9 @@ internal sealed class PartyFolder(string home, Role role, Deployment deployment,
     /// <summary>A node's, for the jobs that clients bring to it themselves.</summary>
     public string DirectBlobs => Path.Combine(Root, "direct");
 
+    /// <summary>A node's, for the programs and shared inputs that it has fetched. It may be deleted.</summary>
+    public string FetchedBlobs => Path.Combine(Root, "fetched");
+
     /// <summary>
     /// The <see cref="RollbackGuard"/>'s file. It is outside <see cref="Root"/>, so that restoring that folder leaves
     /// it alone.

@@ -67,6 +67,7 @@ internal sealed class NodeHost(AsyncDisposableStack owned, NodeService service, 
         var (party, folder, enclaveOptions, logger) =
             await ServiceBase.StartAsync(owned, Role.Node, settings, cancellation);
         enclaveOptions = enclaveOptions with { WarmRunners = enclaveOptions.WarmRunners ?? options.Offer.Slots };
+        options = options with { CacheFolder = folder.FetchedBlobs };
         var enclaves = owned.Keep(await NodeEnclaves.StartAsync(enclaveOptions, logger, cancellation));
 
         // The counter runs without a listener too, so that the direct jobs of an earlier start are seen to their end.

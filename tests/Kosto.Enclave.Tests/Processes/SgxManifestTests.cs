@@ -79,7 +79,7 @@ public sealed class SgxManifestTests
 
         var session = new RunnerSession(runner, cache: null, Measure, default);
         var run = await session.RunAsync(
-            order, new MemoryStream(job.Program), new MemoryStream(job.Input), Stream.Null);
+            order, new MemoryStream(job.Program), new MemoryStream(job.Input), openShared: null, Stream.Null);
 
         Assert.Equal(Outcome.OutOfBudget, run.Receipt.Receipt.Outcome);
         Assert.InRange(peakBytes, capacity.EachBytes, EnclaveBytes(EnclaveRole.Runner) - GramineBytes);

@@ -52,7 +52,8 @@ internal sealed class PacedEnclaves : INodeEnclaves, IDisposable
 
     public async Task<RunResult> RunAsync(
         Terms terms, int attempt, Grant grant, Secret deliverySecret, Hash deliveryHash,
-        Stream program, Stream input, Stream resultSink, Action<Opening> onStep, CancellationToken cancellationToken)
+        Stream program, Stream input, SharedInputSource openShared, Stream resultSink, Action<Opening> onStep,
+        CancellationToken cancellationToken)
     {
         var life = _node.Life;
         var secret = SwapSecret(deliverySecret);
@@ -61,7 +62,7 @@ internal sealed class PacedEnclaves : INodeEnclaves, IDisposable
         {
             (program.Position, input.Position, _hasPlayed) = (0, 0, false);
             steps.Clear();
-            return Enclaves.RunAsync(terms, attempt, grant, secret, secret.Hash, program, input, sink, steps.Add, CancellationToken.None);
+            return Enclaves.RunAsync(terms, attempt, grant, secret, secret.Hash, program, input, openShared, sink, steps.Add, CancellationToken.None);
         });
 
         var executed = RunsTwice && Execute(Stream.Null).IsFaulted ? Execute(Stream.Null) : Execute(resultSink);

@@ -34,7 +34,8 @@ internal sealed class InProcessNode(IPlatform platform, ISandbox sandbox, TimePr
 
     public Task<RunResult> RunAsync(
         Terms terms, int attempt, Grant grant, Secret deliverySecret, Hash deliveryHash,
-        Stream program, Stream input, Stream resultSink, Action<Opening> onStep, CancellationToken cancellationToken)
+        Stream program, Stream input, SharedInputSource openShared, Stream resultSink, Action<Opening> onStep,
+        CancellationToken cancellationToken)
     {
         using var runner = Identity.Start(RunnerPlatform, EnclaveRole.Runner, [], entropy);
         var certificate = WithCollateral(runner.Certificate);
@@ -44,7 +45,10 @@ internal sealed class InProcessNode(IPlatform platform, ISandbox sandbox, TimePr
             handover = new KeyHandler(_keyHandler, new CertificateVerifier(), time, entropy).HandOver(terms, grant, attempt, certificate);
         }
 
-        var host = new Host(program, input, resultSink, onStep, cancellationToken);
+        var host = new Host(program, input, resultSink, onStep, cancellationToken)
+        {
+            Shared = index => openShared(terms.SharedInputs[index]).GetAwaiter().GetResult(),
+        };
         try
         {
             var receipt = new Runner(runner, sandbox, entropy).Run(new RunOrder(terms, attempt, handover, deliverySecret, deliveryHash), host);
@@ -62,6 +66,10 @@ internal sealed class InProcessNode(IPlatform platform, ISandbox sandbox, TimePr
     private sealed class Host(Stream program, Stream input, Stream result, Action<Opening> onStep, CancellationToken cancellationToken) : IRunnerHost
     {
         public Opening? Latest { get; private set; }
+
+        public Func<int, Stream> Shared { get; init; }
+
+        public Stream OpenShared(int index) => Shared(index);
 
         public Stream OpenProgram() => program;
 

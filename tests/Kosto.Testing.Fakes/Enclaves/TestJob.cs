@@ -22,6 +22,8 @@ internal sealed record TestJob(Terms Terms, JobKeys Keys, byte[] Program, byte[]
 
     public Action<Opening> OnStep { get; init; }
 
+    public SharedInputSource OpenShared { get; init; }
+
     public static TestJob Of(
         byte[] module, byte[] archive, long budget = 10_000_000, AttestationPolicy policy = null,
         PricingKind pricing = PricingKind.Metered, Secret programKey = null)
@@ -70,7 +72,8 @@ internal sealed record TestJob(Terms Terms, JobKeys Keys, byte[] Program, byte[]
     {
         var (steps, result) = (new List<Opening>(), new MemoryStream());
         var run = await node.RunAsync(
-            Terms, Attempt, grant, DeliverySecret, DeliveryHash ?? DeliverySecret.Hash, new MemoryStream(Program), new MemoryStream(Input), result,
+            Terms, Attempt, grant, DeliverySecret, DeliveryHash ?? DeliverySecret.Hash, new MemoryStream(Program), new MemoryStream(Input),
+            OpenShared, result,
             opening =>
             {
                 Assert.Equal(0, result.Length);

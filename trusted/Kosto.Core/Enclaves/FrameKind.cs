@@ -63,4 +63,13 @@ internal enum FrameKind : byte
 
     /// <summary>From a runner, at any time: it has been compiling for a while. It needs no answer.</summary>
     Compiling = 19,
+
+    /// <summary>From a runner: the place of a shared input in the terms. The host answers with its blob.</summary>
+    GetShared = 30,
+
+    /// <summary>
+    /// To a runner, for a job with shared inputs: the input's first chunk, which holds their keys. Another
+    /// <see cref="GetInput"/> brings the rest.
+    /// </summary>
+    FirstChunk = 31,
 }

@@ -63,6 +63,11 @@ internal sealed class GuestDigests
 
     private Hash Of(FileInode file)
     {
+        if (file.Content.KnownDigest is { } known)
+        {
+            return known;
+        }
+
         using var content = new BlobHasher();
         while (content.Bytes < file.SizeBytes)
         {

@@ -1,5 +1,6 @@
 using Kosto.Core.Jobs;
 using Kosto.Core.Receipts;
+using Kosto.Sandbox.Archives;
 using Kosto.Sandbox.Runtime;
 
 namespace Kosto.Enclave.Guests;
@@ -27,6 +28,9 @@ internal sealed record GuestJob(
 {
     /// <summary>See <see cref="GuestOptions.OnSlowCompilation"/>.</summary>
     public Action? OnSlowCompilation { get; init; }
+
+    /// <summary>The shared inputs, which have been checked against the terms. Null if there are none.</summary>
+    public SharedInputs? Shared { get; init; }
 }
 
 /// <param name="Outcome">How the guest ended.</param>

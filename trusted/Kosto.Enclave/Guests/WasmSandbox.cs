@@ -39,7 +39,11 @@ internal sealed class WasmSandbox(TeeKind tee, CodeCacheFactory? cache) : ISandb
             ExplicitBoundsChecks = tee == TeeKind.Sgx,
         };
         var digests = new GuestDigests(program.Hash);
-        var sandbox = new JobSandbox(options, job.Terms.StorageBytes) { OnLoaded = digests.AddInput };
+        var sandbox = new JobSandbox(options, job.Terms.StorageBytes)
+        {
+            OnLoaded = digests.AddInput,
+            Shared = job.Shared,
+        };
         var run =
             sandbox.Run(job.Module.Length, () => program.Load(options.MemoryBytes), job.Input, CancellationToken.None);
         return new GuestEnding(run.Guest.Outcome, run.Guest.Units, archive =>

@@ -11,6 +11,11 @@ internal interface IRunnerHost
 
     Stream OpenInput();
 
+    /// <summary>
+    /// The shared input at this place in the terms. It is read after the input's first chunk and before its second.
+    /// </summary>
+    Stream OpenShared(int index) => throw new NotSupportedException("This host has no shared inputs.");
+
     /// <summary>A step is finished. The guest runs on meanwhile, and is stopped if this throws.</summary>
     void Earned(Opening opening);
 

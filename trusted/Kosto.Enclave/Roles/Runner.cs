@@ -13,7 +13,11 @@ namespace Kosto.Enclave.Roles;
 /// </summary>
 internal sealed class Runner(Identity identity, ISandbox sandbox, Entropy entropy)
 {
+    private readonly SharedInputReader _shared = new();
     private BoundProgram? _program;
+
+    /// <summary>About the memory that it keeps for the next job, apart from the program.</summary>
+    public long KeptBytes => _shared.KeptBytes;
 
     public SignedReceipt Run(RunOrder order, IRunnerHost host)
     {
@@ -92,6 +96,7 @@ internal sealed class Runner(Identity identity, ISandbox sandbox, Entropy entrop
         // Loading is metered as the input streams in, but a changed input must earn nothing: its steps wait for its
         // end.
         using var input = new DecryptingStream(host.OpenInput(), keys.InputBlobKey(), "input", terms.Input);
+        var shared = _shared.Read(terms, input, host);
         int? held = null;
         void OnStep(int step)
         {
@@ -107,6 +112,7 @@ internal sealed class Runner(Identity identity, ISandbox sandbox, Entropy entrop
             var job = new GuestJob(_program.Module, input, terms, ladder.Steps, OnStep, keys.CacheSecret())
             {
                 OnSlowCompilation = host.Compiling,
+                Shared = shared,
             };
             return WithRedactedErrors(() => sandbox.Run(job));
         }

@@ -97,7 +97,7 @@ internal sealed class EnclaveServer(HostLink link, TimeProvider time, Entropy en
             ServeJob(runner);
 
             // A job's files are on the managed heap, and the memory that they took belongs to the slot's next job.
-            if (GC.GetTotalMemory(forceFullCollection: false) > MostIdleHeapBytes)
+            if (GC.GetTotalMemory(forceFullCollection: false) - runner.KeptBytes > MostIdleHeapBytes)
             {
                 GC.Collect(GC.MaxGeneration, GCCollectionMode.Aggressive, blocking: true, compacting: true);
             }

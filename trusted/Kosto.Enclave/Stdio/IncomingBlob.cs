@@ -4,8 +4,8 @@ using Kosto.Core.Enclaves;
 namespace Kosto.Enclave.Stdio;
 
 /// <summary>
-/// A blob from the host, which the first read sends the request for, if there is one. It must be read to its end before
-/// anything else is asked.
+/// A blob from the host, which the first read sends the request for, if there is one. It must be read to its end, or to
+/// that of its <see cref="FrameKind.FirstChunk"/>, before anything else is asked.
 /// </summary>
 internal sealed class IncomingBlob(HostLink host, FrameKind? request) : ForwardStream
 {
@@ -17,7 +17,7 @@ internal sealed class IncomingBlob(HostLink host, FrameKind? request) : ForwardS
 
     public override int Read(Span<byte> buffer)
     {
-        if (_request is { } kind)
+        if (_piece.IsEmpty && _request is { } kind)
         {
             _request = null;
             host.Send(kind, []);
@@ -25,7 +25,10 @@ internal sealed class IncomingBlob(HostLink host, FrameKind? request) : ForwardS
 
         if (_piece.IsEmpty && !_ended)
         {
-            _piece = host.Receive().Expect(FrameKind.Data);
+            var frame = host.Receive();
+            var isPaused = frame.Kind == FrameKind.FirstChunk;
+            _request = isPaused ? FrameKind.GetInput : null;
+            _piece = isPaused ? frame.Payload.ToArray() : frame.Expect(FrameKind.Data);
             _ended = _piece.IsEmpty;
         }
 

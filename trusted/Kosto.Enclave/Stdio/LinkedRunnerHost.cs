@@ -23,6 +23,12 @@ internal sealed class LinkedRunnerHost : IRunnerHost
 
     public Stream OpenInput() => new IncomingBlob(_link, FrameKind.GetInput);
 
+    public Stream OpenShared(int index)
+    {
+        _link.Send(FrameKind.GetShared, Wire.Write().Add(index));
+        return new IncomingBlob(_link, request: null);
+    }
+
     public void Earned(Opening opening) => _steps.Earned(opening);
 
     public void Compiling() => _link.Send(FrameKind.Compiling, []);

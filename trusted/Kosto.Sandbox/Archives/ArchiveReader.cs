@@ -13,11 +13,13 @@ internal sealed class ArchiveReader
 {
     private readonly Stream _stream;
     private readonly byte[] _chunk = GC.AllocateUninitializedArray<byte>(ArchiveFormat.MaxChunkBytes);
+    private readonly EntryKind _lastKind;
     private int _depth;
 
     public ArchiveReader(Stream stream, ReadOnlySpan<byte> magic)
     {
         _stream = stream;
+        _lastKind = magic.SequenceEqual(ArchiveFormat.InputMagic) ? EntryKind.Shared : EntryKind.Link;
         Require(Read(magic.Length).SequenceEqual(magic), "it does not start as it should");
         var version = ReadInt();
         Require(version == ArchiveFormat.Version, $"its version is {version}, not {ArchiveFormat.Version}");
@@ -76,11 +78,16 @@ internal sealed class ArchiveReader
     {
         kind = (EntryKind)Read(1)[0];
         name = "";
-        Require(kind <= EntryKind.Link, "an entry is of an unknown kind");
+        Require(kind <= _lastKind, "an entry is of an unknown kind");
         if (kind == EntryKind.End)
         {
             Require(--_depth >= 0 || _stream.Read(_chunk, 0, 1) == 0, "there are bytes after its end");
             return false;
+        }
+
+        if (kind == EntryKind.Shared)
+        {
+            return true;
         }
 
         name = ReadText(FileLimits.MaxNameBytes);

@@ -78,6 +78,8 @@ internal sealed class ArchiveWriter
         Write(target);
     }
 
+    public void WriteShared() => Write([(byte)EntryKind.Shared]);
+
     public void EndFolder() => Write([(byte)EntryKind.End]);
 
     /// <summary>Ends the tree, and with it the archive. The stream stays open.</summary>

@@ -5,19 +5,22 @@ namespace Kosto.Sandbox.Archives;
 
 /// <summary>
 /// Builds a guest's state from an input archive. Loading is charged and limited as if the guest had written it all.
+/// A shared input costs the same units, and gives the same times and numbers, as its entries would in the archive.
 /// </summary>
 internal sealed class InputLoader
 {
     private readonly ArchiveReader _reader;
     private readonly GuestState _state;
+    private readonly Queue<SharedTree> _shared;
 
-    private InputLoader(ArchiveReader reader, GuestState state)
+    private InputLoader(ArchiveReader reader, GuestState state, SharedInputs? shared)
     {
+        _shared = new Queue<SharedTree>(shared?.Trees ?? []);
         _reader = reader;
         _state = state;
     }
 
-    public static GuestState Load(Stream archive, long storageBytes, IWorkMeter meter)
+    public static GuestState Load(Stream archive, long storageBytes, IWorkMeter meter, SharedInputs? shared = null)
     {
         var reader = new ArchiveReader(archive, ArchiveFormat.InputMagic);
         var settings = JobSettings.Read(reader);
@@ -27,7 +30,12 @@ internal sealed class InputLoader
                 .Concat(settings.Interpreter)
                 .Sum(text => WasiTariff.Entry + WasiTariff.Stored(text.Length)));
         var state = new GuestState(settings, storageBytes, meter);
-        var loader = new InputLoader(reader, state);
+        var loader = new InputLoader(reader, state, shared);
+        if (shared is not null)
+        {
+            state.Files.WhenAllocatedPast(storageBytes - shared.StorageBytes, shared.Release);
+        }
+
         loader.LoadContent(state.Stdin);
         loader.LoadFolder(state.Files.Root);
         foreach (var name in settings.Preopens)
@@ -54,11 +62,18 @@ internal sealed class InputLoader
         var files = _state.Files;
         while (_reader.TryReadEntry(out var kind, out var name))
         {
+            if (kind == EntryKind.Shared)
+            {
+                ArchiveReader.Require(_shared.Count > 0, "a shared input is missing, malformed or too large");
+                LoadShared(folder, _shared.Dequeue().Entries);
+                continue;
+            }
+
             _state.Meter.Charge(WasiTariff.Call);
             switch (kind)
             {
                 case EntryKind.Folder:
-                    LoadFolder(folder.Find(name) as FolderInode ?? Put(folder, name, files.NewFolder()));
+                    LoadFolder(FindOrPutFolder(folder, name));
                     break;
                 case EntryKind.File:
                     LoadContent(Put(folder, name, files.NewFile()));
@@ -69,6 +84,40 @@ internal sealed class InputLoader
             }
         }
     }
+
+    private void LoadShared(FolderInode folder, IReadOnlyList<SharedEntry> entries)
+    {
+        foreach (var entry in entries)
+        {
+            _state.Meter.Charge(WasiTariff.Call);
+            switch (entry)
+            {
+                case SharedFolder inner:
+                    LoadShared(FindOrPutFolder(folder, entry.Name), inner.Entries);
+                    break;
+                case SharedFile file:
+                    BorrowContent(Put(folder, entry.Name, _state.Files.NewFile()), file);
+                    break;
+                case SharedLink link:
+                    Put(folder, entry.Name, _state.Files.NewLink(link.Target));
+                    break;
+            }
+        }
+    }
+
+    private void BorrowContent(FileInode file, SharedFile source)
+    {
+        foreach (var page in source.Pages)
+        {
+            _state.Meter.Charge(WasiTariff.Entry);
+            Fit(_state.Files.AppendBorrowed(file, page));
+        }
+
+        file.Content.KnownDigest = source.Digest;
+    }
+
+    private FolderInode FindOrPutFolder(FolderInode folder, string name) =>
+        folder.Find(name) as FolderInode ?? Put(folder, name, _state.Files.NewFolder());
 
     private T Put<T>(FolderInode folder, string name, T node)
         where T : Inode

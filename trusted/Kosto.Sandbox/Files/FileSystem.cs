@@ -10,6 +10,8 @@ internal sealed class FileSystem
     private readonly IWorkMeter _meter;
     private readonly VirtualClock _clock;
     private ulong _lastInode;
+    private long _bytesUntilNotice;
+    private Action? _notice;
 
     public FileSystem(long storageBytes, IWorkMeter meter, VirtualClock clock)
     {
@@ -134,10 +136,33 @@ internal sealed class FileSystem
         if (resized == Errno.Success)
         {
             _meter.Charge(WasiTariff.Copied(bytes.Length));
-            file.Content.Write(offset, bytes);
+            NoteAllocated(file.Content.Write(offset, bytes));
         }
 
         return resized;
+    }
+
+    /// <summary>
+    /// Does what a <see cref="Write"/> at the end of whole pages would, for the same units, without copying the page.
+    /// </summary>
+    public Errno AppendBorrowed(FileInode file, byte[] page)
+    {
+        var offset = file.SizeBytes;
+        var resized = Resize(file, (ulong)(offset + page.Length));
+        if (resized == Errno.Success)
+        {
+            _meter.Charge(WasiTariff.Copied(page.Length));
+            file.Content.Borrow(offset, page);
+        }
+
+        return resized;
+    }
+
+    /// <summary>Calls <paramref name="notice"/> once, when writes have allocated more than so many bytes.</summary>
+    public void WhenAllocatedPast(long bytes, Action notice)
+    {
+        _bytesUntilNotice = bytes;
+        _notice = notice;
     }
 
     /// <summary>Lets go of a node that a descriptor held. A file with no name left gives its storage back.</summary>
@@ -149,6 +174,16 @@ internal sealed class FileSystem
     }
 
     private static int DepthOf(FolderInode folder) => folder.Ancestors().Count();
+
+    private void NoteAllocated(long bytes)
+    {
+        _bytesUntilNotice -= bytes;
+        if (_bytesUntilNotice < 0)
+        {
+            _notice?.Invoke();
+            _notice = null;
+        }
+    }
 
     private Errno CheckRename(Inode node, Place to)
     {

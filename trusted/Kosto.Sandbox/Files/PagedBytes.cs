@@ -13,7 +13,13 @@ internal sealed class PagedBytes
     // A page may be shorter than the part of the content that it covers. The rest of that part is zero.
     private readonly List<byte[]> _pages = [];
 
+    // The indexes of the pages that belong to a shared input. Each is copied before it is written.
+    private HashSet<int>? _borrowed;
+
     public long Length { get; private set; }
+
+    /// <summary>The SHA-256 of the content, if whoever filled it knew that. Any change forgets it.</summary>
+    public Hash? KnownDigest { get; set; }
 
     /// <summary>Fills <paramref name="destination"/>, which must not reach past the end.</summary>
     public void Read(long offset, Span<byte> destination)
@@ -33,20 +39,40 @@ internal sealed class PagedBytes
     }
 
     /// <summary>Overwrites bytes before the end.</summary>
-    public void Write(long offset, ReadOnlySpan<byte> source)
+    /// <returns>How many bytes of memory that took.</returns>
+    public long Write(long offset, ReadOnlySpan<byte> source)
     {
+        KnownDigest = null;
+        var allocatedBytes = 0L;
         while (!source.IsEmpty)
         {
             var (index, start) = Locate(offset);
             var count = Math.Min(source.Length, PageBytes - start);
-            source[..count].CopyTo(PageHolding(index, start + count).AsSpan(start));
+            var before = PageAt(index);
+            var page = PageHolding(index, start + count);
+            allocatedBytes += page == before ? 0 : page.Length;
+            source[..count].CopyTo(page.AsSpan(start));
             source = source[count..];
             offset += count;
         }
+
+        return allocatedBytes;
+    }
+
+    /// <summary>Takes a page that others read too as its own at <paramref name="offset"/>, a page's start.</summary>
+    public void Borrow(long offset, byte[] page)
+    {
+        KnownDigest = null;
+        var index = Locate(offset).Index;
+        PageAt(index);
+        _pages[index] = page;
+        _borrowed ??= [];
+        _borrowed.Add(index);
     }
 
     public void SetLength(long length)
     {
+        KnownDigest = null;
         var (index, kept) = Locate(length);
         if (length < Length && index < _pages.Count)
         {
@@ -66,7 +92,7 @@ internal sealed class PagedBytes
         for (var index = Locate(start).Index; index < Math.Min(Locate(end).Index, _pages.Count); index++)
         {
             // A program that filters its input then writes its output into memory that the system has already given.
-            if (index > 0 && _pages[index].Length == PageBytes)
+            if (index > 0 && _pages[index].Length == PageBytes && _borrowed is null)
             {
                 ArrayPool<byte>.Shared.Return(_pages[index]);
             }
@@ -85,15 +111,21 @@ internal sealed class PagedBytes
         return page;
     }
 
-    private byte[] PageHolding(int index, int bytes)
+    private byte[] PageAt(int index)
     {
         while (_pages.Count <= index)
         {
             _pages.Add([]);
         }
 
-        var page = _pages[index];
-        if (page.Length < bytes)
+        return _pages[index];
+    }
+
+    private byte[] PageHolding(int index, int bytes)
+    {
+        var page = PageAt(index);
+        var wasBorrowed = _borrowed?.Remove(index) == true;
+        if (wasBorrowed || page.Length < bytes)
         {
             // Only the first page grows by doubling, which keeps small files small.
             var larger = index == 0 ? new byte[Math.Clamp(page.Length * 2, bytes, PageBytes)] : WholePage();

@@ -24,6 +24,9 @@ internal sealed class JobSandbox(GuestOptions options, long storageBytes)
     /// <summary>Puts changed files in the result even if the input does not ask for them.</summary>
     public bool ReturnsFiles { get; init; }
 
+    /// <summary>What the input's shared entries stand for, if it has any.</summary>
+    public SharedInputs? Shared { get; init; }
+
     /// <summary>
     /// Blocks until the job ends. An invalid program or input is the client's doing, so it is a trap, charged for what
     /// was loaded. Such a job, like one whose budget ends while loading, leaves the rest of <paramref name="input"/>
@@ -46,7 +49,7 @@ internal sealed class JobSandbox(GuestOptions options, long storageBytes)
         {
             meter.Charge(programBytes * Tariff.LoadedByte);
             module = loadProgram();
-            state = InputLoader.Load(input, storageBytes, meter);
+            state = InputLoader.Load(input, storageBytes, meter, Shared);
         }
         catch (Exception error) when (error is GuestEndedException or ArchiveException or KostoException { Error: KostoError.InvalidProgram })
         {
