@@ -7,6 +7,7 @@ using Kosto.Cli.Meter;
 using Kosto.Cli.Money;
 using Kosto.Cli.Receipts;
 using Kosto.Cli.Run;
+using Kosto.Cli.Runtimes;
 using Kosto.Cli.Serve;
 using Kosto.Cli.Setup;
 using Kosto.Cli.Shell;
@@ -21,6 +22,7 @@ internal static class Commands
         RunCommand.Create(terminal),
         BatchCommand.Create(terminal),
         JobCommand.Create(terminal),
+        RuntimeCommand.Create(terminal),
         SetupCommand.Create(terminal),
         DevCommand.Create(terminal),
         BrokerCommand.Create(terminal),

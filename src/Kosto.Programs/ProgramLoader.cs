@@ -51,5 +51,5 @@ internal static class ProgramLoader
         return module;
     }
 
-    private static bool IsBinary(ReadOnlySpan<byte> bytes) => bytes.StartsWith("\0asm"u8);
+    public static bool IsBinary(ReadOnlySpan<byte> bytes) => bytes.StartsWith("\0asm"u8);
 }

@@ -69,7 +69,7 @@ internal sealed class BatchCommand(Terminal terminal)
                 "A batch takes its jobs from one of --each and --jobs.", "See `kosto batch --help`.");
         }
 
-        var common = _job.ToRequest(parsed, terminal);
+        var common = _job.ToRequest(parsed, terminal, cancellation);
         var jobs = parsed.GetValue(_list) is { } list
             ? JobList.Read(common, list)
             : JobList.OfFiles(common, parsed.GetValue(_each) ?? []);

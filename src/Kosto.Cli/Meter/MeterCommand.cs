@@ -1,5 +1,4 @@
 using System.CommandLine;
-using Kosto.Cli.Run;
 using Kosto.Cli.Shell;
 using Kosto.Client.Local;
 using Kosto.Sandbox.Metering;
@@ -11,7 +10,7 @@ internal static class MeterCommand
 {
     public static Command Create(Terminal terminal)
     {
-        var program = RunOptions.ProgramArgument();
+        var program = new Argument<string>("PROGRAM") { Description = "A WASI preview 1 module: .wasm or .wat." };
         var output = new Option<string>("--output", "-o") { HelpName = "FILE", Description = "Where to write the instrumented module.", Required = true };
         var command = new KostoCommand("meter", "Write a program as the runner rewrites it to count its own work.", "kosto meter examples/wordcount.wasm -o metered.wasm")
         {

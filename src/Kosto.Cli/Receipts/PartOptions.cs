@@ -16,9 +16,12 @@ internal sealed class PartOptions
         new(RunOptions.GuestArgumentsName) { Description = "After --: check that these were the program's arguments." };
     private readonly Option<string[]> _environment =
         Repeated("--env", "NAME=VALUE", "Check that these, in this order, were all its variables.");
+    private readonly Option<string> _program =
+        Text("--program", "FILE", "Check that this was the program: a module, or a script with the modules beside it.");
+    private readonly Option<string[]> _libraries =
+        Repeated("--lib", "DIR", "With --program: the libraries that the script was given, in order.");
     private readonly (JobPart Part, Option<string> Option, Func<string, Hash> Digest)[] _paths =
     [
-        (JobPart.Program, Text("--program", "FILE", "Check that this was the program."), OfProgram),
         (JobPart.Stdin, Text("--stdin", "FILE", "Check that this was its standard input."), OfFile),
         (JobPart.InputFiles, Text("--input-files", "DIR", "Check that this was its root folder when it started."), OfFolder),
         (JobPart.Stdout, Text("--stdout", "FILE", "Check that this was its standard output."), OfFile),
@@ -29,11 +32,21 @@ internal sealed class PartOptions
     public void AddTo(Command command)
     {
         command.Add(_arguments);
-        Array.ForEach<Option>([.. _paths.Select(path => path.Option), _environment], command.Add);
+        Array.ForEach<Option>([_program, _libraries, .. _paths.Select(path => path.Option), _environment], command.Add);
     }
 
     public IEnumerable<(JobPart Part, Hash Digest)> Read(ParseResult parsed)
     {
+        if (parsed.Has(_libraries) && !parsed.Has(_program))
+        {
+            throw UsageErrors.Usage("--lib is part of a script's program, and none is given.", "Add --program SCRIPT.");
+        }
+
+        if (parsed.Read(_program, path => JobProgram.IdentityOf(path, parsed.GetValue(_libraries) ?? [])) is { } program)
+        {
+            yield return (JobPart.Program, program);
+        }
+
         if (parsed.GetValue(_arguments) is { Length: > 0 } arguments)
         {
             yield return (JobPart.Arguments, PartDigests.OfStrings(arguments));
@@ -52,9 +65,6 @@ internal sealed class PartOptions
             }
         }
     }
-
-    // A job carries a program in the binary format, also when it was given as text.
-    private static Hash OfProgram(string path) => JobProgram.FromFile(path).Module.Hash;
 
     private static Hash OfFile(string path)
     {

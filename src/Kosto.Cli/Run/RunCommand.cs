@@ -24,6 +24,7 @@ internal sealed class RunCommand(Terminal terminal)
             "run",
             "Run a program and print its output.",
             "kosto run --dev examples/wordcount.wasm --stdin README.md",
+            "kosto run analyse.py --dir data::/data -- /data/sales.csv",
             "kosto run --local --out out examples/mandelbrot.wasm -- --output /picture.png",
             "kosto run --dir photos::/in --out thumbs --max-price 0.001eth resize.wasm -- /in");
         run._place.AddTo(command);
@@ -57,7 +58,7 @@ internal sealed class RunCommand(Terminal terminal)
         }
 
         await using var file = parsed.GetValue(_stdin) is { } path and not "-" ? HostFiles.OpenRead(path) : null;
-        var request = _job.ToRequest(parsed, terminal) with { Stdin = file ?? terminal.PipedStdin };
+        var request = _job.ToRequest(parsed, terminal, cancellation) with { Stdin = file ?? terminal.PipedStdin };
         var output = parsed.Has(_dryRun) ? new JobOutput() : _output.ToOutput(parsed);
         if (parsed.Has(_place.Local))
         {

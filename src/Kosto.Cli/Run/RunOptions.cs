@@ -13,7 +13,7 @@ internal sealed class RunOptions(
 {
     public const string GuestArgumentsName = "ARGS";
 
-    private readonly Argument<string> _program = ProgramArgument();
+    private readonly ProgramOptions _program = new();
     private readonly Argument<string[]> _arguments =
         new(GuestArgumentsName) { Description = "The program's arguments, after --." };
     private readonly Option<string[]> _folders =
@@ -45,13 +45,11 @@ internal sealed class RunOptions(
     private readonly Option<string[]> _avoid =
         Repeated("--avoid", "ADDRESS", "Never run on the node with this account.");
 
-    public static Argument<string> ProgramArgument() =>
-        new("PROGRAM") { Description = "A WASI preview 1 module: .wasm or .wat." };
-
     public void AddTo(Command command)
     {
-        command.Add(_program);
+        command.Add(_program.File);
         command.Add(_arguments);
+        command.Add(_program.Libraries);
         Array.ForEach<Option>(
             [_folders, _environment, _budget, _memory, _storage, _timeout, _seed, _maxPrice, _maxBond, _reward, _alpha, _retries, _avoid],
             command.Add);
@@ -60,9 +58,9 @@ internal sealed class RunOptions(
     /// <summary>
     /// Loads the program and gives the checked request, without stdin. Amounts are read as the native coin's.
     /// </summary>
-    public JobRequest ToRequest(ParseResult parsed, Terminal terminal)
+    public JobRequest ToRequest(ParseResult parsed, Terminal terminal, CancellationToken cancellation)
     {
-        var defaults = new JobRequest(JobProgram.FromFile(parsed.GetRequiredValue(_program), () => terminal.Home));
+        var defaults = new JobRequest(_program.Load(parsed, terminal, cancellation));
         var request = InCurrency(parsed, Address.NativeCoin, defaults) with
         {
             Arguments = parsed.GetValue(_arguments) ?? [],

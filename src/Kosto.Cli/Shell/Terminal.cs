@@ -1,4 +1,5 @@
 using System.Text;
+using Kosto.Client.Python;
 using Kosto.Configuration;
 using Kosto.Core.Text;
 
@@ -36,6 +37,8 @@ internal sealed class Terminal(Stream stdout, Stream stderr, Func<KostoHome> hom
     public bool IsInteractive => Keyboard is not null;
 
     public KostoHome Home => home();
+
+    public Npm Npm { get; init; } = Npm.OfUser;
 
     public static Terminal OfProcess()
     {

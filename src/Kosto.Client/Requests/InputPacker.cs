@@ -1,6 +1,7 @@
 using Kosto.Client.Local;
 using Kosto.Sandbox.Archives;
 using Kosto.Sandbox.Files;
+using Kosto.Sandbox.Wasi;
 
 namespace Kosto.Client.Requests;
 
@@ -31,6 +32,11 @@ internal sealed class InputPacker
         var packer = new InputPacker(writer, new StorageQuota(request.StorageBytes), cancellation);
         SettingsOf(request, entropy).Write(writer);
         packer.WriteContent(request.Stdin ?? Stream.Null, "stdin");
+        if (request.Program.Script is { } script)
+        {
+            packer.WriteInside([ScriptFiles.Folder], () => packer.WriteEntries(script.Folder));
+        }
+
         foreach (var folder in request.Folders)
         {
             var names = FileLimits.Split(folder.GuestPath);
@@ -50,7 +56,8 @@ internal sealed class InputPacker
     {
         // The root comes last, because Go takes the first folder for its working directory.
         List<string> preopens = [.. request.Folders.Select(folder => folder.GuestPath).Distinct()];
-        if ((request.ReturnFiles || request.Files.Count > 0) && preopens.All(path => FileLimits.Split(path).Length > 0))
+        var opensRoot = request.ReturnFiles || request.Files.Count > 0 || request.Program.Script is not null;
+        if (opensRoot && preopens.All(path => FileLimits.Split(path).Length > 0))
         {
             preopens.Add("/");
         }
@@ -59,7 +66,10 @@ internal sealed class InputPacker
             ? entropy.NewSecret()
             : new Secret([.. new byte[Secret.Size - request.Seed.Length], .. request.Seed.Span]);
         return new JobSettings(
-            [request.Program.Name, .. request.Arguments], [.. request.Environment.Select(pair => $"{pair.Key}={pair.Value}")], seed, preopens, request.ReturnFiles);
+            [request.Program.Name, .. request.Arguments], [.. request.Environment.Select(pair => $"{pair.Key}={pair.Value}")], seed, preopens, request.ReturnFiles)
+        {
+            Interpreter = request.Program.Script?.Interpreter ?? [],
+        };
     }
 
     private void WriteInside(string[] folders, Action write)
@@ -101,6 +111,21 @@ internal sealed class InputPacker
             {
                 WriteInside([entry.Name], () => WriteEntries((DirectoryInfo)entry, depth + 1));
             }
+        }
+    }
+
+    private void WriteEntries(ProgramFolder folder)
+    {
+        foreach (var (name, content) in folder.Files)
+        {
+            Take(0, entries: 1);
+            _writer.BeginEntry(EntryKind.File, name);
+            WriteContent(new MemoryStream(content, writable: false), name);
+        }
+
+        foreach (var (name, inner) in folder.Folders)
+        {
+            WriteInside([name], () => WriteEntries(inner));
         }
     }
 
