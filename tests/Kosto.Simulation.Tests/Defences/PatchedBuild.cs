@@ -35,6 +35,9 @@ internal sealed class PatchedBuild(IEnumerable<Patch> patches) : AssemblyLoadCon
             AddHook(module.GetType(patch.Type.FullName).Methods.First(method => method.Name == patch.Method), patch.Hook);
         }
 
+        // A precompiled assembly is written without its native code, which would bypass the hooks.
+        module.Attributes = ModuleAttributes.ILOnly;
+        module.Architecture = TargetArchitecture.I386;
         using var image = new MemoryStream();
         module.Write(image);
         image.Position = 0;
