@@ -4,14 +4,15 @@ using Kosto.Core.Text;
 namespace Kosto.Client.Batches;
 
 /// <summary>
-/// Finds out why a batch's jobs wait. It asks about two of them, since following every job would multiply the broker's
-/// work.
+/// Finds out why a batch's jobs wait. It asks about three of them, since following every job would multiply the
+/// broker's work.
 /// </summary>
 internal sealed class BatchWaits(KostoClient client)
 {
     private readonly ConcurrentDictionary<JobId, long> _submitted = new();
     private long _sequence;
     private int _heldBack;
+    private int _turn;
 
     public async Task<JobResult> CollectAsync(JobId job, JobOutput output, CancellationToken cancellation)
     {
@@ -44,7 +45,10 @@ internal sealed class BatchWaits(KostoClient client)
     public async Task<string?> FindReasonAsync(CancellationToken cancellation)
     {
         var jobs = _submitted.ToArray().OrderBy(each => each.Value).Select(each => each.Key).ToList();
-        foreach (var job in jobs.Take(1).Union(jobs.TakeLast(1)))
+
+        // Jobs need not start in the order that they were submitted, so those between the ends take turns.
+        var inTurn = jobs.Skip(_turn % Math.Max(1, jobs.Count)).Take(1);
+        foreach (var job in jobs.Take(1).Union(jobs.TakeLast(1)).Union(inTurn))
         {
             if (await AskAsync(job, cancellation) is { } reason)
             {
@@ -52,6 +56,7 @@ internal sealed class BatchWaits(KostoClient client)
             }
         }
 
+        _turn++;
         var heldBack = Volatile.Read(ref _heldBack);
         return heldBack == 0
             ? null
