@@ -17,6 +17,10 @@ namespace Kosto.Cli;
 /// <summary>The commands of <c>kosto</c>, in the order of its help.</summary>
 internal static class Commands
 {
+    /// <summary>Building the other commands would take a short run a tenth of its time.</summary>
+    public static IEnumerable<Command> NeededFor(string[] args, Terminal terminal) =>
+        args is ["run", ..] ? [RunCommand.Create(terminal)] : All(terminal);
+
     public static IEnumerable<Command> All(Terminal terminal) =>
     [
         RunCommand.Create(terminal),

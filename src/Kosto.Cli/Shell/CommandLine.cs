@@ -16,7 +16,7 @@ internal static class CommandLine
         try
         {
             // An argument that starts with @ belongs to the guest, and is not the name of a response file.
-            var parsed = Root(terminal).Parse(
+            var parsed = Root(args, terminal).Parse(
                 args is [] ? ["--help"] : args, new ParserConfiguration { ResponseFileTokenReplacer = null });
             UsageErrors.ThrowIfAny(parsed);
             TimeSpan? grace = parsed.CommandResult.Command is KostoCommand { HandlesSignals: true }
@@ -31,10 +31,10 @@ internal static class CommandLine
         }
     }
 
-    private static RootCommand Root(Terminal terminal)
+    private static RootCommand Root(string[] args, Terminal terminal)
     {
         var root = new RootCommand("Pay a stranger's machine to run a WebAssembly program, without trusting it.");
-        foreach (var command in Commands.All(terminal))
+        foreach (var command in Commands.NeededFor(args, terminal))
         {
             root.Subcommands.Add(command);
         }

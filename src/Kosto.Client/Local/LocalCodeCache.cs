@@ -7,8 +7,8 @@ using Kosto.Storage.Files;
 namespace Kosto.Client.Local;
 
 /// <summary>
-/// The compiled code of local runs. It is sealed under a key that only its owner can read, because loading it is
-/// running it.
+/// The compiled code of local runs. Loading it is running it, so only its owner may write it. Where the folder's mode
+/// does not see to that, the code is sealed under a key that only its owner can read.
 /// </summary>
 internal static class LocalCodeCache
 {
@@ -18,9 +18,11 @@ internal static class LocalCodeCache
         try
         {
             var home = findHome();
-            var key = KeyIn(Path.Combine(home.Folder("local"), "cache.key"), entropy);
-            return new SealedCodeCache(
-                key, new FolderCache(home.Folder("local", "cache"), FolderCache.DefaultMaxBytes, time), entropy);
+            var folder = home.Folder("local", "cache");
+            var files = new FolderCache(folder, FolderCache.DefaultMaxBytes, time);
+            return OwnerOnly.IsPrivate(folder)
+                ? new OwnCodeCache(files)
+                : new SealedCodeCache(KeyIn(Path.Combine(home.Folder("local"), "cache.key"), entropy), files, entropy);
         }
         catch (Exception error) when (error is IOException or UnauthorizedAccessException or KostoException)
         {

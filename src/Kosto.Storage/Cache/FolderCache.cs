@@ -24,8 +24,7 @@ internal sealed class FolderCache(string folder, long maxBytes, TimeProvider tim
         var entry = Memory<byte>.Empty;
         IgnoringDiskFaults(() =>
         {
-            using var file = new FileStream(
-                PathOf(key), FileMode.Open, FileAccess.Read, FileShare.ReadWrite | FileShare.Delete, bufferSize: 0);
+            using var file = OpenRead(key);
             if (file.Length <= MaxEntryBytes)
             {
                 var bytes = GC.AllocateUninitializedArray<byte>((int)file.Length);
@@ -35,6 +34,22 @@ internal sealed class FolderCache(string folder, long maxBytes, TimeProvider tim
             }
         });
         return entry;
+    }
+
+    /// <summary>The path of an entry's file, if it has one that passes the check.</summary>
+    public string? FindFile(Hash key, Func<Stream, bool> check)
+    {
+        string? path = null;
+        IgnoringDiskFaults(() =>
+        {
+            using var file = OpenRead(key);
+            if (check(file))
+            {
+                path = PathOf(key);
+                MarkUsed(path);
+            }
+        });
+        return path;
     }
 
     public void Put(Hash key, byte[] entry)
@@ -82,6 +97,9 @@ internal sealed class FolderCache(string folder, long maxBytes, TimeProvider tim
             }
         }
     }
+
+    private FileStream OpenRead(Hash key) =>
+        new(PathOf(key), FileMode.Open, FileAccess.Read, FileShare.ReadWrite | FileShare.Delete, bufferSize: 0);
 
     private void MarkUsed(string path) => File.SetLastWriteTimeUtc(path, time.GetUtcNow().UtcDateTime);
 

@@ -23,6 +23,10 @@ internal static class OwnerOnly
         Posix.SyncFolder(parent.FullName);
     });
 
+    /// <summary>Whether no other user may use the folder. On Windows that is never known.</summary>
+    public static bool IsPrivate(string folder) =>
+        !OperatingSystem.IsWindows() && File.GetUnixFileMode(folder) == (ReadWrite | UnixFileMode.UserExecute);
+
     /// <summary>Opens a file, unbuffered and locked against other openers. Child processes do not inherit it.</summary>
     public static FileStream OpenExclusive(string path, FileMode mode)
     {

@@ -89,6 +89,54 @@ public sealed class RunLocalTests : IDisposable
         Assert.NotEqual((await Run(Guests.Dice)).Stdout, (await Run(Guests.Dice)).Stdout);
     }
 
+    [Theory]
+    [InlineData(0.0)]
+    [InlineData(0.3)]
+    [InlineData(1.0)]
+    public async Task Run_CachedCodeIsDamaged_CompilesItAgain(double position)
+    {
+        var first = await Run(Guests.Dice, "--seed", "1");
+        var path = Assert.Single(Directory.GetFiles(_cli["home/local/cache"]));
+        var damaged = File.ReadAllBytes(path);
+        damaged[(int)(position * (damaged.Length - 1))] ^= 1;
+        File.Delete(path);
+        File.WriteAllBytes(path, damaged);
+
+        var second = await Run(Guests.Dice, "--seed", "1");
+
+        Assert.Equal(first.Stdout, second.Stdout);
+        Assert.NotEqual(damaged, File.ReadAllBytes(path));
+    }
+
+    [Fact]
+    public async Task Run_CachedCodeIsWhole_DoesNotCompileAgain()
+    {
+        await Run(Guests.Dice);
+        var path = Assert.Single(Directory.GetFiles(_cli["home/local/cache"]));
+        File.SetAttributes(path, FileAttributes.ReadOnly);
+
+        await Run(Guests.Dice);
+
+        // A new entry would be a new file, without the mark.
+        Assert.True(new FileInfo(path).IsReadOnly);
+        File.SetAttributes(path, FileAttributes.Normal);
+    }
+
+    [Fact]
+    public async Task Run_OthersMayWriteTheCache_SealsTheCode()
+    {
+        var folder = Directory.CreateDirectory(_cli["home/local/cache"]);
+        if (!OperatingSystem.IsWindows())
+        {
+            folder.UnixFileMode |= UnixFileMode.OtherWrite;
+        }
+
+        await Run(Guests.Dice);
+
+        var entry = File.ReadAllBytes(Assert.Single(folder.GetFiles()).FullName);
+        Assert.Equal(-1, entry.AsSpan().IndexOf("_start"u8));
+    }
+
     [Fact]
     public async Task Run_HomeCannotBeMade_RunsWithoutACache()
     {

@@ -1,4 +1,5 @@
 using System.Runtime.InteropServices;
+using Kosto.Core.Cache;
 using Kosto.Sandbox.Metering;
 using Kosto.Sandbox.Modules;
 using Wasmtime;
@@ -30,7 +31,7 @@ internal sealed class GuestCompiler(GuestModule module, GuestOptions options)
         var key = new CanonicalWriter("kosto/v1/compiled-code").Add(module.Hash)
             .Add(Tariff.Version).Add(Instrumenter.Version).Add(Engines.Version)
             .Add(options.ExplicitBoundsChecks ? 1 : 0).Add(RuntimeInformation.RuntimeIdentifier).ToHash();
-        if (cache.Get(key) is { IsEmpty: false } entry && TryLoad(entry.Span) is { } cached)
+        if (TryLoad(cache, key) is { } cached)
         {
             return cached;
         }
@@ -66,15 +67,21 @@ internal sealed class GuestCompiler(GuestModule module, GuestOptions options)
         }
     }
 
-    private Module? TryLoad(ReadOnlySpan<byte> entry)
+    private Module? TryLoad(ICodeCache cache, Hash key)
     {
         try
         {
-            return Module.Deserialize(Engine, ModuleName, entry);
+            if (cache is IMappableCodeCache files)
+            {
+                return files.FindFile(key) is { } path ? Module.DeserializeFile(Engine, ModuleName, path) : null;
+            }
+
+            var entry = cache.Get(key);
+            return entry.IsEmpty ? null : Module.Deserialize(Engine, ModuleName, entry.Span);
         }
         catch (WasmtimeException)
         {
-            // The entry is authentic, but was compiled for a processor with other features.
+            // The entry is authentic, but was compiled for a processor with other features, or has just been evicted.
             return null;
         }
     }
