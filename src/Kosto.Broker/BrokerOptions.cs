@@ -1,4 +1,5 @@
 using Kosto.Attestation.Policy;
+using Kosto.Broker.Jobs;
 using Kosto.Payments.Watching;
 using Kosto.Protocol.Channels;
 
@@ -51,6 +52,9 @@ internal sealed record BrokerOptions
     public long NodeGoneSeconds { get; init; } = 7 * 24 * 60 * 60;
 
     public long MaxKeepSeconds { get; init; } = 7 * 24 * 60 * 60;
+
+    /// <summary>The most that the programs and shared inputs of delivered jobs may hold together.</summary>
+    public long CacheBytes { get; init; } = KeptBlobs.DefaultMaxBytes;
 
     public int MaxWaitingJobs { get; init; } = 100_000;
 

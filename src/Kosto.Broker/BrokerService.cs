@@ -170,6 +170,7 @@ internal sealed class BrokerService : IChannelListener
         }
 
         new CreditQueue(writer, Party, Credit).ReleaseAll();
+        KeptBlobs.Trim(writer, Options.CacheBytes, Party.Clock.LocalNow());
     }
 
     void IChannelListener.OnDead(IWriter writer, IReadOnlyList<RemovedLock> dead)

@@ -1,4 +1,5 @@
 using Kosto.BrokerApi.Messages;
+using Kosto.Client.Batches;
 using Kosto.Client.Jobs;
 using Kosto.Client.Market;
 using Kosto.Configuration;
@@ -136,6 +137,36 @@ public sealed class KostoClient : IAsyncDisposable
             return stored.Bill();
         },
         cancellationToken);
+
+    /// <summary>
+    /// A dry run: checks the enclaves, the offers and the deposit, and prices the job. It reads no input, and locks and
+    /// pays nothing.
+    /// </summary>
+    /// <exception cref="KostoException">The job would be refused. The message says why.</exception>
+    public Task<JobQuote> QuoteAsync(JobRequest request, CancellationToken cancellationToken = default)
+    {
+        ArgumentNullException.ThrowIfNull(request);
+        return Task.Run(
+            async () => new JobQuote((await PlanAsync(request, cancellationToken)).Plan), cancellationToken);
+    }
+
+    /// <summary>
+    /// Runs the jobs that the folder has no result for. The files that they have in common are read and uploaded once.
+    /// A job's own failure is in its result. One that every job would meet, such as the cap, is thrown.
+    /// </summary>
+    /// <param name="jobs">Up to a million, each with a name of its own.</param>
+    /// <param name="options">Where the results go, and the limits.</param>
+    /// <param name="progress">Told of each job that ends, on any thread.</param>
+    /// <param name="cancellationToken">Stops the waiting. The next run collects the submitted jobs.</param>
+    public Task<BatchResult> RunBatchAsync(
+        IEnumerable<BatchJob> jobs,
+        BatchOptions options,
+        IProgress<BatchJobResult>? progress = null,
+        CancellationToken cancellationToken = default)
+    {
+        var batch = new SdkBatch(jobs, options, progress);
+        return Task.Run(() => batch.RunOnMarketAsync(this, cancellationToken), cancellationToken);
+    }
 
     /// <inheritdoc />
     public ValueTask DisposeAsync() => Session.DisposeAsync();

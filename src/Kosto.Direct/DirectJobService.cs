@@ -49,6 +49,7 @@ internal sealed class DirectJobService : IChannelListener
             FeePpm = 0,
             Watch = options.Watch,
             MaxWaitingJobs = maxWaitingJobs,
+            CacheBytes = options.CacheBytes,
             NodeWindowSeconds = LongestWindowSeconds,
 
             // No deposit of the node's bounds what it can be paid, and it cannot lose contact with itself.

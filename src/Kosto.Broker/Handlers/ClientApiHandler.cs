@@ -51,7 +51,7 @@ internal sealed class ClientApiHandler(BrokerService broker, Address client) : I
     public async Task<JobView> UploadAsync(JobId job, BlobRef blob, Stream content, CancellationToken cancellation)
     {
         var record = await _store.ReadAsync(reader => Require(reader, job), cancellation);
-        if (blob != record.Terms.Program && blob != record.Terms.Input)
+        if (!record.Terms.Uploads().Contains(blob))
         {
             throw new KostoException(
                 KostoError.IntegrityFailure, "The job's terms name no blob of that hash and length.");
@@ -61,7 +61,7 @@ internal sealed class ClientApiHandler(BrokerService broker, Address client) : I
 
         if (record.Status == JobStatus.Uploading)
         {
-            await BlobRefCounts.UploadAsync(_store, broker.Blobs, blob, content, OnStored, cancellation);
+            await BlobRefCounts.UploadAsync(_store, broker.Blobs, blob, client, content, OnStored, cancellation);
         }
 
         return await _store.ReadAsync(reader => View(reader, job), cancellation);

@@ -27,7 +27,7 @@ internal sealed class ClientViews(BrokerService broker)
             job.Status,
             Reason: newKeyHolders.Count > 0 ? LostKeys.Reason : WhyWaiting(reader, job),
             job.Failure,
-            Missing: [.. awaitedBlobs.Where(blob => !BlobRefCounts.IsStored(reader, blob))],
+            Missing: [.. awaitedBlobs.Where(blob => !BlobRefCounts.IsStoredFor(reader, blob, job.Client))],
             Attempts: [.. job.Attempts.Select(ViewOf)],
             Receipt: hasResult ? job.Current().Receipt : null,
             job.Timeline,

@@ -72,7 +72,7 @@ internal sealed class NodeApiHandler(BrokerService broker, Address address) : IN
     public async Task<Stream> DownloadAsync(JobId job, Hash blob, CancellationToken cancellation)
     {
         var record = await _store.ReadAsync(reader => RequireRunning(reader, job), cancellation);
-        if (blob != record.Terms.Program.Hash && blob != record.Terms.Input.Hash)
+        if (record.Terms.Uploads().All(upload => upload.Hash != blob))
         {
             throw NotRunning(job);
         }
@@ -84,7 +84,7 @@ internal sealed class NodeApiHandler(BrokerService broker, Address address) : IN
         JobId job, int attempt, BlobRef blob, Stream content, CancellationToken cancellation)
     {
         await _store.WriteAsync(writer => ExpectResult(writer, job, attempt, blob), cancellation);
-        await BlobRefCounts.UploadAsync(_store, broker.Blobs, blob, content, then: _ => { }, cancellation);
+        await BlobRefCounts.UploadAsync(_store, broker.Blobs, blob, address, content, then: _ => { }, cancellation);
     }
 
     private static KostoException NotRunning(JobId job) =>

@@ -9,7 +9,7 @@ namespace Kosto.Broker.Jobs;
 
 /// <summary>
 /// Counts the funded jobs that name each blob. Only such a blob is stored, and a sweep deletes it once its last job has
-/// ended.
+/// ended. <see cref="KeptBlobs"/> counts as one more job.
 /// </summary>
 internal static partial class BlobRefCounts
 {
@@ -49,7 +49,7 @@ internal static partial class BlobRefCounts
     /// <summary>
     /// Counts one job less for each of the blobs, of which <paramref name="program"/> is kept longer.
     /// </summary>
-    public static void Remove(IWriter writer, IEnumerable<BlobRef> blobs, BlobRef program, LocalTime now)
+    public static void Remove(IWriter writer, IEnumerable<BlobRef> blobs, BlobRef? program, LocalTime now)
     {
         foreach (var blob in blobs)
         {
@@ -60,18 +60,28 @@ internal static partial class BlobRefCounts
 
             // While the blob is being deleted, its time is the end of the sweep's lease, which must stand.
             var lingerSeconds = blob == program ? ProgramLingerSeconds : 0;
-            var freeAt = row.Deleting ? row.FreeAt : now + lingerSeconds;
+            var lingersUntil = now + lingerSeconds;
+            var keepsItsTime = row.Deleting || row.FreeAt.UnixSeconds > lingersUntil.UnixSeconds;
+            var freeAt = keepsItsTime ? row.FreeAt : lingersUntil;
             writer.Put(Table, row with { Holders = row.Holders - 1, FreeAt = freeAt });
         }
     }
 
     public static bool IsStored(IReader reader, BlobRef blob) => reader.Find(Table, blob.Hash) is { Stored: true };
 
+    /// <summary>
+    /// Whether this client has uploaded the blob. Another's upload does not count, or a client that had seen a hash
+    /// could learn whether it is stored, keep it there, and have its own node download it.
+    /// </summary>
+    public static bool IsStoredFor(IReader reader, BlobRef blob, Address client) =>
+        reader.Find(Table, blob.Hash)?.IsFrom(new Upload(client, blob.Bytes)) == true;
+
     /// <summary>Stores a counted blob, and runs <paramref name="then"/> in the transaction that records it.</summary>
     public static async Task UploadAsync(
         IStore store,
         IBlobStore blobs,
         BlobRef blob,
+        Address sender,
         Stream content,
         Action<IWriter> then,
         CancellationToken cancellation)
@@ -85,7 +95,8 @@ internal static partial class BlobRefCounts
 
         // A copy to a slow store can end after its caller was told to repeat the upload. The repeat must not start
         // over.
-        if (known is { Stored: true } && blob.Bytes > TieredBlobStore.MaxSmallBytes)
+        var upload = new Upload(sender, blob.Bytes);
+        if (known?.IsFrom(upload) == true && blob.Bytes > TieredBlobStore.MaxSmallBytes)
         {
             await store.WriteAsync(then, CancellationToken.None);
             return;
@@ -97,7 +108,8 @@ internal static partial class BlobRefCounts
             {
                 // If the job ended during the upload, the row is free or gone, and the next sweep takes the blob.
                 var row = FindOrNew(writer, blob);
-                writer.Put(Table, row with { Stored = !row.Deleting });
+                var earlier = row.Stored ? row.Uploads : [];
+                writer.Put(Table, row with { Stored = !row.Deleting, Uploads = earlier?.Union([upload]).ToList() });
                 then(writer);
             },
             CancellationToken.None);
@@ -181,5 +193,13 @@ internal static partial class BlobRefCounts
     /// <param name="Stored">The blob store has it.</param>
     /// <param name="Deleting">A sweep has marked it.</param>
     /// <param name="FreeAt">From when a sweep may take it, if no job names it.</param>
-    private sealed record Row(Hash Blob, int Holders, bool Stored, bool Deleting, LocalTime FreeAt);
+    private sealed record Row(Hash Blob, int Holders, bool Stored, bool Deleting, LocalTime FreeAt)
+    {
+        /// <summary>Who has sent it since it was last deleted. Release 0.1.0 did not record that.</summary>
+        public IReadOnlyList<Upload>? Uploads { get; init; }
+
+        public bool IsFrom(Upload upload) => Stored && Uploads?.Contains(upload) != false;
+    }
+
+    private sealed record Upload(Address Sender, long Bytes);
 }

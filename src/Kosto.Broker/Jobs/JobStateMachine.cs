@@ -62,7 +62,7 @@ internal sealed class JobStateMachine(IWriter writer, Party party)
             return;
         }
 
-        IReadOnlyList<BlobRef> blobs = [job.Terms.Program, job.Terms.Input];
+        var blobs = job.Terms.Uploads();
         BlobRefCounts.Add(writer, blobs);
         job = _jobs.Save(job with { Blobs = blobs }, "submitted");
         QueueIfUploaded(job);
@@ -70,7 +70,8 @@ internal sealed class JobStateMachine(IWriter writer, Party party)
 
     public void QueueIfUploaded(Job job)
     {
-        if (job.Status == JobStatus.Uploading && job.Blobs.All(blob => BlobRefCounts.IsStored(writer, blob)))
+        if (job.Status == JobStatus.Uploading
+            && job.Blobs.All(blob => BlobRefCounts.IsStoredFor(writer, blob, job.Client)))
         {
             _jobs.Queue(job, "queued");
         }
@@ -287,6 +288,7 @@ internal sealed class JobStateMachine(IWriter writer, Party party)
             job.Attempts[number].Node,
             new AttemptId(job.Id, number),
             node => NodeScores.AfterDelivery(node, job, number, now));
+        KeptBlobs.Keep(writer, job, job.Attempts[number].Units, now);
         _jobs.End(job with { Status = JobStatus.Delivered }, "delivered");
     }
 

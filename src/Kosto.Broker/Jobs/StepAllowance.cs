@@ -51,7 +51,7 @@ internal static class StepAllowance
 
     private static long FirstStepSeconds(Terms terms)
     {
-        var downloading = (terms.Program.Bytes + terms.Input.Bytes) / BytesPerSecond;
+        var downloading = terms.Uploads().Sum(blob => blob.Bytes) / BytesPerSecond;
         var compiling = Math.Min(LongestCompileSeconds, terms.Program.Bytes / CompiledBytesPerSecond);
         return downloading + compiling + NextStepSeconds(terms, unitsSoFar: default);
     }

@@ -10,10 +10,6 @@ namespace Kosto.Cli.Batches;
 internal sealed class BatchCommand(Terminal terminal)
 {
     private const string DefaultFolder = "results";
-    private const int MaxParallel = 200;
-
-    /// <summary>Jobs in flight for each slot, so that a node's next job is already waiting when it ends one.</summary>
-    private const int JobsPerSlot = 3;
 
     private readonly PlaceOptions _place = new();
     private readonly RunOptions _job = new("The most that the whole batch may cost, over all its runs.");
@@ -22,7 +18,9 @@ internal sealed class BatchCommand(Terminal terminal)
     private readonly Option<string> _folder = ParsedOptions.Text(
         "--out", "DIR", $"Gets a folder for each job. Run again to resume. [default: {DefaultFolder}]");
     private readonly Option<string> _parallel = ParsedOptions.Text(
-        "--parallel", "N", $"Jobs in flight, up to {MaxParallel}. [default: {JobsPerSlot} for each slot on offer]");
+        "--parallel",
+        "N",
+        $"Jobs in flight, up to {Batch.MaxParallel}. [default: {PaidBatch.JobsPerSlot} for each slot on offer]");
     private readonly Option<bool> _cancel =
         ParsedOptions.Flag("--cancel", "Stop the batch in --out, and cancel its unfinished jobs. It needs no PROGRAM.");
     private readonly Option<string[]> _each = ParsedOptions.Repeated(
@@ -69,45 +67,30 @@ internal sealed class BatchCommand(Terminal terminal)
                 "A batch takes its jobs from one of --each and --jobs.", "See `kosto batch --help`.");
         }
 
-        var common = _job.ToRequest(parsed, terminal, cancellation);
+        // --max-price is for the whole batch, and not for each job.
+        var common = _job.ToRequest(parsed, terminal, cancellation) with { MaxPrice = null };
         var jobs = parsed.GetValue(_list) is { } list
             ? JobList.Read(common, list)
             : JobList.OfFiles(common, parsed.GetValue(_each) ?? []);
-        var parallel = parsed.ReadCount(_parallel, 1, MaxParallel);
+        var parallel = parsed.ReadCount(_parallel, 1, Batch.MaxParallel);
         using var folder = new BatchFolder(parsed.GetValue(_folder) ?? DefaultFolder);
         if (parsed.Has(_place.Local))
         {
             var runner = new LocalRunner(terminal.Home, TimeProvider.System, Entropy.System);
-            var local = new Batch(
-                folder,
-                (job, _, output, stop) => job.WithRequestAsync(request => runner.RunAsync(request, output, null, stop)));
+            var local = Batch.Local(folder, runner);
             return await WatchAsync(local, folder, jobs, parallel ?? Environment.ProcessorCount, null, cancellation);
         }
 
         await using var access = await _place.OpenMarketAsync(
             terminal, parsed, _job.MaxBond(parsed), Math.Clamp(Environment.ProcessorCount, 2, 8), cancellation);
-        var allowance =
-            new SpendingCap((await _job.InMarketCurrencyAsync(parsed, access.Client, common, cancellation)).MaxPrice);
-        var market = new BatchMarket(access.Client, folder.Id, allowance);
-        var submitted = await market.LoadAsync(cancellation);
-
-        // A private market keeps no record of its own from one run to the next.
-        var paidElsewhere = Amount.Sum(
-            jobs.Where(job => !submitted.Contains(job.Name))
-                .Select(job => folder.ReportOf(job.Name)?.Paid ?? Amount.Zero));
-        allowance.Carry(paidElsewhere);
-        var info = await access.Client.WithFirstBrokerAsync((_, listed) => Task.FromResult(listed), cancellation);
-        if (info.Managers.Any(manager => manager.Kind == TeeKind.Simulated))
+        var cap = (await _job.InMarketCurrencyAsync(parsed, access.Client, common, cancellation)).MaxPrice;
+        var paid = await PaidBatch.OpenAsync(access.Client, folder, jobs, cap, cancellation);
+        if (paid.Info.Managers.Any(manager => manager.Kind == TeeKind.Simulated))
         {
             terminal.Say("warning", MarketRun.SimulatedWarning);
         }
 
-        var share = allowance.Cap?.Scale(1, jobs.Count);
-        var paid = new Batch(
-            folder, (job, fingerprint, output, stop) => market.RunAsync(job with { Request = job.Request with { MaxPrice = null, BatchShare = share } }, fingerprint, output, stop));
-        parallel ??= Math.Clamp(JobsPerSlot * info.Offers.Sum(listed => listed.Offer.Slots), 1, MaxParallel);
-        return await WatchAsync(
-            paid, folder, jobs, parallel.Value, new Billing(market, info.Token, paidElsewhere), cancellation);
+        return await WatchAsync(paid.Batch, folder, jobs, parallel ?? paid.DefaultParallel, paid, cancellation);
     }
 
     private Task<int> CancelAsync(ParseResult parsed, CancellationToken cancellation)
@@ -124,11 +107,11 @@ internal sealed class BatchCommand(Terminal terminal)
         BatchFolder folder,
         IReadOnlyList<BatchJob> jobs,
         int parallel,
-        Billing? billing,
+        PaidBatch? billing,
         CancellationToken cancellation)
     {
         var progress = new BatchProgress(
-            terminal, jobs.Count, billing?.Token ?? Address.NativeCoin, () => billing?.PaidSoFar ?? Amount.Zero);
+            terminal, jobs.Count, billing?.Info.Token ?? Address.NativeCoin, () => billing?.PaidSoFar ?? Amount.Zero);
         batch.Replacing = progress.ReportReplacing;
         progress.Show();
         try
@@ -154,22 +137,8 @@ internal sealed class BatchCommand(Terminal terminal)
         finally
         {
             progress.Summarise(
-                folder.Root, billing is null ? new BatchSpending(Amount.Zero, null) : await billing.ReadAsync());
-        }
-    }
-
-    /// <summary>Where a batch on a market learns what it has cost.</summary>
-    /// <param name="Market">Has the jobs that this home folder submitted.</param>
-    /// <param name="Token">The currency.</param>
-    /// <param name="PaidElsewhere">What the folder's other results cost.</param>
-    private sealed record Billing(BatchMarket Market, Address Token, Amount PaidElsewhere)
-    {
-        public Amount PaidSoFar => Market.Paid + PaidElsewhere;
-
-        public async Task<BatchSpending> ReadAsync()
-        {
-            var spending = await Market.ReadSpendingAsync(CancellationToken.None);
-            return spending with { Paid = spending.Paid + PaidElsewhere };
+                folder.Root,
+                billing is null ? new BatchSpending(Amount.Zero, null) : await billing.ReadSpendingAsync());
         }
     }
 }

@@ -17,7 +17,7 @@ internal sealed class RunOptions(
     private readonly Argument<string[]> _arguments =
         new(GuestArgumentsName) { Description = "The program's arguments, after --." };
     private readonly Option<string[]> _folders =
-        Repeated("--dir", "HOST[::GUEST]", "Copy a folder in, at GUEST or at /. HOST is never written.");
+        Repeated("--dir", "HOST[::GUEST]", "Copy a folder or a file in, at GUEST or in /. HOST is never written.");
     private readonly Option<string[]> _environment = Repeated(
         "--env",
         "NAME=VALUE",
@@ -61,11 +61,13 @@ internal sealed class RunOptions(
     public JobRequest ToRequest(ParseResult parsed, Terminal terminal, CancellationToken cancellation)
     {
         var defaults = new JobRequest(_program.Load(parsed, terminal, cancellation));
+        var copied = (parsed.GetValue(_folders) ?? []).Select(FolderOf).ToLookup(each => File.Exists(each.HostPath));
         var request = InCurrency(parsed, Address.NativeCoin, defaults) with
         {
             Arguments = parsed.GetValue(_arguments) ?? [],
             Environment = EnvironmentOf(parsed.GetValue(_environment) ?? []),
-            Folders = [.. (parsed.GetValue(_folders) ?? []).Select(FolderOf)],
+            Folders = [.. copied[false]],
+            Files = [.. copied[true].Select(FileOf)],
             Budget = parsed.Read(_budget, QuantityText.ParseUnits) ?? defaults.Budget,
             MemoryBytes = parsed.Read(_memory, QuantityText.ParseBytes) ?? defaults.MemoryBytes,
             StorageBytes = parsed.Read(_storage, QuantityText.ParseBytes) ?? defaults.StorageBytes,
@@ -104,6 +106,14 @@ internal sealed class RunOptions(
     private static JobFolder FolderOf(string text) => text.LastIndexOf("::", StringComparison.Ordinal) is >= 0 and var split
         ? new JobFolder(text[..split], text[(split + 2)..])
         : new JobFolder(text);
+
+    /// <summary>A guest path that can only be a folder's, such as <c>/data/</c>, gets the file's name.</summary>
+    private static JobFile FileOf(JobFolder copied)
+    {
+        var (host, guest) = copied;
+        var isFolder = guest == "." || guest.EndsWith('/') || guest.EndsWith("/.", StringComparison.Ordinal);
+        return new JobFile(host, isFolder ? $"{guest.TrimEnd('/')}/{Path.GetFileName(host)}" : guest);
+    }
 
     private static Dictionary<string, string> EnvironmentOf(string[] assignments)
     {

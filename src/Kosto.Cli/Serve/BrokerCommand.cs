@@ -49,6 +49,8 @@ internal sealed class BrokerCommand(Terminal terminal)
         ParsedOptions.Text("--max-queue", "N", "Refuse new jobs while this many wait. [default: 100000]");
     private readonly Option<string> _maxKeep = ParsedOptions.Text(
         "--max-keep", "TIME", "The longest to keep a result after its job's deadline. [default: 7d]");
+    private readonly Option<string> _cache = ParsedOptions.Text(
+        "--cache", "SIZE", "The most to keep of delivered jobs' programs and shared inputs. [default: 32GiB]");
     private readonly Option<string> _database = ParsedOptions.Text(
         "--database", "URL", "Share this PostgreSQL database with replicas. [default: as last time, or SQLite]");
     private readonly Option<string> _blobs = ParsedOptions.Text(
@@ -60,7 +62,7 @@ internal sealed class BrokerCommand(Terminal terminal)
         var serve = new KostoCommand("serve", "Match clients' jobs to nodes, and route their payments.", Example)
         {
             it._token, it._fee, it._nodeDeposit, it._firstDeposit, it._maxCommitted, it._nodeGas, it._nodeWindow, it._nodePolicy, it._allowNode, it._stepTimeout,
-            it._maxQueue, it._maxKeep, it._database, it._blobs,
+            it._maxQueue, it._maxKeep, it._cache, it._database, it._blobs,
         };
         it._listen.AddTo(serve);
         it._service.AddTo(serve);
@@ -125,6 +127,7 @@ internal sealed class BrokerCommand(Terminal terminal)
             MaxWaitingJobs = parsed.ReadCount(_maxQueue, 1, LongestQueue) ?? defaults.MaxWaitingJobs,
             MaxKeepSeconds = (long?)parsed.Read(_maxKeep, QuantityText.ParseTime)?.TotalSeconds
                 ?? defaults.MaxKeepSeconds,
+            CacheBytes = parsed.Read(_cache, QuantityText.ParseBytes) ?? defaults.CacheBytes,
             Watch = _service.ToWatchPolicy(parsed, token),
         };
     }

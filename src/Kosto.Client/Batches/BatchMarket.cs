@@ -71,6 +71,10 @@ internal sealed class BatchMarket(KostoClient client, Hash batch, SpendingCap sp
         return _latest.Keys.ToHashSet();
     }
 
+    /// <summary>The fingerprint of the last job that an earlier run submitted under this name, if one did.</summary>
+    public Hash? FingerprintOf(string name) =>
+        _latest.TryGetValue(name, out var earlier) ? earlier.Entry.Fingerprint : null;
+
     public async Task<JobResult> RunAsync(
         BatchJob job, Hash fingerprint, JobOutput output, CancellationToken cancellation)
     {

@@ -89,6 +89,29 @@ internal static class JobList
         })];
     }
 
+    /// <summary>Checks the jobs that a caller of the SDK has made.</summary>
+    public static void Check(IReadOnlyList<BatchJob> jobs)
+    {
+        var names = new HashSet<string>(StringComparer.OrdinalIgnoreCase);
+        foreach (var job in Limited(jobs))
+        {
+            Claim(names, job.Name);
+            job.Request.Validate();
+            if (job.Request.Stdin is not null)
+            {
+                throw new KostoException(
+                    KostoError.InvalidInput,
+                    $"The job '{job.Name}' has a stream for its stdin, which a batch cannot read twice.",
+                    "Name a file in StdinFile.");
+            }
+
+            if (job.StdinFile is { } path)
+            {
+                HostFiles.OpenRead(path).Dispose();
+            }
+        }
+    }
+
     private static IReadOnlyList<T> Limited<T>(IReadOnlyList<T> jobs) => jobs.Count is > 0 and <= BatchJob.MaxJobs
         ? jobs
         : throw new KostoException(

@@ -1,4 +1,5 @@
 using Kosto.Client.Market;
+using Kosto.Client.Sharing;
 using Kosto.Common.Text;
 using Kosto.Payments.Channels;
 using Kosto.Storage;
@@ -30,8 +31,11 @@ internal sealed class JobSubmission(
         var (submitter, plan) = planned;
         progress?.Report(new JobProgress(JobStage.Attested) { Tee = plan.Managers[0].Kind });
         var walletKey = _party.Account.Key;
+        using var ownSharing = request.Sharing is null ? new InputSharing([request], session.SealingKit()) : null;
+        var sharing = plan.AllowsSecondVersion ? request.Sharing ?? ownSharing : null;
+        var shared = sharing is null ? [] : await sharing.SealAsync(request, cancellation);
         var package = await OnOwnThreadAsync(
-            () => Package.Seal(request, walletKey, _scratchFolder, _party.Entropy, cancellation), cancellation);
+            () => Package.Seal(request, shared, walletKey, _scratchFolder, _party.Entropy, cancellation), cancellation);
         try
         {
             (var job, plan) = await submitter.DraftAndLockAsync(request, plan, package, alongside, cancellation);
@@ -101,6 +105,12 @@ internal sealed class JobSubmission(
         {
             var urls = session.Profile.Brokers.Where(_untried.Contains);
             var fallback = await new JobPlanner(session, brokers).PlanAsync(request, urls, cancellation);
+
+            // Stdin cannot be read twice, so the input cannot be packed anew for a market that has no shared inputs.
+            if (job.Terms.SharedInputs is not null && !fallback.Plan.AllowsSecondVersion)
+            {
+                return null;
+            }
 
             // A batch has counted the first quote against its spending cap, so it takes no worse one.
             var isInBatch = alongside is not null;

@@ -133,17 +133,14 @@ internal sealed class Submitter(BrokerLink link, AttestationPolicy policy, SeenR
     {
         var view = await link.RetryAsync(
             () => AnnounceAsync(link, job, cancellation), cancellation, KostoError.InsufficientFunds);
-        foreach (var blob in view.Missing.Intersect([package.Program, package.Input]))
+        foreach (var blob in view.Missing.Intersect(job.Terms.Uploads()))
         {
-            // The broker may have answered before its copy to a slow store, which can still fail.
-            for (var uploads = 0; uploads < MaxUploads && view.Missing.Contains(blob); uploads++)
-            {
-                view = await link.RetryAsync(
-                    () => link.Api.UploadAsync(job.Id, blob, package.Open(blob), cancellation), cancellation);
-            }
+            view = blob == package.Input || blob.Bytes < InputSource.LargeBytes
+                ? await UploadAsync(job.Id, view, blob, package, cancellation)
+                : await UploadInTurnAsync(job.Id, blob, package, cancellation);
         }
 
-        // Another job's upload of the same program may have been the last piece.
+        // Another job's upload of the same blob may have been the last piece.
         if (view.Status == JobStatus.Uploading)
         {
             view = await link.RetryAsync(() => AnnounceAsync(link, job, cancellation), cancellation);
@@ -170,6 +167,31 @@ internal sealed class Submitter(BrokerLink link, AttestationPolicy policy, SeenR
                 KostoError.Conflict, $"The channel of job {job.Id.Short} closed before the broker had the job.");
         var submission = new Submission(job.Terms, job.Envelopes, promise) { Grants = job.Grants, PaysNodePrice = job.PaysNodePrice, Avoid = job.Avoid };
         return await link.Api.SubmitAsync(job.Id, submission, cancellation);
+    }
+
+    private async Task<JobView> UploadAsync(
+        JobId job, JobView view, BlobRef blob, Package package, CancellationToken cancellation)
+    {
+        // The broker may have answered before its copy to a slow store, which can still fail.
+        for (var uploads = 0; uploads < MaxUploads && view.Missing.Contains(blob); uploads++)
+        {
+            view = await link.RetryAsync(
+                () => link.Api.UploadAsync(job, blob, package.Open(blob), cancellation), cancellation);
+        }
+
+        return view;
+    }
+
+    /// <summary>Uploads a blob that other jobs may name too, unless one of them has done so by its turn.</summary>
+    private Task<JobView> UploadInTurnAsync(JobId job, BlobRef blob, Package package, CancellationToken cancellation)
+    {
+        async Task<JobView> UploadIfStillMissingAsync()
+        {
+            var view = await link.RetryAsync(() => link.Api.GetJobAsync(job, after: -1, cancellation), cancellation);
+            return await UploadAsync(job, view, blob, package, cancellation);
+        }
+
+        return link.Uploads.TakeAsync(link.Broker, blob, UploadIfStillMissingAsync, cancellation);
     }
 
     /// <summary>A token's worth is unknown, so its limit is a tenth of the largest deposit.</summary>
@@ -234,10 +256,13 @@ internal sealed class Submitter(BrokerLink link, AttestationPolicy policy, SeenR
         var quote = plan.Quote;
         return new Terms
         {
-            Version = request.NeedsSecondVersion ? Terms.CurrentVersion : Terms.FirstVersion,
+            Version = request.NeedsSecondVersion || package.SharedInputs is not null
+                ? Terms.CurrentVersion
+                : Terms.FirstVersion,
             Channel = plan.Channel,
             Program = package.Program,
             Input = package.Input,
+            SharedInputs = package.SharedInputs,
             Tariff = Tariff.Version,
             Budget = quote.Budget,
             MemoryBytes = request.MemoryBytes,

@@ -1,3 +1,4 @@
+using Kosto.Client.Batches;
 using Kosto.Client.Local;
 using Kosto.Client.Requests;
 using Kosto.Client.Results;
@@ -63,6 +64,21 @@ public sealed class LocalRunner
             cancellationToken).ConfigureAwait(false);
         progress?.Report(new JobProgress(JobStage.Delivered) { Units = run.Units });
         return result with { Units = run.Units };
+    }
+
+    /// <summary>Runs the jobs that the folder has no result for, on this machine.</summary>
+    /// <param name="jobs">Up to a million, each with a name of its own.</param>
+    /// <param name="options">Where the results go, and the limits.</param>
+    /// <param name="progress">Told of each job that ends, on any thread.</param>
+    /// <param name="cancellationToken">Stops the guests. Finished jobs are kept.</param>
+    public Task<BatchResult> RunBatchAsync(
+        IEnumerable<BatchJob> jobs,
+        BatchOptions options,
+        IProgress<BatchJobResult>? progress = null,
+        CancellationToken cancellationToken = default)
+    {
+        var batch = new SdkBatch(jobs, options, progress);
+        return Task.Run(() => batch.RunLocallyAsync(this, cancellationToken), cancellationToken);
     }
 
     /// <summary>Counts that grow by a tenth: often enough to watch, and few whatever the budget.</summary>

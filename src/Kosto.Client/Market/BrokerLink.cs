@@ -1,6 +1,7 @@
 using Kosto.BrokerApi;
 using Kosto.BrokerApi.Messages;
 using Kosto.Client.Jobs;
+using Kosto.Client.Sharing;
 using Kosto.Common.Async;
 using Kosto.Payments.Channels;
 using Kosto.Protocol.Channels;
@@ -25,6 +26,8 @@ internal sealed record BrokerLink(Party Party, IBlobStore Results, IClientApi Ap
         new(TimeSpan.FromMilliseconds(50), TimeSpan.FromSeconds(2)) { TimeLimit = OutageLimit };
 
     public ChannelStatusCache ChannelStatuses { get; init; } = new(Party.Clock);
+
+    public UploadTurns Uploads { get; init; } = new();
 
     /// <summary>The largest bond to post in a channel, or null for the default.</summary>
     public Amount? MaxBond { get; init; }

@@ -3,6 +3,7 @@ using Kosto.Attestation.Policy;
 using Kosto.BrokerApi.Http;
 using Kosto.BrokerApi.Messages;
 using Kosto.Client.Enclaves;
+using Kosto.Client.Sharing;
 using Kosto.Common.Policies;
 using Kosto.Configuration;
 using Kosto.Payments.Chain;
@@ -27,6 +28,7 @@ internal sealed class ClientSession : IAsyncDisposable
     private readonly ConcurrentDictionary<(Uri, Address?), BrokerConnection> _connections = new();
     private readonly ConcurrentDictionary<Uri, Address> _accounts = new();
     private readonly ChannelStatusCache _channelStatuses = new(TimeProvider.System);
+    private readonly UploadTurns _uploads = new();
 
     private ClientSession(KostoHome home, Profile profile, Address address, Lazy<Account> account, string? policyFile)
     {
@@ -147,7 +149,15 @@ internal sealed class ClientSession : IAsyncDisposable
     }
 
     public BrokerLink Link(Uri url, Address broker) =>
-        new(Party, Results, new HttpBrokerApi(Connection(url, broker)), broker, url) { ChannelStatuses = _channelStatuses, MaxBond = Profile.MaxBond, Waiting = Waiting };
+        new(Party, Results, new HttpBrokerApi(Connection(url, broker)), broker, url)
+        {
+            ChannelStatuses = _channelStatuses,
+            Uploads = _uploads,
+            MaxBond = Profile.MaxBond,
+            Waiting = Waiting,
+        };
+
+    public SealingKit SealingKit() => new(Party.Account.Key, Folder.Root, Party.Entropy);
 
     public async ValueTask DisposeAsync()
     {

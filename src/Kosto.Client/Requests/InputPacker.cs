@@ -1,7 +1,6 @@
 using Kosto.Client.Local;
 using Kosto.Sandbox.Archives;
 using Kosto.Sandbox.Files;
-using Kosto.Sandbox.Wasi;
 
 namespace Kosto.Client.Requests;
 
@@ -17,6 +16,8 @@ internal sealed class InputPacker
     private readonly ArchiveWriter _writer;
     private readonly StorageQuota _quota;
     private readonly CancellationToken _cancellation;
+    private long _contentBytes;
+    private int _nameCount;
 
     private InputPacker(ArchiveWriter writer, StorageQuota quota, CancellationToken cancellation)
     {
@@ -26,31 +27,48 @@ internal sealed class InputPacker
     }
 
     /// <summary>Packs a valid request, blocking while it reads. <paramref name="archive"/> stays open.</summary>
-    public static void Pack(JobRequest request, Stream archive, Entropy entropy, CancellationToken cancellation)
+    public static void Pack(JobRequest request, Stream archive, Entropy entropy, CancellationToken cancellation) =>
+        Pack(request, shared: [], archive, entropy, cancellation);
+
+    /// <summary>
+    /// The same, with a shared entry for each <see cref="InputPart"/> that has a digest at its place in
+    /// <paramref name="shared"/>.
+    /// </summary>
+    public static void Pack(
+        JobRequest request,
+        IReadOnlyList<SourceDigest?> shared,
+        Stream archive,
+        Entropy entropy,
+        CancellationToken cancellation)
     {
         var writer = new ArchiveWriter(archive, ArchiveFormat.InputMagic);
         var packer = new InputPacker(writer, new StorageQuota(request.StorageBytes), cancellation);
         SettingsOf(request, entropy).Write(writer);
         packer.WriteContent(request.Stdin ?? Stream.Null, "stdin");
-        if (request.Program.Script is { } script)
+        foreach (var (index, part) in InputPart.Of(request).Index())
         {
-            packer.WriteInside([ScriptFiles.Folder], () => packer.WriteEntries(script.Folder));
-        }
-
-        foreach (var folder in request.Folders)
-        {
-            var names = FileLimits.Split(folder.GuestPath);
-            packer.WriteInside(names, () => packer.WriteEntries(new DirectoryInfo(folder.HostPath), names.Length));
-        }
-
-        foreach (var file in request.Files)
-        {
-            var names = FileLimits.Split(file.GuestPath);
-            packer.WriteInside(names[..^1], () => packer.WriteFile(names[^1], file.HostPath, isEmpty: false));
+            packer.WriteInside(part.Folders, () => packer.WriteSource(part.Source, shared.ElementAtOrDefault(index)));
         }
 
         writer.Finish();
     }
+
+    /// <summary>Packs one source as a shared input's archive, and describes exactly what it wrote.</summary>
+    public static SourceDigest PackShared(
+        InputSource source, long storageBytes, Stream archive, CancellationToken cancellation)
+    {
+        using var hashing = new HashingStream(archive);
+        var writer = new ArchiveWriter(hashing, ArchiveFormat.SharedMagic);
+        var packer = new InputPacker(writer, new StorageQuota(storageBytes), cancellation);
+        source.WriteTo(packer);
+        writer.Finish();
+        return new SourceDigest(hashing.Finish(), packer._contentBytes, packer._nameCount);
+    }
+
+    /// <summary>Sorted, so that the job does not depend on the order in which this machine lists a folder.</summary>
+    public static IEnumerable<FileSystemInfo> List(DirectoryInfo folder) => HostFiles
+        .Reading(folder.FullName, () => folder.GetFileSystemInfos("*", Everything))
+        .OrderBy(entry => entry.Name, StringComparer.Ordinal);
 
     private static JobSettings SettingsOf(JobRequest request, Entropy entropy)
     {
@@ -72,6 +90,18 @@ internal sealed class InputPacker
         };
     }
 
+    private void WriteSource(InputSource source, SourceDigest? shared)
+    {
+        if (shared is null)
+        {
+            source.WriteTo(this);
+            return;
+        }
+
+        Take(shared.ContentBytes, shared.NameCount);
+        _writer.WriteShared();
+    }
+
     private void WriteInside(string[] folders, Action write)
     {
         foreach (var name in folders)
@@ -84,10 +114,9 @@ internal sealed class InputPacker
         Array.ForEach(folders, _ => _writer.EndFolder());
     }
 
-    // Sorted, so that the job does not depend on the order in which this machine lists a folder.
-    private void WriteEntries(DirectoryInfo folder, int depth)
+    public void WriteEntries(DirectoryInfo folder, int depth)
     {
-        foreach (var entry in HostFiles.Reading(folder.FullName, () => folder.GetFileSystemInfos("*", Everything)).OrderBy(entry => entry.Name, StringComparer.Ordinal))
+        foreach (var entry in List(folder))
         {
             if (!FileLimits.IsName(entry.Name) || (entry is DirectoryInfo && depth >= FileLimits.MaxDepth))
             {
@@ -114,7 +143,7 @@ internal sealed class InputPacker
         }
     }
 
-    private void WriteEntries(ProgramFolder folder)
+    public void WriteFiles(ProgramFolder folder)
     {
         foreach (var (name, content) in folder.Files)
         {
@@ -122,14 +151,18 @@ internal sealed class InputPacker
             _writer.BeginEntry(EntryKind.File, name);
             WriteContent(new MemoryStream(content, writable: false), name);
         }
+    }
 
+    public void WriteEntries(ProgramFolder folder)
+    {
+        WriteFiles(folder);
         foreach (var (name, inner) in folder.Folders)
         {
             WriteInside([name], () => WriteEntries(inner));
         }
     }
 
-    private void WriteFile(string name, string hostPath, bool isEmpty)
+    public void WriteFile(string name, string hostPath, bool isEmpty)
     {
         Take(0, entries: 1);
         _writer.BeginEntry(EntryKind.File, name);
@@ -166,5 +199,8 @@ internal sealed class InputPacker
                 $"The input is larger than the job's storage of {_quota.LimitBytes:N0} bytes, or has more than {FileLimits.MaxEntries:N0} files.",
                 "Raise the storage (--storage, up to 16 GiB), or split the input over several jobs.");
         }
+
+        _contentBytes += bytes;
+        _nameCount += entries;
     }
 }

@@ -1,5 +1,6 @@
 using System.Collections.ObjectModel;
 using Kosto.Client.Requests;
+using Kosto.Client.Sharing;
 
 namespace Kosto;
 
@@ -101,6 +102,9 @@ public sealed record JobRequest
 
     /// <summary>A job's even share of its batch's cap, up to which it may go to a dearer node.</summary>
     internal Amount? BatchShare { get; init; }
+
+    /// <summary>Has the files that its batch has read for all jobs. Null for a job that reads its own.</summary>
+    internal InputSharing? Sharing { get; init; }
 
     /// <summary>A node of release 0.1.0 would trap on it, so it needs terms that no such node is given.</summary>
     internal bool NeedsSecondVersion => Program.NeedsSecondVersion;

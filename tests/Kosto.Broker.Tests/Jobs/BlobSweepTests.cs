@@ -47,7 +47,7 @@ public sealed class BlobSweepTests
 
     private async Task StoreAndReleaseAsync(BlobRef blob, byte[] content)
     {
-        await BlobRefCounts.UploadAsync(_store, _blobs, blob, new MemoryStream(content), _ => { }, default);
+        await BlobRefCounts.UploadAsync(_store, _blobs, blob, default, new MemoryStream(content), _ => { }, default);
         await _store.WriteAsync(writer => BlobRefCounts.Remove(writer, [blob], new BlobRef(default, 0), now: default));
     }
 

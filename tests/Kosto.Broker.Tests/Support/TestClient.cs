@@ -44,7 +44,7 @@ internal sealed class TestClient(BrokerService broker, TestPayer payer)
         return delivery;
     }
 
-    private Submission SubmissionOf(TestJob job)
+    public Submission SubmissionOf(TestJob job)
     {
         var id = job.Terms.ComputeId();
         var key = broker.GetInfoAsync(default).Finished().Managers[0].EncryptionKey;

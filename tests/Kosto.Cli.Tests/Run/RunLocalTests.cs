@@ -165,6 +165,14 @@ public sealed class RunLocalTests : IDisposable
         Assert.Equal(3, Directory.GetFileSystemEntries(_cli["out"], "*", SearchOption.AllDirectories).Length);
     }
 
+    [Theory]
+    [InlineData("", "sales.csv")]
+    [InlineData("::.", "sales.csv")]
+    [InlineData("::/data/", "data/sales.csv")]
+    [InlineData("::/data/other.csv", "data/other.csv")]
+    public async Task Run_DirNamesAFile_CopiesItIn(string guest, string seenAt) =>
+        Assert.Equal("1,2", (await Run(Guests.Show(seenAt), "--dir", _cli.Write("sales.csv", "1,2") + guest)).Text);
+
     [Fact]
     public async Task Run_OverlappingFolders_TheLaterWinsAndHiddenFilesAreCopied()
     {

@@ -26,8 +26,7 @@ internal sealed class ChunkCipher : IDisposable
 
     public static ReadOnlySpan<byte> Magic => "KST\x01"u8;
 
-    /// <summary>The salt is fresh, so a key may encrypt any number of blobs: a host can run an attempt twice.</summary>
-    public static byte[] NewHeader(Entropy entropy) => [.. Magic, .. entropy.NewSalt().ToArray()];
+    public static byte[] NewHeader(Hash salt) => [.. Magic, .. salt.ToArray()];
 
     public static long CiphertextBytes(long plaintextBytes) =>
         HeaderSize + plaintextBytes + (((plaintextBytes / ChunkSize) + 1) * TagSize);

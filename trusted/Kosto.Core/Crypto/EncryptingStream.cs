@@ -20,9 +20,16 @@ internal sealed class EncryptingStream : ForwardStream
     private int _filled;
     private bool _ended;
 
+    /// <summary>The salt is fresh, so a key may encrypt any number of blobs: a host can run an attempt twice.</summary>
     public EncryptingStream(Stream destination, Secret key, Entropy entropy)
+        : this(destination, key, entropy.NewSalt())
     {
-        var header = ChunkCipher.NewHeader(entropy);
+    }
+
+    /// <summary>One key and salt must never encrypt two different plaintexts, or both are exposed.</summary>
+    public EncryptingStream(Stream destination, Secret key, Hash salt)
+    {
+        var header = ChunkCipher.NewHeader(salt);
         header.CopyTo(_buffer, 0);
         _destination = destination;
         _cipher = new ChunkCipher(key, header);

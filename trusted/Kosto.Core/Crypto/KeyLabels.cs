@@ -9,6 +9,12 @@ internal static class KeyLabels
     // From a client's wallet key, with the hash of a program.
     public const string ProgramKey = "kosto/v1/program-key";
 
+    // From a client's wallet key, with the hash of a shared input's plaintext.
+    public const string SharedInputKey = "kosto/v1/shared-input-key";
+
+    // From a key that derives from its one plaintext's hash: a program key, or a shared input's.
+    public const string RepeatedSalt = "kosto/v1/repeated-salt";
+
     // From the program key.
     public const string ProgramBlob = "kosto/v1/program";
     public const string CacheSecret = "kosto/v1/cache-secret";
