@@ -25,8 +25,15 @@ public sealed class LimitTests
     }
 
     [Fact]
-    public void Run_InitialMemoryAboveTheJobs_IsRefused() =>
-        Assert.Equal(KostoError.InvalidProgram, Assert.Throws<KostoException>(() => Wat.Run("", "(memory 6) (memory 5)", TenPages)).Error);
+    public void RequireMemory_InitialMemoryAboveTheJobs_IsRefused() =>
+        Assert.Equal(
+            KostoError.InvalidProgram,
+            Assert.Throws<KostoException>(() => Wat.Program("", "(memory 6) (memory 5)").RequireMemory(TenPages.MemoryBytes)).Error);
+
+    [Fact]
+    public void Run_ExportsThatTheBindingCannotDescribe_Exits() => Assert.Equal(
+        Outcome.Exited,
+        Wat.Run("", """(type $t (func)) (global (export "g") exnref (ref.null exn)) (func (export "f") (param (ref $t)))""").Outcome);
 
     [Theory]
     [InlineData("""(memory 1) (data (i32.const 65536) "x")""", "out of bounds memory access")]

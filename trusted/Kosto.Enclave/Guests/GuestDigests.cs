@@ -52,7 +52,7 @@ internal sealed class GuestDigests
     private void Set(JobPart part, Hash digest) => _digests[(int)part] = digest;
 
     private Hash Of(IEnumerable<FolderEntry> entries, bool onlyChanged) => FolderDigest.Of(entries
-        .Where(entry => entry.Node.Changed || !onlyChanged)
+        .Where(entry => entry.Node.IsInResult || !onlyChanged)
         .Select(entry => entry.Node switch
         {
             FolderInode inner => new FolderDigest.Entry(FolderDigest.Folder, entry.Name, Of(inner.Entries, onlyChanged)),

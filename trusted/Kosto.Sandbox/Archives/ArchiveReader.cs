@@ -1,4 +1,5 @@
 using System.Buffers.Binary;
+using System.Diagnostics.CodeAnalysis;
 using System.Text;
 using System.Text.Unicode;
 using Kosto.Sandbox.Files;
@@ -17,15 +18,32 @@ internal sealed class ArchiveReader
     private int _depth;
 
     public ArchiveReader(Stream stream, ReadOnlySpan<byte> magic)
+        : this(stream, magic, ReadMagic(stream), ArchiveFormat.Version)
+    {
+    }
+
+    /// <summary>For a stream from which <see cref="ReadMagic"/> has taken <paramref name="found"/>.</summary>
+    public ArchiveReader(Stream stream, ReadOnlySpan<byte> magic, ReadOnlySpan<byte> found, int expectedVersion)
     {
         _stream = stream;
         _lastKind = magic.SequenceEqual(ArchiveFormat.InputMagic) ? EntryKind.Shared : EntryKind.Link;
-        Require(Read(magic.Length).SequenceEqual(magic), "it does not start as it should");
+        Require(found.Length == magic.Length, "it ends too soon");
+        Require(found.SequenceEqual(magic), "it does not start as it should");
         var version = ReadInt();
-        Require(version == ArchiveFormat.Version, $"its version is {version}, not {ArchiveFormat.Version}");
+        Require(version == expectedVersion, $"its version is {version}, not {expectedVersion}");
     }
 
-    public static void Require(bool holds, string problem)
+    /// <summary>How much it has read after the magic.</summary>
+    public long BytesRead { get; private set; }
+
+    /// <summary>The bytes that say what kind of archive a stream is, or as many of them as it has.</summary>
+    public static byte[] ReadMagic(Stream stream)
+    {
+        var magic = new byte[ArchiveFormat.InputMagic.Length];
+        return magic[..stream.ReadAtLeast(magic, magic.Length, throwOnEndOfStream: false)];
+    }
+
+    public static void Require([DoesNotReturnIf(false)] bool holds, string problem)
     {
         if (!holds)
         {
@@ -38,10 +56,15 @@ internal sealed class ArchiveReader
     {
         var bytes = count <= _chunk.Length ? _chunk.AsSpan(0, count) : new byte[count];
         Require(_stream.ReadAtLeast(bytes, count, throwOnEndOfStream: false) == count, "it ends too soon");
+        BytesRead += count;
         return bytes;
     }
 
     public int ReadInt() => BinaryPrimitives.ReadInt32BigEndian(Read(sizeof(int)));
+
+    public long ReadLong() => BinaryPrimitives.ReadInt64BigEndian(Read(sizeof(long)));
+
+    public void RequireEnd() => Require(_stream.Read(_chunk, 0, 1) == 0, "there are bytes after its end");
 
     public bool ReadFlag() =>
         Read(1)[0] switch { 0 => false, 1 => true, _ => throw new ArchiveException("a flag is neither 0 nor 1") };
@@ -81,7 +104,12 @@ internal sealed class ArchiveReader
         Require(kind <= _lastKind, "an entry is of an unknown kind");
         if (kind == EntryKind.End)
         {
-            Require(--_depth >= 0 || _stream.Read(_chunk, 0, 1) == 0, "there are bytes after its end");
+            _depth--;
+            if (_depth < 0)
+            {
+                RequireEnd();
+            }
+
             return false;
         }
 
@@ -103,7 +131,7 @@ internal sealed class ArchiveReader
         return target;
     }
 
-    private int ReadLength(int max)
+    public int ReadLength(int max)
     {
         var length = ReadInt();
         Require(length >= 0 && length <= max, "a length is past its limit");

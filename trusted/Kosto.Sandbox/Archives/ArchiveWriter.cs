@@ -12,11 +12,11 @@ internal sealed class ArchiveWriter
     private readonly byte[] _pending = new byte[16 << 10];
     private int _pendingBytes;
 
-    public ArchiveWriter(Stream stream, ReadOnlySpan<byte> magic)
+    public ArchiveWriter(Stream stream, ReadOnlySpan<byte> magic, int version = ArchiveFormat.Version)
     {
         _stream = stream;
         Write(magic);
-        Write(ArchiveFormat.Version);
+        Write(version);
     }
 
     public void Write(ReadOnlySpan<byte> bytes)
@@ -42,6 +42,13 @@ internal sealed class ArchiveWriter
     {
         Span<byte> bytes = stackalloc byte[sizeof(int)];
         BinaryPrimitives.WriteInt32BigEndian(bytes, number);
+        Write(bytes);
+    }
+
+    public void WriteLong(long number)
+    {
+        Span<byte> bytes = stackalloc byte[sizeof(long)];
+        BinaryPrimitives.WriteInt64BigEndian(bytes, number);
         Write(bytes);
     }
 
@@ -89,7 +96,8 @@ internal sealed class ArchiveWriter
         Drain();
     }
 
-    private void Drain()
+    /// <summary>Hands the stream what has been gathered.</summary>
+    public void Drain()
     {
         _stream.Write(_pending, 0, _pendingBytes);
         _pendingBytes = 0;

@@ -20,9 +20,11 @@ internal sealed class InputLoader
         _state = state;
     }
 
-    public static GuestState Load(Stream archive, long storageBytes, IWorkMeter meter, SharedInputs? shared = null)
+    public static GuestState Load(Stream archive, long storageBytes, IWorkMeter meter, SharedInputs? shared = null) =>
+        Load(new ArchiveReader(archive, ArchiveFormat.InputMagic), storageBytes, meter, shared);
+
+    public static GuestState Load(ArchiveReader reader, long storageBytes, IWorkMeter meter, SharedInputs? shared)
     {
-        var reader = new ArchiveReader(archive, ArchiveFormat.InputMagic);
         var settings = JobSettings.Read(reader);
         meter.Charge(
             settings.Arguments.Concat(settings.Environment)

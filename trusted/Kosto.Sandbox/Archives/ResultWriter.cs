@@ -34,15 +34,15 @@ internal sealed class ResultWriter
     {
         foreach (var entry in folder.Entries)
         {
-            folder.Changed |= entry.Node is FolderInode inner ? MarkFoldersOfChanges(inner) : entry.Node.Changed;
+            folder.HoldsChange |= entry.Node is FolderInode inner ? MarkFoldersOfChanges(inner) : entry.Node.Changed;
         }
 
-        return folder.Changed;
+        return folder.IsInResult;
     }
 
     private void WriteChanges(GuestState state, FolderInode folder)
     {
-        foreach (var (_, name, node) in state.DataIn(folder).Where(entry => entry.Node.Changed))
+        foreach (var (_, name, node) in state.DataIn(folder).Where(entry => entry.Node.IsInResult))
         {
             switch (node)
             {

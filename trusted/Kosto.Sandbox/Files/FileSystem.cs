@@ -9,7 +9,6 @@ internal sealed class FileSystem
 {
     private readonly IWorkMeter _meter;
     private readonly VirtualClock _clock;
-    private ulong _lastInode;
     private long _bytesUntilNotice;
     private Action? _notice;
 
@@ -26,13 +25,16 @@ internal sealed class FileSystem
 
     public FolderInode Root { get; }
 
-    public FolderInode NewFolder() => Born(new FolderInode { Number = ++_lastInode });
+    /// <summary>The number of the newest node. No number is used twice.</summary>
+    public ulong LastInode { get; set; }
 
-    public FileInode NewFile() => Born(new FileInode { Number = ++_lastInode });
+    public FolderInode NewFolder() => Born(new FolderInode { Number = ++LastInode });
 
-    public FileInode NewNullDevice() => Born(new FileInode(FileType.NullDevice) { Number = ++_lastInode });
+    public FileInode NewFile() => Born(new FileInode { Number = ++LastInode });
 
-    public LinkInode NewLink(string target) => Born(new LinkInode(target) { Number = ++_lastInode });
+    public FileInode NewNullDevice() => Born(new FileInode(FileType.NullDevice) { Number = ++LastInode });
+
+    public LinkInode NewLink(string target) => Born(new LinkInode(target) { Number = ++LastInode });
 
     /// <summary>Gives a node a name that the folder does not have yet.</summary>
     public Errno Link(FolderInode folder, string name, Inode node)

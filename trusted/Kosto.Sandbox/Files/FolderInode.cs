@@ -16,7 +16,6 @@ internal sealed class FolderInode : Inode
 
     private readonly Dictionary<string, FolderEntry> _byName = new(StringComparer.Ordinal);
     private readonly SortedSet<FolderEntry> _inOrder = new(ByCookie);
-    private ulong _nextCookie = FirstCookie;
 
     public override FileType Type => FileType.Directory;
 
@@ -30,7 +29,12 @@ internal sealed class FolderInode : Inode
     public IEnumerable<FolderEntry> Entries => _inOrder;
 
     /// <summary>The cookie of the next new name. Every entry's is below it.</summary>
-    public ulong NextCookie => _nextCookie;
+    public ulong NextCookie { get; set; } = FirstCookie;
+
+    /// <summary>Something below it has changed. Only writing the result finds that out.</summary>
+    public bool HoldsChange { get; set; }
+
+    public override bool IsInResult => Changed || HoldsChange;
 
     /// <summary>How many descriptors are part of the way through listing it. They keep this count.</summary>
     public int UnfinishedListings { get; set; }
@@ -54,7 +58,7 @@ internal sealed class FolderInode : Inode
     /// <summary>Adds a name at the end of the listing, or at the cookie of one that was removed.</summary>
     public void Add(string name, Inode node, ulong? cookie = null)
     {
-        var entry = new FolderEntry(cookie ?? _nextCookie++, name, node);
+        var entry = new FolderEntry(cookie ?? NextCookie++, name, node);
         _byName.Add(name, entry);
         _inOrder.Add(entry);
         (node as FolderInode)?.Parent = this;

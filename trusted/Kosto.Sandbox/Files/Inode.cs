@@ -39,6 +39,8 @@ internal abstract class Inode
     /// <summary>The guest created, wrote or moved it, so it belongs in the result.</summary>
     public bool Changed { get; set; }
 
+    public virtual bool IsInResult => Changed;
+
     /// <summary>
     /// How many times its size counts as storage: once for each name, because each comes back as a file of its own.
     /// </summary>
@@ -48,7 +50,7 @@ internal abstract class Inode
 /// <summary>A regular file, the null device, or what a standard stream holds.</summary>
 internal sealed class FileInode(FileType type = FileType.RegularFile) : Inode
 {
-    public PagedBytes Content { get; } = new();
+    public PagedBytes Content { get; set; } = new();
 
     public override FileType Type => type;
 

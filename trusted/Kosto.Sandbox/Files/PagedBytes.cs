@@ -16,6 +16,10 @@ internal sealed class PagedBytes
     // The indexes of the pages that belong to a shared input. Each is copied before it is written.
     private HashSet<int>? _borrowed;
 
+    // Each is null until its moment is marked. All of the content then counts as new.
+    private PageChanges? _sinceInput;
+    private PageChanges? _sinceSaved;
+
     public long Length { get; private set; }
 
     /// <summary>The SHA-256 of the content, if whoever filled it knew that. Any change forgets it.</summary>
@@ -49,6 +53,8 @@ internal sealed class PagedBytes
             var (index, start) = Locate(offset);
             var count = Math.Min(source.Length, PageBytes - start);
             var before = PageAt(index);
+            _sinceInput?.Written.Add(index);
+            _sinceSaved?.Written.Add(index);
             var page = PageHolding(index, start + count);
             allocatedBytes += page == before ? 0 : page.Length;
             source[..count].CopyTo(page.AsSpan(start));
@@ -80,7 +86,42 @@ internal sealed class PagedBytes
             _pages[index] = _pages[index][..Math.Min(kept, _pages[index].Length)];
         }
 
+        _sinceInput?.Truncate(length);
+        _sinceSaved?.Truncate(length);
         Length = length;
+    }
+
+    /// <summary>Makes the present content what later changes are measured from.</summary>
+    public void Mark(Baseline baseline)
+    {
+        _sinceInput = baseline == Baseline.Input ? new PageChanges(Length) : _sinceInput;
+        _sinceSaved = new PageChanges(Length);
+    }
+
+    /// <summary>How much of what it held at a baseline has never been cut off since.</summary>
+    public long BytesKeptSince(Baseline baseline) => ChangesSince(baseline)?.KeptBytes ?? 0;
+
+    /// <summary>The pages that have been written since a baseline, in order. Zeros may follow a page's bytes.</summary>
+    public IEnumerable<(int Index, ReadOnlyMemory<byte> Bytes)> PagesWrittenSince(Baseline baseline)
+    {
+        foreach (var index in ChangesSince(baseline)?.Written.Order() ?? Enumerable.Range(0, _pages.Count))
+        {
+            var page = _pages.ElementAtOrDefault(index) ?? [];
+            var bytes = (int)Math.Clamp(Length - ((long)index * PageBytes), 0, page.Length);
+            if (bytes > 0)
+            {
+                yield return (index, page.AsMemory(0, bytes));
+            }
+        }
+    }
+
+    /// <summary>A copy that shares every page until one of the two writes it.</summary>
+    public PagedBytes Snapshot()
+    {
+        _borrowed = [.. Enumerable.Range(0, _pages.Count)];
+        var copy = new PagedBytes { Length = Length, _borrowed = [.. _borrowed] };
+        copy._pages.AddRange(_pages);
+        return copy;
     }
 
     /// <summary>
@@ -110,6 +151,9 @@ internal sealed class PagedBytes
         Array.Clear(page);
         return page;
     }
+
+    private PageChanges? ChangesSince(Baseline baseline) =>
+        baseline switch { Baseline.Input => _sinceInput, Baseline.LastSaved => _sinceSaved, _ => null };
 
     private byte[] PageAt(int index)
     {

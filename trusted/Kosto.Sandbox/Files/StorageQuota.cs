@@ -9,7 +9,7 @@ internal sealed class StorageQuota(long limitBytes)
     public long LimitBytes => limitBytes;
 
     /// <summary>Something was refused for want of room. A guest may ignore that, so its user is told.</summary>
-    public bool Exhausted { get; private set; }
+    public bool Exhausted { get; set; }
 
     /// <summary>Takes room for <paramref name="bytes"/> of content and for new names, or takes nothing.</summary>
     public bool TryTake(Int128 bytes, int entries = 0)

@@ -11,7 +11,15 @@ internal sealed class JobMeter(Units budget) : IWorkMeter
     private long _loadingUnits;
     private GuestMeter? _guest;
 
-    public long UsedUnits => _guest?.Units.Count ?? Math.Min(_loadingUnits, budget.Count);
+    /// <summary>
+    /// Asked when the loading passes the budget: whether an earlier run of the job has paid for it.
+    /// </summary>
+    public Func<bool>? IsLoadingPaid { get; init; }
+
+    /// <summary>The work of the runs before this one, which the guest's clock includes.</summary>
+    public long EarlierUnits { get; private set; }
+
+    public long UsedUnits => _guest is null ? Math.Min(_loadingUnits, budget.Count) : EarlierUnits + _guest.Counted;
 
     public void Charge(long units)
     {
@@ -19,10 +27,17 @@ internal sealed class JobMeter(Units budget) : IWorkMeter
         {
             _guest.Charge(units);
         }
-        else if ((_loadingUnits += units) > budget.Count)
+        else if ((_loadingUnits += units) > budget.Count && IsLoadingPaid?.Invoke() != true)
         {
             throw new GuestEndedException();
         }
+    }
+
+    /// <summary>Puts what a resumed job still owes in the place of its loading, which is not charged again.</summary>
+    public void Resume(long earlierUnits, long owedUnits)
+    {
+        EarlierUnits = earlierUnits;
+        _loadingUnits = owedUnits;
     }
 
     /// <param name="guest">Counts from here on.</param>

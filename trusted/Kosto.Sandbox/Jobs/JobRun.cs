@@ -15,9 +15,12 @@ internal sealed record JobRun(GuestResult Guest, GuestState? State) : IDisposabl
     public Units Units => Guest.Units;
 
     /// <summary>The program's work from its start, over all runs.</summary>
-    public Units TotalUnits => Guest.Units;
+    public Units TotalUnits => new(EarlierUnits.Count + Units.Count);
 
-    /// <summary>The job as it ended, if it can be saved.</summary>
+    /// <summary>The work of the runs whose checkpoint this one went on from.</summary>
+    public Units EarlierUnits { get; init; }
+
+    /// <summary>The job as it ended, if it can be saved. It holds the guest's memory until this is disposed.</summary>
     public IPausedJob? Paused { get; init; }
 
     public void Dispose() => (Paused as IDisposable)?.Dispose();

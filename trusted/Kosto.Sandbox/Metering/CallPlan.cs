@@ -13,22 +13,26 @@ internal sealed class CallPlan
 
     private readonly ModuleLayout _module;
     private readonly List<int>[] _callees;
-    private readonly bool[] _throws;
+    private readonly bool[] _leavesEarly;
     private readonly bool[] _silent;
     private readonly int[] _pendingOnReturn;
     private readonly HashSet<int> _returnSettled;
 
-    public CallPlan(ModuleLayout module)
+    /// <param name="module">The guest.</param>
+    /// <param name="isSuspendable">
+    /// Makes no function silent that looks for a stop, so that only a suspended guest's top frame has units pending.
+    /// </param>
+    public CallPlan(ModuleLayout module, bool isSuspendable = false)
     {
         var functions = module.Imports.Count + module.Functions.Count;
         _module = module;
         _callees = new List<int>[functions];
-        _throws = new bool[functions];
+        _leavesEarly = new bool[functions];
         _silent = new bool[functions];
         _pendingOnReturn = new int[functions];
         _returnSettled = [.. module.ReferencedFunctions];
         Depth = new CallDepth(module);
-        ReadCalls();
+        ReadCalls(isSuspendable);
         Order();
     }
 
@@ -49,12 +53,15 @@ internal sealed class CallPlan
     /// </summary>
     public bool MustReturnSettled(int function) => _returnSettled.Contains(function);
 
+    /// <summary>What a function that the module defines calls directly.</summary>
+    public List<int> CalleesOf(int function) => _callees[function];
+
     public int PendingOnReturn(int function) => _pendingOnReturn[function];
 
     /// <summary>To be called for each function in the order of <see cref="CalleesFirst"/>.</summary>
     public void SetPendingOnReturn(int function, int units) => _pendingOnReturn[function] = units;
 
-    private void ReadCalls()
+    private void ReadCalls(bool isSuspendable)
     {
         var code = new List<Instruction>();
         foreach (var function in _module.Functions)
@@ -62,7 +69,8 @@ internal sealed class CallPlan
             _module.Decode(function, code);
             var calls = code.FindAll(instruction => instruction.IsCall);
             _callees[function.Index] = [.. calls.Where(call => call.IsDirectCall).Select(call => call.Operand)];
-            _throws[function.Index] = code.Exists(instruction => instruction.Op is Op.Throw or Op.ThrowRef);
+            _leavesEarly[function.Index] = code.Exists(instruction => instruction.Op is Op.Throw or Op.ThrowRef
+                || (isSuspendable && (instruction.Op == Op.Loop || instruction.IsPricedBySize)));
             _returnSettled.UnionWith(calls.Where(call => call.Op == Op.ReturnCall).Select(call => call.Operand));
             if (calls.Exists(call => call.IsTailCall))
             {
@@ -85,7 +93,7 @@ internal sealed class CallPlan
             {
                 _returnSettled.UnionWith(callees.Where(callee => !ordered.Contains(callee)));
                 _silent[step.Function] =
-                    Depth.IsShallow(step.Function) && !_throws[step.Function] && callees.TrueForAll(IsSilent);
+                    Depth.IsShallow(step.Function) && !_leavesEarly[step.Function] && callees.TrueForAll(IsSilent);
                 ordered.Add(step.Function);
                 CalleesFirst.Add(_module.Functions[step.Function - imports]);
             }

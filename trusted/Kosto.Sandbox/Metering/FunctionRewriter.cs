@@ -8,9 +8,9 @@ internal sealed class FunctionRewriter
     private readonly ModuleLayout _module;
     private readonly CallDepth _depth;
     private readonly FunctionBody _function;
-    private readonly List<Instruction> _code;
     private readonly FlowGraph _graph;
     private readonly Placement _placement;
+    private readonly long[] _updatesOnJump;
 
     public FunctionRewriter(ModuleLayout module, CallPlan calls, FunctionBody function, List<Instruction> scratch)
     {
@@ -18,10 +18,25 @@ internal sealed class FunctionRewriter
         _module = module;
         _depth = calls.Depth;
         _function = function;
-        _code = LoopShaper.Shape(scratch);
-        _graph = new FlowGraph(module, calls, function, _code);
+        Code = LoopShaper.Shape(scratch);
+        _graph = new FlowGraph(module, calls, function, Code);
         _placement = Place(_graph, calls.MustReturnSettled(function.Index));
+        UpdatesBefore = new long[Code.Count];
+        _updatesOnJump = new long[Code.Count];
+        foreach (var edge in _graph.Edges.Where(edge => edge.Kind != EdgeKind.Fixed))
+        {
+            (edge.Kind == EdgeKind.Run ? UpdatesBefore : _updatesOnJump)[edge.Site] = _placement.UpdateOn(edge);
+        }
     }
+
+    /// <summary>The function's instructions, with its loops shaped.</summary>
+    public List<Instruction> Code { get; }
+
+    /// <summary>What is added to the counter before each instruction.</summary>
+    public long[] UpdatesBefore { get; }
+
+    /// <summary>What the counter lacks once each instruction has run.</summary>
+    public long[] PendingAfter => field ??= FindPending();
 
     /// <summary>The units that the function leaves for its caller to count.</summary>
     public int PendingOnReturn => (int)_placement.PendingAt(FlowGraph.Exit);
@@ -45,18 +60,11 @@ internal sealed class FunctionRewriter
             meter.CheckDepthAndStop();
         }
 
-        var before = new long[_code.Count];
-        var onJump = new long[_code.Count];
-        foreach (var edge in _graph.Edges.Where(edge => edge.Kind != EdgeKind.Fixed))
+        for (var index = 0; index < Code.Count; index++)
         {
-            (edge.Kind == EdgeKind.Run ? before : onJump)[edge.Site] = _placement.UpdateOn(edge);
-        }
-
-        for (var index = 0; index < _code.Count; index++)
-        {
-            meter.Add(before[index]);
+            meter.Add(UpdatesBefore[index]);
             starts?.Add(output.Length);
-            Write(output, meter, index, onJump[index]);
+            Write(output, meter, index, Code[index]);
         }
     }
 
@@ -67,7 +75,12 @@ internal sealed class FunctionRewriter
     {
         var starts = new List<int>();
         Write(new WasmWriter(), starts);
-        var index = starts.FindLastIndex(start => start <= offset);
+        return SiteOf(starts.FindLastIndex(start => start <= offset), inMemoryAccess);
+    }
+
+    /// <summary>The same, given the index of the instruction that was reported, or -1 for the entry.</summary>
+    public TrapSite SiteOf(int index, bool inMemoryAccess)
+    {
         if (index < 0)
         {
             return new TrapSite(_function.Index, _function.Start, 0, OnEntry: true);
@@ -75,9 +88,32 @@ internal sealed class FunctionRewriter
 
         var run = _graph.Edges.FindLast(edge => edge.Kind == EdgeKind.Run && edge.Site <= index);
         index = inMemoryAccess ? BlameAccess(run.Site, index) : index;
-        var executed = _code[run.Site..(index + 1)].Sum(Tariff.Of);
-        var pending = _placement.PendingAt(run.To) - run.Units + executed;
-        return new TrapSite(_function.Index, _code[index].Start, pending, OnEntry: false);
+        return new TrapSite(_function.Index, Code[index].Start, PendingAfter[index], OnEntry: false);
+    }
+
+    /// <summary>Writes what must come before a call, if anything.</summary>
+    public void PassDepth(MeterCode meter, Instruction call)
+    {
+        if (!(call.IsDirectCall && _depth.IsShallow(call.Operand)))
+        {
+            meter.PassDepth(call.IsTailCall ? 0 : CallDepth.FramesOf(_function));
+        }
+    }
+
+    private long[] FindPending()
+    {
+        var pending = new long[Code.Count];
+        var index = Code.Count - 1;
+        foreach (var run in _graph.Edges.Where(edge => edge.Kind == EdgeKind.Run).Reverse())
+        {
+            for (var units = _placement.PendingAt(run.To); index >= run.Site; index--)
+            {
+                pending[index] = units;
+                units -= Tariff.Of(Code[index]);
+            }
+        }
+
+        return pending;
     }
 
     private static Placement Place(FlowGraph graph, bool mustReturnSettled)
@@ -103,24 +139,25 @@ internal sealed class FunctionRewriter
     private int BlameAccess(int runStart, int reported)
     {
         int LastAccess(int last) =>
-            last < runStart ? -1 : _code.FindLastIndex(last, last - runStart + 1, next => next.AccessesMemory);
+            last < runStart ? -1 : Code.FindLastIndex(last, last - runStart + 1, next => next.AccessesMemory);
 
         var access = LastAccess(reported);
         var load = LastAccess(access - 1);
         var mayBeOneUpdate = load >= 0
-            && _code[load].Op is >= Op.I32Load and < Op.I32Store
-            && _code[access].Op is >= Op.I32Store and <= Op.I64Store32
-            && _code[access - 1].Op is >= Op.I32Add and <= Op.I64Xor
-            && BytesOf(_code[load])[1..].SequenceEqual(BytesOf(_code[access])[1..]);
+            && Code[load].Op is >= Op.I32Load and < Op.I32Store
+            && Code[access].Op is >= Op.I32Store and <= Op.I64Store32
+            && Code[access - 1].Op is >= Op.I32Add and <= Op.I64Xor
+            && BytesOf(Code[load])[1..].SequenceEqual(BytesOf(Code[access])[1..]);
         return mayBeOneUpdate ? load : access >= 0 ? access : reported;
     }
 
     private ReadOnlySpan<byte> BytesOf(Instruction instruction) =>
         _module.Binary.AsSpan(instruction.Start..instruction.End);
 
-    private void Write(WasmWriter output, MeterCode meter, int index, long unitsOnJump)
+    /// <summary>Writes the instruction at an index. The caller may have given a branch another label.</summary>
+    public void Write(WasmWriter output, MeterCode meter, int index, Instruction instruction)
     {
-        var instruction = _code[index];
+        var unitsOnJump = _updatesOnJump[index];
         var bytes = BytesOf(instruction);
         switch (instruction.Op)
         {
@@ -137,7 +174,7 @@ internal sealed class FunctionRewriter
             case Op.Br or Op.BrIf:
                 output.Emit(instruction.Op, instruction.Operand);
                 break;
-            case Op.Unreachable when index == 0 || !_code[index - 1].IsCall:
+            case Op.Unreachable when index == 0 || !Code[index - 1].IsCall:
                 meter.Unreachable();
                 break;
             case Op.Nop when instruction == LoopShaper.Checkpoint:
@@ -155,13 +192,13 @@ internal sealed class FunctionRewriter
                 break;
             case var _ when instruction.IsPricedBySize:
                 meter.Bulk(bytes, ofBytes: instruction.AccessesMemory);
+                meter.CheckStop();
+                break;
+            case var _ when instruction.IsCall:
+                PassDepth(meter, instruction);
+                output.Bytes(bytes);
                 break;
             default:
-                if (instruction.IsCall && !(instruction.IsDirectCall && _depth.IsShallow(instruction.Operand)))
-                {
-                    meter.PassDepth(instruction.IsTailCall ? 0 : CallDepth.FramesOf(_function));
-                }
-
                 output.Bytes(bytes);
                 break;
         }

@@ -42,8 +42,9 @@ internal sealed class Instrumenter
         {
             var content = id switch
             {
-                SectionId.Memory => Extended(id).Bytes([1, 1, 1]).Written, // Has a maximum: from one page to one page.
-                SectionId.Global => Extended(id).Byte(FunctionType.I64).Byte(0).I64(_lead).Emit(Op.End).Written,
+                SectionId.Memory => Extended(module, id, 1).Bytes(MeterLimits).Written,
+                SectionId.Global =>
+                    Extended(module, id, 1).Byte(FunctionType.I64).Byte(0).I64(_lead).Emit(Op.End).Written,
                 SectionId.Export => RewriteExports().Written,
                 SectionId.Code => code.Written,
                 _ => ContentOf(module.Sections.Find(section => section.Id == id)),
@@ -57,9 +58,7 @@ internal sealed class Instrumenter
         }
 
         // Other custom sections, such as DWARF and branch hints, describe offsets that have moved.
-        var names = module.Sections.Find(
-            section => section.Id == SectionId.Custom && ContentOf(section).StartsWith("\u0004name"u8));
-        if (names.End > 0)
+        if (module.Names is { } names)
         {
             output.Byte((byte)SectionId.Custom).Sized(ContentOf(names));
         }
@@ -67,10 +66,34 @@ internal sealed class Instrumenter
         Binary = output.Written.ToArray();
     }
 
+    /// <summary>The meter's memory has a maximum: it is from one page to one page.</summary>
+    public static ReadOnlySpan<byte> MeterLimits => [1, 1, 1];
+
     /// <summary>The instrumented module.</summary>
     public byte[] Binary { get; }
 
     public static Instrumenter Instrument(GuestModule module) => new(module.Layout);
+
+    /// <summary>The guest's entries in a section, after a count that includes so many more.</summary>
+    public static WasmWriter Extended(ModuleLayout module, SectionId id, int added)
+    {
+        var section = module.Sections.Find(section => section.Id == id);
+        var reader = new WasmReader(module.Binary, section.Start);
+        var count = section.End > 0 ? reader.Index() : 0;
+        return new WasmWriter().Unsigned(count + added).Bytes(module.Binary.AsSpan(reader.Position..section.End));
+    }
+
+    public static IEnumerable<Export> AddedExports(ModuleLayout module)
+    {
+        yield return new Export(MeterExport, ExternalKind.Memory, module.Memories.Count);
+        yield return new Export(LeadExport, ExternalKind.Global, module.CountOf(SectionId.Global));
+
+        // The host calls the start function itself, once it can watch the meter.
+        if (module.StartFunction is { } start)
+        {
+            yield return new Export(StartExport, ExternalKind.Function, start);
+        }
+    }
 
     /// <summary>
     /// Maps an offset in the instrumented module back to the guest's, or gives null for one outside any function.
@@ -121,15 +144,6 @@ internal sealed class Instrumenter
         return code;
     }
 
-    /// <summary>The guest's entries in a section, after a count that includes one more.</summary>
-    private WasmWriter Extended(SectionId id)
-    {
-        var section = _module.Sections.Find(section => section.Id == id);
-        var reader = new WasmReader(_module.Binary, section.Start);
-        var count = section.End > 0 ? reader.Index() : 0;
-        return new WasmWriter().Unsigned(count + 1).Bytes(ContentOf(section with { Start = reader.Position }));
-    }
-
     private WasmWriter RewriteExports()
     {
         List<Export> exports =
@@ -137,16 +151,8 @@ internal sealed class Instrumenter
             .. _module.Exports.Select(export => export.Name.StartsWith(Reserved, StringComparison.Ordinal)
                 ? export with { Name = Reserved + export.Name }
                 : export),
-            new(MeterExport, ExternalKind.Memory, _module.Memories.Count),
-            new(LeadExport, ExternalKind.Global, _module.CountOf(SectionId.Global)),
+            .. AddedExports(_module),
         ];
-
-        // The host calls the start function itself, once it can watch the meter.
-        if (_module.StartFunction is { } start)
-        {
-            exports.Add(new Export(StartExport, ExternalKind.Function, start));
-        }
-
         var output = new WasmWriter().Unsigned(exports.Count);
         exports.ForEach(export => output.Name(export.Name).Byte((byte)export.Kind).Unsigned(export.Index));
         return output;

@@ -28,7 +28,7 @@ internal static class LoopShaper
             }
             else if (shaped.Count - index < MaxAddedInstructions && EndOfSmallLoop(code, index) is { } end)
             {
-                Unroll(code[(index + 1)..end], shaped);
+                Unroll(code[index], code[(index + 1)..end], shaped);
                 index = end;
             }
             else
@@ -73,11 +73,13 @@ internal static class LoopShaper
     /// Writes <c>block $exit (loop (block $next BODY (br $exit)) ... CHECKPOINT BODY)</c>. A jump to the head of the
     /// loop becomes one to the next copy, and only the last copy jumps back, so every cycle passes the checkpoint.
     /// </summary>
-    private static void Unroll(List<Instruction> body, List<Instruction> shaped)
+    private static void Unroll(Instruction loop, List<Instruction> body, List<Instruction> shaped)
     {
         const int ExitDepth = 2;
         shaped.Add(Instruction.Inserted(Op.Block, Instruction.NoValues));
-        shaped.Add(Instruction.Inserted(Op.Loop, Instruction.NoValues));
+
+        // The new loop has no bytes of its own, and keeps the offset by which a saved frame names it.
+        shaped.Add(loop with { End = loop.Start });
         for (var copies = Math.Min(MaxCopies, MaxUnrolledInstructions / (body.Count + 1)); copies > 1; copies--)
         {
             shaped.Add(Instruction.Inserted(Op.Block, Instruction.NoValues));

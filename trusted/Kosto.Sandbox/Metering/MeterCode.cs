@@ -3,7 +3,7 @@ using Kosto.Sandbox.Modules;
 namespace Kosto.Sandbox.Metering;
 
 /// <summary>
-/// Every sequence of instructions that the meter inserts. Each leaves the guest's operands as it found them.
+/// Every sequence of instructions that the meter inserts. All but the tests leave the guest's operands as they found them.
 /// </summary>
 /// <param name="output">The function being written.</param>
 /// <param name="memory">The index of the meter's memory.</param>
@@ -38,17 +38,54 @@ internal sealed class MeterCode(WasmWriter output, int memory, FunctionBody func
 
     public void CheckStop()
     {
-        Load(Op.I32Load, MeterWord.Stop);
+        TestStop();
         TrapIf();
     }
 
-    /// <summary>One comparison serves for both the depth and the stop, because a stop has every bit set.</summary>
     public void CheckDepthAndStop()
+    {
+        TestDepthAndStop();
+        TrapIf();
+    }
+
+    /// <summary>Follows <see cref="TestDepthAndStop"/>, to tell the two apart.</summary>
+    public void CheckDepth()
+    {
+        output.Emit(Op.LocalGet, DepthLocal).I32(CallDepth.Max).Emit(Op.I32GtU);
+        TrapIf();
+    }
+
+    /// <summary>Like each test, it pushes a condition.</summary>
+    public void TestStop() => Load(Op.I32Load, MeterWord.Stop);
+
+    /// <summary>One comparison serves for both the depth and the stop, because a stop has every bit set.</summary>
+    public void TestDepthAndStop()
     {
         Load(Op.I32Load, MeterWord.Depth).Emit(Op.LocalTee, DepthLocal);
         Load(Op.I32Load, MeterWord.Stop).Emit(Op.I32Or).I32(CallDepth.Max).Emit(Op.I32GtU);
-        TrapIf();
     }
+
+    /// <summary>Takes the pending units from the stack, and tests whether the exact count has reached the limit.</summary>
+    public void TestLimit()
+    {
+        foreach (var word in CounterWords.All.Append(MeterWord.Charged))
+        {
+            Load(Op.I64Load, word).Emit(Op.I64Add);
+        }
+
+        Load(Op.I64Load, MeterWord.Limit).Emit(Op.I64GeS);
+    }
+
+    public void TestUnwinding() => Load(Op.I32Load, MeterWord.Unwinding);
+
+    public void StartUnwinding()
+    {
+        output.I32(0).I32(1);
+        Access(Op.I32Store, MeterWord.Unwinding);
+    }
+
+    /// <summary>For a frame that is resumed, whose depth has been checked before.</summary>
+    public void LoadDepth() => Load(Op.I32Load, MeterWord.Depth).Emit(Op.LocalSet, DepthLocal);
 
     /// <summary>
     /// Set before each call that needs it, the depth never has to be restored after a return or an exception.
@@ -71,6 +108,7 @@ internal sealed class MeterCode(WasmWriter output, int memory, FunctionBody func
 
     /// <summary>
     /// A bulk instruction, charged after it has run: one that is out of bounds traps before it does any work.
+    /// A look for a stop must follow it.
     /// </summary>
     public void Bulk(ReadOnlySpan<byte> instruction, bool ofBytes)
     {
@@ -79,7 +117,6 @@ internal sealed class MeterCode(WasmWriter output, int memory, FunctionBody func
         BeginAdd(word);
         Size().I64(ofBytes ? Tariff.BytesPerUnit : Tariff.TableElement).Emit(ofBytes ? Op.I64DivU : Op.I64Mul);
         EndAdd(word);
-        CheckStop();
     }
 
     /// <summary>

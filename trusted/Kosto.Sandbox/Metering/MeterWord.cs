@@ -25,4 +25,13 @@ internal enum MeterWord
 
     /// <summary>i64: nonzero when the machine could not give memory that the job was entitled to.</summary>
     HostOutOfMemory = ElementsTaken + sizeof(long),
+
+    /// <summary>i64, in suspendable code only: the units that the host has charged.</summary>
+    Charged = HostOutOfMemory + sizeof(long),
+
+    /// <summary>i64, in suspendable code only: the count from which a <see cref="Stop"/> suspends the guest.</summary>
+    Limit = Charged + sizeof(long),
+
+    /// <summary>i64, in suspendable code only: nonzero while each frame is to save itself and return.</summary>
+    Unwinding = Limit + sizeof(long),
 }

@@ -1,6 +1,7 @@
 using Kosto.Core.Jobs;
 using Kosto.Core.Text;
 using Kosto.Sandbox.Runtime;
+using Kosto.Sandbox.Suspension.Analysis;
 using Wasmtime;
 
 namespace Kosto.Sandbox.Modules;
@@ -14,9 +15,14 @@ internal sealed class GuestModule
     public const int MaxBytes = 256 << 20;
     public const string EntryPoint = "_start";
 
+    private readonly Lazy<string?> _whyNotCheckpointable;
     private Hash? _hash;
 
-    private GuestModule(ModuleLayout layout) => Layout = layout;
+    private GuestModule(ModuleLayout layout)
+    {
+        Layout = layout;
+        _whyNotCheckpointable = new Lazy<string?>(() => SuspensionLimits.FindObstacle(layout));
+    }
 
     public ModuleLayout Layout { get; }
 
@@ -27,7 +33,7 @@ internal sealed class GuestModule
     public IReadOnlyList<Import> Imports => Layout.Imports;
 
     /// <summary>Why the program cannot be stopped and resumed, as a clause for its user, or null if it can.</summary>
-    public string? WhyNotCheckpointable { get; }
+    public string? WhyNotCheckpointable => _whyNotCheckpointable.Value;
 
     /// <summary>Validates a program without compiling it, or throws with the cause.</summary>
     /// <param name="binary">A module in the binary format. It must not change afterwards.</param>

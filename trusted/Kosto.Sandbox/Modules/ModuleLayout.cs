@@ -63,6 +63,12 @@ internal sealed class ModuleLayout
     /// </summary>
     public HashSet<int> ReferencedFunctions { get; } = [];
 
+    /// <summary>The custom section that names the functions.</summary>
+    public Section? Names => Sections
+        .Where(section => section.Id == SectionId.Custom && Binary.AsSpan(section.Start..section.End).StartsWith("\u0004name"u8))
+        .Select(Section? (section) => section)
+        .FirstOrDefault();
+
     public long InitialPages => Memories.Sum(memory => memory.Initial);
 
     public long InitialElements => Tables.Sum(table => table.Initial);

@@ -12,7 +12,7 @@ internal static class Engines
     /// <summary>
     /// Part of the cache's key: Wasmtime's version, then a number that changes with the settings below.
     /// </summary>
-    public const string Version = "50.0.1/3";
+    public const string Version = "50.0.1/4";
 
     /// <summary>
     /// Room for <see cref="CallDepth.Max"/> frames of 1.3 KiB. Only what a guest touches is backed by memory.
@@ -56,6 +56,7 @@ internal static class Engines
         .WithSIMD(true).WithRelaxedSIMD(true, deterministic: true).WithBulkMemory(true).WithMultiValue(true)
         .WithMultiMemory(true).WithReferenceTypes(true).WithFunctionReferences(true).WithTailCalls(true)
         .WithExceptions(true).WithWideArithmetic(true)
+        .WithBranchHinting(true) // For the hints of suspendable code. A guest's own are dropped.
         .WithWasmThreads(true) // For atomic instructions. Reading a module refuses shared memory.
         .WithMemory64(false).WithGc(false).WithComponentModel(false)
         .WithLargeStack(GuestStackBytes)

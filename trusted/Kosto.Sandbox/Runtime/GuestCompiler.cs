@@ -9,26 +9,25 @@ namespace Kosto.Sandbox.Runtime;
 /// <summary>Turns a guest into native code, or finds that code in the cache.</summary>
 internal sealed class GuestCompiler(GuestModule module, GuestOptions options)
 {
-    private const string ModuleName = "guest";
-
     private volatile bool _isCompiling;
 
     /// <summary>Any thread may read this.</summary>
     public bool IsCompiling => _isCompiling;
 
-    public Engine Engine => field ??= Engines.For(module, options);
+    /// <summary>Set it to compile code that must share a store with code that was kept.</summary>
+    public Engine Engine { get => field ??= Engines.For(module, options); set; }
 
-    /// <summary>Made on first use, which after a hit in the cache is only to explain a trap.</summary>
-    public Instrumenter Instrumented => field ??= Instrumenter.Instrument(module);
-
-    public Module Compile()
+    /// <summary>Compiles one form of the guest.</summary>
+    /// <param name="form">Starts the cache's key. With the guest and the versions added here, it decides the binary.</param>
+    /// <param name="rewrite">Gives the binary. It is not called after a hit in the cache.</param>
+    public Module Compile(CanonicalWriter form, Func<byte[]> rewrite)
     {
         if (options.Cache is not { } cache)
         {
-            return CompileAfresh();
+            return CompileAfresh(rewrite);
         }
 
-        var key = new CanonicalWriter("kosto/v1/compiled-code").Add(module.Hash)
+        var key = form.Add(module.Hash)
             .Add(Tariff.Version).Add(Instrumenter.Version).Add(Engines.Version)
             .Add(options.ExplicitBoundsChecks ? 1 : 0).Add(RuntimeInformation.RuntimeIdentifier).ToHash();
         if (TryLoad(cache, key) is { } cached)
@@ -36,23 +35,23 @@ internal sealed class GuestCompiler(GuestModule module, GuestOptions options)
             return cached;
         }
 
-        var compiled = CompileAfresh();
+        var compiled = CompileAfresh(rewrite);
         cache.Put(key, compiled.Serialize());
         return compiled;
     }
 
-    private Module CompileAfresh()
+    private Module CompileAfresh(Func<byte[]> rewrite)
     {
         _isCompiling = true;
         try
         {
-            return Module.FromBytes(Engine, ModuleName, Instrumented.Binary);
+            return NativeModule.Compile(Engine, rewrite());
         }
         catch (WasmtimeException error)
         {
             // A complaint about the module, unlike one about memory, would be the same on any machine.
             throw error.Message.Contains("failed to compile", StringComparison.Ordinal)
-                || Module.Validate(Engine, Instrumented.Binary) is not null
+                || Module.Validate(Engine, rewrite()) is not null
                 ? ModuleRefusal.Because(
                     $"the program passes a limit of the compiler: {ModuleRefusal.OneLine(error.Message)}",
                     ModuleFault.CompilerLimit)
@@ -73,11 +72,11 @@ internal sealed class GuestCompiler(GuestModule module, GuestOptions options)
         {
             if (cache is IMappableCodeCache files)
             {
-                return files.FindFile(key) is { } path ? Module.DeserializeFile(Engine, ModuleName, path) : null;
+                return files.FindFile(key) is { } path ? NativeModule.DeserializeFile(Engine, path) : null;
             }
 
             var entry = cache.Get(key);
-            return entry.IsEmpty ? null : Module.Deserialize(Engine, ModuleName, entry.Span);
+            return entry.IsEmpty ? null : NativeModule.Deserialize(Engine, entry.Span);
         }
         catch (WasmtimeException)
         {

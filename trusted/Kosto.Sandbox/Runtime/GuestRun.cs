@@ -1,4 +1,3 @@
-using System.Runtime.ExceptionServices;
 using Kosto.Sandbox.Metering;
 using Kosto.Sandbox.Modules;
 using Wasmtime;
@@ -6,13 +5,23 @@ using Wasmtime;
 namespace Kosto.Sandbox.Runtime;
 
 /// <summary>One run, on the guest's thread: load, instantiate, call, and say how it ended.</summary>
-internal sealed class GuestRun(GuestModule module, GuestOptions options, GuestMeter meter)
+internal sealed class GuestRun(GuestModule module, GuestOptions options, GuestMeter meter, GuestCompiler compiler) : ICodeMap
 {
-    private readonly GuestCompiler _compiler = new(module, options);
-
-    public bool IsCompiling => _compiler.IsCompiling;
-
     private GuestResult OutOfBudget => new(Outcome.OutOfBudget, 0, null, options.Budget);
+
+    /// <summary>Made on first use, which after a hit in the cache is only to explain a trap.</summary>
+    private Instrumenter Instrumented => field ??= Instrumenter.Instrument(module);
+
+    /// <summary>A store that holds a guest to the job's limits.</summary>
+    public static Store NewStore(Engine engine, GuestOptions options, long instances)
+    {
+        // Beside the guest's memories are the meter's and the heap that holds exceptions.
+        var store = new Store(engine);
+        store.SetLimits(
+            memorySize: Math.Max(options.MemoryBytes, ModuleLayout.PageBytes), tableElements: CompileLimits.MaxTableElements,
+            instances, tables: CompileLimits.MaxTables, memories: CompileLimits.MaxMemories + 2);
+        return store;
+    }
 
     public GuestResult Run()
     {
@@ -23,16 +32,10 @@ internal sealed class GuestRun(GuestModule module, GuestOptions options, GuestMe
 
         try
         {
-            if (options.KeptCode is { } kept)
-            {
-                return Run(kept.GetOrCompile(module, options, Compile));
-            }
-
-            var compiled = Compile();
-            using (compiled.Module)
-            {
-                return Run(compiled);
-            }
+            var compiled = options.KeptCode?.GetOrCompile(module, options, isSuspendable: false, Compile) ?? Compile();
+            using var unkept = options.KeptCode is null ? compiled.Module : null;
+            var result = Run(compiled);
+            return result is null || result.Units > options.Budget ? OutOfBudget : result;
         }
         catch (KostoException refusal) when (refusal.Error == KostoError.InvalidProgram)
         {
@@ -40,17 +43,18 @@ internal sealed class GuestRun(GuestModule module, GuestOptions options, GuestMe
         }
     }
 
-    private CompiledGuest Compile() => new(_compiler.Engine, _compiler.Compile());
+    public bool IsSupport(TrapFrame frame) => false;
 
-    private GuestResult Run(CompiledGuest compiled)
+    public TrapSite? Locate(TrapFrame frame, bool inMemoryAccess) => Instrumented.Locate(frame.ModuleOffset, inMemoryAccess);
+
+    private CompiledGuest Compile() =>
+        new(compiler.Engine, compiler.Compile(new CanonicalWriter("kosto/v1/compiled-code"), () => Instrumented.Binary));
+
+    /// <summary>Null if the meter ended the guest.</summary>
+    private GuestResult? Run(CompiledGuest compiled)
     {
         using var linker = new Linker(compiled.Engine);
-        using var store = new Store(compiled.Engine);
-
-        // Beside the guest's memories are the meter's and the heap that holds exceptions.
-        store.SetLimits(
-            memorySize: Math.Max(options.MemoryBytes, ModuleLayout.PageBytes), tableElements: CompileLimits.MaxTableElements,
-            instances: 1, tables: CompileLimits.MaxTables, memories: CompileLimits.MaxMemories + 2);
+        using var store = NewStore(compiled.Engine, options, instances: 1);
         try
         {
             options.DefineImports?.Invoke(linker, meter);
@@ -58,63 +62,21 @@ internal sealed class GuestRun(GuestModule module, GuestOptions options, GuestMe
             var instance = linker.Instantiate(store, compiled.Module);
             meter.Attach(instance, module.Layout, options.MemoryBytes);
             instance.GetAction(Instrumenter.StartExport)?.Invoke();
+            meter.ResetDepth();
             instance.GetAction(GuestModule.EntryPoint)!.Invoke(); // Loading checked its name and type.
-            return Ended(Outcome.Exited);
+            return new GuestResult(Outcome.Exited, 0, null, new Units(meter.Counted));
         }
         catch (GuestEndedException)
         {
-            return OutOfBudget;
+            return null;
         }
         catch (WasmtimeException error)
         {
-            return Explain(error);
+            return GuestFailure.Explain(error, meter, this);
         }
         finally
         {
             meter.Detach();
         }
-    }
-
-    private GuestResult Explain(WasmtimeException error)
-    {
-        if (meter.IsStopped)
-        {
-            // The only other stop is a cancellation, which discards the result.
-            return OutOfBudget;
-        }
-
-        if (error.InnerException is { } failure and not GuestEndedException)
-        {
-            ExceptionDispatchInfo.Throw(failure);
-        }
-
-        if (meter.ExitCode is { } code)
-        {
-            return Ended(Outcome.Exited, code);
-        }
-
-        if (error.InnerException is GuestEndedException && meter.TrapCause is null)
-        {
-            return OutOfBudget;
-        }
-
-        if (meter.Read(MeterWord.HostOutOfMemory) != 0
-            || (meter.TrapCause ?? GuestTrap.CauseOf(error)) is not { } cause)
-        {
-            throw new KostoException(
-                KostoError.Unavailable, "This machine could not give the program the memory or imports that it needs.", hint: null, error)
-            {
-                Reason = HostShortage.Running,
-            };
-        }
-
-        var trap = new GuestTrap(error, cause, _compiler.Instrumented);
-        return Ended(Outcome.Trapped, trap: trap.Message, pendingUnits: trap.PendingUnits);
-    }
-
-    private GuestResult Ended(Outcome outcome, int exitCode = 0, string? trap = null, long pendingUnits = 0)
-    {
-        var units = new Units(meter.Counted + pendingUnits);
-        return units > options.Budget ? OutOfBudget : new GuestResult(outcome, exitCode, trap, units);
     }
 }

@@ -17,9 +17,9 @@ internal sealed class GuestThread : IDisposable
         new Thread(RunAll, Engines.GuestStackBytes + HostStackBytes) { IsBackground = true, Name = "guest" }.Start();
 
     /// <summary>Runs a guest after any earlier one has ended.</summary>
-    public Task<GuestResult> Start(Func<GuestResult> guest)
+    public Task<T> Start<T>(Func<T> guest)
     {
-        var ending = new TaskCompletionSource<GuestResult>();
+        var ending = new TaskCompletionSource<T>();
         _work.Add(() =>
         {
             try

@@ -18,13 +18,13 @@ internal sealed class GuestTrap
     /// </summary>
     private const int MaxFrames = 20;
 
-    public GuestTrap(WasmtimeException error, string cause, Instrumenter instrumented)
+    public GuestTrap(WasmtimeException error, string cause, ICodeMap map)
     {
-        var frames = error.Frames ?? [];
+        var frames = error.Frames?.SkipWhile(map.IsSupport).ToList() ?? [];
         var code = (error as TrapException)?.Type;
         var inMemoryAccess = code == TrapCode.MemoryOutOfBounds;
         var sites = frames.Take(MaxFrames)
-            .Select((frame, depth) => instrumented.Locate(frame.ModuleOffset, inMemoryAccess && depth == 0))
+            .Select((frame, depth) => map.Locate(frame, inMemoryAccess && depth == 0))
             .ToList();
         var top = sites.FirstOrDefault();
 
@@ -56,4 +56,14 @@ internal sealed class GuestTrap
             : error is TrapException { Type: not TrapCode.Undefined } ? cause.Split("wasm trap: ")[^1]
             : null;
     }
+}
+
+/// <summary>Relates the frames of the code that runs to the guest's own module.</summary>
+internal interface ICodeMap
+{
+    /// <summary>Whether the frame is of a function that rewriting added.</summary>
+    bool IsSupport(TrapFrame frame);
+
+    /// <summary>Null for a frame outside the guest's functions.</summary>
+    TrapSite? Locate(TrapFrame frame, bool inMemoryAccess);
 }

@@ -14,28 +14,30 @@ internal sealed class KeptCode : IDisposable
     /// <summary>
     /// The kept code, or else what <paramref name="compile"/> gives, which is then kept in its place.
     /// </summary>
-    public CompiledGuest GetOrCompile(GuestModule module, GuestOptions options, Func<CompiledGuest> compile)
+    public CompiledGuest GetOrCompile(
+        GuestModule module, GuestOptions options, bool isSuspendable, Func<CompiledGuest> compile)
     {
         // Under explicit bounds checks, the engine is set up for the job's memory limit.
         var engineKey = options.ExplicitBoundsChecks ? options.MemoryBytes : 0;
-        if (_entry is { } kept && kept.Module == module && kept.EngineKey == engineKey)
+        if (_entry is { } kept && kept.Module == module && kept.EngineKey == engineKey && kept.IsSuspendable == isSuspendable)
         {
             return kept.Code;
         }
 
-        Dispose();
-        _entry = new Entry(module, engineKey, compile());
+        Clear();
+        _entry = new Entry(module, engineKey, isSuspendable, compile());
         return _entry.Code;
     }
 
-    /// <summary>Frees the kept code.</summary>
-    public void Dispose()
+    public void Dispose() => Clear();
+
+    private void Clear()
     {
         _entry?.Code.Module.Dispose();
         _entry = null;
     }
 
-    private sealed record Entry(GuestModule Module, long EngineKey, CompiledGuest Code);
+    private sealed record Entry(GuestModule Module, long EngineKey, bool IsSuspendable, CompiledGuest Code);
 }
 
 /// <summary>A guest's native code, with the engine that alone can run it.</summary>

@@ -13,6 +13,30 @@ internal sealed class DescriptorTable(FileSystem files)
 
     public bool IsFull => _slots.Count - _free.Count >= MaxOpen;
 
+    /// <summary>The descriptor of each number, up to the highest that has been open.</summary>
+    public IReadOnlyList<Descriptor?> Slots => _slots;
+
+    /// <summary>Closes every descriptor, and opens these instead.</summary>
+    public void Replace(IEnumerable<Descriptor?> slots)
+    {
+        foreach (var descriptor in _slots.OfType<Descriptor>())
+        {
+            Release(descriptor);
+        }
+
+        _slots.Clear();
+        _free.Clear();
+        foreach (var (fd, descriptor) in slots.Index())
+        {
+            _slots.Add(descriptor);
+            descriptor?.Node.Handles += 1;
+            if (descriptor is null)
+            {
+                _free.Enqueue(fd, fd);
+            }
+        }
+    }
+
     public Descriptor? Find(uint fd) => fd < _slots.Count ? _slots[(int)fd] : null;
 
     /// <summary>Finds a descriptor that has <paramref name="needed"/>, or says why not.</summary>

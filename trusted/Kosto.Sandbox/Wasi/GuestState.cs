@@ -24,7 +24,7 @@ internal sealed class GuestState
         Descriptors.Add(new Descriptor(Stderr, Rights.OfStream | Rights.FdWrite));
     }
 
-    public JobSettings Settings { get; }
+    public JobSettings Settings { get; private set; }
 
     public IWorkMeter Meter { get; }
 
@@ -45,6 +45,9 @@ internal sealed class GuestState
     public FileInode Stdout { get; } = NewStream();
 
     public FileInode Stderr { get; } = NewStream();
+
+    /// <summary>Puts changed files in the result, whatever the input asked for. The guest cannot tell.</summary>
+    public void ReturnFiles() => Settings = Settings with { ReturnFiles = true };
 
     /// <summary>Opens a folder or a file under a name. A C library finds such a file as the path "." beneath it.</summary>
     public void Preopen(string name, Inode node)

@@ -14,13 +14,25 @@ internal sealed class SeededRandom(Secret seed)
 
     private readonly Secret _key = seed.Derive("kosto/v1/guest-random");
     private readonly byte[] _batch = new byte[BatchBytes];
-    private long _position;
+
+    /// <summary>How many bytes of the stream have been read.</summary>
+    public long Position { get; private set; }
+
+    public void Seek(long position)
+    {
+        Position = position - (position % BatchBytes);
+        if (Position < position)
+        {
+            NextBatch();
+            Position = position;
+        }
+    }
 
     public void Fill(Span<byte> destination)
     {
         while (!destination.IsEmpty)
         {
-            var start = (int)(_position % BatchBytes);
+            var start = (int)(Position % BatchBytes);
             if (start == 0)
             {
                 NextBatch();
@@ -29,7 +41,7 @@ internal sealed class SeededRandom(Secret seed)
             var count = Math.Min(destination.Length, BatchBytes - start);
             _batch.AsSpan(start, count).CopyTo(destination);
             destination = destination[count..];
-            _position += count;
+            Position += count;
         }
     }
 
@@ -37,7 +49,7 @@ internal sealed class SeededRandom(Secret seed)
     {
         for (var offset = 0; offset < BatchBytes; offset += BlockBytes)
         {
-            BinaryPrimitives.WriteInt128BigEndian(_batch.AsSpan(offset), (_position + offset) / BlockBytes);
+            BinaryPrimitives.WriteInt128BigEndian(_batch.AsSpan(offset), (Position + offset) / BlockBytes);
         }
 
         // The platform has no counter mode by name. ECB over counter blocks is its key stream (NIST SP 800-38A, 6.5).

@@ -13,11 +13,11 @@ internal sealed class VirtualClock(IWorkMeter meter)
     private const uint Monotonic = 1;
     private const uint ThreadCpuTime = 3;
 
-    private ulong _sleptNs;
+    public ulong SleptNs { get; private set; }
 
     public ulong RealtimeNs => Sum(EpochNs, MonotonicNs);
 
-    private ulong MonotonicNs => Sum((ulong)meter.UsedUnits, _sleptNs);
+    private ulong MonotonicNs => Sum((ulong)meter.UsedUnits, SleptNs);
 
     /// <summary>The time on one of WASI's four clocks, or null for any other id.</summary>
     public ulong? Read(uint clockId) => clockId switch
@@ -28,7 +28,7 @@ internal sealed class VirtualClock(IWorkMeter meter)
         _ => null,
     };
 
-    public void Sleep(ulong durationNs) => _sleptNs = Sum(_sleptNs, durationNs);
+    public void Sleep(ulong durationNs) => SleptNs = Sum(SleptNs, durationNs);
 
     private static ulong Sum(ulong left, ulong right) => left + Math.Min(right, ulong.MaxValue - left);
 }

@@ -7,12 +7,14 @@ namespace Kosto.Sandbox.Wasi;
 /// <summary>Gives a module the WASI functions that it imports. Each is charged before it has any effect.</summary>
 internal static class WasiImports
 {
-    public static void Define(Linker linker, GuestModule module, GuestState state, GuestMeter meter)
+    /// <summary><paramref name="afterCall"/> gets the result of each call that returns.</summary>
+    public static void Define(
+        Linker linker, GuestModule module, GuestState state, GuestMeter meter, Action<int>? afterCall = null)
     {
         // Loading checked each import's name and type.
         foreach (var import in module.Imports.DistinctBy(import => (import.Module, import.Name)))
         {
-            var callback = import.Name == "proc_exit" ? Exit(meter) : Callback(import, state, meter);
+            var callback = import.Name == "proc_exit" ? Exit(meter) : Callback(import, state, meter, afterCall);
             linker.DefineFunction(
                 import.Module, import.Name, callback, KindsOf(import.Type.Parameters), KindsOf(import.Type.Results));
         }
@@ -27,7 +29,8 @@ internal static class WasiImports
         throw meter.Exit(arguments[0].AsInt32());
     };
 
-    private static Function.UntypedCallbackDelegate Callback(Modules.Import import, GuestState state, GuestMeter meter)
+    private static Function.UntypedCallbackDelegate Callback(
+        Modules.Import import, GuestState state, GuestMeter meter, Action<int>? afterCall)
     {
         var handler = WasiFunctions.ByName[import.Name];
         var isPreview0 = import.Module != Preview1.ModuleName;
@@ -36,8 +39,10 @@ internal static class WasiImports
             meter.Charge(WasiTariff.Call);
             try
             {
-                results[0] = (int)handler(
+                var errno = (int)handler(
                     new WasiCall(state, new GuestMemory(meter.Memory), arguments) { IsPreview0 = isPreview0 });
+                results[0] = errno;
+                afterCall?.Invoke(errno);
             }
             catch (GuestFaultException fault)
             {
