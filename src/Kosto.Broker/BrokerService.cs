@@ -1,4 +1,5 @@
 using Kosto.Attestation.Certificates;
+using Kosto.Broker.Checkpoints;
 using Kosto.Broker.Dispatch;
 using Kosto.Broker.Handlers;
 using Kosto.Broker.Jobs;
@@ -60,9 +61,11 @@ internal sealed class BrokerService : IChannelListener
         NodeRegistry = new NodeRegistry(party, options, Funding);
         EarlyDeliveryLookup = new EarlyDeliveryLookup(party);
         Watcher = watcher ?? new Watcher(party, options.Watch, this, logger);
-        Admission = new Admission(party, options, Watcher, NodeRegistry);
+        CheckpointSigner = new CheckpointSigner(party.Account.Key);
+        Admission = new Admission(party, options, Watcher, NodeRegistry, CheckpointSigner);
         LostKeys = new LostKeys(keyHolder);
         Vetting = new NodeVetting(party, options);
+        RunnerProofs = new RunnerProofs(party.Clock);
         Credit = new StrangerCredit(Watcher);
         Requirements = new ChannelRequirements(options.Token, options.Watch.MinWindowOn(party.Deployment));
     }
@@ -89,6 +92,10 @@ internal sealed class BrokerService : IChannelListener
     public LostKeys LostKeys { get; }
 
     public NodeVetting Vetting { get; }
+
+    public CheckpointSigner CheckpointSigner { get; }
+
+    public RunnerProofs RunnerProofs { get; }
 
     public FundingStatus Funding { get; }
 

@@ -33,6 +33,9 @@ internal interface IClientApi
 
     Task<Stream> DownloadResultAsync(JobId job, int attempt, CancellationToken cancellation);
 
+    /// <summary>The program of a job that stopped early, or any blob of one whose checkpoint is handed over.</summary>
+    Task<Stream> DownloadBlobAsync(JobId job, Hash blob, CancellationToken cancellation);
+
     /// <summary>Hands over the delivery lock.</summary>
     Task<JobView> CollectAsync(JobId job, int attempt, DeliveryPromise delivery, CancellationToken cancellation);
 

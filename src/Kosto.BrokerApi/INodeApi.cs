@@ -1,3 +1,4 @@
+using Kosto.Attestation.Receipts;
 using Kosto.BrokerApi.Messages;
 using Kosto.Core.Jobs;
 
@@ -24,4 +25,13 @@ internal interface INodeApi
     Task<Stream> DownloadAsync(JobId job, Hash blob, CancellationToken cancellation);
 
     Task UploadResultAsync(JobId job, int attempt, BlobRef blob, Stream content, CancellationToken cancellation);
+
+    /// <summary>Announces a checkpoint, which must follow the job's latest. Its blob comes next.</summary>
+    Task OfferCheckpointAsync(JobId job, int attempt, SignedManifest manifest, CancellationToken cancellation);
+
+    Task<CheckpointStored> UploadCheckpointAsync(
+        JobId job, int attempt, BlobRef blob, Stream content, CancellationToken cancellation);
+
+    /// <summary>A blob of the checkpoint that the attempt starts from.</summary>
+    Task<Stream> DownloadCheckpointAsync(JobId job, Hash blob, CancellationToken cancellation);
 }

@@ -1,5 +1,6 @@
 using Kosto.BrokerApi.Messages;
 using Kosto.Client.Batches;
+using Kosto.Client.Checkpoints;
 using Kosto.Client.Jobs;
 using Kosto.Client.Market;
 using Kosto.Configuration;
@@ -75,14 +76,18 @@ public sealed class KostoClient : IAsyncDisposable
         ArgumentNullException.ThrowIfNull(request);
         return Task.Run(
             async () =>
-                await SubmitAsync(
-                    request, await PlanAsync(request, cancellationToken), null, progress, cancellationToken),
+            {
+                var opened = request.WithCheckpointOpened();
+                var planned = await PlanAsync(opened, cancellationToken);
+                return await SubmitAsync(opened, planned, null, progress, cancellationToken);
+            },
             cancellationToken);
     }
 
     /// <summary>
     /// Waits for a job that this home folder submitted, pays for its delivery, and writes its output. A repeat pays
-    /// nothing more.
+    /// nothing more. For a job that was stopped by its deadline or a cancellation, it writes the output so far and
+    /// then throws.
     /// </summary>
     /// <param name="job">Its id.</param>
     /// <param name="output">Where its output goes.</param>
@@ -98,23 +103,32 @@ public sealed class KostoClient : IAsyncDisposable
         return Task.Run(
             async () =>
             {
-                output.CreateFolder();
-                var (link, _) = await FindAsync(job, cancellationToken);
-                var collector = new Collector(link, job, progress);
-                var paidFor = await collector.ObtainAsync(cancellationToken);
-                var result = await ResultOpener.OpenAsync(
-                    Session.Party, Session.Results, paidFor, output, cancellationToken);
-                var settled = await collector.SettleAsync(cancellationToken);
-                result = result with { Bill = settled.Bill() };
-                progress?.Report(
-                    new JobProgress(JobStage.Delivered) { JobId = job, Units = result.Units, Tee = result.Tee });
-                return result;
+                var result = await CollectOrStopAsync(job, output, progress, cancellationToken);
+                return result.Interruption is { } interruption ? throw interruption : result;
             },
             cancellationToken);
     }
 
     /// <summary>
-    /// Stops a job, or gives up its uncollected result. Steps that a node has finished are still paid for.
+    /// Carries on a job that its budget, its deadline, a cancellation or the loss of its last node has stopped. It pays
+    /// for the delivery of that job's checkpoint, and submits a new job, whose output is the program's from its start.
+    /// A repeat gives the same new job, unless that has stopped in turn.
+    /// </summary>
+    /// <param name="job">The stopped job.</param>
+    /// <param name="options">What changes.</param>
+    /// <param name="progress">Told of each stage, on any thread.</param>
+    /// <param name="cancellationToken">Stops the submission.</param>
+    /// <returns>The new job, to be collected.</returns>
+    public Task<JobId> ContinueAsync(
+        JobId job,
+        ContinueOptions? options = null,
+        IProgress<JobProgress>? progress = null,
+        CancellationToken cancellationToken = default) => Task.Run(
+        () => new JobContinuation(this, options ?? new(), progress).RunAsync(job, cancellationToken), cancellationToken);
+
+    /// <summary>
+    /// Stops a job, or gives up its uncollected result. Steps that a node has finished are still paid for. A job that
+    /// was running keeps its work, for <see cref="CollectAsync"/> and <see cref="ContinueAsync"/>.
     /// </summary>
     /// <returns>What the job has cost.</returns>
     public Task<Bill> CancelAsync(JobId job, CancellationToken cancellationToken = default) => Task.Run(
@@ -126,7 +140,8 @@ public sealed class KostoClient : IAsyncDisposable
                 stored = await JobCleanup.CancelAsync(link, stored, cancellationToken);
             }
 
-            if (stored is not { DeliverySecret: null, Status: JobStatus.Failed })
+            var hasStopped = stored.Status == JobStatus.Failed || stored.StoppedFor is not null;
+            if (!hasStopped || (stored.DeliverySecret is not null && !stored.IsCancelled()))
             {
                 throw new KostoException(
                     KostoError.Conflict,
@@ -147,7 +162,8 @@ public sealed class KostoClient : IAsyncDisposable
     {
         ArgumentNullException.ThrowIfNull(request);
         return Task.Run(
-            async () => new JobQuote((await PlanAsync(request, cancellationToken)).Plan), cancellationToken);
+            async () => new JobQuote((await PlanAsync(request.WithCheckpointOpened(), cancellationToken)).Plan),
+            cancellationToken);
     }
 
     /// <summary>
@@ -170,6 +186,14 @@ public sealed class KostoClient : IAsyncDisposable
 
     /// <inheritdoc />
     public ValueTask DisposeAsync() => Session.DisposeAsync();
+
+    /// <summary>As <see cref="CollectAsync"/>, but a job that was stopped at a checkpoint gives a result.</summary>
+    internal async Task<JobResult> CollectOrStopAsync(
+        JobId job, JobOutput output, IProgress<JobProgress>? progress, CancellationToken cancellation)
+    {
+        var (link, _) = await FindAsync(job, cancellation);
+        return await new JobCollection(Session, link, job, progress).RunAsync(output, cancellation);
+    }
 
     internal async Task<(BrokerLink Link, ClientJob Job)> FindAsync(JobId id, CancellationToken cancellation)
     {

@@ -1,5 +1,6 @@
 using Kosto.Attestation.Certificates;
 using Kosto.Broker;
+using Kosto.Broker.Checkpoints;
 using Kosto.Broker.Dispatch;
 using Kosto.Broker.Handlers;
 using Kosto.Broker.Jobs;
@@ -28,7 +29,7 @@ internal sealed record DirectExchange(NodeSync Report, Orders Orders, IReadOnlyL
 /// or acknowledgement passes between them. The node holds the client's own locks, and the embedded broker hears of each
 /// one that the node is done with as it would of a mirror that is Dead.
 /// </summary>
-internal sealed class DirectJobBridge(IWriter writer, NodeService node, StrangerCredit credit)
+internal sealed class DirectJobBridge(IWriter writer, NodeService node, StrangerCredit credit, RunnerProofs proofs)
 {
     public static readonly Problem SentByBroker = new(KostoError.Conflict, "A broker has sent the node the same job.");
 
@@ -43,7 +44,7 @@ internal sealed class DirectJobBridge(IWriter writer, NodeService node, Stranger
         var attempts = NodeAttempt.ActiveFor(writer, _party.Address);
         var busySlots = node.Scheduler.Slots.TakenByOthersThan(_party.Address);
         var report = new NodeSync(Channels: [], [.. attempts.Select(attempt => attempt.Report())], busySlots);
-        var orders = new NodeReportHandler(writer, _party, _party.Address).Handle(report).Orders;
+        var orders = new NodeReportHandler(writer, _party, proofs, _party.Address).Handle(report).Orders;
         NodeAttempt.MarkReported(writer, report);
         foreach (var attempt in attempts.Where(attempt => attempt.Phase == AttemptPhase.Reporting))
         {
@@ -167,7 +168,11 @@ internal sealed class DirectJobBridge(IWriter writer, NodeService node, Stranger
         // The attempt is stored in the same transaction as the assignment. Only an attempt resolves a work lock, so an
         // assignment without one would leave the lock Open for good.
         var price = job.PriceOn(self);
-        var order = new Assignment(job.Terms, id.Number, grant, price) { MarginSeconds = job.MarginSeconds };
+        var order = new Assignment(job.Terms, id.Number, grant, price)
+        {
+            MarginSeconds = job.MarginSeconds,
+            Start = JobCheckpoints.Of(writer, job.Id).Latest?.Manifest,
+        };
         var secret = _party.Entropy.NewSecret();
         var attempt = new NodeAttempt(id, _party.Address, order, job.Terms.Channel, secret, AttemptPhase.Running);
         writer.Put(NodeAttempt.Table, attempt);

@@ -99,7 +99,8 @@ internal sealed class DirectJobService : IChannelListener
 
         await Node.Scheduler.ResumeAsync(_party.Address, _nodeApi, cancellation);
         var exchange = await _party.Store.WriteAsync(
-            writer => new DirectJobBridge(writer, Node, EmbeddedBroker.Credit).Exchange(registration.KeyHandler),
+            writer => new DirectJobBridge(writer, Node, EmbeddedBroker.Credit, EmbeddedBroker.RunnerProofs)
+                .Exchange(registration.KeyHandler),
             cancellation);
         Node.Scheduler.Stop(exchange.Report, exchange.Orders);
         foreach (var attempt in exchange.Admitted)

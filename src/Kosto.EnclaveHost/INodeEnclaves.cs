@@ -34,7 +34,7 @@ internal interface INodeEnclaves
     /// <remarks>
     /// <paramref name="onStep"/> gets rising openings, one at a time, and the final one before any of the result. While it
     /// runs, newer openings replace older ones, so it may take the time to make one durable. If it takes 30 s, the
-    /// runner stops.
+    /// runner stops. A job whose terms allow checkpoints needs <paramref name="checkpoints"/>.
     /// </remarks>
     /// <exception cref="KostoException">
     /// <see cref="KostoError.Unavailable"/> for a runner that died, <see cref="KostoError.IntegrityFailure"/> for a
@@ -44,7 +44,7 @@ internal interface INodeEnclaves
     Task<RunResult> RunAsync(
         Terms terms, int attempt, Grant grant, Secret deliverySecret, Hash deliveryHash,
         Stream program, Stream input, SharedInputSource? openShared, Stream resultSink, Action<Opening> onStep,
-        CancellationToken cancellationToken);
+        CancellationToken cancellationToken, IAttemptCheckpoints? checkpoints = null);
 
     /// <summary>Whether the job's runner has said that it is compiling, and has shown no step since.</summary>
     bool IsCompiling(JobId job) => false;

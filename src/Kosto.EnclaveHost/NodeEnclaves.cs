@@ -63,7 +63,7 @@ internal sealed class NodeEnclaves : INodeEnclaves, IAsyncDisposable
     public async Task<RunResult> RunAsync(
         Terms terms, int attempt, Grant grant, Secret deliverySecret, Hash deliveryHash,
         Stream program, Stream input, SharedInputSource? openShared, Stream resultSink, Action<Opening> onStep,
-        CancellationToken cancellationToken)
+        CancellationToken cancellationToken, IAttemptCheckpoints? checkpoints = null)
     {
         using var stop = CancellationTokenSource.CreateLinkedTokenSource(cancellationToken, _stop.Token);
         var scope = RunnerScope.Of(terms);
@@ -77,8 +77,13 @@ internal sealed class NodeEnclaves : INodeEnclaves, IAsyncDisposable
             using var killing = stop.Token.Register(runner.Kill);
             var certificate = await _launcher.WithCollateralAsync(runner.Certificate, stop.Token);
             var keys = await _keyHandler.PassKeysAsync(terms, grant, attempt, certificate, stop.Token);
-            var order = new RunOrder(terms, attempt, keys.Handover(), deliverySecret, deliveryHash);
-            var result = await session.RunAsync(order, program, input, openShared, resultSink);
+            var order = new RunOrder(terms, attempt, keys.Handover(), deliverySecret, deliveryHash)
+            {
+                Start = checkpoints?.Start,
+            };
+            await using var courier =
+                checkpoints is null ? null : new CheckpointCourier(runner, certificate, checkpoints, stop.Token);
+            var result = await session.RunAsync(order, program, input, openShared, resultSink, courier);
             hasDelivered = true;
             return result with { Receipt = result.Receipt with { Runner = certificate } };
         }

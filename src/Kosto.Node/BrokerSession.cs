@@ -34,6 +34,10 @@ internal sealed partial class BrokerSession(NodeService node, Address broker, IN
     private Task _waitForOrders = Task.CompletedTask;
     private long _ordersVersion = -1;
 
+    public Address Broker => broker;
+
+    public Task<MarketInfo> GetInfoAsync(CancellationToken cancellation) => api.GetInfoAsync(cancellation);
+
     public Task RunAsync(CancellationToken cancellation) => BackgroundLoop.RunAsync(
         $"Calling the broker {broker}", () => ExchangeAndWaitAsync(cancellation), _party.Clock, logger, cancellation);
 

@@ -117,14 +117,27 @@ internal sealed class NodeService
         await Scheduler.StopAllAsync();
     }
 
-    /// <summary>Withdraws the offer, and completes once every attempt has ended and every lock is Folded.</summary>
+    /// <summary>
+    /// Withdraws the offer, hands long jobs on, and completes once every attempt has ended and every lock is Folded.
+    /// </summary>
     public async Task DrainAsync(CancellationToken cancellation)
     {
         _isDraining = true;
         Scheduler.WakeBrokers();
-        while (await Party.Store.ReadAsync(IsBusy, cancellation))
+        using var drained = CancellationTokenSource.CreateLinkedTokenSource(cancellation);
+        var handingOn = new HandingOn(Party, Scheduler, ReadMarketAsync).RunAsync(drained.Token);
+        try
         {
-            await Task.Delay(AttemptRun.StepInterval, Party.Clock, cancellation);
+            while (await Party.Store.ReadAsync(IsBusy, cancellation))
+            {
+                await Task.Delay(AttemptRun.StepInterval, Party.Clock, cancellation);
+            }
+        }
+        finally
+        {
+            drained.Cancel();
+            await handingOn.ConfigureAwait(
+                ConfigureAwaitOptions.SuppressThrowing | ConfigureAwaitOptions.ContinueOnCapturedContext);
         }
     }
 
@@ -177,6 +190,19 @@ internal sealed class NodeService
         foreach (var attempt in finished.Concat(abandoned))
         {
             writer.Delete(NodeAttempt.Table, attempt.Id);
+        }
+    }
+
+    private async Task<MarketInfo?> ReadMarketAsync(Address broker, CancellationToken cancellation)
+    {
+        try
+        {
+            var session = _sessions.FirstOrDefault(each => each.Broker == broker);
+            return session is null ? null : await session.GetInfoAsync(cancellation);
+        }
+        catch (KostoException)
+        {
+            return null;
         }
     }
 

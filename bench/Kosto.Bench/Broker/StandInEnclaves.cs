@@ -38,7 +38,7 @@ internal sealed class StandInEnclaves : INodeEnclaves, IDisposable
         var digests = new PartDigests(new Hash[PartDigests.Count], ExitCode: 0);
         var result = Blobs.Encrypt(new byte[ResultBytes], key.BlobKey(), Entropy.System);
         var receipt = new Receipt(
-            Receipt.CurrentVersion, job.Id, 0, Outcome.Exited, step.Units, Blobs.RefOf(result), default, digests.Commit(key), digests.Seal(key, Entropy.System));
+            Receipt.FirstVersion, job.Id, 0, Outcome.Exited, step.Units, Blobs.RefOf(result), default, digests.Commit(key), digests.Seal(key, Entropy.System));
         _expected[job.Id] = (job.Keys, step, result, receipt);
     }
 
@@ -55,7 +55,7 @@ internal sealed class StandInEnclaves : INodeEnclaves, IDisposable
     public async Task<RunResult> RunAsync(
         Terms terms, int attempt, Grant grant, Secret deliverySecret, Hash deliveryHash,
         Stream program, Stream input, SharedInputSource? openShared, Stream resultSink, Action<Opening> onStep,
-        CancellationToken cancellationToken)
+        CancellationToken cancellationToken, IAttemptCheckpoints? checkpoints = null)
     {
         await program.CopyToAsync(Stream.Null, cancellationToken);
         await input.CopyToAsync(Stream.Null, cancellationToken);

@@ -32,7 +32,7 @@ internal sealed class Turnstile(INodeEnclaves inner) : INodeEnclaves
     public async Task<RunResult> RunAsync(
         Terms terms, int attempt, Grant grant, Secret deliverySecret, Hash deliveryHash,
         Stream program, Stream input, SharedInputSource? openShared, Stream resultSink, Action<Opening> onStep,
-        CancellationToken cancellationToken)
+        CancellationToken cancellationToken, IAttemptCheckpoints? checkpoints = null)
     {
         // The downloads are read now, since the broker would not hold them open for so long.
         using MemoryStream programCopy = new(), inputCopy = new();
@@ -51,7 +51,8 @@ internal sealed class Turnstile(INodeEnclaves inner) : INodeEnclaves
             openShared,
             resultSink,
             onStep,
-            cancellationToken);
+            cancellationToken,
+            checkpoints);
         _ran(result.Receipt.Receipt.Job);
         return result;
     }

@@ -87,6 +87,14 @@ internal sealed class ClientApiHandler(BrokerService broker, Address client) : I
         return await broker.Blobs.OpenAsync(result.Hash, cancellation);
     }
 
+    public async Task<Stream> DownloadBlobAsync(JobId job, Hash blob, CancellationToken cancellation)
+    {
+        var blobs = await _store.ReadAsync(reader => _views.BlobsToReturn(reader, Require(reader, job)), cancellation);
+        return blobs.Any(each => each.Hash == blob)
+            ? await broker.Blobs.OpenAsync(blob, cancellation)
+            : throw new KostoException(KostoError.NotFound, $"The broker has no such blob of job {job.Short} to give.");
+    }
+
     public async Task<JobView> CollectAsync(
         JobId job, int attempt, DeliveryPromise delivery, CancellationToken cancellation)
     {
@@ -98,7 +106,7 @@ internal sealed class ClientApiHandler(BrokerService broker, Address client) : I
         ChangeAsync(job, writer => Reject(writer, Require(writer, job), attempt), cancellation);
 
     public Task<JobView> CancelAsync(JobId job, CancellationToken cancellation) =>
-        ChangeAsync(job, writer => Recovery(writer).Fail(Require(writer, job), Failures.Cancelled), cancellation);
+        ChangeAsync(job, writer => Recovery(writer).Cancel(Require(writer, job)), cancellation);
 
     private Reply SyncChannel(IWriter writer, ChannelId channel, Promise? promise)
     {
@@ -222,7 +230,7 @@ internal sealed class ClientApiHandler(BrokerService broker, Address client) : I
         // The broker cannot check the client's word, so this is a complaint and not a fault.
         if (job.IsAt(attempt, JobStatus.Ready))
         {
-            Recovery(writer).FailAttempt(job, Failures.Rejected, Blame.NodeOrClient);
+            Recovery(writer).Reject(job);
         }
     }
 

@@ -1,7 +1,10 @@
+using Kosto.Broker.Checkpoints;
 using Kosto.Broker.Dispatch;
 using Kosto.Broker.Jobs;
 using Kosto.Broker.Nodes;
 using Kosto.BrokerApi.Messages;
+using Kosto.Core.Checkpoints;
+using Kosto.Core.Jobs;
 using Kosto.Payments.Channels;
 using Kosto.Protocol.Channels;
 using Kosto.Storage;
@@ -35,7 +38,23 @@ internal sealed class ClientViews(BrokerService broker)
         {
             MarginSeconds = job.MarginSeconds,
             NewKeyHolders = newKeyHolders,
+            StoppedFor = job.StoppedFor,
+            CheckpointUnits = job.Checkpoint?.JobUnits,
+            Checkpoint = CheckpointToHandOver(reader, job),
+            Origins = hasResult && job.Current().Start is not null ? JobCheckpoints.Of(reader, job.Id).Origins : [],
         };
+    }
+
+    /// <summary>What a client may download in order to continue a job that stopped early.</summary>
+    public IReadOnlyList<BlobRef> BlobsToReturn(IReader reader, Job job)
+    {
+        if (CheckpointToHandOver(reader, job) is { } checkpoint)
+        {
+            return [.. job.Terms.Uploads(), .. checkpoint.Chain];
+        }
+
+        var hasLastCheckpoint = !job.HasEnded() && job.Attempts.Any(each => each.Receipt?.LastManifest() is not null);
+        return hasLastCheckpoint ? [job.Terms.Program] : [];
     }
 
     /// <summary>The broker's side of the channel, with how far it trusts it.</summary>
@@ -51,11 +70,17 @@ internal sealed class ClientViews(BrokerService broker)
     }
 
     private static AttemptView ViewOf(Attempt attempt) =>
-        new(attempt.Node, attempt.Units, attempt.Failure, attempt.Price);
+        new(attempt.Node, attempt.Units, attempt.Failure, attempt.Price) { ResumedAt = attempt.Start?.JobUnits };
+
+    private CheckpointManifest? CheckpointToHandOver(IReader reader, Job job) =>
+        job.Checkpoint is not null && job.MayHandOverCheckpoint(ChainView.Time(reader, broker.Party.Clock).Now)
+            ? JobCheckpoints.Of(reader, job.Id).Latest?.Manifest
+            : null;
 
     private string? WhyWaiting(IReader reader, Job job) => job.Status switch
     {
         JobStatus.Queued => WhyQueued(reader, job),
+        JobStatus.Running when job.StoppedFor is not null => "the node is taking a last checkpoint",
         JobStatus.Running when job.Current().CompilingAt == job.Current().Units =>
             "the node is compiling the program, which can take minutes the first time",
         JobStatus.Ready or JobStatus.Delivering when !IsConnected(reader, job.Current().Node) =>

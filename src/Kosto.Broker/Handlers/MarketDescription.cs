@@ -39,6 +39,7 @@ internal static class MarketDescription
             ReserveOffers = [.. reserve.Take(MarketInfo.MaxOffers - offers.Count)],
             ChargesNodePrice = true,
             TermsVersion = Terms.CurrentVersion,
+            CheckpointKey = broker.CheckpointSigner.PublicKey,
             MinWindowSeconds = broker.Requirements.MinWindowSeconds,
         };
     }

@@ -1,3 +1,5 @@
+using Kosto.Attestation.Receipts;
+using Kosto.Broker.Checkpoints;
 using Kosto.Broker.Jobs;
 using Kosto.Broker.Nodes;
 using Kosto.BrokerApi;
@@ -43,7 +45,7 @@ internal sealed class NodeApiHandler(BrokerService broker, Address address) : IN
         }
 
         var outcome = await _store.WriteAsync(
-            writer => new NodeReportHandler(writer, _party, address).Handle(sync), cancellation);
+            writer => new NodeReportHandler(writer, _party, broker.RunnerProofs, address).Handle(sync), cancellation);
 
         // This waits for the commit, which has marked the channel as stale if the report showed that it is.
         if (outcome.ReportedChannel is { } channel)
@@ -87,6 +89,21 @@ internal sealed class NodeApiHandler(BrokerService broker, Address address) : IN
         await BlobRefCounts.UploadAsync(_store, broker.Blobs, blob, address, content, then: _ => { }, cancellation);
     }
 
+    public Task OfferCheckpointAsync(JobId job, int attempt, SignedManifest manifest, CancellationToken cancellation) =>
+        CheckpointsOf(job, attempt).OfferAsync(manifest, cancellation);
+
+    public Task<CheckpointStored> UploadCheckpointAsync(
+        JobId job, int attempt, BlobRef blob, Stream content, CancellationToken cancellation) =>
+        CheckpointsOf(job, attempt).UploadAsync(blob, content, cancellation);
+
+    public async Task<Stream> DownloadCheckpointAsync(JobId job, Hash blob, CancellationToken cancellation)
+    {
+        var row = await _store.ReadAsync(reader => JobCheckpoints.Of(reader, RequireRunning(reader, job).Id), cancellation);
+        return row.Latest?.Manifest.Chain.Any(each => each.Hash == blob) == true
+            ? await broker.Blobs.OpenAsync(blob, cancellation)
+            : throw NotRunning(job);
+    }
+
     private static KostoException NotRunning(JobId job) =>
         new(KostoError.NotFound, $"This node is not running job {job.Short}.");
 
@@ -123,11 +140,7 @@ internal sealed class NodeApiHandler(BrokerService broker, Address address) : IN
 
     private void ExpectResult(IWriter writer, JobId id, int attempt, BlobRef result)
     {
-        var job = RequireRunning(writer, id);
-        if (attempt != job.CurrentId().Number)
-        {
-            throw NotRunning(id);
-        }
+        var job = RequireRunning(writer, id, attempt);
 
         // Without these two limits a node could use one job as free storage.
         var expected = job.Current().Result;
@@ -142,6 +155,15 @@ internal sealed class NodeApiHandler(BrokerService broker, Address address) : IN
         {
             new JobStateMachine(writer, _party).ExpectResult(job, result);
         }
+    }
+
+    private CheckpointUploads CheckpointsOf(JobId job, int attempt) =>
+        new(broker, address, reader => RequireRunning(reader, job, attempt));
+
+    private Job RequireRunning(IReader reader, JobId id, int attempt)
+    {
+        var job = RequireRunning(reader, id);
+        return attempt == job.CurrentId().Number ? job : throw NotRunning(id);
     }
 
     private Job RequireRunning(IReader reader, JobId id) =>

@@ -1,4 +1,5 @@
 using Kosto.Attestation.Receipts;
+using Kosto.Broker.Checkpoints;
 using Kosto.Broker.Jobs;
 using Kosto.Broker.Nodes;
 using Kosto.BrokerApi.Messages;
@@ -16,8 +17,11 @@ namespace Kosto.Broker.Handlers;
 internal sealed record ReportOutcome(Orders Orders, ChannelId? ReportedChannel);
 
 /// <summary>Takes a node's report on its attempts and channels, and makes its orders, within one transaction.</summary>
-internal sealed class NodeReportHandler(IWriter writer, Party party, Address address)
+internal sealed class NodeReportHandler(IWriter writer, Party party, RunnerProofs proofs, Address address)
 {
+    /// <summary>How far two parties' estimates of the chain's time may differ.</summary>
+    private const long ClockSkewSeconds = 15;
+
     private readonly JobStateMachine _jobs = new(writer, party);
 
     public ReportOutcome Handle(NodeSync sync)
@@ -80,6 +84,12 @@ internal sealed class NodeReportHandler(IWriter writer, Party party, Address add
             job = _jobs.RecordCompiling(job);
         }
 
+        // The node may see the deadline a moment before the broker does.
+        if (report.Receipt?.Receipt.Outcome == Outcome.Stopped && IsAtDeadline(job))
+        {
+            job = job with { StoppedFor = job.StoppedFor ?? Failures.Deadline(job.Status) };
+        }
+
         if (report.Receipt is { } receipt && IsPlausible(job, receipt))
         {
             _jobs.RecordReceipt(job, receipt);
@@ -103,9 +113,15 @@ internal sealed class NodeReportHandler(IWriter writer, Party party, Address add
         return new AttemptId(receipt.Job, receipt.Attempt) == job.CurrentId()
             && receipt.Result == job.Current().Result
             && receipt.Units <= job.Terms.Budget
-            && BlobRefCounts.IsStored(writer, receipt.Result)
-            && P256.Verifies(signed.Runner.SigningKey, receipt.Encode().ToHash(), signed.Signature);
+            && (receipt.Outcome != Outcome.Stopped || job.StoppedFor is not null)
+            && BlobRefCounts.IsStoredFor(writer, receipt.Result, address)
+            && P256.Verifies(signed.Runner.SigningKey, receipt.Encode().ToHash(), signed.Signature)
+            && (job.Checkpoint is null || proofs.IsBeyondDoubt(job, signed));
     }
+
+    /// <summary>Before then, a node that stops a job unasked has failed its attempt, and the job moves on.</summary>
+    private bool IsAtDeadline(Job job) =>
+        ChainView.Time(writer, party.Clock).Now + ClockSkewSeconds >= job.Terms.Deadline;
 
     private void TakeChannel(Reply reply)
     {
@@ -172,7 +188,10 @@ internal sealed class NodeReportHandler(IWriter writer, Party party, Address add
             Promise: null,
             Assignments: [.. unreported.Select(task => task.Run).OfType<Assignment>()],
             Deliveries: [.. tasks.Select(task => task.Deliver).OfType<DeliveryOrder>()],
-            Stops: [.. reported.Except(wanted)]);
+            Stops: [.. reported.Except(wanted)])
+        {
+            Suspensions = [.. tasks.Where(task => task.IsStopping).Select(task => task.Attempt)],
+        };
 
         // Nothing is signed in a channel until the node's report has shown that the broker's record of it is current.
         return reportedChannel is { } channel

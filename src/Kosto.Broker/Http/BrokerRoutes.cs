@@ -1,3 +1,4 @@
+using Kosto.Attestation.Receipts;
 using Kosto.Broker.Http.OpenApi;
 using Kosto.BrokerApi;
 using Kosto.BrokerApi.Http;
@@ -69,6 +70,8 @@ internal sealed class BrokerRoutes(
             (call, body) => Client(call).ReplaceKeysAsync(call.Job, body, call.Aborted));
         MapDownload("/v1/jobs/{job}/attempts/{attempt}/result", "Download an encrypted result.",
             call => Client(call).DownloadResultAsync(call.Job, call.Attempt, call.Aborted));
+        MapDownload("/v1/jobs/{job}/blobs/{blob}", "Download what is needed to continue a job that stopped early.",
+            call => Client(call).DownloadBlobAsync(call.Job, call.Blob, call.Aborted));
         Map<DeliveryPromise, JobView>("POST", "/v1/jobs/{job}/attempts/{attempt}/collect", "Lock the delivery share.",
             (call, body) => Client(call).CollectAsync(call.Job, call.Attempt, body, call.Aborted));
         Map("POST", "/v1/jobs/{job}/attempts/{attempt}/reject", "Turn down a result that was changed.",
@@ -90,6 +93,15 @@ internal sealed class BrokerRoutes(
         MapUpload("/v1/node/jobs/{job}/attempts/{attempt}/results/{blob}", "Upload an encrypted result.",
             (call, content, cancellation) =>
                 AsDone(Node(call).UploadResultAsync(call.Job, call.Attempt, call.Upload, content, cancellation)));
+        Map<SignedManifest, Done>("POST", "/v1/node/jobs/{job}/attempts/{attempt}/checkpoints",
+            "Announce a checkpoint that follows the job's latest.",
+            (call, body) => AsDone(Node(call).OfferCheckpointAsync(call.Job, call.Attempt, body, call.Aborted)));
+        MapUpload("/v1/node/jobs/{job}/attempts/{attempt}/checkpoints/{blob}",
+            "Upload the announced checkpoint, and receive the broker's signature for it.",
+            (call, content, cancellation) =>
+                Node(call).UploadCheckpointAsync(call.Job, call.Attempt, call.Upload, content, cancellation));
+        MapDownload("/v1/node/jobs/{job}/checkpoints/{blob}", "Download a blob of the checkpoint to start from.",
+            call => Node(call).DownloadCheckpointAsync(call.Job, call.Blob, call.Aborted));
     }
 
     private IClientApi Client(Call call) => broker.ForClient(call.Caller);

@@ -1,3 +1,4 @@
+using Kosto.Broker.Checkpoints;
 using Kosto.Broker.Dispatch;
 using Kosto.Broker.Nodes;
 using Kosto.BrokerApi.Messages;
@@ -13,7 +14,8 @@ using Kosto.Storage;
 namespace Kosto.Broker.Jobs;
 
 /// <summary>The rules that a funded job must pass before anything large is stored for it.</summary>
-internal sealed class Admission(Party party, BrokerOptions options, Watcher watcher, NodeRegistry nodes)
+internal sealed class Admission(
+    Party party, BrokerOptions options, Watcher watcher, NodeRegistry nodes, CheckpointSigner checkpointSigner)
 {
     private readonly AdmissionRefusals _refusals = new(options.Direct);
 
@@ -24,6 +26,7 @@ internal sealed class Admission(Party party, BrokerOptions options, Watcher watc
         ?? CheckTimes(reader, channel, submission.Terms)
         ?? CheckKeys(submission.Terms, submission.Envelopes, submission.Grants)
         ?? CheckAvoided(submission)
+        ?? CheckCheckpointKey(submission.Terms)
         ?? CheckCredit(reader, channel, submission)
         ?? CheckQueue(reader)
         ?? CheckOffers(reader, channel, submission);
@@ -45,6 +48,12 @@ internal sealed class Admission(Party party, BrokerOptions options, Watcher watc
     /// <summary>Refuses a long list of nodes to avoid, which a client could use as free storage.</summary>
     private static Problem? CheckAvoided(Submission submission) =>
         submission.Avoid.Count > Submission.MaxAvoided ? AdmissionRefusals.AvoidsTooMany : null;
+
+    /// <summary>Refuses a job whose runner would not accept this broker's signature, and so could not finish.</summary>
+    private Problem? CheckCheckpointKey(Terms terms) =>
+        terms.Checkpoints is { } checkpoints && !checkpoints.BrokerKey.SequenceEqual(checkpointSigner.PublicKey)
+            ? new Problem(KostoError.InvalidInput, "The job's terms name another broker's key for checkpoints.")
+            : null;
 
     /// <summary>Refuses all work while the broker could not claim a lock on chain, as when it has no gas.</summary>
     private Problem? CheckHealth() => watcher.Problem is { } problem ? _refusals.NoNewWork(problem) : null;

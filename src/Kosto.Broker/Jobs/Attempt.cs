@@ -32,6 +32,18 @@ internal sealed record Attempt(Address Node, ChannelId Channel)
     /// </summary>
     public Units? CompilingAt { get; init; }
 
+    /// <summary>The checkpoint that it starts from, or null if it starts from the job's input.</summary>
+    public AttemptStart? Start { get; init; }
+
+    /// <summary>The size of the checkpoint that its node is uploading, or zero.</summary>
+    public long OfferedCheckpointBytes { get; init; }
+
+    /// <summary>The size of all the checkpoints that its node has handed in.</summary>
+    public long CheckpointBytes { get; init; }
+
+    /// <summary>It has a result, and its node has at some time failed to hand over the secret.</summary>
+    public bool WasWithheld { get; init; }
+
     public BlobRef? Result { get; init; }
 
     public SignedReceipt? Receipt { get; init; }
@@ -51,3 +63,8 @@ internal sealed record Attempt(Address Node, ChannelId Channel)
     public bool HasUndeliveredResult() =>
         Receipt is not null && (Failure == Failures.NodeLost || Failure == Failures.Withheld);
 }
+
+/// <param name="Name">The checkpoint's.</param>
+/// <param name="JobUnits">The work that it keeps.</param>
+/// <param name="Bytes">The size of its chain, which the node must download.</param>
+internal sealed record AttemptStart(Hash Name, Units JobUnits, long Bytes);

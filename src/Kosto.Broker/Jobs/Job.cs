@@ -1,3 +1,4 @@
+using Kosto.Broker.Checkpoints;
 using Kosto.Broker.Nodes;
 using Kosto.BrokerApi.Messages;
 using Kosto.Core.Enclaves;
@@ -65,6 +66,15 @@ internal sealed record Job
 
     /// <summary>The blobs that it keeps in the store.</summary>
     public IReadOnlyList<BlobRef> Blobs { get; init; } = [];
+
+    /// <summary>Its latest checkpoint, whose manifest is in <see cref="JobCheckpoints"/>.</summary>
+    public CheckpointSummary? Checkpoint { get; init; }
+
+    /// <summary>Why its node has been told to stop it and hand in a last checkpoint. It then gets no retry.</summary>
+    public Problem? StoppedFor { get; init; }
+
+    /// <summary>Until when that last checkpoint is waited for.</summary>
+    public long? StopBy { get; init; }
 
     public Problem? Failure { get; init; }
 
@@ -153,7 +163,21 @@ internal sealed record Job
 
     /// <summary>A job that has returned to an earlier result has given back the locks for its retries.</summary>
     public bool CanRetry(EstimatedTime now) =>
-        ReturnedTo is null && Attempts.Count < Terms.Ladders.Count && now < Terms.Deadline;
+        ReturnedTo is null && StoppedFor is null && Attempts.Count < Terms.Ladders.Count && now < Terms.Deadline;
+
+    /// <summary>
+    /// Whether its client may have its latest checkpoint. That is so only once no node will run it again, and no node
+    /// that has finished is willing to sell its result. A client could otherwise finish the work at home, and skip
+    /// the delivery share.
+    /// </summary>
+    public bool MayHandOverCheckpoint(EstimatedTime now)
+    {
+        // A client can make its job unfunded at will, by closing its channel.
+        var hasFailed = Status == JobStatus.Failed && Failure != Failures.Unfunded;
+        var hasNoRetry = Status is JobStatus.Ready or JobStatus.Delivering && !CanRetry(now);
+        var hasResultForSale = Attempts.Any(attempt => attempt is { Receipt: not null, WasWithheld: false });
+        return Checkpoint is not null && (hasFailed || hasNoRetry) && !hasResultForSale;
+    }
 
     public bool HasEnded() => Status is JobStatus.Delivered or JobStatus.Failed;
 
@@ -177,7 +201,7 @@ internal sealed record Job
     /// <summary>When the job runs out of time in its present status.</summary>
     public long EndsAt() => Status switch
     {
-        JobStatus.Uploading or JobStatus.Queued or JobStatus.Running => Terms.Deadline,
+        JobStatus.Uploading or JobStatus.Queued or JobStatus.Running => StopBy ?? Terms.Deadline,
         JobStatus.Ready => Terms.KeepUntil,
         _ => ForgetAt,
     };

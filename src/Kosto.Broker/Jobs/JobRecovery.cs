@@ -1,6 +1,8 @@
+using Kosto.Broker.Checkpoints;
 using Kosto.Broker.Dispatch;
 using Kosto.Broker.Nodes;
 using Kosto.BrokerApi.Messages;
+using Kosto.Core.Jobs;
 using Kosto.Payments.Channels;
 using Kosto.Protocol.Clocks;
 using Kosto.Storage;
@@ -60,7 +62,8 @@ internal sealed class JobRecovery(IWriter writer, Party party)
 
         // The job waits for this attempt's secret no longer, so it may now be failed.
         var status = job.Status == JobStatus.Delivering ? JobStatus.Ready : job.Status;
-        job = job.WithCurrent(job.Current() with { Failure = failure });
+        var attempt = job.Current() with { Failure = failure };
+        job = job.WithCurrent(attempt with { WasWithheld = attempt.HasUndeliveredResult() });
         job = _jobs.Save(job with { Status = status }, $"attempt {job.Attempts.Count} failed");
         if (job.CanRetry(Now))
         {
@@ -68,7 +71,7 @@ internal sealed class JobRecovery(IWriter writer, Party party)
         }
         else
         {
-            GiveUpRunning(job, Failures.OutOfAttempts(failure, job.Attempts.Count));
+            GiveUpRunning(job, job.StoppedFor ?? Failures.OutOfAttempts(failure, job.Attempts.Count));
         }
     }
 
@@ -83,7 +86,47 @@ internal sealed class JobRecovery(IWriter writer, Party party)
 
         // The node may only have been away, and the work is paid for, so the client can try again.
         EndTaskWithBlame(job, Blame.Node);
+        job = job.WithCurrent(job.Current() with { WasWithheld = true });
         _jobs.Save(job with { Status = JobStatus.Ready }, "delivery lapsed");
+    }
+
+    /// <summary>
+    /// Acts on a client's complaint about a result. One that a job with checkpoints offers has passed every check that
+    /// its client makes. So its retry starts from the input, or a false complaint would save the delivery share.
+    /// </summary>
+    public void Reject(Job job) =>
+        FailAttempt(new CheckpointKeeper(writer, party).Drop(job), Failures.Rejected, Blame.NodeOrClient);
+
+    /// <summary>Ends a job at its client's wish. One that can be continued first hands in its last checkpoint.</summary>
+    public void Cancel(Job job)
+    {
+        // A repeated call must not give up the checkpoint that the first has brought about. Nor may a cancellation cut
+        // short a last checkpoint, since the client would then be handed the one before it for nothing.
+        var isStopping = job.StoppedFor == Failures.Cancelled || job is { Status: JobStatus.Running, StoppedFor: not null };
+        if (isStopping || TryStop(job, Failures.Cancelled))
+        {
+            return;
+        }
+
+        Fail(job, Failures.Cancelled);
+    }
+
+    /// <summary>Tells a running job's node to stop the guest, and to hand in its state and output as a result.</summary>
+    /// <returns>False, with nothing changed, if the job has no work that could be kept so.</returns>
+    public bool TryStop(Job job, Problem cause)
+    {
+        var hasWorkToKeep = job is { Status: JobStatus.Running, StoppedFor: null }
+            && job.Terms.CanBeStopped()
+            && job.Current().Units.Count > 0;
+        if (hasWorkToKeep)
+        {
+            NodeTasks.OrderStop(writer, job.CurrentId());
+            var stopBy = Math.Min(Now, job.Terms.Deadline) + CheckpointTerms.StopSeconds;
+            job = _jobs.Save(job with { StoppedFor = cause, StopBy = stopBy }, "stopping");
+            _mirrors.GiveBackUnusedWorkLocks(job);
+        }
+
+        return hasWorkToKeep;
     }
 
     /// <summary>Counts the running attempt against its node for this client, and leaves it running.</summary>
@@ -150,12 +193,18 @@ internal sealed class JobRecovery(IWriter writer, Party party)
             return;
         }
 
+        var failure = job.StoppedFor ?? Failures.Deadline(job.Status);
+        if (TryStop(job, failure))
+        {
+            return;
+        }
+
         if (job.Status == JobStatus.Running)
         {
             Complain(job);
         }
 
-        GiveUpRunning(job, Failures.Deadline(job.Status));
+        GiveUpRunning(job, failure);
     }
 
     /// <summary>

@@ -1,4 +1,5 @@
 using Kosto.Attestation.Receipts;
+using Kosto.Broker.Checkpoints;
 using Kosto.Broker.Dispatch;
 using Kosto.Broker.Nodes;
 using Kosto.BrokerApi.Messages;
@@ -113,10 +114,12 @@ internal sealed class JobStateMachine(IWriter writer, Party party)
 
         _mirrors.Add(job, channel, mirror, locks.AskedWork(id.Number).Cap);
         JobQueueTable.Remove(writer, job);
+        var start = new CheckpointKeeper(writer, party).StartAttempt(job);
         var order = new Assignment(job.Terms, id.Number, grant, price)
         {
             MarginSeconds = locks.Margin.ToStored(),
             Salt = salt,
+            Start = start,
         };
         GiveOrder(new NodeTask(node.Address, id, order, Deliver: null));
 
@@ -125,11 +128,13 @@ internal sealed class JobStateMachine(IWriter writer, Party party)
         {
             Price = price,
             Salt = salt,
+            Start = start is null ? null : new AttemptStart(start.Name(), start.JobUnits, start.ChainBytes()),
             StartedAt = now,
             ProgressAt = now,
         };
         job = job with { Status = JobStatus.Running, Attempts = [.. job.Attempts, attempt] };
-        _jobs.Save(job with { CheckAt = now + FirstCheckSeconds }, $"matched to {node.Address}");
+        var from = start is null ? "" : $", from its checkpoint at {start.JobUnits} units";
+        _jobs.Save(job with { CheckAt = now + FirstCheckSeconds }, $"matched to {node.Address}{from}");
         return AssignOutcome.Assigned;
     }
 
@@ -188,7 +193,14 @@ internal sealed class JobStateMachine(IWriter writer, Party party)
     {
         NodeTasks.Complete(writer, job.Current().Node, job.CurrentId());
         job = job.WithCurrent(job.Current() with { Receipt = receipt });
-        _jobs.Save(job with { Status = JobStatus.Ready }, "finished");
+        var isStopped = receipt.Receipt.Outcome == Outcome.Stopped;
+        job = job with { Status = JobStatus.Ready, StopBy = null };
+        if (job.StoppedFor is not null)
+        {
+            _mirrors.GiveBackUnusedWorkLocks(job);
+        }
+
+        _jobs.Save(job, isStopped ? "stopped at a checkpoint" : "finished");
     }
 
     /// <summary>Mirrors the client's delivery lock, and orders the node to reveal its secret.</summary>

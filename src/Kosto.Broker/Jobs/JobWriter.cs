@@ -1,3 +1,4 @@
+using Kosto.Broker.Checkpoints;
 using Kosto.Broker.Dispatch;
 using Kosto.Broker.Nodes;
 using Kosto.BrokerApi.Messages;
@@ -58,17 +59,27 @@ internal sealed class JobWriter(IWriter writer, Party party)
     }
 
     /// <summary>Stores a job that was delivered or has failed, and frees its unused locks and its blobs.</summary>
+    /// <remarks>A checkpoint that its client may have is kept, with all that it rests on, until the record goes.</remarks>
     public void End(Job job, string what)
     {
         new LockMirrors(writer, party).GiveBackUnusedWorkLocks(job);
-        BlobRefCounts.Remove(writer, job.Blobs, job.Terms.Program, party.Clock.LocalNow());
-        Save(job with { Blobs = [], CheckAt = null }, what);
+        var now = ChainView.Time(writer, party.Clock).Now;
+        var ended = job.MayHandOverCheckpoint(now) ? job : WithoutBlobs(job);
+        Save(ended with { CheckAt = null }, what);
     }
 
     public void Delete(Job job)
     {
+        WithoutBlobs(job);
+        writer.Delete(JobCheckpoints.Table, job.Id);
         writer.Delete(Job.Table, job.Id);
         WakeClient(job);
+    }
+
+    private Job WithoutBlobs(Job job)
+    {
+        BlobRefCounts.Remove(writer, job.Blobs, job.Terms.Program, party.Clock.LocalNow());
+        return new CheckpointKeeper(writer, party).Drop(job with { Blobs = [] });
     }
 
     private void WakeClient(Job job)

@@ -36,18 +36,27 @@ internal static class StepAllowance
             return uploading.Bytes / BytesPerSecond;
         }
 
+        // The guest waits at the end of its window until its checkpoint has arrived.
+        var checkpointing = attempt.OfferedCheckpointBytes / BytesPerSecond;
         if (attempt.Units.Count == 0)
         {
-            return FirstStepSeconds(terms);
+            return FirstStepSeconds(terms) + ResumingSeconds(attempt) + checkpointing;
         }
 
         // Any step may be the last, after which the runner stores the result.
-        return NextStepSeconds(terms, attempt.Units) + (terms.StorageBytes / StoredBytesPerSecond);
+        var storedBytes = terms.StorageBytes + (terms.Checkpoints is null ? 0 : terms.MemoryBytes);
+        return NextStepSeconds(terms, attempt.Units) + (storedBytes / StoredBytesPerSecond) + checkpointing;
     }
 
     /// <summary>The allowance for all that the attempt has done so far, and for its next sign of life.</summary>
     public static long ExtraSecondsSinceStart(Terms terms, Attempt attempt) =>
-        FirstStepSeconds(terms) + (attempt.Units.Count / UnitsPerSecond) + ExtraSeconds(terms, attempt);
+        FirstStepSeconds(terms)
+        + ResumingSeconds(attempt)
+        + (attempt.Units.Count / UnitsPerSecond)
+        + (attempt.CheckpointBytes / BytesPerSecond)
+        + ExtraSeconds(terms, attempt);
+
+    private static long ResumingSeconds(Attempt attempt) => (attempt.Start?.Bytes ?? 0) / BytesPerSecond;
 
     private static long FirstStepSeconds(Terms terms)
     {

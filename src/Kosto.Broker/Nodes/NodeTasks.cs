@@ -11,6 +11,9 @@ internal sealed record NodeTask(Address Node, AttemptId Attempt, Assignment? Run
     public long Version { get; init; }
 
     public LocalTime OrderedAt { get; init; }
+
+    /// <summary>The node is to stop the guest, and hand in a last checkpoint.</summary>
+    public bool IsStopping { get; init; }
 }
 
 /// <summary>
@@ -34,6 +37,15 @@ internal static class NodeTasks
         }
 
         writer.Put(Table, task with { Version = version });
+    }
+
+    public static void OrderStop(IWriter writer, AttemptId attempt)
+    {
+        if (writer.Find(Table, attempt) is { } task && writer.Find(NodeRecord.Table, task.Node) is { } node)
+        {
+            writer.Put(Table, task with { IsStopping = true });
+            SaveWithNewOrders(writer, node);
+        }
     }
 
     /// <summary>Removes an attempt's task, whether or not the node has done it.</summary>

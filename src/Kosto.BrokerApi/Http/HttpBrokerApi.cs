@@ -1,3 +1,4 @@
+using Kosto.Attestation.Receipts;
 using Kosto.BrokerApi.Messages;
 using Kosto.Core.Jobs;
 using Kosto.Protocol.Channels;
@@ -56,6 +57,9 @@ internal sealed class HttpBrokerApi(BrokerConnection connection) : IClientApi, I
     public Task<Stream> DownloadResultAsync(JobId job, int attempt, CancellationToken cancellation) =>
         connection.DownloadAsync($"/v1/jobs/{job}/attempts/{attempt}/result", cancellation);
 
+    public Task<Stream> DownloadBlobAsync(JobId job, Hash blob, CancellationToken cancellation) =>
+        connection.DownloadAsync($"/v1/jobs/{job}/blobs/{blob}", cancellation);
+
     public Task<JobView> CollectAsync(JobId job, int attempt, DeliveryPromise delivery, CancellationToken cancellation)
     {
         var target = $"/v1/jobs/{job}/attempts/{attempt}/collect";
@@ -85,4 +89,20 @@ internal sealed class HttpBrokerApi(BrokerConnection connection) : IClientApi, I
         var target = $"/v1/node/jobs/{job}/attempts/{attempt}/results/{blob.Hash}";
         return connection.UploadAsync<Done>(target, blob, content, cancellation);
     }
+
+    public Task OfferCheckpointAsync(JobId job, int attempt, SignedManifest manifest, CancellationToken cancellation)
+    {
+        var target = $"/v1/node/jobs/{job}/attempts/{attempt}/checkpoints";
+        return connection.CallAsync<Done>(HttpMethod.Post, target, manifest, cancellation);
+    }
+
+    public Task<CheckpointStored> UploadCheckpointAsync(
+        JobId job, int attempt, BlobRef blob, Stream content, CancellationToken cancellation)
+    {
+        var target = $"/v1/node/jobs/{job}/attempts/{attempt}/checkpoints/{blob.Hash}";
+        return connection.UploadAsync<CheckpointStored>(target, blob, content, cancellation);
+    }
+
+    public Task<Stream> DownloadCheckpointAsync(JobId job, Hash blob, CancellationToken cancellation) =>
+        connection.DownloadAsync($"/v1/node/jobs/{job}/checkpoints/{blob}", cancellation);
 }

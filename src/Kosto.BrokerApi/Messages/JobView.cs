@@ -1,5 +1,6 @@
 using Kosto.Attestation.Certificates;
 using Kosto.Attestation.Receipts;
+using Kosto.Core.Checkpoints;
 using Kosto.Core.Jobs;
 using Kosto.Protocol.Channels;
 
@@ -64,12 +65,28 @@ internal sealed record JobView(
     /// It is empty for any other job.
     /// </summary>
     public IReadOnlyList<EnclaveCertificate> NewKeyHolders { get; init; } = [];
+
+    /// <summary>Why its node was told to stop it at a checkpoint: its deadline, or a cancellation.</summary>
+    public Problem? StoppedFor { get; init; }
+
+    /// <summary>The work that its latest checkpoint keeps, if it has one.</summary>
+    public Units? CheckpointUnits { get; init; }
+
+    /// <summary>Its latest checkpoint, once it has failed for good and the client may download that.</summary>
+    public CheckpointManifest? Checkpoint { get; init; }
+
+    /// <summary>The checkpoints that its attempts started from, on which the receipt rests.</summary>
+    public IReadOnlyList<SignedManifest> Origins { get; init; } = [];
 }
 
 /// <param name="Node">Who ran it.</param>
 /// <param name="Units">The last step that the node has shown.</param>
 /// <param name="Failure">Why it gave no result.</param>
 /// <param name="Price">What the whole budget costs on that node, with the fee. Null if it is the terms' price.</param>
-internal sealed record AttemptView(Address Node, Units Units, Problem? Failure, Amount? Price = null);
+internal sealed record AttemptView(Address Node, Units Units, Problem? Failure, Amount? Price = null)
+{
+    /// <summary>The job's units at the checkpoint that it started from, or null if it started from the input.</summary>
+    public Units? ResumedAt { get; init; }
+}
 
 internal sealed record JobEvent(DateTimeOffset Time, string What);

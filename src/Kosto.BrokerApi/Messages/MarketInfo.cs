@@ -50,6 +50,9 @@ internal sealed record MarketInfo(
     /// <summary>The newest version of the terms that it takes. A broker of release 0.1.0 does not say.</summary>
     public int TermsVersion { get; init; } = Terms.FirstVersion;
 
+    /// <summary>The P-256 key with which it signs for the checkpoints that it has stored.</summary>
+    public byte[]? CheckpointKey { get; init; }
+
     /// <summary>
     /// Whether this is a node, which runs the jobs itself. A false claim gains nothing: the role is part of what is
     /// attested.

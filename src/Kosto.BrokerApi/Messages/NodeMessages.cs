@@ -1,5 +1,6 @@
 using Kosto.Attestation.Certificates;
 using Kosto.Attestation.Receipts;
+using Kosto.Core.Checkpoints;
 using Kosto.Core.Enclaves;
 using Kosto.Core.Jobs;
 using Kosto.Protocol.Channels;
@@ -66,6 +67,9 @@ internal sealed record Orders(
     /// A confirmed channel to the node that it has not reported, so that it polls the chain. Null in release 0.1.0.
     /// </summary>
     public ChannelId? NewChannel { get; init; }
+
+    /// <summary>Attempts whose guest is to be stopped, so that a last checkpoint becomes their result.</summary>
+    public IReadOnlyList<AttemptId> Suspensions { get; init; } = [];
 }
 
 /// <param name="Terms">The job.</param>
@@ -84,7 +88,13 @@ internal sealed record Assignment(Terms Terms, int Attempt, Grant Grant, Amount?
     /// it.
     /// </summary>
     public Hash? Salt { get; init; }
+
+    /// <summary>The job's latest checkpoint, from which the attempt starts. Null if it has none.</summary>
+    public CheckpointManifest? Start { get; init; }
 }
+
+/// <param name="Signature">The broker's, of <see cref="CheckpointManifest.StoredDigest"/>.</param>
+internal sealed record CheckpointStored(byte[] Signature);
 
 /// <param name="Attempt">Whose result.</param>
 /// <param name="Expiry">That of the client's lock, from which the node's follows.</param>

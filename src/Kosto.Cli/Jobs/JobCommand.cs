@@ -22,6 +22,7 @@ internal sealed class JobCommand(Terminal terminal)
     private readonly Option<string> _limit =
         ParsedOptions.Text("--limit", "N", "Only the newest N jobs. [default: all]");
     private readonly OutputOptions _output = new(terminal);
+    private readonly ContinueFlags _continue = new();
 
     public static Command Create(Terminal terminal)
     {
@@ -31,12 +32,19 @@ internal sealed class JobCommand(Terminal terminal)
         var show = new KostoCommand("show", "Show where a job and its money are: status, bill and timeline.", "kosto job show 3f2a9c") { job._id, job._json, job._broker };
         var get = new KostoCommand("get", "Wait for a job, pay for its delivery and print its output.", "kosto job get 3f2a9c --out results") { job._id, job._broker };
         var cancel = new KostoCommand("cancel", "Stop a job. Steps that are finished are still paid for.", "kosto job cancel 3f2a9c") { job._id, job._broker };
+        var carryOn = new KostoCommand(
+            "continue",
+            "Carry a stopped job on from its checkpoint, and print its whole output.",
+            "kosto job continue 3f2a9c --budget 1e13 --timeout 6h") { job._id, job._broker };
         job._output.AddTo(get);
+        job._output.AddTo(carryOn);
+        job._continue.AddTo(carryOn);
+        job.Handle(carryOn, job.ContinueAsync);
         job.Handle(list, job.ListAsync);
         job.Handle(show, job.ShowAsync);
         job.Handle(get, job.GetAsync);
         job.Handle(cancel, job.CancelAsync);
-        return new KostoCommand("job", "Look at, collect or cancel jobs.", "kosto job list", "kosto job get 3f2a9c") { list, show, get, cancel };
+        return new KostoCommand("job", "Look at, collect, cancel or continue jobs.", "kosto job list", "kosto job get 3f2a9c") { list, show, get, cancel, carryOn };
     }
 
     private void Handle(Command command, Func<ParseResult, KostoClient, CancellationToken, Task<int>> act) => command.SetAction(async (parsed, cancellation) =>
@@ -119,7 +127,31 @@ internal sealed class JobCommand(Terminal terminal)
         terminal.Say("cancelled", $"job {job.Id.Short}");
         terminal.Say("paid", MarketRun.Describe(bill, job.Token));
         await MarketRun.SayLockedAsync(terminal, client, job.Id);
+        if ((await FindAsync(parsed, client, cancellation)).HasStoppedEarly())
+        {
+            var id = job.Id.Short;
+            terminal.Say("kept", $"`kosto job get {id}` prints the output so far, and `kosto job continue {id}` carries on.");
+        }
+
         return 0;
+    }
+
+    private async Task<int> ContinueAsync(ParseResult parsed, KostoClient client, CancellationToken cancellation)
+    {
+        _output.RefuseWithDetach(parsed, _continue.Detach);
+        var stopped = await FindAsync(parsed, client, cancellation);
+        var output = _output.ToOutput(parsed);
+        output.CheckPlaces();
+        using var account = new MarketRun(terminal);
+        var job = await client.ContinueAsync(
+            stopped.Id, _continue.Read(parsed, stopped.Token, output), account, cancellation);
+        if (parsed.Has(_continue.Detach))
+        {
+            terminal.Out.WriteLine(job);
+            return 0;
+        }
+
+        return _output.Finish(parsed, await account.CollectAsync(client, job, output, lasting: true, cancellation));
     }
 
     private Task<ClientJob> FindAsync(ParseResult parsed, KostoClient client, CancellationToken cancellation)

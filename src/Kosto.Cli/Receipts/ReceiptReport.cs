@@ -8,10 +8,27 @@ namespace Kosto.Cli.Receipts;
 internal sealed record ReceiptReport(
     JobId Job, int Attempt, Outcome Outcome, int? ExitCode, Units Units, TeeKind Tee, string Measurement, bool ProvesHardware, IReadOnlyList<ReceiptReport.PartLine> Parts)
 {
-    public static ReceiptReport Of(VerifiedReceipt verified, IReadOnlySet<JobPart> matched) => new(
-        verified.Receipt.Job, verified.Receipt.Attempt, verified.Receipt.Outcome, verified.ExitCode, verified.Receipt.Units,
-        verified.Runner.Kind, verified.Runner.Claims.Measurement, verified.Runner is { Kind: not TeeKind.Simulated, UnderTestRoot: false },
-        [.. Enum.GetValues<JobPart>().Select(part => new PartLine(part, verified.Digests.TryGetValue(part, out var digest) ? digest : null, matched.Contains(part)))]);
+    /// <summary>The program's work from its start, which all the runners together did.</summary>
+    public Units TotalUnits { get; init; }
+
+    /// <summary>How many checkpoints the run went on from. Each has a verified runner.</summary>
+    public int Resumptions { get; init; }
+
+    public static ReceiptReport Of(VerifiedReceipt verified, IReadOnlySet<JobPart> matched)
+    {
+        PartLine LineOf(JobPart part) =>
+            new(part, verified.Digests.TryGetValue(part, out var digest) ? digest : null, matched.Contains(part));
+
+        var receipt = verified.Receipt;
+        var runner = verified.Runner;
+        return new ReceiptReport(
+            receipt.Job, receipt.Attempt, receipt.Outcome, verified.ExitCode, receipt.JobUnits(), runner.Kind,
+            runner.Claims.Measurement, verified.ProvesHardware, [.. Enum.GetValues<JobPart>().Select(LineOf)])
+        {
+            TotalUnits = receipt.TotalUnits(),
+            Resumptions = verified.EarlierRunners.Count,
+        };
+    }
 
     public void Print(TextWriter output)
     {
@@ -21,6 +38,11 @@ internal sealed record ReceiptReport(
             "outcome",
             Names.Of(Outcome) + (Outcome == Outcome.Exited && ExitCode is { } code ? $" with code {code}" : ""));
         Line("units", Units.ToString());
+        if (Resumptions > 0)
+        {
+            Line("resumed", $"from {Resumptions} checkpoint(s) of verified enclaves, for {TotalUnits} units in all");
+        }
+
         Line("enclave", $"{Names.Of(Tee)}, measurement {Measurement}");
         foreach (var line in Parts)
         {

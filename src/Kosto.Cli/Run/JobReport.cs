@@ -5,10 +5,11 @@ using Kosto.Common.Text;
 namespace Kosto.Cli.Run;
 
 /// <summary>What <c>--report</c> writes. Later versions may add keys.</summary>
-internal sealed record JobReport(JobId? Job, Outcome Outcome, int? ExitCode, Units Units, Amount Paid, TeeKind? Tee)
+internal sealed record JobReport(
+    JobId? Job, Outcome Outcome, int? ExitCode, Units Units, Amount Paid, TeeKind? Tee, Units TotalUnits)
 {
     public static JobReport Of(JobResult result) =>
-        new(result.JobId, result.Outcome, result.ExitCode, result.Units, result.Bill.Total, result.Tee);
+        new(result.JobId, result.Outcome, result.ExitCode, result.Units, result.Bill.Total, result.Tee, result.TotalUnits);
 
     public static void CheckPlace(string path) => HostFiles.Writing(path, () =>
     {

@@ -9,8 +9,9 @@ internal static class LocalRun
         Terminal terminal, JobRequest request, JobOutput output, CancellationToken cancellation)
     {
         var result = await new LocalRunner(terminal.Home, TimeProvider.System, Entropy.System)
-            .RunAsync(request, output, new UnitsSoFar(terminal), cancellation);
-        terminal.Say("units", $"{result.Units} (local run, nothing paid)");
+            .RunOrStopAsync(request, output, new UnitsSoFar(terminal), cancellation);
+        var inAll = result.TotalUnits == result.Units ? "" : $", and {result.TotalUnits} from the program's start";
+        terminal.Say("units", $"{result.Units} (local run, nothing paid){inAll}");
         return result;
     }
 

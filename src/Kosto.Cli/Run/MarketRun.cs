@@ -50,7 +50,7 @@ internal sealed class MarketRun(Terminal terminal) : IProgress<JobProgress>, IDi
     {
         try
         {
-            var result = await client.CollectAsync(job, output, this, cancellation);
+            var result = await client.CollectOrStopAsync(job, output, this, cancellation);
             var token = await client.Session.Party.Store.ReadAsync(
                 reader => ClientTables.Job(reader, job).Token, CancellationToken.None);
             terminal.Say("paid", Describe(result.Bill, token));
@@ -85,6 +85,11 @@ internal sealed class MarketRun(Terminal terminal) : IProgress<JobProgress>, IDi
         {
             case { Stage: JobStage.Attested, Tee: { } tee }:
                 terminal.Say("attested", tee == TeeKind.Simulated ? SimulatedWarning : $"{Names.Of(tee)} enclave");
+                if (value.Detail is { } warning)
+                {
+                    terminal.Say("note", warning);
+                }
+
                 break;
             case { Stage: JobStage.Submitted }:
                 terminal.Say(
@@ -92,7 +97,7 @@ internal sealed class MarketRun(Terminal terminal) : IProgress<JobProgress>, IDi
                 break;
             case { Stage: JobStage.Matched }:
                 _logged = default;
-                terminal.Say("matched", $"node {value.Node}");
+                terminal.Say("matched", $"node {value.Node}{(value.Detail is null ? "" : $" ({value.Detail})")}");
                 break;
             case { Stage: JobStage.Running, Units: { } units } when !terminal.IsLive
                 && units.Count >= _logged.Count * LogGrowth:

@@ -12,6 +12,8 @@ internal sealed class RunCommand(Terminal terminal)
     private readonly OutputOptions _output = new(terminal);
     private readonly Option<string> _stdin =
         ParsedOptions.Text("--stdin", "FILE", "The program's standard input. [default: a pipe, if there is one]");
+    private readonly Option<string> _resume =
+        ParsedOptions.Text("--resume", "FILE", "Go on from a checkpoint of this program, with its arguments and input.");
     private readonly Option<bool> _detach =
         ParsedOptions.Flag("--detach", "Print the job's id and leave. `kosto job get` collects it.");
     private readonly Option<bool> _dryRun =
@@ -31,6 +33,7 @@ internal sealed class RunCommand(Terminal terminal)
         command.Add(run._stdin);
         run._job.AddTo(command);
         run._output.AddTo(command);
+        command.Add(run._resume);
         command.Add(run._detach);
         command.Add(run._dryRun);
         command.SetAction(run.RunAsync);
@@ -49,7 +52,7 @@ internal sealed class RunCommand(Terminal terminal)
 
         _output.Receipt.RefuseWith(
             parsed, _place.Local, "A local run has no enclave to sign one. Use --dev or a broker.");
-        _output.Receipt.RefuseWith(parsed, _detach, "Pass --receipt to `kosto job get`.");
+        _output.RefuseWithDetach(parsed, _detach);
         if (parsed.Has(_dryRun) && parsed.Has(_place.Local))
         {
             throw UsageErrors.Usage(
@@ -58,7 +61,11 @@ internal sealed class RunCommand(Terminal terminal)
         }
 
         await using var file = parsed.GetValue(_stdin) is { } path and not "-" ? HostFiles.OpenRead(path) : null;
-        var request = _job.ToRequest(parsed, terminal, cancellation) with { Stdin = file ?? terminal.PipedStdin };
+        var resumeFrom = parsed.GetValue(_resume);
+        var stdin = resumeFrom is null || parsed.Has(_stdin) ? file ?? terminal.PipedStdin : null;
+        var request = _job.ToRequest(parsed, terminal, cancellation) with { Stdin = stdin, ResumeFrom = resumeFrom };
+        request.Validate();
+        request = request.WithCheckpointOpened();
         var output = parsed.Has(_dryRun) ? new JobOutput() : _output.ToOutput(parsed);
         if (parsed.Has(_place.Local))
         {
@@ -70,7 +77,7 @@ internal sealed class RunCommand(Terminal terminal)
         request = await _job.InMarketCurrencyAsync(parsed, market.Client, request, cancellation);
         if (parsed.Has(_dryRun))
         {
-            DryRun.Show(terminal, (await market.Client.PlanAsync(request, cancellation)).Plan);
+            DryRun.Show(terminal, request, (await market.Client.PlanAsync(request, cancellation)).Plan);
             return 0;
         }
 
@@ -82,7 +89,7 @@ internal sealed class RunCommand(Terminal terminal)
             return 0;
         }
 
-        return _output.Finish(
-            parsed, await account.CollectAsync(market.Client, job, output, market.Lasting, cancellation));
+        var result = await account.CollectAsync(market.Client, job, output, market.Lasting, cancellation);
+        return _output.Finish(parsed, result, market.Lasting);
     }
 }

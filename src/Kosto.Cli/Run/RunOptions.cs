@@ -41,9 +41,17 @@ internal sealed class RunOptions(
     private readonly Option<string> _alpha =
         Text("--alpha", "FRACTION", "The share of the price that pays for work. The rest pays for delivery.");
     private readonly Option<string> _retries =
-        Text("--retries", "N", "Try again up to N times if a node fails. [default: 1]");
+        Text("--retries", "N", "Try again up to N times if a node fails. [default: 1, or 3 with --checkpoint-every]");
+    private readonly Option<string> _checkpointEvery = CheckpointEveryOption();
+    private readonly Option<bool> _noCheckpoints =
+        Flag("--no-checkpoints", "Take none, so that a job which is cut short must start again. It compiles sooner.");
     private readonly Option<string[]> _avoid =
         Repeated("--avoid", "ADDRESS", "Never run on the node with this account.");
+
+    public static Option<string> CheckpointEveryOption() => Text(
+        "--checkpoint-every",
+        "UNITS",
+        "The work between checkpoints. A lost node costs at most twice that. [default: 5e10, or more for a large job]");
 
     public void AddTo(Command command)
     {
@@ -53,6 +61,8 @@ internal sealed class RunOptions(
         Array.ForEach<Option>(
             [_folders, _environment, _budget, _memory, _storage, _timeout, _seed, _maxPrice, _maxBond, _reward, _alpha, _retries, _avoid],
             command.Add);
+        command.Add(_checkpointEvery);
+        command.Add(_noCheckpoints);
     }
 
     /// <summary>
@@ -75,6 +85,8 @@ internal sealed class RunOptions(
             Seed = parsed.Read(_seed, text => new ReadOnlyMemory<byte>(QuantityText.ParseSeed(text))) ?? default,
             Alpha = parsed.Read(_alpha, QuantityText.ParseFraction),
             ChosenRetries = parsed.Read(_retries, QuantityText.ParseCount),
+            CheckpointEvery = parsed.Read(_checkpointEvery, QuantityText.ParseUnits),
+            Checkpoints = !parsed.Has(_noCheckpoints),
             AvoidNodes = parsed.GetValue(_avoid) ?? [],
         };
         request.Validate();

@@ -1,5 +1,6 @@
 using Kosto.Client.Requests;
 using Kosto.Client.Sharing;
+using Kosto.Core.Crypto;
 
 namespace Kosto.Client.Batches;
 
@@ -46,7 +47,7 @@ internal static class JobFingerprint
             using var archive = new HashingStream(Stream.Null);
             InputPacker.Pack(request with { Seed = new byte[] { 0 } }, digests, archive, Entropy.System, cancellation);
             var fields = new CanonicalWriter("kosto/v1/batch-job")
-                .Add(request.Program.Identity).Add(archive.Finish()).Add(request.Seed.Span)
+                .Add(request.Program.Identity).Add(archive.ToRef().Hash).Add(request.Seed.Span)
                 .Add(request.Budget.Count).Add(request.MemoryBytes).Add(request.StorageBytes);
             foreach (var digest in digests.OfType<SourceDigest>())
             {

@@ -1,5 +1,7 @@
 using Kosto.Attestation.Receipts;
 using Kosto.BrokerApi.Messages;
+using Kosto.Client.Checkpoints;
+using Kosto.Core.Checkpoints;
 using Kosto.Core.Crypto;
 using Kosto.Core.Enclaves;
 using Kosto.Core.Jobs;
@@ -76,6 +78,43 @@ internal sealed record ClientJob
     /// <summary>Known once the result has been decrypted.</summary>
     public int? ExitCode { get; init; }
 
+    /// <summary>Its <see cref="JobRequest.ProgramIdentity"/>. Release 0.1.0 did not store this.</summary>
+    public Hash ProgramIdentity { get; init; }
+
+    /// <summary>The limit that its user named, which also binds a job that continues it.</summary>
+    public Amount? MaxPrice { get; init; }
+
+    /// <summary>The work in the checkpoint that is its input, or zero.</summary>
+    public Units UnitsBefore { get; init; }
+
+    /// <summary>The manifests behind that checkpoint.</summary>
+    public IReadOnlyList<SignedManifest> Lineage { get; init; } = [];
+
+    /// <summary>The stopped job that it carries on.</summary>
+    public JobId? Continues { get; init; }
+
+    /// <summary>The last job that was started to carry it on.</summary>
+    public JobId? ContinuedAs { get; init; }
+
+    /// <summary>Why its broker had it stopped at a checkpoint.</summary>
+    public Problem? StoppedFor { get; init; }
+
+    /// <summary>The result that its broker offers holds a checkpoint.</summary>
+    public bool OffersCheckpoint { get; init; }
+
+    /// <summary>The checkpoint that its broker hands over, because it has failed for good.</summary>
+    public CheckpointManifest? HandedOver { get; init; }
+
+    /// <summary>Whether it has, or is about to have, a checkpoint from which it can be continued.</summary>
+    public bool HasStoppedEarly() => Delivered() is { } delivery
+        ? delivery.Receipt.LastManifest() is not null
+        : OffersCheckpoint || HandedOver is not null || (StoppedFor is not null && Status == JobStatus.Running);
+
+    public bool IsCancelled() => (Failure ?? StoppedFor)?.Error == KostoError.Cancelled;
+
+    public CheckpointHead CheckpointHead(Units totalUnits, IReadOnlyList<SignedManifest> lineage) =>
+        new(ProgramIdentity, ProgramName, Terms.MemoryBytes, Terms.StorageBytes, totalUnits, lineage);
+
     /// <summary>The delivery that the secret opens.</summary>
     public Delivery? Delivered() =>
         DeliverySecret is { Hash: var hash }
@@ -107,7 +146,9 @@ internal sealed record ClientJob
     {
         var job = WithSecretsIn(view.Channel);
         var hasSameNodes = view.Attempts.Select(each => each.Node).SequenceEqual(Attempts.Select(each => each.Node));
-        var isUnchanged = view.Status == Status && hasSameNodes;
+        var handedOver = view.Checkpoint is { } manifest && manifest.Job == Id && manifest.HasMacOf(Keys) ? manifest : null;
+        var isStoppedAsBefore = (view.StoppedFor is null) == (StoppedFor is null) && handedOver?.Mac == HandedOver?.Mac;
+        var isUnchanged = view.Status == Status && hasSameNodes && isStoppedAsBefore;
         if (view.Version < Version || isUnchanged)
         {
             return job;
@@ -121,6 +162,9 @@ internal sealed record ClientJob
             Version = view.Version,
             MarginSeconds = view.MarginSeconds,
             Failure = view.Failure?.Cleaned(),
+            StoppedFor = view.StoppedFor?.Cleaned(),
+            OffersCheckpoint = view.Receipt?.LastManifest() is not null,
+            HandedOver = handedOver,
             Attempts = [.. attempts.Select(attempt => attempt with { Failure = attempt.Failure?.Cleaned() })],
             Timeline = [.. events.Select(each => each with { What = Printable.Line(each.What, MaxEventLength) })],
         };
@@ -199,7 +243,11 @@ internal sealed record ClientJob
         Charges.FirstOrDefault(charge => charge.Lock == paymentLock.Id);
 }
 
-internal sealed record Delivery(SignedReceipt Receipt, PaymentLock Lock);
+internal sealed record Delivery(SignedReceipt Receipt, PaymentLock Lock)
+{
+    /// <summary>The checkpoints that the job's attempts started from, by the broker's word.</summary>
+    public IReadOnlyList<SignedManifest> Origins { get; init; } = [];
+}
 
 /// <summary>A lock that was folded.</summary>
 /// <param name="Lock">Its id.</param>

@@ -57,7 +57,7 @@ internal static class ClientTables
         }
 
         writer.Put(Jobs, job);
-        var needsNoDeliveryLock = job.Status == JobStatus.Failed || job.Deliveries.Count > 0;
+        var needsNoDeliveryLock = job.Status == JobStatus.Failed || job.IsCancelled() || job.Deliveries.Count > 0;
         if (needsNoDeliveryLock)
         {
             writer.Delete(Reserves, id);

@@ -162,7 +162,7 @@ internal sealed class Collector(BrokerLink link, JobId id, IProgress<JobProgress
                 await link.RetryAsync(() => link.MakeRoomAsync(job.Terms.Channel, cancellation), cancellation);
                 return null;
             case { Status: JobStatus.Ready, Receipt: { } receipt }:
-                return await _payer.PayAsync(job, receipt, new BrokerTime(view.Now), cancellation);
+                return await _payer.PayAsync(job, receipt, new BrokerTime(view.Now), cancellation, view.Origins);
             default:
                 return null;
         }

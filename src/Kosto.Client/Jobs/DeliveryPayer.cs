@@ -1,6 +1,7 @@
 using Kosto.Attestation.Receipts;
 using Kosto.BrokerApi.Messages;
 using Kosto.Client.Market;
+using Kosto.Core.Jobs;
 using Kosto.Core.Receipts;
 using Kosto.Payments.Channels;
 using Kosto.Protocol.Channels;
@@ -24,7 +25,11 @@ internal sealed class DeliveryPayer(BrokerLink link, JobId id)
 
     /// <returns>The broker's answer, which is in the store; or null if nothing changed.</returns>
     public async Task<JobView?> PayAsync(
-        ClientJob job, SignedReceipt receipt, BrokerTime now, CancellationToken cancellation)
+        ClientJob job,
+        SignedReceipt receipt,
+        BrokerTime now,
+        CancellationToken cancellation,
+        IReadOnlyList<SignedManifest>? origins = null)
     {
         if (WasGivenBackUnopened(job, receipt))
         {
@@ -44,8 +49,13 @@ internal sealed class DeliveryPayer(BrokerLink link, JobId id)
             return await RejectAsync(job, error, cancellation);
         }
 
+        if (receipt.LastManifest() is not null)
+        {
+            await link.RetryAsync(() => KeepProgramAsync(job.Terms.Program, cancellation), cancellation);
+        }
+
         var locked = await link.RetryAsync(
-            () => _party.Store.WriteAsync(writer => Lock(writer, receipt, now), cancellation), cancellation);
+            () => _party.Store.WriteAsync(writer => Lock(writer, receipt, origins ?? [], now), cancellation), cancellation);
         return locked is null ? null : await OfferAsync(locked, cancellation);
     }
 
@@ -111,8 +121,26 @@ internal sealed class DeliveryPayer(BrokerLink link, JobId id)
         }
     }
 
+    /// <summary>A job that stopped early needs its program to go on, and the broker frees that upon delivery.</summary>
+    private async Task KeepProgramAsync(BlobRef program, CancellationToken cancellation)
+    {
+        try
+        {
+            if (!await link.Results.ContainsAsync(program.Hash, cancellation))
+            {
+                await using var content = await link.Api.DownloadBlobAsync(id, program.Hash, cancellation);
+                await link.Results.PutAsync(program, content, cancellation);
+            }
+        }
+        catch (KostoException error) when (error.Error is KostoError.NotFound or KostoError.IntegrityFailure)
+        {
+            // The result is sound all the same, and its user has the program for `run --resume`.
+        }
+    }
+
     /// <returns>Null if there is nothing to offer, as when another process has learnt the secret meanwhile.</returns>
-    private LockedDelivery? Lock(IWriter writer, SignedReceipt receipt, BrokerTime now)
+    private LockedDelivery? Lock(
+        IWriter writer, SignedReceipt receipt, IReadOnlyList<SignedManifest> origins, BrokerTime now)
     {
         var job = ClientTables.Job(writer, id);
         if (job.DeliverySecret is not null)
@@ -129,13 +157,19 @@ internal sealed class DeliveryPayer(BrokerLink link, JobId id)
 
         // A state with two delivery locks of one job could be made to pay for both, so an open one is offered again.
         var delivery = job.Deliveries.FirstOrDefault(each => ledger.Find(each.Lock.Id) is not null)
-            ?? AddDeliveryLock(writer, job, ledger, facts.Deposit, receipt, now);
+            ?? AddDeliveryLock(writer, job, ledger, facts.Deposit, receipt, origins, now);
         BondPolicy.Cover(writer, link, channel);
         return _party.Payer.Promise(writer, channel) is { } promise ? new LockedDelivery(delivery, promise) : null;
     }
 
     private Delivery AddDeliveryLock(
-        IWriter writer, ClientJob job, PayerLedger ledger, Amount deposit, SignedReceipt signed, BrokerTime now)
+        IWriter writer,
+        ClientJob job,
+        PayerLedger ledger,
+        Amount deposit,
+        SignedReceipt signed,
+        IReadOnlyList<SignedManifest> origins,
+        BrokerTime now)
     {
         if (ledger.Locks.Count >= ChannelState.MaxLocks)
         {
@@ -148,7 +182,7 @@ internal sealed class DeliveryPayer(BrokerLink link, JobId id)
         var receipt = signed.Receipt;
         var deliveryLock = job.Locks().ClientDelivery(
             receipt.Attempt, receipt.Units, receipt.DeliveryHash, ExpiryFor(job, now), job.PaysNodePrice);
-        var delivery = new Delivery(signed, deliveryLock);
+        var delivery = new Delivery(signed, deliveryLock) { Origins = [.. origins.Take(Terms.MaxAttempts)] };
         writer.Put(Ledgers.Outgoing, ledger.Add([new OwedLock(deliveryLock, id)], deposit));
         ClientTables.UpdateJob(writer, id, each => each with { Deliveries = [.. each.Deliveries, delivery] });
         _lastSignedLock = deliveryLock.Id;

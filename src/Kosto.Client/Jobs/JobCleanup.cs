@@ -77,6 +77,17 @@ internal static class JobCleanup
         {
             await link.Results.DeleteAsync(delivery.Receipt.Receipt.Result.Hash, cancellation);
         }
+
+        // The program is kept beside a result that holds a checkpoint, and several such jobs may share it.
+        static bool KeepsProgram(ClientJob each) => each.Deliveries.Any(one => one.Receipt.LastManifest() is not null);
+        bool NeedsItLonger(ClientJob other) =>
+            other.Terms.Program == job.Terms.Program && other.Terms.KeepUntil > job.Terms.KeepUntil && KeepsProgram(other);
+
+        if (KeepsProgram(job)
+            && !await link.Party.Store.ReadAsync(reader => reader.Scan(ClientTables.Jobs).Any(NeedsItLonger), cancellation))
+        {
+            await link.Results.DeleteAsync(job.Terms.Program.Hash, cancellation);
+        }
     }
 
     private static async Task FreeLocksAsync(BrokerLink link, ClientJob job, CancellationToken cancellation)

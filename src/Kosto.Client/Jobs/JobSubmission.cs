@@ -1,3 +1,4 @@
+using Kosto.Client.Checkpoints;
 using Kosto.Client.Market;
 using Kosto.Client.Sharing;
 using Kosto.Common.Text;
@@ -29,7 +30,8 @@ internal sealed class JobSubmission(
     public async Task<JobId> RunAsync(PlannedJob planned, CancellationToken cancellation)
     {
         var (submitter, plan) = planned;
-        progress?.Report(new JobProgress(JobStage.Attested) { Tee = plan.Managers[0].Kind });
+        var warning = CheckpointChoice.Warning(request, plan);
+        progress?.Report(new JobProgress(JobStage.Attested) { Tee = plan.Managers[0].Kind, Detail = warning });
         var walletKey = _party.Account.Key;
         using var ownSharing = request.Sharing is null ? new InputSharing([request], session.SealingKit()) : null;
         var sharing = plan.AllowsSecondVersion ? request.Sharing ?? ownSharing : null;
@@ -149,7 +151,8 @@ internal sealed class JobSubmission(
 
         if (plan.Quote.Attempts <= request.Retries)
         {
-            remarks.Add("the price or the deposit leaves no room for a retry");
+            var room = plan.Quote.Attempts == 1 ? "no room for a retry" : $"room for only {plan.Quote.Attempts} attempts";
+            remarks.Add($"the price or the deposit leaves {room}");
         }
 
         var bond = await _party.Store.ReadAsync(reader => Ledgers.Payer(reader, plan.Channel).Bonded(), cancellation);

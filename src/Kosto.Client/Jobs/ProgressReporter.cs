@@ -25,7 +25,8 @@ internal sealed class ProgressReporter(JobId id, IProgress<JobProgress>? progres
                 _matched = number + 1;
                 _node = attempt.Node;
                 _units = default;
-                Report(new JobProgress(JobStage.Matched) { Node = $"{attempt.Node}" });
+                var detail = attempt.ResumedAt is { } units ? $"it goes on from its checkpoint at {units} units" : null;
+                Report(new JobProgress(JobStage.Matched) { Node = $"{attempt.Node}", Detail = detail });
             }
 
             if (number == _matched - 1 && attempt.Units > _units)
@@ -47,7 +48,7 @@ internal sealed class ProgressReporter(JobId id, IProgress<JobProgress>? progres
         if (view.Receipt is { } receipt && _finished < _matched)
         {
             _finished = _matched;
-            Report(new JobProgress(JobStage.Finished) { Units = receipt.Receipt.Units });
+            Report(new JobProgress(JobStage.Finished) { Units = receipt.Receipt.JobUnits() });
         }
 
         var hasNewReason = view.Reason != _reason;

@@ -112,8 +112,11 @@ internal sealed class Quoter
 
     private PriceQuote Widest(PriceQuote least, Amount free, int mostAttempts, Amount hardLimit)
     {
-        var affordsMore = mostAttempts > least.Attempts && PriceQuote.MostOf(least.Pricing, mostAttempts) <= hardLimit;
-        var attempts = affordsMore ? mostAttempts : least.Attempts;
+        var attempts = Math.Max(mostAttempts, least.Attempts);
+        while (attempts > least.Attempts && PriceQuote.MostOf(least.Pricing, attempts) > hardLimit)
+        {
+            attempts--;
+        }
 
         // A reward is a fixed price, and a broker of release 0.1.0 charges the whole bid, so headroom would be lost.
         if (_request.Reward is not null || !_market.ChargesNodePrice)

@@ -1,3 +1,4 @@
+using Kosto.Client.Checkpoints;
 using Kosto.Client.Results;
 using Kosto.Common.Receipts;
 using Kosto.Payments.Channels;
@@ -13,7 +14,7 @@ internal static class ResultOpener
     public static async Task<JobResult> OpenAsync(
         Party party, IBlobStore results, ClientJob job, JobOutput output, CancellationToken cancellation)
     {
-        if (job.Delivered() is not { Receipt: var signed } || job.DeliverySecret is not { } secret)
+        if (job.Delivered() is not { Receipt: var signed } delivery || job.DeliverySecret is not { } secret)
         {
             throw new InvalidOperationException("The job has not been delivered.");
         }
@@ -29,8 +30,13 @@ internal static class ResultOpener
 
         await using var ciphertext = await results.OpenAsync(receipt.Result.Hash, cancellation);
         await using var archive = signed.OpenResult(ciphertext, job.Keys, secret);
+        var last = receipt.History?.Last;
+        var unpacked = last is null ? (Stream)archive : new PrefixStream(archive, last.Offset);
         var result = await Task.Factory.StartNew(
-            () => ResultUnpacker.Unpack(archive, receipt.Outcome, output, cancellation), cancellation, TaskCreationOptions.LongRunning, TaskScheduler.Default);
+            () => ResultUnpacker.Unpack(unpacked, receipt.Outcome, output, cancellation),
+            cancellation,
+            TaskCreationOptions.LongRunning,
+            TaskScheduler.Default);
 
         // Only a result that has reached its output is ever deleted.
         await party.Store.WriteAsync(
@@ -43,9 +49,16 @@ internal static class ResultOpener
         return result with
         {
             JobId = job.Id,
-            Units = receipt.Units,
+            Units = receipt.JobUnits(),
+            TotalUnits = receipt.TotalUnits(),
+            CanContinue = last is not null,
             Tee = signed.Runner.Kind,
-            Disclose = parts => ReceiptFile.Create(signed, job.Terms, job.Keys, secret, parts),
+            Disclose = parts => ReceiptFile.Create(signed, job.Terms, job.Keys, secret, parts) with
+            {
+                Lineage = receipt.History is { } history
+                    ? Lineage.Trace(history.Origin, [.. delivery.Origins, .. job.Lineage])
+                    : null,
+            },
         };
     }
 }

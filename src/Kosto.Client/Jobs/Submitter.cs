@@ -1,6 +1,7 @@
 using Kosto.Attestation.Certificates;
 using Kosto.Attestation.Policy;
 using Kosto.BrokerApi.Messages;
+using Kosto.Client.Checkpoints;
 using Kosto.Client.Enclaves;
 using Kosto.Client.Market;
 using Kosto.Client.Requests;
@@ -83,6 +84,10 @@ internal sealed class Submitter(BrokerLink link, AttestationPolicy policy, SeenR
             BrokerUrl = link.Url,
             Token = plan.Market.Token,
             ProgramName = request.Program.Name,
+            ProgramIdentity = request.ProgramIdentity,
+            MaxPrice = request.MaxPrice,
+            UnitsBefore = request.Resume?.Head.TotalUnits ?? default,
+            Lineage = request.Resume?.Head.Lineage ?? [],
             CreatedAt = _party.Clock.GetUtcNow(),
             Terms = terms,
             Keys = package.Keys,
@@ -254,11 +259,12 @@ internal sealed class Submitter(BrokerLink link, AttestationPolicy policy, SeenR
         // The chain's time, as the broker read it, plus however long the input took to read.
         var now = plan.Market.Now + (long)Math.Ceiling(_party.Clock.GetElapsedTime(plan.MadeAt).TotalSeconds);
         var quote = plan.Quote;
+        var checkpoints = CheckpointChoice.TermsFor(request, plan);
+        var isSecondVersion = request.NeedsSecondVersion || package.SharedInputs is not null || checkpoints is not null;
         return new Terms
         {
-            Version = request.NeedsSecondVersion || package.SharedInputs is not null
-                ? Terms.CurrentVersion
-                : Terms.FirstVersion,
+            Version = isSecondVersion ? Terms.CurrentVersion : Terms.FirstVersion,
+            Checkpoints = checkpoints,
             Channel = plan.Channel,
             Program = package.Program,
             Input = package.Input,

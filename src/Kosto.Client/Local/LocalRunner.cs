@@ -1,8 +1,10 @@
 using Kosto.Client.Batches;
+using Kosto.Client.Checkpoints;
 using Kosto.Client.Local;
 using Kosto.Client.Requests;
 using Kosto.Client.Results;
 using Kosto.Configuration;
+using Kosto.Core.Checkpoints;
 using Kosto.Core.Jobs;
 using Kosto.Programs;
 using Kosto.Sandbox.Jobs;
@@ -56,14 +58,8 @@ public sealed class LocalRunner
     {
         ArgumentNullException.ThrowIfNull(request);
         ArgumentNullException.ThrowIfNull(output);
-        var run = await RunGuestAsync(request.For(output), progress, cancellationToken).ConfigureAwait(false);
-        progress?.Report(new JobProgress(JobStage.Finished) { Units = run.Units });
-        var result = await StreamPump.RunAsync(
-            (archive, _) => run.WriteResult(archive),
-            archive => ResultUnpacker.Unpack(archive, run.Outcome, output, cancellationToken),
-            cancellationToken).ConfigureAwait(false);
-        progress?.Report(new JobProgress(JobStage.Delivered) { Units = run.Units });
-        return result with { Units = run.Units };
+        var result = await RunOrStopAsync(request, output, progress, cancellationToken).ConfigureAwait(false);
+        return result.Interruption is { } interruption ? throw interruption : result;
     }
 
     /// <summary>Runs the jobs that the folder has no result for, on this machine.</summary>
@@ -81,6 +77,53 @@ public sealed class LocalRunner
         return Task.Run(() => batch.RunLocallyAsync(this, cancellationToken), cancellationToken);
     }
 
+    /// <summary>The same, but a run that was stopped at a checkpoint gives a result, with the reason.</summary>
+    internal async Task<JobResult> RunOrStopAsync(
+        JobRequest request, JobOutput output, IProgress<JobProgress>? progress, CancellationToken cancellation)
+    {
+        request = request.For(output);
+        var checkpoints = output.CheckpointFile is { } path ? new LocalCheckpoints(request, path) : null;
+        if (checkpoints is not null && request.Program.Module.WhyNotCheckpointable is { } obstacle)
+        {
+            var detail = $"no checkpoint will be saved, because {obstacle}";
+            progress?.Report(new JobProgress(JobStage.Waiting) { Detail = detail });
+            checkpoints = null;
+        }
+
+        using var run = await RunGuestAsync(request, checkpoints, progress, cancellation).ConfigureAwait(false);
+        progress?.Report(new JobProgress(JobStage.Finished) { Units = run.Units });
+        var isStopped = run.Outcome == Outcome.Stopped;
+        var unfinished = isStopped || run.Outcome == Outcome.OutOfBudget ? run.Paused : null;
+        JobResult result;
+        try
+        {
+            result = await LocalOutput.WriteAsync(run, output, isStopped ? default : cancellation).ConfigureAwait(false);
+        }
+        finally
+        {
+            // The work is kept even if its output so far cannot be written.
+            if (unfinished is not null)
+            {
+                checkpoints?.Save(unfinished);
+            }
+        }
+
+        if (unfinished is null)
+        {
+            checkpoints?.DeleteSaved();
+        }
+
+        progress?.Report(new JobProgress(JobStage.Delivered) { Units = run.Units });
+        Exception StopCause() =>
+            cancellation.IsCancellationRequested ? new OperationCanceledException(cancellation) : TimedOut(request);
+        return result with { CanContinue = unfinished is not null, Interruption = isStopped ? StopCause() : null };
+    }
+
+    private static KostoException TimedOut(JobRequest request) => new(
+        KostoError.TimedOut,
+        $"The job did not end within {request.Timeout?.TotalSeconds:0.###} s.",
+        "Raise the timeout. It includes reading stdin to its end, and compiling.");
+
     /// <summary>Counts that grow by a tenth: often enough to watch, and few whatever the budget.</summary>
     private static List<Units> ReportingSteps(Units budget)
     {
@@ -94,7 +137,10 @@ public sealed class LocalRunner
     }
 
     private async Task<JobRun> RunGuestAsync(
-        JobRequest request, IProgress<JobProgress>? progress, CancellationToken cancellation)
+        JobRequest request,
+        LocalCheckpoints? checkpoints,
+        IProgress<JobProgress>? progress,
+        CancellationToken cancellation)
     {
         using var timeout = new CancellationTokenSource(request.Timeout ?? Timeout.InfiniteTimeSpan, _time);
         using var either = CancellationTokenSource.CreateLinkedTokenSource(cancellation, timeout.Token);
@@ -108,18 +154,31 @@ public sealed class LocalRunner
             OnSlowCompilation = () => progress?.Report(new JobProgress(JobStage.Waiting) { Detail = CompilingNotice }),
             Cache = LocalCodeCache.Open(() => _home, _entropy, _time),
         };
+
+        JobRun Run(Stream input)
+        {
+            using var resumed = request.Resume is null ? null : new ResumedInput(input);
+            var sandbox = new JobSandbox(options, request.StorageBytes)
+            {
+                Checkpoints = checkpoints?.Options(stop: either.Token),
+                ReturnsFiles = request.ReturnFiles,
+            };
+
+            // A guest that can be saved is stopped at a safe point, and any other at once.
+            var abort = checkpoints is null ? either.Token : CancellationToken.None;
+            return sandbox.Run(request.Program.Module, resumed?.State ?? input, abort);
+        }
+
         try
         {
             return await StreamPump.RunAsync(
                 (archive, stop) => InputPacker.Pack(request, archive, _entropy, stop),
-                archive => ProgramHints.Around(
-                    () => new JobSandbox(options, request.StorageBytes).Run(request.Program.Module, archive, either.Token)),
+                archive => ProgramHints.Around(() => Run(archive)),
                 either.Token).ConfigureAwait(false);
         }
         catch (OperationCanceledException) when (timeout.IsCancellationRequested && !cancellation.IsCancellationRequested)
         {
-            throw new KostoException(
-                KostoError.TimedOut, $"The job did not end within {request.Timeout?.TotalSeconds:0.###} s.", "Raise the timeout. It includes reading stdin to its end, and compiling.");
+            throw TimedOut(request);
         }
     }
 }

@@ -1,4 +1,6 @@
 using Kosto.Client.Local;
+using Kosto.Core.Checkpoints;
+using Kosto.Core.Crypto;
 using Kosto.Sandbox.Archives;
 using Kosto.Sandbox.Files;
 
@@ -41,6 +43,12 @@ internal sealed class InputPacker
         Entropy entropy,
         CancellationToken cancellation)
     {
+        if (request.Resume is { } checkpoint)
+        {
+            ResumedInput.Write(archive, request.ReturnFiles, checkpoint.WriteBody);
+            return;
+        }
+
         var writer = new ArchiveWriter(archive, ArchiveFormat.InputMagic);
         var packer = new InputPacker(writer, new StorageQuota(request.StorageBytes), cancellation);
         SettingsOf(request, entropy).Write(writer);
@@ -62,7 +70,7 @@ internal sealed class InputPacker
         var packer = new InputPacker(writer, new StorageQuota(storageBytes), cancellation);
         source.WriteTo(packer);
         writer.Finish();
-        return new SourceDigest(hashing.Finish(), packer._contentBytes, packer._nameCount);
+        return new SourceDigest(hashing.ToRef().Hash, packer._contentBytes, packer._nameCount);
     }
 
     /// <summary>Sorted, so that the job does not depend on the order in which this machine lists a folder.</summary>

@@ -11,6 +11,12 @@ internal sealed record InputPart(string[] Folders, InputSource Source)
     /// <summary>In the order in which they are loaded, so that a later one's files win.</summary>
     public static List<InputPart> Of(JobRequest request)
     {
+        // A checkpoint holds all of a job's files, a script's too.
+        if (request.Resume is not null)
+        {
+            return [];
+        }
+
         List<InputPart> parts = [];
         if (request.Program.Script is { Folder: var own })
         {

@@ -1,4 +1,5 @@
 using System.Collections.ObjectModel;
+using Kosto.Client.Checkpoints;
 using Kosto.Client.Requests;
 using Kosto.Client.Sharing;
 
@@ -10,7 +11,10 @@ public sealed record JobRequest
     internal const long DefaultMemoryBytes = 1L << 30;
     internal const long DefaultStorageBytes = 3L << 30;
 
-    private const int DefaultRetries = 1;
+    internal const int DefaultRetries = 1;
+
+    /// <summary>A job that names its spacing is a long one, and each lost node costs it only a window.</summary>
+    private const int DefaultRetriesOfLongJob = 3;
 
     /// <summary>Starts a request that runs <paramref name="program"/> with no input and the default limits.</summary>
     public JobRequest(JobProgram program) => Program = program ?? throw new ArgumentNullException(nameof(program));
@@ -81,11 +85,12 @@ public sealed record JobRequest
 
     /// <summary>
     /// How many more attempts follow one whose node fails, up to 7. A guest's own failure is never retried. Unless it
-    /// is set there is one, where <see cref="MaxPrice"/> and the deposit leave room for it.
+    /// is set there is one, or three with <see cref="CheckpointEvery"/>,
+    /// where <see cref="MaxPrice"/> and the deposit leave room for it.
     /// </summary>
     public int Retries
     {
-        get => ChosenRetries ?? DefaultRetries;
+        get => ChosenRetries ?? (CheckpointEvery is null ? DefaultRetries : DefaultRetriesOfLongJob);
         init => ChosenRetries = value;
     }
 
@@ -94,6 +99,30 @@ public sealed record JobRequest
     /// names them.
     /// </summary>
     public IReadOnlyList<string> AvoidNodes { get; init; } = [];
+
+    /// <summary>
+    /// Whether a job on the market is checkpointed, which it is by default. It then goes on from its last checkpoint
+    /// when its node is lost, and can be continued when it stops early.
+    /// </summary>
+    public bool Checkpoints { get; init; } = true;
+
+    /// <summary>
+    /// The work between two checkpoints. It is raised for a job whose checkpoints would take longer than that work.
+    /// Null suits the program's size. A local run saves to <see cref="JobOutput.CheckpointFile"/> this often.
+    /// </summary>
+    public Units? CheckpointEvery { get; init; }
+
+    /// <summary>
+    /// A checkpoint file of the same program to go on from. It brings the arguments, environment, seed, stdin and
+    /// files, so the request must have none. Its limits on memory and storage hold unless the request changes them.
+    /// </summary>
+    public string? ResumeFrom { get; init; }
+
+    /// <summary>The checkpoint to go on from, once it has been checked.</summary>
+    internal Checkpoint? Resume { get; init; }
+
+    /// <summary>A job that is continued has only its module at hand, and a script's identity covers more.</summary>
+    internal Hash ProgramIdentity => Resume?.Head.Program ?? Program.Identity;
 
     internal int? ChosenRetries { get; init; }
 
@@ -107,7 +136,7 @@ public sealed record JobRequest
     internal InputSharing? Sharing { get; init; }
 
     /// <summary>A node of release 0.1.0 would trap on it, so it needs terms that no such node is given.</summary>
-    internal bool NeedsSecondVersion => Program.NeedsSecondVersion;
+    internal bool NeedsSecondVersion => Resume is not null || Program.NeedsSecondVersion;
 
     /// <summary>
     /// Checks every value against its limit, and that the folders and files exist. Running or submitting does this too.
@@ -119,7 +148,26 @@ public sealed record JobRequest
     internal JobRequest For(JobOutput output)
     {
         Validate();
-        output.CreateFolder();
-        return this with { ReturnFiles = ReturnFiles || output.Folder is not null };
+        output.CheckPlaces();
+        return WithCheckpointOpened() with { ReturnFiles = ReturnFiles || output.Folder is not null };
+    }
+
+    /// <summary>Reads and checks <see cref="ResumeFrom"/>, unless that has been done.</summary>
+    internal JobRequest WithCheckpointOpened()
+    {
+        if (ResumeFrom is null || Resume is not null)
+        {
+            return this;
+        }
+
+        var checkpoint = CheckpointFile.Open(ResumeFrom, Program);
+        var resuming = this with
+        {
+            Resume = checkpoint,
+            MemoryBytes = MemoryBytes == DefaultMemoryBytes ? checkpoint.Head.MemoryBytes : MemoryBytes,
+            StorageBytes = StorageBytes == DefaultStorageBytes ? checkpoint.Head.StorageBytes : StorageBytes,
+        };
+        resuming.Validate();
+        return resuming;
     }
 }

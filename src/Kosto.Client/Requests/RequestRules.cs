@@ -21,6 +21,7 @@ internal static class RequestRules
         CheckLimits(request);
         ProgramHints.Around(() => request.Program.Module.RequireMemory(request.MemoryBytes));
         CheckPrice(request);
+        CheckCheckpoints(request);
         _ = AvoidedBy(request);
         CheckTexts("arguments", [request.Program.Name, .. request.Arguments]);
         CheckTexts("environment variables", [.. request.Environment.Select(pair => $"{pair.Key}={pair.Value}")]);
@@ -96,6 +97,29 @@ internal static class RequestRules
             !(request.Reward > request.MaxPrice),
             "The reward is above the most that the job may cost.",
             "Lower the reward or raise the maximum price.");
+    }
+
+    private static void CheckCheckpoints(JobRequest request)
+    {
+        Require(
+            request.CheckpointEvery is not { } spacing || (spacing.Count >= 1 && spacing <= Units.MaxBudget),
+            $"A spacing of {request.CheckpointEvery} units between checkpoints is out of range.",
+            "Choose from 1 to 10^15 units.");
+        Require(
+            request.CheckpointEvery is null || request.Checkpoints,
+            "The job has a spacing for checkpoints, and is to take none.",
+            "Leave out one of the two.");
+        Require(
+            request.CheckpointEvery is null || request.Reward is null,
+            "A job with a reward takes no checkpoints while it runs, since all of a reward is due when it ends.",
+            "Leave out the reward or the spacing.");
+        var hasOwnInput = request.Arguments.Count + request.Environment.Count + request.Folders.Count + request.Files.Count > 0
+            || request.Stdin is not null
+            || !request.Seed.IsEmpty;
+        Require(
+            request.ResumeFrom is null || !hasOwnInput,
+            "A resumed job has the arguments, environment, seed, stdin and files of its checkpoint, and takes no others.",
+            "Give only the program and the limits.");
     }
 
     private static void CheckTexts(string what, string[] texts)

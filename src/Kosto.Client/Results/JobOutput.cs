@@ -19,7 +19,24 @@ public sealed record JobOutput
     /// </summary>
     public string? Folder { get; init; }
 
-    /// <summary>Called before a job starts as well, so that a bad folder costs nothing.</summary>
+    /// <summary>
+    /// Receives a checkpoint if the job stops early, for <see cref="JobRequest.ResumeFrom"/>. The file holds the job's
+    /// input and memory in plaintext, and only its owner may read it.
+    /// </summary>
+    public string? CheckpointFile { get; init; }
+
+    internal bool HasAnyPlace => Stdout is not null || Stderr is not null || Folder is not null;
+
+    /// <summary>Called before a job starts as well, so that a bad path costs nothing.</summary>
+    internal void CheckPlaces()
+    {
+        CreateFolder();
+        if (CheckpointFile is not null)
+        {
+            Client.Checkpoints.CheckpointFile.CheckPlace(CheckpointFile);
+        }
+    }
+
     internal void CreateFolder()
     {
         if (Folder is not null)

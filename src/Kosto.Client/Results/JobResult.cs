@@ -21,8 +21,19 @@ public sealed record JobResult
     /// </summary>
     public string? Trap { get; init; }
 
-    /// <summary>The work that was metered.</summary>
+    /// <summary>The work that was metered in this run.</summary>
     public Units Units { get; init; }
+
+    /// <summary>The program's work from its start, which includes the runs that this one went on from.</summary>
+    public Units TotalUnits { get; init; }
+
+    /// <summary>Whether the program stopped early and left a checkpoint from which it can go on.</summary>
+    public bool CanContinue { get; init; }
+
+    /// <summary>
+    /// Why a job was cut short at a checkpoint. The public methods throw it, as they do for any job that is cut short.
+    /// </summary>
+    internal Exception? Interruption { get; init; }
 
     /// <summary>What it cost.</summary>
     public Bill Bill { get; init; } = new();

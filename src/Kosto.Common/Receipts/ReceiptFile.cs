@@ -1,6 +1,7 @@
 using System.Diagnostics.CodeAnalysis;
 using System.Globalization;
 using System.Text.Json;
+using System.Text.Json.Serialization;
 using Kosto.Attestation.Certificates;
 using Kosto.Attestation.Policy;
 using Kosto.Attestation.Receipts;
@@ -17,12 +18,13 @@ namespace Kosto.Common.Receipts;
 /// </summary>
 internal sealed record ReceiptFile
 {
-    public const int CurrentVersion = 1;
+    public const int CurrentVersion = Receipt.CurrentVersion;
     public const int MaxBytes = 8 << 20;
 
     private const string UsesReflection =
         "Only clients and the command line read and write receipt files, never an enclave.";
 
+    /// <summary>The same as its receipt's.</summary>
     public required int Version { get; init; }
 
     public required Receipt Receipt { get; init; }
@@ -42,6 +44,10 @@ internal sealed record ReceiptFile
     /// <summary>Present if that part is disclosed, since its digest alone would tell a reader little.</summary>
     public int? ExitCode { get; init; }
 
+    /// <summary>For a resumed run, the manifests of the runners before it.</summary>
+    [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingNull)]
+    public IReadOnlyList<SignedManifest>? Lineage { get; init; }
+
     /// <summary>Needs the delivery secret, because the salts and the digests are behind the delivery lock.</summary>
     public static ReceiptFile Create(
         SignedReceipt signed, Terms terms, JobKeys keys, Secret deliverySecret, IEnumerable<JobPart> disclose)
@@ -51,7 +57,7 @@ internal sealed record ReceiptFile
         var parts = disclose.Distinct().Order().ToList();
         return new ReceiptFile
         {
-            Version = CurrentVersion,
+            Version = signed.Receipt.Version,
             Receipt = signed.Receipt,
             Runner = signed.Runner,
             Signature = signed.Signature,
@@ -77,10 +83,10 @@ internal sealed record ReceiptFile
                 text,
                 new JsonDocumentOptions { AllowTrailingCommas = true, CommentHandling = JsonCommentHandling.Skip });
             if (json.RootElement is { ValueKind: JsonValueKind.Object } root && root.TryGetProperty("version", out var version)
-                && version.ValueKind == JsonValueKind.Number && version.TryGetInt32(out var number) && number != CurrentVersion)
+                && version.ValueKind == JsonValueKind.Number && version.TryGetInt32(out var number) && number is < Receipt.FirstVersion or > CurrentVersion)
             {
                 throw new KostoException(
-                    KostoError.InvalidInput, $"{Printable.Line(fileName)} has version {number}, and this release reads receipts of version {CurrentVersion}.", "Use a newer release of Kosto.");
+                    KostoError.InvalidInput, $"{Printable.Line(fileName)} has version {number}, and this release reads receipts up to version {CurrentVersion}.", "Use a newer release of Kosto.");
             }
 
             return JsonSerializer.Deserialize<ReceiptFile>(text, Json.Options) ?? throw new JsonException();
@@ -101,6 +107,7 @@ internal sealed record ReceiptFile
     public VerifiedReceipt Verify(AttestationPolicy policy, CertificateVerifier verifier, DateTimeOffset time)
     {
         var runner = VerifyRunner(policy, verifier, time);
+        var earlierRunners = VerifyLineage(policy, verifier, time);
         var digests = new Dictionary<JobPart, Hash>();
         foreach (var disclosure in Disclosures)
         {
@@ -111,13 +118,25 @@ internal sealed record ReceiptFile
                     $"The receipt is refused: its disclosure of {Names.Of(disclosure.Part)} is not what the runner committed to.");
         }
 
-        var verified = new VerifiedReceipt(Receipt, runner, digests, ExitCode);
+        var verified = new VerifiedReceipt(Receipt, runner, digests, ExitCode) { EarlierRunners = earlierRunners };
         if (ExitCode is { } code)
         {
             verified.Check(JobPart.ExitCode, PartDigests.OfExitCode(code));
         }
 
         return verified;
+    }
+
+    private List<AttestedEnclave> VerifyLineage(
+        AttestationPolicy policy, CertificateVerifier verifier, DateTimeOffset time)
+    {
+        var lineage = Receipts.Lineage.Trace(Receipt.History?.Origin ?? default, Lineage ?? [])
+            ?? throw new KostoException(
+                KostoError.IntegrityFailure,
+                "The receipt is refused: the run went on from a checkpoint that no runner has signed for, "
+                + "so its client could have put anything in it.",
+                "Only a program that ran in enclaves from its start has a receipt that proves its result.");
+        return lineage.ConvertAll(manifest => manifest.Verify(policy, verifier, time));
     }
 
     private AttestedEnclave VerifyRunner(AttestationPolicy policy, CertificateVerifier verifier, DateTimeOffset time)

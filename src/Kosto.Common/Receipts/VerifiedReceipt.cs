@@ -11,6 +11,13 @@ namespace Kosto.Common.Receipts;
 internal sealed record VerifiedReceipt(
     Receipt Receipt, AttestedEnclave Runner, IReadOnlyDictionary<JobPart, Hash> Digests, int? ExitCode)
 {
+    /// <summary>The enclaves whose checkpoints the run went on from.</summary>
+    public IReadOnlyList<AttestedEnclave> EarlierRunners { get; init; } = [];
+
+    /// <summary>Whether the runner and all before it were real hardware.</summary>
+    public bool ProvesHardware =>
+        EarlierRunners.Append(Runner).All(runner => runner is { Kind: not TeeKind.Simulated, UnderTestRoot: false });
+
     /// <summary>Throws unless the job's part was the one with this digest.</summary>
     public void Check(JobPart part, Hash digest)
     {

@@ -1,17 +1,22 @@
+using System.Diagnostics.CodeAnalysis;
 using Kosto.Core.Enclaves;
 
 namespace Kosto.EnclaveHost.Processes;
 
-/// <summary>Frames to and from one enclave. Neither direction may be used by two callers at once.</summary>
+/// <summary>Frames to and from one enclave. One caller at a time may receive, and one may send a blob.</summary>
 /// <remarks>
 /// Nothing here can be cancelled: killing the enclave ends both pipes, and what it had sent can still be read.
 /// </remarks>
+[SuppressMessage("Design", "CA1001", Justification = "The semaphore holds no handle.")]
 internal sealed class EnclavePipes(Stream toEnclave, Stream fromEnclave)
 {
     private const int MaxStrayBytes = 1000;
 
     private readonly byte[] _outgoing = new byte[Frame.HeaderSize + Frame.DataBytes];
     private readonly byte[] _incoming = new byte[Frame.DataBytes];
+
+    /// <summary>News of checkpoints is sent at any time, even between the pieces of a blob.</summary>
+    private readonly SemaphoreSlim _sending = new(1);
     private bool _hasSentFrame;
 
     /// <summary>
@@ -107,6 +112,7 @@ internal sealed class EnclavePipes(Stream toEnclave, Stream fromEnclave)
     private async ValueTask<bool> TrySendAsync(FrameKind kind, Memory<byte> frame)
     {
         Frame.WriteHeader(frame.Span, kind, frame.Length - Frame.HeaderSize);
+        await _sending.WaitAsync();
         try
         {
             await toEnclave.WriteAsync(frame);
@@ -116,6 +122,10 @@ internal sealed class EnclavePipes(Stream toEnclave, Stream fromEnclave)
         catch (Exception e) when (e is IOException or ObjectDisposedException)
         {
             return false;
+        }
+        finally
+        {
+            _sending.Release();
         }
     }
 }

@@ -1,6 +1,7 @@
-using Kosto.Attestation.Messages;
 using System.Buffers;
 using System.IO.Pipelines;
+using System.Runtime.ExceptionServices;
+using Kosto.Attestation.Messages;
 using Kosto.Core.Cache;
 using Kosto.Core.Enclaves;
 using Kosto.Core.Jobs;
@@ -15,13 +16,20 @@ internal sealed class RunnerSession(
     private const long LargeJobBytes = 1 << 20;
 
     private Opening? _latest;
+    private CheckpointCourier? _courier;
     private volatile bool _isCompiling;
 
     public bool IsCompiling => _isCompiling;
 
     public async Task<RunResult> RunAsync(
-        RunOrder order, Stream program, Stream input, SharedInputSource? openShared, Stream resultSink)
+        RunOrder order,
+        Stream program,
+        Stream input,
+        SharedInputSource? openShared,
+        Stream resultSink,
+        CheckpointCourier? courier = null)
     {
+        _courier = courier;
         if (order.Terms.Uploads().Sum(blob => blob.Bytes) >= LargeJobBytes)
         {
             runner.Pipes.Enlarge();
@@ -55,6 +63,15 @@ internal sealed class RunnerSession(
                 case FrameKind.PutCached:
                     await KeepCachedAsync(Wire.Read(frame.Payload));
                     break;
+                case FrameKind.GetCheckpoint when courier is not null:
+                    await courier.SendAsync(Wire.Read(frame.Payload).Int());
+                    break;
+                case FrameKind.Checkpoint when courier is not null:
+                    await courier.KeepAsync(sink => ReceiveBlobAsync(sink, order.Terms.MaxCheckpointBytes()));
+                    break;
+                case FrameKind.Manifest when courier is not null:
+                    courier.Publish(Wire.Read(frame.Payload));
+                    break;
                 case FrameKind.Result:
                     await ReceiveBlobAsync(resultSink, order.Terms.MaxResultBytes());
                     break;
@@ -74,6 +91,7 @@ internal sealed class RunnerSession(
         while (true)
         {
             var frame = await ReceiveAnyAsync();
+            _courier?.RelayStopRequests();
             _isCompiling = frame.Kind == FrameKind.Compiling;
             if (frame.Kind == FrameKind.Step)
             {
@@ -104,6 +122,12 @@ internal sealed class RunnerSession(
         try
         {
             return await runner.ReceiveAsync();
+        }
+        catch (KostoException) when (_courier?.Failure is { } failure)
+        {
+            // The runner ended because its checkpoint did not reach the broker.
+            ExceptionDispatchInfo.Throw(failure);
+            throw;
         }
         catch (KostoException error) when (error is { Error: KostoError.Unavailable, Hint: null })
         {

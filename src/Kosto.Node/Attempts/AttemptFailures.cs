@@ -15,5 +15,12 @@ internal static class AttemptFailures
     public static readonly Problem UploadTooLate = new(
         KostoError.TimedOut, "The node could not reach the broker with the result by the deadline.");
 
+    public static readonly Problem HandedOn = new(
+        KostoError.Unavailable, "The node is shutting down, and handed the job on at a checkpoint.");
+
+    /// <summary>It gives only the kind of cause, which may be the node's own disk.</summary>
+    public static Problem CheckpointRefused(KostoError cause) => new(
+        KostoError.JobFailed, $"The node could not hand a checkpoint to the broker ({cause}).");
+
     public static Problem UploadRefused(KostoError error) => new(error, "The node could not hand over the result.");
 }

@@ -42,6 +42,14 @@ internal sealed class AttemptRun(
     private volatile Opening? _step = attempt.Step;
     private long _resultBytes;
 
+    /// <summary>Null for a job that takes no checkpoints.</summary>
+    public NodeCheckpoints? Checkpoints { get; } = attempt.Order.Terms.Checkpoints is null
+        ? null
+        : new NodeCheckpoints(attempt.Id, attempt.Order, party, broker, blobs);
+
+    /// <summary>Whether the guest has done work that a checkpoint could keep.</summary>
+    public bool HasWorked => _step is not null;
+
     /// <summary>
     /// Stores the end of a run, and resolves the work lock at the best step. No later step could be paid for, so the
     /// runner must be gone by now.
@@ -77,6 +85,7 @@ internal sealed class AttemptRun(
                 await keepingSteps;
                 await SaveAsync(
                     writer => RecordEnd(writer, attempt, _step, ending.Receipt, Explain(writer, ending.Failure)), quit);
+                await (Checkpoints?.DiscardAsync() ?? Task.CompletedTask);
             }
         }
 
@@ -136,6 +145,10 @@ internal sealed class AttemptRun(
         {
             return Ending.Failed(AttemptFailures.Stopped);
         }
+        catch (KostoException error) when (Retry.IsUnavailable(error) && Checkpoints is { IsHandingOn: true })
+        {
+            return Ending.Failed(AttemptFailures.HandedOn);
+        }
         catch (KostoException error) when (IsStoreFailure(error))
         {
             storage.NoteFailure(error, _resultBytes);
@@ -170,7 +183,7 @@ internal sealed class AttemptRun(
                 {
                     result = await enclaves.RunAsync(
                         terms, order.Attempt, order.Grant, secret, secret.Hash, program, input, held.OpenAsync, sink,
-                        OnStep, stop);
+                        OnStep, stop, Checkpoints);
                 }
                 catch (KostoException error) when (error.Error == KostoError.IntegrityFailure)
                 {
@@ -227,7 +240,7 @@ internal sealed class AttemptRun(
         static bool MayPass(KostoException error) => Retry.IsUnavailable(error) || IsStoreFailure(error);
 
         // This machine's clock is enough here. It only ends the retries, and the work lock is Resolved already.
-        bool HasTime() => party.Clock.LocalNow().UnixSeconds <= attempt.Order.Terms.Deadline;
+        bool HasTime() => party.Clock.LocalNow().UnixSeconds <= attempt.Order.Terms.LastMoment();
 
         async Task<Problem?> UploadOnceAsync()
         {

@@ -2,6 +2,7 @@ using System.Collections.Concurrent;
 using Kosto.BrokerApi;
 using Kosto.BrokerApi.Messages;
 using Kosto.Common.Async;
+using Kosto.Core.Checkpoints;
 using Kosto.EnclaveHost;
 using Kosto.Payments.Channels;
 using Kosto.Protocol.Clocks;
@@ -85,7 +86,15 @@ internal sealed partial class AttemptScheduler
         {
             _running.Stop(id);
         }
+
+        foreach (var id in orders.Suspensions.Intersect(itsOwn))
+        {
+            StopAtCheckpoint(id);
+        }
     }
+
+    /// <summary>The checkpoints of a running attempt whose guest has done some work, or null.</summary>
+    public NodeCheckpoints? CheckpointsOf(AttemptId id) => _running.Find(id) is { HasWorked: true } run ? run.Checkpoints : null;
 
     /// <summary>Completes once each attempt has recorded what it earned.</summary>
     public Task StopAllAsync() => _running.StopAllAsync();
@@ -104,6 +113,7 @@ internal sealed partial class AttemptScheduler
                 continue;
             }
 
+            await NodeCheckpoints.DiscardAsync(attempt.Id, _party.Store, _blobs);
             var ended = await _party.Store.WriteAsync(writer => EndInterruptedRun(writer, attempt.Id), cancellation);
             if (ended?.Phase == AttemptPhase.Uploading)
             {
@@ -124,11 +134,16 @@ internal sealed partial class AttemptScheduler
         {
             if (!WorksFor(attempt.Broker))
             {
+                await NodeCheckpoints.DiscardAsync(attempt.Id, _party.Store, _blobs);
                 await _party.Store.WriteAsync(writer => EndInterruptedRun(writer, attempt.Id), cancellation);
+            }
+            else if (attempt.Order.Terms.LastMoment() <= now)
+            {
+                _running.Stop(attempt.Id);
             }
             else if (attempt.Order.Terms.Deadline <= now)
             {
-                _running.Stop(attempt.Id);
+                StopAtCheckpoint(attempt.Id);
             }
         }
     }
@@ -136,7 +151,7 @@ internal sealed partial class AttemptScheduler
     [LoggerMessage(LogLevel.Information, "Running attempt {Attempt}")]
     private static partial void LogStarted(ILogger logger, AttemptId attempt);
 
-    /// <summary>A run cannot be resumed, but the steps that it stored are still owed to the node.</summary>
+    /// <summary>A run does not outlive its process, but the steps that it stored are still owed to the node.</summary>
     /// <returns>The attempt as it is now stored.</returns>
     private static NodeAttempt? EndInterruptedRun(IWriter writer, AttemptId id)
     {
@@ -147,5 +162,18 @@ internal sealed partial class AttemptScheduler
         }
 
         return AttemptRun.RecordEnd(writer, stored, stored.Step, receipt: null, AttemptFailures.Restarted);
+    }
+
+    /// <summary>Has the guest's state and output become the result. A guest that has not started has neither.</summary>
+    private void StopAtCheckpoint(AttemptId id)
+    {
+        if (CheckpointsOf(id) is { } checkpoints)
+        {
+            checkpoints.RequestStop(StopPurpose.Deliver);
+        }
+        else
+        {
+            _running.Stop(id);
+        }
     }
 }

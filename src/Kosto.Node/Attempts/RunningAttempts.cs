@@ -19,13 +19,21 @@ internal sealed partial class RunningAttempts(ILogger logger, Action onEnded)
 
     public void Start(AttemptId id, AttemptRun run)
     {
-        var entry = new Entry();
+        var entry = new Entry(run);
         lock (_gate)
         {
             _running.Add(id, entry);
         }
 
         _ = SuperviseAsync(id, run, entry);
+    }
+
+    public AttemptRun? Find(AttemptId id)
+    {
+        lock (_gate)
+        {
+            return _running.GetValueOrDefault(id)?.Run;
+        }
     }
 
     public void Stop(AttemptId id)
@@ -84,7 +92,7 @@ internal sealed partial class RunningAttempts(ILogger logger, Action onEnded)
     }
 
     /// <summary><see cref="AttemptRun.RunAsync"/> says what stopping and quitting mean.</summary>
-    private sealed record Entry
+    private sealed record Entry(AttemptRun Run)
     {
         public CancellationTokenSource Stop { get; } = new();
 

@@ -86,7 +86,7 @@ public sealed class DirectJobBridgeTests : IDisposable
     private IReadOnlyList<NodeAttempt> Exchange()
     {
         DirectExchange Run(IWriter writer) =>
-            new DirectJobBridge(writer, _direct.Node, _direct.EmbeddedBroker.Credit).Exchange(_enclaves.Certificate);
+            new DirectJobBridge(writer, _direct.Node, _direct.EmbeddedBroker.Credit, _direct.EmbeddedBroker.RunnerProofs).Exchange(_enclaves.Certificate);
 
         return _party.Store.WriteAsync(Run).Finished().Admitted;
     }

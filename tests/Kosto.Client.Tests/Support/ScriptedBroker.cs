@@ -27,6 +27,9 @@ internal sealed class ScriptedBroker : IClientApi
     public Task<Stream> DownloadResultAsync(JobId job, int attempt, CancellationToken cancellation) =>
         Task.FromResult<Stream>(new MemoryStream(Result));
 
+    public Task<Stream> DownloadBlobAsync(JobId job, Hash blob, CancellationToken cancellation) =>
+        throw new KostoException(KostoError.NotFound, "The scripted broker keeps no blobs.");
+
     public Task<JobView> CollectAsync(JobId job, int attempt, DeliveryPromise delivery, CancellationToken cancellation)
     {
         Deliveries.Add(delivery);

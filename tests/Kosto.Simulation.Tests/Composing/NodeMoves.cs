@@ -99,7 +99,7 @@ internal sealed class NodeMoves(Coalition coalition)
     private SignedReceipt MakeUpResult(OwnNode node, Assignment order, JobId id)
     {
         var (secret, bytes) = (_world.Dice.NewSecret(), _world.Dice.NewSalt().ToArray());
-        var receipt = new Receipt(Receipt.CurrentVersion, id, order.Attempt, Outcome.Exited, order.Terms.Budget, Blobs.RefOf(bytes), secret.Hash, [], []);
+        var receipt = new Receipt(Receipt.FirstVersion, id, order.Attempt, Outcome.Exited, order.Terms.Budget, Blobs.RefOf(bytes), secret.Hash, [], []);
         _world.Adversary.Learn(Opening.OfDelivery(secret));
         coalition.Succeeds(node.Account, node.Api.UploadResultAsync(id, order.Attempt, receipt.Result, new MemoryStream(bytes), default));
         return node.Sign(receipt);

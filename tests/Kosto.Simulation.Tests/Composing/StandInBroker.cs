@@ -1,3 +1,4 @@
+using Kosto.Attestation.Receipts;
 using Kosto.BrokerApi;
 using Kosto.BrokerApi.Messages;
 using Kosto.Core.Jobs;
@@ -75,4 +76,11 @@ internal sealed class StandInBroker(Coalition coalition) : INodeApi
     public Task WaitForOrdersAsync(long after, CancellationToken cancellation) => Task.CompletedTask;
 
     public Task UploadResultAsync(JobId job, int attempt, BlobRef blob, Stream content, CancellationToken cancellation) => Task.CompletedTask;
+
+    public Task OfferCheckpointAsync(JobId job, int attempt, SignedManifest manifest, CancellationToken cancellation) => Task.CompletedTask;
+
+    public Task<CheckpointStored> UploadCheckpointAsync(JobId job, int attempt, BlobRef blob, Stream content, CancellationToken cancellation) =>
+        Task.FromResult(new CheckpointStored([]));
+
+    public Task<Stream> DownloadCheckpointAsync(JobId job, Hash blob, CancellationToken cancellation) => Task.FromResult(Stream.Null);
 }

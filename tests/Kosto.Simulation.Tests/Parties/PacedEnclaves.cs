@@ -53,7 +53,7 @@ internal sealed class PacedEnclaves : INodeEnclaves, IDisposable
     public async Task<RunResult> RunAsync(
         Terms terms, int attempt, Grant grant, Secret deliverySecret, Hash deliveryHash,
         Stream program, Stream input, SharedInputSource openShared, Stream resultSink, Action<Opening> onStep,
-        CancellationToken cancellationToken)
+        CancellationToken cancellationToken, IAttemptCheckpoints checkpoints = null)
     {
         var life = _node.Life;
         var secret = SwapSecret(deliverySecret);

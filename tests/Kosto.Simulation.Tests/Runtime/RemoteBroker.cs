@@ -1,3 +1,4 @@
+using Kosto.Attestation.Receipts;
 using Kosto.BrokerApi;
 using Kosto.BrokerApi.Messages;
 using Kosto.Core.Jobs;
@@ -64,6 +65,18 @@ internal sealed class RemoteBroker(World world, Life life, Actor server) : IClie
 
     public Task UploadResultAsync(JobId job, int attempt, BlobRef blob, Stream content, CancellationToken cancellation) =>
         AsNode("upload result", content.ReadAll(), (desk, sent) => Done(desk.UploadResultAsync(job, attempt, blob, new MemoryStream(sent), default)));
+
+    public async Task<Stream> DownloadBlobAsync(JobId job, Hash blob, CancellationToken cancellation) =>
+        new MemoryStream(await AsClient("download blob", job, async (desk, sent) => (await desk.DownloadBlobAsync(sent, blob, default)).ReadAll()));
+
+    public Task OfferCheckpointAsync(JobId job, int attempt, SignedManifest manifest, CancellationToken cancellation) =>
+        AsNode("offer checkpoint", manifest, (desk, sent) => Done(desk.OfferCheckpointAsync(job, attempt, sent, default)));
+
+    public Task<CheckpointStored> UploadCheckpointAsync(JobId job, int attempt, BlobRef blob, Stream content, CancellationToken cancellation) =>
+        AsNode("upload checkpoint", content.ReadAll(), (desk, sent) => desk.UploadCheckpointAsync(job, attempt, blob, new MemoryStream(sent), default));
+
+    public async Task<Stream> DownloadCheckpointAsync(JobId job, Hash blob, CancellationToken cancellation) =>
+        new MemoryStream(await AsNode("download checkpoint", job, async (desk, sent) => (await desk.DownloadCheckpointAsync(sent, blob, default)).ReadAll()));
 
     private static async Task<string> Done(Task call)
     {

@@ -35,7 +35,7 @@ internal sealed class InProcessNode(IPlatform platform, ISandbox sandbox, TimePr
     public Task<RunResult> RunAsync(
         Terms terms, int attempt, Grant grant, Secret deliverySecret, Hash deliveryHash,
         Stream program, Stream input, SharedInputSource openShared, Stream resultSink, Action<Opening> onStep,
-        CancellationToken cancellationToken)
+        CancellationToken cancellationToken, IAttemptCheckpoints checkpoints = null)
     {
         using var runner = Identity.Start(RunnerPlatform, EnclaveRole.Runner, [], entropy);
         var certificate = WithCollateral(runner.Certificate);

@@ -45,10 +45,14 @@ internal static class AttestationWire
     };
 
     public static CanonicalWriter Add(this CanonicalWriter fields, SignedReceipt signed) =>
-        fields.Add(signed.Receipt.Encode().Bytes).Add(signed.Runner).Add(signed.Signature).Add(signed.Mac);
+        fields.Add(signed.Receipt.Encode().Bytes).Add(signed.Runner).Add(signed.Signature).Add(signed.Mac)
+            .Add(signed.MacSignature ?? []);
 
     public static SignedReceipt SignedReceipt(this CanonicalReader fields) =>
-        new(Receipt.Decode(fields.Bytes()), fields.Certificate(), fields.Bytes(), fields.Bytes());
+        new(Receipt.Decode(fields.Bytes()), fields.Certificate(), fields.Bytes(), fields.Bytes())
+        {
+            MacSignature = fields.Bytes() is { Length: > 0 } signature ? signature : null,
+        };
 
     public static CanonicalWriter Add(this CanonicalWriter fields, OwnershipClaim claim) =>
         fields.Add(claim.Node).Add(claim.Broker).Add(claim.Time);

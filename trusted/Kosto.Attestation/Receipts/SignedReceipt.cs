@@ -1,4 +1,5 @@
 using System.Security.Cryptography;
+using System.Text.Json.Serialization;
 using Kosto.Attestation.Certificates;
 using Kosto.Attestation.Policy;
 using Kosto.Core.Crypto;
@@ -20,6 +21,13 @@ namespace Kosto.Attestation.Receipts;
 /// </param>
 internal sealed record SignedReceipt(Receipt Receipt, EnclaveCertificate Runner, byte[] Signature, byte[] Mac)
 {
+    /// <summary>
+    /// The runner's signature of the MAC, in an attempt that used checkpoints. A retry of such an attempt is nearly
+    /// free, so the broker must be able to tell a spoilt MAC from a client's false complaint.
+    /// </summary>
+    [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingNull)]
+    public byte[]? MacSignature { get; init; }
+
     public static SignedReceipt Sign(Receipt receipt, EnclaveCertificate runner, EnclaveKeys runnerKeys, JobKeys keys)
     {
         var signed = new SignedReceipt(receipt, runner, runnerKeys.Sign(receipt.Encode().ToHash()), []);
@@ -54,6 +62,16 @@ internal sealed record SignedReceipt(Receipt Receipt, EnclaveCertificate Runner,
             "the runner's signature does not match it");
         return verifier.Verify(Runner, EnclaveRole.Runner, policy, time);
     }
+
+    public SignedReceipt WithSignedMac(EnclaveKeys runnerKeys) =>
+        this with { MacSignature = runnerKeys.Sign(MacDigest()) };
+
+    public bool HasSignedMac() =>
+        MacSignature is not null && P256.Verifies(Runner.SigningKey, MacDigest(), MacSignature);
+
+    /// <summary>The manifest of the checkpoint that the result holds, if it holds one.</summary>
+    public SignedManifest? LastManifest() =>
+        Receipt.History?.Last is { } last ? new SignedManifest(last.Manifest, Runner, last.Signature) : null;
 
     public void CheckAgainst(Terms terms)
     {
@@ -98,13 +116,16 @@ internal sealed record SignedReceipt(Receipt Receipt, EnclaveCertificate Runner,
 
     private void CheckVersion()
     {
-        Require(
-            Receipt.Version == Receipt.CurrentVersion,
-            $"its version is {Receipt.Version}, not {Receipt.CurrentVersion}");
+        var expected = Receipt.History is null ? Receipt.FirstVersion : Receipt.CurrentVersion;
+        Require(Receipt.Version == expected, $"its version is {Receipt.Version}, not {expected}");
         Require(Enum.IsDefined(Receipt.Outcome) && Receipt.Commitments.Count == PartDigests.Count, "it is malformed");
     }
 
-    private byte[] ComputeMac(JobKeys keys) => HMACSHA256.HashData(
-        keys.ReceiptMacKey().Bytes,
-        new CanonicalWriter("kosto/v1/receipt-mac").Add(Receipt.Encode().Bytes).Add(Signature).Add(Runner.Fingerprint()).Add(Runner.Evidence).Bytes);
+    /// <summary>It covers what the MAC does, so that no part of that can be changed unnoticed either.</summary>
+    private Hash MacDigest() => new CanonicalWriter("kosto/v1/signed-receipt-mac").Add(MacInput().Bytes).Add(Mac).ToHash();
+
+    private byte[] ComputeMac(JobKeys keys) => HMACSHA256.HashData(keys.ReceiptMacKey().Bytes, MacInput().Bytes);
+
+    private CanonicalWriter MacInput() => new CanonicalWriter("kosto/v1/receipt-mac")
+        .Add(Receipt.Encode().Bytes).Add(Signature).Add(Runner.Fingerprint()).Add(Runner.Evidence);
 }

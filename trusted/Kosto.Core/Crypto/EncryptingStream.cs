@@ -37,6 +37,9 @@ internal sealed class EncryptingStream : ForwardStream
 
     public override bool CanWrite => !_ended;
 
+    /// <summary>How many bytes have been written to it.</summary>
+    public long PlaintextBytes { get; private set; }
+
     public override void Write(ReadOnlySpan<byte> buffer)
     {
         while (!buffer.IsEmpty)
@@ -101,6 +104,7 @@ internal sealed class EncryptingStream : ForwardStream
         var count = Math.Min(plaintext.Length, ChunkCipher.ChunkSize - _filled);
         plaintext[..count].CopyTo(_buffer.AsSpan(Start + _filled));
         _filled += count;
+        PlaintextBytes += count;
         return count;
     }
 

@@ -22,6 +22,10 @@ internal sealed record JobKeys(Secret Job, Secret Program)
 
     public Secret ReceiptMacKey() => Job.Derive(KeyLabels.ReceiptMac);
 
+    public Secret CheckpointBlobKey() => Job.Derive(KeyLabels.CheckpointBlob);
+
+    public Secret ManifestMacKey() => Job.Derive(KeyLabels.ManifestMac);
+
     /// <summary>
     /// The client has the job key and the node has the delivery secret, so neither can open the result alone.
     /// </summary>

@@ -24,6 +24,11 @@ internal static class KeyLabels
     public const string Ladder = "kosto/v1/ladder";
     public const string ReceiptMac = "kosto/v1/receipt";
     public const string Result = "kosto/v1/result";
+    public const string CheckpointBlob = "kosto/v1/checkpoint-blob";
+    public const string ManifestMac = "kosto/v1/checkpoint-manifest";
+
+    // From a broker's wallet key.
+    public const string CheckpointSigner = "kosto/v1/checkpoint-signer";
 
     // From an attempt's result key.
     public const string ResultBlob = "kosto/v1/result-blob";

@@ -64,6 +64,21 @@ internal enum FrameKind : byte
     /// <summary>From a runner, at any time: it has been compiling for a while. It needs no answer.</summary>
     Compiling = 19,
 
+    /// <summary>From a runner: a place in the chain that it starts from. The host answers with that blob.</summary>
+    GetCheckpoint = 20,
+
+    /// <summary>From a runner: a new checkpoint's blob follows.</summary>
+    Checkpoint = 21,
+
+    /// <summary>From a runner: the manifest of the checkpoint that it has just sent, and its signature.</summary>
+    Manifest = 22,
+
+    /// <summary>To a runner, at any time: the broker's signature for the last checkpoint.</summary>
+    CheckpointStored = 23,
+
+    /// <summary>To a runner, at any time: stop the guest at a checkpoint, and why.</summary>
+    Stop = 24,
+
     /// <summary>From a runner: the place of a shared input in the terms. The host answers with its blob.</summary>
     GetShared = 30,
 

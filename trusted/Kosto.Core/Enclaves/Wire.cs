@@ -1,3 +1,4 @@
+using Kosto.Core.Checkpoints;
 using Kosto.Core.Jobs;
 
 namespace Kosto.Core.Enclaves;
@@ -57,10 +58,14 @@ internal static class Wire
             .Add(order.Attempt)
             .Add(order.Keys)
             .Add(order.DeliverySecret.Bytes)
-            .Add(order.DeliveryHash);
+            .Add(order.DeliveryHash)
+            .Add(order.Start is { } start ? start.Encode().Bytes : []);
 
     public static RunOrder RunOrder(this CanonicalReader fields) =>
-        new(fields.Terms(), fields.Int(), fields.Handover(), fields.Secret(), fields.Hash());
+        new(fields.Terms(), fields.Int(), fields.Handover(), fields.Secret(), fields.Hash())
+        {
+            Start = fields.Bytes() is { Length: > 0 } start ? CheckpointManifest.Decode(start) : null,
+        };
 
     public static CanonicalWriter Add(this CanonicalWriter fields, Opening opening) =>
         fields.Add(opening.Units.Count).Add(opening.Secret.Bytes).Add(opening.Proof);

@@ -12,6 +12,12 @@ internal sealed record CheckpointTerms(Units Spacing, int Stretch, byte[] Broker
 {
     public const int MaxStretch = 1000;
 
+    /// <summary>
+    /// How long a node has for a last checkpoint, after a deadline or a cancellation. It is a third of the least margin,
+    /// which leaves the node time to be paid off chain.
+    /// </summary>
+    public const long StopSeconds = 10 * 60;
+
     public static CheckpointTerms Read(CanonicalReader fields) =>
         new(new Units(fields.Long()), fields.Int(), fields.Bytes(), fields.Int() == 1);
 

@@ -68,6 +68,14 @@ internal sealed record Terms
     [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingNull)]
     public CheckpointTerms? Checkpoints { get; init; }
 
+    /// <summary>
+    /// Whether a deadline or a cancellation gives a result. For a reward it does not, since a result costs all of it.
+    /// </summary>
+    public bool CanBeStopped() => Checkpoints is not null && Pricing.Kind == PricingKind.Metered;
+
+    /// <summary>Until when a result is waited for, in Unix seconds. A last checkpoint may come after the deadline.</summary>
+    public long LastMoment() => Deadline + (CanBeStopped() ? CheckpointTerms.StopSeconds : 0);
+
     /// <summary>Every blob that the client uploads.</summary>
     public IReadOnlyList<BlobRef> Uploads() => [Program, Input, .. SharedInputs ?? []];
 

@@ -1,3 +1,5 @@
+using System.Text.Json.Serialization;
+using Kosto.Core.Checkpoints;
 using Kosto.Core.Enclaves;
 using Kosto.Core.Jobs;
 
@@ -20,19 +22,38 @@ namespace Kosto.Core.Receipts;
 internal sealed record Receipt(
     int Version, JobId Job, int Attempt, Outcome Outcome, Units Units, BlobRef Result, Hash DeliveryHash, IReadOnlyList<Hash> Commitments, byte[] SealedDigests)
 {
-    public const int CurrentVersion = 1;
+    /// <summary>The version of a receipt without a <see cref="History"/>, which every release reads.</summary>
+    public const int FirstVersion = 1;
+
+    public const int CurrentVersion = 2;
 
     private const string Label = "kosto/receipt";
+
+    /// <summary>Null for an attempt that ran the program from its start and left no checkpoint in its result.</summary>
+    [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingNull)]
+    public RunHistory? History { get; init; }
 
     public static Receipt Decode(ReadOnlyMemory<byte> bytes)
     {
         var fields = new CanonicalReader(bytes, Label);
-        return fields.End(new Receipt(
+        var receipt = new Receipt(
             fields.Int(), new JobId(fields.Hash()), fields.Int(), (Outcome)fields.Int(), new Units(fields.Long()),
-            fields.Blob(), fields.Hash(), fields.Hashes(), fields.Bytes()));
+            fields.Blob(), fields.Hash(), fields.Hashes(), fields.Bytes());
+        var hasHistory = receipt.Version == CurrentVersion;
+        return fields.End(hasHistory ? receipt with { History = RunHistory.Read(fields) } : receipt);
     }
 
-    public CanonicalWriter Encode() => new CanonicalWriter(Label)
-        .Add(Version).Add(Job.Hash).Add(Attempt).Add((int)Outcome).Add(Units.Count)
-        .Add(Result).Add(DeliveryHash).Add(Commitments).Add(SealedDigests);
+    /// <summary>The job's work over all its attempts, with nothing counted twice.</summary>
+    public Units JobUnits() => History?.JobUnits ?? Units;
+
+    /// <summary>The program's work from its start.</summary>
+    public Units TotalUnits() => History?.TotalUnits ?? Units;
+
+    public CanonicalWriter Encode()
+    {
+        var fields = new CanonicalWriter(Label)
+            .Add(Version).Add(Job.Hash).Add(Attempt).Add((int)Outcome).Add(Units.Count)
+            .Add(Result).Add(DeliveryHash).Add(Commitments).Add(SealedDigests);
+        return History?.AddTo(fields) ?? fields;
+    }
 }

@@ -1,6 +1,7 @@
 using Kosto.Core.Jobs;
 using Kosto.Core.Receipts;
 using Kosto.Sandbox.Archives;
+using Kosto.Sandbox.Checkpoints;
 using Kosto.Sandbox.Runtime;
 
 namespace Kosto.Enclave.Guests;
@@ -31,9 +32,27 @@ internal sealed record GuestJob(
 
     /// <summary>The shared inputs, which have been checked against the terms. Null if there are none.</summary>
     public SharedInputs? Shared { get; init; }
+
+    /// <summary>Null for a job that takes no checkpoints.</summary>
+    public CheckpointOptions? Checkpoints { get; init; }
+
+    /// <summary>The result holds the guest's files, even if the checkpoint that is its input did not ask for that.</summary>
+    public bool ReturnsFiles { get; init; }
 }
 
 /// <param name="Outcome">How the guest ended.</param>
 /// <param name="Units">The metered work, at most the budget.</param>
 /// <param name="WriteResult">Writes the result archive, and gives the digests that the receipt commits to.</param>
-internal sealed record GuestEnding(Outcome Outcome, Units Units, Func<Stream, PartDigests> WriteResult);
+internal sealed record GuestEnding(Outcome Outcome, Units Units, Func<Stream, PartDigests> WriteResult) : IDisposable
+{
+    /// <summary>The program's work from its start, over all runs.</summary>
+    public Units TotalUnits { get; init; } = Units;
+
+    /// <summary>The job as it ended, if it can be saved.</summary>
+    public IPausedJob? Paused { get; init; }
+
+    /// <summary>Holds the guest's memory for as long as it can be saved.</summary>
+    public IDisposable? Resources { get; init; }
+
+    public void Dispose() => Resources?.Dispose();
+}

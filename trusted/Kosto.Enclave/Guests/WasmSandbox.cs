@@ -1,3 +1,4 @@
+using Kosto.Core.Receipts;
 using Kosto.Sandbox.Jobs;
 using Kosto.Sandbox.Modules;
 using Kosto.Sandbox.Runtime;
@@ -43,33 +44,41 @@ internal sealed class WasmSandbox(TeeKind tee, CodeCacheFactory? cache) : ISandb
         {
             OnLoaded = digests.AddInput,
             Shared = job.Shared,
+            Checkpoints = job.Checkpoints,
+            ReturnsFiles = job.ReturnsFiles,
         };
         var run =
             sandbox.Run(job.Module.Length, () => program.Load(options.MemoryBytes), job.Input, CancellationToken.None);
-        return new GuestEnding(run.Guest.Outcome, run.Guest.Units, archive =>
+        return new GuestEnding(run.Outcome, run.Units, archive => WriteResult(run, digests, archive))
         {
-            if (run.State?.Stdout.SizeBytes >= LargeOutputBytes)
-            {
-                // Hashing a large output takes as long as encrypting and sending it, and neither changes it.
-                var hashing =
-                    Task.Factory.StartNew(() => digests.AddStreams(run.State), TaskCreationOptions.LongRunning);
-                run.WriteResult(archive);
-                hashing.GetAwaiter().GetResult();
-            }
-            else
-            {
-                digests.AddStreams(run.State);
-                run.WriteResult(archive);
-            }
-
-            return digests.WithOutput(run.State, run.Guest.ExitCode);
-        });
+            TotalUnits = run.TotalUnits,
+            Paused = run.Paused,
+            Resources = run,
+        };
     }
 
     public void Dispose()
     {
         _thread.Dispose();
         _keptCode.Dispose();
+    }
+
+    private static PartDigests WriteResult(JobRun run, GuestDigests digests, Stream archive)
+    {
+        if (run.State?.Stdout.SizeBytes >= LargeOutputBytes)
+        {
+            // Hashing a large output takes as long as encrypting and sending it, and neither changes it.
+            var hashing = Task.Factory.StartNew(() => digests.AddStreams(run.State), TaskCreationOptions.LongRunning);
+            run.WriteResult(archive);
+            hashing.GetAwaiter().GetResult();
+        }
+        else
+        {
+            digests.AddStreams(run.State);
+            run.WriteResult(archive);
+        }
+
+        return digests.WithOutput(run.State, run.Guest.ExitCode);
     }
 
     private sealed class KnownProgram(byte[] binary)

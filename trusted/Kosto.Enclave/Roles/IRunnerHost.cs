@@ -1,4 +1,5 @@
 using Kosto.Core.Jobs;
+using Kosto.Enclave.Checkpoints;
 
 namespace Kosto.Enclave.Roles;
 
@@ -7,6 +8,9 @@ namespace Kosto.Enclave.Roles;
 /// </summary>
 internal interface IRunnerHost
 {
+    /// <summary>It is used only for a job whose terms allow checkpoints.</summary>
+    ICheckpointHost Checkpoints => throw new NotSupportedException("This host takes no checkpoints.");
+
     Stream OpenProgram();
 
     Stream OpenInput();

@@ -3,7 +3,9 @@ using Kosto.Core.Crypto;
 using Kosto.Core.Enclaves;
 using Kosto.Core.Jobs;
 using Kosto.Core.Receipts;
+using Kosto.Enclave.Checkpoints;
 using Kosto.Enclave.Guests;
+using Kosto.Sandbox.Archives;
 
 namespace Kosto.Enclave.Roles;
 
@@ -41,18 +43,19 @@ internal sealed class Runner(Identity identity, ISandbox sandbox, Entropy entrop
             KostoError.IntegrityFailure,
             "The delivery secret does not match its hash.");
 
-        var ending = RunGuest(terms, keys, ladder, host);
+        using var checkpoints = terms.Checkpoints is { } settings
+            ? new AttemptCheckpoints(order, job, settings, keys, identity.Keys, host.Checkpoints, entropy)
+            : null;
+        using var ending = RunGuest(terms, keys, ladder, host, checkpoints);
+        var isHandedOn = checkpoints is not null && WithRedactedErrors(() => checkpoints.Conclude(ending));
 
         // The work is paid before anything else can fail.
         host.Finished(ladder.OpenFinal(ending.Units));
+        Require(!isHandedOn, KostoError.Unavailable, "The runner has handed the job on at a checkpoint.");
 
-        var resultKey = keys.ResultKey(attempt, order.DeliverySecret);
-        using var archive = new EncryptingStream(host.CreateResult(), resultKey.BlobKey(), entropy);
-        var digests = WithRedactedErrors(() => ending.WriteResult(archive));
-        var receipt = new Receipt(
-            Receipt.CurrentVersion, job, attempt, ending.Outcome, ending.Units, archive.Complete(), order.DeliveryHash,
-            digests.Commit(resultKey), digests.Seal(resultKey, entropy));
-        return SignedReceipt.Sign(receipt, identity.Certificate, identity.Keys, keys);
+        var receipt = WriteResult(order, job, keys, ending, host, checkpoints);
+        var signed = SignedReceipt.Sign(receipt, identity.Certificate, identity.Keys, keys);
+        return checkpoints is { UsesBroker: true } ? signed.WithSignedMac(identity.Keys) : signed;
     }
 
     private static void Require(bool holds, KostoError error, string cause)
@@ -85,7 +88,8 @@ internal sealed class Runner(Identity identity, ISandbox sandbox, Entropy entrop
             terms.Channel, terms.Program, keys.Program, Blobs.ReadWhole(program, terms.Program.Bytes));
     }
 
-    private GuestEnding RunGuest(Terms terms, JobKeys keys, Ladder ladder, IRunnerHost host)
+    private GuestEnding RunGuest(
+        Terms terms, JobKeys keys, Ladder ladder, IRunnerHost host, AttemptCheckpoints? checkpoints)
     {
         _program ??= ReadProgram(terms, keys, host);
         Require(
@@ -96,35 +100,44 @@ internal sealed class Runner(Identity identity, ISandbox sandbox, Entropy entrop
         // Loading is metered as the input streams in, but a changed input must earn nothing: its steps wait for its
         // end.
         using var input = new DecryptingStream(host.OpenInput(), keys.InputBlobKey(), "input", terms.Input);
-        var shared = _shared.Read(terms, input, host);
-        int? held = null;
-        void OnStep(int step)
+        var shared = _shared.Read(terms, input, host.OpenShared);
+        var gate = new StepGate(
+            ladder.Steps,
+            isLoaded: () => input.IsWhole && checkpoints is null or { IsChainWhole: true },
+            release: step => host.Earned(ladder.Open(step)));
+        var job = new GuestJob(_program.Module, input, terms, ladder.Steps, gate.Finish, keys.CacheSecret())
         {
-            held = input.IsWhole ? null : step;
-            if (held is null)
-            {
-                host.Earned(ladder.Open(step));
-            }
-        }
-
+            OnSlowCompilation = host.Compiling,
+            Shared = shared,
+        };
         try
         {
-            var job = new GuestJob(_program.Module, input, terms, ladder.Steps, OnStep, keys.CacheSecret())
-            {
-                OnSlowCompilation = host.Compiling,
-                Shared = shared,
-            };
-            return WithRedactedErrors(() => sandbox.Run(job));
+            return WithRedactedErrors(() => sandbox.Run(checkpoints?.Prepare(job, gate) ?? job));
         }
         finally
         {
-            // The sandbox stops reading early at a spent budget or a fault. A changed input is then the error that
-            // counts.
+            // The sandbox stops reading early at a spent budget or a fault. A changed input or checkpoint is then the
+            // error that counts.
             input.Finish();
-            if (held is { } step)
-            {
-                OnStep(step);
-            }
+            checkpoints?.FinishChain();
+            gate.ReleaseDue();
         }
+    }
+
+    private Receipt WriteResult(
+        RunOrder order, JobId job, JobKeys keys, GuestEnding ending, IRunnerHost host, AttemptCheckpoints? checkpoints)
+    {
+        var resultKey = keys.ResultKey(order.Attempt, order.DeliverySecret);
+        using var result = new EncryptingStream(host.CreateResult(), resultKey.BlobKey(), entropy);
+        var ownDigests = WithRedactedErrors(() => ending.WriteResult(result));
+        var digests = checkpoints?.Inherit(ownDigests) ?? ownDigests;
+        var history = WithRedactedErrors(() => checkpoints?.Finish(ending, digests, result));
+        var version = history is null ? Receipt.FirstVersion : Receipt.CurrentVersion;
+        return new Receipt(
+            version, job, order.Attempt, ending.Outcome, ending.Units, result.Complete(), order.DeliveryHash,
+            digests.Commit(resultKey), digests.Seal(resultKey, entropy))
+        {
+            History = history,
+        };
     }
 }

@@ -33,6 +33,9 @@ internal sealed class HostLink : IDisposable
     /// <summary>Runs on the reading thread.</summary>
     public Action? OnStepTaken { get; set; }
 
+    /// <summary>Takes the frames about checkpoints that come unasked. It runs on the reading thread.</summary>
+    public Action<Frame>? OnCheckpointNews { get; set; }
+
     /// <summary>The next frame, whose payload is valid until the next call.</summary>
     public Frame Receive()
     {
@@ -84,6 +87,10 @@ internal sealed class HostLink : IDisposable
                 if (kind == FrameKind.StepTaken)
                 {
                     OnStepTaken?.Invoke();
+                }
+                else if (kind is FrameKind.CheckpointStored or FrameKind.Stop)
+                {
+                    OnCheckpointNews?.Invoke(new Frame(kind, buffer.AsMemory(0, bytes)));
                 }
                 else
                 {

@@ -2,6 +2,7 @@ using Kosto.Attestation.Messages;
 using Kosto.Attestation.Receipts;
 using Kosto.Core.Enclaves;
 using Kosto.Core.Jobs;
+using Kosto.Enclave.Checkpoints;
 using Kosto.Enclave.Roles;
 
 namespace Kosto.Enclave.Stdio;
@@ -17,7 +18,10 @@ internal sealed class LinkedRunnerHost : IRunnerHost
         _link = link;
         _steps = new StepSender(opening => link.Send(FrameKind.Step, Wire.Write().Add(opening)), time);
         link.OnStepTaken = _steps.Taken;
+        Checkpoints = new LinkedCheckpointHost(link);
     }
+
+    public ICheckpointHost Checkpoints { get; }
 
     public Stream OpenProgram() => new IncomingBlob(_link, FrameKind.GetProgram);
 

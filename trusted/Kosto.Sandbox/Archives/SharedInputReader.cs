@@ -1,9 +1,8 @@
 using Kosto.Core.Crypto;
 using Kosto.Core.Jobs;
-using Kosto.Sandbox.Archives;
 using Kosto.Sandbox.Files;
 
-namespace Kosto.Enclave.Roles;
+namespace Kosto.Sandbox.Archives;
 
 /// <summary>
 /// Reads each job's shared inputs, and keeps the last job's for the next, which is of the same client. All are checked
@@ -19,12 +18,12 @@ internal sealed class SharedInputReader
 
     /// <param name="terms">Names the blobs.</param>
     /// <param name="input">The job's own input, from whose start their keys are read.</param>
-    /// <param name="host">Is asked only for the blobs that are not kept.</param>
+    /// <param name="open">Opens a blob by its place in the terms. It is asked only for the blobs that are not kept.</param>
     /// <returns>
     /// Null if the job has none, or if its client made them malformed or too large. The sandbox then ends the job when
     /// the input names one.
     /// </returns>
-    public SharedInputs? Read(Terms terms, Stream input, IRunnerHost host)
+    public SharedInputs? Read(Terms terms, Stream input, Func<int, Stream> open)
     {
         List<Source> sources = [.. (terms.SharedInputs ?? []).Select(blob => new Source(blob, ReadKey(input)))];
 
@@ -42,7 +41,7 @@ internal sealed class SharedInputReader
         List<SharedTree> trees = [];
         for (var index = 0; index < sources.Count; index++)
         {
-            if ((kept[index] ?? TryRead(host.OpenShared(index), sources[index], quota)) is not { } tree)
+            if ((kept[index] ?? TryRead(open(index), sources[index], quota)) is not { } tree)
             {
                 return null;
             }
