@@ -34,7 +34,7 @@ internal sealed class CheckpointWindow(
     private bool _isLatestTravelling;
 
     /// <summary>Whether the attempt has taken a checkpoint.</summary>
-    public bool HasWritten => _latest != start;
+    public bool HasWritten => _latestUnits.Count > 0;
 
     /// <returns>When the guest is to pause for the first time.</returns>
     public Units Open()
