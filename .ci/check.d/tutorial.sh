@@ -2,6 +2,10 @@
 # The commands of docs/start/tutorial.md work, in order, and print what the page shows. Only the market's ports are changed.
 set -euo pipefail
 cd "$(dirname "$0")/../.."
+# The page's commands get an empty home, and npm must still find its registry and its cache.
+npm_config_userconfig=$(npm config get userconfig)
+npm_config_cache=$(npm config get cache)
+export npm_config_userconfig npm_config_cache
 source .ci/pages.sh
 page=$PWD/docs/start/tutorial.md
 
@@ -9,7 +13,11 @@ while IFS= read -r -u 3 line; do
     echo "[$SECONDS s] \$ $line"
     case $line in
         "kosto dev") serve "$line --port 0" ;;
-        "kosto "*) run "$line" ;;
+        "kosto run --dev words.py "*)
+            blocks python "$page" >words.py
+            run "$line"
+            ;;
+        "kosto "* | "cat "*) run "$line" ;;
         "clang-19 "*)
             blocks c "$page" >primes.c
             run "$line"

@@ -33,7 +33,6 @@ internal static class ProgramHints
         ModuleFault.TooManyParts => "Link less into it, or remove what it does not use with wasm-opt -O.",
         ModuleFault.Component => Build,
         ModuleFault.UnknownImport => $"A program can import only the functions of {Preview1.ModuleName}. {Build}",
-        ModuleFault.NoEntryPoint => $"A library or reactor has nowhere to start. {Build}",
         ModuleFault.WrongEntryPointType => "It must take and return nothing. Call proc_exit to give an exit code.",
         ModuleFault.Threads =>
             "Build it for a single thread: wasm32-wasip1 without -pthread, not wasm32-wasip1-threads.",

@@ -19,7 +19,17 @@ internal static class ProgramLoader
         // A file past the limit for any program is refused as too large, whatever it holds.
         var needsAssembling = !IsBinary(bytes) && bytes.Length <= GuestModule.MaxBytes;
         var binary = needsAssembling ? TextFormat.Assemble(bytes, fileName) : bytes;
-        return ProgramHints.Around(() => GuestModule.Load(binary, fileName, memoryBytes));
+        return ProgramHints.Around(() =>
+        {
+            try
+            {
+                return GuestModule.Load(binary, fileName, memoryBytes);
+            }
+            catch (KostoException refusal) when (Obstacles.Deepest(binary, fileName, refusal.Reason) is { } deeper)
+            {
+                throw deeper;
+            }
+        });
     }
 
     /// <summary>

@@ -18,7 +18,8 @@ internal static class TextFormat
         if (!LooksLikeText(bytes))
         {
             throw Refusal(
-                $"is not WebAssembly: {Describe(bytes)}.", $"Give a .wasm or .wat file. {ProgramHints.Build}");
+                $"is not WebAssembly: {Describe(bytes)}.",
+                $"Give a Python script whose name ends in .py, or a .wasm or .wat file. {ProgramHints.Build}");
         }
 
         if (bytes.Length > MaxBytes)

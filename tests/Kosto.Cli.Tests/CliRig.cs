@@ -1,5 +1,6 @@
 using System.Text;
 using Kosto.Cli.Shell;
+using Kosto.Client.Python;
 using Kosto.Configuration;
 
 namespace Kosto.Cli.Tests;
@@ -46,7 +47,12 @@ internal sealed class CliRig : IDisposable
     public async Task<CliOutput> RunInAsync(string home, params string[] args)
     {
         using MemoryStream stdout = new(), stderr = new();
-        var terminal = new Terminal(stdout, stderr, () => new KostoHome(this[home])) { PipedStdin = Stdin, Keyboard = Answers is null ? null : Answers.Dequeue };
+        var terminal = new Terminal(stdout, stderr, () => new KostoHome(this[home]))
+        {
+            PipedStdin = Stdin,
+            Keyboard = Answers is null ? null : Answers.Dequeue,
+            Npm = new Npm(this["bin"]),
+        };
         var code = await CommandLine.RunAsync(args, terminal, CancellationToken.None);
         return new CliOutput(code, stdout.ToArray(), Encoding.UTF8.GetString(stderr.ToArray()));
     }

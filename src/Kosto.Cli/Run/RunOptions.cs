@@ -70,6 +70,7 @@ internal sealed class RunOptions(
     /// </summary>
     public JobRequest ToRequest(ParseResult parsed, Terminal terminal, CancellationToken cancellation)
     {
+        RawText.RequireUtf8Arguments([.. parsed.GetValue(_arguments) ?? [], .. parsed.GetValue(_environment) ?? []]);
         var defaults = new JobRequest(_program.Load(parsed, terminal, cancellation));
         var copied = (parsed.GetValue(_folders) ?? []).Select(FolderOf).ToLookup(each => File.Exists(each.HostPath));
         var request = InCurrency(parsed, Address.NativeCoin, defaults) with
@@ -90,6 +91,7 @@ internal sealed class RunOptions(
             AvoidNodes = parsed.GetValue(_avoid) ?? [],
         };
         request.Validate();
+        FolderWarnings.Show(terminal, request);
         return request;
     }
 
@@ -137,6 +139,7 @@ internal sealed class RunOptions(
                 : Environment.GetEnvironmentVariable(parts[0])
                     ?? throw UsageErrors.Usage(
                         $"--env: '{parts[0]}' has no value, and is not set here.", "Write --env NAME=VALUE.");
+            RawText.RequireUtf8Variable(parts[0], variables[parts[0]]);
         }
 
         return variables;

@@ -129,6 +129,10 @@ internal static class RequestRules
             $"One of the {what} holds a NUL character.",
             "Pass binary data on stdin or in a file.");
         Require(
+            Array.TrueForAll(texts, text => Encoding.UTF8.GetString(Encoding.UTF8.GetBytes(text)) == text),
+            $"One of the {what} holds half of a surrogate pair, which UTF-8 cannot carry.",
+            "Pass binary data on stdin or in a file.");
+        Require(
             texts.Length <= JobSettings.MaxListCount
                 && texts.Sum(text => Encoding.UTF8.GetByteCount(text) + 1L) <= JobSettings.MaxListBytes,
             $"The {what} are more than {JobSettings.MaxListCount:N0}, or longer than {JobSettings.MaxListBytes >> 20} MiB together.",

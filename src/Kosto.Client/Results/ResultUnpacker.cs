@@ -1,4 +1,5 @@
 using Kosto.Client.Local;
+using Kosto.Programs;
 using Kosto.Sandbox.Archives;
 
 namespace Kosto.Client.Results;
@@ -25,7 +26,7 @@ internal static class ResultUnpacker
             {
                 Outcome = outcome,
                 ExitCode = outcome == Outcome.Exited ? head.ExitCode : null,
-                Trap = head.Trap,
+                Trap = head.Trap is null ? null : RustSymbols.DemangleIn(head.Trap),
                 StorageExhausted = head.StorageExhausted,
                 Files = tree.Written,
                 SkippedLinks = tree.SkippedLinks,

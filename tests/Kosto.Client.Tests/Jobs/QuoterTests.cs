@@ -69,6 +69,34 @@ public sealed class QuoterTests
     public void Widen_RetriesThatTheUserChose_AreNotSpare() =>
         Assert.Equal(0, Widened(Request with { Retries = 3 }, MarketOf(Node(Gwei)), Ether).SpareLocks);
 
+    [Theory]
+    [InlineData(1, 2, "the broker runs 0.1.0")]
+    [InlineData(2, 1, "every node runs 0.1.0")]
+    public void Least_ProgramThatAnOldRunnerWouldTrapOn_IsRefusedByAnOldMarket(int broker, int node, string cause)
+    {
+        var market = MarketOf(NodeOfVersion(node)) with { TermsVersion = broker };
+
+        Assert.Contains(cause, Assert.Throws<KostoException>(() => QuoterFor(WithAtomics, market)).Message);
+        Assert.Single(QuoterFor(Request, market).Least().Offers);
+    }
+
+    [Fact]
+    public void Least_ProgramThatAnOldRunnerWouldTrapOn_CountsOnlyNewNodes()
+    {
+        var market = MarketOf(NodeOfVersion(1), NodeOfVersion(2)) with { TermsVersion = 2 };
+
+        Assert.Equal(2, Assert.Single(QuoterFor(WithAtomics, market).Least().Offers).Offer.TermsVersion);
+    }
+
+    private static JobRequest WithAtomics =>
+        Request with { Program = JobProgram.FromBytes("""(module (func (export "_start") atomic.fence))"""u8) };
+
+    private static ListedOffer NodeOfVersion(int termsVersion)
+    {
+        var node = Node(Gwei);
+        return node with { Offer = node.Offer with { TermsVersion = termsVersion } };
+    }
+
     private static Quoter QuoterFor(JobRequest request, MarketInfo market) =>
         new(request, market, AttestationPolicy.AnySimulated, Submitter.DefaultMaxPrice);
 
