@@ -3,9 +3,6 @@ using System.Text.Json;
 using Kosto.Configuration;
 using Kosto.Dev;
 
-// Tests that start enclave processes would starve a small machine if they ran at once.
-[assembly: CollectionBehavior(DisableTestParallelization = true)]
-
 namespace Kosto.Cli.Tests.Market;
 
 /// <summary>The command line in a home folder where a development market runs.</summary>

@@ -11,6 +11,9 @@ using Kosto.Testing.Fakes.Chains;
 namespace Kosto.Cli.Tests.Setup;
 
 /// <summary>A chain that is not a development one, and a home folder without a profile.</summary>
+/// <remarks>They run beside no others, because every test would see the password's variable.</remarks>
+[Collection(nameof(FirstStartTests))]
+[CollectionDefinition(nameof(FirstStartTests), DisableParallelization = true)]
 public sealed class FirstStartTests : IDisposable
 {
     private readonly CliRig _cli = new();

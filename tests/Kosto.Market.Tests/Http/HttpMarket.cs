@@ -12,7 +12,8 @@ using Kosto.Server.Web;
 namespace Kosto.Market.Tests.Http;
 
 /// <summary>One market for all the tests of the HTTP layer, on whose broker each can start a server of its own.</summary>
-[CollectionDefinition(nameof(HttpMarket))]
+/// <remarks>They run beside no others, because a server's metrics count every market in the process.</remarks>
+[CollectionDefinition(nameof(HttpMarket), DisableParallelization = true)]
 public sealed class HttpMarket : IAsyncLifetime, ICollectionFixture<HttpMarket>
 {
     internal static IPEndPoint AnyPort => new(IPAddress.Loopback, 0);

@@ -20,11 +20,14 @@ public sealed class OffChainTests
 
         await Parallel.ForAsync(0, 100, new ParallelOptions { MaxDegreeOfParallelism = 20 }, async (index, _) =>
         {
-            var (result, stdout, _) = await market.RunAsync(Programs.Spin(100_000 * (index + 1), $"job {index}"));
-            Assert.Equal($"job {index}", stdout);
+            // One program lets runners serve many jobs, and the inputs' lengths give the jobs different bills.
+            var lines = 500 * (index + 1);
+            var (result, stdout, _) = await market.RunAsync(Programs.Count(string.Concat(Enumerable.Repeat("a\n", lines))));
+            Assert.Equal($"{lines} {lines} {2 * lines}\n", stdout);
             bills.Add(result.Bill);
         });
 
+        Assert.InRange(bills.DistinctBy(bill => bill.Total).Count(), 20, 100);
         Assert.Equal(transactions, chain.Snapshot().Transactions().Count());
         await market.NodeEarningsAsync();
         var channel = (await market.ClientChannelAsync()).Facts;

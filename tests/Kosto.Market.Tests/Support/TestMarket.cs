@@ -7,9 +7,6 @@ using Kosto.Dev;
 using Kosto.Payments.Channels;
 using Kosto.Server.Services;
 
-// Each test starts enclave processes, and several at once would starve a small machine.
-[assembly: CollectionBehavior(DisableTestParallelization = true)]
-
 namespace Kosto.Market.Tests.Support;
 
 /// <summary>A development market in a folder of its own, with real HTTP, stores and enclave processes.</summary>
