@@ -17,8 +17,7 @@ internal sealed class MerkleTree
         _levels = [leaves];
         while (_levels[^1].Length > 1)
         {
-            _levels.Add(
-                [.. _levels[^1].Chunk(2).Select(pair => pair.Length == 2 ? Parent(pair[0], pair[1]) : pair[0])]);
+            _levels.Add(LevelAbove(_levels[^1]));
         }
     }
 
@@ -58,5 +57,17 @@ internal sealed class MerkleTree
         }
 
         return proof;
+    }
+
+    /// <summary>A last node that has no sibling moves up unchanged.</summary>
+    private static Hash[] LevelAbove(Hash[] level)
+    {
+        var above = new Hash[(level.Length + 1) / 2];
+        for (var left = 0; left < level.Length; left += 2)
+        {
+            above[left / 2] = left + 1 < level.Length ? Parent(level[left], level[left + 1]) : level[left];
+        }
+
+        return above;
     }
 }

@@ -1,6 +1,7 @@
 using System.Buffers.Binary;
 using System.Security.Cryptography;
 using System.Text.Json.Serialization;
+using Kosto.Core.Crypto;
 
 namespace Kosto.Core.Values;
 
@@ -10,7 +11,7 @@ internal readonly record struct Hash : ITextValue<Hash>, IComparable<Hash>
 {
     public const int Size = 32;
 
-    /// <summary>A ladder takes thousands of short hashes, and setting up a context costs more than each.</summary>
+    /// <summary>Setting up a context costs more than a short hash does.</summary>
     [ThreadStatic]
     private static IncrementalHash? _sha256;
 
@@ -28,9 +29,17 @@ internal readonly record struct Hash : ITextValue<Hash>, IComparable<Hash>
     public static Hash Of(ReadOnlySpan<byte> data)
     {
         Span<byte> digest = stackalloc byte[Size];
-        var sha256 = _sha256 ??= IncrementalHash.CreateHash(HashAlgorithmName.SHA256);
-        sha256.AppendData(data);
-        sha256.GetHashAndReset(digest);
+        if (OpenSslSha256.IsAvailable)
+        {
+            OpenSslSha256.Compute(data, digest);
+        }
+        else
+        {
+            _sha256 ??= IncrementalHash.CreateHash(HashAlgorithmName.SHA256);
+            _sha256.AppendData(data);
+            _sha256.GetHashAndReset(digest);
+        }
+
         return new Hash(digest);
     }
 
