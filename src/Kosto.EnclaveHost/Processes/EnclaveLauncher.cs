@@ -76,14 +76,10 @@ internal sealed class EnclaveLauncher
         // No debugger port, profiler or dump on request.
         command.Environment["DOTNET_EnableDiagnostics"] = "0";
 
-        // For the portable build, which compiles itself anew for each job: no second mapping of its code, and in a
-        // runner no optimising of a method before 4,096 calls. The native build has no JIT compiler.
+        // For the portable build, which compiles itself anew in each process: no second mapping of its code, and
+        // no optimising of a method before 4,096 calls. The native build has no JIT compiler.
         command.Environment["DOTNET_EnableWriteXorExecute"] = "0";
-        if (role == EnclaveRole.Runner)
-        {
-            command.Environment["DOTNET_TC_CallCountThreshold"] = "0x1000";
-        }
-
+        command.Environment["DOTNET_TC_CallCountThreshold"] = "0x1000";
         return command;
     }
 
