@@ -22,12 +22,15 @@ internal static class SmallFile
 
             // Growing a buffer to the size of a large program would take longer than running it.
             var expectedBytes = file.CanSeek ? (int)Math.Min(file.Length, maxBytes) : 0;
-            using var content = new MemoryStream(expectedBytes);
+            var expected = LargeArray.Allocate(expectedBytes);
+            var readBytes = file.ReadAtLeast(expected, expectedBytes, throwOnEndOfStream: false);
+
+            using var rest = new MemoryStream();
             var chunk = new byte[64 << 10];
             for (int count; (count = file.Read(chunk)) > 0;)
             {
-                content.Write(chunk, 0, count);
-                if (content.Length > maxBytes)
+                rest.Write(chunk, 0, count);
+                if (readBytes + rest.Length > maxBytes)
                 {
                     throw new KostoException(
                         KostoError.LimitExceeded,
@@ -36,7 +39,8 @@ internal static class SmallFile
                 }
             }
 
-            return content.Length == content.Capacity ? content.GetBuffer() : content.ToArray();
+            var isAsExpected = readBytes == expectedBytes && rest.Length == 0;
+            return isAsExpected ? expected : [.. expected.AsSpan(0, readBytes), .. rest.ToArray()];
         }
         catch (Exception error) when (error is FileNotFoundException or DirectoryNotFoundException or ArgumentException)
         {
