@@ -1,7 +1,7 @@
 #!/bin/bash
 # Builds the enclave with Native AOT into an empty or new folder: one executable and Wasmtime's library. It needs the
 # .NET SDK, gcc and binutils, and the same versions of these give the same bytes from any checkout.
-# With --portable it makes the build that `dotnet build` does, which needs the SDK alone.
+# With --portable it makes the build that `dotnet build -c Release` does, which needs the SDK alone.
 # It prints the simulated measurement.
 set -euo pipefail
 portable=false
