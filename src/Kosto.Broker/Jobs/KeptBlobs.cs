@@ -6,8 +6,8 @@ namespace Kosto.Broker.Jobs;
 
 /// <summary>
 /// Keeps the program and the shared inputs of a delivered job, so that its client's next run need not upload them. It
-/// is no free storage: a job must have paid a unit for each byte, no route gives them back to the client, and the
-/// time and the sizes are bounded. Past a size, the least recently used go first.
+/// is no free storage: a job must have paid a unit for each byte, the client gets them back only with a job's
+/// checkpoint, and the time and the sizes are bounded. Past a size, the least recently used go first.
 /// </summary>
 internal static class KeptBlobs
 {
