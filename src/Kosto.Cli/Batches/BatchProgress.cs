@@ -23,6 +23,7 @@ internal sealed class BatchProgress(Terminal terminal, int jobs, Address token, 
     private int _guestFailures;
     private int _failures;
     private int _replaced;
+    private int _keptJobs;
     private Amount _paid;
 
     public int ExitCode => _failures > 0 ? ExitCodes.Failure : _guestFailures > 0 ? 1 : ExitCodes.Success;
@@ -34,6 +35,9 @@ internal sealed class BatchProgress(Terminal terminal, int jobs, Address token, 
             _ended++;
             _earlier += ending.Earlier ? 1 : 0;
             _paid += ending.Report?.Paid ?? Amount.Zero;
+            var isStopped = ending.Failure?.Error == KostoError.TimedOut
+                || ending.Report is { Outcome: Outcome.OutOfBudget, Job: not null };
+            _keptJobs += isStopped ? 1 : 0;
             if (ending.Failure is { } failure)
             {
                 _failures++;
@@ -76,6 +80,14 @@ internal sealed class BatchProgress(Terminal terminal, int jobs, Address token, 
 
     public void Summarise(string folder, BatchSpending spending)
     {
+        if (_keptJobs > 0)
+        {
+            terminal.Say(
+                "hint",
+                $"{_keptJobs} job(s) stopped early. Run the batch again, with a higher --budget or --timeout if they need "
+                + "it: each that has a checkpoint goes on from there.");
+        }
+
         var total = Amount.Max(spending.Paid, _paid);
         var unit = AmountUnit.For(token, total > Amount.Zero ? total : spending.Locked?.Amount ?? default);
         string?[] parts =

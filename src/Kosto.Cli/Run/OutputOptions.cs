@@ -102,6 +102,14 @@ internal sealed class OutputOptions(Terminal terminal)
         }
 
         Receipt.Write(parsed, result, terminal);
-        return result.Interruption is { } interruption ? throw interruption : ExitCodes.Of(result);
+        return result.Interruption switch
+        {
+            null => ExitCodes.Of(result),
+
+            // A private market ends with this command, so its job cannot be continued as the hint says.
+            KostoException cause when !isLasting => throw new KostoException(
+                cause.Error, cause.Message, "Allow more time, or save its work with --checkpoint FILE."),
+            var cause => throw cause,
+        };
     }
 }

@@ -17,7 +17,9 @@ internal static class BatchCancellation
         KostoClient client, IEnumerable<ClientJob> jobs, Action<KostoException> refused, CancellationToken cancellation)
     {
         // The newest go first, so that a slot which is freed does not start a job that is about to be cancelled.
-        var unfinished = jobs.Where(job => job.DeliverySecret is null && job.Status != JobStatus.Failed).Reverse();
+        var unfinished = jobs
+            .Where(job => job is { DeliverySecret: null, StoppedFor: null, Status: not JobStatus.Failed })
+            .Reverse();
         var cancelled = 0;
         await Parallel.ForEachAsync(unfinished, new ParallelOptions { MaxDegreeOfParallelism = AtATime, CancellationToken = cancellation }, async (job, stop) =>
         {

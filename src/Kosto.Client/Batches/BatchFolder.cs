@@ -21,6 +21,9 @@ internal sealed record BatchReport(
     Hash Fingerprint)
 {
     public const int CurrentVersion = 1;
+
+    /// <summary>The program's work from its start. Release 0.1.0 did not write this.</summary>
+    public Units? TotalUnits { get; init; }
 }
 
 /// <summary>
@@ -105,7 +108,10 @@ internal sealed class BatchFolder : IDisposable
             result.Bill.Total,
             result.Tee,
             result.Trap,
-            fingerprint);
+            fingerprint)
+        {
+            TotalUnits = result.TotalUnits,
+        };
         AtomicFile.Write(
             Path.Combine(Root, name, ReportName),
             [.. JsonSerializer.SerializeToUtf8Bytes(report, KostoJson.Options), (byte)'\n']);

@@ -78,12 +78,15 @@ internal sealed class BatchMarket(KostoClient client, Hash batch, SpendingCap sp
     public async Task<JobResult> RunAsync(
         BatchJob job, Hash fingerprint, JobOutput output, CancellationToken cancellation)
     {
-        if (_latest.TryGetValue(job.Name, out var earlier) && earlier.Entry.Fingerprint == fingerprint)
+        StoppedJob? stopped = null;
+        if (_latest.TryGetValue(job.Name, out var earlier) && await IsSameWorkAsync(earlier.Entry, job, fingerprint, cancellation))
         {
             spendingCap.Carry(Amount.Zero, inFlight: 1);
             try
             {
-                if (await CollectEarlierAsync(earlier.Entry, output, cancellation) is { } result)
+                stopped = await OpenUnfinishedAsync(earlier.Entry, job.Request.Budget, cancellation);
+                var mayCollect = stopped is null && earlier.Entry.Fingerprint == fingerprint;
+                if (mayCollect && await CollectEarlierAsync(earlier.Entry, output, cancellation) is { } result)
                 {
                     return result;
                 }
@@ -94,8 +97,29 @@ internal sealed class BatchMarket(KostoClient client, Hash batch, SpendingCap sp
             }
         }
 
-        return await job.WithRequestAsync(
-            request => SubmitAndCollectAsync(job.Name, request with { WaitsForRoom = true }, fingerprint, output, cancellation));
+        using (stopped)
+        {
+            return await job.WithRequestAsync(
+                request => SubmitAndCollectAsync(job, request, stopped, fingerprint, output, cancellation));
+        }
+    }
+
+    /// <summary>Whether the earlier job is this one, but perhaps for its budget.</summary>
+    private static async Task<bool> IsSameWorkAsync(
+        Entry entry, BatchJob job, Hash fingerprint, CancellationToken cancellation)
+    {
+        if (entry.Fingerprint == fingerprint)
+        {
+            return true;
+        }
+
+        if (entry.Budget is not { } budget || budget >= job.Request.Budget || job.Request.Sharing is not { } sharing)
+        {
+            return false;
+        }
+
+        var asBefore = job with { Request = job.Request with { Budget = budget } };
+        return entry.Fingerprint == await JobFingerprint.OfAsync(asBefore, sharing, earlier: [], cancellation);
     }
 
     private static JobCost CostOf(IReader reader, JobId id)
@@ -107,21 +131,50 @@ internal sealed class BatchMarket(KostoClient client, Hash batch, SpendingCap sp
         return new JobCost(billed, isFinal ? billed : PriceQuote.MostOf(job.Terms.Pricing, job.Terms.Ladders.Count));
     }
 
+    /// <returns>An earlier run's job, if it stopped at a checkpoint with some of the budget left.</returns>
+    private async Task<StoppedJob?> OpenUnfinishedAsync(Entry entry, Units budget, CancellationToken cancellation)
+    {
+        var latest = await JobSeries.FindLatestAsync(client, entry.Job, cancellation);
+        var stopped = latest.HasStoppedEarly() ? await StoppedJob.OpenAsync(client, latest.Id, cancellation) : null;
+        if (stopped is not null && stopped.Checkpoint.Head.TotalUnits >= budget)
+        {
+            stopped.Dispose();
+            return null;
+        }
+
+        return stopped;
+    }
+
     /// <returns>The result of a job that an earlier run submitted, or null if it must run anew.</returns>
     private async Task<JobResult?> CollectEarlierAsync(Entry entry, JobOutput output, CancellationToken cancellation)
     {
-        if (!await IsWorthCollectingAsync(entry, cancellation))
+        // Its user may have carried it on with `kosto job continue`.
+        var latest = await JobSeries.FindLatestAsync(client, entry.Job, cancellation);
+        if (!await IsWorthCollectingAsync(latest.Id, cancellation))
         {
             return null;
         }
 
-        var result = await Waits.CollectAsync(entry.Job, output, cancellation);
+        var result = await Waits.CollectAsync(latest.Id, output, cancellation);
         return entry.WasCutShort(result) ? null : result;
     }
 
     private async Task<JobResult> SubmitAndCollectAsync(
-        string name, JobRequest request, Hash fingerprint, JobOutput output, CancellationToken cancellation)
+        BatchJob job,
+        JobRequest request,
+        StoppedJob? stopped,
+        Hash fingerprint,
+        JobOutput output,
+        CancellationToken cancellation)
     {
+        request = request with { WaitsForRoom = true };
+        if (stopped is { Checkpoint: var checkpoint })
+        {
+            // The budget counts from the program's start, so that the result is that of one unbroken run.
+            var rest = new Units(request.Budget.Count - checkpoint.Head.TotalUnits.Count);
+            request = request with { Resume = checkpoint, Budget = rest };
+        }
+
         while (true)
         {
             var anotherJobEnded = spendingCap.Changed;
@@ -135,8 +188,12 @@ internal sealed class BatchMarket(KostoClient client, Hash batch, SpendingCap sp
                     var isCapped = spendingCap.Cap is not null && planned.Plan.Quote.Budget < request.Budget;
                     void Record(IWriter writer, ClientJob made)
                     {
-                        entry = new Entry(made.Id, batch, name, fingerprint, made.CreatedAt.UtcTicks, isCapped);
+                        entry = new Entry(made.Id, batch, job.Name, fingerprint, made.CreatedAt.UtcTicks, isCapped)
+                        {
+                            Budget = job.Request.Budget,
+                        };
                         writer.Put(Entries, entry);
+                        stopped?.NoteContinuedAs(writer, made.Id);
                     }
 
                     var id = await client.SubmitAsync(request, planned, Record, null, cancellation);
@@ -206,9 +263,9 @@ internal sealed class BatchMarket(KostoClient client, Hash batch, SpendingCap sp
     /// <summary>
     /// A job that failed is run anew, and so is one whose upload was cut off, which has cost nothing.
     /// </summary>
-    private async Task<bool> IsWorthCollectingAsync(Entry entry, CancellationToken cancellation)
+    private async Task<bool> IsWorthCollectingAsync(JobId id, CancellationToken cancellation)
     {
-        var (link, job) = await client.FindAsync(entry.Job, cancellation);
+        var (link, job) = await client.FindAsync(id, cancellation);
         if (job is { DeliverySecret: null, Status: not JobStatus.Failed })
         {
             var view = await (job.Status is null ? Submitter.AnnounceAsync(link, job, cancellation) : link.Api.GetJobAsync(job.Id, -1, cancellation));
@@ -253,6 +310,9 @@ internal sealed class BatchMarket(KostoClient client, Hash batch, SpendingCap sp
     /// <summary>A job's place in a batch. It is <c>Capped</c> if the cap bought it less than its budget.</summary>
     private sealed record Entry(JobId Job, Hash Batch, string Name, Hash Fingerprint, long CreatedAtTicks, bool Capped)
     {
+        /// <summary>What its request asked for. Release 0.1.0 did not store this.</summary>
+        public Units? Budget { get; init; }
+
         public bool WasCutShort(JobResult result) => Capped && result.Outcome == Outcome.OutOfBudget;
     }
 }

@@ -192,7 +192,7 @@ internal sealed class Quoter
             return _request.Budget;
         }
 
-        var mayShrink = _request.Budget == Units.DefaultBudget && (_request.MaxPrice ?? _request.Reward) is not null;
+        var mayShrink = _request.HasDefaultBudget && (_request.MaxPrice ?? _request.Reward) is not null;
         var shrunk = mayShrink ? Largest(budget => Fits(offer, budget, attempts), _request.Budget) : null;
         return shrunk ?? throw TooDear(offer, mayShrink);
     }

@@ -17,6 +17,6 @@ public sealed record BatchJob(string Name, JobRequest Request, string? StdinFile
     internal async Task<T> WithRequestAsync<T>(Func<JobRequest, Task<T>> use)
     {
         await using var stdin = StdinFile is null ? null : HostFiles.OpenRead(StdinFile);
-        return await use(Request with { Stdin = stdin, ReturnFiles = true });
+        return await use((Request with { Stdin = stdin, ReturnFiles = true }).WithCheckpointOpened());
     }
 }

@@ -124,6 +124,10 @@ public sealed record JobRequest
     /// <summary>A job that is continued has only its module at hand, and a script's identity covers more.</summary>
     internal Hash ProgramIdentity => Resume?.Head.Program ?? Program.Identity;
 
+    /// <summary>Whether the budget is the default, or what a checkpoint has left of it.</summary>
+    internal bool HasDefaultBudget =>
+        Budget == Units.DefaultBudget || Budget.Count + Resume?.Head.TotalUnits.Count == Units.DefaultBudget.Count;
+
     internal int? ChosenRetries { get; init; }
 
     /// <summary>Its batch holds it back while the channel is full, so it need not leave room for others.</summary>

@@ -7,7 +7,7 @@ namespace Kosto.Node.Attempts;
 
 /// <summary>
 /// Hands the jobs of a node that is shutting down on to other nodes, at a checkpoint. A job that is about to end, has no
-/// attempt left, or is short and has nowhere to go, is finished here instead.
+/// attempt left, or has nowhere to go, is finished here instead.
 /// </summary>
 /// <param name="party">The node.</param>
 /// <param name="scheduler">Runs its attempts.</param>
@@ -17,9 +17,6 @@ internal sealed class HandingOn(
 {
     /// <summary>How long a job may go on before each look. One that ends meanwhile earns its delivery share.</summary>
     private static readonly TimeSpan Interval = TimeSpan.FromSeconds(1);
-
-    /// <summary>A job with this many checkpoints is long, so it is handed on even if it must then wait for a node.</summary>
-    private const int CheckpointsOfLongJob = 2;
 
     public async Task RunAsync(CancellationToken cancellation)
     {
@@ -47,7 +44,8 @@ internal sealed class HandingOn(
             return;
         }
 
-        var isLong = checkpoints.Start is not null || checkpoints.Stored >= CheckpointsOfLongJob;
+        // A job that names its spacing is a long one, so it is handed on even if it must then wait for a node.
+        var isLong = attempt.Order.Terms.Checkpoints?.HasChosenSpacing() == true;
         if (isLong || await HasOtherNodeAsync(attempt, cancellation))
         {
             checkpoints.RequestStop(StopPurpose.HandOn);

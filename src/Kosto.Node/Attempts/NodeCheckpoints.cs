@@ -25,16 +25,12 @@ internal sealed class NodeCheckpoints(AttemptId id, Assignment order, Party part
 
     private readonly TaskCompletionSource<StopPurpose> _stop = new(TaskCreationOptions.RunContinuationsAsynchronously);
     private BlobRef? _kept;
-    private int _stored;
 
     public CheckpointManifest? Start => order.Start;
 
     public Task<StopPurpose> StopRequest => _stop.Task;
 
     public bool IsHandingOn => _stop.Task is { IsCompleted: true, Result: StopPurpose.HandOn };
-
-    /// <summary>How many of the attempt's checkpoints the broker has signed for.</summary>
-    public int Stored => Volatile.Read(ref _stored);
 
     /// <summary>Deletes the blob that an attempt which is not running has left, if any.</summary>
     public static async Task DiscardAsync(AttemptId id, IStore store, IBlobStore blobs)
@@ -76,7 +72,6 @@ internal sealed class NodeCheckpoints(AttemptId id, Assignment order, Party part
         try
         {
             var stored = await new Retry(Retries, party.Clock).RunAsync(UploadOnceAsync, MayPass, cancellation);
-            Interlocked.Increment(ref _stored);
             return stored.Signature;
         }
         catch (KostoException error)

@@ -68,8 +68,14 @@ internal static class BrokerWork
         }
 
         var attempts = job.Attempts.Select((attempt, number) =>
-            new ShownAttempt(number, attempt.Node, attempt.Units, attempt.Receipt?.Receipt.Outcome, ShownJob.TextOf(attempt.Failure)));
+            new ShownAttempt(number, attempt.Node, attempt.Units, attempt.Receipt?.Receipt.Outcome, ShownJob.TextOf(attempt.Failure))
+            {
+                ResumedAt = attempt.Start?.JobUnits,
+            });
         return new ShownJob(
-            job.Id, job.Status, ChangedAt(job).ToUnixTimeSeconds(), terms.Pricing.Kind, terms.Budget, terms.Ladders.Count, [.. attempts], earned, ShownJob.TextOf(job.Failure));
+            job.Id, job.Status, ChangedAt(job).ToUnixTimeSeconds(), terms.Pricing.Kind, terms.Budget, terms.Ladders.Count, [.. attempts], earned, ShownJob.TextOf(job.Failure))
+        {
+            CheckpointUnits = job.Checkpoint?.JobUnits,
+        };
     }
 }

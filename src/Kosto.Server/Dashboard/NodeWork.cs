@@ -53,6 +53,11 @@ internal static class NodeWork
             : attempt.Receipt is not null ? JobStatus.Ready
             : attempt.Phase == AttemptPhase.Running ? JobStatus.Running
             : JobStatus.Failed;
+        var outcome = attempt.Receipt?.Receipt.Outcome;
+        var shown = new ShownAttempt(attempt.Id.Number, account, units, outcome, ShownJob.TextOf(attempt.Failure))
+        {
+            ResumedAt = attempt.Order.Start?.JobUnits,
+        };
         return new ShownJob(
             attempt.Id.Job,
             status,
@@ -60,7 +65,7 @@ internal static class NodeWork
             terms.Pricing.Kind,
             terms.Budget,
             terms.Ladders.Count,
-            [new ShownAttempt(attempt.Id.Number, account, units, attempt.Receipt?.Receipt.Outcome, ShownJob.TextOf(attempt.Failure))],
+            [shown],
             locks.NodeWork(attempt.Id.Number).ValueAt(units) + (delivery?.Amount ?? Amount.Zero),
             null);
     }

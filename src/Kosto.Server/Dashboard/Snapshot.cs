@@ -69,11 +69,18 @@ internal sealed record ShownJob(
 
     private const int MaxTextLength = 300;
 
+    /// <summary>The work that its latest checkpoint keeps, which only a broker knows.</summary>
+    public Units? CheckpointUnits { get; init; }
+
     public static string? TextOf(Problem? failure) =>
         failure is null ? null : Printable.Line(failure.Message, MaxTextLength);
 }
 
-internal sealed record ShownAttempt(int Number, Address Node, Units Units, Outcome? Outcome, string? Failure);
+internal sealed record ShownAttempt(int Number, Address Node, Units Units, Outcome? Outcome, string? Failure)
+{
+    /// <summary>The job's units at the checkpoint that it started from.</summary>
+    public Units? ResumedAt { get; init; }
+}
 
 internal sealed record ShownWatcher(
     string? Problem, long? Block, long? ReadAt, int PendingTransactions, Amount SpareGas);

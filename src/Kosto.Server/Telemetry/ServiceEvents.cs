@@ -25,6 +25,8 @@ internal sealed partial class ServiceEvents(Role role, Address account, ILogger 
         Meter.CreateCounter<long>("kosto.jobs", description: "Jobs that reached each status.");
     private static readonly Counter<long> Attempts =
         Meter.CreateCounter<long>("kosto.attempts", description: "Attempts that a node started, finished or failed.");
+    private static readonly Counter<long> Checkpoints =
+        Meter.CreateCounter<long>("kosto.checkpoints", description: "Checkpoints that were stored.");
     private static readonly Counter<double> Payments =
         Meter.CreateCounter<double>("kosto.payments", description: "Money settled off chain, in the smallest unit.");
     private static readonly Counter<long> Transactions =
@@ -62,6 +64,9 @@ internal sealed partial class ServiceEvents(Role role, Address account, ILogger 
 
     [LoggerMessage(LogLevel.Information, "Job {Job} of {Client} failed: {Cause}", EventName = "job_failed")]
     private static partial void LogJobFailed(ILogger logger, JobId job, Address client, string cause);
+
+    [LoggerMessage(LogLevel.Debug, "Job {Job} has a checkpoint at {Units} units, of {Bytes} bytes in all", EventName = "checkpoint")]
+    private static partial void LogCheckpoint(ILogger logger, JobId job, long units, long bytes);
 
     [LoggerMessage(LogLevel.Warning, "Attempt {Attempt} on {Node} failed: {Cause}", EventName = "attempt_failed")]
     private static partial void LogAttemptFailed(ILogger logger, AttemptId attempt, Address node, string cause);
@@ -144,6 +149,12 @@ internal sealed partial class ServiceEvents(Role role, Address account, ILogger 
             ReportFailure(new AttemptId(job.Id, job.Attempts.Count - 1), last.Node, failure);
         }
 
+        if (job.Checkpoint is { } checkpoint && checkpoint.Count != before?.Checkpoint?.Count)
+        {
+            Checkpoints.Add(1, _tags);
+            LogCheckpoint(logger, job.Id, checkpoint.JobUnits.Count, checkpoint.Bytes);
+        }
+
         if (job.Status == before?.Status)
         {
             return;
@@ -189,7 +200,8 @@ internal sealed partial class ServiceEvents(Role role, Address account, ILogger 
     /// </summary>
     private void ReportFailure(AttemptId attempt, Address node, Problem failure)
     {
-        if (failure.Error == KostoError.Cancelled || (role == Role.Node && failure == AttemptFailures.Stopped))
+        var isStoppedOnPurpose = failure == AttemptFailures.HandedOn || (role == Role.Node && failure == AttemptFailures.Stopped);
+        if (failure.Error == KostoError.Cancelled || isStoppedOnPurpose)
         {
             LogAttemptCancelled(logger, attempt, node, failure.Message);
         }

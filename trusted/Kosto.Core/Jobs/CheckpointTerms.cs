@@ -24,6 +24,9 @@ internal sealed record CheckpointTerms(Units Spacing, int Stretch, byte[] Broker
     /// <summary>Whether the runner takes checkpoints as it goes, and holds its steps back until they are stored.</summary>
     public bool HasWindow() => Spacing.Count > 0;
 
+    /// <summary>Whether the user named the spacing, which is then stretched only as far as a node needs.</summary>
+    public bool HasChosenSpacing() => HasWindow() && Stretch == 1;
+
     public CanonicalWriter AddTo(CanonicalWriter fields) =>
         fields.Add(Spacing.Count).Add(Stretch).Add(BrokerKey).Add(Resumes ? 1 : 0);
 

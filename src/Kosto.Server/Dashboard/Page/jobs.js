@@ -16,7 +16,7 @@ const STATUSES = {
   delivered: ['good', 'Paid'],
   failed: ['bad', 'Failed'],
 };
-const OUTCOMES = { trapped: 'trapped', out_of_budget: 'out of budget' };
+const OUTCOMES = { trapped: 'trapped', out_of_budget: 'out of budget', stopped: 'stopped at a checkpoint' };
 
 export function jobs(role, view) {
   const { open, ended, busy_slots: busy } = role.books.work;
@@ -49,6 +49,8 @@ function ladder(job, attempt, role, view) {
     role.role === 'broker' && account(attempt.node, view),
     job.max_attempts > 1 && `attempt ${attempt.number + 1} of ${job.max_attempts}`,
     job.pricing === 'reward' && 'fixed reward, equal steps',
+    attempt.resumed_at && `resumed at ${compact(attempt.resumed_at)}`,
+    attempt === job.attempts.at(-1) && job.checkpoint_units && `checkpoint at ${compact(job.checkpoint_units)}`,
     OUTCOMES[attempt.outcome],
   ].filter(Boolean);
   return h('div.attempt', { 'data-units': attempt.units },
