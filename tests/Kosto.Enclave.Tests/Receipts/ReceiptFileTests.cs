@@ -68,7 +68,7 @@ public sealed class ReceiptFileTests : IAsyncLifetime
     [InlineData("[1]", "not a receipt")]
     [InlineData("{\"version\": 1}", "not a receipt")]
     [InlineData("{\"version\": \"1\"}", "$.version")]
-    [InlineData("{\"version\": 2, \"anything\": []}", "has version 2")]
+    [InlineData("{\"version\": 3, \"anything\": []}", "has version 3")]
     public void Parse_OtherText_NamesTheFileAndTheCause(string text, string cause) =>
         Assert.StartsWith("r.json", Refused(KostoError.InvalidInput, cause, () => ReceiptFile.Parse(text, "r.json")).Message, StringComparison.Ordinal);
 

@@ -1,8 +1,8 @@
 using System.Text;
 using Kosto.Attestation.Certificates;
+using Kosto.Attestation.Policy;
 using Kosto.Broker.Checkpoints;
 using Kosto.BrokerApi.Messages;
-using Kosto.Common.Policies;
 using Kosto.Core.Receipts;
 using Kosto.Market.Tests.Direct;
 using Kosto.Market.Tests.Support;
@@ -79,7 +79,7 @@ public sealed class StoppedJobTests(StoppedJobTests.Shared shared) : IClassFixtu
         Assert.Single(Verify(fromPaid.Result).EarlierRunners);
         Assert.Contains("no runner has signed for", Assert.Throws<KostoException>(() => Verify(fromForged.Result)).Message);
         var borrowed = fromForged.Result.Disclose([]) with { Lineage = genuine.Head.Lineage };
-        Assert.Throws<KostoException>(() => borrowed.Verify(PolicyDefaults.Development, new CertificateVerifier(), DateTimeOffset.UtcNow));
+        Assert.Throws<KostoException>(() => borrowed.Verify(AttestationPolicy.Simulated, new CertificateVerifier(), DateTimeOffset.UtcNow));
     }
 
     [Fact]
@@ -160,7 +160,7 @@ public sealed class StoppedJobTests(StoppedJobTests.Shared shared) : IClassFixtu
     }
 
     private static Common.Receipts.VerifiedReceipt Verify(JobResult result) =>
-        result.Disclose(Enum.GetValues<JobPart>()).Verify(PolicyDefaults.Development, new CertificateVerifier(), DateTimeOffset.UtcNow);
+        result.Disclose(Enum.GetValues<JobPart>()).Verify(AttestationPolicy.Simulated, new CertificateVerifier(), DateTimeOffset.UtcNow);
 
     private async Task AssertStoppedThenEndsAsync(KostoClient client, JobId job, KostoError cause, string whole)
     {

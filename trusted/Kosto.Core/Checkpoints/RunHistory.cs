@@ -13,7 +13,7 @@ internal sealed record RunHistory(Units JobUnits, Units TotalUnits, Hash Origin,
         new Units(fields.Long()),
         new Units(fields.Long()),
         fields.Hash(),
-        fields.Int() == 1 ? LastCheckpoint.Read(fields) : null);
+        fields.Flag() ? LastCheckpoint.Read(fields) : null);
 
     public CanonicalWriter AddTo(CanonicalWriter fields)
     {

@@ -26,6 +26,13 @@ internal sealed class CanonicalReader
         return (int)number;
     }
 
+    public bool Flag()
+    {
+        var number = Long();
+        Require(number is 0 or 1);
+        return number == 1;
+    }
+
     public Amount Amount() => new(BinaryPrimitives.ReadUInt128BigEndian(Take(16)));
 
     public Hash Hash() => new(Take(Values.Hash.Size));

@@ -41,7 +41,7 @@ internal static class Wire
         KeepUntil = fields.Long(),
         Ladders = fields.Hashes(),
         SharedInputs = fields.Blobs() is { Count: > 0 } shared ? shared : null,
-        Checkpoints = fields.Int() == 1 ? CheckpointTerms.Read(fields) : null,
+        Checkpoints = fields.Flag() ? CheckpointTerms.Read(fields) : null,
     };
 
     public static CanonicalWriter Add(this CanonicalWriter fields, SealedKeys keys) =>

@@ -19,7 +19,7 @@ internal sealed record CheckpointTerms(Units Spacing, int Stretch, byte[] Broker
     public const long StopSeconds = 10 * 60;
 
     public static CheckpointTerms Read(CanonicalReader fields) =>
-        new(new Units(fields.Long()), fields.Int(), fields.Bytes(), fields.Int() == 1);
+        new(new Units(fields.Long()), fields.Int(), fields.Bytes(), fields.Flag());
 
     /// <summary>Whether the runner takes checkpoints as it goes, and holds its steps back until they are stored.</summary>
     public bool HasWindow() => Spacing.Count > 0;
