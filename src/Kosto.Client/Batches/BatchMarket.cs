@@ -1,4 +1,5 @@
 using Kosto.BrokerApi.Messages;
+using Kosto.Client.Checkpoints;
 using Kosto.Client.Jobs;
 using Kosto.Client.Market;
 using Kosto.Payments.Channels;

@@ -79,7 +79,7 @@ public sealed class StoppedJobTests(StoppedJobTests.Shared shared) : IClassFixtu
         Assert.Single(Verify(fromPaid.Result).EarlierRunners);
         Assert.Contains("no runner has signed for", Assert.Throws<KostoException>(() => Verify(fromForged.Result)).Message);
         var borrowed = fromForged.Result.Disclose([]) with { Lineage = genuine.Head.Lineage };
-        Assert.Throws<KostoException>(() => borrowed.Verify(AttestationPolicy.Simulated, new CertificateVerifier(), DateTimeOffset.UtcNow));
+        Assert.Throws<KostoException>(() => borrowed.Verify(AttestationPolicy.AnySimulated, new CertificateVerifier(), DateTimeOffset.UtcNow));
     }
 
     [Fact]
@@ -160,7 +160,7 @@ public sealed class StoppedJobTests(StoppedJobTests.Shared shared) : IClassFixtu
     }
 
     private static Common.Receipts.VerifiedReceipt Verify(JobResult result) =>
-        result.Disclose(Enum.GetValues<JobPart>()).Verify(AttestationPolicy.Simulated, new CertificateVerifier(), DateTimeOffset.UtcNow);
+        result.Disclose(Enum.GetValues<JobPart>()).Verify(AttestationPolicy.AnySimulated, new CertificateVerifier(), DateTimeOffset.UtcNow);
 
     private async Task AssertStoppedThenEndsAsync(KostoClient client, JobId job, KostoError cause, string whole)
     {
