@@ -13,7 +13,7 @@ public sealed class CheckpointFileTests : IDisposable
     [Fact]
     public async Task Resume_InSlices_GivesTheOutputFilesAndUnitsOfOneRun()
     {
-        string[] job = [CliRig.Mandelbrot, "--out", _cli["whole"], "--report", _cli["report"], "--", "--output", "/a.png", "--width", "64", "--height", "64"];
+        string[] job = [CliRig.Mandelbrot, "--out", _cli["whole"], "--report", _cli["report"], "--", "--output", "/a.png", "--size", "128x128"];
         var whole = await _cli.RunLocalAsync(job);
         var total = Report("units");
         string[] slice = ["--budget", $"{(total / 3) + 1}", "--checkpoint", _cli["saved"], "--report", _cli["report"]];

@@ -50,8 +50,11 @@ public sealed class OpenApiTests(HttpMarket http)
         }
         else if (schema["properties"] is JsonObject members)
         {
-            Assert.Equal(members.Select(member => member.Key), value.AsObject().Select(member => member.Key));
-            Assert.All(members, member => AssertFits(value[member.Key], member.Value, schemas));
+            // These are left out when they are null, so that a message without them is what release 0.1.0 sent.
+            string[] later = ["shared_inputs", "checkpoints", "history", "mac_signature"];
+            var sent = members.Where(member => value.AsObject().ContainsKey(member.Key) || !later.Contains(member.Key)).ToList();
+            Assert.Equal(sent.Select(member => member.Key), value.AsObject().Select(member => member.Key));
+            Assert.All(sent, member => AssertFits(value[member.Key], member.Value, schemas));
         }
         else if (schema["items"] is { } item)
         {
