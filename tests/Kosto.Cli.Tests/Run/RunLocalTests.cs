@@ -13,7 +13,7 @@ public sealed class RunLocalTests : IDisposable
         var run = await _cli.RunLocalAsync(CliRig.Wordcount, "--stdin", _cli.Write("tëxt 1.txt", "one two\r\nthree\n"), "--report", _cli["r.json"]);
         var units = (long)Report()["units"];
         Assert.Equal((0, "2 3 15\n"), (run.Code, run.Text));
-        Assert.Equal($$"""{"job":null,"outcome":"exited","exit_code":0,"units":{{units}},"paid":"0","tee":null}""", Report().ToJsonString());
+        Assert.Equal($$"""{"job":null,"outcome":"exited","exit_code":0,"units":{{units}},"paid":"0","tee":null,"total_units":{{units}}}""", Report().ToJsonString());
         Assert.StartsWith($"units: {new Units(units)} ", run.Stderr);
         Modes.AssertOwnerOnly(_cli["home"]);
     }

@@ -11,7 +11,7 @@ public sealed class RoundTripTests(HttpMarket http)
     [Fact]
     public async Task Outcome_AJobThatRunsAndIsCancelled_AnswersOnlyAtItsEnd()
     {
-        var id = await http.Market.Client.SubmitAsync(Programs.Spin(long.MaxValue));
+        var id = await http.Market.Client.SubmitAsync(Programs.Spin(long.MaxValue) with { Checkpoints = false });
         var running = await http.WaitForAsync(id, JobStatus.Running);
         var desk = http.Broker.ForClient(http.Client.Address);
 

@@ -9,6 +9,7 @@ namespace Kosto.Protocol.Tests.Jobs;
 public sealed class TermsTests
 {
     private static readonly Terms Base = Sample.Terms();
+    private static readonly CheckpointTerms Checkpoints = new(new Units(5), Stretch: 1, new byte[65], Resumes: false);
 
     [Fact]
     public void ComputeId_AnyFieldChanged_IsAnotherId()
@@ -19,9 +20,30 @@ public sealed class TermsTests
             Base with { Tariff = 2 }, Base with { Budget = new Units(1) }, Base with { MemoryBytes = 1 }, Base with { StorageBytes = 1 },
             Base with { Pricing = Base.Pricing with { FeePpm = 0 } }, Base with { Policy = "" }, Base with { CreatedAt = 0 },
             Base with { Deadline = 101 }, Base with { KeepUntil = 4000 }, Base with { Ladders = [Base.Ladders[0]] },
+            Base with { Version = 2, SharedInputs = [Base.Input] }, Base with { Version = 2, Checkpoints = Checkpoints },
         ];
 
         Assert.Equal(typeof(Terms).GetProperties().Length + 1, variants.Select(terms => terms.ComputeId()).Distinct().Count());
+    }
+
+    [Fact]
+    public void ComputeId_AnySettingOfCheckpointsChanged_IsAnotherId()
+    {
+        CheckpointTerms[] variants =
+        [
+            Checkpoints, Checkpoints with { Spacing = default }, Checkpoints with { Stretch = 2 },
+            Checkpoints with { BrokerKey = [1] }, Checkpoints with { Resumes = true },
+        ];
+
+        var ids = variants.Select(each => (Base with { Version = 2, Checkpoints = each }).ComputeId());
+        Assert.Equal(typeof(CheckpointTerms).GetProperties().Length + 1, ids.Distinct().Count());
+    }
+
+    [Fact]
+    public void Validate_TheFirstVersionWithFieldsThatItsIdOmits_IsRefused()
+    {
+        Assert.Contains("version 1 has neither", Assert.Throws<KostoException>((Base with { Checkpoints = Checkpoints }).Validate).Message);
+        Assert.Contains("version 1 has neither", Assert.Throws<KostoException>((Base with { SharedInputs = [Base.Input] }).Validate).Message);
     }
 
     [Fact]
