@@ -19,17 +19,7 @@ internal static class ProgramLoader
         // A file past the limit for any program is refused as too large, whatever it holds.
         var needsAssembling = !IsBinary(bytes) && bytes.Length <= GuestModule.MaxBytes;
         var binary = needsAssembling ? TextFormat.Assemble(bytes, fileName) : bytes;
-        return ProgramHints.Around(() =>
-        {
-            try
-            {
-                return GuestModule.Load(binary, fileName, memoryBytes);
-            }
-            catch (KostoException refusal) when (Obstacles.Deepest(binary, fileName, refusal.Reason) is { } deeper)
-            {
-                throw deeper;
-            }
-        });
+        return Explained(binary, fileName, () => GuestModule.Load(binary, fileName, memoryBytes));
     }
 
     /// <summary>
@@ -56,10 +46,24 @@ internal static class ProgramLoader
             return GuestModule.OfAccepted(bytes, hash);
         }
 
-        var module = ProgramHints.Around(() => GuestModule.Load(bytes, fileName, hash: hash));
+        var module = Explained(bytes, fileName, () => GuestModule.Load(bytes, fileName, hash: hash));
         verdicts.Put(key, [1]);
         return module;
     }
 
     public static bool IsBinary(ReadOnlySpan<byte> bytes) => bytes.StartsWith("\0asm"u8);
+
+    /// <summary>Turns the sandbox's refusal into the module's deepest obstacle, with a hint.</summary>
+    private static GuestModule Explained(byte[] binary, string fileName, Func<GuestModule> load) =>
+        ProgramHints.Around(() =>
+        {
+            try
+            {
+                return load();
+            }
+            catch (KostoException refusal) when (Obstacles.Deepest(binary, fileName, refusal.Reason) is { } deeper)
+            {
+                throw deeper;
+            }
+        });
 }

@@ -1,15 +1,13 @@
 using Kosto.Common.Text;
 using Kosto.Configuration;
 using Kosto.Core.Text;
-using Kosto.Programs;
 using Kosto.Sandbox.Modules;
 using Kosto.Storage.Files;
 
 namespace Kosto.Client.Python;
 
 /// <summary>
-/// The Python interpreter in a home folder: CPython for WASI, with its standard library inside. It is pinned by hash,
-/// and is kept without its debug sections, because every job pays for each byte of its module.
+/// The Python interpreter in a home folder: CPython for WASI, with its standard library inside. It is pinned by hash.
 /// </summary>
 internal sealed class PythonRuntime(KostoHome home)
 {
@@ -29,9 +27,9 @@ internal sealed class PythonRuntime(KostoHome home)
     private static readonly Hash PublishedHash =
         new(Convert.FromHexString("e5dc5a398b07b54ea8fdb503bf68fb583d533f10ec3f930963e02b9505f7a763"));
 
-    /// <summary>The SHA-256 of the module that jobs run, which is that one without its custom sections.</summary>
+    /// <summary>The SHA-256 of the module that jobs run, which <see cref="PythonModule"/> makes of it.</summary>
     public static Hash ModuleHash { get; } =
-        new(Convert.FromHexString("04a8c76e8b8f247f16f442016c052abbf85c9a553763128f500f4ab3f1c7799a"));
+        new(Convert.FromHexString("3c8a00d6525058b630243aacc3db4e98f4065e42679312cecd7c5e5d98fafcd4"));
 
     public string FilePath => Path.Combine(home.Root, Folder, $"{Name}-{Version}.wasm");
 
@@ -91,6 +89,6 @@ internal sealed class PythonRuntime(KostoHome home)
         }
 
         home.Folder(Folder);
-        AtomicFile.Write(FilePath, CustomSections.Strip(module));
+        AtomicFile.Write(FilePath, hash == ModuleHash ? module : PythonModule.Prepare(module));
     }
 }

@@ -79,6 +79,8 @@ def hint_for(error):
     text = str(error.args[-1]) if error.args and isinstance(error.args[-1], str) else ""
     if "can't start new thread" in text or "does not support processes" in text:
         return THREADS
+    if "Could not determine home directory" in text:
+        return "A job has no home folder. Name one with --env HOME=/tmp."
     if "unknown url type: https" in text or "SSL module is not available" in text:
         return NETWORK
     if isinstance(error, OSError) and error.errno == errno.ENOTSUP:
@@ -94,7 +96,7 @@ def hint_for_module(name):
     if package in MISSING_MODULES:
         return MISSING_MODULES[package]
     if package in sys.stdlib_module_names:
-        return None if package in sys.modules else f"This build of Python has no {package}."
+        return None if package in sys.modules else f"This build of Python has no {package.lstrip('_')}."
     if package in NATIVE_PACKAGES:
         return f"{package} is a native extension. {NATIVE}"
     if package in sys.modules or native_hint(name):
@@ -117,6 +119,8 @@ def native_hint(name):
 
 
 def hint_for_file(path):
+    if str(path).startswith("/dev/"):
+        return "The only device is /dev/null. Use sys.stdin, sys.stdout, sys.stderr or os.urandom."
     names = sorted(os.listdir("/"))
     listed = ", ".join(names[:8]) + (", ..." if len(names) > 8 else "")
     holds = f"The working folder is /, and holds {listed or 'nothing'}."

@@ -1,6 +1,7 @@
 # Starts a script as if it lay in /, the working folder, where the job's data is and where its results go. Its files
 # are really in src, so that they never mix with the data. Every job pays to compile this file, so it is short, and it
-# imports only what Python has already loaded.
+# imports only what is built in.
+import _functools
 import os
 import site
 import sys
@@ -54,6 +55,10 @@ def prepare():
     # Where the data has a tmp of its own, temporary files must not end up in the results.
     if not os.path.samefile("/tmp", HOME + "/tmp"):
         os.environ.setdefault("TMPDIR", HOME + "/tmp")
+
+    # This build allows about 160 nested calls through C. functools then uses its cache that is written in Python, with
+    # which a memoized function recurses as deeply as it does elsewhere.
+    del _functools._lru_cache_wrapper
 
     main = type(sys)("__main__")
     main.__file__ = "/" + sys.argv[0]

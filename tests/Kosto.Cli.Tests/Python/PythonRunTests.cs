@@ -88,6 +88,24 @@ public sealed partial class PythonRunTests(PythonRunTests.SharedHome home) : ICl
     }
 
     [SkippableFact]
+    public async Task Run_DeepRecursion_WorksOrRaisesAndLeavesTheHeapAlone()
+    {
+        var run = await RunAsync(
+            """
+            import functools
+            blocks = [bytes(size) for size in range(1000, 9000)]
+            print("in the stack:", sum(10 << 20 <= id(block) < 18 << 20 for block in blocks))
+            cached = functools.cache(lambda n: n and cached(n - 1) + 1)
+            through_c = lambda n: n and sum(through_c(m) for m in [n - 1]) + 1
+            print(cached(450), through_c(150))
+            through_c(10**6)
+            """);
+
+        Assert.Equal("in the stack: 0\n450 150\n", run.Text);
+        Assert.Contains("RecursionError", run.Stderr);
+    }
+
+    [SkippableFact]
     public async Task Run_Libraries_SupplyPackagesDataAndFallbacks()
     {
         _cli.Write("one/greet/__init__.py", "try:\n    from ._fast import KIND\nexcept ImportError:\n    KIND = 'pure'");

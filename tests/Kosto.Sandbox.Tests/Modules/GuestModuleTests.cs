@@ -63,7 +63,7 @@ public sealed class GuestModuleTests
         GuestModule Load(byte[] binary) => ProgramLoader.LoadRemembering(binary, "large.wasm", () => verdicts);
 
         var (first, second) = (Load(Large(Start)), Load(Large(Start)));
-        Assert.Throws<KostoException>(() => Load(Large("")));
+        Assert.Contains("is a library", Assert.Throws<KostoException>(() => Load(Large(""))).Message);
         Assert.Throws<KostoException>(() => Load(Large("")));
 
         Assert.Equal((Hash.Of(Large(Start)), first.Hash), (first.Hash, second.Hash));
