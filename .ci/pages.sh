@@ -27,8 +27,8 @@ serve() {
     await '/^ready$/p' "$log"
 }
 
-# run COMMAND: runs a command that must end by itself, and adds what it prints to the transcript.
-run() { eval "timeout 120 env $1" 2>&1 </dev/null | tee -a "$work/transcript"; }
+# run COMMAND [SECONDS]: runs a command that must end by itself, and adds what it prints to the transcript.
+run() { eval "timeout ${2:-120} env $1" 2>&1 </dev/null | tee -a "$work/transcript"; }
 
 # expect COUNT PATTERN: fails unless exactly that many lines of the transcript match.
 expect() {

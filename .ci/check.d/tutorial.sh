@@ -15,7 +15,8 @@ while IFS= read -r -u 3 line; do
         "kosto dev") serve "$line --port 0" ;;
         "kosto run --dev words.py "*)
             blocks python "$page" >words.py
-            run "$line"
+            # The node compiles CPython, while the tests keep the cores busy.
+            run "$line" 600
             ;;
         "kosto "* | "cat "*) run "$line" ;;
         "clang-19 "*)
