@@ -18,6 +18,9 @@ namespace Kosto.Node;
 /// </summary>
 internal sealed partial class BrokerSession(NodeService node, Address broker, INodeApi api, ILogger logger)
 {
+    /// <summary>The longest that a node with no free slot holds back an exchange, in the hope of more to tell.</summary>
+    private static readonly TimeSpan GatherTime = AttemptRun.StepInterval;
+
     private readonly Party _party = node.Party;
     private readonly AsyncSignal _news = node.Scheduler.AddBroker(broker);
 
@@ -87,6 +90,12 @@ internal sealed partial class BrokerSession(NodeService node, Address broker, IN
     {
         var news = _news.Next;
         var hasMoreToTell = await ExchangeAsync(cancellation);
+        if (node.Scheduler.IsFull)
+        {
+            // No new order could start yet. If a job ends soon, one exchange carries its result and all else.
+            await AsyncSignal.WaitAsync(news, GatherTime, _party.Clock, cancellation);
+        }
+
         if (hasMoreToTell)
         {
             return;

@@ -44,6 +44,9 @@ internal sealed partial class AttemptScheduler
 
     public StorageHealth Storage { get; }
 
+    /// <summary>Whether it works on as many attempts as it has slots, counting those that upload their result.</summary>
+    public bool IsFull => _running.Count >= Slots.Count;
+
     /// <summary>Notes that this process works for the broker. It may be called again.</summary>
     /// <returns>A signal that is raised whenever the node has news for the broker.</returns>
     public AsyncSignal AddBroker(Address broker) => _newsByBroker.GetOrAdd(broker, _ => new AsyncSignal());

@@ -9,6 +9,17 @@ internal sealed partial class RunningAttempts(ILogger logger, Action onEnded)
     private readonly Lock _gate = new();
     private readonly Dictionary<AttemptId, Entry> _running = [];
 
+    public int Count
+    {
+        get
+        {
+            lock (_gate)
+            {
+                return _running.Count;
+            }
+        }
+    }
+
     public bool Contains(AttemptId id)
     {
         lock (_gate)

@@ -11,6 +11,8 @@ internal sealed class Slots(int count, Action<Address> onChanged)
     /// <summary>The first <c>count</c> entries hold a slot, and the others wait for one.</summary>
     private readonly List<Entry> _queue = [];
 
+    public int Count => count;
+
     /// <summary>The slots that other brokers' attempts hold or wait for.</summary>
     public int TakenByOthersThan(Address broker)
     {
