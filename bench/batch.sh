@@ -3,7 +3,9 @@
 set -euo pipefail
 jobs=1000
 if [ "${1:-}" = --jobs ]; then jobs=${2:?--jobs needs a number}; shift 2; fi
-[ $# -gt 0 ] || { echo "usage: $0 [--jobs N] KOSTO..." >&2; exit 2; }
+options=()
+if [ "${1:-}" = --parallel ]; then options=(--parallel "${2:?--parallel needs a number}"); shift 2; fi
+[ $# -gt 0 ] || { echo "usage: $0 [--jobs N] [--parallel N] KOSTO..." >&2; exit 2; }
 program=$(cd "$(dirname "$0")/../examples" && pwd)/wordcount.wasm
 work=$(mktemp -d)
 market=
@@ -23,8 +25,8 @@ for kosto in "$@"; do
     done
 
     started=$EPOCHREALTIME
-    "$kosto" batch "$program" --each "$work"/inputs/* --out "$work/results" --max-price 0.1eth 2>"$work/batch.log" ||
-        { tail "$work/batch.log" >&2; exit 1; }
+    "$kosto" batch "$program" --each "$work"/inputs/* --out "$work/results" --max-price 0.1eth \
+        "${options[@]}" 2>"$work/batch.log" || { tail "$work/batch.log" >&2; exit 1; }
     ended=$EPOCHREALTIME
 
     # Every input has one line of five words.
