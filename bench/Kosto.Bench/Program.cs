@@ -1,4 +1,5 @@
 using System.CommandLine;
+using Kosto.Bench.Checkpoints;
 using Kosto.Bench.Gas;
 using Kosto.Bench.LargeInput;
 using Kosto.Bench.Market;
@@ -14,6 +15,7 @@ if (StartBench.TryRunAsStock(args))
 var root = new RootCommand("Kosto's benchmarks. Run them on an idle machine, from a Release build.");
 root.Add(MeterBench.Command());
 root.Add(CacheBench.Command());
+root.Add(CheckpointBench.Command());
 root.Add(StartBench.Command());
 root.Add(MatchingCommand.Create());
 root.Add(ThroughputBench.Command());
