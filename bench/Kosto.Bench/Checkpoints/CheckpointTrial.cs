@@ -57,7 +57,7 @@ internal sealed class CheckpointTrial(OutsideJob job, Func<double> clock)
         using var lastFromChain = job.Run(new CheckpointOptions { Chain = Open(chain) });
         Check(lastFromChain, chainUnits);
         return $"Stopped {stops} times and resumed, whole and from a chain: the same output and {_units:N0} units. "
-            + $"The last whole checkpoint has {whole?.Length / 1e6:F1} MB.";
+            + $"The last whole checkpoint has {(whole?.Length ?? 0) / 1e6:F1} MB.";
     }
 
     public string TimeUnpaused(int rounds)

@@ -143,6 +143,8 @@ internal static class FeaturePrograms
 
     public static TheoryData<string> Names => [.. All.Keys];
 
+    public static IEnumerable<GuestModule> Modules => All.Keys.Select(name => Get(name).Module);
+
     /// <summary>The program, and a part of how it ends.</summary>
     public static (GuestModule Module, string Ending) Get(string name) => (ResumeRig.Program($"{All[name].Text} {Spin}"), All[name].Ending);
 

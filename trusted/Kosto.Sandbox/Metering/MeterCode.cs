@@ -13,6 +13,8 @@ internal sealed class MeterCode(WasmWriter output, int memory, FunctionBody func
     /// <summary>How many i32 locals the meter adds to a function.</summary>
     public const int Locals = 4;
 
+    private const int WordsPerSum = 2;
+
     /// <summary>
     /// Counts the updates. Each function starts elsewhere, so that small ones do not all use one word.
     /// </summary>
@@ -65,16 +67,30 @@ internal sealed class MeterCode(WasmWriter output, int memory, FunctionBody func
         Load(Op.I32Load, MeterWord.Stop).Emit(Op.I32Or).I32(CallDepth.Max).Emit(Op.I32GtU);
     }
 
-    /// <summary>Takes the pending units from the stack, and tests whether the exact count has reached the limit.</summary>
-    public void TestLimit()
+    /// <summary>
+    /// Tests whether the exact count has reached the limit. The sum goes through memory, or the compiler would load
+    /// every word at once, and take the registers for that from the code around it.
+    /// </summary>
+    public void TestLimit(long pendingUnits)
     {
-        foreach (var word in CounterWords.All.Append(MeterWord.Charged))
+        output.I32(0).I64(pendingUnits);
+        foreach (var (index, words) in CounterWords.All.Append(MeterWord.Charged).Chunk(WordsPerSum).Index())
         {
-            Load(Op.I64Load, word).Emit(Op.I64Add);
+            if (index > 0)
+            {
+                BeginAdd(MeterWord.Sum);
+            }
+
+            Array.ForEach(words, word => Load(Op.I64Load, word).Emit(Op.I64Add));
+            Access(Op.I64Store, MeterWord.Sum);
         }
 
+        Load(Op.I64Load, MeterWord.Sum);
         Load(Op.I64Load, MeterWord.Limit).Emit(Op.I64GeS);
     }
+
+    /// <summary>Stores the value on top, below which lies a zero.</summary>
+    public void Store(Op store, MeterWord word) => Access(store, word);
 
     public void TestUnwinding() => Load(Op.I32Load, MeterWord.Unwinding);
 

@@ -1,3 +1,5 @@
+using Kosto.Sandbox.Metering;
+using Kosto.Sandbox.Runtime;
 using Kosto.Sandbox.Suspension.Analysis;
 using Kosto.Sandbox.Suspension.Code;
 using Wasmtime;
@@ -8,7 +10,8 @@ namespace Kosto.Sandbox.Suspension;
 /// <param name="plan">Made only once a guest is suspended or resumed.</param>
 /// <param name="slots">The layout of the function table.</param>
 /// <param name="table">That table in the guest's instance.</param>
-internal sealed class HostServices(Lazy<SuspensionPlan> plan, FunctionTable slots, Lazy<NativeTable> table)
+/// <param name="meter">Its memory holds the innermost frame.</param>
+internal sealed class HostServices(Lazy<SuspensionPlan> plan, FunctionTable slots, Lazy<NativeTable> table, GuestMeter meter)
 {
     public List<long> Words { get; set; } = [];
 
@@ -30,9 +33,21 @@ internal sealed class HostServices(Lazy<SuspensionPlan> plan, FunctionTable slot
             functions.SetElement((uint)slots.SlotOf(service), Function.FromCallback(store, body, parameters, results));
     }
 
+    /// <summary>Pushes what the innermost frame has left in the meter's memory, if that has not been done.</summary>
+    public void CollectTopFrame()
+    {
+        var count = (int)meter.Read(MeterWord.TopFrameWords);
+        meter.Write(MeterWord.TopFrameWords, 0);
+        for (var word = 0; word < count; word++)
+        {
+            Words.Add(meter.Read(MeterWord.TopFrame + (sizeof(long) * word)));
+        }
+    }
+
     public void Put(long word)
     {
-        if (Words.Count == SuspendedGuest.MaxWords)
+        CollectTopFrame();
+        if (Words.Count >= SuspendedGuest.MaxWords)
         {
             throw new KostoException(KostoError.Unavailable, "The program's stack or tables are too large to save.");
         }

@@ -145,7 +145,7 @@ internal sealed class SuspendableGuest(GuestModule module, GuestOptions options,
             cloneLinker.DefineInstance(store, CloneModule.InstanceImports, instance);
             return new NativeTable(store, cloneLinker, CloneModule.InstanceImports, SuspendableModule.TableExport(slots.Index));
         });
-        var services = new HostServices(_plan, slots, table);
+        var services = new HostServices(_plan, slots, table, meter);
         services.Install(store, instance);
         var clones = new Lazy<CloneSet>(() => new CloneSet(module, _plan.Value, compiler, store, cloneLinker, table.Value));
         _parts = new Parts(instance, new LiveMemories(instance, module.Layout), services, clones);
@@ -174,6 +174,7 @@ internal sealed class SuspendableGuest(GuestModule module, GuestOptions options,
     private void Capture()
     {
         meter.Write(MeterWord.Unwinding, 0);
+        Live.Services.CollectTopFrame();
         var frames = Live.Services.Words;
         Live.Services.Words = [];
         Call(ModuleBuilder.Reserved + InstanceCode.Save);

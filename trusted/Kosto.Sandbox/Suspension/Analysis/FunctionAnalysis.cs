@@ -119,7 +119,6 @@ internal sealed class FunctionAnalysis
 
         if (instruction.IsPricedBySize && instruction.Op is not (Op.MemoryGrow or Op.TableGrow))
         {
-            _open[^1].HoldsCall = true;
             AddSafePoint(SafePointKind.Bulk, instruction.Start);
         }
     }
@@ -148,7 +147,6 @@ internal sealed class FunctionAnalysis
 
         block.End = _index;
         block.Parent?.HoldsSafePoint |= block.HoldsSafePoint;
-        block.Parent?.HoldsCall |= block.HoldsCall;
         _open.RemoveAt(_open.Count - 1);
         Push(block.Type.Results);
     }
@@ -168,7 +166,6 @@ internal sealed class FunctionAnalysis
     {
         var type = _types.OfCall(call);
         Pop(type.Parameters.Length + (call.IsDirectCall ? 0 : 1));
-        _open[^1].HoldsCall = true;
         var point = !call.IsDirectCall || _canSuspend(call.Operand) ? AddSafePoint(SafePointKind.Call, call.Start) : null;
         Push(type.Results);
         point?.OperandsAfter = _top;

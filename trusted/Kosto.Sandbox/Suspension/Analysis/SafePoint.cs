@@ -90,9 +90,6 @@ internal sealed class Block(Op op, int open, Block? parent, Signature type, Oper
 
     public bool HoldsSafePoint { get; set; }
 
-    /// <summary>Whether anything in it, however deep, calls a function.</summary>
-    public bool HoldsCall { get; set; }
-
     /// <summary>What a branch to it carries.</summary>
     public WasmType[] LabelTypes => op == Op.Loop ? type.Parameters : type.Results;
 

@@ -22,9 +22,9 @@ internal sealed class SuspensionLimits
 
     // The most bytes that a clone with every entry needs for each of these things.
     private const int CallBytes = 64;
-    private const int CheckBytes = 256;
+    private const int CheckBytes = 512;
     private const int BlockBytes = 24;
-    private const int ValueBytes = 24;
+    private const int ValueBytes = 32;
 
     // The whole program may save this many values, and take this many steps to find the live ones.
     private const long BaseValues = 2_000_000;

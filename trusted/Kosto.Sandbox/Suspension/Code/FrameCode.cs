@@ -8,8 +8,11 @@ namespace Kosto.Sandbox.Suspension.Code;
 /// A function's locals, and the code that saves and restores its frame. An operand that waits across a safe point is
 /// set aside in a local of its own, which costs nothing once compiled.
 /// </summary>
-internal sealed class FrameCode(WasmWriter output, ValueCode values, FunctionAnalysis function)
+internal sealed class FrameCode(WasmWriter output, ValueCode values, MeterCode meter, FunctionAnalysis function)
 {
+    /// <summary>Two words for each fit in the meter's memory.</summary>
+    private const int MaxTopFrameValues = 4000;
+
     private readonly OrderedDictionary<(int Height, WasmType Type), int> _operandLocals = [];
 
     /// <summary>In a clone, the offset of the safe point that it is on its way to, and zero once it is there.</summary>
@@ -50,19 +53,21 @@ internal sealed class FrameCode(WasmWriter output, ValueCode values, FunctionAna
 
     public void Save(SafePoint point)
     {
-        var unsaved = new List<WasmType>();
-        foreach (var value in ValuesAt(function, point))
+        var saved = ValuesAt(function, point).ToList();
+        foreach (var reference in saved.Where(value => value.Type.IsReference))
         {
-            output.Emit(Op.LocalGet, LocalOf(value));
-            unsaved.Add(value.Type);
-            if (value.Type.IsReference || unsaved.Count == ValueCode.MaxNumbersPerCall)
-            {
-                values.Save(output, [.. unsaved]);
-                unsaved.Clear();
-            }
+            values.Save(output.Emit(Op.LocalGet, LocalOf(reference)), reference.Type);
         }
 
-        values.Save(output.I32(point.Offset), [.. unsaved, WasmType.I32]);
+        var numbers = saved.FindAll(value => !value.Type.IsReference);
+        if (point.Kind == SafePointKind.Call || numbers.Count > MaxTopFrameValues)
+        {
+            SaveByCalls(numbers, point.Offset);
+        }
+        else
+        {
+            SaveByStores(numbers, point.Offset);
+        }
     }
 
     /// <summary>The offset has been taken already.</summary>
@@ -95,6 +100,54 @@ internal sealed class FrameCode(WasmWriter output, ValueCode values, FunctionAna
         var declarations = new WasmWriter().Unsigned(groups.Count);
         groups.ForEach(group => group.Type.Write(declarations.Unsigned(group.Count)));
         return declarations;
+    }
+
+    /// <summary>This is the shorter code, and after a call the registers are lost anyway.</summary>
+    private void SaveByCalls(List<SavedValue> numbers, int offset)
+    {
+        var unsaved = new List<WasmType>();
+        foreach (var number in numbers)
+        {
+            output.Emit(Op.LocalGet, LocalOf(number));
+            unsaved.Add(number.Type);
+            if (unsaved.Count == ValueCode.MaxNumbersPerCall)
+            {
+                values.Save(output, [.. unsaved]);
+                unsaved.Clear();
+            }
+        }
+
+        values.Save(output.I32(offset), [.. unsaved, WasmType.I32]);
+    }
+
+    /// <summary>For the innermost frame. Even a call that is never made would cost a loop its registers.</summary>
+    private void SaveByStores(List<SavedValue> numbers, int offset)
+    {
+        var words = 0;
+        foreach (var number in numbers)
+        {
+            if (number.Type == WasmType.V128)
+            {
+                Push(number).Emit(Op.I64x2ExtractLane).Byte(1);
+                StoreWord();
+                Push(number).Emit(Op.I64x2ExtractLane).Byte(0);
+            }
+            else
+            {
+                ValueCode.ToWord(Push(number), number.Type);
+            }
+
+            StoreWord();
+        }
+
+        output.I32(0).I64(offset);
+        StoreWord();
+        output.I32(0).I64(words);
+        meter.Store(Op.I64Store, MeterWord.TopFrameWords);
+
+        WasmWriter Push(SavedValue number) => output.I32(0).Emit(Op.LocalGet, LocalOf(number));
+
+        void StoreWord() => meter.Store(Op.I64Store, MeterWord.TopFrame + (sizeof(long) * words++));
     }
 
     private int LocalOf(SavedValue value) => value.Operand is { } operand ? LocalOf(operand) : value.Local;

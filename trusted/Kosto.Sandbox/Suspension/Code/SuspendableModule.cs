@@ -11,7 +11,7 @@ namespace Kosto.Sandbox.Suspension.Code;
 internal sealed class SuspendableModule : ModuleBuilder
 {
     /// <summary>Part of the cache's key. It changes whenever the same module would be rewritten differently.</summary>
-    public const int Version = 1;
+    public const int Version = 2;
 
     /// <summary>The support function that calls the clone of the outermost saved frame.</summary>
     public const string Resume = "resume";

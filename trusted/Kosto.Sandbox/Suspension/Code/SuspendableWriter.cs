@@ -23,8 +23,8 @@ internal class SuspendableWriter
         Metered = metered;
         Function = function;
         Values = new ValueCode(module);
-        Frame = new FrameCode(Output, Values, function);
         Meter = new MeterCode(Output, module.Plan.Layout.Memories.Count, function.Function);
+        Frame = new FrameCode(Output, Values, Meter, function);
         _safePointAt = function.SafePoints.ToDictionary(point => point.Index);
     }
 
@@ -349,22 +349,7 @@ internal class SuspendableWriter
     private void SuspendAtLimit(SafePoint point)
     {
         var pendingUnits = point.Kind == SafePointKind.Entry ? 0 : Metered.PendingAfter[point.Index];
-        Output.I64(pendingUnits);
-        if (point is { Kind: SafePointKind.Loop, Inside.HoldsCall: false })
-        {
-            // A call would cost this loop its registers, even if it were never made.
-            Meter.TestLimit();
-        }
-        else
-        {
-            var memory = Module.Plan.Layout.Memories.Count;
-            var test = Module.Support(
-                "test limit",
-                new Signature([WasmType.I64], [WasmType.I32]),
-                body => new MeterCode(body.Emit(Op.LocalGet, 0), memory, Function.Function).TestLimit());
-            Output.Emit(Op.Call, test);
-        }
-
+        Meter.TestLimit(pendingUnits);
         OpenRareBranch();
         Meter.Add(pendingUnits);
         Meter.StartUnwinding();

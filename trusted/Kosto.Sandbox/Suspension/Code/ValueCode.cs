@@ -82,6 +82,15 @@ internal sealed class ValueCode(ModuleBuilder module)
         }
     }
 
+    /// <summary>Turns the scalar on top into a word.</summary>
+    public static WasmWriter ToWord(WasmWriter output, WasmType type) => type.Code switch
+    {
+        TypeKind.I32 => output.Emit(Op.I64ExtendI32U),
+        TypeKind.F32 => output.Emit(Op.I32ReinterpretF32).Emit(Op.I64ExtendI32U),
+        TypeKind.F64 => output.Emit(Op.I64ReinterpretF64),
+        _ => output,
+    };
+
     private WasmWriter Call(WasmWriter output, string name, Signature type, Action<WasmWriter> writeBody) =>
         output.Emit(Op.Call, module.Support(name, type, writeBody));
 
@@ -103,15 +112,7 @@ internal sealed class ValueCode(ModuleBuilder module)
         }
         else if (!type.IsReference)
         {
-            body.Emit(Op.LocalGet, local);
-            _ = type.Code switch
-            {
-                TypeKind.I32 => body.Emit(Op.I64ExtendI32U),
-                TypeKind.F32 => body.Emit(Op.I32ReinterpretF32).Emit(Op.I64ExtendI32U),
-                TypeKind.F64 => body.Emit(Op.I64ReinterpretF64),
-                _ => body,
-            };
-            Ask(body, HostService.Put);
+            Ask(ToWord(body.Emit(Op.LocalGet, local), type), HostService.Put);
         }
     }
 
