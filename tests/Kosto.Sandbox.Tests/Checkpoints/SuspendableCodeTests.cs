@@ -20,7 +20,7 @@ public sealed class SuspendableCodeTests
         { Repeat(100, _ => "(table 0 funcref)"), "it has 100 tables, and the limit for checkpoints is 99" },
         { "(func $a (result (ref func)) (unreachable)) (func (result funcref) (return_call $a))", "its function 3 makes a tail call that narrows its result's type" },
         {
-            $"(func $a (local {Repeat(400, _ => "i32")}) {Repeat(1000, _ => "(call $a)")} {Repeat(400, n => $"(drop (local.get {n}))")})",
+            $"(func $a (local {Repeat(1000, _ => "i32")}) {Repeat(2100, _ => "(call $a)")} {Repeat(1000, n => $"(drop (local.get {n}))")})",
             "its function 2 keeps too many values alive to save"
         },
     };
@@ -90,7 +90,7 @@ public sealed class SuspendableCodeTests
     {
         var modules = Enumerable.Range(0, 5).Select(GeneratedProgramTests.Generate).Append(Get("exceptions").Module);
         var binaries = modules.SelectMany(module => new SuspendableModule(new SuspensionPlan(module.Layout)).Binary).ToArray();
-        Assert.Equal((4, 2, "PIN1"), (Instrumenter.Version, SuspendableModule.Version, Hash.Of(binaries).ToString()[..16]));
+        Assert.Equal((4, 2, "6512be1757744dd9"), (Instrumenter.Version, SuspendableModule.Version, Hash.Of(binaries).ToString()[..16]));
     }
 
     [Fact]
@@ -98,7 +98,7 @@ public sealed class SuspendableCodeTests
     {
         using var rig = new ResumeRig(Get("exceptions").Module);
         using var run = rig.RunUntil(Tariff.Loading(Get("exceptions").Module) + 2000);
-        Assert.Equal((1, "PIN2"), (CheckpointFormat.Version, Hash.Of(ResumeRig.BytesOf(run.Paused.WriteWhole)).ToString()[..16]));
+        Assert.Equal((1, "362c1ab817e8f999"), (CheckpointFormat.Version, Hash.Of(ResumeRig.BytesOf(run.Paused.WriteWhole)).ToString()[..16]));
     }
 
     [Fact]

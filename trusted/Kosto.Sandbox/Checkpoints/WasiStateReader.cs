@@ -38,6 +38,7 @@ internal sealed class WasiStateReader(ArchiveReader reader, GuestState state, Di
 
         var root = state.Files.Root;
         Require(reader.ReadLong() == (long)root.Number && ReadType() == root.Type, "its root is not the root");
+        Require(state.Files.LastInode >= root.Number, "a node's number has not been given out");
         _nodes.Add((long)root.Number, root);
         ReadAttributes(root);
         ReadEntries(root, depth: 0);

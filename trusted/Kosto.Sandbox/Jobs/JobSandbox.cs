@@ -58,11 +58,11 @@ internal sealed class JobSandbox(GuestOptions options, long storageBytes)
             job.State.ReturnFiles();
         }
 
-        OnLoaded?.Invoke(job.State);
         var inputUnits = job.PaidUnits;
         var canBeSaved = Checkpoints is not null && job.Module.WhyNotCheckpointable is null;
         try
         {
+            OnLoaded?.Invoke(job.State);
             if (canBeSaved)
             {
                 loader.LoadChain(job, Shared);

@@ -82,34 +82,16 @@ internal sealed class ResumableRun : IPausedJob, IDisposable
         try
         {
             Load(thread, cancellation);
+            RunStretches(thread, cancellation);
+            return Result();
         }
         catch (ArchiveException error)
         {
+            // A forged state can also pass its checks, and only later grow into one that does not.
             var units = Math.Min(Budget, Math.Max(unitsIfInvalid.Count, _meter.Counted));
             _watcher.ReportSteps(units);
             throw new InvalidCheckpointException(error.Message, new Units(units));
         }
-
-        using var stop = _checkpoints.Stop.Register(_meter.SuspendNow);
-        var pause = _checkpoints.FirstPause?.Count;
-        while (_job.Ending is null)
-        {
-            _meter.SuspendAt(Math.Min(pause ?? long.MaxValue, Budget + 1));
-            Note(Await(thread, _guest.Continue, cancellation));
-            if (MustEnd())
-            {
-                break;
-            }
-
-            pause = _checkpoints.OnPause?.Invoke(this) is { } next ? Math.Max(next.Count, Units.Count + 1) : null;
-            cancellation.ThrowIfCancellationRequested();
-            if (MustEnd())
-            {
-                break;
-            }
-        }
-
-        return Result();
     }
 
     /// <summary>Frees the guest's memory, at once unless its thread was left to end by itself.</summary>
@@ -134,6 +116,28 @@ internal sealed class ResumableRun : IPausedJob, IDisposable
         if (Await(thread, () => _guest.Load(_job.Guest), either.Token) is { } ending)
         {
             Note(ending);
+        }
+    }
+
+    private void RunStretches(GuestThread thread, CancellationToken cancellation)
+    {
+        using var stop = _checkpoints.Stop.Register(_meter.SuspendNow);
+        var pause = _checkpoints.FirstPause?.Count;
+        while (_job.Ending is null)
+        {
+            _meter.SuspendAt(Math.Min(pause ?? long.MaxValue, Budget + 1));
+            Note(Await(thread, _guest.Continue, cancellation));
+            if (MustEnd())
+            {
+                return;
+            }
+
+            pause = _checkpoints.OnPause?.Invoke(this) is { } next ? Math.Max(next.Count, Units.Count + 1) : null;
+            cancellation.ThrowIfCancellationRequested();
+            if (MustEnd())
+            {
+                return;
+            }
         }
     }
 

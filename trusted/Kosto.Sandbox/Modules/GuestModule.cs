@@ -1,7 +1,7 @@
 using Kosto.Core.Jobs;
 using Kosto.Core.Text;
 using Kosto.Sandbox.Runtime;
-using Kosto.Sandbox.Suspension.Analysis;
+using Kosto.Sandbox.Suspension;
 using Wasmtime;
 
 namespace Kosto.Sandbox.Modules;

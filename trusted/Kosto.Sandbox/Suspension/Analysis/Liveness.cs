@@ -24,12 +24,12 @@ internal sealed class Liveness
     {
         _function = function;
         _binary = binary;
-        _live = new ulong[WordsFor(function)];
+        _live = new ulong[WordsFor(function.Function)];
         _none = new ulong[_live.Length];
         _atSafePoints = new ulong[function.SafePoints.Count][];
     }
 
-    public static int WordsFor(FunctionAnalysis function) => (function.Locals.Count + WordBits - 1) / WordBits;
+    public static int WordsFor(FunctionBody function) => (function.Locals + WordBits - 1) / WordBits;
 
     /// <summary>Sets <see cref="SafePoint.LiveLocals"/> of each of the function's safe points.</summary>
     public static void Find(FunctionAnalysis function, byte[] binary)

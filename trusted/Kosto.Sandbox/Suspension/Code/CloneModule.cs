@@ -16,6 +16,9 @@ internal sealed class CloneModule : ModuleBuilder
     /// <summary>The one under which it imports the guest's functions, each named by its index.</summary>
     public const string FunctionImports = "functions";
 
+    /// <summary>Wasmtime's limit on one function.</summary>
+    public const int MaxFunctionBytes = 7_654_321;
+
     /// <summary>Wasmtime limits the size of all imported types. Past this, calls go through the table instead.</summary>
     private const int MaxImportedTypeSize = 200_000;
 
@@ -61,6 +64,20 @@ internal sealed class CloneModule : ModuleBuilder
     /// <summary>The guest's functions that it imports.</summary>
     public List<int> ImportedFunctions { get; } = [];
 
+    /// <summary>
+    /// Whether every clone of a function is short enough, and so the function itself. It writes the one that resumes
+    /// from every safe point, and allows for the longer indices of a larger module.
+    /// </summary>
+    public static bool AlwaysFits(SuspensionPlan plan, FunctionBody function)
+    {
+        plan.PlaceCalleesOf([function.Index]);
+        var metered = plan.Place(function);
+        var analysis = plan.Analyze(function, metered.Code);
+        var offsets = analysis.SafePoints.Select(point => point.Offset).ToHashSet();
+        var clone = new CloneWriter(new CloneModule(plan, "", []), metered, analysis, offsets, copiesLoops: false).Write();
+        return clone.Bytes.Length * 3L / 2 <= MaxFunctionBytes;
+    }
+
     public override int Support(string name, Signature type, Action<WasmWriter> writeBody) =>
         Import(InstanceImports, Reserved + name, TypeIndex(type));
 
@@ -97,7 +114,7 @@ internal sealed class CloneModule : ModuleBuilder
         var metered = Plan.Place(function);
         var analysis = Plan.Analyze(function, metered.Code);
         var clone = new CloneWriter(this, metered, analysis, offsets, copiesLoops: true).Write();
-        return clone.Bytes.Length <= SuspensionLimits.MaxFunctionBytes
+        return clone.Bytes.Length <= MaxFunctionBytes
             ? clone
             : new CloneWriter(this, metered, analysis, offsets, copiesLoops: false).Write();
     }
