@@ -51,7 +51,9 @@ internal static class CheckpointBench
     private static void Run(ParseResult parsed)
     {
         var only = parsed.GetValue(Only);
-        Func<double> clock = parsed.GetValue(ProcessorTime) ? () => Environment.CpuUsage.TotalTime.TotalSeconds : Clocks.Wall;
+        Func<double> clock = parsed.GetValue(ProcessorTime)
+            ? () => Environment.CpuUsage.TotalTime.TotalSeconds
+            : Clocks.Wall;
         var folder = new ProgramFolder(Path.GetFullPath(parsed.GetRequiredValue(Folder)));
         var cache = new FolderCache(folder.PathOf("compiled/checkpoints"), CacheBytes, TimeProvider.System);
         var programs = OutsideProgram.All.Where(program => only is null || only == program.Name).ToList();

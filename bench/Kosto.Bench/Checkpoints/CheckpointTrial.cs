@@ -32,7 +32,8 @@ internal sealed class CheckpointTrial(OutsideJob job, Func<double> clock)
         var checkSeconds = clock() - startedAt;
         var metered = FirstRun(checkpoints: null);
         var suspendable = FirstRun(new CheckpointOptions());
-        return $"First run: metered {metered}, checkpointable {suspendable}. Finding that it can be saved took {checkSeconds:F2} s.";
+        return $"First run: metered {metered}, checkpointable {suspendable}. "
+            + $"Finding that it can be saved took {checkSeconds:F2} s.";
     }
 
     /// <summary>Goes on from whole checkpoints, and then once more from a chain of changes over the input.</summary>
@@ -75,9 +76,9 @@ internal sealed class CheckpointTrial(OutsideJob job, Func<double> clock)
     public string TimePauses(int rounds)
     {
         var early = new CheckpointOptions { FirstPause = new Units(_units - (Work * 4 / 5)) };
-        Func<Sample> resumed = () => Time(early, fromUnits: _units - (Work * 3 / 4));
-        var slowdown = new Turns([() => Time(new CheckpointOptions(), fromUnits: _units - (Work * 3 / 4)), resumed], rounds)
-            .Ratio(resumed);
+        var afterPause = _units - (Work * 3 / 4);
+        Func<Sample> resumed = () => Time(early, afterPause);
+        var slowdown = new Turns([() => Time(new CheckpointOptions(), afterPause), resumed], rounds).Ratio(resumed);
 
         job.UsesCache = false;
         var spacing = Work / (TimedPauses + 1);
@@ -95,11 +96,12 @@ internal sealed class CheckpointTrial(OutsideJob job, Func<double> clock)
         });
         job.UsesCache = true;
 
-        var pauseSeconds = (paused.Seconds - _seconds) / writing.Count;
+        var pauseSeconds = Math.Max(0, paused.Seconds - _seconds) / writing.Count;
         var defaultSpacing = CheckpointSpacing.DefaultFor(job.Module).Count;
         var ratio = slowdown + (pauseSeconds / (_seconds * defaultSpacing / Work));
-        return $"A pause takes {pauseSeconds:F2} s, {writing.Median():F2} s of it to write and most of the rest for clones. "
-            + $"Resumed over never paused: {slowdown:F3}. So at the default spacing of {defaultSpacing:0.0e0} units: {ratio:F3}.";
+        return $"A pause with its clones takes {pauseSeconds:F2} s, {writing.Median():F2} s of it to write. "
+            + $"Resumed over never paused: {slowdown:F3}. "
+            + $"So at the default spacing of {defaultSpacing:0.0e0} units: {ratio:F3}.";
     }
 
     private static IEnumerable<Stream> Open(List<byte[]> chain) => chain.Select(changes => new MemoryStream(changes));
@@ -159,7 +161,8 @@ internal sealed class CheckpointTrial(OutsideJob job, Func<double> clock)
         var isSame = earlierUnits + run.Units.Count == _units && Hash.Of(BytesOf(run.WriteResult)) == _result;
         if (!isSame || run.Guest is not { Outcome: Outcome.Exited, ExitCode: 0 })
         {
-            throw new InvalidOperationException($"A run differs from the first, of {_units:N0} units, or failed: {run.Guest}.");
+            throw new InvalidOperationException(
+                $"A run differs from the first, of {_units:N0} units, or failed: {run.Guest}.");
         }
     }
 }

@@ -6,7 +6,9 @@ using Kosto.Sandbox.Runtime;
 
 namespace Kosto.Bench.Checkpoints;
 
-/// <summary>The second checkpoint of a guest that fills 1 GiB of memory, and then rewrites every hundredth page.</summary>
+/// <summary>
+/// The second checkpoint of a guest that fills 1 GiB of memory, and then rewrites every hundredth page.
+/// </summary>
 internal static class DeltaTrial
 {
     private const long MemoryBytes = 1 << 30;
@@ -39,7 +41,8 @@ internal static class DeltaTrial
                 return isFirst ? new Units(job.Units.Count + (TouchedPages * ModuleLayout.PageBytes / 8)) : null;
             },
         };
-        var sandbox = new JobSandbox(new GuestOptions { MemoryBytes = MemoryBytes }, storageBytes: 0) { Checkpoints = checkpoints };
+        var options = new GuestOptions { MemoryBytes = MemoryBytes };
+        var sandbox = new JobSandbox(options, storageBytes: 0) { Checkpoints = checkpoints };
         using var run = sandbox.Run(Wasmtime.Module.ConvertText(Guest), EmptyInput(), CancellationToken.None);
         return $"1 GiB of memory with 1% of its pages rewritten: the changes have {changes.Length:N0} bytes "
             + $"({(double)changes.Length / MemoryBytes:P2}), found in {seconds:F2} s.";

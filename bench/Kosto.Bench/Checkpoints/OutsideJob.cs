@@ -9,7 +9,8 @@ using Kosto.Sandbox.Runtime;
 namespace Kosto.Bench.Checkpoints;
 
 /// <summary>An outside program as a job in Kosto's sandbox. Both forms of its code stay loaded between runs.</summary>
-internal sealed class OutsideJob(OutsideProgram program, ProgramFolder folder, ICodeCache cache) : ICodeCache, IDisposable
+internal sealed class OutsideJob(OutsideProgram program, ProgramFolder folder, ICodeCache cache)
+    : ICodeCache, IDisposable
 {
     private const long StorageBytes = 256 << 20;
 
@@ -18,7 +19,8 @@ internal sealed class OutsideJob(OutsideProgram program, ProgramFolder folder, I
     private readonly KeptCode _meteredCode = new();
     private readonly KeptCode _suspendableCode = new();
 
-    public GuestModule Module { get; } = GuestModule.Load(File.ReadAllBytes(folder.PathOf(program.Module)), program.Title);
+    public GuestModule Module { get; } =
+        GuestModule.Load(File.ReadAllBytes(folder.PathOf(program.Module)), program.Title);
 
     /// <summary>How many modules have been compiled because the cache lacked them.</summary>
     public int Compilations { get; private set; }
@@ -27,7 +29,8 @@ internal sealed class OutsideJob(OutsideProgram program, ProgramFolder folder, I
     public bool UsesCache { get; set; } = true;
 
     /// <summary>Runs the job, from its input or from a whole checkpoint, and can report one step.</summary>
-    public JobRun Run(CheckpointOptions? checkpoints, byte[]? checkpoint = null, (long Units, Action Report)? step = null)
+    public JobRun Run(
+        CheckpointOptions? checkpoints, byte[]? checkpoint = null, (long Units, Action Report)? step = null)
     {
         var options = new GuestOptions
         {
@@ -60,7 +63,8 @@ internal sealed class OutsideJob(OutsideProgram program, ProgramFolder folder, I
     {
         using var archive = new MemoryStream();
         var writer = new ArchiveWriter(archive, ArchiveFormat.InputMagic);
-        new JobSettings([program.Name, .. program.Arguments], [], new Secret(new byte[Secret.Size]), ["/"], ReturnFiles: true)
+        new JobSettings(
+            [program.Name, .. program.Arguments], [], new Secret(new byte[Secret.Size]), ["/"], ReturnFiles: true)
             .Write(writer);
         writer.WriteChunk([]);
         writer.BeginEntry(EntryKind.File, Path.GetFileName(program.Input));

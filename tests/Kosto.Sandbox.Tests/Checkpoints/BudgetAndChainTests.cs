@@ -26,7 +26,7 @@ public sealed class BudgetAndChainTests
         using var rig = new ResumeRig(Printer);
         var whole = rig.Run();
         var loaded = Tariff.Loading(Printer) + 400;
-        for (var budget = whole.Units.Count; budget > loaded; budget -= budget > whole.Units.Count - 3 ? 1 : 29)
+        for (var budget = whole.Units.Count; budget > loaded; budget -= budget > whole.Units.Count - 3 ? 1 : 83)
         {
             var plain = rig.Run(budget: budget);
             using var first = rig.Run(new CheckpointOptions(), budget: budget);

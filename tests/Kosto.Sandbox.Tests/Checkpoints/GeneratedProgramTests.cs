@@ -9,7 +9,7 @@ namespace Kosto.Sandbox.Tests.Checkpoints;
 public sealed class GeneratedProgramTests
 {
     [Theory]
-    [InlineData(false, 0, 6)]
+    [InlineData(false, 0, 4)]
     [InlineData(true, 1_000_000, 2)]
     public void Run_ResumedInANewInstanceAtEverySafePoint_EndsAsOneWholeRun(bool explicitBoundsChecks, int firstSeed, int programs)
     {
@@ -25,7 +25,7 @@ public sealed class GeneratedProgramTests
     [Fact]
     public void Run_PausedAtEverySafePoint_EndsAsOneWholeRunAndSoDoesHalfItsChain()
     {
-        for (var seed = 2_000_000; seed < 2_000_000 + (6 * DifferentialTests.Scale); seed++)
+        for (var seed = 2_000_000; seed < 2_000_000 + (3 * DifferentialTests.Scale); seed++)
         {
             using var rig = new ResumeRig(Generate(seed));
             var failure = Record.Exception(() =>

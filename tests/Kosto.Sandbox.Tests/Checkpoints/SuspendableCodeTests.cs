@@ -52,7 +52,7 @@ public sealed class SuspendableCodeTests
                 var targets = module.Layout.Functions
                     .Select(function => (function, Offsets: OffsetsOf(plan, function, () => random.NextDouble() < chance)))
                     .Where(target => target.Offsets.Count > 0);
-                var clones = new CloneModule(plan, "clones", [.. targets]).Binary;
+                var clones = new CloneModule(plan, "clones", [.. targets.Select(target => (target.function, (IReadOnlySet<int>)target.Offsets))]).Binary;
                 Assert.Null(Module.Validate(Engines.Standard, clones));
                 Assert.InRange(clones.Length, 1, 4 * rewritten.Length);
             }
@@ -68,10 +68,9 @@ public sealed class SuspendableCodeTests
         var checkedCount = 0;
         foreach (var op in opcodes)
         {
-            // With no operands in reach, only the immediates decide whether an instruction is valid.
-            var encodings = Enumerable.Range(0, 4).SelectMany(first => new[] { 0, 1, 2, 3, 4, 8, 16 }
-                .Select(length => (byte[])[.. new WasmWriter().Emit(op).Written, .. new byte[length].Select((_, at) => (byte)(at == 0 ? first : 0))]));
-            if (encodings.FirstOrDefault(bytes => IsValid([], null, [0x00, .. bytes, 0x0F])) is not { } instruction)
+            // After an unreachable, only the alignment decides whether an instruction is valid, if it exists.
+            var encodings = Enumerable.Range(0, 4).Select(alignment => Encode(op, (byte)alignment));
+            if (encodings.FirstOrDefault(bytes => bytes is not null && IsValid([], null, [0x00, .. bytes, 0x0F])) is not { } instruction)
             {
                 continue;
             }
@@ -109,8 +108,16 @@ public sealed class SuspendableCodeTests
         Assert.InRange(rig.Compilations, 3, 12);
     }
 
-    private static IReadOnlySet<int> OffsetsOf(SuspensionPlan plan, FunctionBody function, Func<bool> isChosen) =>
+    private static HashSet<int> OffsetsOf(SuspensionPlan plan, FunctionBody function, Func<bool> isChosen) =>
         plan.Analyze(function).SafePoints.Where(_ => isChosen()).Select(point => point.Offset).ToHashSet();
+
+    /// <summary>An instruction whose other immediates are zero, or null if the sandbox does not know it.</summary>
+    private static byte[] Encode(Op op, byte first)
+    {
+        byte[] bytes = [.. new WasmWriter().Emit(op).Written, first, .. new byte[16]];
+        var reader = new WasmReader(bytes, 0);
+        return Record.Exception(() => Instruction.Read(ref reader)) is null ? bytes[..reader.Position] : null;
+    }
 
     private static IEnumerable<byte[]> Operands(int count) => count == 0
         ? [[]]

@@ -1,6 +1,8 @@
 namespace Kosto.Sandbox.Checkpoints;
 
-/// <summary>Makes a job one that can be paused, saved and resumed. All units here are this run's own, from zero.</summary>
+/// <summary>
+/// Makes a job one that can be paused, saved and resumed. All units here are this run's own, from zero.
+/// </summary>
 internal sealed record CheckpointOptions
 {
     /// <summary>

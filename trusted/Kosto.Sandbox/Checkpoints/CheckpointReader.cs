@@ -51,7 +51,8 @@ internal sealed class CheckpointReader(ArchiveReader reader, long memoryBytes)
     {
         var program = new Hash(reader.Read(Hash.Size));
         Require(program == module.Hash, $"it is of another program, whose SHA-256 is {program}");
-        Require(module.WhyNotCheckpointable is null, $"the program cannot be resumed, because {module.WhyNotCheckpointable}");
+        Require(module.WhyNotCheckpointable is null,
+            $"the program cannot be resumed, because {module.WhyNotCheckpointable}");
     }
 
     /// <summary>What the new state no longer has is let go before any page is read, so storage stays bounded.</summary>

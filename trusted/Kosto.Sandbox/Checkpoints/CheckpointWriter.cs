@@ -21,7 +21,8 @@ internal sealed class CheckpointWriter
         _writer = new ArchiveWriter(checkpoint, magic, CheckpointFormat.Version);
         _job = job;
         _baseline = baseline;
-        _parent = baseline switch { Baseline.Input => job.Input, Baseline.LastSaved => job.LastSaved, _ => Milestone.None };
+        _parent =
+            baseline switch { Baseline.Input => job.Input, Baseline.LastSaved => job.LastSaved, _ => Milestone.None };
     }
 
     /// <summary>

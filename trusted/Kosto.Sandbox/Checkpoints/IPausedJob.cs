@@ -1,6 +1,8 @@
 namespace Kosto.Sandbox.Checkpoints;
 
-/// <summary>A job whose guest is not running, because it is paused or has ended, so that its state can be saved.</summary>
+/// <summary>
+/// A job whose guest is not running, because it is paused or has ended, so that its state can be saved.
+/// </summary>
 internal interface IPausedJob
 {
     /// <summary>The work of this run.</summary>

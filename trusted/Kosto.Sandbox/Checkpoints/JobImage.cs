@@ -37,7 +37,9 @@ internal sealed class JobImage(GuestModule module, GuestState state) : IDisposab
 
     public Milestone LastSaved { get; private set; } = Milestone.None;
 
-    /// <summary>Makes the present state what later changes are measured from. The input is also the last saved.</summary>
+    /// <summary>
+    /// Makes the present state what later changes are measured from. The input is also the last saved.
+    /// </summary>
     /// <param name="baseline">Which of the two it is.</param>
     /// <param name="tags">Those of the present memories, if the caller has them.</param>
     public void Mark(Baseline baseline, UInt128[][]? tags = null)

@@ -36,7 +36,8 @@ internal sealed class PageTagger : IDisposable
 
     public UInt128[][] TagAll(IMemoryPages? memories) => memories is null
         ? []
-        : [.. memories.Sizes.Select((pages, memory) => Enumerable.Range(0, pages).Select(page => Tag(memories.Read(memory, page))).ToArray())];
+        : [.. memories.Sizes.Select((pages, memory) =>
+            Enumerable.Range(0, pages).Select(page => Tag(memories.Read(memory, page))).ToArray())];
 
     public void Dispose() => _gmac?.Dispose();
 }

@@ -4,8 +4,8 @@ using Kosto.Sandbox.Wasi;
 namespace Kosto.Sandbox.Checkpoints;
 
 /// <summary>
-/// Copies a guest's state at the moment that its budget ends inside a host call. The result is made from the copy, as if
-/// the guest had ended there, while the call finishes so that the guest can be saved.
+/// Copies a guest's state at the moment that its budget ends inside a host call. The result is made from the copy, as
+/// if the guest had ended there, while the call finishes so that the guest can be saved.
 /// </summary>
 internal static class StateSnapshot
 {

@@ -7,8 +7,8 @@ using static Kosto.Sandbox.Archives.ArchiveReader;
 namespace Kosto.Sandbox.Checkpoints;
 
 /// <summary>
-/// Reads what <see cref="WasiStateWriter"/> wrote, or a client forged, into a new state. Whatever the host calls rely on
-/// is either checked or worked out again: storage, counts of links and handles, and the rights of each kind of node.
+/// Reads what <see cref="WasiStateWriter"/> wrote, or a client forged, into a new state. Whatever the host calls rely
+/// on is either checked or worked out again: storage, counts of links and handles, and the rights of each kind of node.
 /// </summary>
 /// <param name="reader">The checkpoint.</param>
 /// <param name="state">A state that nothing has used.</param>
@@ -16,7 +16,8 @@ namespace Kosto.Sandbox.Checkpoints;
 internal sealed class WasiStateReader(ArchiveReader reader, GuestState state, Dictionary<long, PagedBytes> contents)
 {
     private readonly Dictionary<long, Inode> _nodes =
-        WasiStateWriter.StreamsOf(state).Index().ToDictionary(stream => (long)~stream.Index, Inode (stream) => stream.Item);
+        WasiStateWriter.StreamsOf(state).Index()
+            .ToDictionary(stream => (long)~stream.Index, Inode (stream) => stream.Item);
 
     /// <summary>A job's own preopens, and the few that a script gets.</summary>
     private int _preopenBytesLeft = 2 * JobSettings.MaxListBytes;
@@ -106,7 +107,8 @@ internal sealed class WasiStateReader(ArchiveReader reader, GuestState state, Di
         {
             FileType.RegularFile => new FileInode { Number = (ulong)number },
             FileType.NullDevice when depth is null => new FileInode(type) { Number = (ulong)number },
-            FileType.SymbolicLink when depth is not null => new LinkInode(reader.ReadLinkTarget()) { Number = (ulong)number },
+            FileType.SymbolicLink when depth is not null =>
+                new LinkInode(reader.ReadLinkTarget()) { Number = (ulong)number },
             FileType.Directory => new FolderInode { Number = (ulong)number },
             _ => throw new ArchiveException("a node is of a kind that cannot be there"),
         };
@@ -142,7 +144,8 @@ internal sealed class WasiStateReader(ArchiveReader reader, GuestState state, Di
             var number = reader.ReadLong();
             if (_nodes.TryGetValue(number, out var node))
             {
-                Require(node.Type is FileType.RegularFile or FileType.SymbolicLink, "a folder or stream has a second name");
+                Require(
+                    node.Type is FileType.RegularFile or FileType.SymbolicLink, "a folder or stream has a second name");
                 TakeStorage(node.SizeBytes, entries: 1);
             }
 

@@ -5,7 +5,9 @@ using Kosto.Sandbox.Wasi;
 
 namespace Kosto.Sandbox.Checkpoints;
 
-/// <summary>Writes the <c>wasi</c> of <see cref="CheckpointFormat"/>: all of a guest's state but what files hold.</summary>
+/// <summary>
+/// Writes the <c>wasi</c> of <see cref="CheckpointFormat"/>: all of a guest's state but what files hold.
+/// </summary>
 /// <param name="writer">The checkpoint.</param>
 /// <param name="state">The guest's state.</param>
 /// <param name="bytesKept">How much of a file's content the reader has already.</param>
@@ -21,7 +23,8 @@ internal sealed class WasiStateWriter(ArchiveWriter writer, GuestState state, Fu
     /// <summary>What each stream and file holds, by its number in a checkpoint.</summary>
     public static Dictionary<long, PagedBytes> ContentsOf(GuestState state)
     {
-        List<Inode> nodes = [.. StreamsOf(state), .. state.Descriptors.Slots.OfType<Descriptor>().Select(open => open.Node)];
+        List<Inode> nodes =
+            [.. StreamsOf(state), .. state.Descriptors.Slots.OfType<Descriptor>().Select(open => open.Node)];
         state.Files.Root.Walk((node, _) => nodes.Add(node));
         return nodes.OfType<FileInode>().Distinct().ToDictionary(file => NumberOf(state, file), file => file.Content);
     }

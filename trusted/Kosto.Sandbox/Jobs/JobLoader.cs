@@ -35,7 +35,8 @@ internal sealed class JobLoader : IDisposable
     /// <summary>
     /// What a job is charged if its input or its checkpoint proves invalid. A valid checkpoint costs nothing to read.
     /// </summary>
-    public Units UnitsRead => new(Math.Min(_options.Budget.Count, Meter.UsedUnits + WasiTariff.Stored(_checkpointBytes)));
+    public Units UnitsRead =>
+        new(Math.Min(_options.Budget.Count, Meter.UsedUnits + WasiTariff.Stored(_checkpointBytes)));
 
     /// <summary>Asks for the first checkpoint, which otherwise waits until the input has been read.</summary>
     private bool HasChain => _hasChain ??= _chain.MoveNext();
@@ -90,10 +91,12 @@ internal sealed class JobLoader : IDisposable
         _job?.Dispose();
     }
 
-    private JobImage Read(Stream stream, ReadOnlySpan<byte> magic, byte[] found, Func<CheckpointReader, JobImage> readHead)
+    private JobImage Read(
+        Stream stream, ReadOnlySpan<byte> magic, byte[] found, Func<CheckpointReader, JobImage> readHead)
     {
         IsResumed = true;
-        var reader = new CheckpointReader(new ArchiveReader(stream, magic, found, CheckpointFormat.Version), _options.MemoryBytes);
+        var reader = new CheckpointReader(
+            new ArchiveReader(stream, magic, found, CheckpointFormat.Version), _options.MemoryBytes);
         try
         {
             var job = readHead(reader);

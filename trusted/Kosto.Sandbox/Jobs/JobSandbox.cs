@@ -48,7 +48,9 @@ internal sealed class JobSandbox(GuestOptions options, long storageBytes)
         {
             job = loader.LoadInput(programBytes, loadProgram, input, Shared);
         }
-        catch (Exception error) when (error is GuestEndedException or ArchiveException or KostoException { Error: KostoError.InvalidProgram })
+        catch (Exception error)
+            when (error is GuestEndedException or ArchiveException
+                or KostoException { Error: KostoError.InvalidProgram })
         {
             return EndedWhileLoading(error, loader);
         }

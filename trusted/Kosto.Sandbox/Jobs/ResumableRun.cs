@@ -107,7 +107,8 @@ internal sealed class ResumableRun : IPausedJob, IDisposable
 
     private void AfterHostCall(int result) => _guest.AfterHostCall(result);
 
-    private bool MustEnd() => _job.Ending is not null || _job.OwedUnits > 0 || _checkpoints.Stop.IsCancellationRequested;
+    private bool MustEnd() =>
+        _job.Ending is not null || _job.OwedUnits > 0 || _checkpoints.Stop.IsCancellationRequested;
 
     private void Load(GuestThread thread, CancellationToken cancellation)
     {

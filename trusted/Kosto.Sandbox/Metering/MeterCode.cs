@@ -3,7 +3,8 @@ using Kosto.Sandbox.Modules;
 namespace Kosto.Sandbox.Metering;
 
 /// <summary>
-/// Every sequence of instructions that the meter inserts. All but the tests leave the guest's operands as they found them.
+/// Every sequence of instructions that the meter inserts. All but the tests leave the guest's operands as they found
+/// them.
 /// </summary>
 /// <param name="output">The function being written.</param>
 /// <param name="memory">The index of the meter's memory.</param>

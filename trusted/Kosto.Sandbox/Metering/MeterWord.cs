@@ -38,7 +38,9 @@ internal enum MeterWord
     /// <summary>i64, in suspendable code only: where a safe point adds up the count.</summary>
     Sum = Unwinding + sizeof(long),
 
-    /// <summary>i64, in suspendable code only: how many words of <see cref="TopFrame"/> the host has yet to take.</summary>
+    /// <summary>
+    /// i64, in suspendable code only: how many words of <see cref="TopFrame"/> the host has yet to take.
+    /// </summary>
     TopFrameWords = Sum + sizeof(long),
 
     /// <summary>From here on, the innermost frame leaves its numbers, as words of the saved state.</summary>

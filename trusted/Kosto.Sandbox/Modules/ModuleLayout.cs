@@ -65,7 +65,8 @@ internal sealed class ModuleLayout
 
     /// <summary>The custom section that names the functions.</summary>
     public Section? Names => Sections
-        .Where(section => section.Id == SectionId.Custom && Binary.AsSpan(section.Start..section.End).StartsWith("\u0004name"u8))
+        .Where(section => section.Id == SectionId.Custom)
+        .Where(section => Binary.AsSpan(section.Start..section.End).StartsWith("\u0004name"u8))
         .Select(Section? (section) => section)
         .FirstOrDefault();
 

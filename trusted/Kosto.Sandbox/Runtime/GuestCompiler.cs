@@ -18,7 +18,9 @@ internal sealed class GuestCompiler(GuestModule module, GuestOptions options)
     public Engine Engine { get => field ??= Engines.For(module, options); set; }
 
     /// <summary>Compiles one form of the guest.</summary>
-    /// <param name="form">Starts the cache's key. With the guest and the versions added here, it decides the binary.</param>
+    /// <param name="form">
+    /// Starts the cache's key. With the guest and the versions added here, it decides the binary.
+    /// </param>
     /// <param name="rewrite">Gives the binary. It is not called after a hit in the cache.</param>
     public Module Compile(CanonicalWriter form, Func<byte[]> rewrite)
     {
@@ -55,7 +57,8 @@ internal sealed class GuestCompiler(GuestModule module, GuestOptions options)
                 ? ModuleRefusal.Because(
                     $"the program passes a limit of the compiler: {ModuleRefusal.OneLine(error.Message)}",
                     ModuleFault.CompilerLimit)
-                : new KostoException(KostoError.Unavailable, "The program could not be compiled on this machine.", hint: null, error)
+                : new KostoException(
+                    KostoError.Unavailable, "The program could not be compiled on this machine.", hint: null, error)
                 {
                     Reason = HostShortage.Compiling,
                 };

@@ -38,7 +38,8 @@ internal static class GuestFailure
             || (meter.TrapCause ?? GuestTrap.CauseOf(error)) is not { } cause)
         {
             throw new KostoException(
-                KostoError.Unavailable, "This machine could not give the program the memory or imports that it needs.", hint: null, error)
+                KostoError.Unavailable, "This machine could not give the program the memory or imports that it needs.",
+                    hint: null, error)
             {
                 Reason = HostShortage.Running,
             };

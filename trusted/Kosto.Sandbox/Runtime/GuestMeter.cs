@@ -83,7 +83,9 @@ internal sealed class GuestMeter(Units budget)
         }
     }
 
-    /// <summary>From any thread: makes a suspendable guest suspend at its next safe point, whatever the limit.</summary>
+    /// <summary>
+    /// From any thread: makes a suspendable guest suspend at its next safe point, whatever the limit.
+    /// </summary>
     public void SuspendNow()
     {
         lock (_gate)

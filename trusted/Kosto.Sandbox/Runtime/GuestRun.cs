@@ -5,7 +5,8 @@ using Wasmtime;
 namespace Kosto.Sandbox.Runtime;
 
 /// <summary>One run, on the guest's thread: load, instantiate, call, and say how it ended.</summary>
-internal sealed class GuestRun(GuestModule module, GuestOptions options, GuestMeter meter, GuestCompiler compiler) : ICodeMap
+internal sealed class GuestRun(GuestModule module, GuestOptions options, GuestMeter meter, GuestCompiler compiler)
+    : ICodeMap
 {
     private GuestResult OutOfBudget => new(Outcome.OutOfBudget, 0, null, options.Budget);
 
@@ -18,7 +19,8 @@ internal sealed class GuestRun(GuestModule module, GuestOptions options, GuestMe
         // Beside the guest's memories are the meter's and the heap that holds exceptions.
         var store = new Store(engine);
         store.SetLimits(
-            memorySize: Math.Max(options.MemoryBytes, ModuleLayout.PageBytes), tableElements: CompileLimits.MaxTableElements,
+            memorySize: Math.Max(options.MemoryBytes, ModuleLayout.PageBytes),
+                tableElements: CompileLimits.MaxTableElements,
             instances, tables: CompileLimits.MaxTables, memories: CompileLimits.MaxMemories + 2);
         return store;
     }
@@ -45,10 +47,12 @@ internal sealed class GuestRun(GuestModule module, GuestOptions options, GuestMe
 
     public bool IsSupport(TrapFrame frame) => false;
 
-    public TrapSite? Locate(TrapFrame frame, bool inMemoryAccess) => Instrumented.Locate(frame.ModuleOffset, inMemoryAccess);
+    public TrapSite? Locate(TrapFrame frame, bool inMemoryAccess) =>
+        Instrumented.Locate(frame.ModuleOffset, inMemoryAccess);
 
     private CompiledGuest Compile() =>
-        new(compiler.Engine, compiler.Compile(new CanonicalWriter("kosto/v1/compiled-code"), () => Instrumented.Binary));
+        new(compiler.Engine,
+            compiler.Compile(new CanonicalWriter("kosto/v1/compiled-code"), () => Instrumented.Binary));
 
     /// <summary>Null if the meter ended the guest.</summary>
     private GuestResult? Run(CompiledGuest compiled)

@@ -19,7 +19,8 @@ internal sealed class KeptCode : IDisposable
     {
         // Under explicit bounds checks, the engine is set up for the job's memory limit.
         var engineKey = options.ExplicitBoundsChecks ? options.MemoryBytes : 0;
-        if (_entry is { } kept && kept.Module == module && kept.EngineKey == engineKey && kept.IsSuspendable == isSuspendable)
+        if (_entry is { } kept && kept.Module == module && kept.EngineKey == engineKey
+            && kept.IsSuspendable == isSuspendable)
         {
             return kept.Code;
         }

@@ -6,8 +6,8 @@ using Wasmtime;
 namespace Kosto.Sandbox.Runtime;
 
 /// <summary>
-/// Makes modules without the binding's listing of their imports and exports. Wasmtime's C API aborts the process when it
-/// is asked to describe an exception reference or a typed function reference, and a guest may export either.
+/// Makes modules without the binding's listing of their imports and exports. Wasmtime's C API aborts the process when
+/// it is asked to describe an exception reference or a typed function reference, and a guest may export either.
 /// </summary>
 internal static class NativeModule
 {
@@ -15,19 +15,22 @@ internal static class NativeModule
 
     public static Module Compile(Engine engine, ReadOnlySpan<byte> binary)
     {
-        ThrowIfError(New((SafeHandle)HandleOf(engine), in MemoryMarshal.GetReference(binary), (nuint)binary.Length, out var module));
+        ThrowIfError(New(
+            (SafeHandle)HandleOf(engine), in MemoryMarshal.GetReference(binary), (nuint)binary.Length, out var module));
         return Wrap(engine, module);
     }
 
     public static Module Deserialize(Engine engine, ReadOnlySpan<byte> code)
     {
-        ThrowIfError(Deserialize((SafeHandle)HandleOf(engine), in MemoryMarshal.GetReference(code), (nuint)code.Length, out var module));
+        ThrowIfError(Deserialize(
+            (SafeHandle)HandleOf(engine), in MemoryMarshal.GetReference(code), (nuint)code.Length, out var module));
         return Wrap(engine, module);
     }
 
     public static Module DeserializeFile(Engine engine, string path)
     {
-        ThrowIfError(DeserializeFile((SafeHandle)HandleOf(engine), Encoding.UTF8.GetBytes(path + '\0'), out var module));
+        ThrowIfError(
+            DeserializeFile((SafeHandle)HandleOf(engine), Encoding.UTF8.GetBytes(path + '\0'), out var module));
         return Wrap(engine, module);
     }
 

@@ -35,7 +35,9 @@ internal sealed class CloneSet(
             var (offsets, count) = _clones.GetValueOrDefault(function.Index, ([], 0));
             if (!offsets.IsSupersetOf(needed))
             {
-                offsets.UnionWith(count < MaxPartialClones ? needed : plan.Analyze(function).SafePoints.Select(point => point.Offset));
+                offsets.UnionWith(count < MaxPartialClones
+                    ? needed
+                    : plan.Analyze(function).SafePoints.Select(point => point.Offset));
                 _clones[function.Index] = (offsets, count + 1);
                 missing.Add((function, offsets));
             }

@@ -11,7 +11,8 @@ namespace Kosto.Sandbox.Suspension;
 /// <param name="slots">The layout of the function table.</param>
 /// <param name="table">That table in the guest's instance.</param>
 /// <param name="meter">Its memory holds the innermost frame.</param>
-internal sealed class HostServices(Lazy<SuspensionPlan> plan, FunctionTable slots, Lazy<NativeTable> table, GuestMeter meter)
+internal sealed class HostServices(
+    Lazy<SuspensionPlan> plan, FunctionTable slots, Lazy<NativeTable> table, GuestMeter meter)
 {
     public List<long> Words { get; set; } = [];
 
@@ -29,7 +30,8 @@ internal sealed class HostServices(Lazy<SuspensionPlan> plan, FunctionTable slot
         Set(HostService.PutFunction, [], [], (_, _, _) => Put(SlotByIdentity[table.Value.IdentityAt(slots.Scratch)]));
         Set(HostService.NextClone, [], [ValueKind.Int32], (_, _, results) => results[0] = NextClone());
 
-        void Set(HostService service, ValueKind[] parameters, ValueKind[] results, Function.UntypedCallbackDelegate body) =>
+        void Set(
+            HostService service, ValueKind[] parameters, ValueKind[] results, Function.UntypedCallbackDelegate body) =>
             functions.SetElement((uint)slots.SlotOf(service), Function.FromCallback(store, body, parameters, results));
     }
 
@@ -62,7 +64,8 @@ internal sealed class HostServices(Lazy<SuspensionPlan> plan, FunctionTable slot
         return word;
     }
 
-    private int NextClone() => Words[^1] != SuspendedGuest.HostCallFrame && plan.Value.FunctionAt(Words[^1]) is { } function
+    private int NextClone() =>
+        Words[^1] != SuspendedGuest.HostCallFrame && plan.Value.FunctionAt(Words[^1]) is { } function
         ? slots.CloneSlotOf(function.Index)
         : slots.HostCall;
 }

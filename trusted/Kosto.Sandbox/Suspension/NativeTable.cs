@@ -23,11 +23,13 @@ internal sealed class NativeTable
     public NativeTable(Store store, Linker linker, string module, string name)
     {
         _store = (SafeHandle)HandleOf(store);
-        _linker = typeof(Linker).GetField("handle", BindingFlags.Instance | BindingFlags.NonPublic)?.GetValue(linker) as SafeHandle
+        _linker = typeof(Linker)
+            .GetField("handle", BindingFlags.Instance | BindingFlags.NonPublic)?.GetValue(linker) as SafeHandle
             ?? throw new InvalidOperationException("The binding's linker has no handle.");
         var moduleBytes = Encoding.UTF8.GetBytes(module);
         var nameBytes = Encoding.UTF8.GetBytes(name);
-        if (!LinkerGet(_linker, ContextOf(_store), moduleBytes, moduleBytes.Length, nameBytes, nameBytes.Length, out _table))
+        if (!LinkerGet(
+            _linker, ContextOf(_store), moduleBytes, moduleBytes.Length, nameBytes, nameBytes.Length, out _table))
         {
             throw new InvalidOperationException($"The linker has no {name}.");
         }
@@ -43,7 +45,8 @@ internal sealed class NativeTable
         var moduleBytes = Encoding.UTF8.GetBytes(module);
         var nameBytes = Encoding.UTF8.GetBytes(name);
         NativeModule.ThrowIfError(
-            LinkerDefine(_linker, ContextOf(_store), moduleBytes, moduleBytes.Length, nameBytes, nameBytes.Length, in function));
+            LinkerDefine(
+                _linker, ContextOf(_store), moduleBytes, moduleBytes.Length, nameBytes, nameBytes.Length, in function));
     }
 
     private Tagged Get(int slot) => TableGet(ContextOf(_store), in _table.Content, (ulong)slot, out var value)

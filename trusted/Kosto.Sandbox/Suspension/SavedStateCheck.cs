@@ -51,11 +51,15 @@ internal sealed class SavedStateCheck(SuspensionPlan plan, List<long> words)
         return elements;
     }
 
-    /// <summary>Checks the words of a call stack, and returns the safe points at which each function is in it.</summary>
+    /// <summary>
+    /// Checks the words of a call stack, and returns the safe points at which each function is in it.
+    /// </summary>
     public Dictionary<FunctionBody, HashSet<int>> CheckFrames(bool isInStartFunction)
     {
         var layout = plan.Layout;
-        var root = isInStartFunction ? layout.StartFunction : layout.Exports.Find(export => export.Name == GuestModule.EntryPoint)?.Index;
+        var root = isInStartFunction
+            ? layout.StartFunction
+            : layout.Exports.Find(export => export.Name == GuestModule.EntryPoint)?.Index;
         Require(root is not null, "it is in a start function, and the program has none");
         var targets = new Dictionary<FunctionBody, HashSet<int>>();
         var call = Instruction.Inserted(Op.Call, root.Value);
@@ -75,7 +79,9 @@ internal sealed class SavedStateCheck(SuspensionPlan plan, List<long> words)
             var (point, values) = LayoutAt(function, offset);
             Require(CanReach(call, function.Index), "a frame is not of the function that was called");
             var isShallow = plan.Calls.Depth.IsShallow(function.Index);
-            Require(isShallow ? ++shallowFrames <= CallDepth.ShallowLevels : depth <= CallDepth.Max, "its stack is too deep");
+            shallowFrames += isShallow ? 1 : 0;
+            var fits = isShallow ? shallowFrames <= CallDepth.ShallowLevels : depth <= CallDepth.Max;
+            Require(fits, "its stack is too deep");
             depth += CallDepth.FramesOf(function);
             Array.ForEach(values, Take);
             targets.TryAdd(function, []);
@@ -106,8 +112,10 @@ internal sealed class SavedStateCheck(SuspensionPlan plan, List<long> words)
 
         var depth = plan.Calls.Depth;
         var results = callee is { } known ? Types.OfFunction(known).Results : [WasmType.I32];
-        var isSettled = (!call.IsDirectCall || plan.IsSettled(call.Operand)) && (callee is null || plan.IsSettled(callee.Value));
-        var hasDepth = !call.IsDirectCall || !depth.IsShallow(call.Operand) || callee is null || depth.IsShallow(callee.Value);
+        var isSettled = (!call.IsDirectCall || plan.IsSettled(call.Operand))
+            && (callee is null || plan.IsSettled(callee.Value));
+        var hasDepth = !call.IsDirectCall || !depth.IsShallow(call.Operand) || callee is null
+            || depth.IsShallow(callee.Value);
         return isSettled && hasDepth && Types.OfCall(call).Results.SequenceEqual(results);
     }
 
@@ -158,9 +166,11 @@ internal sealed class SavedStateCheck(SuspensionPlan plan, List<long> words)
         else if (type.IsFunction)
         {
             // Any other function may return with units pending, which an indirect caller would not count.
-            var isReferenced = word is > 0 and <= int.MaxValue && plan.Layout.ReferencedFunctions.Contains((int)word - 1);
+            var isReferenced = word is > 0 and <= int.MaxValue
+                && plan.Layout.ReferencedFunctions.Contains((int)word - 1);
             Require(isReferenced, "a reference is to a function that the program cannot refer to");
-            Require(type.Heap < 0 || Types.Functions[(int)word - 1] == type.Heap, "a reference is to a function of the wrong type");
+            var hasType = type.Heap == WasmType.FunctionHeap || Types.Functions[(int)word - 1] == type.Heap;
+            Require(hasType, "a reference is to a function of the wrong type");
         }
         else
         {

@@ -12,7 +12,8 @@ namespace Kosto.Sandbox.Suspension;
 /// A guest that runs in stretches, each until the meter's limit or its end. Its methods that run it belong on the
 /// guest's thread, and return its ending, whose units may be past the budget, or null if it can go on.
 /// </summary>
-internal sealed class SuspendableGuest(GuestModule module, GuestOptions options, GuestMeter meter, GuestCompiler compiler)
+internal sealed class SuspendableGuest(
+    GuestModule module, GuestOptions options, GuestMeter meter, GuestCompiler compiler)
     : ICodeMap, IDisposable
 {
     private readonly Lazy<SuspensionPlan> _plan = new(() => new SuspensionPlan(module.Layout));
@@ -88,7 +89,8 @@ internal sealed class SuspendableGuest(GuestModule module, GuestOptions options,
     public bool IsSupport(TrapFrame frame) => ClonesHolding(frame) is null && Rewritten.IsSupport(frame.ModuleOffset);
 
     public TrapSite? Locate(TrapFrame frame, bool inMemoryAccess) =>
-        ClonesHolding(frame)?.Locate(frame.ModuleOffset, inMemoryAccess) ?? Rewritten.Locate(frame.ModuleOffset, inMemoryAccess);
+        ClonesHolding(frame)?.Locate(frame.ModuleOffset, inMemoryAccess)
+            ?? Rewritten.Locate(frame.ModuleOffset, inMemoryAccess);
 
     /// <summary>From any thread, while the guest is not running.</summary>
     public void Dispose()
@@ -143,11 +145,13 @@ internal sealed class SuspendableGuest(GuestModule module, GuestOptions options,
         var table = new Lazy<NativeTable>(() =>
         {
             cloneLinker.DefineInstance(store, CloneModule.InstanceImports, instance);
-            return new NativeTable(store, cloneLinker, CloneModule.InstanceImports, SuspendableModule.TableExport(slots.Index));
+            return new NativeTable(
+                store, cloneLinker, CloneModule.InstanceImports, SuspendableModule.TableExport(slots.Index));
         });
         var services = new HostServices(_plan, slots, table, meter);
         services.Install(store, instance);
-        var clones = new Lazy<CloneSet>(() => new CloneSet(module, _plan.Value, compiler, store, cloneLinker, table.Value));
+        var clones =
+            new Lazy<CloneSet>(() => new CloneSet(module, _plan.Value, compiler, store, cloneLinker, table.Value));
         _parts = new Parts(instance, new LiveMemories(instance, module.Layout), services, clones);
     }
 

@@ -1,11 +1,14 @@
 namespace Kosto.Sandbox.Suspension;
 
-/// <summary>All of a suspended guest's instance. Each list of words is a stack, which restoring reads from its end.</summary>
+/// <summary>
+/// All of a suspended guest's instance. Each list of words is a stack, which restoring reads from its end.
+/// </summary>
 /// <param name="IsInStartFunction">Whether the entry point is still to be called.</param>
 /// <param name="Instance">Its globals, segments and tables.</param>
 /// <param name="Frames">Its call stack, the innermost frame first.</param>
 /// <param name="Memories">Its memories.</param>
-internal sealed record SuspendedGuest(bool IsInStartFunction, List<long> Instance, List<long> Frames, IMemoryPages Memories)
+internal sealed record SuspendedGuest(
+    bool IsInStartFunction, List<long> Instance, List<long> Frames, IMemoryPages Memories)
 {
     /// <summary>The limit of each list: 128 MiB, which is as much as the guest's stack holds.</summary>
     public const int MaxWords = 1 << 24;

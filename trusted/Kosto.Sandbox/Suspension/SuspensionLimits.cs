@@ -49,7 +49,8 @@ internal sealed class SuspensionLimits
     private SuspensionLimits(ModuleLayout layout)
     {
         _types = new ModuleTypes(layout);
-        _declaredReferences = DeclaredTypes.Concat(_types.Globals.Concat(_types.Tables).Select(declared => declared.Type))
+        _declaredReferences =
+            DeclaredTypes.Concat(_types.Globals.Concat(_types.Tables).Select(declared => declared.Type))
             .Where(type => type.IsReference).Distinct().Count();
         _valuesLeft = BaseValues + (ValuesPerCodeByte * layout.BytesOf(SectionId.Code));
         _livenessStepsLeft = BaseLivenessSteps + (LivenessStepsPerCodeByte * layout.BytesOf(SectionId.Code));
@@ -57,7 +58,8 @@ internal sealed class SuspensionLimits
 
     private ModuleLayout Layout => _types.Layout;
 
-    private IEnumerable<WasmType> DeclaredTypes => _types.Signatures.SelectMany(type => type.Parameters.Concat(type.Results));
+    private IEnumerable<WasmType> DeclaredTypes =>
+        _types.Signatures.SelectMany(type => type.Parameters.Concat(type.Results));
 
     /// <summary>Only the few functions that come near a limit need it.</summary>
     private SuspensionPlan Plan => field ??= new SuspensionPlan(Layout);
@@ -66,7 +68,8 @@ internal sealed class SuspensionLimits
     public static string? FindObstacle(ModuleLayout layout)
     {
         var limits = new SuspensionLimits(layout);
-        return limits.InDeclarations() ?? layout.Functions.Select(limits.InFunction).FirstOrDefault(why => why is not null);
+        return limits.InDeclarations()
+            ?? layout.Functions.Select(limits.InFunction).FirstOrDefault(why => why is not null);
     }
 
     private static string? TooMany(long count, long limit, string what) =>
@@ -89,12 +92,14 @@ internal sealed class SuspensionLimits
             ?? TooMany(Layout.CountOf(SectionId.Element), MaxElementSegments, "element segments")
             ?? TooMany(_types.Tags.Count, MaxTags, "kinds of exception")
             ?? TooMany(
-                _types.Signatures.Concat(_types.Tags.Select(tag => _types.Signatures[tag])).Sum(type => 3L + type.Values),
+                _types.Signatures.Concat(_types.Tags.Select(tag => _types.Signatures[tag]))
+                    .Sum(type => 3L + type.Values),
                 MaxTypeSize,
                 "parts of function types");
     }
 
-    private bool CanMake(WasmType reference) => reference.IsFunction || (reference.IsException && _types.Tags.Count > 0);
+    private bool CanMake(WasmType reference) =>
+        reference.IsFunction || (reference.IsException && _types.Tags.Count > 0);
 
     private string? InFunction(FunctionBody function)
     {
@@ -105,8 +110,9 @@ internal sealed class SuspensionLimits
         }
 
         _segmentInstructions += census.SegmentInstructions;
-        return TooMany(_segmentInstructions, MaxSegmentInstructions, "or more instructions that name a segment")
-            ?? (IsAffordable(function, census) ? null : $"its function {function.Index} keeps too many values alive to save");
+        return IsAffordable(function, census)
+            ? TooMany(_segmentInstructions, MaxSegmentInstructions, "or more instructions that name a segment")
+            : $"its function {function.Index} keeps too many values alive to save";
     }
 
     private bool IsAffordable(FunctionBody function, FunctionCensus census)
@@ -124,12 +130,14 @@ internal sealed class SuspensionLimits
         {
             var code = new List<Instruction>();
             Layout.Decode(function, code);
-            var analysis = new FunctionAnalysis(_types, function, LoopShaper.Shape(code), checksOnEntry: true, _ => true);
+            var analysis =
+                new FunctionAnalysis(_types, function, LoopShaper.Shape(code), checksOnEntry: true, _ => true);
             values = Liveness.Count(analysis, Layout.Binary) + census.MovedOperands;
         }
 
         _valuesLeft -= values;
-        return _valuesLeft >= 0 && values <= MaxValuesPerFunction && (IsSurelySmall() || CloneModule.AlwaysFits(Plan, function));
+        return _valuesLeft >= 0 && values <= MaxValuesPerFunction
+            && (IsSurelySmall() || CloneModule.AlwaysFits(Plan, function));
 
         bool IsSurelySmall() => census.Bytes + (ValueBytes * values) <= CloneModule.MaxFunctionBytes;
     }

@@ -20,7 +20,8 @@ internal sealed class FunctionAnalysis
     /// <param name="checksOnEntry">Whether the function's entry is a safe point.</param>
     /// <param name="canSuspend">Whether a function may be suspended while it is called.</param>
     public FunctionAnalysis(
-        ModuleTypes types, FunctionBody function, List<Instruction> code, bool checksOnEntry, Func<int, bool> canSuspend)
+        ModuleTypes types, FunctionBody function, List<Instruction> code, bool checksOnEntry,
+        Func<int, bool> canSuspend)
     {
         _types = types;
         _canSuspend = canSuspend;
@@ -166,7 +167,8 @@ internal sealed class FunctionAnalysis
     {
         var type = _types.OfCall(call);
         Pop(type.Parameters.Length + (call.IsDirectCall ? 0 : 1));
-        var point = !call.IsDirectCall || _canSuspend(call.Operand) ? AddSafePoint(SafePointKind.Call, call.Start) : null;
+        var isSafePoint = !call.IsDirectCall || _canSuspend(call.Operand);
+        var point = isSafePoint ? AddSafePoint(SafePointKind.Call, call.Start) : null;
         Push(type.Results);
         point?.OperandsAfter = _top;
     }

@@ -87,7 +87,8 @@ internal sealed class FunctionCensus
             default:
                 var effect = StackEffect.Of(instruction.Op);
                 Move(effect.Pops, effect.Result is null ? 0 : 1);
-                SegmentInstructions += instruction.Op is Op.MemoryInit or Op.DataDrop or Op.TableInit or Op.ElemDrop ? 1 : 0;
+                var namesSegment = instruction.Op is Op.MemoryInit or Op.DataDrop or Op.TableInit or Op.ElemDrop;
+                SegmentInstructions += namesSegment ? 1 : 0;
                 if (instruction.IsPricedBySize)
                 {
                     AddSafePoint(CheckBytes + ControlBytes);

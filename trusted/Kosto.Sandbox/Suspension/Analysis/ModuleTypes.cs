@@ -14,7 +14,8 @@ internal sealed class ModuleTypes
     public ModuleTypes(ModuleLayout layout)
     {
         Layout = layout;
-        foreach (var section in layout.Sections.Where(section => section.Id is (>= SectionId.Type and <= SectionId.Global) or SectionId.Tag))
+        foreach (var section in layout.Sections.Where(section =>
+            section.Id is (>= SectionId.Type and <= SectionId.Global) or SectionId.Tag))
         {
             var reader = new WasmReader(layout.Binary, section.Start);
             for (var left = reader.Index(); left > 0; left--)
@@ -47,7 +48,8 @@ internal sealed class ModuleTypes
     public int? IndexOf(Signature signature) => _indices.TryGetValue(signature, out var index) ? index : null;
 
     /// <summary>The callee's signature, without the operand that names an indirect callee.</summary>
-    public Signature OfCall(Instruction call) => call.IsDirectCall ? OfFunction(call.Operand) : Signatures[call.Operand];
+    public Signature OfCall(Instruction call) =>
+        call.IsDirectCall ? OfFunction(call.Operand) : Signatures[call.Operand];
 
     public Signature OfBlock(Instruction block) => block.Operand switch
     {

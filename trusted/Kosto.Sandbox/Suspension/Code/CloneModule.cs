@@ -19,7 +19,9 @@ internal sealed class CloneModule : ModuleBuilder
     /// <summary>Wasmtime's limit on one function.</summary>
     public const int MaxFunctionBytes = 7_654_321;
 
-    /// <summary>Wasmtime limits the size of all imported types. Past this, calls go through the table instead.</summary>
+    /// <summary>
+    /// Wasmtime limits the size of all imported types. Past this, calls go through the table instead.
+    /// </summary>
     private const int MaxImportedTypeSize = 200_000;
 
     private readonly OrderedDictionary<(string Module, string Name), int> _importedTypes = [];
@@ -31,7 +33,8 @@ internal sealed class CloneModule : ModuleBuilder
     /// <param name="plan">The program.</param>
     /// <param name="name">What a backtrace calls this module.</param>
     /// <param name="targets">For each function to clone, the offsets of the safe points to resume from.</param>
-    public CloneModule(SuspensionPlan plan, string name, IReadOnlyList<(FunctionBody Function, IReadOnlySet<int> Offsets)> targets)
+    public CloneModule(
+        SuspensionPlan plan, string name, IReadOnlyList<(FunctionBody Function, IReadOnlySet<int> Offsets)> targets)
         : base(plan)
     {
         plan.PlaceCalleesOf(targets.Select(target => target.Function.Index));
@@ -74,7 +77,8 @@ internal sealed class CloneModule : ModuleBuilder
         var metered = plan.Place(function);
         var analysis = plan.Analyze(function, metered.Code);
         var offsets = analysis.SafePoints.Select(point => point.Offset).ToHashSet();
-        var clone = new CloneWriter(new CloneModule(plan, "", []), metered, analysis, offsets, copiesLoops: false).Write();
+        var clone =
+            new CloneWriter(new CloneModule(plan, "", []), metered, analysis, offsets, copiesLoops: false).Write();
         return clone.Bytes.Length * 3L / 2 <= MaxFunctionBytes;
     }
 

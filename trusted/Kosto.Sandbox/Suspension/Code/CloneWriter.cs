@@ -15,7 +15,9 @@ internal sealed class CloneWriter : SuspendableWriter
     /// <summary>How many times the function's instructions may be copied for its loops.</summary>
     private const int MaxExtraCopies = 2;
 
-    /// <summary>The ways onwards from the start of each arm, which is named by the instruction that begins it.</summary>
+    /// <summary>
+    /// The ways onwards from the start of each arm, which is named by the instruction that begins it.
+    /// </summary>
     private readonly Dictionary<int, List<Way>> _waysFrom = [];
     private readonly HashSet<Block> _copiedLoops = [];
     private readonly Stack<Landing> _landings = new();
@@ -35,7 +37,8 @@ internal sealed class CloneWriter : SuspendableWriter
     /// <param name="targets">The offsets of some of them.</param>
     /// <param name="copiesLoops">False makes the clone as short as it can be.</param>
     public CloneWriter(
-        ModuleBuilder module, FunctionRewriter metered, FunctionAnalysis function, IReadOnlySet<int> targets, bool copiesLoops)
+        ModuleBuilder module, FunctionRewriter metered, FunctionAnalysis function, IReadOnlySet<int> targets,
+            bool copiesLoops)
         : base(module, metered, function)
     {
         NotesOrigins = true;
@@ -85,7 +88,9 @@ internal sealed class CloneWriter : SuspendableWriter
     protected override ReadOnlySpan<byte> Initialization(Instruction instruction) =>
         new WasmWriter().Emit(Op.Call, InitializerFor(instruction)).Written;
 
-    /// <summary>Writes <c>block $exit (block $again (br_if $again arrived) BODY (br $exit))</c> before the loop.</summary>
+    /// <summary>
+    /// Writes <c>block $exit (block $again (br_if $again arrived) BODY (br $exit))</c> before the loop.
+    /// </summary>
     protected override void BeforeBlock(Block block)
     {
         if (_plainLoops.Count > 0 || !_copiedLoops.Contains(block))
@@ -283,7 +288,9 @@ internal sealed class CloneWriter : SuspendableWriter
         Frame.SetAside(point.Operands, point.OperandsAfter);
     }
 
-    /// <summary>A way from the start of an arm: to a target in the arm itself, or into a block that holds some.</summary>
+    /// <summary>
+    /// A way from the start of an arm: to a target in the arm itself, or into a block that holds some.
+    /// </summary>
     /// <param name="Index">The instruction at which it lands.</param>
     /// <param name="Point">The target.</param>
     /// <param name="Into">The block.</param>

@@ -80,7 +80,9 @@ internal sealed class FrameCode(WasmWriter output, ValueCode values, MeterCode m
         }
     }
 
-    /// <summary>The declarations of all locals after the parameters. Each may be null, so none has to be set first.</summary>
+    /// <summary>
+    /// The declarations of all locals after the parameters. Each may be null, so none has to be set first.
+    /// </summary>
     public WasmWriter Declarations(int parameters)
     {
         var types = function.Locals.Skip(parameters).Select(type => type.OrNull)

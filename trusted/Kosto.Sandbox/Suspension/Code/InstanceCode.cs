@@ -38,7 +38,8 @@ internal sealed class InstanceCode(ModuleBuilder module)
     public void Drop(WasmWriter output, Op drop, int segment)
     {
         var function = module.Support(
-            $"{drop} {segment}", Signature.Empty, body => body.Emit(drop, segment).I32(1).Emit(Op.GlobalSet, FlagOf(drop, segment)));
+            $"{drop} {segment}", Signature.Empty, body =>
+                body.Emit(drop, segment).I32(1).Emit(Op.GlobalSet, FlagOf(drop, segment)));
         output.Emit(Op.Call, function);
     }
 
@@ -49,7 +50,8 @@ internal sealed class InstanceCode(ModuleBuilder module)
         {
             foreach (var (index, chunk) in steps.Chunk(PartsPerFunction).Index())
             {
-                var part = module.Support($"{name} {index}", Signature.Empty, inner => Array.ForEach(chunk, step => step(inner)));
+                var part = module.Support($"{name} {index}", Signature.Empty, inner =>
+                    Array.ForEach(chunk, step => step(inner)));
                 body.Emit(Op.Call, part);
             }
         });

@@ -67,7 +67,8 @@ internal static class NameSection
         long? Number()
         {
             const int MaxBytes = 5;
-            var last = guest.Binary.AsSpan(position, Math.Min(MaxBytes, end - position)).IndexOfAnyInRange((byte)0, (byte)0x7F);
+            var last = guest.Binary.AsSpan(position, Math.Min(MaxBytes, end - position))
+                .IndexOfAnyInRange((byte)0, (byte)0x7F);
             var number = last < 0 ? (long?)null : new WasmReader(guest.Binary, position).Number();
             position += last + 1;
             return number;
@@ -75,7 +76,8 @@ internal static class NameSection
 
         Range? Text()
         {
-            if (Number() is not { } length || length > end - position || !Utf8.IsValid(guest.Binary.AsSpan(position, (int)length)))
+            if (Number() is not { } length || length > end - position
+                || !Utf8.IsValid(guest.Binary.AsSpan(position, (int)length)))
             {
                 return null;
             }

@@ -25,7 +25,8 @@ internal sealed class SuspendableModule : ModuleBuilder
     {
         var functions = RewriteFunctions();
         var returned = DefineSupport();
-        functions.AddRange(_support.Values.Select(function => new WrittenFunction(function.Body.Written.ToArray(), [], [])));
+        functions.AddRange(
+            _support.Values.Select(function => new WrittenFunction(function.Body.Written.ToArray(), [], [])));
         var output = new WasmWriter(2 * Layout.Binary.Length).Bytes(Layout.Binary.AsSpan(0, ModuleLayout.HeaderBytes));
         AddSection(output, SectionId.Type, TypeSection());
         Copy(output, SectionId.Import);
@@ -33,7 +34,8 @@ internal sealed class SuspendableModule : ModuleBuilder
         AddSection(output, SectionId.Export, ExportSection());
 
         var elements = Instrumenter.Extended(Layout, SectionId.Element, 1);
-        WriteElements(elements, FunctionTable.SlotOf(0), [.. Enumerable.Range(0, Plan.Types.Functions.Count), returned]);
+        WriteElements(
+            elements, FunctionTable.SlotOf(0), [.. Enumerable.Range(0, Plan.Types.Functions.Count), returned]);
         AddSection(output, SectionId.Element, elements);
         Copy(output, SectionId.DataCount);
         _functionStarts = AddCode(output, Layout.Imports.Count, functions);
@@ -69,7 +71,8 @@ internal sealed class SuspendableModule : ModuleBuilder
     public override void Call(WasmWriter output, Op call, int function) => output.Emit(call, function);
 
     /// <summary>Whether an offset is in a support function, which a backtrace leaves out.</summary>
-    public bool IsSupport(ulong offset) => offset >= (ulong)_functionStarts[Layout.Functions.Count] && offset < (ulong)Binary.Length;
+    public bool IsSupport(ulong offset) =>
+        offset >= (ulong)_functionStarts[Layout.Functions.Count] && offset < (ulong)Binary.Length;
 
     /// <summary>Maps an offset back to the guest's module, or gives null for one outside its functions.</summary>
     public TrapSite? Locate(ulong offset, bool inMemoryAccess)
@@ -81,7 +84,8 @@ internal sealed class SuspendableModule : ModuleBuilder
         }
 
         var metered = Plan.Place(function);
-        var written = new SuspendableWriter(this, metered, Plan.Analyze(function, metered.Code)) { NotesOrigins = true }.Write();
+        var written =
+            new SuspendableWriter(this, metered, Plan.Analyze(function, metered.Code)) { NotesOrigins = true }.Write();
         return metered.SiteOf(written.OriginOf((int)offset - _functionStarts[index]), inMemoryAccess);
     }
 
@@ -91,14 +95,17 @@ internal sealed class SuspendableModule : ModuleBuilder
         foreach (var function in Plan.Calls.CalleesFirst)
         {
             var metered = Plan.Place(function);
-            written.Add(function.Index, new SuspendableWriter(this, metered, Plan.Analyze(function, metered.Code)).Write());
+            var writer = new SuspendableWriter(this, metered, Plan.Analyze(function, metered.Code));
+            written.Add(function.Index, writer.Write());
             _lead = Math.Max(_lead, metered.MaxLead() * (1 + CallDepth.ShallowLevels));
         }
 
         return Layout.Functions.ConvertAll(function => written[function.Index]);
     }
 
-    /// <summary>Defines what the host and any clone may need, and returns the function that resumes a host call.</summary>
+    /// <summary>
+    /// Defines what the host and any clone may need, and returns the function that resumes a host call.
+    /// </summary>
     private int DefineSupport()
     {
         var values = new ValueCode(this);
@@ -132,7 +139,8 @@ internal sealed class SuspendableModule : ModuleBuilder
         var tables = Instrumenter.Extended(Layout, SectionId.Table, 1);
         WriteTableType(tables);
         AddSection(output, SectionId.Table, tables);
-        AddSection(output, SectionId.Memory, Instrumenter.Extended(Layout, SectionId.Memory, 1).Bytes(Instrumenter.MeterLimits));
+        var memories = Instrumenter.Extended(Layout, SectionId.Memory, 1).Bytes(Instrumenter.MeterLimits);
+        AddSection(output, SectionId.Memory, memories);
         Copy(output, SectionId.Tag);
 
         var globals = Instrumenter.Extended(Layout, SectionId.Global, 1 + Plan.DroppableSegments.Count);
@@ -158,7 +166,8 @@ internal sealed class SuspendableModule : ModuleBuilder
             .. All(ExternalKind.Memory, Layout.Memories.Count + 1),
             .. All(ExternalKind.Global, Plan.Types.Globals.Count),
             .. All(ExternalKind.Tag, Plan.Types.Tags.Count),
-            .. _support.Select(function => new Export(Reserved + function.Key, ExternalKind.Function, function.Value.Index)),
+            .. _support.Select(function =>
+                new Export(Reserved + function.Key, ExternalKind.Function, function.Value.Index)),
         ];
         var section = new WasmWriter().Unsigned(exports.Count);
         exports.ForEach(export => section.Name(export.Name).Byte((byte)export.Kind).Unsigned(export.Index));

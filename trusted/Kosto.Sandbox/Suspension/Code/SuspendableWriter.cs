@@ -120,7 +120,9 @@ internal class SuspendableWriter
 
     protected void PopLabel() => _labels.RemoveAt(_labels.Count - 1);
 
-    /// <summary>Whether a clone can go on from just before a block, or just after a safe point, at this index.</summary>
+    /// <summary>
+    /// Whether a clone can go on from just before a block, or just after a safe point, at this index.
+    /// </summary>
     protected virtual bool IsLanding(int index) => false;
 
     /// <summary>Called at a landing, where all operands are set aside.</summary>
@@ -194,7 +196,8 @@ internal class SuspendableWriter
                 Meter.Unreachable();
                 break;
             case Op.LocalGet or Op.LocalTee:
-                ValueCode.Narrow(Output.Emit(instruction.Op, instruction.Operand), Function.Locals[instruction.Operand]);
+                ValueCode.Narrow(
+                    Output.Emit(instruction.Op, instruction.Operand), Function.Locals[instruction.Operand]);
                 break;
             case Op.RefFunc:
                 WriteReference(instruction.Operand);
@@ -205,7 +208,8 @@ internal class SuspendableWriter
             case var _ when instruction.IsCall:
                 WriteCall(index);
                 break;
-            case var _ when (instruction.IsPricedBySize || instruction.IsInserted) && _safePointAt.TryGetValue(index, out var point):
+            case var _ when (instruction.IsPricedBySize || instruction.IsInserted)
+                && _safePointAt.TryGetValue(index, out var point):
                 WriteCheck(point);
                 break;
             default:

@@ -28,7 +28,8 @@ internal sealed class ValueCode(ModuleBuilder module)
             HostService.NextClone => new Signature([], [WasmType.I32]),
             _ => Signature.Empty,
         };
-        output.I32(module.Table.SlotOf(service)).Emit(Op.CallIndirect, module.TypeIndex(type)).Unsigned(module.Table.Index);
+        output.I32(module.Table.SlotOf(service)).Emit(Op.CallIndirect, module.TypeIndex(type))
+            .Unsigned(module.Table.Index);
     }
 
     /// <summary>Saves the operands on top, the deepest first.</summary>
@@ -223,7 +224,8 @@ internal sealed class ValueCode(ModuleBuilder module)
         var type = new Signature([WasmType.I32], [new WasmType(TypeKind.NullableReference, heap)]);
         Call(output, $"function {heap}", type, body =>
         {
-            int[] functions = [.. Types.Layout.ReferencedFunctions.Where(next => Types.Functions[next] == heap).Order()];
+            int[] functions =
+                [.. Types.Layout.ReferencedFunctions.Where(next => Types.Functions[next] == heap).Order()];
             Choose(body, type, functions);
         });
     }
@@ -263,7 +265,8 @@ internal sealed class ValueCode(ModuleBuilder module)
                 return;
             }
 
-            Call(body.Emit(Op.LocalGet, 0), $"functions {half[0]} to {half[^1]}", type, inner => Choose(inner, type, half));
+            Call(body.Emit(Op.LocalGet, 0), $"functions {half[0]} to {half[^1]}", type, inner =>
+                Choose(inner, type, half));
         }
     }
 }
