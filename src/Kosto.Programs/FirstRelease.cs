@@ -2,7 +2,9 @@ using Kosto.Sandbox.Modules;
 
 namespace Kosto.Programs;
 
-/// <summary>What a runner of release 0.1.0 can run. It traps on anything else, and the client pays for the loading.</summary>
+/// <summary>
+/// What a runner of release 0.1.0 can run. It traps on anything else, and the client pays for the loading.
+/// </summary>
 internal static class FirstRelease
 {
     private const int MaxFunctions = 500_000;

@@ -2,7 +2,9 @@ using Kosto.Sandbox.Modules;
 
 namespace Kosto.Programs;
 
-/// <summary>What a module imports and exports. It can be read of one that uses features which the sandbox refuses.</summary>
+/// <summary>
+/// What a module imports and exports. It can be read of one that uses features which the sandbox refuses.
+/// </summary>
 internal sealed class ModuleOutline
 {
     private const byte HasMaximum = 1;

@@ -46,7 +46,7 @@ internal static class Obstacles
         {
             return Refusal(
                 "was built with Emscripten, and cannot run without the JavaScript that came with it.",
-                $"{LookForWasi}, or build its source with wasi-sdk. Python scripts run as they are.");
+                $"{LookForWasi}, or build its source with wasi-sdk.");
         }
 
         if (foreign.Exists(import => import.Name.StartsWith("__wbindgen", StringComparison.Ordinal)
@@ -63,7 +63,7 @@ internal static class Obstacles
         }
 
         return foreign.Exists(import => import.Module.StartsWith("wasix_", StringComparison.Ordinal))
-            ? Refusal("was built for WASIX, which is Wasmer's extension of WASI.", $"{LookForWasi}. {ProgramHints.Build}")
+            ? Refusal("was built for WASIX, Wasmer's extension of WASI.", $"{LookForWasi}. {ProgramHints.Build}")
             : null;
     }
 
@@ -83,7 +83,9 @@ internal static class Obstacles
     private static KostoException? ForImport(ModuleOutline outline)
     {
         var unknown = outline.Imports.FindAll(import =>
-            !IsWasi(import.Module) || import.Kind != ExternalKind.Function || !Preview1.Signatures.ContainsKey(import.Name));
+            !IsWasi(import.Module)
+            || import.Kind != ExternalKind.Function
+            || !Preview1.Signatures.ContainsKey(import.Name));
         if (unknown is not [var (module, name, kind), ..])
         {
             return null;

@@ -3,7 +3,9 @@ using System.Text.RegularExpressions;
 
 namespace Kosto.Programs;
 
-/// <summary>Makes the names of Rust's functions in a backtrace readable. A name that it cannot read stays as it is.</summary>
+/// <summary>
+/// Makes the names of Rust's functions in a backtrace readable. A name that it cannot read stays as it is.
+/// </summary>
 internal static partial class RustSymbols
 {
     private static readonly Dictionary<string, string> Escapes = new()

@@ -42,7 +42,8 @@ internal sealed class PartOptions
             throw UsageErrors.Usage("--lib is part of a script's program, and none is given.", "Add --program SCRIPT.");
         }
 
-        if (parsed.Read(_program, path => JobProgram.IdentityOf(path, parsed.GetValue(_libraries) ?? [])) is { } program)
+        var libraries = parsed.GetValue(_libraries) ?? [];
+        if (parsed.Read(_program, path => JobProgram.IdentityOf(path, libraries)) is { } program)
         {
             yield return (JobPart.Program, program);
         }

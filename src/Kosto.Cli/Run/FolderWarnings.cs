@@ -7,8 +7,19 @@ namespace Kosto.Cli.Run;
 /// <summary>Tells the user of paths that work on this machine, and will not in the job.</summary>
 internal static class FolderWarnings
 {
+    private static readonly EnumerationOptions WholeTree =
+        new() { AttributesToSkip = 0, RecurseSubdirectories = true, MaxRecursionDepth = FileLimits.MaxDepth };
+
     public static void Show(Terminal terminal, JobRequest request)
     {
+        foreach (var (host, guest) in request.Files)
+        {
+            if (request.Arguments.Contains(host) && !FileLimits.Split(host).SequenceEqual(FileLimits.Split(guest)))
+            {
+                terminal.Say("warning", $"An argument is '{host}', and the job has that file at '{guest}'.");
+            }
+        }
+
         foreach (var warning in request.Folders.SelectMany(folder => Of(folder, request)))
         {
             terminal.Say("warning", warning);
@@ -27,8 +38,8 @@ internal static class FolderWarnings
         var leaving = LinksIn(folder.HostPath).Where(link => LeadsOut(link, folder.HostPath)).ToList();
         if (leaving is [var first, ..])
         {
-            yield return $"{leaving.Count} symbolic link(s) lead out of '{folder.HostPath}' or are absolute, and the job "
-                + $"cannot follow them. The first is {first.FullName}. Copy their targets in with another --dir.";
+            yield return $"{leaving.Count} symbolic link(s) lead out of '{folder.HostPath}' or are absolute, and "
+                + $"the job cannot follow them. The first is {first.FullName}. Copy their targets in with --dir.";
         }
     }
 
@@ -37,27 +48,27 @@ internal static class FolderWarnings
     {
         var host = FileLimits.Split(folder.HostPath);
         var named = FileLimits.Split(argument);
-        if (FileLimits.Split(folder.GuestPath).Length > 0 || host is [] or ["..", ..] || !named.AsSpan().StartsWith(host))
+        if (!IsAtRoot(folder) || host is [] or ["..", ..] || !named.AsSpan().StartsWith(host))
         {
             return false;
         }
 
-        var guestPaths = request.Folders.Select(each => each.GuestPath).Concat(request.Files.Select(file => file.GuestPath));
+        var guestPaths = request.Folders.Select(each => each.GuestPath)
+            .Concat(request.Files.Select(file => file.GuestPath));
         var isMounted = guestPaths.Any(path => FileLimits.Split(path) is [var top, ..] && top == named[0]);
-        var isInARoot = request.Folders.Any(
-            each => FileLimits.Split(each.GuestPath).Length == 0 && Path.Exists(Path.Combine(each.HostPath, named[0])));
+        var isInARoot = request.Folders.Any(each => IsAtRoot(each) && Path.Exists(Path.Combine(each.HostPath, named[0])));
         return Path.Exists(argument) && !isMounted && !isInARoot;
     }
 
+    private static bool IsAtRoot(JobFolder folder) => FileLimits.Split(folder.GuestPath).Length == 0;
+
     /// <summary>A folder that cannot be read is passed over here, and refused when the job is packed.</summary>
-    private static FileSystemEnumerable<FileSystemInfo> LinksIn(string folder) => new(
-        folder,
-        (ref entry) => entry.ToFileSystemInfo(),
-        new EnumerationOptions { AttributesToSkip = 0, RecurseSubdirectories = true, MaxRecursionDepth = FileLimits.MaxDepth })
-    {
-        ShouldIncludePredicate = (ref entry) => entry.Attributes.HasFlag(FileAttributes.ReparsePoint),
-        ShouldRecursePredicate = (ref entry) => !entry.Attributes.HasFlag(FileAttributes.ReparsePoint),
-    };
+    private static FileSystemEnumerable<FileSystemInfo> LinksIn(string folder) =>
+        new(folder, (ref entry) => entry.ToFileSystemInfo(), WholeTree)
+        {
+            ShouldIncludePredicate = (ref entry) => entry.Attributes.HasFlag(FileAttributes.ReparsePoint),
+            ShouldRecursePredicate = (ref entry) => !entry.Attributes.HasFlag(FileAttributes.ReparsePoint),
+        };
 
     private static bool LeadsOut(FileSystemInfo link, string folder)
     {

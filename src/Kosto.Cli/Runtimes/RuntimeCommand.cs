@@ -39,7 +39,7 @@ internal sealed class RuntimeCommand(Terminal terminal)
     {
         var name = NameArgument();
         var from = ParsedOptions.Text(
-            "--from", "FILE", $"Use this copy of the npm package {PythonRuntime.Package}: its .tgz or its python.wasm.");
+            "--from", "FILE", $"Use this copy of npm's {PythonRuntime.Package}: its .tgz or its python.wasm.");
         var command = new KostoCommand(
             "install",
             "Get an interpreter with npm, or from a file, and check it against its pinned hash.",
@@ -96,8 +96,8 @@ internal sealed class RuntimeCommand(Terminal terminal)
         var exists = File.Exists(Python.FilePath);
         var whenUnusable = exists ? RuntimeStatus.Damaged : RuntimeStatus.NotInstalled;
         var status = Python.TryLoad() is null ? whenUnusable : RuntimeStatus.Installed;
-        var row = new Row(
-            PythonRuntime.Name, PythonRuntime.Version, status, PythonRuntime.ModuleHash, exists ? Python.FilePath : null);
+        var path = exists ? Python.FilePath : null;
+        var row = new Row(PythonRuntime.Name, PythonRuntime.Version, status, PythonRuntime.ModuleHash, path);
         if (asJson)
         {
             Listing.Json(terminal, new[] { row });

@@ -3,8 +3,8 @@ using System.Text.Unicode;
 namespace Kosto.Cli.Shell;
 
 /// <summary>
-/// Refuses an argument or variable that was not UTF-8. .NET has by now replaced its bad bytes with U+FFFD, so a job would
-/// silently get other text. Only Linux shows the original bytes, and so tells that from a U+FFFD that was meant.
+/// Refuses an argument or variable that was not UTF-8. .NET has by now replaced its bad bytes with U+FFFD, so a job
+/// would silently get other text. Only Linux shows the original bytes, and so tells that from a U+FFFD that was meant.
 /// </summary>
 internal static class RawText
 {

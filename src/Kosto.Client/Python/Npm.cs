@@ -70,7 +70,8 @@ internal sealed class Npm(string? searchPath)
             var stderr = process.StandardError.ReadToEndAsync(limit.Token);
             await Task.WhenAll(
                 stderr, process.StandardOutput.ReadToEndAsync(limit.Token), process.WaitForExitAsync(limit.Token));
-            var lines = (await stderr).Split('\n', StringSplitOptions.RemoveEmptyEntries | StringSplitOptions.TrimEntries);
+            var lines = (await stderr)
+                .Split('\n', StringSplitOptions.RemoveEmptyEntries | StringSplitOptions.TrimEntries);
             var said = string.Join("; ", lines.Take(ComplaintLines).DefaultIfEmpty($"exit code {process.ExitCode}"));
             return process.ExitCode == 0 ? null : Printable.Line(said, 500);
         }

@@ -3,7 +3,9 @@ using Kosto.Core.Text;
 
 namespace Kosto.Client.Python;
 
-/// <summary>Reads folders of packages, as <c>pip install --target</c> leaves them, with their data and metadata.</summary>
+/// <summary>
+/// Reads folders of packages, as <c>pip install --target</c> leaves them, with their data and metadata.
+/// </summary>
 internal sealed class PythonLibraries
 {
     public const int MaxFiles = 50_000;
@@ -13,15 +15,19 @@ internal sealed class PythonLibraries
     private const string HowToMake = "Make the folder with `pip install --target DIR PACKAGE`.";
 
     private readonly FileAllowance _allowance = new(
-        MaxFiles, MaxBytes, "The libraries", "Install only the packages that the script needs, and pass data with --dir.");
+        MaxFiles, MaxBytes, "The libraries", "Install only what the script needs, and pass data with --dir.");
 
     private readonly SortedSet<string> _nativePackages = new(StringComparer.Ordinal);
 
     /// <summary>Many packages fall back on Python when their extension is missing, so having one is no error.</summary>
-    public IReadOnlyList<string> Warnings => _nativePackages.Count == 0
-        ? []
-        : [$"Native extensions cannot run in a job, and were left out of {string.Join(", ", _nativePackages.Take(MostNamed))}"
-            + $"{(_nativePackages.Count > MostNamed ? " and others" : "")}. A package that needs its own will not import."];
+    public IReadOnlyList<string> Warnings()
+    {
+        var named = string.Join(", ", _nativePackages.Take(MostNamed));
+        var others = _nativePackages.Count > MostNamed ? " and others" : "";
+        var warning = $"Native extensions cannot run in a job, and were left out of {named}{others}. "
+            + "A package that cannot do without its own will not import.";
+        return _nativePackages.Count == 0 ? [] : [warning];
+    }
 
     public ProgramFolder Read(string path)
     {
@@ -52,7 +58,8 @@ internal sealed class PythonLibraries
     }
 
     private static bool IsNative(string name) =>
-        Path.GetExtension(name) is ".so" or ".pyd" or ".dylib" or ".dll" || name.Contains(".so.", StringComparison.Ordinal);
+        Path.GetExtension(name) is ".so" or ".pyd" or ".dylib" or ".dll"
+        || name.Contains(".so.", StringComparison.Ordinal);
 
     private ProgramFolder Read(DirectoryInfo folder, string? package, IReadOnlyList<string> above)
     {

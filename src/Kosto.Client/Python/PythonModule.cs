@@ -3,7 +3,9 @@ using Kosto.Sandbox.Modules;
 
 namespace Kosto.Client.Python;
 
-/// <summary>Makes the interpreter that jobs run from the one that is published. Its code and data stay as they are.</summary>
+/// <summary>
+/// Makes the interpreter that jobs run from the one that is published. Its code and data stay as they are.
+/// </summary>
 internal static class PythonModule
 {
     /// <summary>
@@ -19,7 +21,7 @@ internal static class PythonModule
     /// Drops the custom sections, because every job pays for each byte of its module. Moves the stack to new pages at
     /// the end of the initial memory, which cost nothing, and which the allocator does not know of.
     /// </summary>
-    /// <param name="published">The pinned module, which has one memory, and the stack pointer as its one global.</param>
+    /// <param name="published">The pinned module. It has one memory, and its one global is the stack pointer.</param>
     public static byte[] Prepare(byte[] published)
     {
         var layout = new ModuleLayout(published);

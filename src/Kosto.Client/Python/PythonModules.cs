@@ -23,7 +23,10 @@ internal sealed partial class PythonModules
     private readonly List<Candidate> _unnamed = [];
 
     private PythonModules(string folder) => _allowance = new FileAllowance(
-        MaxFiles, MaxBytes, $"The Python modules in '{folder}'", "Move the script and its modules to a folder of their own.");
+        MaxFiles,
+        MaxBytes,
+        $"The Python modules in '{folder}'",
+        "Move the script and its modules to a folder of their own.");
 
     /// <param name="scriptPath">Where the script is.</param>
     /// <param name="source">Its content.</param>
@@ -59,6 +62,12 @@ internal sealed partial class PythonModules
         IReadOnlyList<string> path = [.. above, folder.FullName];
         foreach (var entry in HostFolders.VisibleEntries(folder, wantsFile: IsModule, skipsUnreadable: true))
         {
+            // A folder such as pkg.bak or "pkg copy" cannot be imported.
+            if (entry is DirectoryInfo && Word().Match(entry.Name).Length != entry.Name.Length)
+            {
+                continue;
+            }
+
             var isLink = entry.LinkTarget is not null;
             var candidate = new Candidate(entry.Name, entry, into, path);
             if (!isLink && (entry is FileInfo || IsPackage((DirectoryInfo)entry)))

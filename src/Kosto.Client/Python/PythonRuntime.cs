@@ -49,7 +49,9 @@ internal sealed class PythonRuntime(KostoHome home)
 
     public GuestModule Load() => TryLoad() ?? throw new KostoException(
         KostoError.NotFound,
-        File.Exists(FilePath) ? $"The Python interpreter at {FilePath} is damaged." : $"Python is not installed in {home.Root}.",
+        File.Exists(FilePath)
+            ? $"The Python interpreter at {FilePath} is damaged."
+            : $"Python is not installed in {home.Root}.",
         HowToInstall);
 
     /// <summary>Downloads the package with the user's npm, and so from the registry that the user has chosen.</summary>

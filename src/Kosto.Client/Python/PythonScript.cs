@@ -27,7 +27,7 @@ internal static class PythonScript
         var sources = PythonModules.Collect(path, PythonSource.OfScript(source, path));
         var library = new PythonLibraries();
         var script = Assemble(Path.GetFileName(path), sources, [.. libraries.Select(library.Read)]);
-        return script with { Warnings = library.Warnings };
+        return script with { Warnings = library.Warnings() };
     }
 
     public static Script FromBytes(string name, byte[] source)

@@ -29,7 +29,9 @@ internal static partial class PythonSource
         }
     }
 
-    /// <summary>Whether it starts with a byte-order mark, or with the zero byte that shows UTF-16 without one.</summary>
+    /// <summary>
+    /// Whether it starts with a byte-order mark, or with the zero byte that shows UTF-16 without one.
+    /// </summary>
     private static bool IsMarked(ReadOnlySpan<byte> bytes) =>
         bytes is [0xEF, 0xBB, 0xBF, ..] or [0xFF, 0xFE, ..] or [0xFE, 0xFF, ..] or [0, ..] or [_, 0, ..];
 

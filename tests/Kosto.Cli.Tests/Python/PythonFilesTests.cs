@@ -19,10 +19,14 @@ public sealed class PythonFilesTests : IDisposable
         WriteEmpty(
             "helper.py", "pkg/__init__.py", "pkg/inner/__init__.py", "pkg/0001_first.py", "shapes/round/circle.py",
             ".env", "secrets.json", "key.pem", ".hidden.py", "helper.pyc", "pkg/data.csv", "pkg/__pycache__/a.py",
-            ".git/hooks/hook.py", "venv/pyvenv.cfg", "venv/activate_this.py", "data/big.bin", "other/project.py");
+            ".git/hooks/hook.py", "venv/pyvenv.cfg", "venv/activate_this.py", "data/big.bin", "other/project.py",
+            "pkg.bak/__init__.py", "tools.old/text.py");
 
         Assert.Equal(
-            ["helper.py", "main.py", "pkg/0001_first.py", "pkg/__init__.py", "pkg/inner/__init__.py", "shapes/round/circle.py", "tools/text.py"],
+            [
+                "helper.py", "main.py", "pkg/0001_first.py", "pkg/__init__.py", "pkg/inner/__init__.py",
+                "shapes/round/circle.py", "tools/text.py",
+            ],
             PathsIn(Read().Folder.Folders["src"]));
     }
 
@@ -64,7 +68,8 @@ public sealed class PythonFilesTests : IDisposable
     public void OfScript_AsEditorsSaveIt_IsUtf8AndSaysSo(string encodingName, bool withMark)
     {
         var encoding = Encoding.GetEncoding(encodingName);
-        byte[] saved = [.. withMark ? encoding.Preamble : [], .. encoding.GetBytes("#!python\r\n# coding: cp1252\r\n'é'")];
+        var text = encoding.GetBytes("#!python\r\n# coding: cp1252\r\n'é'");
+        byte[] saved = [.. withMark ? encoding.Preamble : [], .. text];
 
         Assert.Equal("#!python\r\n# coding: utf-8\r\n'é'"u8.ToArray(), PythonSource.OfScript(saved, "a.py"));
     }
@@ -77,7 +82,7 @@ public sealed class PythonFilesTests : IDisposable
         Assert.Equal(declared, PythonSource.OfScript(declared, "a.py"));
         Assert.Contains(
             "a.py, line 2",
-            Assert.Throws<KostoException>(() => PythonSource.OfScript(Encoding.Latin1.GetBytes("\n'é'"), "a.py")).Message);
+            Assert.Throws<KostoException>(() => PythonSource.OfScript([.. "\n'"u8, 0xE9], "a.py")).Message);
     }
 
     [Fact]
@@ -115,7 +120,8 @@ public sealed class PythonFilesTests : IDisposable
     public void IdentityOf_Script_CoversItsCodeAndNameButNotItsPlaceOrData()
     {
         var seen = new HashSet<Hash>();
-        bool IsNew(string script, params string[] libraries) => seen.Add(JobProgram.IdentityOf(_cli[script], libraries));
+        bool IsNew(string script, params string[] libraries) =>
+            seen.Add(JobProgram.IdentityOf(_cli[script], libraries));
         WriteEmpty("a.py", "b.py", "../copy/a.py", "../copy/b.py", "../copy/data.csv", "../lib/c.py");
 
         Assert.True(IsNew("app/a.py"));

@@ -6,7 +6,8 @@ using Kosto.Configuration;
 namespace Kosto.Cli.Tests.Python;
 
 /// <summary>Scripts on the real interpreter. All share one home, so that it is compiled once.</summary>
-public sealed partial class PythonRunTests(PythonRunTests.SharedHome home) : IClassFixture<PythonRunTests.SharedHome>, IDisposable
+public sealed partial class PythonRunTests(PythonRunTests.SharedHome home)
+    : IClassFixture<PythonRunTests.SharedHome>, IDisposable
 {
     private readonly CliRig _cli = new();
 
@@ -69,7 +70,8 @@ public sealed partial class PythonRunTests(PythonRunTests.SharedHome home) : ICl
     [SkippableFact]
     public async Task Run_UncaughtException_ShowsOnlyTheUsersFilesAndLines()
     {
-        File.WriteAllText(_cli.Write("app/tools/sums.py", ""), "# é\r\ndef mean():\r\n    raise ValueError('é')\r\n", Encoding.Unicode);
+        const string Module = "# é\r\ndef mean():\r\n    raise ValueError('é')\r\n";
+        File.WriteAllText(_cli.Write("app/tools/sums.py", ""), Module, Encoding.Unicode);
 
         var run = await RunAsync("\uFEFFfrom tools import sums\r\nsums.mean()\r\n");
 
@@ -108,7 +110,8 @@ public sealed partial class PythonRunTests(PythonRunTests.SharedHome home) : ICl
     [SkippableFact]
     public async Task Run_Libraries_SupplyPackagesDataAndFallbacks()
     {
-        _cli.Write("one/greet/__init__.py", "try:\n    from ._fast import KIND\nexcept ImportError:\n    KIND = 'pure'");
+        _cli.Write(
+            "one/greet/__init__.py", "try:\n    from ._fast import KIND\nexcept ImportError:\n    KIND = 'pure'");
         _cli.Write("one/greet/_fast.cpython-312-x86_64-linux-gnu.so", "native");
         _cli.Write("one/greet/word.txt", "hello");
         _cli.Write("two/greet/__init__.py", "KIND = 'second'");
@@ -155,7 +158,8 @@ public sealed partial class PythonRunTests(PythonRunTests.SharedHome home) : ICl
         using var stdout = new MemoryStream();
 
         await new LocalRunner(new KostoHome(home.Path), TimeProvider.System, Entropy.System).RunAsync(
-            new JobRequest(program) { Stdin = new MemoryStream("abc\n"u8.ToArray()) }, new JobOutput { Stdout = stdout });
+            new JobRequest(program) { Stdin = new MemoryStream("abc\n"u8.ToArray()) },
+            new JobOutput { Stdout = stdout });
 
         Assert.Equal("cba\n"u8.ToArray(), stdout.ToArray());
     }

@@ -89,7 +89,8 @@ public sealed class RuntimeCommandTests : IDisposable
     [Fact]
     public void FromPython_NotInstalled_SaysHowToInstall()
     {
-        var error = Assert.Throws<KostoException>(() => JobProgram.FromPython(_cli.Write("a.py", ""), home: _cli["home"]));
+        var error = Assert.Throws<KostoException>(
+            () => JobProgram.FromPython(_cli.Write("a.py", ""), home: _cli["home"]));
 
         Assert.Equal(KostoError.NotFound, error.Error);
         Assert.Contains("kosto runtime install python", error.Hint);
@@ -104,7 +105,8 @@ public sealed class RuntimeCommandTests : IDisposable
             throw new SkipException("The stand-in for npm is a shell script.");
         }
 
-        File.SetUnixFileMode(_cli.Write("bin/npm", $"#!/bin/sh\n{commands}\n"), UnixFileMode.UserRead | UnixFileMode.UserExecute);
+        File.SetUnixFileMode(
+            _cli.Write("bin/npm", $"#!/bin/sh\n{commands}\n"), UnixFileMode.UserRead | UnixFileMode.UserExecute);
     }
 
     private string Archive(string file, string name)

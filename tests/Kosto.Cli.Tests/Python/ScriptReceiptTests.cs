@@ -16,7 +16,8 @@ public sealed class ScriptReceiptTests : MarketRig
         Cli.Write("lib/package/data.txt", new string('x', 100_000));
         Cli.Write("data/in.txt", "data");
         var interpreter = JobProgram.FromFile(Cli.Write("echo.wat", Guests.Echo)).Module;
-        var program = new JobProgram(interpreter, "main.py", PythonScript.FromFile(path, File.ReadAllBytes(path), [Cli["lib"]]));
+        var script = PythonScript.FromFile(path, File.ReadAllBytes(path), [Cli["lib"]]);
+        var program = new JobProgram(interpreter, "main.py", script);
         var request = new JobRequest(program) { Arguments = ["one"], Folders = [new JobFolder(Cli["data"])] };
         using var stdout = new MemoryStream();
         await using var client = await KostoClient.OpenAsync(new KostoClientOptions { Home = Cli["home"] });

@@ -14,6 +14,7 @@ public sealed class FolderWarningsTests : IDisposable
         var file = _cli["data/sub/a.txt"];
 
         Assert.Contains("so the job has no", await StderrAsync("--dir", _cli["data"], "--", file));
+        Assert.Contains("has that file at '/a.txt'", await StderrAsync("--dir", file, "--", file));
         Assert.DoesNotContain("warning", await StderrAsync("--dir", _cli["data"], "--", "/sub/a.txt"));
         Assert.DoesNotContain("warning", await StderrAsync("--dir", $"{_cli["data"]}::{_cli["data"]}", "--", file));
     }

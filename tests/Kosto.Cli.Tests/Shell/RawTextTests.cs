@@ -15,7 +15,8 @@ public sealed class RawTextTests : IDisposable
     public async Task Run_TextForTheGuest_IsRefusedOnlyIfItIsNotUtf8(string octal, string options, int code)
     {
         Skip.IfNot(OperatingSystem.IsLinux());
-        var command = $"export TEXT=$(printf '{octal}'); exec dotnet \"$0\" run --local \"$1\" {options} </dev/null 2>&1";
+        var command =
+            $"export TEXT=$(printf '{octal}'); exec dotnet \"$0\" run --local \"$1\" {options} </dev/null 2>&1";
         var kosto = Path.Combine(AppContext.BaseDirectory, "kosto.dll");
         var start = new ProcessStartInfo("/bin/sh", ["-c", command, kosto, _cli.Write("empty.wat", Guests.With(""))])
         {

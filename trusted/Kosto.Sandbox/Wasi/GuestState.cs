@@ -49,7 +49,9 @@ internal sealed class GuestState
     /// <summary>Puts changed files in the result, whatever the input asked for. The guest cannot tell.</summary>
     public void ReturnFiles() => Settings = Settings with { ReturnFiles = true };
 
-    /// <summary>Opens a folder or a file under a name. A C library finds such a file as the path "." beneath it.</summary>
+    /// <summary>
+    /// Opens a folder or a file under a name. A C library finds such a file as the path "." beneath it.
+    /// </summary>
     public void Preopen(string name, Inode node)
     {
         var rights = node is FolderInode ? Rights.OfFolder : Rights.OfPreopenedFile;
