@@ -22,6 +22,24 @@ public sealed class GeneratedProgramTests
         }
     }
 
+    /// <summary>Every third seed's program may trap. The trap is then in a clone, or below some.</summary>
+    [Fact]
+    public void Run_ResumedShortlyBeforeItsEnd_GivesTheSameTrapOrExit()
+    {
+        var outcomes = new HashSet<Outcome>();
+        for (var seed = 3_000_000; seed < 3_000_000 + (24 * DifferentialTests.Scale); seed += 3)
+        {
+            using var rig = new ResumeRig(Generate(seed));
+            var whole = rig.Run();
+            using var first = rig.RunUntil(whole.Units.Count - 150);
+            using var rest = rig.Run(input: ResumeRig.BytesOf(first.Paused.WriteWhole));
+            Assert.Equal((seed, ResumeRig.Describe(whole)), (seed, ResumeRig.Describe(rest)));
+            outcomes.Add(whole.Outcome);
+        }
+
+        Assert.Contains(Outcome.Trapped, outcomes);
+    }
+
     [Fact]
     public void Run_PausedAtEverySafePoint_EndsAsOneWholeRunAndSoDoesHalfItsChain()
     {

@@ -1,6 +1,9 @@
 using Kosto.Programs;
 using Kosto.Sandbox.Metering;
+using Kosto.Sandbox.Modules;
 using Kosto.Sandbox.Runtime;
+using Kosto.Sandbox.Suspension.Analysis;
+using Kosto.Sandbox.Suspension.Code;
 using Kosto.Sandbox.Tests.Metering;
 using Kosto.Sandbox.Tests.Runtime;
 using Wasmtime;
@@ -71,12 +74,27 @@ public sealed class FuzzTests
         return bytes;
     }
 
+    /// <summary>The metered module, and if it can be suspended, that form and its clones for every safe point.</summary>
+    private static IEnumerable<byte[]> FormsOf(GuestModule module)
+    {
+        yield return Instrumenter.Instrument(module).Binary;
+        if (module.WhyNotCheckpointable is null)
+        {
+            var plan = new SuspensionPlan(module.Layout);
+            var targets = module.Layout.Functions
+                .Select(function => (function, Offsets: (IReadOnlySet<int>)plan.Analyze(function).SafePoints.Select(point => point.Offset).ToHashSet()));
+            yield return new SuspendableModule(plan).Binary;
+            yield return new CloneModule(plan, "clones", [.. targets.Where(target => target.Offsets.Count > 0)]).Binary;
+        }
+    }
+
     private static bool IsMetered(byte[] bytes)
     {
         string problem;
         try
         {
-            problem = Module.Validate(Engines.Standard, Instrumenter.Instrument(ProgramLoader.Load(bytes, "fuzz.wasm")).Binary);
+            var module = ProgramLoader.Load(bytes, "fuzz.wasm");
+            problem = FormsOf(module).Select(binary => Module.Validate(Engines.Standard, binary)).FirstOrDefault(text => text is not null);
         }
         catch (KostoException error) when (error is { Error: KostoError.InvalidProgram, Hint: not null })
         {
