@@ -56,6 +56,14 @@ internal sealed class DeliveryRelay(IWriter writer, BrokerService broker)
             return;
         }
 
+        if (job.Checkpoint is not null && !job.Current().WasWithheld && HasNodeLeft(job))
+        {
+            // No mirror can be made that would lapse, so nothing else would ever free the checkpoint for the client.
+            // The lock stays Open for the next request, in case the node gets a new channel.
+            new JobWriter(writer, _party).Save(job.WithCurrent(job.Current() with { WasWithheld = true }));
+            return;
+        }
+
         PassOn(job, channel, delivery, locks.AskedDelivery(attempt, receipt.Units, receipt.DeliveryHash, expiry));
     }
 
@@ -99,6 +107,11 @@ internal sealed class DeliveryRelay(IWriter writer, BrokerService broker)
 
         return broker.EarlyDeliveryLookup.WasRegisteredUnseen(writer, job) ? Failures.SecretRegisteredUnseen : null;
     }
+
+    /// <summary>Whether the node with the secret has no channel through which it could be paid for it.</summary>
+    private bool HasNodeLeft(Job job) =>
+        !broker.Options.Direct
+        && NodeChannel.FindActive(writer, writer.Find(NodeRecord.Table, job.Current().Node)) is null;
 
     private void GiveBack(ChannelFacts channel, PaymentLock delivery) =>
         Ledgers.UpdatePayee(writer, channel.Id, ledger => ledger.Resolve(delivery.Id, opening: null));
