@@ -14,6 +14,7 @@ internal abstract class Checker(string guarantee)
     [
         new BoundedBill(), new AtomicDelivery(), new PaidWork(), new SolventBroker(), new Exit(), new Integrity(), new Confidentiality(),
         new CheatingDoesNotPay(), new BoundedLoss(), new HarmIsNotCheap(), new OfflineClient(), new OffChain(), new Conservation(), new NoSurprises(),
+        new KeptWork(), new NoFreeCheckpoint(), new BoundedStorage(),
     ];
 
     public string Guarantee => guarantee;

@@ -19,7 +19,7 @@ internal sealed class ClientBill(ClientActor client, Actor server)
     public Amount Paid => _world.Books.Paid(client.Address, server.Address);
 
     /// <summary>The work share of each attempt at the client's jobs, once, however often it was run.</summary>
-    public Amount Work => Amount.Sum(Runs.GroupBy(run => (run.Errand, run.Attempt)).Select(runs => runs.Max(WorkOf)));
+    public Amount Work => WorkUpTo(_ => long.MaxValue);
 
     /// <summary>One delivery share for each job that a guest finished.</summary>
     public Amount Deliveries => Amount.Sum(Runs.Where(run => run.Receipt is not null).GroupBy(run => run.Errand).Select(runs => runs.Max(DeliveryOf)));
@@ -30,7 +30,7 @@ internal sealed class ClientBill(ClientActor client, Actor server)
     /// <summary>One bond for each channel, as far as the client's limit. An honest server takes it only on chain.</summary>
     public Amount Bond => Amount.Sum(Channels.Select(BondIn));
 
-    private IEnumerable<SimulatedRun> Runs => _world.Runs.Where(run => run.Errand?.Client == client && run.Errand.Server == server);
+    private IEnumerable<SimulatedRun> Runs => _world.Runs.Where(run => run.Errand is not null && Covers(run.Errand));
 
     private IEnumerable<ChannelFacts> Channels => _world.Books.Between(client.Address, server.Address);
 
@@ -41,7 +41,18 @@ internal sealed class ClientBill(ClientActor client, Actor server)
         select new ClientBill(client, server);
 
     /// <summary>Worked out from the promise of 1%, so that it does not trust the ladder.</summary>
-    private static long RoundedUp(JobScript job) => job.IsReward ? job.Budget : Math.Min(job.Budget, Math.Max(Ladder.MinimumUnits, job.Units + (job.Units / 100)));
+    public static long RoundedUp(long units) => Math.Max(Ladder.MinimumUnits, units + (units / 100));
+
+    public bool Covers(Errand errand) => errand.Client == client && errand.Server == server;
+
+    /// <summary>The same as <see cref="Work"/>, if no run counts for more than so many units.</summary>
+    public Amount WorkUpTo(Func<SimulatedRun, long> mostUnits) =>
+        Amount.Sum(Runs.GroupBy(run => (run.Errand, run.Attempt)).Select(runs => runs.Max(run => WorkOf(run, mostUnits(run)))));
+
+    /// <summary>A run with checkpoints is billed for its own part of the program's work alone.</summary>
+    private static long Billable(SimulatedRun run) => run.Script.IsReward
+        ? run.Script.Budget
+        : Math.Min(run.Script.Budget, RoundedUp(run.Checkpoints is null ? run.Script.Units : run.DoneUnits));
 
     /// <summary>The locks at the price that an honest server may ask: that of the node's offer, unless the job has a fixed one.</summary>
     private static JobLocks AtNodePrice(SimulatedRun run)
@@ -50,9 +61,9 @@ internal sealed class ClientBill(ClientActor client, Actor server)
         return run.Price is { } price && !run.Script.IsReward ? new JobLocks(run.Terms, run.Terms.ComputeId(), Amount.Min(price, offered)) : run.Locks;
     }
 
-    private Amount WorkOf(SimulatedRun run)
+    private Amount WorkOf(SimulatedRun run, long mostUnits)
     {
-        var units = new Units(Math.Min(run.Worked.Count, RoundedUp(run.Script)));
+        var units = new Units(Math.Min(run.Worked.Count, Math.Min(mostUnits, Billable(run))));
         var signed = run.Locks.ClientWork(run.Attempt);
         if (IsOnChain(signed))
         {

@@ -96,6 +96,7 @@ internal static class DefenceList
 
         new("The client hands over the state that folds its locks", OffChain.Name, Calm, new Patch(typeof(BrokerLink), nameof(BrokerLink.PushAsync), _ => Task.CompletedTask)),
 
+        .. CheckpointDefences.All,
         .. ComposedDefences.All,
     ];
 

@@ -22,6 +22,9 @@ internal sealed class ClientActor(World world, int index) : Actor(world, Role.Cl
     /// <summary>Lets a cheater lock other terms than its software made.</summary>
     public Func<Terms, Terms> ChangeTerms { get; set; }
 
+    /// <summary>Lets a cheater submit another request than its user made.</summary>
+    public Func<Errand, JobRequest, JobRequest> ChangeRequest { get; set; } = (_, request) => request;
+
     public Errand Take(JobScript job)
     {
         var errand = new Errand(this, job, World.Errands.Count);

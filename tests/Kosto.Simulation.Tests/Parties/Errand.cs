@@ -3,6 +3,8 @@ using Kosto.Broker.Jobs;
 using Kosto.BrokerApi.Messages;
 using Kosto.Client.Jobs;
 using Kosto.Client.Market;
+using Kosto.Core.Crypto;
+using Kosto.Core.Receipts;
 using Kosto.Payments.Channels;
 using Kosto.Protocol.Channels;
 using Kosto.Protocol.Clocks;
@@ -26,6 +28,8 @@ internal sealed class Errand
     private long _dueAt;
     private int _tries;
     private bool _recalled;
+    private bool _collectsStopped;
+    private CancellationTokenSource _command;
 
     public Errand(ClientActor client, JobScript script, int number)
     {
@@ -60,6 +64,18 @@ internal sealed class Errand
     /// <summary>The decrypted result.</summary>
     public byte[] Output { get; private set; }
 
+    /// <summary>The receipt of that result.</summary>
+    public Receipt Receipt { get; private set; }
+
+    /// <summary>The checkpoint that followed the output in the result of a job that stopped early.</summary>
+    public byte[] LastCheckpoint { get; private set; }
+
+    /// <summary>The job's input archive, in plaintext.</summary>
+    public byte[] PackedInput { get; private set; }
+
+    /// <summary>Whether the job's runners take checkpoints as they go.</summary>
+    public bool HasWindow => Stored?.Terms.Checkpoints?.HasWindow() == true;
+
     /// <summary>The delivery share that was locked for that result.</summary>
     public Amount Share { get; private set; }
 
@@ -77,10 +93,18 @@ internal sealed class Errand
 
     public void Suspend() => _dueAt = long.MaxValue;
 
+    /// <summary>Interrupts the user's command, and runs no other.</summary>
+    public void Abandon()
+    {
+        Suspend();
+        _command?.Cancel();
+    }
+
     public async Task AdvanceAsync()
     {
         using var patience = new CancellationTokenSource(TimeSpan.FromSeconds(PatienceSeconds), _world.Clock);
         var (link, job) = (Client.Links[Script.Server], Stored);
+        _command = patience;
         _world.Stir();
 
         // Each try waits longer than the last, and one that crashes is followed by the next as soon as the client is back.
@@ -88,7 +112,7 @@ internal sealed class Errand
         try
         {
             await (job is null ? SubmitAsync(link, patience.Token)
-                : job.Deliveries.Count == 0 && (Script.Cancels || !IsHandedOver) ? CancelAsync(link, job, patience.Token)
+                : job.Deliveries.Count == 0 && (Script.Cancels || !IsHandedOver) && !_collectsStopped ? CancelAsync(link, job, patience.Token)
                 : CollectAsync(link, job.Id, patience.Token));
         }
         catch (Exception error) when (error is KostoException or OperationCanceledException)
@@ -100,6 +124,10 @@ internal sealed class Errand
             }
 
             throw;
+        }
+        finally
+        {
+            _command = null;
         }
     }
 
@@ -122,13 +150,17 @@ internal sealed class Errand
             ChosenRetries = Script.Retries,
             AvoidNodes = Script.Avoid,
             Timeout = TimeSpan.FromSeconds(TimeoutSeconds),
+            Checkpoints = Script.Checkpoints,
+            CheckpointEvery = Script is { Checkpoints: true, IsReward: false } ? new Units(JobScript.Spacing) : null,
         };
+        request = Client.ChangeRequest(this, request);
         var market = await link.Api.GetInfoAsync(cancellation);
         await JobCleanup.TidyAsync(link, new LocalTime(_world.Now), cancellation);
         var submitter = new Submitter(link, SimulatedPlatforms.Policy);
         var plan = await submitter.PlanAsync(request, market, cancellation);
         plan = Script.BidsLeast ? plan with { Quote = new Quoter(request, market, SimulatedPlatforms.Policy, Submitter.DefaultMaxPrice).Least() } : plan;
         using var package = Package.Seal(request, "", _world.Dice, cancellation);
+        PackedInput = Script.Checkpoints ? Decrypt(package) : null;
         var before = Client.Read(reader => Ledgers.Payer(reader, plan.Channel));
         await submitter.LockAsync(submitter.Draft(request, plan, package), plan.Quote, (writer, job) => Id = Client.ChangeTerms is null ? job.Id : Relock(writer, before, job), cancellation);
         await submitter.HandOverAsync(Stored, package, cancellation);
@@ -137,6 +169,13 @@ internal sealed class Errand
         {
             DueIn(_recalled ? 0 : Script.AwaySeconds);
         }
+    }
+
+    private static byte[] Decrypt(Package package)
+    {
+        var ciphertext = new MemoryStream(package.Open(package.Input).ReadAll());
+        using var input = new DecryptingStream(ciphertext, package.Keys.InputBlobKey(), "input", package.Input);
+        return input.ReadAll();
     }
 
     private JobId Relock(IWriter writer, PayerLedger before, ClientJob made)
@@ -152,8 +191,9 @@ internal sealed class Errand
 
     private async Task CancelAsync(BrokerLink link, ClientJob job, CancellationToken cancellation)
     {
-        await JobCleanup.CancelAsync(link, job, cancellation);
-        IsOver = true;
+        // A job that is stopped at a checkpoint has a result, which its user goes on to collect.
+        _collectsStopped = (await JobCleanup.CancelAsync(link, job, cancellation)) is { StoppedFor: not null, Status: not JobStatus.Failed };
+        IsOver = !_collectsStopped;
     }
 
     private async Task CollectAsync(BrokerLink link, JobId id, CancellationToken cancellation)
@@ -161,7 +201,11 @@ internal sealed class Errand
         var collector = new Collector(link, id, null);
         var job = await collector.ObtainAsync(cancellation);
         var signed = job.Delivered().Receipt;
-        Output = signed.OpenResult(await link.Results.OpenAsync(signed.Receipt.Result.Hash, cancellation), job.Keys, job.DeliverySecret).ReadAll();
+        var result = signed.OpenResult(await link.Results.OpenAsync(signed.Receipt.Result.Hash, cancellation), job.Keys, job.DeliverySecret).ReadAll();
+        var outputBytes = (int?)signed.Receipt.History?.Last?.Offset ?? result.Length;
+        Output = result[..outputBytes];
+        LastCheckpoint = outputBytes < result.Length ? result[outputBytes..] : null;
+        Receipt = signed.Receipt;
         Share = job.Delivered().Lock.Cap;
         await collector.SettleAsync(cancellation);
         IsOver = true;

@@ -14,6 +14,7 @@ internal sealed class NodeActor : Actor
     private const int ExchangesInARow = 3;
     private const int MaxWaitingJobs = 100;
 
+    private readonly int _termsVersion;
     private List<BrokerSession> _sessions;
     private DirectJobService _direct;
 
@@ -22,7 +23,8 @@ internal sealed class NodeActor : Actor
     {
         Enclaves = new PacedEnclaves(this);
         TakesDirectJobs = index == 0 && world.Setup.HasDirectNode;
-        Price = world.Setup.JobPrice.Scale(Offer.PricedUnits, Ladder.MinimumUnits);
+        Price = world.Setup.JobPrice.Scale(Offer.PricedUnits, world.Setup.JobUnits);
+        _termsVersion = index < world.Setup.NewNodes ? Terms.CurrentVersion : Terms.FirstVersion;
     }
 
     public bool TakesDirectJobs { get; }
@@ -45,6 +47,7 @@ internal sealed class NodeActor : Actor
         StorageBytes = Terms.MaxStorageBytes,
         MaxBudget = Units.MaxBudget,
         MaxTimeoutSeconds = Errand.TimeoutSeconds,
+        TermsVersion = _termsVersion,
     };
 
     /// <summary>Its first channel from the first broker.</summary>
@@ -56,6 +59,14 @@ internal sealed class NodeActor : Actor
         Crash(awaySeconds: 1);
         Enclaves.Forget();
     }
+
+    /// <summary>Shuts down as at a signal, and starts again once it has nothing left to do.</summary>
+    public void Drain() => Do("drain", async () =>
+    {
+        World.Stir();
+        await Service.DrainAsync(default);
+        Crash(awaySeconds: 1);
+    });
 
     public override IClientApi ForClient(Address client) => _direct.EmbeddedBroker.ForClient(client);
 

@@ -4,6 +4,7 @@ using Kosto.Core.Receipts;
 using Kosto.Node.Attempts;
 using Kosto.Protocol.Channels;
 using Kosto.Protocol.Jobs;
+using Kosto.Simulation.Tests.Checkpoints;
 using Kosto.Simulation.Tests.Composing;
 using Kosto.Simulation.Tests.Scripts;
 
@@ -38,6 +39,23 @@ internal sealed class SimulatedRun(NodeActor node, Errand errand, Terms terms, i
 
     /// <summary>The last step that the host had the time and the disk to store before it crashed, or all if it did not.</summary>
     public Units Earned { get; set; }
+
+    /// <summary>Null for a job that takes no checkpoints. The four properties below are for the others.</summary>
+    public RunCheckpoints Checkpoints { get; set; }
+
+    /// <summary>The work that the guest has really done in this run.</summary>
+    public long DoneUnits { get; set; }
+
+    /// <summary>Where the guest is, in the program's units from its start.</summary>
+    public long ReachedUnits { get; set; }
+
+    public long StartUnits => ReachedUnits - DoneUnits;
+
+    /// <summary>Its script makes the runner die.</summary>
+    public bool IsDoomed { get; set; }
+
+    /// <summary>The guest has finished a step that the enclave has not given its host. A step is at most 1% of the work.</summary>
+    public bool HasHeldStepsBack => !Script.IsReward && DoneUnits > Math.Max(Ladder.MinimumUnits, Worked.Count + (Worked.Count / 100));
 
     /// <summary>Null unless the guest ended and its result was written.</summary>
     public Receipt Receipt { get; set; }

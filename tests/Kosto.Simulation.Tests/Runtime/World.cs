@@ -2,6 +2,7 @@ using System.Runtime.CompilerServices;
 using Kosto.Protocol.Channels;
 using Kosto.Simulation.Tests.Chains;
 using Kosto.Simulation.Tests.Cheats;
+using Kosto.Simulation.Tests.Checkpoints;
 using Kosto.Simulation.Tests.Composing;
 using Kosto.Simulation.Tests.Parties;
 using Kosto.Simulation.Tests.Scripts;
@@ -30,6 +31,7 @@ internal sealed class World : IDisposable
         _scheduler = new Scheduler();
         (Setup, Dice, Clock) = (setup, new Dice(seed), new SimulatedClock(prepared?.Time ?? PreparedMarket.Genesis));
         (Trace, Network, Weather, Adversary) = (new Trace(Clock), new Network(this), new Weather(this), new Adversary(this));
+        Checkpoints = new CheckpointLog(this);
         Chain = freshChain?.Invoke(Clock) ?? new SimulatedChain(prepared.Chain.Clone(Clock));
         Brokers = [.. Enumerable.Range(0, setup.Brokers).Select(index => new BrokerActor(this, index))];
         Clients = [.. Enumerable.Range(0, setup.Clients).Select(index => new ClientActor(this, index))];
@@ -98,6 +100,11 @@ internal sealed class World : IDisposable
 
     /// <summary>Every run of a guest, as its enclave saw it.</summary>
     public List<SimulatedRun> Runs { get; } = [];
+
+    public CheckpointLog Checkpoints { get; }
+
+    /// <summary>The parties have begun to leave.</summary>
+    public bool HasEnded { get; set; }
 
     /// <summary>The messages, and the rows and log lines of the broker and the nodes.</summary>
     public List<object> Exposed { get; } = [];

@@ -5,6 +5,12 @@ namespace Kosto.Simulation.Tests.Scripts;
 /// <summary>One job: what its guest does, and what its client does about it.</summary>
 internal sealed record JobScript
 {
+    /// <summary>The work between two checkpoints: the least that a runner allows.</summary>
+    public const long Spacing = 50_000_000;
+
+    /// <summary>The work that a long checkpointed guest does in <see cref="StepSeconds"/>. It is no divisor of the spacing.</summary>
+    public const long Stride = 26_000_000;
+
     public int Client { get; init; }
 
     /// <summary>Which of <see cref="World.Servers"/> is given the job.</summary>
@@ -39,6 +45,15 @@ internal sealed record JobScript
 
     /// <summary>How many runs of the guest end with the runner's death.</summary>
     public int Deaths { get; init; }
+
+    /// <summary>Whether it asks for checkpoints, which it gets where a node takes them.</summary>
+    public bool Checkpoints { get; init; }
+
+    /// <summary>How much work of its own a checkpointed run has done when it dies. By default it has done all.</summary>
+    public long DiesAfter { get; init; } = long.MaxValue;
+
+    /// <summary>A stretch of a checkpointed guest's work that has no safe point, and may carry it past its window.</summary>
+    public (long From, long To)? LongCall { get; init; }
 
     /// <summary>How long the client stays away after handing the job over.</summary>
     public long AwaySeconds { get; init; }

@@ -28,8 +28,14 @@ internal sealed record MarketSetup
     /// <summary>The base fee at which the channels were opened and the run starts. The suggested tip is a tenth of it.</summary>
     public Amount BaseFee { get; init; } = Gwei;
 
-    /// <summary>What the first node asks for a million units, which is about one job. A reward is this much.</summary>
+    /// <summary>What the first node asks for <see cref="JobUnits"/>. A reward is this much.</summary>
     public Amount JobPrice { get; init; } = Milliether;
+
+    /// <summary>About the work of one job.</summary>
+    public long JobUnits { get; init; } = 1_000_000;
+
+    /// <summary>How many of the nodes, from the first on, take checkpoints. The others offer the terms' first version.</summary>
+    public int NewNodes { get; init; }
 
     /// <summary>What the smallest unit of the market's currency is worth.</summary>
     public long WeiPerUnit { get; init; } = 1;

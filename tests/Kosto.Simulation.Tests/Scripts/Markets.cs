@@ -38,6 +38,7 @@ internal static class Markets
 
     public static string Describe(MarketSetup setup) =>
         $"{setup.Clients} client(s), {setup.Brokers} broker(s), {setup.Nodes} node(s){(setup.HasDirectNode ? ", one direct" : "")}{(setup.InToken ? ", in a token" : "")}{(setup.LacksHistory ? ", without history" : "")}, "
+        + (setup.NewNodes > 0 ? $"checkpoints on {setup.NewNodes} node(s), " : "")
         + $"fee {setup.FeePpm} ppm, job price {setup.JobPrice}, "
         + (setup.GasIsMoney ? $"base fee {setup.BaseFee}, claim cost {setup.ClaimCost}, {DescribeLimits(setup.Watch)}" : "free claims");
 

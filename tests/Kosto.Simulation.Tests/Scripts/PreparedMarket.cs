@@ -91,6 +91,8 @@ internal sealed record PreparedMarket(long Time, DevelopmentChain Chain, Address
     {
         FeePpm = 0,
         JobPrice = MarketSetup.Milliether,
+        JobUnits = new MarketSetup().JobUnits,
+        NewNodes = 0,
         NodeWalletGas = null,
         LacksHistory = false,
         MaxBond = null,

@@ -37,6 +37,11 @@ internal sealed class Run : IDisposable
             World.Clients[job.Client].Take(job);
         }
 
+        if (script.DrainSeconds is { } seconds)
+        {
+            World.After(seconds, World.Node.Drain);
+        }
+
         if (script.Coalition != CoalitionRole.None)
         {
             World.Coalition = new Coalition(World, script.Coalition);
@@ -87,7 +92,7 @@ internal sealed class Run : IDisposable
         BlockBeforeExit = World.Chain.Reader.Node.BlockAsync().Now().Number;
         OpenBeforeExit = [.. World.Chain.Channels.Where(channel => channel.Phase == ChannelPhase.Open)];
         Leave();
-        foreach (var node in World.Nodes)
+        foreach (var node in World.Nodes.Where(node => !node.TakesDirectJobs || !HasCheckpointsAt(node)))
         {
             node.Quit();
         }
@@ -97,7 +102,7 @@ internal sealed class Run : IDisposable
         World.PassUntil(() => World.Clients.All(client => !client.IsHonest || client is { IsUp: true, Disk.IsFull: false }), Timing.MarginSeconds);
         World.Chain.Mine(SimulatedChain.Confirmations);
         Recall(errand => errand.Stored?.Deliveries.Count > 0, Errand.PatienceSeconds + World.IdleSeconds);
-
+        LetCheckpointsExpire();
         Violations = [.. Checker.All.SelectMany(checker => checker.Check(this).Select(problem => new Violation(checker.Guarantee, problem)))];
         Outcomes.Count(World);
     }
@@ -120,8 +125,26 @@ internal sealed class Run : IDisposable
         World.PassUntil(() => errands.All(errand => errand.IsOver), limitSeconds);
     }
 
+    private bool HasCheckpointsAt(Actor server) => World.Checkpoints.Watches.Any(watch => watch.Errand.Server == server);
+
+    /// <summary>Jumps to when every record of a checkpointed job has expired, and gives its server time to notice.</summary>
+    private void LetCheckpointsExpire()
+    {
+        if (!World.Checkpoints.Watches.Any())
+        {
+            return;
+        }
+
+        World.Errands.ForEach(errand => errand.Abandon());
+        var keptUntil = World.Checkpoints.All.Max(taken => taken.Run.Terms.KeepUntil);
+        World.Clock.Jump(Math.Max(0, keptUntil + (2 * Timing.DeliveryLockSeconds) - World.Now));
+        World.PassUntil(
+            () => World.Checkpoints.Watches.All(watch => watch.Row is null && !watch.OnDisk.Any()), ExitSeconds);
+    }
+
     private void Leave()
     {
+        World.HasEnded = true;
         World.Errands.ForEach(errand => errand.Suspend());
         var honest = World.Actors.Where(actor => actor.IsHonest).ToList();
         foreach (var (client, link) in World.Clients.Where(client => client.IsUp).SelectMany(client => client.Links.Select(link => (client, link))))

@@ -24,6 +24,9 @@ internal sealed record Script(int Seed)
     /// <summary>The parties leave without first collecting their jobs.</summary>
     public bool IsAbrupt { get; init; }
 
+    /// <summary>When the first node is told to shut down. It hands its jobs on, and starts again once it is idle.</summary>
+    public long? DrainSeconds { get; init; }
+
     /// <summary>Clients first ask the broker to agree to the close.</summary>
     public bool ClosesByAgreement { get; init; }
 
@@ -35,13 +38,16 @@ internal sealed record Script(int Seed)
     public bool IsCalm => Faults == Faults.None && !HasCheaters;
 
     /// <summary>The run of a seed: a tenth are calm, a fifth have only faults, a fifth have a coalition, and in half one or two roles play written cheats.</summary>
+    /// <remarks>Every third seed has long jobs with checkpoints.</remarks>
     public static Script Of(int seed)
     {
         var dice = new Dice(~seed);
         var kind = dice.Between(0, 9);
+        var hasCheckpoints = seed % 3 == 2;
         if (kind >= 8)
         {
-            return Composed(seed, dice);
+            var composed = Composed(seed, dice);
+            return hasCheckpoints && composed.Jobs.Count > 0 ? LongJobs.Draw(composed, dice) : composed;
         }
 
         var setup = Markets.Draw(dice, gasIsMoney: dice.Chance(0.5));
@@ -55,13 +61,22 @@ internal sealed record Script(int Seed)
             ClosesByAgreement = dice.Chance(0.3),
         };
         var roles = dice.Shuffled(Enum.GetValues<Role>()).Take(kind <= 2 ? 0 : dice.Between(1, 2));
-        return script.With([.. roles.SelectMany(role => dice.Shuffled(Cheat.All.Where(cheat => cheat.Role == role)).Take(dice.Pick(1, 1, 2)))]);
+        script = hasCheckpoints ? LongJobs.Draw(script, dice) : script;
+
+        // Most cheats end a job early, so a long job would seldom get far against two of them in each role.
+        IEnumerable<Cheat> CheatsOf(Role role)
+        {
+            var kinds = hasCheckpoints && dice.Chance(0.7) ? Cheat.OnCheckpoints : Cheat.OnPayments;
+            return dice.Shuffled(kinds.Where(cheat => cheat.Role == role)).Take(hasCheckpoints && dice.Chance(0.6) ? 1 : dice.Pick(1, 1, 2));
+        }
+
+        return script.With([.. roles.SelectMany(CheatsOf)]);
     }
 
     public Script With(params Cheat[] cheats) => cheats.Aggregate(this with { Cheats = [.. Cheats, .. cheats] }, (script, cheat) => cheat.Prepare(script));
 
     public override string ToString() =>
-        $"seed {Seed}: {Markets.Describe(Setup)}, {Jobs.Count} job(s), {Seconds} s, faults: {Faults}, coalition: {Coalition}, cheats: {string.Join(", ", Cheats)}";
+        $"seed {Seed}: {Markets.Describe(Setup)}, {Jobs.Count} job(s), {Seconds} s, {(DrainSeconds is null ? "" : "a drain, ")}faults: {Faults}, coalition: {Coalition}, cheats: {string.Join(", ", Cheats)}";
 
     /// <summary>A coalition's run lasts as long as its moves do. Most have no faults, so that the cost of its harm can be told from theirs.</summary>
     private static Script Composed(int seed, Dice dice)

@@ -101,7 +101,7 @@ internal sealed class CheckpointWindow(
             return;
         }
 
-        if (!P256.Verifies(settings.BrokerKey, _latest.StoredDigest(), host.AwaitAcknowledgement()))
+        if (!IsSignedByBroker(_latest, host.AwaitAcknowledgement()))
         {
             throw new CheckpointRefusedException();
         }
@@ -109,6 +109,9 @@ internal sealed class CheckpointWindow(
         _isLatestTravelling = false;
         AllowWindowFrom(_latestUnits, _spacing);
     }
+
+    private bool IsSignedByBroker(CheckpointManifest manifest, byte[] signature) =>
+        P256.Verifies(settings.BrokerKey, manifest.StoredDigest(), signature);
 
     private void Write(IPausedJob paused)
     {
