@@ -115,9 +115,10 @@ internal sealed class JobRecovery(IWriter writer, Party party)
     /// <returns>False, with nothing changed, if the job has no work that could be kept so.</returns>
     public bool TryStop(Job job, Problem cause)
     {
+        // A checkpoint can arrive before the report of the first step.
         var hasWorkToKeep = job is { Status: JobStatus.Running, StoppedFor: null }
             && job.Terms.CanBeStopped()
-            && job.Current().Units.Count > 0;
+            && (job.Current().Units.Count > 0 || job.Current().CheckpointBytes > 0);
         if (hasWorkToKeep)
         {
             NodeTasks.OrderStop(writer, job.CurrentId());
