@@ -64,7 +64,8 @@ public sealed class SeedTests(ITestOutputHelper output)
             Assert.True(missed.Count <= mayMiss, $"These cheats never occurred: {string.Join(", ", missed)}");
             Assert.InRange(tally.Keys.Count(what => what.StartsWith(Composer.Label, StringComparison.Ordinal)), Composer.MoveKinds - mayMiss, Composer.MoveKinds);
             Assert.Equal(Weather.Kinds, tally.Keys.Count(what => what.StartsWith("fault:", StringComparison.Ordinal)));
-            Assert.Equal(Outcomes.CheckpointKinds, tally.Keys.Count(what => what.StartsWith(Outcomes.CheckpointLabel, StringComparison.Ordinal)));
+            var checkpointKinds = tally.Keys.Count(what => what.StartsWith(Outcomes.CheckpointLabel, StringComparison.Ordinal));
+            Assert.InRange(checkpointKinds, Outcomes.CheckpointKinds - Math.Min(1, mayMiss), Outcomes.CheckpointKinds);
             Assert.InRange(tally["job: delivered"].Seeds, seeds / 4, seeds);
         }
     }

@@ -20,6 +20,8 @@ internal sealed class KeptWork() : Checker(Name)
     /// <summary>Two spacings, each of which grows by 20 units for a byte of a checkpoint that has less than 2,000.</summary>
     public const long WindowUnits = 2 * (JobScript.Spacing + (20 * 2000));
 
+    private const int MostFruitlessTries = 2;
+
     public override IEnumerable<string> Check(Run run)
     {
         var world = run.World;
@@ -50,6 +52,12 @@ internal sealed class KeptWork() : Checker(Name)
             {
                 yield return $"job {watch.Errand.Number} failed with {due} units stored, "
                     + $"and its client could get {failed.HandedOverUnits ?? 0}";
+            }
+
+            // A result that cannot be bought is a failure for good too. A fault can make any command fail.
+            if (due > 0 && watch.FruitlessTries > MostFruitlessTries && run.Script.Faults == Faults.None)
+            {
+                yield return $"job {watch.Errand.Number} has {due} units stored, and its client got neither them nor a result";
             }
         }
     }

@@ -21,6 +21,7 @@ internal sealed class CheckpointWatch(Errand errand)
     private readonly World _world = errand.Client.World;
     private readonly HashSet<Hash> _offered = [];
     private readonly Dictionary<Hash, long> _strayFrom = [];
+    private int? _triesWhenStuck;
     private (long Version, bool IsLate, bool IsGone) _asked = (-1, false, false);
 
     public Errand Errand => errand;
@@ -30,6 +31,12 @@ internal sealed class CheckpointWatch(Errand errand)
 
     /// <summary>What the client would have got when its job was first seen to have failed. Null until then.</summary>
     public FailedJob Failed { get; private set; }
+
+    /// <summary>
+    /// The most commands in a row that its client has started after the deadline, while the job's result was for sale
+    /// and no checkpoint was on offer.
+    /// </summary>
+    public int FruitlessTries { get; private set; }
 
     /// <summary>The longest time for which the server has kept a blob that was in no chain that it needed.</summary>
     public long LongestStraySeconds { get; private set; }
@@ -55,6 +62,7 @@ internal sealed class CheckpointWatch(Errand errand)
         var row = Row;
         var job = errand.Served;
         NoteStrays(job?.Status == JobStatus.Delivered ? [] : row?.Blobs() ?? []);
+        NoteFruitlessTries(job);
 
         // What the client may have changes only with the job, or at its deadline.
         var state = (job?.Version ?? 0, _world.Now >= job?.Terms.Deadline, job is null);
@@ -78,6 +86,13 @@ internal sealed class CheckpointWatch(Errand errand)
         {
             Failed ??= Describe(job);
         }
+    }
+
+    private void NoteFruitlessTries(Job job)
+    {
+        var isStuck = job?.Status == JobStatus.Ready && _world.Now >= job.Terms.Deadline && FirstOnOffer is null && !_world.HasEnded;
+        _triesWhenStuck = isStuck ? _triesWhenStuck ?? errand.Tries : null;
+        FruitlessTries = Math.Max(FruitlessTries, errand.Tries - (_triesWhenStuck ?? errand.Tries));
     }
 
     private void NoteStrays(IReadOnlyList<BlobRef> needed)

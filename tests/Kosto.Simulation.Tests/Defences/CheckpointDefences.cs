@@ -1,4 +1,5 @@
 using Kosto.Broker.Checkpoints;
+using Kosto.Broker.Handlers;
 using Kosto.Broker.Jobs;
 using Kosto.Core.Checkpoints;
 using Kosto.Enclave.Checkpoints;
@@ -33,6 +34,8 @@ internal static class CheckpointDefences
             new Patch(typeof(RunnerProofs), nameof(RunnerProofs.IsBeyondDoubt), _ => true)),
         new("The broker keeps a failed job's checkpoint", KeptWork.Name, LongJobs.Change(Calm, job => job with { Deaths = 1 }),
             new Patch(typeof(Job), nameof(Job.MayHandOverCheckpoint), _ => false)),
+        new("The broker gives up on a node that left with the secret", KeptWork.Name, Calm.With(NodeCheckpointCheats.LeavesWithTheSecret),
+            new Patch(typeof(DeliveryRelay), "HasNodeLeft", _ => false)),
 
         new("The runner checks a manifest's MAC", Integrity.Name, Calm.With(BrokerCheckpointCheats.ServesAMixedChain),
             new Patch(typeof(CheckpointManifest), nameof(CheckpointManifest.HasMacOf), _ => true)),

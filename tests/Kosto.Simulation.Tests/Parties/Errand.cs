@@ -79,6 +79,9 @@ internal sealed class Errand
     /// <summary>The delivery share that was locked for that result.</summary>
     public Amount Share { get; private set; }
 
+    /// <summary>How many commands the user has started.</summary>
+    public int Tries => _tries;
+
     public bool HasBegun => _tries > 0;
 
     public bool IsOver { get; private set; }

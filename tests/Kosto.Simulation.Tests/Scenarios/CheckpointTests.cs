@@ -73,6 +73,17 @@ public sealed class CheckpointTests
     }
 
     [Fact]
+    public void Play_CancelledAfterACheckpointAndBeforeAStepIsReported_ClientBuysTheStateAsAResult()
+    {
+        static NodeSync WithoutSteps(NodeSync sync) =>
+            sync with { Attempts = [.. sync.Attempts.Select(report => report with { Step = null })] };
+
+        var world = Holds(With(Job with { Cancels = true, AwaySeconds = 8 }), world => world.Network.Rewrite<NodeSync>(world.Node, WithoutSteps));
+
+        Assert.Equal(Outcome.Stopped, world.Errands[0].Receipt.Outcome);
+    }
+
+    [Fact]
     public void Play_BudgetEndsInARetry_AllAttemptsTogetherKeepTheBudget()
     {
         var job = Job with { Units = 2 * Job.Budget, Retries = 1, Deaths = 1, DiesAfter = 5 * JobScript.Stride };

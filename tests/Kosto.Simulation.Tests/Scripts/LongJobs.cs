@@ -1,4 +1,3 @@
-using Kosto.Simulation.Tests.Composing;
 using Kosto.Simulation.Tests.Runtime;
 
 namespace Kosto.Simulation.Tests.Scripts;
@@ -24,8 +23,7 @@ internal static class LongJobs
         {
             Setup = setup with { NewNodes = dice.Pick(1, setup.Nodes, setup.Nodes) },
             Jobs = [.. script.Jobs.Select((job, index) => index == 0 ? Lengthen(job, dice) : Draw(job, dice))],
-            Faults = script.Coalition == CoalitionRole.None && dice.Chance(0.3) ? Faults.None : script.Faults,
-            DrainSeconds = dice.Chance(0.2) ? dice.Pick(dice.Between(3, 15), dice.Between(15, 600)) : null,
+            DrainSeconds = dice.Chance(0.3) ? dice.Between(3, dice.Pick(12, 12, 600)) : null,
             Seconds = script.Seconds is > 1 and < 60 ? script.Seconds + 20 : script.Seconds,
         };
     }

@@ -63,7 +63,8 @@ internal sealed record Script(int Seed)
         var roles = dice.Shuffled(Enum.GetValues<Role>()).Take(kind <= 2 ? 0 : dice.Between(1, 2));
         script = hasCheckpoints ? LongJobs.Draw(script, dice) : script;
 
-        // Most cheats end a job early, so a long job would seldom get far against two of them in each role.
+        // Most faults and cheats end an attempt early, so a long job would seldom get far against as many of them.
+        script = hasCheckpoints && kind > 2 && dice.Chance(0.5) ? script with { Faults = Faults.None } : script;
         IEnumerable<Cheat> CheatsOf(Role role)
         {
             var kinds = hasCheckpoints && dice.Chance(0.7) ? Cheat.OnCheckpoints : Cheat.OnPayments;
