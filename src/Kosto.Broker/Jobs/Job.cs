@@ -175,7 +175,8 @@ internal sealed record Job
         // A client can make its job unfunded at will, by closing its channel.
         var hasFailed = Status == JobStatus.Failed && Failure != Failures.Unfunded;
         var hasNoRetry = Status is JobStatus.Ready or JobStatus.Delivering && !CanRetry(now);
-        var hasResultForSale = Attempts.Any(attempt => attempt is { Receipt: not null, WasWithheld: false });
+        var hasResultForSale = Attempts.Any(attempt =>
+            attempt is { Receipt: not null, WasWithheld: false } && attempt.Failure != Failures.Rejected);
         return Checkpoint is not null && (hasFailed || hasNoRetry) && !hasResultForSale;
     }
 

@@ -59,7 +59,9 @@ internal sealed class AttemptCheckpoints : IDisposable
             job = job with { Input = _resumed.State, ReturnsFiles = _resumed.ReturnsFiles };
         }
 
-        var options = new CheckpointOptions { Chain = _chain.Open(), Stop = _host.Stop };
+        // All of a reward is due when the guest ends, so its host must not be able to end it early.
+        var stop = _order.Terms.CanBeStopped() ? _host.Stop : CancellationToken.None;
+        var options = new CheckpointOptions { Chain = _chain.Open(), Stop = stop };
         if (_settings.HasWindow())
         {
             var window = new CheckpointWindow(_order.Terms, _settings, _order.Start, _signer, gate, _host);

@@ -11,8 +11,6 @@ namespace Kosto.Enclave.Guests;
 /// </summary>
 internal sealed class WasmSandbox(TeeKind tee, CodeCacheFactory? cache) : ISandbox, IDisposable
 {
-    private const long LargeOutputBytes = 1 << 20;
-
     private readonly GuestThread _thread = new();
     private readonly KeptCode _keptCode = new();
     private KnownProgram? _program;
@@ -46,6 +44,7 @@ internal sealed class WasmSandbox(TeeKind tee, CodeCacheFactory? cache) : ISandb
             Shared = job.Shared,
             Checkpoints = job.Checkpoints,
             ReturnsFiles = job.ReturnsFiles,
+            NeedsArchive = job.Terms.Checkpoints is not { Resumes: true },
         };
         var run =
             sandbox.Run(job.Module.Length, () => program.Load(options.MemoryBytes), job.Input, CancellationToken.None);
@@ -65,19 +64,8 @@ internal sealed class WasmSandbox(TeeKind tee, CodeCacheFactory? cache) : ISandb
 
     private static PartDigests WriteResult(JobRun run, GuestDigests digests, Stream archive)
     {
-        if (run.State?.Stdout.SizeBytes >= LargeOutputBytes)
-        {
-            // Hashing a large output takes as long as encrypting and sending it, and neither changes it.
-            var hashing = Task.Factory.StartNew(() => digests.AddStreams(run.State), TaskCreationOptions.LongRunning);
-            run.WriteResult(archive);
-            hashing.GetAwaiter().GetResult();
-        }
-        else
-        {
-            digests.AddStreams(run.State);
-            run.WriteResult(archive);
-        }
-
+        digests.AddStreams(run.State);
+        run.WriteResult(archive);
         return digests.WithOutput(run.State, run.Guest.ExitCode);
     }
 

@@ -29,6 +29,9 @@ internal sealed class JobLoader : IDisposable
 
     public JobMeter Meter { get; }
 
+    /// <inheritdoc cref="JobSandbox.NeedsArchive"/>
+    public bool NeedsArchive { get; init; }
+
     /// <summary>Whether the job goes on from a checkpoint of either kind.</summary>
     public bool IsResumed { get; private set; }
 
@@ -44,7 +47,7 @@ internal sealed class JobLoader : IDisposable
     public JobImage LoadInput(long programBytes, Func<GuestModule> loadProgram, Stream input, SharedInputs? shared)
     {
         var magic = ArchiveReader.ReadMagic(input);
-        _isInputCheckpoint = magic.SequenceEqual(CheckpointFormat.WholeMagic);
+        _isInputCheckpoint = !NeedsArchive && magic.SequenceEqual(CheckpointFormat.WholeMagic);
         Meter.Charge(programBytes * Tariff.LoadedByte);
         var module = loadProgram();
         if (!_isInputCheckpoint)

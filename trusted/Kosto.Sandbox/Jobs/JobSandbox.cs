@@ -24,6 +24,12 @@ internal sealed class JobSandbox(GuestOptions options, long storageBytes)
     /// <summary>Puts changed files in the result even if the input does not ask for them.</summary>
     public bool ReturnsFiles { get; init; }
 
+    /// <summary>
+    /// Takes a checkpoint for an invalid input. A runner needs this for a job whose terms do not say that it resumes,
+    /// since its receipt would pass a forged state off as the program's own work.
+    /// </summary>
+    public bool NeedsArchive { get; init; }
+
     /// <summary>What the input's shared entries stand for, if it has any.</summary>
     public SharedInputs? Shared { get; init; }
 
@@ -42,7 +48,7 @@ internal sealed class JobSandbox(GuestOptions options, long storageBytes)
     /// <summary>The same, with a loader that may reuse a module, once it has checked that its memory fits.</summary>
     public JobRun Run(long programBytes, Func<GuestModule> loadProgram, Stream input, CancellationToken cancellation)
     {
-        using var loader = new JobLoader(options, storageBytes, Checkpoints?.Chain ?? []);
+        using var loader = new JobLoader(options, storageBytes, Checkpoints?.Chain ?? []) { NeedsArchive = NeedsArchive };
         JobImage job;
         try
         {
