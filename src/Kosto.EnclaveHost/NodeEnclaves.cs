@@ -94,6 +94,7 @@ internal sealed class NodeEnclaves : INodeEnclaves, IAsyncDisposable
         finally
         {
             _busy.TryRemove(runner.Id, out _);
+            _pool.Refill();
             if (hasDelivered && !stop.IsCancellationRequested)
             {
                 await _used.KeepAsync(runner, scope);

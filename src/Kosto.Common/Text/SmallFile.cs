@@ -1,3 +1,4 @@
+using Kosto.Core;
 using Kosto.Core.Text;
 
 namespace Kosto.Common.Text;

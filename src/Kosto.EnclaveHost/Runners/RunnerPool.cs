@@ -6,8 +6,11 @@ namespace Kosto.EnclaveHost.Runners;
 /// <summary>Starts runners ahead of their first jobs. A runner that is taken never comes back here.</summary>
 internal sealed class RunnerPool : IAsyncDisposable
 {
-    /// <summary>Starting a runner takes more processor time than a short job does, so that job goes first.</summary>
-    private static readonly TimeSpan RefillDelay = TimeSpan.FromMilliseconds(100);
+    /// <summary>
+    /// Starting a runner takes more processor time than a short job does, so that job goes first. The new runner is
+    /// for the same slot, and so is not needed before the job has ended.
+    /// </summary>
+    private static readonly TimeSpan RefillDelay = TimeSpan.FromMilliseconds(500);
 
     private readonly EnclaveLauncher _launcher;
     private readonly int _size;
@@ -69,6 +72,18 @@ internal sealed class RunnerPool : IAsyncDisposable
         }
     }
 
+    /// <summary>Starts the runners that are missing. Call it when a job has ended.</summary>
+    public void Refill()
+    {
+        lock (_lock)
+        {
+            while (_warm.Count < _size && !_stop.IsCancellationRequested)
+            {
+                _warm.Enqueue(Task.Run(StartWarmAsync));
+            }
+        }
+    }
+
     public async ValueTask DisposeAsync()
     {
         await _stop.CancelAsync();
@@ -115,16 +130,5 @@ internal sealed class RunnerPool : IAsyncDisposable
     {
         await Task.Delay(RefillDelay, _stop.Token).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         Refill();
-    }
-
-    private void Refill()
-    {
-        lock (_lock)
-        {
-            while (_warm.Count < _size && !_stop.IsCancellationRequested)
-            {
-                _warm.Enqueue(Task.Run(StartWarmAsync));
-            }
-        }
     }
 }

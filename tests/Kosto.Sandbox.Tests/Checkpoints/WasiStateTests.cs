@@ -122,7 +122,7 @@ public sealed class WasiStateTests
     [InlineData(typeof(LinkInode), "SizeBytes target")]
     [InlineData(typeof(FolderInode), "byName HoldsChange inOrder NextCookie Parent UnfinishedListings")]
     [InlineData(typeof(FolderEntry), "Cookie Name Node")]
-    [InlineData(typeof(PagedBytes), "borrowed KnownDigest Length pages sinceInput sinceSaved")]
+    [InlineData(typeof(PagedBytes), "borrowed KnownDigest Length pages sinceInput sinceSaved slab")]
     public void Fields_OfAGuestsState_AreAllKnownToCheckpoints(Type type, string known)
     {
         var fields = type.GetFields(BindingFlags.Instance | BindingFlags.Public | BindingFlags.NonPublic | BindingFlags.DeclaredOnly);

@@ -1,4 +1,5 @@
 using Kosto.Attestation.Messages;
+using Kosto.Core;
 using Kosto.Core.Cache;
 using Kosto.Core.Crypto;
 using Kosto.Core.Enclaves;
@@ -36,6 +37,9 @@ internal sealed class WarmUpJob(byte[] program, byte[] input) : IRunnerHost, ICo
 
     public static void Run(Identity identity, Entropy entropy)
     {
+        // A confined runner can open no library, so the call that asks for huge pages is bound now.
+        LargeArray.Allocate(2 * LargeArray.HugePageBytes);
+
         var keys = JobKeys.New(entropy);
         var deliverySecret = entropy.NewSecret();
         var program = Blobs.Encrypt(Wasmtime.Module.ConvertText(Guest), keys.ProgramBlobKey(), entropy);

@@ -36,7 +36,7 @@ internal static class RunnerSystemCalls
     [
         Any(Call.Mmap), Any(Call.Munmap), Any(Call.Mprotect), Any(Call.Mremap), Any(Call.Brk), Any(Call.Membarrier),
         Any(Call.Sysinfo),
-        Only(Call.Madvise, index: 2, Advice.DontNeed, Advice.Free, Advice.DontDump, Advice.DoDump),
+        Only(Call.Madvise, index: 2, Advice.DontNeed, Advice.Free, Advice.HugePage, Advice.DontDump, Advice.DoDump),
     ];
 
     // A filter cannot read the flags of clone3, which are in memory. It is left out, and the C library then uses clone.
@@ -127,6 +127,7 @@ internal static class RunnerSystemCalls
     {
         public const uint DontNeed = 4;
         public const uint Free = 8;
+        public const uint HugePage = 14;
         public const uint DontDump = 16;
         public const uint DoDump = 17;
     }

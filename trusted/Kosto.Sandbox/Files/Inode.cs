@@ -50,7 +50,7 @@ internal abstract class Inode
 /// <summary>A regular file, the null device, or what a standard stream holds.</summary>
 internal sealed class FileInode(FileType type = FileType.RegularFile) : Inode
 {
-    public PagedBytes Content { get; set; } = new();
+    public PagedBytes Content { get; set; } = new(isStream: type == FileType.Unknown);
 
     public override FileType Type => type;
 

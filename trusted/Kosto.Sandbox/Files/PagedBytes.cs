@@ -1,17 +1,17 @@
-using System.Buffers;
-
 namespace Kosto.Sandbox.Files;
 
 /// <summary>
 /// The bytes of a file or stream, in pages, so that no length needs one array. Bytes never written read as zero.
 /// </summary>
-internal sealed class PagedBytes
+/// <param name="isStream">It is stdin, stdout or stderr.</param>
+internal sealed class PagedBytes(bool isStream = false)
 {
     /// <summary>Large enough for the large-object heap, where the collector does not copy.</summary>
     public const int PageBytes = 128 << 10;
 
     // A page may be shorter than the part of the content that it covers. The rest of that part is zero.
-    private readonly List<byte[]> _pages = [];
+    private readonly List<Memory<byte>> _pages = [];
+    private PageSlab? _slab = isStream ? new() : null;
 
     // The indexes of the pages that belong to a shared input. Each is copied before it is written.
     private HashSet<int>? _borrowed;
@@ -32,8 +32,8 @@ internal sealed class PagedBytes
         {
             var (index, start) = Locate(offset);
             var part = destination[..Math.Min(destination.Length, PageBytes - start)];
-            var page = index < _pages.Count ? _pages[index] : [];
-            var held = page.AsSpan(Math.Min(start, page.Length));
+            var page = index < _pages.Count ? _pages[index] : default;
+            var held = page.Span[Math.Min(start, page.Length)..];
             held = held[..Math.Min(held.Length, part.Length)];
             held.CopyTo(part);
             part[held.Length..].Clear();
@@ -56,8 +56,8 @@ internal sealed class PagedBytes
             _sinceInput?.Written.Add(index);
             _sinceSaved?.Written.Add(index);
             var page = PageHolding(index, start + count);
-            allocatedBytes += page == before ? 0 : page.Length;
-            source[..count].CopyTo(page.AsSpan(start));
+            allocatedBytes += page.Equals(before) ? 0 : page.Length;
+            source[..count].CopyTo(page.Span[start..]);
             source = source[count..];
             offset += count;
         }
@@ -83,7 +83,8 @@ internal sealed class PagedBytes
         if (length < Length && index < _pages.Count)
         {
             _pages.RemoveRange(index + 1, _pages.Count - index - 1);
-            _pages[index] = _pages[index][..Math.Min(kept, _pages[index].Length)];
+            _pages[index] = _pages[index][..Math.Min(kept, _pages[index].Length)].ToArray();
+            _slab = null;
         }
 
         _sinceInput?.Truncate(length);
@@ -106,11 +107,11 @@ internal sealed class PagedBytes
     {
         foreach (var index in ChangesSince(baseline)?.Written.Order() ?? Enumerable.Range(0, _pages.Count))
         {
-            var page = _pages.ElementAtOrDefault(index) ?? [];
+            var page = _pages.ElementAtOrDefault(index);
             var bytes = (int)Math.Clamp(Length - ((long)index * PageBytes), 0, page.Length);
             if (bytes > 0)
             {
-                yield return (index, page.AsMemory(0, bytes));
+                yield return (index, page[..bytes]);
             }
         }
     }
@@ -132,48 +133,37 @@ internal sealed class PagedBytes
     {
         for (var index = Locate(start).Index; index < Math.Min(Locate(end).Index, _pages.Count); index++)
         {
-            // A program that filters its input then writes its output into memory that the system has already given.
-            if (index > 0 && _pages[index].Length == PageBytes && _borrowed is null)
-            {
-                ArrayPool<byte>.Shared.Return(_pages[index]);
-            }
-
-            _pages[index] = [];
+            _pages[index] = default;
         }
     }
 
     private static (int Index, int Start) Locate(long offset) => ((int)(offset / PageBytes), (int)(offset % PageBytes));
 
-    /// <summary>The pool's arrays may hold anything, and bytes that were never written must read as zero.</summary>
-    private static byte[] WholePage()
-    {
-        var page = ArrayPool<byte>.Shared.Rent(PageBytes);
-        Array.Clear(page);
-        return page;
-    }
+    private Memory<byte> WholePage(int index) =>
+        _slab is not null && index >= PageSlab.FirstPage ? _slab.Take() : new byte[PageBytes];
 
     private PageChanges? ChangesSince(Baseline baseline) =>
         baseline switch { Baseline.Input => _sinceInput, Baseline.LastSaved => _sinceSaved, _ => null };
 
-    private byte[] PageAt(int index)
+    private Memory<byte> PageAt(int index)
     {
         while (_pages.Count <= index)
         {
-            _pages.Add([]);
+            _pages.Add(default);
         }
 
         return _pages[index];
     }
 
-    private byte[] PageHolding(int index, int bytes)
+    private Memory<byte> PageHolding(int index, int bytes)
     {
         var page = PageAt(index);
         var wasBorrowed = _borrowed?.Remove(index) == true;
         if (wasBorrowed || page.Length < bytes)
         {
             // Only the first page grows by doubling, which keeps small files small.
-            var larger = index == 0 ? new byte[Math.Clamp(page.Length * 2, bytes, PageBytes)] : WholePage();
-            page.CopyTo(larger, 0);
+            var larger = index == 0 ? new byte[Math.Clamp(page.Length * 2, bytes, PageBytes)] : WholePage(index);
+            page.CopyTo(larger);
             page = larger;
             _pages[index] = page;
         }

@@ -1,6 +1,6 @@
 using System.Runtime.InteropServices;
 
-namespace Kosto.Common.Text;
+namespace Kosto.Core;
 
 /// <summary>
 /// Makes an array that is about to be filled. In a virtual machine, the faults of fresh 4 KiB pages take several times
@@ -8,7 +8,7 @@ namespace Kosto.Common.Text;
 /// </summary>
 internal static class LargeArray
 {
-    private const int HugePageBytes = 2 << 20;
+    public const int HugePageBytes = 2 << 20;
     private const int AdviseHugePages = 14;
 
     /// <summary>The array may hold anything.</summary>
@@ -20,14 +20,24 @@ internal static class LargeArray
         }
 
         var array = GC.AllocateUninitializedArray<byte>(bytes, pinned: true);
-        var start = Marshal.UnsafeAddrOfPinnedArrayElement(array, 0);
-        var skippedBytes = (int)(-start & (HugePageBytes - 1));
+        var skippedBytes = BytesBeforeFirstHugePage(array);
         var wholePages = (bytes - skippedBytes) / HugePageBytes;
 
         // A refusal only leaves the pages small.
-        _ = Advise(start + skippedBytes, (nuint)(wholePages * HugePageBytes), AdviseHugePages);
+        var start = Marshal.UnsafeAddrOfPinnedArrayElement(array, skippedBytes);
+        _ = Advise(start, (nuint)(wholePages * HugePageBytes), AdviseHugePages);
         return array;
     }
+
+    /// <summary>The same, as a part of an array that starts at a huge page.</summary>
+    public static Memory<byte> AllocateAligned(int bytes)
+    {
+        var array = Allocate(bytes + HugePageBytes);
+        return array.AsMemory(BytesBeforeFirstHugePage(array), bytes);
+    }
+
+    private static int BytesBeforeFirstHugePage(byte[] array) =>
+        (int)(-Marshal.UnsafeAddrOfPinnedArrayElement(array, 0) & (HugePageBytes - 1));
 
     [DllImport("libc", EntryPoint = "madvise")]
     private static extern int Advise(nint start, nuint bytes, int advice);
