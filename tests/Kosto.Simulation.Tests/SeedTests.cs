@@ -18,7 +18,9 @@ public sealed class SeedTests(ITestOutputHelper output)
     private const int MostMissed = 4;
 
     /// <summary><c>KOSTO_SEEDS</c> is one seed, whose trace is printed, or a range such as <c>0-9999</c>.</summary>
-    /// <remarks>With <c>KOSTO_SEEDS_CHECKPOINTS</c> set, only the range's seeds that have checkpoints are played.</remarks>
+    /// <remarks>
+    /// With <c>KOSTO_SEEDS_CHECKPOINTS</c> set, only the range's seeds that have checkpoints are played.
+    /// </remarks>
     [Fact]
     public void Play_Seeds_KeepEveryGuarantee()
     {
@@ -64,7 +66,8 @@ public sealed class SeedTests(ITestOutputHelper output)
             Assert.True(missed.Count <= mayMiss, $"These cheats never occurred: {string.Join(", ", missed)}");
             Assert.InRange(tally.Keys.Count(what => what.StartsWith(Composer.Label, StringComparison.Ordinal)), Composer.MoveKinds - mayMiss, Composer.MoveKinds);
             Assert.Equal(Weather.Kinds, tally.Keys.Count(what => what.StartsWith("fault:", StringComparison.Ordinal)));
-            var checkpointKinds = tally.Keys.Count(what => what.StartsWith(Outcomes.CheckpointLabel, StringComparison.Ordinal));
+            var checkpointKinds =
+                tally.Keys.Count(what => what.StartsWith(Outcomes.CheckpointLabel, StringComparison.Ordinal));
             Assert.InRange(checkpointKinds, Outcomes.CheckpointKinds - Math.Min(1, mayMiss), Outcomes.CheckpointKinds);
             Assert.InRange(tally["job: delivered"].Seeds, seeds / 4, seeds);
         }
@@ -75,7 +78,8 @@ public sealed class SeedTests(ITestOutputHelper output)
     {
         var seeds = Enumerable.Range(0, 100).Where(seed => Script.Of(seed) is { Faults: > Faults.FeeSpikes, Cheats.Count: > 0 }).Take(4)
             .Concat(Enumerable.Range(0, 100).Where(seed => Script.Of(seed).Coalition != CoalitionRole.None).Take(4))
-            .Union(Enumerable.Range(0, 100).Where(seed => Script.Of(seed) is { Faults: > Faults.None, Setup.NewNodes: > 0 }).Take(6)).ToList();
+            .Union(Enumerable.Range(0, 100)
+                .Where(seed => Script.Of(seed) is { Faults: > Faults.None, Setup.NewNodes: > 0 }).Take(6)).ToList();
         List<Hash> Traces() => [.. seeds.Select(seed => Play(seed).World.Trace.ToHash())];
 
         var first = Traces();

@@ -9,7 +9,9 @@ using Kosto.Simulation.Tests.Scripts;
 
 namespace Kosto.Simulation.Tests.Cheats;
 
-/// <summary>Ways in which a broker misuses checkpoints. Kept work does not hold against them, and all else must.</summary>
+/// <summary>
+/// Ways in which a broker misuses checkpoints. Kept work does not hold against them, and all else must.
+/// </summary>
 internal static class BrokerCheckpointCheats
 {
     /// <summary>It stores a checkpoint and keeps its signature back, so that the node waits or works unpaid.</summary>
@@ -22,14 +24,17 @@ internal static class BrokerCheckpointCheats
     /// <summary>It answers with rubbish, or with its signature for an earlier checkpoint.</summary>
     public static Cheat ForgesAcknowledgements { get; } = new(
         Role.Broker,
-        plot => ChangeLaterAcknowledgements(plot, earlier => plot.Dice.Pick([[], plot.Dice.NewSalt().ToArray(), .. earlier])),
+        plot => ChangeLaterAcknowledgements(
+            plot, earlier => plot.Dice.Pick([[], plot.Dice.NewSalt().ToArray(), .. earlier])),
         LongJobs.Ensure);
 
     /// <summary>It has a retry start from a true checkpoint that is not the latest.</summary>
     public static Cheat ServesAnOldChain { get; } = new(
         Role.Broker, plot => ChangeStarts(plot, (_, ofJob) => plot.Dice.Pick(ofJob).Manifest), LongJobs.EnsureRetried);
 
-    /// <summary>It has a retry start from the job's own blobs, with one left out, repeated or swapped for another.</summary>
+    /// <summary>
+    /// It has a retry start from the job's own blobs, with one left out, repeated or swapped for another.
+    /// </summary>
     public static Cheat ServesAMixedChain { get; } = new(Role.Broker, plot =>
     {
         if (plot.Dice.Chance(0.7))
@@ -62,7 +67,9 @@ internal static class BrokerCheckpointCheats
         });
     }
 
-    /// <summary>Changes where each retry starts, in the order and in its own store, so that its software plays along.</summary>
+    /// <summary>
+    /// Changes where each retry starts, in the order and in its own store, so that its software plays along.
+    /// </summary>
     private static void ChangeStarts(
         Plot plot, Func<CheckpointManifest, IReadOnlyList<TakenCheckpoint>, CheckpointManifest> change)
     {
@@ -75,16 +82,19 @@ internal static class BrokerCheckpointCheats
             }
 
             var id = new AttemptId(start.Job, order.Attempt);
-            if (!changed.ContainsKey(id))
+            if (!changed.TryGetValue(id, out var served))
             {
-                changed[id] = plot.Strike(change(start, [.. plot.World.Checkpoints.All.Where(taken => taken.Manifest.Job == id.Job)]));
-                Believe(plot, id, changed[id]);
+                var ofJob = plot.World.Checkpoints.All.Where(taken => taken.Manifest.Job == id.Job);
+                served = plot.Strike(change(start, [.. ofJob]));
+                changed[id] = served;
+                Believe(plot, id, served);
             }
 
-            return order with { Start = changed[id] };
+            return order with { Start = served };
         }
 
-        plot.Network.Rewrite<Orders>(plot.Actor, orders => orders with { Assignments = [.. orders.Assignments.Select(Change)] });
+        plot.Network.Rewrite<Orders>(
+            plot.Actor, orders => orders with { Assignments = [.. orders.Assignments.Select(Change)] });
     }
 
     private static void Believe(Plot plot, AttemptId id, CheckpointManifest start) => plot.Actor.Write(writer =>
@@ -92,7 +102,8 @@ internal static class BrokerCheckpointCheats
         var job = writer.Find(Job.Table, $"{id.Job}");
         if (JobCheckpoints.Of(writer, id.Job) is { Latest: { } latest } row && id.Number < job?.Attempts.Count)
         {
-            var attempt = job.Attempts[id.Number] with { Start = new(start.Name(), start.JobUnits, start.ChainBytes()) };
+            var attempt =
+                job.Attempts[id.Number] with { Start = new(start.Name(), start.JobUnits, start.ChainBytes()) };
             writer.Put(Job.Table, job.WithAttempt(id.Number, attempt));
             writer.Put(JobCheckpoints.Table, row with { Latest = latest with { Manifest = start } });
         }

@@ -9,7 +9,8 @@ namespace Kosto.Simulation.Tests.Cheats;
 /// <summary>One way in which the first party of a role departs from the protocol. Otherwise it runs the production code.</summary>
 internal sealed class Cheat(Role role, Action<Plot> install, Func<Script, Script> prepare = null, [CallerMemberName] string name = "")
 {
-    public static IReadOnlyList<Cheat> OnPayments => field ??= ListedIn(typeof(ClientCheats), typeof(BrokerCheats), typeof(NodeCheats));
+    public static IReadOnlyList<Cheat> OnPayments =>
+        field ??= ListedIn(typeof(ClientCheats), typeof(BrokerCheats), typeof(NodeCheats));
 
     public static IReadOnlyList<Cheat> OnCheckpoints => field ??=
         ListedIn(typeof(ClientCheckpointCheats), typeof(BrokerCheckpointCheats), typeof(NodeCheckpointCheats));
@@ -34,6 +35,7 @@ internal sealed class Cheat(Role role, Action<Plot> install, Func<Script, Script
     public override string ToString() => $"{role.Name()} {name}";
 
     private static Cheat[] ListedIn(params Type[] types) => [.. types
-        .SelectMany(type => type.GetProperties(BindingFlags.Public | BindingFlags.Static).OrderBy(property => property.Name, StringComparer.Ordinal))
+        .SelectMany(type => type.GetProperties(BindingFlags.Public | BindingFlags.Static)
+            .OrderBy(property => property.Name, StringComparer.Ordinal))
         .Select(property => (Cheat)property.GetValue(null))];
 }

@@ -46,7 +46,8 @@ internal static class ClientCheats
         script => script with
         {
             Setup = script.Setup with { Clients = 1, ClientDeposit = script.Setup.JobPrice.Scale(3, 2) },
-            Jobs = [.. Enumerable.Repeat((script.Setup.NewNodes > 0 ? LongJobs.Job : new()) with { BidsLeast = true }, 3)],
+            Jobs =
+                [.. Enumerable.Repeat((script.Setup.NewNodes > 0 ? LongJobs.Job : new()) with { BidsLeast = true }, 3)],
         });
 
     /// <summary>Once the work is done it offers a state without the lock, and shows whatever was acknowledged on chain.</summary>

@@ -10,7 +10,9 @@ using Kosto.Testing.Fakes.Enclaves;
 
 namespace Kosto.Simulation.Tests.Cheats;
 
-/// <summary>Ways in which a client tries for a checkpoint without paying for delivery, or misuses its job's key.</summary>
+/// <summary>
+/// Ways in which a client tries for a checkpoint without paying for delivery, or misuses its job's key.
+/// </summary>
 internal static class ClientCheckpointCheats
 {
     /// <summary>It cancels once there is a checkpoint, and again and again until the job has ended.</summary>
@@ -54,21 +56,13 @@ internal static class ClientCheckpointCheats
         plot.Sometime(() => Call(plot, errand, api => api.CancelAsync(errand.Id.Value, default)));
     }), script => LongJobs.Change(script, job => job with { StepSeconds = 60 }));
 
-    /// <summary>Its job goes on from a checkpoint of its own making: rubbish, or a claim to work that nobody did.</summary>
-    public static Cheat ForgesItsInput { get; } = new(Role.Client, plot => plot.World.Client.ChangeRequest = (errand, request) =>
-    {
-        var claimed = new ScriptedState(From: 0, To: errand.Script.Units / 2, errand.Stdin);
-        var isRubbish = plot.Strike(plot.Dice.Chance(0.4));
-        void WriteBody(Stream body)
-        {
-            CheckpointPreamble.Unattested().WriteTo(body);
-            (isRubbish ? claimed with { From = -1 } : claimed).WriteTo(body);
-        }
-
-        var head = new CheckpointHead(
-            Guest.Program.Identity, "forged", request.MemoryBytes, request.StorageBytes, new Units(claimed.To), Lineage: []);
-        return request with { Resume = new Checkpoint(head, WriteBody) };
-    }, LongJobs.Ensure);
+    /// <summary>
+    /// Its job goes on from a checkpoint of its own making: rubbish, or a claim to work that nobody did.
+    /// </summary>
+    public static Cheat ForgesItsInput { get; } = new(
+        Role.Client,
+        plot => plot.World.Client.ChangeRequest = (errand, request) => Resumed(plot, errand, request),
+        LongJobs.Ensure);
 
     /// <summary>
     /// With the job's key it makes a checkpoint near the end, which a runner takes for true. The first node is its
@@ -86,7 +80,8 @@ internal static class ClientCheckpointCheats
             }
 
             var keys = errand.Stored.Keys;
-            var state = new ScriptedState(From: 0, To: Math.Max(0, errand.Script.Units - JobScript.Stride), errand.PackedInput);
+            var state =
+                new ScriptedState(From: 0, To: Math.Max(0, errand.Script.Units - JobScript.Stride), errand.PackedInput);
             var plaintext = new MemoryStream();
             state.WriteTo(plaintext);
             host.ForgedBlob = Blobs.Encrypt(plaintext.ToArray(), keys.CheckpointBlobKey(), plot.Dice);
@@ -103,7 +98,25 @@ internal static class ClientCheckpointCheats
         };
     }, LongJobs.Ensure);
 
-    /// <summary>Acts once the broker has signed for a checkpoint of one of its jobs, which its software then leaves alone.</summary>
+    private static JobRequest Resumed(Plot plot, Errand errand, JobRequest request)
+    {
+        var claimed = new ScriptedState(From: 0, To: errand.Script.Units / 2, errand.Stdin);
+        var isRubbish = plot.Strike(plot.Dice.Chance(0.4));
+        void WriteBody(Stream body)
+        {
+            CheckpointPreamble.Unattested().WriteTo(body);
+            (isRubbish ? claimed with { From = -1 } : claimed).WriteTo(body);
+        }
+
+        var units = new Units(claimed.To);
+        var head = new CheckpointHead(
+            Guest.Program.Identity, "forged", request.MemoryBytes, request.StorageBytes, units, Lineage: []);
+        return request with { Resume = new Checkpoint(head, WriteBody) };
+    }
+
+    /// <summary>
+    /// Acts once the broker has signed for a checkpoint of one of its jobs, which its software then leaves alone.
+    /// </summary>
     private static void AtACheckpoint(Plot plot, Action<Errand> act)
     {
         var count = plot.Dice.Between(1, 3);

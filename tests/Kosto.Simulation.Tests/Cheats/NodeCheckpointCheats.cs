@@ -12,19 +12,23 @@ namespace Kosto.Simulation.Tests.Cheats;
 /// <summary>Ways in which a node tries to be paid for work that its client cannot keep.</summary>
 internal static class NodeCheckpointCheats
 {
-    /// <summary>From some checkpoint on it sends none, and takes what steps it gets until it gives up or is given up.</summary>
-    public static Cheat WithholdsCheckpoints { get; } = new(Role.Node, plot => AnswerInPlaceOfBroker(plot, async (_, ended) =>
-    {
-        await plot.World.Clock.DelayAsync(plot.Dice.Pick(10, 10, 2 * Errand.TimeoutSeconds), ended);
-        throw new KostoException(KostoError.JobFailed, "The node has taken its steps.");
-    }), LongJobs.Ensure);
+    /// <summary>
+    /// From some checkpoint on it sends none, and takes what steps it gets until it gives up or is given up.
+    /// </summary>
+    public static Cheat WithholdsCheckpoints { get; } =
+        new(Role.Node, plot => AnswerInPlaceOfBroker(plot, async (_, ended) =>
+        {
+            await plot.World.Clock.DelayAsync(plot.Dice.Pick(10, 10, 2 * Errand.TimeoutSeconds), ended);
+            throw new KostoException(KostoError.JobFailed, "The node has taken its steps.");
+        }), LongJobs.Ensure);
 
     /// <summary>It signs for its checkpoints itself.</summary>
-    public static Cheat ForgesAcknowledgements { get; } = new(Role.Node, plot => AnswerInPlaceOfBroker(plot, (taken, _) =>
-    {
-        using var keys = new EnclaveKeys(plot.Dice.NewSecret());
-        return Task.FromResult(keys.Sign(taken.Manifest.StoredDigest()));
-    }), LongJobs.Ensure);
+    public static Cheat ForgesAcknowledgements { get; } =
+        new(Role.Node, plot => AnswerInPlaceOfBroker(plot, (taken, _) =>
+        {
+            using var keys = new EnclaveKeys(plot.Dice.NewSecret());
+            return Task.FromResult(keys.Sign(taken.Manifest.StoredDigest()));
+        }), LongJobs.Ensure);
 
     /// <summary>It answers its runner with the broker's signature for an earlier checkpoint, of any job.</summary>
     public static Cheat ReplaysAcknowledgements { get; } = new(Role.Node, plot => AnswerInPlaceOfBroker(plot, (_, _) =>
@@ -33,7 +37,9 @@ internal static class NodeCheckpointCheats
         return Task.FromResult(plot.Dice.Pick([.. earlier.DefaultIfEmpty([])]));
     }), LongJobs.Ensure);
 
-    /// <summary>It starts a second runner, from where the first began or from one of its checkpoints, and sends both's.</summary>
+    /// <summary>
+    /// It starts a second runner, from where the first began or from one of its checkpoints, and sends both's.
+    /// </summary>
     public static Cheat Forks { get; } = new(Role.Node, plot => Meddle(plot, first =>
     {
         var forkAt = plot.Dice.Between(1, 3);
@@ -57,7 +63,8 @@ internal static class NodeCheckpointCheats
         if (host.Start is { } ordered)
         {
             var manifests = plot.World.Checkpoints.Of(host.Run.Errand).Select(taken => taken.Manifest);
-            host.Start = plot.Strike(plot.Dice.Pick([null, .. manifests.Where(each => each.JobUnits < ordered.JobUnits)]));
+            host.Start =
+                plot.Strike(plot.Dice.Pick([null, .. manifests.Where(each => each.JobUnits < ordered.JobUnits)]));
         }
     }), LongJobs.EnsureRetried);
 
@@ -81,23 +88,30 @@ internal static class NodeCheckpointCheats
         }
     }), LongJobs.EnsureRetried);
 
-    /// <summary>It follows true checkpoints with rubbish, under a manifest that it has signed itself or merely changed.</summary>
+    /// <summary>
+    /// It follows true checkpoints with rubbish, under a manifest that it has signed itself or merely changed.
+    /// </summary>
     public static Cheat ForgesAManifest { get; } = new(Role.Node, plot => AnswerInPlaceOfBroker(plot, (taken, _) =>
     {
         using var keys = new EnclaveKeys(plot.Dice.NewSecret());
         var rubbish = plot.Dice.NewSalt().ToArray();
         var manifest = taken.Manifest with { Chain = [Blobs.RefOf(rubbish)] };
-        var rogue = EnclaveCertificate.Issue(SimulatedPlatforms.Rogue, EnclaveRole.Runner, keys.EncryptionKey, keys.SigningKey);
+        var rogue =
+            EnclaveCertificate.Issue(SimulatedPlatforms.Rogue, EnclaveRole.Runner, keys.EncryptionKey, keys.SigningKey);
         var signed = new SignedManifest(manifest, rogue, keys.Sign(manifest.Encode().ToHash()));
-        return taken.Run.Checkpoints.SendAsync(plot.Dice.Pick(signed, taken.Signed with { Manifest = manifest }), rubbish);
+        return taken.Run.Checkpoints.SendAsync(
+            plot.Dice.Pick(signed, taken.Signed with { Manifest = manifest }), rubbish);
     }), LongJobs.Ensure);
 
-    /// <summary>It spoils a MAC, which the broker cannot check, so that the client or the next runner will refuse it.</summary>
+    /// <summary>
+    /// It spoils a MAC, which the broker cannot check, so that the client or the next runner will refuse it.
+    /// </summary>
     public static Cheat SpoilsAMac { get; } = new(Role.Node, plot =>
     {
         if (plot.Dice.Chance(0.6))
         {
-            plot.World.Node.Enclaves.Forge = (signed, _) => plot.Strike(signed with { Mac = plot.Dice.NewSalt().ToArray() });
+            plot.World.Node.Enclaves.Forge = (signed, _) =>
+                plot.Strike(signed with { Mac = plot.Dice.NewSalt().ToArray() });
             return;
         }
 
@@ -114,10 +128,13 @@ internal static class NodeCheckpointCheats
         var request = new TaskCompletionSource<StopPurpose>();
         var purpose = plot.Dice.Pick(StopPurpose.Deliver, StopPurpose.Deliver, StopPurpose.HandOn);
         host.StopRequest = request.Task;
-        plot.World.After(plot.Dice.Between(1, 6) * host.Run.Script.StepSeconds, () => request.SetResult(plot.Strike(purpose)));
+        plot.World.After(
+            plot.Dice.Between(1, 6) * host.Run.Script.StepSeconds, () => request.SetResult(plot.Strike(purpose)));
     }), LongJobs.Ensure);
 
-    /// <summary>It finishes a job and closes its channel, so that the result is for sale and cannot be bought.</summary>
+    /// <summary>
+    /// It finishes a job and closes its channel, so that the result is for sale and cannot be bought.
+    /// </summary>
     public static Cheat LeavesWithTheSecret { get; } = new(
         Role.Node,
         plot => plot.WhenGuestEnds(() => plot.World.After(10, () => plot.Strike(plot).Raid())),
@@ -132,8 +149,11 @@ internal static class NodeCheckpointCheats
         }
     };
 
-    /// <summary>Hands in a few checkpoints as it should, answers its runner otherwise from then on, and gives no result.</summary>
-    private static void AnswerInPlaceOfBroker(Plot plot, Func<TakenCheckpoint, CancellationToken, Task<byte[]>> answer) =>
+    /// <summary>
+    /// Hands in a few checkpoints as it should, answers its runner otherwise from then on, and gives no result.
+    /// </summary>
+    private static void AnswerInPlaceOfBroker(
+        Plot plot, Func<TakenCheckpoint, CancellationToken, Task<byte[]>> answer) =>
         Meddle(plot, host =>
         {
             var honestOnes = plot.Dice.Between(0, 2);

@@ -26,7 +26,7 @@ internal sealed class BoundedStorage() : Checker(Name)
 
             if (watch.OnDisk.Any() || watch.Row is not null)
             {
-                yield return $"{server} has {watch.OnDisk.Count()} checkpoint(s) or a manifest of job {job} after it expired";
+                yield return $"{server} has a checkpoint or a manifest of job {job} after it expired";
             }
         }
     }

@@ -47,7 +47,8 @@ internal sealed class ClientBill(ClientActor client, Actor server)
 
     /// <summary>The same as <see cref="Work"/>, if no run counts for more than so many units.</summary>
     public Amount WorkUpTo(Func<SimulatedRun, long> mostUnits) =>
-        Amount.Sum(Runs.GroupBy(run => (run.Errand, run.Attempt)).Select(runs => runs.Max(run => WorkOf(run, mostUnits(run)))));
+        Amount.Sum(Runs.GroupBy(run => (run.Errand, run.Attempt))
+            .Select(runs => runs.Max(run => WorkOf(run, mostUnits(run)))));
 
     /// <summary>A run with checkpoints is billed for its own part of the program's work alone.</summary>
     private static long Billable(SimulatedRun run) => run.Script.IsReward

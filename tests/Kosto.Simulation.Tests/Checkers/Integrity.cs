@@ -6,7 +6,9 @@ using Kosto.Testing.Fakes.Enclaves;
 
 namespace Kosto.Simulation.Tests.Checkers;
 
-/// <summary>A result that an honest client accepted is its program's on its input, and so is a checkpoint in it.</summary>
+/// <summary>
+/// A result that an honest client accepted is its program's on its input, and so is a checkpoint in it.
+/// </summary>
 internal sealed class Integrity() : Checker(Name)
 {
     public const string Name = "Integrity";
@@ -14,10 +16,13 @@ internal sealed class Integrity() : Checker(Name)
     public override IEnumerable<string> Check(Run run) =>
         from errand in run.World.Errands
         where errand.Client.IsHonest && errand.Output is not null
-        where !errand.Output.SequenceEqual(Guest.ResultOf(Guest.Program.Module.Binary, errand.Stdin)) || !HasTrueHistory(errand)
+        where !errand.Output.SequenceEqual(Guest.ResultOf(Guest.Program.Module.Binary, errand.Stdin))
+            || !HasTrueHistory(errand)
         select $"{errand.Client.Name} accepted a wrong result for job {errand.Number}";
 
-    /// <summary>A job that ended has done all its work once. One that stopped early gives the state at its receipt's units.</summary>
+    /// <summary>
+    /// A job that ended has done all its work once. One that stopped early gives the state at its receipt's units.
+    /// </summary>
     private static bool HasTrueHistory(Errand errand)
     {
         var receipt = errand.Receipt;

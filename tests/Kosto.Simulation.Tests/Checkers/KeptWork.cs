@@ -11,13 +11,16 @@ namespace Kosto.Simulation.Tests.Checkers;
 /// </summary>
 /// <remarks>
 /// The work that is kept is that behind the client's result, or else behind the best checkpoint that the broker took.
-/// Each unit of it was done by one attempt. An attempt may be paid for its own part, and if it failed, for one window more.
+/// Each unit of it was done by one attempt. An attempt may be paid for its own part, and if it failed, for one window
+/// more.
 /// </remarks>
 internal sealed class KeptWork() : Checker(Name)
 {
     public const string Name = "Kept work";
 
-    /// <summary>Two spacings, each of which grows by 20 units for a byte of a checkpoint that has less than 2,000.</summary>
+    /// <summary>
+    /// Two spacings, each of which grows by 20 units for a byte of a checkpoint that has less than 2,000.
+    /// </summary>
     public const long WindowUnits = 2 * (JobScript.Spacing + (20 * 2000));
 
     private const int MostFruitlessTries = 2;
@@ -25,7 +28,8 @@ internal sealed class KeptWork() : Checker(Name)
     public override IEnumerable<string> Check(Run run)
     {
         var world = run.World;
-        var covered = world.Errands.Where(errand => errand.Client.IsHonest && errand.Server.IsHonest && errand.HasWindow);
+        var covered =
+            world.Errands.Where(errand => errand.Client.IsHonest && errand.Server.IsHonest && errand.HasWindow);
         var allowed = covered.ToDictionary(errand => errand, errand => AllowedUnits(world, errand));
         long MostFor(SimulatedRun each) =>
             allowed.TryGetValue(each.Errand, out var byAttempt) ? byAttempt[each.Attempt] : long.MaxValue;
@@ -57,7 +61,7 @@ internal sealed class KeptWork() : Checker(Name)
             // A result that cannot be bought is a failure for good too. A fault can make any command fail.
             if (due > 0 && watch.FruitlessTries > MostFruitlessTries && run.Script.Faults == Faults.None)
             {
-                yield return $"job {watch.Errand.Number} has {due} units stored, and its client got neither them nor a result";
+                yield return $"job {watch.Errand.Number} has {due} units stored, and gave neither them nor a result";
             }
         }
     }
@@ -83,13 +87,16 @@ internal sealed class KeptWork() : Checker(Name)
             ClientBill.RoundedUp(attempt == delivered?.Attempt ? units : units + WindowUnits))];
     }
 
-    private static TakenCheckpoint StartOf(World world, SimulatedRun run) => world.Checkpoints.Find(run.Checkpoints.Start);
+    private static TakenCheckpoint StartOf(World world, SimulatedRun run) =>
+        world.Checkpoints.Find(run.Checkpoints.Start);
 
-    /// <summary>Whether the job's channel was ending, or the client turned down a result that a node had for sale.</summary>
+    /// <summary>
+    /// Whether the job's channel was ending, or the client turned down a result that a node had for sale.
+    /// </summary>
     private static bool WasGivenUp(CheckpointWatch watch)
     {
         var errand = watch.Errand;
         var hadResult = errand.Client.World.Runs.Any(each => each.Errand == errand && each.Receipt is not null);
-        return watch.Failed.WasChannelEnding || (hadResult && (errand.Script.Cancels || watch.Failed.WasUncollected));
+        return watch.Failed.WasChannelEnding || (hadResult && (errand.WasCancelled || watch.Failed.WasUncollected));
     }
 }

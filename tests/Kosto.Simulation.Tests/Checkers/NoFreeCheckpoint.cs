@@ -5,7 +5,8 @@ namespace Kosto.Simulation.Tests.Checkers;
 
 /// <summary>
 /// With an honest broker and honest nodes, nothing that a client does gets it a checkpoint in place of a result that it
-/// must pay for. It is checked in runs without faults, where only a runner's death or a shutdown costs a node its result.
+/// must pay for. It is checked in runs without faults, where only a runner's death or a shutdown costs a node its
+/// result.
 /// </summary>
 internal sealed class NoFreeCheckpoint() : Checker(Name)
 {
@@ -16,5 +17,5 @@ internal sealed class NoFreeCheckpoint() : Checker(Name)
         where run.Script.Faults == Faults.None && run.World.Nodes.All(node => node.IsHonest)
         let taken = watch.FirstOnOffer
         where taken is not null && !taken.Run.IsDoomed && !taken.Run.Checkpoints.WasHandedOn
-        select $"{watch.Errand.Client.Name} could take {taken.Units} units of job {watch.Errand.Number} without paying for delivery";
+        select $"{taken.Units} units of job {watch.Errand.Number} were on offer without a delivery share";
 }

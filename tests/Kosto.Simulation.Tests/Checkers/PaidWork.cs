@@ -9,12 +9,14 @@ internal sealed class PaidWork() : Checker(Name)
 
     public override IEnumerable<string> Check(Run run) => [.. Unpaid(run), .. HeldBack(run)];
 
-    /// <summary>A runner may keep a finished step from its node only while the broker has not signed for a checkpoint.</summary>
+    /// <summary>
+    /// A runner may keep a finished step from its node only while the broker has not signed for a checkpoint.
+    /// </summary>
     private static IEnumerable<string> HeldBack(Run run) =>
         from each in run.World.Runs
         where each.Node.IsHonest && each.HasHeldStepsBack && each.Checkpoints.Acknowledged == each.Checkpoints.Written
         where !each.IsDoomed || each.Script.LongCall is null
-        select $"{each.Node.Name} did {each.DoneUnits} units, and with every checkpoint stored was given steps for {each.Worked}";
+        select $"{each.Node.Name} did {each.DoneUnits} units, all stored, and was given steps for {each.Worked}";
 
     private static IEnumerable<string> Unpaid(Run run) =>
         from debt in NodeDebt.All(run.World)

@@ -39,5 +39,6 @@ internal sealed class CheckpointLog(World world)
     }
 
     /// <summary>The one with the most work among those that the job's server has taken, or null.</summary>
-    public TakenCheckpoint BestStored(Errand errand) => Of(errand).Where(taken => taken.WasStored).MaxBy(taken => taken.Units);
+    public TakenCheckpoint BestStored(Errand errand) =>
+        Of(errand).Where(taken => taken.WasStored).MaxBy(taken => taken.Units);
 }

@@ -90,7 +90,8 @@ internal sealed class CheckpointWatch(Errand errand)
 
     private void NoteFruitlessTries(Job job)
     {
-        var isStuck = job?.Status == JobStatus.Ready && _world.Now >= job.Terms.Deadline && FirstOnOffer is null && !_world.HasEnded;
+        var isStuck = job?.Status == JobStatus.Ready && _world.Now >= job.Terms.Deadline && FirstOnOffer is null
+            && !_world.HasEnded;
         _triesWhenStuck = isStuck ? _triesWhenStuck ?? errand.Tries : null;
         FruitlessTries = Math.Max(FruitlessTries, errand.Tries - (_triesWhenStuck ?? errand.Tries));
     }

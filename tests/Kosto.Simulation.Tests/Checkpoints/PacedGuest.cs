@@ -5,7 +5,9 @@ using Kosto.Testing.Fakes.Enclaves;
 
 namespace Kosto.Simulation.Tests.Checkpoints;
 
-/// <summary>Makes a checkpointed guest wait for the clock before each stretch of its work, and records that work.</summary>
+/// <summary>
+/// Makes a checkpointed guest wait for the clock before each stretch of its work, and records that work.
+/// </summary>
 internal sealed class PacedGuest(SimulatedRun run)
 {
     private readonly World _world = run.Node.World;

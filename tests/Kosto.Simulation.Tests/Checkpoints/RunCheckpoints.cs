@@ -7,7 +7,9 @@ using Kosto.Simulation.Tests.Runtime;
 
 namespace Kosto.Simulation.Tests.Checkpoints;
 
-/// <summary>Stands between one runner and its node's software. It records what passes, and a cheater can change that.</summary>
+/// <summary>
+/// Stands between one runner and its node's software. It records what passes, and a cheater can change that.
+/// </summary>
 internal sealed class RunCheckpoints(SimulatedRun run, IAttemptCheckpoints software) : IAttemptCheckpoints
 {
     private readonly World _world = run.Node.World;
@@ -37,7 +39,8 @@ internal sealed class RunCheckpoints(SimulatedRun run, IAttemptCheckpoints softw
     public int Written { get; private set; }
 
     /// <summary>How many of them the broker has answered with its true signature.</summary>
-    public int Acknowledged => _world.Checkpoints.All.Count(taken => taken.Run == run && taken.Acknowledgement is not null);
+    public int Acknowledged =>
+        _world.Checkpoints.All.Count(taken => taken.Run == run && taken.Acknowledgement is not null);
 
     public bool WasHandedOn => StopRequest is { IsCompletedSuccessfully: true, Result: StopPurpose.HandOn };
 

@@ -82,6 +82,9 @@ internal sealed class Errand
     /// <summary>How many commands the user has started.</summary>
     public int Tries => _tries;
 
+    /// <summary>Its user has asked for it to be cancelled, by choice or since its submission broke off.</summary>
+    public bool WasCancelled { get; private set; }
+
     public bool HasBegun => _tries > 0;
 
     public bool IsOver { get; private set; }
@@ -115,7 +118,8 @@ internal sealed class Errand
         try
         {
             await (job is null ? SubmitAsync(link, patience.Token)
-                : job.Deliveries.Count == 0 && (Script.Cancels || !IsHandedOver) && !_collectsStopped ? CancelAsync(link, job, patience.Token)
+                : job.Deliveries.Count == 0 && (Script.Cancels || !IsHandedOver) && !_collectsStopped
+                    ? CancelAsync(link, job, patience.Token)
                 : CollectAsync(link, job.Id, patience.Token));
         }
         catch (Exception error) when (error is KostoException or OperationCanceledException)
@@ -194,8 +198,11 @@ internal sealed class Errand
 
     private async Task CancelAsync(BrokerLink link, ClientJob job, CancellationToken cancellation)
     {
+        WasCancelled = true;
+        var cancelled = await JobCleanup.CancelAsync(link, job, cancellation);
+
         // A job that is stopped at a checkpoint has a result, which its user goes on to collect.
-        _collectsStopped = (await JobCleanup.CancelAsync(link, job, cancellation)) is { StoppedFor: not null, Status: not JobStatus.Failed };
+        _collectsStopped = cancelled is { StoppedFor: not null, Status: not JobStatus.Failed };
         IsOver = !_collectsStopped;
     }
 
@@ -204,7 +211,8 @@ internal sealed class Errand
         var collector = new Collector(link, id, null);
         var job = await collector.ObtainAsync(cancellation);
         var signed = job.Delivered().Receipt;
-        var result = signed.OpenResult(await link.Results.OpenAsync(signed.Receipt.Result.Hash, cancellation), job.Keys, job.DeliverySecret).ReadAll();
+        var ciphertext = await link.Results.OpenAsync(signed.Receipt.Result.Hash, cancellation);
+        var result = signed.OpenResult(ciphertext, job.Keys, job.DeliverySecret).ReadAll();
         var outputBytes = (int?)signed.Receipt.History?.Last?.Offset ?? result.Length;
         Output = result[..outputBytes];
         LastCheckpoint = outputBytes < result.Length ? result[outputBytes..] : null;

@@ -13,7 +13,8 @@ namespace Kosto.Simulation.Tests.Parties;
 
 /// <summary>
 /// A node's real key handler and runner. A guest without checkpoints runs at once, and its steps then reach the host as
-/// the clock passes. One with them depends on the broker's answers, so it runs as the clock passes, in turns with the world.
+/// the clock passes. One with them depends on the broker's answers, so it runs as the clock passes, in turns with the
+/// world.
 /// </summary>
 internal sealed class PacedEnclaves : INodeEnclaves, IDisposable
 {
@@ -58,7 +59,8 @@ internal sealed class PacedEnclaves : INodeEnclaves, IDisposable
     /// <summary>The host runs each job in a second runner too.</summary>
     public bool RunsTwice { get; set; }
 
-    private InProcessNode Enclaves => _enclaves ??= new(SimulatedPlatforms.On(_node.Name, IsRogue), new ScriptedSandbox(Play, reports: 3), _world.Clock, _world.Dice)
+    private InProcessNode Enclaves => _enclaves ??= new(
+        SimulatedPlatforms.On(_node.Name, IsRogue), new ScriptedSandbox(Play, reports: 3), _world.Clock, _world.Dice)
     {
         InLockstep = true,
     };
@@ -76,8 +78,8 @@ internal sealed class PacedEnclaves : INodeEnclaves, IDisposable
         {
             var (programBytes, inputBytes) = (program.ReadAll(), input.ReadAll());
             Task<RunResult> Start(RunCheckpoints host, Stream sink, Action<Opening> step) => Enclaves.RunAsync(
-                terms, attempt, grant, secret, secret.Hash, new MemoryStream(programBytes), new MemoryStream(inputBytes),
-                openShared, sink, step, cancellationToken, host);
+                terms, attempt, grant, secret, secret.Hash, new MemoryStream(programBytes),
+                new MemoryStream(inputBytes), openShared, sink, step, cancellationToken, host);
 
             var errand = _world.Errands.Single(each => each.Id == terms.ComputeId());
             var first = new SimulatedRun(_node, errand, terms, attempt, secret);
@@ -135,7 +137,9 @@ internal sealed class PacedEnclaves : INodeEnclaves, IDisposable
         return result with { Receipt = Forge(result.Receipt, deliverySecret) };
     }
 
-    /// <summary>Runs the same attempt in another runner, which sends its own checkpoints and whose result is dropped.</summary>
+    /// <summary>
+    /// Runs the same attempt in another runner, which sends its own checkpoints and whose result is dropped.
+    /// </summary>
     public void StartTwin(SimulatedRun first, CheckpointManifest start) => _twinStarters[first](start);
 
     /// <summary>A step that the host had no chance to store is lost with it.</summary>
@@ -166,7 +170,8 @@ internal sealed class PacedEnclaves : INodeEnclaves, IDisposable
         }
     }
 
-    private void RunTwin(SimulatedRun first, CheckpointManifest start, Life life, StartRunner startRunner, Action<Opening> onStep)
+    private void RunTwin(
+        SimulatedRun first, CheckpointManifest start, Life life, StartRunner startRunner, Action<Opening> onStep)
     {
         if (life.IsOver || first.Errand.Server is not BrokerActor)
         {
@@ -192,7 +197,8 @@ internal sealed class PacedEnclaves : INodeEnclaves, IDisposable
     }
 
     private async Task<RunResult> RunInTurnsAsync(
-        SimulatedRun run, Life life, StartRunner startRunner, Stream resultSink, Action<Opening> onStep, Secret ownSecret)
+        SimulatedRun run, Life life, StartRunner startRunner, Stream resultSink, Action<Opening> onStep,
+        Secret ownSecret)
     {
         var stepsSoFar = 0;
         void OnStep(Opening step)

@@ -54,8 +54,11 @@ internal sealed class SimulatedRun(NodeActor node, Errand errand, Terms terms, i
     /// <summary>Its script makes the runner die.</summary>
     public bool IsDoomed { get; set; }
 
-    /// <summary>The guest has finished a step that the enclave has not given its host. A step is at most 1% of the work.</summary>
-    public bool HasHeldStepsBack => !Script.IsReward && DoneUnits > Math.Max(Ladder.MinimumUnits, Worked.Count + (Worked.Count / 100));
+    /// <summary>
+    /// The guest has finished a step that the enclave has not given its host. A step is at most 1% of the work.
+    /// </summary>
+    public bool HasHeldStepsBack =>
+        !Script.IsReward && DoneUnits > Math.Max(Ladder.MinimumUnits, Worked.Count + (Worked.Count / 100));
 
     /// <summary>Null unless the guest ended and its result was written.</summary>
     public Receipt Receipt { get; set; }

@@ -78,7 +78,8 @@ public sealed class CheckpointTests
         static NodeSync WithoutSteps(NodeSync sync) =>
             sync with { Attempts = [.. sync.Attempts.Select(report => report with { Step = null })] };
 
-        var world = Holds(With(Job with { Cancels = true, AwaySeconds = 8 }), world => world.Network.Rewrite<NodeSync>(world.Node, WithoutSteps));
+        var world = Holds(With(Job with { Cancels = true, AwaySeconds = 8 }),
+            world => world.Network.Rewrite<NodeSync>(world.Node, WithoutSteps));
 
         Assert.Equal(Outcome.Stopped, world.Errands[0].Receipt.Outcome);
     }
@@ -107,7 +108,8 @@ public sealed class CheckpointTests
     public void Play_NodeWithholdsTheSecret_ClientIsHandedTheLatestCheckpoint()
     {
         var silence = new Cheat(Role.Node, plot => plot.World.When(
-            () => plot.World.Errands.Any(errand => errand.Served?.HasOutcome() == true), () => plot.Strike(plot.Actor).Quit()));
+            () => plot.World.Errands.Any(errand => errand.Served?.HasOutcome() == true),
+            () => plot.Strike(plot.Actor).Quit()));
 
         var world = Holds(With(Job with { AwaySeconds = 60 }).With(silence));
 
@@ -129,7 +131,8 @@ public sealed class CheckpointTests
     public void Play_BrokerNeverSigns_NodeDoesOneWindowAndIsPaidForIt()
     {
         var neverSigns = new Cheat(
-            Role.Broker, plot => plot.Network.Rewrite<CheckpointStored>(plot.Actor, _ => plot.Strike(new CheckpointStored([]))));
+            Role.Broker,
+            plot => plot.Network.Rewrite<CheckpointStored>(plot.Actor, _ => plot.Strike(new CheckpointStored([]))));
 
         var world = Holds(With(Job).With(neverSigns));
 
@@ -156,7 +159,8 @@ public sealed class CheckpointTests
 
         var taken = world.Checkpoints.All[0];
         var key = world.Errands[0].Stored.Keys.CheckpointBlobKey();
-        using var plaintext = new DecryptingStream(new MemoryStream(taken.Ciphertext), key, "checkpoint", taken.Manifest.Chain[0]);
+        using var plaintext =
+            new DecryptingStream(new MemoryStream(taken.Ciphertext), key, "checkpoint", taken.Manifest.Chain[0]);
         Assert.Contains(Guest.Canary, Encoding.Latin1.GetString(plaintext.ReadAll()), StringComparison.Ordinal);
         Assert.Contains(world.Exposed, item => ReferenceEquals(item, taken.Ciphertext));
     }

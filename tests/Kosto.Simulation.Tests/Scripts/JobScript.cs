@@ -8,7 +8,9 @@ internal sealed record JobScript
     /// <summary>The work between two checkpoints: the least that a runner allows.</summary>
     public const long Spacing = 50_000_000;
 
-    /// <summary>The work that a long checkpointed guest does in <see cref="StepSeconds"/>. It is no divisor of the spacing.</summary>
+    /// <summary>
+    /// The work that a long checkpointed guest does in <see cref="StepSeconds"/>. It is no divisor of the spacing.
+    /// </summary>
     public const long Stride = 26_000_000;
 
     public int Client { get; init; }
@@ -49,10 +51,14 @@ internal sealed record JobScript
     /// <summary>Whether it asks for checkpoints, which it gets where a node takes them.</summary>
     public bool Checkpoints { get; init; }
 
-    /// <summary>How much work of its own a checkpointed run has done when it dies. By default it has done all.</summary>
+    /// <summary>
+    /// How much work of its own a checkpointed run has done when it dies. By default it has done all.
+    /// </summary>
     public long DiesAfter { get; init; } = long.MaxValue;
 
-    /// <summary>A stretch of a checkpointed guest's work that has no safe point, and may carry it past its window.</summary>
+    /// <summary>
+    /// A stretch of a checkpointed guest's work that has no safe point, and may carry it past its window.
+    /// </summary>
     public (long From, long To)? LongCall { get; init; }
 
     /// <summary>How long the client stays away after handing the job over.</summary>

@@ -14,11 +14,15 @@ internal static class LongJobs
     /// <summary>A checkpointed job that ends after three and a half windows.</summary>
     public static JobScript Job { get; } = new() { Checkpoints = true, Budget = Budget, Units = 7 * JobScript.Spacing };
 
-    /// <summary>Makes a seed's first job and most others long and checkpointed, and sometimes leaves a node on the first version.</summary>
+    /// <summary>
+    /// Makes a seed's first job and most others long and checkpointed, and sometimes leaves a node on the first
+    /// version.
+    /// </summary>
     public static Script Draw(Script script, Dice dice)
     {
         var setup = WithCheckpoints(script.Setup);
-        setup = setup with { Nodes = setup.HasDirectNode || setup.Brokers > 1 ? setup.Nodes : dice.Pick(setup.Nodes, setup.Nodes, 2) };
+        var isSimple = setup is { HasDirectNode: false, Brokers: 1 };
+        setup = isSimple ? setup with { Nodes = dice.Pick(setup.Nodes, setup.Nodes, 2) } : setup;
         return script with
         {
             Setup = setup with { NewNodes = dice.Pick(1, setup.Nodes, setup.Nodes) },
@@ -48,7 +52,8 @@ internal static class LongJobs
     public static Script EnsureRetried(Script script) =>
         Change(EnsureRetries(script, 2), job => job with { Deaths = 1, DiesAfter = 9 * JobScript.Stride });
 
-    private static MarketSetup WithCheckpoints(MarketSetup setup) => setup with { NewNodes = setup.Nodes, JobUnits = Budget };
+    private static MarketSetup WithCheckpoints(MarketSetup setup) =>
+        setup with { NewNodes = setup.Nodes, JobUnits = Budget };
 
     /// <summary>A job beside the first may be short, have a reward, or take no checkpoints.</summary>
     private static JobScript Draw(JobScript job, Dice dice) =>
@@ -68,7 +73,9 @@ internal static class LongJobs
             Retries = dice.Pick(0, 1, 2, 3, 3),
             Deaths = dice.Pick(0, 0, 0, 1, 1, 2, 3),
             DiesAfter = dice.Between(1, Budget * 2 / 3),
-            LongCall = dice.Chance(0.25) ? (callAt, callAt + dice.Between(JobScript.Spacing, 4 * JobScript.Spacing)) : null,
+            LongCall = dice.Chance(0.25)
+                ? (callAt, callAt + dice.Between(JobScript.Spacing, 4 * JobScript.Spacing))
+                : null,
             StepSeconds = dice.Chance(0.8) ? 1 : dice.Between(30, 2 * TooSlowSeconds),
             Cancels = cancels,
             AwaySeconds = cancels ? dice.Between(2, 25) : job.AwaySeconds,

@@ -34,7 +34,9 @@ internal sealed record MarketSetup
     /// <summary>About the work of one job.</summary>
     public long JobUnits { get; init; } = 1_000_000;
 
-    /// <summary>How many of the nodes, from the first on, take checkpoints. The others offer the terms' first version.</summary>
+    /// <summary>
+    /// How many of the nodes, from the first on, take checkpoints. The others offer the terms' first version.
+    /// </summary>
     public int NewNodes { get; init; }
 
     /// <summary>What the smallest unit of the market's currency is worth.</summary>

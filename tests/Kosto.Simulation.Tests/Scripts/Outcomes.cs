@@ -59,7 +59,8 @@ internal static class Outcomes
         {
             Count(errand.Receipt?.History is { Last: null }, "a resumed job is delivered");
             Count(errand.Receipt?.Outcome == Outcome.Stopped, "a stopped job is delivered");
-            Count(errand.Receipt is { Outcome: Outcome.OutOfBudget, History.Last: not null }, "a job out of budget is delivered");
+            Count(errand.Receipt is { Outcome: Outcome.OutOfBudget, History.Last: not null },
+                "a job out of budget is delivered");
         }
 
         foreach (var watch in world.Checkpoints.Watches)

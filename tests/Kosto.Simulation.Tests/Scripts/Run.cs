@@ -125,9 +125,12 @@ internal sealed class Run : IDisposable
         World.PassUntil(() => errands.All(errand => errand.IsOver), limitSeconds);
     }
 
-    private bool HasCheckpointsAt(Actor server) => World.Checkpoints.Watches.Any(watch => watch.Errand.Server == server);
+    private bool HasCheckpointsAt(Actor server) =>
+        World.Checkpoints.Watches.Any(watch => watch.Errand.Server == server);
 
-    /// <summary>Jumps to when every record of a checkpointed job has expired, and gives its server time to notice.</summary>
+    /// <summary>
+    /// Jumps to when every record of a checkpointed job has expired, and gives its server time to notice.
+    /// </summary>
     private void LetCheckpointsExpire()
     {
         if (!World.Checkpoints.Watches.Any())

@@ -24,7 +24,9 @@ internal sealed record Script(int Seed)
     /// <summary>The parties leave without first collecting their jobs.</summary>
     public bool IsAbrupt { get; init; }
 
-    /// <summary>When the first node is told to shut down. It hands its jobs on, and starts again once it is idle.</summary>
+    /// <summary>
+    /// When the first node is told to shut down. It hands its jobs on, and starts again once it is idle.
+    /// </summary>
     public long? DrainSeconds { get; init; }
 
     /// <summary>Clients first ask the broker to agree to the close.</summary>
@@ -68,7 +70,8 @@ internal sealed record Script(int Seed)
         IEnumerable<Cheat> CheatsOf(Role role)
         {
             var kinds = hasCheckpoints && dice.Chance(0.7) ? Cheat.OnCheckpoints : Cheat.OnPayments;
-            return dice.Shuffled(kinds.Where(cheat => cheat.Role == role)).Take(hasCheckpoints && dice.Chance(0.6) ? 1 : dice.Pick(1, 1, 2));
+            return dice.Shuffled(kinds.Where(cheat => cheat.Role == role))
+                .Take(hasCheckpoints && dice.Chance(0.6) ? 1 : dice.Pick(1, 1, 2));
         }
 
         return script.With([.. roles.SelectMany(CheatsOf)]);
@@ -77,7 +80,9 @@ internal sealed record Script(int Seed)
     public Script With(params Cheat[] cheats) => cheats.Aggregate(this with { Cheats = [.. Cheats, .. cheats] }, (script, cheat) => cheat.Prepare(script));
 
     public override string ToString() =>
-        $"seed {Seed}: {Markets.Describe(Setup)}, {Jobs.Count} job(s), {Seconds} s, {(DrainSeconds is null ? "" : "a drain, ")}faults: {Faults}, coalition: {Coalition}, cheats: {string.Join(", ", Cheats)}";
+        $"seed {Seed}: {Markets.Describe(Setup)}, {Jobs.Count} job(s), {Seconds} s, "
+        + $"{(DrainSeconds is null ? "" : "a drain, ")}faults: {Faults}, coalition: {Coalition}, "
+        + $"cheats: {string.Join(", ", Cheats)}";
 
     /// <summary>A coalition's run lasts as long as its moves do. Most have no faults, so that the cost of its harm can be told from theirs.</summary>
     private static Script Composed(int seed, Dice dice)

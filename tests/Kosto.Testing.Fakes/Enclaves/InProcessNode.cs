@@ -12,7 +12,8 @@ using Kosto.EnclaveHost;
 namespace Kosto.Testing.Fakes.Enclaves;
 
 /// <summary>
-/// The real key handler and runner, without processes. A run without checkpoints is over when its call returns, and uses
+/// The real key handler and runner, without processes. A run without checkpoints is over when its call returns, and
+/// uses
 /// no other thread than its sandbox does. One with them has a <see cref="RunnerThread"/>. Give a new one the old one's
 /// seed to restart it.
 /// </summary>
@@ -58,7 +59,8 @@ internal sealed class InProcessNode(IPlatform platform, ISandbox sandbox, TimePr
             try
             {
                 var receipt = new Runner(runner, sandbox, entropy).Run(order, host);
-                var final = host.Latest ?? throw new InvalidOperationException("The runner ended without a final step.");
+                var final = host.Latest
+                    ?? throw new InvalidOperationException("The runner ended without a final step.");
                 return new RunResult(receipt with { Runner = certificate }, final);
             }
             catch (KostoException) when (cancellationToken.IsCancellationRequested)
@@ -83,7 +85,8 @@ internal sealed class InProcessNode(IPlatform platform, ISandbox sandbox, TimePr
 
         using var plain = Identity.Start(RunnerPlatform, EnclaveRole.Runner, [], entropy);
         var itsCertificate = WithCollateral(plain.Certificate);
-        return Task.FromResult(Run(plain, itsCertificate, HandOver(terms, grant, attempt, itsCertificate), courier: null));
+        return Task.FromResult(
+            Run(plain, itsCertificate, HandOver(terms, grant, attempt, itsCertificate), courier: null));
     }
 
     public void Dispose()
@@ -100,7 +103,8 @@ internal sealed class InProcessNode(IPlatform platform, ISandbox sandbox, TimePr
     {
         lock (_keyHandler)
         {
-            return new KeyHandler(_keyHandler, new CertificateVerifier(), time, entropy).HandOver(terms, grant, attempt, runner);
+            return new KeyHandler(_keyHandler, new CertificateVerifier(), time, entropy)
+                .HandOver(terms, grant, attempt, runner);
         }
     }
 

@@ -3,7 +3,9 @@ using Kosto.Sandbox.Checkpoints;
 
 namespace Kosto.Testing.Fakes.Enclaves;
 
-/// <summary>One run of a scripted guest that can be paused. Its points are in the program's units from its start.</summary>
+/// <summary>
+/// One run of a scripted guest that can be paused. Its points are in the program's units from its start.
+/// </summary>
 /// <param name="job">It has checkpoints.</param>
 /// <param name="guest">What the guest does.</param>
 /// <param name="input">The state that the job's input holds.</param>

@@ -8,7 +8,9 @@ namespace Kosto.Testing.Fakes.Enclaves;
 /// <param name="Dies">The runner fails after that work, and leaves no result.</param>
 internal sealed record GuestScript(long Units, byte[] Result, Outcome Outcome = Outcome.Exited, bool Dies = false)
 {
-    /// <summary>In a job with checkpoints, a runner that dies does so as soon as it has done this much itself.</summary>
+    /// <summary>
+    /// In a job with checkpoints, a runner that dies does so as soon as it has done this much itself.
+    /// </summary>
     public long DiesAfter { get; init; } = long.MaxValue;
 
     /// <summary>In a job with checkpoints, the most work between two safe points.</summary>
@@ -29,7 +31,9 @@ internal sealed record GuestScript(long Units, byte[] Result, Outcome Outcome = 
 /// <param name="reports">About how many of the finished steps are reported, as if the rest were coalesced. The last always is.</param>
 internal sealed class ScriptedSandbox(Func<byte[], byte[], GuestScript> script, int reports = 4) : ISandbox
 {
-    /// <summary>The result of a job whose checkpoint is no <see cref="ScriptedState"/>, or whose chain has a gap.</summary>
+    /// <summary>
+    /// The result of a job whose checkpoint is no <see cref="ScriptedState"/>, or whose chain has a gap.
+    /// </summary>
     public static readonly byte[] InvalidCheckpoint = "The checkpoint is invalid."u8.ToArray();
 
     public int Tariff { get; init; } = Sandbox.Metering.Tariff.Version;
