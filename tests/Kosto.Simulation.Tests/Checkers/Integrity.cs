@@ -26,7 +26,7 @@ internal sealed class Integrity() : Checker(Name)
     private static bool HasTrueHistory(Errand errand)
     {
         var receipt = errand.Receipt;
-        if (errand.Stored.Terms.Checkpoints is null)
+        if (!errand.Client.World.Runs.Any(run => run.Errand == errand && run.Checkpoints is not null))
         {
             return true;
         }
