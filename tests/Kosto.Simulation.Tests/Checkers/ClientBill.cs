@@ -50,10 +50,18 @@ internal sealed class ClientBill(ClientActor client, Actor server)
         Amount.Sum(Runs.GroupBy(run => (run.Errand, run.Attempt))
             .Select(runs => runs.Max(run => WorkOf(run, mostUnits(run)))));
 
-    /// <summary>A run with checkpoints is billed for its own part of the program's work alone.</summary>
-    private static long Billable(SimulatedRun run) => run.Script.IsReward
-        ? run.Script.Budget
-        : Math.Min(run.Script.Budget, RoundedUp(run.Checkpoints is null ? run.Script.Units : run.DoneUnits));
+    /// <summary>A run is billed for its own part of the program's work. All of a reward is due once that ends.</summary>
+    private static long Billable(SimulatedRun run)
+    {
+        var job = run.Script;
+        var done = run.Checkpoints is null ? job.Units : run.DoneUnits;
+        if (job.IsReward)
+        {
+            return done >= Math.Min(job.Units, job.Budget) ? job.Budget : done;
+        }
+
+        return Math.Min(job.Budget, RoundedUp(done));
+    }
 
     /// <summary>The locks at the price that an honest server may ask: that of the node's offer, unless the job has a fixed one.</summary>
     private static JobLocks AtNodePrice(SimulatedRun run)

@@ -1,6 +1,7 @@
 using System.Text;
 using Kosto.BrokerApi.Messages;
 using Kosto.Common.Receipts;
+using Kosto.Core.Checkpoints;
 using Kosto.Core.Crypto;
 using Kosto.Payments.Channels;
 using Kosto.Simulation.Tests.Cheats;
@@ -140,6 +141,22 @@ public sealed class CheckpointTests
         Assert.InRange(run.DoneUnits, 2 * JobScript.Spacing, KeptWork.WindowUnits);
         Assert.False(run.HasHeldStepsBack);
         Assert.Equal(run.WorkDue, world.Books.PaidTo(world.Node));
+    }
+
+    [Fact]
+    public void Play_NodeStopsAJobWithAReward_IsNotPaidForTheRest()
+    {
+        var job = new JobScript { Checkpoints = true, IsReward = true, Budget = 16, Units = 15 };
+        var stopsEarly = new Cheat(Role.Node, plot => plot.World.Node.Enclaves.Starting += host =>
+        {
+            var request = new TaskCompletionSource<StopPurpose>();
+            host.StopRequest = request.Task;
+            plot.World.After(1, () => request.SetResult(plot.Strike(StopPurpose.Deliver)));
+        });
+
+        var run = Holds(With(job).With(stopsEarly)).Runs[0];
+
+        Assert.True(run.Worked.Count <= run.DoneUnits || run.DoneUnits == job.Units);
     }
 
     [Fact]
