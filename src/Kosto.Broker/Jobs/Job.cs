@@ -202,7 +202,10 @@ internal sealed record Job
     /// <summary>When the job runs out of time in its present status.</summary>
     public long EndsAt() => Status switch
     {
-        JobStatus.Uploading or JobStatus.Queued or JobStatus.Running => StopBy ?? Terms.Deadline,
+        // A client could otherwise make its result too large to arrive, and be handed the checkpoint for nothing.
+        JobStatus.Running when StopBy is { } stopBy =>
+            Math.Max(stopBy, Math.Min(Terms.KeepUntil, stopBy + StepAllowance.UploadSeconds(Current()))),
+        JobStatus.Uploading or JobStatus.Queued or JobStatus.Running => Terms.Deadline,
         JobStatus.Ready => Terms.KeepUntil,
         _ => ForgetAt,
     };

@@ -108,6 +108,13 @@ internal sealed class JobRecovery(IWriter writer, Party party)
             return;
         }
 
+        // A result with a checkpoint is paid work that its client can still carry on.
+        if (job.Status == JobStatus.Ready && job.Current().Receipt?.LastManifest() is not null)
+        {
+            _mirrors.GiveBackUnusedWorkLocks(_jobs.Save(job with { StoppedFor = Failures.Cancelled }, "cancelled"));
+            return;
+        }
+
         Fail(job, Failures.Cancelled);
     }
 

@@ -31,9 +31,9 @@ internal static class StepAllowance
     /// </summary>
     public static long ExtraSeconds(Terms terms, Attempt attempt)
     {
-        if (attempt.Result is { } uploading)
+        if (attempt.Result is not null)
         {
-            return uploading.Bytes / BytesPerSecond;
+            return UploadSeconds(attempt);
         }
 
         // The guest waits at the end of its window until its checkpoint has arrived.
@@ -47,6 +47,9 @@ internal static class StepAllowance
         var storedBytes = terms.StorageBytes + (terms.Checkpoints is null ? 0 : terms.MemoryBytes);
         return NextStepSeconds(terms, attempt.Units) + (storedBytes / StoredBytesPerSecond) + checkpointing;
     }
+
+    /// <summary>The allowance for the result that the node has announced, if it has.</summary>
+    public static long UploadSeconds(Attempt attempt) => (attempt.Result?.Bytes ?? 0) / BytesPerSecond;
 
     /// <summary>The allowance for all that the attempt has done so far, and for its next sign of life.</summary>
     public static long ExtraSecondsSinceStart(Terms terms, Attempt attempt) =>

@@ -24,6 +24,7 @@ internal sealed class Collector(BrokerLink link, JobId id, IProgress<JobProgress
     private readonly ProgressReporter _progress = new(id, progress);
     private readonly DeliveryPayer _payer = new(link, id);
     private DateTimeOffset _searchedAt;
+    private bool _hasTriedToPay;
 
     /// <summary>The broker's version of the job in the last view that was stored.</summary>
     private long _seen = -1;
@@ -161,7 +162,11 @@ internal sealed class Collector(BrokerLink link, JobId id, IProgress<JobProgress
                 await link.RetryAsync(() => ResealOrGiveUpAsync(job, view, cancellation), cancellation);
                 await link.RetryAsync(() => link.MakeRoomAsync(job.Terms.Channel, cancellation), cancellation);
                 return null;
+            case { Status: JobStatus.Ready } when job.HandedOver is not null && _hasTriedToPay:
+                throw new KostoException(KostoError.Unavailable, "The job's node did not reveal the delivery secret.");
+
             case { Status: JobStatus.Ready, Receipt: { } receipt }:
+                _hasTriedToPay = true;
                 return await _payer.PayAsync(job, receipt, new BrokerTime(view.Now), cancellation, view.Origins);
             default:
                 return null;

@@ -100,6 +100,33 @@ public sealed class StoppedJobTests(StoppedJobTests.Shared shared) : IClassFixtu
     }
 
     [Fact]
+    public async Task Cancel_AJobThatItsBudgetHasStopped_LeavesItsCheckpoint()
+    {
+        var job = await _market.Client.SubmitAsync(Letters.Request(4, 1_000_000) with { Budget = new Units(30_000_000) });
+        await UntilAsync(_market.Client, job, view => view.Status == JobStatus.Ready);
+
+        await _market.Client.CancelAsync(job);
+
+        Assert.Equal(Letters.Expected(4, 1_000_000), (await CollectAsync(_market.Client, await _market.Client.ContinueAsync(job))).Stdout);
+    }
+
+    [Fact]
+    public async Task Continue_AfterARejectedResultAndALostRetry_GoesOnFromTheRetrysCheckpoint()
+    {
+        var job = await _market.Client.SubmitAsync(Letters.Request(15, Turns) with { CheckpointEvery = new Units(100_000_000), Retries = 1 });
+        await UntilAsync(_market.Client, job, view => view.Status == JobStatus.Ready);
+        var (link, _) = await _market.Client.FindAsync(job, _market.Token);
+
+        await link.Api.RejectAsync(job, 0, _market.Token);
+        var retried = await UntilAsync(_market.Client, job, view => view.Attempts.Count == 2 && view.CheckpointUnits is not null);
+        _market.KillBusyRunner();
+
+        Assert.Null(retried.Attempts[1].ResumedAt);
+        await Assert.ThrowsAsync<KostoException>(() => _market.Client.CollectAsync(job, new JobOutput()));
+        Assert.Equal(Whole[..15], (await CollectAsync(_market.Client, await _market.Client.ContinueAsync(job))).Stdout);
+    }
+
+    [Fact]
     public async Task Run_PastItsDeadline_GivesTheOutputSoFarAndCanGoOn()
     {
         var request = Letters.Request(1_000_000, 1_000_000) with { Timeout = TimeSpan.FromSeconds(4) };
