@@ -6,6 +6,11 @@ using Kosto.Enclave.Checkpoints;
 using Kosto.Enclave.Guests;
 using Kosto.Sandbox.Archives;
 using Kosto.Sandbox.Checkpoints;
+using Kosto.Sandbox.Files;
+using Kosto.Sandbox.Jobs;
+using Kosto.Sandbox.Modules;
+using Kosto.Sandbox.Runtime;
+using Kosto.Sandbox.Wasi;
 
 namespace Kosto.Enclave.Tests.Checkpoints;
 
@@ -35,6 +40,31 @@ public sealed class HostileCheckpointTests
         using var second = sandbox.Run(Job(TermsWith(resumes is null ? null : Settings with { Resumes = resumes.Value }), checkpoint.ToArray()));
 
         Assert.Equal(expected, second.Outcome);
+    }
+
+    [Fact]
+    public void Run_ACheckpointWithSparseOutput_TakesItOnlyWithItsPadding()
+    {
+        var meter = new JobMeter(Units.MaxBudget);
+        var state = new GuestState(new JobSettings(["a"], [], Entropy.System.NewSecret(), [], ReturnFiles: false), 1 << 20, meter);
+        state.Files.Quota.TryTake(500_000);
+        state.Stdout.Content.SetLength(500_000);
+        using var image = new JobImage(GuestModule.Load(Module, "a", 1 << 20), state) { Ending = new GuestResult(Outcome.Exited, 0, null, default) };
+        byte[] Write()
+        {
+            var whole = new MemoryStream();
+            CheckpointWriter.Write(whole, image, Baseline.Nothing);
+            return whole.ToArray();
+        }
+
+        var padded = Write();
+        state.Files.Quota.Release(500_000);
+        var forged = Write();
+
+        using var sandbox = new WasmSandbox(TeeKind.Simulated, cache: null);
+        var terms = TermsWith(Settings with { Resumes = true });
+        Assert.Equal((true, true), (padded.Length >= 500_000, forged.Length < 1000));
+        Assert.Equal((Outcome.Exited, Outcome.Trapped), (sandbox.Run(Job(terms, padded)).Outcome, sandbox.Run(Job(terms, forged)).Outcome));
     }
 
     [Theory]

@@ -97,7 +97,7 @@ public sealed class SuspendableCodeTests
     {
         using var rig = new ResumeRig(Get("exceptions").Module);
         using var run = rig.RunUntil(Tariff.Loading(Get("exceptions").Module) + 2000);
-        Assert.Equal((1, "362c1ab817e8f999"), (CheckpointFormat.Version, Hash.Of(ResumeRig.BytesOf(run.Paused.WriteWhole)).ToString()[..16]));
+        Assert.Equal((1, "0ac2f4999474102d"), (CheckpointFormat.Version, Hash.Of(ResumeRig.BytesOf(run.Paused.WriteWhole)).ToString()[..16]));
     }
 
     [Fact]

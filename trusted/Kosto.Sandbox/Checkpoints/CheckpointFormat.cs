@@ -1,9 +1,11 @@
+using Kosto.Sandbox.Wasi;
+
 namespace Kosto.Sandbox.Checkpoints;
 
 /// <summary>
 /// The plaintext of a checkpoint, in the pieces of <see cref="Archives.ArchiveFormat"/>. A long has eight bytes.
 /// <code>
-/// whole   = "kosto-cw" version program[32] settings job
+/// whole   = "kosto-cw" version program[32] settings job padding:content
 /// changes = "kosto-cc" version program[32] parentUnits:long job
 /// job     = paidUnits:long owedUnits:long wasi { pages } guest
 /// wasi    = sleptNs:long randomPosition:long lastInode:long storageExhausted:byte size size size node descriptors
@@ -29,6 +31,12 @@ internal static class CheckpointFormat
 
     /// <summary>The limit of every count that only rises, which leaves it room to rise for centuries.</summary>
     public const long MaxCount = 1L << 61;
+
+    /// <summary>
+    /// The least length of a whole checkpoint, which is all that a result could hold of its state. Loading one is free,
+    /// so a short one with sparse or linked files could otherwise have a node write gigabytes for nothing.
+    /// </summary>
+    public static long LeastWholeBytes(GuestState state) => state.Files.Quota.UsedBytes - state.Stdin.SizeBytes;
 
     public static ReadOnlySpan<byte> WholeMagic => "kosto-cw"u8;
 

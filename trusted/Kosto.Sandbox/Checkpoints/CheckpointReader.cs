@@ -18,12 +18,15 @@ internal sealed class CheckpointReader(ArchiveReader reader, long memoryBytes)
 {
     private const int WordsPerRead = ArchiveFormat.MaxChunkBytes / sizeof(long);
 
+    private bool _isWhole;
+
     public long BytesRead => reader.BytesRead;
 
     /// <summary>Reads the start of a whole checkpoint. <see cref="ReadJob"/> reads the rest.</summary>
     public JobSettings ReadHeadOfWhole(GuestModule module)
     {
         RequireProgram(module);
+        _isWhole = true;
         return JobSettings.Read(reader);
     }
 
@@ -44,7 +47,22 @@ internal sealed class CheckpointReader(ArchiveReader reader, long memoryBytes)
         job.OwedUnits = owedUnits;
         ReplaceState(job).ForEach(ReadPages);
         ReadGuest(job);
+        if (_isWhole)
+        {
+            SkipPadding();
+            Require(BytesRead >= CheckpointFormat.LeastWholeBytes(job.State), "it is shorter than its files and output");
+        }
+
         reader.RequireEnd();
+    }
+
+    private void SkipPadding()
+    {
+        var chunk = reader.ReadChunk();
+        while (!chunk.IsEmpty)
+        {
+            chunk = reader.ReadChunk();
+        }
     }
 
     private void RequireProgram(GuestModule module)

@@ -58,8 +58,25 @@ internal sealed class CheckpointWriter
         var wasi = new WasiStateWriter(_writer, _job.State, content => content.BytesKeptSince(_baseline));
         wasi.Write();
         wasi.Files.ForEach(WritePages);
+        var contentBytes = _examinedBytes;
         WriteGuest();
+        if (_baseline == Baseline.Nothing)
+        {
+            WritePadding(CheckpointFormat.LeastWholeBytes(_job.State) - contentBytes);
+        }
+
         _writer.Drain();
+    }
+
+    private void WritePadding(long bytes)
+    {
+        var zeros = new byte[Math.Clamp(bytes, 0, ArchiveFormat.MaxChunkBytes)];
+        for (var left = bytes; left > 0; left -= zeros.Length)
+        {
+            _writer.WriteChunk(zeros.AsSpan(0, (int)Math.Min(left, zeros.Length)));
+        }
+
+        _writer.WriteChunk([]);
     }
 
     private void WritePages(FileInode file)

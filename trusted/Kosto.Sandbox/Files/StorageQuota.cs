@@ -8,6 +8,8 @@ internal sealed class StorageQuota(long limitBytes)
 
     public long LimitBytes => limitBytes;
 
+    public long UsedBytes => _usedBytes;
+
     /// <summary>Something was refused for want of room. A guest may ignore that, so its user is told.</summary>
     public bool Exhausted { get; set; }
 

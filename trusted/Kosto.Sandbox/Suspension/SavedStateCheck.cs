@@ -12,17 +12,20 @@ namespace Kosto.Sandbox.Suspension;
 /// take. A client can forge them. What passes may be a state that the program never reaches, but it keeps every rule
 /// that the meter and the sandbox rest on.
 /// </summary>
-internal sealed class SavedStateCheck(SuspensionPlan plan, List<long> words)
+internal sealed class SavedStateCheck(SuspensionPlan plan)
 {
+    // These last from one pause to the next, since analysing a large function takes far longer than a pause.
     private readonly Dictionary<int, FunctionAnalysis> _analyses = [];
     private readonly Dictionary<long, (SafePoint Point, WasmType[] Values)> _frameLayouts = [];
-    private int _left = words.Count;
+    private List<long> _words = [];
+    private int _left;
 
     private ModuleTypes Types => plan.Types;
 
     /// <summary>Checks the words of an instance, and returns how many elements its tables hold.</summary>
-    public long CheckInstance()
+    public long CheckInstance(List<long> words)
     {
+        StartReading(words);
         foreach (var global in Types.Globals.Where(global => global.IsMutable))
         {
             Take(global.Type);
@@ -54,8 +57,9 @@ internal sealed class SavedStateCheck(SuspensionPlan plan, List<long> words)
     /// <summary>
     /// Checks the words of a call stack, and returns the safe points at which each function is in it.
     /// </summary>
-    public Dictionary<FunctionBody, HashSet<int>> CheckFrames(bool isInStartFunction)
+    public Dictionary<FunctionBody, HashSet<int>> CheckFrames(List<long> words, bool isInStartFunction)
     {
+        StartReading(words);
         var layout = plan.Layout;
         var root = isInStartFunction
             ? layout.StartFunction
@@ -139,10 +143,16 @@ internal sealed class SavedStateCheck(SuspensionPlan plan, List<long> words)
         return layout;
     }
 
+    private void StartReading(List<long> words)
+    {
+        _words = words;
+        _left = words.Count;
+    }
+
     private long Take()
     {
         Require(_left > 0, "it lacks some of the program's values");
-        return words[--_left];
+        return _words[--_left];
     }
 
     private void Take(WasmType type)

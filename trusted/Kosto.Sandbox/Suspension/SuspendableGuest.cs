@@ -27,6 +27,8 @@ internal sealed class SuspendableGuest(
 
     private Parts Live => _parts ?? throw new InvalidOperationException("The guest has not been instantiated.");
 
+    private SavedStateCheck Check => field ??= new SavedStateCheck(_plan.Value);
+
     /// <summary>Made on first use, which after a hit in the cache is only to explain a trap.</summary>
     private SuspendableModule Rewritten => field ??= new SuspendableModule(_plan.Value);
 
@@ -40,8 +42,8 @@ internal sealed class SuspendableGuest(
             return null;
         }
 
-        var tableElements = new SavedStateCheck(_plan.Value, saved.Instance).CheckInstance();
-        var targets = new SavedStateCheck(_plan.Value, saved.Frames).CheckFrames(saved.IsInStartFunction);
+        var tableElements = Check.CheckInstance(saved.Instance);
+        var targets = Check.CheckFrames(saved.Frames, saved.IsInStartFunction);
         Instantiate();
         Restore(saved, tableElements);
         Live.Clones.Value.Provide(targets);
@@ -53,7 +55,7 @@ internal sealed class SuspendableGuest(
         var entry = _isInStartFunction ? Instrumenter.StartExport : GuestModule.EntryPoint;
         if (Suspended is { } saved)
         {
-            Live.Clones.Value.Provide(new SavedStateCheck(_plan.Value, saved.Frames).CheckFrames(_isInStartFunction));
+            Live.Clones.Value.Provide(Check.CheckFrames(saved.Frames, _isInStartFunction));
             Live.Services.Words = saved.Frames;
             Suspended = null;
             entry = ModuleBuilder.Reserved + SuspendableModule.Resume;
