@@ -19,7 +19,7 @@ namespace Kosto.Market.Tests.Releases;
 
 /// <summary>
 /// Each archive here is what <c>kosto dev</c> of one release left behind: delivered, cancelled and uncollected jobs, a batch and
-/// a receipt. Its wallets are development ones. Add an archive for each release, and never change one.
+/// a receipt, and from 0.2.0 a checkpoint file. Its wallets are development ones. Add an archive for each release, and never change one.
 /// </summary>
 public sealed class ReleasedHomeTests : IDisposable
 {
@@ -28,6 +28,9 @@ public sealed class ReleasedHomeTests : IDisposable
     private readonly TempFolder _folder = new();
 
     public static TheoryData<string> Releases => [.. Directory.GetFiles(Checkout.File(Archives), "*.zip").Select(Path.GetFileName)];
+
+    public static TheoryData<string> ReleasesWithCheckpoints =>
+        [.. Directory.GetFiles(Checkout.File(Archives), "*.zip").Select(Path.GetFileName).Where(name => !name.StartsWith("0.1.", StringComparison.Ordinal))];
 
     public void Dispose() => _folder.Dispose();
 
@@ -68,6 +71,23 @@ public sealed class ReleasedHomeTests : IDisposable
         var receipt = ReceiptFile.Read(_folder["receipt.json"]);
         receipt.Verify(AttestationPolicy.AnySimulated, new CertificateVerifier(), DateTimeOffset.UtcNow);
         Assert.Equal(old, receipt.Receipt.Job);
+    }
+
+    [Theory]
+    [MemberData(nameof(ReleasesWithCheckpoints))]
+    public async Task Resume_ItsCheckpointFile_EndsAsItDidThenAndItsReceiptStillVerifies(string release)
+    {
+        Extract(release);
+        var report = JsonNode.Parse(await File.ReadAllTextAsync(_folder["resumed-report.json"]));
+        var request = new JobRequest(JobProgram.FromFile(_folder["wordcount.wasm"])) { ResumeFrom = _folder["stopped.checkpoint"] };
+        using var stdout = new MemoryStream();
+
+        var result = await new LocalRunner(new KostoHome(_folder["home"]), TimeProvider.System, Entropy.System).RunAsync(request, new JobOutput { Stdout = stdout });
+
+        Assert.Equal("2000 2000 8893\n"u8.ToArray(), stdout.ToArray());
+        Assert.Equal(((long)report["units"], (long)report["total_units"]), (result.Units.Count, result.TotalUnits.Count));
+        var receipt = ReceiptFile.Read(_folder["resumed-receipt.json"]);
+        Assert.Single(receipt.Verify(AttestationPolicy.AnySimulated, new CertificateVerifier(), DateTimeOffset.UtcNow).EarlierRunners);
     }
 
     /// <summary>The roles have their own tables of some names.</summary>
