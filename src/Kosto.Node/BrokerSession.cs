@@ -18,7 +18,9 @@ namespace Kosto.Node;
 /// </summary>
 internal sealed partial class BrokerSession(NodeService node, Address broker, INodeApi api, ILogger logger)
 {
-    /// <summary>The longest that a node with no free slot holds back an exchange, in the hope of more to tell.</summary>
+    /// <summary>
+    /// The longest that a node with no free slot holds back an exchange, in the hope of more to tell.
+    /// </summary>
     private static readonly TimeSpan GatherTime = AttemptRun.StepInterval;
 
     private readonly Party _party = node.Party;

@@ -16,7 +16,9 @@ internal sealed class RunnerProofs(TimeProvider clock)
     public void Verify(Job job, SignedManifest manifest) =>
         manifest.Verify(AttestationPolicy.Parse(job.Terms.Policy), _verifier, clock.GetUtcNow());
 
-    /// <summary>Whether the client of a job that has checkpoints can have no true complaint about this receipt.</summary>
+    /// <summary>
+    /// Whether the client of a job that has checkpoints can have no true complaint about this receipt.
+    /// </summary>
     public bool IsBeyondDoubt(Job job, SignedReceipt signed)
     {
         var receipt = signed.Receipt;

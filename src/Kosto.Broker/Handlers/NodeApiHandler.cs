@@ -98,7 +98,8 @@ internal sealed class NodeApiHandler(BrokerService broker, Address address) : IN
 
     public async Task<Stream> DownloadCheckpointAsync(JobId job, Hash blob, CancellationToken cancellation)
     {
-        var row = await _store.ReadAsync(reader => JobCheckpoints.Of(reader, RequireRunning(reader, job).Id), cancellation);
+        var row =
+            await _store.ReadAsync(reader => JobCheckpoints.Of(reader, RequireRunning(reader, job).Id), cancellation);
         return row.Latest?.Manifest.Chain.Any(each => each.Hash == blob) == true
             ? await broker.Blobs.OpenAsync(blob, cancellation)
             : throw NotRunning(job);

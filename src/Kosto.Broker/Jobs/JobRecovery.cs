@@ -97,12 +97,15 @@ internal sealed class JobRecovery(IWriter writer, Party party)
     public void Reject(Job job) =>
         FailAttempt(new CheckpointKeeper(writer, party).Drop(job), Failures.Rejected, Blame.NodeOrClient);
 
-    /// <summary>Ends a job at its client's wish. One that can be continued first hands in its last checkpoint.</summary>
+    /// <summary>
+    /// Ends a job at its client's wish. One that can be continued first hands in its last checkpoint.
+    /// </summary>
     public void Cancel(Job job)
     {
         // A repeated call must not give up the checkpoint that the first has brought about. Nor may a cancellation cut
         // short a last checkpoint, since the client would then be handed the one before it for nothing.
-        var isStopping = job.StoppedFor == Failures.Cancelled || job is { Status: JobStatus.Running, StoppedFor: not null };
+        var isStopping = job.StoppedFor == Failures.Cancelled
+            || job is { Status: JobStatus.Running, StoppedFor: not null };
         if (isStopping || TryStop(job, Failures.Cancelled))
         {
             return;
@@ -118,7 +121,9 @@ internal sealed class JobRecovery(IWriter writer, Party party)
         Fail(job, Failures.Cancelled);
     }
 
-    /// <summary>Tells a running job's node to stop the guest, and to hand in its state and output as a result.</summary>
+    /// <summary>
+    /// Tells a running job's node to stop the guest, and to hand in its state and output as a result.
+    /// </summary>
     /// <returns>False, with nothing changed, if the job has no work that could be kept so.</returns>
     public bool TryStop(Job job, Problem cause)
     {

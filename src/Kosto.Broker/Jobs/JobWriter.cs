@@ -59,7 +59,9 @@ internal sealed class JobWriter(IWriter writer, Party party)
     }
 
     /// <summary>Stores a job that was delivered or has failed, and frees its unused locks and its blobs.</summary>
-    /// <remarks>A checkpoint that its client may have is kept, with all that it rests on, until the record goes.</remarks>
+    /// <remarks>
+    /// A checkpoint that its client may have is kept, with all that it rests on, until the record goes.
+    /// </remarks>
     public void End(Job job, string what)
     {
         new LockMirrors(writer, party).GiveBackUnusedWorkLocks(job);

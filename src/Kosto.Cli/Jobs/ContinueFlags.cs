@@ -6,11 +6,15 @@ using static Kosto.Cli.Shell.ParsedOptions;
 
 namespace Kosto.Cli.Jobs;
 
-/// <summary>The options of <c>kosto job continue</c>. Each that is left out stays as it was for the stopped job.</summary>
+/// <summary>
+/// The options of <c>kosto job continue</c>. Each that is left out stays as it was for the stopped job.
+/// </summary>
 internal sealed class ContinueFlags
 {
-    private readonly Option<string> _budget = Text("--budget", "UNITS", "The most work from here on. [default: as before]");
-    private readonly Option<string> _timeout = Text("--timeout", "TIME", "Stop again after this long. [default: as before]");
+    private readonly Option<string> _budget =
+        Text("--budget", "UNITS", "The most work from here on. [default: as before]");
+    private readonly Option<string> _timeout =
+        Text("--timeout", "TIME", "Stop again after this long. [default: as before]");
     private readonly Option<string> _maxPrice =
         Text("--max-price", "AMOUNT", "The most that the rest may cost. [default: as before]");
     private readonly Option<string> _retries = Text("--retries", "N", "Try again up to N times if a node fails.");

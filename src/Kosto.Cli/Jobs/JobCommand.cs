@@ -130,7 +130,8 @@ internal sealed class JobCommand(Terminal terminal)
         if ((await FindAsync(parsed, client, cancellation)).HasStoppedEarly())
         {
             var id = job.Id.Short;
-            terminal.Say("kept", $"`kosto job get {id}` prints the output so far, and `kosto job continue {id}` carries on.");
+            terminal.Say(
+                "kept", $"`kosto job get {id}` prints the output so far, and `kosto job continue {id}` carries on.");
         }
 
         return 0;

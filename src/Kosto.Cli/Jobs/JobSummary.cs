@@ -60,7 +60,8 @@ internal sealed record JobSummary(
             job.ProgramName,
             job.CreatedAt,
             StatusOf(job, failure),
-            failure?.Message ?? (job.DeliverySecret is null && view?.Reason is { } reason ? Printable.Line(reason) : null),
+            failure?.Message
+                ?? (job.DeliverySecret is null && view?.Reason is { } reason ? Printable.Line(reason) : null),
             receipt?.Outcome,
             job.ExitCode,
             units,
@@ -78,7 +79,8 @@ internal sealed record JobSummary(
             locked?.Until)
         {
             TotalUnits = receipt?.TotalUnits() ?? new Units(job.UnitsBefore.Count + units.Count),
-            CheckpointUnits = receipt?.History?.Last?.Manifest.JobUnits ?? job.HandedOver?.JobUnits ?? view?.CheckpointUnits,
+            CheckpointUnits = receipt?.History?.Last?.Manifest.JobUnits ?? job.HandedOver?.JobUnits
+                ?? view?.CheckpointUnits,
             CanContinue = job.HasStoppedEarly(),
             Continues = job.Continues,
             ContinuedAs = job.ContinuedAs,

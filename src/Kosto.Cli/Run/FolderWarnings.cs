@@ -56,7 +56,8 @@ internal static class FolderWarnings
         var guestPaths = request.Folders.Select(each => each.GuestPath)
             .Concat(request.Files.Select(file => file.GuestPath));
         var isMounted = guestPaths.Any(path => FileLimits.Split(path) is [var top, ..] && top == named[0]);
-        var isInARoot = request.Folders.Any(each => IsAtRoot(each) && Path.Exists(Path.Combine(each.HostPath, named[0])));
+        var isInARoot =
+            request.Folders.Any(each => IsAtRoot(each) && Path.Exists(Path.Combine(each.HostPath, named[0])));
         return Path.Exists(argument) && !isMounted && !isInARoot;
     }
 

@@ -9,7 +9,14 @@ internal sealed record JobReport(
     JobId? Job, Outcome Outcome, int? ExitCode, Units Units, Amount Paid, TeeKind? Tee, Units TotalUnits)
 {
     public static JobReport Of(JobResult result) =>
-        new(result.JobId, result.Outcome, result.ExitCode, result.Units, result.Bill.Total, result.Tee, result.TotalUnits);
+        new(
+            result.JobId,
+            result.Outcome,
+            result.ExitCode,
+            result.Units,
+            result.Bill.Total,
+            result.Tee,
+            result.TotalUnits);
 
     public static void CheckPlace(string path) => HostFiles.Writing(path, () =>
     {

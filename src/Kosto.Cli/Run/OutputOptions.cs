@@ -12,7 +12,8 @@ internal sealed class OutputOptions(Terminal terminal)
     private readonly Option<string> _report =
         ParsedOptions.Text("--report", "FILE", "Write JSON: job, outcome, exit_code, units, paid, tee, total_units.");
     private readonly Option<string> _checkpoint =
-        ParsedOptions.Text("--checkpoint", "FILE", "Save a checkpoint if the job stops early, for `kosto run --resume`.");
+        ParsedOptions.Text(
+            "--checkpoint", "FILE", "Save a checkpoint if the job stops early, for `kosto run --resume`.");
 
     public ReceiptOptions Receipt { get; } = new();
 

@@ -13,7 +13,8 @@ internal sealed class RunCommand(Terminal terminal)
     private readonly Option<string> _stdin =
         ParsedOptions.Text("--stdin", "FILE", "The program's standard input. [default: a pipe, if there is one]");
     private readonly Option<string> _resume =
-        ParsedOptions.Text("--resume", "FILE", "Go on from a checkpoint of this program, with its arguments and input.");
+        ParsedOptions.Text(
+            "--resume", "FILE", "Go on from a checkpoint of this program, with its arguments and input.");
     private readonly Option<bool> _detach =
         ParsedOptions.Flag("--detach", "Print the job's id and leave. `kosto job get` collects it.");
     private readonly Option<bool> _dryRun =

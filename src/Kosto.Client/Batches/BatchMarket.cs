@@ -80,7 +80,8 @@ internal sealed class BatchMarket(KostoClient client, Hash batch, SpendingCap sp
         BatchJob job, Hash fingerprint, JobOutput output, CancellationToken cancellation)
     {
         StoppedJob? stopped = null;
-        if (_latest.TryGetValue(job.Name, out var earlier) && await IsSameWorkAsync(earlier.Entry, job, fingerprint, cancellation))
+        if (_latest.TryGetValue(job.Name, out var earlier)
+            && await IsSameWorkAsync(earlier.Entry, job, fingerprint, cancellation))
         {
             spendingCap.Carry(Amount.Zero, inFlight: 1);
             try

@@ -12,7 +12,9 @@ internal sealed record Checkpoint(CheckpointHead Head, Action<Stream> WriteBody)
 /// <param name="MemoryBytes">The limit that it ran under, which a program can observe.</param>
 /// <param name="StorageBytes">The same.</param>
 /// <param name="TotalUnits">The program's work so far.</param>
-/// <param name="Lineage">Its manifest and those of the runners before it, or none if they do not reach its start.</param>
+/// <param name="Lineage">
+/// Its manifest and those of the runners before it, or none if they do not reach its start.
+/// </param>
 internal sealed record CheckpointHead(
     Hash Program,
     string ProgramName,

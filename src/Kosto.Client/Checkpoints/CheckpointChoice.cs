@@ -21,12 +21,16 @@ internal static class CheckpointChoice
         }
 
         var hasWindow = takesThem && request.Reward is null;
-        var spacing = hasWindow ? request.CheckpointEvery ?? CheckpointSpacing.DefaultFor(request.Program.Module) : default;
+        var spacing = hasWindow
+            ? request.CheckpointEvery ?? CheckpointSpacing.DefaultFor(request.Program.Module)
+            : default;
         var stretch = request.CheckpointEvery is null ? DefaultStretch : 1;
         return new CheckpointTerms(spacing, stretch, brokerKey, resumes);
     }
 
-    /// <summary>What to tell the user before money is locked, if the job cannot have the checkpoints that it wants.</summary>
+    /// <summary>
+    /// What to tell the user before money is locked, if the job cannot have the checkpoints that it wants.
+    /// </summary>
     public static string? Warning(JobRequest request, Plan plan) =>
         request.Checkpoints && Obstacle(request, plan) is { } obstacle
             ? $"The job cannot be checkpointed, because {obstacle}. If it is cut short, it must start again."

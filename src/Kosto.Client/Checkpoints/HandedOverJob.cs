@@ -50,7 +50,8 @@ internal sealed class HandedOverJob(ClientJob job, byte[] program, JobRun run) :
         var program = Blobs.ReadWhole(
             downloads.Decrypt(terms.Program, job.Keys.ProgramBlobKey(), "program"), terms.Program.Bytes);
         var input = downloads.Decrypt(terms.Input, job.Keys.InputBlobKey(), "input");
-        var shared = new SharedInputReader().Read(terms, input, index => downloads.Open((terms.SharedInputs ?? [])[index]));
+        var shared =
+            new SharedInputReader().Read(terms, input, index => downloads.Open((terms.SharedInputs ?? [])[index]));
         using var resumed = terms.Checkpoints is { Resumes: true } ? new ResumedInput(input) : null;
         var chain = manifest.Chain.Select(blob => downloads.Decrypt(blob, job.Keys.CheckpointBlobKey(), "checkpoint"));
 

@@ -32,7 +32,9 @@ internal static class JobSeries
         return job;
     }
 
-    /// <summary>A job that is still uploading was left by a command that has ended, or would not be asked about.</summary>
+    /// <summary>
+    /// A job that is still uploading was left by a command that has ended, or would not be asked about.
+    /// </summary>
     public static bool HasNoWork(ClientJob job) =>
         job is { Status: null or JobStatus.Uploading or JobStatus.Failed, DeliverySecret: null, ContinuedAs: null }
         && !job.HasStoppedEarly();

@@ -16,7 +16,9 @@ internal sealed class LocalCheckpoints(JobRequest request, string path)
         paused.WriteWhole(body);
     }
 
-    /// <summary>With a spacing in the request, the file is also saved as the guest runs, so that it outlives a kill.</summary>
+    /// <summary>
+    /// With a spacing in the request, the file is also saved as the guest runs, so that it outlives a kill.
+    /// </summary>
     public CheckpointOptions Options(CancellationToken stop)
     {
         var options = new CheckpointOptions { Stop = stop };
@@ -48,7 +50,9 @@ internal sealed class LocalCheckpoints(JobRequest request, string path)
         _hasSaved = true;
     }
 
-    /// <summary>The program has ended and its output is written, so what this run saved on the way is of no use.</summary>
+    /// <summary>
+    /// The program has ended and its output is written, so what this run saved on the way is of no use.
+    /// </summary>
     public void DeleteSaved()
     {
         if (_hasSaved)

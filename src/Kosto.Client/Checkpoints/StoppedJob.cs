@@ -26,7 +26,9 @@ internal sealed class StoppedJob : IDisposable
 
     public Checkpoint Checkpoint { get; }
 
-    /// <summary>Waits for the job's result and pays for it, unless the broker hands a checkpoint over instead.</summary>
+    /// <summary>
+    /// Waits for the job's result and pays for it, unless the broker hands a checkpoint over instead.
+    /// </summary>
     /// <returns>Null if the program turns out to have ended.</returns>
     public static async Task<StoppedJob?> OpenAsync(KostoClient client, JobId id, CancellationToken cancellation)
     {

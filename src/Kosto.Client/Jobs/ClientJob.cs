@@ -146,7 +146,9 @@ internal sealed record ClientJob
     {
         var job = WithSecretsIn(view.Channel);
         var hasSameNodes = view.Attempts.Select(each => each.Node).SequenceEqual(Attempts.Select(each => each.Node));
-        var handedOver = view.Checkpoint is { } manifest && manifest.Job == Id && manifest.HasMacOf(Keys) ? manifest : null;
+        var handedOver = view.Checkpoint is { } manifest && manifest.Job == Id && manifest.HasMacOf(Keys)
+            ? manifest
+            : null;
         var isStoppedAsBefore = (view.StoppedFor is null) == (StoppedFor is null) && handedOver?.Mac == HandedOver?.Mac;
         var isUnchanged = view.Status == Status && hasSameNodes && isStoppedAsBefore;
         if (view.Version < Version || isUnchanged)

@@ -81,7 +81,8 @@ internal static class JobCleanup
         // The program is kept beside a result that holds a checkpoint, and several such jobs may share it.
         static bool KeepsProgram(ClientJob each) => each.Deliveries.Any(one => one.Receipt.LastManifest() is not null);
         bool NeedsItLonger(ClientJob other) =>
-            other.Terms.Program == job.Terms.Program && other.Terms.KeepUntil > job.Terms.KeepUntil && KeepsProgram(other);
+            other.Terms.Program == job.Terms.Program && other.Terms.KeepUntil > job.Terms.KeepUntil
+                && KeepsProgram(other);
 
         if (KeepsProgram(job)
             && !await link.Party.Store.ReadAsync(reader => reader.Scan(ClientTables.Jobs).Any(NeedsItLonger), cancellation))

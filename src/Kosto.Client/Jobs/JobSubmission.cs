@@ -151,7 +151,9 @@ internal sealed class JobSubmission(
 
         if (plan.Quote.Attempts <= request.Retries)
         {
-            var room = plan.Quote.Attempts == 1 ? "no room for a retry" : $"room for only {plan.Quote.Attempts} attempts";
+            var room = plan.Quote.Attempts == 1
+                ? "no room for a retry"
+                : $"room for only {plan.Quote.Attempts} attempts";
             remarks.Add($"the price or the deposit leaves {room}");
         }
 

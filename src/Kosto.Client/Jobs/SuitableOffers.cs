@@ -79,7 +79,9 @@ internal sealed class SuitableOffers
         return cheapest with { Price = Amount.Max(cheapest.Price, floor) };
     }
 
-    /// <summary>No option helps in a market that is too old, so this refusal comes before those of the offers.</summary>
+    /// <summary>
+    /// No option helps in a market that is too old, so this refusal comes before those of the offers.
+    /// </summary>
     private static void RequireRelease(MarketInfo market, int termsVersion)
     {
         var offers = market.Offers.Concat(market.ReserveOffers).ToList();

@@ -97,7 +97,8 @@ public sealed class LocalRunner
         JobResult result;
         try
         {
-            result = await LocalOutput.WriteAsync(run, output, isStopped ? default : cancellation).ConfigureAwait(false);
+            result =
+                await LocalOutput.WriteAsync(run, output, isStopped ? default : cancellation).ConfigureAwait(false);
         }
         finally
         {

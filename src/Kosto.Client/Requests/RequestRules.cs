@@ -113,7 +113,8 @@ internal static class RequestRules
             request.CheckpointEvery is null || request.Reward is null,
             "A job with a reward takes no checkpoints while it runs, since all of a reward is due when it ends.",
             "Leave out the reward or the spacing.");
-        var hasOwnInput = request.Arguments.Count + request.Environment.Count + request.Folders.Count + request.Files.Count > 0
+        var hasOwnInput =
+            request.Arguments.Count + request.Environment.Count + request.Folders.Count + request.Files.Count > 0
             || request.Stdin is not null
             || !request.Seed.IsEmpty;
         Require(

@@ -20,7 +20,8 @@ internal sealed class CheckpointCourier(
     IAttemptCheckpoints checkpoints,
     CancellationToken cancellationToken) : IAsyncDisposable
 {
-    private readonly CancellationTokenSource _ended = CancellationTokenSource.CreateLinkedTokenSource(cancellationToken);
+    private readonly CancellationTokenSource _ended =
+        CancellationTokenSource.CreateLinkedTokenSource(cancellationToken);
     private Task _publishing = Task.CompletedTask;
     private Task? _relayingStop;
     private volatile Exception? _failure;
@@ -34,7 +35,8 @@ internal sealed class CheckpointCourier(
     public async Task SendAsync(int index)
     {
         var blob = checkpoints.Start?.Chain.ElementAtOrDefault(index)
-            ?? throw new KostoException(KostoError.ProtocolViolation, "The runner asked for a checkpoint that is not there.");
+            ?? throw new KostoException(
+                KostoError.ProtocolViolation, "The runner asked for a checkpoint that is not there.");
         await using var content = await checkpoints.OpenAsync(blob, cancellationToken);
 
         // One byte more than the manifest names, so that a blob with something appended is refused too.

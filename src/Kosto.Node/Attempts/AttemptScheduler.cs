@@ -44,7 +44,9 @@ internal sealed partial class AttemptScheduler
 
     public StorageHealth Storage { get; }
 
-    /// <summary>Whether it works on as many attempts as it has slots, counting those that upload their result.</summary>
+    /// <summary>
+    /// Whether it works on as many attempts as it has slots, counting those that upload their result.
+    /// </summary>
     public bool IsFull => _running.Count >= Slots.Count;
 
     /// <summary>Notes that this process works for the broker. It may be called again.</summary>
@@ -97,7 +99,8 @@ internal sealed partial class AttemptScheduler
     }
 
     /// <summary>The checkpoints of a running attempt whose guest has done some work, or null.</summary>
-    public NodeCheckpoints? CheckpointsOf(AttemptId id) => _running.Find(id) is { HasWorked: true } run ? run.Checkpoints : null;
+    public NodeCheckpoints? CheckpointsOf(AttemptId id) =>
+        _running.Find(id) is { HasWorked: true } run ? run.Checkpoints : null;
 
     /// <summary>Completes once each attempt has recorded what it earned.</summary>
     public Task StopAllAsync() => _running.StopAllAsync();

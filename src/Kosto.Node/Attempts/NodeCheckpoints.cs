@@ -10,7 +10,9 @@ using Kosto.Storage;
 
 namespace Kosto.Node.Attempts;
 
-/// <summary>Takes one attempt's checkpoints to and from its broker. At most one is on this node's disk at a time.</summary>
+/// <summary>
+/// Takes one attempt's checkpoints to and from its broker. At most one is on this node's disk at a time.
+/// </summary>
 internal sealed class NodeCheckpoints(AttemptId id, Assignment order, Party party, INodeApi broker, IBlobStore blobs)
     : IAttemptCheckpoints
 {

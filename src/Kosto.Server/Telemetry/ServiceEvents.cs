@@ -200,7 +200,8 @@ internal sealed partial class ServiceEvents(Role role, Address account, ILogger 
     /// </summary>
     private void ReportFailure(AttemptId attempt, Address node, Problem failure)
     {
-        var isStoppedOnPurpose = failure == AttemptFailures.HandedOn || (role == Role.Node && failure == AttemptFailures.Stopped);
+        var isStoppedOnPurpose = failure == AttemptFailures.HandedOn
+            || (role == Role.Node && failure == AttemptFailures.Stopped);
         if (failure.Error == KostoError.Cancelled || isStoppedOnPurpose)
         {
             LogAttemptCancelled(logger, attempt, node, failure.Message);

@@ -47,7 +47,8 @@ internal static class ClientCheckpointCheats
         Role.Client, plot => AtACheckpoint(plot, _ => { }), script => LongJobs.Change(script, job => job with
         {
             StepSeconds = LongJobs.TooSlowSeconds,
-        }) with { Seconds = Math.Max(script.Seconds, 2 * Errand.TimeoutSeconds) });
+        }) with
+        { Seconds = Math.Max(script.Seconds, 2 * Errand.TimeoutSeconds) });
 
     /// <summary>It leaves its channel once there is a checkpoint, so that the broker must fail the job.</summary>
     public static Cheat ClosesAtACheckpoint { get; } = new(Role.Client, plot => AtACheckpoint(plot, errand =>

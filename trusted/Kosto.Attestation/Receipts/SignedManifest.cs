@@ -11,7 +11,9 @@ namespace Kosto.Attestation.Receipts;
 /// </summary>
 /// <param name="Manifest">What the runner says.</param>
 /// <param name="Runner">Its certificate.</param>
-/// <param name="Signature">ECDSA P-256 by the certificate's signing key, over the SHA-256 of the encoded manifest.</param>
+/// <param name="Signature">
+/// ECDSA P-256 by the certificate's signing key, over the SHA-256 of the encoded manifest.
+/// </param>
 internal sealed record SignedManifest(CheckpointManifest Manifest, EnclaveCertificate Runner, byte[] Signature)
 {
     public AttestedEnclave Verify(AttestationPolicy policy, CertificateVerifier verifier, DateTimeOffset time)

@@ -122,7 +122,8 @@ internal sealed record SignedReceipt(Receipt Receipt, EnclaveCertificate Runner,
     }
 
     /// <summary>It covers what the MAC does, so that no part of that can be changed unnoticed either.</summary>
-    private Hash MacDigest() => new CanonicalWriter("kosto/v1/signed-receipt-mac").Add(MacInput().Bytes).Add(Mac).ToHash();
+    private Hash MacDigest() =>
+        new CanonicalWriter("kosto/v1/signed-receipt-mac").Add(MacInput().Bytes).Add(Mac).ToHash();
 
     private byte[] ComputeMac(JobKeys keys) => HMACSHA256.HashData(keys.ReceiptMacKey().Bytes, MacInput().Bytes);
 

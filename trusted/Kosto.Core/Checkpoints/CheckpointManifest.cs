@@ -5,7 +5,9 @@ using Kosto.Core.Jobs;
 
 namespace Kosto.Core.Checkpoints;
 
-/// <summary>A runner's account of one checkpoint. The broker and the node see it, so it tells only sizes and units.</summary>
+/// <summary>
+/// A runner's account of one checkpoint. The broker and the node see it, so it tells only sizes and units.
+/// </summary>
 internal sealed record CheckpointManifest
 {
     public const int CurrentVersion = 1;
@@ -39,7 +41,9 @@ internal sealed record CheckpointManifest
     /// <summary>For a last checkpoint, the <see cref="NameOfContent"/> of its plaintext, and otherwise zero.</summary>
     public Hash Content { get; init; }
 
-    /// <summary>Under a key from the job key, so that a node cannot give a runner a chain of its own choosing.</summary>
+    /// <summary>
+    /// Under a key from the job key, so that a node cannot give a runner a chain of its own choosing.
+    /// </summary>
     public Hash Mac { get; init; }
 
     /// <summary>A last checkpoint is encrypted anew for the job that continues it, so its plaintext names it.</summary>

@@ -5,7 +5,9 @@ namespace Kosto.Core.Checkpoints;
 /// <summary>What a receipt adds for an attempt that began or ended at a checkpoint.</summary>
 /// <param name="JobUnits">The job's work, over all its attempts, with nothing counted twice.</param>
 /// <param name="TotalUnits">The program's work from its start, which includes the jobs that this one continues.</param>
-/// <param name="Origin">The name of the checkpoint that the runner started from, or zero if it started the program.</param>
+/// <param name="Origin">
+/// The name of the checkpoint that the runner started from, or zero if it started the program.
+/// </param>
 /// <param name="Last">The checkpoint in the result of a job that stopped early.</param>
 internal sealed record RunHistory(Units JobUnits, Units TotalUnits, Hash Origin, LastCheckpoint? Last)
 {

@@ -60,7 +60,9 @@ internal sealed record Terms
     /// <summary>The root of each attempt's ladder: one, and one more for each retry.</summary>
     public required IReadOnlyList<Hash> Ladders { get; init; }
 
-    /// <summary>Files that other jobs of the client read too, so that they travel once. Null if there are none.</summary>
+    /// <summary>
+    /// Files that other jobs of the client read too, so that they travel once. Null if there are none.
+    /// </summary>
     [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingNull)]
     public IReadOnlyList<BlobRef>? SharedInputs { get; init; }
 
@@ -73,7 +75,9 @@ internal sealed record Terms
     /// </summary>
     public bool CanBeStopped() => Checkpoints is not null && Pricing.Kind == PricingKind.Metered;
 
-    /// <summary>Until when a result is waited for, in Unix seconds. A last checkpoint may come after the deadline.</summary>
+    /// <summary>
+    /// Until when a result is waited for, in Unix seconds. A last checkpoint may come after the deadline.
+    /// </summary>
     public long LastMoment() => Deadline + (CanBeStopped() ? CheckpointTerms.StopSeconds : 0);
 
     /// <summary>Every blob that the client uploads.</summary>

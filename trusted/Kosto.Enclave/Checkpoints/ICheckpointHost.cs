@@ -16,7 +16,9 @@ internal interface ICheckpointHost
 
     Stream CreateCheckpoint();
 
-    /// <summary>Ends the checkpoint that was created last. The host takes it to the broker while the guest runs on.</summary>
+    /// <summary>
+    /// Ends the checkpoint that was created last. The host takes it to the broker while the guest runs on.
+    /// </summary>
     void Publish(CheckpointManifest manifest, byte[] signature);
 
     /// <summary>Blocks until the host has the broker's signature for the checkpoint that was published last.</summary>

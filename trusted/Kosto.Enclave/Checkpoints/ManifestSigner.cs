@@ -8,7 +8,9 @@ namespace Kosto.Enclave.Checkpoints;
 /// <param name="job">The terms' hash.</param>
 /// <param name="attempt">Counted from zero.</param>
 /// <param name="start">The checkpoint of an earlier attempt that this one starts from, if any.</param>
-/// <param name="inputName">The name of the checkpoint that is the job's input, or zero. It is known once that is read.</param>
+/// <param name="inputName">
+/// The name of the checkpoint that is the job's input, or zero. It is known once that is read.
+/// </param>
 /// <param name="keys">The job's.</param>
 /// <param name="runnerKeys">The runner's.</param>
 /// <param name="entropy">Makes the salts.</param>

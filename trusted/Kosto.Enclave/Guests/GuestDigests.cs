@@ -74,7 +74,9 @@ internal sealed class GuestDigests
 
     private void Set(JobPart part, Hash digest) => _digests[(int)part] = digest;
 
-    /// <summary>Hashing a large stream takes as long as decrypting or sending it, so it gets a thread of its own.</summary>
+    /// <summary>
+    /// Hashing a large stream takes as long as decrypting or sending it, so it gets a thread of its own.
+    /// </summary>
     private void StartHashing(JobPart part, FileInode stream)
     {
         if (stream.SizeBytes < LargeStreamBytes)
@@ -92,7 +94,8 @@ internal sealed class GuestDigests
         .Where(entry => entry.Node.IsInResult || !onlyChanged)
         .Select(entry => entry.Node switch
         {
-            FolderInode inner => new FolderDigest.Entry(FolderDigest.Folder, entry.Name, Of(inner.Entries, onlyChanged)),
+            FolderInode inner =>
+                new FolderDigest.Entry(FolderDigest.Folder, entry.Name, Of(inner.Entries, onlyChanged)),
             LinkInode link =>
                 new FolderDigest.Entry(FolderDigest.Link, entry.Name, Hash.Of(Encoding.UTF8.GetBytes(link.Target))),
             var file => new FolderDigest.Entry(FolderDigest.File, entry.Name, Of(((FileInode)file).Content, _piece)),

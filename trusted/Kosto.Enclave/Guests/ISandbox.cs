@@ -36,7 +36,9 @@ internal sealed record GuestJob(
     /// <summary>Null for a job that takes no checkpoints.</summary>
     public CheckpointOptions? Checkpoints { get; init; }
 
-    /// <summary>The result holds the guest's files, even if the checkpoint that is its input did not ask for that.</summary>
+    /// <summary>
+    /// The result holds the guest's files, even if the checkpoint that is its input did not ask for that.
+    /// </summary>
     public bool ReturnsFiles { get; init; }
 }
 

@@ -18,7 +18,9 @@ internal sealed class SharedInputReader
 
     /// <param name="terms">Names the blobs.</param>
     /// <param name="input">The job's own input, from whose start their keys are read.</param>
-    /// <param name="open">Opens a blob by its place in the terms. It is asked only for the blobs that are not kept.</param>
+    /// <param name="open">
+    /// Opens a blob by its place in the terms. It is asked only for the blobs that are not kept.
+    /// </param>
     /// <returns>
     /// Null if the job has none, or if its client made them malformed or too large. The sandbox then ends the job when
     /// the input names one.

@@ -50,7 +50,8 @@ internal sealed class CheckpointReader(ArchiveReader reader, long memoryBytes)
         if (_isWhole)
         {
             SkipPadding();
-            Require(BytesRead >= CheckpointFormat.LeastWholeBytes(job.State), "it is shorter than its files and output");
+            Require(
+                BytesRead >= CheckpointFormat.LeastWholeBytes(job.State), "it is shorter than its files and output");
         }
 
         reader.RequireEnd();

@@ -48,7 +48,8 @@ internal sealed class JobSandbox(GuestOptions options, long storageBytes)
     /// <summary>The same, with a loader that may reuse a module, once it has checked that its memory fits.</summary>
     public JobRun Run(long programBytes, Func<GuestModule> loadProgram, Stream input, CancellationToken cancellation)
     {
-        using var loader = new JobLoader(options, storageBytes, Checkpoints?.Chain ?? []) { NeedsArchive = NeedsArchive };
+        using var loader =
+            new JobLoader(options, storageBytes, Checkpoints?.Chain ?? []) { NeedsArchive = NeedsArchive };
         JobImage job;
         try
         {
