@@ -51,7 +51,7 @@ public sealed class RunnerIsolationTests : IClassFixture<ProcessMarket>
         await using var runner = await StartRunnerAsync();
 
         var filtersOfThisProcess = Field("/proc/self", "Seccomp_filters");
-        Assert.All(Directory.GetDirectories($"/proc/{runner.Id}/task"), thread =>
+        Assert.All(ThreadStatuses(runner.Id), thread =>
         {
             Assert.Equal(("2", "1"), (Field(thread, "Seccomp"), Field(thread, "NoNewPrivs")));
             Assert.NotEqual(filtersOfThisProcess, Field(thread, "Seccomp_filters"));
@@ -65,7 +65,7 @@ public sealed class RunnerIsolationTests : IClassFixture<ProcessMarket>
         await using var first = await StartRunnerAsync();
         await using var second = await StartRunnerAsync();
 
-        Assert.All(Directory.GetDirectories($"/proc/{first.Id}/task"), thread =>
+        Assert.All(ThreadStatuses(first.Id), thread =>
         {
             Assert.DoesNotContain("0", Field(thread, "Uid").Split('\t').Concat(Field(thread, "Gid").Split('\t')));
             Assert.Equal(("", "0000000000000000"), (Field(thread, "Groups"), Field(thread, "CapPrm")));
@@ -95,8 +95,29 @@ public sealed class RunnerIsolationTests : IClassFixture<ProcessMarket>
         Assert.Equal(EnclaveRole.Runner, runner.Certificate.Role);
     }
 
-    private static string Field(string process, string name) =>
-        File.ReadLines($"{process}/status").Select(line => line.Split(':')).Single(parts => parts[0] == name)[1].Trim();
+    private static string Field(string process, string name) => Field(File.ReadAllLines($"{process}/status"), name);
+
+    private static string Field(string[] status, string name) =>
+        status.Select(line => line.Split(':')).Single(parts => parts[0] == name)[1].Trim();
+
+    private static List<string[]> ThreadStatuses(int process)
+    {
+        List<string[]> statuses = [];
+        foreach (var thread in Directory.GetDirectories($"/proc/{process}/task"))
+        {
+            try
+            {
+                statuses.Add(File.ReadAllLines($"{thread}/status"));
+            }
+            catch (IOException) when (!Directory.Exists(thread))
+            {
+                // The runtime's compiling thread ends by itself once it is idle.
+            }
+        }
+
+        Assert.True(statuses.Count > 1);
+        return statuses;
+    }
 
     private EnclaveLauncher Launcher() => new(_market.Options("isolated"), NullLogger.Instance);
 
