@@ -14,7 +14,7 @@ internal static class CheckpointSpacing
     private const int LargestFunctions = 16;
 
     /// <summary>Fitted with <c>Kosto.Bench checkpoints</c>, so that a pause takes a few percent of the time.</summary>
-    private const long UnitsPerFunctionByte = 400_000;
+    private const long UnitsPerFunctionByte = 1_000_000;
 
     public static Units DefaultFor(GuestModule module)
     {
